@@ -1,0 +1,74 @@
+// hotlu solves dense linear systems on many processes, and keeps running when some of them die.
+#pragma once
+
+#include <mpi.h>
+
+#include <memory>
+
+#include "hotlu/types.hpp"
+
+namespace hotlu {
+
+/// What a rank does when a factorization starts. A failure may change it.
+struct Role {
+  enum class Kind { data, checksum, spare };
+  Kind kind = Kind::spare;
+  int row = -1;
+  int slot = -1;
+};
+
+/// All ranks of the communicator make a Solver, and then make the same calls in the same order.
+/// A process has one Solver at a time. Ranks may die during and between calls.
+class Solver {
+ public:
+  /// Throws Error for a bad setting. MPI must run with MPI_THREAD_MULTIPLE.
+  explicit Solver(MPI_Comm communicator, const Setup& setup = {});
+  /// Uses all ranks of the job. Starts MPI if need be, and then also ends it when the process exits.
+  explicit Solver(const Setup& setup = {});
+  ~Solver();
+  Solver(const Solver&) = delete;
+  Solver& operator=(const Solver&) = delete;
+
+  int rank() const;
+  int size() const;
+  /// The ranks that are still part of the job.
+  std::vector<int> survivors() const;
+  Role role(const Options& options) const;
+
+  /// Factors A, in place of any earlier matrix. The Solver keeps `a` to refine and check with.
+  template <class T>
+  Result factor(Matrix<T> a, const Options& options);
+
+  /// Solves AX = B with the factors at hand. T must be the type of A.
+  template <class T>
+  Solution<T> solve(const Matrix<T>& b, const SolveOptions& options = {});
+
+  /// The original A times X, column-major and whole. Throws Error on every rank or on none.
+  template <class T>
+  std::vector<T> multiply(const Matrix<T>& x);
+
+  /// Runs `work` on the lowest rank alive, and again on the next if that rank dies before the
+  /// others have heard. Returns its text on all ranks, or throws its Error on all ranks.
+  std::string once(const std::function<std::string()>& work);
+
+  /// Runs `work` on every rank. If it throws an Error on some, one of those is thrown on all.
+  void everywhere(const std::function<void()>& work);
+
+ private:
+  class Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+/// Throws the Error that a job of `ranks` ranks would meet in these settings or in the HOTLU_*
+/// variables. Needs no MPI job. `n` is the order of the matrix, or 0 if it is not known.
+void validate(const Setup& setup, const Options& options, int ranks, Index n);
+
+/// The most memory that one rank needs to solve a system, in bytes.
+double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Options& options);
+
+struct Versions {
+  std::string hotlu, starpu, mpi, blas;
+};
+Versions versions();
+
+}  // namespace hotlu

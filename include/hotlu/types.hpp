@@ -1,0 +1,175 @@
+// The values that go into and come out of a Solver. Nothing here needs MPI.
+#pragma once
+
+#include <complex>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <variant>
+#include <vector>
+
+namespace hotlu {
+
+using Index = std::int64_t;
+using Complex = std::complex<double>;
+
+/// The values up to `refused` are the exit statuses of the `hotlu` command.
+enum class Status {
+  solved = 0,         ///< The call did its job.
+  inaccurate = 1,     ///< X failed the check against the original A and B.
+  bad_input = 2,      ///< A setting or a matrix is not valid.
+  singular = 3,       ///< A zero row, column or pivot.
+  unrecoverable = 4,  ///< More was lost than the redundancy covers.
+  refused = 5,        ///< The system refused: memory, disk, launch.
+  evicted = 6,        ///< The job goes on without this rank, which must exit and give no verdict.
+};
+
+class Error : public std::runtime_error {
+ public:
+  Error(Status status, const std::string& message) : std::runtime_error(message), status_(status) {}
+  Status status() const noexcept { return status_; }
+
+ private:
+  Status status_;
+};
+
+/// A column-major view of memory that someone else owns.
+template <class T>
+struct Block {
+  T* data = nullptr;
+  Index rows = 0;
+  Index cols = 0;
+  Index stride = 0;
+
+  T& operator()(Index row, Index col) const { return data[row + col * stride]; }
+};
+
+struct Grid {
+  int rows = 1;  ///< P
+  int cols = 1;  ///< Q
+};
+
+/// A matrix of which any rank can produce any block, as often as asked.
+template <class T>
+struct Generated {
+  Index rows = 0;
+  Index cols = 0;
+  /// Writes the block whose first element is (row, col), counted from 0.
+  std::function<void(Index row, Index col, Block<T> block)> fill;
+};
+
+/// A matrix that any rank can read from end to end, as often as asked.
+template <class T>
+struct Streamed {
+  using Visitor = std::function<void(Index row, Index col, T value)>;
+  Index rows = 0;
+  Index cols = 0;
+  /// Visits the entries in any order. Missing ones are zero and repeated ones are summed.
+  std::function<void(const Visitor& visit)> scan;
+};
+
+/// A matrix that the first grid.rows * grid.cols ranks hold as ScaLAPACK lays it out. The other
+/// ranks give the same description with no `local`. The arrays are never changed, and must stay
+/// valid for as long as the factors are used.
+template <class T>
+struct BlockCyclic {
+  Index rows = 0;
+  Index cols = 0;
+  Index row_block = 0;  ///< MB
+  Index col_block = 0;  ///< NB
+  Grid grid;
+  bool row_major = true;  ///< How the BLACS grid numbers its ranks.
+  int first_row = 0;      ///< RSRC
+  int first_col = 0;      ///< CSRC
+  const T* local = nullptr;
+  Index stride = 0;  ///< LLD
+};
+
+/// Where a matrix comes from. Its functions run on the thread that called the Solver; an Error
+/// that one throws on any rank becomes the result of that call on all of them.
+template <class T>
+using Matrix = std::variant<Generated<T>, Streamed<T>, BlockCyclic<T>>;
+
+enum class Recovery {
+  hot,   ///< A checksum takes over at once, and redundancy is rebuilt in the background.
+  stop,  ///< The factorization waits until the lost data is decoded onto a spare.
+};
+
+/// How one matrix is factored. Ranks beyond P (Q + checksums) are spares.
+struct Options {
+  Grid grid;
+  int checksums = 1;
+  Index nb = 0;                  ///< Tile size; 0 picks one for the matrix.
+  std::optional<int> lookahead;  ///< Panels; HOTLU_LOOKAHEAD beats it.
+  Recovery recovery = Recovery::hot;
+  bool estimate_condition = true;
+};
+
+struct SolveOptions {
+  bool refine = true;
+  double threshold = 16;  ///< The scaled residual must lie below it; 0 or less skips the check.
+};
+
+struct Failure {
+  int rank = 0;
+  Index step = 0;
+  /// From the first survivor noticing until the next panel may be submitted.
+  double pause_seconds = 0;
+  /// From the first survivor noticing until redundancy is whole again, if it ever is.
+  std::optional<double> rebuild_seconds;
+};
+
+/// Every surviving rank sees the same events, though it may see steps late.
+struct Event {
+  enum class Kind { start, step, failure, replaced, rebuilt };
+  Kind kind = Kind::start;
+  double seconds = 0;              ///< Since `start`.
+  bool leader = false;             ///< This rank is the lowest alive, and so the one to tell.
+  Index step = 0;                  ///< The panel just factored, or the step of a failure.
+  Index steps = 0;                 ///< Panels in all.
+  int rank = 0;                    ///< failure, replaced: the rank that was lost.
+  int redundancy_left = 0;         ///< Further slots that may be lost now.
+  std::string text;                ///< replaced, rebuilt: one line for a person.
+  std::vector<int> pids;           ///< start: by rank.
+  std::vector<std::string> hosts;  ///< start: by rank.
+};
+
+/// How the ranks of a Solver are set up, for all of its life.
+struct Setup {
+  int workers = 0;  ///< Per rank; 0 shares out the host's cores.
+  int spares = 0;   ///< The last ranks, which start idle and so are given no cores of their own.
+  /// Failures to inject, such as "kill:rank=2,step=5".
+  std::vector<std::string> faults;
+  /// If set, rank r appends Chrome trace events, one JSON object a line, to `trace_prefix` + r.
+  std::string trace_prefix;
+  /// Called on a thread of the library, one event at a time. It must not call the Solver.
+  std::function<void(const Event&)> on_event;
+};
+
+/// The same on every surviving rank, but for the times.
+struct Result {
+  Status status = Status::solved;
+  std::string message;  ///< The cause, unless solved.
+  Index nb = 0;
+  /// Scaling, encoding, factoring, this solve, its refinement and all failure handling in them.
+  double seconds = 0;
+  std::optional<double> rcond;  ///< Estimate of 1 / (|A| |inv(A)|) in the 1-norm.
+  int redundancy_left = 0;
+  std::vector<Failure> failures;                ///< Since the Solver's previous matrix was done with.
+  std::map<std::string, std::int64_t> tasks;    ///< Run by the survivors, by codelet.
+  std::map<std::string, std::int64_t> settings; ///< Workers, lookahead and priorities in force.
+};
+
+template <class T>
+struct Solution : Result {
+  std::vector<T> x;  ///< Column-major and whole; empty unless solved or inaccurate.
+  /// |Ax - b| / (eps (|A| |x| + |b|) N) in inf-norms, for the worst column; absent if not checked.
+  std::optional<double> residual;
+  double norm_a = 0;  ///< The inf-norm.
+  int refinements = 0;
+};
+
+}  // namespace hotlu
