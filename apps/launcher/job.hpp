@@ -1,0 +1,30 @@
+// A job, and the mpirun command that starts it.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "apps/launcher/hosts.hpp"
+
+namespace hotlu::launcher {
+
+struct Job {
+  std::vector<std::string> argv;  ///< The program of every rank, and its arguments.
+  int ranks = 1;
+  Hosts hosts;
+  int slot_size = 1;  ///< P: this many consecutive ranks share a host if they can.
+  int spares = 0;     ///< The last ranks, which need no cores of their own.
+  /// For `hotlu launch`: the program gives no verdict, so the exit statuses of its ranks decide.
+  bool foreign = false;
+};
+
+/// The absolute path of this program, for argv[0].
+std::string own_executable();
+
+/// For --print-launch: a line that a POSIX shell runs as the same job, without the launcher.
+std::string printable_command(const Job& job);
+
+/// For the warning under a plain mpirun: a short line that starts `argv` so that it survives deaths.
+std::string mpirun_advice(const std::vector<std::string>& argv, int ranks);
+
+}  // namespace hotlu::launcher

@@ -1,0 +1,26 @@
+// How a rank tells the user what became of the job.
+#pragma once
+
+#include <string>
+
+#include "hotlu/types.hpp"
+
+namespace hotlu::launcher {
+
+struct Verdict {
+  Status status = Status::solved;
+  std::string output;   ///< For standard output, as it is.
+  std::string message;  ///< For standard error, as it is: the caller adds "hotlu: " and "\n".
+};
+
+/// Hands the verdict to the launcher, which prints the first that it gets and exits with its
+/// status. So a rank may give it again, or all ranks may. With no launcher this just prints.
+/// The launcher gives the ranks two seconds more to exit: write all files before this call.
+/// Status::evicted is no verdict, and does nothing.
+void give_verdict(const Verdict& verdict);
+
+/// Prints a part of the results ahead of the verdict, such as one test of a series. The launcher
+/// prints each `part` once, however many ranks give it. With no launcher this just prints.
+void give_output(int part, const std::string& output);
+
+}  // namespace hotlu::launcher
