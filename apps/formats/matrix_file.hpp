@@ -1,0 +1,47 @@
+// A matrix in a file of any supported format, which is told from the content.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "hotlu/types.hpp"
+
+namespace hotlu::formats {
+
+class Reader;
+
+/// Matrix Market, NumPy's .npy or dense text, each perhaps compressed with gzip. A fault in the
+/// file is an Error (bad_input) that names the file, the line and the cause. The constructor finds
+/// those of the header; the others appear as the entries are read.
+class MatrixFile {
+ public:
+  /// Learns the shape in bounded memory: from the header, or, as dense text has none, by one pass.
+  /// `path` must be a regular file (see Spool). Messages call it `name`, by default its path.
+  explicit MatrixFile(const std::string& path, const std::string& name = "");
+
+  const std::string& name() const { return name_; }
+  /// A Matrix Market vector and a one-dimensional array are one column.
+  Index rows() const;
+  Index cols() const;
+  bool is_complex() const;
+
+  /// Throws unless this can be the A of AX = B: square and not empty.
+  void require_square() const;
+  /// The number of right-hand sides that this holds for an A of order `n`; one row of `n` values
+  /// counts as one column. Throws if it does not fit.
+  Index right_hand_side_count(Index n) const;
+
+  /// The entries, which are read from the file each time they are asked for. The result may
+  /// outlive this object. T is double or Complex; a real file can be read as either.
+  template <class T>
+  Matrix<T> matrix() const;
+  /// The entries as the n x right_hand_side_count(n) matrix B.
+  template <class T>
+  Matrix<T> right_hand_sides(Index n) const;
+
+ private:
+  std::string name_;
+  std::shared_ptr<const Reader> reader_;
+};
+
+}  // namespace hotlu::formats

@@ -1,0 +1,39 @@
+// Files are written whole or not at all. Every failure here is an Error (refused), and leaves an
+// old file as it was. A symbolic link is followed, and a replaced file keeps its permissions.
+#pragma once
+
+#include <functional>
+#include <string>
+#include <string_view>
+
+namespace hotlu::formats {
+
+/// Takes the next bytes of a file.
+using ByteSink = std::function<void(std::string_view bytes)>;
+/// Hands all of a file's bytes to the sink, in pieces.
+using Content = std::function<void(const ByteSink& sink)>;
+
+/// Throws unless a file could be put at `path` now. Changes nothing that exists.
+void check_writable(const std::string& path);
+
+/// Who writes. `job` is the same on all ranks, unique to the run, and fit for a file name.
+struct Author {
+  std::string job;
+  int rank = 0;
+};
+
+/// Writes `content` to a temporary file beside `path` and flushes it to disk. Returns a ticket: a
+/// line of text with which any rank of the job can commit it.
+std::string prepare_output(const std::string& path, const Author& author, const Content& content);
+
+/// Puts the prepared file in place with one rename, and removes the job's other temporaries for
+/// `path`. Committing a ticket again is harmless, so a rank can take over from one that died here.
+void commit_output(const std::string& path, const std::string& job, const std::string& ticket);
+
+/// Removes all of the job's temporaries for `path`, after a run that ended with no commit.
+void discard_outputs(const std::string& path, const std::string& job) noexcept;
+
+/// Replaces `path` with `text` in one step. A device, a pipe or /dev/stdout is simply written to.
+void write_text_file(const std::string& path, std::string_view text);
+
+}  // namespace hotlu::formats
