@@ -24,7 +24,7 @@ std::string own_executable();
 /// For --print-launch: a line that a POSIX shell runs as the same job, without the launcher.
 std::string printable_command(const Job& job);
 
-/// For the warning under a plain mpirun: a short line that starts `argv` so that it survives deaths.
+/// For the warning under a plain mpirun: a short line that starts `argv` so that it can survive.
 std::string mpirun_advice(const std::vector<std::string>& argv, int ranks);
 
 }  // namespace hotlu::launcher
