@@ -1,0 +1,1 @@
+"""Commands that measure hotlu from outside, through its command line, events and reports."""
