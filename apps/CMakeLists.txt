@@ -1,4 +1,5 @@
 add_subdirectory(formats)
+add_subdirectory(plot)
 add_subdirectory(model)
 add_subdirectory(launcher)
 add_subdirectory(cli)

@@ -1,0 +1,1 @@
+hotlu_library(hotlu_plot SOURCES chart.cpp svg.cpp USES fmt::fmt)
