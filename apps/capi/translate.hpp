@@ -1,0 +1,50 @@
+// From the values of the C API to those of the C++ API, and back.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "hotlu/hotlu.h"
+#include "hotlu/types.hpp"
+
+namespace hotlu::capi {
+
+/// A caller's struct with every field of this version: those that the caller was built without
+/// get their defaults. Throws Error if it is missing or has no size that this version knows.
+hotlu_options complete(const hotlu_options* given);
+hotlu_matrix complete(const hotlu_matrix* given);
+
+Options to_options(const hotlu_options& options);
+Setup to_setup(const hotlu_options& options, int ranks);
+
+/// `grid` stands in for a grid that the matrix leaves at 0.
+template <class T>
+Matrix<T> to_matrix(const hotlu_matrix& matrix, Grid grid);
+
+/// A hotlu_result, and all that it points to.
+class KeptResult {
+ public:
+  KeptResult() noexcept { keep(Status::solved, ""); }
+  KeptResult(const KeptResult&) = delete;
+  KeptResult& operator=(const KeptResult&) = delete;
+
+  /// Works even when memory has run out, if with a shorter message.
+  void keep(Status status, const char* message) noexcept;
+  void keep(const Result& result);
+  template <class T>
+  void keep(const Solution<T>& solution) {
+    keep(static_cast<const Result&>(solution));
+    view_.refinements = solution.refinements;
+    if (solution.residual) view_.residual = *solution.residual;
+  }
+
+  const hotlu_result& view() const { return view_; }
+
+ private:
+  hotlu_result view_{};
+  std::string message_;
+  std::vector<hotlu_failure> failures_;
+  std::vector<const hotlu_failure*> failure_pointers_;
+};
+
+}  // namespace hotlu::capi

@@ -1,0 +1,163 @@
+/* The C API of hotlu, which solves dense linear systems on many processes and keeps running when
+ * some of them die. It needs C99.
+ *
+ * Later versions add fields only at the end of a struct. A struct that the caller owns starts with
+ * its size, so that the library knows which fields the caller has. */
+#ifndef HOTLU_HOTLU_H
+#define HOTLU_HOTLU_H
+
+#include <mpi.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The values up to HOTLU_REFUSED are the exit statuses of the `hotlu` command. */
+typedef enum hotlu_status {
+  HOTLU_SOLVED = 0,        /* The call did its job. */
+  HOTLU_INACCURATE = 1,    /* X failed the check against the original A and B. */
+  HOTLU_BAD_INPUT = 2,     /* An argument, a setting or a matrix is not valid. */
+  HOTLU_SINGULAR = 3,      /* A zero row, column or pivot. */
+  HOTLU_UNRECOVERABLE = 4, /* More was lost than the redundancy covers. */
+  HOTLU_REFUSED = 5,       /* The system refused: memory, disk, launch. */
+  HOTLU_EVICTED = 6        /* The job goes on without this rank, which must exit. */
+} hotlu_status;
+
+typedef enum hotlu_role { HOTLU_DATA, HOTLU_CHECKSUM, HOTLU_SPARE } hotlu_role;
+
+/* A complex element is two doubles, the real part first, as in `double _Complex`. */
+typedef enum hotlu_scalar { HOTLU_REAL, HOTLU_COMPLEX } hotlu_scalar;
+
+/* Ignore kinds that you do not know. */
+typedef enum hotlu_event_kind {
+  HOTLU_EVENT_START,
+  HOTLU_EVENT_STEP,
+  HOTLU_EVENT_FAILURE,
+  HOTLU_EVENT_REPLACED,
+  HOTLU_EVENT_REBUILT
+} hotlu_event_kind;
+
+/* Valid until the callback returns. */
+typedef struct hotlu_event {
+  hotlu_event_kind kind;
+  int leader;          /* This rank is the lowest alive, and so the one to tell. */
+  double seconds;      /* Since the start event. */
+  int64_t step;        /* The panel just factored, or the step of a failure. */
+  int64_t steps;       /* Panels in all. */
+  int rank;            /* Failure, replaced: the rank that was lost. */
+  int redundancy_left; /* Further slots that may be lost now. */
+  const char* text;    /* Replaced, rebuilt: one line for a person. Never NULL. */
+} hotlu_event;
+
+/* Start from HOTLU_OPTIONS_INIT. Ranks beyond P (Q + checksums) are spares. */
+typedef struct hotlu_options {
+  size_t size;
+  int grid_rows;          /* P */
+  int grid_cols;          /* Q */
+  int checksums;          /* 0 is an unprotected run. */
+  int workers;            /* Per rank; 0 shares out the host's cores. */
+  int64_t nb;             /* Tile size; 0 picks one for the matrix. */
+  int estimate_condition; /* Whether to compute rcond. */
+  int refine;             /* Whether to refine X against the original A. */
+  double threshold;       /* The scaled residual must lie below it; 0 or less skips the check. */
+  /* Failures to inject, such as "kill:rank=2,step=5". NULL, or a list that ends with NULL. */
+  const char* const* faults;
+  /* Called on a thread of the library, one event at a time. It must not call the library. */
+  void (*on_event)(void* context, const hotlu_event* event);
+  void* context;
+} hotlu_options;
+
+#define HOTLU_OPTIONS_INIT \
+  { sizeof(hotlu_options), 1, 1, 1, 0, 0, 1, 1, 16.0, NULL, NULL, NULL }
+
+/* Start from HOTLU_MATRIX_INIT, then set either `fill` or the block-cyclic layout. Strides count
+ * elements, and blocks are column-major. */
+typedef struct hotlu_matrix {
+  size_t size;
+  int64_t rows;
+  int64_t cols;
+  hotlu_scalar scalar;
+
+  /* ScaLAPACK's layout on the first grid_rows * grid_cols ranks. The other ranks give the same
+   * description, with no `local`. */
+  int row_major;       /* 1 for a BLACS grid in "Row" order, 0 for "Col". */
+  int grid_rows;       /* NPROW; 0 means that of the options. */
+  int grid_cols;       /* NPCOL; likewise. */
+  int first_row;       /* RSRC */
+  int first_col;       /* CSRC */
+  int64_t row_block;   /* MB */
+  int64_t col_block;   /* NB */
+  int64_t stride;      /* LLD */
+  const double* local; /* Never changed. */
+
+  /* Writes the rows x cols block whose first element is (row, col), counted from 0. Any rank may
+   * be asked for any block, more than once. A result other than 0 fails the call on all ranks. */
+  int (*fill)(void* context, int64_t row, int64_t col, int64_t rows, int64_t cols, double* block,
+              int64_t stride);
+  void* context;
+} hotlu_matrix;
+
+#define HOTLU_MATRIX_INIT \
+  { sizeof(hotlu_matrix), 0, 0, HOTLU_REAL, 1, 0, 0, 0, 0, 0, 0, 0, NULL, NULL, NULL }
+
+/* A figure that does not apply is NaN. */
+typedef struct hotlu_failure {
+  int rank;
+  int64_t step;
+  double pause_seconds;   /* From the first survivor noticing until the work goes on. */
+  double rebuild_seconds; /* From then until redundancy is whole again, if it ever is. */
+} hotlu_failure;
+
+/* The same on every surviving rank, but for the times. A figure that was not computed is NaN. */
+typedef struct hotlu_result {
+  hotlu_status status;
+  int refinements;
+  const char* message; /* The cause; empty if solved. */
+  double seconds;      /* Factoring, this solve and all failure handling in them. */
+  double residual;     /* |Ax - b| / (eps (|A| |x| + |b|) N) in inf-norms, for the worst column. */
+  double rcond;        /* Estimate of 1 / (|A| |inv(A)|) in the 1-norm. */
+  int redundancy_left;
+  int failure_count;
+  const hotlu_failure* const* failures;
+} hotlu_result;
+
+typedef struct hotlu_solver hotlu_solver;
+
+/* Such as "1.2.3". Needs no MPI job. */
+const char* hotlu_version(void);
+
+/* All ranks of the communicator call this, and then factor, solve and destroy in the same order.
+ * MPI must run with MPI_THREAD_MULTIPLE. A process has one solver at a time. On failure, *solver
+ * is NULL. */
+hotlu_status hotlu_create(MPI_Comm communicator, const hotlu_options* options,
+                          hotlu_solver** solver);
+
+/* Accepts NULL. Call it before MPI_Finalize. */
+void hotlu_destroy(hotlu_solver* solver);
+
+/* Factors A, in place of any earlier matrix. What `local` and `context` point to must stay valid
+ * and unchanged for as long as the factors are used. */
+hotlu_status hotlu_factor(hotlu_solver* solver, const hotlu_matrix* a);
+
+/* Solves AX = B with the factors at hand. If solved or inaccurate, writes the whole of X,
+ * column-major with no gaps, to `x`. A rank that does not want X passes NULL. */
+hotlu_status hotlu_solve(hotlu_solver* solver, const hotlu_matrix* b, double* x);
+
+/* What this rank does when a factorization starts. A failure may change it. */
+hotlu_status hotlu_get_role(const hotlu_solver* solver, hotlu_role* role);
+
+/* The ranks that are still part of the job, in ascending order. `ranks` needs room for all ranks
+ * of the communicator. */
+hotlu_status hotlu_get_survivors(const hotlu_solver* solver, int* ranks, int* count);
+
+/* The outcome of this thread's last create, factor or solve, or of a later query that failed.
+ * Never NULL; valid until the next such call. */
+const hotlu_result* hotlu_last_result(void);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
