@@ -1,3 +1,18 @@
+if(TARGET hotlu)
+  add_subdirectory(capi)
+endif()
+if(NOT HOTLU_BUILD_PROGRAM)
+  return()
+endif()
+
+if(HOTLU_BUILD_TESTS AND TARGET hotlu)
+  add_subdirectory(examples)
+  foreach(example pdgesv_port scattering)
+    hotlu_configure(${example})
+    set_target_properties(${example} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/examples)
+  endforeach()
+endif()
+
 add_subdirectory(formats)
 add_subdirectory(plot)
 add_subdirectory(model)

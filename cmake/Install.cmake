@@ -1,0 +1,40 @@
+# No installed file names the prefix, so an installation can be moved.
+include(CMakePackageConfigHelpers)
+include(GNUInstallDirs)
+
+install(TARGETS hotlu)
+install(DIRECTORY include/hotlu TYPE INCLUDE)
+install(FILES README.md LICENSE TYPE DOC)
+install(DIRECTORY docs TYPE DOC PATTERN *.1 EXCLUDE)
+install(DIRECTORY apps/examples TYPE DOC)
+
+if(TARGET hotlu_cli)
+  # It keeps to the libraries that it was built with: the threaded OpenBLAS, a cluster's own MPI.
+  set_target_properties(hotlu_cli PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+  install(TARGETS hotlu_cli)
+  install(FILES docs/hotlu.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
+endif()
+
+# What a C compiler does not link by itself.
+set(cxx_runtime ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})
+list(REMOVE_ITEM cxx_runtime ${CMAKE_C_IMPLICIT_LINK_LIBRARIES})
+set(modules "starpumpi-1.3 hwloc openblas")
+set(generated ${PROJECT_BINARY_DIR}/package)
+
+set(config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/hotlu)
+configure_package_config_file(cmake/hotluConfig.cmake.in ${generated}/hotluConfig.cmake
+                              INSTALL_DESTINATION ${config_dir}
+                              PATH_VARS CMAKE_INSTALL_INCLUDEDIR CMAKE_INSTALL_LIBDIR)
+write_basic_package_version_file(${generated}/hotluConfigVersion.cmake COMPATIBILITY SameMajorVersion)
+install(FILES ${generated}/hotluConfig.cmake ${generated}/hotluConfigVersion.cmake
+        DESTINATION ${config_dir})
+
+# MPI has no pkg-config name that all sites share, so its flags are spelled out.
+file(RELATIVE_PATH pc_includedir ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+list(TRANSFORM MPI_CXX_INCLUDE_DIRS PREPEND -I OUTPUT_VARIABLE mpi_includes)
+list(TRANSFORM MPI_CXX_COMPILE_DEFINITIONS PREPEND -D OUTPUT_VARIABLE mpi_definitions)
+list(TRANSFORM cxx_runtime PREPEND -l OUTPUT_VARIABLE runtime_flags)
+string(JOIN " " pc_cflags ${mpi_includes} ${mpi_definitions})
+string(JOIN " " pc_libs ${MPI_CXX_LINK_FLAGS} ${MPI_CXX_LIBRARIES} ${runtime_flags} -pthread)
+configure_file(cmake/hotlu.pc.in ${generated}/hotlu.pc @ONLY)
+install(FILES ${generated}/hotlu.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
