@@ -19,7 +19,7 @@ class MatrixFile {
   /// `path` must be a regular file (see Spool). Messages call it `name`, by default its path.
   explicit MatrixFile(const std::string& path, const std::string& name = "");
 
-  const std::string& name() const { return name_; }
+  const std::string& name() const;
   /// A Matrix Market vector and a one-dimensional array are one column.
   Index rows() const;
   Index cols() const;
@@ -40,7 +40,6 @@ class MatrixFile {
   Matrix<T> right_hand_sides(Index n) const;
 
  private:
-  std::string name_;
   std::shared_ptr<const Reader> reader_;
 };
 

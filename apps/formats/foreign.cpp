@@ -1,0 +1,102 @@
+#include "apps/formats/foreign.hpp"
+
+#include <fmt/core.h>
+
+#include <array>
+
+#include "apps/formats/byte_stream.hpp"
+#include "apps/formats/words.hpp"
+
+namespace hotlu::formats {
+namespace {
+
+using namespace std::string_view_literals;
+
+constexpr std::string_view convert = "save the matrix as Matrix Market, .npy or text";
+constexpr std::string_view unpack = "unpack it first";
+constexpr std::string_view save_csv = "save the sheet as CSV";
+constexpr std::string_view download = "download the matrix itself";
+
+struct Signature {
+  std::string_view name;
+  std::string_view remedy;
+  std::string_view magic;
+  std::string_view somewhere = {};  ///< Also in the first bytes.
+  std::size_t offset = 0;           ///< Of the magic.
+};
+
+constexpr std::array signatures = {
+    Signature{"a NumPy .npz archive", "save one dense array with numpy.save", "PK\3\4", ".npy"},
+    Signature{"an Excel .xlsx workbook", save_csv, "PK\3\4", "xl/"},
+    Signature{"an Excel .xlsx workbook", save_csv, "PK\3\4", "docProps/"},
+    Signature{"an Excel .xlsx workbook", save_csv, "PK\3\4", "[Content_Types].xml"},
+    Signature{"an OpenDocument .ods spreadsheet", save_csv, "PK\3\4", "opendocument"},
+    Signature{"a zip archive", unpack, "PK\3\4"},
+    Signature{"an Excel .xls workbook", save_csv, "\xd0\xcf\x11\xe0"},
+    Signature{"a MATLAB .mat file", "use writematrix or save -ascii -double", "MATLAB ",
+              "MAT-file"},
+    Signature{"an Octave binary file", convert, "Octave-1-"},
+    Signature{"an Octave sparse matrix", "save full(A)", "# ", "\n# type: sparse"},
+    Signature{"an Octave diagonal matrix", "save full(A)", "# ", "diagonal matrix\n# rows:"},
+    Signature{"an HDF5 file", convert, "\x89HDF"},
+    Signature{"a NetCDF file", convert, "CDF\1"},
+    Signature{"a NetCDF file", convert, "CDF\2"},
+    Signature{"a Parquet file", convert, "PAR1\x15"},
+    Signature{"a PETSc binary matrix", convert, "\0\x12\x7b\x50"sv},
+    Signature{"a Python pickle", "use numpy.save", "\x80\4\x95"},
+    Signature{"a Python pickle", "use numpy.save", "\x80\5\x95"},
+    Signature{"a tar archive", unpack, "ustar", "\0"sv, 257},
+    Signature{"a bzip2 file", unpack, "BZh", "1AY&SY"},
+    Signature{"an xz file", unpack, "\xfd\x37zXZ"},
+    Signature{"a Zstandard file", unpack, "\x28\xb5\x2f\xfd"},
+    Signature{"an LZ4 file", unpack, "\x04\x22\x4d\x18"},
+    Signature{"a 7-Zip archive", unpack, "7z\xbc\xaf"},
+    Signature{"a compress (.Z) file", unpack, "\x1f\x9d"},
+    Signature{"gzip inside gzip", unpack, "\x1f\x8b"},
+    Signature{"a PDF document", convert, "%PDF-"},
+    Signature{"an RTF document", "save it as plain text", "{\\rtf"},
+    Signature{"an HTML page", download, "<!DOCTYPE html"},
+    Signature{"an HTML page", download, "<!doctype html"},
+    Signature{"an HTML page", download, "<html"},
+    Signature{"an XML file", convert, "<?xml"},
+    Signature{"a Git LFS pointer", download, "version https://git-lfs"},
+};
+
+bool matches(const Signature& signature, std::string_view head) {
+  return head.size() >= signature.offset &&
+         head.substr(signature.offset).starts_with(signature.magic) &&
+         head.find(signature.somewhere) != std::string_view::npos;
+}
+
+/// Its third line starts with a type such as RUA, and its fourth with a Fortran format.
+bool is_harwell_boeing(std::string_view head) {
+  std::array<std::string_view, 4> lines;
+  for (std::string_view& line : lines) {
+    const std::size_t end = head.find('\n');
+    if (end == std::string_view::npos) return false;
+    line = trim(head.substr(0, end));
+    head.remove_prefix(end + 1);
+  }
+  const std::string type = lower_case(take_word(lines[2]));
+  return type.size() == 3 && type.find_first_of("rcpiq") == 0 &&
+         type.find_first_of("suhzr", 1) == 1 && type.find_first_of("ae", 2) == 2 &&
+         lines[3].starts_with('(');
+}
+
+[[noreturn]] void reject(const InputFile& file, std::string_view name, std::string_view remedy) {
+  file.fail(fmt::format("this is {}, which is not supported; {}", name, remedy));
+}
+
+}  // namespace
+
+void reject_foreign_format(const InputFile& file) {
+  const std::string head = ByteStream(file).read(1024);
+  for (const Signature& signature : signatures) {
+    if (matches(signature, head)) reject(file, signature.name, signature.remedy);
+  }
+  if (is_harwell_boeing(head)) {
+    reject(file, "a Harwell-Boeing or Rutherford-Boeing file", "convert it to Matrix Market");
+  }
+}
+
+}  // namespace hotlu::formats

@@ -1,0 +1,197 @@
+#include "apps/formats/hpl_dat.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <limits>
+
+#include "apps/formats/foreign.hpp"
+#include "apps/formats/text_reader.hpp"
+#include "apps/formats/words.hpp"
+
+namespace hotlu::formats {
+namespace {
+
+constexpr int max_count = 20;  // HPL_MAX_PARAM
+constexpr int any = std::numeric_limits<int>::min();
+constexpr int largest = std::numeric_limits<int>::max();
+
+/// Like take_word, but also for "1000, 2000" and "4#comment", which HPL reads as they are meant.
+std::string_view take_value(std::string_view& line) {
+  line = line.substr(0, line.find('#'));
+  std::string_view word = take_word(line);
+  if (word.size() > 1 && word.back() == ',') word.remove_suffix(1);
+  return word;
+}
+
+/// The lines of HPL.dat, each of which has its meaning from its position.
+class Lines {
+ public:
+  explicit Lines(const InputFile& file) : file_(file), text_(file) {}
+
+  /// Lines 1 to 3 may be blank and still count, while other blank lines do not. So the device is
+  /// in the first line from the fourth on that looks like it, or else the fourth that has text.
+  void read_output(HplDat& dat) {
+    for (int with_text = 1;; ++with_text) {
+      std::string_view line = next("the output device");
+      const std::string_view first_word = line.substr(0, line.find_first_of(" \t"));
+      const std::string word = lower_case(take_value(line));
+      const std::optional<Index> number = to_whole(word);
+      if (with_text == 4 || (text_.line_number() >= 4 && (number || word == "file"))) {
+        dat.device = number == 6   ? HplDat::Device::standard_output
+                     : number == 7 ? HplDat::Device::standard_error
+                                   : HplDat::Device::file;
+        const bool name_is_blank = text_.line_number() == 4 && name_line_ != 3;
+        if (name_is_blank) dat.output_file.clear();
+        if (dat.device == HplDat::Device::file && dat.output_file.empty()) {
+          text_.fail("the device is a file, but the line above names none");
+        }
+        return;
+      }
+      dat.output_file = first_word;
+      name_line_ = text_.line_number();
+    }
+  }
+
+  int value(std::string_view what, int least = any, int most = largest) {
+    std::string_view line = next(what);
+    return static_cast<int>(text_.whole(take_value(line), what, least, most));
+  }
+
+  double real(std::string_view what) {
+    std::string_view line = next(what);
+    const std::string_view word = take_value(line);
+    if (word.empty()) text_.fail(fmt::format("{} is missing", what));
+    return text_.real(word);
+  }
+
+  int count(std::string_view what) {
+    return value(fmt::format("the number of values of {}", what), 1, max_count);
+  }
+
+  std::vector<int> values(std::string_view what, int count, int least) {
+    std::string_view line = next(fmt::format("the values of {}", what));
+    std::vector<int> values;
+    for (int i = 1; i <= count; ++i) {
+      const std::string name =
+          count == 1 ? std::string(what) : fmt::format("value {} of {} for {}", i, count, what);
+      values.push_back(static_cast<int>(text_.whole(take_value(line), name, least, largest)));
+    }
+    return values;
+  }
+
+  /// A line with a count, and a line with that many values.
+  std::vector<int> list(std::string_view what, int least = any) {
+    return values(what, count(what), least);
+  }
+
+  std::vector<Grid> grids() {
+    const int grid_count = value("the number of process grids", 1, max_count);
+    const std::vector<int> ps = values("P", grid_count, 1);
+    const std::vector<int> qs = values("Q", grid_count, 1);
+    std::vector<Grid> grids;
+    for (std::size_t i = 0; i < ps.size(); ++i) {
+      if (Index{ps[i]} * qs[i] > largest) {
+        text_.fail(fmt::format("a {} x {} grid has more ranks than MPI allows", ps[i], qs[i]));
+      }
+      grids.push_back({ps[i], qs[i]});
+    }
+    return grids;
+  }
+
+ private:
+  std::string_view next(std::string_view what) {
+    while (const std::optional<std::string_view> line = text_.next()) {
+      if (*line != "%" && *line != "#") return *line;
+    }
+    if (text_.line_number() == 0) file_.fail("the file is empty");
+    text_.fail(fmt::format("the file is truncated: it ends before {}", what));
+  }
+
+  const InputFile& file_;
+  TextReader text_;
+  Index name_line_ = 0;
+};
+
+std::vector<HplFactorization> factorizations(const std::vector<int>& codes) {
+  std::vector<HplFactorization> kinds;
+  kinds.reserve(codes.size());
+  for (const int code : codes) {
+    kinds.push_back(code == 0   ? HplFactorization::left
+                    : code == 1 ? HplFactorization::crout
+                                : HplFactorization::right);
+  }
+  return kinds;
+}
+
+/// HPL takes 1 for a broadcast or a swap that it does not know.
+int known_or_one(int code, int last) { return code >= 0 && code <= last ? code : 1; }
+
+std::vector<Index> widened(const std::vector<int>& values) {
+  return {values.begin(), values.end()};
+}
+
+}  // namespace
+
+std::string HplRun::variant() const {
+  return fmt::format("W{}{}{}{}{}{}{}", row_major ? 'R' : 'C', depth, broadcast,
+                     static_cast<char>(rfact), ndiv, static_cast<char>(pfact), nbmin);
+}
+
+std::int64_t HplDat::run_count() const {
+  return static_cast<std::int64_t>(grids.size() * ns.size() * nbs.size() * depths.size() *
+                                   broadcasts.size() * rfacts.size() * pfacts.size() *
+                                   nbmins.size() * ndivs.size());
+}
+
+HplRun HplDat::run(std::int64_t index) const {
+  auto rest = static_cast<std::size_t>(index);
+  const auto pick = [&rest](const auto& list) {
+    const auto value = list[rest % list.size()];
+    rest /= list.size();
+    return value;
+  };
+  // The loops of HPL_pddriver.c, from the innermost out.
+  HplRun run;
+  run.ndiv = pick(ndivs);
+  run.nbmin = pick(nbmins);
+  run.pfact = pick(pfacts);
+  run.rfact = pick(rfacts);
+  run.broadcast = pick(broadcasts);
+  run.depth = pick(depths);
+  run.nb = pick(nbs);
+  run.n = pick(ns);
+  run.grid = pick(grids);
+  run.row_major = row_major;
+  return run;
+}
+
+HplDat read_hpl_dat(const std::string& path, const std::string& name) {
+  const InputFile file(path, name);
+  reject_foreign_format(file);
+  Lines lines(file);
+  HplDat dat;
+  lines.read_output(dat);
+  dat.ns = widened(lines.list("N", 0));
+  dat.nbs = widened(lines.list("NB", 1));
+  dat.row_major = lines.value("PMAP") != 1;
+  dat.grids = lines.grids();
+  dat.threshold = lines.real("the threshold");
+  dat.pfacts = factorizations(lines.list("PFACT"));
+  dat.nbmins = lines.list("NBMIN", 1);
+  dat.ndivs = lines.list("NDIV", 2);
+  dat.rfacts = factorizations(lines.list("RFACT"));
+  dat.broadcasts = lines.list("BCAST");
+  for (int& broadcast : dat.broadcasts) broadcast = known_or_one(broadcast, 5);
+  dat.depths = lines.list("DEPTH", 0);
+  dat.swap = known_or_one(lines.value("SWAP"), 2);
+  dat.swap_threshold = std::max(0, lines.value("the swapping threshold"));
+  dat.l1_transposed = lines.value("the form of L1") != 1;
+  dat.u_transposed = lines.value("the form of U") != 1;
+  dat.equilibration = lines.value("the equilibration") != 0;
+  const int alignment = lines.value("the memory alignment");
+  dat.alignment = alignment > 0 ? alignment : 4;
+  return dat;
+}
+
+}  // namespace hotlu::formats

@@ -1,0 +1,103 @@
+#include "apps/formats/matrix_file.hpp"
+
+#include <fmt/core.h>
+
+#include <type_traits>
+
+#include "apps/formats/foreign.hpp"
+#include "apps/formats/reader.hpp"
+
+namespace hotlu::formats {
+namespace {
+
+std::unique_ptr<Reader> open_reader(const SharedFile& file) {
+  if (auto reader = open_npy(file)) return reader;
+  reject_foreign_format(*file);
+  if (auto reader = open_matrix_market(file)) return reader;
+  return open_dense_text(file);
+}
+
+[[noreturn]] void fail_shape(const Reader& reader, const std::string& cause) {
+  const std::string& note = reader.shape().note;
+  reader.file().fail(note.empty() ? cause : cause + "; " + note);
+}
+
+template <class T>
+Generated<T> column_from_row(Generated<T> row) {
+  return {row.cols, 1, [fill = std::move(row.fill)](Index first, Index, Block<T> block) {
+            fill(0, first, {block.data, block.cols, block.rows, 1});
+          }};
+}
+
+template <class T>
+Streamed<T> column_from_row(Streamed<T> row) {
+  return {row.cols, 1, [scan = std::move(row.scan)](const typename Streamed<T>::Visitor& visit) {
+            scan([&](Index, Index col, T value) { visit(col, 0, value); });
+          }};
+}
+
+}  // namespace
+
+MatrixFile::MatrixFile(const std::string& path, const std::string& name)
+    : reader_(open_reader(std::make_shared<const InputFile>(path, name))) {}
+
+const std::string& MatrixFile::name() const { return reader_->file().name(); }
+Index MatrixFile::rows() const { return reader_->shape().rows; }
+Index MatrixFile::cols() const { return reader_->shape().cols; }
+bool MatrixFile::is_complex() const { return reader_->shape().is_complex; }
+
+void MatrixFile::require_square() const {
+  if (rows() == 0 || cols() == 0) {
+    fail_shape(*reader_, fmt::format("the matrix is empty ({} x {})", rows(), cols()));
+  }
+  if (rows() != cols()) {
+    fail_shape(*reader_, fmt::format("the matrix is {} x {}, not square", rows(), cols()));
+  }
+}
+
+Index MatrixFile::right_hand_side_count(Index n) const {
+  if (rows() == n && cols() > 0) {
+    if (!reader_->shape().doubt.empty()) reader_->file().fail(reader_->shape().doubt);
+    return cols();
+  }
+  if (rows() == 1 && cols() == n) return 1;
+  if (cols() == 0) fail_shape(*reader_, "the right-hand side is empty: it has no columns");
+  fail_shape(*reader_, fmt::format("the right-hand side has the wrong length: it is {} x {}, and "
+                                   "the matrix has {} rows",
+                                   rows(), cols(), n));
+}
+
+template <class T>
+Matrix<T> MatrixFile::matrix() const {
+  if (is_complex() && !std::is_same_v<T, Complex>) {
+    reader_->file().fail("holds complex numbers where real ones are needed");
+  }
+  if (const auto blocks = std::dynamic_pointer_cast<const BlockReader>(reader_)) {
+    return Generated<T>{rows(), cols(), [blocks](Index row, Index col, Block<T> block) {
+                          blocks->fill(row, col, block);
+                          blocks->file().require_unchanged();
+                        }};
+  }
+  const auto stream = std::static_pointer_cast<const StreamReader>(reader_);
+  return Streamed<T>{rows(), cols(), [stream](const typename Streamed<T>::Visitor& visit) {
+                       stream->file().require_unchanged();
+                       stream->scan(EntrySink(visit));
+                       stream->file().require_unchanged();
+                     }};
+}
+
+template <class T>
+Matrix<T> MatrixFile::right_hand_sides(Index n) const {
+  right_hand_side_count(n);
+  Matrix<T> b = matrix<T>();
+  if (rows() == n) return b;
+  if (auto* row = std::get_if<Generated<T>>(&b)) return column_from_row(std::move(*row));
+  return column_from_row(std::get<Streamed<T>>(std::move(b)));
+}
+
+template Matrix<double> MatrixFile::matrix() const;
+template Matrix<Complex> MatrixFile::matrix() const;
+template Matrix<double> MatrixFile::right_hand_sides(Index) const;
+template Matrix<Complex> MatrixFile::right_hand_sides(Index) const;
+
+}  // namespace hotlu::formats

@@ -1,0 +1,61 @@
+// The lines of a text file, however it was saved. Every text format is read through this.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "apps/formats/byte_stream.hpp"
+#include "apps/formats/input_file.hpp"
+
+namespace hotlu::formats {
+
+/// Room for a row of a million complex numbers at full precision.
+inline constexpr std::size_t max_line_bytes = std::size_t{64} << 20;
+
+/// UTF-16 and UTF-32 become UTF-8. Other bytes pass as they are: all that the formats give a
+/// meaning to is ASCII, so the code page of a comment does not matter.
+class TextReader {
+ public:
+  /// Throws if the file is not text.
+  explicit TextReader(const InputFile& file);
+
+  /// The next line that is not blank, without blanks at its ends. Valid until the next call.
+  std::optional<std::string_view> next();
+  /// That of the last line read, counted from 1.
+  Index line_number() const { return line_number_; }
+
+  /// The finite value of a word of this line. Throws if it has none.
+  double real(std::string_view word);
+  /// The value of `word`, which messages call `what`. Throws unless it is whole and in the range.
+  Index whole(std::string_view word, std::string_view what, Index least, Index most);
+
+  /// Throws Error (bad_input) for the last line read.
+  [[noreturn]] void fail(std::string_view cause) const { file_.fail(line_number_, cause); }
+
+ private:
+  struct Encoding {
+    std::size_t unit_bytes = 1;
+    bool big_endian = false;
+  };
+  static Encoding encoding_of(std::string_view head);
+
+  std::optional<std::string_view> next_raw();
+  bool refill();
+  void append_wide(std::string_view bytes);
+  void unify_line_ends(std::size_t from);
+
+  const InputFile& file_;
+  ByteStream bytes_;
+  Encoding encoding_;
+  std::string chunk_;
+  std::string text_;       ///< Decoded, with LF for every line end.
+  std::size_t start_ = 0;  ///< Of the next line in text_.
+  std::string plain_line_;
+  Index line_number_ = 0;
+  char32_t high_surrogate_ = 0;
+  bool after_carriage_return_ = false;
+  bool only_ascii_ = true;
+};
+
+}  // namespace hotlu::formats

@@ -1,0 +1,47 @@
+// Words and numbers in a line of text. Nothing here depends on the locale.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "hotlu/types.hpp"
+
+namespace hotlu::formats {
+
+/// The largest size or index that a file may name. A double holds every whole number up to it.
+inline constexpr Index max_whole_number = 1'000'000'000'000'000;
+
+inline bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\v' || c == '\f'; }
+inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
+inline std::string_view trim(std::string_view text) {
+  while (!text.empty() && is_blank(text.front())) text.remove_prefix(1);
+  while (!text.empty() && is_blank(text.back())) text.remove_suffix(1);
+  return text;
+}
+
+/// Removes the first word from `text` and returns it. It is empty if there is none.
+inline std::string_view take_word(std::string_view& text) {
+  std::size_t start = 0;
+  while (start < text.size() && is_blank(text[start])) ++start;
+  std::size_t end = start;
+  while (end < text.size() && !is_blank(text[end])) ++end;
+  const std::string_view word(text.data() + start, end - start);
+  text.remove_prefix(end);
+  return word;
+}
+
+std::string lower_case(std::string_view text);
+
+/// A user's text as a message shows it: in quotes, cut short, and with only printable ASCII.
+std::string quote(std::string_view text);
+
+/// A decimal number as C or Fortran writes it. NaN and infinity are numbers here, and one that is
+/// too large for a double is infinite.
+std::optional<double> to_real(std::string_view word);
+
+/// A number with a whole value, such as 12, +12 or 1.2D+01, of at most max_whole_number in size.
+std::optional<Index> to_whole(std::string_view word);
+
+}  // namespace hotlu::formats
