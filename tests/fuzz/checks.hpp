@@ -1,0 +1,26 @@
+// What must hold for any bytes at all. A breach aborts, which libFuzzer reports.
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+#include "apps/formats/reader.hpp"
+
+namespace hotlu::formats::fuzz {
+
+inline std::string_view as_text(const std::uint8_t* data, std::size_t size) {
+  return {reinterpret_cast<const char*>(data), size};
+}
+
+void require(bool condition, const char* what);
+
+/// A refusal is bad_input, and one printable line that starts with the file's name, "A".
+void check_refusal(const Error& error);
+
+using Opener = std::unique_ptr<Reader> (*)(const SharedFile& file);
+
+/// If `open` takes these bytes: entries lie inside the matrix and are finite, every way to read
+/// them agrees, and so does what is written from them.
+void check_matrix(std::string_view bytes, Opener open);
+
+}  // namespace hotlu::formats::fuzz

@@ -1,0 +1,7 @@
+#include "tests/fuzz/checks.hpp"
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  using namespace hotlu::formats;
+  fuzz::check_matrix(fuzz::as_text(data, size), open_matrix_market);
+  return 0;
+}
