@@ -36,6 +36,15 @@ void Canvas::line(Point from, Point to, std::string_view colour, std::string_vie
   line(std::array{from, to}, colour, attributes);
 }
 
+void Canvas::bars(std::span<const std::pair<double, double>> extents, double top, double height,
+                  std::string_view colour) {
+  elements_ += fmt::format(R"(<path fill="{}" d=")", colour);
+  for (const auto& [begin, end] : extents) {
+    elements_ += fmt::format("M{0:.1f} {1}h{2:.1f}v{3}h-{2:.1f}z", begin, top, end - begin, height);
+  }
+  elements_ += "\"/>\n";
+}
+
 std::string Canvas::document(double width, double height) const {
   return fmt::format(
       "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{0:.0f}\" height=\"{1:.0f}\" "

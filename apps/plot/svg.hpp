@@ -5,6 +5,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <utility>
 
 namespace hotlu::plot {
 
@@ -26,6 +27,9 @@ class Canvas {
   void line(std::span<const Point> points, std::string_view colour,
             std::string_view attributes = "");
   void line(Point from, Point to, std::string_view colour, std::string_view attributes = "");
+  /// Rectangles of one colour and height, each from `first` to `second` across.
+  void bars(std::span<const std::pair<double, double>> extents, double top, double height,
+            std::string_view colour);
 
   /// A whole file: all that was drawn, on white.
   std::string document(double width, double height) const;

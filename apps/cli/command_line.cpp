@@ -1,0 +1,326 @@
+#include "apps/cli/command_line.hpp"
+
+#include <fmt/format.h>
+
+#include <CLI/CLI.hpp>
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+
+#include "apps/model/command.hpp"
+
+namespace hotlu::cli {
+namespace {
+
+constexpr Index largest_order = Index{1} << 40;
+constexpr Index largest_count = 1 << 20;
+
+[[noreturn]] void reject(const std::string& cause) { throw Error(Status::bad_input, cause); }
+
+/// CLI11's own conversions read 010 as 8, and follow the locale.
+std::optional<double> number_in(std::string_view text) {
+  if (text.starts_with('+')) text.remove_prefix(1);
+  double value = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
+  if (error != std::errc{} || end != text.end() || !std::isfinite(value)) return std::nullopt;
+  return value;
+}
+
+/// Declares options under one heading of a command's help.
+class Section {
+ public:
+  Section(CLI::App& command, std::string heading)
+      : command_(command), heading_(std::move(heading)) {}
+
+  void option(const std::string& name, const std::string& value, const std::string& help,
+              const std::function<void(const std::string&)>& take) {
+    CLI::Option* option = command_.add_option_function<std::string>(name, take, help);
+    option->type_name(value)->group(heading_);
+    if (option->nonpositional()) option->take_last();
+  }
+
+  void text(const std::string& name, const std::string& value, const std::string& help,
+            std::string& target) {
+    option(name, value, help, [name, &target](const std::string& text) {
+      if (text.empty()) reject(name.substr(0, name.find(',')) + " is empty");
+      target = text;
+    });
+  }
+
+  template <class Whole = int, class Target>
+  void whole(const std::string& name, const std::string& value, const std::string& help,
+             Target& target, Index least, Index most = largest_count) {
+    option(name, value, help, [=, &target](const std::string& text) {
+      const std::optional<double> number = number_in(text);
+      if (!number || *number != std::floor(*number) || *number < static_cast<double>(least)) {
+        reject(fmt::format("{} needs a whole number, {} or more, not '{}'", name, least, text));
+      }
+      if (*number > static_cast<double>(most)) {
+        reject(fmt::format("{} can be at most {}, not {}", name, most, text));
+      }
+      target = static_cast<Whole>(*number);
+    });
+  }
+
+  template <class Target>
+  void seconds(const std::string& name, const std::string& help, Target& target) {
+    option(name, "SECONDS", help, [name, &target](const std::string& text) {
+      const std::optional<double> number = number_in(text);
+      if (!number || *number < 0) {
+        reject(fmt::format("{} needs a number of seconds, not '{}'", name, text));
+      }
+      target = *number;
+    });
+  }
+
+  void flag(const std::string& name, const std::string& help, bool& target, bool value = true) {
+    command_
+        .add_flag_callback(
+            name, [&target, value] { target = value; }, help)
+        ->group(heading_);
+  }
+
+ private:
+  CLI::App& command_;
+  std::string heading_;
+};
+
+void add_destination(CLI::App& command, Destination& destination) {
+  Section section(command, "Launch");
+  section.text("--hosts", "A,B,...", "Run on these hosts; A:16 gives a host's cores",
+               destination.host_list);
+  section.text("--hostfile", "FILE", "Run on the hosts of an Open MPI host file",
+               destination.hostfile);
+  section.flag("--print-launch", "Show the mpirun command instead of running it",
+               destination.print_launch);
+}
+
+void add_layout(CLI::App& command, JobRequest& job) {
+  Section section(command, "Layout");
+  section.option("--grid", "PxQ", "The data grid [from the cores or ranks at hand]",
+                 [&job](const std::string& text) { job.layout.grid = launcher::parse_grid(text); });
+  section.whole("--checksums", "M", "Checksum slots; 0 is an unprotected run [1]",
+                job.layout.checksums, 0);
+  section.whole("--spares", "S", "Spare ranks [M, or under mpirun the ranks left over]",
+                job.layout.spares, 0);
+  section.whole<Index>("--nb", "NB", "Tile size [tuned, else built in]", job.nb, 1);
+  section.whole("--workers", "W", "Workers per rank [the rank's share of the cores]",
+                job.layout.workers, 1);
+}
+
+void add_job(CLI::App& command, JobRequest& job) {
+  add_layout(command, job);
+  Section(command, "Failures")
+      .option("--recovery", "hot|stop", "Hot replacement, or stop and wait [hot]",
+              [&job](const std::string& text) {
+                if (text != "hot" && text != "stop") {
+                  reject("--recovery needs hot or stop, not '" + text + "'");
+                }
+                job.recovery = text == "hot" ? Recovery::hot : Recovery::stop;
+              });
+  command.add_option("--fail", job.faults, "Inject a failure, as kill:rank=2,step=5; repeatable")
+      ->type_name("SPEC")
+      ->allow_extra_args(false)
+      ->group("Failures");
+  Section records(command, "Records");
+  records.text("--report", "FILE", "Write the result as one JSON object", job.report);
+  records.text("--events", "FILE", "Write events as JSON Lines, as they happen", job.events);
+  records.text("--trace", "FILE", "Write a trace that Perfetto opens", job.trace);
+  records.flag("--quiet", "Show no progress", job.quiet);
+  add_destination(command, job.destination);
+}
+
+/// The launcher tells the ranks what the user called an input that it has spooled.
+void add_spooled_name(CLI::App& command, const std::string& option, Input& input) {
+  Section(command, "").text(option, "NAME", "", input.name);
+}
+
+class Parser {
+ public:
+  Parser() {
+    app_.require_subcommand(0, 1);
+    app_.add_flag("--version", version_, "Show the versions of hotlu, StarPU, MPI and BLAS");
+    app_.get_formatter()->column_width(24);
+    add_solve();
+    add_bench();
+    add_hpl();
+    add_tune();
+    model::add_command(app_, model_status_);
+    add_launch();
+    add_timeline();
+    app_.footer(
+        "Examples:\n"
+        "  hotlu solve A.mtx b.mtx -o x.mtx\n"
+        "  hotlu bench -n 8000 --fail kill:rank=1,step=10\n"
+        "  hotlu solve --help\n\n"
+        "Exit status: 0 solved, 1 inaccurate, 2 bad usage or input, 3 singular,\n"
+        "4 unrecoverable, 5 the system refused (memory, disk, launch).");
+  }
+
+  Request parse(Words words, const std::function<std::string()>& version_text) {
+    if (!words.empty() && words.front() == "launch") split_off_program(words);
+    std::reverse(words.begin(), words.end());
+    try {
+      app_.parse(words);
+    } catch (const CLI::Success&) {
+      return launcher::Verdict{.output = help()};
+    } catch (const CLI::ParseError& error) {
+      reject(fmt::format("{}; see '{} --help'", error.what(), command_name()));
+    }
+    if (version_) return launcher::Verdict{.output = version_text()};
+    if (request_) return *request_;
+    if (app_.get_subcommands().empty()) {
+      return launcher::Verdict{.status = Status::bad_input, .message = help()};
+    }
+    return launcher::Verdict{.status = static_cast<Status>(model_status_)};
+  }
+
+ private:
+  std::string command_name() const {
+    const auto chosen = app_.get_subcommands();
+    return chosen.empty() ? "hotlu" : "hotlu " + chosen.front()->get_name();
+  }
+
+  std::string help() const {
+    const auto chosen = app_.get_subcommands();
+    return chosen.empty() ? app_.help() : chosen.front()->help("hotlu");
+  }
+
+  /// Checked last, unlike CLI11's own, so that a misspelt option is named as the cause.
+  void require(bool given, const std::string& what) const {
+    if (!given) reject(fmt::format("{} is missing; see '{} --help'", what, command_name()));
+  }
+
+  CLI::App& add_command(const std::string& name, const std::string& job, const Words& examples) {
+    std::string footer = "Examples:";
+    for (const std::string& example : examples) footer += "\n  " + example;
+    return *app_.add_subcommand(name, job)->footer(footer);
+  }
+
+  void add_solve() {
+    CLI::App& command = add_command("solve", "Solve AX = B from files",
+                                    {"hotlu solve A.mtx b.mtx -o x.mtx",
+                                     "hotlu solve A.npy B.npy -o X.npy --grid 2x3 --checksums 2",
+                                     "xzcat A.mtx.xz | hotlu solve - --fail kill:rank=0,step=2"});
+    Section section(command, "Options");
+    section.text("A", "FILE", "Matrix Market, .npy or dense text, perhaps gzipped; - is a pipe",
+                 solve_.a.path);
+    section.text("B", "FILE", "The right-hand sides [A times a vector of ones]", solve_.b.path);
+    section.text("-o,--output", "X", "Write X to a .mtx or .npy file", solve_.output);
+    section.flag("--no-refine", "Skip iterative refinement", solve_.refine, false);
+    add_spooled_name(command, "--name-a", solve_.a);
+    add_spooled_name(command, "--name-b", solve_.b);
+    add_job(command, solve_.job);
+    command.callback([this] {
+      require(!solve_.a.path.empty(), "the matrix A");
+      request_ = solve_;
+    });
+  }
+
+  void add_bench() {
+    CLI::App& command =
+        add_command("bench", "Solve HPL's random system",
+                    {"hotlu bench -n 8000 --checksums 0",
+                     "hotlu bench -n 8000 --grid 1x4 --fail kill:rank=1,step=10 --trace run.json"});
+    Section section(command, "Options");
+    section.whole<Index>("-n", "N", "The order of the matrix", bench_.n, 1, largest_order);
+    section.text("-o,--output", "X", "Write x to a .mtx or .npy file", bench_.output);
+    add_job(command, bench_.job);
+    command.callback([this] {
+      require(bench_.n > 0, "-n");
+      request_ = bench_;
+    });
+  }
+
+  void add_hpl() {
+    CLI::App& command =
+        add_command("hpl", "Stand in for xhpl: read HPL.dat, print HPL's report",
+                    {"hotlu hpl", "hotlu hpl burn-in.dat --spares 4", "mpirun -np 4 hotlu hpl"});
+    Section section(command, "Options");
+    section.text("FILE", "", "HPL's input; --grid and --nb replace its lists [HPL.dat]",
+                 hpl_.settings.path);
+    section.flag("--dry-run", "List the runs and make none", hpl_.dry_run);
+    add_spooled_name(command, "--name", hpl_.settings);
+    add_job(command, hpl_.job);
+    command.callback([this] { request_ = hpl_; });
+  }
+
+  void add_tune() {
+    CLI::App& command =
+        add_command("tune", "Find and remember the best tile size and lookahead",
+                    {"hotlu tune", "hotlu tune -n 20000 --budget 600 --grid 2x4 --checksums 0"});
+    Section section(command, "Options");
+    section.whole<Index>("-n", "N", "The order to tune for [8000]", tune_.n, 1, largest_order);
+    section.seconds("--budget", "The time to spend [60]", tune_.budget);
+    section.flag("--quiet", "Show only the result", tune_.job.quiet);
+    add_layout(command, tune_.job);
+    add_destination(command, tune_.job.destination);
+    command.callback([this] {
+      if (tune_.budget == 0) reject("--budget must be more than 0 seconds");
+      request_ = tune_;
+    });
+  }
+
+  void add_launch() {
+    CLI::App& command =
+        add_command("launch", "Start a program that uses the library, so that it survives deaths",
+                    {"hotlu launch -np 6 -- ./program input.dat"});
+    Section(command, "Options")
+        .whole("--np", "K", "Ranks, checksums and spares included; also -np", launch_.ranks, 1);
+    add_destination(command, launch_.destination);
+    command.add_option("PROGRAM", launch_.program, "The program and its arguments, after --")
+        ->type_name("");
+    command.callback([this] {
+      require(launch_.ranks > 0, "-np");
+      require(!launch_.program.empty(), "the program");
+      request_ = launch_;
+    });
+  }
+
+  /// The program's words are not ours to parse, and CLI11 cannot spell mpirun's -np.
+  void split_off_program(Words& words) {
+    auto word = words.begin() + 1;
+    for (; word != words.end() && word->starts_with('-') && *word != "--"; ++word) {
+      if (*word == "-np" || *word == "-n") *word = "--np";
+      const bool takes_value = *word == "--np" || *word == "--hosts" || *word == "--hostfile";
+      if (takes_value && word + 1 != words.end()) ++word;
+    }
+    launch_.program.assign(word != words.end() && *word == "--" ? word + 1 : word, words.end());
+    words.erase(word, words.end());
+  }
+
+  void add_timeline() {
+    CLI::App& command = add_command("timeline", "Draw a trace as an SVG picture",
+                                    {"hotlu timeline run.json -o run.svg --from 1 --to 2.5"});
+    Section section(command, "Options");
+    section.text("TRACE", "FILE", "A file that --trace wrote", timeline_.trace);
+    section.text("-o,--output", "SVG", "The picture [standard output]", timeline_.output);
+    section.seconds("--from", "Where the picture starts [0]", timeline_.view.from);
+    section.seconds("--to", "Where it ends [the last event]", timeline_.view.to);
+    section.text("--title", "TEXT", "A line above it", timeline_.view.title);
+    command.callback([this] {
+      require(!timeline_.trace.empty(), "the trace");
+      request_ = timeline_;
+    });
+  }
+
+  CLI::App app_{"hotlu solves dense linear systems, and keeps running when processes die.",
+                "hotlu"};
+  bool version_ = false;
+  int model_status_ = 0;
+  SolveRequest solve_;
+  BenchRequest bench_;
+  HplRequest hpl_;
+  TuneRequest tune_;
+  LaunchRequest launch_;
+  TimelineRequest timeline_;
+  std::optional<Request> request_;
+};
+
+}  // namespace
+
+Request parse_command_line(Words words, const std::function<std::string()>& version_text) {
+  return Parser().parse(std::move(words), version_text);
+}
+
+}  // namespace hotlu::cli

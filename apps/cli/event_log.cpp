@@ -1,0 +1,104 @@
+#include "apps/cli/event_log.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <charconv>
+#include <cstring>
+#include <filesystem>
+#include <nlohmann/json.hpp>
+#include <utility>
+
+#include "apps/cli/files.hpp"
+#include "apps/cli/wording.hpp"
+
+namespace hotlu::cli {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+constexpr int format = 1;
+constexpr std::string_view line_start = R"({"t":)";
+
+std::string fields_of(const Event& event) {
+  using Json = nlohmann::json;
+  switch (event.kind) {
+    case Event::Kind::start:
+      return fmt::format(R"("event":"start","format":{},"pids":{},"hosts":{})", format,
+                         Json(event.pids).dump(),
+                         Json(event.hosts).dump(-1, ' ', false, Json::error_handler_t::replace));
+    case Event::Kind::step:
+      return fmt::format(R"("event":"step","step":{},"steps":{})", event.step, event.steps);
+    case Event::Kind::failure: return fmt::format(R"("event":"failure","rank":{})", event.rank);
+    case Event::Kind::replaced: return fmt::format(R"("event":"replaced","rank":{})", event.rank);
+    case Event::Kind::rebuilt: break;
+  }
+  return R"("event":"rebuilt")";
+}
+
+Error cannot_write(const std::string& path) {
+  return {Status::refused, fmt::format("cannot write {}: {}", path, std::strerror(errno))};
+}
+
+}  // namespace
+
+void EventLog::create() const {
+  if (!path_.empty() && !is_stream_output(path_) && !std::ofstream(path_))
+    throw cannot_write(path_);
+}
+
+void EventLog::begin() {
+  begun_ = true;
+  can_read_back_ = !is_stream_output(path_);
+  if (leader_) write_what_is_missing();
+}
+
+void EventLog::record(const Event& event) {
+  if (event.kind == Event::Kind::start) start_ = Clock::now();
+  leader_ = event.leader;
+  add(event.seconds, fields_of(event));
+}
+
+void EventLog::finish(Status status) {
+  leader_ = true;
+  add(std::chrono::duration<double>(Clock::now() - start_).count(),
+      fmt::format(R"("event":"done","status":"{}")", name_of(status)));
+}
+
+void EventLog::add(double seconds, const std::string& fields) {
+  // With a pipe there is no telling what a dead leader wrote, so a gap is risked, not a repeat.
+  if (path_.empty() || (!leader_ && is_stream_output(path_))) return;
+  unconfirmed_.push_back({seconds, fields, ++seen_[fields]});
+  if (begun_ && leader_) write_what_is_missing();
+}
+
+void EventLog::read_what_is_new() {
+  std::ifstream file(path_);
+  file.seekg(static_cast<std::streamoff>(bytes_read_));
+  for (std::string line; std::getline(file, line);) {
+    if (std::error_code ignored; file.eof()) {  // No newline: its writer died in mid-line.
+      std::filesystem::resize_file(path_, bytes_read_, ignored);
+      return;
+    }
+    bytes_read_ += line.size() + 1;
+    const std::size_t comma = line.find(',');
+    if (!line.starts_with(line_start) || comma == std::string::npos) continue;
+    std::from_chars(&line[line_start.size()], &line[comma], latest_);
+    ++in_file_[line.substr(comma + 1, line.size() - comma - 2)];
+  }
+}
+
+void EventLog::write_what_is_missing() {
+  if (path_.empty()) return;
+  if (!file_.is_open()) file_.open(path_, std::ios::app);
+  if (can_read_back_) read_what_is_new();
+  for (const Line& line : std::exchange(unconfirmed_, {})) {
+    if (line.occurrence <= in_file_[line.fields]) continue;
+    latest_ = std::max(latest_, line.seconds);
+    file_ << fmt::format("{}{:.6f},{}}}\n", line_start, latest_, line.fields) << std::flush;
+  }
+  if (!file_) throw cannot_write(std::exchange(path_, ""));
+}
+
+}  // namespace hotlu::cli

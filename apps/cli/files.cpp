@@ -1,0 +1,100 @@
+#include "apps/cli/files.hpp"
+
+#include <unistd.h>
+
+#include <array>
+#include <filesystem>
+#include <sstream>
+
+#include "apps/formats/output_file.hpp"
+#include "hotlu/types.hpp"
+
+namespace hotlu::cli {
+namespace {
+
+namespace fs = std::filesystem;
+
+fs::path resolved(const std::string& path) {
+  std::error_code ignored;
+  const fs::path absolute = fs::absolute(path, ignored);
+  const fs::path real = fs::weakly_canonical(absolute, ignored);
+  return real.empty() ? absolute : real;
+}
+
+bool same_file(const std::string& a, const std::string& b) {
+  std::error_code ignored;
+  return !a.empty() && !b.empty() && (fs::equivalent(a, b, ignored) || resolved(a) == resolved(b));
+}
+
+/// "-1" if the file is missing.
+std::string size_of(const std::string& path) {
+  std::error_code ignored;
+  return std::to_string(static_cast<std::intmax_t>(fs::file_size(path, ignored)));
+}
+
+[[noreturn]] void not_shared(const std::string& what) {
+  std::array<char, 256> host{};
+  gethostname(host.data(), host.size() - 1);
+  throw Error(Status::bad_input, "host " + std::string(host.data()) + " does not see the same " +
+                                     what + " as the first host; with several hosts, inputs and " +
+                                     "outputs must be on a shared file system");
+}
+
+}  // namespace
+
+bool is_stream_output(const std::string& path) {
+  std::error_code ignored;
+  return path == "/dev/stdout" || path == "/dev/stderr" || fs::is_other(path, ignored);
+}
+
+void check_outputs(const Files& files) {
+  for (auto output = files.outputs.begin(); output != files.outputs.end(); ++output) {
+    if (output->empty()) continue;
+    formats::check_writable(*output);
+    if (is_stream_output(*output)) continue;
+    for (const std::string& input : files.inputs) {
+      if (same_file(*output, input)) {
+        throw Error(Status::bad_input, "the output " + *output + " is also an input");
+      }
+    }
+    for (auto earlier = files.outputs.begin(); earlier != output; ++earlier) {
+      if (same_file(*output, *earlier)) {
+        throw Error(Status::bad_input, *output + " is named for two outputs");
+      }
+    }
+  }
+}
+
+Probes::Probes(const Files& files, const std::string& job) : files_(files), job_(job) {
+  std::erase(files_.inputs, "");
+  std::erase_if(files_.outputs,
+                [](const std::string& path) { return path.empty() || is_stream_output(path); });
+}
+
+std::string Probes::place() const {
+  for (const std::string& output : files_.outputs) formats::write_text_file(probe_for(output), "");
+  std::string sizes;
+  for (const std::string& input : files_.inputs) sizes += size_of(input) + ' ';
+  return sizes;
+}
+
+void Probes::check(const std::string& sizes) const {
+  std::istringstream expected(sizes);
+  for (const std::string& input : files_.inputs) {
+    if (std::string size; !(expected >> size) || size != size_of(input)) not_shared(input);
+  }
+  for (const std::string& output : files_.outputs) {
+    if (size_of(probe_for(output)) != "0") not_shared("folder of " + output);
+  }
+}
+
+Probes::~Probes() {
+  std::error_code ignored;
+  for (const std::string& output : files_.outputs) fs::remove(probe_for(output), ignored);
+}
+
+std::string Probes::probe_for(const std::string& output) const {
+  return resolved(output).parent_path() / (".hotlu-probe-" + job_);
+}
+
+}  // namespace hotlu::cli

@@ -1,0 +1,26 @@
+// Whether a system can be solved with the settings and the memory at hand.
+#pragma once
+
+#include "apps/cli/report.hpp"
+#include "apps/cli/request.hpp"
+#include "apps/launcher/layout.hpp"
+#include "hotlu/types.hpp"
+
+namespace hotlu::cli {
+
+/// What one host has for its ranks.
+struct Room {
+  double bytes = 0;
+  int ranks = 1;
+};
+
+Setup setup_for(const JobRequest& job, const launcher::Layout& layout);
+Options options_for(const JobRequest& job, const launcher::Layout& layout);
+
+/// Throws Error (bad_input) for a bad setting or variable.
+void check_settings(const JobRequest& job, const launcher::Layout& layout);
+
+/// Throws Error (refused), with the memory needed and at hand, unless the host's ranks fit.
+void check_memory(const Shape& shape, const Options& options, const Room& room);
+
+}  // namespace hotlu::cli

@@ -1,0 +1,93 @@
+#include <fmt/format.h>
+
+#include <chrono>
+#include <iostream>
+#include <thread>
+
+#include "apps/cli/command_line.hpp"
+#include "apps/cli/commands.hpp"
+#include "apps/cli/files.hpp"
+#include "apps/cli/starter.hpp"
+#include "apps/cli/wording.hpp"
+#include "apps/formats/output_file.hpp"
+#include "apps/launcher/launch.hpp"
+#include "hotlu/hotlu.hpp"
+
+namespace hotlu::cli {
+namespace {
+
+std::string version_text() {
+  const Versions in_use = versions();
+  return fmt::format("hotlu {}\nStarPU: {}\nMPI: {}\nBLAS: {}\n", in_use.hotlu, in_use.starpu,
+                     in_use.mpi, in_use.blas);
+}
+
+/// Carries out a Request, and returns the exit status.
+class Dispatcher {
+ public:
+  explicit Dispatcher(Words argv) : argv_(std::move(argv)) {}
+
+  /// With no Solver to pick a speaker, every rank has come to the same verdict by itself.
+  int operator()(const launcher::Verdict& verdict) const {
+    if (!origin_ || origin_->rank == 0 || origin_->starter == launcher::Starter::launcher) {
+      launcher::give_verdict(verdict);
+    } else if (verdict.status != Status::solved && verdict.status != Status::evicted) {
+      // The first rank to fail ends a plain mpirun's job, so rank 0 is given time to speak.
+      std::this_thread::sleep_for(std::chrono::seconds(1));
+    }
+    return static_cast<int>(verdict.status);
+  }
+
+  int operator()(const LaunchRequest& request) const {
+    if (origin_) throw Error(Status::bad_input, "launch starts mpirun itself: start it bare");
+    return Starter(request.destination)
+        .run({.argv = request.program, .ranks = request.ranks, .foreign = true});
+  }
+
+  int operator()(const TimelineRequest& request) const {
+    check_outputs({{request.trace}, {request.output}});
+    const std::string svg = trace::draw_svg(trace::read_timeline(request.trace), request.view);
+    if (request.output.empty()) return (*this)(launcher::Verdict{.output = svg});
+    formats::write_text_file(request.output, svg);
+    return 0;
+  }
+
+  template <class JobCommand>
+  int operator()(const JobCommand& request) const {
+    if (!origin_) return start(request);
+    if (origin_->rank == 0 && !origin_->survives_deaths && request.job.layout.checksums != 0) {
+      std::cerr << notice(
+          "warning: as started, this job ends at the first death. To survive, use\n  " +
+          launcher::mpirun_advice(argv_, origin_->size));
+    }
+    return take_part(request, *origin_);
+  }
+
+ private:
+  Words argv_;
+  std::optional<launcher::Origin> origin_ = launcher::origin();
+};
+
+int run(const Words& argv) {
+  const Dispatcher dispatch(argv);
+  const auto fail = [&](Status status, const std::string& cause) {
+    return dispatch(launcher::Verdict{.status = status, .message = notice(cause)});
+  };
+  try {
+    return std::visit(dispatch, parse_command_line({argv.begin() + 1, argv.end()}, version_text));
+  } catch (const Error& error) {
+    return fail(error.status(), error.what());
+  } catch (const std::bad_alloc&) {
+    return fail(Status::refused, "out of memory");
+  } catch (const std::exception& error) {
+    return fail(Status::refused, error.what());
+  }
+}
+
+}  // namespace
+}  // namespace hotlu::cli
+
+int main(int argc, char** argv) {
+  hotlu::launcher::act_as_keeper_if_asked(argc, argv);
+  return hotlu::cli::run({argv, argv + argc});
+}

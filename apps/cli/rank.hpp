@@ -1,0 +1,78 @@
+// A `hotlu` that is one rank of a job. All ranks make the same calls, and any of them may die.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+
+#include "apps/cli/files.hpp"
+#include "apps/cli/limits.hpp"
+#include "apps/cli/observer.hpp"
+#include "apps/cli/report.hpp"
+#include "apps/cli/request.hpp"
+#include "apps/cli/spools.hpp"
+#include "apps/formats/output_file.hpp"
+#include "apps/launcher/origin.hpp"
+#include "hotlu/hotlu.hpp"
+
+namespace hotlu::cli {
+
+/// What a command's work came to.
+struct Outcome {
+  Status status = Status::solved;
+  std::optional<Report> report;
+  /// X, if it was prepared: committing it is the last thing that can fail.
+  std::string output;
+  std::string ticket;
+  /// For standard output and standard error.
+  std::string results;
+  std::string message;
+};
+
+class Rank {
+ public:
+  Rank(const JobRequest& job, const launcher::Origin& origin, const launcher::Layout& layout);
+
+  /// Does the work, writes the job's files and gives its verdict. Returns the exit status.
+  int run(const std::function<Outcome()>& work);
+
+  Solver& solver() { return solver_; }
+  Observer& observer() { return observer_; }
+  formats::Author author() const { return {job_name_, solver_.rank()}; }
+  /// Solver::once, for work with nothing to tell.
+  void once(const std::function<void()>& work);
+
+  /// `input`, or a copy that every rank can read.
+  Input readable(const Input& input);
+  /// These throw on all ranks or on none. The job's own records are added to the outputs.
+  void check_files(const Files& files);
+  void check_memory(const Shape& shape, const Options& options);
+  /// Call it when the input has passed its checks: it empties an old events file.
+  void begin_events();
+
+  /// Factors A and, unless that fails, solves for the B that `make_b` then gives. Throws if the
+  /// status is none that a report can hold.
+  template <class T>
+  Solution<T> solve(const Matrix<T>& a, Index n, const Options& options,
+                    const std::function<Matrix<T>()>& make_b, const SolveOptions& solve_options);
+
+ private:
+  Setup setup(const launcher::Layout& layout);
+  void write_files(const Outcome& outcome);
+  int conclude(const Outcome& outcome);
+
+  JobRequest job_;
+  launcher::Origin origin_;
+  Room room_;
+  Spools spools_;
+  std::vector<std::string> copies_;
+  std::vector<std::string> outputs_;
+  std::string job_name_;
+  Observer observer_;
+  Solver solver_;  ///< Last, because it calls the observer for as long as it lives.
+};
+
+/// The files of a job: those of its command, and its report, events and trace.
+Files with_records(Files files, const JobRequest& job);
+
+}  // namespace hotlu::cli

@@ -1,0 +1,84 @@
+#include <fmt/format.h>
+
+#include "apps/cli/command_line.hpp"
+
+namespace hotlu::cli {
+namespace {
+
+class Line {
+ public:
+  Line(const std::string& command, const JobRequest& job) : words_{command} {
+    if (const auto& grid = job.layout.grid)
+      add("--grid", fmt::format("{}x{}", grid->rows, grid->cols));
+    add("--checksums", job.layout.checksums);
+    add("--spares", job.layout.spares);
+    add("--workers", job.layout.workers);
+    add("--nb", job.nb);
+    if (job.recovery == Recovery::stop) add("--recovery", "stop");
+    for (const std::string& fault : job.faults) add("--fail", fault);
+    add("--report", job.report).add("--events", job.events).add("--trace", job.trace);
+    flag("--quiet", job.quiet);
+  }
+
+  /// One word, so that neither mpirun nor the parser can take the value for an option.
+  Line& add(const std::string& option, const std::string& value) {
+    if (!value.empty()) words_.push_back(option + '=' + value);
+    return *this;
+  }
+
+  template <class Number>
+  Line& add(const std::string& option, std::optional<Number> value) {
+    return value ? add(option, fmt::to_string(*value)) : *this;
+  }
+
+  Line& flag(const std::string& option, bool set) {
+    if (set) words_.push_back(option);
+    return *this;
+  }
+
+  Line& order(Index n) {
+    words_.insert(words_.end(), {"-n", std::to_string(n)});
+    return *this;
+  }
+
+  /// mpirun takes a lone colon for the start of a second program.
+  Line& input(const Input& input, const std::string& name_option) {
+    if (input.path.empty()) return *this;
+    const bool looks_special = input.path == ":" || (input.path[0] == '-' && input.path != "-");
+    words_.push_back(looks_special ? "./" + input.path : input.path);
+    return add(name_option, input.name);
+  }
+
+  Words words() const { return words_; }
+
+ private:
+  Words words_;
+};
+
+}  // namespace
+
+Words to_words(const SolveRequest& request) {
+  return Line("solve", request.job)
+      .flag("--no-refine", !request.refine)
+      .add("--output", request.output)
+      .input(request.a, "--name-a")
+      .input(request.b, "--name-b")
+      .words();
+}
+
+Words to_words(const BenchRequest& request) {
+  return Line("bench", request.job).order(request.n).add("--output", request.output).words();
+}
+
+Words to_words(const HplRequest& request) {
+  return Line("hpl", request.job).input(request.settings, "--name").words();
+}
+
+Words to_words(const TuneRequest& request) {
+  return Line("tune", request.job)
+      .order(request.n)
+      .add("--budget", std::optional(request.budget))
+      .words();
+}
+
+}  // namespace hotlu::cli

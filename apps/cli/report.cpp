@@ -1,0 +1,123 @@
+#include "apps/cli/report.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+#include <nlohmann/json.hpp>
+
+#include "apps/cli/wording.hpp"
+#include "apps/hpl/matrix.hpp"
+
+namespace hotlu::cli {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+constexpr int format = 1;
+
+struct SourceName {
+  const char* field;
+  const char* words;
+};
+
+SourceName name_of(NbSource source) {
+  constexpr std::array<SourceName, 4> names{
+      {{"built_in", " (built in)"}, {"flag", ""}, {"tuning_file", " (tuned)"}, {"hpl_dat", ""}}};
+  return names.at(static_cast<std::size_t>(source));
+}
+
+Json or_null(std::optional<double> value) { return value ? Json(*value) : Json(nullptr); }
+
+Json json_of(const Report& report) {
+  const Result& result = report.result;
+  Json failures = Json::array();
+  for (const Failure& failure : result.failures) {
+    failures.push_back({{"rank", failure.rank},
+                        {"step", failure.step},
+                        {"pause_seconds", failure.pause_seconds},
+                        {"rebuild_seconds", or_null(failure.rebuild_seconds)}});
+  }
+  Json json{{"format", format},
+            {"status", cli::name_of(result.status)},
+            {"n", report.shape.n},
+            {"nrhs", report.shape.nrhs},
+            {"nb", result.nb},
+            {"nb_source", name_of(report.nb_source).field},
+            {"grid", {report.layout.grid.rows, report.layout.grid.cols}},
+            {"checksums", report.layout.checksums},
+            {"spares", report.layout.spares},
+            {"recovery", report.recovery == Recovery::hot ? "hot" : "stop"},
+            {"seconds", result.seconds},
+            {"gflops", report.gflops()},
+            {"residual", or_null(report.residual)},
+            {"rcond", or_null(result.rcond)},
+            {"refinements", report.refinements},
+            {"redundancy_left", result.redundancy_left},
+            {"settings", result.settings},
+            {"tasks", result.tasks},
+            {"failures", failures}};
+  if (!result.message.empty()) json["message"] = result.message;
+  for (const Report& test : report.tests) json["tests"].push_back(json_of(test));
+  return json;
+}
+
+}  // namespace
+
+double Report::gflops() const {
+  const bool ended = result.status == Status::solved || result.status == Status::inaccurate;
+  return ended && result.seconds > 0 ? hpl::flops(shape.n) / result.seconds / 1e9 : 0;
+}
+
+Norms norms_of(const std::vector<double>& vector) {
+  Norms norms;
+  for (const double value : vector) {
+    norms.largest = std::max(norms.largest, std::abs(value));
+    norms.sum += std::abs(value);
+  }
+  return norms;
+}
+
+std::string to_json(const Report& report) {
+  return json_of(report).dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
+}
+
+std::string summary_line(const std::string& label, const std::string& value) {
+  return fmt::format("{:<11}{}\n", label, value);
+}
+
+std::string summary(const Report& report) {
+  const Result& result = report.result;
+  const launcher::Layout& layout = report.layout;
+  std::string text = summary_line("status", std::string(cli::name_of(result.status)));
+  text += summary_line("system", fmt::format("N = {}, {}, {}", report.shape.n,
+                                             report.shape.is_complex ? "complex" : "real",
+                                             counted(report.shape.nrhs, "right-hand side")));
+  text += summary_line(
+      "layout", fmt::format("grid {}x{}, {}, {}, nb {}{}", layout.grid.rows, layout.grid.cols,
+                            counted(layout.checksums, "checksum"), counted(layout.spares, "spare"),
+                            result.nb, name_of(report.nb_source).words));
+  text += summary_line("time",
+                       fmt::format("{:.3f} s, {:.2f} Gflop/s", result.seconds, report.gflops()));
+  if (report.residual) {
+    text += summary_line("residual", fmt::format("{:.3g} (scaled as in HPL; below {} passes)",
+                                                 *report.residual, SolveOptions{}.threshold));
+  }
+  if (result.rcond) text += summary_line("rcond", fmt::format("{:.2e}", *result.rcond));
+  if (!result.failures.empty()) {
+    text += summary_line("failures", fmt::format("{} survived, redundancy left: {}",
+                                                 result.failures.size(), result.redundancy_left));
+  }
+  return text;
+}
+
+std::string condition_warning(const Result& result) {
+  if (!result.rcond || *result.rcond >= std::numeric_limits<double>::epsilon()) return "";
+  return notice(
+      fmt::format("warning: A is ill-conditioned (rcond = {:.1e}), so X may have no correct digits",
+                  *result.rcond));
+}
+
+}  // namespace hotlu::cli

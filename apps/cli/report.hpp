@@ -1,0 +1,58 @@
+// What became of a solve: the JSON report, and the summary that a person reads.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "apps/launcher/layout.hpp"
+#include "hotlu/types.hpp"
+
+namespace hotlu::cli {
+
+enum class NbSource { built_in, flag, tuning_file, hpl_dat };
+
+struct Shape {
+  Index n = 0;
+  Index nrhs = 1;
+  bool is_complex = false;
+};
+
+struct Report {
+  Result result;
+  Shape shape;
+  launcher::Layout layout;
+  Recovery recovery = Recovery::hot;
+  NbSource nb_source = NbSource::built_in;
+  std::optional<double> residual;
+  int refinements = 0;
+  std::vector<Report> tests;  ///< Of `hotlu hpl`: every test that was run.
+
+  /// HPL's count of operations over the time; 0 unless the solve ran to its end.
+  double gflops() const;
+};
+
+template <class T>
+Report report_of(const Solution<T>& solution, const Shape& shape, const launcher::Layout& layout,
+                 Recovery recovery, NbSource nb_source) {
+  const Result& result = solution;
+  return {result, shape, layout, recovery, nb_source, solution.residual, solution.refinements};
+}
+
+struct Norms {
+  double largest = 0;
+  double sum = 0;
+};
+
+Norms norms_of(const std::vector<double>& vector);
+
+std::string to_json(const Report& report);
+
+/// One line of a summary.
+std::string summary_line(const std::string& label, const std::string& value);
+std::string summary(const Report& report);
+
+/// Empty unless A is so close to singular that X may have no correct digit.
+std::string condition_warning(const Result& result);
+
+}  // namespace hotlu::cli

@@ -1,0 +1,83 @@
+// What a command line asks for.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "apps/launcher/layout.hpp"
+#include "apps/launcher/verdict.hpp"
+#include "apps/trace/timeline.hpp"
+#include "hotlu/types.hpp"
+
+namespace hotlu::cli {
+
+/// The options that concern only a process that launches a job.
+struct Destination {
+  std::string host_list;
+  std::string hostfile;
+  bool print_launch = false;
+};
+
+/// The options of every command that runs the solver. An empty path asks for no file.
+struct JobRequest {
+  Destination destination;
+  launcher::LayoutRequest layout;
+  std::optional<Index> nb;
+  Recovery recovery = Recovery::hot;
+  std::vector<std::string> faults;
+  std::string report;
+  std::string events;
+  std::string trace;
+  bool quiet = false;
+};
+
+struct Input {
+  std::string path;
+  std::string name;  ///< Set only if `path` is a spooled copy: what messages call it.
+};
+
+struct SolveRequest {
+  JobRequest job;
+  Input a;
+  Input b;
+  std::string output;
+  bool refine = true;
+};
+
+struct BenchRequest {
+  JobRequest job;
+  Index n = 0;
+  std::string output;
+};
+
+struct HplRequest {
+  JobRequest job;
+  Input settings{.path = "HPL.dat"};
+  bool dry_run = false;
+};
+
+struct TuneRequest {
+  JobRequest job;
+  Index n = 8000;
+  double budget = 60;
+};
+
+struct LaunchRequest {
+  Destination destination;
+  int ranks = 0;
+  std::vector<std::string> program;
+};
+
+struct TimelineRequest {
+  std::string trace;
+  std::string output;
+  trace::View view;
+};
+
+/// A Verdict stands for a command line that is answered already, such as --help.
+using Request = std::variant<launcher::Verdict, SolveRequest, BenchRequest, HplRequest, TuneRequest,
+                             LaunchRequest, TimelineRequest>;
+
+}  // namespace hotlu::cli

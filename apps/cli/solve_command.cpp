@@ -1,0 +1,195 @@
+// `hotlu solve` and `hotlu bench`, which differ in where their system comes from.
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "apps/cli/commands.hpp"
+#include "apps/cli/rank.hpp"
+#include "apps/cli/starter.hpp"
+#include "apps/cli/tuned.hpp"
+#include "apps/cli/wording.hpp"
+#include "apps/formats/matrix_file.hpp"
+#include "apps/formats/matrix_writer.hpp"
+#include "apps/hpl/matrix.hpp"
+
+namespace hotlu::cli {
+namespace {
+
+template <class T>
+struct System {
+  Shape shape;
+  Matrix<T> a;
+  std::function<Matrix<T>()> make_b;  ///< Called once A is factored.
+  bool refine = false;
+  bool estimate_condition = false;
+  /// The lines of the summary that are peculiar to this system.
+  std::function<std::string(const Solution<T>&)> remarks;
+};
+
+/// The headers of the files of A and B.
+struct SystemFiles {
+  SystemFiles(const Input& a_input, const Input& b_input) : a(a_input.path, a_input.name) {
+    a.require_square();
+    shape = {a.rows(), 1, a.is_complex()};
+    if (b_input.path.empty()) return;
+    b.emplace(b_input.path, b_input.name);
+    shape = {a.rows(), b->right_hand_side_count(a.rows()), a.is_complex() || b->is_complex()};
+  }
+
+  formats::MatrixFile a;
+  std::optional<formats::MatrixFile> b;
+  Shape shape;
+};
+
+void check_output_name(const std::string& output) {
+  if (!output.empty()) formats::output_format(output);
+}
+
+template <class T>
+Generated<T> column(std::vector<T> values) {
+  const Index n = std::ssize(values);
+  return {n, 1, [values = std::move(values)](Index row, Index, Block<T> block) {
+            std::copy_n(values.begin() + row, block.rows, block.data);
+          }};
+}
+
+/// Finds a fault in B's file now, and not after the factorization.
+template <class T>
+void read_through(const Matrix<T>& matrix) {
+  if (const auto* streamed = std::get_if<Streamed<T>>(&matrix)) {
+    streamed->scan([](Index, Index, T) {});
+  } else if (const auto* generated = std::get_if<Generated<T>>(&matrix)) {
+    const Index rows = generated->rows;
+    std::vector<T> values(static_cast<std::size_t>(rows * generated->cols));
+    generated->fill(0, 0, {values.data(), rows, generated->cols, rows});
+  }
+}
+
+template <class T>
+std::string distance_from_ones(const Solution<T>& solution) {
+  double error = 0;
+  for (const T value : solution.x) error = std::max(error, std::abs(value - T{1}));
+  return summary_line("error", fmt::format("{:.2e} (max |x - 1|, as b is A times ones)", error));
+}
+
+template <class T>
+System<T> system_in(const SystemFiles& files, bool refine, Rank& rank) {
+  const Index n = files.shape.n;
+  System<T> system{files.shape, files.a.matrix<T>(), {}, refine, true};
+  if (files.b) {
+    system.make_b = [b = *files.b, n] { return b.template right_hand_sides<T>(n); };
+    rank.once([&] { read_through(system.make_b()); });
+  } else {
+    system.make_b = [&rank, n] {
+      const Matrix<T> ones = column(std::vector<T>(static_cast<std::size_t>(n), T{1}));
+      return column(rank.solver().multiply(ones));
+    };
+    system.remarks = distance_from_ones<T>;
+  }
+  return system;
+}
+
+std::string hpl_norms(const Solution<double>& solution) {
+  const Norms x = norms_of(solution.x);
+  const Norms b = norms_of(hpl::random_vector(std::ssize(solution.x)));
+  const auto line = [](const char* label, double norm) {
+    return summary_line(label, fmt::format("{:.6f}", norm));
+  };
+  return line("||A||_oo", solution.norm_a) + line("||b||_oo", b.largest) +
+         line("||x||_oo", x.largest) + line("||x||_1", x.sum);
+}
+
+template <class T>
+Outcome solve(Rank& rank, const System<T>& system, const JobRequest& job,
+              const launcher::Layout& layout, const std::string& output) {
+  const Index n = system.shape.n;
+  Options options = options_for(job, layout);
+  options.estimate_condition = system.estimate_condition;
+  const NbSource nb_source = apply_tuning(rank, layout, n, options);
+  validate(setup_for(job, layout), options, layout.ranks(), n);
+  rank.begin_events();
+  const Solution<T> solution =
+      rank.solve<T>(system.a, n, options, system.make_b, {.refine = system.refine});
+
+  Outcome outcome{.status = solution.status, .output = output};
+  if (solution.status == Status::solved) {
+    outcome.ticket = rank.solver().once([&] {
+      const Block<const T> x{solution.x.data(), n, system.shape.nrhs, n};
+      return output.empty() ? "" : formats::prepare_matrix(output, rank.author(), x);
+    });
+  } else {
+    outcome.message = notice(solution.message);
+  }
+  Report& report =
+      outcome.report.emplace(report_of(solution, system.shape, layout, job.recovery, nb_source));
+  rank.observer().add_later_failures(report.result);
+  if (!solution.x.empty()) {
+    outcome.results = summary(report) + (system.remarks ? system.remarks(solution) : "");
+    outcome.message += condition_warning(solution);
+  }
+  return outcome;
+}
+
+}  // namespace
+
+int start(SolveRequest request) {
+  Starter starter(request.job.destination);
+  const launcher::Layout layout = starter.settle(request.job);
+  check_output_name(request.output);
+  if (!starter.only_prints()) {
+    check_outputs(with_records({{request.a.path, request.b.path}, {request.output}}, request.job));
+    starter.spool(request.a);
+    starter.spool(request.b);
+    const Shape shape = SystemFiles(request.a, request.b).shape;
+    starter.check_memory(shape, options_for(request.job, layout));
+  }
+  return starter.run(to_words(request), layout);
+}
+
+int start(BenchRequest request) {
+  const Starter starter(request.job.destination);
+  const launcher::Layout layout = starter.settle(request.job);
+  check_output_name(request.output);
+  if (!starter.only_prints()) check_outputs(with_records({{}, {request.output}}, request.job));
+  starter.check_memory({request.n}, options_for(request.job, layout));
+  return starter.run(to_words(request), layout);
+}
+
+int take_part(const SolveRequest& request, const launcher::Origin& origin) {
+  const JobRequest& job = request.job;
+  const launcher::Layout layout = launcher::layout_for_ranks(job.layout, origin.size);
+  check_output_name(request.output);
+  Rank rank(job, origin, layout);
+  return rank.run([&] {
+    const Input a = rank.readable(request.a);
+    const Input b = rank.readable(request.b);
+    rank.check_files({{a.path, b.path}, {request.output}});
+    std::optional<SystemFiles> headers;
+    rank.solver().everywhere([&] { headers.emplace(a, b); });
+    const SystemFiles& files = headers.value();
+    rank.check_memory(files.shape, options_for(job, layout));
+    if (files.shape.is_complex) {
+      return solve(rank, system_in<Complex>(files, request.refine, rank), job, layout,
+                   request.output);
+    }
+    return solve(rank, system_in<double>(files, request.refine, rank), job, layout, request.output);
+  });
+}
+
+int take_part(const BenchRequest& request, const launcher::Origin& origin) {
+  const JobRequest& job = request.job;
+  const launcher::Layout layout = launcher::layout_for_ranks(job.layout, origin.size);
+  check_output_name(request.output);
+  Rank rank(job, origin, layout);
+  return rank.run([&] {
+    const System<double> system{.shape = {request.n},
+                                .a = hpl::random_matrix(request.n),
+                                .make_b = [&] { return hpl::random_right_hand_side(request.n); },
+                                .remarks = hpl_norms};
+    rank.check_files({{}, {request.output}});
+    rank.check_memory(system.shape, options_for(job, layout));
+    return solve(rank, system, job, layout, request.output);
+  });
+}
+
+}  // namespace hotlu::cli

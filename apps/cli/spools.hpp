@@ -1,0 +1,24 @@
+// The copies of inputs that can be read only once.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "apps/cli/request.hpp"
+#include "apps/formats/spool.hpp"
+
+namespace hotlu::cli {
+
+bool needs_copy(const Input& input);
+
+class Spools {
+ public:
+  /// `input`, or a copy of it that lasts as long as this object. Other hosts cannot see this
+  /// one's temporary folder, so a copy that is `for_other_hosts` goes into the working folder.
+  Input readable(const Input& input, bool for_other_hosts);
+
+ private:
+  std::vector<formats::Spool> copies_;
+};
+
+}  // namespace hotlu::cli

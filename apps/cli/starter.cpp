@@ -1,0 +1,62 @@
+#include "apps/cli/starter.hpp"
+
+#include <limits>
+
+#include "apps/launcher/launch.hpp"
+#include "apps/launcher/machine.hpp"
+
+namespace hotlu::cli {
+namespace {
+
+launcher::Hosts hosts_of(const Destination& destination) {
+  if (!destination.host_list.empty() && !destination.hostfile.empty()) {
+    throw Error(Status::bad_input, "give --hosts or --hostfile, not both");
+  }
+  if (!destination.host_list.empty()) return launcher::parse_host_list(destination.host_list);
+  if (!destination.hostfile.empty()) return launcher::read_hostfile(destination.hostfile);
+  return launcher::allocated_hosts();
+}
+
+}  // namespace
+
+Starter::Starter(const Destination& destination)
+    : hosts_(hosts_of(destination)), only_prints_(destination.print_launch) {}
+
+launcher::Layout Starter::layout_for(const launcher::LayoutRequest& request) const {
+  return launcher::layout_for_cores(request, launcher::cores_of(hosts_));
+}
+
+launcher::Layout Starter::settle(JobRequest& job) const {
+  const launcher::Layout layout = layout_for(job.layout);
+  job.layout.grid = layout.grid;
+  job.layout.checksums = layout.checksums;
+  if (layout.workers > 0) job.layout.workers = layout.workers;
+  check_settings(job, layout);
+  return layout;
+}
+
+void Starter::spool(Input& input) { input = spools_.readable(input, !hosts_.empty()); }
+
+void Starter::check_memory(const Shape& shape, const Options& options) const {
+  if (!hosts_.empty() || only_prints_) return;
+  cli::check_memory(shape, options,
+                    {launcher::available_memory(), std::numeric_limits<int>::max()});
+}
+
+int Starter::run(const Words& words, const launcher::Layout& layout) const {
+  launcher::Job job{.argv = words,
+                    .ranks = layout.ranks(),
+                    .slot_size = layout.grid.rows,
+                    .spares = layout.spares};
+  job.argv.insert(job.argv.begin(), launcher::own_executable());
+  return run(job);
+}
+
+int Starter::run(launcher::Job job) const {
+  job.hosts = hosts_;
+  if (!only_prints_) return launcher::launch(job);
+  launcher::give_verdict({.output = launcher::printable_command(job) + '\n'});
+  return 0;
+}
+
+}  // namespace hotlu::cli

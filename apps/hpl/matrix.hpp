@@ -1,0 +1,22 @@
+// HPL's random system. It depends on neither the tile size nor the grid.
+#pragma once
+
+#include <vector>
+
+#include "hotlu/types.hpp"
+
+namespace hotlu::hpl {
+
+/// The first n columns of HPL's n x (n + 1) matrix [A|b].
+Generated<double> random_matrix(Index n);
+
+/// Its last column.
+Generated<double> random_right_hand_side(Index n);
+
+/// The same, whole.
+std::vector<double> random_vector(Index n);
+
+/// HPL's count of the operations in a solve of order n.
+double flops(Index n);
+
+}  // namespace hotlu::hpl

@@ -1,0 +1,46 @@
+// The pieces of the text that xhpl prints, which people's scripts parse.
+#pragma once
+
+#include <cstdint>
+#include <ctime>
+#include <optional>
+#include <string>
+
+#include "apps/formats/hpl_dat.hpp"
+
+namespace hotlu::hpl {
+
+struct Measurement {
+  double seconds = 0;
+  std::time_t started = 0;
+  std::time_t ended = 0;
+  std::optional<double> residual;  ///< Absent if the check is off.
+  bool passed = true;
+  double norm_a = 0;
+  double norm_b = 0;
+  double norm_x = 0;
+  double norm1_x = 0;
+};
+
+struct Tally {
+  std::int64_t passed = 0;
+  std::int64_t failed = 0;
+  std::int64_t skipped = 0;
+};
+
+/// The banner, the legend and the settings.
+std::string preamble(const formats::HplDat& settings, const std::string& version);
+
+/// One test: its header, its result line and its check.
+std::string test_result(const formats::HplRun& run, const Measurement& measurement);
+
+/// In place of a result: `outcome` is what became of the test, and `reason` is why.
+std::string test_notice(const formats::HplRun& run, const std::string& outcome,
+                        const std::string& reason);
+
+std::string closing(const Tally& tally, bool checked);
+
+/// The line of --dry-run, such as "N=1000 NB=64 P=2 Q=2".
+std::string describe(const formats::HplRun& run);
+
+}  // namespace hotlu::hpl

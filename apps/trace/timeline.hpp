@@ -1,0 +1,44 @@
+// What a trace shows, lane by lane, and its picture.
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace hotlu::trace {
+
+/// Times are in seconds from the trace's first event.
+struct Span {
+  std::string name;
+  double begin = 0;
+  double end = 0;
+};
+
+struct Mark {
+  std::string name;
+  int rank = 0;
+  double time = 0;
+};
+
+struct Timeline {
+  using Lanes = std::map<int, std::vector<Span>>;
+
+  std::map<int, Lanes> tasks;  ///< By rank and lane, in order of time.
+  std::vector<Mark> failures;  ///< In order of time.
+  double end = 0;
+};
+
+/// Reads the tasks and failures of a Chrome trace. Throws Error (bad_input).
+Timeline read_timeline(const std::string& path);
+
+struct View {
+  std::string title;
+  double from = 0;
+  std::optional<double> to;
+};
+
+/// Throws Error (bad_input) if the view is empty.
+std::string draw_svg(const Timeline& timeline, const View& view);
+
+}  // namespace hotlu::trace

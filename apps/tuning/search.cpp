@@ -1,0 +1,150 @@
+#include "apps/tuning/search.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <map>
+#include <numeric>
+#include <vector>
+
+namespace hotlu::tuning {
+namespace {
+
+// Multiples of the register blocks of OpenBLAS's kernels.
+constexpr std::array<Index, 15> tile_sizes{16,  24,  32,  48,  64,  96,  128, 160,
+                                           192, 224, 256, 320, 384, 512, 768};
+constexpr int usual_lookahead = 1;
+constexpr double tile_size_share = 0.75;  ///< Of the budget, if the lookahead is searched too.
+constexpr double clearly_slower = 1.08;   ///< One timing can be off by several percent.
+constexpr double worth_a_change = 0.99;
+constexpr std::size_t most_repeats = 7;
+constexpr double fewest_trials = 5;
+
+class Trials {
+ public:
+  explicit Trials(const std::function<Timing(Setting)>& run_trial) : run_trial_(run_trial) {}
+
+  void allow_until(double deadline) { deadline_ = deadline; }
+
+  /// False if there is no time for it.
+  bool run(Setting setting) {
+    if (runs_ > 0 && spent_ + spent_ / runs_ > deadline_) return false;
+    const Timing timing = run_trial_(setting);
+    spent_ += timing.cost;
+    ++runs_;
+    std::vector<double>& times = times_[setting];
+    times.insert(std::upper_bound(times.begin(), times.end(), timing.seconds), timing.seconds);
+    return true;
+  }
+
+  std::size_t count(Setting setting) const {
+    return times_.contains(setting) ? times_.at(setting).size() : 0;
+  }
+
+  /// The mean of the faster half, since a disturbance only ever slows a run down.
+  double seconds(Setting setting) const {
+    const std::vector<double>& times = times_.at(setting);
+    const auto half = static_cast<std::ptrdiff_t>(times.size() + 1) / 2;
+    return std::accumulate(times.begin(), times.begin() + half, 0.0) / static_cast<double>(half);
+  }
+
+  /// Those of the settings that were tried, fastest first.
+  std::vector<Setting> ranking(std::vector<Setting> settings) const {
+    std::erase_if(settings, [&](Setting setting) { return count(setting) == 0; });
+    std::stable_sort(settings.begin(), settings.end(),
+                     [&](Setting a, Setting b) { return seconds(a) < seconds(b); });
+    return settings;
+  }
+
+  /// Times once more the least tried of the three fastest. False if there is no time or no need.
+  bool repeat_a_leader(const std::vector<Setting>& settings) {
+    std::vector<Setting> leaders = ranking(settings);
+    leaders.resize(std::min<std::size_t>(leaders.size(), 3));
+    const Setting next = *std::min_element(
+        leaders.begin(), leaders.end(), [&](Setting a, Setting b) { return count(a) < count(b); });
+    return leaders.size() > 1 && count(next) < most_repeats && run(next);
+  }
+
+ private:
+  const std::function<Timing(Setting)>& run_trial_;
+  std::map<Setting, std::vector<double>> times_;
+  double deadline_ = 0;
+  double spent_ = 0;
+  int runs_ = 0;
+};
+
+std::vector<Setting> candidates(const Question& question) {
+  const int lookahead = question.lookahead.value_or(usual_lookahead);
+  if (question.nb) return {{*question.nb, lookahead}};
+  std::vector<Setting> settings;
+  for (const Index nb : tile_sizes) {
+    if (settings.empty() || 2 * nb * question.slots <= question.n)
+      settings.push_back({nb, lookahead});
+  }
+  return settings;
+}
+
+/// The time has one broad minimum. Strides outward from a good guess until it clearly rises, and
+/// then spends what is left on the neighbours of the best and on repeats.
+Setting search_tile_size(const Question& question, Trials& trials) {
+  const std::vector<Setting> settings = candidates(question);
+  const auto size = std::ssize(settings);
+  const auto at = [&](std::ptrdiff_t i) { return settings[static_cast<std::size_t>(i)]; };
+  const auto best = [&] { return trials.ranking(settings).front(); };
+  const auto try_new = [&](std::ptrdiff_t i) {
+    return i >= 0 && i < size && trials.count(at(i)) == 0 && trials.run(at(i));
+  };
+  const auto promising = [&](std::ptrdiff_t i) {
+    return trials.seconds(at(i)) < clearly_slower * trials.seconds(best());
+  };
+
+  const Index guess = std::clamp<Index>(question.n / 16, 32, 192);
+  const std::ptrdiff_t start = std::max<std::ptrdiff_t>(
+      0, std::count_if(settings.begin(), settings.end(), [&](Setting setting) {
+           return setting.nb <= guess;
+         }) - 1);
+  trials.run(at(start));
+  for (bool up = true, down = true; std::ptrdiff_t distance : {2, 4, 6, 8, 10}) {
+    up = up && try_new(start + distance) && promising(start + distance);
+    down = down && try_new(start - distance) && promising(start - distance);
+  }
+  for (bool more = true; more;) {
+    const std::ptrdiff_t i = std::find(settings.begin(), settings.end(), best()) - settings.begin();
+    more = try_new(i + 1) || try_new(i - 1) || trials.repeat_a_leader(settings);
+  }
+  return best();
+}
+
+Setting search_lookahead(Setting incumbent, Trials& trials) {
+  std::vector<Setting> settings{incumbent};
+  for (const int lookahead : {2, 3, 0}) {
+    const Setting setting{incumbent.nb, lookahead};
+    if (trials.run(setting)) settings.push_back(setting);
+  }
+  while (trials.repeat_a_leader(settings)) continue;
+  const Setting best = trials.ranking(settings).front();
+  return trials.seconds(best) < worth_a_change * trials.seconds(incumbent) ? best : incumbent;
+}
+
+}  // namespace
+
+Answer search(const Question& question, const std::function<Timing(Setting)>& run_trial) {
+  Trials trials(run_trial);
+  trials.allow_until(question.budget * (question.lookahead ? 1 : tile_size_share));
+  Setting best = search_tile_size(question, trials);
+  trials.allow_until(question.budget);
+  if (!question.lookahead) best = search_lookahead(best, trials);
+  return {best, trials.seconds(best)};
+}
+
+Index pilot_order(Index n) { return std::min<Index>(n, 2000); }
+
+Index affordable_order(Index n, double budget, double pilot_seconds) {
+  // A small run is slower per operation than a large one, so this errs towards more trials.
+  const double order = static_cast<double>(pilot_order(n)) *
+                       std::cbrt(std::max(budget, 0.0) / fewest_trials / pilot_seconds);
+  if (!(order < static_cast<double>(n))) return n;
+  return std::max(static_cast<Index>(order) / 100 * 100, std::min<Index>(n, 500));
+}
+
+}  // namespace hotlu::tuning

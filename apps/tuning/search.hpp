@@ -1,0 +1,47 @@
+// Which tile size and lookahead to time next, within a budget, on a machine whose timings are
+// noisy.
+#pragma once
+
+#include <compare>
+#include <functional>
+#include <optional>
+
+#include "hotlu/types.hpp"
+
+namespace hotlu::tuning {
+
+struct Setting {
+  Index nb = 0;
+  int lookahead = 0;
+
+  auto operator<=>(const Setting&) const = default;
+};
+
+struct Timing {
+  double seconds = 0;  ///< Of the factorization.
+  double cost = 0;     ///< Of the whole trial, as charged to the budget.
+};
+
+struct Question {
+  Index n = 0;
+  int slots = 1;                 ///< Q: each should have several tile columns.
+  double budget = 0;             ///< Seconds. One trial is made whatever it is.
+  std::optional<Index> nb;       ///< If given, it is not searched.
+  std::optional<int> lookahead;  ///< Likewise.
+};
+
+struct Answer {
+  Setting best;
+  double seconds = 0;
+};
+
+/// The trials depend on nothing but the timings, so ranks that share those make the same ones.
+Answer search(const Question& question, const std::function<Timing(Setting)>& run_trial);
+
+/// The order of the first, small run, which warms the job up and tells its speed.
+Index pilot_order(Index n);
+
+/// `n`, or a smaller order if too few trials of order `n` fit in the budget.
+Index affordable_order(Index n, double budget, double pilot_seconds);
+
+}  // namespace hotlu::tuning

@@ -1,0 +1,168 @@
+#include "apps/tuning/tuning_file.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include <cmath>
+#include <cstdlib>
+#include <filesystem>
+#include <fstream>
+#include <limits>
+#include <nlohmann/json.hpp>
+
+#include "apps/formats/output_file.hpp"
+
+namespace hotlu::tuning {
+namespace {
+
+namespace fs = std::filesystem;
+using Json = nlohmann::ordered_json;
+
+constexpr int format = 1;
+constexpr Index widest_extrapolation = 8;
+constexpr std::uintmax_t largest_file = 1 << 22;
+
+std::string variable(const char* name) {
+  const char* value = std::getenv(name);
+  return value ? value : "";
+}
+
+[[noreturn]] void damaged(const std::string& path, const std::string& cause) {
+  throw Error(Status::bad_input, "the tuning file " + path + " is damaged: " + cause);
+}
+
+Entry entry_from(const Json& json, const std::string& path) {
+  const auto whole = [&](const Json& value, const std::string& name, Index least, Index most) {
+    if (!value.is_number_integer() || value.get<Index>() < least || value.get<Index>() > most) {
+      damaged(path, name + " is out of range");
+    }
+    return value.get<Index>();
+  };
+  const auto count = [&](const Json& value, const std::string& name, int least) {
+    return static_cast<int>(whole(value, name, least, 1 << 20));
+  };
+  return {
+      .platform = {.cpu = json.at("cpu").get<std::string>(),
+                   .rows = count(json.at("grid").at(0), "grid", 1),
+                   .cols = count(json.at("grid").at(1), "grid", 1),
+                   .checksums = count(json.at("checksums"), "checksums", 0),
+                   .workers = count(json.at("workers"), "workers", 0)},
+      .n = whole(json.at("n"), "n", 1, std::numeric_limits<int>::max()),
+      .nb = whole(json.at("nb"), "nb", 1, 4096),
+      .lookahead = static_cast<int>(whole(json.at("lookahead"), "lookahead", 0, 64)),
+      .gflops = json.value("gflops", 0.0),
+  };
+}
+
+Json json_from(const Entry& entry) {
+  return {{"cpu", entry.platform.cpu},
+          {"grid", {entry.platform.rows, entry.platform.cols}},
+          {"checksums", entry.platform.checksums},
+          {"workers", entry.platform.workers},
+          {"n", entry.n},
+          {"nb", entry.nb},
+          {"lookahead", entry.lookahead},
+          {"gflops", entry.gflops}};
+}
+
+/// Keeps two tuners from losing each other's entry, where the file system has locks.
+class FolderLock {
+ public:
+  explicit FolderLock(const fs::path& folder)
+      : descriptor_(open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)) {
+    if (descriptor_ >= 0) flock(descriptor_, LOCK_EX);
+  }
+  ~FolderLock() {
+    if (descriptor_ >= 0) close(descriptor_);
+  }
+  FolderLock(const FolderLock&) = delete;
+  FolderLock& operator=(const FolderLock&) = delete;
+
+ private:
+  int descriptor_;
+};
+
+/// Empty if the file is damaged.
+std::optional<std::vector<Entry>> intact_entries(const std::string& path) {
+  try {
+    return read_entries(path);
+  } catch (const Error& error) {
+    if (error.status() != Status::bad_input) throw;
+    return std::nullopt;
+  }
+}
+
+}  // namespace
+
+std::string tuning_path() {
+  if (std::string path = variable("HOTLU_TUNING_FILE"); !path.empty()) return path;
+  // The XDG specification has a relative path ignored.
+  if (const std::string cache = variable("XDG_CACHE_HOME"); cache.starts_with('/')) {
+    return cache + "/hotlu/tuning.json";
+  }
+  const std::string home = variable("HOME");
+  return home.empty() ? "" : home + "/.cache/hotlu/tuning.json";
+}
+
+std::vector<Entry> read_entries(const std::string& path) {
+  std::error_code error;
+  if (!fs::exists(path, error) || fs::is_character_file(path, error)) return {};
+  if (!fs::is_regular_file(path, error)) damaged(path, "it is not a regular file");
+  if (fs::file_size(path, error) > largest_file) damaged(path, "it is too large");
+  std::ifstream file(path);
+  if (!file) damaged(path, "it cannot be read");
+  const Json json = Json::parse(file, nullptr, false);
+  if (!json.is_object()) damaged(path, "it is not a JSON object");
+  try {
+    const int found = json.at("format").get<int>();
+    if (found > format) {
+      throw Error(Status::refused, "the tuning file " + path + " has format " +
+                                       std::to_string(found) + ", which needs a later hotlu");
+    }
+    if (found != format || !json.at("entries").is_array()) damaged(path, "its format is unknown");
+    std::vector<Entry> entries;
+    for (const Json& entry : json.at("entries")) entries.push_back(entry_from(entry, path));
+    return entries;
+  } catch (const Json::exception&) {
+    damaged(path, "a field is missing or has the wrong type");
+  }
+}
+
+std::optional<Entry> nearest(const std::vector<Entry>& entries, const Platform& platform, Index n) {
+  const auto distance = [n](const Entry& entry) {
+    return std::abs(std::log(static_cast<double>(entry.n) / static_cast<double>(n)));
+  };
+  std::optional<Entry> best;
+  for (const Entry& entry : entries) {
+    if (entry.platform != platform || n > widest_extrapolation * entry.n) continue;
+    if (!best || distance(entry) < distance(*best)) best = entry;
+  }
+  return best;
+}
+
+void prepare_to_store(const std::string& path) {
+  if (path.empty()) {
+    throw Error(Status::refused, "there is no place for the tuning file: set HOTLU_TUNING_FILE");
+  }
+  std::error_code error;  // check_writable names the cause.
+  fs::create_directories(fs::absolute(path).parent_path(), error);
+  formats::check_writable(path);
+  intact_entries(path);
+}
+
+void store(const std::string& path, const Entry& entry) {
+  prepare_to_store(path);
+  const FolderLock lock(fs::absolute(path).parent_path());
+  const auto entries = intact_entries(path);
+  if (std::error_code error; !entries) fs::rename(path, path + ".damaged", error);
+  Json list = Json::array();
+  for (const Entry& old : entries.value_or(std::vector<Entry>{})) {
+    if (old.platform != entry.platform || old.n != entry.n) list.push_back(json_from(old));
+  }
+  list.push_back(json_from(entry));
+  const Json json{{"format", format}, {"entries", list}};
+  formats::write_text_file(path, json.dump(2, ' ', false, Json::error_handler_t::replace) + '\n');
+}
+
+}  // namespace hotlu::tuning
