@@ -3,6 +3,7 @@ include(GoogleTest)
 add_custom_target(unit_tests)
 add_custom_target(job_tests)
 
+add_subdirectory(support)
 add_subdirectory(kernels)
 add_subdirectory(runtime)
 add_subdirectory(codelets)
