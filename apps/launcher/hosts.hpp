@@ -28,6 +28,9 @@ Hosts read_hostfile(const std::string& path);
 /// or if it is this machine alone. For when the user names no hosts.
 Hosts allocated_hosts();
 
+/// Whether all ranks would run on this machine.
+bool is_this_machine(const Hosts& hosts);
+
 /// For each rank, an index into `cores`, which holds the cores of each host. The last `spares`
 /// ranks are spares, and the others form slots of `slot_size` consecutive ranks.
 std::vector<int> assign_ranks(const std::vector<int>& cores, int ranks, int slot_size, int spares);

@@ -16,10 +16,16 @@ struct Job {
   int spares = 0;     ///< The last ranks, which need no cores of their own.
   /// For `hotlu launch`: the program gives no verdict, so the exit statuses of its ranks decide.
   bool foreign = false;
+  /// Removed if the launcher is interrupted or killed, since their owner then cannot do it.
+  std::vector<std::string> temporary_files;
 };
 
 /// The absolute path of this program, for argv[0].
 std::string own_executable();
+
+/// mpirun and its options, up to the program. If the job runs on this machine alone, Open MPI keeps
+/// its files and shared memory in `scratch`, unless that is empty.
+std::vector<std::string> mpirun_command(const Job& job, const std::string& scratch = "");
 
 /// For --print-launch: a line that a POSIX shell runs as the same job, without the launcher.
 std::string printable_command(const Job& job);

@@ -1,6 +1,7 @@
 // The choice of grid, checksums, spares and workers, where the user has left them open.
 #pragma once
 
+#include <cstdint>
 #include <optional>
 #include <string_view>
 #include <vector>
@@ -32,6 +33,9 @@ Grid parse_grid(std::string_view text);
 /// For a job that is yet to be launched, on hosts with these cores (see `cores_of`). Its ranks
 /// come to the same layout if they are given its grid and checksums. Throws Error(bad_input).
 Layout layout_for_cores(const LayoutRequest& request, const std::vector<int>& cores);
+
+/// Throws Error(bad_input) unless hosts with these cores can run that many ranks.
+void check_rank_count(std::int64_t ranks, const std::vector<int>& cores);
 
 /// For a job that has `ranks` ranks already. Checksums that are not given are 1 if the ranks allow
 /// it, else 0; the ranks left over are spares. Throws Error(bad_input) if the request cannot fit.

@@ -23,4 +23,14 @@ void give_verdict(const Verdict& verdict);
 /// prints each `part` once, however many ranks give it. With no launcher this just prints.
 void give_output(int part, const std::string& output);
 
+/// Hold one while the Solver is constructed. MPI waits for ever for a rank that dies that early,
+/// and this lets the launcher tell, and end the job.
+class Starting {
+ public:
+  Starting();
+  ~Starting();
+  Starting(const Starting&) = delete;
+  Starting& operator=(const Starting&) = delete;
+};
+
 }  // namespace hotlu::launcher

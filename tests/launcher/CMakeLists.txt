@@ -1,0 +1,5 @@
+add_executable(launcher_mock mock.cpp)
+hotlu_configure(launcher_mock)
+set_target_properties(launcher_mock PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+target_compile_options(launcher_mock PRIVATE -O0)
+target_link_libraries(launcher_mock PRIVATE hotlu_launcher MPI::MPI_CXX)

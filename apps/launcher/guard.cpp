@@ -1,0 +1,137 @@
+#include "apps/launcher/guard.hpp"
+
+#include <fmt/core.h>
+#include <poll.h>
+#include <sys/prctl.h>
+#include <sys/signalfd.h>
+#include <sys/wait.h>
+
+#include <csignal>
+#include <filesystem>
+#include <fstream>
+
+#include "apps/launcher/text.hpp"
+
+namespace hotlu::launcher {
+namespace {
+
+namespace fs = std::filesystem;
+
+[[noreturn]] void become_program(const GuardOrders& orders, int output, int errors) {
+  // If the guard itself is killed, the keepers see mpirun go, and end their ranks.
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
+  dup2(output, STDOUT_FILENO);
+  dup2(errors, STDERR_FILENO);
+  if (!orders.reads_input) dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
+  for (int number = 1; number < NSIG; ++number) std::signal(number, SIG_DFL);
+  sigset_t none;
+  sigemptyset(&none);
+  sigprocmask(SIG_SETMASK, &none, nullptr);
+  execute(orders.program, orders.argv);
+  fmt::print(stderr, "hotlu: cannot run {}: {}\n", orders.program, std::strerror(errno));
+  _exit(1);
+}
+
+/// Reaps what has ended, and tells whether `program` was among that.
+bool reaped(pid_t program) {
+  bool found = false;
+  for (pid_t child = 0; (child = waitpid(-1, nullptr, WNOHANG)) > 0;) found |= child == program;
+  return found;
+}
+
+void wait_for_program_or_launcher(pid_t program, int lifeline, double courtesy_seconds) {
+  sigset_t child_ended;
+  sigemptyset(&child_ended);
+  sigaddset(&child_ended, SIGCHLD);
+  const Descriptor signals(signalfd(-1, &child_ended, SFD_NONBLOCK));
+  pollfd watched[] = {{lifeline, POLLIN, 0}, {signals.get(), POLLIN, 0}};
+  while (watched[0].revents == 0) {
+    if (reaped(program)) return;
+    poll(watched, 2, 1000);
+    const timespec at_once{};
+    sigtimedwait(&child_ended, nullptr, &at_once);
+  }
+  if (courtesy_seconds > 0) kill(program, SIGTERM);
+  for (int waited_ms = 0; waited_ms < courtesy_seconds * 1000 && !reaped(program);
+       waited_ms += 10) {
+    poll(nullptr, 0, 10);
+  }
+}
+
+pid_t parent_of(const fs::path& process) {
+  std::ifstream status(process / "status");
+  pid_t parent = 0;
+  for (std::string word; status >> word && word != "PPid:";) {
+  }
+  status >> parent;
+  return parent;
+}
+
+/// The orphans of each generation become our children, so only our own children are ever signalled,
+/// and a pid cannot have been reused.
+void kill_descendants() {
+  while (waitpid(-1, nullptr, WNOHANG) >= 0) {
+    std::vector<pid_t> children;
+    std::error_code error;
+    for (fs::directory_iterator it("/proc", error), end; it != end; it.increment(error)) {
+      const auto pid = to_number(it->path().filename().native());
+      if (pid && parent_of(it->path()) == getpid() && kill(*pid, SIGKILL) == 0) {
+        children.push_back(*pid);
+      }
+    }
+    if (children.empty()) return;
+    for (const pid_t child : children) waitpid(child, nullptr, 0);
+  }
+}
+
+[[noreturn]] void stand_guard(const GuardOrders& orders, Pipe& output, Pipe& errors,
+                              Pipe& lifeline) noexcept {
+  setsid();
+  prctl(PR_SET_NAME, "hotlu-guard");
+  prctl(PR_SET_CHILD_SUBREAPER, 1);
+  std::signal(SIGCHLD, SIG_DFL);
+  lifeline.writer.close();
+
+  const pid_t program = fork();
+  if (program == 0) become_program(orders, output.writer.get(), errors.writer.get());
+  output.writer.close();
+  errors.writer.close();
+  if (program > 0) {
+    wait_for_program_or_launcher(program, lifeline.reader.get(), orders.courtesy_seconds);
+  }
+  kill_descendants();
+
+  std::error_code ignored;
+  fs::remove_all(orders.scratch, ignored);
+  if (char farewell = 0; read(lifeline.reader.get(), &farewell, 1) != 1) {
+    for (const std::string& path : orders.orphans) fs::remove(path, ignored);
+  }
+  _exit(0);
+}
+
+}  // namespace
+
+Guard::Guard(const GuardOrders& orders) {
+  // The guard is born deaf, and stays so: only the end of the lifeline moves it.
+  sigset_t all, before;
+  sigfillset(&all);
+  sigprocmask(SIG_SETMASK, &all, &before);
+  pid_ = fork();
+  if (pid_ == 0) stand_guard(orders, output_, errors_, lifeline_);
+  sigprocmask(SIG_SETMASK, &before, nullptr);
+  if (pid_ < 0) throw_refusal("start a process");
+  output_.writer.close();
+  errors_.writer.close();
+}
+
+void Guard::finish(bool launcher_lives_on) {
+  if (pid_ < 0) return;
+  // We hold the reading end too, so this cannot fail or raise SIGPIPE.
+  if (launcher_lives_on) std::ignore = write(lifeline_.writer.get(), ".", 1);
+  lifeline_.writer.close();
+  while (waitpid(pid_, nullptr, 0) < 0 && errno == EINTR) {
+  }
+  pid_ = -1;
+}
+
+}  // namespace hotlu::launcher

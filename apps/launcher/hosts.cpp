@@ -1,0 +1,189 @@
+#include "apps/launcher/hosts.hpp"
+
+#include <fmt/core.h>
+
+#include <cctype>
+#include <climits>
+#include <map>
+#include <queue>
+
+#include "apps/launcher/machine.hpp"
+#include "apps/launcher/posix.hpp"
+#include "apps/launcher/text.hpp"
+
+namespace hotlu::launcher {
+namespace {
+
+constexpr int most_cores = 100'000;
+constexpr std::size_t largest_hostfile = std::size_t{64} << 20;
+
+[[noreturn]] void reject(std::string_view where, const std::string& cause) {
+  throw Error(Status::bad_input, fmt::format("{}: {}", where, cause));
+}
+
+std::string shown(std::string_view word) {
+  std::string text(word.substr(0, 60));
+  std::replace_if(
+      text.begin(), text.end(), [](unsigned char c) { return c < ' ' || c > '~'; }, '?');
+  return '"' + text + '"';
+}
+
+std::vector<std::string_view> words_of(std::string_view text, std::string_view separators) {
+  std::vector<std::string_view> words = split(text, separators);
+  std::erase(words, "");
+  return words;
+}
+
+int parse_cores(std::string_view text, std::string_view where) {
+  const int cores = to_number(text).value_or(0);
+  if (cores < 1 || cores > most_cores) {
+    reject(where, fmt::format("{} is not a number of cores from 1 to {}", shown(text), most_cores));
+  }
+  return cores;
+}
+
+/// "name" or "name:cores". The name goes to ssh, so it must not read as an option or a command.
+Host parse_host(std::string_view text, std::string_view where) {
+  const std::size_t colon = text.find(':');
+  const std::string_view name = text.substr(0, colon);
+  const auto is_legal = [](unsigned char c) {
+    return (c < 128 && std::isalnum(c) != 0) || c == '.' || c == '-' || c == '_' || c == '@';
+  };
+  if (name.empty() || name.starts_with('-') || !std::all_of(name.begin(), name.end(), is_legal)) {
+    reject(where, shown(name) + " is not a host name");
+  }
+  return {std::string(name),
+          colon == std::string_view::npos ? 0 : parse_cores(text.substr(colon + 1), where)};
+}
+
+/// If any name is repeated, the list names cores, not hosts.
+Hosts merge_repeats(const Hosts& entries, std::string_view where) {
+  if (entries.empty()) reject(where, "names no host");
+  Hosts hosts;
+  std::map<std::string_view, std::size_t> positions;
+  for (const Host& entry : entries) {
+    const auto [position, is_new] = positions.try_emplace(entry.name, hosts.size());
+    if (is_new) hosts.push_back({entry.name});
+    int& cores = hosts[position->second].cores;
+    cores = std::min(most_cores, cores + std::max(1, entry.cores));
+  }
+  return hosts.size() == entries.size() ? entries : hosts;
+}
+
+std::string read_text(const std::string& path) {
+  const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+  if (file.get() < 0) reject(path, std::strerror(errno));
+  std::string text;
+  char buffer[1 << 14];
+  for (ssize_t size = 0; (size = read(file.get(), buffer, sizeof buffer)) != 0;) {
+    if (size < 0) reject(path, std::strerror(errno));
+    text.append(buffer, static_cast<std::size_t>(size));
+    if (text.size() > largest_hostfile) reject(path, "is over 64 MiB, too large for a host file");
+  }
+  if (text.starts_with("\xEF\xBB\xBF")) return text.substr(3);
+  const bool big_endian = text.starts_with("\xFE\xFF");
+  if (!big_endian && !text.starts_with("\xFF\xFE")) return text;
+  // UTF-16. All that matters in the file is ASCII.
+  std::string narrow;
+  for (std::size_t i = 2; i + 1 < text.size(); i += 2) {
+    narrow += text[big_endian ? i : i + 1] == 0 ? text[big_endian ? i + 1 : i] : '?';
+  }
+  return narrow;
+}
+
+/// Hands out units of work, each to the host that it would leave least loaded for its cores.
+class Dealer {
+ public:
+  explicit Dealer(const std::vector<int>& cores) : cores_(cores), loads_(cores.size()) {}
+
+  /// The hosts of `count` units of `size` ranks.
+  std::vector<int> deal(int count, int size) {
+    using Bid = std::pair<double, std::size_t>;
+    const auto bid = [&](std::size_t host) {
+      return Bid(static_cast<double>(loads_[host] + size) / cores_[host], host);
+    };
+    std::priority_queue<Bid, std::vector<Bid>, std::greater<>> bids;
+    for (std::size_t host = 0; host < cores_.size(); ++host) bids.push(bid(host));
+    std::vector<int> ranks;
+    for (int unit = 0; unit < count; ++unit) {
+      const std::size_t host = bids.top().second;
+      bids.pop();
+      loads_[host] += size;
+      bids.push(bid(host));
+      ranks.insert(ranks.end(), static_cast<std::size_t>(size), static_cast<int>(host));
+    }
+    std::sort(ranks.begin(), ranks.end());
+    return ranks;
+  }
+
+ private:
+  std::vector<int> cores_;
+  std::vector<int> loads_;
+};
+
+}  // namespace
+
+Hosts parse_host_list(std::string_view list) {
+  Hosts entries;
+  for (const std::string_view entry : split(list, ",")) {
+    const std::vector<std::string_view> words = words_of(entry, " \t\n");
+    entries.push_back(parse_host(words.size() == 1 ? words.front() : entry, "--hosts"));
+  }
+  return merge_repeats(entries, "--hosts");
+}
+
+Hosts read_hostfile(const std::string& path) {
+  const std::string text = read_text(path);
+  const bool has_newlines = text.find('\n') != std::string::npos;
+  Hosts entries;
+  int number = 0;
+  for (const std::string_view line : split(text, has_newlines ? "\n" : "\r")) {
+    const std::string where = fmt::format("{}:{}", path, ++number);
+    const std::vector<std::string_view> words = words_of(line.substr(0, line.find('#')), " \t\r=");
+    if (words.empty()) continue;
+    Host host = parse_host(words.front(), where);
+    for (std::size_t i = 1; i < words.size(); i += 2) {
+      std::string key(words[i]);
+      for (char& c : key) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+      const bool is_count = key == "slots" || key == "cpu" || key == "count";
+      if ((!is_count && key != "max_slots" && key != "max-slots") || i + 1 == words.size()) {
+        reject(where, "expected slots=N after the host's name, not " + shown(words[i]));
+      }
+      const int cores = parse_cores(words[i + 1], where);
+      if (is_count || host.cores == 0) host.cores = cores;
+    }
+    entries.push_back(std::move(host));
+  }
+  return merge_repeats(entries, path);
+}
+
+bool is_this_machine(const Hosts& hosts) {
+  if (hosts.size() != 1) return hosts.empty();
+  char own_name[HOST_NAME_MAX + 1] = {};
+  gethostname(own_name, HOST_NAME_MAX);
+  const std::string& name = hosts.front().name;
+  return name == "localhost" || name == "127.0.0.1" || name == own_name ||
+         name == split(own_name, ".").front();
+}
+
+std::vector<int> assign_ranks(const std::vector<int>& cores, int ranks, int slot_size, int spares) {
+  const int busy = ranks - spares;
+  // Slots are split only if keeping them whole would leave half of the hosts idle.
+  const bool whole = busy % slot_size == 0 && 2 * (busy / slot_size) > std::ssize(cores);
+  const int unit = whole ? slot_size : 1;
+  Dealer dealer(cores);
+  std::vector<int> hosts = dealer.deal(busy / unit, unit);
+  for (const int host : dealer.deal(spares, 1)) hosts.push_back(host);
+  return hosts;
+}
+
+std::vector<int> cores_of(const Hosts& hosts) {
+  const int here = local_cores();
+  if (hosts.empty()) return {here};
+  std::vector<int> cores;
+  cores.reserve(hosts.size());
+  for (const Host& host : hosts) cores.push_back(host.cores > 0 ? host.cores : here);
+  return cores;
+}
+
+}  // namespace hotlu::launcher

@@ -1,0 +1,89 @@
+#include "apps/launcher/keeper.hpp"
+
+#include <fmt/core.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+
+#include <chrono>
+#include <csignal>
+
+#include "apps/launcher/job.hpp"
+#include "apps/launcher/launch.hpp"
+#include "apps/launcher/marks.hpp"
+#include "apps/launcher/posix.hpp"
+
+namespace hotlu::launcher {
+namespace {
+
+constexpr std::string_view keeper_flag = "--keep-rank";
+
+// Goes before each argument, or mpirun would act on those that look like its own: ":", "--mca".
+constexpr char shield = '+';
+
+[[noreturn]] void become_rank(const std::vector<std::string>& argv, pid_t keeper) {
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
+  if (getppid() != keeper) _exit(1);
+  sigset_t none;
+  sigemptyset(&none);
+  sigprocmask(SIG_SETMASK, &none, nullptr);
+  // A write to a dead peer's socket must not kill the writer, even before the library has started.
+  std::signal(SIGPIPE, SIG_IGN);
+  execute(argv.front(), argv);
+  fmt::print(stderr, "hotlu: cannot run {}: {}\n", argv.front(), std::strerror(errno));
+  _exit(static_cast<int>(Status::refused));
+}
+
+/// Returns the rank's wait status. mpirun may fork from a short-lived thread, which would trip
+/// PR_SET_PDEATHSIG, so the loss of the daemon is found by looking.
+int watch(pid_t rank, pid_t daemon, const sigset_t& signals) {
+  auto next_beat = std::chrono::steady_clock::now();
+  bool stopped = false;
+  for (;;) {
+    if (!stopped && std::chrono::steady_clock::now() >= next_beat) {
+      send_mark(Mark::Kind::alive);
+      next_beat = std::chrono::steady_clock::now() + std::chrono::seconds(beat_seconds);
+    }
+    const timespec pause{.tv_nsec = 250'000'000};
+    const int received = sigtimedwait(&signals, nullptr, &pause);
+    if (received == SIGTERM || received == SIGHUP || getppid() != daemon) kill(rank, SIGKILL);
+    for (int status = 0; waitpid(rank, &status, WNOHANG | WUNTRACED | WCONTINUED) == rank;) {
+      if (WIFEXITED(status) || WIFSIGNALED(status)) return status;
+      stopped = WIFSTOPPED(status);
+    }
+  }
+}
+
+}  // namespace
+
+std::vector<std::string> under_keeper(const std::vector<std::string>& argv) {
+  std::vector<std::string> command{own_executable(), std::string(keeper_flag)};
+  for (const std::string& argument : argv) command.push_back(shield + argument);
+  return command;
+}
+
+void act_as_keeper_if_asked(int argc, char** argv) {
+  if (argc < 3 || argv[1] != keeper_flag) return;
+  std::vector<std::string> command;
+  for (int i = 2; i < argc; ++i) command.emplace_back(argv[i] + (argv[i][0] == shield ? 1 : 0));
+
+  prctl(PR_SET_NAME, "hotlu-keeper");
+  std::signal(SIGCHLD, SIG_DFL);
+  sigset_t signals;
+  sigfillset(&signals);
+  sigprocmask(SIG_SETMASK, &signals, nullptr);
+  const pid_t daemon = getppid();
+  const pid_t keeper = getpid();
+  const pid_t rank = fork();
+  if (rank == 0) become_rank(command, keeper);
+  if (rank < 0) {
+    fmt::print(stderr, "hotlu: cannot start a rank: {}\n", std::strerror(errno));
+    send_mark(Mark::Kind::exited, static_cast<int>(Status::refused));
+  } else if (const int status = watch(rank, daemon, signals); WIFEXITED(status)) {
+    send_mark(Mark::Kind::exited, WEXITSTATUS(status));
+  } else {
+    send_mark(Mark::Kind::killed, WTERMSIG(status));
+  }
+  _exit(0);
+}
+
+}  // namespace hotlu::launcher

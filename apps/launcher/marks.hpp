@@ -1,0 +1,66 @@
+// How ranks and their keepers speak to the launcher. Under --enable-recovery mpirun hides exit
+// statuses, but it still carries standard error from every host, so marks travel in that.
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <variant>
+#include <vector>
+
+namespace hotlu::launcher {
+
+/// Holds a job's token, a random word that sets its marks apart from anything a program prints.
+inline constexpr const char* token_variable = "HOTLU_LAUNCH_TOKEN";
+/// Holds the width of the launcher's terminal, if it has one.
+inline constexpr const char* columns_variable = "HOTLU_LAUNCH_COLUMNS";
+
+/// A keeper sends `alive` this often, unless its rank is stopped.
+inline constexpr int beat_seconds = 2;
+
+struct Mark {
+  enum class Kind {
+    alive,
+    starting,
+    started,
+    output,   ///< `number` is the part, `text` is for standard output.
+    results,  ///< `text` is for standard output, if this rank's verdict comes first.
+    verdict,  ///< `number` is the status, `text` is for standard error.
+    exited,   ///< `number` is the exit status.
+    killed,   ///< `number` is the signal.
+  };
+  Kind kind = Kind::alive;
+  int rank = 0;
+  int number = 0;
+  std::string text;
+
+  bool operator==(const Mark&) const = default;
+};
+
+/// Lines that are each short enough to cross mpirun in one piece.
+std::vector<std::string> encode(const Mark& mark, std::string_view token);
+
+/// Sends a mark from this process's rank. Returns false if no launcher started it.
+bool send_mark(Mark::Kind kind, int number = 0, std::string text = "");
+
+/// Takes the marks out of mpirun's standard error.
+class MarkReader {
+ public:
+  explicit MarkReader(std::string_view token);
+
+  /// A mark, or the ordinary text between marks.
+  using Item = std::variant<std::string, Mark>;
+  /// `bytes` may end anywhere; the start of a mark is held back until the rest has come.
+  std::vector<Item> feed(std::string_view bytes);
+
+ private:
+  std::optional<Mark> decode(std::string_view line);
+
+  std::string prefix_;
+  std::string pending_;
+  std::map<std::pair<int, int>, std::string> unfinished_;  ///< By rank and kind.
+};
+
+}  // namespace hotlu::launcher

@@ -1,0 +1,59 @@
+#include "apps/launcher/noise.hpp"
+
+#include <algorithm>
+#include <array>
+#include <span>
+
+namespace hotlu::launcher {
+namespace {
+
+constexpr auto npos = std::string_view::npos;
+
+// Of lines that start with "[host:pid]" or "[time]".
+constexpr auto noisy_lines = std::to_array<std::string_view>({
+    "PMIX ERROR: BAD-PARAM in file",
+    "PMIX ERROR: UNREACHABLE in file",
+    ", errno = 3\n",  // A copy straight from the memory of a process that is gone.
+    "Connection reset by remote peer",
+    "Endpoint timeout",
+});
+
+// Of messages between two rules.
+constexpr auto noisy_banners = std::to_array<std::string_view>({
+    "noticed that process rank",
+    "Primary job  terminated normally",
+    "exiting improperly",
+    "ORTE has lost communication with a remote daemon",
+});
+
+constexpr std::string_view rule =
+    "--------------------------------------------------------------------------\n";
+
+bool mentions(std::string_view text, std::span<const std::string_view> phrases) {
+  return std::any_of(phrases.begin(), phrases.end(),
+                     [&](std::string_view phrase) { return text.find(phrase) != npos; });
+}
+
+}  // namespace
+
+std::string without_noise(std::string_view text) {
+  std::string kept;
+  while (!text.empty()) {
+    const std::size_t newline = text.find('\n');
+    std::string_view piece = text.substr(0, newline == npos ? npos : newline + 1);
+    std::size_t noise = npos;  // It may follow a progress bar, which ends in no newline.
+    if (const std::size_t closing = piece.ends_with(rule) ? text.find(rule, piece.size()) : npos;
+        closing != npos) {
+      const std::size_t opening = piece.size() - rule.size();
+      piece = text.substr(0, closing + rule.size());
+      if (mentions(piece, noisy_banners)) noise = opening;
+    } else if (mentions(piece, noisy_lines)) {
+      noise = piece.starts_with('[') ? 0 : piece.rfind('[');
+    }
+    kept += piece.substr(0, noise);
+    text.remove_prefix(piece.size());
+  }
+  return kept;
+}
+
+}  // namespace hotlu::launcher

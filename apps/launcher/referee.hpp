@@ -1,0 +1,64 @@
+// Decides, from the marks of a job and from the time, when it is over and what became of it.
+#pragma once
+
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "apps/launcher/marks.hpp"
+
+namespace hotlu::launcher {
+
+/// What the user is to see.
+struct Announcement {
+  std::string output;
+  std::string errors;
+
+  bool operator==(const Announcement&) const = default;
+};
+
+struct Outcome {
+  int status = 0;
+  std::string errors;  ///< The cause, if no rank has given it.
+};
+
+/// Times are seconds since the launch.
+class Referee {
+ public:
+  Referee(int ranks, bool foreign);
+
+  Announcement hear(const Mark& mark, double now);
+
+  /// Whether to end the job, though mpirun has not returned. It never does if a rank is stopped,
+  /// a host is lost, or ranks wait in MPI for one that has gone.
+  bool is_over(double now) const;
+
+  Outcome outcome() const;
+
+ private:
+  struct Rank {
+    std::optional<Mark> end;
+    double last_heard = 0;
+    std::string results;
+  };
+
+  Announcement hear_end(const Mark& mark, double now);
+  void end_by(double time);
+  std::string fates() const;
+
+  bool foreign_;
+  std::vector<Rank> ranks_;
+  std::size_t ended_ = 0;
+  std::set<int> parts_;
+  std::optional<int> status_;
+  bool has_verdict_ = false;
+  bool heard_any_ = false;
+  bool starting_ = false;
+  bool started_ = false;
+  std::optional<double> deadline_;
+  std::optional<double> first_end_;
+  std::optional<double> last_exit_;
+};
+
+}  // namespace hotlu::launcher
