@@ -97,7 +97,8 @@ std::string quoted_for_shell(const std::string& word) {
 std::string shell_line(std::vector<std::string> words, const std::vector<std::string>& argv) {
   words.insert(words.end(), argv.begin(), argv.end());
   std::string line;
-  for (const std::string& word : words) line += (line.empty() ? "" : " ") + quoted_for_shell(word);
+  for (const std::string& word : words) line += quoted_for_shell(word) + ' ';
+  line.pop_back();
   return line;
 }
 

@@ -46,7 +46,9 @@ class Interrupts {
   ~Interrupts() {
     for (std::size_t i = 0; i < signals.size(); ++i) sigaction(signals[i], &before_[i], nullptr);
     if (interruption == 0) return;
-    std::signal(interruption, SIG_DFL);
+    struct sigaction restored {};
+    sigaction(interruption, nullptr, &restored);
+    if (restored.sa_handler == SIG_IGN) std::signal(interruption, SIG_DFL);
     std::raise(interruption);
   }
   Interrupts(const Interrupts&) = delete;
@@ -166,8 +168,9 @@ std::optional<int> run(const Job& job, std::optional<int> columns, std::optional
     }
   }
   guard.finish(interruption == 0);
+  if (interruption != 0) return 128 + interruption;
   const Outcome outcome = referee.outcome();
-  if (interruption == 0) show({.errors = outcome.errors});
+  show({.errors = outcome.errors});
   return outcome.status;
 }
 
