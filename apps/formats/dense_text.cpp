@@ -19,11 +19,19 @@ constexpr int max_headings = 4;
 
 bool contains(std::string_view text, char c) { return text.find(c) != none; }
 
+/// Such as #N/A, #DIV/0! and #NAME?, in any language.
+bool starts_with_spreadsheet_error(std::string_view text) {
+  const std::string_view cell = text.substr(0, text.find_first_of(",;| \t"));
+  if (cell.size() < 3 || cell[0] != '#' || cell[1] < 'A' || cell[1] > 'Z') return false;
+  return cell == "#N/A" || cell == "#NV" || contains("!?", cell.back());
+}
+
 std::string_view without_comment(std::string_view line) {
   for (const char mark : {'#', '%'}) {
-    // Elsewhere the mark belongs to a cell, such as 5% or #N/A, which must not pass unnoticed.
+    // A mark that belongs to a cell, as in 5%, must not pass unnoticed.
     const std::size_t at = line.find(mark);
-    if (at == 0 || (at != none && is_blank(line[at - 1]))) line = trim(line.substr(0, at));
+    if (at == none || (at > 0 && !is_blank(line[at - 1]))) continue;
+    if (!starts_with_spreadsheet_error(line.substr(at))) line = trim(line.substr(0, at));
   }
   return line;
 }
@@ -56,29 +64,42 @@ Separator separator_of(std::string_view row) {
                                                                 : Separator::blanks;
 }
 
+/// Whether a cell is a number, or stands where a number is missing.
+bool is_datum(std::string_view cell) {
+  const std::string lower = lower_case(cell);
+  return starts_like_number(cell) || to_real(cell) || starts_with_spreadsheet_error(cell) ||
+         lower == "na" || lower == "n/a";
+}
+
 bool is_heading(std::string_view row) {
   Cells cells(row, separator_of(row));
   bool first = true;
   for (; const std::optional<std::string_view> cell = cells.next(); first = false) {
     // An empty corner means that rows have labels, which may look like numbers.
-    if (cell->empty() ? first : cell->find_first_of("0123456789+-.(") == 0 || to_real(*cell)) {
-      return false;
-    }
+    if (cell->empty() ? first : is_datum(*cell)) return false;
   }
   return true;
 }
 
-/// Passes over any headings, and returns the first row of numbers.
-std::string_view first_row(TextReader& text, const InputFile& file) {
+struct FirstRow {
+  std::string_view text;
+  std::string note;  ///< On the headings above it, if any.
+};
+
+/// Passes over any headings, to the first row of numbers.
+FirstRow first_row(TextReader& text, const InputFile& file) {
   std::optional<std::string_view> row = next_row(text);
   if (!row) file.fail("the file is empty: it holds no numbers");
-  const Index first_line = text.line_number();
-  const std::string first_text = quote(*row);
-  for (int headings = 0; row && headings <= max_headings; ++headings, row = next_row(text)) {
-    if (!is_heading(*row)) return *row;
+  if (!is_heading(*row)) return {*row};
+  const Index line = text.line_number();
+  const std::string heading = quote(*row);
+  for (int headings = 1; headings <= max_headings && (row = next_row(text)); ++headings) {
+    if (!is_heading(*row)) {
+      return {*row, fmt::format("line {} ({}) was read as a heading", line, heading)};
+    }
   }
-  file.fail(first_line,
-            "unknown format: expected Matrix Market, .npy or rows of numbers, found " + first_text);
+  file.fail(line,
+            "unknown format: expected Matrix Market, .npy or rows of numbers, found " + heading);
 }
 
 struct Dialect {
@@ -114,9 +135,11 @@ Dialect dialect_of_pairs(TextReader& text, std::string_view first) {
 
 Dialect dialect_of(const InputFile& file) {
   TextReader text(file);
-  const std::string_view row = first_row(text, file);
-  const Separator separator = separator_of(row);
-  return separator == Separator::comma ? dialect_of_pairs(text, row) : Dialect{separator};
+  const FirstRow row = first_row(text, file);
+  Dialect dialect{separator_of(row.text)};
+  if (dialect.separator == Separator::comma) dialect = dialect_of_pairs(text, row.text);
+  if (dialect.note.empty()) dialect.note = row.note;
+  return dialect;
 }
 
 /// Where the imaginary part of a number such as 1e-3-2e+5 starts, or 0 if that is all of it.
@@ -135,7 +158,7 @@ class Scan {
 
   /// Entries outside `bounds` are not passed on.
   Shape run(const EntrySink& sink, const Shape& bounds) {
-    std::optional<std::string_view> row = first_row(text_, file_);
+    std::optional<std::string_view> row = first_row(text_, file_).text;
     const Index first_line = text_.line_number();
     for (; row; row = next_row(text_), ++shape_.rows) {
       if (shape_.rows == max_rows) {
@@ -171,7 +194,7 @@ class Scan {
       if (after_empty) {
         text_.fail(fmt::format("the cell in column {} is empty; {}", col + 1,
                                shape_.rows == 0 && col == 0
-                                   ? "save the matrix without row and column labels"
+                                   ? "write 0 for a zero, and leave out row labels"
                                    : "write 0 for a zero"));
       }
       const Complex value = read_cell(*cell);
@@ -270,7 +293,7 @@ std::unique_ptr<Reader> open_dense_text(const SharedFile& file) {
   Shape shape = Scan(*file, dialect.separator).run(EntrySink(unused), Shape{});
   shape.note = dialect.note;
   shape.doubt = dialect.doubt;
-  if (shape.cols == 3 && shape.rows > 3) {
+  if (shape.note.empty() && shape.cols == 3 && shape.rows > 3) {
     shape.note = "if its lines are row, column and value, they need a Matrix Market header";
   }
   return std::make_unique<DenseTextReader>(file, std::move(shape), dialect.separator);

@@ -26,6 +26,9 @@ struct Header {
   Index entries = 0;  ///< Of Layout::coordinate.
 };
 
+/// How far down a banner is looked for below text that is not a comment.
+constexpr Index max_title_lines = 10;
+
 bool is_comment(std::string_view text) { return text.starts_with('%') || text.starts_with('#'); }
 
 std::optional<std::string_view> next_data_line(TextReader& text) {
@@ -41,18 +44,26 @@ void require_line_end(const TextReader& text, std::string_view rest, std::string
   }
 }
 
-/// The words after %%MatrixMarket, if that is among the comments that open the file.
+/// Read as dense text, what follows a damaged banner could pass for another matrix.
+bool resembles_banner(std::string_view lower) {
+  const auto has = [&](std::string_view text) {
+    return lower.find(text) != std::string_view::npos;
+  };
+  return has("%matrixmarket") ||
+         (lower.starts_with("%%") && (has(" matrix coordinate") || has(" matrix array")));
+}
+
+/// The words after %%MatrixMarket, if that comes before the first line of numbers.
 std::optional<std::string> find_banner(TextReader& text) {
-  for (auto line = text.next(); line && is_comment(*line); line = text.next()) {
+  for (auto line = text.next(); line && !starts_like_number(*line); line = text.next()) {
     const std::string lower = lower_case(*line);
     std::string_view rest = lower;
     rest.remove_prefix(std::min(rest.find_first_not_of("% \t"), rest.size()));
     if (take_word(rest) == "matrixmarket") return std::string(rest);
-    // Read as dense text, what follows a misspelt banner could pass for another matrix.
-    if (lower.starts_with("%%") && (lower.find(" matrix coordinate") != std::string::npos ||
-                                    lower.find(" matrix array") != std::string::npos)) {
+    if (resembles_banner(lower)) {
       text.fail("the banner must start with %%MatrixMarket, not " + quote(take_word(*line)));
     }
+    if (!is_comment(*line) && text.line_number() > max_title_lines) break;
   }
   return std::nullopt;
 }

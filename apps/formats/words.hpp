@@ -15,6 +15,10 @@ inline constexpr Index max_whole_number = 1'000'000'000'000'000;
 inline bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\v' || c == '\f'; }
 inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
+inline bool starts_like_number(std::string_view text) {
+  return text.substr(0, 1).find_first_of("0123456789+-.(") == 0;
+}
+
 inline std::string_view trim(std::string_view text) {
   while (!text.empty() && is_blank(text.front())) text.remove_prefix(1);
   while (!text.empty() && is_blank(text.back())) text.remove_suffix(1);
