@@ -128,7 +128,7 @@ Dialect dialect_of_pairs(TextReader& text, std::string_view first) {
       note = fmt::format("commas were read as decimal commas, as line {} ({}) is not two columns",
                          text.line_number(), quote(*row));
     }
-    text.real(number);
+    text.real(number, *row);  // Counts towards the limit on gzip.
   }
   return note.empty() ? Dialect{Separator::comma, "", doubt} : Dialect{Separator::blanks, note};
 }
@@ -206,7 +206,7 @@ class Scan {
 
   Complex read_cell(std::string_view cell) {
     const bool in_parentheses = cell.size() > 2 && cell.front() == '(' && cell.back() == ')';
-    if (!in_parentheses && is_digit(cell.back())) return read_real(cell);
+    if (!in_parentheses && is_digit(cell.back())) return read_real(cell, cell);
     const std::string_view inside = in_parentheses ? trim(cell.substr(1, cell.size() - 2)) : cell;
 
     if (inside.size() > 1 && contains("ijIJ", inside.back())) {
@@ -214,30 +214,30 @@ class Scan {
       const std::size_t split = imaginary_start(inside);
       std::string_view imaginary = inside.substr(split, inside.size() - 1 - split);
       if (imaginary.starts_with("+-")) imaginary.remove_prefix(1);  // Old NumPy writes 1+-2j.
-      return {split == 0 ? 0 : read_real(inside.substr(0, split)), read_real(imaginary)};
+      return {split == 0 ? 0 : read_real(inside.substr(0, split), cell),
+              read_real(imaginary, cell)};
     }
     // Fortran, C++ and Octave write (1.5,2). In a file with decimal commas it would be -1.5.
     if (const std::size_t comma = inside.find(',');
         in_parentheses && comma != none && separator_ != Separator::semicolon) {
       shape_.is_complex = true;
-      return {text_.real(trim(inside.substr(0, comma))),
-              text_.real(trim(inside.substr(comma + 1)))};
+      return {text_.real(trim(inside.substr(0, comma)), cell),
+              text_.real(trim(inside.substr(comma + 1)), cell)};
     }
-    return read_real(cell);
+    return read_real(cell, cell);
   }
 
-  double read_real(std::string_view number) {
+  double read_real(std::string_view number, std::string_view cell) {
     const std::size_t comma = number.find(',');
     if (comma == none) {
       if (point_.line == 0 && contains(number, '.')) remember(point_, number);
-      return text_.real(number);
+      return text_.real(number, cell);
     }
     with_point_ = number;
     with_point_[comma] = '.';
-    if (!to_real(with_point_)) return text_.real(number);
     if (comma_.line == 0) remember(comma_, number);
     commas_are_decimal_ = commas_are_decimal_ || !may_group_thousands(number, comma);
-    return text_.real(with_point_);
+    return text_.real(with_point_, cell);
   }
 
   static bool may_group_thousands(std::string_view number, std::size_t comma) {

@@ -170,8 +170,8 @@ std::optional<std::string_view> TextReader::next() {
   return std::nullopt;
 }
 
-double TextReader::real(std::string_view word) {
-  const std::optional<double> value = to_real(word);
+double TextReader::real(std::string_view number, std::string_view word) {
+  const std::optional<double> value = to_real(number);
   if (!value) {
     const bool has_comma = word.find(',') != std::string_view::npos;
     fail(quote(word) + " is not a number" +

@@ -26,7 +26,9 @@ class TextReader {
   Index line_number() const { return line_number_; }
 
   /// The finite value of a word of this line. Throws if it has none.
-  double real(std::string_view word);
+  double real(std::string_view word) { return real(word, word); }
+  /// The same for a number that was made from `word`, which is what messages show.
+  double real(std::string_view number, std::string_view word);
   /// The value of `word`, which messages call `what`. Throws unless it is whole and in the range.
   Index whole(std::string_view word, std::string_view what, Index least, Index most);
 
