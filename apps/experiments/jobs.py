@@ -26,7 +26,7 @@ BUILD = Path(__file__).resolve().parents[2] / "build"
 DEFAULT_HOTLU = BUILD / "bin" / "hotlu"
 
 _PROMPT_POLL_SECONDS = 0.002
-_LAZY_POLL_SECONDS = 0.05
+LAZY_POLL_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,7 @@ class Job:
         (directory / "command.txt").write_text(shlex.join(["env", *settings, *argv]) + "\n")
         self.events: list[Event] = []
         self.ranks: list[Process | None] = []  # Known from `start`; None if dead by then.
+        self.progress = 0.0  # The share of the panels that is factored.
         self._directory = directory
         self._bytes_read = 0
         self._started: float | None = None
@@ -142,7 +143,7 @@ class Job:
 
     def finish(self) -> Outcome:
         """Waits for the exit. A job that hangs is left as it is, until the `with` block ends."""
-        self.follow(lambda: False, _LAZY_POLL_SECONDS)
+        self.follow(lambda: False, LAZY_POLL_SECONDS)
         seconds = time.monotonic() - self._command.began
         status = self._command.wait(0)
         report = self._directory / "report.json"
@@ -170,11 +171,13 @@ class Job:
                 self._started = time.monotonic()
                 self.ranks = [self._command.member(pid) for pid in fields["pids"]]
                 self._peak_bytes = [0] * len(self.ranks)
+            elif name == "step":
+                self.progress = max(self.progress, (fields["step"] + 1) / fields["steps"])
             self.events.append(Event(name, fields, self.now()))
 
     def _sample_memory(self) -> None:
         if self.ranks and time.monotonic() >= self._next_sample:
-            self._next_sample = time.monotonic() + _LAZY_POLL_SECONDS
+            self._next_sample = time.monotonic() + LAZY_POLL_SECONDS
             self._peak_bytes = [max(peak, process.peak_bytes()) if process else peak
                                 for peak, process in zip(self._peak_bytes, self.ranks)]
 
