@@ -109,7 +109,7 @@ struct Dialect {
 };
 
 /// Rows such as 1,5 are two columns, or one with decimal commas. Looks for a row that tells.
-Dialect dialect_of_pairs(TextReader& text, std::string_view first) {
+Dialect dialect_of_pairs(TextReader& text, std::string_view first, Commas likely) {
   const std::string doubt = fmt::format(
       "line {}: {} is ambiguous; for two columns put a space after the comma, and for one number "
       "use a decimal point",
@@ -130,14 +130,16 @@ Dialect dialect_of_pairs(TextReader& text, std::string_view first) {
     }
     text.real(number, *row);  // Counts towards the limit on gzip.
   }
-  return note.empty() ? Dialect{Separator::comma, "", doubt} : Dialect{Separator::blanks, note};
+  if (!note.empty()) return {Separator::blanks, note};
+  if (likely == Commas::mark_decimals) return {Separator::blanks};
+  return {Separator::comma, "", likely == Commas::unknown ? doubt : ""};
 }
 
-Dialect dialect_of(const InputFile& file) {
+Dialect dialect_of(const InputFile& file, Commas likely) {
   TextReader text(file);
   const FirstRow row = first_row(text, file);
   Dialect dialect{separator_of(row.text)};
-  if (dialect.separator == Separator::comma) dialect = dialect_of_pairs(text, row.text);
+  if (dialect.separator == Separator::comma) dialect = dialect_of_pairs(text, row.text, likely);
   if (dialect.note.empty()) dialect.note = row.note;
   return dialect;
 }
@@ -172,6 +174,11 @@ class Scan {
       }
     }
     require_clear_commas();
+    if (comma_.line != 0 || (separator_ == Separator::semicolon && point_.line == 0)) {
+      shape_.commas = Commas::mark_decimals;
+    } else if (separator_ == Separator::comma) {
+      shape_.commas = Commas::separate_cells;
+    }
     return shape_;
   }
 
@@ -287,8 +294,8 @@ class DenseTextReader final : public StreamReader {
 
 }  // namespace
 
-std::unique_ptr<Reader> open_dense_text(const SharedFile& file) {
-  const Dialect dialect = dialect_of(*file);
+std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Commas likely) {
+  const Dialect dialect = dialect_of(*file, likely);
   const Streamed<double>::Visitor unused;
   Shape shape = Scan(*file, dialect.separator).run(EntrySink(unused), Shape{});
   shape.note = dialect.note;

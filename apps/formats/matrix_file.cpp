@@ -10,11 +10,11 @@
 namespace hotlu::formats {
 namespace {
 
-std::unique_ptr<Reader> open_reader(const SharedFile& file) {
+std::unique_ptr<Reader> open_reader(const SharedFile& file, Commas likely) {
   if (auto reader = open_npy(file)) return reader;
   reject_foreign_format(*file);
   if (auto reader = open_matrix_market(file)) return reader;
-  return open_dense_text(file);
+  return open_dense_text(file, likely);
 }
 
 [[noreturn]] void fail_shape(const Reader& reader, const std::string& cause) {
@@ -38,8 +38,11 @@ Streamed<T> column_from_row(Streamed<T> row) {
 
 }  // namespace
 
-MatrixFile::MatrixFile(const std::string& path, const std::string& name)
-    : reader_(open_reader(std::make_shared<const InputFile>(path, name))) {}
+MatrixFile::MatrixFile(const std::string& path, const std::string& name,
+                       const MatrixFile* companion)
+    : reader_(open_reader(
+          std::make_shared<const InputFile>(path, name),
+          companion != nullptr ? companion->reader_->shape().commas : Commas::unknown)) {}
 
 const std::string& MatrixFile::name() const { return reader_->file().name(); }
 Index MatrixFile::rows() const { return reader_->shape().rows; }

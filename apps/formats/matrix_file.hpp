@@ -17,7 +17,9 @@ class MatrixFile {
  public:
   /// Learns the shape in bounded memory: from the header, or, as dense text has none, by one pass.
   /// `path` must be a regular file (see Spool). Messages call it `name`, by default its path.
-  explicit MatrixFile(const std::string& path, const std::string& name = "");
+  /// For a B, pass its A as `companion`: that may tell whether a row such as 1,5 is one number.
+  explicit MatrixFile(const std::string& path, const std::string& name = "",
+                      const MatrixFile* companion = nullptr);
 
   const std::string& name() const;
   /// A Matrix Market vector and a one-dimensional array are one column.

@@ -10,6 +10,9 @@
 
 namespace hotlu::formats {
 
+/// What a file shows about the commas of whoever saved it.
+enum class Commas { unknown, separate_cells, mark_decimals };
+
 struct Shape {
   Index rows = 0;
   Index cols = 0;
@@ -18,6 +21,7 @@ struct Shape {
   std::string note;
   /// If set, the file might as well hold one column, and this is the message that says so.
   std::string doubt;
+  Commas commas = Commas::unknown;
 };
 
 /// Hands entries to a visitor of either scalar type, so that no parser needs to be a template.
@@ -72,7 +76,8 @@ class BlockReader : public Reader {
 /// These two return null if the file is in another format.
 std::unique_ptr<Reader> open_npy(const SharedFile& file);
 std::unique_ptr<Reader> open_matrix_market(const SharedFile& file);
-/// Dense text has no mark of its own, so it is tried last.
-std::unique_ptr<Reader> open_dense_text(const SharedFile& file);
+/// Dense text has no mark of its own, so it is tried last. `likely` decides where the file
+/// itself cannot.
+std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Commas likely);
 
 }  // namespace hotlu::formats

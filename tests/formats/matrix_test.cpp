@@ -114,6 +114,19 @@ TEST(DenseText, TellsAColumnWithDecimalCommasFromTwoColumns) {
       starts(refusal([&] { either.right_hand_side_count(2); }), "A: line 1: '1,5' is ambiguous"));
 }
 
+TEST(DenseText, ReadsTheCommasOfBAsThoseOfAIfBCannotTell) {
+  const auto b_beside = [](const std::string& a_bytes, const std::string& b_bytes = "1,5\n2,3\n") {
+    const MatrixFile a = opened(a_bytes);
+    return load(MatrixFile(MemoryFile(b_bytes).path(), "B", &a).right_hand_sides<double>(2)).values;
+  };
+  for (const char* a : {"1,5;2\n3;4\n", "1;2\n3;4\n", "1,5\t2\n3\t4\n"}) {
+    EXPECT_EQ(b_beside(a), (std::vector{1.5, 2.3})) << a;
+  }
+  EXPECT_EQ(b_beside("1,2\n3,4\n"), (std::vector<double>{1, 2, 5, 3}));
+  EXPECT_EQ(b_beside("1;2\n3;4\n", "1,5\n2,-3\n"), (std::vector<double>{1, 2, 5, -3}));
+  EXPECT_TRUE(starts(refusal([&] { b_beside("1 2\n3 4\n"); }), "B: line 1: '1,5' is ambiguous"));
+}
+
 TEST(DenseText, NamesTheLineAndTheCause) {
   expect_refused({
       {"1 2\n\n3\n", "line 3: the row has 1 value, but that in line 1 has 2"},

@@ -2,6 +2,8 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace hotlu::formats;
-  fuzz::check_matrix(fuzz::as_text(data, size), open_dense_text);
+  fuzz::check_matrix(fuzz::as_text(data, size), [](const SharedFile& file) {
+    return open_dense_text(file, Commas::mark_decimals);
+  });
   return 0;
 }
