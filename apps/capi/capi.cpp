@@ -54,18 +54,47 @@ int size_of(MPI_Comm communicator) {
   return size;
 }
 
-/// Calls `use` with the C++ matrix of the right scalar type, and keeps the result that it returns.
+/// Calls `use` with a value of the matrix's scalar type, and keeps the result that it returns.
 template <class Use>
-hotlu_status with_matrix(const hotlu_matrix* given, Grid grid, const Use& use) {
-  const hotlu_matrix matrix = capi::complete(given);
+hotlu_status with_scalar_of(const hotlu_matrix& matrix, const Use& use) {
   if (matrix.scalar == HOTLU_REAL) {
-    last_result.keep(use(capi::to_matrix<double>(matrix, grid)));
+    last_result.keep(use(double()));
   } else if (matrix.scalar == HOTLU_COMPLEX) {
-    last_result.keep(use(capi::to_matrix<Complex>(matrix, grid)));
+    last_result.keep(use(Complex()));
   } else {
     throw Error(Status::bad_input, "the scalar type is neither HOTLU_REAL nor HOTLU_COMPLEX");
   }
   return last_result.view().status;
+}
+
+template <class T>
+Result factor(hotlu_solver& self, const hotlu_matrix& a) {
+  return self.solver.factor(capi::to_matrix<T>(a, self.options.grid), self.options);
+}
+
+template <class T>
+Solution<T> solve(hotlu_solver& self, const Matrix<T>& b, double* x) {
+  Solution<T> solution = self.solver.solve(b, self.solve_options);
+  if (x != nullptr) std::ranges::copy(solution.x, reinterpret_cast<T*>(x));
+  return solution;
+}
+
+template <class T>
+Solution<T> gesv(hotlu_solver& self, const hotlu_matrix& a, const hotlu_matrix& b, double* x) {
+  if (b.scalar != a.scalar || b.rows != a.rows) {
+    throw Error(Status::bad_input, "A and B differ in their scalar type or their number of rows");
+  }
+  const std::vector<T> values = self.solver.gather(capi::to_matrix<T>(b, self.options.grid));
+  Solution<T> unsolved{factor<T>(self, a)};
+  if (unsolved.status != Status::solved) return unsolved;
+
+  const Block<const T> whole{values.data(), b.rows, b.cols, b.rows};
+  const auto fill = [whole](Index row, Index col, Block<T> block) {
+    for (Index j = 0; j < block.cols; ++j) {
+      std::copy_n(&whole(row, col + j), block.rows, &block(0, j));
+    }
+  };
+  return solve<T>(self, Generated<T>{b.rows, b.cols, fill}, x);
 }
 
 }  // namespace
@@ -94,20 +123,28 @@ void hotlu_destroy(hotlu_solver* solver) { delete solver; }
 hotlu_status hotlu_factor(hotlu_solver* solver, const hotlu_matrix* a) {
   return guarded([&] {
     hotlu_solver& self = required(solver, "solver");
-    return with_matrix(a, self.options.grid, [&]<class T>(Matrix<T> matrix) {
-      return self.solver.factor(std::move(matrix), self.options);
-    });
+    const hotlu_matrix of_a = capi::complete(a);
+    return with_scalar_of(of_a, [&]<class T>(T) { return factor<T>(self, of_a); });
   });
 }
 
 hotlu_status hotlu_solve(hotlu_solver* solver, const hotlu_matrix* b, double* x) {
   return guarded([&] {
     hotlu_solver& self = required(solver, "solver");
-    return with_matrix(b, self.options.grid, [&]<class T>(const Matrix<T>& matrix) {
-      Solution<T> solution = self.solver.solve(matrix, self.solve_options);
-      if (x != nullptr) std::ranges::copy(solution.x, reinterpret_cast<T*>(x));
-      return solution;
+    const hotlu_matrix of_b = capi::complete(b);
+    return with_scalar_of(of_b, [&]<class T>(T) {
+      return solve(self, capi::to_matrix<T>(of_b, self.options.grid), x);
     });
+  });
+}
+
+hotlu_status hotlu_gesv(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
+                        double* x) {
+  return guarded([&] {
+    hotlu_solver& self = required(solver, "solver");
+    const hotlu_matrix of_a = capi::complete(a);
+    const hotlu_matrix of_b = capi::complete(b);
+    return with_scalar_of(of_a, [&]<class T>(T) { return gesv<T>(self, of_a, of_b, x); });
   });
 }
 

@@ -2,7 +2,7 @@
  *
  *   pdgesv_(&n, &nrhs, a, &one, &one, desca, ipiv, b, &one, &one, descb, &info);
  *
- * has become the function solve() below. The 2 x 2 grid needs four ranks and its checksums two
+ * has become a call of hotlu_gesv. The 2 x 2 grid needs four ranks and its checksums two
  * more; any others are spares. Arguments are failures to inject:
  *
  *   hotlu launch -np 7 -- ./pdgesv_port kill:rank=1,step=3
@@ -65,14 +65,6 @@ static hotlu_matrix describe(int cols, local_array array) {
   return matrix;
 }
 
-/* Unlike pdgesv, this leaves a and b as they are, and gives the whole of x to every rank. */
-static hotlu_status solve(hotlu_solver* solver, local_array a, local_array b, double* x) {
-  const hotlu_matrix desca = describe(N, a);
-  const hotlu_matrix descb = describe(1, b);
-  const hotlu_status status = hotlu_factor(solver, &desca);
-  return status == HOTLU_SOLVED ? hotlu_solve(solver, &descb, x) : status;
-}
-
 static void tell(void* context, const hotlu_event* event) {
   (void)context;
   if (event->leader && event->text[0] != '\0') fprintf(stderr, "%s\n", event->text);
@@ -96,8 +88,12 @@ static hotlu_status run(hotlu_solver* solver, int rank) {
     b = distribute(1, b_at, rank);
   }
 
+  /* Unlike pdgesv, this leaves a and b as they are, and gives the whole of x to every rank. */
+  const hotlu_matrix desca = describe(N, a);
+  const hotlu_matrix descb = describe(1, b);
   double x[N];
-  hotlu_status status = solve(solver, a, b, x);
+  hotlu_status status = hotlu_gesv(solver, &desca, &descb, x);
+
   const hotlu_result* result = hotlu_last_result();
   if (status == HOTLU_SOLVED) {
     double error = 0;

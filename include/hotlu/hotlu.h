@@ -128,7 +128,7 @@ typedef struct hotlu_solver hotlu_solver;
 /* Such as "1.2.3". Needs no MPI job. */
 const char* hotlu_version(void);
 
-/* All ranks of the communicator call this, and then factor, solve and destroy in the same order.
+/* All ranks of the communicator call this, and then make the same calls in the same order.
  * MPI must run with MPI_THREAD_MULTIPLE. A process has one solver at a time. On failure, *solver
  * is NULL. */
 hotlu_status hotlu_create(MPI_Comm communicator, const hotlu_options* options,
@@ -145,6 +145,11 @@ hotlu_status hotlu_factor(hotlu_solver* solver, const hotlu_matrix* a);
  * column-major with no gaps, to `x`. A rank that does not want X passes NULL. */
 hotlu_status hotlu_solve(hotlu_solver* solver, const hotlu_matrix* b, double* x);
 
+/* Factors and solves, as pdgesv does. Unlike the two calls above, it copies B to all ranks first,
+ * so a block-cyclic B outlives a death in the factorization. The factors serve later solves. */
+hotlu_status hotlu_gesv(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
+                        double* x);
+
 /* What this rank does when a factorization starts. A failure may change it. */
 hotlu_status hotlu_get_role(const hotlu_solver* solver, hotlu_role* role);
 
@@ -152,8 +157,8 @@ hotlu_status hotlu_get_role(const hotlu_solver* solver, hotlu_role* role);
  * of the communicator. */
 hotlu_status hotlu_get_survivors(const hotlu_solver* solver, int* ranks, int* count);
 
-/* The outcome of this thread's last create, factor or solve, or of a later query that failed.
- * Never NULL; valid until the next such call. */
+/* The outcome of this thread's last call that returned a status; a query that succeeds leaves it
+ * alone. Never NULL, and valid until it is replaced. */
 const hotlu_result* hotlu_last_result(void);
 
 #ifdef __cplusplus
