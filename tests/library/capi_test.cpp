@@ -1,0 +1,229 @@
+#include <gmock/gmock.h>
+
+#include <array>
+#include <csignal>
+
+#include "hotlu/hotlu.h"
+#include "hotlu/hotlu.hpp"
+#include "tests/library/ranks.hpp"
+#include "tests/library/systems.hpp"
+
+namespace hotlu::test {
+namespace {
+
+using testing::Contains;
+using testing::ElementsAre;
+using testing::HasSubstr;
+
+using Handle = std::unique_ptr<hotlu_solver, decltype(&hotlu_destroy)>;
+
+hotlu_options one_by_two() {
+  hotlu_options options = HOTLU_OPTIONS_INIT;
+  options.grid_cols = 2;
+  options.nb = 8;
+  return options;
+}
+
+Handle create(const hotlu_options& options) {
+  hotlu_solver* solver = nullptr;
+  EXPECT_EQ(hotlu_create(MPI_COMM_WORLD, &options, &solver), HOTLU_SOLVED)
+      << hotlu_last_result()->message;
+  return {solver, hotlu_destroy};
+}
+
+template <class T>
+hotlu_matrix shaped(Index rows, Index cols) {
+  hotlu_matrix matrix = HOTLU_MATRIX_INIT;
+  matrix.rows = rows;
+  matrix.cols = cols;
+  matrix.scalar = std::is_same_v<T, Complex> ? HOTLU_COMPLEX : HOTLU_REAL;
+  return matrix;
+}
+
+template <class T>
+hotlu_matrix filled_from(Dense<T>& dense) {
+  hotlu_matrix matrix = shaped<T>(dense.rows, dense.cols);
+  matrix.context = &dense;
+  matrix.fill = [](void* context, Index row, Index col, Index rows, Index cols, double* block,
+                   Index stride) {
+    static_cast<Dense<T>*>(context)->copy_to(row, col,
+                                             {reinterpret_cast<T*>(block), rows, cols, stride});
+    return 0;
+  };
+  return matrix;
+}
+
+template <class T>
+hotlu_matrix described(const BlockCyclic<T>& array) {
+  hotlu_matrix matrix = shaped<T>(array.rows, array.cols);
+  matrix.row_major = array.row_major;
+  matrix.grid_rows = array.grid.rows;
+  matrix.grid_cols = array.grid.cols;
+  matrix.first_row = array.first_row;
+  matrix.first_col = array.first_col;
+  matrix.row_block = array.row_block;
+  matrix.col_block = array.col_block;
+  matrix.stride = array.stride;
+  matrix.local = reinterpret_cast<const double*>(array.local);
+  return matrix;
+}
+
+void expect_outcome(hotlu_status status, hotlu_status expected, const std::string& cause = "") {
+  EXPECT_EQ(status, expected) << hotlu_last_result()->message;
+  EXPECT_EQ(hotlu_last_result()->status, expected);
+  EXPECT_THAT(hotlu_last_result()->message, HasSubstr(cause));
+}
+
+TEST(CApi, NeedsNoJobToTellItsVersionOrRefuseACall) {
+  EXPECT_EQ(hotlu_version(), versions().hotlu);
+  hotlu_options options = one_by_two();
+  hotlu_solver* solver = nullptr;
+  expect_outcome(hotlu_create(MPI_COMM_WORLD, &options, &solver), HOTLU_BAD_INPUT, "MPI");
+  expect_outcome(hotlu_create(MPI_COMM_WORLD, nullptr, &solver), HOTLU_BAD_INPUT, "NULL");
+  expect_outcome(hotlu_create(MPI_COMM_WORLD, &options, nullptr), HOTLU_BAD_INPUT, "NULL");
+  for (const std::size_t size : {std::size_t{0}, sizeof options + 8}) {
+    options.size = size;
+    expect_outcome(hotlu_create(MPI_COMM_WORLD, &options, &solver), HOTLU_BAD_INPUT, "size");
+  }
+  expect_outcome(hotlu_factor(nullptr, nullptr), HOTLU_BAD_INPUT, "NULL");
+  expect_outcome(hotlu_solve(nullptr, nullptr, nullptr), HOTLU_BAD_INPUT, "NULL");
+  expect_outcome(hotlu_gesv(nullptr, nullptr, nullptr, nullptr), HOTLU_BAD_INPUT, "NULL");
+  expect_outcome(hotlu_get_role(nullptr, nullptr), HOTLU_BAD_INPUT, "NULL");
+  expect_outcome(hotlu_get_survivors(nullptr, nullptr, nullptr), HOTLU_BAD_INPUT, "NULL");
+  hotlu_destroy(nullptr);
+}
+
+TEST(CApi, GesvKeepsTheComplexArraysOfARankThatDiesWhileFactoring) {
+  on_ranks(4, {0}, [](int rank) {
+    const std::array<const char*, 2> faults = {"kill:rank=0,step=2", nullptr};
+    std::vector<hotlu_event_kind> kinds;
+    hotlu_options options = one_by_two();
+    options.faults = faults.data();
+    options.context = &kinds;
+    options.on_event = [](void* context, const hotlu_event* event) {
+      static_cast<decltype(kinds)*>(context)->push_back(event->kind);
+      if (event->kind == HOTLU_EVENT_STEP) {
+        EXPECT_EQ(event->steps, 6);
+      } else if (event->kind == HOTLU_EVENT_REPLACED) {
+        EXPECT_EQ(event->rank, 0);
+        EXPECT_THAT(event->text, HasSubstr("0"));
+      }
+    };
+    Handle solver = create(options);
+
+    const System<Complex> system(45, 2);
+    const LocalArray<Complex> a_array(system.a, {{2, 2}, 5, 3, false, 1, 0}, rank);
+    const LocalArray<Complex> b_array(system.b, {{1, 3}, 4, 1, true, 0, 2}, rank);
+    const hotlu_matrix a = described(a_array.description());
+    const hotlu_matrix b = described(b_array.description());
+    std::vector<Complex> x(system.x.values.size());
+    expect_outcome(hotlu_gesv(solver.get(), &a, &b, reinterpret_cast<double*>(x.data())),
+                   HOTLU_SOLVED);
+    system.expect_solved_by(x);
+
+    const hotlu_result& result = *hotlu_last_result();
+    EXPECT_LT(result.residual, 1);
+    EXPECT_GT(result.rcond, 1e-6);
+    EXPECT_GE(result.refinements, 2);
+    ASSERT_EQ(result.failure_count, 1);
+    EXPECT_EQ(result.failures[0]->rank, 0);
+    EXPECT_LT(result.failures[0]->pause_seconds, result.seconds);
+
+    std::array<int, 4> survivors{};
+    int count = 0;
+    EXPECT_EQ(hotlu_get_survivors(solver.get(), survivors.data(), &count), HOTLU_SOLVED);
+    EXPECT_THAT(std::vector(survivors.begin(), survivors.begin() + count), ElementsAre(1, 2, 3));
+
+    solver.reset();
+    for (const auto kind : {HOTLU_EVENT_START, HOTLU_EVENT_STEP, HOTLU_EVENT_FAILURE,
+                            HOTLU_EVENT_REPLACED, HOTLU_EVENT_REBUILT}) {
+      EXPECT_THAT(kinds, Contains(kind));
+    }
+  });
+}
+
+TEST(CApi, FactorsOnceAndSolvesManyTimesWithTheOptionsGiven) {
+  on_ranks(4, {1}, [](int rank) {
+    hotlu_options options = one_by_two();
+    options.refine = 0;
+    options.estimate_condition = 0;
+    options.threshold = 0;
+    const Handle solver = create(options);
+    hotlu_role role = HOTLU_DATA;
+    EXPECT_EQ(hotlu_get_role(solver.get(), &role), HOTLU_SOLVED);
+    EXPECT_EQ(role, rank < 2 ? HOTLU_DATA : rank == 2 ? HOTLU_CHECKSUM : HOTLU_SPARE);
+
+    Dense<double> whole = System<double>(45, 1).a;
+    const hotlu_matrix a = filled_from(whole);
+    expect_outcome(hotlu_factor(solver.get(), &a), HOTLU_SOLVED);
+    for (unsigned round = 0; round < 4; ++round) {
+      if (round == 2 && rank == 1) std::raise(SIGKILL);
+      System<double> system(45, 2, 10 + round);
+      const hotlu_matrix b = filled_from(system.b);
+      std::vector<double> x(system.x.values.size());
+      expect_outcome(hotlu_solve(solver.get(), &b, rank == 3 ? nullptr : x.data()), HOTLU_SOLVED);
+      if (rank != 3) system.expect_solved_by(x);
+    }
+    const hotlu_result& result = *hotlu_last_result();
+    EXPECT_EQ(result.failure_count, 1);
+    EXPECT_EQ(result.refinements, 0);
+    EXPECT_TRUE(std::isnan(result.residual));
+    EXPECT_TRUE(std::isnan(result.rcond));
+  });
+}
+
+TEST(CApi, MistakesAreStatusesAndLeaveTheSolverUsable) {
+  on_ranks(3, {}, [](int) {
+    hotlu_options options = one_by_two();
+    hotlu_solver* other = nullptr;
+    expect_outcome(hotlu_create(MPI_COMM_NULL, &options, &other), HOTLU_BAD_INPUT, "communicator");
+    options.checksums = 2;
+    expect_outcome(hotlu_create(MPI_COMM_WORLD, &options, &other), HOTLU_BAD_INPUT, "ranks");
+    options.checksums = 1;
+    const Handle solver = create(options);
+    expect_outcome(hotlu_create(MPI_COMM_WORLD, &options, &other), HOTLU_BAD_INPUT);
+    EXPECT_EQ(other, nullptr);
+
+    System<double> system(20, 1);
+    const hotlu_matrix a = filled_from(system.a);
+    const hotlu_matrix b = filled_from(system.b);
+    std::vector<double> x(20, -1);
+    expect_outcome(hotlu_solve(solver.get(), &b, x.data()), HOTLU_BAD_INPUT);
+
+    hotlu_matrix bad = a;
+    bad.fill = [](void*, Index, Index, Index, Index, double*, Index) { return 42; };
+    expect_outcome(hotlu_factor(solver.get(), &bad), HOTLU_BAD_INPUT, "returned 42");
+    bad.local = x.data();
+    expect_outcome(hotlu_factor(solver.get(), &bad), HOTLU_BAD_INPUT, "both");
+
+    Dense<double> zero{20, 20};
+    bad = filled_from(zero);
+    expect_outcome(hotlu_gesv(solver.get(), &bad, &b, x.data()), HOTLU_SINGULAR, "zero");
+
+    expect_outcome(hotlu_factor(solver.get(), &a), HOTLU_SOLVED);
+    Dense<Complex> complex{20, 1};
+    Dense<double> too_short{19, 1};
+    for (const hotlu_matrix& wrong : {filled_from(complex), filled_from(too_short)}) {
+      expect_outcome(hotlu_solve(solver.get(), &wrong, x.data()), HOTLU_BAD_INPUT);
+    }
+    EXPECT_THAT(x, testing::Each(-1));
+
+    expect_outcome(hotlu_solve(solver.get(), &b, x.data()), HOTLU_SOLVED);
+    system.expect_solved_by(x);
+  });
+}
+
+TEST(CApi, MpiWithoutThreadsIsRefused) {
+  on_ranks_without_mpi(3, {}, [](int) {
+    unsetenv("OMPI_MPI_THREAD_LEVEL");  // The launcher sets it, to spare programs this mistake.
+    MPI_Init(nullptr, nullptr);
+    const hotlu_options options = one_by_two();
+    hotlu_solver* solver = nullptr;
+    EXPECT_NE(hotlu_create(MPI_COMM_WORLD, &options, &solver), HOTLU_SOLVED);
+    EXPECT_THAT(hotlu_last_result()->message, HasSubstr("MPI_THREAD_MULTIPLE"));
+    MPI_Finalize();
+  });
+}
+
+}  // namespace
+}  // namespace hotlu::test

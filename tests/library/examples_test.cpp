@@ -1,0 +1,36 @@
+// An example checks its own answer, and exits with 0 only if it is right.
+#include <gmock/gmock.h>
+
+#include "tests/support/process.hpp"
+
+namespace hotlu::test {
+namespace {
+
+using testing::MatchesRegex;
+
+Ended launch(const std::string& example, int ranks, const std::string& faults) {
+  return run(command("launch -np " + std::to_string(ranks) + " --") +
+                 Words{HOTLU_BINARY_DIR "/examples/" + example} + words(faults),
+             {});
+}
+
+TEST(Examples, ThePortOfPdgesvSurvivesTheDeathOfARankThatHoldsPartsOfAAndB) {
+  const Ended ended = launch("pdgesv_port", 7, "kill:rank=0,step=3");
+  EXPECT_EQ(ended.status, 0) << ended;
+  EXPECT_THAT(ended.output, MatchesRegex("failures 1, residual [^\n]*\n"));
+}
+
+TEST(Examples, ScatteringMatchesItsAnalyticSolutionThroughAKill) {
+  const Ended ended = launch("scattering", 4, "kill:rank=0,step=4");
+  EXPECT_EQ(ended.status, 0) << ended;
+  EXPECT_THAT(ended.output, MatchesRegex("(direction [012]: failures 1, error [^\n]*\n){3}"));
+}
+
+TEST(Examples, TheStatusOfAFailedSolveIsThatOfTheJob) {
+  const Ended ended = launch("scattering", 3, "kill:rank=0,step=4 kill:rank=1,step=4");
+  EXPECT_EQ(ended.status, 4) << ended;
+  EXPECT_EQ(ended.output, "");
+}
+
+}  // namespace
+}  // namespace hotlu::test
