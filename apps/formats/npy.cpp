@@ -8,6 +8,7 @@
 #include <cmath>
 #include <cstring>
 #include <limits>
+#include <type_traits>
 
 #include "apps/formats/byte_stream.hpp"
 #include "apps/formats/npy_header.hpp"
@@ -111,7 +112,7 @@ class Elements {
 
   template <class T>
   void convert(const char* raw, Index count, T* out) const {
-    const Index step = Index{sizeof(T) / sizeof(double)} / header_.type.parts;
+    const Index step = (std::is_same_v<T, Complex> ? 2 : 1) / header_.type.parts;
     if (step > 1) std::fill_n(out, count, T{});
     decoder_(raw, count * header_.type.parts, reinterpret_cast<double*>(out), step);
   }
