@@ -64,6 +64,8 @@ void place_on_hosts(Command& command, const Job& job) {
   // No daemon starts or speaks for another, so that a lost host takes no other with it.
   command.mca("plm_rsh_no_tree_spawn", "1");
   command.mca("routed", "direct");
+  // Daemons that are told to end the job do so at once, before mpirun is killed.
+  command.mca("odls_base_sigkill_timeout", "0");
   // The seq mapper takes one name for each rank. One word a host keeps each word short.
   command.add({"--map-by", "seq"});
   int previous = -1;

@@ -23,6 +23,7 @@ constexpr auto noisy_banners = std::to_array<std::string_view>({
     "noticed that process rank",
     "Primary job  terminated normally",
     "exiting improperly",
+    "ORTE does not know how to route a message",
     "ORTE has lost communication with a remote daemon",
 });
 

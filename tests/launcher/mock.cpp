@@ -85,7 +85,7 @@ int main(int argc, char** argv) try {
     job.temporary_files = {std::string(file)};
   if (arguments[0] == "print") return std::puts(printable_command(job).c_str()) < 0 ? 1 : 0;
   if (arguments[0] != "capture") return launch(job);
-  const Captured captured = capture(job, 3.0);
+  const Captured captured = capture(job, to_number<double>(variable("MOCK_SECONDS")));
   std::cout << (captured.timed_out ? "timed out\n"
                                    : "captured " + captured.output + captured.errors);
   return captured.status;

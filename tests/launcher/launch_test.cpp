@@ -1,0 +1,145 @@
+// Real jobs of the mock program through the real mpirun.
+#include <gmock/gmock.h>
+
+#include <algorithm>
+#include <csignal>
+
+#include "tests/support/process.hpp"
+
+namespace hotlu::test {
+namespace {
+
+using ::testing::FieldsAre;
+using ::testing::HasSubstr;
+using ::testing::IsEmpty;
+using ::testing::StartsWith;
+
+const std::string mock_path = HOTLU_BINARY_DIR "/tests/bin/launcher_mock";
+
+Words mock(const std::string& line) { return Words{mock_path} + words(line); }
+
+/// Runs `script` in a shell, with the mock as $0.
+Words shell(const std::string& script) { return {"sh", "-c", script, mock_path}; }
+
+auto ends_with(int status, const std::string& output, const std::string& errors = "") {
+  return FieldsAre(status, output, errors, ::testing::_, ::testing::_);
+}
+
+class Launch : public ::testing::Test {
+ protected:
+  /// Waits for the ranks to have written `count` lines to the file "out".
+  bool ready(long count) const {
+    return eventually([&] {
+      const std::string text = folder.has("out") ? folder.read("out") : "";
+      return std::count(text.begin(), text.end(), '\n') >= count;
+    });
+  }
+
+  Scratch folder;
+};
+
+TEST_F(Launch, TheVerdictIsPrintedOnceAndADeathMakesNoNoise) {
+  EXPECT_THAT(
+      run(mock("launch 3 init signal=9@0 sleep=200 part=1 part=2 part=1 verdict=3"), folder),
+      ends_with(3, "part 1\npart 2\nresults\n", "message\n"));
+}
+
+TEST_F(Launch, LongVerdictsOfManyRanksDoNotMix) {
+  const Ended ended = run(mock("launch 6 init long=200000"), folder);
+  ASSERT_EQ(ended.output.size(), 200000);
+  EXPECT_EQ(ended.output.find_first_not_of(ended.output.front()), std::string::npos);
+  EXPECT_THAT(ended.errors, IsEmpty());
+}
+
+TEST_F(Launch, AStoppedRankDoesNotOutliveTheVerdict) {
+  EXPECT_THAT(run(mock("launch 2 init signal=19@1 verdict=0"), folder),
+              ends_with(0, "results\n", "message\n"));
+}
+
+TEST_F(Launch, NoVerdictIsNoSuccess) {
+  const Ended lost = run(mock("launch 2 init signal=9@0 verdict=6 exit=6"), folder);
+  EXPECT_EQ(lost.status, 4) << lost;
+  EXPECT_THAT(lost.errors, HasSubstr("rank 0 killed by signal 9"));
+  EXPECT_EQ(run(mock("launch 2 exit=0"), folder).status, 5);
+}
+
+TEST_F(Launch, ADeathBeforeMpiStartsDoesNotHang) {
+  const Ended ended = run(mock("launch 2 signal=9@1 init"), folder);
+  EXPECT_EQ(ended.status, 5) << ended;
+  EXPECT_THAT(ended.errors, StartsWith("hotlu: the job did not start: rank 1 killed"));
+}
+
+TEST_F(Launch, RealErrorsOfMpirunAreShown) {
+  const Ended broken = run(mock("launch 2 init"), folder, {{"OMPI_MCA_rmaps", "nonsense"}});
+  EXPECT_EQ(broken.status, 5) << broken;
+  EXPECT_THAT(broken.errors, HasSubstr("nonsense"));
+  const Ended absent = run(mock("launch 2 init"), folder, {{"PATH", folder.path()}});
+  EXPECT_EQ(absent.status, 5) << absent;
+  EXPECT_THAT(absent.errors, HasSubstr("cannot find Open MPI's mpirun"));
+}
+
+TEST_F(Launch, ArgumentsThatMpirunKnowsStillReachTheProgram) {
+  EXPECT_THAT(run(mock("launch 1 : --mca pml nonsense -np init verdict=0"), folder),
+              ends_with(0, "results\n", "message\n"));
+}
+
+TEST_F(Launch, ResultsLostToAFullDiskAreARefusal) {
+  EXPECT_EQ(run(shell("\"$0\" launch 1 verdict=0 >/dev/full"), folder).status, 5);
+}
+
+TEST_F(Launch, ThePrintedCommandRunsTheSameJob) {
+  EXPECT_THAT(run(shell("\"$0\" print 2 init 'say=a $b; c@1' | sh"), folder),
+              ends_with(0, "a $b; c\n"));
+}
+
+TEST_F(Launch, CaptureCollectsOrRunsOutOfTime) {
+  EXPECT_THAT(run(mock("capture 1 verdict=1"), folder, {{"MOCK_SECONDS", "60"}}),
+              ends_with(1, "captured results\nmessage\n"));
+  EXPECT_THAT(run(mock("capture 1 await=never"), folder, {{"MOCK_SECONDS", "1"}}),
+              ends_with(5, "timed out\n"));
+}
+
+TEST_F(Launch, AForeignProgramGetsThreadsAndInputAndOutlivesADeath) {
+  EXPECT_THAT(run(shell("echo input | \"$0\" foreign 2 init signal=9@1 threads echo"), folder),
+              ends_with(0, "multiple\ninput\n", "hotlu: rank 1 was killed by signal 9 (Killed)\n"));
+}
+
+TEST_F(Launch, AForeignProgramsFailureIsTheJobs) {
+  EXPECT_EQ(run(mock("foreign 2 init abort=7@1 barrier"), folder).status, 7);
+  EXPECT_EQ(run(mock("foreign 2 signal=9"), folder).status, 4);
+}
+
+TEST_F(Launch, UnderNohupAHangupChangesNothing) {
+  Process job(shell("exec nohup \"$0\" launch 2 init say=up await=go verdict=0 >out"), folder);
+  ASSERT_TRUE(ready(2));
+  kill(-job.pid(), SIGHUP);
+  folder.write("go", "");
+  EXPECT_EQ(job.wait().status, 0);
+  EXPECT_EQ(folder.read("out"), "up\nup\nresults\n");
+}
+
+class Interrupted : public Launch, public ::testing::WithParamInterface<int> {};
+
+TEST_P(Interrupted, LeavesNothingBehind) {
+  Process job(shell("exec \"$0\" launch 3 init variable=OMPI_MCA_orte_tmpdir_base signal=19@1 "
+                    "await=never >out"),
+              folder, {{"MOCK_TEMPORARY", folder.write("spool", "input")}});
+  ASSERT_TRUE(ready(3));
+  const std::filesystem::path scratch = words(folder.read("out")).back();
+  const auto is_segment = [](const std::filesystem::path& path) {
+    return path.filename().string().starts_with("vader_segment");
+  };
+  ASSERT_EQ(std::count_if(std::filesystem::directory_iterator(scratch), {}, is_segment), 3);
+
+  kill(-job.pid(), GetParam());
+  EXPECT_THAT(job.wait(), ends_with(128 + GetParam(), ""));
+  // Only a launcher that is killed outright cannot wait for the cleaning to be done.
+  EXPECT_TRUE(eventually([&] { return job.family().empty(); }, GetParam() == SIGKILL ? 30 : 0));
+  EXPECT_FALSE(std::filesystem::exists(scratch));
+  EXPECT_FALSE(folder.has("spool"));
+}
+
+INSTANTIATE_TEST_SUITE_P(Launch, Interrupted, ::testing::Values(SIGINT, SIGTERM, SIGHUP, SIGKILL));
+
+}  // namespace
+}  // namespace hotlu::test

@@ -1,0 +1,213 @@
+// What is settled before a job starts: the machine, the hosts, the layout and the command.
+#include <gmock/gmock.h>
+
+#include <sstream>
+
+#include "apps/launcher/job.hpp"
+#include "apps/launcher/layout.hpp"
+#include "apps/launcher/machine.hpp"
+#include "apps/launcher/origin.hpp"
+#include "tests/launcher/variables.hpp"
+
+namespace hotlu::launcher {
+namespace {
+
+using test::Environment;
+using test::Scratch;
+using test::Variables;
+using ::testing::AllOf;
+using ::testing::ElementsAre;
+using ::testing::EndsWith;
+using ::testing::FieldsAre;
+using ::testing::HasSubstr;
+using ::testing::Not;
+using ::testing::Optional;
+
+std::string complaint(const std::function<void()>& action) {
+  try {
+    action();
+  } catch (const Error& error) {
+    return error.status() == Status::bad_input ? error.what() : "another status";
+  }
+  return "no error";
+}
+
+std::string summary(const Layout& layout) {
+  std::ostringstream text;
+  text << layout.grid.rows << 'x' << layout.grid.cols << '+' << layout.checksums << " spares "
+       << layout.spares;
+  return text.str();
+}
+
+TEST(Layout, ASmallMachineTakesMoreRanksOnlyToMakeItsChecksumCheap) {
+  EXPECT_EQ(summary(layout_for_cores({.checksums = 0}, {2})), "1x1+0 spares 0");
+  EXPECT_EQ(summary(layout_for_cores({.checksums = 0, .workers = 1}, {2})), "1x2+0 spares 0");
+  EXPECT_EQ(summary(layout_for_cores({}, {2})), "1x4+1 spares 1");
+  EXPECT_EQ(summary(layout_for_cores({.checksums = 3}, {2})), "1x4+3 spares 3");
+}
+
+TEST(Layout, SyntheticHostsAreFilledWithinTheWorkerLimit) {
+  const Variables topology(Environment{{"HWLOC_SYNTHETIC", "package:2 core:32 pu:2"}});
+  ASSERT_THAT(cores_of({}), ElementsAre(64));
+  EXPECT_EQ(summary(layout_for_cores({}, cores_of({}))), "2x7+1 spares 1");
+  EXPECT_EQ(summary(layout_for_cores({.checksums = 0}, cores_of({}))), "2x8+0 spares 0");
+  EXPECT_THAT(cores_of({{"a", 8}, {"b"}}), ElementsAre(8, 64));
+}
+
+TEST(Layout, EveryDefaultFillsItsCoresAndItsRanksAgree) {
+  for (const std::size_t hosts : {1U, 2U, 3U, 16U, 1000U}) {
+    for (int cores = 1; cores <= 200; ++cores) {
+      for (int checksums = 0; checksums <= 3; ++checksums) {
+        const Layout layout = layout_for_cores({.checksums = checksums}, std::vector(hosts, cores));
+        SCOPED_TRACE(summary(layout));
+        ASSERT_GE(4 * (layout.ranks() - layout.spares), cores * static_cast<int>(hosts));
+        ASSERT_LE(layout.grid.rows, layout.grid.cols);
+        ASSERT_EQ(summary(layout_for_ranks({layout.grid, checksums}, layout.ranks())),
+                  summary(layout));
+      }
+    }
+  }
+}
+
+TEST(Layout, AHostHoldsOneSlotWhereThatIsPossible) {
+  EXPECT_EQ(summary(layout_for_cores({}, {2, 2, 2})), "1x2+1 spares 1");
+  EXPECT_EQ(summary(layout_for_cores({}, std::vector(9, 32))), "8x8+1 spares 1");
+  EXPECT_EQ(summary(layout_for_cores({}, std::vector(1024, 32))), "64x127+1 spares 1");
+}
+
+TEST(Layout, GivenRanksAreAllUsed) {
+  EXPECT_EQ(summary(layout_for_ranks({}, 1)), "1x1+0 spares 0");
+  EXPECT_EQ(summary(layout_for_ranks({}, 4)), "1x3+1 spares 0");
+  EXPECT_EQ(summary(layout_for_ranks({.spares = 2}, 14)), "2x5+1 spares 2");
+  EXPECT_EQ(summary(layout_for_ranks({.grid = Grid{2, 2}}, 5)), "2x2+0 spares 1");
+  EXPECT_EQ(summary(layout_for_ranks({.grid = Grid{2, 2}}, 9)), "2x2+1 spares 3");
+}
+
+TEST(Layout, WhatCannotBeIsNamed) {
+  EXPECT_THAT(parse_grid("2X3"), FieldsAre(2, 3));
+  for (const char* text : {"", "4", "0x2", "2x", "2x-1", "1x2x3", "2x3 ", "1x99999999999"}) {
+    EXPECT_THAT(complaint([&] { parse_grid(text); }), HasSubstr("--grid must be PxQ")) << text;
+  }
+  EXPECT_THAT(complaint([] { layout_for_cores({.checksums = -1}, {2}); }),
+              HasSubstr("--checksums"));
+  EXPECT_THAT(complaint([] {
+                layout_for_cores({Grid{99999, 99999}}, {2});
+              }),
+              HasSubstr("9999900001 ranks"));
+  EXPECT_THAT(complaint([] { layout_for_ranks({Grid{2, 2}, 1}, 5); }), HasSubstr("takes 6 ranks"));
+  EXPECT_THAT(complaint([] {
+                layout_for_ranks({Grid{2, 2}, 1, 0}, 7);
+              }),
+              HasSubstr("the job has 7"));
+}
+
+TEST(HostList, GivesNamesAndCores) {
+  EXPECT_THAT(parse_host_list("a, me@b.org:16"), ElementsAre(Host{"a"}, Host{"me@b.org", 16}));
+  EXPECT_THAT(parse_host_list("a,b,a"), ElementsAre(Host{"a", 2}, Host{"b", 1}));
+  for (const char* list : {"", "a,,b", "a:0", "a:x", "a b", "-oProxy", "a;b", "$(a)"}) {
+    EXPECT_THAT(complaint([&] { parse_host_list(list); }), HasSubstr("--hosts: ")) << list;
+  }
+}
+
+TEST(HostFile, IsReadHoweverItWasSaved) {
+  const Scratch folder;
+  const std::string text = "# caf\xE9\r\n\r\na\tSlots = 4 max_slots=8 # big\r\nb:2\r\nc";
+  std::string little = "\xFF\xFE", big = "\xFE\xFF";
+  for (const char c : text) little += {c, '\0'}, big += {'\0', c};
+  for (const std::string& saved : {text, "\xEF\xBB\xBF" + text, little, big}) {
+    EXPECT_THAT(read_hostfile(folder.write("hosts", saved)),
+                ElementsAre(Host{"a", 4}, Host{"b", 2}, Host{"c"}));
+  }
+}
+
+TEST(HostFile, ErrorsNameTheFileAndTheLine) {
+  const Scratch folder;
+  const auto reading = [&](const char* text) {
+    return complaint([&] { read_hostfile(folder.write("hosts", text)); });
+  };
+  EXPECT_THAT(reading("a\nb slots=many\n"), HasSubstr("hosts:2: \"many\" is not a number"));
+  EXPECT_THAT(reading("a b c\n"), HasSubstr("hosts:1: expected slots=N"));
+  EXPECT_THAT(reading("# none\n"), HasSubstr("names no host"));
+  EXPECT_THAT(complaint([&] { read_hostfile(folder / "absent"); }),
+              HasSubstr("absent: No such file"));
+  EXPECT_THAT(complaint([&] { read_hostfile(folder.path()); }), HasSubstr("Is a directory"));
+  EXPECT_THAT(complaint([&] { read_hostfile("/dev/zero"); }), HasSubstr("too large"));
+}
+
+TEST(Assignment, KeepsSlotsWholeAndSpreadsSpares) {
+  EXPECT_THAT(assign_ranks({8, 8, 8}, 8, 2, 2), ElementsAre(0, 0, 1, 1, 2, 2, 0, 1));
+  EXPECT_THAT(assign_ranks({8, 8, 8, 8}, 7, 2, 1), ElementsAre(0, 0, 1, 1, 2, 2, 3));
+  EXPECT_THAT(assign_ranks({4, 8}, 6, 2, 0), ElementsAre(0, 0, 1, 1, 1, 1));
+  EXPECT_THAT(assign_ranks({8, 8, 8, 8}, 8, 4, 0), ElementsAre(0, 0, 1, 1, 2, 2, 3, 3));
+}
+
+TEST(Slurm, TheAllocationGivesHostsAndCores) {
+  const Variables allocation({{"SLURM_JOB_NODELIST", "r[1-2]n[09-10],big,x[7,9]"},
+                              {"SLURM_JOB_CPUS_PER_NODE", "16(x4),64,2(x2)"},
+                              {"SLURM_CPUS_ON_NODE", "16"},
+                              {"HWLOC_SYNTHETIC", "core:8 pu:2"}});
+  EXPECT_THAT(allocated_hosts(),
+              ElementsAre(Host{"r1n09", 8}, Host{"r1n10", 8}, Host{"r2n09", 8}, Host{"r2n10", 8},
+                          Host{"big", 32}, Host{"x7", 1}, Host{"x9", 1}));
+  const Variables one_node({{"SLURM_JOB_NODELIST", "n3"}, {"SLURMD_NODENAME", "n3"}});
+  EXPECT_TRUE(allocated_hosts().empty());
+  const Variables damaged(Environment{{"SLURM_JOB_NODELIST", "n[3-"}});
+  EXPECT_THAT(complaint([] { allocated_hosts(); }), HasSubstr("SLURM_JOB_NODELIST"));
+}
+
+TEST(Origin, IsToldFromTheEnvironment) {
+  const Variables batch({{"SLURM_PROCID", "0"}, {"SLURM_NTASKS", "4"}});
+  EXPECT_FALSE(origin());
+  const Variables step({{"SLURM_PROCID", "2"}, {"SLURM_STEP_NUM_TASKS", "4"}});
+  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::srun, 2, 4, false)));
+  const Variables plain({{"OMPI_COMM_WORLD_RANK", "1"}, {"OMPI_COMM_WORLD_SIZE", "3"}});
+  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::mpirun, 1, 3, false)));
+  const Variables ours({{"OMPI_MCA_orte_enable_recovery", "1"},
+                        {"HOTLU_LAUNCH_TOKEN", "word"},
+                        {"HOTLU_LAUNCH_COLUMNS", "120"}});
+  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::launcher, 1, 3, true)));
+  EXPECT_EQ(terminal_width(), 120);
+}
+
+TEST(Machine, MemoryIsTheLeastThatAnyCgroupLeaves) {
+  const Scratch root;
+  for (const char* path : {"proc/self", "sys/fs/cgroup/job/step", "sys/fs/cgroup/memory/old"}) {
+    std::filesystem::create_directories(root / path);
+  }
+  root.write("proc/meminfo", "MemTotal: 9000 kB\nMemAvailable: 8000 kB\n");
+  EXPECT_EQ(available_memory(root.path()), 8000 * 1024);
+  root.write("proc/self/cgroup", "4:memory:/old\n0::/job/step\n");
+  root.write("sys/fs/cgroup/job/step/memory.max", "max\n");
+  root.write("sys/fs/cgroup/job/memory.max", "5000\n");
+  root.write("sys/fs/cgroup/job/memory.current", "3000\n");
+  root.write("sys/fs/cgroup/job/memory.stat", "anon 2300\ninactive_file 500\nactive_file 200\n");
+  EXPECT_EQ(available_memory(root.path()), 2700);
+  root.write("sys/fs/cgroup/memory/old/memory.limit_in_bytes", "1000\n");
+  root.write("sys/fs/cgroup/memory/old/memory.usage_in_bytes", "100\n");
+  EXPECT_EQ(available_memory(root.path()), 900);
+}
+
+TEST(Command, OneHostUsesSharedMemoryAndQuotesItsArguments) {
+  EXPECT_THAT(printable_command({.argv = {"/bin/app", "it's $HOME", ""}, .ranks = 3}),
+              AllOf(HasSubstr("--enable-recovery"), HasSubstr("--mca btl self,vader"),
+                    EndsWith("-np 3 /bin/app 'it'\\''s $HOME' ''")));
+}
+
+TEST(Command, SeveralHostsUseUcxAndGetTheUsersVariables) {
+  const Variables user({{"STARPU_SCHED", "lws"}, {"UCX_TLS", "rc,self"}});
+  EXPECT_THAT(
+      printable_command({{"app"}, 5, {{"a", 4}, {"b", 4}}, 2, 1}),
+      AllOf(HasSubstr("--mca pml ucx"), HasSubstr("--host a,a --host b,b --host a "),
+            HasSubstr("-x STARPU_SCHED "), HasSubstr("-x UCX_TLS "), Not(HasSubstr("UCX_TLS="))));
+}
+
+TEST(Command, TheUsersSettingsWinButAdviceIsWhole) {
+  const Variables user(
+      {{"OMPI_MCA_btl", "self,tcp"}, {"OMPI_MCA_hwloc_base_binding_policy", "core"}});
+  EXPECT_THAT(printable_command({{"app"}}),
+              AllOf(Not(HasSubstr("--mca btl ")), Not(HasSubstr("--bind-to"))));
+  EXPECT_THAT(mpirun_advice({"app"}, 4), AllOf(HasSubstr("--bind-to none"), EndsWith("-np 4 app")));
+}
+
+}  // namespace
+}  // namespace hotlu::launcher
