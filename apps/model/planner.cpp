@@ -1,0 +1,120 @@
+#include "apps/model/planner.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace hotlu::model {
+namespace {
+
+constexpr double most_deaths_per_layout = 1e9;
+
+/// Layouts are tried from below, because a poor one is rejected after a few short runs.
+Index next_after(Index count) { return count + 1 + count / 50; }
+
+Index default_runs(const Scenario& scenario, double chance) {
+  // About ten losses at the goal; more runs where they are cheap.
+  const double needed = 10 / (1 - chance);
+  const double cheap = std::clamp(2e6 / (1 + expected_deaths(scenario)), 1e3, 2e4);
+  return std::llround(std::max(needed, cheap));
+}
+
+class Search {
+ public:
+  Search(const Scenario& scenario, const Goal& goal)
+      : scenario_(scenario),
+        goal_(goal),
+        runs_(goal.runs.value_or(default_runs(scenario, goal.chance))),
+        simulator_(goal.seed) {}
+
+  Plan plan() {
+    if (!(goal_.checksums && goal_.spares) && runs_ < trials_to_show(goal_.chance)) {
+      throw Error(Status::bad_input,
+                  fmt::format("--runs: {} runs cannot show a chance of {}; that takes at least {}",
+                              runs_, goal_.chance, trials_to_show(goal_.chance)));
+    }
+    Plan found = fewest_checksums();
+    if (!found.reached) return simulate(found.scenario.layout, Effort::all_runs);
+    if (goal_.spares) return found;
+    Layout layout = found.scenario.layout;
+    for (layout.spares = 0; layout.spares < found.scenario.layout.spares;
+         layout.spares = next_after(layout.spares)) {
+      if (Plan leaner = simulate(layout, Effort::until_rejected); leaner.reached) return leaner;
+    }
+    return found;
+  }
+
+ private:
+  enum class Effort { until_rejected, all_runs };
+
+  Plan fewest_checksums() {
+    Layout layout{scenario_.layout.grid, goal_.checksums.value_or(0)};
+    // Beyond this, a second copy of the whole job would be the better buy.
+    const Index limit = goal_.checksums.value_or(std::max(layout.grid.cols, 8));
+    while (true) {
+      layout.spares = goal_.spares ? *goal_.spares : ample_spares(layout);
+      Plan plan = simulate(layout, Effort::until_rejected);
+      const bool hopeless = plan.tally.lost_to(Loss::launcher) == plan.tally.lost.count();
+      if (plan.reached || hopeless || layout.checksums == limit) return plan;
+      layout.checksums = std::min(next_after(layout.checksums), limit);
+    }
+  }
+
+  /// So many that they all but never run out, within reason.
+  Index ample_spares(const Layout& layout) const {
+    const Index limit = std::min(4 * layout.seats() + 64, most_ranks - layout.seats());
+    const auto clump = static_cast<double>(scenario_.hosts ? scenario_.hosts->ranks_each : 1);
+    Scenario trial = scenario_;
+    trial.layout = layout;
+    for (Index& spares = trial.layout.spares = 0; spares < limit; spares = next_after(spares)) {
+      const double deaths = expected_deaths(trial);
+      // Pauses make a run longer, and so give more ranks the time to die.
+      const double halts = deaths * (scenario_.timing.pause +
+                                     (scenario_.hosts ? scenario_.timing.heartbeat / clump : 0));
+      const double likely = deaths * (1 + halts / scenario_.timing.run);
+      if (static_cast<double>(spares) >= likely + 6 * (std::sqrt(likely * clump) + clump)) {
+        return spares;
+      }
+    }
+    return std::max<Index>(limit, 0);
+  }
+
+  Plan simulate(const Layout& layout, Effort effort) {
+    Plan plan{scenario_};
+    plan.scenario.layout = layout;
+    Tally& tally = plan.tally;
+    while (tally.runs() < runs_) {
+      simulator_.add_run(plan.scenario, tally);
+      if (effort == Effort::until_rejected && rejected(tally)) return plan;
+      if (tally.runs() == 32) check_cost(tally);
+    }
+    plan.reached = tally.chance().low >= goal_.chance;
+    return plan;
+  }
+
+  bool rejected(const Tally& tally) const {
+    return proportion(runs_ - tally.lost.count(), runs_).low < goal_.chance ||
+           rules_out(tally.finished.count(), tally.runs(), goal_.chance);
+  }
+
+  void check_cost(const Tally& tally) const {
+    const double deaths = tally.deaths.estimate().value;
+    if (deaths * static_cast<double>(runs_) <= most_deaths_per_layout) return;
+    throw Error(Status::bad_input,
+                fmt::format("--runs: {} runs with about {:.0f} deaths each are too many to simulate; "
+                            "give at most {:.0f}, and a --chance that so many can show",
+                            runs_, deaths, std::floor(most_deaths_per_layout / deaths)));
+  }
+
+  const Scenario& scenario_;
+  const Goal& goal_;
+  Index runs_;
+  Simulator simulator_;
+};
+
+}  // namespace
+
+Plan make_plan(const Scenario& scenario, const Goal& goal) { return Search(scenario, goal).plan(); }
+
+}  // namespace hotlu::model

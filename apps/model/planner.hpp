@@ -1,0 +1,36 @@
+// How many checksums and spares a job needs, by simulation.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "apps/model/scenario.hpp"
+#include "apps/model/simulator.hpp"
+
+namespace hotlu::model {
+
+/// Each simulated rank takes four bytes.
+inline constexpr Index most_ranks = 100'000'000;
+
+struct Goal {
+  double chance = 0.99;            ///< Of finishing, below 1.
+  std::optional<Index> checksums;  ///< What is not given is searched for.
+  std::optional<Index> spares;
+  std::optional<Index> runs;  ///< For each layout. By default enough to show `chance`.
+  std::uint64_t seed = 1;
+};
+
+struct Plan {
+  Scenario scenario;  ///< With the layout that was found or given.
+  Tally tally;
+  /// The whole confidence interval of the chance lies at or above the goal. If a search ends
+  /// without that, the layout is the most generous that it tried.
+  bool reached = false;
+};
+
+/// Finds the fewest checksums that reach the goal, then the fewest spares for those, each to
+/// within 2%. Of the scenario's layout only the grid counts. Throws Error(bad_input) if the runs
+/// are too few to show the chance, or would take more than a minute or so for one layout.
+Plan make_plan(const Scenario& scenario, const Goal& goal);
+
+}  // namespace hotlu::model
