@@ -1,3 +1,6 @@
-hotlu_library(hotlu_model SOURCES command.cpp equations.cpp USES CLI11::CLI11)
-# Optimizing CLI11's templates takes far longer than any command line takes to parse.
-set_source_files_properties(command.cpp PROPERTIES COMPILE_OPTIONS -O0)
+hotlu_library(hotlu_model
+  SOURCES calibration.cpp command.cpp equations.cpp figures.cpp json.cpp planner.cpp request.cpp
+          roster.cpp run.cpp simulator.cpp statistics.cpp study.cpp table.cpp
+  USES hotlu_formats hotlu_launcher hotlu_plot CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
+# Optimizing the templates of CLI11 and of JSON takes far longer than they ever run here.
+set_source_files_properties(calibration.cpp command.cpp json.cpp PROPERTIES COMPILE_OPTIONS -O0)

@@ -4,19 +4,82 @@
 #include <iostream>
 #include <memory>
 
-#include "apps/model/equations.hpp"
+#include "apps/formats/output_file.hpp"
+#include "apps/launcher/layout.hpp"
+#include "apps/model/study.hpp"
 
 namespace hotlu::model {
+namespace {
+
+constexpr const char* examples = R"(Examples:
+  hotlu model --processors 1e6 --ratio 100 --mttf-years 10 --plot model.svg
+  hotlu model --grid 100x100 -n 2e7 --gflops 1000 --mttf-years 5 --chance 0.99
+  hotlu model --report trial.json --grid 32x32 -n 1e6 --checksums 2 --spares 8)";
+
+struct Invocation {
+  Request request;
+  bool json = false;
+  std::optional<std::string> plot;
+};
+
+void add_numbers(CLI::App& command, std::span<const NumberOption> options, const std::string& group,
+                 Request& request) {
+  for (const NumberOption& option : options) {
+    command
+        .add_option_function<std::string>(
+            std::string(option.name),
+            [&option, &request](const std::string& text) { option.set(request, text); },
+            std::string(option.help))
+        ->type_name(option.kind == NumberOption::Kind::whole ? "INT" : "NUMBER")
+        ->group(group);
+  }
+}
+
+void run(const Invocation& invocation) {
+  if (invocation.plot) formats::check_writable(*invocation.plot);
+  const Study study = make_study(invocation.request);
+  if (invocation.plot) formats::write_text_file(*invocation.plot, as_svg(study.machine));
+  std::cout << (invocation.json ? as_json(study) : as_table(study)) << std::flush;
+  if (!std::cout) throw Error(Status::refused, "cannot write to standard output");
+}
+
+}  // namespace
 
 void add_command(CLI::App& app, int& exit_status) {
-  auto machine = std::make_shared<Machine>();
-  CLI::App* command = app.add_subcommand("model", "Efficiency and survival odds at any scale");
-  command->add_option("--processors", machine->processors);
-  command->add_option("--ratio", machine->ratio);
-  command->add_option("-n", machine->n);
-  command->callback([machine, &exit_status] {
-    std::cout << "stop and wait " << stop_and_wait_efficiency(*machine) << "\nhot replacement "
-              << hot_efficiency(*machine) << '\n';
+  auto invocation = std::make_shared<Invocation>();
+  Request& request = invocation->request;
+  CLI::App& command = *app.add_subcommand("model", "Efficiency and survival odds at any scale");
+  command.footer(examples);
+
+  command.add_flag("--json", invocation->json, "Print one JSON object, not a table");
+  command
+      .add_option_function<std::string>(
+          "--plot",
+          [&plot = invocation->plot](const std::string& path) {
+            if (path.empty()) throw Error(Status::bad_input, "--plot needs the name of a file");
+            plot = path;
+          },
+          "Draw the paper's Figures 1 and 8 as SVG")
+      ->type_name("FILE");
+  add_numbers(command, machine_options(), "Machine", request);
+
+  const std::string planner = "Planner (any of these simulates whole runs)";
+  command
+      .add_option_function<std::string>(
+          "--grid",
+          [&request](const std::string& text) { request.grid = launcher::parse_grid(text); },
+          "The data grid [square]")
+      ->type_name("PxQ")
+      ->group(planner);
+  command
+      .add_option("--report", request.reports,
+                  "Read speed, pause and rebuild time from real runs' reports")
+      ->type_name("FILE")
+      ->group(planner);
+  add_numbers(command, planner_options(), planner, request);
+
+  command.callback([invocation, &exit_status] {
+    run(*invocation);
     exit_status = 0;
   });
 }

@@ -14,7 +14,7 @@ struct Machine {
   double mttf = 10 * seconds_per_year;  ///< M: of one processor, in seconds
   double flops = 1e12;                  ///< f: of one processor, per second
   double n = 2e8;                       ///< The order of the matrix.
-  double checkpoint_seconds = 60;       ///< To write a checkpoint, and to restart from one.
+  double checkpoint_seconds = 600;      ///< To write a checkpoint, and to restart from one.
 
   double seconds_between_failures() const { return mttf / processors; }
 };
@@ -48,7 +48,8 @@ double checkpoint_interval(const Machine& machine);
 /// At that interval, with failures also during checkpoints and restarts.
 double checkpoint_efficiency(const Machine& machine);
 
-/// With no protection: the chance that nothing fails, and the efficiency of starting again until so.
+/// With no protection: the chance that nothing fails, and the efficiency of starting again until
+/// so.
 double unprotected_survival(const Machine& machine);
 double unprotected_efficiency(const Machine& machine);
 

@@ -87,7 +87,7 @@ class Search {
     while (tally.runs() < runs_) {
       simulator_.add_run(plan.scenario, tally);
       if (effort == Effort::until_rejected && rejected(tally)) return plan;
-      if (tally.runs() == 32) check_cost(tally);
+      if (tally.runs() == 8) check_cost(tally);
     }
     plan.reached = tally.chance().low >= goal_.chance;
     return plan;
@@ -101,10 +101,11 @@ class Search {
   void check_cost(const Tally& tally) const {
     const double deaths = tally.deaths.estimate().value;
     if (deaths * static_cast<double>(runs_) <= most_deaths_per_layout) return;
-    throw Error(Status::bad_input,
-                fmt::format("--runs: {} runs with about {:.0f} deaths each are too many to simulate; "
-                            "give at most {:.0f}, and a --chance that so many can show",
-                            runs_, deaths, std::floor(most_deaths_per_layout / deaths)));
+    throw Error(
+        Status::bad_input,
+        fmt::format("--runs: {} runs with about {:.0f} deaths each are too many to simulate; "
+                    "give at most {:.0f}, and a --chance that so many can show",
+                    runs_, deaths, std::floor(most_deaths_per_layout / deaths)));
   }
 
   const Scenario& scenario_;

@@ -42,13 +42,14 @@ void Run::advance(double time) {
   if (time < halted_until_) return;
   silent_ = 0;
   const double elapsed = time - halted_until_;
-  groups_done_ += elapsed >= timing_.rebuild
-                      ? timing_.groups
-                      : static_cast<Index>(elapsed / timing_.rebuild *
-                                           static_cast<double>(timing_.groups));
+  groups_done_ +=
+      elapsed >= timing_.rebuild
+          ? timing_.groups
+          : static_cast<Index>(elapsed / timing_.rebuild * static_cast<double>(timing_.groups));
   while (!rebuilds_.empty() && rebuilds_.front().done_at <= groups_done_) {
- rebuilding_[static_cast<std::size_t>(rebuilds_.front().slot)] = false;
- rebuilds_.pop_front(); }
+    rebuilding_[static_cast<std::size_t>(rebuilds_.front().slot)] = false;
+    rebuilds_.pop_front();
+  }
 }
 
 void Run::remove(Index rank) {
@@ -68,8 +69,8 @@ std::optional<Loss> Run::begin_epoch(double time, double delay) {
 
   while (const std::optional<Index> slot = roster_.reform()) {
     if (encoding) continue;
- rebuilds_.push_back({*slot, groups_done_ + timing_.groups});
- rebuilding_[static_cast<std::size_t>(*slot)] = true;
+    rebuilds_.push_back({*slot, groups_done_ + timing_.groups});
+    rebuilding_[static_cast<std::size_t>(*slot)] = true;
   }
   const double halted_from = std::max(halted_until_, time);
   halted_until_ = std::max(halted_until_, time + delay);

@@ -1,0 +1,30 @@
+// The timing of real runs, from their reports, in units that carry over to other sizes and grids.
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+
+#include "hotlu/types.hpp"
+
+namespace hotlu::model {
+
+struct Calibration {
+  // Those of the first report.
+  Index n = 0;
+  Index nb = 0;
+  Grid grid;
+
+  double flops = 0;  ///< Per second and rank of the grid, with the pauses left out.
+  /// Absent if no run had a failure, or a rebuild.
+  std::optional<double> pause_seconds;
+  std::optional<double> rebuild_seconds_per_element;  ///< Of `rebuild_elements`.
+};
+
+/// What each rank of a slot receives and adds up when it is rebuilt: the shares of Q other ranks.
+inline double rebuild_elements(double n, Grid grid) { return n * n / grid.rows; }
+
+/// The means over one report or more. Throws Error(bad_input) with the file and the cause.
+Calibration calibrate(std::span<const std::string> report_paths);
+
+}  // namespace hotlu::model

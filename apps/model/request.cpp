@@ -1,0 +1,75 @@
+#include "apps/model/request.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "apps/formats/words.hpp"
+
+namespace hotlu::model {
+namespace {
+
+constexpr auto real = NumberOption::Kind::real;
+constexpr auto whole = NumberOption::Kind::whole;
+
+// The ranges lie far beyond any machine; they keep the arithmetic finite.
+constexpr auto machine = std::to_array<NumberOption>({
+    {"--processors", &Request::processors, whole, 1, 1e12, "Processors, one rank each [1e6]"},
+    {"--ratio", &Request::ratio, real, 1e-6, 1e9,
+     "Flops that a processor does while it sends one byte [100]"},
+    {"--mttf-years", &Request::mttf_years, real, 1e-12, 1e12,
+     "Mean time to failure of one processor [10]"},
+    {"-n", &Request::n, whole, 1, 1e15, "Order of the matrix [fills the machine]"},
+    {"--gflops", &Request::gflops, real, 1e-9, 1e12,
+     "Speed of one processor [that of a machine that -n fills, else 1000]"},
+    {"--checkpoint-seconds", &Request::checkpoint_seconds, real, 1e-6, 1e9,
+     "To write a checkpoint, and to restart from one [600]"},
+});
+
+constexpr auto planner = std::to_array<NumberOption>({
+    {"--chance", &Request::chance, real, 0.001, 0.999999, "Wanted chance of finishing [0.99]"},
+    {"--checksums", &Request::checksums, whole, 0, 1e5, "Checksum slots [the fewest that do]"},
+    {"--spares", &Request::spares, whole, 0, 1e8, "Spare ranks [the fewest that do]"},
+    {"--shape", &Request::shape, real, 0.1, 10, "Weibull shape of lifetimes; 1 is exponential [1]"},
+    {"--age-years", &Request::age_years, real, 0, 1e3,
+     "Age of the machine at the start, which matters with --shape [0]"},
+    {"--ranks-per-host", &Request::ranks_per_host, whole, 1, 1e6,
+     "Ranks that a host takes with it"},
+    {"--host-mttf-years", &Request::host_mttf_years, real, 1e-12, 1e12,
+     "Mean time to failure of a whole host [hosts do not fail]"},
+    {"--pause-seconds", &Request::pause_seconds, real, 0, 1e9, "Halt at each death [0.05]"},
+    {"--rebuild-seconds", &Request::rebuild_seconds, real, 0, 1e12,
+     "Rebuild of one slot, after the pause [from --ratio]"},
+    {"--encode-seconds", &Request::encode_seconds, real, 0, 1e12,
+     "First part of the run, until the checksums are whole [0]"},
+    {"--heartbeat-seconds", &Request::heartbeat_seconds, real, 0, 1e9,
+     "Until the loss of a host is noticed [8]"},
+    {"--runs", &Request::runs, whole, 1, 1e8, "Simulated runs for each layout [1000 or more]"},
+    {"--seed", &Request::seed, whole, 0, 1e15, "Seed of the simulation [1]"},
+});
+
+}  // namespace
+
+bool Request::asks_for_plan() const {
+  return grid || !reports.empty() ||
+         std::any_of(planner.begin(), planner.end(),
+                     [&](const NumberOption& option) { return (this->*option.field).has_value(); });
+}
+
+void NumberOption::set(Request& request, std::string_view text) const {
+  const std::optional<double> value = formats::to_real(text);
+  if (!value || !(*value >= least && *value <= most) ||
+      (kind == whole && *value != std::floor(*value))) {
+    throw Error(Status::bad_input,
+                fmt::format("{} must be a {}number from {:g} to {:g}, not {}", name,
+                            kind == whole ? "whole " : "", least, most, formats::quote(text)));
+  }
+  request.*field = value;
+}
+
+std::span<const NumberOption> machine_options() { return machine; }
+std::span<const NumberOption> planner_options() { return planner; }
+
+}  // namespace hotlu::model
