@@ -1,6 +1,7 @@
 #include "apps/model/command.hpp"
 
 #include <CLI/CLI.hpp>
+#include <filesystem>
 #include <iostream>
 #include <memory>
 
@@ -35,8 +36,17 @@ void add_numbers(CLI::App& command, std::span<const NumberOption> options, const
   }
 }
 
+void check_plot_file(const std::string& path, const Request& request) {
+  for (const std::string& report : request.reports) {
+    if (std::error_code absent; std::filesystem::equivalent(path, report, absent)) {
+      throw Error(Status::bad_input, "--plot would overwrite the report " + report);
+    }
+  }
+  formats::check_writable(path);
+}
+
 void run(const Invocation& invocation) {
-  if (invocation.plot) formats::check_writable(*invocation.plot);
+  if (invocation.plot) check_plot_file(*invocation.plot, invocation.request);
   const Study study = make_study(invocation.request);
   if (invocation.plot) formats::write_text_file(*invocation.plot, as_svg(study.machine));
   std::cout << (invocation.json ? as_json(study) : as_table(study)) << std::flush;

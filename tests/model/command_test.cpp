@@ -1,0 +1,243 @@
+// `hotlu model` from its command line to what it prints.
+#include "apps/model/command.hpp"
+
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+#include <unistd.h>
+
+#include <CLI/CLI.hpp>
+#include <filesystem>
+#include <fstream>
+#include <nlohmann/json.hpp>
+#include <sstream>
+
+#include "apps/model/request.hpp"
+
+namespace hotlu::model {
+namespace {
+
+using Json = nlohmann::json;
+using testing::AllOf;
+using testing::HasSubstr;
+using testing::Not;
+
+struct Outcome {
+  int status = -1;
+  std::string output;
+  std::string error;
+};
+
+Outcome model(const std::string& arguments) {
+  Outcome outcome;
+  CLI::App app;
+  add_command(app, outcome.status);
+  testing::internal::CaptureStdout();
+  try {
+    app.parse("model " + arguments);
+  } catch (const Error& error) {
+    outcome = {static_cast<int>(error.status()), "", error.what()};
+  }
+  outcome.output = testing::internal::GetCapturedStdout();
+  return outcome;
+}
+
+Json json_of(const std::string& arguments) {
+  const Outcome outcome = model(arguments + " --json");
+  EXPECT_EQ(outcome.status, 0) << outcome.error;
+  return Json::parse(outcome.output);
+}
+
+void expect_rejection(const std::string& arguments, const std::string& cause) {
+  const Outcome outcome = model(arguments);
+  EXPECT_EQ(outcome.status, 2) << arguments;
+  EXPECT_THAT(outcome.error, HasSubstr(cause)) << arguments;
+  EXPECT_EQ(outcome.output, "") << arguments;
+}
+
+TEST(ModelCommand, GivesThePapersNumbers) {
+  const std::string machine = "--processors 1e6 --ratio 100 --mttf-years 10 -n 1e6";
+  const Json figures = json_of(machine);
+  EXPECT_NEAR(figures["stop_and_wait"].get<double>(), 0.363, 5e-4);
+  EXPECT_NEAR(figures["hot"].get<double>(), 0.884, 5e-4);
+  EXPECT_NEAR(figures["speedup_needed"].get<double>(), 2.756, 5e-4);
+  EXPECT_NEAR(figures["period_loss_chance"].get<double>(), 0.019, 5e-4);
+  EXPECT_FALSE(figures.contains("plan"));
+  EXPECT_THAT(model(machine).output, AllOf(HasSubstr(" 0.363\n"), HasSubstr(" 0.884\n"),
+                                           HasSubstr(" 2.756\n"), HasSubstr(" 0.019\n")));
+}
+
+TEST(ModelCommand, NamesTheOptionThatIsNonsense) {
+  for (const auto options : {machine_options(), planner_options()}) {
+    for (const NumberOption& option : options) {
+      const std::string name(option.name);
+      for (const char* value : {" -1", " nan", " inf", " 1e999", " ten", " 1,5", " 3x", " 0x10"}) {
+        expect_rejection(name + value, name + " must be");
+      }
+    }
+  }
+  for (const std::string name : {"--processors", "--ratio", "--mttf-years", "-n", "--gflops",
+                                 "--chance", "--shape", "--runs"}) {
+    expect_rejection(name + " 0", name + " must be");
+  }
+  expect_rejection("--chance 1", "--chance");
+  expect_rejection("--checksums 1.5", "--checksums must be a whole number");
+  expect_rejection("--grid 0x4", "--grid");
+  expect_rejection("--grid 2x2 --processors 5", "--processors");
+  expect_rejection("--grid 2x2 --ranks-per-host 2", "--host-mttf-years");
+  expect_rejection("--grid 2x2 -n 100 --gflops 1 --encode-seconds 5", "--encode-seconds");
+  expect_rejection("--grid 2x2 --runs 100", "--runs");
+  expect_rejection("--processors 1e9 --chance 0.9", "--processors");
+  expect_rejection("--grid 4000x4 --checksums 1e5", "--checksums");
+  expect_rejection("--grid 100x100 --checksums 20 --spares 100 --runs 1e8", "--runs");
+}
+
+TEST(ModelCommand, ExtremesGiveNumbersOrARefusal) {
+  for (const auto options : {machine_options(), planner_options()}) {
+    for (const NumberOption& option : options) {
+      for (const double value : {option.least, option.most}) {
+        std::string arguments = std::string(option.name) + ' ' + Json(value).dump();
+        if (option.name != "--processors") arguments += " --grid 2x3";
+        if (option.name != "--runs") arguments += " --runs 400";
+        if (option.name == "--runs") arguments += " --spares 0 --mttf-years 1e-9 --checksums 99";
+        if (option.name == "--ranks-per-host") arguments += " --host-mttf-years 1";
+        if (option.name == "--host-mttf-years") arguments += " --ranks-per-host 2";
+        const Outcome outcome = model(arguments);
+        EXPECT_THAT(outcome.status, testing::AnyOf(0, 2)) << arguments;
+        EXPECT_THAT(outcome.output, AllOf(Not(HasSubstr("nan")), Not(HasSubstr("inf"))))
+            << arguments;
+      }
+    }
+  }
+}
+
+TEST(ModelCommand, RecommendsOptionsToPaste) {
+  const std::string job = "--grid 4x8 -n 2e6 --gflops 100 --mttf-years 1 --chance 0.9 --runs 500";
+  const Json plan = json_of(job)["plan"];
+  EXPECT_EQ(plan["reached"], true);
+  EXPECT_GE(plan["chance"]["low"].get<double>(), 0.9);
+  EXPECT_GT(plan["checksums"].get<int>(), 0);
+  EXPECT_THAT(model(job).output, HasSubstr("--grid 4x8 --checksums " + plan["checksums"].dump() +
+                                           " --spares " + plan["spares"].dump() + "\n"));
+}
+
+class WithFiles : public testing::Test {
+ protected:
+  WithFiles() { std::filesystem::create_directory(folder_); }
+  ~WithFiles() override { std::filesystem::remove_all(folder_); }
+
+  std::string path(const std::string& name) const { return folder_ / name; }
+
+  /// The options that read a file with these bytes.
+  std::string report(const std::string& bytes, const std::string& name = "trial.json") const {
+    std::ofstream(path(name), std::ios::binary) << bytes;
+    return " --report " + path(name);
+  }
+
+  std::string contents(const std::string& name) const {
+    std::ostringstream bytes;
+    bytes << std::ifstream(path(name)).rdbuf();
+    return bytes.str();
+  }
+
+  // 1.8e10 flops in 3 s of work on six ranks. Two ranks died together, and a third with no spare.
+  const Json trial = Json::parse(R"({
+    "format": 1, "status": "solved", "n": 3000, "nb": 100, "grid": [2, 3], "seconds": 3.7,
+    "failures": [{"rank": 0, "step": 1, "pause_seconds": 0.1, "rebuild_seconds": 0.5},
+                 {"rank": 2, "step": 1, "pause_seconds": 0.1, "rebuild_seconds": 0.7},
+                 {"rank": 4, "step": 9, "pause_seconds": 0.6, "rebuild_seconds": null}]})");
+
+ private:
+  std::filesystem::path folder_ =
+      std::filesystem::temp_directory_path() / ("hotlu-model-" + std::to_string(getpid()));
+};
+
+TEST_F(WithFiles, PlotsBothFiguresWithAxesAndLegends) {
+  ASSERT_EQ(model("--plot " + path("a.svg")).status, 0);
+  for (const char* words : {"Figure 1", "Figure 8", ">efficiency<", ">processors, p<", "c = 10 ",
+                            "n = 100p", "Young-Daly", ">no protection<", "</svg>"}) {
+    EXPECT_THAT(contents("a.svg"), HasSubstr(words));
+  }
+}
+
+TEST_F(WithFiles, ARefusalLeavesAnOldPlotAsItWas) {
+  std::ofstream(path("a.svg")) << "old";
+  expect_rejection("--grid 2x2 --runs 1 --plot " + path("a.svg"), "--runs");
+  EXPECT_EQ(contents("a.svg"), "old");
+  EXPECT_EQ(model("--plot " + path("absent/a.svg")).status, 5);
+  expect_rejection(report(trial.dump()) + " --plot " + path("trial.json"), "--plot");
+  EXPECT_EQ(contents("trial.json"), trial.dump());
+}
+
+TEST_F(WithFiles, TakesTheJobAndItsTimesFromAReport) {
+  const Json study = json_of(report(trial.dump()) + " --runs 400");
+  EXPECT_EQ(study["plan"]["grid"], Json({2, 3}));
+  EXPECT_NEAR(study["gflops"].get<double>(), 1, 1e-12);
+  EXPECT_NEAR(study["run_seconds"].get<double>(), 3, 1e-12);
+  EXPECT_NEAR(study["plan"]["pause_seconds"].get<double>(), 0.8 / 3, 1e-12);
+  EXPECT_NEAR(study["plan"]["rebuild_seconds"].get<double>(), 0.5, 1e-12);
+}
+
+TEST_F(WithFiles, ScalesAReportToAnotherJobAndYieldsToOptions) {
+  const std::string larger = report(trial.dump()) + " --runs 400 -n 30000 --grid 20x30";
+  const Json scaled = json_of(larger);
+  EXPECT_NEAR(scaled["run_seconds"].get<double>(), 30, 1e-9);
+  EXPECT_NEAR(scaled["plan"]["rebuild_seconds"].get<double>(), 5, 1e-9);
+  const Json given = json_of(larger + " --gflops 2 --pause-seconds 0 --rebuild-seconds 7");
+  EXPECT_NEAR(given["run_seconds"].get<double>(), 15, 1e-9);
+  EXPECT_EQ(given["plan"]["pause_seconds"], 0);
+  EXPECT_EQ(given["plan"]["rebuild_seconds"], 7);
+}
+
+TEST_F(WithFiles, AveragesReportsAndOwnsUpToWhatTheyDoNotTell) {
+  Json calm = trial;
+  calm["failures"] = Json::array();
+  calm["seconds"] = 5;
+  const std::string one = report(calm.dump(), "calm.json") + " --runs 400";
+  EXPECT_THAT(model(one).output,
+              AllOf(HasSubstr("0.6 Gflop/s (measured)"), HasSubstr("0.05 s (assumed)")));
+  EXPECT_NEAR(json_of(one + report(trial.dump()))["run_seconds"].get<double>(), 4, 1e-12);
+}
+
+TEST_F(WithFiles, ReadsAReportHoweverItWasSaved) {
+  const std::string text = trial.dump(1);
+  std::string utf16 = "\xff\xfe";
+  std::string windows = "\xef\xbb\xbf\r\n";
+  for (const char c : text) {
+    utf16 += {c, '\0'};
+    windows += c == '\n' ? "\r\n" : std::string(1, c);
+  }
+  const std::string latin1 = "{\"host\": \"caf\xe9\"," + text.substr(1);
+  const Json clean = json_of(report(text) + " --runs 400");
+  for (const std::string& bytes : {utf16, windows, latin1}) {
+    EXPECT_EQ(json_of(report(bytes) + " --runs 400"), clean);
+  }
+}
+
+TEST_F(WithFiles, NamesWhatIsWrongWithAReport) {
+  expect_rejection("--report " + path("absent.json"), "absent.json");
+  expect_rejection(report(""), "is empty");
+  expect_rejection(report("%%MatrixMarket"), "is not a report");
+  expect_rejection(report(trial.dump().substr(0, 40)), "cut short");
+  expect_rejection(report("{\"t\": 0}\n\n{\"t\": 1}\n"), "trial.json:3");
+  expect_rejection(report("{\"n\": 1e999}"), "too large");
+  expect_rejection(report("{\"n\":" + std::string(100'000, '[')), "cut short");
+  for (const auto& field : trial.items()) {
+    const std::string name = '"' + field.key() + '"';
+    Json damaged = trial;
+    for (const Json& value : {Json(), Json("x"), Json(-1), Json(0), Json::object()}) {
+      damaged[field.key()] = value;
+      expect_rejection(report(damaged.dump()), name);
+    }
+    damaged.erase(field.key());
+    expect_rejection(report(damaged.dump()), name);
+  }
+  Json newer = trial;
+  newer["format"] = 2;
+  expect_rejection(report(newer.dump()), "\"format\"");
+  Json odd = trial;
+  odd["failures"][1] = 5;
+  expect_rejection(report(odd.dump()), "\"pause_seconds\"");
+}
+
+}  // namespace
+}  // namespace hotlu::model

@@ -1,0 +1,158 @@
+#include "apps/model/run.hpp"
+
+#include <gtest/gtest.h>
+
+#include <random>
+
+namespace hotlu::model {
+namespace {
+
+constexpr std::optional<Loss> survived;
+
+Run started(const Layout& layout, const Timing& timing = {.run = 100, .rebuild = 10}) {
+  Run run;
+  run.start(layout, timing);
+  return run;
+}
+
+TEST(Rules, AnUnprotectedRunEndsAtItsFirstDeath) {
+  EXPECT_EQ(started({{2, 2}}).kill(3, 1), Loss::ranks);
+  EXPECT_EQ(started({{2, 2}, 0, 5}).kill(3, 1), Loss::overlap);
+}
+
+TEST(Rules, ASlotIsOutUntilItIsRebuilt) {
+  for (const double second_death : {10.9, 11.1}) {
+    auto run = started({{1, 4}, 1, 2});
+    EXPECT_EQ(run.kill(0, 1), survived);
+    EXPECT_EQ(run.kill(1, second_death), second_death < 11 ? Loss::overlap : survived);
+  }
+}
+
+TEST(Rules, DeathsWithinOneSlotCostOneChecksum) {
+  auto run = started({{3, 2}, 1, 0});
+  for (const Index rank : {3, 4, 5}) EXPECT_EQ(run.kill(rank, 1), survived);
+  EXPECT_EQ(run.kill(0, 99), Loss::ranks);
+}
+
+TEST(Rules, ADeadRankDoesNotDieAgain) {
+  auto run = started({{1, 2}, 1, 0}, {.run = 100, .pause = 1});
+  EXPECT_EQ(run.kill(0, 1), survived);
+  EXPECT_EQ(run.kill(0, 5), survived);
+  EXPECT_EQ(run.deaths(), 1);
+  EXPECT_EQ(run.end(), 101);
+}
+
+TEST(Rules, ASpareThatDiedRebuildsNothing) {
+  auto run = started({{1, 2}, 1, 1});
+  EXPECT_EQ(run.kill(3, 1), survived);
+  EXPECT_EQ(run.kill(0, 20), survived);
+  EXPECT_EQ(run.kill(1, 90), Loss::ranks);
+}
+
+TEST(Rules, TheSurvivorsOfALostSlotServeAsSpares) {
+  auto run = started({{3, 3}, 2, 0});
+  EXPECT_EQ(run.kill(0, 1), survived);   // Ranks 1 and 2 are free.
+  EXPECT_EQ(run.kill(3, 20), survived);  // Rank 1 fills the gap.
+  EXPECT_EQ(run.kill(6, 40), survived);  // And rank 2 this one.
+  EXPECT_EQ(run.kill(1, 60), survived);  // No rank is free for this slot: two are vacant.
+  EXPECT_EQ(run.kill(2, 80), Loss::overlap);
+}
+
+TEST(Rules, ADeathInTheSlotBeingRebuiltStartsItsRebuildAgain) {
+  for (const double last_death : {17.9, 18.1}) {
+    auto run = started({{1, 4}, 1, 3}, {.run = 100, .rebuild = 10, .groups = 10});
+    EXPECT_EQ(run.kill(0, 1), survived);
+    EXPECT_EQ(run.kill(5, 8), survived);
+    EXPECT_EQ(run.kill(1, last_death), last_death < 18 ? Loss::overlap : survived);
+  }
+}
+
+TEST(Rules, AnyOtherDeathCostsARebuildItsUnfinishedGroup) {
+  for (const double last_death : {11.9, 12.1}) {
+    auto run = started({{1, 4}, 1, 3}, {.run = 100, .rebuild = 10, .groups = 2});
+    EXPECT_EQ(run.kill(0, 0), survived);
+    EXPECT_EQ(run.kill(7, 7), survived);  // An idle spare, 2 s into the second group.
+    EXPECT_EQ(run.kill(1, last_death), last_death < 12 ? Loss::overlap : survived);
+  }
+}
+
+TEST(Rules, RebuildsOverlap) {
+  auto run = started({{1, 6}, 2, 9}, {.run = 100, .rebuild = 10, .groups = 10});
+  EXPECT_EQ(run.kill(0, 0), survived);
+  EXPECT_EQ(run.kill(1, 1), survived);
+  EXPECT_EQ(run.kill(2, 11), survived);
+  EXPECT_EQ(run.kill(3, 12), survived);
+  EXPECT_EQ(run.kill(4, 13), Loss::overlap);
+}
+
+TEST(Rules, PausesDelayTheRunAndTheRebuildAndMayOverlap) {
+  auto run = started({{1, 4}, 2, 3}, {.run = 100, .pause = 2, .rebuild = 10});
+  EXPECT_EQ(run.kill(0, 1), survived);
+  EXPECT_EQ(run.kill(1, 2), survived);
+  EXPECT_EQ(run.end(), 103);
+  EXPECT_EQ(run.kill(2, 13.9), Loss::overlap);
+}
+
+TEST(Rules, BeforeEncodingEndsOnlyTheNumberOfRanksCounts) {
+  auto run = started({{2, 2}, 1, 1}, {.run = 100, .encode = 5, .rebuild = 10});
+  EXPECT_EQ(run.kill(0, 1), survived);
+  EXPECT_EQ(run.kill(2, 2), survived);
+  EXPECT_EQ(run.kill(4, 6), survived);
+  EXPECT_EQ(run.end(), 106);
+  EXPECT_EQ(run.kill(5, 7), Loss::ranks);
+}
+
+TEST(Rules, AHostTakesItsSlotsAndIsMissedAfterTheHeartbeat) {
+  const Timing timing{.run = 100, .pause = 1, .heartbeat = 8, .rebuild = 10};
+  auto run = started({{2, 4}, 2, 0}, timing);
+  EXPECT_EQ(run.silence(4, 8, 1), survived);
+  EXPECT_EQ(run.end(), 109);
+  EXPECT_EQ(started({{2, 4}, 1, 8}, timing).silence(4, 8, 1), Loss::overlap);
+  EXPECT_EQ(started({{2, 4}, 2, 8}, timing).silence(0, 2, 1), Loss::launcher);
+}
+
+TEST(Rules, SilentLossesNeedAMajority) {
+  const Layout layout{{1, 1}, 1, 4};
+  const Timing timing{.run = 100, .heartbeat = 8};
+  for (const double second_host : {8.9, 9.1}) {
+    auto run = started(layout, timing);
+    EXPECT_EQ(run.silence(2, 4, 1), survived);
+    // Four of six at once; or two of four, with the lowest rank on the side that is left.
+    EXPECT_EQ(run.silence(4, 6, second_host), second_host < 9 ? Loss::majority : survived);
+  }
+  auto run = started({{1, 1}, 4, 0}, timing);
+  EXPECT_EQ(run.kill(0, 1), survived);
+  EXPECT_EQ(run.silence(1, 3, 2), Loss::majority);
+}
+
+TEST(Rules, DeathsThatAHostTellsNeedNoMajority) {
+  auto run = started({{1, 1}, 4, 0}, {.run = 100, .pause = 1});
+  for (const Index rank : {0, 1, 2, 3}) EXPECT_EQ(run.kill(rank, 1), survived);
+}
+
+TEST(Roster, KeepsItsSlotsFullThroughAnyDeathsAndResets) {
+  std::mt19937 random(1);
+  const auto below = [&](Index count) { return static_cast<Index>(random()) % count; };
+  Roster roster;
+  for (int trial = 0; trial < 2000; ++trial) {
+    const Grid grid{1 + static_cast<int>(below(4)), 1 + static_cast<int>(below(4))};
+    const Layout layout{grid, below(4), below(6)};
+    roster.reset(layout);
+    for (Index strikes = below(layout.ranks()); strikes > 0; --strikes) {
+      if (const Index rank = below(layout.ranks()); roster.is_alive(rank)) roster.remove(rank);
+      while (roster.reform()) {
+      }
+    }
+    const Index full = std::min(layout.slots(), roster.alive() / grid.rows);
+    ASSERT_EQ(layout.slots() - roster.vacant(), full) << trial;
+
+    Index seated = 0;
+    for (Index rank = 0; rank < layout.ranks(); ++rank) {
+      if (roster.is_alive(rank) && Roster(roster).remove(rank)) ++seated;
+    }
+    ASSERT_EQ(seated, full * grid.rows) << trial;
+  }
+}
+
+}  // namespace
+}  // namespace hotlu::model

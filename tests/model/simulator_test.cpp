@@ -1,0 +1,139 @@
+// The simulation against every case that has a closed form.
+#include "apps/model/simulator.hpp"
+
+#include <gtest/gtest.h>
+
+#include <cmath>
+#include <functional>
+
+#include "apps/model/equations.hpp"
+
+namespace hotlu::model {
+namespace {
+
+constexpr double never = 1e30;
+
+Tally simulate(const Scenario& scenario, Index runs, std::uint64_t seed) {
+  Simulator simulator(seed);
+  Tally tally;
+  while (tally.runs() < runs) simulator.add_run(scenario, tally);
+  return tally;
+}
+
+using Figure = std::function<Estimate(const Tally&)>;
+
+/// One 95% interval misses one time in twenty, so this counts the misses of 40. A right simulation
+/// would fail with one set of seeds in a thousand.
+void expect_agreement(const Scenario& scenario, double exact,
+                      const Figure& figure = &Tally::chance) {
+  int misses = 0;
+  Mean values;
+  for (std::uint64_t seed = 0; seed < 40; ++seed) {
+    const Estimate estimate = figure(simulate(scenario, 2000, seed));
+    if (!(estimate.low <= exact && exact <= estimate.high)) ++misses;
+    values.add(estimate.value);
+  }
+  EXPECT_LE(misses, 7);
+  const Estimate pooled = values.estimate();
+  EXPECT_NEAR(pooled.value, exact, pooled.high - pooled.low);
+}
+
+/// That at most `most` of `count` independent parts fail.
+double binomial_up_to(int most, int count, double survival) {
+  double term = std::pow(survival, count);
+  double sum = term;
+  for (int k = 1; k <= most; ++k) sum += term *= (count - k + 1.0) / k * (1 / survival - 1);
+  return sum;
+}
+
+Scenario like(const Machine& machine, const Layout& layout) {
+  return {layout, {.run = run_seconds(machine)}, Lifetime(machine.mttf)};
+}
+
+TEST(ClosedForm, NoProtection) {
+  const Machine machine{.processors = 100, .n = 8e6};
+  const Scenario scenario = like(machine, {{10, 10}});
+  ASSERT_NEAR(unprotected_survival(machine), 0.338, 0.001);
+  expect_agreement(scenario, unprotected_survival(machine));
+  expect_agreement(scenario, unprotected_efficiency(machine), [&](const Tally& tally) {
+    return efficiency(tally, scenario).value_or(Estimate{});
+  });
+}
+
+TEST(ClosedForm, NoProtectionWithWeibullLifetimes) {
+  // At shape 1/2 the mean is twice the scale.
+  expect_agreement({{{2, 5}}, {.run = 1}, Lifetime(200, 0.5)}, std::exp(-10 * std::sqrt(0.01)));
+  expect_agreement({{{2, 5}}, {.run = 9}, Lifetime(200, 0.5, 16)}, std::exp(-10 * (0.5 - 0.4)));
+}
+
+TEST(ClosedForm, NoProtectionWithHosts) {
+  expect_agreement({{{2, 5}}, {.run = 1}, Lifetime(50), Hosts{4, Lifetime(6)}},
+                   std::exp(-10.0 / 50 - 3.0 / 6));
+}
+
+TEST(ClosedForm, NoSpares) {
+  for (const int checksums : {1, 2, 4}) {
+    expect_agreement({{{1, 8}, checksums}, {.run = 1, .rebuild = 0.01}, Lifetime(4)},
+                     binomial_up_to(checksums, 8 + checksums, std::exp(-0.25)));
+  }
+}
+
+TEST(ClosedForm, NoSparesAndSlotsOfSeveralRanks) {
+  const double slot_survival = std::exp(-3.0 / 15);
+  expect_agreement({{{3, 6}, 1}, {.run = 1, .rebuild = 0.01}, Lifetime(15)},
+                   binomial_up_to(1, 7, slot_survival));
+  // With more checksums the survivors of lost slots form new ones, unless no rebuild ever ends.
+  expect_agreement({{{3, 6}, 3}, {.run = 1, .rebuild = never}, Lifetime(15)},
+                   binomial_up_to(3, 9, slot_survival));
+}
+
+TEST(ClosedForm, HostsThatEachHoldOneSlot) {
+  const double host_survival = std::exp(-0.2);
+  expect_agreement({{{4, 6}, 2}, {.run = 1}, Lifetime(never), Hosts{4, Lifetime(5)}},
+                   host_survival * binomial_up_to(2, 7, host_survival));
+}
+
+TEST(ClosedForm, SparesThatDieAndRunOut) {
+  expect_agreement({{{1, 8}, 1, 4}, {.run = 1}, Lifetime(2)},
+                   binomial_up_to(5, 13, std::exp(-0.5)));
+}
+
+TEST(ClosedForm, ThePapersOneRebuildPeriod) {
+  const Machine machine{.processors = 1000};
+  const double period = machine.seconds_between_failures();
+  expect_agreement({{{1, 997}, 3}, {.run = period, .rebuild = period}, Lifetime(machine.mttf)},
+                   1 - period_loss_chance(machine));
+}
+
+TEST(ClosedForm, MeanTimeUntilADeathDuringARebuild) {
+  // While a slot is rebuilt, a death in the 100 others is fatal, and one in it starts it again.
+  constexpr double fatal = 100, any = 101, rebuild = 0.005;
+  const double undisturbed = std::exp(-any * rebuild);
+  const double rebuilt = undisturbed / (1 - (1 - undisturbed) / any);
+  expect_agreement(
+      {{{1, 100}, 1, 100}, {.run = never, .rebuild = rebuild, .groups = 1'000'000}, Lifetime(1)},
+      1 / fatal + 1 / any / (1 - rebuilt),
+      [](const Tally& tally) { return tally.lost.estimate(); });
+}
+
+TEST(Simulator, ASeedReplaysItsRuns) {
+  const Scenario scenario{{{2, 4}, 1, 2}, {.run = 1, .pause = 0.01, .rebuild = 0.1}, Lifetime(4)};
+  const auto mean_seconds = [&](std::uint64_t seed) {
+    return simulate(scenario, 100, seed).finished.estimate().value;
+  };
+  EXPECT_EQ(mean_seconds(1), mean_seconds(1));
+  EXPECT_NE(mean_seconds(1), mean_seconds(2));
+}
+
+TEST(Statistics, WilsonsIntervalIsThatOfTheTables) {
+  EXPECT_NEAR(proportion(81, 263).low, 0.2553, 5e-5);
+  EXPECT_NEAR(proportion(81, 263).high, 0.3662, 5e-5);
+  EXPECT_EQ(proportion(0, 20).low, 0);
+  EXPECT_NEAR(proportion(0, 20).high, 0.1611, 5e-5);
+  const Index enough = trials_to_show(0.99);
+  EXPECT_GE(proportion(enough, enough).low, 0.99);
+  EXPECT_LT(proportion(enough - 1, enough - 1).low, 0.99);
+}
+
+}  // namespace
+}  // namespace hotlu::model
