@@ -10,7 +10,6 @@ namespace {
 
 constexpr double most_deaths_per_layout = 1e9;
 
-/// Layouts are tried from below, because a poor one is rejected after a few short runs.
 Index next_after(Index count) { return count + 1 + count / 50; }
 
 Index default_runs(const Scenario& scenario, double chance) {
@@ -36,18 +35,13 @@ class Search {
     }
     Plan found = fewest_checksums();
     if (!found.reached) return simulate(found.scenario.layout, Effort::all_runs);
-    if (goal_.spares) return found;
-    Layout layout = found.scenario.layout;
-    for (layout.spares = 0; layout.spares < found.scenario.layout.spares;
-         layout.spares = next_after(layout.spares)) {
-      if (Plan leaner = simulate(layout, Effort::until_rejected); leaner.reached) return leaner;
-    }
-    return found;
+    return goal_.spares ? found : fewest_spares(found);
   }
 
  private:
   enum class Effort { until_rejected, all_runs };
 
+  /// From below, since too few checksums show after a few short runs.
   Plan fewest_checksums() {
     Layout layout{scenario_.layout.grid, goal_.checksums.value_or(0)};
     // Beyond this, a second copy of the whole job would be the better buy.
@@ -59,6 +53,22 @@ class Search {
       if (plan.reached || hopeless || layout.checksums == limit) return plan;
       layout.checksums = std::min(next_after(layout.checksums), limit);
     }
+  }
+
+  /// By bisection, since too few spares show only late in a run.
+  Plan fewest_spares(Plan best) {
+    Layout layout = best.scenario.layout;
+    const Index close_enough = layout.spares / 50;
+    Index least = 0;  // Fewer are known to fall short.
+    for (layout.spares = 0; best.scenario.layout.spares - least > close_enough;
+         layout.spares = (least + best.scenario.layout.spares) / 2) {
+      if (const Plan plan = simulate(layout, Effort::until_rejected); plan.reached) {
+        best = plan;
+      } else {
+        least = layout.spares + 1;
+      }
+    }
+    return best;
   }
 
   /// So many that they all but never run out, within reason.

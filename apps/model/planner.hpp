@@ -9,7 +9,7 @@
 
 namespace hotlu::model {
 
-/// Each simulated rank takes four bytes.
+/// Each simulated rank takes about four bytes.
 inline constexpr Index most_ranks = 100'000'000;
 
 struct Goal {

@@ -4,44 +4,47 @@ namespace hotlu::model {
 
 void Roster::reset(const Layout& layout) {
   // No team changes before one of the ranks that it started with has died or left.
-  for (const Index rank : moved_) {
-    at(moves_, rank) = at_home;
+  for (const Index rank : touched_) {
+    at(dead_, rank) = at(moved_, rank) = false;
     Team& team = at(teams_, home_of(rank));
     team.vacant = false;
     team.missing = team.given = 0;
     team.adopted.clear();
   }
-  moved_.clear();
+  touched_.clear();
   vacant_.clear();
   layout_ = layout;
   alive_ = layout.ranks();
-  moves_.resize(static_cast<std::size_t>(layout.ranks()), at_home);
+  const auto ranks = static_cast<std::size_t>(layout.ranks());
+  dead_.resize(ranks);
+  moved_.resize(ranks);
+  adopter_.resize(ranks);
   teams_.resize(static_cast<std::size_t>(layout.slots() + 1));
 }
 
-std::optional<Index> Roster::remove(Index rank) {
+Index Roster::remove(Index rank) {
   const Index slot = team_of(rank);
-  if (at(moves_, rank) == at_home) moved_.push_back(rank);
-  at(moves_, rank) = dead;
+  touched_.push_back(rank);
+  at(dead_, rank) = true;
   --alive_;
   Team& team = at(teams_, slot);
   ++team.missing;
-  if (slot == spare_team() || team.vacant) return std::nullopt;
-  team.vacant = true;
-  vacant_.push_back(slot);
+  if (slot != spare_team() && !team.vacant) {
+    team.vacant = true;
+    vacant_.push_back(slot);
+  }
   return slot;
 }
 
-std::optional<Index> Roster::reform() {
-  const Index seated = layout_.grid.rows * (layout_.slots() - vacant());
-  if (vacant_.empty() || alive_ - seated < layout_.grid.rows) return std::nullopt;
+Index Roster::reform() {
   const Index slot = vacant_.back();
   vacant_.pop_back();
   Team& team = at(teams_, slot);
   for (; team.missing > 0; --team.missing) {
     const Index rank = give_up_rank(free_team());
-    if (at(moves_, rank) == at_home) moved_.push_back(rank);
-    at(moves_, rank) = static_cast<std::int32_t>(slot);
+    touched_.push_back(rank);
+    at(moved_, rank) = true;
+    at(adopter_, rank) = static_cast<std::int32_t>(slot);
     team.adopted.push_back(rank);
   }
   team.vacant = false;
@@ -49,12 +52,12 @@ std::optional<Index> Roster::reform() {
 }
 
 Index Roster::team_of(Index rank) const {
-  return at(moves_, rank) == at_home ? home_of(rank) : at(moves_, rank);
+  return at(moved_, rank) ? at(adopter_, rank) : home_of(rank);
 }
 
 Index Roster::free_team() {
   if (at(teams_, spare_team()).missing < layout_.spares) return spare_team();
-  // `reform` has counted the free ranks, so some vacant slot has one.
+  // `can_reform` has counted the free ranks, so some vacant slot has one.
   auto slot = vacant_.begin();
   while (at(teams_, *slot).missing == layout_.grid.rows) ++slot;
   return *slot;
@@ -71,7 +74,7 @@ Index Roster::give_up_rank(Index team_index) {
       rank = team.adopted.back();
       team.adopted.pop_back();
     }
-    if (team_of(rank) == team_index) return rank;
+    if (is_alive(rank) && team_of(rank) == team_index) return rank;
   }
 }
 

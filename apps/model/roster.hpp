@@ -4,7 +4,6 @@
 
 #include <cstdint>
 #include <deque>
-#include <optional>
 #include <vector>
 
 #include "apps/model/scenario.hpp"
@@ -16,17 +15,22 @@ class Roster {
   /// Everyone is alive, and in the place where the job starts.
   void reset(const Layout& layout);
 
-  bool is_alive(Index rank) const { return at(moves_, rank) != dead; }
+  bool is_alive(Index rank) const { return !at(dead_, rank); }
   Index alive() const { return alive_; }
   /// Slots that have lost a rank and are not formed again. Their survivors are free, like spares.
   Index vacant() const { return std::ssize(vacant_); }
 
-  /// Takes out a living rank. Returns the slot that this breaks, unless the rank was free.
-  std::optional<Index> remove(Index rank);
+  /// Takes out a living rank. Returns its slot, which is now vacant, or `slots()` for a spare.
+  Index remove(Index rank);
 
-  /// Forms one vacant slot again and returns it, if enough ranks are free. It takes its own
-  /// survivors first, then spares, then the survivors of other slots.
-  std::optional<Index> reform();
+  /// Whether a slot is vacant and enough ranks are free to fill it.
+  bool can_reform() const {
+    return vacant() > 0 && alive_ >= layout_.grid.rows * (layout_.slots() - vacant() + 1);
+  }
+
+  /// Forms a vacant slot again and returns it. It takes its own survivors first, then spares, then
+  /// the survivors of other slots.
+  Index reform();
 
  private:
   /// The ranks of a slot, or the spares.
@@ -36,8 +40,6 @@ class Roster {
     Index given = 0;             // Of its first ranks, none is left to give.
     std::vector<Index> adopted;  // Some may have died since.
   };
-
-  static constexpr std::int32_t at_home = -1, dead = -2;
 
   template <class Vector>
   static auto at(Vector& vector, Index i) -> decltype(vector[0]) {
@@ -52,8 +54,11 @@ class Roster {
 
   Layout layout_;
   Index alive_ = 0;
-  std::vector<std::int32_t> moves_;  // By rank: at_home, dead, or the team that adopted it.
-  std::vector<Index> moved_;         // The ranks that are not at home.
+  // By rank. Most deaths look only at the bits, which fit in a cache at a million ranks.
+  std::vector<bool> dead_;
+  std::vector<bool> moved_;
+  std::vector<std::int32_t> adopter_;  // Valid where `moved_`.
+  std::vector<Index> touched_;         // The ranks that have died or moved.
   std::vector<Team> teams_;
   std::deque<Index> vacant_;  // The oldest first.
 };

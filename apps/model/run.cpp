@@ -13,21 +13,21 @@ void Run::start(const Layout& layout, const Timing& timing) {
   halted_until_ = 0;
   groups_done_ = 0;
   rebuilds_.clear();
-  rebuilding_.assign(static_cast<std::size_t>(layout.slots()), false);
+  rebuilding_.assign(static_cast<std::size_t>(layout.slots() + 1), false);
   silent_ = 0;
 }
 
-std::optional<Loss> Run::kill(Index rank, double time) {
-  if (!roster_.is_alive(rank)) return std::nullopt;
+Loss Run::kill(Index rank, double time) {
+  if (!roster_.is_alive(rank)) return Loss::none;
   advance(time);
   remove(rank);
   return begin_epoch(time, timing_.pause);
 }
 
-std::optional<Loss> Run::silence(Index first, Index last, double time) {
+Loss Run::silence(Index first, Index last, double time) {
   if (first == 0) return Loss::launcher;
   while (first < last && !roster_.is_alive(first)) ++first;
-  if (first == last) return std::nullopt;
+  if (first == last) return Loss::none;
   advance(time);
   lowest_silent_ = silent_ == 0 ? first : std::min(lowest_silent_, first);
   for (Index rank = first; rank < last; ++rank) {
@@ -53,13 +53,13 @@ void Run::advance(double time) {
 }
 
 void Run::remove(Index rank) {
-  const std::optional<Index> broken = roster_.remove(rank);
-  if (!broken || !rebuilding_[static_cast<std::size_t>(*broken)]) return;
-  rebuilding_[static_cast<std::size_t>(*broken)] = false;
-  std::erase_if(rebuilds_, [&](const Rebuild& rebuild) { return rebuild.slot == *broken; });
+  const Index broken = roster_.remove(rank);
+  if (!rebuilding_[static_cast<std::size_t>(broken)]) return;
+  rebuilding_[static_cast<std::size_t>(broken)] = false;
+  std::erase_if(rebuilds_, [&](const Rebuild& rebuild) { return rebuild.slot == broken; });
 }
 
-std::optional<Loss> Run::begin_epoch(double time, double delay) {
+Loss Run::begin_epoch(double time, double delay) {
   const bool encoding = time < encoded_at_;
   if (roster_.alive() < layout_.data_ranks()) return Loss::ranks;
   if (!encoding && roster_.vacant() + std::ssize(rebuilds_) > layout_.checksums) {
@@ -67,10 +67,11 @@ std::optional<Loss> Run::begin_epoch(double time, double delay) {
   }
   if (!has_majority()) return Loss::majority;
 
-  while (const std::optional<Index> slot = roster_.reform()) {
+  while (roster_.can_reform()) {
+    const Index slot = roster_.reform();
     if (encoding) continue;
-    rebuilds_.push_back({*slot, groups_done_ + timing_.groups});
-    rebuilding_[static_cast<std::size_t>(*slot)] = true;
+    rebuilds_.push_back({slot, groups_done_ + timing_.groups});
+    rebuilding_[static_cast<std::size_t>(slot)] = true;
   }
   const double halted_from = std::max(halted_until_, time);
   halted_until_ = std::max(halted_until_, time + delay);
@@ -81,7 +82,7 @@ std::optional<Loss> Run::begin_epoch(double time, double delay) {
   } else {
     end_ += halted_until_ - halted_from;
   }
-  return std::nullopt;
+  return Loss::none;
 }
 
 bool Run::has_majority() const {

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <deque>
-#include <optional>
 #include <vector>
 
 #include "apps/model/roster.hpp"
@@ -16,8 +15,9 @@ enum class Loss {
   ranks,     ///< Too few ranks were left to fill the grid.
   majority,  ///< Hosts fell silent, and those left were no majority.
   launcher,  ///< The host that runs `mpirun` failed.
+  none,      ///< The run goes on.
 };
-inline constexpr std::size_t kinds_of_loss = 4;
+inline constexpr std::size_t kinds_of_loss = static_cast<std::size_t>(Loss::none);
 
 class Run {
  public:
@@ -31,9 +31,9 @@ class Run {
   // Once a loss is returned, the run is over.
 
   /// A death that the rank's host tells at once.
-  std::optional<Loss> kill(Index rank, double time);
+  Loss kill(Index rank, double time);
   /// The ranks from `first` up to `last` fall silent with their host.
-  std::optional<Loss> silence(Index first, Index last, double time);
+  Loss silence(Index first, Index last, double time);
 
  private:
   struct Rebuild {
@@ -43,7 +43,7 @@ class Run {
 
   void advance(double time);
   void remove(Index rank);
-  std::optional<Loss> begin_epoch(double time, double delay);
+  Loss begin_epoch(double time, double delay);
   bool has_majority() const;
 
   Layout layout_;

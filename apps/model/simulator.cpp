@@ -76,9 +76,9 @@ void Simulator::add_run(const Scenario& scenario, Tally& tally) {
   }
 
   run_.start(scenario.layout, scenario.timing);
-  std::optional<Loss> loss;
+  Loss loss = Loss::none;
   double time = 0;
-  while (!loss) {
+  while (loss == Loss::none) {
     Strikes& hosts = on_launcher.time() < on_hosts.time() ? on_launcher : on_hosts;
     time = std::min(on_ranks.time(), hosts.time());
     if (time >= run_.end()) break;
@@ -91,9 +91,9 @@ void Simulator::add_run(const Scenario& scenario, Tally& tally) {
   }
 
   tally.deaths.add(static_cast<double>(run_.deaths()));
-  if (loss) {
+  if (loss != Loss::none) {
     tally.lost.add(time);
-    ++tally.losses[static_cast<std::size_t>(*loss)];
+    ++tally.losses[static_cast<std::size_t>(loss)];
   } else {
     tally.finished.add(run_.end());
   }

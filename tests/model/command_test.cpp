@@ -218,7 +218,7 @@ TEST_F(WithFiles, NamesWhatIsWrongWithAReport) {
   expect_rejection(report(""), "is empty");
   expect_rejection(report("%%MatrixMarket"), "is not a report");
   expect_rejection(report(trial.dump().substr(0, 40)), "cut short");
-  expect_rejection(report("{\"t\": 0}\n\n{\"t\": 1}\n"), "trial.json:3");
+  expect_rejection(report("{\"t\": 0}\n\n{\"t\": 1}\n"), "trial.json: line 3");
   expect_rejection(report("{\"n\": 1e999}"), "too large");
   expect_rejection(report("{\"n\":" + std::string(100'000, '[')), "cut short");
   for (const auto& field : trial.items()) {

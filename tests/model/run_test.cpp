@@ -7,7 +7,7 @@
 namespace hotlu::model {
 namespace {
 
-constexpr std::optional<Loss> survived;
+constexpr Loss survived = Loss::none;
 
 Run started(const Layout& layout, const Timing& timing = {.run = 100, .rebuild = 10}) {
   Run run;
@@ -140,15 +140,16 @@ TEST(Roster, KeepsItsSlotsFullThroughAnyDeathsAndResets) {
     roster.reset(layout);
     for (Index strikes = below(layout.ranks()); strikes > 0; --strikes) {
       if (const Index rank = below(layout.ranks()); roster.is_alive(rank)) roster.remove(rank);
-      while (roster.reform()) {
-      }
+      while (roster.can_reform()) roster.reform();
     }
     const Index full = std::min(layout.slots(), roster.alive() / grid.rows);
     ASSERT_EQ(layout.slots() - roster.vacant(), full) << trial;
 
     Index seated = 0;
     for (Index rank = 0; rank < layout.ranks(); ++rank) {
-      if (roster.is_alive(rank) && Roster(roster).remove(rank)) ++seated;
+      Roster without = roster;
+      if (without.is_alive(rank)) without.remove(rank);
+      seated += without.vacant() - roster.vacant();
     }
     ASSERT_EQ(seated, full * grid.rows) << trial;
   }
