@@ -65,6 +65,10 @@ void check_outputs(const Files& files) {
   }
 }
 
+void remove_files(const std::vector<std::string>& paths) {
+  for (const std::string& path : paths) unlink(path.c_str());
+}
+
 Probes::Probes(const Files& files, const std::string& job) : files_(files), job_(job) {
   std::erase(files_.inputs, "");
   std::erase_if(files_.outputs,
@@ -89,8 +93,7 @@ void Probes::check(const std::string& sizes) const {
 }
 
 Probes::~Probes() {
-  std::error_code ignored;
-  for (const std::string& output : files_.outputs) fs::remove(probe_for(output), ignored);
+  for (const std::string& output : files_.outputs) remove_files({probe_for(output)});
 }
 
 std::string Probes::probe_for(const std::string& output) const {

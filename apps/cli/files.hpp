@@ -19,6 +19,9 @@ bool is_stream_output(const std::string& path);
 /// cannot be written. Changes no file.
 void check_outputs(const Files& files);
 
+/// Those that are missing are passed over.
+void remove_files(const std::vector<std::string>& paths);
+
 /// Shows that hosts share a file system: one rank places the probes, and every rank looks for them.
 class Probes {
  public:

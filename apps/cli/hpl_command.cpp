@@ -280,7 +280,7 @@ int start(HplRequest request) {
   if (!layout) return skip_all(starter, settings, job);
   check_settings(job, *layout);
   job.layout.checksums = layout->checksums;
-  return starter.run(to_words(request), *layout);
+  return starter.run(to_words(request), *layout, job.trace);
 }
 
 int take_part(const HplRequest& request, const launcher::Origin& origin) {

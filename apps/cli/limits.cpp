@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "apps/cli/files.hpp"
 #include "apps/cli/wording.hpp"
 #include "apps/trace/merge.hpp"
 #include "hotlu/hotlu.hpp"
@@ -14,7 +15,7 @@ Setup setup_for(const JobRequest& job, const launcher::Layout& layout) {
   return {.workers = layout.workers,
           .spares = layout.spares,
           .faults = job.faults,
-          .trace_prefix = job.trace.empty() ? "" : trace::part_prefix(job.trace)};
+          .trace_prefix = trace::part_prefix(job.trace)};
 }
 
 Options options_for(const JobRequest& job, const launcher::Layout& layout) {
@@ -26,6 +27,9 @@ Options options_for(const JobRequest& job, const launcher::Layout& layout) {
 }
 
 void check_settings(const JobRequest& job, const launcher::Layout& layout) {
+  if (is_stream_output(job.trace)) {
+    throw Error(Status::bad_input, "--trace needs a regular file, and " + job.trace + " is none");
+  }
   validate(setup_for(job, layout), options_for(job, layout), layout.ranks(), 0);
 }
 

@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cstdio>
 #include <cstdlib>
 #include <iostream>
 #include <random>
@@ -54,9 +53,9 @@ Rank::Rank(const JobRequest& job, const launcher::Origin& origin, const launcher
       origin_(origin),
       room_{launcher::available_memory(), ranks_on_this_host(origin.size)},
       observer_(job.events, std::cerr, launcher::terminal_width(), job.quiet),
-      solver_(setup(layout)) {}
+      solver_(make_solver(layout)) {}
 
-Setup Rank::setup(const launcher::Layout& layout) {
+Solver Rank::make_solver(const launcher::Layout& layout) {
   const Destination& destination = job_.destination;
   if (!destination.host_list.empty() || !destination.hostfile.empty() || destination.print_launch) {
     throw Error(Status::bad_input,
@@ -67,8 +66,9 @@ Setup Rank::setup(const launcher::Layout& layout) {
   Setup setup = setup_for(job_, layout);
   setup.on_event = [this](const Event& event) { observer_.on_event(event); };
   // An interrupted run may have left its part, and the Solver would add to it.
-  if (!job_.trace.empty()) trace::remove_part(setup.trace_prefix, origin_.rank);
-  return setup;
+  if (!job_.trace.empty()) remove_files({setup.trace_prefix + std::to_string(origin_.rank)});
+  const launcher::Starting starting;
+  return Solver(setup);
 }
 
 int Rank::run(const std::function<Outcome()>& work) {
@@ -99,6 +99,7 @@ Input Rank::readable(const Input& input) {
 
 void Rank::check_files(const Files& files) {
   outputs_ = files.outputs;
+  outputs_.push_back(job_.trace);
   const Files all = with_records(files, job_);
   once([&] { check_outputs(all); });
   if (room_.ranks == origin_.size) return;
@@ -146,13 +147,7 @@ template Solution<Complex> Rank::solve(const Matrix<Complex>&, Index, const Opti
 void Rank::write_files(const Outcome& outcome) {
   if (!job_.trace.empty()) {
     solver_.everywhere([] {});  // Every rank has now traced all of its work.
-    once([&] {
-      const std::string ticket =
-          formats::prepare_output(job_.trace, author(), [&](const formats::ByteSink& sink) {
-            trace::merge_parts(trace::part_prefix(job_.trace), origin_.size, sink);
-          });
-      formats::commit_output(job_.trace, job_name_, ticket);
-    });
+    once([&] { trace::merge_parts(job_.trace, origin_.size, author()); });
   }
   once([&] {
     std::optional<Report> report = job_.report.empty() ? std::nullopt : outcome.report;
@@ -164,7 +159,7 @@ void Rank::write_files(const Outcome& outcome) {
       if (!outcome.ticket.empty())
         formats::commit_output(outcome.output, job_name_, outcome.ticket);
     } catch (const Error&) {
-      if (report && !is_stream_output(job_.report)) std::remove(job_.report.c_str());
+      if (report && !is_stream_output(job_.report)) remove_files({job_.report});
       throw;
     }
   });
@@ -172,16 +167,11 @@ void Rank::write_files(const Outcome& outcome) {
 
 int Rank::conclude(const Outcome& outcome) {
   once([&] {
-    for (const std::string& copy : copies_) std::remove(copy.c_str());
+    remove_files(copies_);
     for (const std::string& output : outputs_) {
       if (!output.empty()) formats::discard_outputs(output, job_name_);
     }
-    if (!job_.trace.empty()) {
-      formats::discard_outputs(job_.trace, job_name_);
-      for (int rank = 0; rank < origin_.size; ++rank) {
-        trace::remove_part(trace::part_prefix(job_.trace), rank);
-      }
-    }
+    remove_files(trace::parts_of(job_.trace, origin_.size));
     observer_.finish_log(outcome.status);
     launcher::give_verdict({outcome.status, outcome.results, outcome.message});
   });

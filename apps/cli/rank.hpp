@@ -57,7 +57,7 @@ class Rank {
                     const std::function<Matrix<T>()>& make_b, const SolveOptions& solve_options);
 
  private:
-  Setup setup(const launcher::Layout& layout);
+  Solver make_solver(const launcher::Layout& layout);
   void write_files(const Outcome& outcome);
   int conclude(const Outcome& outcome);
 

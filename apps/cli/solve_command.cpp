@@ -32,7 +32,7 @@ struct SystemFiles {
     a.require_square();
     shape = {a.rows(), 1, a.is_complex()};
     if (b_input.path.empty()) return;
-    b.emplace(b_input.path, b_input.name);
+    b.emplace(b_input.path, b_input.name, &a);
     shape = {a.rows(), b->right_hand_side_count(a.rows()), a.is_complex() || b->is_complex()};
   }
 
@@ -143,7 +143,7 @@ int start(SolveRequest request) {
     const Shape shape = SystemFiles(request.a, request.b).shape;
     starter.check_memory(shape, options_for(request.job, layout));
   }
-  return starter.run(to_words(request), layout);
+  return starter.run(to_words(request), layout, request.job.trace);
 }
 
 int start(BenchRequest request) {
@@ -152,7 +152,7 @@ int start(BenchRequest request) {
   check_output_name(request.output);
   if (!starter.only_prints()) check_outputs(with_records({{}, {request.output}}, request.job));
   starter.check_memory({request.n}, options_for(request.job, layout));
-  return starter.run(to_words(request), layout);
+  return starter.run(to_words(request), layout, request.job.trace);
 }
 
 int take_part(const SolveRequest& request, const launcher::Origin& origin) {

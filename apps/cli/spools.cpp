@@ -16,4 +16,11 @@ Input Spools::readable(const Input& input, bool for_other_hosts) {
   return {copy.path(), copy.name()};
 }
 
+std::vector<std::string> Spools::paths() const {
+  std::vector<std::string> paths;
+  paths.reserve(copies_.size());
+  for (const formats::Spool& copy : copies_) paths.push_back(copy.path());
+  return paths;
+}
+
 }  // namespace hotlu::cli

@@ -16,6 +16,7 @@ class Spools {
   /// `input`, or a copy of it that lasts as long as this object. Other hosts cannot see this
   /// one's temporary folder, so a copy that is `for_other_hosts` goes into the working folder.
   Input readable(const Input& input, bool for_other_hosts);
+  std::vector<std::string> paths() const;
 
  private:
   std::vector<formats::Spool> copies_;

@@ -1,9 +1,14 @@
 #include "apps/cli/starter.hpp"
 
+#include <unistd.h>
+
+#include <filesystem>
 #include <limits>
 
+#include "apps/cli/files.hpp"
 #include "apps/launcher/launch.hpp"
 #include "apps/launcher/machine.hpp"
+#include "apps/trace/merge.hpp"
 
 namespace hotlu::cli {
 namespace {
@@ -43,13 +48,25 @@ void Starter::check_memory(const Shape& shape, const Options& options) const {
                     {launcher::available_memory(), std::numeric_limits<int>::max()});
 }
 
-int Starter::run(const Words& words, const launcher::Layout& layout) const {
+int Starter::run(const Words& words, const launcher::Layout& layout,
+                 const std::string& trace) const {
+  const std::vector<std::string> parts = trace::parts_of(trace, layout.ranks());
   launcher::Job job{.argv = words,
                     .ranks = layout.ranks(),
                     .slot_size = layout.grid.rows,
-                    .spares = layout.spares};
+                    .spares = layout.spares,
+                    .temporary_files = spools_.paths()};
   job.argv.insert(job.argv.begin(), launcher::own_executable());
-  return run(job);
+  job.temporary_files.insert(job.temporary_files.end(), parts.begin(), parts.end());
+  const int status = run(job);
+  if (only_prints_ || parts.empty()) return status;
+  // Parts are still there if no rank lived to merge them, which is when a trace is wanted most.
+  if (std::error_code ignored; status == static_cast<int>(Status::unrecoverable) &&
+                               std::filesystem::exists(parts.front(), ignored)) {
+    trace::merge_parts(trace, layout.ranks(), {.job = std::to_string(getpid())});
+  }
+  remove_files(parts);
+  return status;
 }
 
 int Starter::run(launcher::Job job) const {

@@ -27,7 +27,7 @@ class Starter {
   void check_memory(const Shape& shape, const Options& options) const;
 
   /// Runs `hotlu words` on the layout's ranks. Returns the exit status.
-  int run(const Words& words, const launcher::Layout& layout) const;
+  int run(const Words& words, const launcher::Layout& layout, const std::string& trace) const;
   int run(launcher::Job job) const;
 
  private:

@@ -2,18 +2,20 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "apps/formats/output_file.hpp"
 
 namespace hotlu::trace {
 
-/// Setup::trace_prefix for a trace that is to end up at `path`.
+/// Setup::trace_prefix for a trace that is to end up at `path`. No path gives no prefix.
 std::string part_prefix(const std::string& path);
 
-/// Hands the parts of all ranks to `sink` as one Chrome trace. A part may be missing, or end in a
-/// line that a death tore.
-void merge_parts(const std::string& prefix, int ranks, const formats::ByteSink& sink);
+/// The files that the ranks trace into, by rank. No path gives none.
+std::vector<std::string> parts_of(const std::string& path, int ranks);
 
-void remove_part(const std::string& prefix, int rank) noexcept;
+/// Writes the parts of all ranks to `path` as one Chrome trace. A part may be missing, or end in a
+/// line that a death tore. Throws Error (refused).
+void merge_parts(const std::string& path, int ranks, const formats::Author& author);
 
 }  // namespace hotlu::trace

@@ -29,7 +29,7 @@ constexpr std::array<Paint, 10> palette{{{"update", "#9ecae9"},
                                          {"trsm", "#0072b2"},
                                          {"swap", "#f0e442"},
                                          {"scale", "#8c959f"},
-                                         {"copy", "#57606a"},
+                                         {"encode", "#57606a"},
                                          {"solve", "#cc79a7"},
                                          {"panel", "#e69f00"},
                                          {"rebuild", "#c1272d"},
@@ -144,11 +144,15 @@ class Picture {
   plot::Canvas canvas_;
 };
 
-/// Several ranks may note the same thing within moments; the first of them stands for all.
+/// Every survivor notes the same event within moments, and the first of them stands for all. A
+/// replacement follows its failure too closely to be drawn apart from it.
 std::vector<Mark> distinct_marks(const Timeline& timeline, double from, double to) {
   std::vector<Mark> marks;
   std::map<std::string, double> last_seen;
-  for (const Mark& mark : timeline.failures) {
+  for (Mark mark : timeline.failures) {
+    if (mark.name == "replaced") continue;
+    if (mark.name == "failure") mark.name = fmt::format("rank {} lost", mark.rank);
+    if (mark.name == "rebuilt") mark.name = "redundancy whole again";
     const auto last = last_seen.find(mark.name);
     const bool echo = last != last_seen.end() && mark.time - last->second < timeline.end / 50;
     last_seen[mark.name] = mark.time;

@@ -24,7 +24,8 @@ void add_event(const Json& event, Timeline& timeline) {
   const int rank = event.at("pid");
   const double begin = event.at("ts").get<double>() * microsecond;
   if (category == "failure") {
-    timeline.failures.push_back({name, rank, begin});
+    timeline.failures.push_back(
+        {name, event.value("args", Json::object()).value("rank", rank), begin});
   } else {
     const double end = begin + event.at("dur").get<double>() * microsecond;
     timeline.tasks[rank][event.at("tid").get<int>()].push_back({name, begin, end});

@@ -17,7 +17,7 @@ struct Span {
 
 struct Mark {
   std::string name;
-  int rank = 0;
+  int rank = 0;  ///< The one that was lost.
   double time = 0;
 };
 
