@@ -1,0 +1,64 @@
+#include "apps/cli/report.hpp"
+
+#include <gmock/gmock.h>
+
+#include <cmath>
+
+#include "apps/cli/wording.hpp"
+#include "tests/support/records.hpp"
+
+namespace hotlu::cli {
+namespace {
+
+TEST(Report, HoldsThePromisedFields) {
+  const Report report{.result = {.nb = 64,
+                                 .seconds = 2,
+                                 .failures = {{3, 5, 0.25, 1.5}, {0, 7, 0.5, std::nullopt}},
+                                 .tasks = {{"panel", 47}},
+                                 .settings = {{"lookahead", 2}}},
+                      .shape = {3000, 4},
+                      .layout = {{2, 3}, 2, 1},
+                      .nb_source = NbSource::tuning_file,
+                      .residual = 0.01};
+  const test::Value json = test::parse_json(to_json(report));
+  const std::pair<const char*, double> numbers[] = {
+      {"format", 1},      {"n", 3000},           {"nrhs", 4},    {"nb", 64},
+      {"checksums", 2},   {"spares", 1},         {"seconds", 2}, {"gflops", 9.00675},
+      {"residual", 0.01}, {"redundancy_left", 0}};
+  for (const auto& [key, value] : numbers) EXPECT_DOUBLE_EQ(json[key].number(), value) << key;
+  EXPECT_EQ(json["status"].text(), "solved");
+  EXPECT_EQ(json["nb_source"].text(), "tuning_file");
+  EXPECT_EQ(json["grid"][1].number(), 3);
+  EXPECT_EQ(json["tasks"]["panel"].number(), 47);
+  EXPECT_EQ(json["settings"]["lookahead"].number(), 2);
+  EXPECT_EQ(json["failures"][0]["rebuild_seconds"].number(), 1.5);
+  EXPECT_EQ(json["failures"][1]["pause_seconds"].number(), 0.5);
+  EXPECT_TRUE(json["failures"][1]["rebuild_seconds"].is_null);
+  EXPECT_TRUE(json["rcond"].is_null);
+}
+
+TEST(Report, OfAFailedRunIsValidAndClaimsNoSpeed) {
+  const Report report{.result = {.status = Status::singular, .message = "\"\xff\n", .seconds = 1},
+                      .shape = {100},
+                      .residual = std::nan("")};
+  const test::Value json = test::parse_json(to_json(report));
+  EXPECT_EQ(json["status"].text(), "singular");
+  EXPECT_EQ(json["gflops"].number(), 0);
+  EXPECT_TRUE(json["residual"].is_null);
+}
+
+TEST(Report, WarnsOnlyWhenNoDigitIsSure) {
+  EXPECT_EQ(condition_warning({}), "");
+  EXPECT_EQ(condition_warning({.rcond = 1e-15}), "");
+  EXPECT_THAT(condition_warning({.rcond = 1e-16}), ::testing::HasSubstr("no correct digits"));
+}
+
+TEST(Wording, PicksUnits) {
+  EXPECT_EQ(in_bytes(999.6e6), "1 GB");
+  EXPECT_EQ(in_bytes(8.04e12), "8.04 TB");
+  EXPECT_EQ(in_time(59.2), "1 min 00 s");
+  EXPECT_EQ(in_time(7800), "2 h 10 min");
+}
+
+}  // namespace
+}  // namespace hotlu::cli

@@ -1,0 +1,94 @@
+#include <gmock/gmock.h>
+
+#include <cmath>
+#include <random>
+
+#include "apps/tuning/search.hpp"
+#include "apps/tuning/tuning_file.hpp"
+#include "tests/support/scratch.hpp"
+
+namespace hotlu::tuning {
+namespace {
+
+const Platform platform{"a \"CPU\"", 1, 4, 1, 0};
+
+/// A machine that is fastest at tile size `best`, and a little faster with a lookahead of 2.
+double true_seconds(Setting setting, double best) {
+  const double off = std::log2(static_cast<double>(setting.nb) / best);
+  return 4 * (1 + 0.06 * off * off) * (setting.lookahead == 2 ? 1 : 1.02);
+}
+
+TEST(Search, EndsNearTheBestWithinItsBudgetDespiteNoise) {
+  for (const double best : {64, 128, 256, 512}) {
+    for (unsigned seed = 0; seed < 50; ++seed) {
+      std::mt19937 random(seed);
+      double spent = 0;
+      const Answer answer = search({.n = 8000, .slots = 2, .budget = 60}, [&](Setting setting) {
+        const double noise = 1 + static_cast<double>(random() % 100) * 3e-4;
+        const double seconds = true_seconds(setting, best) * noise;
+        spent += seconds + 0.3;
+        return Timing{seconds, seconds + 0.3};
+      });
+      EXPECT_LT(true_seconds(answer.best, best), 4 / 0.95) << best << ", seed " << seed;
+      EXPECT_LT(spent, 60) << best << ", seed " << seed;
+    }
+  }
+}
+
+TEST(Search, KeepsWhatIsGiven) {
+  const auto run = [](Setting setting) { return Timing{true_seconds(setting, 256), 1}; };
+  EXPECT_EQ(search({.n = 8000, .budget = 60, .nb = 100}, run).best, (Setting{100, 2}));
+  EXPECT_EQ(search({.n = 8000, .budget = 60, .lookahead = 5}, run).best, (Setting{256, 5}));
+}
+
+TEST(Search, MakesOneTrialOnAnyBudget) {
+  int trials = 0;
+  search({.n = 1, .slots = 4, .budget = -1}, [&](Setting) { return Timing{1.0 * ++trials, 1}; });
+  EXPECT_EQ(trials, 1);
+}
+
+TEST(Search, ShrinksAnOrderThatTheBudgetCannotPayFor) {
+  EXPECT_EQ(affordable_order(8000, 59, 0.1), 8000);
+  EXPECT_EQ(affordable_order(100000, 4.1, 0.1), 4000);
+}
+
+TEST(TuningFile, KeepsOneEntryForEachPlatformAndOrder) {
+  const test::Scratch folder;
+  const std::string path = folder / "new/tuning.json";
+  Platform other = platform;
+  other.checksums = 0;
+  for (const Entry& entry : {Entry{platform, 1000, 32}, Entry{platform, 8000, 192},
+                             Entry{other, 1000, 48}, Entry{platform, 1000, 64}}) {
+    store(path, entry);
+  }
+  const std::vector<Entry> entries = read_entries(path);
+  EXPECT_EQ(entries.size(), 3);
+  const auto nb = [&](const Platform& where, Index n) {
+    return nearest(entries, where, n).value_or(Entry{}).nb;
+  };
+  EXPECT_EQ(nb(platform, 2000), 64);
+  EXPECT_EQ(nb(platform, 4000), 192);
+  EXPECT_EQ(nb(other, 4000), 48);
+  EXPECT_EQ(nb(other, 9000), 0);
+}
+
+TEST(TuningFile, ADamagedOneIsNamedAndKeptAside) {
+  const test::Scratch folder;
+  for (const char* text : {"", "[]", R"({"format":1})", R"({"format":1,"entries":[{"nb":-1}]})"}) {
+    const std::string path = folder.write("tuning.json", text);
+    EXPECT_THAT([&] { read_entries(path); },
+                ::testing::ThrowsMessage<Error>(::testing::HasSubstr(path)));
+    store(path, {platform, 1000, 64});
+    EXPECT_EQ(read_entries(path).size(), 1);
+    EXPECT_EQ(folder.read("tuning.json.damaged"), text);
+  }
+}
+
+TEST(TuningFile, ALaterFormatIsNotOverwritten) {
+  const test::Scratch folder;
+  EXPECT_THROW(store(folder.write("tuning.json", R"({"format":2})"), {platform, 1000, 64}), Error);
+  EXPECT_EQ(folder.read("tuning.json"), R"({"format":2})");
+}
+
+}  // namespace
+}  // namespace hotlu::tuning

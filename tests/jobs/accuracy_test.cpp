@@ -1,0 +1,154 @@
+// Answers are held against LAPACK's on the same system.
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "tests/jobs/job.hpp"
+
+namespace hotlu::test {
+namespace {
+
+using ::testing::ElementsAre;
+using ::testing::HasSubstr;
+
+class Accuracy : public Job {
+ protected:
+  /// Solves for `exact` with A in `file`. The error may be `factor` times LAPACK's, or 1e-13.
+  template <class T>
+  Ended expect_like_lapack(const std::string& file, const Dense<T>& exact,
+                           const std::string& options, double factor = 10) {
+    const Dense<T> a = read_matrix<T>(file);
+    const Dense<T> b = product(a, exact);
+    save(folder, "b.npy", b);
+    Ended ended = run(command("solve") + Words{file} + words("b.npy " + options + records), folder);
+    EXPECT_EQ(ended.status, 0) << ended;
+    if (ended.status != 0) return ended;
+
+    const Lapack<T> lapack = lapack_solve(a, b);
+    const double error = error_of(read_matrix<T>(folder / "x.npy"), exact);
+    const double lapack_error = error_of(lapack.x, exact);
+    const double rcond = report()["rcond"].number();
+    fmt::print("error {:.1e} (LAPACK {:.1e}), rcond {:.1e} ({:.1e}): {}\n", error, lapack_error,
+               rcond, lapack.rcond, options);
+    EXPECT_LE(error, std::max(factor * lapack_error, 1e-13)) << ended;
+    EXPECT_LT(report()["residual"].number(), 16) << ended;
+    EXPECT_LE(std::abs(std::log10(rcond / lapack.rcond)), 1) << ended;
+    EXPECT_EQ(count_of(ended.errors, "no correct digits"), rcond < 0x1p-52 ? 1 : 0) << ended;
+    return ended;
+  }
+};
+
+constexpr const char* public_matrices[] = {"west0067", "west0479", "olm500",   "reorientation_1",
+                                           "orsirr_1", "bcsstk03", "gr_30_30", "fs1831"};
+
+class PublicMatrix : public Accuracy, public ::testing::WithParamInterface<int> {};
+
+TEST_P(PublicMatrix, SolvesThroughAKill) {
+  const auto file = public_data(fmt::format("matrices/{}.mtx", public_matrices[GetParam()]));
+  if (!file) GTEST_SKIP() << "the public matrices are absent";
+  const Index n = read_matrix<double>(*file).rows;
+  const Dense<double> ones{n, 1, std::vector(static_cast<std::size_t>(n), 1.0)};
+  const Grid grids[] = {{1, 2}, {2, 2}, {2, 3}};
+  for (int i = 0; i < (thorough() ? 3 : 1); ++i) {
+    const Grid grid = grids[(GetParam() + i) % 3];
+    const int victim = (GetParam() + i) % (grid.rows * grid.cols);
+    expect_like_lapack(*file, ones,
+                       fmt::format("--grid {}x{} --nb {} --fail kill:rank={},step=5", grid.rows,
+                                   grid.cols, n / 11, victim));
+    EXPECT_THAT(lost_ranks(), ElementsAre(victim));
+  }
+  if (thorough()) expect_like_lapack(*file, ones, "--grid 2x2");
+}
+
+INSTANTIATE_TEST_SUITE_P(, PublicMatrix, ::testing::Range(0, 8),
+                         [](const auto& test) { return public_matrices[test.param]; });
+
+TEST_F(Accuracy, APublicComplexMatrixSolvesThroughAKill) {
+  const auto file = public_data("matrices/young1c.mtx");
+  if (!file) GTEST_SKIP() << "the public matrices are absent";
+  expect_like_lapack(*file, random_matrix<Complex>(841, 1, 1),
+                     "--grid 2x2 --nb 64 --fail kill:rank=1,step=6");
+  EXPECT_THAT(lost_ranks(), ElementsAre(1));
+}
+
+TEST_F(Accuracy, ComplexWithSeveralRightHandSidesAndChecksums) {
+  save(folder, "a.npy", random_matrix<Complex>(150, 150, 1));
+  expect_like_lapack(folder / "a.npy", random_matrix<Complex>(150, 3, 2),
+                     "--grid 2x2 --checksums 2 --nb 16 --fail kill:rank=0,step=4 "
+                     "--fail kill:rank=3,step=4");
+  EXPECT_EQ(lost_ranks().size(), 2);
+}
+
+TEST_F(Accuracy, MoreRightHandSidesThanRows) {
+  save(folder, "a.npy", random_matrix<double>(100, 100, 1));
+  expect_like_lapack(folder / "a.npy", random_matrix<double>(100, 130, 2),
+                     "--grid 2x2 --nb 16 --fail kill:rank=2,phase=solve");
+  EXPECT_EQ(report()["nrhs"].number(), 130);
+}
+
+TEST_F(Accuracy, ColumnsOverTwelveDecadesNeedNoRefinement) {
+  constexpr Index n = 240;
+  Dense<double> a = random_matrix<double>(n, n, 1), x = random_matrix<double>(n, 1, 2);
+  const Dense<double> exponents = random_matrix<double>(n, 1, 3);
+  for (std::size_t i = 0; i < a.values.size(); ++i) {
+    a.values[i] *= std::pow(10, 6 * exponents.values[i / n]);
+  }
+  save(folder, "a.npy", a);
+  const char* options = "--grid 1x4 --nb 16 --no-refine --fail kill:rank=1,step=3";
+  expect_like_lapack(folder / "a.npy", x, options, 100);
+  // Now every column has the same share in b.
+  for (std::size_t i = 0; i < n; ++i) x.values[i] /= std::pow(10, 6 * exponents.values[i]);
+  expect_like_lapack(folder / "a.npy", x, options, 100);
+  EXPECT_EQ(report()["refinements"].number(), 0);
+}
+
+TEST_F(Accuracy, AHilbertMatrixEarnsAWarning) {
+  Dense<double> hilbert{14, 14, {}};
+  for (int col = 0; col < 14; ++col) {
+    for (int row = 0; row < 14; ++row) hilbert.values.push_back(1.0 / (row + col + 1));
+  }
+  save(folder, "a.npy", hilbert);
+  const Ended ended = hotlu("solve a.npy --grid 1x2 --nb 4");
+  EXPECT_EQ(ended.status, 0) << ended;
+  EXPECT_EQ(count_of(ended.errors, "no correct digits"), 1) << ended;
+}
+
+TEST_F(Accuracy, WithoutBTheAnswerIsOnes) {
+  save(folder, "a.npy", random_matrix<double>(50, 50, 1));
+  const Ended ended = hotlu("solve a.npy -o x.mtx");
+  ASSERT_EQ(ended.status, 0) << ended;
+  EXPECT_EQ(ended.errors, "");
+  EXPECT_THAT(folder.read("x.mtx"), HasSubstr("%%MatrixMarket matrix array real general"));
+  EXPECT_LT(error_of(read_matrix<double>(folder / "x.mtx"), {50, 1, std::vector(50, 1.0)}), 1e-12);
+}
+
+TEST_F(Accuracy, ARealMatrixTakesAComplexRightHandSide) {
+  folder.write("a.txt", "0 2\n4 0\n");
+  save<Complex>(folder, "b.npy", {2, 1, {{2, 4}, {0, 8}}});
+  const Ended ended = hotlu("solve a.txt b.npy -o x.npy --checksums 0");
+  ASSERT_EQ(ended.status, 0) << ended;
+  EXPECT_THAT(read_matrix<Complex>(folder / "x.npy").values,
+              ElementsAre(Complex(0, 2), Complex(1, 2)));
+}
+
+TEST_F(Accuracy, BenchPrintsTheNormsThatHplPrints) {
+  for (const std::string options : {"", "--grid 2x2 --nb 64 --fail kill:rank=1,step=7"}) {
+    const Ended ended = hotlu("bench -n 1000 " + options);
+    EXPECT_EQ(ended.status, 0) << ended;
+    EXPECT_THAT(ended.output, HasSubstr("||A||_oo   262.773468\n||b||_oo   0.499776\n"
+                                        "||x||_oo   11.351297\n||x||_1    2619.625251\n"));
+  }
+}
+
+TEST_F(Accuracy, AnyOrderFitsAnyGrid) {
+  EXPECT_TRUE(benches(1, "--grid 1x1 --checksums 0"));
+  EXPECT_TRUE(benches(1, "--grid 2x2 --fail kill:rank=0,step=0"));
+  EXPECT_TRUE(benches(7, "--grid 1x2 --nb 32 --fail kill:rank=0,phase=solve"));
+  EXPECT_TRUE(benches(13, "--grid 2x1 --nb 1 --fail kill:rank=1,step=6"));
+  // Ragged tiles and a ragged last group; then fewer tile columns than slots.
+  EXPECT_TRUE(benches(101, "--grid 2x3 --nb 16 --fail kill:rank=1,step=6"));
+  EXPECT_TRUE(benches(40, "--grid 1x5 --nb 16 --fail kill:rank=2,step=1"));
+}
+
+}  // namespace
+}  // namespace hotlu::test

@@ -1,0 +1,95 @@
+// The ways in which a job starts and ends.
+#include <csignal>
+
+#include "tests/jobs/job.hpp"
+
+namespace hotlu::test {
+namespace {
+
+using ::testing::AllOf;
+using ::testing::ElementsAre;
+using ::testing::HasSubstr;
+
+using Starting = Job;
+
+TEST_F(Starting, TheVersionNamesTheLibraries) {
+  EXPECT_THAT(hotlu("--version").output,
+              AllOf(::testing::StartsWith("hotlu 0."), HasSubstr("StarPU"), HasSubstr("Open MPI"),
+                    HasSubstr("OpenBLAS")));
+}
+
+TEST_F(Starting, ThePrintedLineRunsTheSameJob) {
+  const Ended printed =
+      hotlu("bench -n 200 --nb 16 --grid 1x2 --fail kill:rank=0,step=5 --print-launch" + records);
+  ASSERT_EQ(printed.status, 0) << printed;
+  EXPECT_THAT(folder.names(), ElementsAre());
+  const Ended ended = shell(printed.output);
+  ASSERT_TRUE(is_right(ended, 200));
+  EXPECT_THAT(lost_ranks(), ElementsAre(0));
+  EXPECT_EQ(count_of(ended.errors, "warning"), 0) << ended;
+}
+
+TEST_F(Starting, APlainMpirunWorksAndIsWarnedOf) {
+  const Ended ended = shell("mpirun --oversubscribe -np 3 \"$HOTLU\" bench -n 200" + records);
+  ASSERT_TRUE(is_right(ended, 200));
+  EXPECT_EQ(count_of(ended.errors, "--enable-recovery"), 1) << ended;
+  EXPECT_EQ(count_of(ended.output, "solved"), 1) << ended;
+}
+
+TEST_F(Starting, UnderMpirunAMistakeIsToldOnce) {
+  for (const std::string line : {"bench -n 9 --grid 2x2", "solve missing.mtx"}) {
+    const Ended ended = shell("mpirun --oversubscribe -np 3 \"$HOTLU\" " + line + " --checksums 0");
+    EXPECT_EQ(ended.status, 2) << ended;
+    EXPECT_EQ(count_of(ended.errors, "hotlu: "), 1) << ended;
+  }
+}
+
+TEST_F(Starting, PipesAreSpooledAndTheCopiesRemoved) {
+  folder.write("é a.txt", "0 2\n4 0\n");
+  std::filesystem::create_directory(folder / "tmp");
+  for (const std::string line :
+       {"cat 'é a.txt' | \"$HOTLU\" solve - <(echo 2 8) --grid 1x2 --fail kill:rank=0,step=0",
+        "echo 2 8 | mpirun --oversubscribe -np 2 \"$HOTLU\" solve 'é a.txt' -"}) {
+    const Ended ended = shell(line + " -o 'x ü.mtx'", {{"TMPDIR", folder / "tmp"}});
+    ASSERT_EQ(ended.status, 0) << ended;
+    EXPECT_THAT(read_matrix<double>(folder / "x ü.mtx").values, ElementsAre(2, 1));
+    std::filesystem::remove(folder / "x ü.mtx");
+    for (const auto& entry : std::filesystem::directory_iterator(folder / "tmp")) {
+      EXPECT_EQ(count_of(entry.path().filename(), "hotlu-input"), 0) << ended;
+    }
+  }
+}
+
+TEST_F(Starting, ATerminalShowsProgress) {
+  const Ended ended = shell("script -qec '\"$HOTLU\" bench -n 500 --nb 32' /dev/null");
+  EXPECT_EQ(ended.status, 0) << ended;
+  EXPECT_THAT(ended.output, ::testing::ContainsRegex("100% \\[#+\\] [0-9.]+ Gflop/s, 0 s left"));
+}
+
+TEST_F(Starting, LaunchRunsAnyProgram) {
+  const Ended ended = run(command("launch -np 3 -- sh -c") + Words{"echo hello; exit 3"}, folder);
+  EXPECT_EQ(ended.status, 3) << ended;
+  EXPECT_EQ(count_of(ended.output, "hello"), 3) << ended;
+}
+
+TEST_F(Starting, ASignalToTheLauncherLeavesNothingBehind) {
+  for (const int signal : {SIGINT, SIGTERM, SIGKILL}) {
+    Process job(command("bench -n 8000 --grid 1x2 --trace trace.json" + records), folder);
+    ASSERT_TRUE(saw("step"));
+    kill(job.pid(), signal);
+    EXPECT_EQ(job.wait().status, 128 + signal);
+    EXPECT_TRUE(eventually([&] { return job.family().empty(); }, 10)) << "signal " << signal;
+    EXPECT_THAT(folder.names(), ElementsAre("events.jsonl")) << "signal " << signal;
+    std::filesystem::remove(folder / "events.jsonl");
+  }
+}
+
+TEST_F(Starting, UnderNohupAJobOutlivesItsTerminal) {
+  Process job(Words{"nohup"} + command("bench -n 2000 --grid 1x2" + records), folder);
+  ASSERT_TRUE(saw("start"));
+  kill(-job.pid(), SIGHUP);
+  EXPECT_TRUE(is_right(job.wait(), 2000));
+}
+
+}  // namespace
+}  // namespace hotlu::test
