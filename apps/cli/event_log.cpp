@@ -20,6 +20,7 @@ using Clock = std::chrono::steady_clock;
 
 constexpr int format = 1;
 constexpr std::string_view line_start = R"({"t":)";
+constexpr std::string_view done = R"("event":"done")";
 
 std::string fields_of(const Event& event) {
   using Json = nlohmann::json;
@@ -63,7 +64,7 @@ void EventLog::record(const Event& event) {
 void EventLog::finish(Status status) {
   leader_ = true;
   add(std::chrono::duration<double>(Clock::now() - start_).count(),
-      fmt::format(R"("event":"done","status":"{}")", name_of(status)));
+      fmt::format(R"({},"status":"{}")", done, name_of(status)));
 }
 
 void EventLog::add(double seconds, const std::string& fields) {
@@ -85,7 +86,9 @@ void EventLog::read_what_is_new() {
     const std::size_t comma = line.find(',');
     if (!line.starts_with(line_start) || comma == std::string::npos) continue;
     std::from_chars(&line[line_start.size()], &line[comma], latest_);
-    ++in_file_[line.substr(comma + 1, line.size() - comma - 2)];
+    const std::string fields = line.substr(comma + 1, line.size() - comma - 2);
+    ++in_file_[fields];
+    ended_ = fields.starts_with(done);
   }
 }
 
@@ -94,7 +97,8 @@ void EventLog::write_what_is_missing() {
   if (!file_.is_open()) file_.open(path_, std::ios::app);
   if (can_read_back_) read_what_is_new();
   for (const Line& line : std::exchange(unconfirmed_, {})) {
-    if (line.occurrence <= in_file_[line.fields]) continue;
+    if (ended_ || line.occurrence <= in_file_[line.fields]) continue;
+    ended_ = line.fields.starts_with(done);
     latest_ = std::max(latest_, line.seconds);
     file_ << fmt::format("{}{:.6f},{}}}\n", line_start, latest_, line.fields) << std::flush;
   }

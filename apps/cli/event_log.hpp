@@ -42,6 +42,7 @@ class EventLog {
 
   std::string path_;
   bool begun_ = false;
+  bool ended_ = false;  ///< Nothing follows `done`, though a rank may yet die.
   bool leader_ = false;
   bool can_read_back_ = true;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();

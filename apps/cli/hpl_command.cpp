@@ -122,7 +122,7 @@ class Series {
 
  private:
   void print(const std::string& text) {
-    printer_.advance(rank_.solver().once([&] {
+    printer_.advance(rank_.ask_one([&] {
       printer_.print(text);
       return text;
     }));
@@ -132,7 +132,7 @@ class Series {
   launcher::Layout layout_of(Grid grid) {
     Solver& solver = rank_.solver();
     const int alive =
-        std::stoi(solver.once([&] { return std::to_string(solver.survivors().size()); }));
+        std::stoi(rank_.ask_one([&] { return std::to_string(solver.survivors().size()); }));
     const int checksums = checksums_within(alive, grid, checksums_);
     if (checksums < 0) {
       const bool through_deaths = ranks_of(grid, 0) <= solver.size();

@@ -73,15 +73,20 @@ Solver Rank::make_solver(const launcher::Layout& layout) {
 
 int Rank::run(const std::function<Outcome()>& work) {
   return conclude(outcome_of([&] {
-    job_name_ = solver_.once(unique_name);
+    job_name_ = ask_one(unique_name);
     Outcome outcome = work();
     write_files(outcome);
     return outcome;
   }));
 }
 
+std::string Rank::ask_one(const std::function<std::string()>& work) {
+  std::optional<std::string> answer;
+  return solver_.once([&] { return answer ? *answer : answer.emplace(work()); });
+}
+
 void Rank::once(const std::function<void()>& work) {
-  solver_.once([&] {
+  ask_one([&] {
     work();
     return std::string();
   });
@@ -89,7 +94,7 @@ void Rank::once(const std::function<void()>& work) {
 
 Input Rank::readable(const Input& input) {
   if (!needs_copy(input)) return input;
-  const std::string both = solver_.once([&] {
+  const std::string both = ask_one([&] {
     const Input copy = spools_.readable(input, room_.ranks < origin_.size);
     return copy.path + '\0' + copy.name;
   });
@@ -104,7 +109,7 @@ void Rank::check_files(const Files& files) {
   once([&] { check_outputs(all); });
   if (room_.ranks == origin_.size) return;
   const Probes probes(all, job_name_);
-  const std::string sizes = solver_.once([&] { return probes.place(); });
+  const std::string sizes = ask_one([&] { return probes.place(); });
   solver_.everywhere([&] { probes.check(sizes); });
 }
 
@@ -149,7 +154,8 @@ void Rank::write_files(const Outcome& outcome) {
     solver_.everywhere([] {});  // Every rank has now traced all of its work.
     once([&] { trace::merge_parts(job_.trace, origin_.size, author()); });
   }
-  once([&] {
+  // This does start over, so that the report lists the death that made it.
+  solver_.once([&] {
     std::optional<Report> report = job_.report.empty() ? std::nullopt : outcome.report;
     if (report) {
       observer_.add_later_failures(report->result);
@@ -162,6 +168,7 @@ void Rank::write_files(const Outcome& outcome) {
       if (report && !is_stream_output(job_.report)) remove_files({job_.report});
       throw;
     }
+    return std::string();
   });
 }
 

@@ -39,7 +39,9 @@ class Rank {
   Solver& solver() { return solver_; }
   Observer& observer() { return observer_; }
   formats::Author author() const { return {job_name_, solver_.rank()}; }
-  /// Solver::once, for work with nothing to tell.
+  /// Solver::once starts over at any rank's death. Here a rank that has done the work, such as
+  /// printing or draining a pipe, does not do it again.
+  std::string ask_one(const std::function<std::string()>& work);
   void once(const std::function<void()>& work);
 
   /// `input`, or a copy that every rank can read.

@@ -106,14 +106,13 @@ Outcome solve(Rank& rank, const System<T>& system, const JobRequest& job,
   Options options = options_for(job, layout);
   options.estimate_condition = system.estimate_condition;
   const NbSource nb_source = apply_tuning(rank, layout, n, options);
-  validate(setup_for(job, layout), options, layout.ranks(), n);
   rank.begin_events();
   const Solution<T> solution =
       rank.solve<T>(system.a, n, options, system.make_b, {.refine = system.refine});
 
   Outcome outcome{.status = solution.status, .output = output};
   if (solution.status == Status::solved) {
-    outcome.ticket = rank.solver().once([&] {
+    outcome.ticket = rank.ask_one([&] {
       const Block<const T> x{solution.x.data(), n, system.shape.nrhs, n};
       return output.empty() ? "" : formats::prepare_matrix(output, rank.author(), x);
     });
@@ -126,6 +125,9 @@ Outcome solve(Rank& rank, const System<T>& system, const JobRequest& job,
   if (!solution.x.empty()) {
     outcome.results = summary(report) + (system.remarks ? system.remarks(solution) : "");
     outcome.message += condition_warning(solution);
+    if (report.result.failures.size() < job.faults.size()) {
+      outcome.message += notice("warning: the run ended before every --fail had struck");
+    }
   }
   return outcome;
 }

@@ -74,7 +74,7 @@ class Tuner {
     if (solution.status != Status::solved) throw Error(solution.status, solution.message);
     lookahead_in_force_ = solution.settings["lookahead"];
     tuning::Timing timing;
-    std::istringstream(rank_.solver().once([&] {
+    std::istringstream(rank_.ask_one([&] {
       return fmt::format("{} {}", solution.seconds,
                          std::chrono::duration<double>(Clock::now() - began).count());
     })) >>

@@ -13,7 +13,7 @@ tuning::Platform platform_of(const launcher::Layout& layout) {
 
 NbSource apply_tuning(Rank& rank, const launcher::Layout& layout, Index n, Options& options) {
   if (options.nb > 0) return NbSource::flag;
-  std::istringstream found(rank.solver().once([&]() -> std::string {
+  std::istringstream found(rank.ask_one([&]() -> std::string {
     try {
       const auto entries = tuning::read_entries(tuning::tuning_path());
       if (const auto entry = tuning::nearest(entries, platform_of(layout), n)) {

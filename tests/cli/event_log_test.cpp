@@ -91,6 +91,7 @@ TEST(EventLog, ARankMayLeadAgainAfterAnother) {
     second.record({.kind = Kind::step, .leader = step == 1, .step = step});
   }
   first.finish(Status::solved);
+  second.record({.kind = Kind::failure, .leader = true});
   second.finish(Status::solved);
   EXPECT_EQ(story(folder.read("events")), "step0 step1 step2 step3 done");
 }

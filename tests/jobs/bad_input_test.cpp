@@ -38,7 +38,6 @@ TEST_F(BadInput, Usage) {
   expect(2, "solve good.mtx -o x.txt", "x.txt");
   expect(2, "solve good.mtx --fail melt:rank=1", "melt");
   expect(2, "solve good.mtx --grid 1x2 --fail kill:rank=9,step=0", "rank");
-  expect(2, "bench -n 100 --nb 10 --fail kill:rank=0,step=10", "step");
   expect(2, "solve good.mtx --hostfile missing", "missing");
   expect(2, "launch -np 2 -- ./missing", "missing");
   expect(2, "timeline good.mtx", "good.mtx");

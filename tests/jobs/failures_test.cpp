@@ -49,6 +49,12 @@ TEST_F(Failures, AreToldInOneLine) {
   EXPECT_EQ(count_of(ended.output, "status"), 1) << ended;
 }
 
+TEST_F(Failures, ThatNeverStrikeAreWarnedOf) {
+  const Ended ended = hotlu("bench -n 100 --grid 1x1 --nb 10 --fail kill:rank=0,step=50");
+  EXPECT_EQ(ended.status, 0) << ended;
+  EXPECT_EQ(count_of(ended.errors, "--fail"), 1) << ended;
+}
+
 TEST_F(Failures, OfAChecksumOrASpareCostNothing) {
   ASSERT_TRUE(benches(200,
                       "--grid 1x2 --nb 16 --spares 2 --fail kill:rank=4,step=2 "
