@@ -20,6 +20,14 @@ function(hotlu_library name)
   target_link_libraries(${name} PUBLIC ${ARG_USES})
 endfunction()
 
+# hotlu_layer(name SOURCES a.cpp ... USES target ...): a folder whose objects go into the library.
+function(hotlu_layer name)
+  cmake_parse_arguments(ARG "" "" "SOURCES;USES" ${ARGN})
+  add_library(${name} OBJECT ${ARG_SOURCES})
+  hotlu_configure(${name})
+  target_link_libraries(${name} PUBLIC ${ARG_USES})
+endfunction()
+
 # hotlu_test(name SOURCES a_test.cpp ... USES target ... [LABEL job]): a GoogleTest program.
 # Tests labelled `unit` start no MPI job, and also run under the sanitizers.
 function(hotlu_test name)

@@ -1,0 +1,137 @@
+#include "kernels/blas.hpp"
+
+#include <cblas.h>
+
+#include <algorithm>
+#include <limits>
+#include <stdexcept>
+#include <vector>
+
+using hotlu::kernels::Complex;
+
+extern "C" {
+void dgetrf_(const blasint* m, const blasint* n, double* a, const blasint* lda, blasint* pivots,
+             blasint* info);
+void zgetrf_(const blasint* m, const blasint* n, Complex* a, const blasint* lda, blasint* pivots,
+             blasint* info);
+void dgels_(const char* trans, const blasint* m, const blasint* n, const blasint* nrhs, double* a,
+            const blasint* lda, double* b, const blasint* ldb, double* work, const blasint* lwork,
+            blasint* info, std::size_t trans_length);
+}
+
+namespace hotlu::kernels {
+namespace {
+
+template <class T>
+constexpr bool is_real = std::is_same_v<T, double>;
+
+blasint narrow(Index size) {
+  if (size > std::numeric_limits<blasint>::max()) throw std::length_error("too large for BLAS");
+  return static_cast<blasint>(size);
+}
+
+CBLAS_TRANSPOSE to_blas(Op op) { return op == Op::none ? CblasNoTrans : CblasConjTrans; }
+
+// gemm would pack all of A for the sake of one column.
+template <class T>
+void gemv(T alpha, Op op, Input<T> a, const T* x, T* y) {
+  const T one = 1;
+  if constexpr (is_real<T>) {
+    cblas_dgemv(CblasColMajor, to_blas(op), narrow(a.rows), narrow(a.cols), alpha, a.data,
+                narrow(a.stride), x, 1, one, y, 1);
+  } else {
+    cblas_zgemv(CblasColMajor, to_blas(op), narrow(a.rows), narrow(a.cols), &alpha, a.data,
+                narrow(a.stride), x, 1, &one, y, 1);
+  }
+}
+
+}  // namespace
+
+template <class T>
+void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c) {
+  if (c.empty() || b.empty()) return;
+  const T factor = alpha;
+  const T one = 1;
+  if (c.cols == 1) {
+    gemv<T>(factor, op, a, b.data, c.data);
+  } else if constexpr (is_real<T>) {
+    cblas_dgemm(CblasColMajor, to_blas(op), CblasNoTrans, narrow(c.rows), narrow(c.cols),
+                narrow(b.rows), factor, a.data, narrow(a.stride), b.data, narrow(b.stride), one,
+                c.data, narrow(c.stride));
+  } else {
+    cblas_zgemm(CblasColMajor, to_blas(op), CblasNoTrans, narrow(c.rows), narrow(c.cols),
+                narrow(b.rows), &factor, a.data, narrow(a.stride), b.data, narrow(b.stride), &one,
+                c.data, narrow(c.stride));
+  }
+}
+
+template <class T>
+void trsm(Triangle triangle, Op op, Input<T> a, View<T> b) {
+  if (b.empty()) return;
+  const auto part = triangle == Triangle::upper ? CblasUpper : CblasLower;
+  const auto diagonal = triangle == Triangle::upper ? CblasNonUnit : CblasUnit;
+  const T one = 1;
+  if constexpr (is_real<T>) {
+    cblas_dtrsm(CblasColMajor, CblasLeft, part, to_blas(op), diagonal, narrow(b.rows),
+                narrow(b.cols), one, a.data, narrow(a.stride), b.data, narrow(b.stride));
+  } else {
+    cblas_ztrsm(CblasColMajor, CblasLeft, part, to_blas(op), diagonal, narrow(b.rows),
+                narrow(b.cols), &one, a.data, narrow(a.stride), b.data, narrow(b.stride));
+  }
+}
+
+template <class T>
+void axpy(double alpha, Input<T> a, View<T> b) {
+  if (b.empty()) return;
+  // A real factor treats a complex number as two real ones.
+  const blasint length = narrow(b.rows * (is_real<T> ? 1 : 2));
+  for (Index col = 0; col < b.cols; ++col) {
+    cblas_daxpy(length, alpha, reinterpret_cast<const double*>(a.column(col)), 1,
+                reinterpret_cast<double*>(b.column(col)), 1);
+  }
+}
+
+template <class T>
+void getrf(View<T> a, std::span<Index> pivots) {
+  const blasint rows = narrow(a.rows);
+  const blasint cols = narrow(a.cols);
+  const blasint stride = narrow(a.stride);
+  std::vector<blasint> from_one(pivots.size());
+  blasint first_zero_pivot = 0;  // Callers see it on the diagonal.
+  if constexpr (is_real<T>) {
+    dgetrf_(&rows, &cols, a.data, &stride, from_one.data(), &first_zero_pivot);
+  } else {
+    zgetrf_(&rows, &cols, a.data, &stride, from_one.data(), &first_zero_pivot);
+  }
+  std::ranges::transform(from_one, pivots.begin(), [](blasint row) { return row - 1; });
+}
+
+void solve_minimum_norm(View<double> a, View<double> b) {
+  const blasint rows = narrow(a.rows);
+  const blasint cols = narrow(a.cols);
+  const blasint sides = narrow(b.cols);
+  const blasint a_stride = narrow(a.stride);
+  const blasint b_stride = narrow(b.stride);
+  const blasint work_size = 2 * (cols + sides);
+  std::vector<double> work(static_cast<std::size_t>(work_size));
+  blasint info = 0;
+  dgels_("N", &rows, &cols, &sides, a.data, &a_stride, b.data, &b_stride, work.data(), &work_size,
+         &info, 1);
+  if (info != 0) throw std::invalid_argument("the vectors do not span the space");
+}
+
+SerialBlas::SerialBlas() : threads_before_(openblas_get_num_threads()) { openblas_set_num_threads(1); }
+SerialBlas::~SerialBlas() { openblas_set_num_threads(threads_before_); }
+
+std::string blas_version() { return openblas_get_config(); }
+
+template void gemm(double, Op, Input<double>, Input<double>, View<double>);
+template void gemm(double, Op, Input<Complex>, Input<Complex>, View<Complex>);
+template void trsm(Triangle, Op, Input<double>, View<double>);
+template void trsm(Triangle, Op, Input<Complex>, View<Complex>);
+template void axpy(double, Input<double>, View<double>);
+template void axpy(double, Input<Complex>, View<Complex>);
+template void getrf(View<double>, std::span<Index>);
+template void getrf(View<Complex>, std::span<Index>);
+
+}  // namespace hotlu::kernels

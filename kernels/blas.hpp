@@ -1,0 +1,48 @@
+// The one boundary to BLAS and LAPACK. T is double or Complex.
+#pragma once
+
+#include <span>
+#include <string>
+
+#include "kernels/view.hpp"
+
+namespace hotlu::kernels {
+
+enum class Op { none, adjoint };
+enum class Triangle { unit_lower, upper };
+
+/// C += alpha op(A) B
+template <class T>
+void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c);
+
+/// B = inv(op(A)) B
+template <class T>
+void trsm(Triangle triangle, Op op, Input<T> a, View<T> b);
+
+/// B += alpha A
+template <class T>
+void axpy(double alpha, Input<T> a, View<T> b);
+
+/// A = P L U in place, for a tall A. Row i was exchanged with row pivots[i], counted from 0.
+template <class T>
+void getrf(View<T> a, std::span<Index> pivots);
+
+/// Overwrites the first a.cols rows of B with the shortest X such that A X = B. A is wide, has
+/// full rank and is destroyed; B has a.cols rows, of which the first a.rows are the input.
+void solve_minimum_norm(View<double> a, View<double> b);
+
+/// Holds BLAS to one thread while it lives: the tasks are the parallelism.
+class SerialBlas {
+ public:
+  SerialBlas();
+  ~SerialBlas();
+  SerialBlas(const SerialBlas&) = delete;
+  SerialBlas& operator=(const SerialBlas&) = delete;
+
+ private:
+  int threads_before_;
+};
+
+std::string blas_version();
+
+}  // namespace hotlu::kernels

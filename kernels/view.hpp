@@ -1,0 +1,44 @@
+#pragma once
+
+#include <complex>
+#include <cstdint>
+#include <type_traits>
+
+namespace hotlu::kernels {
+
+using Index = std::int64_t;
+using Complex = std::complex<double>;
+
+/// A column-major matrix in memory that someone else owns.
+template <class T>
+struct View {
+  T* data = nullptr;
+  Index rows = 0;
+  Index cols = 0;
+  Index stride = 0;
+
+  T& operator()(Index row, Index col) const { return data[row + col * stride]; }
+  T* column(Index col) const { return data + col * stride; }
+  bool empty() const { return rows == 0 || cols == 0; }
+
+  View row_range(Index first, Index last) const { return {data + first, last - first, cols, stride}; }
+  View col_range(Index first, Index last) const { return {column(first), rows, last - first, stride}; }
+  View top(Index count) const { return row_range(0, count); }
+  View below(Index first) const { return row_range(first, rows); }
+
+  operator View<const T>() const { return {data, rows, cols, stride}; }
+};
+
+/// A view that is only read. It takes no part in deducing T, so that a View<T> converts to it.
+template <class T>
+using Input = View<const std::type_identity_t<T>>;
+
+template <class T>
+View<T> packed(T* data, Index rows, Index cols) {
+  return {data, rows, cols, rows};
+}
+
+inline double conjugate(double value) { return value; }
+inline Complex conjugate(Complex value) { return std::conj(value); }
+
+}  // namespace hotlu::kernels
