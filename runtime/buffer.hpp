@@ -1,0 +1,36 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+
+#include "runtime/indices.hpp"
+
+namespace hotlu::runtime {
+
+/// Bytes that live for as long as any task or transfer refers to them.
+struct Buffer {
+  std::shared_ptr<std::byte> data;
+  Index size = 0;
+
+  Buffer part(Index offset, Index bytes) const { return {{data, data.get() + offset}, bytes}; }
+
+  template <class T>
+  T* as() const {
+    return reinterpret_cast<T*>(data.get());
+  }
+};
+
+/// Uninitialized. Large buffers come from a pool, since fresh pages cost more than a panel's copy.
+/// Throws Error if the system refuses.
+Buffer allocate(Index bytes);
+
+/// Address space that costs no memory until it is written.
+Buffer reserve(Index bytes);
+
+/// Returns the memory behind a reserved buffer, even if an abandoned transfer still refers to it.
+void discard(const Buffer& reserved);
+
+/// Returns the pool's idle memory to the system.
+void trim_pool();
+
+}  // namespace hotlu::runtime

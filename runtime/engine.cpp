@@ -1,0 +1,146 @@
+#include "runtime/engine.hpp"
+
+#include <algorithm>
+#include <chrono>
+#include <csignal>
+
+#include "runtime/startup.hpp"
+
+namespace hotlu::runtime {
+namespace {
+
+// MPI may need a few calls before it shows what has arrived.
+constexpr Index kTurnsBeforeNap = 3;
+
+std::vector<WorkerPlace> choose_places(const Peers& peers, const Engine::Settings& settings) {
+  PlacementRequest request = peers.share_of_cores(settings.spares);
+  request.worker_limit = worker_limit();
+  request.workers = std::min(settings.workers, request.worker_limit);
+  request.rebuild_workers = settings.rebuild_workers;
+  return place_workers(request);
+}
+
+}  // namespace
+
+double now() {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
+
+Engine::Engine(MPI_Comm communicator, const Settings& settings)
+    : frames_(duplicate(communicator)),
+      peers_(frames_),
+      trace_(settings.trace_prefix, peers_.self()),
+      places_(choose_places(peers_, settings)),
+      transfers_(start_starpu(frames_, peers_, static_cast<int>(places_.size()))),
+      workers_(places_, trace_, [this] { peers_.wake(); }),
+      transport_(frames_, transfers_, trace_) {
+  greet();
+}
+
+Engine::~Engine() { stop(); }
+
+// Connections are made lazily, and making one to a dead rank can block. Any rank may come to talk
+// to any other. Nobody leaves until all are connected, for from then on ranks may die.
+void Engine::greet() const {
+  std::vector<MPI_Request> requests;
+  const auto wait_for_all = [&] {
+    for (int done = 0; done == 0; usleep(done == 0 ? 100 : 0)) {
+      for (int i = 0; i < 16 && done == 0; ++i) {
+        MPI_Testall(static_cast<int>(requests.size()), requests.data(), &done, MPI_STATUSES_IGNORE);
+      }
+    }
+  };
+  constexpr int kGreeting = 1;
+  for (const Rank rank : peers_.ranks()) {
+    const auto peer = static_cast<int>(rank.value);
+    PMPI_Irecv(nullptr, 0, MPI_BYTE, peer, kGreeting, frames_, &requests.emplace_back());
+    PMPI_Issend(nullptr, 0, MPI_BYTE, peer, kGreeting, frames_, &requests.emplace_back());
+  }
+  wait_for_all();
+  MPI_Ibarrier(frames_, &requests.emplace_back());
+  wait_for_all();
+}
+
+void Engine::start(Driven& driven) {
+  driven_ = &driven;
+  is_attached_ = true;
+  attach(*this, transfers_);
+}
+
+void Engine::stop() {
+  if (!std::exchange(is_attached_, false)) return;
+  {
+    auto guard = lock();
+    driven_ = nullptr;
+    wake();
+    drained_.wait_for(guard, std::chrono::seconds(1), [&] { return is_drained_; });
+  }
+  peers_.wake();
+  detach();
+}
+
+void Engine::wake() {
+  if (!std::exchange(woken_, true)) peers_.wake();
+}
+
+void Engine::send(Rank to, Packet packet) { outbox_.emplace_back(to, std::move(packet)); }
+
+void Engine::give_up(Rank peer) {
+  to_give_up_.push_back(peer);
+  if (!peers_.all_local()) skip_finalize();
+}
+
+// A neighbour rings when it has sent something. Other hosts cannot, nor can a transfer that MPI
+// moves piece by piece.
+double Engine::nap_length() const {
+  if (quiet_turns_ < kTurnsBeforeNap) return 0;
+  const Index naps = quiet_turns_ - kTurnsBeforeNap;
+  double longest = 20e-3;
+  if (!peers_.all_local()) longest = naps < 500 ? 200e-6 : 1e-3;
+  if (transport_.is_busy()) longest = 200e-6;
+  return std::min(longest, deadline_ - now());
+}
+
+void Engine::take_turn() {
+  for (const Rank peer : std::exchange(to_ring_, {})) peers_.ring(peer);
+  if (due_signal_ != 0) std::raise(std::exchange(due_signal_, 0));
+
+  const double length = nap_length();
+  const std::vector<Rank> dead = peers_.nap(length);
+  // The first look after a nap may only move a message along inside MPI.
+  const bool arrived = transport_.poll() || (length > 0 && transport_.poll());
+  ++quiet_turns_;
+  if (run_once(dead) || arrived) quiet_turns_ = 0;
+}
+
+bool Engine::run_once(const std::vector<Rank>& dead) {
+  const auto guard = lock();
+  bool changed = std::exchange(woken_, false) || now() >= deadline_;
+  if (driven_ != nullptr) {
+    const auto broken = transport_.take_broken();
+    auto deliveries = transport_.take_deliveries();
+    changed = workers_.collect() || changed || !deliveries.empty() || !dead.empty() || !broken.empty();
+    // What a rank said before it died comes first.
+    for (auto& [from, packet] : deliveries) driven_->on_packet(from, std::move(packet));
+    for (const Rank rank : dead) driven_->on_loss(rank, true);
+    for (const Rank rank : broken) driven_->on_loss(rank, false);
+    if (changed) deadline_ = driven_->settle();
+  } else {
+    for (const Rank rank : dead) give_up(rank);
+    deadline_ = now() + 1e-3;
+  }
+
+  for (const Rank peer : std::exchange(to_give_up_, {})) transport_.give_up(peer);
+  for (const auto& [to, packet] : std::exchange(outbox_, {})) {
+    transport_.send(to, packet);
+    stirred(to);
+  }
+  due_signal_ = std::exchange(signal_, 0);
+  if (driven_ == nullptr && !transport_.is_busy() && to_ring_.empty()) {
+    is_drained_ = true;
+    drained_.notify_all();
+  }
+  return changed;
+}
+
+}  // namespace hotlu::runtime

@@ -1,0 +1,43 @@
+// What the task graphs ask of whoever runs them: StarPU in a job, a seeded scheduler in a simulation.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "runtime/buffer.hpp"
+
+namespace hotlu::runtime {
+
+struct Codelet {
+  const char* name;
+  bool reserved = false;  ///< Runs on the workers that are reserved for rebuilding.
+};
+
+/// Memory that tasks take turns on, in the order of their submission.
+class Data {
+ public:
+  virtual ~Data() = default;
+};
+
+using Handle = std::shared_ptr<Data>;
+using Callback = std::function<void()>;
+
+struct Task {
+  const Codelet* codelet = nullptr;
+  Step step;
+  int priority = 0;
+  /// Buffers need no handle: they are written by one task, and read only after it is done.
+  std::vector<Handle> writes;
+  Callback body;
+  Callback done;  ///< Optional. Runs later, on the thread that drives the protocol.
+};
+
+class Executor {
+ public:
+  virtual ~Executor() = default;
+  virtual Handle track(const Buffer& memory) = 0;
+  virtual void submit(Task task) = 0;
+};
+
+}  // namespace hotlu::runtime

@@ -1,0 +1,148 @@
+#include "runtime/peers.hpp"
+
+#include <poll.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <sys/un.h>
+
+#include <array>
+#include <csignal>
+#include <cstdio>
+#include <filesystem>
+#include <fstream>
+#include <random>
+
+namespace hotlu::runtime {
+namespace {
+
+constexpr Index kBell = -1;
+constexpr Index kAlarm = -2;
+
+std::size_t identify_kernel(const std::string& host) {
+  std::string identity = host;
+  std::ifstream("/proc/sys/kernel/random/boot_id") >> identity;
+  for (const char* const space : {"/proc/self/ns/net", "/proc/self/ns/pid"}) {
+    std::error_code ignored;
+    identity += std::filesystem::read_symlink(space, ignored).string();
+  }
+  return std::hash<std::string>()(identity);
+}
+
+std::size_t identify(const Cpus& cpus) {
+  std::string list;
+  for (const int cpu : cpus) list += std::to_string(cpu) + ',';
+  return std::hash<std::string>()(list);
+}
+
+// An abstract socket, which vanishes with its process.
+sockaddr_un address_of(std::size_t bell) {
+  sockaddr_un address{.sun_family = AF_UNIX};
+  std::snprintf(address.sun_path + 1, sizeof address.sun_path - 1, "hotlu-%zx", bell);
+  return address;
+}
+
+}  // namespace
+
+Peers::Peers(MPI_Comm communicator)
+    : cpus_(allowed_cpus()),
+      bell_(socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)),
+      alarm_(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)),
+      watched_(epoll_create1(EPOLL_CLOEXEC)) {
+  std::random_device random;
+  Card own{.pid = getpid(), .cpus = identify(cpus_), .bell = std::size_t{random()} << 32 | random()};
+  gethostname(own.host, sizeof own.host - 1);
+  own.kernel = identify_kernel(own.host);
+  const sockaddr_un address = address_of(own.bell);
+  if (!alarm_ || !watched_ ||
+      bind(bell_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
+    throw Error(Status::refused, "cannot open a local socket");
+  }
+  watch(bell_, kBell);
+  watch(alarm_, kAlarm);
+
+  int rank = 0;
+  int size = 0;
+  MPI_Comm_rank(communicator, &rank);
+  MPI_Comm_size(communicator, &size);
+  self_ = Rank(rank);
+  cards_ = By<Rank, Card>(size);
+  MPI_Allgather(&own, sizeof own, MPI_BYTE, cards_.items.data(), sizeof own, MPI_BYTE, communicator);
+
+  for (const Rank peer : ranks()) {
+    all_local_ = all_local_ && is_local(peer);
+    if (peer == self_ || !is_local(peer)) continue;
+    // Before Linux 5.3 this fails, and the heartbeats are left to find a death.
+    Descriptor process(static_cast<int>(syscall(SYS_pidfd_open, pid(peer), 0)));
+    if (!process) continue;
+    watch(process, peer.value);
+    processes_.emplace(peer, std::move(process));
+  }
+}
+
+void Peers::watch(const Descriptor& descriptor, Index label) const {
+  epoll_event event{.events = EPOLLIN, .data = {.u64 = static_cast<std::uint64_t>(label)}};
+  epoll_ctl(watched_.get(), EPOLL_CTL_ADD, descriptor.get(), &event);
+}
+
+bool Peers::is_first_on_host() const {
+  for (const Rank peer : first_n<Rank>(self_.value)) {
+    if (host(peer) == host(self_)) return false;
+  }
+  return true;
+}
+
+PlacementRequest Peers::share_of_cores(Index spares) const {
+  PlacementRequest request{.allowed = cpus_, .busy_ranks = 0};
+  for (const Rank peer : ranks()) {
+    if (host(peer) != host(self_) || cards_[peer].cpus != cards_[self_].cpus) continue;
+    if (peer < ranks().last - spares) ++request.busy_ranks;
+    if (peer < self_) ++request.index;
+  }
+  request.busy_ranks = std::max(request.busy_ranks, 1);
+  return request;
+}
+
+void Peers::ring(Rank rank) const {
+  if (!is_local(rank)) return;
+  // If this fails, the rank is dead or has rings waiting.
+  const sockaddr_un address = address_of(cards_[rank].bell);
+  sendto(bell_.get(), "", 1, MSG_NOSIGNAL, reinterpret_cast<const sockaddr*>(&address), sizeof address);
+}
+
+void Peers::wake() const { eventfd_write(alarm_.get(), 1); }
+
+void Peers::end(Rank rank) const {
+  const auto process = processes_.find(rank);
+  if (process == processes_.end()) return;
+  syscall(SYS_pidfd_send_signal, process->second.get(), SIGKILL, nullptr, 0);
+}
+
+std::vector<Rank> Peers::nap(double seconds) {
+  if (seconds > 0) {
+    // epoll_wait counts in milliseconds, which is too coarse.
+    const auto nanoseconds = static_cast<Index>(seconds * 1e9);
+    const timespec limit{nanoseconds / 1'000'000'000, nanoseconds % 1'000'000'000};
+    pollfd any{.fd = watched_.get(), .events = POLLIN};
+    if (ppoll(&any, 1, &limit, nullptr) <= 0) return {};
+  }
+  std::array<epoll_event, 64> events{};
+  const int count = epoll_wait(watched_.get(), events.data(), events.size(), 0);
+  std::vector<Rank> dead;
+  for (int i = 0; i < count; ++i) {
+    const auto label = static_cast<Index>(events[static_cast<std::size_t>(i)].data.u64);
+    eventfd_t ignored = 0;
+    if (label == kAlarm) {
+      eventfd_read(alarm_.get(), &ignored);
+    } else if (label == kBell) {
+      while (recv(bell_.get(), &ignored, sizeof ignored, 0) >= 0) continue;
+    } else {
+      epoll_ctl(watched_.get(), EPOLL_CTL_DEL, processes_.at(Rank(label)).get(), nullptr);
+      processes_.erase(dead.emplace_back(label));
+    }
+  }
+  return dead;
+}
+
+}  // namespace hotlu::runtime

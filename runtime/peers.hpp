@@ -1,0 +1,63 @@
+// The processes of a job, and what the kernel can tell about those on this host.
+#pragma once
+
+#include <mpi.h>
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "runtime/descriptor.hpp"
+#include "runtime/indices.hpp"
+#include "runtime/placement.hpp"
+
+namespace hotlu::runtime {
+
+class Peers {
+ public:
+  /// Collective.
+  explicit Peers(MPI_Comm communicator);
+
+  Rank self() const { return self_; }
+  Range<Rank> ranks() const { return cards_.ids(); }
+  int pid(Rank rank) const { return cards_[rank].pid; }
+  std::string host(Rank rank) const { return cards_[rank].host; }
+
+  bool is_local(Rank rank) const { return cards_[rank].kernel == cards_[self_].kernel; }
+  bool all_local() const { return all_local_; }
+  /// Whether this is the lowest rank of those that may share files of this host.
+  bool is_first_on_host() const;
+  /// This rank among those that compete for its processors, if the last `spares` are idle.
+  PlacementRequest share_of_cores(Index spares) const;
+
+  /// Ends the nap of a rank on this host.
+  void ring(Rank rank) const;
+  /// Ends this rank's nap, from any thread.
+  void wake() const;
+  /// Kills a rank on this host.
+  void end(Rank rank) const;
+  /// Sleeps until the bell rings or the time is up. Returns the ranks that have newly died.
+  std::vector<Rank> nap(double seconds);
+
+ private:
+  struct Card {
+    int pid;
+    std::size_t kernel;  ///< The same for processes that share pids and abstract sockets.
+    std::size_t cpus;
+    std::size_t bell;
+    char host[256];
+  };
+
+  void watch(const Descriptor& descriptor, Index label) const;
+
+  Rank self_;
+  By<Rank, Card> cards_;
+  Cpus cpus_;
+  bool all_local_ = true;
+  Descriptor bell_;
+  Descriptor alarm_;
+  Descriptor watched_;
+  std::map<Rank, Descriptor> processes_;
+};
+
+}  // namespace hotlu::runtime

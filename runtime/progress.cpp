@@ -1,0 +1,239 @@
+#include "runtime/progress.hpp"
+
+#include <dlfcn.h>
+#include <starpu_mpi.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <condition_variable>
+#include <mutex>
+#include <unordered_map>
+
+namespace hotlu::runtime {
+namespace {
+
+struct Pending {
+  Rank peer;
+  bool is_send = false;
+  bool failed = false;
+};
+
+struct Progress {
+  MPI_Comm home = MPI_COMM_NULL;
+  int home_rank = 0;
+  // A send to oneself that never starts and never ends. StarPU tests it once a round with no lock
+  // held, which is not so for its test of arriving envelopes.
+  const char sentinel = 0;
+  const MPI_Request* sentinel_request = nullptr;
+
+  // StarPU keeps each MPI_Request at one address for all of its life.
+  std::unordered_map<const MPI_Request*, Pending> pending;
+  ProgressClient* client = nullptr;
+
+  std::mutex mutex;
+  std::condition_variable changed;
+  std::atomic<ProgressClient*> wanted = nullptr;
+};
+
+Progress& progress() {
+  static Progress& instance = *new Progress;  // The thread outlives static destructors.
+  return instance;
+}
+
+std::atomic<MPI_Comm> awaited_home = nullptr;
+std::atomic<bool> skips_finalize = false;
+thread_local bool on_progress_thread = false;
+
+// The first send on the private communicator is the envelope of the sentinel.
+bool recognize_thread(MPI_Comm communicator) {
+  if (communicator != awaited_home.load(std::memory_order_relaxed)) return false;
+  awaited_home = nullptr;
+  return on_progress_thread = true;
+}
+
+// Since Linux 6.12 a thread with a short slice preempts a busy worker as soon as it wakes.
+void ask_for_short_slices() {
+  struct {
+    std::uint32_t size, policy;
+    std::uint64_t flags;
+    std::int32_t nice;
+    std::uint32_t priority;
+    std::uint64_t runtime, deadline, period;
+  } attributes{};
+  if (syscall(SYS_sched_getattr, 0, &attributes, sizeof attributes, 0) != 0) return;
+  attributes.runtime = 100'000;
+  syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
+
+void take_turn() {
+  Progress& state = progress();
+  if (state.client == nullptr || state.client != state.wanted) {
+    std::unique_lock lock(state.mutex);
+    state.client = nullptr;
+    for (auto& [request, pending] : state.pending) pending.failed = true;
+    state.changed.notify_all();
+    state.changed.wait(lock, [&] { return state.wanted != nullptr; });
+    state.client = state.wanted;
+    state.changed.notify_all();
+  }
+  state.client->take_turn();
+}
+
+int began(int error, MPI_Request* request, Pending transfer) {
+  Progress& state = progress();
+  transfer.failed = error != MPI_SUCCESS;
+  state.pending[request] = transfer;
+  if (transfer.failed) {
+    // StarPU insists on a live request. This one is never started.
+    PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.home, request);
+    state.client->broken(transfer.peer);
+  }
+  if (transfer.is_send) state.client->stirred(transfer.peer);
+  state.client->stirred();
+  return MPI_SUCCESS;
+}
+
+int send(const void* data, int count, MPI_Datatype type, int peer, int tag, MPI_Comm communicator,
+         MPI_Request* request) {
+  Progress& state = progress();
+  if (state.client == nullptr) {
+    ask_for_short_slices();
+    if (data == &state.sentinel) state.sentinel_request = request;
+    return PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.home, request);
+  }
+  const bool pointless = communicator != state.home && state.client->is_given_up(Rank(peer));
+  const int error = pointless ? MPI_ERR_OTHER : PMPI_Isend(data, count, type, peer, tag, communicator, request);
+  return began(error, request, {.peer = Rank(peer), .is_send = true});
+}
+
+int test(MPI_Request* request, int* done, MPI_Status* status) {
+  Progress& state = progress();
+  *done = 0;
+  if (request == state.sentinel_request) {
+    take_turn();
+    return MPI_SUCCESS;
+  }
+  const auto found = state.pending.find(request);
+  if (found == state.pending.end()) {  // The standing receive of envelopes.
+    const int error = PMPI_Test(request, done, status);
+    if (*done != 0) state.client->stirred();
+    return error;
+  }
+
+  Pending& transfer = found->second;
+  transfer.failed = transfer.failed || state.client->is_given_up(transfer.peer);
+  if (!transfer.failed && PMPI_Test(request, done, status) != MPI_SUCCESS) {
+    transfer.failed = true;
+    state.client->broken(transfer.peer);
+    PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.home, request);
+  }
+  // A receive that failed holds garbage, and must never be called complete.
+  if (transfer.failed) *done = transfer.is_send ? 1 : 0;
+  if (*done == 0) return MPI_SUCCESS;
+  if (!transfer.is_send) state.client->stirred(transfer.peer);
+  state.client->stirred();
+  state.pending.erase(found);
+  return MPI_SUCCESS;
+}
+
+starpu_data_handle_t register_byte(const char& byte) {
+  starpu_data_handle_t handle = nullptr;
+  starpu_variable_data_register(&handle, STARPU_MAIN_RAM, reinterpret_cast<uintptr_t>(&byte), 1);
+  return handle;
+}
+
+}  // namespace
+
+void require_hooks() {
+  Dl_info found{};
+  Dl_info own{};
+  dladdr(dlsym(RTLD_DEFAULT, "MPI_Test"), &found);
+  dladdr(&awaited_home, &own);
+  if (found.dli_fbase == own.dli_fbase) return;
+  throw Error(Status::refused, "hotlu must be linked ahead of MPI and of any MPI profiler");
+}
+
+void skip_finalize() { skips_finalize = true; }
+
+void take_over_progress(MPI_Comm home) {
+  Progress& state = progress();
+  state.home = home;
+  MPI_Comm_rank(home, &state.home_rank);
+  awaited_home = home;
+  starpu_mpi_isend_detached(register_byte(state.sentinel), state.home_rank, 0, home, [](void*) {}, nullptr);
+}
+
+void attach(ProgressClient& client, MPI_Comm communicator) {
+  Progress& state = progress();
+  std::unique_lock lock(state.mutex);
+  state.wanted = &client;
+  state.changed.notify_all();
+  state.changed.wait(lock, [&] { return state.client == &client; });
+  if (communicator == state.home) return;
+
+  // StarPU listens on a new communicator only after an envelope has arrived on an old one.
+  static char from = 0;
+  static char to = 0;
+  int rank = 0;
+  MPI_Comm_rank(communicator, &rank);
+  for (const auto& [channel, self] : {std::pair(communicator, rank), {state.home, state.home_rank}}) {
+    starpu_data_handle_t target = register_byte(to);
+    starpu_data_handle_t source = register_byte(from);
+    starpu_mpi_irecv_detached(target, self, 0, channel, nullptr, nullptr);
+    starpu_mpi_isend_detached(source, self, 0, channel, [](void*) {}, nullptr);
+    starpu_data_unregister_submit(target);
+    starpu_data_unregister_submit(source);
+  }
+}
+
+void detach() {
+  Progress& state = progress();
+  std::unique_lock lock(state.mutex);
+  state.wanted = nullptr;
+  state.changed.wait(lock, [&] { return state.client == nullptr; });
+}
+
+}  // namespace hotlu::runtime
+
+using hotlu::runtime::on_progress_thread;
+
+extern "C" {
+
+int MPI_Isend(const void* data, int count, MPI_Datatype type, int peer, int tag, MPI_Comm communicator,
+              MPI_Request* request) {
+  if (on_progress_thread || hotlu::runtime::recognize_thread(communicator)) {
+    return hotlu::runtime::send(data, count, type, peer, tag, communicator, request);
+  }
+  return PMPI_Isend(data, count, type, peer, tag, communicator, request);
+}
+
+int MPI_Irecv(void* data, int count, MPI_Datatype type, int peer, int tag, MPI_Comm communicator,
+              MPI_Request* request) {
+  const int error = PMPI_Irecv(data, count, type, peer, tag, communicator, request);
+  if (!on_progress_thread || peer == MPI_ANY_SOURCE) return error;
+  return hotlu::runtime::began(error, request, {.peer = hotlu::Rank(peer)});
+}
+
+int MPI_Test(MPI_Request* request, int* done, MPI_Status* status) {
+  return on_progress_thread ? hotlu::runtime::test(request, done, status) : PMPI_Test(request, done, status);
+}
+
+// StarPU waits only for the envelope of a send whose data has gone, and then frees the envelope.
+int MPI_Wait(MPI_Request* request, MPI_Status* status) {
+  if (!on_progress_thread) return PMPI_Wait(request, status);
+  int done = 0;
+  hotlu::runtime::test(request, &done, status);
+  while (done == 0) {
+    hotlu::runtime::take_turn();
+    hotlu::runtime::test(request, &done, status);
+  }
+  return MPI_SUCCESS;
+}
+
+int MPI_Finalize() {
+  hotlu::runtime::detach();
+  return hotlu::runtime::skips_finalize ? MPI_SUCCESS : PMPI_Finalize();
+}
+
+}  // extern "C"

@@ -1,0 +1,162 @@
+#include "runtime/startup.hpp"
+
+#include <fcntl.h>
+#include <starpu_mpi.h>
+#include <sys/file.h>
+
+#include <csignal>
+#include <cstdlib>
+#include <filesystem>
+#include <vector>
+
+#include "runtime/progress.hpp"
+
+namespace hotlu::runtime {
+namespace {
+
+std::vector<MPI_Comm> transfer_communicators;
+
+// A user's own settings win.
+void set_defaults() {
+  const std::pair<const char*, const char*> defaults[] = {
+      {"STARPU_SILENT", "1"},
+      {"STARPU_NOPENCL", "0"},
+      {"STARPU_NCUDA", "0"},
+      {"STARPU_SCHED", "prio"},
+      {"STARPU_WORKERS_NOBIND", "1"},  // StarPU would pile all ranks on the first core.
+      {"STARPU_MPI_NOBIND", "1"},
+      {"STARPU_MPI_CACHE", "0"},
+      {"STARPU_MPI_NDETACHED_SEND", "1000000"},  // Sends to a stopped rank would use up the 10.
+      {"STARPU_CATCH_SIGNALS", "0"},
+  };
+  for (const auto& [name, value] : defaults) setenv(name, value, 0);
+}
+
+bool is_writable_folder(const std::filesystem::path& path) {
+  std::error_code ignored;
+  std::filesystem::create_directories(path, ignored);
+  return access(path.c_str(), W_OK) == 0;
+}
+
+// StarPU aborts if it cannot store its calibration.
+std::filesystem::path calibration_folder() {
+  if (const char* const given = std::getenv("STARPU_PERF_MODEL_DIR")) return given;
+  for (const char* const name : {"XDG_CACHE_HOME", "STARPU_HOME", "HOME"}) {
+    const char* const home = std::getenv(name);
+    if (home == nullptr) continue;
+    auto folder = std::filesystem::path(home) / ".starpu" / "sampling";
+    if (is_writable_folder(folder)) return folder;
+    break;
+  }
+  auto folder = std::filesystem::temp_directory_path() / ("hotlu-starpu-" + std::to_string(getuid()));
+  setenv("STARPU_PERF_MODEL_DIR", folder.c_str(), 1);
+  return folder;
+}
+
+// Ranks that calibrate at the same time read each other's half-written files, and abort. So one
+// rank of each host goes first, and the lock keeps other jobs out meanwhile.
+void initialize(MPI_Comm communicator, const Peers& peers, int workers) {
+  set_defaults();
+  const std::filesystem::path folder = calibration_folder();
+  is_writable_folder(folder);
+  const Descriptor lock(open((folder / "hotlu.lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666));
+  const bool first = peers.is_first_on_host();
+  const auto wait_for_all = [&] {
+    MPI_Request barrier = MPI_REQUEST_NULL;
+    MPI_Ibarrier(communicator, &barrier);
+    for (int done = 0; MPI_Test(&barrier, &done, MPI_STATUS_IGNORE) == MPI_SUCCESS && done == 0;) usleep(500);
+  };
+
+  if (!first) wait_for_all();
+  flock(lock.get(), first ? LOCK_EX : LOCK_SH);
+  starpu_conf configuration{};
+  starpu_conf_init(&configuration);
+  configuration.ncpus = workers;
+  const int error = starpu_init(&configuration);
+  flock(lock.get(), LOCK_UN);
+  if (first) wait_for_all();
+  if (error != 0) throw Error(Status::refused, "StarPU cannot start; check the STARPU_* variables");
+}
+
+}  // namespace
+
+MPI_Comm whole_job() {
+  int started = 0;
+  MPI_Initialized(&started);
+  if (started == 0) {
+    int provided = 0;
+    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_MULTIPLE, &provided);
+    std::atexit([] {
+      int ended = 0;
+      MPI_Finalized(&ended);
+      if (ended == 0) MPI_Finalize();
+    });
+  }
+  return MPI_COMM_WORLD;
+}
+
+Index size_of(MPI_Comm communicator) {
+  int started = 0;
+  int level = MPI_THREAD_SINGLE;
+  MPI_Initialized(&started);
+  if (started != 0) MPI_Query_thread(&level);
+  if (level != MPI_THREAD_MULTIPLE) {
+    throw Error(Status::bad_input, "MPI must be started with MPI_Init_thread and MPI_THREAD_MULTIPLE");
+  }
+  if (communicator == MPI_COMM_NULL) throw Error(Status::bad_input, "the communicator is null");
+  int size = 0;
+  MPI_Comm_size(communicator, &size);
+  return size;
+}
+
+MPI_Comm duplicate(MPI_Comm communicator) {
+  MPI_Comm copy = MPI_COMM_NULL;
+  MPI_Comm_dup(communicator, &copy);
+  MPI_Comm_set_errhandler(copy, MPI_ERRORS_RETURN);
+  return copy;
+}
+
+int worker_limit() {
+  if (!transfer_communicators.empty()) return static_cast<int>(starpu_cpu_worker_get_count());
+  for (const char* const name : {"STARPU_NCPU", "STARPU_NCPUS"}) {
+    const int asked = starpu_get_env_number(name);
+    if (asked > 0) return std::min(asked, STARPU_MAXCPUS);
+  }
+  return STARPU_MAXCPUS;
+}
+
+MPI_Comm start_starpu(MPI_Comm communicator, const Peers& peers, int workers) {
+  // StarPU polls every communicator that it has seen, for ever, so they are used again.
+  for (MPI_Comm known : transfer_communicators) {
+    int relation = MPI_UNEQUAL;
+    MPI_Comm_compare(known, communicator, &relation);
+    if (relation == MPI_CONGRUENT) return known;
+  }
+  require_hooks();
+  MPI_Comm transfers = duplicate(communicator);
+  if (transfer_communicators.empty()) {
+    std::signal(SIGPIPE, SIG_IGN);  // A write to a dead peer's socket would kill the survivor.
+    initialize(communicator, peers, workers);
+    starpu_mpi_init_comm(nullptr, nullptr, 0, transfers);
+    take_over_progress(transfers);
+  }
+  return transfer_communicators.emplace_back(transfers);
+}
+
+std::string starpu_version() {
+  int major = 0;
+  int minor = 0;
+  int release = 0;
+  starpu_get_version(&major, &minor, &release);
+  return std::to_string(major) + '.' + std::to_string(minor) + '.' + std::to_string(release);
+}
+
+std::string mpi_version() {
+  char text[MPI_MAX_LIBRARY_VERSION_STRING] = {};
+  int length = 0;
+  MPI_Get_library_version(text, &length);
+  const std::string whole = text;
+  return whole.substr(0, whole.find_first_of(",\n"));
+}
+
+}  // namespace hotlu::runtime

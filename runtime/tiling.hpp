@@ -1,0 +1,61 @@
+// Where the tiles of a matrix lie on a process grid.
+#pragma once
+
+#include <algorithm>
+
+#include "runtime/indices.hpp"
+
+namespace hotlu {
+
+/// A matrix of order n in nb x nb tiles, padded with the identity to whole tiles. Tile rows are
+/// dealt out to P process rows; every Q neighbouring tile columns are a group.
+struct Tiling {
+  Index n = 0;
+  Index nb = 1;
+  Index process_rows = 1;  ///< P
+  Index group_width = 1;   ///< Q
+
+  bool operator==(const Tiling&) const = default;
+
+  Step end() const { return Step(ceil_div(n, nb)); }
+  Index padded() const { return end().value * nb; }
+  Index padding() const { return padded() - n; }
+  Index first_index(Step k) const { return k.value * nb; }
+
+  Range<Row> rows() const { return first_n<Row>(process_rows); }
+  Range<Group> groups() const { return first_n<Group>(ceil_div(end().value, group_width)); }
+  Group last_group() const { return groups().last - 1; }
+  Group group_of(Step k) const { return Group(k.value / group_width); }
+  Range<Step> steps_of(Group g) const {
+    const Step first(g.value * group_width);
+    return {first, std::min(first + group_width, end())};
+  }
+
+  Row row_of(Step k) const { return Row(k.value % process_rows); }
+  /// How many of a process row's matrix rows lie above tile row k.
+  Index rows_above(Row p, Step k) const { return nb * ceil_div(k.value - p.value, process_rows); }
+  Index local_rows(Row p) const { return rows_above(p, end()); }
+  Index rows_without_padding(Row p) const { return local_rows(p) - (p == row_of(end() - 1) ? padding() : 0); }
+  /// The rows that step k works on end here: the padding is zero in all groups but the last.
+  Index rows_in_step(Row p, Step k) const {
+    return group_of(k) == last_group() ? local_rows(p) : rows_without_padding(p);
+  }
+
+  Row owner(Index row) const { return row_of(Step(row / nb)); }
+  Index to_local(Index row) const { return row / nb / process_rows * nb + row % nb; }
+  Index to_global(Row p, Index local) const {
+    return (local / nb * process_rows + p.value) * nb + local % nb;
+  }
+
+  /// Calls visit(local, global, count) for each run of a process row's rows in [first, last) that
+  /// is contiguous in the matrix as well. `first` starts a tile.
+  template <class Visit>
+  void for_each_run(Row p, Index first, Index last, Visit visit) const {
+    const Index run = process_rows == 1 ? last - first : nb;
+    for (Index local = first; local < last; local += run) {
+      visit(local, to_global(p, local), std::min(run, last - local));
+    }
+  }
+};
+
+}  // namespace hotlu

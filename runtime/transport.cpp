@@ -1,0 +1,167 @@
+#include "runtime/transport.hpp"
+
+#include <starpu_mpi.h>
+
+#include <algorithm>
+#include <atomic>
+#include <cstring>
+
+namespace hotlu::runtime {
+namespace {
+
+constexpr Index kSegmentBytes = Index{1} << 30;  // MPI counts in int.
+constexpr std::size_t kMostBuffers = 4;
+
+struct Manifest {
+  Index first_tag = 0;  ///< Each segment has the next.
+  Index count = 0;
+  std::array<Index, kMostBuffers> sizes{};
+  std::array<bool, kMostBuffers> in_frame{};
+};
+
+Index next_tag = 1;  // Never used twice in a process, since a stranded transfer keeps its tag.
+
+// MPI may yet touch the memory of a request that was given up, so that is never freed.
+template <class T>
+void quarantine(T&& memory) {
+  static auto& kept = *new std::list<std::remove_cvref_t<T>>;
+  kept.push_back(std::forward<T>(memory));
+}
+
+}  // namespace
+
+/// The part of a packet that goes through StarPU-MPI.
+struct Transport::Bulk {
+  Rank peer;
+  bool is_send = false;
+  Packet packet;
+  Index start = Trace::now();
+  Index bytes = 0;
+  std::atomic<Index> segments_left = 0;
+};
+
+Transport::Transport(MPI_Comm frames, MPI_Comm transfers, const Trace& trace)
+    : frames_(frames), transfers_(transfers), trace_(trace) {
+  listen();
+}
+
+Transport::~Transport() {
+  PMPI_Cancel(&listening_);
+  PMPI_Wait(&listening_, MPI_STATUS_IGNORE);
+  quarantine(std::move(outgoing_));
+  quarantine(std::move(bulks_));
+}
+
+void Transport::listen() {
+  PMPI_Irecv(frame_.data(), kFrameBytes, MPI_BYTE, MPI_ANY_SOURCE, 0, frames_, &listening_);
+}
+
+void Transport::send(Rank to, const Packet& packet) {
+  Manifest manifest{.first_tag = next_tag, .count = std::ssize(packet)};
+  std::vector<std::byte> frame(sizeof manifest);
+  Packet large;
+  for (std::size_t i = 0; const Buffer& buffer : packet) {
+    manifest.sizes.at(i) = buffer.size;
+    manifest.in_frame[i] = std::ssize(frame) + buffer.size <= kFrameBytes;
+    if (manifest.in_frame[i++]) {
+      frame.insert(frame.end(), buffer.data.get(), buffer.data.get() + buffer.size);
+    } else {
+      large.push_back(buffer);
+    }
+  }
+  if (!large.empty() && is_given_up(to)) return;
+  std::memcpy(frame.data(), &manifest, sizeof manifest);
+
+  Outgoing sent{to, std::move(frame)};
+  if (PMPI_Isend(sent.frame.data(), static_cast<int>(sent.frame.size()), MPI_BYTE,
+                 static_cast<int>(to.value), 0, frames_, &sent.request) != MPI_SUCCESS) {
+    return note_broken(to);
+  }
+  if (is_given_up(to)) return quarantine(std::move(sent));
+  outgoing_.push_back(std::move(sent));
+  if (large.empty()) return;
+
+  const auto& bulk = bulks_.emplace_back(new Bulk{to, true, large});
+  for (const Buffer& buffer : large) transfer(bulk, buffer, next_tag);
+}
+
+void Transport::accept(Rank from) {
+  Manifest manifest;
+  std::memcpy(&manifest, frame_.data(), sizeof manifest);
+  const bool is_whole = std::all_of(manifest.in_frame.begin(), manifest.in_frame.begin() + manifest.count, std::identity());
+  if (!is_whole && is_given_up(from)) return;
+
+  const std::shared_ptr<Bulk> bulk(new Bulk{from, false});
+  const std::byte* next = frame_.data() + sizeof manifest;
+  for (std::size_t i = 0; i < static_cast<std::size_t>(manifest.count); ++i) {
+    const Buffer& buffer = bulk->packet.emplace_back(allocate(manifest.sizes[i]));
+    if (manifest.in_frame[i]) {
+      std::copy_n(next, buffer.size, buffer.data.get());
+      next += buffer.size;
+    } else {
+      transfer(bulk, buffer, manifest.first_tag);
+    }
+  }
+  bulks_.push_back(bulk);
+}
+
+void Transport::transfer(const std::shared_ptr<Bulk>& bulk, const Buffer& buffer, Index& tag) {
+  const auto on_done = [](void* argument) { --static_cast<Bulk*>(argument)->segments_left; };
+  const auto start = bulk->is_send ? starpu_mpi_isend_detached : starpu_mpi_irecv_detached;
+  bulk->bytes += buffer.size;
+  for (Index offset = 0; offset < buffer.size; offset += kSegmentBytes) {
+    starpu_data_handle_t segment = nullptr;
+    starpu_variable_data_register(&segment, STARPU_MAIN_RAM, reinterpret_cast<uintptr_t>(buffer.data.get() + offset),
+                                  static_cast<std::size_t>(std::min(kSegmentBytes, buffer.size - offset)));
+    ++bulk->segments_left;
+    start(segment, static_cast<int>(bulk->peer.value), tag++, transfers_, on_done, bulk.get());
+    starpu_data_unregister_submit(segment);
+  }
+}
+
+void Transport::give_up(Rank peer) {
+  given_up_.insert(peer);
+  for (Outgoing& sent : outgoing_) {
+    if (sent.to == peer) quarantine(std::move(sent.frame));
+  }
+  outgoing_.remove_if([&](const Outgoing& sent) { return sent.to == peer; });
+  for (const auto& bulk : bulks_) {
+    if (bulk->peer == peer) quarantine(bulk);
+  }
+  bulks_.remove_if([&](const auto& bulk) { return bulk->peer == peer; });
+}
+
+void Transport::note_broken(Rank peer) {
+  if (!is_given_up(peer)) broken_.push_back(peer);
+}
+
+bool Transport::poll() {
+  bool stirred = false;
+  for (int arrived = 1; arrived != 0;) {
+    MPI_Status status;
+    const int error = PMPI_Test(&listening_, &arrived, &status);
+    if (arrived == 0) break;
+    error == MPI_SUCCESS ? accept(Rank(status.MPI_SOURCE)) : note_broken(Rank(status.MPI_SOURCE));
+    listen();
+    stirred = true;
+  }
+  outgoing_.remove_if([&](Outgoing& sent) {
+    int done = 0;
+    if (PMPI_Test(&sent.request, &done, MPI_STATUS_IGNORE) != MPI_SUCCESS) note_broken(sent.to);
+    return done != 0;
+  });
+  // A send to a broken peer only looks complete: it stays until the peer is given up.
+  bulks_.remove_if([&](const std::shared_ptr<Bulk>& bulk) {
+    if (bulk->segments_left > 0 || std::ranges::count(broken_, bulk->peer) > 0) return false;
+    if (!bulk->is_send) {
+      if (bulk->bytes > 0) trace_.transfer(bulk->peer, bulk->bytes, bulk->start);
+      deliveries_.push_back({bulk->peer, std::move(bulk->packet)});
+    }
+    return stirred = true;
+  });
+  return stirred || !broken_.empty();
+}
+
+bool Transport::is_busy() const { return !outgoing_.empty() || !bulks_.empty(); }
+
+}  // namespace hotlu::runtime

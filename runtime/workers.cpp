@@ -1,0 +1,213 @@
+#include "runtime/workers.hpp"
+
+#include <starpu.h>
+
+#include <array>
+#include <atomic>
+#include <condition_variable>
+
+namespace hotlu::runtime {
+namespace {
+
+/// Where StarPU's workers, which would spin, sleep between tasks.
+class Dormitory {
+ public:
+  void assign(const std::vector<WorkerPlace>& places) {
+    const std::lock_guard lock(mutex_);
+    for (std::size_t worker = 0; worker < beds_.size(); ++worker) {
+      Bed& bed = beds_[worker];
+      const WorkerPlace place = worker < places.size() ? places[worker] : WorkerPlace{{}, false, false};
+      bed.runs[0] = place.factors;
+      bed.runs[1] = place.rebuilds;
+      bed.move_to = place.cpus;
+      bed.called = true;
+      bed.bell.notify_one();
+    }
+  }
+
+  bool runs(unsigned worker, bool reserved) const { return beds_[worker].runs[reserved]; }
+
+  void expect(bool reserved) {
+    const std::lock_guard lock(mutex_);
+    ++unfinished_[reserved];
+  }
+
+  /// A task may have become ready.
+  void call() {
+    const std::lock_guard lock(mutex_);
+    for (Bed& bed : beds_) {
+      if (!has_work(bed)) continue;
+      bed.called = true;
+      bed.bell.notify_one();
+    }
+  }
+
+  void finish(bool reserved) {
+    const std::lock_guard lock(mutex_);
+    if (--unfinished_[reserved] == 0) drained_.notify_all();
+  }
+
+  void drain() {
+    std::unique_lock lock(mutex_);
+    drained_.wait(lock, [&] { return unfinished_[0] + unfinished_[1] == 0; });
+  }
+
+  void nap(unsigned worker) {
+    using namespace std::chrono_literals;
+    Bed& bed = beds_[worker];
+    std::unique_lock lock(mutex_);
+    // Some of StarPU's schedulers may fail to hand over a ready task at the first asking.
+    bed.bell.wait_for(lock, has_work(bed) ? 5ms : 500ms, [&] { return bed.called; });
+    bed.called = false;
+    if (!bed.move_to.empty()) bind_this_thread(std::exchange(bed.move_to, {}));
+  }
+
+ private:
+  struct Bed {
+    std::array<std::atomic<bool>, 2> runs{};  // Ordinary and reserved tasks.
+    Cpus move_to;
+    bool called = false;
+    std::condition_variable bell;
+  };
+
+  bool has_work(const Bed& bed) const {
+    return (bed.runs[0] && unfinished_[0] > 0) || (bed.runs[1] && unfinished_[1] > 0);
+  }
+
+  std::mutex mutex_;
+  std::array<Bed, STARPU_MAXCPUS> beds_;
+  std::array<Index, 2> unfinished_{};
+  std::condition_variable drained_;
+};
+
+Dormitory& dormitory() {
+  static Dormitory& instance = []() -> Dormitory& {
+    auto* const created = new Dormitory;  // The workers outlive static destructors.
+    starpu_idle_hook_register(
+        [](void* self) {
+          static_cast<Dormitory*>(self)->nap(starpu_worker_get_id_check());
+          return 1U;
+        },
+        created);
+    return *created;
+  }();
+  return instance;
+}
+
+class Registered final : public Data {
+ public:
+  explicit Registered(const Buffer& memory) : memory_(memory) {
+    starpu_variable_data_register(&handle_, STARPU_MAIN_RAM, reinterpret_cast<uintptr_t>(memory.data.get()),
+                                  static_cast<std::size_t>(memory.size));
+  }
+  ~Registered() override { starpu_data_unregister_submit(handle_); }
+  Registered(const Registered&) = delete;
+  Registered& operator=(const Registered&) = delete;
+
+  starpu_data_handle_t get() const { return handle_; }
+
+ private:
+  Buffer memory_;
+  starpu_data_handle_t handle_ = nullptr;
+};
+
+}  // namespace
+
+struct Workers::Running {
+  Workers* owner;
+  Task task;
+  Trace::Lane lane;
+  Index start = 0;
+  Index end = 0;
+
+  static void run(void* /*buffers*/[], void* argument) {
+    Running& self = *static_cast<Running*>(argument);
+    self.lane = Trace::Lane(starpu_worker_get_id());
+    self.start = Trace::now();
+    self.task.body();
+    self.end = Trace::now();
+  }
+
+  static void finish(void* argument) {
+    std::unique_ptr<Running> self(static_cast<Running*>(argument));
+    Workers& owner = *self->owner;
+    const bool reserved = self->task.codelet->reserved;
+    const bool is_awaited = self->task.done != nullptr;
+    {
+      const std::lock_guard lock(owner.mutex_);
+      owner.finished_.push_back(std::move(self));
+    }
+    dormitory().call();
+    if (is_awaited) owner.on_finished_();
+    dormitory().finish(reserved);
+  }
+
+  static int can_run(unsigned worker, starpu_task* task, unsigned /*implementation*/) {
+    return dormitory().runs(worker, static_cast<Running*>(task->cl_arg)->task.codelet->reserved) ? 1 : 0;
+  }
+
+  static starpu_codelet* describe(const Codelet* codelet) {
+    static auto& known = *new std::map<const Codelet*, starpu_codelet>;
+    const auto [entry, is_new] = known.try_emplace(codelet);
+    starpu_codelet& description = entry->second;
+    if (is_new) {
+      starpu_codelet_init(&description);
+      description.name = codelet->name;
+      description.cpu_funcs[0] = run;
+      description.can_execute = can_run;
+      description.nbuffers = STARPU_VARIABLE_NBUFFERS;
+    }
+    return &description;
+  }
+};
+
+Workers::Workers(const std::vector<WorkerPlace>& places, const Trace& trace, Callback on_finished)
+    : trace_(trace), on_finished_(std::move(on_finished)) {
+  dormitory().assign(places);
+  for (Trace::Lane lane; const WorkerPlace& place : places) {
+    trace.name_lane(lane, (place.factors ? "worker " : "rebuild worker ") + std::to_string(lane.value));
+    ++lane;
+  }
+}
+
+Workers::~Workers() { dormitory().drain(); }
+
+Handle Workers::track(const Buffer& memory) { return std::make_shared<Registered>(memory); }
+
+void Workers::submit(Task task) {
+  starpu_task* const job = starpu_task_create();
+  job->cl = Running::describe(task.codelet);
+  job->priority = task.priority;
+  job->nbuffers = static_cast<int>(task.writes.size());
+  if (job->nbuffers > STARPU_NMAXBUFS) {  // StarPU frees these.
+    job->dyn_handles = static_cast<starpu_data_handle_t*>(calloc(task.writes.size(), sizeof(void*)));
+    job->dyn_modes = static_cast<starpu_data_access_mode*>(calloc(task.writes.size(), sizeof(starpu_data_access_mode)));
+  }
+  for (int i = 0; const Handle& handle : task.writes) {
+    STARPU_TASK_SET_HANDLE(job, static_cast<const Registered&>(*handle).get(), i);
+    STARPU_TASK_SET_MODE(job, STARPU_RW, i);
+    ++i;
+  }
+  dormitory().expect(task.codelet->reserved);
+  job->cl_arg = job->callback_arg = new Running{this, std::move(task)};
+  job->callback_func = Running::finish;
+  STARPU_CHECK_RETURN_VALUE(starpu_task_submit(job), "starpu_task_submit");
+  dormitory().call();
+}
+
+bool Workers::collect() {
+  std::vector<std::unique_ptr<Running>> ended;
+  {
+    const std::lock_guard lock(mutex_);
+    ended.swap(finished_);
+  }
+  for (const auto& running : ended) {
+    const Task& task = running->task;
+    ++counts_[task.codelet->name];
+    trace_.task(running->lane, task.codelet->name, task.step, running->start, running->end);
+    if (task.done) task.done();
+  }
+  return !ended.empty();
+}
+
+}  // namespace hotlu::runtime

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <map>
+#include <mutex>
+#include <string>
+
+#include "runtime/executor.hpp"
+#include "runtime/placement.hpp"
+#include "runtime/trace.hpp"
+
+namespace hotlu::runtime {
+
+/// Runs tasks on StarPU's workers, which sleep while they have none. One thread at a time may
+/// call it.
+class Workers final : public Executor {
+ public:
+  /// `on_finished` is called by a worker when there is something to `collect`.
+  Workers(const std::vector<WorkerPlace>& places, const Trace& trace, Callback on_finished);
+  /// Waits for the tasks, and drops their `done`.
+  ~Workers() override;
+  Workers(const Workers&) = delete;
+  Workers& operator=(const Workers&) = delete;
+
+  Handle track(const Buffer& memory) override;
+  void submit(Task task) override;
+
+  /// Calls `done` of the tasks that have ended, and says if there were any.
+  bool collect();
+  /// The tasks collected so far, by codelet.
+  const std::map<std::string, Index>& counts() const { return counts_; }
+
+ private:
+  struct Running;
+
+  const Trace& trace_;
+  Callback on_finished_;
+  std::map<std::string, Index> counts_;
+  std::mutex mutex_;
+  std::vector<std::unique_ptr<Running>> finished_;
+};
+
+}  // namespace hotlu::runtime
