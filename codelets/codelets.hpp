@@ -1,0 +1,36 @@
+// The kinds of task, and the order in which ready tasks run.
+#pragma once
+
+#include <array>
+
+#include "runtime/executor.hpp"
+
+namespace hotlu::codelets {
+
+inline constexpr runtime::Codelet kPanel{"panel"};
+inline constexpr runtime::Codelet kSwap{"swap"};
+inline constexpr runtime::Codelet kTrsm{"trsm"};
+inline constexpr runtime::Codelet kUpdate{"update"};
+inline constexpr runtime::Codelet kChecksum{"checksum"};
+inline constexpr runtime::Codelet kRebuild{"rebuild", true};
+inline constexpr runtime::Codelet kRebuildOnAnyWorker{"rebuild"};  ///< While all else waits.
+inline constexpr runtime::Codelet kScale{"scale"};
+inline constexpr runtime::Codelet kEncode{"encode"};
+inline constexpr runtime::Codelet kSolve{"solve"};
+inline constexpr std::array kNames{kPanel.name, kSwap.name, kTrsm.name, kUpdate.name, kChecksum.name, kRebuild.name, kScale.name, kEncode.name, kSolve.name};
+
+/// Higher runs first. Only the order of the six matters.
+struct Priorities {
+  Index panel = 50;
+  Index swap = 40;
+  Index trsm = 30;
+  Index update = 20;
+  Index checksum = 10;  ///< Updates of checksum tiles, and the coding of L.
+  Index rebuild = 0;
+
+  /// StarPU's priority for a task whose kind has `level`. Within a level the older step goes
+  /// first. An urgent task, which a panel or a rebuild waits on, ranks with the panels at least.
+  int of(Index level, Step step, bool urgent) const;
+};
+
+}  // namespace hotlu::codelets

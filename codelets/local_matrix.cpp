@@ -1,0 +1,111 @@
+#include "codelets/local_matrix.hpp"
+
+#include <limits>
+
+#include "codelets/coding_tasks.hpp"
+#include "codelets/panel_tasks.hpp"
+#include "codelets/update_tasks.hpp"
+#include "kernels/elementwise.hpp"
+
+namespace hotlu::codelets {
+namespace {
+
+// An odd number of cache lines, so that the columns of a tile do not share cache sets.
+Index stride_for(Index rows) { return (ceil_div(rows, 8) | 1) * 8; }
+
+}  // namespace
+
+template <class T>
+LocalMatrix<T>::LocalMatrix(const Tiling& tiling, const Priorities& priorities,
+                            runtime::Executor& executor)
+    : tiling_(tiling),
+      priorities_(priorities),
+      executor_(executor),
+      stride_(stride_for(tiling.local_rows(Row(0)))),
+      memory_(runtime::reserve(stride_ * tiling.nb * tiling.groups().size() * Index{sizeof(T)})),
+      handles_(tiling.groups().size()),
+      l_codes_(tiling.groups().size()) {
+  for (const Group g : tiling.groups()) handles_[g] = executor.track(column(g));
+}
+
+template <class T>
+LocalMatrix<T>::~LocalMatrix() {
+  runtime::discard(memory_);
+}
+
+template <class T>
+void LocalMatrix<T>::sit_in(Row row) {
+  row_ = row;
+  for (Buffer& code : l_codes_) code = {};
+}
+
+template <class T>
+void LocalMatrix<T>::wipe() {
+  submit(kScale, Step(0), priorities_.of(priorities_.panel, Step(0), true), tiling_.groups(),
+         [all = view(Row(0), tiling_.groups())] {
+           kernels::fill(all, std::numeric_limits<double>::quiet_NaN());
+         });
+  sit_in(row_);
+}
+
+template <class T>
+void LocalMatrix<T>::work_on(const runtime::Codelet& codelet, Step step, Group g, Callback body) {
+  submit(codelet, step, priorities_.of(priorities_.panel, Step(0), true), {g, g + 1}, std::move(body));
+}
+
+template <class T>
+Buffer LocalMatrix<T>::column(Group g) const {
+  const Index bytes = stride_ * tiling_.nb * Index{sizeof(T)};
+  return memory_.part(g.value * bytes, bytes);
+}
+
+template <class T>
+kernels::View<T> LocalMatrix<T>::view(Row row, Range<Group> groups) const {
+  const View all{memory_.as<T>(), tiling_.local_rows(row), 0, stride_};
+  return all.col_range(groups.first.value * tiling_.nb, groups.last.value * tiling_.nb);
+}
+
+template <class T>
+kernels::View<T> LocalMatrix<T>::view(const Update& update) const {
+  const View all = view(row_, update.groups).top(tiling_.rows_in_step(row_, update.panel->step));
+  return all.col_range(0, all.cols - (update.ends_in_padding ? tiling_.padding() : 0));
+}
+
+template <class T>
+kernels::View<T> LocalMatrix<T>::in_column_layout(const Buffer& column) const {
+  return {column.as<T>(), tiling_.local_rows(row_), tiling_.nb, stride_};
+}
+
+template <class T>
+void LocalMatrix<T>::submit(const runtime::Codelet& codelet, Step step, int priority,
+                            Range<Group> groups, Callback body, Callback done) {
+  runtime::Task task{&codelet, step, priority, {}, std::move(body), std::move(done)};
+  for (const Group g : groups) task.writes.push_back(handles_[g]);
+  executor_.submit(std::move(task));
+}
+
+template <class T>
+void LocalMatrix<T>::submit(const runtime::Codelet& codelet, Index level, const Update& update,
+                            Callback body, Callback done) {
+  const Step k = update.panel->step;
+  submit(codelet, k, priorities_.of(level, k, update.urgent), update.groups, std::move(body),
+         std::move(done));
+}
+
+template <class T>
+void LocalMatrix<T>::submit_panel(Step k, Callback body, Callback done) {
+  const Group g = tiling_.group_of(k);
+  submit(kPanel, k, priorities_.of(priorities_.panel, k, false), {g, g + 1}, std::move(body),
+         std::move(done));
+}
+
+template <class T>
+void LocalMatrix<T>::submit(const Sum& sum, Callback body, Callback done) {
+  executor_.submit({sum.codelet, sum.step, priorities_.of(priorities_.rebuild, sum.step, false),
+                    {sum.handle}, std::move(body), std::move(done)});
+}
+
+template class LocalMatrix<double>;
+template class LocalMatrix<Complex>;
+
+}  // namespace hotlu::codelets

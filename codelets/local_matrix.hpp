@@ -1,0 +1,71 @@
+#pragma once
+
+#include "codelets/tiles.hpp"
+#include "kernels/view.hpp"
+
+namespace hotlu::codelets {
+
+/// The tiles of one rank, as one column-major array, so that a task can span many of them.
+///
+/// A checksum column codes U in its own rows. While its group is being factored the code of L
+/// grows beside it; at the group's end all but the diagonal block of that moves into the rows
+/// below, where the code of U is zero.
+template <class T>
+class LocalMatrix final : public Tiles {
+ public:
+  using View = kernels::View<T>;
+
+  LocalMatrix(const Tiling& tiling, const Priorities& priorities, runtime::Executor& executor);
+  ~LocalMatrix() override;
+  LocalMatrix(const LocalMatrix&) = delete;
+  LocalMatrix& operator=(const LocalMatrix&) = delete;
+
+  /// A tile column as the rank in process row `row` holds it.
+  View view(Row row, Group g) const { return view(row, {g, g + 1}); }
+  /// Submits a task of the caller's own on a tile column. It goes before all that can wait.
+  void work_on(const runtime::Codelet& codelet, Step step, Group g, Callback body);
+
+  void sit_in(Row row) override;
+  void wipe() override;
+
+  Buffer offer_panel_rows(Step k, Callback done) override;
+  By<Row, Buffer> factor_panel(Step k, By<Row, Buffer> offers, Callback done) override;
+  void keep_panel(Step k, Buffer part, Callback done) override;
+  Panel read_panel(Step k, Buffer part) const override;
+
+  Buffer offer_pivot_rows(const Update& update, Callback done) override;
+  By<Row, Buffer> solve_for_u(const Update& update, By<Row, Buffer> offers, Callback done) override;
+  void multiply(const Update& update, Buffer answer, Callback done) override;
+
+  void code_l(std::shared_ptr<const Panel> panel, double weight, Callback done) override;
+  void drop_l_code(Group g) override { l_codes_[g] = {}; }
+  Buffer column(Group g) const override;
+  Buffer l_code(Group g) const override { return l_codes_[g]; }
+  Sum begin_sum(Group g, Step step, const runtime::Codelet& codelet, bool beside) override;
+  void add(const Sum& sum, Term term, Callback done) override;
+  void install(const Sum& sum, std::optional<Step> factored_at) override;
+
+ private:
+  View view(Row row, Range<Group> groups) const;
+  View view(const Update& update) const;
+  View in_column_layout(const Buffer& column) const;
+  Index above(Step k) const { return tiling_.rows_above(row_, k); }
+
+  void submit(const runtime::Codelet& codelet, Step step, int priority, Range<Group> groups,
+              Callback body, Callback done = {});
+  void submit(const runtime::Codelet& codelet, Index level, const Update& update, Callback body,
+              Callback done = {});
+  void submit_panel(Step k, Callback body, Callback done);
+  void submit(const Sum& sum, Callback body, Callback done = {});
+
+  Tiling tiling_;
+  Priorities priorities_;
+  runtime::Executor& executor_;
+  Row row_;
+  Index stride_;
+  Buffer memory_;
+  By<Group, runtime::Handle> handles_;
+  By<Group, Buffer> l_codes_;
+};
+
+}  // namespace hotlu::codelets

@@ -1,0 +1,50 @@
+// The arithmetic of the `solve` tasks, which apply the inverse of one tile column of L or U.
+#pragma once
+
+#include <span>
+
+#include "kernels/blas.hpp"
+#include "runtime/tiling.hpp"
+
+namespace hotlu::codelets {
+
+/// Step k of a solve with one triangle. `column` is always a rank's own rows of tile column k.
+template <class T>
+struct SolveStep {
+  using View = kernels::View<T>;
+
+  const Tiling& tiling;
+  kernels::Triangle triangle;
+  kernels::Op op;
+  Step k;
+
+  bool is_lower() const { return triangle == kernels::Triangle::unit_lower; }
+  bool is_adjoint() const { return op == kernels::Op::adjoint; }
+
+  /// The local rows of the triangle's tiles off the diagonal.
+  Index first_row(Row p) const { return is_lower() ? tiling.rows_above(p, k + 1) : 0; }
+  Index last_row(Row p) const { return is_lower() ? tiling.local_rows(p) : tiling.rows_above(p, k); }
+  View tile_row(View x) const { return x.below(tiling.first_index(k)).top(tiling.nb); }
+
+  /// X(k) = inv(op(A(k, k))) X(k). Pivots are never applied to the left, so L replays its own.
+  void solve_diagonal(View column, std::span<const Index> pivots, View x) const {
+    const View rest = x.below(tiling.first_index(k));
+    const auto swap = [&](Index row) {
+      for (Index j = 0; j < x.cols; ++j) std::swap(rest(row, j), rest(pivots[static_cast<std::size_t>(row)], j));
+    };
+    for (Index row = 0; is_lower() && !is_adjoint() && row < tiling.nb; ++row) swap(row);
+    kernels::trsm<T>(triangle, op, column.below(tiling.rows_above(tiling.row_of(k), k)).top(tiling.nb), tile_row(x));
+    for (Index row = tiling.nb - 1; is_lower() && is_adjoint() && row >= 0; --row) swap(row);
+  }
+
+  /// `work` is X(k) on top of a process row's rows X(i). X(i) -= A(i, k) X(k), or for the adjoint
+  /// X(k) -= A(i, k)^H X(i).
+  void multiply(Row p, View column, View work) const {
+    const View a = column.row_range(first_row(p), last_row(p));
+    const View top = work.top(tiling.nb);
+    const View rows = work.below(tiling.nb);
+    kernels::gemm<T>(-1, op, a, is_adjoint() ? rows : top, is_adjoint() ? top : rows);
+  }
+};
+
+}  // namespace hotlu::codelets
