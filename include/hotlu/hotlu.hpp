@@ -47,6 +47,11 @@ class Solver {
   template <class T>
   std::vector<T> multiply(const Matrix<T>& x);
 
+  /// All of a matrix, column-major. A block-cyclic B has no protection of its own: gather it before
+  /// `factor`, while its holders live. Throws Error on every rank or on none.
+  template <class T>
+  std::vector<T> gather(const Matrix<T>& b);
+
   /// Runs `work` on the lowest rank alive, and again on the next if that rank dies before the
   /// others have heard. Returns its text on all ranks, or throws its Error on all ranks.
   std::string once(const std::function<std::string()>& work);

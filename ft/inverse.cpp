@@ -1,0 +1,165 @@
+#include "ft/inverse.hpp"
+
+#include "codelets/layouts.hpp"
+#include "ft/collectives.hpp"
+#include "ft/column_tasks.hpp"
+#include "kernels/elementwise.hpp"
+
+namespace hotlu::ft {
+
+using codelets::as_matrix;
+using kernels::Op;
+using kernels::Triangle;
+
+void await_factors(Attempt& attempt) {
+  if (attempt.plan().stage == Stage::lost) throw Error(Status::unrecoverable, attempt.plan().why_lost);
+  attempt.wait_until([](Node& node) { return node.is_factored(); });
+}
+
+template <class T>
+Inverse<T>::Inverse(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const std::vector<double>& scales)
+    : attempt_(attempt),
+      tiles_(tiles),
+      scales_(scales),
+      plan_(attempt.plan()),
+      tiling_(plan_.problem.tiling),
+      seat_(plan_.seat_of(attempt.self())) {
+  await_factors(attempt);
+}
+
+template <class T>
+Dense<T> Inverse<T>::apply(Op op, const Dense<T>& b) {
+  width_ = b.cols;
+  holder_.reset();
+  x_ = codelets::allocate_matrix<T>(tiling_.padded(), width_);
+  const View x = as_matrix<T>(x_, width_);
+  kernels::copy<T>(b.view(), x.top(b.rows));
+  kernels::fill(x.below(b.rows), 0);
+
+  if (op == Op::none) {
+    sweep(Triangle::unit_lower, op);  // X = inv(L) P^T B
+    sweep(Triangle::upper, op);       // X = inv(U) X
+  } else {
+    scale(x);  // X = T^T D B
+    map_columns(op, x);
+    sweep(Triangle::upper, op);       // X = inv(U)^H X
+    sweep(Triangle::unit_lower, op);  // X = P inv(L)^H X
+  }
+
+  const Buffer solved = broadcast(attempt_, *holder_, x_);
+  Dense<T> y{tiling_.padded(), width_};
+  kernels::copy<T>(as_matrix<T>(solved, width_), y.view());
+  if (op == Op::none) {
+    map_columns(op, y.view());  // X = D T X
+    scale(y.view());
+  }
+  Dense<T> result{b.rows, width_};
+  kernels::copy<T>(y.view(), result.view());
+  return result;
+}
+
+template <class T>
+void Inverse<T>::sweep(Triangle triangle, Op op) {
+  const bool ascends = (triangle == Triangle::unit_lower) == (op == Op::none);
+  for (Index i = 0; i < tiling_.end().value; ++i) {
+    const SolveStep step{tiling_, triangle, op, ascends ? Step(i) : tiling_.end() - (i + 1)};
+    const Slot slot = *plan_.server(step.k);
+    const Rank root = plan_.rank_at(slot, tiling_.row_of(step.k));
+    if (holder_ && holder_ != root) {
+      if (attempt_.self() == holder_) attempt_.send(root, x_);
+      if (attempt_.self() == root) x_ = attempt_.receive(*holder_);
+    }
+    holder_ = root;
+
+    if (attempt_.self() == root) {
+      lead(step, slot);
+    } else if (seat_ && seat_->slot == slot) {
+      const Buffer work = attempt_.receive(root);
+      multiply(step, work);
+      attempt_.send(root, work);
+    }
+  }
+}
+
+// Each rank of the slot multiplies with its own rows of the tile column.
+template <class T>
+void Inverse<T>::lead(const SolveStep& step, Slot slot) {
+  const Index nb = tiling_.nb;
+  const View x = as_matrix<T>(x_, width_);
+  const Group g = tiling_.group_of(step.k);
+  const auto solve_diagonal = [&] {
+    std::vector<Index> pivots;
+    attempt_.locked([&](const Node& node) { pivots = node.station()->log.pivots.at(step.k); });
+    run_on_columns(attempt_, tiles_, codelets::kSolve, step.k, {g, g + 1},
+                   [&](Group) { step.solve_diagonal(tiles_.view(seat_->row, g), pivots, x); });
+  };
+  const auto match_rows = [&](Row p, const Buffer& work, auto visit) {
+    const View rows = as_matrix<T>(work, width_).below(nb);
+    tiling_.for_each_run(p, step.first_row(p), step.last_row(p), [&](Index local, Index global, Index count) {
+      visit(x.below(global).top(count), rows.below(local - step.first_row(p)).top(count));
+    });
+  };
+
+  if (!step.is_adjoint()) solve_diagonal();
+  Buffer own;
+  for (const Row p : tiling_.rows()) {
+    const Buffer work = codelets::allocate_matrix<T>(nb + step.last_row(p) - step.first_row(p), width_);
+    const View top = as_matrix<T>(work, width_).top(nb);
+    step.is_adjoint() ? kernels::fill(top, 0) : kernels::copy<T>(step.tile_row(x), top);
+    match_rows(p, work, [](View whole, View part) { kernels::copy<T>(whole, part); });
+    if (p == seat_->row) {
+      own = work;
+    } else {
+      attempt_.send(plan_.rank_at(slot, p), work);
+    }
+  }
+  multiply(step, own);
+  for (const Row p : tiling_.rows()) {
+    const Buffer work = p == seat_->row ? own : attempt_.receive(plan_.rank_at(slot, p));
+    if (step.is_adjoint()) {
+      kernels::axpy<T>(1, as_matrix<T>(work, width_), step.tile_row(x));
+    } else {
+      match_rows(p, work, [](View whole, View part) { kernels::copy<T>(part, whole); });
+    }
+  }
+  if (step.is_adjoint()) solve_diagonal();
+}
+
+template <class T>
+void Inverse<T>::multiply(const SolveStep& step, const Buffer& work) {
+  const Group g = tiling_.group_of(step.k);
+  run_on_columns(attempt_, tiles_, codelets::kSolve, step.k, {g, g + 1},
+                 [&](Group) { step.multiply(seat_->row, tiles_.view(seat_->row, g), as_matrix<T>(work, width_)); });
+}
+
+// Column `position` of a group's T is the vector that stands there.
+template <class T>
+void Inverse<T>::map_columns(Op op, View x) const {
+  const Index nb = tiling_.nb;
+  for (const Group g : tiling_.groups()) {
+    const Range<Step> steps = tiling_.steps_of(g);
+    const View rows = x.row_range(tiling_.first_index(steps.first), tiling_.first_index(steps.last));
+    Dense<T> mapped{rows.rows, rows.cols};
+    const Code code(plan_, g);
+    for (const Position position : first_n<Position>(steps.size())) {
+      for (Index j = 0; j < steps.size(); ++j) {
+        const double weight = code.entry(plan_.table[g][position].vector, j);
+        const auto [from, to] = op == Op::none ? std::pair(position.value, j) : std::pair(j, position.value);
+        if (weight != 0) kernels::axpy<T>(weight, rows.below(from * nb), mapped.view().below(to * nb).top(nb));
+      }
+    }
+    kernels::copy<T>(mapped.view(), rows);
+  }
+}
+
+template <class T>
+void Inverse<T>::scale(View x) const {
+  for (Index col = 0; col < x.cols; ++col) {
+    for (Index row = 0; const double factor : scales_) x(row++, col) *= factor;
+  }
+}
+
+template class Inverse<double>;
+template class Inverse<Complex>;
+
+}  // namespace hotlu::ft

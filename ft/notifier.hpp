@@ -1,0 +1,35 @@
+#pragma once
+
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+#include <thread>
+
+#include "hotlu/types.hpp"
+
+namespace hotlu::ft {
+
+/// Hands events to the caller on a thread of its own, so that a slow listener delays no heartbeat.
+class Notifier {
+ public:
+  explicit Notifier(std::function<void(const Event&)> listener);
+  ~Notifier();
+  Notifier(const Notifier&) = delete;
+  Notifier& operator=(const Notifier&) = delete;
+
+  void post(const Event& event);
+  /// Returns when the listener has had all events so far.
+  void flush();
+
+ private:
+  void deliver();
+
+  std::function<void(const Event&)> listener_;
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  std::deque<Event> queue_;
+  bool is_ending_ = false;
+  std::thread thread_;
+};
+
+}  // namespace hotlu::ft
