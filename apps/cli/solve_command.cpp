@@ -53,18 +53,6 @@ Generated<T> column(std::vector<T> values) {
           }};
 }
 
-/// Finds a fault in B's file now, and not after the factorization.
-template <class T>
-void read_through(const Matrix<T>& matrix) {
-  if (const auto* streamed = std::get_if<Streamed<T>>(&matrix)) {
-    streamed->scan([](Index, Index, T) {});
-  } else if (const auto* generated = std::get_if<Generated<T>>(&matrix)) {
-    const Index rows = generated->rows;
-    std::vector<T> values(static_cast<std::size_t>(rows * generated->cols));
-    generated->fill(0, 0, {values.data(), rows, generated->cols, rows});
-  }
-}
-
 template <class T>
 std::string distance_from_ones(const Solution<T>& solution) {
   double error = 0;
@@ -78,7 +66,7 @@ System<T> system_in(const SystemFiles& files, bool refine, Rank& rank) {
   System<T> system{files.shape, files.a.matrix<T>(), {}, refine, true};
   if (files.b) {
     system.make_b = [b = *files.b, n] { return b.template right_hand_sides<T>(n); };
-    rank.once([&] { read_through(system.make_b()); });
+    rank.solver().gather(system.make_b());  // A fault in B shows now, not after the factorization.
   } else {
     system.make_b = [&rank, n] {
       const Matrix<T> ones = column(std::vector<T>(static_cast<std::size_t>(n), T{1}));
