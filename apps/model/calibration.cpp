@@ -62,7 +62,6 @@ class Report {
   }
 
   Index n() const { return whole(root_, "n"); }
-  Index nb() const { return whole(root_, "nb"); }
 
   Grid grid() const {
     const Json& pair = field(root_, "grid");
@@ -142,7 +141,7 @@ Calibration calibrate(std::span<const std::string> report_paths) {
     const Report report(path);
     const Grid grid = report.grid();
     const auto n = static_cast<double>(report.n());
-    if (calibration.n == 0) calibration = {report.n(), report.nb(), grid};
+    if (calibration.n == 0) calibration = {report.n(), grid};
 
     const Machine unit{
         .processors = static_cast<double>(grid.rows) * grid.cols, .flops = 1, .n = n};

@@ -12,7 +12,6 @@ namespace hotlu::model {
 struct Calibration {
   // Those of the first report.
   Index n = 0;
-  Index nb = 0;
   Grid grid;
 
   double flops = 0;  ///< Per second and rank of the grid, with the pauses left out.

@@ -78,7 +78,7 @@ void add_command(CLI::App& app, int& exit_status) {
       .add_option_function<std::string>(
           "--grid",
           [&request](const std::string& text) { request.grid = launcher::parse_grid(text); },
-          "The data grid [square]")
+          "The data grid [square, or taller if rebuilds take too long]")
       ->type_name("PxQ")
       ->group(planner);
   command

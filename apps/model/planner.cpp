@@ -10,12 +10,10 @@ namespace {
 
 constexpr double most_deaths_per_layout = 1e9;
 
-Index next_after(Index count) { return count + 1 + count / 50; }
-
 Index default_runs(const Scenario& scenario, double chance) {
   // About ten losses at the goal; more runs where they are cheap.
   const double needed = 10 / (1 - chance);
-  const double cheap = std::clamp(2e6 / (1 + expected_deaths(scenario)), 1e3, 2e4);
+  const double cheap = std::clamp(2e6 / (1 + expected_deaths(scenario)), 2e2, 2e4);
   return std::llround(std::max(needed, cheap));
 }
 
@@ -44,21 +42,23 @@ class Search {
   /// From below, since too few checksums show after a few short runs.
   Plan fewest_checksums() {
     Layout layout{scenario_.layout.grid, goal_.checksums.value_or(0)};
-    // Beyond this, a second copy of the whole job would be the better buy.
-    const Index limit = goal_.checksums.value_or(std::max(layout.grid.cols, 8));
+    const Index room =
+        (most_ranks - goal_.spares.value_or(0)) / layout.grid.rows - layout.grid.cols;
+    const Index limit = goal_.checksums.value_or(std::min(most_checksums, room));
     while (true) {
       layout.spares = goal_.spares ? *goal_.spares : ample_spares(layout);
       Plan plan = simulate(layout, Effort::until_rejected);
       const bool hopeless = plan.tally.lost_to(Loss::launcher) == plan.tally.lost.count();
       if (plan.reached || hopeless || layout.checksums == limit) return plan;
-      layout.checksums = std::min(next_after(layout.checksums), limit);
+      ++layout.checksums;
     }
   }
 
   /// By bisection, since too few spares show only late in a run.
   Plan fewest_spares(Plan best) {
     Layout layout = best.scenario.layout;
-    const Index close_enough = layout.spares / 50;
+    // With thousands of deaths in a run, each step takes seconds.
+    const Index close_enough = layout.spares < 1000 ? layout.spares / 100 : layout.spares / 8;
     Index least = 0;  // Fewer are known to fall short.
     for (layout.spares = 0; best.scenario.layout.spares - least > close_enough;
          layout.spares = (least + best.scenario.layout.spares) / 2) {
@@ -77,7 +77,7 @@ class Search {
     const auto clump = static_cast<double>(scenario_.hosts ? scenario_.hosts->ranks_each : 1);
     Scenario trial = scenario_;
     trial.layout = layout;
-    for (Index& spares = trial.layout.spares = 0; spares < limit; spares = next_after(spares)) {
+    for (Index& spares = trial.layout.spares = 0; spares < limit; spares += 1 + spares / 50) {
       const double deaths = expected_deaths(trial);
       // Pauses make a run longer, and so give more ranks the time to die.
       const double halts = deaths * (scenario_.timing.pause +

@@ -12,6 +12,9 @@ namespace hotlu::model {
 /// Each simulated rank takes about four bytes.
 inline constexpr Index most_ranks = 100'000'000;
 
+/// The solver takes no more.
+inline constexpr Index most_checksums = 64;
+
 struct Goal {
   double chance = 0.99;            ///< Of finishing, below 1.
   std::optional<Index> checksums;  ///< What is not given is searched for.
@@ -28,9 +31,9 @@ struct Plan {
   bool reached = false;
 };
 
-/// Finds the fewest checksums that reach the goal, then the fewest spares for those, each to
-/// within 2%. Of the scenario's layout only the grid counts. Throws Error(bad_input) if the runs
-/// are too few to show the chance, or would take more than a minute or so for one layout.
+/// Finds the fewest checksums that reach the goal, then about the fewest spares for those. Of the
+/// scenario's layout only the grid counts. Throws Error(bad_input) if the runs are too few to show
+/// the chance, or would take minutes for one layout.
 Plan make_plan(const Scenario& scenario, const Goal& goal);
 
 }  // namespace hotlu::model

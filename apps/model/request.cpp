@@ -7,6 +7,7 @@
 #include <cmath>
 
 #include "apps/formats/words.hpp"
+#include "apps/model/planner.hpp"
 
 namespace hotlu::model {
 namespace {
@@ -30,7 +31,8 @@ constexpr auto machine = std::to_array<NumberOption>({
 
 constexpr auto planner = std::to_array<NumberOption>({
     {"--chance", &Request::chance, real, 0.001, 0.999999, "Wanted chance of finishing [0.99]"},
-    {"--checksums", &Request::checksums, whole, 0, 1e5, "Checksum slots [the fewest that do]"},
+    {"--checksums", &Request::checksums, whole, 0, most_checksums,
+     "Checksum slots [the fewest that do]"},
     {"--spares", &Request::spares, whole, 0, 1e8, "Spare ranks [the fewest that do]"},
     {"--shape", &Request::shape, real, 0.1, 10, "Weibull shape of lifetimes; 1 is exponential [1]"},
     {"--age-years", &Request::age_years, real, 0, 1e3,
@@ -46,7 +48,8 @@ constexpr auto planner = std::to_array<NumberOption>({
      "First part of the run, until the checksums are whole [0]"},
     {"--heartbeat-seconds", &Request::heartbeat_seconds, real, 0, 1e9,
      "Until the loss of a host is noticed [8]"},
-    {"--runs", &Request::runs, whole, 1, 1e8, "Simulated runs for each layout [1000 or more]"},
+    {"--runs", &Request::runs, whole, 1, 1e8,
+     "Simulated runs for each layout [enough to show --chance]"},
     {"--seed", &Request::seed, whole, 0, 1e15, "Seed of the simulation [1]"},
 });
 

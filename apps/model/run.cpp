@@ -11,9 +11,10 @@ void Run::start(const Layout& layout, const Timing& timing) {
   end_ = timing.run;
   encoded_at_ = timing.encode;
   halted_until_ = 0;
-  groups_done_ = 0;
+  batches_done_ = 0;
   rebuilds_.clear();
   rebuilding_.assign(static_cast<std::size_t>(layout.slots() + 1), false);
+  vacant_in_epoch_ = 0;
   silent_ = 0;
 }
 
@@ -42,11 +43,11 @@ void Run::advance(double time) {
   if (time < halted_until_) return;
   silent_ = 0;
   const double elapsed = time - halted_until_;
-  groups_done_ +=
+  batches_done_ +=
       elapsed >= timing_.rebuild
-          ? timing_.groups
-          : static_cast<Index>(elapsed / timing_.rebuild * static_cast<double>(timing_.groups));
-  while (!rebuilds_.empty() && rebuilds_.front().done_at <= groups_done_) {
+          ? timing_.batches
+          : static_cast<Index>(elapsed / timing_.rebuild * static_cast<double>(timing_.batches));
+  while (!rebuilds_.empty() && rebuilds_.front().done_at <= batches_done_) {
     rebuilding_[static_cast<std::size_t>(rebuilds_.front().slot)] = false;
     rebuilds_.pop_front();
   }
@@ -61,6 +62,7 @@ void Run::remove(Index rank) {
 
 Loss Run::begin_epoch(double time, double delay) {
   const bool encoding = time < encoded_at_;
+  const bool lost_a_slot = roster_.vacant() > vacant_in_epoch_;
   if (roster_.alive() < layout_.data_ranks()) return Loss::ranks;
   if (!encoding && roster_.vacant() + std::ssize(rebuilds_) > layout_.checksums) {
     return Loss::overlap;
@@ -70,16 +72,18 @@ Loss Run::begin_epoch(double time, double delay) {
   while (roster_.can_reform()) {
     const Index slot = roster_.reform();
     if (encoding) continue;
-    rebuilds_.push_back({slot, groups_done_ + timing_.groups});
+    rebuilds_.push_back({slot, batches_done_ + timing_.batches});
     rebuilding_[static_cast<std::size_t>(slot)] = true;
   }
   const double halted_from = std::max(halted_until_, time);
   halted_until_ = std::max(halted_until_, time + delay);
-  if (encoding) {
+  vacant_in_epoch_ = roster_.vacant();
+  if (encoding && lost_a_slot) {
     // The shares are loaded and encoded anew, which is like the start of a run.
     encoded_at_ = halted_until_ + timing_.encode;
     end_ = halted_until_ + timing_.run;
   } else {
+    if (encoding) encoded_at_ += halted_until_ - halted_from;
     end_ += halted_until_ - halted_from;
   }
   return Loss::none;

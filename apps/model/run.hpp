@@ -38,7 +38,7 @@ class Run {
  private:
   struct Rebuild {
     Index slot;
-    Index done_at;  // On the clock `groups_done_`.
+    Index done_at;  // On the clock `batches_done_`.
   };
 
   void advance(double time);
@@ -52,10 +52,11 @@ class Run {
   double end_ = 0;
   double encoded_at_ = 0;
   double halted_until_ = 0;
+  Index vacant_in_epoch_ = 0;
 
-  // Every death restarts all rebuilds at the beginning of a group, and only a death starts one. So
-  // they move in step, and one count of groups is the clock of all.
-  Index groups_done_ = 0;
+  // Every death restarts all rebuilds at the beginning of a batch, and only a death starts one. So
+  // they move in step, and one count of batches is the clock of all.
+  Index batches_done_ = 0;
   std::deque<Rebuild> rebuilds_;  // In the order they finish.
   std::vector<bool> rebuilding_;  // By slot; saves most deaths a search of `rebuilds_`.
 

@@ -27,7 +27,7 @@ struct Timing {
   double pause = 0;      ///< The job halts for this long once it has noticed a death.
   double heartbeat = 0;  ///< Until the loss of a host is noticed.
   double rebuild = 0;    ///< Of one slot, undisturbed.
-  Index groups = 1;      ///< A rebuild that is disturbed keeps the groups it has finished.
+  Index batches = 1;  ///< A rebuild that is disturbed keeps the batches of groups it has finished.
 };
 
 /// A Weibull distribution of lifetimes; shape 1 is the exponential distribution.

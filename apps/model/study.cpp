@@ -11,7 +11,8 @@ namespace {
 
 constexpr double default_pause_seconds = 0.05;
 constexpr double default_heartbeat_seconds = 8;
-constexpr Index default_nb = 256;
+// The solver restores about this many of a rank's columns together, or a quarter of them.
+constexpr double columns_per_batch = 1536;
 constexpr Index most_grid_ranks = most_ranks / 5;  // Leaves room for the search.
 constexpr int most_grid_columns = 1'000'000;
 
@@ -75,7 +76,7 @@ Timing timing_of(Study& study, const Request& request, Grid grid, const Calibrat
   if (measured_rebuild) *measured_rebuild *= elements;
   // As in Eq. 31, an element takes eight bytes to send; then it is multiplied and added.
   const double assumed_rebuild = elements * (8 * machine.ratio + 2) / machine.flops;
-  const double groups = std::ceil(machine.n / static_cast<double>(reports.nb * grid.cols));
+  const double batches = std::ceil(machine.n / grid.cols / columns_per_batch);
 
   const Timing timing{
       .run = run_seconds(machine),
@@ -84,7 +85,7 @@ Timing timing_of(Study& study, const Request& request, Grid grid, const Calibrat
           choose(request.pause_seconds, reports.pause_seconds, default_pause_seconds, study.pause),
       .heartbeat = request.heartbeat_seconds.value_or(default_heartbeat_seconds),
       .rebuild = choose(request.rebuild_seconds, measured_rebuild, assumed_rebuild, study.rebuild),
-      .groups = static_cast<Index>(std::min(groups, 1e9))};
+      .batches = static_cast<Index>(std::clamp(batches, 4.0, 1e9))};
   if (timing.encode > timing.run) {
     reject(fmt::format("--encode-seconds must be no more than the whole run, which takes {:.3g} s",
                        timing.run));
@@ -121,23 +122,41 @@ Goal goal_of(const Request& request, Grid grid) {
   return goal;
 }
 
+Study plan_on(Grid grid, const Request& request, const std::optional<Calibration>& reports) {
+  Study study;
+  describe_machine(study, request, static_cast<double>(Layout{grid}.data_ranks()), reports);
+  const Timing timing = timing_of(study, request, grid, reports.value_or(Calibration{}));
+  study.goal = goal_of(request, grid);
+  study.plan = make_plan(scenario_of(request, grid, timing, study.machine.mttf), study.goal);
+  return study;
+}
+
+bool falls_short_by_overlap(const Study& study) {
+  return study.plan && !study.plan->reached && study.plan->tally.lost_to(Loss::overlap) > 0;
+}
+
 }  // namespace
 
 Study make_study(const Request& request) {
-  Study study;
   if (!request.asks_for_plan()) {
+    Study study;
     describe_machine(study, request, request.processors.value_or(Machine{}.processors), {});
     return study;
   }
   std::optional<Calibration> reports;
   if (!request.reports.empty()) reports = calibrate(request.reports);
-  const Grid grid = grid_of(request, reports);
-  describe_machine(study, request, static_cast<double>(Layout{grid}.data_ranks()), reports);
-  const Timing timing =
-      timing_of(study, request, grid, reports.value_or(Calibration{.nb = default_nb}));
-  study.goal = goal_of(request, grid);
-  study.plan = make_plan(scenario_of(request, grid, timing, study.machine.mttf), study.goal);
-  return study;
+  Grid grid = grid_of(request, reports);
+  Study first = plan_on(grid, request, reports);
+
+  // Where the most checksums are too few, a grid twice as tall rebuilds in half the time.
+  if (request.grid || request.checksums || request.rebuild_seconds) return first;
+  for (bool overlap = falls_short_by_overlap(first); overlap && grid.cols >= 2 * most_checksums;) {
+    grid = {2 * grid.rows, grid.cols / 2};
+    Study taller = plan_on(grid, request, reports);
+    if (taller.plan && taller.plan->reached) return taller;
+    overlap = falls_short_by_overlap(taller);
+  }
+  return first;
 }
 
 }  // namespace hotlu::model

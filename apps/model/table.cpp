@@ -116,6 +116,18 @@ std::string verdict(const Plan& plan, const Goal& goal) {
                      layout.spares);
 }
 
+/// Encoding is a rebuild of every checksum, but unlike a rebuild it keeps nothing at a death.
+std::string encoding_warning(const Scenario& scenario) {
+  Scenario encoding = scenario;
+  encoding.timing.run = std::min(scenario.timing.rebuild, scenario.timing.run);
+  const double deaths = expected_deaths(encoding);
+  if (scenario.layout.checksums == 0 || scenario.timing.encode > 0 || deaths < 1) return "";
+  return fmt::format(
+      "Beware: this leaves out encoding, which starts again at every death. It takes\n"
+      "about as long as a rebuild, a time in which {} ranks die; see --encode-seconds.\n",
+      amount(deaths));
+}
+
 std::string plan_part(const Study& study, const Plan& plan) {
   const Layout& layout = plan.scenario.layout;
   const Timing& timing = plan.scenario.timing;
@@ -142,7 +154,8 @@ std::string plan_part(const Study& study, const Plan& plan) {
   if (const std::optional<Estimate> share = efficiency(tally, plan.scenario)) {
     text += row("efficiency", with_interval(*share, 3));
   }
-  return text + losses_part(tally) + '\n' + verdict(plan, study.goal);
+  return text + losses_part(tally) + '\n' + verdict(plan, study.goal) +
+         encoding_warning(plan.scenario);
 }
 
 }  // namespace

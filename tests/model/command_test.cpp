@@ -3,15 +3,12 @@
 
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
-#include <unistd.h>
 
 #include <CLI/CLI.hpp>
-#include <filesystem>
-#include <fstream>
 #include <nlohmann/json.hpp>
-#include <sstream>
 
 #include "apps/model/request.hpp"
+#include "tests/support/scratch.hpp"
 
 namespace hotlu::model {
 namespace {
@@ -80,6 +77,7 @@ TEST(ModelCommand, NamesTheOptionThatIsNonsense) {
     expect_rejection(name + " 0", name + " must be");
   }
   expect_rejection("--chance 1", "--chance");
+  expect_rejection("--checksums 65", "--checksums");
   expect_rejection("--checksums 1.5", "--checksums must be a whole number");
   expect_rejection("--grid 0x4", "--grid");
   expect_rejection("--grid 2x2 --processors 5", "--processors");
@@ -87,7 +85,7 @@ TEST(ModelCommand, NamesTheOptionThatIsNonsense) {
   expect_rejection("--grid 2x2 -n 100 --gflops 1 --encode-seconds 5", "--encode-seconds");
   expect_rejection("--grid 2x2 --runs 100", "--runs");
   expect_rejection("--processors 1e9 --chance 0.9", "--processors");
-  expect_rejection("--grid 4000x4 --checksums 1e5", "--checksums");
+  expect_rejection("--grid 4x4 --spares 1e8", "--spares");
   expect_rejection("--grid 100x100 --checksums 20 --spares 100 --runs 1e8", "--runs");
 }
 
@@ -98,7 +96,7 @@ TEST(ModelCommand, ExtremesGiveNumbersOrARefusal) {
         std::string arguments = std::string(option.name) + ' ' + Json(value).dump();
         if (option.name != "--processors") arguments += " --grid 2x3";
         if (option.name != "--runs") arguments += " --runs 400";
-        if (option.name == "--runs") arguments += " --spares 0 --mttf-years 1e-9 --checksums 99";
+        if (option.name == "--runs") arguments += " --spares 0 --mttf-years 1e-9 --checksums 64";
         if (option.name == "--ranks-per-host") arguments += " --host-mttf-years 1";
         if (option.name == "--host-mttf-years") arguments += " --ranks-per-host 2";
         const Outcome outcome = model(arguments);
@@ -120,52 +118,52 @@ TEST(ModelCommand, RecommendsOptionsToPaste) {
                                            " --spares " + plan["spares"].dump() + "\n"));
 }
 
+TEST(ModelCommand, GoesToATallerGridRatherThanPastTheMostChecksums) {
+  // On the square grid, 60 ranks die in the time of a rebuild.
+  const std::string job =
+      " -n 2e7 --gflops 1000 --mttf-years 0.044 --pause-seconds 0"
+      " --chance 0.5 --runs 10";
+  const Json square = json_of("--grid 256x256" + job)["plan"];
+  EXPECT_EQ(square["reached"], false);
+  EXPECT_EQ(square["checksums"], 64);
+  const Json chosen = json_of("--processors 65536" + job)["plan"];
+  EXPECT_EQ(chosen["reached"], true);
+  EXPECT_GT(chosen["grid"][0], 256);
+  EXPECT_THAT(model("--processors 65536" + job).output, HasSubstr("leaves out encoding"));
+}
+
 class WithFiles : public testing::Test {
  protected:
-  WithFiles() { std::filesystem::create_directory(folder_); }
-  ~WithFiles() override { std::filesystem::remove_all(folder_); }
-
-  std::string path(const std::string& name) const { return folder_ / name; }
-
   /// The options that read a file with these bytes.
   std::string report(const std::string& bytes, const std::string& name = "trial.json") const {
-    std::ofstream(path(name), std::ios::binary) << bytes;
-    return " --report " + path(name);
+    return " --report " + folder.write(name, bytes);
   }
 
-  std::string contents(const std::string& name) const {
-    std::ostringstream bytes;
-    bytes << std::ifstream(path(name)).rdbuf();
-    return bytes.str();
-  }
+  test::Scratch folder;
 
   // 1.8e10 flops in 3 s of work on six ranks. Two ranks died together, and a third with no spare.
   const Json trial = Json::parse(R"({
-    "format": 1, "status": "solved", "n": 3000, "nb": 100, "grid": [2, 3], "seconds": 3.7,
+    "format": 1, "status": "solved", "n": 3000, "grid": [2, 3], "seconds": 3.7,
     "failures": [{"rank": 0, "step": 1, "pause_seconds": 0.1, "rebuild_seconds": 0.5},
                  {"rank": 2, "step": 1, "pause_seconds": 0.1, "rebuild_seconds": 0.7},
                  {"rank": 4, "step": 9, "pause_seconds": 0.6, "rebuild_seconds": null}]})");
-
- private:
-  std::filesystem::path folder_ =
-      std::filesystem::temp_directory_path() / ("hotlu-model-" + std::to_string(getpid()));
 };
 
 TEST_F(WithFiles, PlotsBothFiguresWithAxesAndLegends) {
-  ASSERT_EQ(model("--plot " + path("a.svg")).status, 0);
+  ASSERT_EQ(model("--plot " + (folder / "a.svg")).status, 0);
   for (const char* words : {"Figure 1", "Figure 8", ">efficiency<", ">processors, p<", "c = 10 ",
                             "n = 100p", "Young-Daly", ">no protection<", "</svg>"}) {
-    EXPECT_THAT(contents("a.svg"), HasSubstr(words));
+    EXPECT_THAT(folder.read("a.svg"), HasSubstr(words));
   }
 }
 
 TEST_F(WithFiles, ARefusalLeavesAnOldPlotAsItWas) {
-  std::ofstream(path("a.svg")) << "old";
-  expect_rejection("--grid 2x2 --runs 1 --plot " + path("a.svg"), "--runs");
-  EXPECT_EQ(contents("a.svg"), "old");
-  EXPECT_EQ(model("--plot " + path("absent/a.svg")).status, 5);
-  expect_rejection(report(trial.dump()) + " --plot " + path("trial.json"), "--plot");
-  EXPECT_EQ(contents("trial.json"), trial.dump());
+  folder.write("a.svg", "old");
+  expect_rejection("--grid 2x2 --runs 1 --plot " + (folder / "a.svg"), "--runs");
+  EXPECT_EQ(folder.read("a.svg"), "old");
+  EXPECT_EQ(model("--plot " + (folder / "absent/a.svg")).status, 5);
+  expect_rejection(report(trial.dump()) + " --plot " + (folder / "trial.json"), "--plot");
+  EXPECT_EQ(folder.read("trial.json"), trial.dump());
 }
 
 TEST_F(WithFiles, TakesTheJobAndItsTimesFromAReport) {
@@ -214,7 +212,7 @@ TEST_F(WithFiles, ReadsAReportHoweverItWasSaved) {
 }
 
 TEST_F(WithFiles, NamesWhatIsWrongWithAReport) {
-  expect_rejection("--report " + path("absent.json"), "absent.json");
+  expect_rejection("--report " + (folder / "absent.json"), "absent.json");
   expect_rejection(report(""), "is empty");
   expect_rejection(report("%%MatrixMarket"), "is not a report");
   expect_rejection(report(trial.dump().substr(0, 40)), "cut short");

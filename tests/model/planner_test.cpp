@@ -7,7 +7,7 @@ namespace {
 
 /// About 20 deaths in a run, and one rebuild in ten is disturbed.
 const Scenario busy{
-    {{4, 25}}, {.run = 1000, .pause = 0.1, .rebuild = 5, .groups = 20}, Lifetime(5000)};
+    {{4, 25}}, {.run = 1000, .pause = 0.1, .rebuild = 5, .batches = 20}, Lifetime(5000)};
 
 TEST(Planner, RecommendsALayoutThatHoldsUnderOtherSeedsAndHasNothingToSpare) {
   const Plan plan = make_plan(busy, {.chance = 0.95, .runs = 4000});

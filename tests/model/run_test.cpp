@@ -60,24 +60,24 @@ TEST(Rules, TheSurvivorsOfALostSlotServeAsSpares) {
 
 TEST(Rules, ADeathInTheSlotBeingRebuiltStartsItsRebuildAgain) {
   for (const double last_death : {17.9, 18.1}) {
-    auto run = started({{1, 4}, 1, 3}, {.run = 100, .rebuild = 10, .groups = 10});
+    auto run = started({{1, 4}, 1, 3}, {.run = 100, .rebuild = 10, .batches = 10});
     EXPECT_EQ(run.kill(0, 1), survived);
     EXPECT_EQ(run.kill(5, 8), survived);
     EXPECT_EQ(run.kill(1, last_death), last_death < 18 ? Loss::overlap : survived);
   }
 }
 
-TEST(Rules, AnyOtherDeathCostsARebuildItsUnfinishedGroup) {
+TEST(Rules, AnyOtherDeathCostsARebuildItsUnfinishedBatch) {
   for (const double last_death : {11.9, 12.1}) {
-    auto run = started({{1, 4}, 1, 3}, {.run = 100, .rebuild = 10, .groups = 2});
+    auto run = started({{1, 4}, 1, 3}, {.run = 100, .rebuild = 10, .batches = 2});
     EXPECT_EQ(run.kill(0, 0), survived);
-    EXPECT_EQ(run.kill(7, 7), survived);  // An idle spare, 2 s into the second group.
+    EXPECT_EQ(run.kill(7, 7), survived);  // An idle spare, 2 s into the second batch.
     EXPECT_EQ(run.kill(1, last_death), last_death < 12 ? Loss::overlap : survived);
   }
 }
 
 TEST(Rules, RebuildsOverlap) {
-  auto run = started({{1, 6}, 2, 9}, {.run = 100, .rebuild = 10, .groups = 10});
+  auto run = started({{1, 6}, 2, 9}, {.run = 100, .rebuild = 10, .batches = 10});
   EXPECT_EQ(run.kill(0, 0), survived);
   EXPECT_EQ(run.kill(1, 1), survived);
   EXPECT_EQ(run.kill(2, 11), survived);
@@ -100,6 +100,14 @@ TEST(Rules, BeforeEncodingEndsOnlyTheNumberOfRanksCounts) {
   EXPECT_EQ(run.kill(4, 6), survived);
   EXPECT_EQ(run.end(), 106);
   EXPECT_EQ(run.kill(5, 7), Loss::ranks);
+}
+
+TEST(Rules, EncodingGoesOnWhenASpareDies) {
+  auto run = started({{2, 2}, 1, 2}, {.run = 100, .encode = 5, .pause = 1, .rebuild = 10});
+  EXPECT_EQ(run.kill(7, 4), survived);
+  EXPECT_EQ(run.end(), 101);
+  EXPECT_EQ(run.kill(0, 5.5), survived);
+  EXPECT_EQ(run.end(), 106.5);
 }
 
 TEST(Rules, AHostTakesItsSlotsAndIsMissedAfterTheHeartbeat) {

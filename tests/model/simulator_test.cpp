@@ -111,7 +111,7 @@ TEST(ClosedForm, MeanTimeUntilADeathDuringARebuild) {
   const double undisturbed = std::exp(-any * rebuild);
   const double rebuilt = undisturbed / (1 - (1 - undisturbed) / any);
   expect_agreement(
-      {{{1, 100}, 1, 100}, {.run = never, .rebuild = rebuild, .groups = 1'000'000}, Lifetime(1)},
+      {{{1, 100}, 1, 100}, {.run = never, .rebuild = rebuild, .batches = 1'000'000}, Lifetime(1)},
       1 / fatal + 1 / any / (1 - rebuilt),
       [](const Tally& tally) { return tally.lost.estimate(); });
 }
