@@ -72,6 +72,7 @@ TEST(Layout, EveryDefaultFillsItsCoresAndItsRanksAgree) {
 TEST(Layout, AHostHoldsOneSlotWhereThatIsPossible) {
   EXPECT_EQ(summary(layout_for_cores({}, {2, 2, 2})), "1x2+1 spares 1");
   EXPECT_EQ(summary(layout_for_cores({}, std::vector(9, 32))), "8x8+1 spares 1");
+  EXPECT_EQ(summary(layout_for_cores({}, std::vector(4, 32))), "4x7+1 spares 1");
   EXPECT_EQ(summary(layout_for_cores({}, std::vector(1024, 32))), "64x127+1 spares 1");
 }
 
