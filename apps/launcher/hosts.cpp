@@ -169,7 +169,7 @@ bool is_this_machine(const Hosts& hosts) {
 std::vector<int> assign_ranks(const std::vector<int>& cores, int ranks, int slot_size, int spares) {
   const int busy = ranks - spares;
   // Slots are split only if keeping them whole would leave half of the hosts idle.
-  const bool whole = busy % slot_size == 0 && 2 * (busy / slot_size) > std::ssize(cores);
+  const bool whole = busy % slot_size == 0 && busy / slot_size > std::ssize(cores) / 2;
   const int unit = whole ? slot_size : 1;
   Dealer dealer(cores);
   std::vector<int> hosts = dealer.deal(busy / unit, unit);
