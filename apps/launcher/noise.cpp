@@ -11,11 +11,10 @@ constexpr auto npos = std::string_view::npos;
 
 // Of lines that start with "[host:pid]" or "[time]".
 constexpr auto noisy_lines = std::to_array<std::string_view>({
-    "PMIX ERROR: BAD-PARAM in file",
-    "PMIX ERROR: UNREACHABLE in file",
+    "PMIX ERROR: BAD-PARAM in file", "PMIX ERROR: UNREACHABLE in file",
     ", errno = 3\n",  // A copy straight from the memory of a process that is gone.
-    "Connection reset by remote peer",
-    "Endpoint timeout",
+    "Connection reset by remote peer", "Endpoint timeout",
+    "unexpected tag-receive descriptor",  // Sent to a rank that had already finished.
 });
 
 // Of messages between two rules.
