@@ -33,7 +33,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--repeats", type=console.positive, default=3, help="rounds (3)")
     for name, default, meaning in [
             ("--sizes", "2000,4000,8000", "orders N; suites with one size take the largest"),
-            ("--hpl-nb", "128,192,256", "block sizes to find HPL's best among"),
+            ("--hpl-nb", "128,192,256,384", "block sizes to find HPL's best among"),
             ("--scalapack-nb", "64,128,192", "the same for pdgesv"),
             ("--sweep", "96,128,192,256,320,384,512", "tile sizes of the tune suite")]:
         parser.add_argument(name, type=console.positives, default=default, metavar="LIST",

@@ -25,7 +25,7 @@ import numpy as np
 
 from apps.experiments import chaos_plan, console
 from apps.experiments.chaos_plan import Cue, Plan, Strike
-from apps.experiments.chaos_verdict import Kind, Verdict, judge, reported_lost
+from apps.experiments.chaos_verdict import Kind, Verdict, Victims, judge, reported_lost
 from apps.experiments.jobs import Job
 from apps.experiments.systems import System
 
@@ -35,7 +35,7 @@ class Saboteur:
     """Carries out the strikes of a plan on a running job."""
 
     job: Job
-    victims: set[int] = field(default_factory=set)
+    victims: Victims = field(default_factory=Victims)
     in_time: int = 0  # Signals that reached a rank before `done`.
     log: list[str] = field(default_factory=list)
     _wake_at: dict[int, float] = field(default_factory=dict)
@@ -46,11 +46,12 @@ class Saboteur:
         for strike in strikes:
             self._await_cue(strike)
             time.sleep(strike.delay)
-            self.job.follow(lambda: True)
             # Late signals are sent too: the way out of a job must also survive them.
             for rank in strike.ranks:
                 if self._send(rank, SIGKILL if strike.stopped_for is None else SIGSTOP):
-                    self.victims.add(rank)
+                    self.job.follow(lambda: True)
+                    unmoved = strike is strikes[0] and not self.job.has("failure")
+                    (self.victims.first if unmoved else self.victims.later).add(rank)
                     self.in_time += not self.job.done
                     if strike.stopped_for is not None and strike.stopped_for < math.inf:
                         self._wake_at[rank] = self.job.now() + strike.stopped_for

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Sequence, Set
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from apps.experiments.jobs import Event, Layout, Outcome
 from apps.experiments.systems import RESIDUAL_THRESHOLD
@@ -25,7 +25,15 @@ class Verdict:
     complaints: Sequence[str]  # A run is bad if it has any, even with the right answer.
 
 
-def most_slots_broken(layout: Layout, victims: Set[int], events: Sequence[Event]) -> int:
+@dataclass(frozen=True)
+class Victims:
+    """The ranks that got a signal."""
+
+    first: set[int] = field(default_factory=set)  # In the slot where they started.
+    later: set[int] = field(default_factory=set)  # A recovery may have moved them to any slot.
+
+
+def most_slots_broken(layout: Layout, victims: Victims, events: Sequence[Event]) -> int:
     """An upper bound on the slots that were broken at once when the run ended.
 
     A loss that the job told of before its last `rebuilt` is made good. Any other may still count.
@@ -37,11 +45,8 @@ def most_slots_broken(layout: Layout, victims: Set[int], events: Sequence[Event]
             told.add(event.fields["rank"])
         elif event.name == "rebuilt":
             made_good |= told
-    still_lost = [layout.slot_of(rank) for rank in victims - made_good]
-    broken = set(still_lost) - {None}
-    # A spare breaks a slot only if it serves in one, which must have lost a rank before.
-    mended = {layout.slot_of(rank) for rank in victims} - broken - {None}
-    return len(broken) + min(still_lost.count(None), len(mended))
+    slots = {layout.slot_of(rank) for rank in victims.first - made_good} - {None}
+    return len(slots) + len(victims.later - made_good)
 
 
 def reported_lost(outcome: Outcome) -> set[int]:
@@ -49,8 +54,8 @@ def reported_lost(outcome: Outcome) -> set[int]:
             | {failure["rank"] for failure in outcome.report.get("failures", [])})
 
 
-def judge(layout: Layout, victims: Set[int], outcome: Outcome, residual: float | None) -> Verdict:
-    """`victims` got a signal. `residual` is our own, of the X on disk; None if there is none."""
+def judge(layout: Layout, victims: Victims, outcome: Outcome, residual: float | None) -> Verdict:
+    """`residual` is our own, of the X on disk; None if there is none."""
     kind, complaints = _judge_answer(layout, victims, outcome, residual)
     expected = {Kind.RIGHT: "solved", Kind.REFUSED: "unrecoverable"}.get(kind)
     if expected:
@@ -59,7 +64,7 @@ def judge(layout: Layout, victims: Set[int], outcome: Outcome, residual: float |
             complaints.append(f"the report's status is {outcome.report.get('status')}")
         if set(done) != {expected}:
             complaints.append(f"the done events say {done}")
-    if innocent := reported_lost(outcome) - victims:
+    if innocent := reported_lost(outcome) - victims.first - victims.later:
         complaints.append(f"ranks {sorted(innocent)} were lost without a signal")
     if outcome.named("unreadable"):
         complaints.append("a line of the events is not JSON")
@@ -67,7 +72,7 @@ def judge(layout: Layout, victims: Set[int], outcome: Outcome, residual: float |
     return Verdict(kind, complaints)
 
 
-def _judge_answer(layout: Layout, victims: Set[int], outcome: Outcome,
+def _judge_answer(layout: Layout, victims: Victims, outcome: Outcome,
                   residual: float | None) -> tuple[Kind, list[str]]:
     if outcome.status is None:
         return Kind.HUNG, [f"still running after {outcome.seconds:.0f} s"]

@@ -121,7 +121,10 @@ class Job:
 
     @property
     def done(self) -> bool:
-        return any(event.name == "done" for event in self.events)
+        return self.has("done")
+
+    def has(self, name: str) -> bool:
+        return any(event.name == name for event in self.events)
 
     def signal(self, rank: int, number: Signals) -> bool:
         """Returns whether the rank was alive to get the signal. Call it after `start`."""

@@ -7,7 +7,7 @@ import unittest
 import numpy as np
 
 from apps.experiments import chaos_plan, systems
-from apps.experiments.chaos_verdict import Kind, judge, most_slots_broken
+from apps.experiments.chaos_verdict import Kind, Victims, judge, most_slots_broken
 from apps.experiments.jobs import Event, Layout, Outcome
 
 # Slots {0, 1}, {2, 3}, {4, 5} and the checksum {6, 7}; 8 and 9 are spares.
@@ -26,19 +26,18 @@ def ending(status: int | None, *events: Event) -> Outcome:
 
 
 class BrokenSlotsTest(unittest.TestCase):
-    def test_counts_slots_and_not_ranks(self) -> None:
-        self.assertEqual(most_slots_broken(LAYOUT, {2, 3}, []), 1)
-        self.assertEqual(most_slots_broken(LAYOUT, {1, 2, 7}, []), 3)
+    def test_a_first_strike_counts_by_slots_and_without_spares(self) -> None:
+        self.assertEqual(most_slots_broken(LAYOUT, Victims({2, 3}), []), 1)
+        self.assertEqual(most_slots_broken(LAYOUT, Victims({1, 2, 7}), []), 3)
+        self.assertEqual(most_slots_broken(LAYOUT, Victims({8, 9}), []), 0)
+
+    def test_a_later_victim_may_serve_in_any_slot(self) -> None:
+        self.assertEqual(most_slots_broken(LAYOUT, Victims({0}, {1, 8}), []), 3)
 
     def test_a_rebuild_makes_good_only_what_was_told_before_it(self) -> None:
-        self.assertEqual(most_slots_broken(LAYOUT, {0, 2}, [failure(0), REBUILT, failure(2)]), 1)
-        self.assertEqual(most_slots_broken(LAYOUT, {0, 2, 4}, [failure(0), REBUILT]), 2)
-
-    def test_a_spare_counts_only_where_it_may_serve(self) -> None:
-        self.assertEqual(most_slots_broken(LAYOUT, {8, 9}, []), 0)
-        self.assertEqual(most_slots_broken(LAYOUT, {0, 8}, []), 1)
-        self.assertEqual(most_slots_broken(LAYOUT, {0, 2, 8}, [failure(0), REBUILT]), 2)
-        self.assertEqual(most_slots_broken(LAYOUT, {0, 8, 9}, [failure(0), REBUILT]), 1)
+        events = [failure(0), failure(2), REBUILT, failure(4)]
+        self.assertEqual(most_slots_broken(LAYOUT, Victims({0}, {2, 4}), events), 1)
+        self.assertEqual(most_slots_broken(LAYOUT, Victims({0}, {2, 4, 6}), events), 2)
 
 
 class VerdictTest(unittest.TestCase):
@@ -56,7 +55,7 @@ class VerdictTest(unittest.TestCase):
                 ({0, 2}, -11, None, Kind.WRONG),
                 ({0, 2}, None, 0.01, Kind.HUNG)]:
             with self.subTest(victims=victims, status=status, residual=residual):
-                verdict = judge(LAYOUT, victims, ending(status), residual)
+                verdict = judge(LAYOUT, Victims(victims), ending(status), residual)
                 self.assertEqual(verdict.kind, kind)
                 self.assertEqual(bool(verdict.complaints), kind in (Kind.WRONG, Kind.HUNG))
 
@@ -67,7 +66,7 @@ class VerdictTest(unittest.TestCase):
                 (dataclasses.replace(ending(0), events=[]), "done"),
                 (ending(0, Event("unreadable", {}, 0)), "JSON"),
                 (ending(0, failure(0), failure(5)), "[5]")]:
-            verdict = judge(LAYOUT, {0}, outcome, 0.01)
+            verdict = judge(LAYOUT, Victims({0}), outcome, 0.01)
             self.assertEqual(verdict.kind, Kind.RIGHT)
             (complaint,) = verdict.complaints
             self.assertIn(word, complaint)
