@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from apps.experiments import systems
 from apps.experiments.jobs import Layout
 
-# Starting a rank costs more than its part of a small solve, so this bounds the cost of a run.
-MOST_RANKS = 10
+# Starting a rank costs more than its part of a small solve, so most jobs have few.
+MOST_RANKS = (5, 6, 6, 7, 8, 8, 10, 12)
 HEARTBEAT_TIMEOUT = 1.0
 
 
@@ -82,13 +82,14 @@ def mixed(seed: int) -> Plan:
 
 
 def _job(seed: int, draw: random.Random, checksums: int) -> Plan:
+    most_ranks = draw.choice(MOST_RANKS)
     while True:
         layout = Layout(draw.randint(1, 3), draw.randint(1, 4), checksums, draw.randint(0, 3))
-        if 2 <= layout.ranks <= MOST_RANKS:
+        if 2 <= layout.ranks <= most_ranks:
             break
-    n = draw.randint(150, 700)
+    n = draw.randint(100, 600)
     # A few jobs have fewer tile columns than slots.
-    steps = draw.randint(1, 5) if draw.random() < 0.08 else draw.randint(8, 40)
+    steps = draw.randint(1, 5) if draw.random() < 0.08 else draw.randint(8, 30)
     right_hand_sides = draw.choice([0, 0, 0, 1, 1, 3])
     return Plan(seed, layout, n, nb=math.ceil(n / steps),
                 recovery=draw.choice(["hot", "hot", "hot", "stop"]),
