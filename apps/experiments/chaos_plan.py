@@ -12,7 +12,7 @@ from apps.experiments import systems
 from apps.experiments.jobs import Layout
 
 # Starting a rank costs more than its part of a small solve, so most jobs have few.
-MOST_RANKS = (5, 6, 6, 7, 8, 8, 10, 12)
+MOST_RANKS = (5, 5, 6, 6, 7, 8, 10, 12)
 HEARTBEAT_TIMEOUT = 1.0
 
 
@@ -84,7 +84,10 @@ def mixed(seed: int) -> Plan:
 def _job(seed: int, draw: random.Random, checksums: int) -> Plan:
     most_ranks = draw.choice(MOST_RANKS)
     while True:
-        layout = Layout(draw.randint(1, 3), draw.randint(1, 4), checksums, draw.randint(0, 3))
+        # The weights make up for the bound, which turns down mostly tall and wide grids.
+        (rows,) = draw.choices([1, 2, 3], weights=[1, 3, 5])
+        (cols,) = draw.choices([1, 2, 3, 4], weights=[1, 8, 8, 8])
+        layout = Layout(rows, cols, checksums, spares=draw.randint(0, 3))
         if 2 <= layout.ranks <= most_ranks:
             break
     n = draw.randint(100, 600)
