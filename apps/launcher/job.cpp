@@ -121,6 +121,12 @@ std::vector<std::string> mpirun_command(const Job& job, const std::string& scrat
     command.mca("btl_vader_backing_directory", scratch);
   }
   command.environment("OPENBLAS_NUM_THREADS", "1");
+  // Listing PCI devices is a quarter of the cost of starting, and only a network needs them. But
+  // once it is given a list of components, hwloc ignores the variables that describe a topology.
+  if (!job.foreign && job.hosts.size() <= 1 && !command.is_set("HWLOC_SYNTHETIC") &&
+      !command.is_set("HWLOC_XMLFILE")) {
+    command.environment("HWLOC_COMPONENTS", "-pci,-linuxio");
+  }
   // A program's plain MPI_Init then gives MPI_THREAD_MULTIPLE, which the library needs.
   if (job.foreign) command.environment("OMPI_MPI_THREAD_LEVEL", "3");
   command.add({"-np", std::to_string(job.ranks)});

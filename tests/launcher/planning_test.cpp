@@ -202,6 +202,12 @@ TEST(Command, SeveralHostsUseUcxAndGetTheUsersVariables) {
             HasSubstr("-x STARPU_SCHED "), HasSubstr("-x UCX_TLS "), Not(HasSubstr("UCX_TLS="))));
 }
 
+TEST(Command, DevicesAreNotListedUnlessThatWouldHideAGivenTopology) {
+  EXPECT_THAT(printable_command({{"app"}}), HasSubstr("HWLOC_COMPONENTS=-pci"));
+  const Variables topology(Environment{{"HWLOC_SYNTHETIC", "core:4 pu:1"}});
+  EXPECT_THAT(printable_command({{"app"}}), Not(HasSubstr("HWLOC_COMPONENTS")));
+}
+
 TEST(Command, TheUsersSettingsWinButAdviceIsWhole) {
   const Variables user(
       {{"OMPI_MCA_btl", "self,tcp"}, {"OMPI_MCA_hwloc_base_binding_policy", "core"}});
