@@ -116,15 +116,15 @@ std::string verdict(const Plan& plan, const Goal& goal) {
                      layout.spares);
 }
 
-/// Encoding is a rebuild of every checksum, but unlike a rebuild it keeps nothing at a death.
-std::string encoding_warning(const Scenario& scenario) {
-  Scenario encoding = scenario;
-  encoding.timing.run = std::min(scenario.timing.rebuild, scenario.timing.run);
-  const double deaths = expected_deaths(encoding);
-  if (scenario.layout.checksums == 0 || scenario.timing.encode > 0 || deaths < 1) return "";
+std::string caveat(const Plan& plan) {
+  Scenario rebuilding = plan.scenario;
+  rebuilding.timing.run = std::min(rebuilding.timing.rebuild, rebuilding.timing.run);
+  const double deaths = expected_deaths(rebuilding);
+  if (rebuilding.layout.checksums == 0 || plan.tally.finished.count() == 0 || deaths < 2) return "";
   return fmt::format(
-      "Beware: this leaves out encoding, which starts again at every death. It takes\n"
-      "about as long as a rebuild, a time in which {} ranks die; see --encode-seconds.\n",
+      "\nBeware: {} ranks die in the time of a rebuild. Encoding and the final solve\n"
+      "each need about that long without a death. The simulation leaves out the solve's\n"
+      "wait, and encoding unless --encode-seconds is given.\n",
       amount(deaths));
 }
 
@@ -154,8 +154,7 @@ std::string plan_part(const Study& study, const Plan& plan) {
   if (const std::optional<Estimate> share = efficiency(tally, plan.scenario)) {
     text += row("efficiency", with_interval(*share, 3));
   }
-  return text + losses_part(tally) + '\n' + verdict(plan, study.goal) +
-         encoding_warning(plan.scenario);
+  return text + losses_part(tally) + '\n' + verdict(plan, study.goal) + caveat(plan);
 }
 
 }  // namespace

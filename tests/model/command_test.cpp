@@ -129,7 +129,8 @@ TEST(ModelCommand, GoesToATallerGridRatherThanPastTheMostChecksums) {
   const Json chosen = json_of("--processors 65536" + job)["plan"];
   EXPECT_EQ(chosen["reached"], true);
   EXPECT_GT(chosen["grid"][0], 256);
-  EXPECT_THAT(model("--processors 65536" + job).output, HasSubstr("leaves out encoding"));
+  EXPECT_THAT(model("--processors 65536" + job).output,
+              HasSubstr("ranks die in the time of a rebuild"));
 }
 
 class WithFiles : public testing::Test {
