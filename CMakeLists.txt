@@ -28,7 +28,7 @@ if(HOTLU_BUILD_TESTS)
   add_subdirectory(tests)
 endif()
 
-if(PROJECT_IS_TOP_LEVEL AND TARGET hotlu)
+if(PROJECT_IS_TOP_LEVEL)
   include(cmake/Install.cmake)
   include(cmake/Package.cmake)
 endif()

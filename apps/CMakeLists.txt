@@ -1,11 +1,9 @@
-if(TARGET hotlu)
-  add_subdirectory(capi)
-endif()
+add_subdirectory(capi)
 if(NOT HOTLU_BUILD_PROGRAM)
   return()
 endif()
 
-if(HOTLU_BUILD_TESTS AND TARGET hotlu)
+if(HOTLU_BUILD_TESTS)
   add_subdirectory(examples)
   foreach(example pdgesv_port scattering)
     hotlu_configure(${example})

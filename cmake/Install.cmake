@@ -8,7 +8,7 @@ install(FILES README.md LICENSE TYPE DOC)
 install(DIRECTORY docs TYPE DOC PATTERN *.1 EXCLUDE)
 install(DIRECTORY apps/examples TYPE DOC)
 
-if(TARGET hotlu_cli)
+if(HOTLU_BUILD_PROGRAM)
   # It keeps to the libraries that it was built with: the threaded OpenBLAS, a cluster's own MPI.
   set_target_properties(hotlu_cli PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
   install(TARGETS hotlu_cli)

@@ -9,7 +9,7 @@
 namespace hotlu::test {
 namespace {
 
-using testing::HasSubstr;
+using testing::ContainsRegex;
 
 const Options one_by_two{.grid = {1, 2}, .nb = 8};
 const Options two_by_two{.grid = {2, 2}, .nb = 8};
@@ -106,7 +106,7 @@ TEST(BlockCyclic, AnArrayLostBeforeItWasHandedOverIsUnrecoverable) {
     if (rank == 1) std::raise(SIGKILL);
     const Result result = solver.factor(a.matrix(), one_by_two);
     EXPECT_EQ(result.status, Status::unrecoverable);
-    EXPECT_THAT(result.message, HasSubstr("rank 1"));
+    EXPECT_THAT(result.message, ContainsRegex("ranks? 1$"));
   });
 }
 

@@ -94,7 +94,7 @@ TEST(CApi, NeedsNoJobToTellItsVersionOrRefuseACall) {
 }
 
 TEST(CApi, GesvKeepsTheComplexArraysOfARankThatDiesWhileFactoring) {
-  on_ranks(4, {0}, [](int rank) {
+  on_ranks(5, {0}, [](int rank) {
     const std::array<const char*, 2> faults = {"kill:rank=0,step=2", nullptr};
     std::vector<hotlu_event_kind> kinds;
     hotlu_options options = one_by_two();
@@ -129,10 +129,10 @@ TEST(CApi, GesvKeepsTheComplexArraysOfARankThatDiesWhileFactoring) {
     EXPECT_EQ(result.failures[0]->rank, 0);
     EXPECT_LT(result.failures[0]->pause_seconds, result.seconds);
 
-    std::array<int, 4> survivors{};
+    std::array<int, 5> survivors{};
     int count = 0;
     EXPECT_EQ(hotlu_get_survivors(solver.get(), survivors.data(), &count), HOTLU_SOLVED);
-    EXPECT_THAT(std::vector(survivors.begin(), survivors.begin() + count), ElementsAre(1, 2, 3));
+    EXPECT_THAT(std::vector(survivors.begin(), survivors.begin() + count), ElementsAre(1, 2, 3, 4));
 
     solver.reset();
     for (const auto kind : {HOTLU_EVENT_START, HOTLU_EVENT_STEP, HOTLU_EVENT_FAILURE,
