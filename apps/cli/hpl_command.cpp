@@ -129,12 +129,15 @@ class Series {
   }
 
   /// Deaths in earlier tests may have left too few ranks for all the checksums.
-  launcher::Layout layout_of(Grid grid) {
+  launcher::Layout layout_of(const HplRun& run) {
+    const Grid grid = run.grid;
     Solver& solver = rank_.solver();
     const int alive =
         std::stoi(rank_.ask_one([&] { return std::to_string(solver.survivors().size()); }));
     const int checksums = checksums_within(alive, grid, checksums_);
     if (checksums < 0) {
+      // The launcher starts no ranks for a grid whose tests exceed the memory.
+      rank_.check_memory({std::max<Index>(run.n, 1)}, options_of(run, job_, checksums_));
       const bool through_deaths = ranks_of(grid, 0) <= solver.size();
       if (through_deaths) status_ = Status::unrecoverable;
       throw Error(through_deaths ? Status::unrecoverable : Status::bad_input,
@@ -146,7 +149,7 @@ class Series {
 
   /// Returns its part of the report. Throws if it cannot be run.
   std::string test(const HplRun& run) {
-    const launcher::Layout layout = layout_of(run.grid);
+    const launcher::Layout layout = layout_of(run);
     const Options options = options_of(run, job_, layout.checksums);
     const std::time_t started = std::time(nullptr);
     Solution<double> solution{{.nb = run.nb, .redundancy_left = layout.checksums}};

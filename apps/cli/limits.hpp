@@ -1,6 +1,8 @@
 // Whether a system can be solved with the settings and the memory at hand.
 #pragma once
 
+#include <limits>
+
 #include "apps/cli/report.hpp"
 #include "apps/cli/request.hpp"
 #include "apps/launcher/layout.hpp"
@@ -11,7 +13,7 @@ namespace hotlu::cli {
 /// What one host has for its ranks.
 struct Room {
   double bytes = 0;
-  int ranks = 1;
+  int ranks = std::numeric_limits<int>::max();  ///< At most; by default it holds the whole job.
 };
 
 Setup setup_for(const JobRequest& job, const launcher::Layout& layout);

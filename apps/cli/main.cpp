@@ -47,7 +47,6 @@ class Dispatcher {
   int operator()(const TimelineRequest& request) const {
     check_outputs({{request.trace}, {request.output}});
     const std::string svg = trace::draw_svg(trace::read_timeline(request.trace), request.view);
-    if (request.output.empty()) return (*this)(launcher::Verdict{.output = svg});
     formats::write_text_file(request.output, svg);
     return 0;
   }

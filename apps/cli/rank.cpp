@@ -114,7 +114,11 @@ void Rank::check_files(const Files& files) {
 }
 
 void Rank::check_memory(const Shape& shape, const Options& options) {
-  solver_.everywhere([&] { cli::check_memory(shape, options, room_); });
+  Room room = room_;
+  // Had the launcher started a larger grid, all of it would be on this host too.
+  if (origin_.starter == launcher::Starter::launcher && room.ranks == origin_.size)
+    room.ranks = Room{}.ranks;
+  solver_.everywhere([&] { cli::check_memory(shape, options, room); });
 }
 
 void Rank::begin_events() {

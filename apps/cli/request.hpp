@@ -72,7 +72,7 @@ struct LaunchRequest {
 
 struct TimelineRequest {
   std::string trace;
-  std::string output;
+  std::string output = "/dev/stdout";
   trace::View view;
 };
 

@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include <filesystem>
-#include <limits>
 
 #include "apps/cli/files.hpp"
 #include "apps/launcher/launch.hpp"
@@ -44,8 +43,7 @@ void Starter::spool(Input& input) { input = spools_.readable(input, !hosts_.empt
 
 void Starter::check_memory(const Shape& shape, const Options& options) const {
   if (!hosts_.empty() || only_prints_) return;
-  cli::check_memory(shape, options,
-                    {launcher::available_memory(), std::numeric_limits<int>::max()});
+  cli::check_memory(shape, options, {launcher::available_memory()});
 }
 
 int Starter::run(const Words& words, const launcher::Layout& layout,

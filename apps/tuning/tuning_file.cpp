@@ -112,9 +112,8 @@ std::vector<Entry> read_entries(const std::string& path) {
   if (fs::file_size(path, error) > largest_file) damaged(path, "it is too large");
   std::ifstream file(path);
   if (!file) damaged(path, "it cannot be read");
-  const Json json = Json::parse(file, nullptr, false);
-  if (!json.is_object()) damaged(path, "it is not a JSON object");
   try {
+    const Json json = Json::parse(file);
     const int found = json.at("format").get<int>();
     if (found > format) {
       throw Error(Status::refused, "the tuning file " + path + " has format " +
@@ -124,6 +123,8 @@ std::vector<Entry> read_entries(const std::string& path) {
     std::vector<Entry> entries;
     for (const Json& entry : json.at("entries")) entries.push_back(entry_from(entry, path));
     return entries;
+  } catch (const Json::parse_error& fault) {
+    damaged(path, "it stops being UTF-8 JSON at byte " + std::to_string(fault.byte));
   } catch (const Json::exception&) {
     damaged(path, "a field is missing or has the wrong type");
   }

@@ -113,6 +113,24 @@ TEST_F(Accuracy, AHilbertMatrixEarnsAWarning) {
   EXPECT_EQ(count_of(ended.errors, "no correct digits"), 1) << ended;
 }
 
+TEST_F(Accuracy, AnAnswerThatFailsTheCheckIsNotWritten) {
+  // Wilkinson's matrix, on which partial pivoting doubles the last column at every step.
+  constexpr Index n = 100;
+  Dense<double> a{n, n, {}};
+  for (Index col = 0; col < n; ++col) {
+    for (Index row = 0; row < n; ++row) {
+      a.values.push_back(row == col || col == n - 1 ? 1 : row > col ? -1 : 0);
+    }
+  }
+  save(folder, "a.npy", a);
+  save(folder, "b.npy", random_matrix<double>(n, 1, 1));
+  const Ended ended = hotlu("solve a.npy b.npy --no-refine --grid 1x2" + records);
+  ASSERT_EQ(ended.status, 1) << ended;
+  EXPECT_EQ(report()["status"].text(), "inaccurate");
+  EXPECT_GT(report()["residual"].number(), 16);
+  EXPECT_FALSE(folder.has("x.npy"));
+}
+
 TEST_F(Accuracy, WithoutBTheAnswerIsOnes) {
   save(folder, "a.npy", random_matrix<double>(50, 50, 1));
   const Ended ended = hotlu("solve a.npy -o x.mtx");

@@ -50,7 +50,7 @@ TEST_F(Failures, AreToldInOneLine) {
 }
 
 TEST_F(Failures, ThatNeverStrikeAreWarnedOf) {
-  const Ended ended = hotlu("bench -n 100 --grid 1x1 --nb 10 --fail kill:rank=0,step=50");
+  const Ended ended = hotlu("bench -n 100 --grid 1x1 --nb 10 --fail kill:rank=0,time=1000");
   EXPECT_EQ(ended.status, 0) << ended;
   EXPECT_EQ(count_of(ended.errors, "--fail"), 1) << ended;
 }

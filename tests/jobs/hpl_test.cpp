@@ -123,11 +123,11 @@ TEST_F(Hpl, AFailedCheckExitsOne) {
 }
 
 TEST_F(Hpl, ARunTooBigForMemoryIsSkipped) {
-  folder.write("HPL.dat", Settings{.ns = "2\n5000000 100"}.text());
+  folder.write("HPL.dat", Settings{.ns = "2\n5000000 100", .grids = "2\n1 5000\n2 5000"}.text());
   const Ended some = hotlu("hpl");
   EXPECT_EQ(some.status, 0) << some;
-  EXPECT_THAT(some.output, AllOf(HasSubstr("of memory"), HasSubstr("1 tests skipped"),
-                                 HasSubstr("1 tests completed and passed")));
+  EXPECT_EQ(count_of(some.output, "of memory"), 3) << some;
+  EXPECT_EQ(count_of(some.output, "PASSED"), 1) << some;
 
   folder.write("HPL.dat", Settings{.ns = "1\n5000000", .grids = "1\n50\n50"}.text());
   const Ended all = hotlu("hpl");
