@@ -40,7 +40,8 @@ void LocalMatrix<T>::code_l(std::shared_ptr<const Panel> panel, double weight, C
   const Buffer open = l_codes_[g];
   if (band.finished) l_codes_[g] = runtime::reserve(band.l_rows * nb * Index{sizeof(T)});
 
-  submit(kChecksum, k, priorities_.of(priorities_.checksum, k, false), {g, g + 1},
+  submit(
+      kChecksum, k, priorities_.of(priorities_.checksum, k, false), {g, g + 1},
       [=, closed = l_codes_[g], tile = above(k) - band.first, below = above(k + 1) - band.first] {
         const PanelPart<T> l(panel->part, nb);
         const View code = as_matrix<T>(open, nb);
@@ -50,14 +51,16 @@ void LocalMatrix<T>::code_l(std::shared_ptr<const Panel> panel, double weight, C
         if (!band.finished) return;
         kernels::copy<T>(code, as_matrix<T>(closed, nb));
         kernels::copy<T>(code.below(band.l_rows), a.below(band.last));
-      }, std::move(done));
+      },
+      std::move(done));
 }
 
 template <class T>
 Sum LocalMatrix<T>::begin_sum(Group g, Step step, const runtime::Codelet& codelet, bool beside) {
   const Index nb = tiling_.nb;
   Sum sum{g, step, column(g), {}, handles_[g], &codelet};
-  sum.l_code = runtime::reserve(coding_detail::Band(tiling_, row_, g, step).l_rows * nb * Index{sizeof(T)});
+  sum.l_code =
+      runtime::reserve(coding_detail::Band(tiling_, row_, g, step).l_rows * nb * Index{sizeof(T)});
   if (beside) {
     sum.column = runtime::allocate(sum.column.size);
     sum.handle = executor_.track(sum.column);
@@ -77,7 +80,9 @@ void LocalMatrix<T>::add(const Sum& sum, Term term, Callback done) {
   const Index tile = above(term.factored_at.value_or(Step(0)));
   const Index below = above(term.factored_at.value_or(Step(0)) + 1);
 
-  submit(sum, [band, to, from, tile, below, l_code = sum.l_code, term = std::move(term)] {
+  submit(
+      sum,
+      [band, to, from, tile, below, l_code = sum.l_code, term = std::move(term)] {
         const View code = as_matrix<T>(l_code, to.cols);
         if (term.is_l_code) return kernels::axpy<T>(term.l, as_matrix<T>(term.data, to.cols), code);
 
@@ -87,9 +92,11 @@ void LocalMatrix<T>::add(const Sum& sum, Term term, Callback done) {
 
         kernels::axpy<T>(term.u, from, to.top(tile));
         kernels::add_upper<T>(term.u, from.below(tile), to.row_range(tile, below));
-        kernels::add_lower<T>(term.l, from.below(tile), code.row_range(tile - band.first, below - band.first));
+        kernels::add_lower<T>(term.l, from.below(tile),
+                              code.row_range(tile - band.first, below - band.first));
         kernels::axpy<T>(term.l, from.below(below), code.below(below - band.first));
-      }, std::move(done));
+      },
+      std::move(done));
 }
 
 template <class T>
@@ -100,14 +107,14 @@ void LocalMatrix<T>::install(const Sum& sum, std::optional<Step> factored_at) {
   const View a = view(row_, sum.group);
   l_codes_[sum.group] = factored_at ? Buffer{} : sum.l_code;
 
-  submit(*sum.codelet, sum.step, priorities_.of(priorities_.rebuild, sum.step, true), {sum.group, sum.group + 1},
-      [=, from = in_column_layout(sum.column)] {
-        if (from.data != a.data) kernels::copy<T>(from, a);
-        if (!factored_at) return;
-        const View l = as_matrix<T>(sum.l_code, a.cols);
-        kernels::copy_lower<T>(l.below(tile - first), a.row_range(tile, below));
-        kernels::copy<T>(l.below(below - first), a.row_range(below, first + l.rows));
-      });
+  submit(*sum.codelet, sum.step, priorities_.of(priorities_.rebuild, sum.step, true),
+         {sum.group, sum.group + 1}, [=, from = in_column_layout(sum.column)] {
+           if (from.data != a.data) kernels::copy<T>(from, a);
+           if (!factored_at) return;
+           const View l = as_matrix<T>(sum.l_code, a.cols);
+           kernels::copy_lower<T>(l.below(tile - first), a.row_range(tile, below));
+           kernels::copy<T>(l.below(below - first), a.row_range(below, first + l.rows));
+         });
 }
 
 }  // namespace hotlu::codelets

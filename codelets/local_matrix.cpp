@@ -50,7 +50,8 @@ void LocalMatrix<T>::wipe() {
 
 template <class T>
 void LocalMatrix<T>::work_on(const runtime::Codelet& codelet, Step step, Group g, Callback body) {
-  submit(codelet, step, priorities_.of(priorities_.panel, Step(0), true), {g, g + 1}, std::move(body));
+  submit(codelet, step, priorities_.of(priorities_.panel, Step(0), true), {g, g + 1},
+         std::move(body));
 }
 
 template <class T>
@@ -101,8 +102,12 @@ void LocalMatrix<T>::submit_panel(Step k, Callback body, Callback done) {
 
 template <class T>
 void LocalMatrix<T>::submit(const Sum& sum, Callback body, Callback done) {
-  executor_.submit({sum.codelet, sum.step, priorities_.of(priorities_.rebuild, sum.step, false),
-                    {sum.handle}, std::move(body), std::move(done)});
+  executor_.submit({sum.codelet,
+                    sum.step,
+                    priorities_.of(priorities_.rebuild, sum.step, false),
+                    {sum.handle},
+                    std::move(body),
+                    std::move(done)});
 }
 
 template class LocalMatrix<double>;

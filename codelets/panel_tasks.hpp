@@ -15,7 +15,8 @@ void match_rows(const Tiling& tiling, Row p, Step k, kernels::View<T> local, ker
                 Visit visit) {
   const Index first = tiling.rows_above(p, k + 1);
   tiling.for_each_run(p, first, first + local.rows, [&](Index mine, Index global, Index count) {
-    visit(local.below(mine - first).top(count), panel.below(global - tiling.first_index(k)).top(count));
+    visit(local.below(mine - first).top(count),
+          panel.below(global - tiling.first_index(k)).top(count));
   });
 }
 
@@ -47,7 +48,8 @@ void factor(const Tiling& tiling, Step k, kernels::View<T> own, const By<Row, Bu
   for (const Row p : tiling.rows()) {
     const PanelPart<T> part(parts[p], nb);
     kernels::copy<T>(panel, part.diagonal);
-    match_rows(tiling, p, k, part.below, panel, [](View local, View whole) { kernels::copy<T>(whole, local); });
+    match_rows(tiling, p, k, part.below, panel,
+               [](View local, View whole) { kernels::copy<T>(whole, local); });
     for (Index i = 0; const Index pivot : pivots) part.pivots(0, i++) = static_cast<double>(pivot);
   }
   if (gathered.data) kernels::copy<T>(PanelPart<T>(parts[root], nb).factors, own);
@@ -57,27 +59,37 @@ void factor(const Tiling& tiling, Step k, kernels::View<T> own, const By<Row, Bu
 
 template <class T>
 Buffer LocalMatrix<T>::offer_panel_rows(Step k, Callback done) {
-  const View rows = view(row_, tiling_.group_of(k)).row_range(above(k), tiling_.rows_in_step(row_, k));
+  const View rows =
+      view(row_, tiling_.group_of(k)).row_range(above(k), tiling_.rows_in_step(row_, k));
   Buffer offer = allocate_matrix<T>(rows.rows, rows.cols);
-  submit_panel(k, [rows, offer] { kernels::copy<T>(rows, as_matrix<T>(offer, rows.cols)); }, std::move(done));
+  submit_panel(
+      k, [rows, offer] { kernels::copy<T>(rows, as_matrix<T>(offer, rows.cols)); },
+      std::move(done));
   return offer;
 }
 
 template <class T>
 By<Row, Buffer> LocalMatrix<T>::factor_panel(Step k, By<Row, Buffer> offers, Callback done) {
-  const View own = view(row_, tiling_.group_of(k)).row_range(above(k), tiling_.rows_in_step(row_, k));
+  const View own =
+      view(row_, tiling_.group_of(k)).row_range(above(k), tiling_.rows_in_step(row_, k));
   By<Row, Buffer> parts(tiling_.process_rows);
   for (const Row p : tiling_.rows()) parts[p] = PanelPart<T>::allocate(tiling_, p, k);
-  submit_panel(k, [tiling = tiling_, k, own, offers = std::move(offers), parts] {
+  submit_panel(
+      k,
+      [tiling = tiling_, k, own, offers = std::move(offers), parts] {
         panel_detail::factor<T>(tiling, k, own, offers, parts);
-      }, std::move(done));
+      },
+      std::move(done));
   return parts;
 }
 
 template <class T>
 void LocalMatrix<T>::keep_panel(Step k, Buffer part, Callback done) {
-  const View rows = view(row_, tiling_.group_of(k)).row_range(above(k), tiling_.rows_in_step(row_, k));
-  submit_panel(k, [rows, part] { kernels::copy<T>(PanelPart<T>(part, rows.cols).below, rows); }, std::move(done));
+  const View rows =
+      view(row_, tiling_.group_of(k)).row_range(above(k), tiling_.rows_in_step(row_, k));
+  submit_panel(
+      k, [rows, part] { kernels::copy<T>(PanelPart<T>(part, rows.cols).below, rows); },
+      std::move(done));
 }
 
 template <class T>
@@ -94,7 +106,8 @@ Panel LocalMatrix<T>::read_panel(Step k, Buffer buffer) const {
   panel.trades = By<Row, std::vector<kernels::Trade>>(tiling_.process_rows);
   for (const kernels::Trade& trade : swaps.trades) {
     const Index row = corner + trade.row;
-    panel.trades[tiling_.owner(row)].push_back({tiling_.to_local(row), trade.rises_to, trade.replaced_by});
+    panel.trades[tiling_.owner(row)].push_back(
+        {tiling_.to_local(row), trade.rises_to, trade.replaced_by});
   }
   return panel;
 }

@@ -23,17 +23,22 @@ struct SolveStep {
 
   /// The local rows of the triangle's tiles off the diagonal.
   Index first_row(Row p) const { return is_lower() ? tiling.rows_above(p, k + 1) : 0; }
-  Index last_row(Row p) const { return is_lower() ? tiling.local_rows(p) : tiling.rows_above(p, k); }
+  Index last_row(Row p) const {
+    return is_lower() ? tiling.local_rows(p) : tiling.rows_above(p, k);
+  }
   View tile_row(View x) const { return x.below(tiling.first_index(k)).top(tiling.nb); }
 
   /// X(k) = inv(op(A(k, k))) X(k). Pivots are never applied to the left, so L replays its own.
   void solve_diagonal(View column, std::span<const Index> pivots, View x) const {
     const View rest = x.below(tiling.first_index(k));
     const auto swap = [&](Index row) {
-      for (Index j = 0; j < x.cols; ++j) std::swap(rest(row, j), rest(pivots[static_cast<std::size_t>(row)], j));
+      for (Index j = 0; j < x.cols; ++j)
+        std::swap(rest(row, j), rest(pivots[static_cast<std::size_t>(row)], j));
     };
     for (Index row = 0; is_lower() && !is_adjoint() && row < tiling.nb; ++row) swap(row);
-    kernels::trsm<T>(triangle, op, column.below(tiling.rows_above(tiling.row_of(k), k)).top(tiling.nb), tile_row(x));
+    kernels::trsm<T>(triangle, op,
+                     column.below(tiling.rows_above(tiling.row_of(k), k)).top(tiling.nb),
+                     tile_row(x));
     for (Index row = tiling.nb - 1; is_lower() && is_adjoint() && row >= 0; --row) swap(row);
   }
 

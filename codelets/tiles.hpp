@@ -1,4 +1,5 @@
-// A rank's share of the matrix, and the tasks that can be submitted on it. The scalar type ends here.
+// A rank's share of the matrix, and the tasks that can be submitted on it. The scalar type ends
+// here.
 #pragma once
 
 #include <memory>
@@ -63,7 +64,8 @@ class Tiles {
   /// Turns every tile into NaN.
   virtual void wipe() = 0;
 
-  // Panel k: the other ranks of the slot offer their rows, the root factors, and each keeps its part.
+  // Panel k: the other ranks of the slot offer their rows, the root factors, and each keeps its
+  // part.
   virtual Buffer offer_panel_rows(Step k, Callback done) = 0;
   virtual By<Row, Buffer> factor_panel(Step k, By<Row, Buffer> offers, Callback done) = 0;
   virtual void keep_panel(Step k, Buffer part, Callback done) = 0;
@@ -71,7 +73,8 @@ class Tiles {
 
   // An update: the others offer their pivot rows, the root answers with U, and each multiplies.
   virtual Buffer offer_pivot_rows(const Update& update, Callback done) = 0;
-  virtual By<Row, Buffer> solve_for_u(const Update& update, By<Row, Buffer> offers, Callback done) = 0;
+  virtual By<Row, Buffer> solve_for_u(const Update& update, By<Row, Buffer> offers,
+                                      Callback done) = 0;
   virtual void multiply(const Update& update, Buffer answer, Callback done) = 0;
 
   /// Adds weight * L to the code of L that the checksum column of the panel's group carries.

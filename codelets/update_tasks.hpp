@@ -14,15 +14,19 @@ template <class T>
 Buffer LocalMatrix<T>::offer_pivot_rows(const Update& update, Callback done) {
   const View a = view(update);
   Buffer offer = allocate_matrix<T>(std::ssize(update.panel->trades[row_]), a.cols);
-  submit(kSwap, priorities_.swap, update, [a, offer, panel = update.panel, row = row_] {
+  submit(
+      kSwap, priorities_.swap, update,
+      [a, offer, panel = update.panel, row = row_] {
         kernels::gather_rows<T>(a, panel->trades[row], as_matrix<T>(offer, a.cols));
-      }, std::move(done));
+      },
+      std::move(done));
   return offer;
 }
 
 // An answer is U on top of the rows that replace the offered ones.
 template <class T>
-By<Row, Buffer> LocalMatrix<T>::solve_for_u(const Update& update, By<Row, Buffer> offers, Callback done) {
+By<Row, Buffer> LocalMatrix<T>::solve_for_u(const Update& update, By<Row, Buffer> offers,
+                                            Callback done) {
   const auto& panel = update.panel;
   const View a = view(update);
   const View u = a.below(above(panel->step)).top(tiling_.nb);
@@ -36,16 +40,20 @@ By<Row, Buffer> LocalMatrix<T>::solve_for_u(const Update& update, By<Row, Buffer
                       as_matrix<T>(answers[p], a.cols).below(u.rows)});
   }
 
-  submit(kSwap, priorities_.swap, update, [a, u, panel, remote, offers = std::move(offers), row = row_] {
+  submit(kSwap, priorities_.swap, update,
+         [a, u, panel, remote, offers = std::move(offers), row = row_] {
            kernels::swap_rows<T>(u, panel->shifts, a, panel->trades[row], remote);
          });
-  submit(kTrsm, priorities_.trsm, update, [u, panel, answers] {
+  submit(
+      kTrsm, priorities_.trsm, update,
+      [u, panel, answers] {
         const PanelPart<T> l(panel->part, u.rows);
         kernels::trsm<T>(kernels::Triangle::unit_lower, kernels::Op::none, l.diagonal, u);
         for (const Buffer& answer : answers) {
           if (answer.data) kernels::copy<T>(u, as_matrix<T>(answer, u.cols).top(u.rows));
         }
-      }, std::move(done));
+      },
+      std::move(done));
   return answers;
 }
 
@@ -60,11 +68,14 @@ void LocalMatrix<T>::multiply(const Update& update, Buffer answer, Callback done
   const bool cancels = k + 1 == tiling_.steps_of(update.groups.first).last;
   const View trailing = a.below(cancels ? a.rows : above(k + 1));
 
-  submit(kUpdate, update.is_checksum ? priorities_.checksum : priorities_.update, update,
+  submit(
+      kUpdate, update.is_checksum ? priorities_.checksum : priorities_.update, update,
       [a, u, trailing, nb, is_root, answer = std::move(answer), panel = update.panel, row = row_] {
         if (!is_root) kernels::scatter_rows<T>(u.below(nb), panel->trades[row], a);
-        kernels::gemm<T>(-1, kernels::Op::none, PanelPart<T>(panel->part, nb).below, u.top(nb), trailing);
-      }, std::move(done));
+        kernels::gemm<T>(-1, kernels::Op::none, PanelPart<T>(panel->part, nb).below, u.top(nb),
+                         trailing);
+      },
+      std::move(done));
 }
 
 }  // namespace hotlu::codelets

@@ -67,17 +67,22 @@ void Agreement::on(Rank from, Epoch epoch, const Prepare& prepare) {
   promised_ = epoch;
   stop();
   has_news_ = false;
-  post_.send(from, epoch,
-             Report{suspects_, plan_->epoch, established_, plan_->epoch > prepare.known ? plan_ : nullptr,
-                    world_.now() - *stopped_at_, host_.standing()});
+  post_.send(
+      from, epoch,
+      Report{suspects_, plan_->epoch, established_, plan_->epoch > prepare.known ? plan_ : nullptr,
+             world_.now() - *stopped_at_, host_.standing()});
 }
 
 void Agreement::on(Rank from, Epoch epoch, const Propose& propose) {
   if (epoch != promised_) return;
-  plan_ = propose.plan;
+  const std::shared_ptr<const Plan> before = std::exchange(plan_, propose.plan);
   established_ = false;
-  for (const Rank rank : std::vector(trusted_)) {
-    if (!plan_->is_member(rank)) suspect(rank, Doubt::silent);
+  for (const Rank rank : before->members) {
+    if (plan_->is_member(rank)) continue;
+    suspect(rank, Doubt::silent);
+    // Should this rank die, a neighbour that wakes up must not discount the vote that it casts now.
+    if (world_.is_local(rank) && suspects_.at(rank) == Doubt::silent)
+      post_.send(rank, epoch, Evict{});
   }
   host_.on_adopt();
   post_.send(from, epoch, Accept{});
@@ -157,9 +162,11 @@ void Agreement::decide() {
   });
   const auto agrees = [this](const std::vector<Rank>& voters) { return has_majority(voters); };
 
-  if (agrees(base->members) && (is_established || std::ranges::all_of(base->predecessors, agrees))) {
+  if (agrees(base->members) &&
+      (is_established || std::ranges::all_of(base->predecessors, agrees))) {
     const double age = world_.now() - attempt_->first_stop;
-    attempt_->proposal = std::make_shared<Plan>(next_plan(*base, attempt_->epoch, attempt_->reports, age));
+    attempt_->proposal =
+        std::make_shared<Plan>(next_plan(*base, attempt_->epoch, attempt_->reports, age));
     tell_all(Propose{attempt_->proposal});
   } else if (!attempt_->abandon_at) {
     attempt_->abandon_at = world_.now() + grace_;

@@ -33,7 +33,9 @@ std::optional<Buffer> Calls::receive(Rank from) {
   return letter.mapped();
 }
 
-void Calls::on(Rank from, const Letter& letter) { letters_[{letter.call, from, letter.serial}] = letter.data; }
+void Calls::on(Rank from, const Letter& letter) {
+  letters_[{letter.call, from, letter.serial}] = letter.data;
+}
 
 void Calls::advance(Tree& tree) {
   if (tree.take_tally({Topic::Kind::call, current_.value})) settled_ = current_ + 1;

@@ -41,13 +41,16 @@ void Chronicle::establish(const Plan& plan) {
     for (std::size_t i = rebuilt_; i < failures_.size(); ++i) {
       failures_[i].rebuild_seconds = world_.now() - noticed_at_[i];
     }
-    announce(plan, {.kind = Event::Kind::rebuilt, .step = reached_.value, .text = "rebuilt; " + describe_redundancy(plan)});
+    announce(plan, {.kind = Event::Kind::rebuilt,
+                    .step = reached_.value,
+                    .text = "rebuilt; " + describe_redundancy(plan)});
   }
   rebuilt_ = failures_.size();
 }
 
 void Chronicle::reach(const Plan& plan, Step k) {
-  for (; reached_ < k; ++reached_) announce(plan, {.kind = Event::Kind::step, .step = reached_.value});
+  for (; reached_ < k; ++reached_)
+    announce(plan, {.kind = Event::Kind::step, .step = reached_.value});
 }
 
 void Chronicle::announce(const Plan& plan, Event event) {

@@ -53,7 +53,8 @@ Position Code::best_substitute(Position lost) const {
   double largest = -1;
   for (const Position checksum : Range{Position(width_), shares_.ids().last}) {
     if (!shares_[checksum].slot) continue;
-    const double size = std::abs(express(shares_[checksum].vector, basis)[static_cast<std::size_t>(lost.value)]);
+    const double size =
+        std::abs(express(shares_[checksum].vector, basis)[static_cast<std::size_t>(lost.value)]);
     if (size > largest) std::tie(best, largest) = std::tie(checksum, size);
   }
   return best;

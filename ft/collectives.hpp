@@ -24,7 +24,8 @@ std::span<const T> contents(const Buffer& buffer) {
 inline Buffer broadcast(Attempt& attempt, Rank source, Buffer data) {
   const Branch branch(attempt.plan().members, attempt.self());
   if (attempt.self() == source && branch.parent) attempt.send(attempt.leader(), data);
-  if (attempt.self() != source || branch.parent) data = attempt.receive(branch.parent.value_or(source));
+  if (attempt.self() != source || branch.parent)
+    data = attempt.receive(branch.parent.value_or(source));
   for (const Rank child : branch.children) attempt.send(child, data);
   return data;
 }
@@ -35,7 +36,8 @@ void reduce(Attempt& attempt, std::vector<T>& values, Combine combine = {}) {
   const Branch branch(attempt.plan().members, attempt.self());
   for (const Rank child : branch.children) {
     const Buffer theirs = attempt.receive(child);
-    if (contents<T>(theirs).size() != values.size()) throw Error(Status::bad_input, "the ranks give matrices of different sizes");
+    if (contents<T>(theirs).size() != values.size())
+      throw Error(Status::bad_input, "the ranks give matrices of different sizes");
     std::ranges::transform(values, contents<T>(theirs), values.begin(), combine);
   }
   const Buffer own = to_buffer<T>(values);

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "hotlu/types.hpp"
 #include "kernels/view.hpp"
 
 namespace hotlu::ft {

@@ -6,7 +6,10 @@
 namespace hotlu::ft {
 
 Detector::Detector(Rank self, double timeout, World& world)
-    : self_(self), world_(world), tick_length_(timeout / kTicksPerTimeout), next_tick_(world.now()) {}
+    : self_(self),
+      world_(world),
+      tick_length_(timeout / kTicksPerTimeout),
+      next_tick_(world.now()) {}
 
 void Detector::forget(Rank rank) {
   wanted_.erase(rank);

@@ -22,7 +22,8 @@ class Detector {
 
   double next_tick() const { return next_tick_; }
   double tick_length() const { return tick_length_; }
-  /// Returns the ranks that have been silent for too long. `trusted` is ascending, and holds this rank.
+  /// Returns the ranks that have been silent for too long. `trusted` is ascending, and holds this
+  /// rank.
   std::vector<Rank> tick(const std::vector<Rank>& trusted);
 
  private:

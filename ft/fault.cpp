@@ -11,7 +11,8 @@ namespace hotlu::ft {
 namespace {
 
 constexpr std::array kKinds{"kill", "hang", "wipe"};
-constexpr std::array kPhases{"", "encode", "panel", "broadcast", "swap", "update", "rebuild", "solve", "write"};
+constexpr std::array kPhases{"",       "encode",  "panel", "broadcast", "swap",
+                             "update", "rebuild", "solve", "write"};
 constexpr Index kMostWipes = 1'000'000;
 
 class Spec {
@@ -21,7 +22,8 @@ class Spec {
     std::getline(rest, kind_, ':');
     for (std::string pair; std::getline(rest, pair, ',');) {
       const std::size_t sign = pair.find('=');
-      if (sign == std::string::npos || sign + 1 == pair.size()) refuse("expected key=value, not '" + pair + "'");
+      if (sign == std::string::npos || sign + 1 == pair.size())
+        refuse("expected key=value, not '" + pair + "'");
       if (!values_.emplace(pair.substr(0, sign), pair.substr(sign + 1)).second) {
         refuse(pair.substr(0, sign) + " is given twice");
       }
@@ -98,7 +100,8 @@ Fault parse_fault(const std::string& text, Index ranks) {
   if (!rank) spec.refuse("it needs a rank");
   if (*rank >= ranks) spec.refuse("the job has only ranks 0 to " + std::to_string(ranks - 1));
   const std::array stepless{Phase::encode, Phase::rebuild, Phase::solve, Phase::write};
-  if (!step && !fault.seconds && std::ranges::count(stepless, fault.phase) == 0) spec.refuse("it needs a step or a time");
+  if (!step && !fault.seconds && std::ranges::count(stepless, fault.phase) == 0)
+    spec.refuse("it needs a step or a time");
   fault.rank = Rank(*rank);
   fault.step = Step(step.value_or(0));
   return fault;

@@ -24,7 +24,8 @@ std::optional<Step> latest_step(const Fault& fault, const Plan& plan) {
 
 }  // namespace
 
-Injector::Injector(const std::vector<Fault>& faults, Rank self, double start) : self_(self), start_(start) {
+Injector::Injector(const std::vector<Fault>& faults, Rank self, double start)
+    : self_(self), start_(start) {
   for (const Fault& fault : faults) {
     if (fault.rank == self) own_.push_back(fault);
     std::mt19937_64 random(fault.seed);
@@ -61,17 +62,22 @@ bool Injector::is_due(const Fault& fault, const Scene& scene) {
   const Plan& plan = scene.plan;
   const std::optional<Step> k = latest_step(fault, plan);
   if (!k) return false;
-  if (plan.stage == Stage::encoding) return fault.phase == Phase::encode && scene.rebuild.is_under_way();
-  if (fault.phase == Phase::rebuild && scene.reached >= fault.step && scene.rebuild.is_under_way()) return true;
+  if (plan.stage == Stage::encoding)
+    return fault.phase == Phase::encode && scene.rebuild.is_under_way();
+  if (fault.phase == Phase::rebuild && scene.reached >= fault.step && scene.rebuild.is_under_way())
+    return true;
   if (scene.reached < *k) return false;
   if (scene.station == nullptr) return true;
 
   using Mark = Pipeline::Mark;
   const Pipeline& pipeline = scene.station->pipeline;
   switch (fault.phase) {
-    case Phase::panel: return plan.server(*k) != scene.station->seat.slot || *k < plan.cut || pipeline.has_passed(Mark::panel_begun, *k);
+    case Phase::panel:
+      return plan.server(*k) != scene.station->seat.slot || *k < plan.cut ||
+             pipeline.has_passed(Mark::panel_begun, *k);
     case Phase::broadcast: return scene.station->log.has() > *k;
-    case Phase::swap: return pipeline.has_passed(Mark::swap_begun, *k) || !pipeline.will_update_at(*k);
+    case Phase::swap:
+      return pipeline.has_passed(Mark::swap_begun, *k) || !pipeline.will_update_at(*k);
     case Phase::update:
       return pipeline.has_passed(Mark::swap_begun, *k) ? pipeline.has_passed(Mark::update_begun, *k)
                                                        : !pipeline.will_update_at(*k);
@@ -92,7 +98,8 @@ std::optional<Fault::Kind> Injector::take_first(Condition is_due) {
 std::optional<Fault::Kind> Injector::take_due(const Scene& scene) {
   const Plan& plan = scene.plan;
   const Wipe* const wipe = next_wipe(plan);
-  if (wipe != nullptr && !plan.is_halted() && plan.rounds.empty() && scene.reached >= step_at(wipe->when, plan)) {
+  if (wipe != nullptr && !plan.is_halted() && plan.rounds.empty() &&
+      scene.reached >= step_at(wipe->when, plan)) {
     std::vector<Rank> seated;
     for (const Seating& slot : plan.slots) {
       if (slot.formed) seated.insert(seated.end(), slot.ranks.begin(), slot.ranks.end());
@@ -107,7 +114,8 @@ std::optional<Fault::Kind> Injector::take_due(Phase phase) {
 }
 
 std::optional<Fault::Kind> Injector::take_due(double now) {
-  return take_first([&](const Fault& fault) { return fault.seconds && now >= start_ + *fault.seconds; });
+  return take_first(
+      [&](const Fault& fault) { return fault.seconds && now >= start_ + *fault.seconds; });
 }
 
 std::optional<double> Injector::next_time() const {

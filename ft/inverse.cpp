@@ -12,12 +12,14 @@ using kernels::Op;
 using kernels::Triangle;
 
 void await_factors(Attempt& attempt) {
-  if (attempt.plan().stage == Stage::lost) throw Error(Status::unrecoverable, attempt.plan().why_lost);
+  if (attempt.plan().stage == Stage::lost)
+    throw Error(Status::unrecoverable, attempt.plan().why_lost);
   attempt.wait_until([](Node& node) { return node.is_factored(); });
 }
 
 template <class T>
-Inverse<T>::Inverse(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const std::vector<double>& scales)
+Inverse<T>::Inverse(Attempt& attempt, codelets::LocalMatrix<T>& tiles,
+                    const std::vector<double>& scales)
     : attempt_(attempt),
       tiles_(tiles),
       scales_(scales),
@@ -95,15 +97,17 @@ void Inverse<T>::lead(const SolveStep& step, Slot slot) {
   };
   const auto match_rows = [&](Row p, const Buffer& work, auto visit) {
     const View rows = as_matrix<T>(work, width_).below(nb);
-    tiling_.for_each_run(p, step.first_row(p), step.last_row(p), [&](Index local, Index global, Index count) {
-      visit(x.below(global).top(count), rows.below(local - step.first_row(p)).top(count));
-    });
+    tiling_.for_each_run(
+        p, step.first_row(p), step.last_row(p), [&](Index local, Index global, Index count) {
+          visit(x.below(global).top(count), rows.below(local - step.first_row(p)).top(count));
+        });
   };
 
   if (!step.is_adjoint()) solve_diagonal();
   Buffer own;
   for (const Row p : tiling_.rows()) {
-    const Buffer work = codelets::allocate_matrix<T>(nb + step.last_row(p) - step.first_row(p), width_);
+    const Buffer work =
+        codelets::allocate_matrix<T>(nb + step.last_row(p) - step.first_row(p), width_);
     const View top = as_matrix<T>(work, width_).top(nb);
     step.is_adjoint() ? kernels::fill(top, 0) : kernels::copy<T>(step.tile_row(x), top);
     match_rows(p, work, [](View whole, View part) { kernels::copy<T>(whole, part); });
@@ -128,8 +132,9 @@ void Inverse<T>::lead(const SolveStep& step, Slot slot) {
 template <class T>
 void Inverse<T>::multiply(const SolveStep& step, const Buffer& work) {
   const Group g = tiling_.group_of(step.k);
-  run_on_columns(attempt_, tiles_, codelets::kSolve, step.k, {g, g + 1},
-                 [&](Group) { step.multiply(seat_->row, tiles_.view(seat_->row, g), as_matrix<T>(work, width_)); });
+  run_on_columns(attempt_, tiles_, codelets::kSolve, step.k, {g, g + 1}, [&](Group) {
+    step.multiply(seat_->row, tiles_.view(seat_->row, g), as_matrix<T>(work, width_));
+  });
 }
 
 // Column `position` of a group's T is the vector that stands there.
@@ -138,14 +143,17 @@ void Inverse<T>::map_columns(Op op, View x) const {
   const Index nb = tiling_.nb;
   for (const Group g : tiling_.groups()) {
     const Range<Step> steps = tiling_.steps_of(g);
-    const View rows = x.row_range(tiling_.first_index(steps.first), tiling_.first_index(steps.last));
+    const View rows =
+        x.row_range(tiling_.first_index(steps.first), tiling_.first_index(steps.last));
     Dense<T> mapped{rows.rows, rows.cols};
     const Code code(plan_, g);
     for (const Position position : first_n<Position>(steps.size())) {
       for (Index j = 0; j < steps.size(); ++j) {
         const double weight = code.entry(plan_.table[g][position].vector, j);
-        const auto [from, to] = op == Op::none ? std::pair(position.value, j) : std::pair(j, position.value);
-        if (weight != 0) kernels::axpy<T>(weight, rows.below(from * nb), mapped.view().below(to * nb).top(nb));
+        const auto [from, to] =
+            op == Op::none ? std::pair(position.value, j) : std::pair(j, position.value);
+        if (weight != 0)
+          kernels::axpy<T>(weight, rows.below(from * nb), mapped.view().below(to * nb).top(nb));
       }
     }
     kernels::copy<T>(mapped.view(), rows);

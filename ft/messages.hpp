@@ -28,7 +28,10 @@ struct Standing {
   std::optional<Problem> opens;    ///< All members are ready for this problem.
   bool loaded = false;             ///< All members have loaded the current one.
 
-  auto fields() { return std::tie(has, floor, reached, finished_rounds, wipes, call, settled, error, opens, loaded); }
+  auto fields() {
+    return std::tie(has, floor, reached, finished_rounds, wipes, call, settled, error, opens,
+                    loaded);
+  }
 };
 
 // Detection and agreement.
@@ -136,8 +139,9 @@ struct Letter {
   auto fields() { return std::tie(call, serial, data); }
 };
 
-using Body = std::variant<Ping, Pong, Alarm, Prepare, Report, Propose, Accept, Go, Purge, Evict, Farewell, MarksUp,
-                          MarksDown, Vote, Tally, Part, Have, Offer, Answer, Pull, Piece, Letter>;
+using Body =
+    std::variant<Ping, Pong, Alarm, Prepare, Report, Propose, Accept, Go, Purge, Evict, Farewell,
+                 MarksUp, MarksDown, Vote, Tally, Part, Have, Offer, Answer, Pull, Piece, Letter>;
 
 struct Message {
   Epoch epoch;

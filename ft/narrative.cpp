@@ -24,7 +24,7 @@ std::string describe_takeover(Slot lost, const Plan& before, const Plan& after) 
   for (const Step k : Range{after.cut, after.problem.tiling.end()}) {
     if (before.server(k) == lost) heirs.insert(*after.server(k));
   }
-  if (heirs.empty()) return "its slot had no column left to factor";
+  if (heirs.empty()) return "no column had to be replaced";
   return "checksum " + list("slot", heirs) + " took over from slot " + std::to_string(lost.value);
 }
 
@@ -37,29 +37,34 @@ std::string describe_rebuild(Slot lost, const Plan& after) {
 }  // namespace
 
 std::string describe_loss(const Loss& loss, const Plan& before, const Plan& after) {
-  std::string text = "rank " + std::to_string(loss.rank.value) + (loss.wiped ? " was wiped" : " was lost");
+  std::string text =
+      "rank " + std::to_string(loss.rank.value) + (loss.wiped ? " was wiped" : " was lost");
   if (before.stage == Stage::factoring) text += " at step " + std::to_string(loss.step.value);
 
   const std::optional<Seat> seat = before.seat_of(loss.rank);
   if (after.stage == Stage::lost) return text + "; too little is left to go on";
-  if (after.stage == Stage::loading) return text + " before encoding; the other ranks load its share";
+  if (after.stage == Stage::loading)
+    return text + " before encoding; the other ranks load its share";
   if (!after.has_tiles()) return text + "; the other ranks go on";
   if (!seat) return text + "; it was a spare; " + describe_redundancy(after);
-  return text + "; " + describe_takeover(seat->slot, before, after) + "; " + describe_redundancy(after) + ", " +
-         describe_rebuild(seat->slot, after);
+  return text + "; " + describe_takeover(seat->slot, before, after) + "; " +
+         describe_redundancy(after) + ", " + describe_rebuild(seat->slot, after);
 }
 
 std::string describe_defeat(const Plan& before, const Plan& after) {
   std::set<Rank> lost;
   // Wipes that have been made good do not count; ranks that are gone may.
   for (std::size_t i = 0; const Loss& loss : after.losses) {
-    if (!loss.wiped || i + static_cast<std::size_t>(after.problem.checksums) >= before.losses.size()) lost.insert(loss.rank);
+    if (!loss.wiped ||
+        i + static_cast<std::size_t>(after.problem.checksums) >= before.losses.size())
+      lost.insert(loss.rank);
     ++i;
   }
   const std::string who = list("rank", lost) + (lost.size() == 1 ? " was" : " were") + " lost";
   const Tiling& tiling = after.problem.tiling;
   if (!after.has_tiles()) {
-    return who + ", and the grid needs " + std::to_string(tiling.process_rows * tiling.group_width) + " ranks";
+    return who + ", and the grid needs " +
+           std::to_string(tiling.process_rows * tiling.group_width) + " ranks";
   }
   const Index missing = after.problem.checksums - after.redundancy();
   return who + ", leaving " + std::to_string(missing) + (missing == 1 ? " slot" : " slots") +
@@ -67,7 +72,8 @@ std::string describe_defeat(const Plan& before, const Plan& after) {
 }
 
 std::string describe_redundancy(const Plan& plan) {
-  return "redundancy " + std::to_string(plan.redundancy()) + " of " + std::to_string(plan.problem.checksums);
+  return "redundancy " + std::to_string(plan.redundancy()) + " of " +
+         std::to_string(plan.problem.checksums);
 }
 
 }  // namespace hotlu::ft

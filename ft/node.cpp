@@ -6,7 +6,9 @@ namespace hotlu::ft {
 namespace {
 
 template <class Part, class... Arguments>
-concept Handles = requires(Part& part, Arguments... arguments) { part.on(arguments...); };
+concept Handles = requires(Part& part, Arguments... arguments) {
+  part.on(arguments...);
+};
 
 /// Hands a message to `part` if it has a handler for that kind, and says whether it has.
 template <class Part, class... Context>
@@ -30,7 +32,8 @@ bool is_one_of(const Body& body) {
 
 }  // namespace
 
-Node::Node(Rank self, Index ranks, double heartbeat_timeout, const std::vector<Fault>& faults, World& world)
+Node::Node(Rank self, Index ranks, double heartbeat_timeout, const std::vector<Fault>& faults,
+           World& world)
     : self_(self),
       world_(world),
       detector_(self, heartbeat_timeout, world),
@@ -50,7 +53,8 @@ void Node::send(Rank to, Epoch epoch, Body body) {
 void Node::receive(Rank from, const Message& message) {
   if (is_evicted() || is_closed_) return;
   if (is_one_of<Farewell>(message.body)) return close();
-  if (!agreement_.suspects(from)) return dispatch(from, message);
+  if (!agreement_.suspects(from) || (is_one_of<Evict>(message.body) && world_.is_local(from)))
+    return dispatch(from, message);
   if (is_one_of<Ping, Alarm, Prepare>(message.body)) agreement_.fence(from);
 }
 
@@ -86,11 +90,13 @@ double Node::settle() {
   } while (!to_self_.empty() && !is_evicted() && !is_struck_);
   if (is_closing_ && calls_.is_over()) close();
   if (is_struck_) return world_.now();
-  return std::min(detector_.next_tick(), is_closing_ ? HUGE_VAL : injector_.next_time().value_or(HUGE_VAL));
+  return std::min(detector_.next_tick(),
+                  is_closing_ ? HUGE_VAL : injector_.next_time().value_or(HUGE_VAL));
 }
 
 void Node::tick() {
-  for (const Rank rank : detector_.tick(agreement_.trusted())) agreement_.suspect(rank, Doubt::silent);
+  for (const Rank rank : detector_.tick(agreement_.trusted()))
+    agreement_.suspect(rank, Doubt::silent);
 }
 
 void Node::work() {
@@ -98,7 +104,8 @@ void Node::work() {
   if (!plan()->has_tiles()) return;
   if (agreement_.is_running()) return factor();
   // Healthy slots keep on with the panels that they hold.
-  if (station_) station_->pipeline.advance({Step(0), true, injector_.gate(*plan(), chronicle_.reached())});
+  if (station_)
+    station_->pipeline.advance({Step(0), true, injector_.gate(*plan(), chronicle_.reached())});
 }
 
 void Node::factor() {
@@ -116,14 +123,17 @@ void Node::factor() {
     // The window bounds the panels in the log, and so memory.
     const Step window = all.applied + current.problem.lookahead + 2;
     pipeline.advance({window, current.is_halted(), injector_.gate(current, chronicle_.reached())});
-    log.release_before(std::min({floor_, pipeline.applied(), rebuild_->first_panel_needed().value_or(floor_)}));
+    log.release_before(
+        std::min({floor_, pipeline.applied(), rebuild_->first_panel_needed().value_or(floor_)}));
     own = {std::min(hold, log.slot_has()), std::min(hold, pipeline.applied())};
     if (log.zero_pivot()) {
-      calls_.fail({Status::singular, "the matrix is singular: zero pivot in column " + std::to_string(*log.zero_pivot() + 1)});
+      calls_.fail({Status::singular, "the matrix is singular: zero pivot in column " +
+                                         std::to_string(*log.zero_pivot() + 1)});
     }
   }
   tree_->set_own(own);
-  if (!wants_new_plan() && !is_struck_) suffer(injector_.take_due({current, chronicle_.reached(), station(), *rebuild_}));
+  if (!wants_new_plan() && !is_struck_)
+    suffer(injector_.take_due({current, chronicle_.reached(), station(), *rebuild_}));
 }
 
 bool Node::is_factored() const {
@@ -158,14 +168,18 @@ void Node::close() {
 }
 
 Standing Node::standing() const {
-  Standing standing{.floor = floor_, .reached = chronicle_.reached(), .finished_rounds = rebuild_->finished_rounds(), .wipes = wipes_};
+  Standing standing{.floor = floor_,
+                    .reached = chronicle_.reached(),
+                    .finished_rounds = rebuild_->finished_rounds(),
+                    .wipes = wipes_};
   if (station_) standing.has = station_->log.has();
   calls_.describe(standing);
   return standing;
 }
 
 bool Node::wants_new_plan() const {
-  const bool has_rebuilt = !plan()->rounds.empty() && rebuild_->is_done() && !tree_->branch().parent;
+  const bool has_rebuilt =
+      !plan()->rounds.empty() && rebuild_->is_done() && !tree_->branch().parent;
   return has_rebuilt || wipes_ > wipes_done_ || calls_.wants_new_plan();
 }
 
@@ -192,7 +206,8 @@ void Node::take_seat(const Plan& next) {
   } else {
     station_.reset();
   }
-  if (next_tiles_ && next_tiles_->first == next.problem.id) tiles_ = std::exchange(next_tiles_, {})->second;
+  if (next_tiles_ && next_tiles_->first == next.problem.id)
+    tiles_ = std::exchange(next_tiles_, {})->second;
   if (next.stage == Stage::idle || next.stage == Stage::lost) tiles_.reset();
   // Only now has every rank stopped reading what this one has lent.
   if (next.wipes_of(self_) > wipes_done_ && tiles_) tiles_->wipe();

@@ -14,7 +14,8 @@ namespace hotlu::ft {
 /// drives it hands in what has happened, and then calls `settle`.
 class Node final : private Post, private Agreement::Host {
  public:
-  Node(Rank self, Index ranks, double heartbeat_timeout, const std::vector<Fault>& faults, World& world);
+  Node(Rank self, Index ranks, double heartbeat_timeout, const std::vector<Fault>& faults,
+       World& world);
 
   void receive(Rank from, const Message& message);
   void suspect(Rank rank, Doubt doubt) { agreement_.suspect(rank, doubt); }

@@ -62,7 +62,8 @@ void PanelLog::forward(Step k, const Buffer& part) {
   std::vector<Slot> tree{root};
   for (Index i = 0; i < plan_->slots.size(); ++i) {
     const Slot slot((first.value + i) % plan_->slots.size());
-    if (slot != root && plan_->slots[slot].formed && plan_->slots[slot].has <= k) tree.push_back(slot);
+    if (slot != root && plan_->slots[slot].formed && plan_->slots[slot].has <= k)
+      tree.push_back(slot);
   }
   const auto own = static_cast<std::size_t>(std::ranges::find(tree, seat_.slot) - tree.begin());
   for (std::size_t child = 2 * own + 1; child <= 2 * own + 2 && child < tree.size(); ++child) {

@@ -28,7 +28,8 @@ void Pipeline::advance(const Limits& limits) {
   for (const Group g : columns_.ids()) {
     for (bool began = holds(g); began;) {
       const Step k = columns_[g]->next;
-      began = k < limits.steps && is_free_for(g, k) && (k == own_step(g) ? try_panel(g, k, limits) : try_update(g, k));
+      began = k < limits.steps && is_free_for(g, k) &&
+              (k == own_step(g) ? try_panel(g, k, limits) : try_update(g, k));
     }
   }
 }
@@ -53,11 +54,13 @@ bool Pipeline::try_update(Group g, Step k) {
 
   const Group last = tiling().last_group();
   const bool holds_last_tile = groups.contains(last) && tiling().group_of(k) != last &&
-                               plan_->table[last][columns_[last]->position].vector == Vector(tiling().steps_of(last).size() - 1);
+                               plan_->table[last][columns_[last]->position].vector ==
+                                   Vector(tiling().steps_of(last).size() - 1);
   const bool is_awaited = is_at_front && own_step(g) && problem().lookahead > 0;
   note(Mark::swap_begun, k);
   begin(k, groups,
-        codelets::Update{log_.at(k), groups, holds_last_tile, !own_step(g), is_awaited || columns_[g]->pin});
+        codelets::Update{log_.at(k), groups, holds_last_tile, !own_step(g),
+                         is_awaited || columns_[g]->pin});
   return true;
 }
 
@@ -81,12 +84,14 @@ void Pipeline::begin(Step k, Range<Group> groups, std::optional<codelets::Update
   if (seat_.row == root) return answer_if_ready(key);
 
   const auto offer = std::make_shared<Offer>(Offer{k, groups.first});
-  auto send = lifetime_.guard([=, this] { post_.send(plan_->rank_at(seat_.slot, root), seat_.formed, *offer); });
+  auto send = lifetime_.guard(
+      [=, this] { post_.send(plan_->rank_at(seat_.slot, root), seat_.formed, *offer); });
   offer->data = update ? tiles_.offer_pivot_rows(*update, send) : tiles_.offer_panel_rows(k, send);
 }
 
 Pipeline::Exchange& Pipeline::exchange(Key key) {
-  return exchanges_.try_emplace(key, Exchange{.offers = By<Row, Buffer>(tiling().process_rows)}).first->second;
+  return exchanges_.try_emplace(key, Exchange{.offers = By<Row, Buffer>(tiling().process_rows)})
+      .first->second;
 }
 
 void Pipeline::on(Rank from, const Offer& offer) {
@@ -107,7 +112,8 @@ void Pipeline::answer_if_ready(Key key) {
   auto send = lifetime_.guard([=, this] {
     for (const Row row : answers->ids()) {
       if (row == seat_.row) continue;
-      post_.send(plan_->rank_at(seat_.slot, row), seat_.formed, Answer{k, key.second, (*answers)[row]});
+      post_.send(plan_->rank_at(seat_.slot, row), seat_.formed,
+                 Answer{k, key.second, (*answers)[row]});
     }
     if (!is_panel) return note(Mark::update_begun, k);
     log_.keep_own(k, (*answers)[seat_.row]);
@@ -124,8 +130,9 @@ void Pipeline::on(Rank /*from*/, const Answer& answer) {
     note(Mark::update_begun, answer.step);
   } else {
     log_.keep_own(answer.step, answer.data);
-    tiles_.keep_panel(answer.step, answer.data,
-                      lifetime_.guard([=, this] { mark_applied({key.second, key.second + 1}, key.first); }));
+    tiles_.keep_panel(answer.step, answer.data, lifetime_.guard([=, this] {
+      mark_applied({key.second, key.second + 1}, key.first);
+    }));
   }
   finish(key, answer.data);
 }
@@ -141,7 +148,8 @@ void Pipeline::finish(Key key, const Buffer& answer) {
   const auto done = lifetime_.guard([=, this] { mark_applied(groups, k); });
   if (own_step(g) || tiling().group_of(k) != g) return tiles_.multiply(*update, answer, done);
   tiles_.multiply(*update, answer, {});
-  const double weight = Code(*plan_, g).l_entry(columns_[g]->position, k - tiling().steps_of(g).first);
+  const double weight =
+      Code(*plan_, g).l_entry(columns_[g]->position, k - tiling().steps_of(g).first);
   tiles_.code_l(update->panel, weight, done);
 }
 
@@ -156,7 +164,8 @@ Step Pipeline::end_of(Group g) const {
 
 bool Pipeline::is_free_for(Group g, Step k) const {
   const Column& column = *columns_[g];
-  return column.next == k && !column.is_exchanging && k < end_of(g) && k < column.pin.value_or(k + 1);
+  return column.next == k && !column.is_exchanging && k < end_of(g) &&
+         k < column.pin.value_or(k + 1);
 }
 
 Step Pipeline::applied() const {

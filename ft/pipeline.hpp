@@ -66,7 +66,9 @@ class Pipeline {
 
   const Problem& problem() const { return plan_->problem; }
   const Tiling& tiling() const { return plan_->problem.tiling; }
-  std::optional<Step> own_step(Group g) const { return problem().step_of(g, columns_[g]->position); }
+  std::optional<Step> own_step(Group g) const {
+    return problem().step_of(g, columns_[g]->position);
+  }
   Step end_of(Group g) const;
   bool is_free_for(Group g, Step k) const;
   Range<Group> columns_updated_with(Group g, Step k) const;

@@ -45,7 +45,8 @@ bool Plan::is_halted() const {
 }
 
 Index Plan::wipes_of(Rank rank) const {
-  return std::ranges::count_if(losses, [&](const Loss& loss) { return loss.wiped && loss.rank == rank; });
+  return std::ranges::count_if(losses,
+                               [&](const Loss& loss) { return loss.wiped && loss.rank == rank; });
 }
 
 }  // namespace hotlu::ft

@@ -69,7 +69,8 @@ class Planner {
       plan_.members.push_back(rank);
       if (standing_of(rank) != nullptr) reached = std::max(reached, report.standing.reached);
     }
-    if (!base_.losses.empty() && !is_established()) reached = std::max(reached, base_.losses.back().step);
+    if (!base_.losses.empty() && !is_established())
+      reached = std::max(reached, base_.losses.back().step);
     for (const Rank rank : base_.members) {
       const bool left = !reports_.contains(rank);
       const bool wiped = !left && reports_.at(rank).standing.wipes > base_.wipes_of(rank);
@@ -104,7 +105,8 @@ class Planner {
   std::optional<Problem> opened_problem() const {
     for (const Rank rank : plan_.members) {
       const Standing* standing = standing_of(rank);
-      if (standing != nullptr && standing->opens && standing->opens->id == plan_.settled) return standing->opens;
+      if (standing != nullptr && standing->opens && standing->opens->id == plan_.settled)
+        return standing->opens;
     }
     return {};
   }
@@ -165,7 +167,8 @@ class Planner {
     plan_.stage = Stage::encoding;
     plan_.table = By<Group, By<Position, Share>>(tiling_.groups().size());
     for (const Group g : tiling_.groups()) {
-      auto& shares = plan_.table[g] = By<Position, Share>(tiling_.steps_of(g).size() + plan_.problem.checksums);
+      auto& shares = plan_.table[g] =
+          By<Position, Share>(tiling_.steps_of(g).size() + plan_.problem.checksums);
       for (const Position position : shares.ids()) {
         shares[position].vector = Vector(position.value);
         if (!plan_.problem.step_of(g, position)) continue;
@@ -186,7 +189,8 @@ class Planner {
         const Seating& target = plan_.slots[restore.target];
         if (!target.formed || !std::ranges::all_of(target.ranks, has_finished)) continue;
         auto& shares = plan_.table[restore.group];
-        if (const auto given_up = plan_.position_of(restore.target, restore.group)) shares[*given_up].slot.reset();
+        if (const auto given_up = plan_.position_of(restore.target, restore.group))
+          shares[*given_up].slot.reset();
         shares[restore.position].slot = restore.target;
         shares[restore.position].stamp = base_.epoch;
       }
@@ -203,9 +207,11 @@ class Planner {
       seating.has = tiling_.end();
       for (const Rank rank : seating.ranks) {
         const Standing* standing = standing_of(rank);
-        seating.has = std::min(seating.has, standing != nullptr ? standing->has : base_.slots[slot].has);
+        seating.has =
+            std::min(seating.has, standing != nullptr ? standing->has : base_.slots[slot].has);
       }
-      if (seating.has > plan_.cut) std::tie(plan_.cut, plan_.log_slot) = std::tie(seating.has, slot);
+      if (seating.has > plan_.cut)
+        std::tie(plan_.cut, plan_.log_slot) = std::tie(seating.has, slot);
     }
     for (const Rank rank : plan_.members) {
       if (standing_of(rank) != nullptr) plan_.base = std::max(plan_.base, standing_of(rank)->floor);
@@ -248,9 +254,10 @@ class Planner {
 
   bool is_scheduled(Group g, Position position) const {
     return std::ranges::any_of(plan_.rounds, [&](const Round& round) {
-      return round.groups.contains(g) && std::ranges::any_of(round.restores, [&](const Restore& restore) {
-        return restore.group == g && restore.position == position;
-      });
+      return round.groups.contains(g) &&
+             std::ranges::any_of(round.restores, [&](const Restore& restore) {
+               return restore.group == g && restore.position == position;
+             });
     });
   }
 
@@ -277,7 +284,8 @@ class Planner {
     }
     // Or else failures in quick succession would all pile up on the chunks that come last.
     std::ranges::stable_sort(plan_.rounds, std::greater(), [&](const Round& round) {
-      return std::ranges::count(plan_.table[round.groups.first], std::optional<Slot>(), &Share::slot);
+      return std::ranges::count(plan_.table[round.groups.first], std::optional<Slot>(),
+                                &Share::slot);
     });
   }
 

@@ -15,7 +15,11 @@ std::optional<Step> factored_at(const Problem& problem, Group g, Position positi
 }  // namespace
 
 Rebuild::Rebuild(std::shared_ptr<const Plan> plan, Station* station, Tree& tree, Post& post)
-    : plan_(std::move(plan)), station_(station), tree_(tree), post_(post), rounds_(plan_->rounds.size()) {}
+    : plan_(std::move(plan)),
+      station_(station),
+      tree_(tree),
+      post_(post),
+      rounds_(plan_->rounds.size()) {}
 
 // A pinned column holds the factorization back once the window is used up, so few are pinned at a
 // time. A conversion needs a column of scratch memory.
@@ -41,7 +45,8 @@ void Rebuild::advance() {
       state.phase = Phase::summed;
       tree_.vote({Topic::Kind::round_done, number});
     }
-    if (state.phase == Phase::summed && tree_.take_tally({Topic::Kind::round_done, number})) end(number);
+    if (state.phase == Phase::summed && tree_.take_tally({Topic::Kind::round_done, number}))
+      end(number);
   }
   pull();
   serve();
@@ -59,7 +64,8 @@ void Rebuild::pin(Index number) {
     // A factored column comes back as it was. A checksum makes room only once its group is done.
     const auto k = factored_at(plan_->problem, restore.group, restore.position, plan_->cut);
     if (k) step = std::max(step, *k + 1);
-    if (round(number).converts) step = std::max(step, plan_->problem.tiling.steps_of(restore.group).last);
+    if (round(number).converts)
+      step = std::max(step, plan_->problem.tiling.steps_of(restore.group).last);
   }
   progress(number).phase = Phase::pinned;
   progress(number).step = step;
@@ -100,7 +106,8 @@ void Rebuild::serve() {
     if (round_of(g).phase < Phase::summing || !station_->pipeline.rests_at_pin(g)) return false;
     const Range<Step> steps = plan_->problem.tiling.steps_of(g);
     const auto& pivots = station_->log.pivots;
-    Piece piece{g, *plan_->position_of(station_->seat.slot, g), station_->tiles.column(g), station_->tiles.l_code(g)};
+    Piece piece{g, *plan_->position_of(station_->seat.slot, g), station_->tiles.column(g),
+                station_->tiles.l_code(g)};
     piece.pivots.insert(pivots.lower_bound(steps.first),
                         pivots.lower_bound(std::clamp(round_of(g).step, steps.first, steps.last)));
     post_.send(pull.first, plan_->epoch, std::move(piece));
@@ -171,7 +178,8 @@ bool Rebuild::is_source(Group g) const {
 }
 
 Rebuild::Progress& Rebuild::round_of(Group g) {
-  const auto found = std::ranges::find_if(plan_->rounds, [g](const Round& round) { return round.groups.contains(g); });
+  const auto found = std::ranges::find_if(
+      plan_->rounds, [g](const Round& round) { return round.groups.contains(g); });
   return progress(found - plan_->rounds.begin());
 }
 

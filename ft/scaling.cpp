@@ -8,9 +8,11 @@
 namespace hotlu::ft {
 namespace {
 
-/// Runs body(group, first column in the matrix, view) on this rank's loaded columns, less the padding.
+/// Runs body(group, first column in the matrix, view) on this rank's loaded columns, less the
+/// padding.
 template <class T, class Body>
-void for_loaded_columns(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const Seat& seat, const Body& body) {
+void for_loaded_columns(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const Seat& seat,
+                        const Body& body) {
   const Problem& problem = attempt.plan().problem;
   const Tiling& tiling = problem.tiling;
   run_on_columns(attempt, tiles, codelets::kScale, Step(0), tiling.groups(), [&](Group g) {
@@ -23,11 +25,16 @@ void for_loaded_columns(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const
 }
 
 double check_sums(std::span<const double> sums, const std::string& line) {
-  const auto name = [&](auto found) { return line + ' ' + std::to_string(found - sums.begin() + 1); };
+  const auto name = [&](auto found) {
+    return line + ' ' + std::to_string(found - sums.begin() + 1);
+  };
   const auto infinite = std::ranges::find_if(sums, [](double sum) { return !std::isfinite(sum); });
-  if (infinite != sums.end()) throw Error(Status::bad_input, name(infinite) + " of the matrix is not finite, or its sum overflows");
+  if (infinite != sums.end())
+    throw Error(Status::bad_input,
+                name(infinite) + " of the matrix is not finite, or its sum overflows");
   const auto zero = std::ranges::find(sums, 0.0);
-  if (zero != sums.end()) throw Error(Status::singular, "the matrix is singular: " + name(zero) + " is zero");
+  if (zero != sums.end())
+    throw Error(Status::singular, "the matrix is singular: " + name(zero) + " is zero");
   return std::ranges::max(sums);
 }
 
@@ -56,19 +63,22 @@ Survey survey(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
   const auto n = static_cast<std::size_t>(tiling.n);
   Survey result{check_sums({column_sums, n}, "column"), check_sums({row_sums, n}, "row")};
   for (const double sum : std::span(column_sums, n)) {
-    result.scales.push_back(std::ldexp(1.0, -std::max(std::ilogb(sum), std::numeric_limits<double>::min_exponent)));
+    result.scales.push_back(
+        std::ldexp(1.0, -std::max(std::ilogb(sum), std::numeric_limits<double>::min_exponent)));
   }
   return result;
 }
 
 template <class T>
-void scale_columns(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const std::vector<double>& scales) {
+void scale_columns(Attempt& attempt, codelets::LocalMatrix<T>& tiles,
+                   const std::vector<double>& scales) {
   const std::optional<Seat> seat = attempt.plan().seat_of(attempt.self());
   if (!seat) return;
   for_loaded_columns(attempt, tiles, *seat, [&](Group, Index first, kernels::View<T> column) {
     for (Index col = 0; col < column.cols; ++col) {
       const double scale = scales[static_cast<std::size_t>(first + col)];
-      for (T& entry : std::span(column.column(col), static_cast<std::size_t>(column.rows))) entry *= scale;
+      for (T& entry : std::span(column.column(col), static_cast<std::size_t>(column.rows)))
+        entry *= scale;
     }
   });
 }

@@ -20,6 +20,7 @@ template <class T>
 Survey survey(Attempt& attempt, codelets::LocalMatrix<T>& tiles);
 
 template <class T>
-void scale_columns(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const std::vector<double>& scales);
+void scale_columns(Attempt& attempt, codelets::LocalMatrix<T>& tiles,
+                   const std::vector<double>& scales);
 
 }  // namespace hotlu::ft

@@ -48,8 +48,10 @@ void Attempt::end_epoch(const std::function<void(Node&)>& action) {
 
 Session::Session(MPI_Comm communicator, const Setup& setup, const Settings& settings)
     : notifier_(setup.on_event),
-      engine_(communicator, {setup.workers, settings.rebuild_workers, setup.spares, setup.trace_prefix}),
-      node_(engine_.peers().self(), engine_.peers().ranks().size(), settings.heartbeat_timeout, settings.faults, *this) {
+      engine_(communicator,
+              {setup.workers, settings.rebuild_workers, setup.spares, setup.trace_prefix}),
+      node_(engine_.peers().self(), engine_.peers().ranks().size(), settings.heartbeat_timeout,
+            settings.faults, *this) {
   const runtime::Peers& peers = engine_.peers();
   Event start{.kind = Event::Kind::start, .leader = peers.self() == Rank(0)};
   for (const Rank rank : peers.ranks()) {
@@ -86,7 +88,8 @@ void Session::commit_action(const std::function<void(Attempt&)>& work) {
   for (;;) {
     wait(lock, [&] { return calls.is_over() || node_.is_running(); });
     if (calls.is_over()) break;
-    if (has_left()) throw Error(Status::evicted, "this rank is cut off from the majority of the job");
+    if (has_left())
+      throw Error(Status::evicted, "this rank is cut off from the majority of the job");
 
     const std::shared_ptr<const Plan> plan = node_.plan();
     lock.unlock();
@@ -98,10 +101,12 @@ void Session::commit_action(const std::function<void(Attempt&)>& work) {
     }
     wait(lock, [&] { return calls.is_over() || (!error && !is_in(*plan)); });
   }
-  if (const std::optional<CallError> error = calls.next()) throw Error(error->status, error->message);
+  if (const std::optional<CallError> error = calls.next())
+    throw Error(error->status, error->message);
 }
 
-std::optional<CallError> Session::attempt(const std::function<void(Attempt&)>& work, std::shared_ptr<const Plan> plan) {
+std::optional<CallError> Session::attempt(const std::function<void(Attempt&)>& work,
+                                          std::shared_ptr<const Plan> plan) {
   try {
     Attempt attempt(*this, std::move(plan));
     work(attempt);
@@ -111,7 +116,8 @@ std::optional<CallError> Session::attempt(const std::function<void(Attempt&)>& w
   } catch (const Error& error) {
     return CallError{error.status(), error.what()};
   } catch (const std::bad_alloc&) {
-    return CallError{Status::refused, "rank " + std::to_string(node_.self().value) + " is out of memory"};
+    return CallError{Status::refused,
+                     "rank " + std::to_string(node_.self().value) + " is out of memory"};
   } catch (const std::exception& error) {
     return CallError{Status::bad_input, error.what()};
   } catch (...) {
@@ -143,7 +149,9 @@ void Session::send(Rank to, Message message) { engine_.send(to, encode(std::move
 void Session::announce(const Event& event) {
   using Kind = Event::Kind;
   if (event.kind != Kind::step && event.leader) {
-    const char* const name = event.kind == Kind::failure ? "failure" : event.kind == Kind::replaced ? "replaced" : "rebuilt";
+    const char* const name = event.kind == Kind::failure    ? "failure"
+                             : event.kind == Kind::replaced ? "replaced"
+                                                            : "rebuilt";
     engine_.trace().event(name, Rank(event.rank), Step(event.step));
   }
   notifier_.post(event);
@@ -153,7 +161,9 @@ void Session::strike(bool kill) { engine_.raise_after_sending(kill ? SIGKILL : S
 
 void Session::on_packet(Rank from, runtime::Packet packet) { node_.receive(from, decode(packet)); }
 
-void Session::on_loss(Rank rank, bool confirmed) { node_.suspect(rank, confirmed ? Doubt::dead : Doubt::silent); }
+void Session::on_loss(Rank rank, bool confirmed) {
+  node_.suspect(rank, confirmed ? Doubt::dead : Doubt::silent);
+}
 
 double Session::settle() {
   const double deadline = node_.settle();

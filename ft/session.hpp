@@ -15,7 +15,8 @@ class Session;
 /// it, and the Session tries again.
 class Attempt {
  public:
-  Attempt(Session& session, std::shared_ptr<const Plan> plan) : session_(session), plan_(std::move(plan)) {}
+  Attempt(Session& session, std::shared_ptr<const Plan> plan)
+      : session_(session), plan_(std::move(plan)) {}
 
   const Plan& plan() const { return *plan_; }
   Rank self() const;
@@ -68,13 +69,17 @@ class Session final : private World, private runtime::Driven {
   struct Interrupted {};
 
   void wait(std::unique_lock<std::mutex>& lock, const std::function<bool()>& condition);
-  bool is_in(const Plan& plan) const { return node_.is_running() && node_.plan()->epoch == plan.epoch; }
+  bool is_in(const Plan& plan) const {
+    return node_.is_running() && node_.plan()->epoch == plan.epoch;
+  }
   bool has_left() const { return node_.is_evicted() || node_.is_closed(); }
-  std::optional<CallError> attempt(const std::function<void(Attempt&)>& work, std::shared_ptr<const Plan> plan);
+  std::optional<CallError> attempt(const std::function<void(Attempt&)>& work,
+                                   std::shared_ptr<const Plan> plan);
 
   double now() const override { return runtime::now(); }
   void send(Rank to, Message message) override;
   void give_up(Rank rank) override { engine_.give_up(rank); }
+  bool is_local(Rank rank) const override { return engine_.peers().is_local(rank); }
   void end_if_local(Rank rank) override { engine_.peers().end(rank); }
   void announce(const Event& event) override;
   void strike(bool kill) override;

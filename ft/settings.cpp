@@ -45,7 +45,8 @@ std::optional<T> from_environment(const char* name, T least, const std::string& 
 // Larger tiles make faster updates and slower panels, whose share of the work is nb / n. Every
 // slot should also have a few tile columns.
 Index choose_tile_size(Index n, const Grid& grid) {
-  const auto balanced = static_cast<Index>(std::lround(std::sqrt(static_cast<double>(n)) / 11)) * 32;
+  const auto balanced =
+      static_cast<Index>(std::lround(std::sqrt(static_cast<double>(n)) / 11)) * 32;
   const Index spread = n / (Index{4} * grid.cols) / 8 * 8;
   return std::clamp(std::min(balanced, spread), Index{8}, Index{384});
 }
@@ -53,7 +54,8 @@ Index choose_tile_size(Index n, const Grid& grid) {
 // Wide updates pack the panel less often; narrow ones leave more tasks to overlap.
 Index choose_chunk(const Tiling& tiling) {
   constexpr Index kColumnsPerUpdate = 1536;
-  return std::clamp(std::min(kColumnsPerUpdate / tiling.nb, tiling.groups().size() / 4), Index{1}, Index{16});
+  return std::clamp(std::min(kColumnsPerUpdate / tiling.nb, tiling.groups().size() / 4), Index{1},
+                    Index{16});
 }
 
 }  // namespace
@@ -62,27 +64,33 @@ Settings::Settings(const Setup& setup, Index ranks) {
   require(setup.workers >= 0, "the number of workers must not be negative");
   require(setup.spares >= 0, "the number of spares must not be negative");
   for (const auto& [variable, setting, level] : kPriorityNames) {
-    priorities.*level = from_environment(variable, std::numeric_limits<Index>::min(), "an integer").value_or(priorities.*level);
+    priorities.*level = from_environment(variable, std::numeric_limits<Index>::min(), "an integer")
+                            .value_or(priorities.*level);
   }
   const std::string count = "a whole number, 0 or more";
   lookahead = from_environment("HOTLU_LOOKAHEAD", Index{0}, count);
   rebuild_workers = from_environment("HOTLU_REBUILD_WORKERS", 0, count).value_or(rebuild_workers);
-  heartbeat_timeout = from_environment("HOTLU_HEARTBEAT_TIMEOUT", 1e-3, "a time in seconds, 0.001 or more").value_or(heartbeat_timeout);
+  heartbeat_timeout =
+      from_environment("HOTLU_HEARTBEAT_TIMEOUT", 1e-3, "a time in seconds, 0.001 or more")
+          .value_or(heartbeat_timeout);
   for (const std::string& spec : setup.faults) faults.push_back(parse_fault(spec, ranks));
 }
 
 Problem Settings::problem(const Options& options, Index n) const {
   const Index nb = options.nb > 0 ? options.nb : choose_tile_size(n, options.grid);
-  const Tiling tiling{n, std::clamp(nb, Index{1}, std::max(n, Index{1})), options.grid.rows, options.grid.cols};
+  const Tiling tiling{n, std::clamp(nb, Index{1}, std::max(n, Index{1})), options.grid.rows,
+                      options.grid.cols};
   return {.tiling = tiling,
           .checksums = options.checksums,
-          .lookahead = std::min(lookahead.value_or(options.lookahead.value_or(kDefaultLookahead)), kLargestOrder),
+          .lookahead = std::min(lookahead.value_or(options.lookahead.value_or(kDefaultLookahead)),
+                                kLargestOrder),
           .chunk = choose_chunk(tiling),
           .recovery = options.recovery};
 }
 
 std::map<std::string, std::int64_t> Settings::in_force(const Problem& problem) const {
-  std::map<std::string, std::int64_t> values{{"lookahead", problem.lookahead}, {"rebuild_workers", rebuild_workers}};
+  std::map<std::string, std::int64_t> values{{"lookahead", problem.lookahead},
+                                             {"rebuild_workers", rebuild_workers}};
   for (const auto& [variable, setting, level] : kPriorityNames) values[setting] = priorities.*level;
   return values;
 }
@@ -95,10 +103,12 @@ void check_options(const Options& options, Index ranks, Index n) {
           "the number of checksums must be from 0 to " + std::to_string(kMostChecksums));
   require(options.nb >= 0, "the tile size must not be negative");
   require(options.lookahead.value_or(0) >= 0, "the lookahead must not be negative");
-  require(n >= 0 && n <= kLargestOrder, "the order of the matrix must be at most " + std::to_string(kLargestOrder));
+  require(n >= 0 && n <= kLargestOrder,
+          "the order of the matrix must be at most " + std::to_string(kLargestOrder));
   const Index needed = Index{rows} * (Index{cols} + options.checksums);
-  require(needed <= ranks, "a " + grid + " grid with " + std::to_string(options.checksums) + " checksum slots needs " +
-                               std::to_string(needed) + " ranks, and the job has " + std::to_string(ranks));
+  require(needed <= ranks, "a " + grid + " grid with " + std::to_string(options.checksums) +
+                               " checksum slots needs " + std::to_string(needed) +
+                               " ranks, and the job has " + std::to_string(ranks));
 }
 
 }  // namespace hotlu::ft

@@ -18,7 +18,8 @@ namespace {
 class Exclusive {
  public:
   Exclusive() {
-    if (taken.exchange(true)) throw Error(Status::bad_input, "a process can have only one Solver at a time");
+    if (taken.exchange(true))
+      throw Error(Status::bad_input, "a process can have only one Solver at a time");
   }
   ~Exclusive() { taken = false; }
   Exclusive(const Exclusive&) = delete;
@@ -28,7 +29,9 @@ class Exclusive {
   static inline std::atomic<bool> taken = false;
 };
 
-std::string shape(Index rows, Index cols) { return std::to_string(rows) + " x " + std::to_string(cols); }
+std::string shape(Index rows, Index cols) {
+  return std::to_string(rows) + " x " + std::to_string(cols);
+}
 
 }  // namespace
 
@@ -43,7 +46,9 @@ class Solver::Impl {
   System<T>& system() {
     auto* const typed = std::get_if<System<T>>(&factored);
     if (typed != nullptr) return *typed;
-    throw Error(Status::bad_input, factored.index() == 0 ? "no matrix has been factored" : "A and B must both be real or both complex");
+    throw Error(Status::bad_input, factored.index() == 0
+                                       ? "no matrix has been factored"
+                                       : "A and B must both be real or both complex");
   }
 
   template <class T>
@@ -51,7 +56,8 @@ class Solver::Impl {
     Source<T> source(matrix, ranks(), 0);
     return session.commit([&](Attempt& attempt) {
       if (source.rows() != rows.value_or(source.rows()) || source.rows() < 0 || source.cols() < 0) {
-        throw Error(Status::bad_input, "a matrix of " + shape(source.rows(), source.cols()) + " does not fit here" +
+        throw Error(Status::bad_input, "a matrix of " + shape(source.rows(), source.cols()) +
+                                           " does not fit here" +
                                            (rows ? ": A has order " + std::to_string(*rows) : ""));
       }
       return source.gather(attempt);
@@ -61,7 +67,9 @@ class Solver::Impl {
   /// Runs `work`, turns its Error into the status, and adds what the job has been through.
   template <class Work>
   void conclude(Result& result, Work work) {
-    const auto note = [&](const Error& error) { std::tie(result.status, result.message) = std::tuple(error.status(), error.what()); };
+    const auto note = [&](const Error& error) {
+      std::tie(result.status, result.message) = std::tuple(error.status(), error.what());
+    };
     try {
       const kernels::SerialBlas serial;
       work();
@@ -100,19 +108,22 @@ class Solver::Impl {
       counts.clear();
       attempt.locked([&](const Node&) {
         auto done = session.engine().workers().counts();
-        for (const char* const name : codelets::kNames) counts.push_back(done[name] - tasks_before_[name]);
+        for (const char* const name : codelets::kNames)
+          counts.push_back(done[name] - tasks_before_[name]);
       });
       reduce(attempt, counts);
       failures_told_ = std::ssize(attempt.plan().losses);
       result.redundancy_left = static_cast<int>(attempt.plan().redundancy());
     });
-    for (std::size_t i = 0; i < counts.size(); ++i) result.tasks[codelets::kNames.at(i)] = counts[i];
+    for (std::size_t i = 0; i < counts.size(); ++i)
+      result.tasks[codelets::kNames.at(i)] = counts[i];
     const std::vector<Failure> failures = session.failures();
     result.failures.assign(failures.begin() + first_failure_, failures.begin() + failures_told_);
     result.nb = problem.tiling.nb;
     result.rcond = rcond;
     result.settings = settings.in_force(problem);
-    result.settings["workers"] = std::ranges::count(session.engine().places(), true, &runtime::WorkerPlace::factors);
+    result.settings["workers"] =
+        std::ranges::count(session.engine().places(), true, &runtime::WorkerPlace::factors);
   }
 
   std::map<std::string, Index> tasks_before_;
@@ -120,7 +131,8 @@ class Solver::Impl {
   Index failures_told_ = 0;
 };
 
-Solver::Solver(MPI_Comm communicator, const Setup& setup) : impl_(std::make_unique<Impl>(communicator, setup)) {}
+Solver::Solver(MPI_Comm communicator, const Setup& setup)
+    : impl_(std::make_unique<Impl>(communicator, setup)) {}
 Solver::Solver(const Setup& setup) : Solver(runtime::whole_job(), setup) {}
 Solver::~Solver() = default;
 
@@ -139,8 +151,11 @@ Role Solver::role(const Options& options) const {
   const std::vector<int> ranks = survivors();
   const auto place = static_cast<int>(std::ranges::find(ranks, rank()) - ranks.begin());
   const int slot = place / options.grid.rows;
-  if (slot >= options.grid.cols + options.checksums || (slot + 1) * Index{options.grid.rows} > std::ssize(ranks)) return {};
-  return {slot < options.grid.cols ? Role::Kind::data : Role::Kind::checksum, place % options.grid.rows, slot};
+  if (slot >= options.grid.cols + options.checksums ||
+      (slot + 1) * Index{options.grid.rows} > std::ssize(ranks))
+    return {};
+  return {slot < options.grid.cols ? Role::Kind::data : Role::Kind::checksum,
+          place % options.grid.rows, slot};
 }
 
 template <class T>
@@ -152,12 +167,14 @@ Result Solver::factor(Matrix<T> a, const Options& options) {
     Source<T> source(std::move(a), size(), Index{options.checksums} * options.grid.rows);
     self.session.commit_action([&](Attempt&) {
       if (source.rows() != source.cols() || source.rows() < 1) {
-        throw Error(Status::bad_input, "A must be square and not empty, but is " + shape(source.rows(), source.cols()));
+        throw Error(Status::bad_input, "A must be square and not empty, but is " +
+                                           shape(source.rows(), source.cols()));
       }
       check_options(options, size(), source.rows());
     });
     self.problem = self.settings.problem(options, source.rows());
-    auto& system = self.factored.emplace<System<T>>(self.session, std::move(source), self.problem, self.settings.priorities);
+    auto& system = self.factored.emplace<System<T>>(self.session, std::move(source), self.problem,
+                                                    self.settings.priorities);
     system.factor();
     result.seconds = system.factor_seconds();
     if (options.estimate_condition) self.rcond = system.estimate_condition();
@@ -172,15 +189,18 @@ Solution<T> Solver::solve(const Matrix<T>& b, const SolveOptions& options) {
   impl_->conclude(solution, [&] {
     System<T>& system = impl_->system<T>();
     const Dense<T> sides = impl_->gather(b, system.order());
-    if (!std::isfinite(kernels::largest_entry(sides.view()))) throw Error(Status::bad_input, "the right-hand side is not finite");
+    if (!std::isfinite(kernels::largest_entry(sides.view())))
+      throw Error(Status::bad_input, "the right-hand side is not finite");
     solution.seconds = system.factor_seconds();
     if (sides.cols > 0) system.solve(sides, options, solution);
     if (solution.residual && !(*solution.residual < options.threshold)) {
-      throw Error(Status::inaccurate, "the scaled residual is " + std::to_string(*solution.residual) +
-                                          ", and must be below " + std::to_string(options.threshold));
+      throw Error(Status::inaccurate,
+                  "the scaled residual is " + std::to_string(*solution.residual) +
+                      ", and must be below " + std::to_string(options.threshold));
     }
   });
-  if (solution.status != Status::solved && solution.status != Status::inaccurate) solution.x.clear();
+  if (solution.status != Status::solved && solution.status != Status::inaccurate)
+    solution.x.clear();
   impl_->has_solved = true;
   return solution;
 }
@@ -240,11 +260,16 @@ double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Op
   const Tiling& tiling = problem.tiling;
   const auto real = [](Index count) { return static_cast<double>(count); };
   const double tile_column = real(tiling.local_rows(Row(0))) * real(tiling.nb);
-  const double panels = real(std::min(problem.lookahead + 3, tiling.end().value) + (tiling.process_rows > 1 ? 3 * tiling.process_rows : 0));
-  const double entries = tile_column * (real(tiling.groups().size()) + panels) + kCopiesOfB * real(n) * real(right_hand_sides);
+  const double panels = real(std::min(problem.lookahead + 3, tiling.end().value) +
+                             (tiling.process_rows > 1 ? 3 * tiling.process_rows : 0));
+  const double entries = tile_column * (real(tiling.groups().size()) + panels) +
+                         kCopiesOfB * real(n) * real(right_hand_sides);
   return kProgram + entries * (is_complex ? sizeof(Complex) : sizeof(double));
 }
 
-Versions versions() { return {HOTLU_VERSION, runtime::starpu_version(), runtime::mpi_version(), kernels::blas_version()}; }
+Versions versions() {
+  return {HOTLU_VERSION, runtime::starpu_version(), runtime::mpi_version(),
+          kernels::blas_version()};
+}
 
 }  // namespace hotlu

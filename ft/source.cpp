@@ -19,7 +19,8 @@ template <class T, class Visit>
 void scan_entries(const Streamed<T>& matrix, Visit visit) {
   matrix.scan([&](Index row, Index col, T value) {
     if (row < 0 || row >= matrix.rows || col < 0 || col >= matrix.cols) {
-      throw Error(Status::bad_input, "the entry (" + std::to_string(row) + ", " + std::to_string(col) + ") lies outside the matrix");
+      throw Error(Status::bad_input, "the entry (" + std::to_string(row) + ", " +
+                                         std::to_string(col) + ") lies outside the matrix");
     }
     visit(row, col, value);
   });
@@ -30,14 +31,16 @@ std::optional<Step> loaded_step(const Problem& problem, const std::optional<Seat
   return seat ? problem.step_of(g, Position(seat->slot.value)) : std::nullopt;
 }
 
-/// Zeroes what lies beyond the matrix in tile column k, but for ones on the diagonal. Returns the rest.
+/// Zeroes what lies beyond the matrix in tile column k, but for ones on the diagonal. Returns the
+/// rest.
 template <class T>
 kernels::View<T> pad(const Tiling& tiling, Row p, Step k, kernels::View<T> column) {
   const Index first = tiling.first_index(k);
   const Index width = std::min(tiling.nb, tiling.n - first);
   kernels::fill(column.below(tiling.rows_without_padding(p)), 0);
   kernels::fill(column.col_range(width, tiling.nb), 0);
-  for (Index col = width; col < tiling.nb && tiling.row_of(k) == p; ++col) column(tiling.to_local(first + col), col) = 1;
+  for (Index col = width; col < tiling.nb && tiling.row_of(k) == p; ++col)
+    column(tiling.to_local(first + col), col) = 1;
   return column.top(tiling.rows_without_padding(p)).col_range(0, width);
 }
 
@@ -70,9 +73,11 @@ void Source<T>::require_arrays(Attempt& attempt) {
   if (protect(attempt)) return;
   std::string ranks;
   for (const auto piece : vault_->data_pieces()) {
-    if (!vault_->holder(piece) && !attempt.plan().is_member(Rank(piece.value))) ranks += ' ' + std::to_string(piece.value);
+    if (!vault_->holder(piece) && !attempt.plan().is_member(Rank(piece.value)))
+      ranks += ' ' + std::to_string(piece.value);
   }
-  throw Error(Status::unrecoverable, "a block-cyclic matrix has lost the local arrays of ranks" + ranks);
+  throw Error(Status::unrecoverable,
+              "a block-cyclic matrix has lost the local arrays of ranks" + ranks);
 }
 
 template <class T>
@@ -122,7 +127,8 @@ void Source<T>::redistribute(Attempt& attempt, Group g, std::optional<Seat> seat
   };
   const auto cols_between = [&](auto piece, Step k) {
     Indices shared;
-    for (Index col = tiling.first_index(k); col < std::min(tiling.first_index(k + 1), tiling.n); ++col) {
+    for (Index col = tiling.first_index(k); col < std::min(tiling.first_index(k + 1), tiling.n);
+         ++col) {
       if (vault.cols.hand_of(col) == vault.col_of(piece)) shared.push_back(col);
     }
     return shared;
@@ -137,7 +143,8 @@ void Source<T>::redistribute(Attempt& attempt, Group g, std::optional<Seat> seat
         const Indices rows = rows_between(piece, p);
         const Buffer part = codelets::allocate_matrix<T>(std::ssize(rows), std::ssize(cols));
         for (T* next = part.as<T>(); const Index col : cols) {
-          for (const Index row : rows) *next++ = local(vault.rows.to_local(row), vault.cols.to_local(col));
+          for (const Index row : rows)
+            *next++ = local(vault.rows.to_local(row), vault.cols.to_local(col));
         }
         attempt.send(plan.rank_at(Slot(k - tiling.steps_of(g).first), p), part);
       }
@@ -162,7 +169,9 @@ void Source<T>::visit_share(Attempt& attempt, Visit visit) {
   require_arrays(attempt);
   if (const auto* const streamed = std::get_if<Streamed<T>>(&matrix_)) {
     if (attempt.self() != attempt.leader()) return;
-    scan_entries(*streamed, [&](Index row, Index col, const T& value) { visit(row, col, kernels::packed(&value, 1, 1)); });
+    scan_entries(*streamed, [&](Index row, Index col, const T& value) {
+      visit(row, col, kernels::packed(&value, 1, 1));
+    });
   } else if (const auto* const generated = std::get_if<Generated<T>>(&matrix_)) {
     const std::vector<Rank>& members = attempt.plan().members;
     Dense<T> scratch{std::min(kBlockRows, rows()), std::min(kBlockCols, cols())};
@@ -171,7 +180,9 @@ void Source<T>::visit_share(Attempt& attempt, Visit visit) {
       for (Index row = 0; row < rows(); row += kBlockRows) {
         if (members[turn++ % members.size()] != attempt.self()) continue;
         attempt.check();
-        const View block = scratch.view().top(std::min(kBlockRows, rows() - row)).col_range(0, std::min(kBlockCols, cols() - col));
+        const View block = scratch.view()
+                               .top(std::min(kBlockRows, rows() - row))
+                               .col_range(0, std::min(kBlockCols, cols() - col));
         fill_block(*generated, row, col, block);
         visit(row, col, block);
       }
@@ -183,9 +194,11 @@ void Source<T>::visit_share(Attempt& attempt, Visit visit) {
       const Index height = vault.rows.count(vault.row_of(piece));
       const Index width = vault.cols.count(vault.col_of(piece));
       for (Index col = 0; col < width; col += vault.cols.block) {
-        const auto columns = vault.view(piece).col_range(col, std::min(col + vault.cols.block, width));
+        const auto columns =
+            vault.view(piece).col_range(col, std::min(col + vault.cols.block, width));
         for (Index row = 0; row < height; row += vault.rows.block) {
-          visit(vault.rows.to_global(vault.row_of(piece), row), vault.cols.to_global(vault.col_of(piece), col),
+          visit(vault.rows.to_global(vault.row_of(piece), row),
+                vault.cols.to_global(vault.col_of(piece), col),
                 columns.row_range(row, std::min(row + vault.rows.block, height)));
         }
       }
@@ -207,7 +220,8 @@ template <class T>
 Dense<kernels::Wide<T>> Source<T>::times(Attempt& attempt, const Dense<T>& x) {
   Dense<kernels::Wide<T>> product{rows(), x.cols};
   visit_share(attempt, [&](Index row, Index col, kernels::Input<T> block) {
-    kernels::add_wide_product<T>(block, x.view().below(col).top(block.cols), product.view().below(row));
+    kernels::add_wide_product<T>(block, x.view().below(col).top(block.cols),
+                                 product.view().below(row));
   });
   reduce(attempt, product.values);
   return product;

@@ -32,7 +32,9 @@ double column_norm(const Dense<T>& matrix, Index col) {
 bool has_replaced_a_column(const Plan& plan) {
   for (const auto& shares : plan.table) {
     for (const Position position : first_n<Position>(shares.size() - plan.problem.checksums)) {
-      if (shares[position].slot != Slot(position.value) || shares[position].stamp != shares[Position(0)].stamp) return true;
+      if (shares[position].slot != Slot(position.value) ||
+          shares[position].stamp != shares[Position(0)].stamp)
+        return true;
     }
   }
   return false;
@@ -41,7 +43,8 @@ bool has_replaced_a_column(const Plan& plan) {
 }  // namespace
 
 template <class T>
-System<T>::System(Session& session, Source<T> a, const Problem& problem, const codelets::Priorities& priorities)
+System<T>::System(Session& session, Source<T> a, const Problem& problem,
+                  const codelets::Priorities& priorities)
     : session_(session), a_(std::move(a)), problem_(problem), priorities_(priorities) {}
 
 // The program only loads. The Node encodes, factors and recovers by itself.
@@ -53,7 +56,9 @@ void System<T>::factor() {
     attempt.with_node([&](Node& node) { problem_.id = node.calls().current(); });
     if (plan.problem.id != problem_.id) {
       const Stopwatch input(input_seconds_);
-      if (!tiles_) tiles_ = std::make_shared<codelets::LocalMatrix<T>>(problem_.tiling, priorities_, session_.engine().workers());
+      if (!tiles_)
+        tiles_ = std::make_shared<codelets::LocalMatrix<T>>(problem_.tiling, priorities_,
+                                                            session_.engine().workers());
       attempt.end_epoch([&](Node& node) { node.open(problem_, tiles_); });
     }
     if (plan.problem.tiling != problem_.tiling || plan.problem.checksums != problem_.checksums) {
@@ -74,7 +79,8 @@ void System<T>::load(Attempt& attempt) {
   {
     const Stopwatch input(input_seconds_);
     // Tasks of an encoding that was cut short may still be queued.
-    run_on_columns(attempt, *tiles_, codelets::kScale, Step(0), problem_.tiling.groups(), [](Group) {});
+    run_on_columns(attempt, *tiles_, codelets::kScale, Step(0), problem_.tiling.groups(),
+                   [](Group) {});
     a_.load(attempt, *tiles_);
     // With no checksum nothing is scaled, and the survey only checks the input.
     if (problem_.checksums == 0) survey_ = survey(attempt, *tiles_);
@@ -90,9 +96,10 @@ template <class T>
 double System<T>::estimate_condition() {
   return session_.commit([&](Attempt& attempt) {
     Inverse<T> inverse(attempt, *tiles_, survey_.scales);
-    const double norm = kernels::estimate_one_norm<T>(order(), [&](kernels::Op op, const std::vector<T>& x) {
-      return inverse.apply(op, {order(), 1, x}).values;
-    });
+    const double norm =
+        kernels::estimate_one_norm<T>(order(), [&](kernels::Op op, const std::vector<T>& x) {
+          return inverse.apply(op, {order(), 1, x}).values;
+        });
     return std::isfinite(norm) ? 1 / norm / survey_.norm_one : 0.0;
   });
 }
@@ -128,7 +135,8 @@ int System<T>::refine(const Dense<T>& b, Dense<T>& x) {
     });
     double change = 0;
     for (Index col = 0; col < x.cols; ++col) {
-      if (column_norm(correction, col) != 0) change = kernels::larger(change, column_norm(correction, col) / column_norm(x, col));
+      if (column_norm(correction, col) != 0)
+        change = kernels::larger(change, column_norm(correction, col) / column_norm(x, col));
     }
     if (!std::isfinite(change) || (steps >= least && change >= previous)) return steps;
     kernels::axpy<T>(1, correction.view(), x.view());
@@ -145,7 +153,9 @@ template <class T>
 Dense<T> System<T>::residual(Attempt& attempt, const Dense<T>& b, const Dense<T>& x) {
   Dense<T> r{b.rows, b.cols};
   std::ranges::transform(b.values, a_.times(attempt, x).values, r.values.begin(),
-                         [](T side, kernels::Wide<T> product) { return static_cast<T>(kernels::Wide<T>(side) - product); });
+                         [](T side, kernels::Wide<T> product) {
+                           return static_cast<T>(kernels::Wide<T>(side) - product);
+                         });
   return r;
 }
 
@@ -156,14 +166,17 @@ double System<T>::scaled_residual(const Dense<T>& b, const Dense<T>& x) {
   for (Index col = 0; col < x.cols; ++col) {
     const double size = survey_.norm_inf * column_norm(x, col) + column_norm(b, col);
     const double error = column_norm(r, col);
-    if (error != 0) worst = kernels::larger(worst, error / size / (kEpsilon * static_cast<double>(order())));
+    if (error != 0)
+      worst = kernels::larger(worst, error / size / (kEpsilon * static_cast<double>(order())));
   }
   return worst;
 }
 
 template <class T>
 Dense<T> System<T>::multiply(const Dense<T>& x) {
-  Dense<T> product = session_.commit([&](Attempt& attempt) { return residual(attempt, {order(), x.cols}, x); });
+  Dense<T> product = session_.commit([&](Attempt& attempt) {
+    return residual(attempt, {order(), x.cols}, x);
+  });
   for (T& entry : product.values) entry = T(0) - entry;
   return product;
 }

@@ -10,7 +10,8 @@ namespace hotlu::ft {
 template <class T>
 class System {
  public:
-  System(Session& session, Source<T> a, const Problem& problem, const codelets::Priorities& priorities);
+  System(Session& session, Source<T> a, const Problem& problem,
+         const codelets::Priorities& priorities);
 
   void factor();
   double estimate_condition();

@@ -5,7 +5,8 @@
 namespace hotlu::ft {
 
 Branch::Branch(const std::vector<Rank>& members, Rank self) {
-  const auto own = static_cast<std::size_t>(std::ranges::lower_bound(members, self) - members.begin());
+  const auto own =
+      static_cast<std::size_t>(std::ranges::lower_bound(members, self) - members.begin());
   if (own > 0) parent = members[(own - 1) / kArity];
   for (std::size_t i = own * kArity + 1; i <= (own + 1) * kArity && i < members.size(); ++i) {
     children.push_back(members[i]);
@@ -13,7 +14,12 @@ Branch::Branch(const std::vector<Rank>& members, Rank self) {
 }
 
 Tree::Tree(const Plan& plan, Rank self, Post& post)
-    : epoch_(plan.epoch), self_(self), post_(post), branch_(plan.members, self), up_{0, {Step(-1), Step(-1)}}, down_{} {
+    : epoch_(plan.epoch),
+      self_(self),
+      post_(post),
+      branch_(plan.members, self),
+      up_{0, {Step(-1), Step(-1)}},
+      down_{} {
   below_[self] = up_;
   for (const Rank child : branch_.children) below_[child] = up_;
 }

@@ -24,7 +24,9 @@ class Tree {
 
   void set_own(Marks marks);
   /// The least over all members, once known. `applied` falls back when a restored column joins.
-  std::optional<Marks> marks() const { return down_.serial > 0 ? std::optional(down_.marks) : std::nullopt; }
+  std::optional<Marks> marks() const {
+    return down_.serial > 0 ? std::optional(down_.marks) : std::nullopt;
+  }
 
   void vote(Topic topic, Index value = 0) { on(self_, Vote{topic, value}); }
   /// The highest value, once all members have voted. It is given out once.

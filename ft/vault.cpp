@@ -15,7 +15,9 @@ void require(bool holds, const std::string& cause) {
   if (!holds) throw Error(Status::bad_input, "block-cyclic matrix: " + cause);
 }
 
-std::span<std::byte> bytes_of(const Buffer& buffer) { return {buffer.data.get(), static_cast<std::size_t>(buffer.size)}; }
+std::span<std::byte> bytes_of(const Buffer& buffer) {
+  return {buffer.data.get(), static_cast<std::size_t>(buffer.size)};
+}
 
 }  // namespace
 
@@ -28,22 +30,26 @@ Vault<T>::Vault(const BlockCyclic<T>& matrix, Rank self, Index ranks, Index most
   for (const Dealing& dealing : {rows, cols}) {
     require(dealing.block >= 1, "the block sizes must be positive");
     require(dealing.hands >= 1, "the grid is empty");
-    require(0 <= dealing.first_hand && dealing.first_hand < dealing.hands, "the first block lies outside the grid");
+    require(0 <= dealing.first_hand && dealing.first_hand < dealing.hands,
+            "the first block lies outside the grid");
   }
   require(parities_ >= 0, "its grid has more ranks than the job");
 
   const Piece own(self.value);
   if (!data_pieces().contains(own) || is_empty(own)) return;
   const std::string rank = "rank " + std::to_string(self.value);
-  const kernels::View<const T> local{matrix.local, rows.count(row_of(own)), cols.count(col_of(own)), matrix.stride};
+  const kernels::View<const T> local{matrix.local, rows.count(row_of(own)), cols.count(col_of(own)),
+                                     matrix.stride};
   require(local.data != nullptr, rank + " gives no local array");
-  require(local.stride >= local.rows, rank + " has " + std::to_string(local.rows) + " rows, but a stride of " + std::to_string(local.stride));
+  require(local.stride >= local.rows, rank + " has " + std::to_string(local.rows) +
+                                          " rows, but a stride of " + std::to_string(local.stride));
   held_[own] = local;
 }
 
 template <class T>
 bool Vault<T>::is_empty(Piece piece) const {
-  return data_pieces().contains(piece) && (rows.count(row_of(piece)) == 0 || cols.count(col_of(piece)) == 0);
+  return data_pieces().contains(piece) &&
+         (rows.count(row_of(piece)) == 0 || cols.count(col_of(piece)) == 0);
 }
 
 template <class T>
@@ -79,19 +85,22 @@ template <class T>
 std::optional<Rank> Vault<T>::choose_holder(const Plan& plan, Piece piece) const {
   std::map<Rank, Index> load;
   for (const Rank rank : holders_) ++load[rank];
-  const Rank idlest = *std::ranges::min_element(plan.members.rbegin(), plan.members.rend(), {}, [&](Rank rank) { return load[rank]; });
+  const Rank idlest = *std::ranges::min_element(plan.members.rbegin(), plan.members.rend(), {},
+                                                [&](Rank rank) { return load[rank]; });
   if (load[idlest] > 0 && !data_pieces().contains(piece)) return {};
   return idlest;
 }
 
 // All pieces count as being as large as the largest, and are worked on a few columns at a time.
 template <class T>
-void Vault<T>::make(Attempt& attempt, Piece wanted, Rank target, const std::vector<Index>& present) {
+void Vault<T>::make(Attempt& attempt, Piece wanted, Rank target,
+                    const std::vector<Index>& present) {
   const Index height = rows.count(rows.first_hand);
   const Index width = cols.count(cols.first_hand);
   const Index column_bytes = height * Index{sizeof(T)};
   const Index stride = std::max(Index{1}, kBytesInFlight / (std::ssize(present) * column_bytes));
-  const auto coefficients = VaultCode(data_pieces().size(), parities_).coefficients(wanted.value, present);
+  const auto coefficients =
+      VaultCode(data_pieces().size(), parities_).coefficients(wanted.value, present);
   const Buffer made = attempt.self() == target ? runtime::reserve(width * column_bytes) : Buffer();
   std::ranges::fill(bytes_of(made), std::byte());
 
@@ -100,7 +109,8 @@ void Vault<T>::make(Attempt& attempt, Piece wanted, Rank target, const std::vect
     for (const Index source : present) {
       if (holder(Piece(source)) != attempt.self()) continue;
       const kernels::View<const T> own = view(Piece(source));
-      const Buffer part = codelets::allocate_matrix<T>(height, std::clamp(own.cols - first, Index{0}, count));
+      const Buffer part =
+          codelets::allocate_matrix<T>(height, std::clamp(own.cols - first, Index{0}, count));
       const auto padded = kernels::packed(part.as<T>(), height, part.size / column_bytes);
       kernels::fill(padded.below(own.rows), 0);
       if (!padded.empty()) kernels::copy<T>(own.col_range(first, own.cols), padded.top(own.rows));
@@ -108,7 +118,9 @@ void Vault<T>::make(Attempt& attempt, Piece wanted, Rank target, const std::vect
     }
     for (std::size_t i = 0; attempt.self() == target && i < present.size(); ++i) {
       const std::optional<Rank> source = holder(Piece(present[i]));
-      if (source) add_multiple(coefficients[i], bytes_of(attempt.receive(*source)), bytes_of(made.part(first * column_bytes, count * column_bytes)));
+      if (source)
+        add_multiple(coefficients[i], bytes_of(attempt.receive(*source)),
+                     bytes_of(made.part(first * column_bytes, count * column_bytes)));
     }
     barrier(attempt);
   }

@@ -14,7 +14,9 @@ struct Dealing {
 
   Index hand_of(Index global) const { return (global / block + first_hand) % hands; }
   Index to_local(Index global) const { return global / block / hands * block + global % block; }
-  Index to_global(Index hand, Index local) const { return (local / block * hands + turn(hand)) * block + local % block; }
+  Index to_global(Index hand, Index local) const {
+    return (local / block * hands + turn(hand)) * block + local % block;
+  }
   Index count(Index hand) const {
     const Index round = block * hands;
     return size / round * block + std::clamp(size % round - turn(hand) * block, Index{0}, block);
@@ -38,8 +40,12 @@ class Vault {
   const Dealing rows;
   const Dealing cols;
   Range<Piece> data_pieces() const { return first_n<Piece>(rows.hands * cols.hands); }
-  Index row_of(Piece piece) const { return row_major_ ? piece.value / cols.hands : piece.value % rows.hands; }
-  Index col_of(Piece piece) const { return row_major_ ? piece.value % cols.hands : piece.value / rows.hands; }
+  Index row_of(Piece piece) const {
+    return row_major_ ? piece.value / cols.hands : piece.value % rows.hands;
+  }
+  Index col_of(Piece piece) const {
+    return row_major_ ? piece.value % cols.hands : piece.value / rows.hands;
+  }
   /// As of the last `restore`. Empty pieces have none.
   std::optional<Rank> holder(Piece piece) const;
   kernels::View<const T> view(Piece piece) const { return held_.at(piece); }

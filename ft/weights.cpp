@@ -17,7 +17,9 @@ using Subset = std::vector<std::size_t>;
 constexpr int kCandidates = 256;
 constexpr std::size_t kMostHyperplanes = 4000;  // Beyond it a sample stands for all.
 
-double dot(const Column& a, const Column& b) { return std::inner_product(a.begin(), a.end(), b.begin(), 0.0); }
+double dot(const Column& a, const Column& b) {
+  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+}
 
 /// The unit vector along the part of `column` that is orthogonal to an orthonormal basis.
 Column orthonormal(Column column, const std::vector<Column>& basis) {
@@ -82,7 +84,8 @@ class Chooser {
       if (!std::prev_permutation(chosen.begin(), chosen.end())) return all;
     } while (all.size() < kMostHyperplanes);
 
-    for (all.clear(); all.size() < kMostHyperplanes; record()) std::ranges::shuffle(chosen, random_);
+    for (all.clear(); all.size() < kMostHyperplanes; record())
+      std::ranges::shuffle(chosen, random_);
     return all;
   }
 

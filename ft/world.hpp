@@ -14,6 +14,7 @@ class World {
   virtual void send(Rank to, Message message) = 0;
   /// Nothing more is expected of this rank.
   virtual void give_up(Rank rank) = 0;
+  virtual bool is_local(Rank rank) const = 0;
   /// Kills a rank if it is on this host. The kernel's confirmation comes later.
   virtual void end_if_local(Rank rank) = 0;
 

@@ -120,7 +120,9 @@ void solve_minimum_norm(View<double> a, View<double> b) {
   if (info != 0) throw std::invalid_argument("the vectors do not span the space");
 }
 
-SerialBlas::SerialBlas() : threads_before_(openblas_get_num_threads()) { openblas_set_num_threads(1); }
+SerialBlas::SerialBlas() : threads_before_(openblas_get_num_threads()) {
+  openblas_set_num_threads(1);
+}
 SerialBlas::~SerialBlas() { openblas_set_num_threads(threads_before_); }
 
 std::string blas_version() { return openblas_get_config(); }

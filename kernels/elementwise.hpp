@@ -23,7 +23,8 @@ void fill(View<T> to, std::type_identity_t<T> value) {
 template <class T>
 void add_upper(double alpha, Input<T> from, View<T> to) {
   for (Index col = 0; col < to.cols; ++col) {
-    for (Index row = 0; row < std::min(col + 1, to.rows); ++row) to(row, col) += alpha * from(row, col);
+    for (Index row = 0; row < std::min(col + 1, to.rows); ++row)
+      to(row, col) += alpha * from(row, col);
   }
 }
 

@@ -21,8 +21,12 @@ struct View {
   T* column(Index col) const { return data + col * stride; }
   bool empty() const { return rows == 0 || cols == 0; }
 
-  View row_range(Index first, Index last) const { return {data + first, last - first, cols, stride}; }
-  View col_range(Index first, Index last) const { return {column(first), rows, last - first, stride}; }
+  View row_range(Index first, Index last) const {
+    return {data + first, last - first, cols, stride};
+  }
+  View col_range(Index first, Index last) const {
+    return {column(first), rows, last - first, stride};
+  }
   View top(Index count) const { return row_range(0, count); }
   View below(Index first) const { return row_range(first, rows); }
 

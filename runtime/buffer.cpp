@@ -74,7 +74,9 @@ Pool& pool() {
 
 }  // namespace
 
-Buffer allocate(Index bytes) { return bytes < kSmallestPooled ? from_heap(bytes) : pool().take(bytes); }
+Buffer allocate(Index bytes) {
+  return bytes < kSmallestPooled ? from_heap(bytes) : pool().take(bytes);
+}
 
 Buffer reserve(Index bytes) {
   if (bytes < kSmallestPooled) return from_heap(bytes);

@@ -119,7 +119,8 @@ bool Engine::run_once(const std::vector<Rank>& dead) {
   if (driven_ != nullptr) {
     const auto broken = transport_.take_broken();
     auto deliveries = transport_.take_deliveries();
-    changed = workers_.collect() || changed || !deliveries.empty() || !dead.empty() || !broken.empty();
+    changed =
+        workers_.collect() || changed || !deliveries.empty() || !dead.empty() || !broken.empty();
     // What a rank said before it died comes first.
     for (auto& [from, packet] : deliveries) driven_->on_packet(from, std::move(packet));
     for (const Rank rank : dead) driven_->on_loss(rank, true);

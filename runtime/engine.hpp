@@ -24,7 +24,8 @@ class Driven {
   virtual void on_packet(Rank from, Packet packet) = 0;
   /// `confirmed` if the kernel says that the process is gone; else MPI gave an error.
   virtual void on_loss(Rank rank, bool confirmed) = 0;
-  /// After any of the above, or a task's `done`. Returns when it must be called again at the latest.
+  /// After any of the above, or a task's `done`. Returns when it must be called again at the
+  /// latest.
   virtual double settle() = 0;
 };
 

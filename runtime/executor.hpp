@@ -1,4 +1,5 @@
-// What the task graphs ask of whoever runs them: StarPU in a job, a seeded scheduler in a simulation.
+// What the task graphs ask of whoever runs them: StarPU in a job, a seeded scheduler in a
+// simulation.
 #pragma once
 
 #include <functional>

@@ -51,7 +51,8 @@ Peers::Peers(MPI_Comm communicator)
       alarm_(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)),
       watched_(epoll_create1(EPOLL_CLOEXEC)) {
   std::random_device random;
-  Card own{.pid = getpid(), .cpus = identify(cpus_), .bell = std::size_t{random()} << 32 | random()};
+  Card own{
+      .pid = getpid(), .cpus = identify(cpus_), .bell = std::size_t{random()} << 32 | random()};
   gethostname(own.host, sizeof own.host - 1);
   own.kernel = identify_kernel(own.host);
   const sockaddr_un address = address_of(own.bell);
@@ -68,7 +69,8 @@ Peers::Peers(MPI_Comm communicator)
   MPI_Comm_size(communicator, &size);
   self_ = Rank(rank);
   cards_ = By<Rank, Card>(size);
-  MPI_Allgather(&own, sizeof own, MPI_BYTE, cards_.items.data(), sizeof own, MPI_BYTE, communicator);
+  MPI_Allgather(&own, sizeof own, MPI_BYTE, cards_.items.data(), sizeof own, MPI_BYTE,
+                communicator);
 
   for (const Rank peer : ranks()) {
     all_local_ = all_local_ && is_local(peer);
@@ -108,7 +110,8 @@ void Peers::ring(Rank rank) const {
   if (!is_local(rank)) return;
   // If this fails, the rank is dead or has rings waiting.
   const sockaddr_un address = address_of(cards_[rank].bell);
-  sendto(bell_.get(), "", 1, MSG_NOSIGNAL, reinterpret_cast<const sockaddr*>(&address), sizeof address);
+  sendto(bell_.get(), "", 1, MSG_NOSIGNAL, reinterpret_cast<const sockaddr*>(&address),
+         sizeof address);
 }
 
 void Peers::wake() const { eventfd_write(alarm_.get(), 1); }

@@ -103,7 +103,8 @@ int send(const void* data, int count, MPI_Datatype type, int peer, int tag, MPI_
     return PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.home, request);
   }
   const bool pointless = communicator != state.home && state.client->is_given_up(Rank(peer));
-  const int error = pointless ? MPI_ERR_OTHER : PMPI_Isend(data, count, type, peer, tag, communicator, request);
+  const int error =
+      pointless ? MPI_ERR_OTHER : PMPI_Isend(data, count, type, peer, tag, communicator, request);
   return began(error, request, {.peer = Rank(peer), .is_send = true});
 }
 
@@ -161,7 +162,8 @@ void take_over_progress(MPI_Comm home) {
   state.home = home;
   MPI_Comm_rank(home, &state.home_rank);
   awaited_home = home;
-  starpu_mpi_isend_detached(register_byte(state.sentinel), state.home_rank, 0, home, [](void*) {}, nullptr);
+  starpu_mpi_isend_detached(
+      register_byte(state.sentinel), state.home_rank, 0, home, [](void*) {}, nullptr);
 }
 
 void attach(ProgressClient& client, MPI_Comm communicator) {
@@ -177,11 +179,13 @@ void attach(ProgressClient& client, MPI_Comm communicator) {
   static char to = 0;
   int rank = 0;
   MPI_Comm_rank(communicator, &rank);
-  for (const auto& [channel, self] : {std::pair(communicator, rank), {state.home, state.home_rank}}) {
+  for (const auto& [channel, self] :
+       {std::pair(communicator, rank), {state.home, state.home_rank}}) {
     starpu_data_handle_t target = register_byte(to);
     starpu_data_handle_t source = register_byte(from);
     starpu_mpi_irecv_detached(target, self, 0, channel, nullptr, nullptr);
-    starpu_mpi_isend_detached(source, self, 0, channel, [](void*) {}, nullptr);
+    starpu_mpi_isend_detached(
+        source, self, 0, channel, [](void*) {}, nullptr);
     starpu_data_unregister_submit(target);
     starpu_data_unregister_submit(source);
   }
@@ -200,8 +204,8 @@ using hotlu::runtime::on_progress_thread;
 
 extern "C" {
 
-int MPI_Isend(const void* data, int count, MPI_Datatype type, int peer, int tag, MPI_Comm communicator,
-              MPI_Request* request) {
+int MPI_Isend(const void* data, int count, MPI_Datatype type, int peer, int tag,
+              MPI_Comm communicator, MPI_Request* request) {
   if (on_progress_thread || hotlu::runtime::recognize_thread(communicator)) {
     return hotlu::runtime::send(data, count, type, peer, tag, communicator, request);
   }
@@ -216,7 +220,8 @@ int MPI_Irecv(void* data, int count, MPI_Datatype type, int peer, int tag, MPI_C
 }
 
 int MPI_Test(MPI_Request* request, int* done, MPI_Status* status) {
-  return on_progress_thread ? hotlu::runtime::test(request, done, status) : PMPI_Test(request, done, status);
+  return on_progress_thread ? hotlu::runtime::test(request, done, status)
+                            : PMPI_Test(request, done, status);
 }
 
 // StarPU waits only for the envelope of a send whose data has gone, and then frees the envelope.

@@ -48,7 +48,8 @@ std::filesystem::path calibration_folder() {
     if (is_writable_folder(folder)) return folder;
     break;
   }
-  auto folder = std::filesystem::temp_directory_path() / ("hotlu-starpu-" + std::to_string(getuid()));
+  auto folder =
+      std::filesystem::temp_directory_path() / ("hotlu-starpu-" + std::to_string(getuid()));
   setenv("STARPU_PERF_MODEL_DIR", folder.c_str(), 1);
   return folder;
 }
@@ -64,7 +65,8 @@ void initialize(MPI_Comm communicator, const Peers& peers, int workers) {
   const auto wait_for_all = [&] {
     MPI_Request barrier = MPI_REQUEST_NULL;
     MPI_Ibarrier(communicator, &barrier);
-    for (int done = 0; MPI_Test(&barrier, &done, MPI_STATUS_IGNORE) == MPI_SUCCESS && done == 0;) usleep(500);
+    for (int done = 0; MPI_Test(&barrier, &done, MPI_STATUS_IGNORE) == MPI_SUCCESS && done == 0;)
+      usleep(500);
   };
 
   if (!first) wait_for_all();
@@ -101,7 +103,8 @@ Index size_of(MPI_Comm communicator) {
   MPI_Initialized(&started);
   if (started != 0) MPI_Query_thread(&level);
   if (level != MPI_THREAD_MULTIPLE) {
-    throw Error(Status::bad_input, "MPI must be started with MPI_Init_thread and MPI_THREAD_MULTIPLE");
+    throw Error(Status::bad_input,
+                "MPI must be started with MPI_Init_thread and MPI_THREAD_MULTIPLE");
   }
   if (communicator == MPI_COMM_NULL) throw Error(Status::bad_input, "the communicator is null");
   int size = 0;

@@ -35,7 +35,9 @@ struct Tiling {
   /// How many of a process row's matrix rows lie above tile row k.
   Index rows_above(Row p, Step k) const { return nb * ceil_div(k.value - p.value, process_rows); }
   Index local_rows(Row p) const { return rows_above(p, end()); }
-  Index rows_without_padding(Row p) const { return local_rows(p) - (p == row_of(end() - 1) ? padding() : 0); }
+  Index rows_without_padding(Row p) const {
+    return local_rows(p) - (p == row_of(end() - 1) ? padding() : 0);
+  }
   /// The rows that step k works on end here: the padding is zero in all groups but the last.
   Index rows_in_step(Row p, Step k) const {
     return group_of(k) == last_group() ? local_rows(p) : rows_without_padding(p);

@@ -88,7 +88,8 @@ void Transport::send(Rank to, const Packet& packet) {
 void Transport::accept(Rank from) {
   Manifest manifest;
   std::memcpy(&manifest, frame_.data(), sizeof manifest);
-  const bool is_whole = std::all_of(manifest.in_frame.begin(), manifest.in_frame.begin() + manifest.count, std::identity());
+  const bool is_whole = std::all_of(manifest.in_frame.begin(),
+                                    manifest.in_frame.begin() + manifest.count, std::identity());
   if (!is_whole && is_given_up(from)) return;
 
   const std::shared_ptr<Bulk> bulk(new Bulk{from, false});
@@ -111,8 +112,9 @@ void Transport::transfer(const std::shared_ptr<Bulk>& bulk, const Buffer& buffer
   bulk->bytes += buffer.size;
   for (Index offset = 0; offset < buffer.size; offset += kSegmentBytes) {
     starpu_data_handle_t segment = nullptr;
-    starpu_variable_data_register(&segment, STARPU_MAIN_RAM, reinterpret_cast<uintptr_t>(buffer.data.get() + offset),
-                                  static_cast<std::size_t>(std::min(kSegmentBytes, buffer.size - offset)));
+    starpu_variable_data_register(
+        &segment, STARPU_MAIN_RAM, reinterpret_cast<uintptr_t>(buffer.data.get() + offset),
+        static_cast<std::size_t>(std::min(kSegmentBytes, buffer.size - offset)));
     ++bulk->segments_left;
     start(segment, static_cast<int>(bulk->peer.value), tag++, transfers_, on_done, bulk.get());
     starpu_data_unregister_submit(segment);

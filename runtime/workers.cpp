@@ -16,7 +16,8 @@ class Dormitory {
     const std::lock_guard lock(mutex_);
     for (std::size_t worker = 0; worker < beds_.size(); ++worker) {
       Bed& bed = beds_[worker];
-      const WorkerPlace place = worker < places.size() ? places[worker] : WorkerPlace{{}, false, false};
+      const WorkerPlace place =
+          worker < places.size() ? places[worker] : WorkerPlace{{}, false, false};
       bed.runs[0] = place.factors;
       bed.runs[1] = place.rebuilds;
       bed.move_to = place.cpus;
@@ -97,7 +98,8 @@ Dormitory& dormitory() {
 class Registered final : public Data {
  public:
   explicit Registered(const Buffer& memory) : memory_(memory) {
-    starpu_variable_data_register(&handle_, STARPU_MAIN_RAM, reinterpret_cast<uintptr_t>(memory.data.get()),
+    starpu_variable_data_register(&handle_, STARPU_MAIN_RAM,
+                                  reinterpret_cast<uintptr_t>(memory.data.get()),
                                   static_cast<std::size_t>(memory.size));
   }
   ~Registered() override { starpu_data_unregister_submit(handle_); }
@@ -143,7 +145,9 @@ struct Workers::Running {
   }
 
   static int can_run(unsigned worker, starpu_task* task, unsigned /*implementation*/) {
-    return dormitory().runs(worker, static_cast<Running*>(task->cl_arg)->task.codelet->reserved) ? 1 : 0;
+    return dormitory().runs(worker, static_cast<Running*>(task->cl_arg)->task.codelet->reserved)
+               ? 1
+               : 0;
   }
 
   static starpu_codelet* describe(const Codelet* codelet) {
@@ -165,7 +169,8 @@ Workers::Workers(const std::vector<WorkerPlace>& places, const Trace& trace, Cal
     : trace_(trace), on_finished_(std::move(on_finished)) {
   dormitory().assign(places);
   for (Trace::Lane lane; const WorkerPlace& place : places) {
-    trace.name_lane(lane, (place.factors ? "worker " : "rebuild worker ") + std::to_string(lane.value));
+    trace.name_lane(lane,
+                    (place.factors ? "worker " : "rebuild worker ") + std::to_string(lane.value));
     ++lane;
   }
 }
@@ -180,8 +185,10 @@ void Workers::submit(Task task) {
   job->priority = task.priority;
   job->nbuffers = static_cast<int>(task.writes.size());
   if (job->nbuffers > STARPU_NMAXBUFS) {  // StarPU frees these.
-    job->dyn_handles = static_cast<starpu_data_handle_t*>(calloc(task.writes.size(), sizeof(void*)));
-    job->dyn_modes = static_cast<starpu_data_access_mode*>(calloc(task.writes.size(), sizeof(starpu_data_access_mode)));
+    job->dyn_handles =
+        static_cast<starpu_data_handle_t*>(calloc(task.writes.size(), sizeof(void*)));
+    job->dyn_modes = static_cast<starpu_data_access_mode*>(
+        calloc(task.writes.size(), sizeof(starpu_data_access_mode)));
   }
   for (int i = 0; const Handle& handle : task.writes) {
     STARPU_TASK_SET_HANDLE(job, static_cast<const Registered&>(*handle).get(), i);

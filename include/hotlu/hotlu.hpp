@@ -23,7 +23,8 @@ class Solver {
  public:
   /// Throws Error for a bad setting. MPI must run with MPI_THREAD_MULTIPLE.
   explicit Solver(MPI_Comm communicator, const Setup& setup = {});
-  /// Uses all ranks of the job. Starts MPI if need be, and then also ends it when the process exits.
+  /// Uses all ranks of the job. Starts MPI if need be, and then also ends it when the process
+  /// exits.
   explicit Solver(const Setup& setup = {});
   ~Solver();
   Solver(const Solver&) = delete;

@@ -158,9 +158,9 @@ struct Result {
   double seconds = 0;
   std::optional<double> rcond;  ///< Estimate of 1 / (|A| |inv(A)|) in the 1-norm.
   int redundancy_left = 0;
-  std::vector<Failure> failures;                ///< Since the Solver's previous matrix was done with.
-  std::map<std::string, std::int64_t> tasks;    ///< Run by the survivors, by codelet.
-  std::map<std::string, std::int64_t> settings; ///< Workers, lookahead and priorities in force.
+  std::vector<Failure> failures;              ///< Since the Solver's previous matrix was done with.
+  std::map<std::string, std::int64_t> tasks;  ///< Run by the survivors, by codelet.
+  std::map<std::string, std::int64_t> settings;  ///< Workers, lookahead and priorities in force.
 };
 
 template <class T>

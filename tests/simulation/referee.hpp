@@ -1,0 +1,45 @@
+#pragma once
+
+#include <memory>
+#include <set>
+
+#include "ft/dense.hpp"
+#include "ft/plan.hpp"
+
+namespace hotlu::simulation {
+
+class Job;
+
+/// Sees all ranks at once, and throws Violation when they break a promise.
+class Referee {
+ public:
+  explicit Referee(Job& job);
+
+  /// An entry of the padded matrix.
+  double entry(Index row, Index col) const { return matrix_.view()(row, col); }
+
+  /// Plans that come into force form one line, whichever side of a cut they are on.
+  void observe(const std::shared_ptr<const ft::Plan>& plan);
+  /// A call ends in the same way for all.
+  void record(ft::Call call, const std::optional<ft::CallError>& error);
+  /// The tiles are the LU factors of A T, and the checksums code them.
+  void check_factors(const ft::Plan& plan);
+
+  /// How the factorization ended, if it did for anyone.
+  std::optional<Status> verdict() const;
+  /// The rare branches that the run has reached.
+  const std::set<std::string>& marks() const { return marks_; }
+
+ private:
+  ft::Dense<double> collect(const ft::Plan& plan, Group g, ft::Position position);
+  void note_marks(const ft::Plan& plan);
+
+  Job& job_;
+  ft::Dense<double> matrix_;
+  std::map<ft::Epoch, std::shared_ptr<const ft::Plan>> in_force_;
+  std::map<ft::Call, ft::CallError> outcomes_;
+  std::optional<ft::Epoch> checked_;
+  std::set<std::string> marks_;
+};
+
+}  // namespace hotlu::simulation

@@ -1,0 +1,61 @@
+// Drives the production protocol under a fake clock and network. With one seed it tells the story.
+#include <iostream>
+
+#include "ft/numbers.hpp"
+#include "kernels/blas.hpp"
+#include "tests/simulation/job.hpp"
+
+using namespace hotlu;
+
+namespace {
+
+constexpr std::size_t kAllMarks = 9;
+constexpr Index kSeedsForAllMarks = 2000;
+
+const char* name_of(std::optional<Status> verdict) {
+  if (!verdict) return "ended with no verdict";
+  return verdict == Status::solved ? "solved" : "refused as unrecoverable";
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  std::map<std::string, Index> options{{"--seeds", 1000}, {"--first", 1}, {"--ranks", 16}};
+  for (int i = 1; i < argc; i += 2) {
+    const auto value = ft::parse_number<Index>(i + 1 < argc ? argv[i + 1] : "");
+    if (!options.contains(argv[i]) || !value || *value < 1) {
+      std::cerr << "usage: simulate [--seeds COUNT] [--first SEED] [--ranks RANKS]\n";
+      return 2;
+    }
+    options[argv[i]] = *value;
+  }
+  const Index seeds = options["--seeds"];
+  const Index ranks = options["--ranks"];
+
+  const kernels::SerialBlas serial;
+  std::map<std::string, Index> verdicts;
+  std::map<std::string, Index> marks;
+  for (Index seed = options["--first"]; seed < options["--first"] + seeds; ++seed) {
+    try {
+      simulation::Job job(static_cast<std::uint64_t>(seed), ranks,
+                          seeds == 1 ? &std::cout : nullptr);
+      job.run();
+      ++verdicts[name_of(job.referee.verdict())];
+      for (const std::string& mark : job.referee.marks()) ++marks[mark];
+    } catch (const std::exception& error) {
+      std::cout << "VIOLATION: " << error.what() << "; replay with --ranks " << ranks
+                << " --seeds 1 --first " << seed << '\n';
+      return 1;
+    }
+  }
+
+  std::cout << seeds << " seeds passed\n";
+  for (const auto& counts : {verdicts, marks}) {
+    for (const auto& [what, count] : counts) std::cout << "  " << count << '\t' << what << '\n';
+  }
+  if (ranks == 16 && seeds >= kSeedsForAllMarks && marks.size() < kAllMarks) {
+    std::cout << "but some rare branches were never reached\n";
+    return 1;
+  }
+  return 0;
+}
