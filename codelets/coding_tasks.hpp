@@ -100,21 +100,24 @@ void LocalMatrix<T>::add(const Sum& sum, Term term, Callback done) {
 }
 
 template <class T>
-void LocalMatrix<T>::install(const Sum& sum, std::optional<Step> factored_at) {
+void LocalMatrix<T>::install(const Sum& sum, std::optional<Step> factored_at, Callback done) {
   const Index first = above(tiling_.steps_of(sum.group).first);
   const Index tile = above(factored_at.value_or(Step(0)));
   const Index below = above(factored_at.value_or(Step(0)) + 1);
   const View a = view(row_, sum.group);
   l_codes_[sum.group] = factored_at ? Buffer{} : sum.l_code;
 
-  submit(*sum.codelet, sum.step, priorities_.of(priorities_.rebuild, sum.step, true),
-         {sum.group, sum.group + 1}, [=, from = in_column_layout(sum.column)] {
-           if (from.data != a.data) kernels::copy<T>(from, a);
-           if (!factored_at) return;
-           const View l = as_matrix<T>(sum.l_code, a.cols);
-           kernels::copy_lower<T>(l.below(tile - first), a.row_range(tile, below));
-           kernels::copy<T>(l.below(below - first), a.row_range(below, first + l.rows));
-         });
+  submit(
+      *sum.codelet, sum.step, priorities_.of(priorities_.rebuild, sum.step, true),
+      {sum.group, sum.group + 1},
+      [=, from = in_column_layout(sum.column)] {
+        if (from.data != a.data) kernels::copy<T>(from, a);
+        if (!factored_at) return;
+        const View l = as_matrix<T>(sum.l_code, a.cols);
+        kernels::copy_lower<T>(l.below(tile - first), a.row_range(tile, below));
+        kernels::copy<T>(l.below(below - first), a.row_range(below, first + l.rows));
+      },
+      std::move(done));
 }
 
 }  // namespace hotlu::codelets

@@ -43,7 +43,7 @@ class LocalMatrix final : public Tiles {
   Buffer l_code(Group g) const override { return l_codes_[g]; }
   Sum begin_sum(Group g, Step step, const runtime::Codelet& codelet, bool beside) override;
   void add(const Sum& sum, Term term, Callback done) override;
-  void install(const Sum& sum, std::optional<Step> factored_at) override;
+  void install(const Sum& sum, std::optional<Step> factored_at, Callback done) override;
 
  private:
   View view(Row row, Range<Group> groups) const;

@@ -89,7 +89,7 @@ class Tiles {
   virtual Sum begin_sum(Group g, Step step, const runtime::Codelet& codelet, bool beside) = 0;
   virtual void add(const Sum& sum, Term term, Callback done) = 0;
   /// Makes a finished sum the rank's column: the panel `factored_at`, or else a checksum.
-  virtual void install(const Sum& sum, std::optional<Step> factored_at) = 0;
+  virtual void install(const Sum& sum, std::optional<Step> factored_at, Callback done) = 0;
 };
 
 }  // namespace hotlu::codelets

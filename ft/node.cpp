@@ -224,7 +224,7 @@ void Node::take_seat(const Plan& next) {
   // What the table gives a rank that has only just sat down is what it has loaded.
   for (const Group g : next.problem.tiling.groups()) {
     const std::optional<Position> position = next.position_of(seat->slot, g);
-    if (is_new && position) station_->pipeline.join(g, *position, Step(0));
+    if (is_new && position) station_->pipeline.join(g, *position);
   }
 }
 

@@ -19,9 +19,14 @@ void Pipeline::adopt(std::shared_ptr<const Plan> plan) {
   }
 }
 
-void Pipeline::join(Group g, Position position, Step next) {
-  columns_[g] = Column{position};
-  columns_[g]->next = columns_[g]->applied = std::min(next, end_of(g));
+void Pipeline::join(const codelets::Sum& sum, Position position) {
+  const Group g = sum.group;
+  join(g, position);
+  columns_[g]->next = columns_[g]->applied = std::min(sum.step, end_of(g));
+  columns_[g]->is_installing = true;
+  tiles_.install(sum, problem().factored_at(g, position, sum.step),
+                 lifetime_.guard([=, this] { columns_[g]->is_installing = false; }));
+  if (own_step(g)) tiles_.drop_l_code(g);
 }
 
 void Pipeline::advance(const Limits& limits) {
@@ -179,7 +184,8 @@ Step Pipeline::applied() const {
 Step Pipeline::pin(Group g) { return *(columns_[g]->pin = columns_[g]->next); }
 
 bool Pipeline::rests_at_pin(Group g) const {
-  return columns_[g]->applied >= std::min(*columns_[g]->pin, end_of(g));
+  return !columns_[g]->is_installing &&
+         columns_[g]->applied >= std::min(*columns_[g]->pin, end_of(g));
 }
 
 bool Pipeline::will_update_at(Step k) const {

@@ -25,8 +25,10 @@ class Pipeline {
 
   /// Columns take the positions that the plan gives them. All pins are lifted.
   void adopt(std::shared_ptr<const Plan> plan);
-  /// Takes in a column that has had the panels before `next`.
-  void join(Group g, Position position, Step next);
+  /// Takes in a column as it was loaded,
+  void join(Group g, Position position) { columns_[g] = Column{position}; }
+  /// or as it was restored.
+  void join(const codelets::Sum& sum, Position position);
   bool holds(Group g) const { return columns_[g].has_value(); }
 
   void advance(const Limits& limits);
@@ -53,6 +55,7 @@ class Pipeline {
     Step next;     ///< The step to begin next.
     Step applied;  ///< The tasks of all earlier steps have ended.
     bool is_exchanging = false;
+    bool is_installing = false;
     std::optional<Step> pin;
   };
   /// A panel or an update that the ranks of the slot are working on.

@@ -40,6 +40,11 @@ struct Problem {
     if (position.value >= steps.size()) return {};
     return steps.first + position.value;
   }
+  /// The same, if that panel comes before `step`.
+  std::optional<Step> factored_at(Group g, Position position, Step step) const {
+    const std::optional<Step> k = step_of(g, position);
+    return k && *k < step ? k : std::nullopt;
+  }
 };
 
 enum class Stage { idle, loading, encoding, factoring, lost };

@@ -7,11 +7,6 @@ namespace {
 
 constexpr Index kColumnsInFlight = 2;  // One arrives while the other is added.
 
-std::optional<Step> factored_at(const Problem& problem, Group g, Position position, Step step) {
-  const std::optional<Step> k = problem.step_of(g, position);
-  return k && *k < step ? k : std::nullopt;
-}
-
 }  // namespace
 
 Rebuild::Rebuild(std::shared_ptr<const Plan> plan, Station* station, Tree& tree, Post& post)
@@ -62,7 +57,7 @@ void Rebuild::pin(Index number) {
     progress(number).targets[restore.group].position = restore.position;
     step = std::max(step, station_->log.first());
     // A factored column comes back as it was. A checksum makes room only once its group is done.
-    const auto k = factored_at(plan_->problem, restore.group, restore.position, plan_->cut);
+    const auto k = plan_->problem.factored_at(restore.group, restore.position, plan_->cut);
     if (k) step = std::max(step, *k + 1);
     if (round(number).converts)
       step = std::max(step, plan_->problem.tiling.steps_of(restore.group).last);
@@ -122,7 +117,7 @@ void Rebuild::on(Rank /*from*/, const Piece& piece) {
   station_->log.pivots.insert(piece.pivots.begin(), piece.pivots.end());
 
   if (piece.l_code.size > 0) station_->tiles.add(target.sum, {piece.l_code, true, {}, u, l}, {});
-  const auto k = factored_at(plan_->problem, piece.group, piece.position, state.step);
+  const auto k = plan_->problem.factored_at(piece.group, piece.position, state.step);
   station_->tiles.add(target.sum, {piece.column, false, k, u, l}, lifetime_.guard([this, &state] {
     --state.terms_left;
     --pulling_;
@@ -134,24 +129,19 @@ void Rebuild::end(Index number) {
   for (const Group g : round(number).groups) {
     if (is_source(g)) station_->pipeline.unpin(g);
   }
-  for (const auto& [g, target] : state.targets) install(g, target);
+  for (const auto& [g, target] : state.targets)
+    station_->pipeline.join(target.sum, target.position);
   state.targets.clear();
   state.phase = Phase::done;
   ++done_;
-}
-
-void Rebuild::install(Group g, const Target& target) {
-  const Step step = target.sum.step;
-  station_->tiles.install(target.sum, factored_at(plan_->problem, g, target.position, step));
-  if (plan_->problem.step_of(g, target.position)) station_->tiles.drop_l_code(g);
-  station_->pipeline.join(g, target.position, step);
 }
 
 void Rebuild::hand_over(const Plan& later) {
   for (const Progress& state : rounds_) {
     for (const auto& [g, target] : state.targets) {
       const std::optional<Position> position = later.position_of(station_->seat.slot, g);
-      if (position && later.table[g][*position].stamp == plan_->epoch) install(g, target);
+      if (position && later.table[g][*position].stamp == plan_->epoch)
+        station_->pipeline.join(target.sum, target.position);
     }
   }
 }

@@ -50,7 +50,6 @@ class Rebuild {
   void pin(Index number);
   void begin_sums(Index number);
   void end(Index number);
-  void install(Group g, const Target& target);
   void pull();
   void serve();
 

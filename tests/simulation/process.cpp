@@ -67,7 +67,7 @@ bool Process::run_program() {
   if (node_.is_closed()) return false;
   if (calls.is_over()) {
     const Call call = calls.current();
-    job_.referee.record(call, calls.next());
+    job_.referee.record(rank_, call, calls.next());
     if (calls.current() == Call(2)) node_.begin_closing();
     return true;
   }

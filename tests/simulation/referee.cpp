@@ -67,16 +67,18 @@ void Referee::note_marks(const Plan& plan) {
        "an interrupted rebuild was resumed");
 }
 
-void Referee::record(Call call, const std::optional<CallError>& error) {
+void Referee::record(Rank rank, Call call, const std::optional<CallError>& error) {
   const CallError outcome = error.value_or(CallError());
-  const CallError& first = outcomes_.emplace(call, outcome).first->second;
-  expect(first.status == outcome.status && first.message == outcome.message,
-         "the survivors disagree on a call");
-  expect(call != Call(0) || error || checked_, "a factorization ended unchecked");
-}
-
-std::optional<Status> Referee::verdict() const {
-  return outcomes_.contains(Call(0)) ? std::optional(outcomes_.at(Call(0)).status) : std::nullopt;
+  const Plan& own = *job_.process(rank).node().plan();
+  for (const auto& [other, message] : outcomes_[call]) {
+    if (message == outcome.message) continue;
+    const Plan& theirs = *job_.process(other).node().plan();
+    expect(!own.is_member(other) || !theirs.is_member(rank), "the survivors disagree on a call");
+  }
+  outcomes_[call][rank] = outcome.message;
+  if (call != Call(0)) return;
+  expect(error || checked_, "a factorization ended unchecked");
+  verdict_ = outcome.status;
 }
 
 Dense<double> Referee::collect(const Plan& plan, Group g, Position position) {

@@ -20,13 +20,13 @@ class Referee {
 
   /// Plans that come into force form one line, whichever side of a cut they are on.
   void observe(const std::shared_ptr<const ft::Plan>& plan);
-  /// A call ends in the same way for all.
-  void record(ft::Call call, const std::optional<ft::CallError>& error);
+  /// A call ends in the same way for all ranks that stay together.
+  void record(Rank rank, ft::Call call, const std::optional<ft::CallError>& error);
   /// The tiles are the LU factors of A T, and the checksums code them.
   void check_factors(const ft::Plan& plan);
 
   /// How the factorization ended, if it did for anyone.
-  std::optional<Status> verdict() const;
+  std::optional<Status> verdict() const { return verdict_; }
   /// The rare branches that the run has reached.
   const std::set<std::string>& marks() const { return marks_; }
 
@@ -37,7 +37,8 @@ class Referee {
   Job& job_;
   ft::Dense<double> matrix_;
   std::map<ft::Epoch, std::shared_ptr<const ft::Plan>> in_force_;
-  std::map<ft::Call, ft::CallError> outcomes_;
+  std::map<ft::Call, std::map<Rank, std::string>> outcomes_;
+  std::optional<Status> verdict_;
   std::optional<ft::Epoch> checked_;
   std::set<std::string> marks_;
 };
