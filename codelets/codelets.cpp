@@ -1,16 +1,15 @@
 #include "codelets/codelets.hpp"
 
 #include <algorithm>
-#include <array>
 
 namespace hotlu::codelets {
 
-int Priorities::of(Index level, Step step, bool urgent) const {
-  constexpr Index kStepsPerLevel = 1 << 24;
-  if (urgent) level = std::max(level, panel);
-  const std::array levels{panel, swap, trsm, update, checksum, rebuild};
-  const Index lower = std::ranges::count_if(levels, [level](Index other) { return other < level; });
-  return static_cast<int>((lower + 1) * kStepsPerLevel - std::min(step.value, kStepsPerLevel - 1));
+int Priorities::level(Index priority, bool urgent) const {
+  if (urgent) priority = std::max(priority, panel);
+  const std::array<Index, runtime::kPriorityLevels> all{panel,  swap,     trsm,
+                                                        update, checksum, rebuild};
+  return static_cast<int>(
+      std::ranges::count_if(all, [priority](Index other) { return other < priority; }));
 }
 
 }  // namespace hotlu::codelets

@@ -30,9 +30,9 @@ struct Priorities {
   Index checksum = 10;  ///< Updates of checksum tiles, and the coding of L.
   Index rebuild = 0;
 
-  /// StarPU's priority for a task whose kind has `level`. Within a level the older step goes
-  /// first. An urgent task, which a panel or a rebuild waits on, ranks with the panels at least.
-  int of(Index level, Step step, bool urgent) const;
+  /// The level of a task whose kind has `priority`. An urgent task, which a panel or a rebuild
+  /// waits on, ranks with the panels at least.
+  int level(Index priority, bool urgent = false) const;
 };
 
 }  // namespace hotlu::codelets

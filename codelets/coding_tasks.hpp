@@ -41,7 +41,7 @@ void LocalMatrix<T>::code_l(std::shared_ptr<const Panel> panel, double weight, C
   if (band.finished) l_codes_[g] = runtime::reserve(band.l_rows * nb * Index{sizeof(T)});
 
   submit(
-      kChecksum, k, priorities_.of(priorities_.checksum, k, false), {g, g + 1},
+      kChecksum, k, priorities_.level(priorities_.checksum), {g, g + 1},
       [=, closed = l_codes_[g], tile = above(k) - band.first, below = above(k + 1) - band.first] {
         const PanelPart<T> l(panel->part, nb);
         const View code = as_matrix<T>(open, nb);
@@ -108,7 +108,7 @@ void LocalMatrix<T>::install(const Sum& sum, std::optional<Step> factored_at, Ca
   l_codes_[sum.group] = factored_at ? Buffer{} : sum.l_code;
 
   submit(
-      *sum.codelet, sum.step, priorities_.of(priorities_.rebuild, sum.step, true),
+      *sum.codelet, sum.step, priorities_.level(priorities_.rebuild, true),
       {sum.group, sum.group + 1},
       [=, from = in_column_layout(sum.column)] {
         if (from.data != a.data) kernels::copy<T>(from, a);

@@ -41,7 +41,7 @@ void LocalMatrix<T>::sit_in(Row row) {
 
 template <class T>
 void LocalMatrix<T>::wipe() {
-  submit(kScale, Step(0), priorities_.of(priorities_.panel, Step(0), true), tiling_.groups(),
+  submit(kScale, Step(0), priorities_.level(priorities_.panel, true), tiling_.groups(),
          [all = view(Row(0), tiling_.groups())] {
            kernels::fill(all, std::numeric_limits<double>::quiet_NaN());
          });
@@ -50,8 +50,7 @@ void LocalMatrix<T>::wipe() {
 
 template <class T>
 void LocalMatrix<T>::work_on(const runtime::Codelet& codelet, Step step, Group g, Callback body) {
-  submit(codelet, step, priorities_.of(priorities_.panel, Step(0), true), {g, g + 1},
-         std::move(body));
+  submit(codelet, step, priorities_.level(priorities_.panel, true), {g, g + 1}, std::move(body));
 }
 
 template <class T>
@@ -78,25 +77,25 @@ kernels::View<T> LocalMatrix<T>::in_column_layout(const Buffer& column) const {
 }
 
 template <class T>
-void LocalMatrix<T>::submit(const runtime::Codelet& codelet, Step step, int priority,
+void LocalMatrix<T>::submit(const runtime::Codelet& codelet, Step step, int level,
                             Range<Group> groups, Callback body, Callback done) {
-  runtime::Task task{&codelet, step, priority, {}, std::move(body), std::move(done)};
+  runtime::Task task{&codelet, step, level, {}, std::move(body), std::move(done)};
   for (const Group g : groups) task.writes.push_back(handles_[g]);
   executor_.submit(std::move(task));
 }
 
 template <class T>
-void LocalMatrix<T>::submit(const runtime::Codelet& codelet, Index level, const Update& update,
+void LocalMatrix<T>::submit(const runtime::Codelet& codelet, Index priority, const Update& update,
                             Callback body, Callback done) {
   const Step k = update.panel->step;
-  submit(codelet, k, priorities_.of(level, k, update.urgent), update.groups, std::move(body),
+  submit(codelet, k, priorities_.level(priority, update.urgent), update.groups, std::move(body),
          std::move(done));
 }
 
 template <class T>
 void LocalMatrix<T>::submit_panel(Step k, Callback body, Callback done) {
   const Group g = tiling_.group_of(k);
-  submit(kPanel, k, priorities_.of(priorities_.panel, k, false), {g, g + 1}, std::move(body),
+  submit(kPanel, k, priorities_.level(priorities_.panel), {g, g + 1}, std::move(body),
          std::move(done));
 }
 
@@ -104,7 +103,7 @@ template <class T>
 void LocalMatrix<T>::submit(const Sum& sum, Callback body, Callback done) {
   executor_.submit({sum.codelet,
                     sum.step,
-                    priorities_.of(priorities_.rebuild, sum.step, false),
+                    priorities_.level(priorities_.rebuild),
                     {sum.handle},
                     std::move(body),
                     std::move(done)});

@@ -51,9 +51,9 @@ class LocalMatrix final : public Tiles {
   View in_column_layout(const Buffer& column) const;
   Index above(Step k) const { return tiling_.rows_above(row_, k); }
 
-  void submit(const runtime::Codelet& codelet, Step step, int priority, Range<Group> groups,
+  void submit(const runtime::Codelet& codelet, Step step, int level, Range<Group> groups,
               Callback body, Callback done = {});
-  void submit(const runtime::Codelet& codelet, Index level, const Update& update, Callback body,
+  void submit(const runtime::Codelet& codelet, Index priority, const Update& update, Callback body,
               Callback done = {});
   void submit_panel(Step k, Callback body, Callback done);
   void submit(const Sum& sum, Callback body, Callback done = {});

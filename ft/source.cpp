@@ -77,7 +77,7 @@ void Source<T>::require_arrays(Attempt& attempt) {
       ranks += ' ' + std::to_string(piece.value);
   }
   throw Error(Status::unrecoverable,
-              "a block-cyclic matrix has lost the local arrays of ranks" + ranks);
+              "a block-cyclic matrix has lost too many local arrays; their ranks:" + ranks);
 }
 
 template <class T>

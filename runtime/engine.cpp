@@ -16,7 +16,7 @@ std::vector<WorkerPlace> choose_places(const Peers& peers, const Engine::Setting
   PlacementRequest request = peers.share_of_cores(settings.spares);
   request.worker_limit = worker_limit();
   request.workers = std::min(settings.workers, request.worker_limit);
-  request.rebuild_workers = settings.rebuild_workers;
+  request.rebuild_workers = has_own_scheduler() ? settings.rebuild_workers : 0;
   return place_workers(request);
 }
 

@@ -24,10 +24,13 @@ class Data {
 using Handle = std::shared_ptr<Data>;
 using Callback = std::function<void()>;
 
+/// The higher level runs first, and within a level the older step.
+inline constexpr int kPriorityLevels = 6;
+
 struct Task {
   const Codelet* codelet = nullptr;
   Step step;
-  int priority = 0;
+  int level = 0;
   /// Buffers need no handle: they are written by one task, and read only after it is done.
   std::vector<Handle> writes;
   Callback body;

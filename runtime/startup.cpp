@@ -9,10 +9,13 @@
 #include <filesystem>
 #include <vector>
 
+#include "runtime/executor.hpp"
 #include "runtime/progress.hpp"
 
 namespace hotlu::runtime {
 namespace {
+
+constexpr const char* kScheduler = "prio";
 
 std::vector<MPI_Comm> transfer_communicators;
 
@@ -22,7 +25,7 @@ void set_defaults() {
       {"STARPU_SILENT", "1"},
       {"STARPU_NOPENCL", "0"},
       {"STARPU_NCUDA", "0"},
-      {"STARPU_SCHED", "prio"},
+      {"STARPU_SCHED", kScheduler},
       {"STARPU_WORKERS_NOBIND", "1"},  // StarPU would pile all ranks on the first core.
       {"STARPU_MPI_NOBIND", "1"},
       {"STARPU_MPI_CACHE", "0"},
@@ -54,30 +57,35 @@ std::filesystem::path calibration_folder() {
   return folder;
 }
 
+void wait_for_all(MPI_Comm communicator) {
+  MPI_Request barrier = MPI_REQUEST_NULL;
+  MPI_Ibarrier(communicator, &barrier);
+  for (int done = 0; MPI_Test(&barrier, &done, MPI_STATUS_IGNORE) == MPI_SUCCESS && done == 0;)
+    usleep(500);
+}
+
 // Ranks that calibrate at the same time read each other's half-written files, and abort. So one
 // rank of each host goes first, and the lock keeps other jobs out meanwhile.
-void initialize(MPI_Comm communicator, const Peers& peers, int workers) {
-  set_defaults();
+void initialize(MPI_Comm transfers, bool is_first, int workers) {
   const std::filesystem::path folder = calibration_folder();
   is_writable_folder(folder);
   const Descriptor lock(open((folder / "hotlu.lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666));
-  const bool first = peers.is_first_on_host();
-  const auto wait_for_all = [&] {
-    MPI_Request barrier = MPI_REQUEST_NULL;
-    MPI_Ibarrier(communicator, &barrier);
-    for (int done = 0; MPI_Test(&barrier, &done, MPI_STATUS_IGNORE) == MPI_SUCCESS && done == 0;)
-      usleep(500);
-  };
+  flock(lock.get(), is_first ? LOCK_EX : LOCK_SH);
 
-  if (!first) wait_for_all();
-  flock(lock.get(), first ? LOCK_EX : LOCK_SH);
   starpu_conf configuration{};
   starpu_conf_init(&configuration);
   configuration.ncpus = workers;
-  const int error = starpu_init(&configuration);
-  flock(lock.get(), LOCK_UN);
-  if (first) wait_for_all();
-  if (error != 0) throw Error(Status::refused, "StarPU cannot start; check the STARPU_* variables");
+  if (!has_own_scheduler()) {
+    configuration.global_sched_ctx_min_priority = 0;
+    configuration.global_sched_ctx_max_priority = kPriorityLevels;  // heteroprio allows only a few.
+  }
+  if (starpu_init(&configuration) != 0) {
+    throw Error(Status::refused, "StarPU cannot start; check the STARPU_* variables");
+  }
+  starpu_do_schedule();           // graph_test runs nothing until it is told to.
+  std::signal(SIGPIPE, SIG_IGN);  // A write to a dead peer's socket would kill the survivor.
+  starpu_mpi_init_comm(nullptr, nullptr, 0, transfers);
+  take_over_progress(transfers);
 }
 
 }  // namespace
@@ -119,6 +127,11 @@ MPI_Comm duplicate(MPI_Comm communicator) {
   return copy;
 }
 
+bool has_own_scheduler() {
+  const char* const name = std::getenv("STARPU_SCHED");
+  return name == nullptr || std::string_view(name) == kScheduler;
+}
+
 int worker_limit() {
   if (!transfer_communicators.empty()) return static_cast<int>(starpu_cpu_worker_get_count());
   for (const char* const name : {"STARPU_NCPU", "STARPU_NCPUS"}) {
@@ -137,12 +150,11 @@ MPI_Comm start_starpu(MPI_Comm communicator, const Peers& peers, int workers) {
   }
   require_hooks();
   MPI_Comm transfers = duplicate(communicator);
-  if (transfer_communicators.empty()) {
-    std::signal(SIGPIPE, SIG_IGN);  // A write to a dead peer's socket would kill the survivor.
-    initialize(communicator, peers, workers);
-    starpu_mpi_init_comm(nullptr, nullptr, 0, transfers);
-    take_over_progress(transfers);
-  }
+  const bool is_first = peers.is_first_on_host();
+  set_defaults();
+  if (!is_first) wait_for_all(communicator);
+  if (transfer_communicators.empty()) initialize(transfers, is_first, workers);
+  if (is_first) wait_for_all(communicator);
   return transfer_communicators.emplace_back(transfers);
 }
 

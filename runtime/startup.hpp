@@ -19,6 +19,10 @@ Index size_of(MPI_Comm communicator);
 /// A private copy that returns errors. Collective.
 MPI_Comm duplicate(MPI_Comm communicator);
 
+/// False if the user has chosen another of StarPU's schedulers. Not all of those can keep a task
+/// to certain workers, or take more than a few priorities.
+bool has_own_scheduler();
+
 /// The most workers that StarPU can give this process.
 int worker_limit();
 

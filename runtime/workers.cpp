@@ -6,6 +6,8 @@
 #include <atomic>
 #include <condition_variable>
 
+#include "runtime/startup.hpp"
+
 namespace hotlu::runtime {
 namespace {
 
@@ -18,8 +20,8 @@ class Dormitory {
       Bed& bed = beds_[worker];
       const WorkerPlace place =
           worker < places.size() ? places[worker] : WorkerPlace{{}, false, false};
-      bed.runs[0] = place.factors;
-      bed.runs[1] = place.rebuilds;
+      bed.runs[0] = place.factors || !has_own_scheduler();
+      bed.runs[1] = place.rebuilds || !has_own_scheduler();
       bed.move_to = place.cpus;
       bed.called = true;
       bed.bell.notify_one();
@@ -95,6 +97,14 @@ Dormitory& dormitory() {
   return instance;
 }
 
+int priority_of(const Task& task) {
+  constexpr Index kStepsPerLevel = 1 << 24;
+  static const bool orders_steps = has_own_scheduler();
+  if (!orders_steps) return task.level;
+  return static_cast<int>((task.level + 1) * kStepsPerLevel -
+                          std::min(task.step.value, kStepsPerLevel - 1));
+}
+
 class Registered final : public Data {
  public:
   explicit Registered(const Buffer& memory) : memory_(memory) {
@@ -158,7 +168,7 @@ struct Workers::Running {
       starpu_codelet_init(&description);
       description.name = codelet->name;
       description.cpu_funcs[0] = run;
-      description.can_execute = can_run;
+      if (has_own_scheduler()) description.can_execute = can_run;
       description.nbuffers = STARPU_VARIABLE_NBUFFERS;
     }
     return &description;
@@ -182,7 +192,7 @@ Handle Workers::track(const Buffer& memory) { return std::make_shared<Registered
 void Workers::submit(Task task) {
   starpu_task* const job = starpu_task_create();
   job->cl = Running::describe(task.codelet);
-  job->priority = task.priority;
+  job->priority = priority_of(task);
   job->nbuffers = static_cast<int>(task.writes.size());
   if (job->nbuffers > STARPU_NMAXBUFS) {  // StarPU frees these.
     job->dyn_handles =
