@@ -1,0 +1,1 @@
+hotlu_test(codelets_test SOURCES codelets_test.cpp USES hotlu)

@@ -30,6 +30,7 @@ void Job::run() {
 }
 
 void Job::send(Rank from, Rank to, Message message) {
+  count_cost(from, message);
   count_down(from, to, message.body);
   if (scenario.uses_wire) message = decode(encode(std::move(message)));
 
@@ -46,6 +47,19 @@ void Job::send(Rank from, Rank to, Message message) {
     if (is_instant || !dead_.contains(from) || dice.chance(0.5))
       process(to).node().receive(from, message);
   });
+}
+
+// Whatever Q is, a rank passes a panel on twice at most, and says a bounded amount per step.
+void Job::count_cost(Rank from, const Message& message) {
+  const Body& body = message.body;
+  if (const auto* const part = std::get_if<Part>(&body)) {
+    expect(++parts_sent_[{from, message.epoch, part->step}] <= 2,
+           "a rank sent a panel to too many");
+  }
+  if (!std::holds_alternative<MarksUp>(body) && !std::holds_alternative<MarksDown>(body)) return;
+  if (message.epoch != marks_sent_[from].first) marks_sent_[from] = {message.epoch, 0};
+  const Index steps = scenario.problem.tiling.end().value + 1;
+  expect(++marks_sent_[from].second <= 32 * steps, "a rank told its progress too often");
 }
 
 void Job::count_down(Rank from, Rank to, const Body& body) {

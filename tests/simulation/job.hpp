@@ -36,6 +36,7 @@ class Job {
     double until;
   };
 
+  void count_cost(Rank from, const ft::Message& message);
   void count_down(Rank from, Rank to, const ft::Body& body);
   void strike(const Mishap& mishap, Rank victim, Rank other);
   Range<Rank> neighbours(Rank rank) const;
@@ -47,6 +48,8 @@ class Job {
   std::vector<Cut> cuts_;
   std::set<Rank> dead_;
   double last_change_ = 0;
+  std::map<std::tuple<Rank, ft::Epoch, Step>, Index> parts_sent_;
+  std::map<Rank, std::pair<ft::Epoch, Index>> marks_sent_;
 };
 
 }  // namespace hotlu::simulation

@@ -1,7 +1,5 @@
 #include "tests/simulation/referee.hpp"
 
-#include <utility>
-
 #include "tests/simulation/job.hpp"
 
 namespace hotlu::simulation {
@@ -98,7 +96,11 @@ Dense<double> Referee::collect(const Plan& plan, Group g, Position position) {
 // Replays the elimination on each share's column of A, with the pivots and the L that the job
 // holds.
 void Referee::check_factors(const Plan& plan) {
-  if (std::exchange(checked_, plan.epoch) == plan.epoch) return;
+  const auto has_moved_on = [&](Rank rank) {
+    return job_.process(rank).node().plan()->epoch != plan.epoch;
+  };
+  if (checked_ == plan.epoch || std::ranges::any_of(plan.members, has_moved_on)) return;
+  checked_ = plan.epoch;
   const Tiling& tiling = plan.problem.tiling;
   const Index nb = tiling.nb;
   By<Step, Dense<double>> panels(tiling.end().value);

@@ -78,7 +78,9 @@ Words operator+(Words first, const Words& second) {
   return first;
 }
 
-Words command(const std::string& line) { return Words{HOTLU_BINARY_DIR "/bin/hotlu"} + words(line); }
+Words command(const std::string& line) {
+  return Words{HOTLU_BINARY_DIR "/bin/hotlu"} + words(line);
+}
 
 bool eventually(const std::function<bool()>& condition, double seconds) {
   const double deadline = now() + seconds;

@@ -1,0 +1,45 @@
+#include <gtest/gtest.h>
+
+#include "codelets/local_matrix.hpp"
+
+namespace hotlu::codelets {
+namespace {
+
+class AtOnce final : public runtime::Executor {
+  runtime::Handle track(const Buffer& /*memory*/) override { return {}; }
+  void submit(runtime::Task task) override { task.body(); }
+};
+
+TEST(Priorities, KeepTheOrderOfAnyIntegers) {
+  const Priorities odd{
+      .panel = -5, .swap = INT64_MAX, .trsm = 3, .update = 3, .checksum = INT64_MIN};
+  EXPECT_EQ(odd.level(odd.checksum), 0);
+  EXPECT_EQ(odd.level(odd.swap), runtime::kPriorityLevels - 1);
+  EXPECT_EQ(odd.level(odd.trsm), odd.level(odd.update));
+  EXPECT_EQ(odd.level(odd.checksum, true), odd.level(odd.panel));
+  EXPECT_EQ(odd.level(odd.swap, true), odd.level(odd.swap));
+}
+
+// Only the pages that are touched take memory.
+TEST(LocalMatrix, FactorsItsLastTileBeyondTwoToThe31Elements) {
+  const Tiling tiling{46'400, 2, 1, 1};
+  AtOnce executor;
+  std::optional<LocalMatrix<double>> tiles;
+  try {
+    tiles.emplace(tiling, Priorities(), executor);
+  } catch (const Error& error) {
+    GTEST_SKIP() << error.what();
+  }
+  const Step k = tiling.end() - 1;
+  const auto corner = tiles->view(Row(0), tiling.last_group()).below(tiling.first_index(k));
+  ASSERT_GT(corner.data - tiles->view(Row(0), Group(0)).data, Index{1} << 31);
+  std::tie(corner(0, 0), corner(0, 1), corner(1, 0), corner(1, 1)) = std::tuple(1, 2, 4, 8);
+
+  const Panel panel = tiles->read_panel(k, tiles->factor_panel(k, By<Row, Buffer>(1), {})[Row(0)]);
+  EXPECT_EQ(panel.pivots, (std::vector<Index>{1, 1}));
+  EXPECT_EQ(corner(1, 0), 0.25);
+  EXPECT_EQ(panel.zero_pivot, tiling.n - 1);
+}
+
+}  // namespace
+}  // namespace hotlu::codelets
