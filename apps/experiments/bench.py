@@ -81,8 +81,8 @@ def main() -> int:
     suites = {name: SUITES[name](bench) for name in names}
     repeated = [each for suite in suites.values() for each in suite.contenders]
     trials.run(repeated, options.repeats)
-    console.publish(trials.directory, f"{_machine(options.hotlu)}\nMedians of {options.repeats}; "
-                    "in brackets, the range of a ratio from round to round.\n")
+    console.publish(trials.directory,
+                    f"{_machine(options.hotlu)}\n{trials.conditions(options.repeats)}")
     for name, suite in suites.items():
         trials.run((each for each in suite.once if each not in repeated), repeats=1)
         console.publish(trials.directory, f"### {name}\n\n{suite.render()}")

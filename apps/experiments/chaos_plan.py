@@ -84,10 +84,11 @@ def mixed(seed: int) -> Plan:
 def _job(seed: int, draw: random.Random, checksums: int) -> Plan:
     most_ranks = draw.choice(MOST_RANKS)
     while True:
-        # The weights make up for the bound, which turns down mostly tall and wide grids.
+        # The weights make up for the bound, which turns down mostly the larger values.
         (rows,) = draw.choices([1, 2, 3], weights=[1, 3, 5])
         (cols,) = draw.choices([1, 2, 3, 4], weights=[1, 8, 8, 8])
-        layout = Layout(rows, cols, checksums, spares=draw.randint(0, 3))
+        (spares,) = draw.choices([0, 1, 2, 3], weights=[1, 2, 2, 2])
+        layout = Layout(rows, cols, checksums, spares)
         if 2 <= layout.ranks <= most_ranks:
             break
     n = draw.randint(100, 600)

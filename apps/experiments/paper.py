@@ -59,7 +59,8 @@ def table1(trials: Trials, options: argparse.Namespace) -> str:
             for name, form in [("seconds", ".2f"), ("gflops", ".1f")]),
           trials.ratio(hot, stop, "seconds"),
           *(figure(trials.median(run, "pause"), ".4f") for run in (hot, stop))]
-         for (rows, cols), (hot, stop, calm) in lineups.items()])
+         for (rows, cols), (hot, stop, calm) in lineups.items()]
+    ) + "\n" + trials.conditions(options.repeats)
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ def accuracy(trials: Trials, options: argparse.Namespace) -> str:
         ["failures", *(f"{name}, {label}" for name in forms for label in runs)],
         [[count, *(figure(worst(label, count, name), form)
                    for name, form in forms.items() for label in runs)] for count in counts]
-    ) + (f"\nN = {options.size}, the worst of {options.seeds} seeds. dgesv has a residual of "
+    ) + (f"\nN = {options.size}, the worst of seeds 1 to {options.seeds}. dgesv has a residual of "
          f"{lapack['residual']:.4f} and an error of {lapack['error']:.1e}.\n")
 
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import shutil
 import statistics
 import tempfile
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -25,6 +27,16 @@ def figure(value: float, form: str) -> str:
     return "no figure" if math.isnan(value) else format(value, form)
 
 
+def _foreign_cpu_seconds() -> float:
+    """Time that our processors have given to others since boot, a hypervisor's share included."""
+    ours = {f"cpu{cpu}" for cpu in os.sched_getaffinity(0)}
+    lines = (line.split() for line in Path("/proc/stat").read_text().splitlines())
+    # The fourth and fifth counters are idle time.
+    ticks = sum(int(count) for name, *counts in lines if name in ours
+                for count in counts[:3] + counts[5:8])
+    return ticks / os.sysconf("SC_CLK_TCK") - sum(os.times()[:4])
+
+
 class Trials:
     """Each sample goes to samples.jsonl as it is taken. The logs of failed runs are kept."""
 
@@ -32,6 +44,16 @@ class Trials:
         self.directory = directory
         self.failed = 0
         self._samples: dict[Contender, list[Sample]] = defaultdict(list)
+        self._began = time.monotonic()
+        self._foreign_before = _foreign_cpu_seconds()
+
+    def conditions(self, repeats: int) -> str:
+        """A busy machine slows programs that spin, as HPL does, far more than those that nap."""
+        at_hand = (time.monotonic() - self._began) * len(os.sched_getaffinity(0))
+        share = max(_foreign_cpu_seconds() - self._foreign_before, 0) / at_hand
+        return (f"Medians of {repeats}; in brackets, the range of a ratio from round to round. "
+                f"Other programs took {share:.0%} of the processors' time"
+                + (": too much to trust these figures.\n" if share > 0.1 else ".\n"))
 
     def run(self, contenders: Iterable[Contender], repeats: int) -> None:
         """Rounds go there and back, so that a drift in the machine's speed favours nobody."""
