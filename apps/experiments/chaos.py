@@ -44,7 +44,8 @@ class Saboteur:
         if not self.job.wait_for("start"):
             return
         for strike in strikes:
-            self._await_cue(strike)
+            if not self._await_cue(strike):
+                return
             time.sleep(strike.delay)
             # Late signals are sent too: the way out of a job must also survive them.
             for rank in strike.ranks:
@@ -57,7 +58,8 @@ class Saboteur:
                         self._wake_at[rank] = self.job.now() + strike.stopped_for
         self.job.follow(self._wake_those_due)
 
-    def _await_cue(self, strike: Strike) -> None:
+    def _await_cue(self, strike: Strike) -> bool:
+        """False if the job ends or hangs first."""
         earlier = len(self.job.events)
 
         def has_come() -> bool:
@@ -66,7 +68,7 @@ class Saboteur:
                 return any(event.name == "rebuilt" for event in self.job.events[earlier:])
             return strike.cue is Cue.STRIKE or self.job.progress >= strike.progress
 
-        self.job.follow(has_come)
+        return self.job.follow(has_come)
 
     def _wake_those_due(self) -> bool:
         """Returns whether none is left to wake."""
@@ -132,11 +134,11 @@ def run(plan: Plan, hotlu: Path, directory: Path, limit: float) -> Run:
         shutil.rmtree(directory)
     return Run(plan, directory, verdict, Counter({
         verdict.kind.value: 1,
-        "bad": bool(verdict.complaints),
+        "bad": 1 if verdict.complaints else 0,
         "left behind": len(outcome.left_behind),
         "planned": sum(len(strike.ranks) for strike in plan.strikes),
         "in time": saboteur.in_time,
-        "hit": saboteur.in_time > 0,
+        "hit": min(saboteur.in_time, 1),
         "reported": len(reported_lost(outcome))}))
 
 
