@@ -4,7 +4,7 @@ include(GNUInstallDirs)
 
 install(TARGETS hotlu)
 install(DIRECTORY include/hotlu TYPE INCLUDE)
-install(FILES README.md LICENSE TYPE DOC OPTIONAL)
+install(FILES README.md LICENSE TYPE DOC)
 install(DIRECTORY docs TYPE DOC PATTERN *.1 EXCLUDE)
 install(DIRECTORY apps/examples TYPE DOC)
 

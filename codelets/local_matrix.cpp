@@ -34,6 +34,17 @@ LocalMatrix<T>::~LocalMatrix() {
 }
 
 template <class T>
+void LocalMatrix<T>::claim_memory(Row row, Index panels, bool with_tiles) {
+  if (with_tiles) kernels::fill(view(row, tiling_.groups()), 0);
+  std::vector<Buffer> for_the_pool;
+  if (tiling_.process_rows > 1)
+    for_the_pool.push_back(allocate_matrix<T>(tiling_.padded(), tiling_.nb));
+  for (Index i = 0; i < panels; ++i)
+    for_the_pool.push_back(PanelPart<T>::allocate(tiling_, row, Step(0)));
+  for (const Buffer& buffer : for_the_pool) kernels::fill(as_matrix<T>(buffer, tiling_.nb), 0);
+}
+
+template <class T>
 void LocalMatrix<T>::sit_in(Row row) {
   row_ = row;
   for (Buffer& code : l_codes_) code = {};

@@ -101,6 +101,7 @@ Panel LocalMatrix<T>::read_panel(Step k, Buffer buffer) const {
     panel.pivots.push_back(static_cast<Index>(std::real(part.pivots(0, i))));
     if (!panel.zero_pivot && part.diagonal(i, i) == T(0)) panel.zero_pivot = corner + i;
   }
+  if (row_ == tiling_.row_of(k)) panel.lower = kernels::UnitLower<T>(part.diagonal);
   kernels::Swaps swaps = kernels::resolve_swaps(panel.pivots);
   panel.shifts = std::move(swaps.shifts);
   panel.trades = By<Row, std::vector<kernels::Trade>>(tiling_.process_rows);

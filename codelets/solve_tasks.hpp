@@ -42,13 +42,17 @@ struct SolveStep {
     for (Index row = tiling.nb - 1; is_lower() && is_adjoint() && row >= 0; --row) swap(row);
   }
 
-  /// `work` is X(k) on top of a process row's rows X(i). X(i) -= A(i, k) X(k), or for the adjoint
-  /// X(k) -= A(i, k)^H X(i).
-  void multiply(Row p, View column, View work) const {
+  /// X(i) -= A(i, k) X(k) for a process row's rows i, or for the adjoint X(k) -= A(i, k)^H X(i).
+  void multiply(Row p, View column, View x_k, View x_i) const {
     const View a = column.row_range(first_row(p), last_row(p));
-    const View top = work.top(tiling.nb);
-    const View rows = work.below(tiling.nb);
-    kernels::gemm<T>(-1, op, a, is_adjoint() ? rows : top, is_adjoint() ? top : rows);
+    kernels::gemm<T>(-1, op, a, is_adjoint() ? x_i : x_k, is_adjoint() ? x_k : x_i);
+  }
+
+  /// The whole step, on a rank that holds all rows.
+  void solve_alone(View column, std::span<const Index> pivots, View x) const {
+    if (!is_adjoint()) solve_diagonal(column, pivots, x);
+    multiply(Row(0), column, tile_row(x), x.row_range(first_row(Row(0)), last_row(Row(0))));
+    if (is_adjoint()) solve_diagonal(column, pivots, x);
   }
 };
 

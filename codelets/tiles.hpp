@@ -8,6 +8,7 @@
 
 #include "codelets/codelets.hpp"
 #include "kernels/swaps.hpp"
+#include "kernels/unit_lower.hpp"
 #include "runtime/tiling.hpp"
 
 namespace hotlu::codelets {
@@ -22,7 +23,8 @@ struct Panel {
   std::vector<Index> pivots;  ///< Counted from the diagonal tile's first row.
   std::vector<kernels::Shift> shifts;
   By<Row, std::vector<kernels::Trade>> trades;  ///< In each process row's own row numbers.
-  std::optional<Index> zero_pivot;              ///< The first, as a column of the matrix.
+  std::variant<std::monostate, kernels::UnitLower<double>, kernels::UnitLower<Complex>> lower;
+  std::optional<Index> zero_pivot;  ///< The first, as a column of the matrix.
 };
 
 /// Neighbouring tile columns of one rank, which a panel is applied to in one go.

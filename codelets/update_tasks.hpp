@@ -47,8 +47,7 @@ By<Row, Buffer> LocalMatrix<T>::solve_for_u(const Update& update, By<Row, Buffer
   submit(
       kTrsm, priorities_.trsm, update,
       [u, panel, answers] {
-        const PanelPart<T> l(panel->part, u.rows);
-        kernels::trsm<T>(kernels::Triangle::unit_lower, kernels::Op::none, l.diagonal, u);
+        std::get<kernels::UnitLower<T>>(panel->lower).solve(u);
         for (const Buffer& answer : answers) {
           if (answer.data) kernels::copy<T>(u, as_matrix<T>(answer, u.cols).top(u.rows));
         }

@@ -83,17 +83,19 @@ void Inverse<T>::sweep(Triangle triangle, Op op) {
   }
 }
 
-// Each rank of the slot multiplies with its own rows of the tile column.
+// Each rank of the slot multiplies with its own rows of the tile column. Its work is X(k) on top
+// of its rows of X.
 template <class T>
 void Inverse<T>::lead(const SolveStep& step, Slot slot) {
   const Index nb = tiling_.nb;
   const View x = as_matrix<T>(x_, width_);
-  const Group g = tiling_.group_of(step.k);
+  std::vector<Index> pivots;
+  attempt_.locked([&](const Node& node) { pivots = node.station()->log.pivots.at(step.k); });
+  if (tiling_.process_rows == 1)
+    return run(step, [&](View column) { step.solve_alone(column, pivots, x); });
+
   const auto solve_diagonal = [&] {
-    std::vector<Index> pivots;
-    attempt_.locked([&](const Node& node) { pivots = node.station()->log.pivots.at(step.k); });
-    run_on_columns(attempt_, tiles_, codelets::kSolve, step.k, {g, g + 1},
-                   [&](Group) { step.solve_diagonal(tiles_.view(seat_->row, g), pivots, x); });
+    run(step, [&](View column) { step.solve_diagonal(column, pivots, x); });
   };
   const auto match_rows = [&](Row p, const Buffer& work, auto visit) {
     const View rows = as_matrix<T>(work, width_).below(nb);
@@ -131,10 +133,17 @@ void Inverse<T>::lead(const SolveStep& step, Slot slot) {
 
 template <class T>
 void Inverse<T>::multiply(const SolveStep& step, const Buffer& work) {
-  const Group g = tiling_.group_of(step.k);
-  run_on_columns(attempt_, tiles_, codelets::kSolve, step.k, {g, g + 1}, [&](Group) {
-    step.multiply(seat_->row, tiles_.view(seat_->row, g), as_matrix<T>(work, width_));
+  const View both = as_matrix<T>(work, width_);
+  run(step, [&](View column) {
+    step.multiply(seat_->row, column, both.top(tiling_.nb), both.below(tiling_.nb));
   });
+}
+
+template <class T>
+void Inverse<T>::run(const SolveStep& step, const std::function<void(View column)>& body) {
+  const Group g = tiling_.group_of(step.k);
+  run_on_columns(attempt_, tiles_, codelets::kSolve, step.k, {g, g + 1},
+                 [&](Group) { body(tiles_.view(seat_->row, g)); });
 }
 
 // Column `position` of a group's T is the vector that stands there.

@@ -28,6 +28,7 @@ class Inverse {
   void sweep(kernels::Triangle triangle, kernels::Op op);
   void lead(const SolveStep& step, Slot slot);
   void multiply(const SolveStep& step, const Buffer& work);
+  void run(const SolveStep& step, const std::function<void(View column)>& body);
   void map_columns(kernels::Op op, View x) const;
   void scale(View x) const;
 

@@ -11,7 +11,7 @@ namespace {
 
 using codelets::Priorities;
 
-constexpr Index kDefaultLookahead = 1;
+constexpr Index kDefaultLookahead = 2;
 constexpr Index kMostChecksums = 64;
 constexpr Index kLargestOrder = std::numeric_limits<int>::max() / 4;  // BLAS counts rows in int.
 
@@ -46,7 +46,7 @@ std::optional<T> from_environment(const char* name, T least, const std::string& 
 // slot should also have a few tile columns.
 Index choose_tile_size(Index n, const Grid& grid) {
   const auto balanced =
-      static_cast<Index>(std::lround(std::sqrt(static_cast<double>(n)) / 11)) * 32;
+      static_cast<Index>(std::lround(0.4 * std::cbrt(static_cast<double>(n)))) * 32;
   const Index spread = n / (Index{4} * grid.cols) / 8 * 8;
   return std::clamp(std::min(balanced, spread), Index{8}, Index{384});
 }

@@ -99,6 +99,7 @@ class Solver::Impl {
   std::variant<std::monostate, System<double>, System<Complex>> factored;
   Problem problem;
   std::optional<double> rcond;
+  Index arrays = 0;  ///< The ranks of a block-cyclic A.
   bool has_solved = false;
 
  private:
@@ -113,7 +114,10 @@ class Solver::Impl {
       });
       reduce(attempt, counts);
       failures_told_ = std::ssize(attempt.plan().losses);
-      result.redundancy_left = static_cast<int>(attempt.plan().redundancy());
+      // A caller's arrays are covered only by the ranks that hold none.
+      const Index beyond_arrays = std::max(Index{0}, std::ssize(attempt.plan().members) - arrays);
+      result.redundancy_left = static_cast<int>(
+          std::min(attempt.plan().redundancy(), beyond_arrays / problem.tiling.process_rows));
     });
     for (std::size_t i = 0; i < counts.size(); ++i)
       result.tasks[codelets::kNames.at(i)] = counts[i];
@@ -164,6 +168,8 @@ Result Solver::factor(Matrix<T> a, const Options& options) {
   self.begin_matrix();
   Result result;
   self.conclude(result, [&] {
+    const auto* const arrays = std::get_if<BlockCyclic<T>>(&a);
+    self.arrays = arrays != nullptr ? Index{arrays->grid.rows} * arrays->grid.cols : 0;
     Source<T> source(std::move(a), size(), Index{options.checksums} * options.grid.rows);
     self.session.commit_action([&](Attempt&) {
       if (source.rows() != source.cols() || source.rows() < 1) {

@@ -11,6 +11,7 @@ namespace {
 
 constexpr double kEpsilon = 0x1p-53;
 constexpr int kMostRefinements = 10;
+constexpr Index kPanelsAtStart = 4;
 
 /// Adds its own lifetime to a sum of seconds.
 class Stopwatch {
@@ -82,6 +83,10 @@ void System<T>::load(Attempt& attempt) {
     run_on_columns(attempt, *tiles_, codelets::kScale, Step(0), problem_.tiling.groups(),
                    [](Group) {});
     a_.load(attempt, *tiles_);
+    if (const std::optional<Seat> seat = attempt.plan().seat_of(attempt.self())) {
+      tiles_->claim_memory(seat->row, kPanelsAtStart,
+                           seat->slot.value >= problem_.tiling.group_width);
+    }
     // With no checksum nothing is scaled, and the survey only checks the input.
     if (problem_.checksums == 0) survey_ = survey(attempt, *tiles_);
     survey_.scales.clear();

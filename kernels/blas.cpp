@@ -81,6 +81,19 @@ void trsm(Triangle triangle, Op op, Input<T> a, View<T> b) {
 }
 
 template <class T>
+void trmm(Input<T> l, View<T> b) {
+  if (b.empty()) return;
+  const T one = 1;
+  if constexpr (is_real<T>) {
+    cblas_dtrmm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasUnit, narrow(b.rows),
+                narrow(b.cols), one, l.data, narrow(l.stride), b.data, narrow(b.stride));
+  } else {
+    cblas_ztrmm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasUnit, narrow(b.rows),
+                narrow(b.cols), &one, l.data, narrow(l.stride), b.data, narrow(b.stride));
+  }
+}
+
+template <class T>
 void axpy(double alpha, Input<T> a, View<T> b) {
   if (b.empty()) return;
   // A real factor treats a complex number as two real ones.
@@ -131,6 +144,8 @@ template void gemm(double, Op, Input<double>, Input<double>, View<double>);
 template void gemm(double, Op, Input<Complex>, Input<Complex>, View<Complex>);
 template void trsm(Triangle, Op, Input<double>, View<double>);
 template void trsm(Triangle, Op, Input<Complex>, View<Complex>);
+template void trmm(Input<double>, View<double>);
+template void trmm(Input<Complex>, View<Complex>);
 template void axpy(double, Input<double>, View<double>);
 template void axpy(double, Input<Complex>, View<Complex>);
 template void getrf(View<double>, std::span<Index>);

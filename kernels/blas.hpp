@@ -19,6 +19,10 @@ void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c);
 template <class T>
 void trsm(Triangle triangle, Op op, Input<T> a, View<T> b);
 
+/// B = L B, for a unit lower triangle.
+template <class T>
+void trmm(Input<T> l, View<T> b);
+
 /// B += alpha A
 template <class T>
 void axpy(double alpha, Input<T> a, View<T> b);

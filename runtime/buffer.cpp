@@ -55,7 +55,7 @@ class Pool {
     const std::lock_guard lock(mutex_);
     idle_.push_front(block);
     idle_bytes_ += block.size;
-    while (idle_bytes_ > 3 * largest_) {
+    while (idle_bytes_ > 5 * largest_) {
       idle_bytes_ -= idle_.back().size;
       idle_.pop_back();
     }

@@ -13,7 +13,7 @@ namespace {
 // Multiples of the register blocks of OpenBLAS's kernels.
 constexpr std::array<Index, 15> tile_sizes{16,  24,  32,  48,  64,  96,  128, 160,
                                            192, 224, 256, 320, 384, 512, 768};
-constexpr int usual_lookahead = 1;
+constexpr int usual_lookahead = 2;
 constexpr double tile_size_share = 0.75;  ///< Of the budget, if the lookahead is searched too.
 constexpr double clearly_slower = 1.08;   ///< One timing can be off by several percent.
 constexpr double worth_a_change = 0.99;
@@ -117,7 +117,7 @@ Setting search_tile_size(const Question& question, Trials& trials) {
 
 Setting search_lookahead(Setting incumbent, Trials& trials) {
   std::vector<Setting> settings{incumbent};
-  for (const int lookahead : {2, 3, 0}) {
+  for (const int lookahead : {1, 3, 0}) {
     const Setting setting{incumbent.nb, lookahead};
     if (trials.run(setting)) settings.push_back(setting);
   }

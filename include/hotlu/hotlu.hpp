@@ -53,8 +53,8 @@ class Solver {
   template <class T>
   std::vector<T> gather(const Matrix<T>& b);
 
-  /// Runs `work` on the lowest rank alive, and again on the next if that rank dies before the
-  /// others have heard. Returns its text on all ranks, or throws its Error on all ranks.
+  /// Runs `work` on the lowest rank alive. If any rank dies before all have heard, it runs again on
+  /// the rank that is then the lowest. Returns its text on all ranks, or throws its Error on all.
   std::string once(const std::function<std::string()>& work);
 
   /// Runs `work` on every rank. If it throws an Error on some, one of those is thrown on all.

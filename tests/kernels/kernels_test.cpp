@@ -6,6 +6,7 @@
 #include "kernels/norm_estimate.hpp"
 #include "kernels/norms.hpp"
 #include "kernels/swaps.hpp"
+#include "kernels/unit_lower.hpp"
 #include "kernels/wide.hpp"
 
 namespace hotlu::kernels {
@@ -53,6 +54,29 @@ TEST(Blas, RefusesSizesThatItsIntegersCannotHold) {
   double entry = 0;
   const View<double> tall = packed(&entry, Index{1} << 31, 1);
   EXPECT_THROW(axpy<double>(1, tall, tall), std::length_error);
+}
+
+// With -1 all below the diagonal, the inverse of a block has entries up to 2^30.
+TEST(UnitLower, IsBackwardStableEvenIfTheInverseIsHuge) {
+  std::mt19937 random(3);
+  std::uniform_real_distribution<double> uniform(-0.5, 0.5);
+  for (const Index n : {1, 32, 33, 100}) {
+    for (const bool is_worst : {false, true}) {
+      std::vector<double> entries(static_cast<std::size_t>(n * n));
+      for (double& entry : entries)
+        entry = is_worst ? -1 + uniform(random) / 99 : uniform(random) / 4;
+      const View<double> l = packed(entries.data(), n, n);
+      std::vector<double> b(static_cast<std::size_t>(n));
+      for (double& entry : b) entry = uniform(random);
+      trmm<double>(l, packed(b.data(), n, 1));
+
+      std::vector<double> x = b;
+      UnitLower<double>(l).solve(packed(x.data(), n, 1));
+      const double size = largest_entry(packed(x.data(), n, 1));
+      trmm<double>(l, packed(x.data(), n, 1));
+      for (std::size_t i = 0; i < b.size(); ++i) ASSERT_NEAR(x[i], b[i], 1e-13 * size) << n;
+    }
+  }
 }
 
 TEST(Norms, DoNotLoseANan) {
