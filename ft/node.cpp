@@ -105,7 +105,7 @@ void Node::work() {
   if (agreement_.is_running()) return factor();
   // Healthy slots keep on with the panels that they hold.
   if (station_)
-    station_->pipeline.advance({Step(0), true, injector_.gate(*plan(), chronicle_.reached())});
+    station_->pipeline.advance({Step(0), injector_.gate(*plan(), chronicle_.reached())});
 }
 
 void Node::factor() {
@@ -121,8 +121,9 @@ void Node::factor() {
   if (station_) {
     auto& [seat, tiles, log, pipeline] = *station_;
     // The window bounds the panels in the log, and so memory.
-    const Step window = all.applied + current.problem.lookahead + 2;
-    pipeline.advance({window, current.is_halted(), injector_.gate(current, chronicle_.reached())});
+    const Step window = all.applied + current.problem.lookahead + 1;
+    pipeline.advance(
+        {current.is_halted() ? Step(0) : window, injector_.gate(current, chronicle_.reached())});
     log.release_before(
         std::min({floor_, pipeline.applied(), rebuild_->first_panel_needed().value_or(floor_)}));
     own = {std::min(hold, log.slot_has()), std::min(hold, pipeline.applied())};

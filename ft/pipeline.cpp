@@ -40,8 +40,7 @@ void Pipeline::advance(const Limits& limits) {
 }
 
 bool Pipeline::try_panel(Group g, Step k, const Limits& limits) {
-  if (k >= limits.panels || (limits.halted && !columns_[g]->pin)) return false;
-  if (applied() < k - problem().lookahead) return false;
+  if (k >= limits.panels && !columns_[g]->pin) return false;
   note(Mark::panel_begun, k);
   begin(k, {g, g + 1}, {});
   return true;

@@ -15,8 +15,7 @@ namespace hotlu::ft {
 class Pipeline {
  public:
   struct Limits {
-    Step panels;  ///< Only panels before this step may be begun,
-    bool halted;  ///< and if halted only those that a restore waits for.
+    Step panels;  ///< No panel is begun from this step on, unless a restore waits for it.
     Step steps;   ///< Nothing at all is begun from this step on.
   };
   enum class Mark { panel_begun, swap_begun, update_begun };

@@ -261,8 +261,7 @@ class Planner {
     });
   }
 
-  // A slot is given a whole chunk at once, since it updates one in a single task. The chunks that
-  // the next panels need come late, and those that are finished last of all.
+  // A slot is given a whole chunk at once, since it updates one in a single task.
   void schedule_restores() {
     for (Group last = tiling_.groups().last; last > Group(0);) {
       Round round{plan_.problem.chunk_of(last - 1)};
@@ -270,7 +269,7 @@ class Planner {
       for (const Slot slot : plan_.slots.ids()) {
         if (plan_.slots[slot].formed && !holds_any(slot, round.groups)) targets.push_back(slot);
       }
-      // Slots that a short last group leaves out come first, and must not be given its checksums.
+      // Checksum slots come first, so that it is they that get the checksums of a short last group.
       std::ranges::reverse(targets);
       for (const Group g : round.groups) {
         auto target = targets.begin();
@@ -282,10 +281,12 @@ class Planner {
       last = round.groups.first;
       if (!round.restores.empty()) plan_.rounds.push_back(std::move(round));
     }
-    // Or else failures in quick succession would all pile up on the chunks that come last.
+    // The weakest go first, or failures in quick succession would pile up on the same chunks.
+    // Among equals, the chunk of the next panel is pinned last.
     std::ranges::stable_sort(plan_.rounds, std::greater(), [&](const Round& round) {
-      return std::ranges::count(plan_.table[round.groups.first], std::optional<Slot>(),
-                                &Share::slot);
+      const auto& shares = plan_.table[round.groups.first];
+      return std::pair(std::ranges::count(shares, std::optional<Slot>(), &Share::slot),
+                       !round.groups.contains(tiling_.group_of(plan_.cut)));
     });
   }
 

@@ -16,11 +16,14 @@ Rebuild::Rebuild(std::shared_ptr<const Plan> plan, Station* station, Tree& tree,
       post_(post),
       rounds_(plan_->rounds.size()) {}
 
-// A pinned column holds the factorization back once the window is used up, so few are pinned at a
-// time. A conversion needs a column of scratch memory.
+// A pinned column holds the factorization back once the window is used up, so only as many are
+// pinned as can be pulled in about a step. A conversion needs a column of scratch memory.
 Index Rebuild::concurrent_rounds() const {
-  if (plan_->is_halted()) return std::ssize(rounds_);
-  return plan_->rounds.front().converts ? 1 : 2;
+  constexpr Index kSharesPerStep = 6;
+  const Index rounds = std::ssize(rounds_);
+  if (plan_->is_halted()) return rounds;
+  if (plan_->rounds.front().converts) return 1;
+  return std::max(Index{2}, rounds * kSharesPerStep / plan_->problem.tiling.group_width);
 }
 
 void Rebuild::advance() {
@@ -48,7 +51,11 @@ void Rebuild::advance() {
 }
 
 void Rebuild::pin(Index number) {
-  Step step(0);
+  // The next panel, which all are waiting for, is not held up by a pin.
+  const Tiling& tiling = plan_->problem.tiling;
+  const bool has_next_panel = !plan_->is_halted() && plan_->cut < tiling.end() &&
+                              round(number).groups.contains(tiling.group_of(plan_->cut));
+  Step step = has_next_panel ? plan_->cut + 1 : Step(0);
   for (const Group g : round(number).groups) {
     if (is_source(g)) step = std::max(step, station_->pipeline.pin(g));
   }
@@ -59,8 +66,7 @@ void Rebuild::pin(Index number) {
     // A factored column comes back as it was. A checksum makes room only once its group is done.
     const auto k = plan_->problem.factored_at(restore.group, restore.position, plan_->cut);
     if (k) step = std::max(step, *k + 1);
-    if (round(number).converts)
-      step = std::max(step, plan_->problem.tiling.steps_of(restore.group).last);
+    if (round(number).converts) step = std::max(step, tiling.steps_of(restore.group).last);
   }
   progress(number).phase = Phase::pinned;
   progress(number).step = step;
