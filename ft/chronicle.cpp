@@ -1,9 +1,5 @@
 #include "ft/chronicle.hpp"
 
-#include <utility>
-
-#include "ft/narrative.hpp"
-
 namespace hotlu::ft {
 
 // A loss stays in all later plans: a plan that any survivor has adopted is built upon.
@@ -17,35 +13,39 @@ void Chronicle::adopt(const Plan& plan) {
 }
 
 void Chronicle::establish(const Plan& plan) {
-  const auto event = [&](Event::Kind kind, std::size_t i) {
-    return Event{.kind = kind, .step = failures_[i].step, .rank = failures_[i].rank};
-  };
   const bool is_factoring = plan.stage == Stage::factoring;
-  if (is_factoring && told_ < failures_.size()) reach(plan, plan.losses.back().step);
-  for (; told_ < failures_.size(); ++told_) announce(plan, event(Event::Kind::failure, told_));
+  tell_rebuilds(plan);
+  while (told_ < failures_.size()) {
+    const Failure& failure = failures_[told_++];
+    if (is_factoring) reach(plan, Step(failure.step));
+    announce(plan, {.kind = Event::Kind::failure, .step = failure.step, .rank = failure.rank});
+    tell_rebuilds(plan);
+  }
+  if (!is_factoring || !plan.is_halted()) tell_replacements(plan);
+}
 
-  const bool is_whole = plan.redundancy() == plan.problem.checksums;
-  if (is_factoring && !is_whole) is_degraded_ = true;
-  if (is_factoring && plan.is_halted()) return;
-
-  for (; replaced_ < failures_.size(); ++replaced_) {
-    failures_[replaced_].pause_seconds = world_.now() - noticed_at_[replaced_];
+void Chronicle::tell_replacements(const Plan& plan) {
+  for (; replaced_ < told_; ++replaced_) {
+    Failure& failure = failures_[replaced_];
+    failure.pause_seconds = world_.now() - noticed_at_[replaced_];
     if (plan.stage == Stage::lost) continue;
-    Event replaced = event(Event::Kind::replaced, replaced_);
-    replaced.text = plan.losses[replaced_].text;
-    announce(plan, std::move(replaced));
+    announce(plan, {.kind = Event::Kind::replaced,
+                    .step = failure.step,
+                    .rank = failure.rank,
+                    .text = plan.losses[replaced_].text});
   }
+}
 
-  if (is_factoring && !is_whole) return;
-  if (std::exchange(is_degraded_, false) && is_factoring) {
-    for (std::size_t i = rebuilt_; i < failures_.size(); ++i) {
-      failures_[i].rebuild_seconds = world_.now() - noticed_at_[i];
-    }
-    announce(plan, {.kind = Event::Kind::rebuilt,
-                    .step = reached_.value,
-                    .text = "rebuilt; " + describe_redundancy(plan)});
+void Chronicle::tell_rebuilds(const Plan& plan) {
+  if (rebuilt_ == told_ || !plan.losses[told_ - 1].rebuilt) return;
+  tell_replacements(plan);
+  for (; rebuilt_ < told_; ++rebuilt_) {
+    if (plan.losses[rebuilt_].degraded)
+      failures_[rebuilt_].rebuild_seconds = world_.now() - noticed_at_[rebuilt_];
   }
-  rebuilt_ = failures_.size();
+  announce(plan, {.kind = Event::Kind::rebuilt,
+                  .step = reached_.value,
+                  .text = "rebuilt; redundancy is whole again"});
 }
 
 void Chronicle::reach(const Plan& plan, Step k) {

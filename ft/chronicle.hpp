@@ -19,6 +19,8 @@ class Chronicle {
   const std::vector<Failure>& failures() const { return failures_; }
 
  private:
+  void tell_replacements(const Plan& plan);
+  void tell_rebuilds(const Plan& plan);
   void announce(const Plan& plan, Event event);
 
   Rank self_;
@@ -31,7 +33,6 @@ class Chronicle {
   std::size_t told_ = 0;
   std::size_t replaced_ = 0;
   std::size_t rebuilt_ = 0;
-  bool is_degraded_ = false;
 };
 
 }  // namespace hotlu::ft

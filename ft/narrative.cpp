@@ -34,7 +34,14 @@ std::string describe_rebuild(Slot lost, const Plan& after) {
   return "rebuilding on " + list("rank", std::set(seating.ranks.begin(), seating.ranks.end()));
 }
 
+std::string describe_redundancy(const Plan& plan) {
+  return "redundancy " + std::to_string(plan.redundancy()) + " of " +
+         std::to_string(plan.problem.checksums);
+}
+
 }  // namespace
+
+std::string name_ranks(const std::set<Rank>& ranks) { return list("rank", ranks); }
 
 std::string describe_loss(const Loss& loss, const Plan& before, const Plan& after) {
   std::string text =
@@ -69,11 +76,6 @@ std::string describe_defeat(const Plan& before, const Plan& after) {
   const Index missing = after.problem.checksums - after.redundancy();
   return who + ", leaving " + std::to_string(missing) + (missing == 1 ? " slot" : " slots") +
          " out at once; the checksums cover " + std::to_string(after.problem.checksums);
-}
-
-std::string describe_redundancy(const Plan& plan) {
-  return "redundancy " + std::to_string(plan.redundancy()) + " of " +
-         std::to_string(plan.problem.checksums);
 }
 
 }  // namespace hotlu::ft

@@ -93,8 +93,11 @@ struct Loss {
   bool wiped = false;  ///< The rank has come back empty.
   double age = 0;      ///< Seconds from its first notice until the plan that first held it.
   std::string text;
+  /// Redundancy was broken after it; and then, with no further loss, whole again.
+  bool degraded = false;
+  bool rebuilt = false;
 
-  auto fields() { return std::tie(rank, step, wiped, age, text); }
+  auto fields() { return std::tie(rank, step, wiped, age, text, degraded, rebuilt); }
 };
 
 struct CallError {

@@ -10,6 +10,10 @@
 namespace hotlu::ft {
 namespace {
 
+bool is_degraded(const Plan& plan) {
+  return plan.stage == Stage::factoring && plan.redundancy() < plan.problem.checksums;
+}
+
 class Planner {
  public:
   Planner(const Plan& base, Epoch epoch, const std::map<Rank, Report>& reports)
@@ -40,6 +44,11 @@ class Planner {
 
     for (std::size_t i = base_.losses.size(); i < plan_.losses.size(); ++i) {
       plan_.losses[i].text = describe_loss(plan_.losses[i], base_, plan_);
+      plan_.losses[i].degraded = is_degraded(plan_);
+    }
+    // The plan keeps it, since a rank may never see this one come into force.
+    if (is_degraded(base_) && plan_.stage == Stage::factoring && !is_degraded(plan_)) {
+      plan_.losses[base_.losses.size() - 1].rebuilt = true;
     }
     return std::move(plan_);
   }

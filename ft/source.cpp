@@ -2,6 +2,7 @@
 
 #include "codelets/layouts.hpp"
 #include "ft/collectives.hpp"
+#include "ft/narrative.hpp"
 #include "kernels/elementwise.hpp"
 
 namespace hotlu::ft {
@@ -71,13 +72,13 @@ bool Source<T>::protect(Attempt& attempt) {
 template <class T>
 void Source<T>::require_arrays(Attempt& attempt) {
   if (protect(attempt)) return;
-  std::string ranks;
+  std::set<Rank> ranks;
   for (const auto piece : vault_->data_pieces()) {
     if (!vault_->holder(piece) && !attempt.plan().is_member(Rank(piece.value)))
-      ranks += ' ' + std::to_string(piece.value);
+      ranks.emplace(piece.value);
   }
   throw Error(Status::unrecoverable,
-              "a block-cyclic matrix has lost too many local arrays; their ranks:" + ranks);
+              "a block-cyclic matrix has lost what was held by " + name_ranks(ranks));
 }
 
 template <class T>

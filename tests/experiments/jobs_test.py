@@ -70,7 +70,7 @@ class JobTest(unittest.TestCase):
         with self.start("""
                 events.write('{"event": "st'); events.flush()
                 time.sleep(0.1)
-                events.write('ep"}\\n{"eve\\n')""") as job:
+                events.write('ep", "step": 0, "steps": 1}\\n{"eve\\n')""") as job:
             self.assertEqual([event.name for event in job.finish().events], ["step", "unreadable"])
 
     def test_peak_memory_includes_what_was_freed(self) -> None:

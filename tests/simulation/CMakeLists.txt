@@ -32,7 +32,7 @@ function(plant_bug name file right wrong)
 endfunction()
 
 plant_bug(MinorityGoesOn agreement.cpp "return lead > 0 ||" "return true ||")
-plant_bug(AlarmNotRepeated agreement.cpp "if (trusted_ != plan_->members) {" "if (false) {")
+plant_bug(GoComesEarly agreement.cpp "accepts.size() == trusted_.size()" "accepts.size() > 0")
 plant_bug(FactoredColumnReplaced planner.cpp "Range{plan_.cut, tiling_.end()}" "Range{plan_.base, tiling_.end()}")
 plant_bug(HalfRestoreCounted planner.cpp "all_of(target.ranks" "any_of(target.ranks")
 plant_bug(PanelsNotResent panel_log.cpp "if (seat_.slot != plan_->log_slot) return" "return")

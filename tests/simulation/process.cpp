@@ -141,6 +141,8 @@ void Process::end_if_local(Rank rank) {
 void Process::announce(const Event& event) {
   if (event.kind == Event::Kind::step)
     expect(event.step == steps_told_++, "a step was told twice or not at all");
+  if (event.kind == Event::Kind::failure || event.kind == Event::Kind::rebuilt)
+    job_.referee.hear(news_told_++, event);
   if (event.leader && !event.text.empty()) job_.log() << event.text << '\n';
 }
 

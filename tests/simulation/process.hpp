@@ -56,6 +56,7 @@ class Process final : private ft::World {
   /// The call and the epoch in which the program has done its part.
   std::optional<std::pair<ft::Call, ft::Epoch>> attempted_;
   Index steps_told_ = 0;
+  std::size_t news_told_ = 0;
 };
 
 }  // namespace hotlu::simulation

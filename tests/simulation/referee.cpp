@@ -79,6 +79,12 @@ void Referee::record(Rank rank, Call call, const std::optional<CallError>& error
   verdict_ = outcome.status;
 }
 
+void Referee::hear(std::size_t number, const Event& event) {
+  if (number == news_.size()) news_.push_back(event);
+  expect(news_[number].kind == event.kind && news_[number].rank == event.rank,
+         "the survivors heard different events");
+}
+
 Dense<double> Referee::collect(const Plan& plan, Group g, Position position) {
   const Tiling& tiling = plan.problem.tiling;
   Dense<double> column{tiling.padded(), tiling.nb};

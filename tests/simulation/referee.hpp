@@ -22,6 +22,8 @@ class Referee {
   void observe(const std::shared_ptr<const ft::Plan>& plan);
   /// A call ends in the same way for all ranks that stay together.
   void record(Rank rank, ft::Call call, const std::optional<ft::CallError>& error);
+  /// All ranks hear of the same failures and rebuilds, in the same order.
+  void hear(std::size_t number, const Event& event);
   /// The tiles are the LU factors of A T, and the checksums code them.
   void check_factors(const ft::Plan& plan);
 
@@ -39,6 +41,7 @@ class Referee {
   std::map<ft::Epoch, std::shared_ptr<const ft::Plan>> in_force_;
   std::map<ft::Call, std::map<Rank, std::string>> outcomes_;
   std::optional<Status> verdict_;
+  std::vector<Event> news_;
   std::optional<ft::Epoch> checked_;
   std::set<std::string> marks_;
 };
