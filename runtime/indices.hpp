@@ -52,6 +52,9 @@ struct Range {
 };
 
 template <class I>
+Range(I, I) -> Range<I>;
+
+template <class I>
 Range<I> first_n(Index count) {
   return {I(0), I(count)};
 }

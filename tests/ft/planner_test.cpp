@@ -13,7 +13,7 @@ namespace hotlu::ft {
 namespace {
 
 /// The next plan, if `dead` are lost and the others hold the panels before `has`.
-Plan after(const Plan& plan, const std::set<Index>& dead, Standing standing) {
+Plan after(const Plan& plan, const std::set<Index>& dead, const Standing& standing) {
   std::map<Rank, Report> reports;
   for (const Rank rank : plan.members) {
     if (!dead.contains(rank.value))
