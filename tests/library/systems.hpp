@@ -97,7 +97,7 @@ class LocalArray {
                             layout.row_major ? rank / q : rank % p);
     const auto cols = dealt(whole.cols, layout.col_block, layout.first_col, q,
                             layout.row_major ? rank % q : rank / p);
-    const auto gap = static_cast<std::size_t>(1 + rank);
+    const auto gap = static_cast<std::size_t>(rank) + 1;
     for (const Index col : cols) {
       for (const Index row : rows) values_.push_back(whole(row, col));
       values_.insert(values_.end(), gap, std::numeric_limits<double>::quiet_NaN());
