@@ -152,9 +152,9 @@ def check(experiment: Experiment, jobs: int) -> bool:
 
 def main() -> int:
     parser = console.new_parser("planner-check", __doc__)
-    parser.add_argument("--grid", type=console.grid, default="2x2", metavar="PxQ", help="(2x2)")
+    parser.add_argument("--grid", type=console.grid, default="1x4", metavar="PxQ", help="(1x4)")
     for name, default, meaning in [("--jobs", 200, "jobs under random kills"),
-                                   ("--size", 4000, "the order N"),
+                                   ("--size", 2500, "the order N"),
                                    ("--checksums", 1, "checksum slots"),
                                    ("--spares", 2, "spare ranks"),
                                    ("--seed", 1, "of the lifetimes")]:
