@@ -3,8 +3,8 @@
 
 #include "codelets/layouts.hpp"
 #include "codelets/local_matrix.hpp"
-#include "kernels/blas.hpp"
 #include "kernels/elementwise.hpp"
+#include "kernels/panel.hpp"
 
 namespace hotlu::codelets {
 namespace panel_detail {
@@ -43,7 +43,7 @@ void factor(const Tiling& tiling, Step k, kernels::View<T> own, const By<Row, Bu
   }
 
   std::vector<Index> pivots(static_cast<std::size_t>(nb));
-  kernels::getrf<T>(panel, pivots);
+  kernels::factor_panel<T>(panel, pivots);
 
   for (const Row p : tiling.rows()) {
     const PanelPart<T> part(parts[p], nb);

@@ -7,13 +7,7 @@
 #include <stdexcept>
 #include <vector>
 
-using hotlu::kernels::Complex;
-
 extern "C" {
-void dgetrf_(const blasint* m, const blasint* n, double* a, const blasint* lda, blasint* pivots,
-             blasint* info);
-void zgetrf_(const blasint* m, const blasint* n, Complex* a, const blasint* lda, blasint* pivots,
-             blasint* info);
 void dgels_(const char* trans, const blasint* m, const blasint* n, const blasint* nrhs, double* a,
             const blasint* lda, double* b, const blasint* ldb, double* work, const blasint* lwork,
             blasint* info, std::size_t trans_length);
@@ -81,19 +75,6 @@ void trsm(Triangle triangle, Op op, Input<T> a, View<T> b) {
 }
 
 template <class T>
-void trmm(Input<T> l, View<T> b) {
-  if (b.empty()) return;
-  const T one = 1;
-  if constexpr (is_real<T>) {
-    cblas_dtrmm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasUnit, narrow(b.rows),
-                narrow(b.cols), one, l.data, narrow(l.stride), b.data, narrow(b.stride));
-  } else {
-    cblas_ztrmm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasUnit, narrow(b.rows),
-                narrow(b.cols), &one, l.data, narrow(l.stride), b.data, narrow(b.stride));
-  }
-}
-
-template <class T>
 void axpy(double alpha, Input<T> a, View<T> b) {
   if (b.empty()) return;
   // A real factor treats a complex number as two real ones.
@@ -105,18 +86,24 @@ void axpy(double alpha, Input<T> a, View<T> b) {
 }
 
 template <class T>
-void getrf(View<T> a, std::span<Index> pivots) {
-  const blasint rows = narrow(a.rows);
-  const blasint cols = narrow(a.cols);
-  const blasint stride = narrow(a.stride);
-  std::vector<blasint> from_one(pivots.size());
-  blasint first_zero_pivot = 0;  // Callers see it on the diagonal.
+void scal(T alpha, View<T> x) {
   if constexpr (is_real<T>) {
-    dgetrf_(&rows, &cols, a.data, &stride, from_one.data(), &first_zero_pivot);
+    cblas_dscal(narrow(x.rows), alpha, x.data, 1);
   } else {
-    zgetrf_(&rows, &cols, a.data, &stride, from_one.data(), &first_zero_pivot);
+    cblas_zscal(narrow(x.rows), &alpha, x.data, 1);
   }
-  std::ranges::transform(from_one, pivots.begin(), [](blasint row) { return row - 1; });
+}
+
+template <class T>
+Index iamax(Input<T> x) {
+  std::size_t row = 0;
+  if constexpr (is_real<T>) {
+    row = cblas_idamax(narrow(x.rows), x.data, 1);
+  } else {
+    row = cblas_izamax(narrow(x.rows), x.data, 1);
+  }
+  // At a NaN some kernels point past the end.
+  return std::min(static_cast<Index>(row), x.rows - 1);
 }
 
 void solve_minimum_norm(View<double> a, View<double> b) {
@@ -144,11 +131,11 @@ template void gemm(double, Op, Input<double>, Input<double>, View<double>);
 template void gemm(double, Op, Input<Complex>, Input<Complex>, View<Complex>);
 template void trsm(Triangle, Op, Input<double>, View<double>);
 template void trsm(Triangle, Op, Input<Complex>, View<Complex>);
-template void trmm(Input<double>, View<double>);
-template void trmm(Input<Complex>, View<Complex>);
 template void axpy(double, Input<double>, View<double>);
 template void axpy(double, Input<Complex>, View<Complex>);
-template void getrf(View<double>, std::span<Index>);
-template void getrf(View<Complex>, std::span<Index>);
+template void scal(double, View<double>);
+template void scal(Complex, View<Complex>);
+template Index iamax<double>(Input<double>);
+template Index iamax<Complex>(Input<Complex>);
 
 }  // namespace hotlu::kernels

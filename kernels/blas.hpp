@@ -1,7 +1,6 @@
 // The one boundary to BLAS and LAPACK. T is double or Complex.
 #pragma once
 
-#include <span>
 #include <string>
 
 #include "kernels/view.hpp"
@@ -19,17 +18,17 @@ void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c);
 template <class T>
 void trsm(Triangle triangle, Op op, Input<T> a, View<T> b);
 
-/// B = L B, for a unit lower triangle.
-template <class T>
-void trmm(Input<T> l, View<T> b);
-
 /// B += alpha A
 template <class T>
 void axpy(double alpha, Input<T> a, View<T> b);
 
-/// A = P L U in place, for a tall A. Row i was exchanged with row pivots[i], counted from 0.
+/// X *= alpha, for one column.
 template <class T>
-void getrf(View<T> a, std::span<Index> pivots);
+void scal(T alpha, View<T> x);
+
+/// The first row of a column that is largest in |re| + |im|.
+template <class T>
+Index iamax(Input<T> x);
 
 /// Overwrites the first a.cols rows of B with the shortest X such that A X = B. A is wide, has
 /// full rank and is destroyed; B has a.cols rows, of which the first a.rows are the input.

@@ -6,9 +6,9 @@
 
 namespace hotlu::kernels {
 
-/// Solves with a unit lower triangle L many times. OpenBLAS multiplies by a triangle half again as
-/// fast as it solves with one, so small diagonal blocks are inverted, but only those whose inverse
-/// is small enough to cost no accuracy.
+/// Solves with a unit lower triangle L many times, by forward substitution. OpenBLAS's dtrsm packs
+/// L at each call and does its diagonal blocks in scalar code, at half the speed of dgemm. So where
+/// there is AVX2, a real L is packed once and the substitution runs in registers.
 template <class T>
 class UnitLower {
  public:
@@ -16,13 +16,12 @@ class UnitLower {
   explicit UnitLower(Input<T> l);
 
   /// B = inv(L) B
-  void solve(View<T> b) const { solve(0, l_.rows, b); }
+  void solve(View<T> b) const;
 
  private:
-  void solve(Index first, Index last, View<T> b) const;
-
   View<const T> l_;
-  std::vector<std::vector<T>> inverses_;  ///< Empty for a block that is left to substitution.
+  Index packed_rows_ = 0;  ///< The rest is left to BLAS.
+  std::vector<T> packed_;
 };
 
 }  // namespace hotlu::kernels

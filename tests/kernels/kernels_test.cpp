@@ -3,8 +3,10 @@
 #include <numeric>
 #include <random>
 
+#include "kernels/blas.hpp"
 #include "kernels/norm_estimate.hpp"
 #include "kernels/norms.hpp"
+#include "kernels/panel.hpp"
 #include "kernels/swaps.hpp"
 #include "kernels/unit_lower.hpp"
 #include "kernels/wide.hpp"
@@ -56,27 +58,94 @@ TEST(Blas, RefusesSizesThatItsIntegersCannotHold) {
   EXPECT_THROW(axpy<double>(1, tall, tall), std::length_error);
 }
 
-// With -1 all below the diagonal, the inverse of a block has entries up to 2^30.
-TEST(UnitLower, IsBackwardStableEvenIfTheInverseIsHuge) {
-  std::mt19937 random(3);
+template <class T>
+std::vector<T> random_entries(Index count, std::mt19937& random) {
   std::uniform_real_distribution<double> uniform(-0.5, 0.5);
-  for (const Index n : {1, 32, 33, 100}) {
-    for (const bool is_worst : {false, true}) {
-      std::vector<double> entries(static_cast<std::size_t>(n * n));
-      for (double& entry : entries)
-        entry = is_worst ? -1 + uniform(random) / 99 : uniform(random) / 4;
-      const View<double> l = packed(entries.data(), n, n);
-      std::vector<double> b(static_cast<std::size_t>(n));
-      for (double& entry : b) entry = uniform(random);
-      trmm<double>(l, packed(b.data(), n, 1));
+  std::vector<T> entries(static_cast<std::size_t>(count));
+  for (T& entry : entries) {
+    entry = uniform(random);
+    if constexpr (std::is_same_v<T, Complex>) entry.imag(uniform(random));
+  }
+  return entries;
+}
 
-      std::vector<double> x = b;
-      UnitLower<double>(l).solve(packed(x.data(), n, 1));
-      const double size = largest_entry(packed(x.data(), n, 1));
-      trmm<double>(l, packed(x.data(), n, 1));
-      for (std::size_t i = 0; i < b.size(); ++i) ASSERT_NEAR(x[i], b[i], 1e-13 * size) << n;
+/// Entry (row, col) of L X, for the unit lower trapezoid of `l` and the first `depth` rows of X.
+template <class T>
+T lower_times(View<T> l, View<T> x, Index row, Index col, Index depth) {
+  T sum = row < depth ? x(row, col) : T(0);
+  for (Index k = 0; k < std::min(row, depth); ++k) sum += l(row, k) * x(k, col);
+  return sum;
+}
+
+template <class T>
+class Factors : public testing::Test {};
+using Scalars = testing::Types<double, Complex>;
+TYPED_TEST_SUITE(Factors, Scalars);
+
+// The sizes leave every remainder of bands and strips. With -1 all below the diagonal, inv(L) has
+// entries up to 2^(n - 2).
+TYPED_TEST(Factors, TheSolveForUIsBackwardStableAndStaysInItsRows) {
+  using T = TypeParam;
+  std::mt19937 random(3);
+  for (const Index n : {1, 7, 8, 9, 32, 47, 100}) {
+    for (Index cols = 1; cols <= 13; ++cols) {
+      std::vector<T> triangle = random_entries<T>(n * n, random);
+      for (T& entry : triangle) entry = cols % 2 == 0 ? entry / 99.0 - 1.0 : entry / 4.0;
+      const View<T> l = packed(triangle.data(), n, n);
+      std::vector<T> before = random_entries<T>((n + 1) * cols, random);
+      std::vector<T> after = before;
+      const View<T> b = packed(before.data(), n + 1, cols);
+      const View<T> x = packed(after.data(), n + 1, cols);
+
+      UnitLower<T>(l).solve(x.top(n));
+      const double bound = 1e-15 * static_cast<double>(n) * largest_entry(x);
+      for (Index col = 0; col < cols; ++col) {
+        for (Index row = 0; row < n; ++row)
+          ASSERT_LE(std::abs(lower_times(l, x, row, col, n) - b(row, col)), bound) << n;
+        ASSERT_EQ(x(n, col), b(n, col));
+      }
     }
   }
+}
+
+TYPED_TEST(Factors, APanelIsPLUWithNoLargeEntryInL) {
+  using T = TypeParam;
+  // |re| + |im| picks a complex pivot, and overstates its size by up to sqrt(2).
+  const double largest_multiplier = std::is_same_v<T, double> ? 1 : std::sqrt(2.0);
+  std::mt19937 random(4);
+  for (const Index cols : {1, 2, 3, 16, 17, 40, 67}) {
+    for (const Index rows : {cols, cols + 1, 3 * cols}) {
+      std::vector<T> before = random_entries<T>(rows * cols, random);
+      std::vector<T> after = before;
+      const View<T> a = packed(before.data(), rows, cols);
+      const View<T> lu = packed(after.data(), rows, cols);
+      std::vector<Index> pivots(static_cast<std::size_t>(cols));
+
+      factor_panel<T>(lu, pivots);
+      for (Index col = 0; col < cols; ++col) {
+        for (Index row = 0; const Index pivot : pivots) std::swap(a(row++, col), a(pivot, col));
+        for (Index row = 0; row < rows; ++row) {
+          ASSERT_LE(std::abs(lower_times(lu, lu, row, col, col + 1) - a(row, col)), 1e-13);
+          ASSERT_TRUE(row <= col || std::abs(lu(row, col)) <= largest_multiplier);
+        }
+      }
+    }
+  }
+}
+
+TEST(Panel, LeavesAZeroPivotOnTheDiagonalAndGoesOn) {
+  std::vector<double> a{0, 0, 0, 1, 2, 4};
+  std::vector<Index> pivots(2);
+  factor_panel<double>(packed(a.data(), 3, 2), pivots);
+  EXPECT_EQ(a, (std::vector<double>{0, 0, 0, 1, 4, 0.5}));
+  EXPECT_EQ(pivots, (std::vector<Index>{0, 2}));
+}
+
+TEST(Panel, DividesByAPivotWhoseReciprocalWouldOverflow) {
+  std::vector<double> a{0x1p-1071, 0x1p-1070};
+  std::vector<Index> pivots(1);
+  factor_panel<double>(packed(a.data(), 2, 1), pivots);
+  EXPECT_EQ(a, (std::vector<double>{0x1p-1070, 0.5}));
 }
 
 TEST(Norms, DoNotLoseANan) {
