@@ -3,7 +3,6 @@
 #include <sys/mman.h>
 
 #include <algorithm>
-#include <bit>
 #include <list>
 #include <mutex>
 #include <string>
@@ -13,20 +12,22 @@ namespace {
 
 constexpr Index kSmallestPooled = 64 << 10;
 constexpr Index kHugePage = 2 << 20;
+constexpr Index kIdleBlocks = 4;  // Of the largest size, or as many bytes in smaller ones.
 
 Buffer from_heap(Index bytes) {
   const std::shared_ptr<std::byte[]> block(new std::byte[static_cast<std::size_t>(bytes)]);
   return {{block, block.get()}, bytes};
 }
 
-// Blocks come in powers of two; only the part that is written takes memory.
+// A block has room to grow by a quarter, which takes no memory until it is written. So panels and
+// tile columns, which differ by a few rows, share blocks.
 class Pool {
  public:
   Buffer take(Index bytes) {
-    const auto capacity = static_cast<Index>(std::bit_ceil(static_cast<std::size_t>(bytes)));
-    Buffer block = find_idle(capacity);
-    if (!block.data) block = reserve(capacity);
-    return {{block.data.get(), [this, block](std::byte*) { give_back(block); }}, bytes};
+    Block block = find_idle(bytes);
+    if (!block.room.data) block.room = reserve(bytes + bytes / 4);
+    block.written = std::max(block.written, bytes);
+    return {{block.room.data.get(), [this, block](std::byte*) { give_back(block); }}, bytes};
   }
 
   void trim() {
@@ -36,33 +37,40 @@ class Pool {
   }
 
  private:
-  Buffer find_idle(Index capacity) {
+  struct Block {
+    Buffer room;
+    Index written = 0;
+  };
+
+  Block find_idle(Index bytes) {
     const std::lock_guard lock(mutex_);
-    largest_ = std::max(largest_, capacity);
-    // Panels shrink, so yesterday's block may serve a somewhat smaller one.
-    for (const Index size : {capacity, 2 * capacity, 4 * capacity}) {
-      const auto found = std::ranges::find(idle_, size, &Buffer::size);
-      if (found == idle_.end()) continue;
-      Buffer block = *found;
-      idle_.erase(found);
-      idle_bytes_ -= size;
-      return block;
-    }
-    return {};
+    largest_ = std::max(largest_, bytes);
+    // Panels shrink, so an earlier one's block may serve one of a quarter the size.
+    const auto fits = [&](const Block& block) {
+      return bytes <= block.room.size && block.written <= 4 * bytes;
+    };
+    const auto best = std::ranges::min_element(idle_, {}, [&](const Block& block) {
+      return std::pair(!fits(block), std::abs(block.written - bytes));
+    });
+    if (best == idle_.end() || !fits(*best)) return {};
+    Block block = *best;
+    idle_.erase(best);
+    idle_bytes_ -= block.written;
+    return block;
   }
 
-  void give_back(const Buffer& block) {
+  void give_back(const Block& block) {
     const std::lock_guard lock(mutex_);
     idle_.push_front(block);
-    idle_bytes_ += block.size;
-    while (idle_bytes_ > 5 * largest_) {
-      idle_bytes_ -= idle_.back().size;
+    idle_bytes_ += block.written;
+    while (idle_bytes_ > kIdleBlocks * largest_) {
+      idle_bytes_ -= idle_.back().written;
       idle_.pop_back();
     }
   }
 
   std::mutex mutex_;
-  std::list<Buffer> idle_;  // The most recently used, and so the warmest, first.
+  std::list<Block> idle_;  // The most recently used, and so the warmest, first.
   Index idle_bytes_ = 0;
   Index largest_ = 0;
 };
