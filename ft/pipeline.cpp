@@ -71,9 +71,15 @@ bool Pipeline::try_update(Group g, Step k) {
 Range<Group> Pipeline::columns_updated_with(Group g, Step k) const {
   const Group front = tiling().group_of(k + 1);
   if (g <= front) return {g, g + 1};
-  const Range<Group> chunk = problem().chunk_of(g);
+  // Towards the end the chunks are halved, so that workers do not run dry.
+  const Index left = tiling().last_group() - front;
+  Range<Group> run = problem().chunk_of(g);
+  for (Index width = problem().chunk; width > 1 && width * (problem().strands - 1) >= left;) {
+    width = ceil_div(width, 2);
+    (g < run.first + width ? run.last : run.first) = std::min(run.first + width, run.last);
+  }
   // A short last group leaves some slots out.
-  return {std::max(chunk.first, front + 1), holds(chunk.last - 1) ? chunk.last : chunk.last - 1};
+  return {std::max(run.first, front + 1), holds(run.last - 1) ? run.last : run.last - 1};
 }
 
 void Pipeline::begin(Step k, Range<Group> groups, std::optional<codelets::Update> update) {

@@ -25,7 +25,8 @@ struct Problem {
   Tiling tiling;
   Index checksums = 0;
   Index lookahead = 0;
-  Index chunk = 1;  ///< Groups that are updated, and restored, together.
+  Index chunk = 1;    ///< Groups that are updated, and restored, together.
+  Index strands = 1;  ///< Updates that a rank should have under way at once.
   Recovery recovery = Recovery::hot;
 
   bool operator==(const Problem&) const = default;

@@ -42,20 +42,39 @@ std::optional<T> from_environment(const char* name, T least, const std::string& 
   return value;
 }
 
-// Larger tiles make faster updates and slower panels, whose share of the work is nb / n. Every
-// slot should also have a few tile columns.
-Index choose_tile_size(Index n, const Grid& grid) {
-  const auto balanced =
-      static_cast<Index>(std::lround(0.4 * std::cbrt(static_cast<double>(n)))) * 32;
-  const Index spread = n / (Index{4} * grid.cols) / 8 * 8;
-  return std::clamp(std::min(balanced, spread), Index{8}, Index{384});
+// The largest tile size at which a rank's buffers should fit in a quarter of its share of the
+// matrix and 120 MB. They come to so many whole panels, whatever the grid.
+double affordable_tile_size(double n, const Options& options) {
+  constexpr double kAllowance = 120e6 / sizeof(double);
+  const double panels = options.checksums > 0 ? 10 : 8;
+  return (n * n / options.grid.rows / options.grid.cols / 4 + kAllowance) / (panels * n);
 }
 
-// Wide updates pack the panel less often; narrow ones leave more tasks to overlap.
-Index choose_chunk(const Tiling& tiling) {
-  constexpr Index kColumnsPerUpdate = 1536;
-  return std::clamp(std::min(kColumnsPerUpdate / tiling.nb, tiling.groups().size() / 4), Index{1},
-                    Index{16});
+// Larger tiles make faster updates and slower panels, whose share of the work is nb / n. Every
+// slot should also have a few tile columns.
+Index choose_tile_size(Index n, const Options& options) {
+  const auto order = static_cast<double>(std::max(n, Index{1}));
+  const Index balanced = std::lround(0.4 * std::cbrt(order)) * 32;
+  const Index affordable = static_cast<Index>(affordable_tile_size(order, options)) / 32 * 32;
+  const Index spread = n / (Index{4} * options.grid.cols) / 8 * 8;
+  return std::clamp(std::min({balanced, std::max(affordable, Index{128}), spread}), Index{8},
+                    Index{384});
+}
+
+// Wide updates pack the panel less often. But a restore pins whole chunks while it pulls them from
+// Q slots, which should take no longer than a step.
+Index choose_chunk(const Tiling& tiling, Index checksums) {
+  constexpr Index kMostColumns = 4096;
+  const Index groups = std::max(tiling.groups().size(), Index{1});
+  const Index widest = std::clamp(kMostColumns / tiling.nb, Index{1}, Index{16});
+  const Index for_restores = checksums > 0 ? std::max(Index{2}, tiling.group_width / 2) : 1;
+  return ceil_div(groups, std::max(ceil_div(groups, widest), for_restores));
+}
+
+// The run of columns at the front is a remnant, so each further worker needs two more. With several
+// process rows, some are always waiting for their rows of U.
+Index choose_strands(const Tiling& tiling, Index workers) {
+  return 2 * workers - 1 + (tiling.process_rows > 1 ? 3 : 0);
 }
 
 }  // namespace
@@ -76,15 +95,16 @@ Settings::Settings(const Setup& setup, Index ranks) {
   for (const std::string& spec : setup.faults) faults.push_back(parse_fault(spec, ranks));
 }
 
-Problem Settings::problem(const Options& options, Index n) const {
-  const Index nb = options.nb > 0 ? options.nb : choose_tile_size(n, options.grid);
+Problem Settings::problem(const Options& options, Index n, Index workers) const {
+  const Index nb = options.nb > 0 ? options.nb : choose_tile_size(n, options);
   const Tiling tiling{n, std::clamp(nb, Index{1}, std::max(n, Index{1})), options.grid.rows,
                       options.grid.cols};
   return {.tiling = tiling,
           .checksums = options.checksums,
           .lookahead = std::min(lookahead.value_or(options.lookahead.value_or(kDefaultLookahead)),
                                 kLargestOrder),
-          .chunk = choose_chunk(tiling),
+          .chunk = choose_chunk(tiling, options.checksums),
+          .strands = choose_strands(tiling, workers),
           .recovery = options.recovery};
 }
 

@@ -11,7 +11,7 @@ struct Settings {
   Settings(const Setup& setup, Index ranks);
 
   /// How a matrix of order n is factored.
-  Problem problem(const Options& options, Index n) const;
+  Problem problem(const Options& options, Index n, Index workers = 1) const;
   std::map<std::string, std::int64_t> in_force(const Problem& problem) const;
 
   codelets::Priorities priorities;

@@ -41,6 +41,9 @@ class Solver::Impl {
       : settings(setup, runtime::size_of(communicator)), session(communicator, setup, settings) {}
 
   Index ranks() { return session.engine().peers().ranks().size(); }
+  Index workers() {
+    return std::ranges::count(session.engine().places(), true, &runtime::WorkerPlace::factors);
+  }
 
   template <class T>
   System<T>& system() {
@@ -126,8 +129,7 @@ class Solver::Impl {
     result.nb = problem.tiling.nb;
     result.rcond = rcond;
     result.settings = settings.in_force(problem);
-    result.settings["workers"] =
-        std::ranges::count(session.engine().places(), true, &runtime::WorkerPlace::factors);
+    result.settings["workers"] = workers();
   }
 
   std::map<std::string, Index> tasks_before_;
@@ -178,7 +180,7 @@ Result Solver::factor(Matrix<T> a, const Options& options) {
       }
       check_options(options, size(), source.rows());
     });
-    self.problem = self.settings.problem(options, source.rows());
+    self.problem = self.settings.problem(options, source.rows(), self.workers());
     auto& system = self.factored.emplace<System<T>>(self.session, std::move(source), self.problem,
                                                     self.settings.priorities);
     system.factor();

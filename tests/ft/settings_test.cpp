@@ -52,5 +52,27 @@ TEST(Settings, TheEnvironmentBeatsTheOptions) {
   EXPECT_EQ(Settings({}, 1).problem({.lookahead = 3}, 100).lookahead, 3);
 }
 
+TEST(Settings, TilesShrinkWherePanelsWouldOutweighAQuarterOfTheShare) {
+  const auto nb = [](Index n, Grid grid, int checksums) {
+    return Settings({}, 1).problem({.grid = grid, .checksums = checksums}, n).tiling.nb;
+  };
+  EXPECT_EQ(nb(24000, {1, 2}, 0), 384);
+  EXPECT_EQ(nb(24000, {1, 4}, 1), 192);
+  EXPECT_EQ(nb(24000, {2, 2}, 1), 192);
+  EXPECT_EQ(nb(24000, {4, 8}, 1), 128);
+}
+
+TEST(Settings, ChunksAreEvenAndARestoreNeverPinsAllColumnsInOne) {
+  const auto chunk = [](Index groups, int cols, int checksums) {
+    const Options options{.grid = {1, cols}, .checksums = checksums, .nb = 256};
+    return Settings({}, 1).problem(options, groups * cols * 256).chunk;
+  };
+  EXPECT_EQ(chunk(16, 2, 0), 16);
+  EXPECT_EQ(chunk(17, 2, 0), 9);
+  EXPECT_EQ(chunk(16, 2, 1), 8);
+  EXPECT_EQ(chunk(16, 16, 1), 2);
+  EXPECT_EQ(chunk(1, 16, 1), 1);
+}
+
 }  // namespace
 }  // namespace hotlu::ft

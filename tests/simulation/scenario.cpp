@@ -70,7 +70,8 @@ Scenario::Scenario(Dice& dice, Index most_ranks) {
   }
   problem.id = Call(0);
   problem.lookahead = dice.between(0, 3);
-  problem.chunk = dice.between(1, 3);
+  problem.chunk = dice.between(1, 6);
+  problem.strands = dice.between(1, 4);
   problem.recovery = dice.chance(0.25) ? Recovery::stop : Recovery::hot;
   task_time =
       message_time * std::array{0.1, 1.0, 5.0}.at(static_cast<std::size_t>(dice.between(0, 2)));
@@ -109,7 +110,8 @@ std::string Scenario::describe() const {
   std::ostringstream text;
   text << ranks << " ranks, " << ranks_per_host << " a host, grid " << tiling.process_rows << 'x'
        << tiling.group_width << ", " << problem.checksums << " checksums, n " << tiling.n << ", nb "
-       << tiling.nb << ", chunk " << problem.chunk << ", lookahead " << problem.lookahead
+       << tiling.nb << ", chunk " << problem.chunk << ", strands " << problem.strands
+       << ", lookahead " << problem.lookahead
        << (problem.recovery == Recovery::stop ? ", stop" : ", hot") << ", " << mishaps.size()
        << " mishaps, " << faults.size() << " injected";
   return text.str();
