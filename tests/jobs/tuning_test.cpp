@@ -33,11 +33,12 @@ class Tuning : public Job {
   Environment file() const { return {{"HOTLU_TUNING_FILE", folder / "tuning.json"}}; }
 };
 
+// Small tiles of a large matrix, so that most steps have several updates to choose from.
 TEST_F(Tuning, PrioritiesChangeTheOrderOfTasks) {
   const std::string options = "--grid 1x1 --checksums 0 --workers 1 --nb 32 --trace trace.json";
-  ASSERT_TRUE(benches(1500, options, {{"HOTLU_PRIORITY_UPDATE", "-1000"}}));
+  ASSERT_TRUE(benches(4000, options, {{"HOTLU_PRIORITY_UPDATE", "-1000"}}));
   const double when_low = share_of_updates_first();
-  ASSERT_TRUE(benches(1500, options, {{"HOTLU_PRIORITY_UPDATE", "1000"}}));
+  ASSERT_TRUE(benches(4000, options, {{"HOTLU_PRIORITY_UPDATE", "1000"}}));
   EXPECT_GT(share_of_updates_first(), when_low + 0.1);
 }
 
