@@ -7,6 +7,8 @@
 #include <numeric>
 #include <vector>
 
+#include "apps/tuning/curve.hpp"
+
 namespace hotlu::tuning {
 namespace {
 
@@ -16,7 +18,6 @@ constexpr std::array<Index, 15> tile_sizes{16,  24,  32,  48,  64,  96,  128, 16
 constexpr int usual_lookahead = 2;
 constexpr double tile_size_share = 0.75;  ///< Of the budget, if the lookahead is searched too.
 constexpr double clearly_slower = 1.08;   ///< One timing can be off by several percent.
-constexpr double worth_a_change = 0.99;
 constexpr std::size_t most_repeats = 7;
 constexpr double fewest_trials = 5;
 
@@ -32,8 +33,7 @@ class Trials {
     const Timing timing = run_trial_(setting);
     spent_ += timing.cost;
     ++runs_;
-    std::vector<double>& times = times_[setting];
-    times.insert(std::upper_bound(times.begin(), times.end(), timing.seconds), timing.seconds);
+    times_[setting].push_back(timing.seconds);
     return true;
   }
 
@@ -41,24 +41,31 @@ class Trials {
     return times_.contains(setting) ? times_.at(setting).size() : 0;
   }
 
-  /// The mean of the faster half, since a disturbance only ever slows a run down.
   double seconds(Setting setting) const {
     const std::vector<double>& times = times_.at(setting);
-    const auto half = static_cast<std::ptrdiff_t>(times.size() + 1) / 2;
-    return std::accumulate(times.begin(), times.begin() + half, 0.0) / static_cast<double>(half);
+    return std::accumulate(times.begin(), times.end(), 0.0) / static_cast<double>(times.size());
   }
 
-  /// Those of the settings that were tried, fastest first.
-  std::vector<Setting> ranking(std::vector<Setting> settings) const {
+  std::vector<Sample> samples() const {
+    std::vector<Sample> all;
+    for (const auto& [setting, times] : times_) {
+      for (const double time : times) all.push_back({static_cast<double>(setting.nb), time});
+    }
+    return all;
+  }
+
+  /// Those of the settings that were tried, by ascending cost(setting).
+  template <class Cost>
+  std::vector<Setting> ranking(std::vector<Setting> settings, Cost cost) const {
     std::erase_if(settings, [&](Setting setting) { return count(setting) == 0; });
     std::stable_sort(settings.begin(), settings.end(),
-                     [&](Setting a, Setting b) { return seconds(a) < seconds(b); });
+                     [&](Setting a, Setting b) { return cost(a) < cost(b); });
     return settings;
   }
 
-  /// Times once more the least tried of the three fastest. False if there is no time or no need.
-  bool repeat_a_leader(const std::vector<Setting>& settings) {
-    std::vector<Setting> leaders = ranking(settings);
+  /// Times once more the least tried of a ranking's first three. False if there is no time or no
+  /// need.
+  bool repeat_a_leader(std::vector<Setting> leaders) {
     leaders.resize(std::min<std::size_t>(leaders.size(), 3));
     const Setting next = *std::min_element(
         leaders.begin(), leaders.end(), [&](Setting a, Setting b) { return count(a) < count(b); });
@@ -84,13 +91,24 @@ std::vector<Setting> candidates(const Question& question) {
   return settings;
 }
 
+Index guess_tile_size(Index n) { return std::clamp<Index>(n / 16, 32, 256); }
+
+Curve fit(const Question& question, const Trials& trials) {
+  return {trials.samples(), static_cast<double>(guess_tile_size(question.n))};
+}
+
 /// The time has one broad minimum. Strides outward from a good guess until it clearly rises, and
 /// then spends what is left on the neighbours of the best and on repeats.
 Setting search_tile_size(const Question& question, Trials& trials) {
   const std::vector<Setting> settings = candidates(question);
   const auto size = std::ssize(settings);
   const auto at = [&](std::ptrdiff_t i) { return settings[static_cast<std::size_t>(i)]; };
-  const auto best = [&] { return trials.ranking(settings).front(); };
+  const auto ranking = [&] {
+    const Curve curve = fit(question, trials);
+    return trials.ranking(
+        settings, [&](Setting setting) { return curve.slowdown(static_cast<double>(setting.nb)); });
+  };
+  const auto best = [&] { return ranking().front(); };
   const auto try_new = [&](std::ptrdiff_t i) {
     return i >= 0 && i < size && trials.count(at(i)) == 0 && trials.run(at(i));
   };
@@ -98,7 +116,7 @@ Setting search_tile_size(const Question& question, Trials& trials) {
     return trials.seconds(at(i)) < clearly_slower * trials.seconds(best());
   };
 
-  const Index guess = std::clamp<Index>(question.n / 16, 32, 192);
+  const Index guess = guess_tile_size(question.n);
   const std::ptrdiff_t start = std::max<std::ptrdiff_t>(
       0, std::count_if(settings.begin(), settings.end(), [&](Setting setting) {
            return setting.nb <= guess;
@@ -110,20 +128,26 @@ Setting search_tile_size(const Question& question, Trials& trials) {
   }
   for (bool more = true; more;) {
     const std::ptrdiff_t i = std::find(settings.begin(), settings.end(), best()) - settings.begin();
-    more = try_new(i + 1) || try_new(i - 1) || trials.repeat_a_leader(settings);
+    more = try_new(i + 1) || try_new(i - 1) || trials.repeat_a_leader(ranking());
   }
   return best();
 }
 
-Setting search_lookahead(Setting incumbent, Trials& trials) {
+/// Another lookahead must win by more than noise could explain.
+Setting search_lookahead(Setting incumbent, double scatter, Trials& trials) {
   std::vector<Setting> settings{incumbent};
   for (const int lookahead : {1, 3, 0}) {
     const Setting setting{incumbent.nb, lookahead};
     if (trials.run(setting)) settings.push_back(setting);
   }
-  while (trials.repeat_a_leader(settings)) continue;
-  const Setting best = trials.ranking(settings).front();
-  return trials.seconds(best) < worth_a_change * trials.seconds(incumbent) ? best : incumbent;
+  const auto ranking = [&] {
+    return trials.ranking(settings, [&](Setting setting) { return trials.seconds(setting); });
+  };
+  while (trials.repeat_a_leader(ranking())) continue;
+  const Setting best = ranking().front();
+  const double error = scatter * std::sqrt(1 / static_cast<double>(trials.count(best)) +
+                                           1 / static_cast<double>(trials.count(incumbent)));
+  return trials.seconds(best) * (1 + 2 * error) < trials.seconds(incumbent) ? best : incumbent;
 }
 
 }  // namespace
@@ -133,7 +157,7 @@ Answer search(const Question& question, const std::function<Timing(Setting)>& ru
   trials.allow_until(question.budget * (question.lookahead ? 1 : tile_size_share));
   Setting best = search_tile_size(question, trials);
   trials.allow_until(question.budget);
-  if (!question.lookahead) best = search_lookahead(best, trials);
+  if (!question.lookahead) best = search_lookahead(best, fit(question, trials).scatter(), trials);
   return {best, trials.seconds(best)};
 }
 

@@ -35,6 +35,32 @@ TEST(Search, EndsNearTheBestWithinItsBudgetDespiteNoise) {
   }
 }
 
+// A shared machine: seven or so timings, each off by more than the good tile sizes differ.
+TEST(Search, IsRarelyMisledByNoiseThatDrownsTheDifferences) {
+  int misled = 0;
+  for (unsigned seed = 0; seed < 200; ++seed) {
+    std::mt19937 random(seed);
+    const auto seconds = [](Setting setting) {
+      const double off = std::log2(static_cast<double>(setting.nb) / 224);
+      return 5 * (1 + 0.025 * off * off) * (setting.lookahead == 0 ? 1.08 : 1);
+    };
+    const Answer answer = search({.n = 8000, .slots = 2, .budget = 60}, [&](Setting setting) {
+      const double timed = seconds(setting) * (1 + static_cast<double>(random() % 100) * 3e-3);
+      return Timing{timed, timed + 0.3};
+    });
+    misled += seconds(answer.best) > 5 * 1.02 ? 1 : 0;
+  }
+  EXPECT_LE(misled, 10);
+}
+
+TEST(Search, FindsABetterLookaheadOnAQuietMachine) {
+  const Answer answer = search({.n = 8000, .slots = 2, .budget = 120}, [](Setting setting) {
+    const double seconds = true_seconds(setting, 256) * (setting.lookahead == 3 ? 0.92 : 1);
+    return Timing{seconds, seconds};
+  });
+  EXPECT_EQ(answer.best, (Setting{256, 3}));
+}
+
 TEST(Search, KeepsWhatIsGiven) {
   const auto run = [](Setting setting) { return Timing{true_seconds(setting, 256), 1}; };
   EXPECT_EQ(search({.n = 8000, .budget = 60, .nb = 100}, run).best, (Setting{100, 2}));
