@@ -16,6 +16,7 @@ from apps.experiments.trials import Trials, figure
 
 PLAIN = Layout(1, 4)
 PROTECTED = Layout(1, 4, checksums=1, spares=1)
+SQUARE = Layout(2, 2, checksums=1, spares=1)
 ONE_KILL = ((0.25, 1),)
 
 
@@ -165,20 +166,21 @@ def detection(bench: Bench) -> Suite:
 def memory(bench: Bench) -> Suite:
     """each rank's peak memory, also at the large size (one run each, but the slowest suite)"""
     trials = bench.trials
-    usual, large = ([bench.hotlu(bench.wide, n),
-                     replace(bench.hotlu(PROTECTED, n), strikes=ONE_KILL)]
+    usual, large = ([bench.hotlu(bench.wide, n), bench.hotlu(PROTECTED, n),
+                     *(replace(bench.hotlu(layout, n), strikes=ONE_KILL)
+                       for layout in (PROTECTED, SQUARE))]
                     for n in (bench.n, bench.large_n))
-    usual.insert(1, bench.hotlu(PROTECTED))
 
     def row(run: Hotlu) -> list[object]:
         assert run.layout
         share = 8e-6 * run.n**2 / (run.layout.rows * run.layout.cols)
         return [run.n, run.layout.grid, run.layout.checksums, len(run.strikes),
+                figure(trials.median(run, "nb"), ".0f"),
                 figure(trials.median(run), ".1f"), f"{share:.0f}", f"{1.25 * share + 150:.0f}",
                 figure(trials.highest(run, "peak_bytes") / 1e6, ".0f")]
 
     return Suite(usual, once=large, render=lambda: table(
-        ["N", "grid", "checksums", "kills", "Gflop/s", "a rank's share, MB",
+        ["N", "grid", "checksums", "kills", "nb", "Gflop/s", "a rank's share, MB",
          "1.25 shares + 150", "highest peak, MB"], [row(run) for run in usual + large]))
 
 

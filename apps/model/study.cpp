@@ -11,8 +11,6 @@ namespace {
 
 constexpr double default_pause_seconds = 0.05;
 constexpr double default_heartbeat_seconds = 8;
-// The solver restores about this many of a rank's columns together, or a quarter of them.
-constexpr double columns_per_batch = 1536;
 constexpr Index most_grid_ranks = most_ranks / 5;  // Leaves room for the search.
 constexpr int most_grid_columns = 1'000'000;
 
@@ -69,6 +67,14 @@ void describe_machine(Study& study, const Request& request, double processors,
                                          : balanced_order(processors, machine.flops));
 }
 
+/// The solver restores up to 4096 of a rank's columns together, and on a wide grid 2 / Q of them,
+/// but no less than a tile.
+Index batches_of(double n, Grid grid) {
+  const double columns = n / grid.cols;
+  const double width = std::clamp(2 * columns / grid.cols, 128.0, 4096.0);
+  return static_cast<Index>(std::clamp(std::ceil(columns / width), 2.0, 1e9));
+}
+
 Timing timing_of(Study& study, const Request& request, Grid grid, const Calibration& reports) {
   const Machine& machine = study.machine;
   const double elements = rebuild_elements(machine.n, grid);
@@ -76,7 +82,6 @@ Timing timing_of(Study& study, const Request& request, Grid grid, const Calibrat
   if (measured_rebuild) *measured_rebuild *= elements;
   // As in Eq. 31, an element takes eight bytes to send; then it is multiplied and added.
   const double assumed_rebuild = elements * (8 * machine.ratio + 2) / machine.flops;
-  const double batches = std::ceil(machine.n / grid.cols / columns_per_batch);
 
   const Timing timing{
       .run = run_seconds(machine),
@@ -85,7 +90,7 @@ Timing timing_of(Study& study, const Request& request, Grid grid, const Calibrat
           choose(request.pause_seconds, reports.pause_seconds, default_pause_seconds, study.pause),
       .heartbeat = request.heartbeat_seconds.value_or(default_heartbeat_seconds),
       .rebuild = choose(request.rebuild_seconds, measured_rebuild, assumed_rebuild, study.rebuild),
-      .batches = static_cast<Index>(std::clamp(batches, 4.0, 1e9))};
+      .batches = batches_of(machine.n, grid)};
   if (timing.encode > timing.run) {
     reject(fmt::format("--encode-seconds must be no more than the whole run, which takes {:.3g} s",
                        timing.run));
