@@ -37,7 +37,8 @@ template <class T>
 void LocalMatrix<T>::claim_memory(Row row, Index panels, bool with_tiles) {
   if (with_tiles) kernels::fill(view(row, tiling_.groups()), 0);
   std::vector<Buffer> for_the_pool;
-  if (tiling_.process_rows > 1)
+  // One to gather a panel in, and as much again for the rows that the slot's ranks exchange.
+  for (Index i = 0; i < 2 && tiling_.process_rows > 1; ++i)
     for_the_pool.push_back(allocate_matrix<T>(tiling_.padded(), tiling_.nb));
   for (Index i = 0; i < panels; ++i)
     for_the_pool.push_back(PanelPart<T>::allocate(tiling_, row, Step(0)));

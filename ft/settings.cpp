@@ -43,10 +43,11 @@ std::optional<T> from_environment(const char* name, T least, const std::string& 
 }
 
 // The largest tile size at which a rank's buffers should fit in a quarter of its share of the
-// matrix and 120 MB. They come to so many whole panels, whatever the grid.
+// matrix and 120 MB. As measured, they come to so many whole panels: more for restores, and on
+// a tall grid for the copies of U.
 double affordable_tile_size(double n, const Options& options) {
   constexpr double kAllowance = 120e6 / sizeof(double);
-  const double panels = options.checksums > 0 ? 10 : 8;
+  const double panels = 8 + (options.checksums > 0 ? 2 : 0) + (options.grid.rows > 2 ? 2 : 0);
   return (n * n / options.grid.rows / options.grid.cols / 4 + kAllowance) / (panels * n);
 }
 

@@ -11,7 +11,7 @@ namespace {
 
 constexpr double kEpsilon = 0x1p-53;
 constexpr int kMostRefinements = 10;
-constexpr Index kPanelsAtStart = 4;
+constexpr Index kPanelsAtStart = 5;
 
 /// Adds its own lifetime to a sum of seconds.
 class Stopwatch {

@@ -12,7 +12,7 @@ namespace {
 
 constexpr Index kSmallestPooled = 64 << 10;
 constexpr Index kHugePage = 2 << 20;
-constexpr Index kIdleBlocks = 4;  // Of the largest size, or as many bytes in smaller ones.
+constexpr Index kIdleBlocks = 5;  // Of the largest size, or as many bytes in smaller ones.
 
 Buffer from_heap(Index bytes) {
   const std::shared_ptr<std::byte[]> block(new std::byte[static_cast<std::size_t>(bytes)]);

@@ -59,6 +59,7 @@ TEST(Settings, TilesShrinkWherePanelsWouldOutweighAQuarterOfTheShare) {
   EXPECT_EQ(nb(24000, {1, 2}, 0), 384);
   EXPECT_EQ(nb(24000, {1, 4}, 1), 192);
   EXPECT_EQ(nb(24000, {2, 2}, 1), 192);
+  EXPECT_EQ(nb(24000, {4, 1}, 1), 160);
   EXPECT_EQ(nb(24000, {4, 8}, 1), 128);
 }
 

@@ -40,7 +40,7 @@ TEST_F(Pool, KeepsOnlyAFewIdleBlocks) {
   for (Buffer& panel : panels) panel = {};
   int reused = 0;
   for (Buffer& panel : panels) reused += *(panel = allocate(kPanel)).as<int>();
-  EXPECT_EQ(reused, 4);
+  EXPECT_EQ(reused, 5);
 }
 
 }  // namespace
