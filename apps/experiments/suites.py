@@ -56,8 +56,8 @@ class Bench:
         candidates = tuple(peer(n, layout, nb)
                            for nb in (self.hpl_nbs if peer is Hpl else self.scalapack_nbs))
         if candidates not in self._chosen:
-            # Short runs are noisy, and cheap to repeat.
-            self._chosen[candidates] = self.trials.fastest_of(candidates, 3 if n <= 3000 else 1)
+            # A single run could hand a peer a block size that was only lucky.
+            self._chosen[candidates] = self.trials.fastest_of(candidates, repeats=3)
         return self._chosen[candidates]
 
 
