@@ -270,7 +270,9 @@ double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Op
   const double tile_column = real(tiling.local_rows(Row(0))) * real(tiling.nb);
   const double panels = real(std::min(problem.lookahead + 3, tiling.end().value) +
                              (tiling.process_rows > 1 ? 3 * tiling.process_rows : 0));
-  const double entries = tile_column * (real(tiling.groups().size()) + panels) +
+  const double for_restores =
+      problem.checksums > 0 ? 2 * real(tiling.padded()) * real(tiling.nb) : 0;
+  const double entries = tile_column * (real(tiling.groups().size()) + panels) + for_restores +
                          kCopiesOfB * real(n) * real(right_hand_sides);
   return kProgram + entries * (is_complex ? sizeof(Complex) : sizeof(double));
 }

@@ -2,6 +2,8 @@
 
 #include <gmock/gmock.h>
 
+#include "hotlu/hotlu.hpp"
+
 namespace hotlu::ft {
 namespace {
 
@@ -61,6 +63,14 @@ TEST(Settings, TilesShrinkWherePanelsWouldOutweighAQuarterOfTheShare) {
   EXPECT_EQ(nb(24000, {2, 2}, 1), 192);
   EXPECT_EQ(nb(24000, {4, 1}, 1), 160);
   EXPECT_EQ(nb(24000, {4, 8}, 1), 128);
+}
+
+TEST(Settings, ARanksMemoryAllowsForTwoColumnsOfARestore) {
+  const auto bytes = [](int checksums) {
+    return bytes_per_rank(24000, 1, false, {.grid = {1, 4}, .checksums = checksums, .nb = 200});
+  };
+  EXPECT_GT(bytes(0), 24000.0 * 6000 * 8);
+  EXPECT_EQ(bytes(1) - bytes(0), 2 * 24000.0 * 200 * 8);
 }
 
 TEST(Settings, ChunksAreEvenAndARestoreNeverPinsAllColumnsInOne) {
