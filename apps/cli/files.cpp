@@ -40,7 +40,16 @@ std::string size_of(const std::string& path) {
                                      "outputs must be on a shared file system");
 }
 
+std::string probe_for(const std::string& output, const std::string& job) {
+  return resolved(output).parent_path() / (".hotlu-probe-" + job);
+}
+
 }  // namespace
+
+Files with_records(Files files, const JobRequest& job) {
+  files.outputs.insert(files.outputs.end(), {job.report, job.events, job.trace});
+  return files;
+}
 
 bool is_stream_output(const std::string& path) {
   std::error_code ignored;
@@ -69,6 +78,14 @@ void remove_files(const std::vector<std::string>& paths) {
   for (const std::string& path : paths) unlink(path.c_str());
 }
 
+void remove_temporaries(const std::vector<std::string>& outputs, const std::string& job) {
+  for (const std::string& output : outputs) {
+    if (output.empty()) continue;
+    formats::discard_outputs(output, job);
+    remove_files({probe_for(output, job)});
+  }
+}
+
 Probes::Probes(const Files& files, const std::string& job) : files_(files), job_(job) {
   std::erase(files_.inputs, "");
   std::erase_if(files_.outputs,
@@ -76,7 +93,8 @@ Probes::Probes(const Files& files, const std::string& job) : files_(files), job_
 }
 
 std::string Probes::place() const {
-  for (const std::string& output : files_.outputs) formats::write_text_file(probe_for(output), "");
+  for (const std::string& output : files_.outputs)
+    formats::write_text_file(probe_for(output, job_), "");
   std::string sizes;
   for (const std::string& input : files_.inputs) sizes += size_of(input) + ' ';
   return sizes;
@@ -88,16 +106,12 @@ void Probes::check(const std::string& sizes) const {
     if (std::string size; !(expected >> size) || size != size_of(input)) not_shared(input);
   }
   for (const std::string& output : files_.outputs) {
-    if (size_of(probe_for(output)) != "0") not_shared("folder of " + output);
+    if (size_of(probe_for(output, job_)) != "0") not_shared("folder of " + output);
   }
 }
 
 Probes::~Probes() {
-  for (const std::string& output : files_.outputs) remove_files({probe_for(output)});
-}
-
-std::string Probes::probe_for(const std::string& output) const {
-  return resolved(output).parent_path() / (".hotlu-probe-" + job_);
+  for (const std::string& output : files_.outputs) remove_files({probe_for(output, job_)});
 }
 
 }  // namespace hotlu::cli

@@ -4,6 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "apps/cli/request.hpp"
+
 namespace hotlu::cli {
 
 /// Empty paths stand for files that were not asked for, and are passed over.
@@ -11,6 +13,9 @@ struct Files {
   std::vector<std::string> inputs;
   std::vector<std::string> outputs;
 };
+
+/// The files of a job: those of its command, and its report, events and trace.
+Files with_records(Files files, const JobRequest& job);
 
 /// Whether what is written to `path` cannot be read back: a device, a pipe or a standard stream.
 bool is_stream_output(const std::string& path);
@@ -21,6 +26,9 @@ void check_outputs(const Files& files);
 
 /// Those that are missing are passed over.
 void remove_files(const std::vector<std::string>& paths);
+
+/// Removes what the ranks of a job began to write beside `outputs`, and their probes.
+void remove_temporaries(const std::vector<std::string>& outputs, const std::string& job);
 
 /// Shows that hosts share a file system: one rank places the probes, and every rank looks for them.
 class Probes {
@@ -38,8 +46,6 @@ class Probes {
   void check(const std::string& sizes) const;
 
  private:
-  std::string probe_for(const std::string& output) const;
-
   Files files_;
   std::string job_;
 };

@@ -283,7 +283,7 @@ int start(HplRequest request) {
   if (!layout) return skip_all(starter, settings, job);
   check_settings(job, *layout);
   job.layout.checksums = layout->checksums;
-  return starter.run(to_words(request), *layout, job.trace);
+  return starter.run(to_words(request), *layout, job);
 }
 
 int take_part(const HplRequest& request, const launcher::Origin& origin) {

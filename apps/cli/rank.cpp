@@ -43,11 +43,6 @@ Outcome outcome_of(const std::function<Outcome()>& work) {
 
 }  // namespace
 
-Files with_records(Files files, const JobRequest& job) {
-  files.outputs.insert(files.outputs.end(), {job.report, job.events, job.trace});
-  return files;
-}
-
 Rank::Rank(const JobRequest& job, const launcher::Origin& origin, const launcher::Layout& layout)
     : job_(job),
       origin_(origin),
@@ -73,7 +68,7 @@ Solver Rank::make_solver(const launcher::Layout& layout) {
 
 int Rank::run(const std::function<Outcome()>& work) {
   return conclude(outcome_of([&] {
-    job_name_ = ask_one(unique_name);
+    job_name_ = origin_.job_name.empty() ? ask_one(unique_name) : origin_.job_name;
     Outcome outcome = work();
     write_files(outcome);
     return outcome;
@@ -103,9 +98,8 @@ Input Rank::readable(const Input& input) {
 }
 
 void Rank::check_files(const Files& files) {
-  outputs_ = files.outputs;
-  outputs_.push_back(job_.trace);
   const Files all = with_records(files, job_);
+  outputs_ = all.outputs;
   once([&] { check_outputs(all); });
   if (room_.ranks == origin_.size) return;
   const Probes probes(all, job_name_);
@@ -163,7 +157,7 @@ void Rank::write_files(const Outcome& outcome) {
     std::optional<Report> report = job_.report.empty() ? std::nullopt : outcome.report;
     if (report) {
       observer_.add_later_failures(report->result);
-      formats::write_text_file(job_.report, to_json(*report));
+      formats::write_text_file(job_.report, to_json(*report), author());
     }
     try {
       if (!outcome.ticket.empty())
@@ -179,9 +173,7 @@ void Rank::write_files(const Outcome& outcome) {
 int Rank::conclude(const Outcome& outcome) {
   once([&] {
     remove_files(copies_);
-    for (const std::string& output : outputs_) {
-      if (!output.empty()) formats::discard_outputs(output, job_name_);
-    }
+    remove_temporaries(outputs_, job_name_);
     remove_files(trace::parts_of(job_.trace, origin_.size));
     observer_.finish_log(outcome.status);
     launcher::give_verdict({outcome.status, outcome.results, outcome.message});

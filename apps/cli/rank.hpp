@@ -74,7 +74,4 @@ class Rank {
   Solver solver_;  ///< Last, because it calls the observer for as long as it lives.
 };
 
-/// The files of a job: those of its command, and its report, events and trace.
-Files with_records(Files files, const JobRequest& job);
-
 }  // namespace hotlu::cli

@@ -133,7 +133,7 @@ int start(SolveRequest request) {
     const Shape shape = SystemFiles(request.a, request.b).shape;
     starter.check_memory(shape, options_for(request.job, layout));
   }
-  return starter.run(to_words(request), layout, request.job.trace);
+  return starter.run(to_words(request), layout, request.job, request.output);
 }
 
 int start(BenchRequest request) {
@@ -142,7 +142,7 @@ int start(BenchRequest request) {
   check_output_name(request.output);
   if (!starter.only_prints()) check_outputs(with_records({{}, {request.output}}, request.job));
   starter.check_memory({request.n}, options_for(request.job, layout));
-  return starter.run(to_words(request), layout, request.job.trace);
+  return starter.run(to_words(request), layout, request.job, request.output);
 }
 
 int take_part(const SolveRequest& request, const launcher::Origin& origin) {

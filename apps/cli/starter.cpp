@@ -46,8 +46,9 @@ void Starter::check_memory(const Shape& shape, const Options& options) const {
   cli::check_memory(shape, options, {launcher::available_memory()});
 }
 
-int Starter::run(const Words& words, const launcher::Layout& layout,
-                 const std::string& trace) const {
+int Starter::run(const Words& words, const launcher::Layout& layout, const JobRequest& request,
+                 const std::string& output) const {
+  const std::string& trace = request.trace;
   const std::vector<std::string> parts = trace::parts_of(trace, layout.ranks());
   launcher::Job job{.argv = words,
                     .ranks = layout.ranks(),
@@ -56,6 +57,9 @@ int Starter::run(const Words& words, const launcher::Layout& layout,
                     .temporary_files = spools_.paths()};
   job.argv.insert(job.argv.begin(), launcher::own_executable());
   job.temporary_files.insert(job.temporary_files.end(), parts.begin(), parts.end());
+  job.sweep = [outputs = with_records({{}, {output}}, request).outputs](const std::string& name) {
+    remove_temporaries(outputs, name);
+  };
   const int status = run(job);
   if (only_prints_ || parts.empty()) return status;
   // Parts are still there if no rank lived to merge them, which is when a trace is wanted most.

@@ -26,8 +26,9 @@ class Starter {
   /// Does nothing if the job runs elsewhere: its ranks check their own hosts.
   void check_memory(const Shape& shape, const Options& options) const;
 
-  /// Runs `hotlu words` on the layout's ranks. Returns the exit status.
-  int run(const Words& words, const launcher::Layout& layout, const std::string& trace) const;
+  /// Runs `hotlu words` on the layout's ranks, which write X to `output`. Returns the exit status.
+  int run(const Words& words, const launcher::Layout& layout, const JobRequest& request,
+          const std::string& output = "") const;
   int run(launcher::Job job) const;
 
  private:

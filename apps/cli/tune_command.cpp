@@ -101,7 +101,7 @@ int start(TuneRequest request) {
   const launcher::Layout layout = starter.settle(request.job);
   starter.check_memory({request.n}, options_for(request.job, layout));
   if (!starter.only_prints()) tuning::prepare_to_store(tuning::tuning_path());
-  return starter.run(to_words(request), layout, request.job.trace);
+  return starter.run(to_words(request), layout, request.job);
 }
 
 int take_part(const TuneRequest& request, const launcher::Origin& origin) {

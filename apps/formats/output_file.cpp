@@ -200,8 +200,9 @@ void discard_outputs(const std::string& path, const std::string& job) noexcept {
   }
 }
 
-void write_text_file(const std::string& path, std::string_view text) {
-  const Author author = lone_author();
+void write_text_file(const std::string& path, std::string_view text,
+                     const std::optional<Author>& job_author) {
+  const Author author = job_author ? *job_author : lone_author();
   const std::string ticket = prepare_output(path, author, content_of(text));
   try {
     commit_output(path, author.job, ticket);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -34,6 +35,7 @@ void commit_output(const std::string& path, const std::string& job, const std::s
 void discard_outputs(const std::string& path, const std::string& job) noexcept;
 
 /// Replaces `path` with `text` in one step. A device, a pipe or /dev/stdout is simply written to.
-void write_text_file(const std::string& path, std::string_view text);
+void write_text_file(const std::string& path, std::string_view text,
+                     const std::optional<Author>& job_author = {});
 
 }  // namespace hotlu::formats

@@ -103,6 +103,7 @@ void kill_descendants() {
 
   std::error_code ignored;
   fs::remove_all(orders.scratch, ignored);
+  if (orders.sweep) orders.sweep();
   if (char farewell = 0; read(lifeline.reader.get(), &farewell, 1) != 1) {
     for (const std::string& path : orders.orphans) fs::remove(path, ignored);
   }

@@ -2,6 +2,7 @@
 // its own, so it can clean up after a launcher that was killed along with its process group.
 #pragma once
 
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -17,6 +18,7 @@ struct GuardOrders {
   double courtesy_seconds = 0;
   std::string scratch;               ///< A directory, removed at the end.
   std::vector<std::string> orphans;  ///< Files removed unless the launcher lives to do it.
+  std::function<void()> sweep;       ///< Called at the end, if there is one.
 };
 
 class Guard {

@@ -1,6 +1,7 @@
 // A job, and the mpirun command that starts it.
 #pragma once
 
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -18,6 +19,9 @@ struct Job {
   bool foreign = false;
   /// Removed if the launcher is interrupted or killed, since their owner then cannot do it.
   std::vector<std::string> temporary_files;
+  /// Removes what the ranks left under their `Origin::job_name`. Runs in another process once they
+  /// are gone, however the job and the launcher ended.
+  std::function<void(const std::string& job_name)> sweep;
 };
 
 /// The absolute path of this program, for argv[0].

@@ -113,6 +113,7 @@ GuardOrders orders_for(const Job& job, const std::string& token, std::optional<i
                                                job.argv.empty() ? "" : job.argv.front()));
   }
   GuardOrders orders{.program = find_mpirun(), .orphans = job.temporary_files};
+  if (job.sweep) orders.sweep = [sweep = job.sweep, token] { sweep(token); };
   // mpirun reads no terminal from another session, so ranks would wait on one for ever.
   orders.reads_input = job.foreign && isatty(STDIN_FILENO) == 0;
   orders.courtesy_seconds = is_this_machine(job.hosts) ? 0 : 2;

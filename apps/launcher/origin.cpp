@@ -26,7 +26,8 @@ std::optional<Origin> origin() {
     return Origin{.starter = launched() ? Starter::launcher : Starter::mpirun,
                   .rank = *rank,
                   .size = number("OMPI_COMM_WORLD_SIZE").value_or(1),
-                  .survives_deaths = is_on(variable("OMPI_MCA_orte_enable_recovery"))};
+                  .survives_deaths = is_on(variable("OMPI_MCA_orte_enable_recovery")),
+                  .job_name = std::string(variable(token_variable))};
   }
   // A step of one task, such as the shell of `srun --pty`, is a place to launch from.
   const auto rank = number("SLURM_PROCID");

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <string>
 
 namespace hotlu::launcher {
 
@@ -18,6 +19,8 @@ struct Origin {
   int size = 1;
   /// The job outlives a rank's death. If not, warn and show `mpirun_advice`.
   bool survives_deaths = false;
+  /// The launcher's name for this job: unique, and fit for a file name. Empty with no launcher.
+  std::string job_name;
 };
 
 /// Empty if the process was started bare, which includes from a Slurm batch script or shell.

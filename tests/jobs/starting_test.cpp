@@ -1,4 +1,6 @@
 // The ways in which a job starts and ends.
+#include <sys/stat.h>
+
 #include <csignal>
 
 #include "tests/jobs/job.hpp"
@@ -80,6 +82,22 @@ TEST_F(Starting, ASignalToTheLauncherLeavesNothingBehind) {
     EXPECT_EQ(job.wait().status, 128 + signal);
     EXPECT_TRUE(eventually([&] { return job.family().empty(); }, 10)) << "signal " << signal;
     EXPECT_THAT(folder.names(), ElementsAre("events.jsonl")) << "signal " << signal;
+    std::filesystem::remove(folder / "events.jsonl");
+  }
+}
+
+// A report that nobody reads holds the job between writing X and renaming it.
+TEST_F(Starting, AJobThatEndsBeforeXIsInPlaceLeavesNoPartOfIt) {
+  ASSERT_EQ(mkfifo((folder / "report.json").c_str(), 0600), 0);
+  for (const auto& [of_rank, signal] :
+       {std::pair(false, SIGINT), std::pair(false, SIGKILL), std::pair(true, SIGKILL)}) {
+    Process job(command("bench -n 200 --checksums 0 --grid 1x1" + records), folder);
+    ASSERT_TRUE(saw("step"));
+    ASSERT_TRUE(eventually([&] { return folder.names().front().starts_with(".hotlu-"); }));
+    kill(of_rank ? pid_of(0) : job.pid(), signal);
+    EXPECT_EQ(job.wait().status, of_rank ? 4 : 128 + signal);
+    EXPECT_TRUE(eventually([&] { return job.family().empty(); }, 10));
+    ASSERT_THAT(folder.names(), ElementsAre("events.jsonl", "report.json"));
     std::filesystem::remove(folder / "events.jsonl");
   }
 }

@@ -160,13 +160,13 @@ TEST(Origin, IsToldFromTheEnvironment) {
   const Variables batch({{"SLURM_PROCID", "0"}, {"SLURM_NTASKS", "4"}});
   EXPECT_FALSE(origin());
   const Variables step({{"SLURM_PROCID", "2"}, {"SLURM_STEP_NUM_TASKS", "4"}});
-  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::srun, 2, 4, false)));
+  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::srun, 2, 4, false, "")));
   const Variables plain({{"OMPI_COMM_WORLD_RANK", "1"}, {"OMPI_COMM_WORLD_SIZE", "3"}});
-  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::mpirun, 1, 3, false)));
+  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::mpirun, 1, 3, false, "")));
   const Variables ours({{"OMPI_MCA_orte_enable_recovery", "1"},
                         {"HOTLU_LAUNCH_TOKEN", "word"},
                         {"HOTLU_LAUNCH_COLUMNS", "120"}});
-  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::launcher, 1, 3, true)));
+  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::launcher, 1, 3, true, "word")));
   EXPECT_EQ(terminal_width(), 120);
 }
 
