@@ -39,7 +39,7 @@ def _parser() -> argparse.ArgumentParser:
         parser.add_argument(name, type=console.positives, default=default, metavar="LIST",
                             help=f"{meaning} ({default})")
     parser.add_argument("--large-size", type=console.positive, default=24000, metavar="N",
-                        help="of the memory suite (24000)")
+                        help="of the memory and growth suites (24000)")
     parser.add_argument("--tune-budget", type=console.positive, default=60, metavar="SECONDS",
                         help="of the tune suite (60)")
     return parser

@@ -164,7 +164,7 @@ def detection(bench: Bench) -> Suite:
 
 
 def memory(bench: Bench) -> Suite:
-    """each rank's peak memory, also at the large size (one run each, but the slowest suite)"""
+    """each rank's peak memory, also at the large size (one run each, but slow)"""
     trials = bench.trials
     usual, large = ([bench.hotlu(bench.wide, n), bench.hotlu(PROTECTED, n),
                      *(replace(bench.hotlu(layout, n), strikes=ONE_KILL)
@@ -176,12 +176,24 @@ def memory(bench: Bench) -> Suite:
         share = 8e-6 * run.n**2 / (run.layout.rows * run.layout.cols)
         return [run.n, run.layout.grid, run.layout.checksums, len(run.strikes),
                 figure(trials.median(run, "nb"), ".0f"),
-                figure(trials.median(run), ".1f"), f"{share:.0f}", f"{1.25 * share + 150:.0f}",
+                f"{share:.0f}", f"{1.25 * share + 150:.0f}",
                 figure(trials.highest(run, "peak_bytes") / 1e6, ".0f")]
 
     return Suite(usual, once=large, render=lambda: table(
-        ["N", "grid", "checksums", "kills", "nb", "Gflop/s", "a rank's share, MB",
+        ["N", "grid", "checksums", "kills", "nb", "a rank's share, MB",
          "1.25 shares + 150", "highest peak, MB"], [row(run) for run in usual + large]))
+
+
+def growth(bench: Bench) -> Suite:
+    """Gflop/s at the large size over that at the usual one (the slowest suite)"""
+    trials = bench.trials
+    pairs = {layout: (bench.hotlu(layout), bench.hotlu(layout, bench.large_n))
+             for layout in (bench.wide, PROTECTED)}
+    return Suite([each for pair in pairs.values() for each in pair], lambda: table(
+        ["grid", "checksums", f"Gflop/s, N = {bench.n}", f"N = {bench.large_n}", "ratio"],
+        [[layout.grid, layout.checksums, figure(trials.median(usual), ".1f"),
+          figure(trials.median(large), ".1f"), trials.ratio(large, usual)]
+         for layout, (usual, large) in pairs.items()]))
 
 
 def startup(bench: Bench) -> Suite:
@@ -214,4 +226,4 @@ def tune(bench: Bench) -> Suite:
 
 
 SUITES = {suite.__name__: suite
-          for suite in (peers, hpl, checksum, recovery, detection, memory, startup, tune)}
+          for suite in (peers, hpl, checksum, recovery, detection, memory, growth, startup, tune)}
