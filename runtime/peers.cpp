@@ -7,6 +7,7 @@
 #include <sys/syscall.h>
 #include <sys/un.h>
 
+#include <algorithm>
 #include <array>
 #include <csignal>
 #include <cstdio>
@@ -51,8 +52,10 @@ Peers::Peers(MPI_Comm communicator)
       alarm_(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)),
       watched_(epoll_create1(EPOLL_CLOEXEC)) {
   std::random_device random;
-  Card own{
-      .pid = getpid(), .cpus = identify(cpus_), .bell = std::size_t{random()} << 32 | random()};
+  Card own{.pid = getpid(),
+           .cpus = identify(cpus_),
+           .bell = std::size_t{random()} << 32 | random(),
+           .quota = read_cpu_quota().value_or(CpuQuota{})};
   gethostname(own.host, sizeof own.host - 1);
   own.kernel = identify_kernel(own.host);
   const sockaddr_un address = address_of(own.bell);
@@ -96,10 +99,15 @@ bool Peers::is_first_on_host() const {
 }
 
 PlacementRequest Peers::share_of_cores(Index spares) const {
-  PlacementRequest request{.allowed = cpus_, .busy_ranks = 0};
+  const Card& own = cards_[self_];
+  PlacementRequest request{
+      .allowed = cpus_, .busy_ranks = 0, .quota_cores = own.quota.cores, .quota_ranks = 0};
   for (const Rank peer : ranks()) {
-    if (host(peer) != host(self_) || cards_[peer].cpus != cards_[self_].cpus) continue;
-    if (peer < ranks().last - spares) ++request.busy_ranks;
+    if (host(peer) != host(self_)) continue;
+    const bool is_busy = peer < ranks().last - spares;
+    if (is_busy && cards_[peer].quota.group == own.quota.group) ++request.quota_ranks;
+    if (cards_[peer].cpus != own.cpus) continue;
+    if (is_busy) ++request.busy_ranks;
     if (peer < self_) ++request.index;
   }
   request.busy_ranks = std::max(request.busy_ranks, 1);

@@ -10,6 +10,7 @@
 #include "runtime/descriptor.hpp"
 #include "runtime/indices.hpp"
 #include "runtime/placement.hpp"
+#include "runtime/resources.hpp"
 
 namespace hotlu::runtime {
 
@@ -45,6 +46,7 @@ class Peers {
     std::size_t kernel;  ///< The same for processes that share pids and abstract sockets.
     std::size_t cpus;
     std::size_t bell;
+    CpuQuota quota;
     char host[256];
   };
 

@@ -130,8 +130,12 @@ std::vector<WorkerPlace> place_workers(const PlacementRequest& request) {
   const std::vector<Core> cores = cores_among(request.allowed);
   const int core_count = static_cast<int>(cores.size());
   const int ranks = std::max(1, request.busy_ranks);
-  const int workers = std::min(
-      request.worker_limit, request.workers > 0 ? request.workers : workers_for(core_count, ranks));
+  int fair = workers_for(core_count, ranks);
+  // Threads beyond a quota get the whole cgroup paused, heartbeats and all.
+  if (request.quota_cores > 0) {
+    fair = std::min(fair, workers_for(request.quota_cores, std::max(1, request.quota_ranks)));
+  }
+  const int workers = std::min(request.worker_limit, request.workers > 0 ? request.workers : fair);
 
   // A spare gets no share, and so floats to the cores of whichever rank it replaces.
   const std::vector<Core> share =

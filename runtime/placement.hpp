@@ -21,6 +21,8 @@ struct PlacementRequest {
   int workers = 0;          ///< 0 shares out the cores.
   int rebuild_workers = 1;  ///< Wanted in addition.
   int worker_limit = 4;     ///< StarPU's limit per process.
+  int quota_cores = 0;      ///< Of a cgroup's CPU quota, or 0 if there is none.
+  int quota_ranks = 1;      ///< Ranks, spares aside, that share the quota.
 };
 
 struct WorkerPlace {

@@ -8,7 +8,6 @@
 #include <random>
 
 #include "apps/cli/wording.hpp"
-#include "apps/launcher/machine.hpp"
 #include "apps/launcher/verdict.hpp"
 #include "apps/trace/merge.hpp"
 
@@ -46,7 +45,7 @@ Outcome outcome_of(const std::function<Outcome()>& work) {
 Rank::Rank(const JobRequest& job, const launcher::Origin& origin, const launcher::Layout& layout)
     : job_(job),
       origin_(origin),
-      room_{launcher::available_memory(), ranks_on_this_host(origin.size)},
+      room_{available_memory(), ranks_on_this_host(origin.size)},
       observer_(job.events, std::cerr, launcher::terminal_width(), job.quiet),
       solver_(make_solver(layout)) {}
 

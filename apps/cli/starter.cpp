@@ -6,8 +6,8 @@
 
 #include "apps/cli/files.hpp"
 #include "apps/launcher/launch.hpp"
-#include "apps/launcher/machine.hpp"
 #include "apps/trace/merge.hpp"
+#include "hotlu/hotlu.hpp"
 
 namespace hotlu::cli {
 namespace {
@@ -27,7 +27,7 @@ Starter::Starter(const Destination& destination)
     : hosts_(hosts_of(destination)), only_prints_(destination.print_launch) {}
 
 launcher::Layout Starter::layout_for(const launcher::LayoutRequest& request) const {
-  return launcher::layout_for_cores(request, launcher::cores_of(hosts_));
+  return launcher::layout_for_cores(request, launcher::cores_of(hosts_), most_workers());
 }
 
 launcher::Layout Starter::settle(JobRequest& job) const {
@@ -43,7 +43,7 @@ void Starter::spool(Input& input) { input = spools_.readable(input, !hosts_.empt
 
 void Starter::check_memory(const Shape& shape, const Options& options) const {
   if (!hosts_.empty() || only_prints_) return;
-  cli::check_memory(shape, options, {launcher::available_memory()});
+  cli::check_memory(shape, options, {available_memory()});
 }
 
 int Starter::run(const Words& words, const launcher::Layout& layout, const JobRequest& request,

@@ -10,7 +10,6 @@
 namespace hotlu::launcher {
 namespace {
 
-constexpr int worker_limit = 4;  // Debian's StarPU runs no more in one process.
 // Checksums add M / Q to the arithmetic. Idle threads nap, so a small machine runs more ranks than
 // it has cores to get this many columns.
 constexpr int protected_cols = 4;
@@ -100,7 +99,8 @@ void check_rank_count(std::int64_t ranks, const std::vector<int>& cores) {
   }
 }
 
-Layout layout_for_cores(const LayoutRequest& request, const std::vector<int>& cores) {
+Layout layout_for_cores(const LayoutRequest& request, const std::vector<int>& cores,
+                        int worker_limit) {
   check(request);
   Layout layout{.checksums = request.checksums.value_or(1), .workers = request.workers.value_or(0)};
   layout.spares = request.spares.value_or(layout.checksums);

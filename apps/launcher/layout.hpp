@@ -31,8 +31,10 @@ struct Layout {
 Grid parse_grid(std::string_view text);
 
 /// For a job that is yet to be launched, on hosts with these cores (see `cores_of`). Its ranks
-/// come to the same layout if they are given its grid and checksums. Throws Error(bad_input).
-Layout layout_for_cores(const LayoutRequest& request, const std::vector<int>& cores);
+/// have at most `worker_limit` workers, and come to the same layout if they are given its grid and
+/// checksums. Throws Error(bad_input).
+Layout layout_for_cores(const LayoutRequest& request, const std::vector<int>& cores,
+                        int worker_limit);
 
 /// Throws Error(bad_input) unless hosts with these cores can run that many ranks.
 void check_rank_count(std::int64_t ranks, const std::vector<int>& cores);

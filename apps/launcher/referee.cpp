@@ -136,7 +136,9 @@ Outcome Referee::outcome() const {
   if (!started_ && (starting_ || all_gave_up)) {
     return {refused, fmt::format("hotlu: the job did not start{}\n", fates())};
   }
-  return {static_cast<int>(Status::unrecoverable),
+  // A rank that the system refuses what it needs says why, and exits with that status.
+  const bool was_refused = exited_with([](int status) { return status == refused; }) > 0;
+  return {was_refused ? refused : static_cast<int>(Status::unrecoverable),
           fmt::format("hotlu: no rank is left to finish the job{}\n", fates())};
 }
 

@@ -72,6 +72,15 @@ void validate(const Setup& setup, const Options& options, int ranks, Index n);
 /// The most memory that one rank needs to solve a system, in bytes.
 double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Options& options);
 
+/// The most workers that the installed StarPU runs in one process.
+int most_workers();
+
+/// The cores' worth of time that this process's cgroups allow, rounded up, if they set a quota.
+std::optional<int> cpu_quota();
+
+/// Bytes that this host can give without swapping, within the limits of this process's cgroups.
+double available_memory();
+
 struct Versions {
   std::string hotlu, starpu, mpi, blas;
 };

@@ -39,6 +39,15 @@ std::string summary(const Layout& layout) {
   return text.str();
 }
 
+Layout layout_for_cores(const LayoutRequest& request, const std::vector<int>& cores) {
+  return launcher::layout_for_cores(request, cores, 4);
+}
+
+TEST(Layout, AStarpuWithMoreWorkersNeedsFewerRanks) {
+  EXPECT_EQ(summary(launcher::layout_for_cores({.checksums = 0}, {64}, 32)), "1x2+0 spares 0");
+  EXPECT_EQ(summary(launcher::layout_for_cores({}, std::vector(9, 32), 32)), "1x8+1 spares 1");
+}
+
 TEST(Layout, ASmallMachineTakesMoreRanksOnlyToMakeItsChecksumCheap) {
   EXPECT_EQ(summary(layout_for_cores({.checksums = 0}, {2})), "1x1+0 spares 0");
   EXPECT_EQ(summary(layout_for_cores({.checksums = 0, .workers = 1}, {2})), "1x2+0 spares 0");
@@ -168,24 +177,6 @@ TEST(Origin, IsToldFromTheEnvironment) {
                         {"HOTLU_LAUNCH_COLUMNS", "120"}});
   EXPECT_THAT(origin(), Optional(FieldsAre(Starter::launcher, 1, 3, true, "word")));
   EXPECT_EQ(terminal_width(), 120);
-}
-
-TEST(Machine, MemoryIsTheLeastThatAnyCgroupLeaves) {
-  const Scratch root;
-  for (const char* path : {"proc/self", "sys/fs/cgroup/job/step", "sys/fs/cgroup/memory/old"}) {
-    std::filesystem::create_directories(root / path);
-  }
-  root.write("proc/meminfo", "MemTotal: 9000 kB\nMemAvailable: 8000 kB\n");
-  EXPECT_EQ(available_memory(root.path()), 8000 * 1024);
-  root.write("proc/self/cgroup", "4:memory:/old\n0::/job/step\n");
-  root.write("sys/fs/cgroup/job/step/memory.max", "max\n");
-  root.write("sys/fs/cgroup/job/memory.max", "5000\n");
-  root.write("sys/fs/cgroup/job/memory.current", "3000\n");
-  root.write("sys/fs/cgroup/job/memory.stat", "anon 2300\ninactive_file 500\nactive_file 200\n");
-  EXPECT_EQ(available_memory(root.path()), 2700);
-  root.write("sys/fs/cgroup/memory/old/memory.limit_in_bytes", "1000\n");
-  root.write("sys/fs/cgroup/memory/old/memory.usage_in_bytes", "100\n");
-  EXPECT_EQ(available_memory(root.path()), 900);
 }
 
 TEST(Command, OneHostUsesSharedMemoryAndQuotesItsArguments) {

@@ -1,1 +1,2 @@
-hotlu_test(runtime_test SOURCES buffer_test.cpp placement_test.cpp tiling_test.cpp USES hotlu PkgConfig::HOTLU_HWLOC)
+hotlu_test(runtime_test SOURCES buffer_test.cpp placement_test.cpp resources_test.cpp tiling_test.cpp
+           USES hotlu hotlu_test_support PkgConfig::HOTLU_HWLOC)

@@ -120,6 +120,18 @@ TEST_F(Placement, AtTheWorkerLimitTheFastestWorkerDoesBothJobs) {
   EXPECT_EQ(place_workers({.allowed = first(8), .workers = 9, .rebuild_workers = 9}).size(), 4);
 }
 
+TEST_F(Placement, RanksShareOutACpuQuota) {
+  pretend("core:8 pu:1");
+  PlacementRequest request{.allowed = first(8), .busy_ranks = 2, .rebuild_workers = 0};
+  request.quota_cores = 4;
+  request.quota_ranks = 2;
+  EXPECT_THAT(place_workers(request), ElementsAre(does_both_on({0, 1}), does_both_on({2, 3})));
+  request.quota_ranks = 5;  // Others, which are bound to other processors.
+  EXPECT_EQ(place_workers(request).size(), 1);
+  request.workers = 3;
+  EXPECT_EQ(place_workers(request).size(), 3);
+}
+
 TEST(Binding, ConfinesOnlyTheCallingThread) {
   const Cpus before = allowed_cpus();
   ASSERT_FALSE(before.empty());
