@@ -97,10 +97,8 @@ Panel LocalMatrix<T>::read_panel(Step k, Buffer buffer) const {
   const PanelPart<T> part(buffer, tiling_.nb);
   const Index corner = tiling_.first_index(k);
   Panel panel{.step = k, .part = buffer};
-  for (Index i = 0; i < tiling_.nb; ++i) {
+  for (Index i = 0; i < tiling_.nb; ++i)
     panel.pivots.push_back(static_cast<Index>(std::real(part.pivots(0, i))));
-    if (!panel.zero_pivot && part.diagonal(i, i) == T(0)) panel.zero_pivot = corner + i;
-  }
   if (row_ == tiling_.row_of(k)) panel.lower = kernels::UnitLower<T>(part.diagonal);
   kernels::Swaps swaps = kernels::resolve_swaps(panel.pivots);
   panel.shifts = std::move(swaps.shifts);

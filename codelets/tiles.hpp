@@ -24,7 +24,6 @@ struct Panel {
   std::vector<kernels::Shift> shifts;
   By<Row, std::vector<kernels::Trade>> trades;  ///< In each process row's own row numbers.
   std::variant<std::monostate, kernels::UnitLower<double>, kernels::UnitLower<Complex>> lower;
-  std::optional<Index> zero_pivot;  ///< The first, as a column of the matrix.
 };
 
 /// Neighbouring tile columns of one rank, which a panel is applied to in one go.

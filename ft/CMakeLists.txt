@@ -5,7 +5,7 @@ hotlu_layer(hotlu_protocol
           tree.cpp weights.cpp wire.cpp
   USES hotlu_codelets)
 hotlu_layer(hotlu_solver
-  SOURCES inverse.cpp notifier.cpp scaling.cpp session.cpp settings.cpp solver.cpp source.cpp
+  SOURCES inverse.cpp notifier.cpp refinement.cpp scaling.cpp session.cpp settings.cpp solver.cpp source.cpp
           system.cpp vault.cpp vault_code.cpp
   USES hotlu_protocol)
 target_compile_definitions(hotlu_solver PRIVATE HOTLU_VERSION="${PROJECT_VERSION}")

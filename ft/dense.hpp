@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "hotlu/types.hpp"
-#include "kernels/view.hpp"
+#include "kernels/wide.hpp"
 
 namespace hotlu::ft {
 
@@ -16,6 +16,14 @@ struct Dense {
 
   kernels::View<T> view() { return kernels::packed(values.data(), rows, cols); }
   kernels::View<const T> view() const { return kernels::packed(values.data(), rows, cols); }
+  kernels::View<T> column(Index col) { return view().col_range(col, col + 1); }
+  kernels::View<const T> column(Index col) const { return view().col_range(col, col + 1); }
+};
+
+template <class T>
+struct Product {
+  Dense<kernels::Wide<T>> values;       ///< A X
+  Dense<kernels::Extended> magnitudes;  ///< |A| |X|
 };
 
 }  // namespace hotlu::ft

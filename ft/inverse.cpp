@@ -1,9 +1,12 @@
 #include "ft/inverse.hpp"
 
+#include <numeric>
+
 #include "codelets/layouts.hpp"
 #include "ft/collectives.hpp"
 #include "ft/column_tasks.hpp"
 #include "kernels/elementwise.hpp"
+#include "kernels/norms.hpp"
 
 namespace hotlu::ft {
 
@@ -18,15 +21,43 @@ void await_factors(Attempt& attempt) {
 }
 
 template <class T>
-Inverse<T>::Inverse(Attempt& attempt, codelets::LocalMatrix<T>& tiles,
-                    const std::vector<double>& scales)
+Inverse<T>::Inverse(Attempt& attempt, codelets::LocalMatrix<T>& tiles)
     : attempt_(attempt),
       tiles_(tiles),
-      scales_(scales),
       plan_(attempt.plan()),
       tiling_(plan_.problem.tiling),
       seat_(plan_.seat_of(attempt.self())) {
   await_factors(attempt);
+}
+
+template <class T>
+UpperFactor Inverse<T>::inspect() {
+  By<Group, UpperFactor> parts(tiling_.groups().size());
+  const auto inspect_column = [&](Group g) {
+    const std::optional<Position> position = plan_.position_of(seat_->slot, g);
+    const std::optional<Step> k = position ? plan_.problem.step_of(g, *position) : std::nullopt;
+    if (!k) return;
+    const View column = tiles_.view(seat_->row, g);
+    const Index above = tiling_.rows_above(seat_->row, *k);
+    const bool has_diagonal = tiling_.row_of(*k) == seat_->row;
+    for (Index j = column.cols - 1; j >= 0; --j) {
+      const Index col = tiling_.first_index(*k) + j;
+      if (has_diagonal && column(above + j, j) == T(0)) parts[g].zero_pivot = col;
+      if (col >= tiling_.n) continue;
+      const View u = column.col_range(j, j + 1).top(has_diagonal ? above + j + 1 : above);
+      parts[g].largest = kernels::larger(parts[g].largest, kernels::largest_entry(u));
+    }
+  };
+  if (seat_)
+    run_on_columns(attempt_, tiles_, codelets::kScale, Step(0), parts.ids(), inspect_column);
+
+  const auto combine = [](const UpperFactor& a, const UpperFactor& b) {
+    const bool a_is_first = a.zero_pivot && (!b.zero_pivot || a.zero_pivot < b.zero_pivot);
+    return UpperFactor{kernels::larger(a.largest, b.largest), (a_is_first ? a : b).zero_pivot};
+  };
+  std::vector all{std::accumulate(parts.begin(), parts.end(), UpperFactor(), combine)};
+  reduce(attempt_, all, combine);
+  return all.front();
 }
 
 template <class T>
@@ -42,8 +73,7 @@ Dense<T> Inverse<T>::apply(Op op, const Dense<T>& b) {
     sweep(Triangle::unit_lower, op);  // X = inv(L) P^T B
     sweep(Triangle::upper, op);       // X = inv(U) X
   } else {
-    scale(x);  // X = T^T D B
-    map_columns(op, x);
+    map_columns(op, x);               // X = T^T B
     sweep(Triangle::upper, op);       // X = inv(U)^H X
     sweep(Triangle::unit_lower, op);  // X = P inv(L)^H X
   }
@@ -51,10 +81,7 @@ Dense<T> Inverse<T>::apply(Op op, const Dense<T>& b) {
   const Buffer solved = broadcast(attempt_, *holder_, x_);
   Dense<T> y{tiling_.padded(), width_};
   kernels::copy<T>(as_matrix<T>(solved, width_), y.view());
-  if (op == Op::none) {
-    map_columns(op, y.view());  // X = D T X
-    scale(y.view());
-  }
+  if (op == Op::none) map_columns(op, y.view());  // X = T X
   Dense<T> result{b.rows, width_};
   kernels::copy<T>(y.view(), result.view());
   return result;
@@ -166,13 +193,6 @@ void Inverse<T>::map_columns(Op op, View x) const {
       }
     }
     kernels::copy<T>(mapped.view(), rows);
-  }
-}
-
-template <class T>
-void Inverse<T>::scale(View x) const {
-  for (Index col = 0; col < x.cols; ++col) {
-    for (Index row = 0; const double factor : scales_) x(row++, col) *= factor;
   }
 }
 

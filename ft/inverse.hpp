@@ -10,14 +10,21 @@ namespace hotlu::ft {
 /// Waits until the factors are whole. Throws Error if they are lost.
 void await_factors(Attempt& attempt);
 
-/// The inverse of A, from A D T = P L U, where D scales the columns and T is the column map.
-/// Applying it changes neither the factors nor B, so it can be done over after a death.
+struct UpperFactor {
+  double largest = 0;
+  std::optional<Index> zero_pivot;  ///< The first.
+};
+
+/// The inverse of the scaled matrix A, from A T = P L U, where T is the column map. Applying it
+/// changes neither the factors nor B, so it can be done over after a death.
 template <class T>
 class Inverse {
  public:
-  /// Waits for the factors. No `scales` stands for D = I.
-  Inverse(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const std::vector<double>& scales);
+  /// Waits for the factors.
+  Inverse(Attempt& attempt, codelets::LocalMatrix<T>& tiles);
 
+  /// Collective.
+  UpperFactor inspect();
   /// inv(A) B or inv(A)^H B, on all members. Collective.
   Dense<T> apply(kernels::Op op, const Dense<T>& b);
 
@@ -30,11 +37,9 @@ class Inverse {
   void multiply(const SolveStep& step, const Buffer& work);
   void run(const SolveStep& step, const std::function<void(View column)>& body);
   void map_columns(kernels::Op op, View x) const;
-  void scale(View x) const;
 
   Attempt& attempt_;
   codelets::LocalMatrix<T>& tiles_;
-  const std::vector<double>& scales_;
   const Plan& plan_;
   const Tiling& tiling_;
   std::optional<Seat> seat_;

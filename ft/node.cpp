@@ -127,10 +127,6 @@ void Node::factor() {
     log.release_before(
         std::min({floor_, pipeline.applied(), rebuild_->first_panel_needed().value_or(floor_)}));
     own = {std::min(hold, log.slot_has()), std::min(hold, pipeline.applied())};
-    if (log.zero_pivot()) {
-      calls_.fail({Status::singular, "the matrix is singular: zero pivot in column " +
-                                         std::to_string(*log.zero_pivot() + 1)});
-    }
   }
   tree_->set_own(own);
   if (!wants_new_plan() && !is_struck_)

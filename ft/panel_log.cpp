@@ -46,7 +46,6 @@ void PanelLog::accept(Step k, const Buffer& part) {
   forward(k, part);
   const auto& panel = panels_[k] = std::make_shared<codelets::Panel>(tiles_.read_panel(k, part));
   pivots[k] = panel->pivots;
-  if (!zero_pivot_) zero_pivot_ = panel->zero_pivot;
 
   if (k != has()) return;
   while (panels_.contains(has())) ++has_[seat_.row];

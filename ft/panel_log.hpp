@@ -33,7 +33,6 @@ class PanelLog {
   const std::shared_ptr<const codelets::Panel>& at(Step k) const { return panels_.at(k); }
   void release_before(Step k);
 
-  std::optional<Index> zero_pivot() const { return zero_pivot_; }
   /// They are kept for the solves, and pass to a restored column with its data.
   std::map<Step, std::vector<Index>> pivots;
 
@@ -49,7 +48,6 @@ class PanelLog {
   By<Row, Step> has_;
   std::map<Step, std::shared_ptr<const codelets::Panel>> panels_;
   std::optional<Part> own_;
-  std::optional<Index> zero_pivot_;
 };
 
 }  // namespace hotlu::ft

@@ -125,6 +125,8 @@ struct Plan {
   By<Slot, Seating> slots;
   By<Group, By<Position, Share>> table;
   std::vector<Round> rounds;
+  /// A tile column of this problem has been replaced or decoded, with the rounding of a sum.
+  bool has_replacement = false;
 
   Step base;  ///< No slot lacks a panel before this one.
   Step cut;   ///< The panels before this one are final, and `log_slot` holds them.
@@ -132,7 +134,7 @@ struct Plan {
 
   auto fields() {
     return std::tie(epoch, members, predecessors, losses, settled, errors, stage, why_lost, problem,
-                    weights, slots, table, rounds, base, cut, log_slot);
+                    weights, slots, table, rounds, has_replacement, base, cut, log_slot);
   }
 
   bool is_member(Rank rank) const;

@@ -133,10 +133,11 @@ class Planner {
       if (!seat) continue;
       any = true;
       plan_.slots[seat->slot].formed.reset();
-      for (auto& shares : plan_.table) {
-        for (Share& share : shares) {
-          if (share.slot == seat->slot) share.slot.reset();
-        }
+      for (const Group g : plan_.table.ids()) {
+        const std::optional<Position> position = plan_.position_of(seat->slot, g);
+        if (!position) continue;
+        plan_.table[g][*position].slot.reset();
+        if (plan_.problem.step_of(g, *position)) plan_.has_replacement = true;
       }
     }
     return any;
@@ -146,6 +147,7 @@ class Planner {
     plan_.stage = stage;
     plan_.slots = {};
     plan_.table = {};
+    plan_.has_replacement = false;
     plan_.base = plan_.cut = Step(0);
   }
 

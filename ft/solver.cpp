@@ -79,6 +79,14 @@ class Solver::Impl {
     } catch (const Error& error) {
       note(error);
     }
+    std::visit(
+        [&]<class Held>(const Held& system) {
+          if constexpr (!std::is_same_v<Held, std::monostate>) {
+            system.describe(result);
+            if (!system.is_factored()) factored.emplace<std::monostate>();
+          }
+        },
+        factored);
     try {
       take_stock(result);
     } catch (const Error& error) {
@@ -90,7 +98,6 @@ class Solver::Impl {
 
   void begin_matrix() {
     factored.emplace<std::monostate>();
-    rcond.reset();
     first_failure_ = failures_told_;
     const auto lock = session.engine().lock();
     tasks_before_ = session.engine().workers().counts();
@@ -101,7 +108,6 @@ class Solver::Impl {
   Session session;
   std::variant<std::monostate, System<double>, System<Complex>> factored;
   Problem problem;
-  std::optional<double> rcond;
   Index arrays = 0;  ///< The ranks of a block-cyclic A.
   bool has_solved = false;
 
@@ -127,7 +133,6 @@ class Solver::Impl {
     const std::vector<Failure> failures = session.failures();
     result.failures.assign(failures.begin() + first_failure_, failures.begin() + failures_told_);
     result.nb = problem.tiling.nb;
-    result.rcond = rcond;
     result.settings = settings.in_force(problem);
     result.settings["workers"] = workers();
   }
@@ -181,11 +186,10 @@ Result Solver::factor(Matrix<T> a, const Options& options) {
       check_options(options, size(), source.rows());
     });
     self.problem = self.settings.problem(options, source.rows(), self.workers());
-    auto& system = self.factored.emplace<System<T>>(self.session, std::move(source), self.problem,
-                                                    self.settings.priorities);
-    system.factor();
-    result.seconds = system.factor_seconds();
-    if (options.estimate_condition) self.rcond = system.estimate_condition();
+    self.factored
+        .emplace<System<T>>(self.session, std::move(source), self.problem, self.settings.priorities,
+                            options.estimate_condition)
+        .factor();
   });
   if (result.status != Status::solved) self.factored.emplace<std::monostate>();
   return result;
@@ -197,15 +201,9 @@ Solution<T> Solver::solve(const Matrix<T>& b, const SolveOptions& options) {
   impl_->conclude(solution, [&] {
     System<T>& system = impl_->system<T>();
     const Dense<T> sides = impl_->gather(b, system.order());
-    if (!std::isfinite(kernels::largest_entry(sides.view())))
+    if (!std::isfinite(kernels::largest_entry<Extended>(sides.view())))
       throw Error(Status::bad_input, "the right-hand side is not finite");
-    solution.seconds = system.factor_seconds();
     if (sides.cols > 0) system.solve(sides, options, solution);
-    if (solution.residual && !(*solution.residual < options.threshold)) {
-      throw Error(Status::inaccurate,
-                  "the scaled residual is " + std::to_string(*solution.residual) +
-                      ", and must be below " + std::to_string(options.threshold));
-    }
   });
   if (solution.status != Status::solved && solution.status != Status::inaccurate)
     solution.x.clear();
@@ -263,7 +261,7 @@ void validate(const Setup& setup, const Options& options, int ranks, Index n) {
 
 double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Options& options) {
   constexpr double kProgram = 50e6;
-  constexpr double kCopiesOfB = 8;
+  constexpr double kCopiesOfB = 14;
   const Problem problem = Settings({}, 0).problem(options, n);
   const Tiling& tiling = problem.tiling;
   const auto real = [](Index count) { return static_cast<double>(count); };

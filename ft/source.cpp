@@ -218,13 +218,16 @@ Dense<T> Source<T>::gather(Attempt& attempt) {
 }
 
 template <class T>
-Dense<kernels::Wide<T>> Source<T>::times(Attempt& attempt, const Dense<T>& x) {
-  Dense<kernels::Wide<T>> product{rows(), x.cols};
+Product<T> Source<T>::times(Attempt& attempt, const Dense<T>& x, bool by_blas) {
+  Product<T> product{{rows(), x.cols}, {rows(), x.cols}};
   visit_share(attempt, [&](Index row, Index col, kernels::Input<T> block) {
-    kernels::add_wide_product<T>(block, x.view().below(col).top(block.cols),
-                                 product.view().below(row));
+    const auto add =
+        by_blas && block.cols > 1 ? kernels::add_blas_product<T> : kernels::add_wide_product<T>;
+    add(block, x.view().below(col).top(block.cols), product.values.view().below(row),
+        product.magnitudes.view().below(row));
   });
-  reduce(attempt, product.values);
+  reduce(attempt, product.values.values);
+  reduce(attempt, product.magnitudes.values);
   return product;
 }
 

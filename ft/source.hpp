@@ -3,7 +3,6 @@
 #include "codelets/local_matrix.hpp"
 #include "ft/dense.hpp"
 #include "ft/vault.hpp"
-#include "kernels/wide.hpp"
 
 namespace hotlu::ft {
 
@@ -23,7 +22,8 @@ class Source {
   /// Fills the tiles of the data slots, padded with the identity.
   void load(Attempt& attempt, codelets::LocalMatrix<T>& tiles);
   Dense<T> gather(Attempt& attempt);
-  Dense<kernels::Wide<T>> times(Attempt& attempt, const Dense<T>& x);
+  /// In extended precision, unless `by_blas`.
+  Product<T> times(Attempt& attempt, const Dense<T>& x, bool by_blas);
 
  private:
   using View = kernels::View<T>;

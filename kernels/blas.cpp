@@ -3,6 +3,7 @@
 #include <cblas.h>
 
 #include <algorithm>
+#include <array>
 #include <limits>
 #include <stdexcept>
 #include <vector>
@@ -11,6 +12,10 @@ extern "C" {
 void dgels_(const char* trans, const blasint* m, const blasint* n, const blasint* nrhs, double* a,
             const blasint* lda, double* b, const blasint* ldb, double* work, const blasint* lwork,
             blasint* info, std::size_t trans_length);
+void dlacn2_(const blasint* n, double* v, double* x, blasint* signs, double* estimate,
+             blasint* request, blasint* state);
+void zlacn2_(const blasint* n, std::complex<double>* v, std::complex<double>* x, double* estimate,
+             blasint* request, blasint* state);
 }
 
 namespace hotlu::kernels {
@@ -106,6 +111,28 @@ Index iamax(Input<T> x) {
   return std::min(static_cast<Index>(row), x.rows - 1);
 }
 
+template <class T>
+double estimate_one_norm(Index n, const std::function<void(Op, std::vector<T>& x)>& apply) {
+  const blasint order = narrow(n);
+  std::vector<T> x(static_cast<std::size_t>(n));
+  std::vector<T> work(x.size());
+  std::vector<blasint> signs(x.size());
+  std::array<blasint, 3> state{};
+  double estimate = 0;
+  for (blasint request = 0;;) {
+    if constexpr (is_real<T>) {
+      dlacn2_(&order, work.data(), x.data(), signs.data(), &estimate, &request, state.data());
+    } else {
+      zlacn2_(&order, work.data(), x.data(), &estimate, &request, state.data());
+    }
+    if (request == 0) return estimate;
+    apply(request == 1 ? Op::none : Op::adjoint, x);
+    // At a NaN the search for the largest entry may point past the end.
+    if (!std::ranges::all_of(x, [](T entry) { return std::isfinite(std::abs(entry)); }))
+      return HUGE_VAL;
+  }
+}
+
 void solve_minimum_norm(View<double> a, View<double> b) {
   const blasint rows = narrow(a.rows);
   const blasint cols = narrow(a.cols);
@@ -135,6 +162,8 @@ template void axpy(double, Input<double>, View<double>);
 template void axpy(double, Input<Complex>, View<Complex>);
 template void scal(double, View<double>);
 template void scal(Complex, View<Complex>);
+template double estimate_one_norm(Index, const std::function<void(Op, std::vector<double>&)>&);
+template double estimate_one_norm(Index, const std::function<void(Op, std::vector<Complex>&)>&);
 template Index iamax<double>(Input<double>);
 template Index iamax<Complex>(Input<Complex>);
 

@@ -1,7 +1,9 @@
 // The one boundary to BLAS and LAPACK. T is double or Complex.
 #pragma once
 
+#include <functional>
 #include <string>
+#include <vector>
 
 #include "kernels/view.hpp"
 
@@ -33,6 +35,11 @@ Index iamax(Input<T> x);
 /// Overwrites the first a.cols rows of B with the shortest X such that A X = B. A is wide, has
 /// full rank and is destroyed; B has a.cols rows, of which the first a.rows are the input.
 void solve_minimum_norm(View<double> a, View<double> b);
+
+/// A lower bound, and nearly always a close one, on the 1-norm of an n x n matrix A, by LAPACK's
+/// lacn2. `apply` turns x into op(A) x.
+template <class T>
+double estimate_one_norm(Index n, const std::function<void(Op, std::vector<T>& x)>& apply);
 
 /// Holds BLAS to one thread while it lives: the tasks are the parallelism.
 class SerialBlas {

@@ -1,36 +1,65 @@
-// Sizes of matrices. A NaN anywhere makes each of them NaN.
+// Sizes of matrices, and of their rows and columns.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 
 #include "kernels/view.hpp"
 
 namespace hotlu::kernels {
 
-inline double larger(double a, double b) { return a > b || std::isnan(a) ? a : b; }
+/// The maximum, or NaN if either is NaN.
+template <class Real>
+Real larger(Real a, Real b) {
+  return a > b || std::isnan(a) ? a : b;
+}
 
-template <class T>
-double largest_entry(View<T> a) {
-  double largest = 0;
+/// |value|, computed in `Real`, which may have the greater range.
+template <class Real, class T>
+Real magnitude(T value) {
+  if constexpr (std::is_floating_point_v<T>) {
+    return std::abs(static_cast<Real>(value));
+  } else {
+    return std::abs(std::complex<Real>(value));
+  }
+}
+
+/// NaN if any entry is NaN.
+template <class Real = double, class T>
+Real largest_entry(View<T> a) {
+  Real largest = 0;
   for (Index col = 0; col < a.cols; ++col) {
-    for (Index row = 0; row < a.rows; ++row) largest = larger(largest, std::abs(a(row, col)));
+    for (Index row = 0; row < a.rows; ++row)
+      largest = larger(largest, magnitude<Real>(a(row, col)));
   }
   return largest;
 }
 
-/// Adds the magnitudes of each row to `row_sums`, and sets those of each column in `column_sums`.
-template <class T>
-void sum_magnitudes(View<T> a, double* row_sums, double* column_sums) {
+/// The 1-norm and the largest magnitude of some rows, or of some columns. Only a sum shows a NaN.
+template <class Real>
+struct LineSizes {
+  Real* sums;
+  Real* maxima;
+};
+
+/// Adds the rows of diag(weights) A to the sizes in `rows`, and sets those of its columns.
+template <class Real, class T>
+void measure_lines(View<T> a, const Real* weights, LineSizes<Real> rows, LineSizes<Real> cols) {
   for (Index col = 0; col < a.cols; ++col) {
     const T* const entries = a.column(col);
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
+    Real sum = 0;
+    Real largest = 0;
+#pragma omp simd reduction(+ : sum) reduction(max : largest)
     for (Index row = 0; row < a.rows; ++row) {
-      const double size = std::abs(entries[row]);
-      row_sums[row] += size;
+      const Real size = weights[row] * magnitude<Real>(entries[row]);
+      const Real row_largest = rows.maxima[row];
+      rows.sums[row] += size;
+      rows.maxima[row] = size > row_largest ? size : row_largest;
       sum += size;
+      largest = size > largest ? size : largest;
     }
-    column_sums[col] = sum;
+    cols.sums[col] = sum;
+    cols.maxima[col] = largest;
   }
 }
 

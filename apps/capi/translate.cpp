@@ -119,7 +119,13 @@ template Matrix<double> to_matrix(const hotlu_matrix&, Grid);
 template Matrix<Complex> to_matrix(const hotlu_matrix&, Grid);
 
 void KeptResult::keep(Status status, const char* message) noexcept {
-  view_ = {.status = static_cast<hotlu_status>(status), .residual = absent, .rcond = absent};
+  view_ = {.status = static_cast<hotlu_status>(status),
+           .residual = absent,
+           .rcond = absent,
+           .pivot_growth = absent,
+           .backward_error = absent,
+           .error_bound = absent,
+           .warning = ""};
   try {
     message_ = message;
     view_.message = message_.c_str();
@@ -140,6 +146,8 @@ void KeptResult::keep(const Result& result) {
 
   view_.seconds = result.seconds;
   view_.rcond = result.rcond.value_or(absent);
+  view_.pivot_growth = result.pivot_growth.value_or(absent);
+  view_.refactored = result.refactored ? 1 : 0;
   view_.redundancy_left = result.redundancy_left;
   view_.failure_count = static_cast<int>(failures_.size());
   view_.failures = failure_pointers_.data();

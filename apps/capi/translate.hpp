@@ -36,6 +36,11 @@ class KeptResult {
     keep(static_cast<const Result&>(solution));
     view_.refinements = solution.refinements;
     if (solution.residual) view_.residual = *solution.residual;
+    if (solution.backward_error) view_.backward_error = *solution.backward_error;
+    if (solution.error_bound) view_.error_bound = *solution.error_bound;
+    view_.nearly_singular = solution.nearly_singular ? 1 : 0;
+    warning_ = solution.warning;
+    view_.warning = warning_.c_str();
   }
 
   const hotlu_result& view() const { return view_; }
@@ -43,6 +48,7 @@ class KeptResult {
  private:
   hotlu_result view_{};
   std::string message_;
+  std::string warning_;
   std::vector<hotlu_failure> failures_;
   std::vector<const hotlu_failure*> failure_pointers_;
 };

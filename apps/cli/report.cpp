@@ -29,7 +29,10 @@ SourceName name_of(NbSource source) {
   return names.at(static_cast<std::size_t>(source));
 }
 
-Json or_null(std::optional<double> value) { return value ? Json(*value) : Json(nullptr); }
+/// JSON has no infinity, and null would say that the figure was not computed.
+Json or_null(std::optional<double> value) {
+  return value ? Json(std::min(*value, std::numeric_limits<double>::max())) : Json(nullptr);
+}
 
 Json json_of(const Report& report) {
   const Result& result = report.result;
@@ -54,12 +57,17 @@ Json json_of(const Report& report) {
             {"gflops", report.gflops()},
             {"residual", or_null(report.residual)},
             {"rcond", or_null(result.rcond)},
+            {"backward_error", or_null(report.backward_error)},
+            {"error_bound", or_null(report.error_bound)},
+            {"pivot_growth", or_null(result.pivot_growth)},
             {"refinements", report.refinements},
+            {"refactored", result.refactored},
             {"redundancy_left", result.redundancy_left},
             {"settings", result.settings},
             {"tasks", result.tasks},
             {"failures", failures}};
   if (!result.message.empty()) json["message"] = result.message;
+  if (!report.warning.empty()) json["warning"] = report.warning;
   for (const Report& test : report.tests) json["tests"].push_back(json_of(test));
   return json;
 }
@@ -105,19 +113,22 @@ std::string summary(const Report& report) {
     text += summary_line("residual", fmt::format("{:.3g} (scaled as in HPL; below {} passes)",
                                                  *report.residual, SolveOptions{}.threshold));
   }
-  if (result.rcond) text += summary_line("rcond", fmt::format("{:.2e}", *result.rcond));
+  if (result.rcond) {
+    const char* const remark =
+        report.nearly_singular ? " (A is singular to working precision)" : "";
+    text += summary_line("rcond", fmt::format("{:.2e}{}", *result.rcond, remark));
+  }
+  if (report.error_bound) {
+    text += summary_line(
+        "accuracy", fmt::format("relative error of X at most about {:.1e}", *report.error_bound));
+  }
   if (!result.failures.empty()) {
     text += summary_line("failures", fmt::format("{} survived, redundancy left: {}",
                                                  result.failures.size(), result.redundancy_left));
   }
+  if (result.refactored)
+    text += summary_line("refactored", "to undo what a replacement cost in accuracy");
   return text;
-}
-
-std::string condition_warning(const Result& result) {
-  if (!result.rcond || *result.rcond >= std::numeric_limits<double>::epsilon()) return "";
-  return notice(
-      fmt::format("warning: A is ill-conditioned (rcond = {:.1e}), so X may have no correct digits",
-                  *result.rcond));
 }
 
 }  // namespace hotlu::cli

@@ -26,6 +26,10 @@ struct Report {
   NbSource nb_source = NbSource::built_in;
   std::optional<double> residual;
   int refinements = 0;
+  std::optional<double> backward_error;
+  std::optional<double> error_bound;
+  bool nearly_singular = false;
+  std::string warning;
   std::vector<Report> tests;  ///< Of `hotlu hpl`: every test that was run.
 
   /// HPL's count of operations over the time; 0 unless the solve ran to its end.
@@ -36,7 +40,17 @@ template <class T>
 Report report_of(const Solution<T>& solution, const Shape& shape, const launcher::Layout& layout,
                  Recovery recovery, NbSource nb_source) {
   const Result& result = solution;
-  return {result, shape, layout, recovery, nb_source, solution.residual, solution.refinements};
+  return {result,
+          shape,
+          layout,
+          recovery,
+          nb_source,
+          solution.residual,
+          solution.refinements,
+          solution.backward_error,
+          solution.error_bound,
+          solution.nearly_singular,
+          solution.warning};
 }
 
 struct Norms {
@@ -51,8 +65,5 @@ std::string to_json(const Report& report);
 /// One line of a summary.
 std::string summary_line(const std::string& label, const std::string& value);
 std::string summary(const Report& report);
-
-/// Empty unless A is so close to singular that X may have no correct digit.
-std::string condition_warning(const Result& result);
 
 }  // namespace hotlu::cli

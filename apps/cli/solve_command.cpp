@@ -112,7 +112,7 @@ Outcome solve(Rank& rank, const System<T>& system, const JobRequest& job,
   rank.observer().add_later_failures(report.result);
   if (!solution.x.empty()) {
     outcome.results = summary(report) + (system.remarks ? system.remarks(solution) : "");
-    outcome.message += condition_warning(solution);
+    if (!solution.warning.empty()) outcome.message += notice("warning: " + solution.warning);
     if (report.result.failures.size() < job.faults.size()) {
       outcome.message += notice("warning: the run ended before every --fail had struck");
     }

@@ -121,6 +121,12 @@ typedef struct hotlu_result {
   int redundancy_left;
   int failure_count;
   const hotlu_failure* const* failures;
+  double pivot_growth;   /* The largest entry of U over that of the scaled A. */
+  double backward_error; /* The largest |b - Ax| / (|A| |x| + |b|), entry by entry. */
+  double error_bound;    /* Estimate of max |error of x| / max |x|, for the worst column. */
+  int refactored;        /* A was factored a second time, to undo what a replacement cost. */
+  int nearly_singular;   /* Even when scaled, A is singular to working precision. */
+  const char* warning;   /* Empty unless X may have no correct digits; says why. */
 } hotlu_result;
 
 typedef struct hotlu_solver hotlu_solver;

@@ -161,6 +161,8 @@ struct Result {
   std::vector<Failure> failures;              ///< Since the Solver's previous matrix was done with.
   std::map<std::string, std::int64_t> tasks;  ///< Run by the survivors, by codelet.
   std::map<std::string, std::int64_t> settings;  ///< Workers, lookahead and priorities in force.
+  std::optional<double> pivot_growth;  ///< The largest entry of U over that of the scaled A.
+  bool refactored = false;  ///< A was factored a second time, to undo what a replacement cost.
 };
 
 template <class T>
@@ -170,6 +172,14 @@ struct Solution : Result {
   std::optional<double> residual;
   double norm_a = 0;  ///< The inf-norm.
   int refinements = 0;
+  /// The largest |b - Ax| / (|A| |x| + |b|), entry by entry; absent if there was neither refinement
+  /// nor a replacement.
+  std::optional<double> backward_error;
+
+  // These need `estimate_condition`.
+  std::optional<double> error_bound;  ///< Estimate of max |error of x| / max |x|; worst column.
+  bool nearly_singular = false;       ///< Even when scaled, A is singular to working precision.
+  std::string warning;                ///< Set if X may have no correct digits; says why.
 };
 
 }  // namespace hotlu

@@ -47,10 +47,17 @@ TEST(Report, OfAFailedRunIsValidAndClaimsNoSpeed) {
   EXPECT_TRUE(json["residual"].is_null);
 }
 
-TEST(Report, WarnsOnlyWhenNoDigitIsSure) {
-  EXPECT_EQ(condition_warning({}), "");
-  EXPECT_EQ(condition_warning({.rcond = 1e-15}), "");
-  EXPECT_THAT(condition_warning({.rcond = 1e-16}), ::testing::HasSubstr("no correct digits"));
+TEST(Report, TellsTheTruthAboutX) {
+  const Report report{.result = {.rcond = 0, .pivot_growth = 4, .refactored = true},
+                      .backward_error = 1e-16,
+                      .error_bound = HUGE_VAL,
+                      .nearly_singular = true};
+  const test::Value json = test::parse_json(to_json(report));
+  EXPECT_EQ(json["pivot_growth"].number(), 4);
+  EXPECT_EQ(json["backward_error"].number(), 1e-16);
+  EXPECT_GT(json["error_bound"].number(), 1e308);
+  EXPECT_THAT(to_json(report), ::testing::HasSubstr(R"("refactored": true)"));
+  EXPECT_THAT(summary(report), ::testing::HasSubstr("singular to working precision"));
 }
 
 TEST(Wording, PicksUnits) {

@@ -38,7 +38,7 @@ TEST(LocalMatrix, FactorsItsLastTileBeyondTwoToThe31Elements) {
   const Panel panel = tiles->read_panel(k, tiles->factor_panel(k, By<Row, Buffer>(1), {})[Row(0)]);
   EXPECT_EQ(panel.pivots, (std::vector<Index>{1, 1}));
   EXPECT_EQ(corner(1, 0), 0.25);
-  EXPECT_EQ(panel.zero_pivot, tiling.n - 1);
+  EXPECT_EQ(corner(1, 1), 0);
 }
 
 }  // namespace

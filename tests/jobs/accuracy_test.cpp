@@ -28,12 +28,15 @@ class Accuracy : public Job {
     const double error = error_of(read_matrix<T>(folder / "x.npy"), exact);
     const double lapack_error = error_of(lapack.x, exact);
     const double rcond = report()["rcond"].number();
-    fmt::print("error {:.1e} (LAPACK {:.1e}), rcond {:.1e} ({:.1e}): {}\n", error, lapack_error,
-               rcond, lapack.rcond, options);
+    fmt::print("error {:.1e} (LAPACK {:.1e}), rcond {:.1e} ({:.1e}), bound {:.1e}: {}\n", error,
+               lapack_error, rcond, lapack.rcond, report()["error_bound"].number(), options);
     EXPECT_LE(error, std::max(factor * lapack_error, 1e-13)) << ended;
     EXPECT_LT(report()["residual"].number(), 16) << ended;
     EXPECT_LE(std::abs(std::log10(rcond / lapack.rcond)), 1) << ended;
-    EXPECT_EQ(count_of(ended.errors, "no correct digits"), rcond < 0x1p-52 ? 1 : 0) << ended;
+    const double bound = report()["error_bound"].number();
+    EXPECT_LE(error, 3 * bound) << ended;
+    EXPECT_EQ(count_of(ended.errors, "no correct digits"), bound >= 0.1 ? 1 : 0) << ended;
+    EXPECT_THAT(folder.read("report.json"), HasSubstr(R"("refactored": false)"));
     return ended;
   }
 };
@@ -128,6 +131,7 @@ TEST_F(Accuracy, AnAnswerThatFailsTheCheckIsNotWritten) {
   ASSERT_EQ(ended.status, 1) << ended;
   EXPECT_EQ(report()["status"].text(), "inaccurate");
   EXPECT_GT(report()["residual"].number(), 16);
+  EXPECT_THAT(ended.errors, HasSubstr("pivot growth of 6.3e+29"));
   EXPECT_FALSE(folder.has("x.npy"));
 }
 

@@ -4,7 +4,6 @@
 #include <random>
 
 #include "kernels/blas.hpp"
-#include "kernels/norm_estimate.hpp"
 #include "kernels/norms.hpp"
 #include "kernels/panel.hpp"
 #include "kernels/swaps.hpp"
@@ -156,9 +155,12 @@ TEST(Norms, DoNotLoseANan) {
 TEST(WideProduct, KeepsWhatDoublePrecisionWouldRoundAway) {
   const std::vector<double> a{1, 0x1p-60, -1};
   const std::vector<double> x{1, 1, 1};
-  long double y = 0;
-  add_wide_product<double>(packed(a.data(), 1, 3), packed(x.data(), 3, 1), packed(&y, 1, 1));
+  Extended y = 0;
+  Extended size = 0;
+  add_wide_product<double>(packed(a.data(), 1, 3), packed(x.data(), 3, 1), packed(&y, 1, 1),
+                           packed(&size, 1, 1));
   EXPECT_EQ(y, 0x1p-60L);
+  EXPECT_EQ(size, 2 + 0x1p-60L);
 }
 
 TEST(NormEstimate, IsALowerBoundWithinAFactorOfThree) {
@@ -169,16 +171,15 @@ TEST(NormEstimate, IsALowerBoundWithinAFactorOfThree) {
     for (Complex& entry : entries)
       entry = std::polar(std::exp(2 * normal(random)), 9 * normal(random));
     const View<Complex> a = packed(entries.data(), n, n);
-    std::vector<double> row_sums(static_cast<std::size_t>(n));
-    std::vector<double> column_sums = row_sums;
-    sum_magnitudes(a, row_sums.data(), column_sums.data());
+    std::vector<double> column_sums(static_cast<std::size_t>(n));
+    for (std::size_t i = 0; i < entries.size(); ++i)
+      column_sums[i / column_sums.size()] += std::abs(entries[i]);
 
-    const double estimate =
-        estimate_one_norm<Complex>(n, [&](Op op, const std::vector<Complex>& x) {
-          std::vector<Complex> y(x.size());
-          gemm<Complex>(1, op, a, packed(x.data(), n, 1), packed(y.data(), n, 1));
-          return y;
-        });
+    const double estimate = estimate_one_norm<Complex>(n, [&](Op op, std::vector<Complex>& x) {
+      std::vector<Complex> y(x.size());
+      gemm<Complex>(1, op, a, packed(x.data(), n, 1), packed(y.data(), n, 1));
+      x = y;
+    });
     EXPECT_LE(estimate, std::ranges::max(column_sums) * (1 + 1e-12));
     EXPECT_GE(estimate, std::ranges::max(column_sums) / 3);
   }
