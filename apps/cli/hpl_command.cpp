@@ -170,13 +170,18 @@ class Series {
       cause_ = ": " + solution.message;
       return hpl::test_notice(run, "FAILED", solution.message);
     }
+    const std::time_t ended = std::time(nullptr);
     const Norms x = norms_of(solution.x);
+    // It takes a pass over A, and only a failed test shows it.
+    const double norm1_a =
+        passed ? 0 : norms_of(rank_.solver().gather<double>(hpl::column_norms(run.n))).largest;
     return hpl::test_result(run, {.seconds = solution.seconds,
                                   .started = started,
-                                  .ended = std::time(nullptr),
+                                  .ended = ended,
                                   .residual = solution.residual,
                                   .passed = passed,
                                   .norm_a = solution.norm_a,
+                                  .norm1_a = norm1_a,
                                   .norm_b = norms_of(hpl::random_vector(run.n)).largest,
                                   .norm_x = x.largest,
                                   .norm1_x = x.sum});

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <bit>
+#include <cmath>
 #include <cstdint>
 
 namespace hotlu::hpl {
@@ -75,6 +76,18 @@ std::vector<double> random_vector(Index n) {
   std::vector<double> b(static_cast<std::size_t>(n));
   random_right_hand_side(n).fill(0, 0, {b.data(), n, 1, n});
   return b;
+}
+
+Generated<double> column_norms(Index n) {
+  return {1, n, [n](Index /*row*/, Index first, Block<double> norms) {
+            std::vector<double> column(static_cast<std::size_t>(n));
+            for (Index j = 0; j < norms.cols; ++j) {
+              columns(n, first + j, 1).fill(0, 0, {column.data(), n, 1, n});
+              double sum = 0;
+              for (const double entry : column) sum += std::abs(entry);
+              norms(0, j) = sum;
+            }
+          }};
 }
 
 double flops(Index n) {

@@ -16,6 +16,9 @@ Generated<double> random_right_hand_side(Index n);
 /// The same, whole.
 std::vector<double> random_vector(Index n);
 
+/// The 1-norm of each column of A, as one row.
+Generated<double> column_norms(Index n);
+
 /// HPL's count of the operations in a solve of order n.
 double flops(Index n);
 

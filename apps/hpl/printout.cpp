@@ -13,6 +13,8 @@ namespace {
 
 using formats::HplFactorization;
 
+constexpr double epsilon = 0x1p-53;
+
 std::string rule(char character) { return std::string(80, character) + '\n'; }
 
 /// HPL lists eight values a line.
@@ -69,20 +71,24 @@ std::string calendar_time(std::time_t time) {
   return ctime_r(&time, text.data()) ? text.data() : "\n";
 }
 
-std::string check(const Measurement& measurement) {
+std::string check(Index n, const Measurement& measurement) {
   if (!measurement.residual) return "";
   std::string text =
       rule('-') +
       fmt::format("||Ax-b||_oo/(eps*(||A||_oo*||x||_oo+||b||_oo)*N)= {:16.8e} ...... {}\n",
                   *measurement.residual, measurement.passed ? "PASSED" : "FAILED");
   if (measurement.passed) return text;
+  const double scale = epsilon * (measurement.norm_a * measurement.norm_x + measurement.norm_b) *
+                       static_cast<double>(n);
   return text + fmt::format(
+                    "||Ax-b||_oo  . . . . . . . . . . . . . . . . . = {:18.6f}\n"
                     "||A||_oo . . . . . . . . . . . . . . . . . . . = {:18.6f}\n"
+                    "||A||_1  . . . . . . . . . . . . . . . . . . . = {:18.6f}\n"
                     "||x||_oo . . . . . . . . . . . . . . . . . . . = {:18.6f}\n"
                     "||x||_1  . . . . . . . . . . . . . . . . . . . = {:18.6f}\n"
                     "||b||_oo . . . . . . . . . . . . . . . . . . . = {:18.6f}\n",
-                    measurement.norm_a, measurement.norm_x, measurement.norm1_x,
-                    measurement.norm_b);
+                    *measurement.residual * scale, measurement.norm_a, measurement.norm1_a,
+                    measurement.norm_x, measurement.norm1_x, measurement.norm_b);
 }
 
 }  // namespace
@@ -113,7 +119,7 @@ std::string preamble(const formats::HplDat& settings, const std::string& version
              "      ||Ax-b||_oo / ( eps * ( || x ||_oo * || A ||_oo + || b ||_oo ) * N )\n"
              "- The relative machine precision (eps) is taken to be      {:21.6e}\n"
              "- Computational tests pass if scaled residuals are less than {:19.1f}\n\n",
-             0x1p-53, settings.threshold);
+             epsilon, settings.threshold);
 }
 
 std::string test_result(const formats::HplRun& run, const Measurement& measurement) {
@@ -125,7 +131,7 @@ std::string test_result(const formats::HplRun& run, const Measurement& measureme
                      run.grid.rows, run.grid.cols, measurement.seconds, gflops) +
          fmt::format("HPL_pdgesv() start time {}\nHPL_pdgesv() end time   {}\n",
                      calendar_time(measurement.started), calendar_time(measurement.ended)) +
-         check(measurement);
+         check(run.n, measurement);
 }
 
 std::string test_notice(const formats::HplRun& run, const std::string& outcome,

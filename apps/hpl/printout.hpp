@@ -17,6 +17,7 @@ struct Measurement {
   std::optional<double> residual;  ///< Absent if the check is off.
   bool passed = true;
   double norm_a = 0;
+  double norm1_a = 0;
   double norm_b = 0;
   double norm_x = 0;
   double norm1_x = 0;

@@ -47,6 +47,34 @@ TEST(HplMatrix, JumpsPastTwoToTheThirtyTwo) {
   EXPECT_EQ(block_of(1'000'000, 0, 500'000, 5, 1), block_of(2'000'000, 0, 250'000, 5, 1));
 }
 
+TEST(HplMatrix, ColumnNormsAreThoseOfItsColumns) {
+  std::vector<double> norms(2);
+  column_norms(7).fill(0, 3, {norms.data(), 1, 2, 1});
+  for (Index col = 3; const double norm : norms) {
+    double sum = 0;
+    for (const double entry : block_of(7, 0, col++, 7, 1)) sum += std::abs(entry);
+    EXPECT_DOUBLE_EQ(norm, sum);
+  }
+}
+
+TEST(HplPrintout, AFailedCheckIsFollowedByHplsSixNorms) {
+  EXPECT_THAT(
+      test_result({.n = 10}, {.residual = 0x1p53,
+                              .passed = false,
+                              .norm_a = 2,
+                              .norm1_a = 3,
+                              .norm_b = 0.5,
+                              .norm_x = 4,
+                              .norm1_x = 5}),
+      ::testing::EndsWith(" ...... FAILED\n"
+                          "||Ax-b||_oo  . . . . . . . . . . . . . . . . . =          85.000000\n"
+                          "||A||_oo . . . . . . . . . . . . . . . . . . . =           2.000000\n"
+                          "||A||_1  . . . . . . . . . . . . . . . . . . . =           3.000000\n"
+                          "||x||_oo . . . . . . . . . . . . . . . . . . . =           4.000000\n"
+                          "||x||_1  . . . . . . . . . . . . . . . . . . . =           5.000000\n"
+                          "||b||_oo . . . . . . . . . . . . . . . . . . . =           0.500000\n"));
+}
+
 TEST(HplPrintout, HasTheLinesThatScriptsParse) {
   const formats::HplRun run{.n = 1000,
                             .nb = 80,

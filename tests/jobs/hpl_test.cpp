@@ -120,6 +120,8 @@ TEST_F(Hpl, AFailedCheckExitsOne) {
   EXPECT_EQ(count_of(ended.output, "FAILED"), 2) << ended;
   EXPECT_THAT(ended.output, AllOf(HasSubstr(" 28.570778\n"), HasSubstr(" 0.493970\n"),
                                   HasSubstr(" 2.775421\n"), HasSubstr(" 77.951231\n")));
+  EXPECT_THAT(ended.output,
+              HasSubstr("||A||_1  . . . . . . . . . . . . . . . . . . . =          27.783704\n"));
 }
 
 TEST_F(Hpl, ARunTooBigForMemoryIsSkipped) {
