@@ -1,9 +1,21 @@
 #include "ft/notifier.hpp"
 
+#include <system_error>
+#include <utility>
+
+#include "runtime/refusal.hpp"
+
 namespace hotlu::ft {
 
-Notifier::Notifier(std::function<void(const Event&)> listener)
-    : listener_(std::move(listener)), thread_([this] { deliver(); }) {}
+Notifier::Notifier(std::function<void(const Event&)> listener) : listener_(std::move(listener)) {}
+
+void Notifier::start() {
+  try {
+    if (listener_) thread_ = std::thread([this] { deliver(); });
+  } catch (const std::system_error&) {
+    throw runtime::thread_refusal();
+  }
+}
 
 Notifier::~Notifier() {
   {
@@ -11,7 +23,7 @@ Notifier::~Notifier() {
     is_ending_ = true;
   }
   changed_.notify_all();
-  thread_.join();
+  if (thread_.joinable()) thread_.join();
 }
 
 void Notifier::post(const Event& event) {
@@ -31,7 +43,7 @@ void Notifier::deliver() {
   for (;;) {
     changed_.wait(lock, [&] { return is_ending_ || !queue_.empty(); });
     if (queue_.empty()) return;
-    const Event event = queue_.front();
+    const Event& event = queue_.front();  // Adding to a deque moves nothing.
     lock.unlock();
     try {
       listener_(event);

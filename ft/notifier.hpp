@@ -1,3 +1,4 @@
+// The thread that calls Setup::on_event.
 #pragma once
 
 #include <condition_variable>
@@ -17,6 +18,8 @@ class Notifier {
   Notifier(const Notifier&) = delete;
   Notifier& operator=(const Notifier&) = delete;
 
+  /// Before the first event. Throws Error if the system refuses the thread.
+  void start();
   void post(const Event& event);
   /// Returns when the listener has had all events so far.
   void flush();

@@ -3,6 +3,8 @@
 #include <csignal>
 
 #include "ft/wire.hpp"
+#include "kernels/blas_threads.hpp"
+#include "runtime/refusal.hpp"
 
 namespace hotlu::ft {
 
@@ -49,7 +51,11 @@ void Attempt::end_epoch(const std::function<void(Node&)>& action) {
 Session::Session(MPI_Comm communicator, const Setup& setup, const Settings& settings)
     : notifier_(setup.on_event),
       engine_(communicator,
-              {setup.workers, settings.rebuild_workers, setup.spares, setup.trace_prefix}),
+              {setup.workers, settings.rebuild_workers, setup.spares, setup.trace_prefix,
+               [this](int workers) {
+                 notifier_.start();
+                 kernels::claim_blas_buffers(workers + 2);  // The engine and the program call too.
+               }}),
       node_(engine_.peers().self(), engine_.peers().ranks().size(), settings.heartbeat_timeout,
             settings.faults, *this) {
   const runtime::Peers& peers = engine_.peers();
@@ -101,8 +107,17 @@ void Session::commit_action(const std::function<void(Attempt&)>& work) {
     }
     wait(lock, [&] { return calls.is_over() || (!error && !is_in(*plan)); });
   }
-  if (const std::optional<CallError> error = calls.next())
-    throw Error(error->status, error->message);
+  const std::optional<CallError> error = calls.next();
+  if (!error) return;
+  lock.unlock();
+  // If ranks were lost because the system refused them something, that is the cause to give.
+  if (error->status == Status::unrecoverable) {
+    commit_action([&](Attempt&) {
+      if (const auto cause = runtime::refusal_heard())
+        throw Error(Status::refused, *cause + "; " + error->message);
+    });
+  }
+  throw Error(error->status, error->message);
 }
 
 std::optional<CallError> Session::attempt(const std::function<void(Attempt&)>& work,
@@ -116,8 +131,10 @@ std::optional<CallError> Session::attempt(const std::function<void(Attempt&)>& w
   } catch (const Error& error) {
     return CallError{error.status(), error.what()};
   } catch (const std::bad_alloc&) {
-    return CallError{Status::refused,
-                     "rank " + std::to_string(node_.self().value) + " is out of memory"};
+    return CallError{
+        Status::refused,
+        runtime::refusal("rank " + std::to_string(node_.self().value) + " is out of memory")
+            .what()};
   } catch (const std::exception& error) {
     return CallError{Status::bad_input, error.what()};
   } catch (...) {

@@ -1,2 +1,2 @@
-hotlu_layer(hotlu_kernels SOURCES blas.cpp panel.cpp swaps.cpp unit_lower.cpp
+hotlu_layer(hotlu_kernels SOURCES blas.cpp blas_threads.cpp panel.cpp swaps.cpp unit_lower.cpp
             USES PkgConfig::HOTLU_OPENBLAS)

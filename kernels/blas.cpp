@@ -49,6 +49,7 @@ void gemv(T alpha, Op op, Input<T> a, const T* x, T* y) {
 template <class T>
 void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c) {
   if (c.empty() || b.empty()) return;
+  const BufferedCall call;
   const T factor = alpha;
   const T one = 1;
   if (c.cols == 1) {
@@ -67,6 +68,7 @@ void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c) {
 template <class T>
 void trsm(Triangle triangle, Op op, Input<T> a, View<T> b) {
   if (b.empty()) return;
+  const BufferedCall call;
   const auto part = triangle == Triangle::upper ? CblasUpper : CblasLower;
   const auto diagonal = triangle == Triangle::upper ? CblasNonUnit : CblasUnit;
   const T one = 1;
@@ -82,6 +84,7 @@ void trsm(Triangle triangle, Op op, Input<T> a, View<T> b) {
 template <class T>
 void axpy(double alpha, Input<T> a, View<T> b) {
   if (b.empty()) return;
+  const SerialOpenMp serial;
   // A real factor treats a complex number as two real ones.
   const blasint length = narrow(b.rows * (is_real<T> ? 1 : 2));
   for (Index col = 0; col < b.cols; ++col) {
@@ -92,6 +95,7 @@ void axpy(double alpha, Input<T> a, View<T> b) {
 
 template <class T>
 void scal(T alpha, View<T> x) {
+  const SerialOpenMp serial;
   if constexpr (is_real<T>) {
     cblas_dscal(narrow(x.rows), alpha, x.data, 1);
   } else {
@@ -142,15 +146,11 @@ void solve_minimum_norm(View<double> a, View<double> b) {
   const blasint work_size = 2 * (cols + sides);
   std::vector<double> work(static_cast<std::size_t>(work_size));
   blasint info = 0;
+  const BufferedCall call;
   dgels_("N", &rows, &cols, &sides, a.data, &a_stride, b.data, &b_stride, work.data(), &work_size,
          &info, 1);
   if (info != 0) throw std::invalid_argument("the vectors do not span the space");
 }
-
-SerialBlas::SerialBlas() : threads_before_(openblas_get_num_threads()) {
-  openblas_set_num_threads(1);
-}
-SerialBlas::~SerialBlas() { openblas_set_num_threads(threads_before_); }
 
 std::string blas_version() { return openblas_get_config(); }
 

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "kernels/blas_threads.hpp"
 #include "kernels/view.hpp"
 
 namespace hotlu::kernels {
@@ -40,18 +41,6 @@ void solve_minimum_norm(View<double> a, View<double> b);
 /// lacn2. `apply` turns x into op(A) x.
 template <class T>
 double estimate_one_norm(Index n, const std::function<void(Op, std::vector<T>& x)>& apply);
-
-/// Holds BLAS to one thread while it lives: the tasks are the parallelism.
-class SerialBlas {
- public:
-  SerialBlas();
-  ~SerialBlas();
-  SerialBlas(const SerialBlas&) = delete;
-  SerialBlas& operator=(const SerialBlas&) = delete;
-
- private:
-  int threads_before_;
-};
 
 std::string blas_version();
 

@@ -1,4 +1,4 @@
 hotlu_layer(hotlu_runtime
-  SOURCES buffer.cpp engine.cpp peers.cpp placement.cpp progress.cpp resources.cpp startup.cpp
-          trace.cpp transport.cpp workers.cpp
+  SOURCES buffer.cpp calibration.cpp engine.cpp peers.cpp placement.cpp process.cpp progress.cpp
+          refusal.cpp resources.cpp startup.cpp trace.cpp transport.cpp workers.cpp
   USES PkgConfig::HOTLU_STARPU PkgConfig::HOTLU_HWLOC MPI::MPI_CXX Threads::Threads)

@@ -1,17 +1,22 @@
 #include "runtime/buffer.hpp"
 
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <list>
 #include <mutex>
 #include <string>
 
+#include "runtime/refusal.hpp"
+
 namespace hotlu::runtime {
 namespace {
 
 constexpr Index kSmallestPooled = 64 << 10;
 constexpr Index kHugePage = 2 << 20;
+// StarPU and MPI abort if their small allocations fail, so a large one must leave them room.
+constexpr std::size_t kHeadroom = 16 << 20;
 constexpr Index kIdleBlocks = 5;  // Of the largest size, or as many bytes in smaller ones.
 
 Buffer from_heap(Index bytes) {
@@ -89,12 +94,15 @@ Buffer allocate(Index bytes) {
 Buffer reserve(Index bytes) {
   if (bytes < kSmallestPooled) return from_heap(bytes);
   const bool huge = bytes >= kHugePage;
-  const auto length = static_cast<std::size_t>(bytes + (huge ? kHugePage : 0));
-  auto* const start = static_cast<std::byte*>(
-      mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+  const Index page = sysconf(_SC_PAGESIZE);
+  const auto length =
+      static_cast<std::size_t>((bytes + (huge ? kHugePage : 0) + page - 1) / page * page);
+  auto* const start = static_cast<std::byte*>(mmap(
+      nullptr, length + kHeadroom, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
   if (start == MAP_FAILED) {
-    throw Error(Status::refused, "cannot allocate " + std::to_string(bytes >> 20) + " MiB");
+    throw refusal("cannot allocate " + std::to_string(((bytes - 1) >> 20) + 1) + " MiB");
   }
+  munmap(start + length, kHeadroom);
   const Buffer whole{{start, [length](std::byte* memory) { munmap(memory, length); }}, bytes};
   if (!huge) return whole;
   madvise(start, length, MADV_HUGEPAGE);

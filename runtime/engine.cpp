@@ -4,6 +4,7 @@
 #include <chrono>
 #include <csignal>
 
+#include "runtime/refusal.hpp"
 #include "runtime/startup.hpp"
 
 namespace hotlu::runtime {
@@ -34,7 +35,9 @@ Engine::Engine(MPI_Comm communicator, const Settings& settings)
       transfers_(start_starpu(frames_, peers_, static_cast<int>(places_.size()))),
       workers_(places_, trace_, [this] { peers_.wake(); }),
       transport_(frames_, transfers_, trace_) {
+  all_or_none(frames_, [&] { settings.prepare(static_cast<int>(places_.size())); });
   greet();
+  tell_refusals_to(frames_);
 }
 
 Engine::~Engine() { stop(); }

@@ -38,6 +38,9 @@ class Engine final : private ProgressClient {
     int rebuild_workers = 1;
     int spares = 0;
     std::string trace_prefix;
+    /// Takes what else the rank needs, for this many workers. If it throws on any rank, the
+    /// constructor throws on all.
+    std::function<void(int workers)> prepare;
   };
 
   /// Collective, and the last thing that is.

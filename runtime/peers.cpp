@@ -4,22 +4,25 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/socket.h>
-#include <sys/syscall.h>
 #include <sys/un.h>
 
 #include <algorithm>
 #include <array>
-#include <csignal>
+#include <cerrno>
 #include <cstdio>
+#include <cstring>
 #include <filesystem>
 #include <fstream>
 #include <random>
+
+#include "runtime/refusal.hpp"
 
 namespace hotlu::runtime {
 namespace {
 
 constexpr Index kBell = -1;
 constexpr Index kAlarm = -2;
+constexpr std::chrono::milliseconds kBetweenLooks(50);  // At processes that have no pidfd.
 
 std::size_t identify_kernel(const std::string& host) {
   std::string identity = host;
@@ -46,11 +49,7 @@ sockaddr_un address_of(std::size_t bell) {
 
 }  // namespace
 
-Peers::Peers(MPI_Comm communicator)
-    : cpus_(allowed_cpus()),
-      bell_(socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)),
-      alarm_(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)),
-      watched_(epoll_create1(EPOLL_CLOEXEC)) {
+Peers::Peers(MPI_Comm communicator) : cpus_(allowed_cpus()) {
   std::random_device random;
   Card own{.pid = getpid(),
            .cpus = identify(cpus_),
@@ -58,13 +57,7 @@ Peers::Peers(MPI_Comm communicator)
            .quota = read_cpu_quota().value_or(CpuQuota{})};
   gethostname(own.host, sizeof own.host - 1);
   own.kernel = identify_kernel(own.host);
-  const sockaddr_un address = address_of(own.bell);
-  if (!alarm_ || !watched_ ||
-      bind(bell_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
-    throw Error(Status::refused, "cannot open a local socket");
-  }
-  watch(bell_, kBell);
-  watch(alarm_, kAlarm);
+  all_or_none(communicator, [&] { open_bell(own.bell); });
 
   int rank = 0;
   int size = 0;
@@ -78,12 +71,26 @@ Peers::Peers(MPI_Comm communicator)
   for (const Rank peer : ranks()) {
     all_local_ = all_local_ && is_local(peer);
     if (peer == self_ || !is_local(peer)) continue;
-    // Before Linux 5.3 this fails, and the heartbeats are left to find a death.
-    Descriptor process(static_cast<int>(syscall(SYS_pidfd_open, pid(peer), 0)));
-    if (!process) continue;
-    watch(process, peer.value);
+    Process process(pid(peer));
+    if (!process) continue;  // The heartbeats are left to find its death.
+    if (process.pidfd()) watch(process.pidfd(), peer.value);
     processes_.emplace(peer, std::move(process));
   }
+}
+
+void Peers::open_bell(std::size_t name) {
+  const auto checked = [](int result) {
+    if (result >= 0) return result;
+    throw Error(Status::refused,
+                std::string("cannot open a local socket: ") + std::strerror(errno));
+  };
+  bell_ = Descriptor(checked(socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)));
+  alarm_ = Descriptor(checked(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)));
+  watched_ = Descriptor(checked(epoll_create1(EPOLL_CLOEXEC)));
+  const sockaddr_un address = address_of(name);
+  checked(bind(bell_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address));
+  watch(bell_, kBell);
+  watch(alarm_, kAlarm);
 }
 
 void Peers::watch(const Descriptor& descriptor, Index label) const {
@@ -126,11 +133,24 @@ void Peers::wake() const { eventfd_write(alarm_.get(), 1); }
 
 void Peers::end(Rank rank) const {
   const auto process = processes_.find(rank);
-  if (process == processes_.end()) return;
-  syscall(SYS_pidfd_send_signal, process->second.get(), SIGKILL, nullptr, 0);
+  if (process != processes_.end()) process->second.kill();
+}
+
+std::vector<Rank> Peers::look_for_deaths() {
+  const auto now = std::chrono::steady_clock::now();
+  if (now < next_look_) return {};
+  next_look_ = now + kBetweenLooks;
+  std::vector<Rank> dead;
+  for (const auto& [rank, process] : processes_) {
+    if (!process.pidfd() && process.has_died()) dead.push_back(rank);
+  }
+  for (const Rank rank : dead) processes_.erase(rank);
+  return dead;
 }
 
 std::vector<Rank> Peers::nap(double seconds) {
+  std::vector<Rank> dead = look_for_deaths();
+  if (!dead.empty()) return dead;
   if (seconds > 0) {
     // epoll_wait counts in milliseconds, which is too coarse.
     const auto nanoseconds = static_cast<Index>(seconds * 1e9);
@@ -140,7 +160,6 @@ std::vector<Rank> Peers::nap(double seconds) {
   }
   std::array<epoll_event, 64> events{};
   const int count = epoll_wait(watched_.get(), events.data(), events.size(), 0);
-  std::vector<Rank> dead;
   for (int i = 0; i < count; ++i) {
     const auto label = static_cast<Index>(events[static_cast<std::size_t>(i)].data.u64);
     eventfd_t ignored = 0;
@@ -149,7 +168,7 @@ std::vector<Rank> Peers::nap(double seconds) {
     } else if (label == kBell) {
       while (recv(bell_.get(), &ignored, sizeof ignored, 0) >= 0) continue;
     } else {
-      epoll_ctl(watched_.get(), EPOLL_CTL_DEL, processes_.at(Rank(label)).get(), nullptr);
+      epoll_ctl(watched_.get(), EPOLL_CTL_DEL, processes_.at(Rank(label)).pidfd().get(), nullptr);
       processes_.erase(dead.emplace_back(label));
     }
   }

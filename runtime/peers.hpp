@@ -3,6 +3,7 @@
 
 #include <mpi.h>
 
+#include <chrono>
 #include <map>
 #include <string>
 #include <vector>
@@ -10,6 +11,7 @@
 #include "runtime/descriptor.hpp"
 #include "runtime/indices.hpp"
 #include "runtime/placement.hpp"
+#include "runtime/process.hpp"
 #include "runtime/resources.hpp"
 
 namespace hotlu::runtime {
@@ -50,6 +52,8 @@ class Peers {
     char host[256];
   };
 
+  void open_bell(std::size_t name);
+  std::vector<Rank> look_for_deaths();
   void watch(const Descriptor& descriptor, Index label) const;
 
   Rank self_;
@@ -59,7 +63,8 @@ class Peers {
   Descriptor bell_;
   Descriptor alarm_;
   Descriptor watched_;
-  std::map<Rank, Descriptor> processes_;
+  std::map<Rank, Process> processes_;
+  std::chrono::steady_clock::time_point next_look_;
 };
 
 }  // namespace hotlu::runtime

@@ -10,6 +10,8 @@
 #include <mutex>
 #include <unordered_map>
 
+#include "runtime/refusal.hpp"
+
 namespace hotlu::runtime {
 namespace {
 
@@ -201,13 +203,16 @@ void detach() {
 }  // namespace hotlu::runtime
 
 using hotlu::runtime::on_progress_thread;
+using hotlu::runtime::or_end_rank;
 
+// No exception may pass from these into StarPU.
 extern "C" {
 
 int MPI_Isend(const void* data, int count, MPI_Datatype type, int peer, int tag,
               MPI_Comm communicator, MPI_Request* request) {
   if (on_progress_thread || hotlu::runtime::recognize_thread(communicator)) {
-    return hotlu::runtime::send(data, count, type, peer, tag, communicator, request);
+    return or_end_rank(
+        [&] { return hotlu::runtime::send(data, count, type, peer, tag, communicator, request); });
   }
   return PMPI_Isend(data, count, type, peer, tag, communicator, request);
 }
@@ -216,22 +221,23 @@ int MPI_Irecv(void* data, int count, MPI_Datatype type, int peer, int tag, MPI_C
               MPI_Request* request) {
   const int error = PMPI_Irecv(data, count, type, peer, tag, communicator, request);
   if (!on_progress_thread || peer == MPI_ANY_SOURCE) return error;
-  return hotlu::runtime::began(error, request, {.peer = hotlu::Rank(peer)});
+  return or_end_rank(
+      [&] { return hotlu::runtime::began(error, request, {.peer = hotlu::Rank(peer)}); });
 }
 
 int MPI_Test(MPI_Request* request, int* done, MPI_Status* status) {
-  return on_progress_thread ? hotlu::runtime::test(request, done, status)
-                            : PMPI_Test(request, done, status);
+  if (!on_progress_thread) return PMPI_Test(request, done, status);
+  return or_end_rank([&] { return hotlu::runtime::test(request, done, status); });
 }
 
 // StarPU waits only for the envelope of a send whose data has gone, and then frees the envelope.
 int MPI_Wait(MPI_Request* request, MPI_Status* status) {
   if (!on_progress_thread) return PMPI_Wait(request, status);
   int done = 0;
-  hotlu::runtime::test(request, &done, status);
+  MPI_Test(request, &done, status);
   while (done == 0) {
-    hotlu::runtime::take_turn();
-    hotlu::runtime::test(request, &done, status);
+    or_end_rank(hotlu::runtime::take_turn);
+    MPI_Test(request, &done, status);
   }
   return MPI_SUCCESS;
 }

@@ -1,16 +1,19 @@
 #include "runtime/startup.hpp"
 
-#include <fcntl.h>
 #include <starpu_mpi.h>
-#include <sys/file.h>
 
+#include <algorithm>
 #include <csignal>
 #include <cstdlib>
-#include <filesystem>
+#include <mutex>
+#include <system_error>
+#include <thread>
 #include <vector>
 
+#include "runtime/calibration.hpp"
 #include "runtime/executor.hpp"
 #include "runtime/progress.hpp"
+#include "runtime/refusal.hpp"
 
 namespace hotlu::runtime {
 namespace {
@@ -31,47 +34,42 @@ void set_defaults() {
       {"STARPU_MPI_CACHE", "0"},
       {"STARPU_MPI_NDETACHED_SEND", "1000000"},  // Sends to a stopped rank would use up the 10.
       {"STARPU_CATCH_SIGNALS", "0"},
+      {"STARPU_FXT_TRACE", "0"},
   };
   for (const auto& [name, value] : defaults) setenv(name, value, 0);
 }
 
-bool is_writable_folder(const std::filesystem::path& path) {
-  std::error_code ignored;
-  std::filesystem::create_directories(path, ignored);
-  return access(path.c_str(), W_OK) == 0;
-}
-
-// StarPU aborts if it cannot store its calibration.
-std::filesystem::path calibration_folder() {
-  if (const char* const given = std::getenv("STARPU_PERF_MODEL_DIR")) return given;
-  for (const char* const name : {"XDG_CACHE_HOME", "STARPU_HOME", "HOME"}) {
-    const char* const home = std::getenv(name);
-    if (home == nullptr) continue;
-    auto folder = std::filesystem::path(home) / ".starpu" / "sampling";
-    if (is_writable_folder(folder)) return folder;
-    break;
+// With these settings StarPU-MPI starts with barriers over MPI_COMM_WORLD. They would never end if
+// a rank lacked the setting, or had no part in this Solver.
+void drop_partial_settings(MPI_Comm communicator) {
+  int world = 0;
+  MPI_Comm_size(MPI_COMM_WORLD, &world);
+  for (const char* const name : {"STARPU_DISPLAY_BINDINGS", "STARPU_FXT_TRACE"}) {
+    const char* const value = std::getenv(name);
+    int ranks = value != nullptr && std::atoi(value) != 0 ? 1 : 0;
+    MPI_Allreduce(MPI_IN_PLACE, &ranks, 1, MPI_INT, MPI_SUM, communicator);
+    if (ranks > 0 && ranks < world) setenv(name, "0", 1);
   }
-  auto folder =
-      std::filesystem::temp_directory_path() / ("hotlu-starpu-" + std::to_string(getuid()));
-  setenv("STARPU_PERF_MODEL_DIR", folder.c_str(), 1);
-  return folder;
 }
 
-void wait_for_all(MPI_Comm communicator) {
-  MPI_Request barrier = MPI_REQUEST_NULL;
-  MPI_Ibarrier(communicator, &barrier);
-  for (int done = 0; MPI_Test(&barrier, &done, MPI_STATUS_IGNORE) == MPI_SUCCESS && done == 0;)
-    usleep(500);
+// StarPU aborts if it cannot start a thread, so as many are tried first.
+void try_threads(int count) {
+  std::mutex all_started;
+  std::vector<std::jthread> threads;
+  const std::lock_guard lock(all_started);
+  try {
+    while (std::ssize(threads) < count) {
+      threads.emplace_back([&] { const std::lock_guard passing(all_started); });
+    }
+  } catch (const std::system_error&) {
+    throw thread_refusal();
+  }
 }
 
-// Ranks that calibrate at the same time read each other's half-written files, and abort. So one
-// rank of each host goes first, and the lock keeps other jobs out meanwhile.
-void initialize(MPI_Comm transfers, bool is_first, int workers) {
-  const std::filesystem::path folder = calibration_folder();
-  is_writable_folder(folder);
-  const Descriptor lock(open((folder / "hotlu.lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666));
-  flock(lock.get(), is_first ? LOCK_EX : LOCK_SH);
-
+void start_workers(const std::filesystem::path& calibration, bool is_first, int workers) {
+  if (starpu_is_initialized() != 0) return;
+  const Descriptor lock = lock_calibration(calibration, is_first);
+  if (!is_first) unsetenv("STARPU_BUS_CALIBRATE");  // The first has just done so.
   starpu_conf configuration{};
   starpu_conf_init(&configuration);
   configuration.ncpus = workers;
@@ -82,7 +80,25 @@ void initialize(MPI_Comm transfers, bool is_first, int workers) {
   if (starpu_init(&configuration) != 0) {
     throw Error(Status::refused, "StarPU cannot start; check the STARPU_* variables");
   }
-  starpu_do_schedule();           // graph_test runs nothing until it is told to.
+  starpu_do_schedule();  // graph_test runs nothing until it is told to.
+}
+
+// Ranks that calibrate at the same time read each other's half-written files, and abort. So one
+// rank of each host goes first, and a lock keeps other jobs out meanwhile. StarPU-MPI then starts
+// on all at once, since that may be collective.
+void start_in_stages(MPI_Comm transfers, bool is_first, int workers) {
+  const bool is_running = !transfer_communicators.empty();  // For another communicator.
+  std::filesystem::path calibration;
+  set_defaults();
+  drop_partial_settings(transfers);
+  all_or_none(transfers, [&] {
+    if (is_running) return;
+    calibration = choose_calibration_folder();
+    try_threads(workers + 1);
+    if (is_first) start_workers(calibration, true, workers);
+  });
+  all_or_none(transfers, [&] { start_workers(calibration, is_first, workers); });
+  if (is_running) return;
   std::signal(SIGPIPE, SIG_IGN);  // A write to a dead peer's socket would kill the survivor.
   starpu_mpi_init_comm(nullptr, nullptr, 0, transfers);
   take_over_progress(transfers);
@@ -150,11 +166,7 @@ MPI_Comm start_starpu(MPI_Comm communicator, const Peers& peers, int workers) {
   }
   require_hooks();
   MPI_Comm transfers = duplicate(communicator);
-  const bool is_first = peers.is_first_on_host();
-  set_defaults();
-  if (!is_first) wait_for_all(communicator);
-  if (transfer_communicators.empty()) initialize(transfers, is_first, workers);
-  if (is_first) wait_for_all(communicator);
+  start_in_stages(transfers, peers.is_first_on_host(), workers);
   return transfer_communicators.emplace_back(transfers);
 }
 

@@ -2,10 +2,12 @@
 
 #include <starpu.h>
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <condition_variable>
 
+#include "runtime/refusal.hpp"
 #include "runtime/startup.hpp"
 
 namespace hotlu::runtime {
@@ -136,7 +138,7 @@ struct Workers::Running {
     Running& self = *static_cast<Running*>(argument);
     self.lane = Trace::Lane(starpu_worker_get_id());
     self.start = Trace::now();
-    self.task.body();
+    or_end_rank(self.task.body);
     self.end = Trace::now();
   }
 
@@ -147,7 +149,7 @@ struct Workers::Running {
     const bool is_awaited = self->task.done != nullptr;
     {
       const std::lock_guard lock(owner.mutex_);
-      owner.finished_.push_back(std::move(self));
+      or_end_rank([&] { owner.finished_.push_back(std::move(self)); });
     }
     dormitory().call();
     if (is_awaited) owner.on_finished_();
@@ -199,6 +201,7 @@ void Workers::submit(Task task) {
         static_cast<starpu_data_handle_t*>(calloc(task.writes.size(), sizeof(void*)));
     job->dyn_modes = static_cast<starpu_data_access_mode*>(
         calloc(task.writes.size(), sizeof(starpu_data_access_mode)));
+    if (job->dyn_handles == nullptr || job->dyn_modes == nullptr) throw std::bad_alloc();
   }
   for (int i = 0; const Handle& handle : task.writes) {
     STARPU_TASK_SET_HANDLE(job, static_cast<const Registered&>(*handle).get(), i);

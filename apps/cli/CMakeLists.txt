@@ -8,8 +8,8 @@ hotlu_library(hotlu_cli_parts
 set_source_files_properties(command_line.cpp event_log.cpp report.cpp
                             PROPERTIES COMPILE_OPTIONS -O0)
 
-add_executable(hotlu_cli hpl_command.cpp limits.cpp main.cpp rank.cpp solve_command.cpp
-                         starter.cpp tune_command.cpp tuned.cpp)
+add_executable(hotlu_cli hpl_command.cpp limits.cpp main.cpp process_start.cpp rank.cpp
+                         solve_command.cpp starter.cpp tune_command.cpp tuned.cpp)
 hotlu_configure(hotlu_cli)
 set_target_properties(hotlu_cli PROPERTIES OUTPUT_NAME hotlu)
 target_link_libraries(hotlu_cli PRIVATE hotlu_cli_parts hotlu)

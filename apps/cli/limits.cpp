@@ -1,6 +1,7 @@
 #include "apps/cli/limits.hpp"
 
 #include <fmt/format.h>
+#include <sys/resource.h>
 
 #include <algorithm>
 
@@ -10,6 +11,24 @@
 #include "hotlu/hotlu.hpp"
 
 namespace hotlu::cli {
+namespace {
+
+// Under a limit this low, Open MPI may crash before a rank can name the cause.
+void check_address_space(const Shape& shape, double of_rank) {
+  constexpr double openblas_buffer = 128 << 20;
+  const double needed = of_rank + openblas_buffer;
+  for (const auto& [resource, flag] : {std::pair(RLIMIT_AS, 'v'), std::pair(RLIMIT_DATA, 'd')}) {
+    rlimit limit{};
+    if (getrlimit(resource, &limit) != 0 || needed <= static_cast<double>(limit.rlim_cur)) continue;
+    throw Error(Status::refused,
+                fmt::format("N = {} needs over {} of address space in each rank, and ulimit -{} {} "
+                            "allows {}",
+                            shape.n, in_bytes(needed), flag, limit.rlim_cur >> 10,
+                            in_bytes(static_cast<double>(limit.rlim_cur))));
+  }
+}
+
+}  // namespace
 
 Setup setup_for(const JobRequest& job, const launcher::Layout& layout) {
   return {.workers = layout.workers,
@@ -37,11 +56,25 @@ void check_memory(const Shape& shape, const Options& options, const Room& room) 
   // A spare holds nothing until it takes the place of a dead rank.
   const int ranks =
       std::min(room.ranks, options.grid.rows * (options.grid.cols + options.checksums));
-  const double needed = ranks * bytes_per_rank(shape.n, shape.nrhs, shape.is_complex, options);
-  if (needed <= room.bytes) return;
+  const double of_rank = bytes_per_rank(shape.n, shape.nrhs, shape.is_complex, options);
+  const double needed = ranks * of_rank;
+  if (needed <= room.bytes) return check_address_space(shape, of_rank);
   throw Error(Status::refused,
               fmt::format("N = {} needs {} of memory on a host with {}, but only {} is available",
                           shape.n, in_bytes(needed), counted(ranks, "rank"), in_bytes(room.bytes)));
+}
+
+// mpirun holds three pipes and a socket for each rank, and hangs if it cannot open them.
+void allow_open_files(int ranks) {
+  const auto needed = 32 + 4 * static_cast<rlim_t>(ranks);
+  rlimit limit{};
+  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = std::clamp(2 * needed, limit.rlim_cur, limit.rlim_max);
+  setrlimit(RLIMIT_NOFILE, &limit);
+  if (needed <= limit.rlim_cur) return;
+  throw Error(Status::refused,
+              fmt::format("mpirun needs {} open files for {}, and ulimit -n allows {}", needed,
+                          counted(ranks, "rank"), limit.rlim_cur));
 }
 
 }  // namespace hotlu::cli

@@ -25,4 +25,8 @@ void check_settings(const JobRequest& job, const launcher::Layout& layout);
 /// Throws Error (refused), with the memory needed and at hand, unless the host's ranks fit.
 void check_memory(const Shape& shape, const Options& options, const Room& room);
 
+/// Raises the soft limit on open files for an mpirun that starts this many ranks here.
+/// Throws Error (refused) if the hard limit is too low.
+void allow_open_files(int ranks);
+
 }  // namespace hotlu::cli

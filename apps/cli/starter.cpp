@@ -73,6 +73,7 @@ int Starter::run(const Words& words, const launcher::Layout& layout, const JobRe
 
 int Starter::run(launcher::Job job) const {
   job.hosts = hosts_;
+  if (!only_prints_ && hosts_.size() <= 1) allow_open_files(job.ranks);
   if (!only_prints_) return launcher::launch(job);
   launcher::give_verdict({.output = launcher::printable_command(job) + '\n'});
   return 0;

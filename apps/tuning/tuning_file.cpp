@@ -102,7 +102,7 @@ std::string tuning_path() {
     return cache + "/hotlu/tuning.json";
   }
   const std::string home = variable("HOME");
-  return home.empty() ? "" : home + "/.cache/hotlu/tuning.json";
+  return home.starts_with('/') ? home + "/.cache/hotlu/tuning.json" : "";
 }
 
 std::vector<Entry> read_entries(const std::string& path) {
@@ -146,8 +146,11 @@ void prepare_to_store(const std::string& path) {
   if (path.empty()) {
     throw Error(Status::refused, "there is no place for the tuning file: set HOTLU_TUNING_FILE");
   }
-  std::error_code error;  // check_writable names the cause.
-  fs::create_directories(fs::absolute(path).parent_path(), error);
+  const fs::path folder = fs::absolute(path).parent_path();
+  if (std::error_code error; !fs::create_directories(folder, error) && error) {
+    throw Error(Status::refused, "cannot make the folder of the tuning file " + path + ": " +
+                                     error.message() + "; set HOTLU_TUNING_FILE to another place");
+  }
   formats::check_writable(path);
   intact_entries(path);
 }

@@ -1,6 +1,14 @@
 hotlu_test(jobs_test LABEL job
            SOURCES accuracy_test.cpp bad_input_test.cpp every_step_test.cpp failures_test.cpp hard_systems_test.cpp
                    hpl_test.cpp job.cpp
-                   starting_test.cpp systems.cpp tuning_test.cpp
+                   starting_test.cpp surroundings_test.cpp systems.cpp tuning_test.cpp
            USES formats_support hotlu_hpl hotlu_test_support hotlu_trace PkgConfig::HOTLU_OPENBLAS)
-add_dependencies(jobs_test hotlu_cli)
+target_compile_definitions(jobs_test PRIVATE
+                           HOTLU_SYSTEM_LIBRARIES="/usr/lib/${CMAKE_LIBRARY_ARCHITECTURE}")
+add_dependencies(jobs_test hotlu_cli failing_threads)
+
+add_executable(failing_threads failing_threads.cpp)
+hotlu_configure(failing_threads)
+set_target_properties(failing_threads PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+target_compile_options(failing_threads PRIVATE -O0)
+target_link_libraries(failing_threads PRIVATE hotlu_hpl hotlu)

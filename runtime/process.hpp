@@ -1,0 +1,28 @@
+// Another process on this host, held so that a later owner of its pid is not taken for it.
+#pragma once
+
+#include "runtime/descriptor.hpp"
+
+namespace hotlu::runtime {
+
+/// Holds a pidfd. Before Linux 5.3, and in containers that forbid those, it holds the process's
+/// file in /proc instead.
+class Process {
+ public:
+  explicit Process(int pid);
+
+  /// False if it can be held in neither way.
+  explicit operator bool() const { return pidfd_ || stat_; }
+  /// Becomes readable at the death. Without it, `has_died` must be asked from time to time.
+  const Descriptor& pidfd() const { return pidfd_; }
+  /// Only for a process with no pidfd.
+  bool has_died() const;
+  void kill() const;
+
+ private:
+  int pid_;
+  Descriptor pidfd_;
+  Descriptor stat_;
+};
+
+}  // namespace hotlu::runtime
