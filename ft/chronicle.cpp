@@ -16,9 +16,13 @@ void Chronicle::establish(const Plan& plan) {
   const bool is_factoring = plan.stage == Stage::factoring;
   tell_rebuilds(plan);
   while (told_ < failures_.size()) {
+    const Loss& loss = plan.losses[told_];
     const Failure& failure = failures_[told_++];
     if (is_factoring) reach(plan, Step(failure.step));
-    announce(plan, {.kind = Event::Kind::failure, .step = failure.step, .rank = failure.rank});
+    Event event{.kind = Event::Kind::failure, .step = failure.step, .rank = failure.rank};
+    if (loss.slot) event.slot = loss.slot->value;
+    event.redundancy_before = loss.redundancy_before;
+    announce(plan, event);
     tell_rebuilds(plan);
   }
   if (!is_factoring || !plan.is_halted()) tell_replacements(plan);

@@ -97,8 +97,12 @@ struct Loss {
   /// Redundancy was broken after it; and then, with no further loss, whole again.
   bool degraded = false;
   bool rebuilt = false;
+  std::optional<Slot> slot;                ///< Where the rank served, unless it was idle.
+  std::optional<Index> redundancy_before;  ///< Only once encoding has ended.
 
-  auto fields() { return std::tie(rank, step, wiped, age, text, degraded, rebuilt); }
+  auto fields() {
+    return std::tie(rank, step, wiped, age, text, degraded, rebuilt, slot, redundancy_before);
+  }
 };
 
 struct CallError {

@@ -130,8 +130,10 @@ class Planner {
     bool any = false;
     for (std::size_t i = base_.losses.size(); i < plan_.losses.size(); ++i) {
       const std::optional<Seat> seat = base_.seat_of(plan_.losses[i].rank);
+      if (base_.stage == Stage::factoring) plan_.losses[i].redundancy_before = plan_.redundancy();
       if (!seat) continue;
       any = true;
+      plan_.losses[i].slot = seat->slot;
       plan_.slots[seat->slot].formed.reset();
       for (const Group g : plan_.table.ids()) {
         const std::optional<Position> position = plan_.position_of(seat->slot, g);

@@ -22,6 +22,8 @@ constexpr int format = 1;
 constexpr std::string_view line_start = R"({"t":)";
 constexpr std::string_view done = R"("event":"done")";
 
+std::string or_null(std::optional<Index> value) { return value ? std::to_string(*value) : "null"; }
+
 std::string fields_of(const Event& event) {
   using Json = nlohmann::json;
   switch (event.kind) {
@@ -31,7 +33,9 @@ std::string fields_of(const Event& event) {
                          Json(event.hosts).dump(-1, ' ', false, Json::error_handler_t::replace));
     case Event::Kind::step:
       return fmt::format(R"("event":"step","step":{},"steps":{})", event.step, event.steps);
-    case Event::Kind::failure: return fmt::format(R"("event":"failure","rank":{})", event.rank);
+    case Event::Kind::failure:
+      return fmt::format(R"("event":"failure","rank":{},"slot":{},"redundancy_before":{})",
+                         event.rank, or_null(event.slot), or_null(event.redundancy_before));
     case Event::Kind::replaced: return fmt::format(R"("event":"replaced","rank":{})", event.rank);
     case Event::Kind::rebuilt: break;
   }

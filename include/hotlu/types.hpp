@@ -135,6 +135,10 @@ struct Event {
   std::string text;                ///< replaced, rebuilt: one line for a person.
   std::vector<int> pids;           ///< start: by rank.
   std::vector<std::string> hosts;  ///< start: by rank.
+  std::optional<Index> slot;       ///< failure: where the rank served, unless it was idle.
+  /// failure: how many slots could be lost just before it. Absent while the job has no checksums
+  /// to count on: until encoding has ended, and once it has given up.
+  std::optional<Index> redundancy_before;
 };
 
 /// How the ranks of a Solver are set up, for all of its life.

@@ -43,6 +43,18 @@ TEST(EventLog, LeavesAnOldFileAloneUntilItBegins) {
   EXPECT_EQ(events.at(1)["status"].text(), "bad_input");
 }
 
+TEST(EventLog, AFailureTellsItsSlotAndTheRedundancyBeforeIt) {
+  const test::Scratch folder;
+  EventLog log(folder / "events");
+  log.begin();
+  log.record({.kind = Kind::failure, .leader = true, .rank = 5});
+  log.record({.kind = Kind::failure, .leader = true, .rank = 4, .slot = 2, .redundancy_before = 0});
+  EXPECT_THAT(
+      folder.read("events"),
+      ::testing::AllOf(::testing::HasSubstr(R"("rank":5,"slot":null,"redundancy_before":null})"),
+                       ::testing::HasSubstr(R"("rank":4,"slot":2,"redundancy_before":0})")));
+}
+
 // Ranks lag behind each other, their clocks differ, and a leader may die in mid-line.
 TEST(EventLog, AnySeriesOfLeadersWritesEachEventOnce) {
   std::vector<Event> events{{.kind = Kind::start}};

@@ -72,6 +72,19 @@ TEST(Planner, NamesTheRanksWhenTooMuchIsLost) {
             "ranks 0 and 2 were lost, leaving 2 slots out at once; the checksums cover 1");
 }
 
+TEST(Planner, RecordsTheSlotOfEachLossAndTheRedundancyBeforeIt) {
+  // Spare 6 takes the place of rank 1, and is lost with rank 2 and the idle spare 5.
+  const Plan whole = rebuilt(after(encoded({9, 1, 1, 3}, 2, 2), {1}, {}));
+  std::vector<std::pair<std::optional<Slot>, std::optional<Index>>> recorded;
+  for (const Loss& loss : after(whole, {2, 5, 6}, {}).losses)
+    recorded.emplace_back(loss.slot, loss.redundancy_before);
+  EXPECT_EQ(recorded, (decltype(recorded){{Slot(1), 2}, {Slot(2), 2}, {{}, 1}, {Slot(1), 1}}));
+
+  Plan encoding = encoded({9, 1, 1, 3}, 2, 2);
+  encoding.stage = Stage::encoding;
+  EXPECT_EQ(after(encoding, {1}, {}).losses.at(0).redundancy_before, std::nullopt);
+}
+
 TEST(Planner, RestoresTheWeakestGroupsFirst) {
   const Plan first = after(encoded({9, 1, 1, 3}, 2, 2), {0}, {});
   const Plan second = after(first, {1}, {.finished_rounds = {0}});
