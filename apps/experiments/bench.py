@@ -12,10 +12,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-from apps.experiments import console, contenders
+from apps.experiments import console, cases
 from apps.experiments.jobs import BUILD
 from apps.experiments.suites import SUITES, Bench
-from apps.experiments.trials import Trials
+from apps.experiments.measurements import Trials
 
 
 def _suite(name: str) -> str:
@@ -58,7 +58,7 @@ def _prepare_peers(names: list[str]) -> None:
         if subprocess.run(["cmake", "--build", BUILD, "--target", "peers"],
                           stdout=sys.stderr).returncode != 0:
             sys.exit("cannot build the peers: install libscalapack-openmpi-dev and configure again")
-        programs.append(contenders.PEERS / "peer_scalapack")
+        programs.append(cases.PEERS / "peer_scalapack")
     for program in programs:
         if not re.search(r"libopenblas\S* => /", _output_of("ldd", program)):
             sys.exit(f"{program} does not use OpenBLAS; see update-alternatives for libblas.so.3")
@@ -67,7 +67,7 @@ def _prepare_peers(names: list[str]) -> None:
 def _machine(hotlu: Path) -> str:
     cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     versions = "; ".join(_output_of(hotlu, "--version").splitlines())
-    return f"{contenders.cores()} cores of {cpu[1] if cpu else 'an unnamed CPU'}; {versions}."
+    return f"{cases.cores()} cores of {cpu[1] if cpu else 'an unnamed CPU'}; {versions}."
 
 
 def main() -> int:

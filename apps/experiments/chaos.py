@@ -23,9 +23,9 @@ from signal import SIGCONT, SIGKILL, SIGSTOP, Signals
 
 import numpy as np
 
-from apps.experiments import chaos_plan, console
-from apps.experiments.chaos_plan import Cue, Plan, Strike
-from apps.experiments.chaos_verdict import Kind, Verdict, Victims, judge, reported_lost
+from apps.experiments import chaos_scenario, console
+from apps.experiments.chaos_scenario import Cue, Plan, Strike
+from apps.experiments.chaos_judge import Kind, Verdict, Victims, judge, reported_lost
 from apps.experiments.jobs import Job
 from apps.experiments.systems import System
 
@@ -173,7 +173,7 @@ def main() -> int:
     directory = console.begin(parser, options.output)
     runs = options.runs or (1 if options.replay else 100)
     seeds = [options.replay or options.seed + index for index in range(runs)]
-    plan_of = chaos_plan.one_kill if options.one_kill else chaos_plan.mixed
+    plan_of = chaos_scenario.one_kill if options.one_kill else chaos_scenario.mixed
     replay = f"{parser.prog}{' --one-kill' * options.one_kill} --replay"
     console.progress(f"Seeds {seeds[0]} to {seeds[-1]}, {options.jobs} at a time")
 

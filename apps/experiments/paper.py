@@ -17,9 +17,9 @@ import numpy as np
 
 from apps.experiments import console, jobs, systems
 from apps.experiments.chart import line_chart
-from apps.experiments.contenders import Hotlu, Sample, require_solved, time_limit
+from apps.experiments.cases import Hotlu, Sample, require_solved, time_limit
 from apps.experiments.jobs import Layout
-from apps.experiments.trials import Trials, figure
+from apps.experiments.measurements import Trials, figure
 
 # Shares of the panels. Early panels take longest: these lie at 14, 49 and 78% of the arithmetic.
 KILL_AT = (0.05, 0.2, 0.4)

@@ -22,7 +22,7 @@ from signal import SIGKILL
 from typing import Any
 
 from apps.experiments import console
-from apps.experiments.contenders import RunFailed, require_solved, time_limit
+from apps.experiments.cases import RunFailed, require_solved, time_limit
 from apps.experiments.jobs import Job, Layout, Outcome
 
 SECONDS_PER_YEAR = 3.15e7  # As `hotlu model` has it.

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from apps.experiments import contenders
+from apps.experiments import cases
 from apps.experiments.chart import line_chart
 from apps.experiments.console import table
-from apps.experiments.contenders import Contender, Hotlu, Hpl, OpenBlas, Scalapack, Startup, Tuned
+from apps.experiments.cases import Contender, Hotlu, Hpl, OpenBlas, Scalapack, Startup, Tuned
 from apps.experiments.jobs import Layout
-from apps.experiments.trials import Trials, figure
+from apps.experiments.measurements import Trials, figure
 
 PLAIN = Layout(1, 4)
 PROTECTED = Layout(1, 4, checksums=1, spares=1)
@@ -41,7 +41,7 @@ class Bench:
     @property
     def wide(self) -> Layout:
         """One rank a core, on the squarest grid with P <= Q."""
-        cores = contenders.cores()
+        cores = cases.cores()
         rows = max(rows for rows in range(1, math.isqrt(cores) + 1) if cores % rows == 0)
         return Layout(rows, cores // rows)
 
@@ -86,7 +86,7 @@ def peers(bench: Bench) -> Suite:
     def render() -> str:
         names = list(lineups[bench.n])
         (trials.directory / "performance.svg").write_text(line_chart(
-            f"Unprotected solves on {contenders.cores()} cores", "order N", "Gflop/s (median)",
+            f"Unprotected solves on {cases.cores()} cores", "order N", "Gflop/s (median)",
             {name: [(n, trials.median(lineups[n][name])) for n in lineups] for name in names}))
         header = ["Gflop/s", *(f"N = {n}" for n in lineups)]
         speeds = [[name, *(speed(lineup[name]) for lineup in lineups.values())] for name in names]
@@ -155,7 +155,7 @@ def detection(bench: Bench) -> Suite:
     runs = {
         "SIGKILL to rank 1": replace(calm, strikes=ONE_KILL),
         "SIGKILL to rank 0, which writes the events": replace(calm, strikes=((0.25, 0),)),
-        f"SIGSTOP to rank 1, heartbeat timeout {contenders.HEARTBEAT_TIMEOUT:g} s":
+        f"SIGSTOP to rank 1, heartbeat timeout {cases.HEARTBEAT_TIMEOUT:g} s":
             replace(calm, strikes=ONE_KILL, hang=True)}
     return Suite(list(runs.values()), lambda: table(
         [f"seconds to the `failure` event, N = {calm.n}", "median", "longest"],

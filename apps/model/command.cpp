@@ -7,7 +7,7 @@
 
 #include "apps/formats/output_file.hpp"
 #include "apps/launcher/layout.hpp"
-#include "apps/model/study.hpp"
+#include "apps/model/evaluation.hpp"
 
 namespace hotlu::model {
 namespace {

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <functional>
 
-#include "apps/model/study.hpp"
+#include "apps/model/evaluation.hpp"
 #include "apps/plot/chart.hpp"
 
 namespace hotlu::model {

@@ -1,7 +1,7 @@
 // A study as JSON. A number that a double cannot hold is null.
 #include <nlohmann/json.hpp>
 
-#include "apps/model/study.hpp"
+#include "apps/model/evaluation.hpp"
 
 namespace hotlu::model {
 namespace {

@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <optional>
 
-#include "apps/model/scenario.hpp"
-#include "apps/model/simulator.hpp"
+#include "apps/model/job_model.hpp"
+#include "apps/model/monte_carlo.hpp"
 
 namespace hotlu::model {
 

@@ -4,7 +4,7 @@
 #include <array>
 #include <cmath>
 
-#include "apps/model/study.hpp"
+#include "apps/model/evaluation.hpp"
 
 namespace hotlu::model {
 namespace {

@@ -9,9 +9,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from apps.experiments import chart, console, hpcc, paper
-from apps.experiments.contenders import RunFailed, Sample, recovery_figures
+from apps.experiments.cases import RunFailed, Sample, recovery_figures
 from apps.experiments.jobs import Event, Outcome
-from apps.experiments.trials import Trials
+from apps.experiments.measurements import Trials
 
 HPCC_OUTPUT = """\
 WALL    50    50  32  32   1   2     0.00 PASSED    0.512  0.00

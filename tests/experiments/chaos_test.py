@@ -6,8 +6,8 @@ import unittest
 
 import numpy as np
 
-from apps.experiments import chaos_plan, systems
-from apps.experiments.chaos_verdict import Kind, Victims, judge, most_slots_broken
+from apps.experiments import chaos_scenario, systems
+from apps.experiments.chaos_judge import Kind, Victims, judge, most_slots_broken
 from apps.experiments.jobs import Event, Layout, Outcome
 
 # Slots {0, 1}, {2, 3}, {4, 5} and the checksum {6, 7}; 8 and 9 are spares.
@@ -74,16 +74,16 @@ class VerdictTest(unittest.TestCase):
 
 class PlanTest(unittest.TestCase):
     def test_a_seed_gives_one_plan(self) -> None:
-        self.assertEqual(chaos_plan.mixed(5), chaos_plan.mixed(5))
-        self.assertNotEqual(chaos_plan.mixed(5).strikes, chaos_plan.mixed(6).strikes)
+        self.assertEqual(chaos_scenario.mixed(5), chaos_scenario.mixed(5))
+        self.assertNotEqual(chaos_scenario.mixed(5).strikes, chaos_scenario.mixed(6).strikes)
 
     def test_every_plan_strikes_some_ranks_once_and_leaves_one_alone(self) -> None:
-        for plan in map(chaos_plan.mixed, range(2000)):
+        for plan in map(chaos_scenario.mixed, range(2000)):
             ranks = [rank for strike in plan.strikes for rank in strike.ranks]
             self.assertTrue(0 < len(ranks) == len(set(ranks)) < plan.layout.ranks, plan)
 
     def test_one_kill_can_always_be_survived(self) -> None:
-        for plan in map(chaos_plan.one_kill, range(200)):
+        for plan in map(chaos_scenario.one_kill, range(200)):
             (strike,) = plan.strikes
             self.assertEqual((len(strike.ranks), strike.stopped_for), (1, None))
             self.assertGreaterEqual(plan.layout.checksums, 1)

@@ -7,7 +7,7 @@
 #include <CLI/CLI.hpp>
 #include <nlohmann/json.hpp>
 
-#include "apps/model/request.hpp"
+#include "apps/model/options.hpp"
 #include "tests/support/scratch.hpp"
 
 namespace hotlu::model {

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from apps.experiments.console import progress
-from apps.experiments.contenders import Contender, RunFailed, Sample
+from apps.experiments.cases import Contender, RunFailed, Sample
 
 
 def median(values: Iterable[float]) -> float:

@@ -1,5 +1,5 @@
 // The simulation against every case that has a closed form.
-#include "apps/model/simulator.hpp"
+#include "apps/model/monte_carlo.hpp"
 
 #include <gtest/gtest.h>
 

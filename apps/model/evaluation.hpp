@@ -5,8 +5,8 @@
 #include <string>
 
 #include "apps/model/equations.hpp"
+#include "apps/model/options.hpp"
 #include "apps/model/planner.hpp"
-#include "apps/model/request.hpp"
 
 namespace hotlu::model {
 

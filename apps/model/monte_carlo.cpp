@@ -1,4 +1,4 @@
-#include "apps/model/simulator.hpp"
+#include "apps/model/monte_carlo.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "apps/model/roster.hpp"
+#include "apps/model/slot_assignment.hpp"
 
 namespace hotlu::model {
 

@@ -1,4 +1,4 @@
-#include "apps/model/request.hpp"
+#include "apps/model/options.hpp"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "apps/model/study.hpp"
+#include "apps/model/evaluation.hpp"
 
 #include <fmt/core.h>
 

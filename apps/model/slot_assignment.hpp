@@ -6,7 +6,7 @@
 #include <deque>
 #include <vector>
 
-#include "apps/model/scenario.hpp"
+#include "apps/model/job_model.hpp"
 
 namespace hotlu::model {
 

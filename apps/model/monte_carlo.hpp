@@ -5,8 +5,8 @@
 #include <cstdint>
 #include <optional>
 
-#include "apps/model/run.hpp"
-#include "apps/model/scenario.hpp"
+#include "apps/model/job_model.hpp"
+#include "apps/model/run_state.hpp"
 #include "apps/model/statistics.hpp"
 
 namespace hotlu::model {

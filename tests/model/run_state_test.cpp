@@ -1,4 +1,4 @@
-#include "apps/model/run.hpp"
+#include "apps/model/run_state.hpp"
 
 #include <gtest/gtest.h>
 

@@ -4,8 +4,8 @@
 #include <deque>
 #include <vector>
 
-#include "apps/model/roster.hpp"
-#include "apps/model/scenario.hpp"
+#include "apps/model/job_model.hpp"
+#include "apps/model/slot_assignment.hpp"
 
 namespace hotlu::model {
 
