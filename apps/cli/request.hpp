@@ -73,7 +73,7 @@ struct LaunchRequest {
 struct TimelineRequest {
   std::string trace;
   std::string output = "/dev/stdout";
-  trace::View view;
+  trace::TimelineView view;
 };
 
 /// A Verdict stands for a command line that is answered already, such as --help.

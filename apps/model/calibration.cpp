@@ -1,3 +1,4 @@
+// Reads the reports of real runs, and averages their times.
 #include "apps/model/calibration.hpp"
 
 #include <fmt/core.h>
@@ -30,7 +31,7 @@ Json parse(const formats::InputFile& file) {
     if (std::ssize(text) + std::ssize(*line) + reader.line_number() > most_bytes) {
       file.fail(fmt::format("is too long for a report, at over {} MB", most_bytes >> 20));
     }
-    // Blank lines are put back, so that an error is told with its true line.
+    // Blank lines are put back, so that an error names the true line.
     for (; lines < reader.line_number(); ++lines) text += '\n';
     text += *line;
   }
@@ -50,9 +51,9 @@ Json parse(const formats::InputFile& file) {
   }
 }
 
-class Report {
+class ReportFile {
  public:
-  explicit Report(const std::string& path) : file_(path, ""), root_(parse(file_)) {
+  explicit ReportFile(const std::string& path) : file_(path, ""), root_(parse(file_)) {
     if (whole(root_, "format") != 1) {
       file_.fail("has a \"format\" that this version cannot read; it reads 1");
     }
@@ -138,7 +139,7 @@ Calibration calibrate(std::span<const std::string> report_paths) {
   Mean pause;
   Mean rebuild;
   for (const std::string& path : report_paths) {
-    const Report report(path);
+    const ReportFile report(path);
     const Grid grid = report.grid();
     const auto n = static_cast<double>(report.n());
     if (calibration.n == 0) calibration = {report.n(), grid};

@@ -1,3 +1,4 @@
+// The command line of `hotlu model`.
 #include "apps/model/command.hpp"
 
 #include <CLI/CLI.hpp>
@@ -18,26 +19,26 @@ constexpr const char* examples = R"(Examples:
   hotlu model --report trial.json --grid 32x32 -n 1e6 --checksums 2 --spares 8)";
 
 struct Invocation {
-  Request request;
+  ModelOptions options;
   bool json = false;
   std::optional<std::string> plot;
 };
 
-void add_numbers(CLI::App& command, std::span<const NumberOption> options, const std::string& group,
-                 Request& request) {
-  for (const NumberOption& option : options) {
+void add_numbers(CLI::App& command, std::span<const NumberOption> numbers, const std::string& group,
+                 ModelOptions& options) {
+  for (const NumberOption& option : numbers) {
     command
         .add_option_function<std::string>(
             std::string(option.name),
-            [&option, &request](const std::string& text) { option.set(request, text); },
+            [&option, &options](const std::string& text) { option.set(options, text); },
             std::string(option.help))
         ->type_name(option.kind == NumberOption::Kind::whole ? "INT" : "NUMBER")
         ->group(group);
   }
 }
 
-void check_plot_file(const std::string& path, const Request& request) {
-  for (const std::string& report : request.reports) {
+void check_plot_file(const std::string& path, const ModelOptions& options) {
+  for (const std::string& report : options.reports) {
     if (std::error_code absent; std::filesystem::equivalent(path, report, absent)) {
       throw Error(Status::bad_input, "--plot would overwrite the report " + report);
     }
@@ -46,10 +47,10 @@ void check_plot_file(const std::string& path, const Request& request) {
 }
 
 void run(const Invocation& invocation) {
-  if (invocation.plot) check_plot_file(*invocation.plot, invocation.request);
-  const Study study = make_study(invocation.request);
-  if (invocation.plot) formats::write_text_file(*invocation.plot, as_svg(study.machine));
-  std::cout << (invocation.json ? as_json(study) : as_table(study)) << std::flush;
+  if (invocation.plot) check_plot_file(*invocation.plot, invocation.options);
+  const Evaluation evaluation = evaluate(invocation.options);
+  if (invocation.plot) formats::write_text_file(*invocation.plot, as_svg(evaluation.machine));
+  std::cout << (invocation.json ? as_json(evaluation) : as_table(evaluation)) << std::flush;
   if (!std::cout) throw Error(Status::refused, "cannot write to standard output");
 }
 
@@ -57,7 +58,7 @@ void run(const Invocation& invocation) {
 
 void add_command(CLI::App& app, int& exit_status) {
   auto invocation = std::make_shared<Invocation>();
-  Request& request = invocation->request;
+  ModelOptions& options = invocation->options;
   CLI::App& command = *app.add_subcommand("model", "Efficiency and survival odds at any scale");
   command.footer(examples);
 
@@ -71,22 +72,22 @@ void add_command(CLI::App& app, int& exit_status) {
           },
           "Draw the paper's Figures 1 and 8 as SVG")
       ->type_name("FILE");
-  add_numbers(command, machine_options(), "Machine", request);
+  add_numbers(command, machine_options(), "Machine", options);
 
   const std::string planner = "Planner (any of these simulates whole runs)";
   command
       .add_option_function<std::string>(
           "--grid",
-          [&request](const std::string& text) { request.grid = launcher::parse_grid(text); },
+          [&options](const std::string& text) { options.grid = launcher::parse_grid(text); },
           "The data grid [square, or taller if rebuilds take too long]")
       ->type_name("PxQ")
       ->group(planner);
   command
-      .add_option("--report", request.reports,
+      .add_option("--report", options.reports,
                   "Read speed, pause and rebuild time from real runs' reports")
       ->type_name("FILE")
       ->group(planner);
-  add_numbers(command, planner_options(), planner, request);
+  add_numbers(command, planner_options(), planner, options);
 
   command.callback([invocation, &exit_status] {
     run(*invocation);

@@ -1,3 +1,4 @@
+// The model's closed forms.
 #include "apps/model/equations.hpp"
 
 #include <algorithm>

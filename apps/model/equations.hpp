@@ -48,8 +48,7 @@ double checkpoint_interval(const Machine& machine);
 /// At that interval, with failures also during checkpoints and restarts.
 double checkpoint_efficiency(const Machine& machine);
 
-/// With no protection: the chance that nothing fails, and the efficiency of starting again until
-/// so.
+/// With no protection: the chance that nothing fails, and the efficiency if each failure restarts.
 double unprotected_survival(const Machine& machine);
 double unprotected_efficiency(const Machine& machine);
 

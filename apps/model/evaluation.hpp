@@ -1,4 +1,4 @@
-// From a request to all that `hotlu model` tells.
+// All that `hotlu model` computes from its options, and the three forms of its output.
 #pragma once
 
 #include <optional>
@@ -11,25 +11,25 @@
 namespace hotlu::model {
 
 /// Where a time or a speed comes from, so that a guess is not taken for a measurement.
-enum class Origin { given, measured, assumed };
+enum class ValueSource { given, measured, assumed };
 
-struct Study {
+struct Evaluation {
   Machine machine;
-  Origin speed = Origin::assumed;
-  Origin pause = Origin::assumed;
-  Origin rebuild = Origin::assumed;
+  ValueSource speed = ValueSource::assumed;
+  ValueSource pause = ValueSource::assumed;
+  ValueSource rebuild = ValueSource::assumed;
   Goal goal;
-  std::optional<Plan> plan;
+  std::optional<Recommendation> plan;
 };
 
-/// An option beats a report, which beats the defaults. Throws Error(bad_input).
-Study make_study(const Request& request);
+/// An option overrides a report, which overrides the defaults. Throws Error(bad_input).
+Evaluation evaluate(const ModelOptions& options);
 
 /// For a person.
-std::string as_table(const Study& study);
+std::string as_table(const Evaluation& evaluation);
 
 /// One object and a newline.
-std::string as_json(const Study& study);
+std::string as_json(const Evaluation& evaluation);
 
 /// The paper's Figures 1 and 8 for this machine.
 std::string as_svg(const Machine& machine);

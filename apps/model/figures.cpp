@@ -61,7 +61,7 @@ plot::Chart figure_8(const Machine& machine) {
       {fmt::format("checkpoints of {:g} s at the Young-Daly interval", machine.checkpoint_seconds),
        curve(machine, most, checkpoint_efficiency), true});
   chart.series.push_back({"no protection", curve(machine, most, unprotected_efficiency), true});
-  chart.mark = plot::Mark{"given p", machine.processors};
+  chart.vertical_line = plot::VerticalLine{"given p", machine.processors};
   return chart;
 }
 

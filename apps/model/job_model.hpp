@@ -1,4 +1,4 @@
-// What the planner simulates: a job, how long its parts take, and how its machine fails.
+// The input of the Monte Carlo runs: a job, how long its parts take, and how its machine fails.
 #pragma once
 
 #include <cmath>
@@ -16,12 +16,12 @@ struct Layout {
 
   Index data_ranks() const { return Index{grid.rows} * grid.cols; }
   Index slots() const { return grid.cols + checksums; }
-  Index seats() const { return grid.rows * slots(); }
-  Index ranks() const { return seats() + spares; }
+  Index slot_ranks() const { return grid.rows * slots(); }
+  Index ranks() const { return slot_ranks() + spares; }
 };
 
 /// In seconds.
-struct Timing {
+struct Durations {
   double run = 0;        ///< If nothing fails.
   double encode = 0;     ///< The first part of `run`, until the checksums are whole.
   double pause = 0;      ///< The job halts for this long once it has noticed a death.
@@ -31,46 +31,46 @@ struct Timing {
 };
 
 /// A Weibull distribution of lifetimes; shape 1 is the exponential distribution.
-class Lifetime {
+class Weibull {
  public:
   /// `age` is that of all parts when the job starts.
-  explicit Lifetime(double mean, double shape = 1, double age = 0)
+  explicit Weibull(double mean, double shape = 1, double age = 0)
       : scale_(mean / std::tgamma(1 + 1 / shape)),
         shape_(shape),
         age_(age),
-        spent_(std::pow(age / scale_, shape)) {}
+        hazard_at_start_(std::pow(age / scale_, shape)) {}
 
   /// The cumulative hazard: a part is alive `seconds` into the job with chance exp(-hazard).
   double hazard(double seconds) const {
-    if (spent_ == 0) return std::pow(seconds / scale_, shape_);
-    return spent_ * std::expm1(shape_ * std::log1p(seconds / age_));
+    if (hazard_at_start_ == 0) return std::pow(seconds / scale_, shape_);
+    return hazard_at_start_ * std::expm1(shape_ * std::log1p(seconds / age_));
   }
 
   /// The inverse of `hazard`.
   double seconds(double hazard) const {
     if (shape_ == 1) return scale_ * hazard;
-    if (spent_ == 0) return scale_ * std::pow(hazard, 1 / shape_);
-    return age_ * std::expm1(std::log1p(hazard / spent_) / shape_);
+    if (hazard_at_start_ == 0) return scale_ * std::pow(hazard, 1 / shape_);
+    return age_ * std::expm1(std::log1p(hazard / hazard_at_start_) / shape_);
   }
 
  private:
   double scale_;
   double shape_;
   double age_;
-  double spent_;  // The hazard from new until the job starts.
+  double hazard_at_start_;
 };
 
 /// Hosts that fail on their own, and take all their ranks with them. The first runs `mpirun`.
-struct Hosts {
+struct HostFailures {
   Index ranks_each = 1;  ///< Consecutive ranks.
-  Lifetime lifetime;
+  Weibull lifetime;
 };
 
-struct Scenario {
+struct JobModel {
   Layout layout;
-  Timing timing;
-  Lifetime lifetime;  ///< Of a rank.
-  std::optional<Hosts> hosts;
+  Durations durations;
+  Weibull lifetime;  ///< Of a rank.
+  std::optional<HostFailures> hosts;
 };
 
 }  // namespace hotlu::model

@@ -1,4 +1,4 @@
-// A study as JSON. A number that a double cannot hold is null.
+// An Evaluation as JSON. A number that a double cannot hold is null.
 #include <nlohmann/json.hpp>
 
 #include "apps/model/evaluation.hpp"
@@ -13,33 +13,33 @@ Json interval(const std::optional<Estimate>& estimate) {
   return {{"value", estimate->value}, {"low", estimate->low}, {"high", estimate->high}};
 }
 
-Json plan_object(const Plan& plan, const Goal& goal) {
-  const Layout& layout = plan.scenario.layout;
-  const Tally& tally = plan.tally;
+Json plan_object(const Recommendation& plan, const Goal& goal) {
+  const Layout& layout = plan.job.layout;
+  const RunStatistics& statistics = plan.statistics;
   return {{"grid", {layout.grid.rows, layout.grid.cols}},
           {"checksums", layout.checksums},
           {"spares", layout.spares},
           {"wanted_chance", goal.chance},
           {"reached", plan.reached},
-          {"pause_seconds", plan.scenario.timing.pause},
-          {"rebuild_seconds", plan.scenario.timing.rebuild},
-          {"runs", tally.runs()},
+          {"pause_seconds", plan.job.durations.pause},
+          {"rebuild_seconds", plan.job.durations.rebuild},
+          {"runs", statistics.runs()},
           {"seed", goal.seed},
-          {"chance", interval(tally.chance())},
-          {"seconds", interval(seconds_to_answer(tally))},
-          {"efficiency", interval(efficiency(tally, plan.scenario))},
-          {"deaths", interval(tally.deaths.estimate())},
+          {"chance", interval(statistics.chance())},
+          {"seconds", interval(seconds_to_answer(statistics))},
+          {"efficiency", interval(efficiency(statistics, plan.job))},
+          {"deaths", interval(statistics.deaths.estimate())},
           {"losses",
-           {{"overlap", tally.lost_to(Loss::overlap)},
-            {"ranks", tally.lost_to(Loss::ranks)},
-            {"majority", tally.lost_to(Loss::majority)},
-            {"launcher", tally.lost_to(Loss::launcher)}}}};
+           {{"overlap", statistics.lost_to(LossCause::overlap)},
+            {"ranks", statistics.lost_to(LossCause::ranks)},
+            {"majority", statistics.lost_to(LossCause::majority)},
+            {"launcher", statistics.lost_to(LossCause::launcher)}}}};
 }
 
 }  // namespace
 
-std::string as_json(const Study& study) {
-  const Machine& machine = study.machine;
+std::string as_json(const Evaluation& evaluation) {
+  const Machine& machine = evaluation.machine;
   Json object{{"format", 1},
               {"processors", static_cast<Index>(machine.processors)},
               {"ratio", machine.ratio},
@@ -56,7 +56,7 @@ std::string as_json(const Study& study) {
               {"checkpoint_interval_seconds", checkpoint_interval(machine)},
               {"unprotected", unprotected_efficiency(machine)},
               {"unprotected_chance", unprotected_survival(machine)}};
-  if (study.plan) object["plan"] = plan_object(*study.plan, study.goal);
+  if (evaluation.plan) object["plan"] = plan_object(*evaluation.plan, evaluation.goal);
   return object.dump(2) + '\n';
 }
 

@@ -1,3 +1,4 @@
+// Samples the failures of whole runs, and estimates time and efficiency from the results.
 #include "apps/model/monte_carlo.hpp"
 
 #include <algorithm>
@@ -27,20 +28,21 @@ class Random {
   std::uint64_t state_;
 };
 
-/// The failures of `count` like parts, in order of time. Measured in cumulative hazard, any
-/// lifetime is exponential: strikes come as a Poisson process and hit any part alike, and the first
-/// strike on a part is its failure. So the cost follows the failures, not the parts.
-class Strikes {
+/// Draws the failures of `count` identical parts in order of time, at a cost that does not depend
+/// on `count`. Measured in cumulative hazard, any lifetime is exponential. So failures are a
+/// Poisson process that picks parts uniformly, and the caller ignores a part that has failed
+/// before.
+class FailureSampler {
  public:
-  Strikes() = default;
-  Strikes(const Lifetime& lifetime, Index first, Index count, std::uint64_t seed)
+  FailureSampler() = default;
+  FailureSampler(const Weibull& lifetime, Index first, Index count, std::uint64_t seed)
       : lifetime_(&lifetime), first_(first), count_(static_cast<double>(count)), random_(seed) {
     if (count > 0) draw();
   }
 
   double time() const { return time_; }
 
-  /// Returns the part that is hit at `time()`, and goes on to the next strike.
+  /// Returns the part that fails at `time()`, and draws the next failure.
   Index take() {
     draw();
     return first_ + static_cast<Index>(random_.uniform() * count_);
@@ -52,7 +54,7 @@ class Strikes {
     time_ = lifetime_->seconds(hazard_);
   }
 
-  const Lifetime* lifetime_ = nullptr;
+  const Weibull* lifetime_ = nullptr;
   Index first_ = 0;
   double count_ = 0;
   Random random_{0};
@@ -62,50 +64,50 @@ class Strikes {
 
 }  // namespace
 
-void Simulator::add_run(const Scenario& scenario, Tally& tally) {
-  const Index ranks = scenario.layout.ranks();
-  const Index host_size = scenario.hosts ? scenario.hosts->ranks_each : ranks;
-  Random seeds(Random(Random(seed_).bits() + static_cast<std::uint64_t>(tally.runs())).bits());
-  Strikes on_ranks(scenario.lifetime, 0, ranks, seeds.bits());
-  // The launcher's host has strikes of its own, so that its luck is the same in every layout.
-  Strikes on_launcher;
-  Strikes on_hosts;
-  if (scenario.hosts) {
-    on_launcher = Strikes(scenario.hosts->lifetime, 0, 1, seeds.bits());
-    on_hosts = Strikes(scenario.hosts->lifetime, 1, (ranks - 1) / host_size, seeds.bits());
+void MonteCarlo::add_run(const JobModel& job, RunStatistics& statistics) {
+  const Index ranks = job.layout.ranks();
+  const Index host_size = job.hosts ? job.hosts->ranks_each : ranks;
+  Random seeds(Random(Random(seed_).bits() + static_cast<std::uint64_t>(statistics.runs())).bits());
+  FailureSampler on_ranks(job.lifetime, 0, ranks, seeds.bits());
+  // The launcher's host is sampled apart, so that it fails at the same time in every layout.
+  FailureSampler on_launcher;
+  FailureSampler on_hosts;
+  if (job.hosts) {
+    on_launcher = FailureSampler(job.hosts->lifetime, 0, 1, seeds.bits());
+    on_hosts = FailureSampler(job.hosts->lifetime, 1, (ranks - 1) / host_size, seeds.bits());
   }
 
-  run_.start(scenario.layout, scenario.timing);
-  Loss loss = Loss::none;
+  run_.start(job.layout, job.durations);
+  LossCause loss = LossCause::none;
   double time = 0;
-  while (loss == Loss::none) {
-    Strikes& hosts = on_launcher.time() < on_hosts.time() ? on_launcher : on_hosts;
+  while (loss == LossCause::none) {
+    FailureSampler& hosts = on_launcher.time() < on_hosts.time() ? on_launcher : on_hosts;
     time = std::min(on_ranks.time(), hosts.time());
     if (time >= run_.end()) break;
     if (on_ranks.time() < hosts.time()) {
       loss = run_.kill(on_ranks.take(), time);
     } else {
       const Index first = hosts.take() * host_size;
-      loss = run_.silence(first, std::min(first + host_size, ranks), time);
+      loss = run_.lose_host(first, std::min(first + host_size, ranks), time);
     }
   }
 
-  tally.deaths.add(static_cast<double>(run_.deaths()));
-  if (loss != Loss::none) {
-    tally.lost.add(time);
-    ++tally.losses[static_cast<std::size_t>(loss)];
+  statistics.deaths.add(static_cast<double>(run_.deaths()));
+  if (loss != LossCause::none) {
+    statistics.lost.add(time);
+    ++statistics.losses[static_cast<std::size_t>(loss)];
   } else {
-    tally.finished.add(run_.end());
+    statistics.finished.add(run_.end());
   }
 }
 
-std::optional<Estimate> seconds_to_answer(const Tally& tally) {
-  if (tally.finished.count() == 0) return std::nullopt;
-  const Estimate finished = tally.finished.estimate();
-  const Estimate chance = tally.chance();
-  Estimate lost = tally.lost.estimate();
+std::optional<Estimate> seconds_to_answer(const RunStatistics& statistics) {
+  if (statistics.finished.count() == 0) return std::nullopt;
+  const Estimate finished = statistics.finished.estimate();
+  const Estimate chance = statistics.chance();
+  Estimate lost = statistics.lost.estimate();
   // A few losses tell little of when runs are lost.
-  if (tally.lost.count() < 10) lost = {lost.value, 0, std::max(lost.value, finished.high)};
+  if (statistics.lost.count() < 10) lost = {lost.value, 0, std::max(lost.value, finished.high)};
   // Each end of the interval takes all three estimates at their worst, or at their best.
   const auto total = [](double success, double failure, double p) {
     return success + failure * (1 - p) / p;
@@ -115,20 +117,20 @@ std::optional<Estimate> seconds_to_answer(const Tally& tally) {
                   total(finished.high, lost.high, chance.low)};
 }
 
-std::optional<Estimate> efficiency(const Tally& tally, const Scenario& scenario) {
-  const std::optional<Estimate> seconds = seconds_to_answer(tally);
+std::optional<Estimate> efficiency(const RunStatistics& statistics, const JobModel& job) {
+  const std::optional<Estimate> seconds = seconds_to_answer(statistics);
   if (!seconds) return std::nullopt;
-  const double hardware = static_cast<double>(scenario.layout.data_ranks()) /
-                          static_cast<double>(scenario.layout.ranks());
-  const auto at = [&](double time) { return hardware * std::min(1.0, scenario.timing.run / time); };
+  const double hardware =
+      static_cast<double>(job.layout.data_ranks()) / static_cast<double>(job.layout.ranks());
+  const auto at = [&](double time) { return hardware * std::min(1.0, job.durations.run / time); };
   return Estimate{at(seconds->value), at(seconds->high), at(seconds->low)};
 }
 
-double expected_deaths(const Scenario& scenario) {
-  const double seconds = scenario.timing.run;
-  const double hazard = scenario.lifetime.hazard(seconds) +
-                        (scenario.hosts ? scenario.hosts->lifetime.hazard(seconds) : 0);
-  return -std::expm1(-hazard) * static_cast<double>(scenario.layout.ranks());
+double expected_deaths(const JobModel& job) {
+  const double seconds = job.durations.run;
+  const double hazard =
+      job.lifetime.hazard(seconds) + (job.hosts ? job.hosts->lifetime.hazard(seconds) : 0);
+  return -std::expm1(-hazard) * static_cast<double>(job.layout.ranks());
 }
 
 }  // namespace hotlu::model

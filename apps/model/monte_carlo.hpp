@@ -1,4 +1,4 @@
-// Monte Carlo simulation of whole runs under random deaths.
+// Monte Carlo estimates for whole runs under random deaths.
 #pragma once
 
 #include <array>
@@ -11,39 +11,39 @@
 
 namespace hotlu::model {
 
-/// What a number of simulated runs came to.
-struct Tally {
+/// The results of a number of sampled runs.
+struct RunStatistics {
   Mean finished;  ///< The seconds of the runs that finished.
   Mean lost;      ///< The seconds until each of the others was lost.
   Mean deaths;    ///< In any run.
-  std::array<Index, kinds_of_loss> losses{};
+  std::array<Index, loss_causes> losses{};
 
   Index runs() const { return deaths.count(); }
-  Index lost_to(Loss loss) const { return losses[static_cast<std::size_t>(loss)]; }
+  Index lost_to(LossCause loss) const { return losses[static_cast<std::size_t>(loss)]; }
   Estimate chance() const { return proportion(finished.count(), runs()); }
 };
 
 /// The expected time until an answer, if a lost run is started again at once on a whole machine.
 /// There is none to give if no run finished.
-std::optional<Estimate> seconds_to_answer(const Tally& tally);
+std::optional<Estimate> seconds_to_answer(const RunStatistics& statistics);
 
 /// The paper's Eq. 29 for that time: the share of all ranks' time that goes into the answer.
-std::optional<Estimate> efficiency(const Tally& tally, const Scenario& scenario);
+std::optional<Estimate> efficiency(const RunStatistics& statistics, const JobModel& job);
 
 /// The deaths to expect among all ranks in the time of a run in which nothing fails.
-double expected_deaths(const Scenario& scenario);
+double expected_deaths(const JobModel& job);
 
-class Simulator {
+class MonteCarlo {
  public:
-  explicit Simulator(std::uint64_t seed) : seed_(seed) {}
+  explicit MonteCarlo(std::uint64_t seed) : seed_(seed) {}
 
   /// Adds one run to the tally. Its random numbers depend only on the seed and on how many runs
-  /// came before, so that similar layouts meet similar luck and can be compared closely.
-  void add_run(const Scenario& scenario, Tally& tally);
+  /// came before, so that similar layouts see similar failures and can be compared closely.
+  void add_run(const JobModel& job, RunStatistics& statistics);
 
  private:
   std::uint64_t seed_;
-  Run run_;  // Kept for its memory.
+  RunState run_;  // A member, so that runs reuse its allocations.
 };
 
 }  // namespace hotlu::model

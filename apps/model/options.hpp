@@ -11,7 +11,7 @@
 
 namespace hotlu::model {
 
-struct Request {
+struct ModelOptions {
   using Number = std::optional<double>;
 
   Number processors, ratio, mttf_years, n, gflops, checkpoint_seconds;
@@ -31,14 +31,14 @@ struct NumberOption {
   enum class Kind { real, whole };
 
   std::string_view name;
-  Request::Number Request::*field;
+  ModelOptions::Number ModelOptions::*field;
   Kind kind;
   double least;
   double most;
   std::string_view help;
 
   /// Throws Error(bad_input), with the option's name, unless the text is a number in the range.
-  void set(Request& request, std::string_view text) const;
+  void set(ModelOptions& options, std::string_view text) const;
 };
 
 std::span<const NumberOption> machine_options();

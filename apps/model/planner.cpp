@@ -1,3 +1,4 @@
+// Searches for the smallest layout that reaches the wanted chance.
 #include "apps/model/planner.hpp"
 
 #include <fmt/core.h>
@@ -10,59 +11,61 @@ namespace {
 
 constexpr double most_deaths_per_layout = 1e9;
 
-Index default_runs(const Scenario& scenario, double chance) {
-  // About ten losses at the goal; more runs where they are cheap.
+Index default_runs(const JobModel& job, double chance) {
+  // Enough to see about ten lost runs at the wanted chance; more runs where they are cheap.
   const double needed = 10 / (1 - chance);
-  const double cheap = std::clamp(2e6 / (1 + expected_deaths(scenario)), 2e2, 2e4);
+  const double cheap = std::clamp(2e6 / (1 + expected_deaths(job)), 2e2, 2e4);
   return std::llround(std::max(needed, cheap));
 }
 
-class Search {
+class LayoutSearch {
  public:
-  Search(const Scenario& scenario, const Goal& goal)
-      : scenario_(scenario),
+  LayoutSearch(const JobModel& job, const Goal& goal)
+      : job_(job),
         goal_(goal),
-        runs_(goal.runs.value_or(default_runs(scenario, goal.chance))),
-        simulator_(goal.seed) {}
+        runs_(goal.runs.value_or(default_runs(job, goal.chance))),
+        monte_carlo_(goal.seed) {}
 
-  Plan plan() {
+  Recommendation plan() {
     if (!(goal_.checksums && goal_.spares) && runs_ < trials_to_show(goal_.chance)) {
       throw Error(Status::bad_input,
                   fmt::format("--runs: {} runs cannot show a chance of {}; that takes at least {}",
                               runs_, goal_.chance, trials_to_show(goal_.chance)));
     }
-    Plan found = fewest_checksums();
-    if (!found.reached) return simulate(found.scenario.layout, Effort::all_runs);
+    Recommendation found = fewest_checksums();
+    if (!found.reached) return simulate(found.job.layout, Effort::all_runs);
     return goal_.spares ? found : fewest_spares(found);
   }
 
  private:
   enum class Effort { until_rejected, all_runs };
 
-  /// From below, since too few checksums show after a few short runs.
-  Plan fewest_checksums() {
-    Layout layout{scenario_.layout.grid, goal_.checksums.value_or(0)};
+  /// Counts upwards, since a layout with too few checksums is rejected after a few short runs.
+  Recommendation fewest_checksums() {
+    Layout layout{job_.layout.grid, goal_.checksums.value_or(0)};
     const Index room =
         (most_ranks - goal_.spares.value_or(0)) / layout.grid.rows - layout.grid.cols;
     const Index limit = goal_.checksums.value_or(std::min(most_checksums, room));
     while (true) {
       layout.spares = goal_.spares ? *goal_.spares : ample_spares(layout);
-      Plan plan = simulate(layout, Effort::until_rejected);
-      const bool hopeless = plan.tally.lost_to(Loss::launcher) == plan.tally.lost.count();
+      Recommendation plan = simulate(layout, Effort::until_rejected);
+      const bool hopeless =
+          plan.statistics.lost_to(LossCause::launcher) == plan.statistics.lost.count();
       if (plan.reached || hopeless || layout.checksums == limit) return plan;
       ++layout.checksums;
     }
   }
 
-  /// By bisection, since too few spares show only late in a run.
-  Plan fewest_spares(Plan best) {
-    Layout layout = best.scenario.layout;
+  /// Bisects, since a layout with too few spares fails only late in its runs, and so is slow to
+  /// try.
+  Recommendation fewest_spares(Recommendation best) {
+    Layout layout = best.job.layout;
     // With thousands of deaths in a run, each step takes seconds.
     const Index close_enough = layout.spares < 1000 ? layout.spares / 100 : layout.spares / 8;
     Index least = 0;  // Fewer are known to fall short.
-    for (layout.spares = 0; best.scenario.layout.spares - least > close_enough;
-         layout.spares = (least + best.scenario.layout.spares) / 2) {
-      if (const Plan plan = simulate(layout, Effort::until_rejected); plan.reached) {
+    for (layout.spares = 0; best.job.layout.spares - least > close_enough;
+         layout.spares = (least + best.job.layout.spares) / 2) {
+      if (const Recommendation plan = simulate(layout, Effort::until_rejected); plan.reached) {
         best = plan;
       } else {
         least = layout.spares + 1;
@@ -71,45 +74,46 @@ class Search {
     return best;
   }
 
-  /// So many that they all but never run out, within reason.
+  /// Six standard deviations above the expected deaths, but at most about four times the job.
   Index ample_spares(const Layout& layout) const {
-    const Index limit = std::min(4 * layout.seats() + 64, most_ranks - layout.seats());
-    const auto clump = static_cast<double>(scenario_.hosts ? scenario_.hosts->ranks_each : 1);
-    Scenario trial = scenario_;
+    const Index limit = std::min(4 * layout.slot_ranks() + 64, most_ranks - layout.slot_ranks());
+    const auto lost_together = static_cast<double>(job_.hosts ? job_.hosts->ranks_each : 1);
+    JobModel trial = job_;
     trial.layout = layout;
     for (Index& spares = trial.layout.spares = 0; spares < limit; spares += 1 + spares / 50) {
       const double deaths = expected_deaths(trial);
       // Pauses make a run longer, and so give more ranks the time to die.
-      const double halts = deaths * (scenario_.timing.pause +
-                                     (scenario_.hosts ? scenario_.timing.heartbeat / clump : 0));
-      const double likely = deaths * (1 + halts / scenario_.timing.run);
-      if (static_cast<double>(spares) >= likely + 6 * (std::sqrt(likely * clump) + clump)) {
+      const double halts = deaths * (job_.durations.pause +
+                                     (job_.hosts ? job_.durations.heartbeat / lost_together : 0));
+      const double likely = deaths * (1 + halts / job_.durations.run);
+      if (static_cast<double>(spares) >=
+          likely + 6 * (std::sqrt(likely * lost_together) + lost_together)) {
         return spares;
       }
     }
     return std::max<Index>(limit, 0);
   }
 
-  Plan simulate(const Layout& layout, Effort effort) {
-    Plan plan{scenario_};
-    plan.scenario.layout = layout;
-    Tally& tally = plan.tally;
-    while (tally.runs() < runs_) {
-      simulator_.add_run(plan.scenario, tally);
-      if (effort == Effort::until_rejected && rejected(tally)) return plan;
-      if (tally.runs() == 8) check_cost(tally);
+  Recommendation simulate(const Layout& layout, Effort effort) {
+    Recommendation plan{job_};
+    plan.job.layout = layout;
+    RunStatistics& statistics = plan.statistics;
+    while (statistics.runs() < runs_) {
+      monte_carlo_.add_run(plan.job, statistics);
+      if (effort == Effort::until_rejected && rejected(statistics)) return plan;
+      if (statistics.runs() == 8) check_cost(statistics);
     }
-    plan.reached = tally.chance().low >= goal_.chance;
+    plan.reached = statistics.chance().low >= goal_.chance;
     return plan;
   }
 
-  bool rejected(const Tally& tally) const {
-    return proportion(runs_ - tally.lost.count(), runs_).low < goal_.chance ||
-           rules_out(tally.finished.count(), tally.runs(), goal_.chance);
+  bool rejected(const RunStatistics& statistics) const {
+    return proportion(runs_ - statistics.lost.count(), runs_).low < goal_.chance ||
+           rules_out(statistics.finished.count(), statistics.runs(), goal_.chance);
   }
 
-  void check_cost(const Tally& tally) const {
-    const double deaths = tally.deaths.estimate().value;
+  void check_cost(const RunStatistics& statistics) const {
+    const double deaths = statistics.deaths.estimate().value;
     if (deaths * static_cast<double>(runs_) <= most_deaths_per_layout) return;
     throw Error(
         Status::bad_input,
@@ -118,14 +122,16 @@ class Search {
                     runs_, deaths, std::floor(most_deaths_per_layout / deaths)));
   }
 
-  const Scenario& scenario_;
+  const JobModel& job_;
   const Goal& goal_;
   Index runs_;
-  Simulator simulator_;
+  MonteCarlo monte_carlo_;
 };
 
 }  // namespace
 
-Plan make_plan(const Scenario& scenario, const Goal& goal) { return Search(scenario, goal).plan(); }
+Recommendation recommend(const JobModel& job, const Goal& goal) {
+  return LayoutSearch(job, goal).plan();
+}
 
 }  // namespace hotlu::model

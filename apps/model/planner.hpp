@@ -1,4 +1,4 @@
-// How many checksums and spares a job needs, by simulation.
+// How many checksums and spares a job needs, by Monte Carlo runs.
 #pragma once
 
 #include <cstdint>
@@ -9,7 +9,7 @@
 
 namespace hotlu::model {
 
-/// Each simulated rank takes about four bytes.
+/// Each modelled rank takes about four bytes.
 inline constexpr Index most_ranks = 100'000'000;
 
 /// The solver takes no more.
@@ -23,17 +23,17 @@ struct Goal {
   std::uint64_t seed = 1;
 };
 
-struct Plan {
-  Scenario scenario;  ///< With the layout that was found or given.
-  Tally tally;
+struct Recommendation {
+  JobModel job;  ///< With the layout that was found or given.
+  RunStatistics statistics;
   /// The whole confidence interval of the chance lies at or above the goal. If a search ends
   /// without that, the layout is the most generous that it tried.
   bool reached = false;
 };
 
 /// Finds the fewest checksums that reach the goal, then about the fewest spares for those. Of the
-/// scenario's layout only the grid counts. Throws Error(bad_input) if the runs are too few to show
+/// job's layout only the grid counts. Throws Error(bad_input) if the runs are too few to show
 /// the chance, or would take minutes for one layout.
-Plan make_plan(const Scenario& scenario, const Goal& goal);
+Recommendation recommend(const JobModel& job, const Goal& goal);
 
 }  // namespace hotlu::model

@@ -1,15 +1,16 @@
+// Moves free ranks into the slots that have lost one.
 #include "apps/model/slot_assignment.hpp"
 
 namespace hotlu::model {
 
-void Roster::reset(const Layout& layout) {
-  // No team changes before one of the ranks that it started with has died or left.
+void SlotAssignment::reset(const Layout& layout) {
+  // A set can only have changed if one of its original ranks has died or moved.
   for (const Index rank : touched_) {
     at(dead_, rank) = at(moved_, rank) = false;
-    Team& team = at(teams_, home_of(rank));
-    team.vacant = false;
-    team.missing = team.given = 0;
-    team.adopted.clear();
+    RankSet& set = at(sets_, first_set_of(rank));
+    set.vacant = false;
+    set.missing = set.taken = 0;
+    set.joined.clear();
   }
   touched_.clear();
   vacant_.clear();
@@ -18,63 +19,63 @@ void Roster::reset(const Layout& layout) {
   const auto ranks = static_cast<std::size_t>(layout.ranks());
   dead_.resize(ranks);
   moved_.resize(ranks);
-  adopter_.resize(ranks);
-  teams_.resize(static_cast<std::size_t>(layout.slots() + 1));
+  moved_to_.resize(ranks);
+  sets_.resize(static_cast<std::size_t>(layout.slots() + 1));
 }
 
-Index Roster::remove(Index rank) {
-  const Index slot = team_of(rank);
+Index SlotAssignment::remove(Index rank) {
+  const Index slot = set_of(rank);
   touched_.push_back(rank);
   at(dead_, rank) = true;
   --alive_;
-  Team& team = at(teams_, slot);
-  ++team.missing;
-  if (slot != spare_team() && !team.vacant) {
-    team.vacant = true;
+  RankSet& set = at(sets_, slot);
+  ++set.missing;
+  if (slot != spare_set() && !set.vacant) {
+    set.vacant = true;
     vacant_.push_back(slot);
   }
   return slot;
 }
 
-Index Roster::reform() {
+Index SlotAssignment::refill() {
   const Index slot = vacant_.back();
   vacant_.pop_back();
-  Team& team = at(teams_, slot);
-  for (; team.missing > 0; --team.missing) {
-    const Index rank = give_up_rank(free_team());
+  RankSet& set = at(sets_, slot);
+  for (; set.missing > 0; --set.missing) {
+    const Index rank = take_rank_from(set_with_free_rank());
     touched_.push_back(rank);
     at(moved_, rank) = true;
-    at(adopter_, rank) = static_cast<std::int32_t>(slot);
-    team.adopted.push_back(rank);
+    at(moved_to_, rank) = static_cast<std::int32_t>(slot);
+    set.joined.push_back(rank);
   }
-  team.vacant = false;
+  set.vacant = false;
   return slot;
 }
 
-Index Roster::team_of(Index rank) const {
-  return at(moved_, rank) ? at(adopter_, rank) : home_of(rank);
+Index SlotAssignment::set_of(Index rank) const {
+  return at(moved_, rank) ? at(moved_to_, rank) : first_set_of(rank);
 }
 
-Index Roster::free_team() {
-  if (at(teams_, spare_team()).missing < layout_.spares) return spare_team();
-  // `can_reform` has counted the free ranks, so some vacant slot has one.
+Index SlotAssignment::set_with_free_rank() {
+  if (at(sets_, spare_set()).missing < layout_.spares) return spare_set();
+  // `can_refill` has counted the free ranks, so some vacant slot has one.
   auto slot = vacant_.begin();
-  while (at(teams_, *slot).missing == layout_.grid.rows) ++slot;
+  while (at(sets_, *slot).missing == layout_.grid.rows) ++slot;
   return *slot;
 }
 
-Index Roster::give_up_rank(Index team_index) {
-  Team& team = at(teams_, team_index);
-  ++team.missing;
+Index SlotAssignment::take_rank_from(Index set_index) {
+  RankSet& set = at(sets_, set_index);
+  ++set.missing;
   while (true) {
     Index rank = 0;
-    if (team.adopted.empty()) {
-      rank = team_index * layout_.grid.rows + team.given++;
+    if (set.joined.empty()) {
+      rank = set_index * layout_.grid.rows + set.taken++;
     } else {
-      rank = team.adopted.back();
-      team.adopted.pop_back();
+      rank = set.joined.back();
+      set.joined.pop_back();
     }
-    if (is_alive(rank) && team_of(rank) == team_index) return rank;
+    if (is_alive(rank) && set_of(rank) == set_index) return rank;
   }
 }
 

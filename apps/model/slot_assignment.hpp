@@ -1,5 +1,5 @@
-// Which ranks are alive, and in which slot each sits. A death and a reset cost no more than the
-// ranks that they touch, however large the job.
+// Which ranks of a modelled job are alive, and in which slot each serves. A death or a reset takes
+// time in proportion to the ranks that it changes, however large the job.
 #pragma once
 
 #include <cstdint>
@@ -10,9 +10,9 @@
 
 namespace hotlu::model {
 
-class Roster {
+class SlotAssignment {
  public:
-  /// Everyone is alive, and in the place where the job starts.
+  /// Makes all ranks alive, and puts each where it is when the job starts.
   void reset(const Layout& layout);
 
   bool is_alive(Index rank) const { return !at(dead_, rank); }
@@ -24,21 +24,21 @@ class Roster {
   Index remove(Index rank);
 
   /// Whether a slot is vacant and enough ranks are free to fill it.
-  bool can_reform() const {
+  bool can_refill() const {
     return vacant() > 0 && alive_ >= layout_.grid.rows * (layout_.slots() - vacant() + 1);
   }
 
   /// Forms a vacant slot again and returns it. It takes its own survivors first, then spares, then
   /// the survivors of other slots.
-  Index reform();
+  Index refill();
 
  private:
   /// The ranks of a slot, or the spares.
-  struct Team {
+  struct RankSet {
     bool vacant = false;
-    Index missing = 0;           // Against the size at the start.
-    Index given = 0;             // Of its first ranks, none is left to give.
-    std::vector<Index> adopted;  // Some may have died since.
+    Index missing = 0;          // Ranks fewer than at the start.
+    Index taken = 0;            // This many of its original ranks are known to have left.
+    std::vector<Index> joined;  // From other sets. Some may have died since.
   };
 
   template <class Vector>
@@ -46,20 +46,20 @@ class Roster {
     return vector[static_cast<std::size_t>(i)];
   }
 
-  Index spare_team() const { return layout_.slots(); }
-  Index home_of(Index rank) const { return std::min(rank / layout_.grid.rows, spare_team()); }
-  Index team_of(Index rank) const;
-  Index free_team();
-  Index give_up_rank(Index team);
+  Index spare_set() const { return layout_.slots(); }
+  Index first_set_of(Index rank) const { return std::min(rank / layout_.grid.rows, spare_set()); }
+  Index set_of(Index rank) const;
+  Index set_with_free_rank();
+  Index take_rank_from(Index set_index);
 
   Layout layout_;
   Index alive_ = 0;
-  // By rank. Most deaths look only at the bits, which fit in a cache at a million ranks.
+  // By rank. Most deaths read only the two bit vectors, which stay in cache at a million ranks.
   std::vector<bool> dead_;
   std::vector<bool> moved_;
-  std::vector<std::int32_t> adopter_;  // Valid where `moved_`.
-  std::vector<Index> touched_;         // The ranks that have died or moved.
-  std::vector<Team> teams_;
+  std::vector<std::int32_t> moved_to_;  // Valid where `moved_`.
+  std::vector<Index> touched_;          // The ranks that have died or moved.
+  std::vector<RankSet> sets_;
   std::deque<Index> vacant_;  // The oldest first.
 };
 

@@ -1,3 +1,4 @@
+// Confidence intervals of proportions and means.
 #include "apps/model/statistics.hpp"
 
 #include <algorithm>

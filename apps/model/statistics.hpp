@@ -11,13 +11,13 @@ struct Estimate {
   double high = 0;
 };
 
-/// Wilson's score interval, which stays honest when all trials succeed or none does.
+/// Wilson's score interval, which is also valid when all trials succeed or none does.
 Estimate proportion(Index successes, Index trials);
 
 /// The fewest trials whose interval, if all succeed, lies at or above `chance`.
 Index trials_to_show(double chance);
 
-/// Whether so few successes would be a fluke of less than 1 in 100,000 at `chance`.
+/// Whether so few successes have a probability below 1e-5 if the true rate is `chance`.
 bool rules_out(Index successes, Index trials, double chance);
 
 /// The mean of values that cannot be negative.

@@ -1,4 +1,4 @@
-// A study as text for a terminal of 80 columns.
+// An Evaluation as text for a terminal of 80 columns.
 #include <fmt/core.h>
 
 #include <array>
@@ -43,10 +43,10 @@ std::string odds(double log10_chance) {
   return fmt::format("1 in 10^{}", amount(std::round(-log10_chance)));
 }
 
-std::string with_origin(const std::string& value, Origin origin) {
-  return value + (origin == Origin::measured  ? " (measured)"
-                  : origin == Origin::assumed ? " (assumed)"
-                                              : "");
+std::string with_source(const std::string& value, ValueSource source) {
+  return value + (source == ValueSource::measured  ? " (measured)"
+                  : source == ValueSource::assumed ? " (assumed)"
+                                                   : "");
 }
 
 std::string with_interval(const Estimate& estimate, int decimals) {
@@ -54,10 +54,11 @@ std::string with_interval(const Estimate& estimate, int decimals) {
                      estimate.high);
 }
 
-std::string machine_part(const Study& study) {
-  const Machine& machine = study.machine;
+std::string machine_part(const Evaluation& evaluation) {
+  const Machine& machine = evaluation.machine;
   return "Machine\n" + row("processors", fmt::format("{:.0f}", machine.processors)) +
-         row("speed of each", with_origin(amount(machine.flops / 1e9) + " Gflop/s", study.speed)) +
+         row("speed of each",
+             with_source(amount(machine.flops / 1e9) + " Gflop/s", evaluation.speed)) +
          row("flops per byte sent", fmt::format("{:g}", machine.ratio)) +
          row("mean time to failure of each", duration(machine.mttf)) +
          row("mean time between failures of all", duration(machine.seconds_between_failures())) +
@@ -86,25 +87,25 @@ std::string formulas_part(const Machine& machine) {
          row("the same with no protection", odds(-periods_per_run(machine) / std::log(10)));
 }
 
-std::string losses_part(const Tally& tally) {
-  constexpr std::array<std::string_view, kinds_of_loss> causes{
+std::string losses_part(const RunStatistics& statistics) {
+  constexpr std::array<std::string_view, loss_causes> causes{
       "runs lost with too many slots out at once", "runs lost with too few ranks left",
       "runs lost with no majority left", "runs lost with the host of mpirun"};
   std::string text;
   for (std::size_t i = 0; i < causes.size(); ++i) {
-    if (tally.losses[i] > 0) text += row(causes[i], std::to_string(tally.losses[i]));
+    if (statistics.losses[i] > 0) text += row(causes[i], std::to_string(statistics.losses[i]));
   }
   return text;
 }
 
-std::string verdict(const Plan& plan, const Goal& goal) {
-  const Layout& layout = plan.scenario.layout;
+std::string conclusion(const Recommendation& plan, const Goal& goal) {
+  const Layout& layout = plan.job.layout;
   const bool searched = !goal.checksums || !goal.spares;
   if (!searched) {
     return fmt::format("This layout {} a chance of {}.\n",
-                       plan.reached                             ? "reaches"
-                       : plan.tally.chance().high < goal.chance ? "falls short of"
-                                                                : "may or may not reach",
+                       plan.reached                                  ? "reaches"
+                       : plan.statistics.chance().high < goal.chance ? "falls short of"
+                                                                     : "may or may not reach",
                        goal.chance);
   }
   if (!plan.reached) {
@@ -116,11 +117,12 @@ std::string verdict(const Plan& plan, const Goal& goal) {
                      layout.spares);
 }
 
-std::string caveat(const Plan& plan) {
-  Scenario rebuilding = plan.scenario;
-  rebuilding.timing.run = std::min(rebuilding.timing.rebuild, rebuilding.timing.run);
+std::string warning(const Recommendation& plan) {
+  JobModel rebuilding = plan.job;
+  rebuilding.durations.run = std::min(rebuilding.durations.rebuild, rebuilding.durations.run);
   const double deaths = expected_deaths(rebuilding);
-  if (rebuilding.layout.checksums == 0 || plan.tally.finished.count() == 0 || deaths < 2) return "";
+  if (rebuilding.layout.checksums == 0 || plan.statistics.finished.count() == 0 || deaths < 2)
+    return "";
   return fmt::format(
       "\nBeware: {} ranks die in the time of a rebuild. Encoding and the final solve\n"
       "each need about that long without a death. The simulation leaves out the solve's\n"
@@ -128,41 +130,41 @@ std::string caveat(const Plan& plan) {
       amount(deaths));
 }
 
-std::string plan_part(const Study& study, const Plan& plan) {
-  const Layout& layout = plan.scenario.layout;
-  const Timing& timing = plan.scenario.timing;
-  const Tally& tally = plan.tally;
+std::string plan_part(const Evaluation& evaluation, const Recommendation& plan) {
+  const Layout& layout = plan.job.layout;
+  const Durations& durations = plan.job.durations;
+  const RunStatistics& statistics = plan.statistics;
   // Enough to show that a chance is not 1.
-  const int decimals = std::max(3, static_cast<int>(std::log10(tally.runs())));
+  const int decimals = std::max(3, static_cast<int>(std::log10(statistics.runs())));
   std::string text =
       fmt::format("\nhotlu, by simulation of {} runs, with 95% confidence intervals\n",
-                  tally.runs()) +
+                  statistics.runs()) +
       row("grid", fmt::format("{}x{}", layout.grid.rows, layout.grid.cols)) +
       row("checksums", std::to_string(layout.checksums)) +
       row("spares", std::to_string(layout.spares)) +
       row("ranks in all", std::to_string(layout.ranks())) +
-      row("pause at a death", with_origin(duration(timing.pause), study.pause)) +
-      row("rebuild of a slot", with_origin(duration(timing.rebuild), study.rebuild)) +
-      row("deaths in a run", amount(tally.deaths.estimate().value)) +
-      row("chance of finishing", with_interval(tally.chance(), decimals));
-  if (const std::optional<Estimate> seconds = seconds_to_answer(tally)) {
+      row("pause at a death", with_source(duration(durations.pause), evaluation.pause)) +
+      row("rebuild of a slot", with_source(duration(durations.rebuild), evaluation.rebuild)) +
+      row("deaths in a run", amount(statistics.deaths.estimate().value)) +
+      row("chance of finishing", with_interval(statistics.chance(), decimals));
+  if (const std::optional<Estimate> seconds = seconds_to_answer(statistics)) {
     const Unit unit = unit_for(seconds->value);
     text += row("expected time, restarts included",
                 fmt::format("{:.4g} {} ({:.4g} to {:.4g})", seconds->value / unit.seconds,
                             unit.name, seconds->low / unit.seconds, seconds->high / unit.seconds));
   }
-  if (const std::optional<Estimate> share = efficiency(tally, plan.scenario)) {
+  if (const std::optional<Estimate> share = efficiency(statistics, plan.job)) {
     text += row("efficiency", with_interval(*share, 3));
   }
-  return text + losses_part(tally) + '\n' + verdict(plan, study.goal) + caveat(plan);
+  return text + losses_part(statistics) + '\n' + conclusion(plan, evaluation.goal) + warning(plan);
 }
 
 }  // namespace
 
-std::string as_table(const Study& study) {
-  return machine_part(study) + formulas_part(study.machine) +
-         (study.plan
-              ? plan_part(study, *study.plan)
+std::string as_table(const Evaluation& evaluation) {
+  return machine_part(evaluation) + formulas_part(evaluation.machine) +
+         (evaluation.plan
+              ? plan_part(evaluation, *evaluation.plan)
               : "\nFor the checksums and spares that a whole run needs, add --chance 0.99\n");
 }
 

@@ -1,3 +1,4 @@
+// Draws line charts: axes, ticks, curves and legend.
 #include "apps/plot/chart.hpp"
 
 #include <fmt/core.h>
@@ -13,7 +14,8 @@ constexpr double chart_width = 500;
 constexpr double left_margin = 64, right_margin = 24;
 constexpr double top = 56, bottom = 336;
 constexpr double legend_top = bottom + 64, legend_row = 18;
-constexpr double slack = 1e-9;  // Keeps a value that rounding put just beyond the end of its axis.
+constexpr double tolerance =
+    1e-9;  // Keeps a value that rounding put just beyond the end of its axis.
 constexpr std::string_view centred = R"(text-anchor="middle")";
 
 // Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -40,9 +42,9 @@ std::vector<Tick> ticks_of(const Axis& axis) {
   const double high = axis.logarithmic ? std::log10(axis.high) : axis.high;
   const double step = std::max(tick_spacing(high - low), axis.logarithmic ? 1.0 : 0.0);
   std::vector<Tick> ticks;
-  for (auto i = std::lround(std::ceil(low / step - slack));; ++i) {
+  for (auto i = std::lround(std::ceil(low / step - tolerance));; ++i) {
     const double at = static_cast<double>(i) * step;
-    if (at > high + slack * step) return ticks;
+    if (at > high + tolerance * step) return ticks;
     ticks.push_back(axis.logarithmic ? Tick{std::pow(10, at), power_of_ten(static_cast<int>(at))}
                                      : Tick{at, fmt::format("{:g}", at)});
   }
@@ -55,12 +57,12 @@ double fraction(const Axis& axis, double value) {
 
 bool holds(const Axis& axis, double value) {
   const double part = fraction(axis, value);
-  return part >= -slack && part <= 1 + slack;
+  return part >= -tolerance && part <= 1 + tolerance;
 }
 
-class Frame {
+class ChartPainter {
  public:
-  Frame(Canvas& canvas, const Chart& chart, double offset)
+  ChartPainter(Canvas& canvas, const Chart& chart, double offset)
       : canvas_(canvas),
         chart_(chart),
         left_(offset + left_margin),
@@ -69,7 +71,8 @@ class Frame {
   void draw() {
     canvas_.text({left_, 26}, chart_.title, R"(font-size="14" font-weight="bold")");
     axes();
-    if (chart_.mark && holds(chart_.x, chart_.mark->x)) mark(*chart_.mark);
+    if (chart_.vertical_line && holds(chart_.x, chart_.vertical_line->x))
+      vertical_line(*chart_.vertical_line);
     for (std::size_t i = 0; i < chart_.series.size(); ++i) curve(chart_.series[i], i);
   }
 
@@ -79,44 +82,46 @@ class Frame {
 
   void axes() {
     for (const Tick& tick : ticks_of(chart_.x)) {
-      canvas_.line({x(tick.value), top}, {x(tick.value), bottom}, faint);
+      canvas_.line({x(tick.value), top}, {x(tick.value), bottom}, grid_colour);
       canvas_.text({x(tick.value), bottom + 18}, tick.label, centred);
     }
     for (const Tick& tick : ticks_of(chart_.y)) {
-      canvas_.line({left_, y(tick.value)}, {right_, y(tick.value)}, faint);
+      canvas_.line({left_, y(tick.value)}, {right_, y(tick.value)}, grid_colour);
       canvas_.text({left_ - 8, y(tick.value) + 4}, tick.label, R"(text-anchor="end")");
     }
-    canvas_.line(std::array<Point, 3>{{{left_, top}, {left_, bottom}, {right_, bottom}}}, ink);
+    canvas_.line(std::array<Point, 3>{{{left_, top}, {left_, bottom}, {right_, bottom}}},
+                 text_colour);
     canvas_.text({(left_ + right_) / 2, bottom + 38}, chart_.x.label, centred);
     canvas_.text({-(top + bottom) / 2, left_ - 42}, chart_.y.label,
                  fmt::format("{} transform=\"rotate(-90)\"", centred));
   }
 
-  void mark(const Mark& line) {
-    canvas_.line({x(line.x), top - 4}, {x(line.x), bottom}, ink, R"(stroke-dasharray="2 3")");
+  void vertical_line(const VerticalLine& line) {
+    canvas_.line({x(line.x), top - 4}, {x(line.x), bottom}, text_colour,
+                 R"(stroke-dasharray="2 3")");
     canvas_.text({x(line.x), top - 8}, line.name, centred);
   }
 
-  void curve(const Series& series, std::size_t index) {
+  void curve(const LineSeries& series, std::size_t index) {
     const std::string_view colour = palette[index % palette.size()];
-    const std::string_view pen =
+    const std::string_view stroke =
         series.dashed ? R"(stroke-width="2" stroke-dasharray="7 4")" : R"(stroke-width="2")";
-    std::vector<Point> stretch;
-    const auto end_stretch = [&] {
-      if (!stretch.empty()) canvas_.line(stretch, colour, pen);
-      stretch.clear();
+    std::vector<Point> segment;
+    const auto end_segment = [&] {
+      if (!segment.empty()) canvas_.line(segment, colour, stroke);
+      segment.clear();
     };
     for (const Point& point : series.points) {
       if (holds(chart_.x, point.x) && holds(chart_.y, point.y)) {
-        stretch.push_back({x(point.x), y(point.y)});
+        segment.push_back({x(point.x), y(point.y)});
       } else {
-        end_stretch();
+        end_segment();
       }
     }
-    end_stretch();
+    end_segment();
 
     const double row = legend_top + legend_row * static_cast<double>(index);
-    canvas_.line({left_, row - 4}, {left_ + 29, row - 4}, colour, pen);
+    canvas_.line({left_, row - 4}, {left_ + 29, row - 4}, colour, stroke);
     canvas_.text({left_ + 38, row}, series.name);
   }
 
@@ -131,7 +136,7 @@ class Frame {
 double tick_spacing(double range) {
   const double power = std::pow(10, std::floor(std::log10(range / 10)));
   for (const double factor : {1, 2, 5}) {
-    if (range / (factor * power) <= 10 + slack) return factor * power;
+    if (range / (factor * power) <= 10 + tolerance) return factor * power;
   }
   return 10 * power;
 }
@@ -141,7 +146,7 @@ std::string draw(const std::vector<Chart>& charts, std::string_view caption) {
   double width = 0;
   std::size_t legend_rows = 0;
   for (const Chart& chart : charts) {
-    Frame(canvas, chart, width).draw();
+    ChartPainter(canvas, chart, width).draw();
     width += chart_width;
     legend_rows = std::max(legend_rows, chart.series.size());
   }

@@ -16,14 +16,13 @@ struct Axis {
   bool logarithmic = false;
 };
 
-struct Series {
+struct LineSeries {
   std::string name;
   std::vector<Point> points;  ///< In the axes' units. Those outside the axes leave a gap.
   bool dashed = false;
 };
 
-/// A named vertical line.
-struct Mark {
+struct VerticalLine {
   std::string name;
   double x = 0;
 };
@@ -32,8 +31,8 @@ struct Chart {
   std::string title;
   Axis x;
   Axis y;
-  std::vector<Series> series;
-  std::optional<Mark> mark;
+  std::vector<LineSeries> series;
+  std::optional<VerticalLine> vertical_line;
 };
 
 /// 1, 2 or 5 times a power of ten, so that `range` holds at most ten steps.

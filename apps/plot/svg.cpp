@@ -1,3 +1,4 @@
+// Writes SVG elements.
 #include "apps/plot/svg.hpp"
 
 #include <fmt/core.h>
@@ -50,7 +51,7 @@ std::string Canvas::document(double width, double height) const {
       "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{0:.0f}\" height=\"{1:.0f}\" "
       "viewBox=\"0 0 {0:.0f} {1:.0f}\" font-family=\"sans-serif\" font-size=\"12\" fill=\"{2}\">\n"
       "<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{3}</svg>\n",
-      width, height, ink, elements_);
+      width, height, text_colour, elements_);
 }
 
 }  // namespace hotlu::plot

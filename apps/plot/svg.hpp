@@ -9,8 +9,8 @@
 
 namespace hotlu::plot {
 
-inline constexpr std::string_view ink = "#24292f";
-inline constexpr std::string_view faint = "#d0d7de";
+inline constexpr std::string_view text_colour = "#24292f";
+inline constexpr std::string_view grid_colour = "#d0d7de";
 
 struct Point {
   double x = 0;

@@ -1,3 +1,4 @@
+// Joins the ranks' trace files into one.
 #include "apps/trace/merge.hpp"
 
 #include <fmt/core.h>

@@ -14,8 +14,8 @@ std::string part_prefix(const std::string& path);
 /// The files that the ranks trace into, by rank. No path gives none.
 std::vector<std::string> parts_of(const std::string& path, int ranks);
 
-/// Writes the parts of all ranks to `path` as one Chrome trace. A part may be missing, or end in a
-/// line that a death tore. Throws Error (refused).
+/// Writes the parts of all ranks to `path` as one Chrome trace. A part may be missing, or end in
+/// mid-line because its rank died. Throws Error (refused).
 void merge_parts(const std::string& path, int ranks, const formats::Author& author);
 
 }  // namespace hotlu::trace

@@ -1,3 +1,4 @@
+// Reads a Chrome trace into a Timeline.
 #include "apps/trace/timeline.hpp"
 
 #include <algorithm>
@@ -37,18 +38,19 @@ void sort_and_start_at_zero(Timeline& timeline) {
   for (auto& rank : timeline.tasks) {
     for (auto& [lane, spans] : rank.second) {
       std::sort(spans.begin(), spans.end(),
-                [](const Span& a, const Span& b) { return a.begin < b.begin; });
+                [](const TaskSpan& a, const TaskSpan& b) { return a.begin < b.begin; });
       origin = std::min(origin, spans.front().begin);
     }
   }
   std::sort(timeline.failures.begin(), timeline.failures.end(),
-            [](const Mark& a, const Mark& b) { return a.time < b.time; });
+            [](const FailureEvent& a, const FailureEvent& b) { return a.time < b.time; });
   if (!timeline.failures.empty()) origin = std::min(origin, timeline.failures.front().time);
 
-  for (Mark& mark : timeline.failures) timeline.end = std::max(timeline.end, mark.time -= origin);
+  for (FailureEvent& event : timeline.failures)
+    timeline.end = std::max(timeline.end, event.time -= origin);
   for (auto& rank : timeline.tasks) {
     for (auto& lane : rank.second) {
-      for (Span& span : lane.second) {
+      for (TaskSpan& span : lane.second) {
         span.begin -= origin;
         timeline.end = std::max(timeline.end, span.end -= origin);
       }

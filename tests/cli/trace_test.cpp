@@ -1,3 +1,4 @@
+// Merging, reading and drawing traces.
 #include <gmock/gmock.h>
 
 #include "apps/trace/merge.hpp"

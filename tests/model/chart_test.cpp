@@ -1,3 +1,4 @@
+// The line charts of apps/plot.
 #include "apps/plot/chart.hpp"
 
 #include <gmock/gmock.h>
@@ -18,7 +19,7 @@ TEST(Chart, TextStaysText) {
 }
 
 TEST(Chart, PlacesPointsOnALogarithmicAxisAndLeavesGaps) {
-  const Series series{"s", {{0.1, 0}, {10, 0.5}, {20, std::nan("")}, {30, 2}, {1000, 1}}};
+  const LineSeries series{"s", {{0.1, 0}, {10, 0.5}, {20, std::nan("")}, {30, 2}, {1000, 1}}};
   const std::string svg = draw({{"t", {"x", 0.1, 1000, true}, {"y"}, {series}}}, "");
   EXPECT_THAT(svg, HasSubstr("points=\"64.0,336.0 270.0,196.0 \""));
   EXPECT_THAT(svg, HasSubstr("points=\"476.0,56.0 \""));

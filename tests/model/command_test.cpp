@@ -168,12 +168,12 @@ TEST_F(WithFiles, ARefusalLeavesAnOldPlotAsItWas) {
 }
 
 TEST_F(WithFiles, TakesTheJobAndItsTimesFromAReport) {
-  const Json study = json_of(report(trial.dump()) + " --runs 400");
-  EXPECT_EQ(study["plan"]["grid"], Json({2, 3}));
-  EXPECT_NEAR(study["gflops"].get<double>(), 1, 1e-12);
-  EXPECT_NEAR(study["run_seconds"].get<double>(), 3, 1e-12);
-  EXPECT_NEAR(study["plan"]["pause_seconds"].get<double>(), 0.8 / 3, 1e-12);
-  EXPECT_NEAR(study["plan"]["rebuild_seconds"].get<double>(), 0.5, 1e-12);
+  const Json evaluation = json_of(report(trial.dump()) + " --runs 400");
+  EXPECT_EQ(evaluation["plan"]["grid"], Json({2, 3}));
+  EXPECT_NEAR(evaluation["gflops"].get<double>(), 1, 1e-12);
+  EXPECT_NEAR(evaluation["run_seconds"].get<double>(), 3, 1e-12);
+  EXPECT_NEAR(evaluation["plan"]["pause_seconds"].get<double>(), 0.8 / 3, 1e-12);
+  EXPECT_NEAR(evaluation["plan"]["rebuild_seconds"].get<double>(), 0.5, 1e-12);
 }
 
 TEST_F(WithFiles, ScalesAReportToAnotherJobAndYieldsToOptions) {

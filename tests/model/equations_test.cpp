@@ -1,3 +1,4 @@
+// The closed forms against the figures of the paper.
 #include "apps/model/equations.hpp"
 
 #include <gtest/gtest.h>

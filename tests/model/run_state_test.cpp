@@ -1,3 +1,4 @@
+// The model's rules of survival, on chosen deaths.
 #include "apps/model/run_state.hpp"
 
 #include <gtest/gtest.h>
@@ -7,31 +8,31 @@
 namespace hotlu::model {
 namespace {
 
-constexpr Loss survived = Loss::none;
+constexpr LossCause survived = LossCause::none;
 
-Run started(const Layout& layout, const Timing& timing = {.run = 100, .rebuild = 10}) {
-  Run run;
-  run.start(layout, timing);
+RunState started(const Layout& layout, const Durations& durations = {.run = 100, .rebuild = 10}) {
+  RunState run;
+  run.start(layout, durations);
   return run;
 }
 
 TEST(Rules, AnUnprotectedRunEndsAtItsFirstDeath) {
-  EXPECT_EQ(started({{2, 2}}).kill(3, 1), Loss::ranks);
-  EXPECT_EQ(started({{2, 2}, 0, 5}).kill(3, 1), Loss::overlap);
+  EXPECT_EQ(started({{2, 2}}).kill(3, 1), LossCause::ranks);
+  EXPECT_EQ(started({{2, 2}, 0, 5}).kill(3, 1), LossCause::overlap);
 }
 
 TEST(Rules, ASlotIsOutUntilItIsRebuilt) {
   for (const double second_death : {10.9, 11.1}) {
     auto run = started({{1, 4}, 1, 2});
     EXPECT_EQ(run.kill(0, 1), survived);
-    EXPECT_EQ(run.kill(1, second_death), second_death < 11 ? Loss::overlap : survived);
+    EXPECT_EQ(run.kill(1, second_death), second_death < 11 ? LossCause::overlap : survived);
   }
 }
 
 TEST(Rules, DeathsWithinOneSlotCostOneChecksum) {
   auto run = started({{3, 2}, 1, 0});
   for (const Index rank : {3, 4, 5}) EXPECT_EQ(run.kill(rank, 1), survived);
-  EXPECT_EQ(run.kill(0, 99), Loss::ranks);
+  EXPECT_EQ(run.kill(0, 99), LossCause::ranks);
 }
 
 TEST(Rules, ADeadRankDoesNotDieAgain) {
@@ -46,7 +47,7 @@ TEST(Rules, ASpareThatDiedRebuildsNothing) {
   auto run = started({{1, 2}, 1, 1});
   EXPECT_EQ(run.kill(3, 1), survived);
   EXPECT_EQ(run.kill(0, 20), survived);
-  EXPECT_EQ(run.kill(1, 90), Loss::ranks);
+  EXPECT_EQ(run.kill(1, 90), LossCause::ranks);
 }
 
 TEST(Rules, TheSurvivorsOfALostSlotServeAsSpares) {
@@ -55,7 +56,7 @@ TEST(Rules, TheSurvivorsOfALostSlotServeAsSpares) {
   EXPECT_EQ(run.kill(3, 20), survived);  // Rank 1 fills the gap.
   EXPECT_EQ(run.kill(6, 40), survived);  // And rank 2 this one.
   EXPECT_EQ(run.kill(1, 60), survived);  // No rank is free for this slot: two are vacant.
-  EXPECT_EQ(run.kill(2, 80), Loss::overlap);
+  EXPECT_EQ(run.kill(2, 80), LossCause::overlap);
 }
 
 TEST(Rules, ADeathInTheSlotBeingRebuiltStartsItsRebuildAgain) {
@@ -63,7 +64,7 @@ TEST(Rules, ADeathInTheSlotBeingRebuiltStartsItsRebuildAgain) {
     auto run = started({{1, 4}, 1, 3}, {.run = 100, .rebuild = 10, .batches = 10});
     EXPECT_EQ(run.kill(0, 1), survived);
     EXPECT_EQ(run.kill(5, 8), survived);
-    EXPECT_EQ(run.kill(1, last_death), last_death < 18 ? Loss::overlap : survived);
+    EXPECT_EQ(run.kill(1, last_death), last_death < 18 ? LossCause::overlap : survived);
   }
 }
 
@@ -72,7 +73,7 @@ TEST(Rules, AnyOtherDeathCostsARebuildItsUnfinishedBatch) {
     auto run = started({{1, 4}, 1, 3}, {.run = 100, .rebuild = 10, .batches = 2});
     EXPECT_EQ(run.kill(0, 0), survived);
     EXPECT_EQ(run.kill(7, 7), survived);  // An idle spare, 2 s into the second batch.
-    EXPECT_EQ(run.kill(1, last_death), last_death < 12 ? Loss::overlap : survived);
+    EXPECT_EQ(run.kill(1, last_death), last_death < 12 ? LossCause::overlap : survived);
   }
 }
 
@@ -82,7 +83,7 @@ TEST(Rules, RebuildsOverlap) {
   EXPECT_EQ(run.kill(1, 1), survived);
   EXPECT_EQ(run.kill(2, 11), survived);
   EXPECT_EQ(run.kill(3, 12), survived);
-  EXPECT_EQ(run.kill(4, 13), Loss::overlap);
+  EXPECT_EQ(run.kill(4, 13), LossCause::overlap);
 }
 
 TEST(Rules, PausesDelayTheRunAndTheRebuildAndMayOverlap) {
@@ -90,7 +91,7 @@ TEST(Rules, PausesDelayTheRunAndTheRebuildAndMayOverlap) {
   EXPECT_EQ(run.kill(0, 1), survived);
   EXPECT_EQ(run.kill(1, 2), survived);
   EXPECT_EQ(run.end(), 103);
-  EXPECT_EQ(run.kill(2, 13.9), Loss::overlap);
+  EXPECT_EQ(run.kill(2, 13.9), LossCause::overlap);
 }
 
 TEST(Rules, BeforeEncodingEndsOnlyTheNumberOfRanksCounts) {
@@ -99,7 +100,7 @@ TEST(Rules, BeforeEncodingEndsOnlyTheNumberOfRanksCounts) {
   EXPECT_EQ(run.kill(2, 2), survived);
   EXPECT_EQ(run.kill(4, 6), survived);
   EXPECT_EQ(run.end(), 106);
-  EXPECT_EQ(run.kill(5, 7), Loss::ranks);
+  EXPECT_EQ(run.kill(5, 7), LossCause::ranks);
 }
 
 TEST(Rules, EncodingGoesOnWhenASpareDies) {
@@ -111,26 +112,26 @@ TEST(Rules, EncodingGoesOnWhenASpareDies) {
 }
 
 TEST(Rules, AHostTakesItsSlotsAndIsMissedAfterTheHeartbeat) {
-  const Timing timing{.run = 100, .pause = 1, .heartbeat = 8, .rebuild = 10};
-  auto run = started({{2, 4}, 2, 0}, timing);
-  EXPECT_EQ(run.silence(4, 8, 1), survived);
+  const Durations durations{.run = 100, .pause = 1, .heartbeat = 8, .rebuild = 10};
+  auto run = started({{2, 4}, 2, 0}, durations);
+  EXPECT_EQ(run.lose_host(4, 8, 1), survived);
   EXPECT_EQ(run.end(), 109);
-  EXPECT_EQ(started({{2, 4}, 1, 8}, timing).silence(4, 8, 1), Loss::overlap);
-  EXPECT_EQ(started({{2, 4}, 2, 8}, timing).silence(0, 2, 1), Loss::launcher);
+  EXPECT_EQ(started({{2, 4}, 1, 8}, durations).lose_host(4, 8, 1), LossCause::overlap);
+  EXPECT_EQ(started({{2, 4}, 2, 8}, durations).lose_host(0, 2, 1), LossCause::launcher);
 }
 
 TEST(Rules, SilentLossesNeedAMajority) {
   const Layout layout{{1, 1}, 1, 4};
-  const Timing timing{.run = 100, .heartbeat = 8};
+  const Durations durations{.run = 100, .heartbeat = 8};
   for (const double second_host : {8.9, 9.1}) {
-    auto run = started(layout, timing);
-    EXPECT_EQ(run.silence(2, 4, 1), survived);
+    auto run = started(layout, durations);
+    EXPECT_EQ(run.lose_host(2, 4, 1), survived);
     // Four of six at once; or two of four, with the lowest rank on the side that is left.
-    EXPECT_EQ(run.silence(4, 6, second_host), second_host < 9 ? Loss::majority : survived);
+    EXPECT_EQ(run.lose_host(4, 6, second_host), second_host < 9 ? LossCause::majority : survived);
   }
-  auto run = started({{1, 1}, 4, 0}, timing);
+  auto run = started({{1, 1}, 4, 0}, durations);
   EXPECT_EQ(run.kill(0, 1), survived);
-  EXPECT_EQ(run.silence(1, 3, 2), Loss::majority);
+  EXPECT_EQ(run.lose_host(1, 3, 2), LossCause::majority);
 }
 
 TEST(Rules, DeathsThatAHostTellsNeedNoMajority) {
@@ -138,26 +139,27 @@ TEST(Rules, DeathsThatAHostTellsNeedNoMajority) {
   for (const Index rank : {0, 1, 2, 3}) EXPECT_EQ(run.kill(rank, 1), survived);
 }
 
-TEST(Roster, KeepsItsSlotsFullThroughAnyDeathsAndResets) {
+TEST(SlotAssignment, KeepsItsSlotsFullThroughAnyDeathsAndResets) {
   std::mt19937 random(1);
   const auto below = [&](Index count) { return static_cast<Index>(random()) % count; };
-  Roster roster;
+  SlotAssignment assignment;
   for (int trial = 0; trial < 2000; ++trial) {
     const Grid grid{1 + static_cast<int>(below(4)), 1 + static_cast<int>(below(4))};
     const Layout layout{grid, below(4), below(6)};
-    roster.reset(layout);
-    for (Index strikes = below(layout.ranks()); strikes > 0; --strikes) {
-      if (const Index rank = below(layout.ranks()); roster.is_alive(rank)) roster.remove(rank);
-      while (roster.can_reform()) roster.reform();
+    assignment.reset(layout);
+    for (Index deaths = below(layout.ranks()); deaths > 0; --deaths) {
+      if (const Index rank = below(layout.ranks()); assignment.is_alive(rank))
+        assignment.remove(rank);
+      while (assignment.can_refill()) assignment.refill();
     }
-    const Index full = std::min(layout.slots(), roster.alive() / grid.rows);
-    ASSERT_EQ(layout.slots() - roster.vacant(), full) << trial;
+    const Index full = std::min(layout.slots(), assignment.alive() / grid.rows);
+    ASSERT_EQ(layout.slots() - assignment.vacant(), full) << trial;
 
     Index seated = 0;
     for (Index rank = 0; rank < layout.ranks(); ++rank) {
-      Roster without = roster;
+      SlotAssignment without = assignment;
       if (without.is_alive(rank)) without.remove(rank);
-      seated += without.vacant() - roster.vacant();
+      seated += without.vacant() - assignment.vacant();
     }
     ASSERT_EQ(seated, full * grid.rows) << trial;
   }
