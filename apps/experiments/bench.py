@@ -3,8 +3,6 @@
 Suites that are named together share their runs. The exit status is 1 if a run failed.
 """
 
-from __future__ import annotations
-
 import argparse
 import re
 import shutil
@@ -12,10 +10,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from apps.experiments import console, cases
-from apps.experiments.jobs import BUILD
-from apps.experiments.suites import SUITES, Bench
-from apps.experiments.measurements import Trials
+from apps.experiments import cases, console
+from apps.experiments.measurements import Measurements
+from apps.experiments.suites import ALL, SUITES, Bench
 
 
 def _suite(name: str) -> str:
@@ -29,19 +26,16 @@ def _parser() -> argparse.ArgumentParser:
     parser.epilog = "suites:\n" + "".join(f"  {name:11}{suite.__doc__}\n"
                                           for name, suite in SUITES.items())
     parser.add_argument("suites", nargs="*", type=_suite, default=["peers"], metavar="SUITE",
-                        help="those below, or all (peers)")
-    parser.add_argument("--repeats", type=console.positive, default=3, help="rounds (3)")
-    for name, default, meaning in [
-            ("--sizes", "2000,4000,8000", "orders N; suites with one size take the largest"),
-            ("--hpl-nb", "128,192,256,384", "block sizes to find HPL's best among"),
-            ("--scalapack-nb", "64,128,192", "the same for pdgesv"),
-            ("--sweep", "96,128,192,256,320,384,512", "tile sizes of the tune suite")]:
-        parser.add_argument(name, type=console.positives, default=default, metavar="LIST",
-                            help=f"{meaning} ({default})")
-    parser.add_argument("--large-size", type=console.positive, default=24000, metavar="N",
-                        help="of the memory and growth suites (24000)")
-    parser.add_argument("--tune-budget", type=console.positive, default=60, metavar="SECONDS",
-                        help="of the tune suite (60)")
+                        help="those below, or all, which is those up to tune (peers)")
+    parser.add_argument("--program", type=console.program, help="the other build, for `against`")
+    console.add_numbers(
+        parser, ("--repeats", 3, "rounds"),
+        ("--sizes", "2000,4000,8000", "orders N; suites with one size take the largest"),
+        ("--large-size", 24000, "of the memory and growth suites"),
+        ("--hpl-nb", "128,192,256,384", "block sizes to find HPL's best among"),
+        ("--scalapack-nb", "64,128,192", "the same for pdgesv"),
+        ("--sweep", "96,128,192,256,320,384,512", "tile sizes of the tune suite"),
+        ("--tune-budget", 60, "its seconds of tuning"))
     return parser
 
 
@@ -49,19 +43,11 @@ def _output_of(*argv: str | Path) -> str:
     return subprocess.run(argv, capture_output=True, text=True, timeout=60).stdout.strip()
 
 
-def _prepare_peers(names: list[str]) -> None:
+def _require_openblas(program: str | Path) -> None:
     """Exits with the reason if the comparison cannot be made, or would not be fair."""
-    programs: list[str | Path] = []
-    if {"peers", "hpl"} & set(names):
-        programs.append(shutil.which("hpcc") or sys.exit("HPL is missing: install hpcc"))
-    if "peers" in names:
-        if subprocess.run(["cmake", "--build", BUILD, "--target", "peers"],
-                          stdout=sys.stderr).returncode != 0:
-            sys.exit("cannot build the peers: install libscalapack-openmpi-dev and configure again")
-        programs.append(cases.PEERS / "peer_scalapack")
-    for program in programs:
-        if not re.search(r"libopenblas\S* => /", _output_of("ldd", program)):
-            sys.exit(f"{program} does not use OpenBLAS; see update-alternatives for libblas.so.3")
+    path = shutil.which(program) or sys.exit(f"{program} is missing; ./run bench provides it")
+    if not re.search(r"libopenblas\S* => /", _output_of("ldd", path)):
+        sys.exit(f"{path} does not use OpenBLAS; see update-alternatives for libblas.so.3")
 
 
 def _machine(hotlu: Path) -> str:
@@ -73,21 +59,25 @@ def _machine(hotlu: Path) -> str:
 def main() -> int:
     parser = _parser()
     options = parser.parse_args()
-    names = [name for name in SUITES if {name, "all"} & set(options.suites)]
-    _prepare_peers(names)
-    trials = Trials(console.begin(parser, options.output))
-    bench = Bench(options.hotlu, trials, options.sizes, options.large_size, options.hpl_nb,
-                  options.scalapack_nb, options.sweep, options.tune_budget)
-    suites = {name: SUITES[name](bench) for name in names}
-    repeated = [each for suite in suites.values() for each in suite.contenders]
-    trials.run(repeated, options.repeats)
-    console.publish(trials.directory,
-                    f"{_machine(options.hotlu)}\n{trials.conditions(options.repeats)}")
+    names = [name for name, suite in SUITES.items()
+             if name in options.suites or ("all" in options.suites and suite in ALL)]
+    if ("against" in names) != bool(options.program):
+        parser.error("the suite `against` and --program go together")
+    if {"peers", "hpl"} & set(names):
+        _require_openblas("hpcc")
+    if "peers" in names:
+        _require_openblas(cases.PEER)
+    results = Measurements(console.begin(parser, options.output))
+    suites = {name: SUITES[name](Bench(options, results)) for name in names}
+    repeated = [case for suite in suites.values() for case in suite.cases]
+    results.run(repeated, options.repeats)
+    console.publish(results.directory,
+                    f"{_machine(options.hotlu)}\n{results.conditions(options.repeats)}")
     for name, suite in suites.items():
-        trials.run((each for each in suite.once if each not in repeated), repeats=1)
-        console.publish(trials.directory, f"### {name}\n\n{suite.render()}")
-    console.progress(f"The results are in {trials.directory}")
-    return 1 if trials.failed else 0
+        results.run((case for case in suite.once if case not in repeated), repeats=1)
+        console.publish(results.directory, f"### {name}\n\n{suite.render()}")
+    console.progress(f"The results are in {results.directory}")
+    return 1 if results.failed else 0
 
 
 if __name__ == "__main__":

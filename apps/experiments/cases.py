@@ -1,12 +1,10 @@
-"""The programs that are measured. Equal contenders are the same run, which tables may share."""
+"""The cases that are measured: a program and its settings. Tables share the runs of equal cases."""
 
-from __future__ import annotations
-
-import math
 import os
+import re
 import statistics
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from signal import SIGKILL, SIGSTOP
@@ -14,13 +12,13 @@ from typing import Protocol
 
 from apps.experiments import hpcc
 from apps.experiments.console import progress
-from apps.experiments.jobs import BUILD, LAZY_POLL_SECONDS, Job, Layout, Outcome
+from apps.experiments.jobs import BUILD, SLOW_POLL_SECONDS, Job, Layout, Outcome
 from apps.experiments.processes import Command
 from apps.experiments.systems import RESIDUAL_THRESHOLD
 
 Sample = dict[str, float]
 
-PEERS = BUILD / "peers"
+PEER = BUILD / "bin" / "peer"
 HEARTBEAT_TIMEOUT = 2.0
 
 
@@ -28,7 +26,7 @@ class RunFailed(Exception):
     """The run gave no figure that may be used."""
 
 
-class Contender(Protocol):
+class Case(Protocol):
     def measure(self, directory: Path) -> Sample:
         """Runs once, in an empty directory."""
 
@@ -44,14 +42,13 @@ def time_limit(n: int) -> float:
     return 120 + n**3 / 1e9
 
 
-def require_success(command: Command) -> None:
-    if (status := command.wait()) != 0:
+def require_success(status: int | None) -> None:
+    if status != 0:
         raise RunFailed("out of time" if status is None else f"status {status}")
 
 
 def require_solved(outcome: Outcome, failures: int) -> None:
-    if outcome.status != 0:
-        raise RunFailed("out of time" if outcome.status is None else f"status {outcome.status}")
+    require_success(outcome.status)
     if len(outcome.report["failures"]) != failures:
         raise RunFailed(f"{len(outcome.report['failures'])} failures instead of {failures}")
 
@@ -71,13 +68,14 @@ class Hotlu:
     nb: int | None = None
     recovery: str = "hot"
     # (share, rank): a signal from outside, once that share of the panels is factored and the
-    # previous loss is made good.
-    strikes: tuple[tuple[float, int], ...] = ()
+    # previous loss is rebuilt.
+    kills: tuple[tuple[float, int], ...] = ()
     hang: bool = False  # SIGSTOP in place of SIGKILL.
 
     def __str__(self) -> str:
-        blows = f", {len(self.strikes)} {'stopped' if self.hang else 'killed'}"
-        return "hotlu " + " ".join(self.options()) + blows * bool(self.strikes)
+        signals = f", {len(self.kills)} {'stopped' if self.hang else 'killed'}"
+        command = " ".join([os.path.relpath(self.program), *self.options()])
+        return command + signals * bool(self.kills)
 
     def measure(self, directory: Path) -> Sample:
         environment = _own_tuning_file(directory)
@@ -85,12 +83,12 @@ class Hotlu:
             environment["HOTLU_HEARTBEAT_TIMEOUT"] = str(HEARTBEAT_TIMEOUT)
         with Job(self.program, ["bench", *self.options(), "--quiet"], directory,
                  time_limit(self.n), environment) as job:
-            delays = [self._strike(job, index) for index in range(len(self.strikes))]
+            delays = [self._kill(job, index) for index in range(len(self.kills))]
             outcome = job.finish()
-        require_solved(outcome, len(self.strikes))
+        require_solved(outcome, len(self.kills))
         sample = {name: outcome.report[name] for name in ("gflops", "seconds", "residual", "nb")}
-        sample |= {"peak_bytes": max(outcome.peak_bytes)}
-        if self.strikes:
+        sample |= {"peak_bytes": outcome.peak_bytes}
+        if self.kills:
             sample |= {"noticed": max(delays), **recovery_figures(outcome)}
         return sample
 
@@ -100,21 +98,17 @@ class Hotlu:
                 *(["--nb", str(self.nb)] if self.nb else []),
                 *(["--recovery", self.recovery] if self.recovery != "hot" else [])]
 
-    def _strike(self, job: Job, index: int) -> float:
+    def _kill(self, job: Job, index: int) -> float:
         """Returns the seconds from the signal until its `failure` event could be read."""
-        share, rank = self.strikes[index]
-
-        def is_time() -> bool:
-            rebuilds = sum(event.name == "rebuilt" for event in job.events)
-            return bool(job.ranks) and job.progress >= share and rebuilds >= index
-
-        # Eager polling would take processor time that the run without a failure keeps.
-        if job.follow(is_time, LAZY_POLL_SECONDS / 2):
-            sent = job.now()
-            if job.signal(rank, SIGSTOP if self.hang else SIGKILL):
-                if told := job.wait_for("failure", rank=rank):
-                    return told.seen - sent
-        return math.nan
+        share, rank = self.kills[index]
+        # Fast polling would take processor time that the run without a failure keeps.
+        if job.follow(lambda: job.progress >= share and job.count("rebuilt") >= index,
+                      SLOW_POLL_SECONDS / 2):
+            sent = time.monotonic()
+            job.signal(rank, SIGSTOP if self.hang else SIGKILL)
+            if event := job.wait_for("failure", rank=rank):
+                return event.seen - sent
+        raise RunFailed(f"the loss of rank {rank} came too late, or was not noticed")
 
 
 def recovery_figures(outcome: Outcome) -> Sample:
@@ -137,19 +131,19 @@ def recovery_figures(outcome: Outcome) -> Sample:
 class Tuned:
     """`hotlu tune`, and then one run that shows which tile size it picked."""
 
-    run: Hotlu
+    case: Hotlu
     budget: int
 
     def __str__(self) -> str:
-        return f"{self.run}, tuned for {self.budget} s"
+        return f"{self.case}, tuned for {self.budget} s"
 
     def measure(self, directory: Path) -> Sample:
-        argv = [str(self.run.program), "tune", *self.run.options(), "--budget", str(self.budget)]
-        with Command(argv, directory, self.budget + time_limit(self.run.n),
+        argv = [str(self.case.program), "tune", *self.case.options(), "--budget", str(self.budget)]
+        with Command(argv, directory, self.budget + time_limit(self.case.n),
                      _own_tuning_file(directory)) as command:
-            require_success(command)
+            require_success(command.wait())
             progress(command.output())
-        return self.run.measure(directory)
+        return self.case.measure(directory)
 
 
 @dataclass(frozen=True)
@@ -162,30 +156,26 @@ class Startup:
     def measure(self, directory: Path) -> Sample:
         with Command([str(self.program), *str(self).split()[1:]], directory, time_limit(100),
                      _own_tuning_file(directory)) as command:
-            require_success(command)
+            require_success(command.wait())
             return {"wall": time.monotonic() - command.began}
 
 
-def _under_mpirun(argv: Sequence[str], ranks: int, directory: Path, n: int) -> Command:
+def _under_mpirun(argv: Sequence[str], ranks: int, threads: int, directory: Path,
+                  n: int) -> Command:
     # Left to itself, mpirun would bind ranks to cores outside of those that we may use.
-    confined = len(os.sched_getaffinity(0)) != os.cpu_count()
-    return Command(["mpirun", "--allow-run-as-root", "--bind-to", "none" if confined else "core",
-                    "-np", str(ranks), *argv],
-                   directory, time_limit(n), {"OPENBLAS_NUM_THREADS": "1"})
+    binding = "core" if threads == 1 and len(os.sched_getaffinity(0)) == os.cpu_count() else "none"
+    # hotlu asks for huge pages, and this makes malloc do so. mpirun passes both on to the ranks.
+    environment = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1", "OPENBLAS_NUM_THREADS": str(threads)}
+    mpirun = ["mpirun", "--allow-run-as-root", "--bind-to", binding, "-np", str(ranks)]
+    return Command([*mpirun, *argv], directory, time_limit(n), environment)
 
 
-def _checked(sample: Mapping[str, float]) -> Sample:
+def _checked(sample: Sample) -> Sample:
     if "gflops" not in sample:
         raise RunFailed("no result in the output")
     if not sample.get("residual", 0) < RESIDUAL_THRESHOLD:
         raise RunFailed(f"a scaled residual of {sample['residual']}")
-    return dict(sample)
-
-
-def _printed_figures(peer: Command) -> Sample:
-    require_success(peer)
-    pairs = (word.partition("=") for word in peer.output().split())
-    return _checked({name: float(value) for name, _, value in pairs if value})
+    return sample
 
 
 @dataclass(frozen=True)
@@ -199,37 +189,29 @@ class Hpl:
 
     def measure(self, directory: Path) -> Sample:
         problem = self.n, self.nb, self.layout.rows, self.layout.cols
-        hpcc.prepare(directory)
-        with _under_mpirun(["hpcc"], self.layout.ranks, directory, self.n) as command:
+        os.mkfifo(directory / "hpccinf.txt")
+        with _under_mpirun(["hpcc"], self.layout.ranks, 1, directory, self.n) as command:
             hpcc.hand_over_input(command, *problem)
-            require_success(command)
+            require_success(command.wait())
         return _checked(hpcc.parse_result((directory / "hpccoutf.txt").read_text(), *problem))
 
 
 @dataclass(frozen=True)
-class Scalapack:
-    n: int
-    layout: Layout
-    nb: int
+class Peer:
+    """A routine of apps/peers. pdgesv has one thread a rank; dgesv and dgemm have one a core."""
 
-    def __str__(self) -> str:
-        return f"pdgesv, N {self.n}, {self.layout.grid}, NB {self.nb}"
-
-    def measure(self, directory: Path) -> Sample:
-        argv = [str(PEERS / "peer_scalapack"), str(self.n), str(self.nb), str(self.layout.rows)]
-        with _under_mpirun(argv, self.layout.ranks, directory, self.n) as command:
-            return _printed_figures(command)
-
-
-@dataclass(frozen=True)
-class OpenBlas:
     routine: str
     n: int
+    layout: Layout = Layout(1, 1)
+    nb: int = 1
 
     def __str__(self) -> str:
-        return f"{self.routine}, N {self.n}"
+        return f"{self.routine}, N {self.n}" + f", {self.layout.grid}, NB {self.nb}" * (self.nb > 1)
 
     def measure(self, directory: Path) -> Sample:
-        with Command([str(PEERS / "peer_openblas"), self.routine, str(self.n)], directory,
-                     time_limit(self.n), {"OPENBLAS_NUM_THREADS": str(cores())}) as command:
-            return _printed_figures(command)
+        argv = [str(PEER), self.routine, str(self.n), str(self.nb), str(self.layout.rows)]
+        ranks = self.layout.ranks
+        with _under_mpirun(argv, ranks, cores() // ranks, directory, self.n) as command:
+            require_success(command.wait())
+            figures = re.findall(r"(gflops|residual)=(\S+)", command.output())
+        return _checked({name: float(value) for name, value in figures})

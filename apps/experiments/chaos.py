@@ -3,10 +3,7 @@
 The exit status is 1 if any run was bad. Its seed and logs are kept.
 """
 
-from __future__ import annotations
-
 import argparse
-import contextlib
 import math
 import os
 import pprint
@@ -24,72 +21,63 @@ from signal import SIGCONT, SIGKILL, SIGSTOP, Signals
 import numpy as np
 
 from apps.experiments import chaos_scenario, console
-from apps.experiments.chaos_scenario import Cue, Plan, Strike
-from apps.experiments.chaos_judge import Kind, Verdict, Victims, judge, reported_lost
+from apps.experiments.chaos_judge import Ending, judge, reported_lost
+from apps.experiments.chaos_scenario import Scenario, Signal, Trigger
 from apps.experiments.jobs import Job
 from apps.experiments.systems import System
 
+_GDB = ["gdb", "-nx", "-batch", "-iex", "set debuginfod enabled off", "-ex", "thread apply all bt"]
+
 
 @dataclass
-class Saboteur:
-    """Carries out the strikes of a plan on a running job."""
+class SignalSender:
+    """Sends the signals of a scenario to a running job, each when it is due."""
 
     job: Job
-    victims: Victims = field(default_factory=Victims)
+    signalled: set[int] = field(default_factory=set)
     in_time: int = 0  # Signals that reached a rank before `done`.
     log: list[str] = field(default_factory=list)
-    _wake_at: dict[int, float] = field(default_factory=dict)
+    _continue_at: dict[int, float] = field(default_factory=dict)
 
-    def carry_out(self, strikes: tuple[Strike, ...]) -> None:
-        if not self.job.wait_for("start"):
-            return
-        for strike in strikes:
-            if not self._await_cue(strike):
+    def send_all(self, signals: tuple[Signal, ...]) -> None:
+        for signal in signals:
+            if not (self.job.wait_for("start") and self._wait_for_trigger(signal)):
                 return
-            time.sleep(strike.delay)
-            # Late signals are sent too: the way out of a job must also survive them.
-            for rank in strike.ranks:
-                if self._send(rank, SIGKILL if strike.stopped_for is None else SIGSTOP):
+            time.sleep(signal.delay)
+            # Late signals are sent too, since a job must also survive them while it exits.
+            for rank in signal.ranks:
+                if self._send(rank, SIGKILL if signal.stopped_for is None else SIGSTOP):
                     self.job.follow(lambda: True)
-                    unmoved = strike is strikes[0] and not self.job.has("failure")
-                    (self.victims.first if unmoved else self.victims.later).add(rank)
-                    self.in_time += not self.job.done
-                    if strike.stopped_for is not None and strike.stopped_for < math.inf:
-                        self._wake_at[rank] = self.job.now() + strike.stopped_for
-        self.job.follow(self._wake_those_due)
+                    self.signalled.add(rank)
+                    self.in_time += not self.job.count("done")
+                    if signal.stopped_for is not None and signal.stopped_for < math.inf:
+                        self._continue_at[rank] = time.monotonic() + signal.stopped_for
+        self.job.follow(self._continue_those_due)
 
-    def _await_cue(self, strike: Strike) -> bool:
+    def _wait_for_trigger(self, signal: Signal) -> bool:
         """False if the job ends or hangs first."""
-        earlier = len(self.job.events)
+        rebuilds = self.job.count("rebuilt")
 
         def has_come() -> bool:
-            self._wake_those_due()
-            if strike.cue is Cue.REBUILT:
-                return any(event.name == "rebuilt" for event in self.job.events[earlier:])
-            return strike.cue is Cue.STRIKE or self.job.progress >= strike.progress
+            self._continue_those_due()
+            if signal.trigger is Trigger.REBUILT:
+                return self.job.count("rebuilt") > rebuilds
+            return signal.trigger is Trigger.PREVIOUS or self.job.progress >= signal.progress
 
         return self.job.follow(has_come)
 
-    def _wake_those_due(self) -> bool:
-        """Returns whether none is left to wake."""
-        for rank in [rank for rank, due in self._wake_at.items() if due <= self.job.now()]:
+    def _continue_those_due(self) -> bool:
+        """Returns whether no rank waits for SIGCONT any more."""
+        for rank in [rank for rank, due in self._continue_at.items() if due <= time.monotonic()]:
             self._send(rank, SIGCONT)
-            del self._wake_at[rank]
-        return not self._wake_at
+            del self._continue_at[rank]
+        return not self._continue_at
 
     def _send(self, rank: int, number: Signals) -> bool:
         sent = self.job.signal(rank, number)
-        self.log.append(f"{self.job.now():.3f} s, after {len(self.job.events)} events: "
-                        f"{number.name} to rank {rank}{'' if sent else ', which was gone'}")
+        self.log.append(f"{time.monotonic() - self.job.began:.3f} s, after {len(self.job.events)} "
+                        f"events: {number.name} to rank {rank}{'' if sent else ', which was gone'}")
         return sent
-
-
-@dataclass(frozen=True)
-class Run:
-    plan: Plan
-    directory: Path
-    verdict: Verdict
-    counts: Counter[str]
 
 
 def _residual_of(path: Path, system: System) -> float | None:
@@ -101,51 +89,51 @@ def _residual_of(path: Path, system: System) -> float | None:
         return math.inf
 
 
-def _save_stacks(job: Job, directory: Path) -> None:
+def _save_stacks(job: Job) -> None:
     for rank, process in enumerate(job.ranks):
-        if process and not process.ends_within(0) and shutil.which("gdb"):
-            argv = ["gdb", "-nx", "-batch", "-iex", "set debuginfod enabled off",
-                    "-p", str(process.pid), "-ex", "thread apply all bt"]
-            with open(directory / f"stack-{rank}.txt", "wb") as file:
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    subprocess.run(argv, stdin=subprocess.DEVNULL, stdout=file, stderr=file,
-                                   timeout=30)
+        if process and process.is_running() and shutil.which("gdb"):
+            with open(job.directory / f"stack-{rank}.txt", "wb") as file:
+                subprocess.run(["timeout", "-k1", "30", *_GDB, "-p", str(process.pid)],
+                               stdin=subprocess.DEVNULL, stdout=file, stderr=file)
 
 
-def run(plan: Plan, hotlu: Path, directory: Path, limit: float) -> Run:
-    """Leaves `directory` behind only if the run was bad."""
+def run(scenario: Scenario, options: argparse.Namespace, directory: Path) -> Counter[str]:
+    """Returns the run's share of the summary. A bad run is printed, and keeps its `directory`."""
     directory.mkdir()
-    system = plan.system()
-    if plan.right_hand_sides:
+    system = scenario.system()
+    if scenario.right_hand_sides:
         np.save(directory / "a.npy", system.a)
         np.save(directory / "b.npy", system.b)
-    with Job(hotlu, plan.arguments(), directory, limit, plan.environment()) as job:
-        saboteur = Saboteur(job)
-        saboteur.carry_out(plan.strikes)
+    with Job(options.hotlu, scenario.arguments(), directory, options.limit,
+             scenario.environment()) as job:
+        sender = SignalSender(job)
+        sender.send_all(scenario.signals)
         outcome = job.finish()
         if outcome.status is None:
-            _save_stacks(job, directory)
-    verdict = judge(plan.layout, saboteur.victims, outcome,
-                    _residual_of(directory / "x.npy", system))
-    if verdict.complaints:
-        story = [pprint.pformat(plan), *saboteur.log, verdict.kind.value, *verdict.complaints]
-        (directory / "story.txt").write_text("\n".join(story) + "\n")
+            _save_stacks(job)
+    ending, complaints = judge(scenario.layout, sender.signalled, outcome,
+                               _residual_of(directory / "x.npy", system))
+    if complaints:
+        lines = [pprint.pformat(scenario), *sender.log, ending.value, *complaints]
+        (directory / "story.txt").write_text("\n".join(lines) + "\n")
+        print(f"{ending.value}: {'; '.join(complaints)}\n  {directory}\n  ./run chaos"
+              f"{' --one-kill' * options.one_kill} --replay {scenario.seed}", flush=True)
     else:
         shutil.rmtree(directory)
-    return Run(plan, directory, verdict, Counter({
-        verdict.kind.value: 1,
-        "bad": 1 if verdict.complaints else 0,
+    return Counter({
+        ending.value: 1,
+        "bad": 1 if complaints else 0,
         "left behind": len(outcome.left_behind),
-        "planned": sum(len(strike.ranks) for strike in plan.strikes),
-        "in time": saboteur.in_time,
-        "hit": min(saboteur.in_time, 1),
-        "reported": len(reported_lost(outcome))}))
+        "planned": sum(len(signal.ranks) for signal in scenario.signals),
+        "in time": sender.in_time,
+        "hit": min(sender.in_time, 1),
+        "reported": len(reported_lost(outcome))})
 
 
 def _summary(counts: Counter[str], runs: int) -> str:
     return console.table(
-        ["runs", *(kind.value for kind in Kind), "processes left behind", "bad in any way"],
-        [[runs, *(counts[kind.value] for kind in Kind), counts["left behind"], counts["bad"]]]
+        ["runs", *(ending.value for ending in Ending), "processes left behind", "bad in any way"],
+        [[runs, *(counts[ending.value] for ending in Ending), counts["left behind"], counts["bad"]]]
     ) + (f"\n{counts['in time']} of {counts['planned']} signals landed before the job was done, "
          f"in {counts['hit']} runs. The jobs reported {counts['reported']} lost ranks.")
 
@@ -173,23 +161,17 @@ def main() -> int:
     directory = console.begin(parser, options.output)
     runs = options.runs or (1 if options.replay else 100)
     seeds = [options.replay or options.seed + index for index in range(runs)]
-    plan_of = chaos_scenario.one_kill if options.one_kill else chaos_scenario.mixed
-    replay = f"{parser.prog}{' --one-kill' * options.one_kill} --replay"
+    draw = chaos_scenario.one_kill if options.one_kill else chaos_scenario.mixed
     console.progress(f"Seeds {seeds[0]} to {seeds[-1]}, {options.jobs} at a time")
 
     began = time.monotonic()
     counts: Counter[str] = Counter()
     pool = ThreadPoolExecutor(options.jobs)
     try:
-        futures = [pool.submit(run, plan_of(seed), options.hotlu,
-                               directory / f"run{index}-seed{seed}", options.limit)
+        futures = [pool.submit(run, draw(seed), options, directory / f"run{index}-seed{seed}")
                    for index, seed in enumerate(seeds)]
         for finished, future in enumerate(as_completed(futures), start=1):
-            result = future.result()
-            counts.update(result.counts)
-            if result.verdict.complaints:
-                print(f"{result.verdict.kind.value}: {'; '.join(result.verdict.complaints)}\n"
-                      f"  {result.directory}\n  {replay} {result.plan.seed}", flush=True)
+            counts.update(future.result())
             if finished % 50 == 0 or finished == runs:
                 console.progress(f"{finished} runs, {counts['bad']} bad, "
                                  f"{time.monotonic() - began:.0f} s")

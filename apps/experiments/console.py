@@ -1,6 +1,4 @@
-"""What the commands have in common: options, a directory for their files, and tables."""
-
-from __future__ import annotations
+"""What the commands have in common: options, a directory for their files, tables and charts."""
 
 import argparse
 import os
@@ -9,10 +7,10 @@ import signal
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from apps.experiments.jobs import BUILD, DEFAULT_HOTLU
+from apps.experiments.jobs import BUILD
 
 
 def positive(text: str) -> int:
@@ -32,7 +30,7 @@ def grid(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
-def _program(text: str) -> Path:
+def program(text: str) -> Path:
     if not (os.path.isfile(text) and os.access(text, os.X_OK)):
         raise argparse.ArgumentTypeError(f"'{text}' is not a program; ./run build makes it")
     return Path(text).absolute()
@@ -41,11 +39,19 @@ def _program(text: str) -> Path:
 def new_parser(name: str, description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog=f"./run {name}", description=description,
                                      formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--hotlu", type=_program, default=str(DEFAULT_HOTLU), metavar="PROGRAM",
-                        help="the program to measure (build/bin/hotlu)")
+    parser.add_argument("--hotlu", type=program, default=str(BUILD / "bin" / "hotlu"),
+                        metavar="PROGRAM", help="the program to measure (build/bin/hotlu)")
     parser.add_argument("--output", type=Path, default=BUILD / "experiments", metavar="DIR",
                         help="where to make a new directory for the results (build/experiments)")
     return parser
+
+
+def add_numbers(parser: argparse.ArgumentParser, *options: tuple[str, int | str, str]) -> None:
+    """Each is (name, default, help). A default that is text makes it a list."""
+    for name, default, meaning in options:
+        is_list = isinstance(default, str)
+        parser.add_argument(name, type=positives if is_list else positive, default=default,
+                            metavar="LIST" if is_list else "N", help=f"{meaning} ({default})")
 
 
 def begin(parser: argparse.ArgumentParser, output: Path) -> Path:
@@ -78,3 +84,17 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     return "".join("| " + " | ".join(map(str.ljust, row, widths)) + " |\n" for row in cells)
+
+
+def save_chart(path: Path, title: str, x_label: str, y_label: str, x: Sequence[float],
+               lines: Mapping[str, Sequence[float]]) -> None:
+    """An SVG line chart whose axes start at 0. A NaN leaves a gap."""
+    from matplotlib import figure, style  # Only here, since the chaos campaign runs without it.
+    settings = {"svg.fonttype": "none", "text.parse_math": False, "axes.grid": True}
+    with style.context(["tableau-colorblind10", settings]):
+        axes = figure.Figure(figsize=(6, 4)).subplots()
+        for name, y in lines.items():
+            axes.plot(x, y, marker="o", label=name)
+        axes.set(title=title, xlabel=x_label, ylabel=y_label, xlim=(0, None), ylim=(0, None))
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        axes.figure.savefig(path, bbox_inches="tight", metadata={"Date": None})

@@ -4,13 +4,10 @@ hpcc reads hpccinf.txt at its start, to size all of its other tests, and HPL rea
 first reader gets a tiny problem through a named pipe, which has by then given way to the real file.
 """
 
-from __future__ import annotations
-
 import errno
 import os
 import re
 import time
-from pathlib import Path
 
 from apps.experiments.processes import Command
 
@@ -19,48 +16,18 @@ _RESULT = re.compile(r"^W[RC]\w+ +(\d+) +(\d+) +(\d+) +(\d+) +\S+ +(\S+)\n"
 
 
 def input_text(n: int, nb: int, rows: int, cols: int) -> str:
-    """HPL.dat with the algorithm of hpcc's own example."""
-    return f"""\
-Written by hotlu's benchmark
-for one run of HPL
-hpccoutf.txt  output file
-8     output device
-1     count of N
-{n}
-1     count of NB
-{nb}
-0     row-major ranks
-1     count of grids
-{rows}
-{cols}
-16.0  threshold
-1     count of PFACT
-2     right-looking
-1     count of NBMIN
-4
-1     count of NDIV
-2
-1     count of RFACT
-1     Crout
-1     count of BCAST
-1     modified ring
-1     count of DEPTH
-1
-2     mixed swapping
-64    its threshold
-0     L1 transposed
-0     U transposed
-1     equilibration
-8     alignment
-"""
-
-
-def prepare(directory: Path) -> None:
-    os.mkfifo(directory / "hpccinf.txt")
+    """An HPL.dat for one run, with the algorithm of hpcc's own example: WR11C2R4."""
+    head = ["Written by hotlu's benchmark", "for one run of HPL", "hpccoutf.txt", 8]
+    # Each 1 that comes before a setting is the length of that setting's list.
+    problem = [1, n, 1, nb, "0 row-major ranks", 1, rows, cols, "16.0 threshold"]
+    panel = [1, "2 right-looking", 1, "4 NBMIN", 1, "2 NDIV", 1, "1 Crout"]
+    update = [1, "1 modified ring", 1, "1 lookahead", "2 mixed swapping", "64 its threshold"]
+    storage = ["0 L1 transposed", "0 U transposed", "1 equilibration", "8 alignment"]
+    return "".join(f"{line}\n" for line in [*head, *problem, *panel, *update, *storage])
 
 
 def hand_over_input(hpcc: Command, n: int, nb: int, rows: int, cols: int) -> None:
-    """Call it once hpcc is started in the prepared directory."""
+    """hpcc must have been started in a directory where hpccinf.txt is a named pipe."""
     path = hpcc.directory / "hpccinf.txt"
     real = hpcc.directory / "real.txt"
     real.write_text(input_text(n, nb, rows, cols))

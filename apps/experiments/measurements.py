@@ -1,6 +1,4 @@
-"""Interleaved runs of contenders, and their medians and ratios."""
-
-from __future__ import annotations
+"""Interleaved runs of cases, and their medians and ratios."""
 
 import json
 import math
@@ -13,100 +11,94 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import psutil
+
 from apps.experiments.console import progress
-from apps.experiments.cases import Contender, RunFailed, Sample
-
-
-def median(values: Iterable[float]) -> float:
-    """Of the runs that gave a figure. NaN stands for none, here and in all that follows from it."""
-    known = [value for value in values if not math.isnan(value)]
-    return statistics.median(known) if known else math.nan
+from apps.experiments.cases import Case, RunFailed, Sample
 
 
 def figure(value: float, form: str) -> str:
+    """NaN stands for a figure that no run gave, and for all that is computed from one."""
     return "no figure" if math.isnan(value) else format(value, form)
 
 
-def _foreign_cpu_seconds() -> float:
+def _others_cpu_seconds() -> float:
     """Time that our processors have given to others since boot, a hypervisor's share included."""
-    ours = {f"cpu{cpu}" for cpu in os.sched_getaffinity(0)}
-    lines = (line.split() for line in Path("/proc/stat").read_text().splitlines())
-    # The fourth and fifth counters are idle time.
-    ticks = sum(int(count) for name, *counts in lines if name in ours
-                for count in counts[:3] + counts[5:8])
-    return ticks / os.sysconf("SC_CLK_TCK") - sum(os.times()[:4])
+    times = psutil.cpu_times(percpu=True)
+    busy: float = sum(cpu.user + cpu.nice + cpu.system + cpu.irq + cpu.softirq + cpu.steal
+                      for cpu in (times[index] for index in os.sched_getaffinity(0)))
+    return busy - sum(os.times()[:4])
 
 
-class Trials:
+class Measurements:
     """Each sample goes to samples.jsonl as it is taken. The logs of failed runs are kept."""
 
     def __init__(self, directory: Path) -> None:
         self.directory = directory
         self.failed = 0
-        self._samples: dict[Contender, list[Sample]] = defaultdict(list)
+        self._samples: dict[Case, list[Sample]] = defaultdict(list)
+        self._fastest: dict[tuple[Case, ...], Case] = {}
         self._began = time.monotonic()
-        self._foreign_before = _foreign_cpu_seconds()
+        self._others_before = _others_cpu_seconds()
 
     def conditions(self, repeats: int) -> str:
-        """A busy machine slows programs that spin, as HPL does, far more than those that nap."""
-        at_hand = (time.monotonic() - self._began) * len(os.sched_getaffinity(0))
-        share = max(_foreign_cpu_seconds() - self._foreign_before, 0) / at_hand
+        """A busy machine slows programs that spin, as HPL does, more than those that sleep."""
+        available = (time.monotonic() - self._began) * len(os.sched_getaffinity(0))
+        share = max(_others_cpu_seconds() - self._others_before, 0) / available
         return (f"Medians of {repeats}; in brackets, the range of a ratio from round to round. "
                 f"Other programs took {share:.0%} of the processors' time"
                 + (": too much to trust these figures.\n" if share > 0.1 else ".\n"))
 
-    def run(self, contenders: Iterable[Contender], repeats: int) -> None:
-        """Rounds go there and back, so that a drift in the machine's speed favours nobody."""
-        order = list(dict.fromkeys(contenders))
+    def run(self, cases: Iterable[Case], repeats: int) -> None:
+        """Rounds alternate their order, so that a drift in the machine's speed favours nobody."""
+        order = list(dict.fromkeys(cases))
         for _ in range(repeats):
-            for contender in order:
-                self._samples[contender].append(self._measure(contender))
+            for case in order:
+                self._samples[case].append(self._measure(case))
             order.reverse()
 
-    def fastest_of(self, candidates: Sequence[Contender], repeats: int) -> Contender:
+    def fastest_of(self, candidates: Sequence[Case], repeats: int = 3) -> Case:
         """Picks by runs of its own: counted in a table, the winning run would be a lucky one."""
-        if len(candidates) == 1:
-            return candidates[0]
-        search = Trials(self.directory)
-        search.run(candidates, repeats)
-        self.failed += search.failed
-        return search.best(candidates)
+        if (key := tuple(candidates)) not in self._fastest:
+            search = Measurements(self.directory)
+            search.run(candidates, repeats if len(candidates) > 1 else 0)
+            self.failed += search.failed
+            self._fastest[key] = search.best(candidates)
+        return self._fastest[key]
 
-    def best(self, contenders: Sequence[Contender]) -> Contender:
-        measured = [each for each in contenders if not math.isnan(self.median(each))]
-        return max(measured, key=self.median, default=contenders[0])
+    def best(self, cases: Sequence[Case]) -> Case:
+        return max(cases, key=lambda case: statistics.median(self._values(case, "gflops") or [0]))
 
-    def values(self, contender: Contender, name: str = "gflops") -> list[float]:
-        return [sample.get(name, math.nan) for sample in self._samples[contender]]
+    def median(self, case: Case, name: str = "gflops") -> float:
+        return statistics.median(self._values(case, name) or [math.nan])
 
-    def median(self, contender: Contender, name: str = "gflops") -> float:
-        return median(self.values(contender, name))
+    def highest(self, case: Case, name: str) -> float:
+        return max(self._values(case, name), default=math.nan)
 
-    def highest(self, contender: Contender, name: str) -> float:
-        known = (value for value in self.values(contender, name) if not math.isnan(value))
-        return max(known, default=math.nan)
+    def figure(self, case: Case, name: str, form: str) -> str:
+        return figure(self.median(case, name), form)
 
-    def ratio(self, above: Contender, below: Contender, name: str = "gflops") -> str:
+    def ratio(self, above: Case, below: Case, name: str = "gflops") -> str:
         """The ratio of the medians, and in brackets the range of the ratios round by round."""
-        def quotient(a: float, b: float) -> float:
-            return a / b if b else math.nan
-
-        text = figure(quotient(self.median(above, name), self.median(below, name)), "#.3g")
-        rounds = [ratio for ratio in map(quotient, self.values(above, name),
-                                         self.values(below, name)) if not math.isnan(ratio)]
+        text = figure(self.median(above, name) / (self.median(below, name) or math.nan), "#.3g")
+        rounds = [a[name] / b[name] for a, b in zip(self._samples[above], self._samples[below])
+                  if name in a and b.get(name)]
         return text + (f" ({min(rounds):.2f} to {max(rounds):.2f})" if len(rounds) > 1 else "")
 
-    def _measure(self, contender: Contender) -> Sample:
+    def _values(self, case: Case, name: str) -> list[float]:
+        return [sample[name] for sample in self._samples[case] if name in sample]
+
+    def _measure(self, case: Case) -> Sample:
         directory = Path(tempfile.mkdtemp(prefix="run-", dir=self.directory))
         try:
-            sample = contender.measure(directory)
+            sample = case.measure(directory)
         except RunFailed as failure:
             self.failed += 1
-            progress(f"{contender}: FAILED, {failure}; see {directory}")
+            progress(f"{case}: FAILED, {failure}; see {directory}")
             return {}
         shutil.rmtree(directory)
         speed = f": {sample['gflops']:.1f} Gflop/s" if "gflops" in sample else ""
-        progress(f"{contender}{speed}")
+        progress(f"{case}{speed}")
         with open(self.directory / "samples.jsonl", "a") as file:
-            print(json.dumps({"format": 1, "run": str(contender), **sample}), file=file)
+            print(json.dumps({"format": 1, "run": str(case), **sample}), file=file)
         return sample

@@ -5,8 +5,6 @@ ends. The mean lifetime is the one at which the planner expects half of the jobs
 planner sees only calibration jobs, with one kill each, which run between the others.
 """
 
-from __future__ import annotations
-
 import json
 import math
 import random
@@ -14,6 +12,7 @@ import shutil
 import statistics
 import subprocess
 import sys
+import time
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -23,26 +22,20 @@ from typing import Any
 
 from apps.experiments import console
 from apps.experiments.cases import RunFailed, require_solved, time_limit
-from apps.experiments.jobs import Job, Layout, Outcome
+from apps.experiments.jobs import UNRECOVERABLE, Job, Layout, Outcome
 
 SECONDS_PER_YEAR = 3.15e7  # As `hotlu model` has it.
-UNRECOVERABLE = 4
 FIRST_CALIBRATIONS = 5
 JOBS_PER_CALIBRATION = 10
 
 
-def _is_factored(job: Job) -> bool:
-    return job.done or any(event.fields["step"] + 1 == event.fields["steps"]
-                           for event in job.events if event.name == "step")
-
-
 @dataclass
-class Experiment:
+class PlannerCheck:
     program: Path
     n: int
     layout: Layout
     directory: Path
-    chance: random.Random
+    draw: random.Random
     reports: list[Path] = field(default_factory=list)
     encode_seconds: list[float] = field(default_factory=list)
 
@@ -56,40 +49,41 @@ class Experiment:
         folder.mkdir()
         (folder / "deaths.json").write_text(json.dumps(deaths))
         arguments = ["bench", "-n", str(self.n), *self.layout.options(), "--quiet"]
-        with Job(self.program, arguments, folder, time_limit(self.n)) as job:
-            if job.wait_for("start"):
-                for rank, time in sorted(deaths.items(), key=lambda death: death[1]):
-                    due = job.follow(lambda: job.now() >= time or _is_factored(job))
-                    if not due or _is_factored(job):
-                        break
-                    job.signal(rank, SIGKILL)
+        with Job(self.program, arguments, folder, time_limit(self.n), {}) as job:
+            if start := job.wait_for("start"):
+                for rank, seconds in sorted(deaths.items(), key=lambda death: death[1]):
+                    due = start.seen + seconds
+                    job.follow(lambda: time.monotonic() >= due or job.progress == 1)
+                    if job.progress < 1:
+                        job.signal(rank, SIGKILL)
             return job.finish()
 
     def calibrate(self, name: str, deaths: Mapping[int, float]) -> Outcome:
+        """A run that must succeed. It also times encoding, unless a death came that early."""
         outcome = self.run(name, deaths)
         require_solved(outcome, len(outcome.named("failure")))
+        first_panel = outcome.named("step")[0].fields["t"]
+        if all(failure.fields["t"] > first_panel for failure in outcome.named("failure")):
+            self.encode_seconds.append(first_panel)
         return outcome
 
     def add_calibration(self, run_seconds: float) -> None:
         """One kill in a slot, somewhere in the factorization."""
         name = f"calibration-{len(self.reports)}"
-        victim = self.chance.randrange(self.layout.ranks - self.layout.spares)
-        outcome = self.calibrate(name, {victim: self.chance.uniform(0.25, 1) * run_seconds})
+        rank = self.draw.randrange(self.layout.ranks - self.layout.spares)
+        self.calibrate(name, {rank: self.draw.uniform(0.25, 1) * run_seconds})
         self.reports.append(self.directory / name / "report.json")
-        first_panel = outcome.named("step")[0].fields["t"]
-        if all(failure.fields["t"] > first_panel for failure in outcome.named("failure")):
-            self.encode_seconds.append(first_panel)
 
     def predict(self, mttf: float) -> dict[str, Any]:
         argv = [str(self.program), "model", "--json", *self.layout.options(), "--runs", "100000",
                 "--mttf-years", repr(mttf / SECONDS_PER_YEAR),
                 "--encode-seconds", repr(statistics.mean(self.encode_seconds)),
                 "--report", *map(str, self.reports)]
-        study: dict[str, Any] = json.loads(
+        evaluation: dict[str, Any] = json.loads(
             subprocess.run(argv, stdout=subprocess.PIPE, check=True, timeout=60).stdout)
-        return study
+        return evaluation
 
-    def even_odds(self, run_seconds: float) -> float:
+    def mttf_for_even_chance(self, run_seconds: float) -> float:
         """The mean lifetime at which half of the jobs should finish."""
         short, long = run_seconds / 10, run_seconds * 10 * self.layout.ranks
         while long > 1.01 * short:
@@ -102,7 +96,7 @@ class Experiment:
 
     def trial(self, number: int, mttf: float) -> str:
         name = f"job-{number}"
-        outcome = self.run(name, {rank: self.chance.expovariate(1 / mttf)
+        outcome = self.run(name, {rank: self.draw.expovariate(1 / mttf)
                                   for rank in range(self.layout.ranks)})
         if outcome.status not in (0, UNRECOVERABLE) or outcome.left_behind:
             console.progress(f"{name} ended badly (status {outcome.status}); see its directory")
@@ -117,13 +111,11 @@ def binomial_interval(trials: int, chance: float) -> tuple[int, int]:
     return round(normal.inv_cdf(0.025)), round(normal.inv_cdf(0.975))
 
 
-def check(experiment: Experiment, jobs: int) -> bool:
-    calm = experiment.calibrate("calm", {})
-    run_seconds = calm.report["seconds"]
-    experiment.encode_seconds.append(calm.named("step")[0].fields["t"])
+def check(experiment: PlannerCheck, jobs: int) -> bool:
+    run_seconds = experiment.calibrate("no-failure", {}).report["seconds"]
     for _ in range(FIRST_CALIBRATIONS):
         experiment.add_calibration(run_seconds)
-    mttf = experiment.even_odds(run_seconds)
+    mttf = experiment.mttf_for_even_chance(run_seconds)
 
     ends: Counter[str] = Counter()
     for number in range(1, jobs + 1):
@@ -132,15 +124,15 @@ def check(experiment: Experiment, jobs: int) -> bool:
         if number % JOBS_PER_CALIBRATION == 0:
             experiment.add_calibration(run_seconds)
 
-    study = experiment.predict(mttf)
-    plan = study["plan"]
+    evaluation = experiment.predict(mttf)
+    plan = evaluation["plan"]
     least, most = binomial_interval(jobs, plan["chance"]["value"])
     agrees = least <= ends["finished"] <= most
     console.publish(experiment.directory, console.table(
         ["job", f"N = {experiment.n}, {' '.join(experiment.layout.options())}"],
         [["mean lifetime of a rank", f"{mttf:.2f} s"],
          [f"calibration from {len(experiment.reports)} reports",
-          f"run {study['run_seconds']:.2f} s, pause {plan['pause_seconds']:.3f} s, "
+          f"run {evaluation['run_seconds']:.2f} s, pause {plan['pause_seconds']:.3f} s, "
           f"rebuild {plan['rebuild_seconds']:.3f} s, "
           f"encoding {statistics.mean(experiment.encode_seconds):.3f} s"],
          ["simulated chance of finishing", f"{plan['chance']['value']:.3f}"],
@@ -153,18 +145,14 @@ def check(experiment: Experiment, jobs: int) -> bool:
 def main() -> int:
     parser = console.new_parser("planner-check", __doc__)
     parser.add_argument("--grid", type=console.grid, default="1x4", metavar="PxQ", help="(1x4)")
-    for name, default, meaning in [("--jobs", 200, "jobs under random kills"),
-                                   ("--size", 2500, "the order N"),
-                                   ("--checksums", 1, "checksum slots"),
-                                   ("--spares", 2, "spare ranks"),
-                                   ("--seed", 1, "of the lifetimes")]:
-        parser.add_argument(name, type=console.positive, default=default, metavar="N",
-                            help=f"{meaning} ({default})")
+    console.add_numbers(parser, ("--jobs", 200, "jobs under random kills"),
+                        ("--size", 2500, "the order N"), ("--checksums", 1, "checksum slots"),
+                        ("--spares", 2, "spare ranks"), ("--seed", 1, "of the lifetimes"))
     options = parser.parse_args()
     rows, cols = options.grid
-    experiment = Experiment(options.hotlu, options.size,
-                            Layout(rows, cols, options.checksums, options.spares),
-                            console.begin(parser, options.output), random.Random(options.seed))
+    experiment = PlannerCheck(options.hotlu, options.size,
+                              Layout(rows, cols, options.checksums, options.spares),
+                              console.begin(parser, options.output), random.Random(options.seed))
     try:
         return 0 if check(experiment, options.jobs) else 1
     except RunFailed as failure:

@@ -1,229 +1,188 @@
-"""The suites of the benchmark: the runs that each needs, and the table that it makes of them."""
+"""The suites of the benchmark: the cases that each runs, and the table that it makes of them.
 
-from __future__ import annotations
+Only `peers` prints speeds. The others print ratios, so that no case has two figures.
+"""
 
+import argparse
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from apps.experiments import cases
-from apps.experiments.chart import line_chart
-from apps.experiments.console import table
-from apps.experiments.cases import Contender, Hotlu, Hpl, OpenBlas, Scalapack, Startup, Tuned
+from apps.experiments.cases import HEARTBEAT_TIMEOUT, Case, Hotlu, Hpl, Peer, Startup, Tuned, cores
+from apps.experiments.console import save_chart, table
 from apps.experiments.jobs import Layout
-from apps.experiments.measurements import Trials, figure
+from apps.experiments.measurements import Measurements, figure
 
-PLAIN = Layout(1, 4)
+UNPROTECTED = Layout(1, 4)
 PROTECTED = Layout(1, 4, checksums=1, spares=1)
 SQUARE = Layout(2, 2, checksums=1, spares=1)
 ONE_KILL = ((0.25, 1),)
 
 
-@dataclass
+@dataclass(frozen=True)
+class Suite:
+    cases: Sequence[Case]
+    render: Callable[[], str]  # For when the runs are done.
+    once: Sequence[Case] = ()  # Too long to repeat.
+
+
 class Bench:
     """What the suites share."""
 
-    program: Path
-    trials: Trials
-    sizes: Sequence[int]
-    large_n: int
-    hpl_nbs: Sequence[int]
-    scalapack_nbs: Sequence[int]
-    sweep: Sequence[int]
-    tune_budget: int
-    _chosen: dict[tuple[Contender, ...], Contender] = field(default_factory=dict)
-
-    @property
-    def n(self) -> int:
-        return max(self.sizes)
-
-    @property
-    def wide(self) -> Layout:
-        """One rank a core, on the squarest grid with P <= Q."""
-        cores = cases.cores()
-        rows = max(rows for rows in range(1, math.isqrt(cores) + 1) if cores % rows == 0)
-        return Layout(rows, cores // rows)
-
-    @property
-    def tall(self) -> Layout:
-        return Layout(self.wide.cols, self.wide.rows)
+    def __init__(self, options: argparse.Namespace, results: Measurements) -> None:
+        self.options, self.results = options, results
+        self.n: int = max(options.sizes)
+        # One rank a core, on the squarest grid with P <= Q, and on its transpose.
+        rows = max(rows for rows in range(1, math.isqrt(cores()) + 1) if cores() % rows == 0)
+        self.wide, self.tall = Layout(rows, cores() // rows), Layout(cores() // rows, rows)
 
     def hotlu(self, layout: Layout | None, n: int | None = None) -> Hotlu:
-        return Hotlu(self.program, n or self.n, layout)
+        return Hotlu(self.options.hotlu, n or self.n, layout)
 
-    def at_best_nb(self, peer: type[Hpl] | type[Scalapack], n: int, layout: Layout) -> Contender:
-        candidates = tuple(peer(n, layout, nb)
-                           for nb in (self.hpl_nbs if peer is Hpl else self.scalapack_nbs))
-        if candidates not in self._chosen:
-            # A single run could hand a peer a block size that was only lucky.
-            self._chosen[candidates] = self.trials.fastest_of(candidates, repeats=3)
-        return self._chosen[candidates]
+    def best_hpl(self, layout: Layout, n: int) -> Case:
+        return self.results.fastest_of([Hpl(n, layout, nb) for nb in self.options.hpl_nb])
 
+    def ratios(self, header: Sequence[str], rows: Mapping[str, Sequence[Case]],
+               name: str = "gflops") -> Suite:
+        """Each row has the figure of its first case over that of the fastest of its others."""
+        return Suite([case for row in rows.values() for case in row], lambda: table(header, [
+            [label, self.results.ratio(first, self.results.best(others), name)]
+            for label, (first, *others) in rows.items()]))
 
-@dataclass(frozen=True)
-class Suite:
-    contenders: Sequence[Contender]
-    render: Callable[[], str]  # For when the runs are done.
-    once: Sequence[Contender] = ()  # Too long to repeat.
+    def median_and_longest(self, title: str, rows: Mapping[str, Case], name: str) -> Suite:
+        return Suite(list(rows.values()), lambda: table([title, "median", "longest"], [
+            [label, self.results.figure(case, name, ".3f"),
+             figure(self.results.highest(case, name), ".3f")] for label, case in rows.items()]))
 
 
 def peers(bench: Bench) -> Suite:
     """Gflop/s beside HPL, pdgesv, dgesv and dgemm at each size, and a plot"""
-    trials, wide = bench.trials, bench.wide
-    lineups: dict[int, dict[str, Contender]] = {n: {
-        "hotlu": bench.hotlu(None, n),
-        f"hotlu {wide.grid}": bench.hotlu(wide, n),
-        f"HPL {wide.grid}": bench.at_best_nb(Hpl, n, wide),
-        f"pdgesv {wide.grid}": bench.at_best_nb(Scalapack, n, wide),
-        "dgesv": OpenBlas("dgesv", n),
-        "dgemm": OpenBlas("dgemm", n)} for n in bench.sizes}
+    results, wide, sizes = bench.results, bench.wide, bench.options.sizes
+    rows: dict[str, list[Case]] = {
+        "hotlu": [bench.hotlu(None, n) for n in sizes],
+        f"hotlu {wide.grid}": [bench.hotlu(wide, n) for n in sizes],
+        f"HPL {wide.grid}": [bench.best_hpl(wide, n) for n in sizes],
+        f"pdgesv {wide.grid}": [results.fastest_of(
+            [Peer("pdgesv", n, wide, nb) for nb in bench.options.scalapack_nb]) for n in sizes],
+        "dgesv": [Peer("dgesv", n) for n in sizes],
+        "dgemm": [Peer("dgemm", n) for n in sizes]}
 
-    def speed(contender: Contender) -> str:
-        block = f" (NB {contender.nb})" if isinstance(contender, (Hpl, Scalapack)) else ""
-        return figure(trials.median(contender), ".1f") + block
+    def speed(case: Case) -> str:
+        block = f" (NB {case.nb})" if isinstance(case, (Hpl, Peer)) and case.nb > 1 else ""
+        return results.figure(case, "gflops", ".1f") + block
 
     def render() -> str:
-        names = list(lineups[bench.n])
-        (trials.directory / "performance.svg").write_text(line_chart(
-            f"Unprotected solves on {cases.cores()} cores", "order N", "Gflop/s (median)",
-            {name: [(n, trials.median(lineups[n][name])) for n in lineups] for name in names}))
-        header = ["Gflop/s", *(f"N = {n}" for n in lineups)]
-        speeds = [[name, *(speed(lineup[name]) for lineup in lineups.values())] for name in names]
-        ratios = [[name, *(trials.ratio(lineup["hotlu"], lineup[name])
-                           for lineup in lineups.values())] for name in names[2:]]
-        return table(header, speeds) + "\n" + table(["hotlu over", *header[1:]], ratios)
+        save_chart(results.directory / "performance.svg", f"Unprotected solves on {cores()} cores",
+                   "order N", "Gflop/s (median)", sizes,
+                   {name: [results.median(case) for case in row] for name, row in rows.items()})
+        columns = [f"N = {n}" for n in sizes]
+        speeds = [[name, *map(speed, row)] for name, row in rows.items()]
+        ratios = [[name, *map(results.ratio, rows["hotlu"], rows[name])] for name in list(rows)[2:]]
+        return table(["Gflop/s", *columns], speeds) + "\n" + table(["hotlu over", *columns], ratios)
 
-    return Suite([each for lineup in lineups.values() for each in lineup.values()], render)
+    return Suite([case for column in zip(*rows.values()) for case in column], render)
 
 
 def hpl(bench: Bench) -> Suite:
     """hotlu over HPL, grid by grid"""
-    trials, wide, tall, small = bench.trials, bench.wide, bench.tall, min(bench.sizes)
-    cases = dict.fromkeys([(wide, bench.n), (tall, bench.n), (wide, small)])
-    pairs = {(layout, n): (bench.hotlu(layout, n), bench.at_best_nb(Hpl, n, layout))
-             for layout, n in cases}
-    default = bench.hotlu(None)
-
-    def row(name: str, ours: Hotlu, theirs: Contender) -> list[str]:
-        return [name, figure(trials.median(ours), ".1f"), str(theirs),
-                figure(trials.median(theirs), ".1f"), trials.ratio(ours, theirs)]
-
-    def render() -> str:
-        best = trials.best([pairs[layout, bench.n][1] for layout in (wide, tall)])
-        return table(["hotlu, unprotected", "Gflop/s", "against", "Gflop/s", "ratio"],
-                     [row("its default layout", default, best),
-                      *(row(layout.grid, *pair) for (layout, _), pair in pairs.items())])
-
-    return Suite([default, *(each for pair in pairs.values() for each in pair)], render)
+    wide, tall, n = bench.wide, bench.tall, bench.n
+    rows = {f"its default layout, N = {n}":
+            [bench.hotlu(None), bench.best_hpl(wide, n), bench.best_hpl(tall, n)]}
+    for grid, size in [(wide, n), (tall, n), (wide, min(bench.options.sizes))]:
+        rows[f"{grid.grid}, N = {size}"] = [bench.hotlu(grid, size), bench.best_hpl(grid, size)]
+    return bench.ratios(["hotlu, unprotected", "speed over HPL's"], rows)
 
 
 def checksum(bench: Bench) -> Suite:
     """the time that one checksum slot costs on 1x4"""
-    trials, plain, protected = bench.trials, bench.hotlu(PLAIN), bench.hotlu(PROTECTED)
-    return Suite([plain, protected], lambda: table(
-        [f"N = {bench.n}, {PLAIN.grid}", "one checksum", "none", "ratio"],
-        [["seconds", *(figure(trials.median(run, "seconds"), ".2f") for run in (protected, plain)),
-          trials.ratio(protected, plain, "seconds")]]))
+    return bench.ratios([f"N = {bench.n}", "time with one checksum, over that with none"],
+                        {PROTECTED.grid: [bench.hotlu(PROTECTED), bench.hotlu(UNPROTECTED)]},
+                        "seconds")
 
 
 def recovery(bench: Bench) -> Suite:
     """one SIGKILL: the pause under hot and stop, the rebuild, and the cost in all"""
-    trials, calm = bench.trials, bench.hotlu(PROTECTED)
-    hot = replace(calm, strikes=ONE_KILL)
+    results, no_failure = bench.results, bench.hotlu(PROTECTED)
+    hot = replace(no_failure, kills=ONE_KILL)
     stop = replace(hot, recovery="stop")
 
     def row(label: str, name: str, form: str) -> list[str]:
-        return [label, *(figure(trials.median(run, name), form) for run in (hot, stop))]
+        return [label, results.figure(hot, name, form), results.figure(stop, name, form)]
 
-    return Suite([hot, calm, stop], lambda: table(
+    return Suite([hot, no_failure, stop], lambda: table(
         [f"N = {bench.n}, {PROTECTED.grid}, one checksum, one kill", "hot", "stop"],
-        [row("seconds", "seconds", ".2f"),
-         ["over the run with no failure",
-          *(trials.ratio(run, calm, "seconds") for run in (hot, stop))],
+        [["the whole run's time, over that with no failure",
+          *(results.ratio(case, no_failure, "seconds") for case in (hot, stop))],
          row("seconds from SIGKILL to the `failure` event", "noticed", ".3f"),
          row("`pause_seconds`", "pause", ".4f"),
-         ["over that of stop", trials.ratio(hot, stop, "pause"), ""],
          row("`rebuild_seconds`", "rebuild", ".3f"),
-         row("over the run's time", "rebuild_share", ".3f"),
+         row("the rebuild over the run's time", "rebuild_share", ".3f"),
          row("panels factored between `replaced` and `rebuilt`", "steps_in_rebuild", ".0f")]))
 
 
 def detection(bench: Bench) -> Suite:
     """how soon a killed rank and a stopped rank are noticed"""
-    trials, calm = bench.trials, bench.hotlu(PROTECTED, min(bench.sizes))
-    runs = {
-        "SIGKILL to rank 1": replace(calm, strikes=ONE_KILL),
-        "SIGKILL to rank 0, which writes the events": replace(calm, strikes=((0.25, 0),)),
-        f"SIGSTOP to rank 1, heartbeat timeout {cases.HEARTBEAT_TIMEOUT:g} s":
-            replace(calm, strikes=ONE_KILL, hang=True)}
-    return Suite(list(runs.values()), lambda: table(
-        [f"seconds to the `failure` event, N = {calm.n}", "median", "longest"],
-        [[name, figure(trials.median(run, "noticed"), ".3f"),
-          figure(trials.highest(run, "noticed"), ".3f")] for name, run in runs.items()]))
+    killed = replace(bench.hotlu(PROTECTED, min(bench.options.sizes)), kills=ONE_KILL)
+    return bench.median_and_longest(f"seconds to the `failure` event, N = {killed.n}", {
+        "SIGKILL to rank 1": killed,
+        "SIGKILL to rank 0, which writes the events": replace(killed, kills=((0.25, 0),)),
+        f"SIGSTOP to rank 1, heartbeat timeout {HEARTBEAT_TIMEOUT:g} s": replace(killed, hang=True)
+    }, "noticed")
 
 
 def memory(bench: Bench) -> Suite:
     """each rank's peak memory, also at the large size (one run each, but slow)"""
-    trials = bench.trials
     usual, large = ([bench.hotlu(bench.wide, n), bench.hotlu(PROTECTED, n),
-                     *(replace(bench.hotlu(layout, n), strikes=ONE_KILL)
+                     *(replace(bench.hotlu(layout, n), kills=ONE_KILL)
                        for layout in (PROTECTED, SQUARE))]
-                    for n in (bench.n, bench.large_n))
+                    for n in (bench.n, bench.options.large_size))
 
-    def row(run: Hotlu) -> list[object]:
-        assert run.layout
-        share = 8e-6 * run.n**2 / (run.layout.rows * run.layout.cols)
-        return [run.n, run.layout.grid, run.layout.checksums, len(run.strikes),
-                figure(trials.median(run, "nb"), ".0f"),
+    def row(case: Hotlu) -> list[object]:
+        assert case.layout
+        share = 8e-6 * case.n**2 / (case.layout.rows * case.layout.cols)
+        return [case.n, case.layout.grid, case.layout.checksums, len(case.kills),
+                bench.results.figure(case, "nb", ".0f"),
                 f"{share:.0f}", f"{1.25 * share + 150:.0f}",
-                figure(trials.highest(run, "peak_bytes") / 1e6, ".0f")]
+                figure(bench.results.highest(case, "peak_bytes") / 1e6, ".0f")]
 
     return Suite(usual, once=large, render=lambda: table(
         ["N", "grid", "checksums", "kills", "nb", "a rank's share, MB",
-         "1.25 shares + 150", "highest peak, MB"], [row(run) for run in usual + large]))
+         "1.25 shares + 150", "highest peak, MB"], [row(case) for case in usual + large]))
 
 
 def growth(bench: Bench) -> Suite:
-    """Gflop/s at the large size over that at the usual one (the slowest suite)"""
-    trials = bench.trials
-    pairs = {layout: (bench.hotlu(layout), bench.hotlu(layout, bench.large_n))
-             for layout in (bench.wide, PROTECTED)}
-    return Suite([each for pair in pairs.values() for each in pair], lambda: table(
-        ["grid", "checksums", f"Gflop/s, N = {bench.n}", f"N = {bench.large_n}", "ratio"],
-        [[layout.grid, layout.checksums, figure(trials.median(usual), ".1f"),
-          figure(trials.median(large), ".1f"), trials.ratio(large, usual)]
-         for layout, (usual, large) in pairs.items()]))
+    """the speed at the large size over that at the usual one (slow)"""
+    large = bench.options.large_size
+    return bench.ratios(["layout", f"speed at N = {large}, over that at {bench.n}"], {
+        str(layout): [bench.hotlu(layout, large), bench.hotlu(layout)]
+        for layout in (bench.wide, PROTECTED)})
 
 
 def startup(bench: Bench) -> Suite:
     """`hotlu bench -n 100`, from start to exit"""
-    run = Startup(bench.program)
-    return Suite([run], lambda: table(
-        ["seconds from start to exit", "median", "longest"],
-        [[f"`{run}`", figure(bench.trials.median(run, "wall"), ".2f"),
-          figure(bench.trials.highest(run, "wall"), ".2f")]]))
+    case = Startup(bench.options.hotlu)
+    return bench.median_and_longest("seconds from start to exit", {f"`{case}`": case}, "wall")
 
 
 def tune(bench: Bench) -> Suite:
     """the tile size that `hotlu tune` picks, against a sweep"""
-    trials, base = bench.trials, bench.hotlu(bench.wide)
-    tuned = Tuned(base, bench.tune_budget)
-    trials.run([tuned], repeats=1)
-    picked = trials.median(tuned, "nb")
-    if math.isnan(picked):
+    tuned = Tuned(bench.hotlu(bench.wide), bench.options.tune_budget)
+    bench.results.run([tuned], repeats=1)
+    if math.isnan(picked := bench.results.median(tuned, "nb")):
         return Suite([], lambda: "`hotlu tune` failed.\n")
-    runs = {nb: replace(base, nb=nb) for nb in sorted({*bench.sweep, int(picked)})}
-
-    def render() -> str:
-        best = trials.best(list(runs.values()))
-        return table([f"tile size, N = {bench.n}, {bench.wide.grid}", "Gflop/s", "over the best"],
-                     [[f"{nb}" + f", picked in {bench.tune_budget} s" * (nb == picked),
-                       figure(trials.median(run), ".1f"), trials.ratio(run, best)]
-                      for nb, run in runs.items()])
-
-    return Suite(list(runs.values()), render)
+    sweep = [replace(tuned.case, nb=nb) for nb in sorted({*bench.options.sweep, int(picked)})]
+    return bench.ratios([f"tile size, N = {bench.n}, {bench.wide.grid}", "speed over the best"], {
+        f"{case.nb}" + f", picked in {tuned.budget} s" * (case.nb == picked): [case, *sweep]
+        for case in sweep})
 
 
-SUITES = {suite.__name__: suite
-          for suite in (peers, hpl, checksum, recovery, detection, memory, growth, startup, tune)}
+def against(bench: Bench) -> Suite:
+    """the speed of --hotlu over that of another build, --program"""
+    return bench.ratios([f"N = {bench.n}", f"speed over that of {bench.options.program}"], {
+        str(layout or "the default layout"):
+            [bench.hotlu(layout), Hotlu(bench.options.program, bench.n, layout)]
+        for layout in (None, bench.wide, bench.tall, PROTECTED)})
+
+
+ALL = (peers, hpl, checksum, recovery, detection, memory, growth, startup, tune)
+SUITES = {suite.__name__: suite for suite in (*ALL, against)}

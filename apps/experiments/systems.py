@@ -1,7 +1,5 @@
 """Linear systems, and a check of their answers that shares no code with hotlu."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,13 +29,13 @@ class System:
         return np.linalg.solve(self.a, self.b)
 
     def refined(self, x: Array) -> Array:
-        """A real x, corrected by a residual in extended precision: the truth to measure by."""
+        """A real x, corrected by a residual in extended precision: the reference for errors."""
         remainder = self._remainder(x.astype(np.longdouble)).astype(np.float64)
         corrected: Array = x + np.linalg.solve(self.a, remainder)
         return corrected
 
     def _remainder(self, x: Array) -> Array:
-        # einsum keeps clear of the BLAS, whose threads would go on spinning beside the jobs.
+        # einsum does not use the BLAS, whose threads would go on spinning beside the jobs.
         remainder: Array = self.b - np.einsum("ij,jk->ik", self.a, x)
         return remainder
 

@@ -1,15 +1,8 @@
-# What `./run bench` compares hotlu with. Only the target `peers` builds them.
+# The driver of the libraries that `./run bench` compares hotlu with. It is built only on request.
 pkg_check_modules(HOTLU_SCALAPACK QUIET IMPORTED_TARGET scalapack-openmpi)
-if(NOT HOTLU_SCALAPACK_FOUND)
-  return()
+if(HOTLU_SCALAPACK_FOUND)
+  add_executable(peer EXCLUDE_FROM_ALL peer.cpp)
+  hotlu_configure(peer)
+  target_link_libraries(peer PRIVATE hotlu_formats PkgConfig::HOTLU_OPENBLAS
+                        PkgConfig::HOTLU_SCALAPACK MPI::MPI_CXX fmt::fmt)
 endif()
-
-add_custom_target(peers)
-foreach(peer openblas scalapack)
-  add_executable(peer_${peer} EXCLUDE_FROM_ALL ${peer}.cpp)
-  hotlu_configure(peer_${peer})
-  set_target_properties(peer_${peer} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/peers)
-  target_link_libraries(peer_${peer} PRIVATE PkgConfig::HOTLU_OPENBLAS fmt::fmt)
-  add_dependencies(peers peer_${peer})
-endforeach()
-target_link_libraries(peer_scalapack PRIVATE PkgConfig::HOTLU_SCALAPACK MPI::MPI_CXX)

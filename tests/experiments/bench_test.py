@@ -8,10 +8,10 @@ import unittest
 from pathlib import Path
 from xml.etree import ElementTree
 
-from apps.experiments import chart, console, hpcc, paper
+from apps.experiments import console, hpcc, paper
 from apps.experiments.cases import RunFailed, Sample, recovery_figures
 from apps.experiments.jobs import Event, Outcome
-from apps.experiments.measurements import Trials
+from apps.experiments.measurements import Measurements
 
 HPCC_OUTPUT = """\
 WALL    50    50  32  32   1   2     0.00 PASSED    0.512  0.00
@@ -45,7 +45,7 @@ class HpccTest(unittest.TestCase):
 
 
 class Scripted:
-    """A contender with known speeds. None is a run that fails."""
+    """A case with known speeds. None is a run that fails."""
 
     def __init__(self, name: str, order: list[str], *speeds: float | None) -> None:
         self.name, self.order, self.speeds = name, order, iter(speeds)
@@ -57,32 +57,34 @@ class Scripted:
         return {"gflops": speed}
 
 
-class TrialsTest(unittest.TestCase):
+class MeasurementsTest(unittest.TestCase):
     def setUp(self) -> None:
         self.enterContext(contextlib.redirect_stderr(io.StringIO()))
-        self.trials = Trials(Path(self.enterContext(tempfile.TemporaryDirectory())))
+        self.results = Measurements(Path(self.enterContext(tempfile.TemporaryDirectory())))
         self.order: list[str] = []
 
     def test_rounds_are_interleaved_and_a_run_is_shared(self) -> None:
         a, b = Scripted("a", self.order, 90, 10, 80), Scripted("b", self.order, 45, 40, 20)
-        self.trials.run([a, b, a], repeats=3)
+        self.results.run([a, b, a], repeats=3)
         self.assertEqual("".join(self.order), "abbaab")
-        self.assertEqual(self.trials.ratio(a, b), "2.00 (0.25 to 4.00)")
+        self.assertEqual(self.results.ratio(a, b), "2.00 (0.25 to 4.00)")
 
     def test_a_failed_run_gives_no_figure_and_keeps_its_logs(self) -> None:
         a, b = Scripted("a", self.order, None, 10, 20), Scripted("b", self.order, None, None, None)
-        self.trials.run([a, b], repeats=3)
-        self.assertEqual(self.trials.median(a), 15)
-        self.assertEqual(self.trials.ratio(a, b), "no figure")
-        self.assertIs(self.trials.best([b, a]), a)
-        self.assertEqual(self.trials.failed, 4)
-        self.assertEqual(len(list(self.trials.directory.glob("run-*"))), 4)
+        self.results.run([a, b], repeats=3)
+        self.assertEqual(self.results.median(a), 15)
+        self.assertEqual(self.results.ratio(a, b), "no figure")
+        self.assertIs(self.results.best([b, a]), a)
+        self.assertEqual(self.results.failed, 4)
+        self.assertEqual(len(list(self.results.directory.glob("run-*"))), 4)
 
     def test_the_runs_of_a_search_do_not_count(self) -> None:
         a, b = Scripted("a", self.order, 50), Scripted("b", self.order, 99, 60)
-        self.assertIs(self.trials.fastest_of([a, b], repeats=1), b)
-        self.trials.run([b], repeats=1)
-        self.assertEqual(self.trials.median(b), 60)
+        self.assertIs(self.results.fastest_of([a, b], repeats=1), b)
+        self.results.run([b], repeats=1)
+        self.assertEqual(self.results.median(b), 60)
+        self.assertIs(self.results.fastest_of([a, b]), b)
+        self.assertEqual("".join(self.order), "abb", "a search is made once")
 
 
 class RecoveryTest(unittest.TestCase):
@@ -90,14 +92,14 @@ class RecoveryTest(unittest.TestCase):
         names = "step failure step replaced step step rebuilt step replaced step rebuilt step"
         report = {"seconds": 10, "failures": [{"pause_seconds": 1, "rebuild_seconds": 2},
                                               {"pause_seconds": 2, "rebuild_seconds": 4}]}
-        outcome = Outcome(0, report, [Event(name, {}, 0) for name in names.split()], 11, [], [], "")
+        outcome = Outcome(0, report, [Event(name, {}, 0) for name in names.split()], 0, [])
         self.assertEqual(recovery_figures(outcome), {
             "pause": 1.5, "rebuild": 3, "rebuild_share": 0.3, "steps_in_rebuild": 1.5})
 
-    def test_the_victims_of_table1_take_the_data_slots_in_turn(self) -> None:
-        for grid, victims in [((1, 3), [0, 1, 2]), ((2, 2), [0, 2, 1]), ((3, 3), [0, 3, 6])]:
+    def test_the_ranks_of_table1_take_the_data_slots_in_turn(self) -> None:
+        for grid, ranks in [((1, 3), [0, 1, 2]), ((2, 2), [0, 2, 1]), ((3, 3), [0, 3, 6])]:
             run = paper.three_kills(Path("hotlu"), grid, share=3000)
-            self.assertEqual([rank for _, rank in run.strikes], victims)
+            self.assertEqual([rank for _, rank in run.kills], ranks)
             self.assertAlmostEqual(run.n**2 / (grid[0] * grid[1]) / 3000**2, 1, places=3)
 
 
@@ -106,14 +108,7 @@ class OutputTest(unittest.TestCase):
         self.assertEqual(console.table(["N", "speed"], [[8000, "9"]]),
                          "| N    | speed |\n| ---- | ----- |\n| 8000 | 9     |\n")
 
-    def test_ticks_are_few_and_take_in_the_highest_value(self) -> None:
-        self.assertEqual(chart.ticks(93), [0, 20, 40, 60, 80, 100])
-        for highest in (0.0061, 0.6, 1, 6, 7, 60, 8000):
-            ticks = chart.ticks(highest)
-            self.assertTrue(3 <= len(ticks) <= 8 and ticks[-1] >= highest * (1 - 1e-12), ticks)
-
-    def test_a_chart_keeps_text_as_text_and_leaves_out_missing_figures(self) -> None:
-        svg = ElementTree.fromstring(
-            chart.line_chart("t", "x", "y", {"<a&b>": [(1, 2), (2, math.nan), (3, 4)]}))
-        self.assertIn("<a&b>", svg.itertext())
-        self.assertEqual(len(svg.findall("{*}circle")), 2)
+    def test_a_chart_keeps_text_as_text_and_takes_missing_figures(self) -> None:
+        path = Path(self.enterContext(tempfile.TemporaryDirectory())) / "chart.svg"
+        console.save_chart(path, "t", "x", "y", [1, 2, 3], {"<a&b> $c$": [2, math.nan, 4]})
+        self.assertIn("<a&b> $c$", ElementTree.parse(path).getroot().itertext())

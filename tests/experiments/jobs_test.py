@@ -7,7 +7,7 @@ import textwrap
 import unittest
 from pathlib import Path
 
-from apps.experiments.jobs import Job, Layout
+from apps.experiments.jobs import SLOW_POLL_SECONDS, Job, Layout
 
 PRELUDE = """
 import json, os, subprocess, sys, time
@@ -25,7 +25,7 @@ class JobTest(unittest.TestCase):
     def start(self, script: str, limit: float = 60) -> Job:
         directory = Path(self.enterContext(tempfile.TemporaryDirectory()))
         return Job(Path(sys.executable), ["-c", PRELUDE + textwrap.dedent(script)], directory,
-                   limit)
+                   limit, {})
 
     def test_signals_a_rank_and_reads_the_report(self) -> None:
         with self.start("""
@@ -34,7 +34,7 @@ class JobTest(unittest.TestCase):
                 json.dump({"ended_by": rank.wait()}, open("report.json", "w"))
                 tell("failure", rank=1)
                 sys.exit(4)""") as job:
-            self.assertTrue(job.run_until(0.01))
+            self.assertIsNotNone(job.wait_for("start"))
             self.assertTrue(job.signal(1, signal.SIGKILL))
             self.assertIsNotNone(job.wait_for("failure", rank=1))
             self.assertIsNone(job.wait_for("failure", rank=0))
@@ -54,16 +54,15 @@ class JobTest(unittest.TestCase):
             self.assertTrue(other.signal(0, signal.SIGCONT))
 
     def test_finds_and_ends_an_orphan_in_another_session(self) -> None:
-        with self.start('sleeper(start_new_session=True, cwd="/")') as job:
+        with self.start('print(sleeper(start_new_session=True, cwd="/").pid)') as job:
             (orphan,) = job.finish().left_behind
-        pid, command = orphan.split(maxsplit=1)
-        self.assertIn("time.sleep(100)", command)
+        pid = job.output().strip()
+        self.assertIn(f"pid={pid},", orphan)
         self.assertFalse(Path("/proc", pid).exists())
 
     def test_a_job_past_its_limit_has_no_status(self) -> None:
         with self.start("time.sleep(100)", limit=0.2) as job:
             self.assertIsNone(job.wait_for("start"))
-            self.assertFalse(job.run_until(0))
             self.assertIsNone(job.finish().status)
 
     def test_a_line_counts_only_once_it_is_whole(self) -> None:
@@ -80,8 +79,9 @@ class JobTest(unittest.TestCase):
                 tell("start", pids=[os.getpid()])
                 time.sleep(100)""") as job:
             job.wait_for("start")
+            job.follow(lambda: True, SLOW_POLL_SECONDS)
             job.signal(0, signal.SIGKILL)
-            (peak,) = job.finish().peak_bytes
+            peak = job.finish().peak_bytes
         self.assertTrue(60e6 < peak < 120e6, peak)
 
     def test_ranks_fill_slots_and_the_rest_are_spares(self) -> None:
