@@ -37,8 +37,8 @@ class MonteCarlo {
  public:
   explicit MonteCarlo(std::uint64_t seed) : seed_(seed) {}
 
-  /// Adds one run to the tally. Its random numbers depend only on the seed and on how many runs
-  /// came before, so that similar layouts see similar failures and can be compared closely.
+  /// Adds one run to the statistics. Its random numbers depend only on the seed and on how many
+  /// runs came before, so that similar layouts see similar failures and can be compared closely.
   void add_run(const JobModel& job, RunStatistics& statistics);
 
  private:
