@@ -10,9 +10,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-from apps.experiments import cases, console
+from apps.experiments import cases, console, emulator, suites
+from apps.experiments.cluster_suite import ROWS, cluster
 from apps.experiments.measurements import Measurements
-from apps.experiments.suites import ALL, SUITES, Bench
+
+ALL = (suites.peers, suites.hpl, suites.checksum, suites.recovery, suites.detection, suites.memory,
+       suites.growth, suites.startup, suites.tune)
+SUITES = {suite.__name__: suite for suite in (*ALL, suites.against, cluster)}
 
 
 def _suite(name: str) -> str:
@@ -28,6 +32,10 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("suites", nargs="*", type=_suite, default=["peers"], metavar="SUITE",
                         help="those below, or all, which is those up to tune (peers)")
     parser.add_argument("--program", type=console.program, help="the other build, for `against`")
+    parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS, metavar="ROW",
+                        help=f"of the cluster suite ({' '.join(ROWS)})")
+    parser.add_argument("--broadcasts", nargs="+", type=int, choices=range(6), default=range(6),
+                        metavar="BCAST", help="to find HPL's best among on a cluster (0 to 5)")
     console.add_numbers(
         parser, ("--repeats", 3, "rounds"),
         ("--sizes", "2000,4000,8000", "orders N; suites with one size take the largest"),
@@ -63,17 +71,19 @@ def main() -> int:
              if name in options.suites or ("all" in options.suites and suite in ALL)]
     if ("against" in names) != bool(options.program):
         parser.error("the suite `against` and --program go together")
-    if {"peers", "hpl"} & set(names):
+    if {"peers", "hpl", "cluster"} & set(names):
         _require_openblas("hpcc")
     if "peers" in names:
         _require_openblas(cases.PEER)
+    if "cluster" in names and not emulator.LIBRARY.exists():
+        sys.exit(f"{emulator.LIBRARY} is missing; ./run bench provides it")
     results = Measurements(console.begin(parser, options.output))
-    suites = {name: SUITES[name](Bench(options, results)) for name in names}
-    repeated = [case for suite in suites.values() for case in suite.cases]
+    chosen = {name: SUITES[name](suites.Bench(options, results)) for name in names}
+    repeated = [case for suite in chosen.values() for case in suite.cases]
     results.run(repeated, options.repeats)
     console.publish(results.directory,
                     f"{_machine(options.hotlu)}\n{results.conditions(options.repeats)}")
-    for name, suite in suites.items():
+    for name, suite in chosen.items():
         results.run((case for case in suite.once if case not in repeated), repeats=1)
         console.publish(results.directory, f"### {name}\n\n{suite.render()}")
     console.progress(f"The results are in {results.directory}")

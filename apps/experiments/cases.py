@@ -10,8 +10,9 @@ from pathlib import Path
 from signal import SIGKILL, SIGSTOP
 from typing import Protocol
 
-from apps.experiments import hpcc
+from apps.experiments import emulator, hpcc
 from apps.experiments.console import progress
+from apps.experiments.emulator import Cluster
 from apps.experiments.jobs import BUILD, SLOW_POLL_SECONDS, Job, Layout, Outcome
 from apps.experiments.processes import Command
 from apps.experiments.systems import RESIDUAL_THRESHOLD
@@ -37,9 +38,9 @@ def cores() -> int:
                 for cpu in os.sched_getaffinity(0)})
 
 
-def time_limit(n: int) -> float:
-    """Enough for a machine of one Gflop/s."""
-    return 120 + n**3 / 1e9
+def time_limit(n: int, cluster: Cluster | None = None) -> float:
+    """Enough for a machine of one Gflop/s. An emulated cluster is slower, and slow to start."""
+    return (600 if cluster else 120) + n**3 / 1e9
 
 
 def require_success(status: int | None) -> None:
@@ -71,6 +72,7 @@ class Hotlu:
     # previous loss is rebuilt.
     kills: tuple[tuple[float, int], ...] = ()
     hang: bool = False  # SIGSTOP in place of SIGKILL.
+    cluster: Cluster | None = None
 
     def __str__(self) -> str:
         signals = f", {len(self.kills)} {'stopped' if self.hang else 'killed'}"
@@ -81,8 +83,11 @@ class Hotlu:
         environment = _own_tuning_file(directory)
         if self.hang:
             environment["HOTLU_HEARTBEAT_TIMEOUT"] = str(HEARTBEAT_TIMEOUT)
+        if self.cluster:
+            # The emulator slows only BLAS calls, so hotlu's own kernels would escape it.
+            environment |= self.cluster.environment(directory) | {"HOTLU_KERNELS": "blas"}
         with Job(self.program, ["bench", *self.options(), "--quiet"], directory,
-                 time_limit(self.n), environment) as job:
+                 time_limit(self.n, self.cluster), environment) as job:
             delays = [self._kill(job, index) for index in range(len(self.kills))]
             outcome = job.finish()
         require_solved(outcome, len(self.kills))
@@ -90,12 +95,13 @@ class Hotlu:
         sample |= {"peak_bytes": outcome.peak_bytes}
         if self.kills:
             sample |= {"noticed": max(delays), **recovery_figures(outcome)}
-        return sample
+        return sample | (emulator.totals(directory) if self.cluster else {})
 
     def options(self) -> list[str]:
         return ["-n", str(self.n),
                 *(self.layout.options() if self.layout else ["--checksums", "0"]),
                 *(["--nb", str(self.nb)] if self.nb else []),
+                *(["--workers", "1"] if self.cluster else []),
                 *(["--recovery", self.recovery] if self.recovery != "hot" else [])]
 
     def _kill(self, job: Job, index: int) -> float:
@@ -160,14 +166,18 @@ class Startup:
             return {"wall": time.monotonic() - command.began}
 
 
-def _under_mpirun(argv: Sequence[str], ranks: int, threads: int, directory: Path,
-                  n: int) -> Command:
+def _under_mpirun(argv: Sequence[str], ranks: int, threads: int, directory: Path, n: int,
+                  cluster: Cluster | None = None) -> Command:
     # Left to itself, mpirun would bind ranks to cores outside of those that we may use.
-    binding = "core" if threads == 1 and len(os.sched_getaffinity(0)) == os.cpu_count() else "none"
+    binds = threads == 1 and not cluster and len(os.sched_getaffinity(0)) == os.cpu_count()
+    mpirun = ["mpirun", "--allow-run-as-root", "--bind-to", "core" if binds else "none"]
     # hotlu asks for huge pages, and this makes malloc do so. mpirun passes both on to the ranks.
     environment = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1", "OPENBLAS_NUM_THREADS": str(threads)}
-    mpirun = ["mpirun", "--allow-run-as-root", "--bind-to", binding, "-np", str(ranks)]
-    return Command([*mpirun, *argv], directory, time_limit(n), environment)
+    if cluster:
+        mpirun += ["--oversubscribe", "--mca", "mpi_yield_when_idle", "1"]
+        environment |= cluster.environment(directory) | {"SLOW_NAP": "1"}
+    return Command([*mpirun, "-np", str(ranks), *argv], directory, time_limit(n, cluster),
+                   environment)
 
 
 def _checked(sample: Sample) -> Sample:
@@ -183,17 +193,23 @@ class Hpl:
     n: int
     layout: Layout
     nb: int
+    broadcast: int = 1  # As in HPL.dat.
+    cluster: Cluster | None = None
 
     def __str__(self) -> str:
-        return f"HPL, N {self.n}, {self.layout.grid}, NB {self.nb}"
+        return f"HPL, N {self.n}, {self.layout.grid}, NB {self.nb}, BCAST {self.broadcast}"
 
     def measure(self, directory: Path) -> Sample:
         problem = self.n, self.nb, self.layout.rows, self.layout.cols
         os.mkfifo(directory / "hpccinf.txt")
-        with _under_mpirun(["hpcc"], self.layout.ranks, 1, directory, self.n) as command:
-            hpcc.hand_over_input(command, *problem)
+        emulator.set_suspended(directory, True)  # Only HPL is slowed, not hpcc's other tests.
+        with _under_mpirun(["hpcc"], self.layout.ranks, 1, directory, self.n,
+                           self.cluster) as command:
+            hpcc.hand_over_input(command, *problem, self.broadcast,
+                                 before_hpl=lambda: emulator.set_suspended(directory, False))
             require_success(command.wait())
-        return _checked(hpcc.parse_result((directory / "hpccoutf.txt").read_text(), *problem))
+        sample = _checked(hpcc.parse_result((directory / "hpccoutf.txt").read_text(), *problem))
+        return sample | (emulator.totals(directory) if self.cluster else {})
 
 
 @dataclass(frozen=True)

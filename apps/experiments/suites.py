@@ -182,7 +182,3 @@ def against(bench: Bench) -> Suite:
         str(layout or "the default layout"):
             [bench.hotlu(layout), Hotlu(bench.options.program, bench.n, layout)]
         for layout in (None, bench.wide, bench.tall, PROTECTED)})
-
-
-ALL = (peers, hpl, checksum, recovery, detection, memory, growth, startup, tune)
-SUITES = {suite.__name__: suite for suite in (*ALL, against)}

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+import os
 import tempfile
 import unittest
 from pathlib import Path
@@ -12,6 +13,7 @@ from apps.experiments import console, hpcc, paper
 from apps.experiments.cases import RunFailed, Sample, recovery_figures
 from apps.experiments.jobs import Event, Outcome
 from apps.experiments.measurements import Measurements
+from apps.experiments.processes import Command
 
 HPCC_OUTPUT = """\
 WALL    50    50  32  32   1   2     0.00 PASSED    0.512  0.00
@@ -38,10 +40,20 @@ class HpccTest(unittest.TestCase):
         self.assertEqual(hpcc.parse_result(HPCC_OUTPUT.partition("||")[0], 5000, 384, 1, 2), {})
 
     def test_input_has_its_values_on_the_lines_where_hpl_looks(self) -> None:
-        lines = hpcc.input_text(8000, 192, 2, 3).splitlines()
+        lines = hpcc.input_text(8000, 192, 2, 3, broadcast=4).splitlines()
         self.assertEqual(len(lines), 31)
-        self.assertEqual([lines[number - 1] for number in (6, 8, 11, 12)],
-                         ["8000", "192", "2", "3"])
+        self.assertEqual([lines[number - 1] for number in (6, 8, 11, 12, 23)],
+                         ["8000", "192", "2", "3", "4"])
+
+    def test_only_the_third_reader_gets_the_real_problem(self) -> None:
+        directory = Path(self.enterContext(tempfile.TemporaryDirectory()))
+        os.mkfifo(directory / "hpccinf.txt")
+        seen = []
+        with Command(["sh", "-c", "for i in 1 2 3; do cat hpccinf.txt | sed -n 6p; done"],
+                     directory, 60, {}) as reader:
+            hpcc.hand_over_input(reader, 8000, 192, 2, 3, 1, lambda: seen.append(reader.output()))
+            self.assertEqual(reader.wait(), 0)
+        self.assertEqual((seen, reader.output()), (["300\n300\n"], "300\n300\n8000\n"))
 
 
 class Scripted:
