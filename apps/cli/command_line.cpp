@@ -201,12 +201,15 @@ class Parser {
     CLI::App& command = add_command("solve", "Solve AX = B from files",
                                     {"hotlu solve A.mtx b.mtx -o x.mtx",
                                      "hotlu solve A.npy B.npy -o X.npy --grid 2x3 --checksums 2",
-                                     "xzcat A.mtx.xz | hotlu solve - --fail kill:rank=0,step=2"});
+                                     "hotlu solve system.mat:A system.mat:b -o x.mat",
+                                     "cat A.mtx.xz | hotlu solve - --fail kill:rank=0,step=2"});
     Section section(command, "Options");
-    section.text("A", "FILE", "Matrix Market, .npy or dense text, perhaps gzipped; - is a pipe",
+    section.text("A", "FILE",
+                 "Matrix Market, NumPy, .mat, HDF5 or a text table, perhaps compressed or in an\n"
+                 "archive; FILE:NAME picks a variable or a member; - is a pipe",
                  solve_.a.path);
     section.text("B", "FILE", "The right-hand sides [A times a vector of ones]", solve_.b.path);
-    section.text("-o,--output", "X", "Write X to a .mtx or .npy file", solve_.output);
+    section.text("-o,--output", "X", "Write X to a .mtx, .npy, .mat or .h5 file", solve_.output);
     section.flag("--no-refine", "Skip iterative refinement", solve_.refine, false);
     add_spooled_name(command, "--name-a", solve_.a);
     add_spooled_name(command, "--name-b", solve_.b);
@@ -224,7 +227,7 @@ class Parser {
                      "hotlu bench -n 8000 --grid 1x4 --fail kill:rank=1,step=10 --trace run.json"});
     Section section(command, "Options");
     section.whole<Index>("-n", "N", "The order of the matrix", bench_.n, 1, largest_order);
-    section.text("-o,--output", "X", "Write x to a .mtx or .npy file", bench_.output);
+    section.text("-o,--output", "X", "Write x to a .mtx, .npy, .mat or .h5 file", bench_.output);
     add_job(command, bench_.job);
     command.callback([this] {
       require(bench_.n > 0, "-n");

@@ -6,6 +6,7 @@
 #include <filesystem>
 #include <sstream>
 
+#include "apps/formats/input_file.hpp"
 #include "apps/formats/output_file.hpp"
 #include "hotlu/types.hpp"
 
@@ -62,7 +63,7 @@ void check_outputs(const Files& files) {
     formats::check_writable(*output);
     if (is_stream_output(*output)) continue;
     for (const std::string& input : files.inputs) {
-      if (same_file(*output, input)) {
+      if (same_file(*output, input) || same_file(*output, formats::split_input_path(input).file)) {
         throw Error(Status::bad_input, "the output " + *output + " is also an input");
       }
     }
@@ -88,6 +89,7 @@ void remove_temporaries(const std::vector<std::string>& outputs, const std::stri
 
 Probes::Probes(const Files& files, const std::string& job) : files_(files), job_(job) {
   std::erase(files_.inputs, "");
+  for (std::string& input : files_.inputs) input = formats::split_input_path(input).file;
   std::erase_if(files_.outputs,
                 [](const std::string& path) { return path.empty() || is_stream_output(path); });
 }

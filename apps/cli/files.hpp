@@ -10,7 +10,7 @@ namespace hotlu::cli {
 
 /// Empty paths stand for files that were not asked for, and are passed over.
 struct Files {
-  std::vector<std::string> inputs;
+  std::vector<std::string> inputs;  ///< Each is FILE or FILE:NAME.
   std::vector<std::string> outputs;
 };
 

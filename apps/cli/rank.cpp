@@ -8,6 +8,7 @@
 #include <random>
 
 #include "apps/cli/wording.hpp"
+#include "apps/formats/input_file.hpp"
 #include "apps/launcher/verdict.hpp"
 #include "apps/trace/merge.hpp"
 
@@ -93,7 +94,8 @@ Input Rank::readable(const Input& input) {
     return copy.path + '\0' + copy.name;
   });
   const std::size_t split = both.find('\0');
-  return {copies_.emplace_back(both.substr(0, split)), both.substr(split + 1)};
+  copies_.push_back(formats::split_input_path(both.substr(0, split)).file);
+  return {both.substr(0, split), both.substr(split + 1)};
 }
 
 void Rank::check_files(const Files& files) {

@@ -132,6 +132,9 @@ int start(SolveRequest request) {
     starter.spool(request.b);
     const Shape shape = SystemFiles(request.a, request.b).shape;
     starter.check_memory(shape, options_for(request.job, layout));
+    if (!request.output.empty()) {
+      formats::check_output_size(request.output, shape.n, shape.nrhs, shape.is_complex);
+    }
   }
   return starter.run(to_words(request), layout, request.job, request.output);
 }

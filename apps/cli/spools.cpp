@@ -1,19 +1,26 @@
 #include "apps/cli/spools.hpp"
 
-#include <cstdlib>
+#include <algorithm>
+
+#include "apps/formats/input_file.hpp"
 
 namespace hotlu::cli {
 
 bool needs_copy(const Input& input) {
-  return !input.path.empty() && input.name.empty() && formats::needs_spool(input.path);
+  return !input.path.empty() && input.name.empty() &&
+         formats::needs_spool(formats::split_input_path(input.path).file);
 }
 
 Input Spools::readable(const Input& input, bool for_other_hosts) {
   if (!needs_copy(input)) return input;
-  const char* temporary = std::getenv("TMPDIR");
-  if (!temporary || *temporary == '\0') temporary = "/tmp";
-  const formats::Spool& copy = copies_.emplace_back(input.path, for_other_hosts ? "." : temporary);
-  return {copy.path(), copy.name()};
+  const auto [file, part] = formats::split_input_path(input.path);
+  // A and B may be two parts of what one pipe delivers.
+  const auto earlier = std::ranges::find(copies_, file, &formats::Spool::source);
+  const formats::Spool& copy =
+      earlier != copies_.end() && !part.empty()
+          ? *earlier
+          : copies_.emplace_back(file, for_other_hosts ? "." : formats::temporary_directory());
+  return {part.empty() ? copy.path() : copy.path() + ':' + part, copy.name()};
 }
 
 std::vector<std::string> Spools::paths() const {

@@ -15,6 +15,7 @@ class Spools {
  public:
   /// `input`, or a copy of it that lasts as long as this object. Other hosts cannot see this
   /// one's temporary folder, so a copy that is `for_other_hosts` goes into the working folder.
+  /// The NAME of FILE:NAME stays at the end of the path.
   Input readable(const Input& input, bool for_other_hosts);
   std::vector<std::string> paths() const;
 

@@ -1,25 +1,24 @@
-// The content of a file from start to end, unpacked if it is gzip.
+// The content of a file, or of a member of an archive, from start to end and unpacked.
 #pragma once
 
-#include <memory>
 #include <span>
 #include <string>
 
-#include "apps/formats/input_file.hpp"
+#include "apps/formats/unpack.hpp"
 
 namespace hotlu::formats {
 
-/// gzip may expand to this much, plus gzip_bytes_per_number for each number found in it. A limit on
-/// the ratio would not do: a dense copy of a sparse matrix packs as tightly as any bomb.
-inline constexpr Index gzip_free_bytes = Index{128} << 20;
-inline constexpr Index gzip_bytes_per_number = 256;
-
-bool is_gzip(const InputFile& file);
+/// Packed data may expand to this much, plus unpacked_bytes_per_number for each number found in it.
+/// A limit on the ratio would not do: a dense copy of a sparse matrix packs as tightly as any bomb.
+inline constexpr Index free_unpacked_bytes = Index{128} << 20;
+inline constexpr Index unpacked_bytes_per_number = 256;
 
 class ByteStream {
  public:
   explicit ByteStream(const InputFile& file);
-  ~ByteStream();
+
+  /// Whether the content differs from the bytes of the file.
+  bool is_packed() const { return !content_.packing.empty(); }
 
   /// Fills `bytes`. Returns how many there were, which is fewer only at the end.
   std::size_t read(std::span<char> bytes);
@@ -27,15 +26,16 @@ class ByteStream {
   std::string read(std::size_t count);
 
   /// Tells of numbers found in the content, which earn it room to expand.
-  void credit(Index numbers) { allowance_ += numbers * gzip_bytes_per_number; }
+  void credit(Index numbers) { allowance_ += numbers * unpacked_bytes_per_number; }
 
  private:
-  class Inflater;
-
   const InputFile& file_;
-  std::unique_ptr<Inflater> inflater_;
+  Unpacked content_;
   Index position_ = 0;
-  Index allowance_ = gzip_free_bytes;
+  Index allowance_ = free_unpacked_bytes;
 };
+
+/// The content in a temporary file that has no name, for formats that are not read in order.
+InputFile unpacked_copy(const InputFile& file);
 
 }  // namespace hotlu::formats

@@ -1,11 +1,9 @@
-// A matrix as lines of numbers, as NumPy, MATLAB, Fortran and spreadsheets write it.
+// A matrix as lines of numbers, as NumPy, pandas, R, Julia, MATLAB and spreadsheets write it.
 #include <fmt/core.h>
 
 #include <algorithm>
 
-#include "apps/formats/cells.hpp"
-#include "apps/formats/reader.hpp"
-#include "apps/formats/text_reader.hpp"
+#include "apps/formats/table.hpp"
 
 namespace hotlu::formats {
 namespace {
@@ -14,93 +12,6 @@ constexpr std::size_t none = std::string_view::npos;
 
 /// Ends the pass that learns the shape of a file that cannot be a matrix: this order takes 800 TB.
 constexpr Index max_rows = 10'000'000;
-/// Lines of titles and column names above the numbers.
-constexpr int max_headings = 4;
-
-bool contains(std::string_view text, char c) { return text.find(c) != none; }
-
-/// Such as #N/A, #DIV/0! and #NAME?, in any language.
-bool starts_with_spreadsheet_error(std::string_view text) {
-  const std::string_view cell = text.substr(0, text.find_first_of(",;| \t"));
-  if (cell.size() < 3 || cell[0] != '#' || cell[1] < 'A' || cell[1] > 'Z') return false;
-  return cell == "#N/A" || cell == "#NV" || contains("!?", cell.back());
-}
-
-std::string_view without_comment(std::string_view line) {
-  for (const char mark : {'#', '%'}) {
-    // A mark that belongs to a cell, as in 5%, must not pass unnoticed.
-    const std::size_t at = line.find(mark);
-    if (at == none || (at > 0 && !is_blank(line[at - 1]))) continue;
-    if (!starts_with_spreadsheet_error(line.substr(at))) line = trim(line.substr(0, at));
-  }
-  return line;
-}
-
-/// Passes over comments, and over the rows of empty cells that spreadsheets leave.
-std::optional<std::string_view> next_row(TextReader& text) {
-  while (const std::optional<std::string_view> line = text.next()) {
-    const std::string_view row = without_comment(*line);
-    if (row.find_first_not_of(",;|\" \t") != none) return row;
-  }
-  return std::nullopt;
-}
-
-bool has_several_cells(std::string_view row, Separator separator) {
-  Cells cells(row, separator);
-  cells.next();
-  return cells.next() || row.ends_with(static_cast<char>(separator));
-}
-
-Separator separator_of(std::string_view row) {
-  if (contains(row, ';')) return Separator::semicolon;
-  if (contains(row, '|')) return Separator::bar;
-  // Commas inside the words of "1,5 2,5" are decimal commas; those of "1, 5" and "1,5" are not.
-  Cells words(row, Separator::blanks);
-  Index count = 0;
-  for (; const std::optional<std::string_view> word = words.next(); ++count) {
-    if (word->starts_with(',') || word->ends_with(',')) return Separator::comma;
-  }
-  return count == 1 && has_several_cells(row, Separator::comma) ? Separator::comma
-                                                                : Separator::blanks;
-}
-
-/// Whether a cell is a number, or stands where a number is missing.
-bool is_datum(std::string_view cell) {
-  const std::string lower = lower_case(cell);
-  return starts_like_number(cell) || to_real(cell) || starts_with_spreadsheet_error(cell) ||
-         lower == "na" || lower == "n/a";
-}
-
-bool is_heading(std::string_view row) {
-  Cells cells(row, separator_of(row));
-  bool first = true;
-  for (; const std::optional<std::string_view> cell = cells.next(); first = false) {
-    // An empty corner means that rows have labels, which may look like numbers.
-    if (cell->empty() ? first : is_datum(*cell)) return false;
-  }
-  return true;
-}
-
-struct FirstRow {
-  std::string_view text;
-  std::string note;  ///< On the headings above it, if any.
-};
-
-/// Passes over any headings, to the first row of numbers.
-FirstRow first_row(TextReader& text, const InputFile& file) {
-  std::optional<std::string_view> row = next_row(text);
-  if (!row) file.fail("the file is empty: it holds no numbers");
-  if (!is_heading(*row)) return {*row};
-  const Index line = text.line_number();
-  const std::string heading = quote(*row);
-  for (int headings = 1; headings <= max_headings && (row = next_row(text)); ++headings) {
-    if (!is_heading(*row)) {
-      return {*row, fmt::format("line {} ({}) was read as a heading", line, heading)};
-    }
-  }
-  file.fail(line,
-            "unknown format: expected Matrix Market, .npy or rows of numbers, found " + heading);
-}
 
 struct Dialect {
   Separator separator = Separator::blanks;
@@ -109,14 +20,16 @@ struct Dialect {
 };
 
 /// Rows such as 1,5 are two columns, or one with decimal commas. Looks for a row that tells.
-Dialect dialect_of_pairs(TextReader& text, std::string_view first, Commas likely) {
+Dialect dialect_of_pairs(const InputFile& file, const Top& top, Commas likely) {
+  Rows all(file, top.body.first_line);
+  TextReader& text = all.text();
   const std::string doubt = fmt::format(
       "line {}: {} is ambiguous; for two columns put a space after the comma, and for one number "
       "use a decimal point",
-      text.line_number(), quote(first));
+      top.body.first_line, quote(top.first_row));
   std::string note;
   Index rows = 0;
-  for (std::optional row = first; row && rows < max_rows; row = next_row(text), ++rows) {
+  for (std::optional row = all.next(); row && rows < max_rows; row = all.next(), ++rows) {
     std::string number(*row);
     std::replace(number.begin(), number.end(), ',', '.');
     if (contains(*row, '.') || !to_real(number)) return {Separator::comma};
@@ -128,20 +41,12 @@ Dialect dialect_of_pairs(TextReader& text, std::string_view first, Commas likely
       note = fmt::format("commas were read as decimal commas, as line {} ({}) is not two columns",
                          text.line_number(), quote(*row));
     }
-    text.real(number, *row);  // Counts towards the limit on gzip.
+    text.real(number, *row);  // Counts towards the limit on unpacked data.
   }
   if (!note.empty()) return {Separator::blanks, note};
+  if (top.heading == Heading::full_and_alike) return {Separator::comma};
   if (likely == Commas::mark_decimals) return {Separator::blanks};
   return {Separator::comma, "", likely == Commas::unknown ? doubt : ""};
-}
-
-Dialect dialect_of(const InputFile& file, Commas likely) {
-  TextReader text(file);
-  const FirstRow row = first_row(text, file);
-  Dialect dialect{separator_of(row.text)};
-  if (dialect.separator == Separator::comma) dialect = dialect_of_pairs(text, row.text, likely);
-  if (dialect.note.empty()) dialect.note = row.note;
-  return dialect;
 }
 
 /// Where the imaginary part of a number such as 1e-3-2e+5 starts, or 0 if that is all of it.
@@ -155,14 +60,16 @@ std::size_t imaginary_start(std::string_view number) {
 /// One pass over the rows.
 class Scan {
  public:
-  Scan(const InputFile& file, Separator separator)
-      : file_(file), text_(file), separator_(separator) {}
+  Scan(const InputFile& file, const Body& body)
+      : file_(file), rows_(file, body.first_line), text_(rows_.text()), body_(body) {}
+
+  const FirstColumn& first_column() const { return first_column_; }
 
   /// Entries outside `bounds` are not passed on.
   Shape run(const EntrySink& sink, const Shape& bounds) {
-    std::optional<std::string_view> row = first_row(text_, file_).text;
+    std::optional<std::string_view> row = rows_.next();
     const Index first_line = text_.line_number();
-    for (; row; row = next_row(text_), ++shape_.rows) {
+    for (; row; row = rows_.next(), ++shape_.rows) {
       if (shape_.rows == max_rows) {
         text_.fail(fmt::format("more rows than the limit of {} for dense text", max_rows));
       }
@@ -174,9 +81,9 @@ class Scan {
       }
     }
     require_clear_commas();
-    if (comma_.line != 0 || (separator_ == Separator::semicolon && point_.line == 0)) {
+    if (comma_.line != 0 || (body_.separator == Separator::semicolon && point_.line == 0)) {
       shape_.commas = Commas::mark_decimals;
-    } else if (separator_ == Separator::comma) {
+    } else if (body_.separator == Separator::comma) {
       shape_.commas = Commas::separate_cells;
     }
     return shape_;
@@ -190,7 +97,8 @@ class Scan {
   };
 
   Index read_row(std::string_view row, const EntrySink& sink, Index cols_wanted) {
-    Cells cells(row, separator_);
+    Cells cells(row, body_.separator);
+    skip_labels(cells);
     Index col = 0;
     bool after_empty = false;  // Empty cells at the end of a row are only padding.
     while (const std::optional<std::string_view> cell = cells.next()) {
@@ -199,11 +107,10 @@ class Scan {
         continue;
       }
       if (after_empty) {
-        text_.fail(fmt::format("the cell in column {} is empty; {}", col + 1,
-                               shape_.rows == 0 && col == 0
-                                   ? "write 0 for a zero, and leave out row labels"
-                                   : "write 0 for a zero"));
+        text_.fail(fmt::format("the cell in column {} is empty; write 0 for a zero",
+                               body_.label_columns + col + 1));
       }
+      first_column_.see(shape_.rows, col, *cell, cells.was_quoted());
       const Complex value = read_cell(*cell);
       if (col < cols_wanted) sink(shape_.rows, col, value);
       ++col;
@@ -211,22 +118,44 @@ class Scan {
     return col;
   }
 
+  void skip_labels(Cells& cells) const {
+    for (Index col = 0; col < body_.label_columns; ++col) {
+      const std::string_view label = cells.next_label().value_or("");
+      if (col == 0 && body_.labels_are_names && !is_label(label)) {
+        text_.fail(fmt::format(
+            "the row starts with {}, but that in line {} with a name, which is not a number; give "
+            "a label to all rows or to none",
+            quote(label), body_.first_line));
+      }
+    }
+  }
+
+  /// Julia writes 2.0im, and 2.0f0im in single precision.
+  Complex read_julia(std::string_view cell) {
+    std::string usual(cell.substr(0, cell.size() - 1));
+    std::replace(usual.begin(), usual.end(), 'f', 'e');
+    return read_complex(usual, cell);
+  }
+
+  /// `number` ends in i or j.
+  Complex read_complex(std::string_view number, std::string_view cell) {
+    shape_.is_complex = true;
+    const std::size_t split = imaginary_start(number);
+    std::string_view imaginary = number.substr(split, number.size() - 1 - split);
+    if (imaginary.starts_with("+-")) imaginary.remove_prefix(1);  // Old NumPy writes 1+-2j.
+    return {split == 0 ? 0 : read_real(number.substr(0, split), cell), read_real(imaginary, cell)};
+  }
+
   Complex read_cell(std::string_view cell) {
     const bool in_parentheses = cell.size() > 2 && cell.front() == '(' && cell.back() == ')';
     if (!in_parentheses && is_digit(cell.back())) return read_real(cell, cell);
     const std::string_view inside = in_parentheses ? trim(cell.substr(1, cell.size() - 2)) : cell;
 
-    if (inside.size() > 1 && contains("ijIJ", inside.back())) {
-      shape_.is_complex = true;
-      const std::size_t split = imaginary_start(inside);
-      std::string_view imaginary = inside.substr(split, inside.size() - 1 - split);
-      if (imaginary.starts_with("+-")) imaginary.remove_prefix(1);  // Old NumPy writes 1+-2j.
-      return {split == 0 ? 0 : read_real(inside.substr(0, split), cell),
-              read_real(imaginary, cell)};
-    }
+    if (inside.size() > 1 && contains("ijIJ", inside.back())) return read_complex(inside, cell);
+    if (cell.size() > 2 && cell.ends_with("im")) return read_julia(cell);
     // Fortran, C++ and Octave write (1.5,2). In a file with decimal commas it would be -1.5.
     if (const std::size_t comma = inside.find(',');
-        in_parentheses && comma != none && separator_ != Separator::semicolon) {
+        in_parentheses && comma != none && body_.separator != Separator::semicolon) {
       shape_.is_complex = true;
       return {text_.real(trim(inside.substr(0, comma)), cell),
               text_.real(trim(inside.substr(comma + 1)), cell)};
@@ -265,7 +194,7 @@ class Scan {
                              "use one decimal mark and no thousands separators",
                              comma_.text, point_.text, point_.line));
     }
-    if (!commas_are_decimal_ && separator_ != Separator::semicolon) {
+    if (!commas_are_decimal_ && body_.separator != Separator::semicolon) {
       file_.fail(comma_.line, comma_.text +
                                   " is ambiguous: the comma may mark decimals or thousands; use "
                                   "decimal points and no thousands separators");
@@ -273,8 +202,10 @@ class Scan {
   }
 
   const InputFile& file_;
-  TextReader text_;
-  Separator separator_;
+  Rows rows_;
+  TextReader& text_;
+  Body body_;
+  FirstColumn first_column_;
   Shape shape_;
   Example point_, comma_;  ///< The first number with each.
   bool commas_are_decimal_ = false;
@@ -283,27 +214,35 @@ class Scan {
 
 class DenseTextReader final : public StreamReader {
  public:
-  DenseTextReader(const SharedFile& file, Shape shape, Separator separator)
-      : StreamReader(file, std::move(shape)), separator_(separator) {}
+  DenseTextReader(const SharedFile& file, Shape shape, const Body& body)
+      : StreamReader(file, std::move(shape)), body_(body) {}
 
-  void scan(const EntrySink& sink) const override { Scan(file(), separator_).run(sink, shape()); }
+  void scan(const EntrySink& sink) const override { Scan(file(), body_).run(sink, shape()); }
 
  private:
-  Separator separator_;
+  Body body_;
 };
 
 }  // namespace
 
-std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Commas likely) {
-  const Dialect dialect = dialect_of(*file, likely);
+std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Role role) {
+  Top top = read_top(*file);
+  Dialect dialect{top.body.separator};
+  if (dialect.separator == Separator::comma && top.body.label_columns == 0) {
+    dialect =
+        dialect_of_pairs(*file, top, role.a != nullptr ? role.a->shape().commas : Commas::unknown);
+    top.body.separator = dialect.separator;
+  }
   const Streamed<double>::Visitor unused;
-  Shape shape = Scan(*file, dialect.separator).run(EntrySink(unused), Shape{});
-  shape.note = dialect.note;
+  Scan scan(*file, top.body);
+  Shape shape = scan.run(EntrySink(unused), Shape{});
+  shape.note = dialect.note.empty() ? top.note : dialect.note;
   shape.doubt = dialect.doubt;
+  const Body body = settle_body(top, scan.first_column(), role, shape);
   if (shape.note.empty() && shape.cols == 3 && shape.rows > 3) {
     shape.note = "if its lines are row, column and value, they need a Matrix Market header";
   }
-  return std::make_unique<DenseTextReader>(file, std::move(shape), dialect.separator);
+  return std::make_unique<DenseTextReader>(file, std::move(shape), body);
 }
 
 }  // namespace hotlu::formats

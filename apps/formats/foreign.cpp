@@ -4,7 +4,6 @@
 
 #include <array>
 
-#include "apps/formats/byte_stream.hpp"
 #include "apps/formats/words.hpp"
 
 namespace hotlu::formats {
@@ -21,37 +20,20 @@ struct Signature {
   std::string_view name;
   std::string_view remedy;
   std::string_view magic;
-  std::string_view somewhere = {};  ///< Also in the first bytes.
-  std::size_t offset = 0;           ///< Of the magic.
 };
 
 constexpr std::array signatures = {
-    Signature{"a NumPy .npz archive", "save one dense array with numpy.save", "PK\3\4", ".npy"},
-    Signature{"an Excel .xlsx workbook", save_csv, "PK\3\4", "xl/"},
-    Signature{"an Excel .xlsx workbook", save_csv, "PK\3\4", "docProps/"},
-    Signature{"an Excel .xlsx workbook", save_csv, "PK\3\4", "[Content_Types].xml"},
-    Signature{"an OpenDocument .ods spreadsheet", save_csv, "PK\3\4", "opendocument"},
-    Signature{"a zip archive", unpack, "PK\3\4"},
     Signature{"an Excel .xls workbook", save_csv, "\xd0\xcf\x11\xe0"},
-    Signature{"a MATLAB .mat file", "use writematrix or save -ascii -double", "MATLAB ",
-              "MAT-file"},
-    Signature{"an Octave binary file", convert, "Octave-1-"},
-    Signature{"an Octave sparse matrix", "save full(A)", "# ", "\n# type: sparse"},
-    Signature{"an Octave diagonal matrix", "save full(A)", "# ", "diagonal matrix\n# rows:"},
-    Signature{"an HDF5 file", convert, "\x89HDF"},
+    Signature{"an Octave binary file", "use save -v7", "Octave-1-"},
+    Signature{"an R data file", "use write.csv", "RDX3\n"},
+    Signature{"an R data file", "use write.csv", "X\n\0\0\0"sv},
     Signature{"a NetCDF file", convert, "CDF\1"},
     Signature{"a NetCDF file", convert, "CDF\2"},
     Signature{"a Parquet file", convert, "PAR1\x15"},
     Signature{"a PETSc binary matrix", convert, "\0\x12\x7b\x50"sv},
     Signature{"a Python pickle", "use numpy.save", "\x80\4\x95"},
     Signature{"a Python pickle", "use numpy.save", "\x80\5\x95"},
-    Signature{"a tar archive", unpack, "ustar", "\0"sv, 257},
-    Signature{"a bzip2 file", unpack, "BZh", "1AY&SY"},
-    Signature{"an xz file", unpack, "\xfd\x37zXZ"},
-    Signature{"a Zstandard file", unpack, "\x28\xb5\x2f\xfd"},
-    Signature{"an LZ4 file", unpack, "\x04\x22\x4d\x18"},
-    Signature{"a 7-Zip archive", unpack, "7z\xbc\xaf"},
-    Signature{"a compress (.Z) file", unpack, "\x1f\x9d"},
+    Signature{"a RAR archive", unpack, "Rar!\x1a"},
     Signature{"gzip inside gzip", unpack, "\x1f\x8b"},
     Signature{"a PDF document", convert, "%PDF-"},
     Signature{"an RTF document", "save it as plain text", "{\\rtf"},
@@ -61,12 +43,6 @@ constexpr std::array signatures = {
     Signature{"an XML file", convert, "<?xml"},
     Signature{"a Git LFS pointer", download, "version https://git-lfs"},
 };
-
-bool matches(const Signature& signature, std::string_view head) {
-  return head.size() >= signature.offset &&
-         head.substr(signature.offset).starts_with(signature.magic) &&
-         head.find(signature.somewhere) != std::string_view::npos;
-}
 
 /// Its third line starts with a type such as RUA, and its fourth with a Fortran format.
 bool is_harwell_boeing(std::string_view head) {
@@ -89,10 +65,14 @@ bool is_harwell_boeing(std::string_view head) {
 
 }  // namespace
 
-void reject_foreign_format(const InputFile& file) {
-  const std::string head = ByteStream(file).read(1024);
+void reject_workbook(const InputFile& file, std::string_view member) {
+  if (member == "xl/workbook.xml") reject(file, "an Excel .xlsx workbook", save_csv);
+  if (member == "META-INF/manifest.xml") reject(file, "an OpenDocument .ods spreadsheet", save_csv);
+}
+
+void reject_foreign_format(const InputFile& file, std::string_view head) {
   for (const Signature& signature : signatures) {
-    if (matches(signature, head)) reject(file, signature.name, signature.remedy);
+    if (head.starts_with(signature.magic)) reject(file, signature.name, signature.remedy);
   }
   if (is_harwell_boeing(head)) {
     reject(file, "a Harwell-Boeing or Rutherford-Boeing file", "convert it to Matrix Market");

@@ -5,7 +5,10 @@
 
 namespace hotlu::formats {
 
-/// Throws if the content is in such a format, with its name and what to do about it.
-void reject_foreign_format(const InputFile& file);
+/// Throws if content that starts with `head` is in such a format, with its name and what to do.
+void reject_foreign_format(const InputFile& file, std::string_view head);
+
+/// The same for an archive with this member, if that makes it a spreadsheet.
+void reject_workbook(const InputFile& file, std::string_view member);
 
 }  // namespace hotlu::formats

@@ -168,7 +168,7 @@ HplRun HplDat::run(std::int64_t index) const {
 
 HplDat read_hpl_dat(const std::string& path, const std::string& name) {
   const InputFile file(path, name);
-  reject_foreign_format(file);
+  reject_foreign_format(file, ByteStream(file).read(1024));
   Lines lines(file);
   HplDat dat;
   lines.read_output(dat);

@@ -4,18 +4,10 @@
 
 #include <type_traits>
 
-#include "apps/formats/foreign.hpp"
 #include "apps/formats/reader.hpp"
 
 namespace hotlu::formats {
 namespace {
-
-std::unique_ptr<Reader> open_reader(const SharedFile& file, Commas likely) {
-  if (auto reader = open_npy(file)) return reader;
-  reject_foreign_format(*file);
-  if (auto reader = open_matrix_market(file)) return reader;
-  return open_dense_text(file, likely);
-}
 
 [[noreturn]] void fail_shape(const Reader& reader, const std::string& cause) {
   const std::string& note = reader.shape().note;
@@ -39,10 +31,11 @@ Streamed<T> column_from_row(Streamed<T> row) {
 }  // namespace
 
 MatrixFile::MatrixFile(const std::string& path, const std::string& name,
-                       const MatrixFile* companion)
-    : reader_(open_reader(
-          std::make_shared<const InputFile>(path, name),
-          companion != nullptr ? companion->reader_->shape().commas : Commas::unknown)) {}
+                       const MatrixFile* companion) {
+  const auto [file, part] = split_input_path(path);
+  reader_ = open_reader(share(InputFile(file, name)), part,
+                        {companion != nullptr ? companion->reader_.get() : nullptr});
+}
 
 const std::string& MatrixFile::name() const { return reader_->file().name(); }
 Index MatrixFile::rows() const { return reader_->shape().rows; }

@@ -10,14 +10,14 @@ namespace hotlu::formats {
 
 class Reader;
 
-/// Matrix Market, NumPy's .npy or dense text, each perhaps compressed with gzip. A fault in the
-/// file is an Error (bad_input) that names the file, the line and the cause. The constructor finds
-/// those of the header; the others appear as the entries are read.
+/// A fault in the file is an Error (bad_input) that names the file, the line and the cause. The
+/// constructor finds those of the header; the others appear as the entries are read.
 class MatrixFile {
  public:
   /// Learns the shape in bounded memory: from the header, or, as dense text has none, by one pass.
-  /// `path` must be a regular file (see Spool). Messages call it `name`, by default its path.
-  /// For a B, pass its A as `companion`: that may tell whether a row such as 1,5 is one number.
+  /// `path` is FILE or FILE:NAME, and FILE must be a regular file (see Spool). Messages call it
+  /// `name`, by default its path. For a B, pass its A as `companion`: that may tell which variable
+  /// is meant, whether a table has labels, and whether a row such as 1,5 is one number.
   explicit MatrixFile(const std::string& path, const std::string& name = "",
                       const MatrixFile* companion = nullptr);
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <string>
+#include <type_traits>
 
 #include "apps/formats/output_file.hpp"
 #include "hotlu/types.hpp"
@@ -11,10 +12,15 @@ namespace hotlu::formats {
 enum class OutputFormat {
   matrix_market,  ///< A general array, with the fewest digits that round-trip.
   npy,            ///< float64 or complex128 of shape (rows, cols), in Fortran order.
+  mat,            ///< MATLAB's version 5, with the variable X.
+  hdf5,           ///< The data set X.
 };
 
-/// The format that a name ending in .mtx or .npy asks for. Throws Error (bad_input) for any other.
+/// The format that the end of a name asks for. Throws Error (bad_input) if it asks for none.
 OutputFormat output_format(const std::string& path);
+
+/// Throws Error (refused) if that format cannot hold so large a matrix.
+void check_output_size(const std::string& path, Index rows, Index cols, bool is_complex);
 
 /// T is double or Complex.
 template <class T>
@@ -23,6 +29,7 @@ void write_matrix(Block<const T> matrix, OutputFormat format, const ByteSink& si
 /// prepare_output() for a matrix, in the format that `path` asks for. Returns the ticket.
 template <class T>
 std::string prepare_matrix(const std::string& path, const Author& author, Block<const T> matrix) {
+  check_output_size(path, matrix.rows, matrix.cols, !std::is_same_v<T, double>);
   const OutputFormat format = output_format(path);
   return prepare_output(path, author,
                         [&](const ByteSink& sink) { write_matrix(matrix, format, sink); });

@@ -3,12 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <array>
 #include <atomic>
-#include <cmath>
-#include <cstring>
-#include <limits>
-#include <type_traits>
 
 #include "apps/formats/byte_stream.hpp"
 #include "apps/formats/npy_header.hpp"
@@ -21,52 +16,6 @@ namespace {
 /// The most elements that go through a buffer at once.
 constexpr Index piece = 4096;
 
-/// IEEE 754 binary16.
-struct Half {
-  std::uint16_t bits;
-
-  explicit operator double() const {
-    const int exponent = bits >> 10 & 0x1f;
-    const int fraction = bits & 0x3ff;
-    const double size = exponent == 0      ? std::ldexp(fraction, -24)
-                        : exponent == 0x1f ? std::numeric_limits<double>::infinity()
-                                           : std::ldexp(fraction + 0x400, exponent - 25);
-    return bits >> 15 != 0 ? -size : size;
-  }
-};
-
-/// Converts `count` stored parts to doubles, which it puts `step` apart.
-using Decoder = void (*)(const char* raw, Index count, double* out, Index step);
-
-template <class Stored, bool Swap>
-void decode(const char* raw, Index count, double* out, Index step) {
-  for (Index i = 0; i < count; ++i, raw += sizeof(Stored)) {
-    std::array<char, sizeof(Stored)> bytes;
-    for (std::size_t b = 0; b < bytes.size(); ++b) bytes[b] = raw[Swap ? bytes.size() - 1 - b : b];
-    Stored value;
-    std::memcpy(&value, bytes.data(), sizeof value);
-    out[i * step] = static_cast<double>(value);
-  }
-}
-
-struct KnownType {
-  char kind;
-  Index bytes;
-  Decoder native, swapped;
-};
-
-template <class Stored>
-constexpr KnownType known(char kind) {
-  return {kind, sizeof(Stored), decode<Stored, false>, decode<Stored, true>};
-}
-
-constexpr std::array known_types = {
-    known<std::uint8_t>('b'),  known<std::int8_t>('i'),   known<std::int16_t>('i'),
-    known<std::int32_t>('i'),  known<std::int64_t>('i'),  known<std::uint8_t>('u'),
-    known<std::uint16_t>('u'), known<std::uint32_t>('u'), known<std::uint64_t>('u'),
-    known<Half>('f'),          known<float>('f'),         known<double>('f'),
-    known<long double>('f')};
-
 /// The place of an element in the file's order.
 struct Place {
   Index line = 0;
@@ -77,23 +26,18 @@ struct Place {
 class Elements {
  public:
   Elements(const InputFile& file, const NpyHeader& header) : file_(file), header_(header) {
-    // A vector is the same in both orders, and one long line reads faster than many short ones.
-    if (header.cols == 1 || header.rows == 1) header_.fortran_order = header.cols == 1;
-    const NpyType& type = header.type;
-    const auto* found = std::find_if(known_types.begin(), known_types.end(), [&](const auto& k) {
-      return k.kind == type.kind && k.bytes == type.part_bytes;
-    });
-    if (found == known_types.end()) {
-      file.fail(fmt::format("the NumPy type {} is not supported; save an array of numbers{}",
-                            quote(header.type_name), type.kind == 'O' ? ", not objects" : ""));
+    if (header.sizes.size() > 2) {
+      file.fail(fmt::format("the array has {} dimensions; a matrix has 2", header.sizes.size()));
     }
-    decoder_ = type.order == std::endian::native ? found->native : found->swapped;
+    // A vector is the same in both orders, and one long line reads faster than many short ones.
+    if (header.cols() == 1 || header.rows() == 1) header_.fortran_order = header.cols() == 1;
+    header.require_numbers(file);
   }
 
-  Shape shape() const { return {header_.rows, header_.cols, header_.type.parts == 2}; }
+  Shape shape() const { return {header_.rows(), header_.cols(), header_.type.parts == 2}; }
   bool lines_are_columns() const { return header_.fortran_order; }
-  Index line_length() const { return lines_are_columns() ? header_.rows : header_.cols; }
-  Index lines() const { return lines_are_columns() ? header_.cols : header_.rows; }
+  Index line_length() const { return lines_are_columns() ? header_.rows() : header_.cols(); }
+  Index lines() const { return lines_are_columns() ? header_.cols() : header_.rows(); }
   Index row(Place place) const { return lines_are_columns() ? place.along : place.line; }
   Index col(Place place) const { return lines_are_columns() ? place.line : place.along; }
 
@@ -107,23 +51,20 @@ class Elements {
   /// Whether the file holds T just as memory does.
   template <class T>
   bool is_stored_as() const {
-    return decoder_ == decode<double, false> && bytes(1) == sizeof(T);
+    const ElementType& type = header_.type;
+    return type.decoder() == ElementType().decoder() && bytes(1) == sizeof(T);
   }
 
   template <class T>
   void convert(const char* raw, Index count, T* out) const {
-    const Index step = (std::is_same_v<T, Complex> ? 2 : 1) / header_.type.parts;
-    if (step > 1) std::fill_n(out, count, T{});
-    decoder_(raw, count * header_.type.parts, reinterpret_cast<double*>(out), step);
+    header_.type.convert(raw, count, out);
   }
 
   template <class T>
   void require_finite(Place first, Index count, const T* values) const {
     for (Index i = 0; i < count; ++i) {
-      if (std::isfinite(std::real(values[i])) && std::isfinite(std::imag(values[i]))) continue;
       const Place place{first.line, first.along + i};
-      file_.fail(fmt::format("the entry in row {}, column {} is not finite (NaN or infinity)",
-                             row(place) + 1, col(place) + 1));
+      if (!is_finite(values[i])) fail_not_finite(file_, row(place), col(place));
     }
   }
 
@@ -131,21 +72,20 @@ class Elements {
   void require_size(Index content_bytes) const {
     const Index present = content_bytes - header_.data_offset;
     Index needed = 0;
-    if (__builtin_mul_overflow(header_.rows, header_.cols, &needed) ||
+    if (__builtin_mul_overflow(header_.rows(), header_.cols(), &needed) ||
         __builtin_mul_overflow(needed, header_.type.bytes(), &needed) || present < needed) {
       file_.fail(fmt::format("the file is truncated: it ends after {} of the {} x {} entries",
-                             present / header_.type.bytes(), header_.rows, header_.cols));
+                             present / header_.type.bytes(), header_.rows(), header_.cols()));
     }
     if (present > needed) {
       file_.fail(fmt::format("more data follows the {} x {} array; save one array to a file",
-                             header_.rows, header_.cols));
+                             header_.rows(), header_.cols()));
     }
   }
 
  private:
   const InputFile& file_;
   NpyHeader header_;
-  Decoder decoder_ = nullptr;
 };
 
 /// A block is many short reads far apart, which a disk serves slowly. The rest of the file is
@@ -256,9 +196,9 @@ class NpyBlockReader final : public BlockReader {
   mutable Prefetcher prefetcher_;
 };
 
-class NpyGzipReader final : public StreamReader {
+class NpyStreamReader final : public StreamReader {
  public:
-  NpyGzipReader(const SharedFile& file, const Elements& elements)
+  NpyStreamReader(const SharedFile& file, const Elements& elements)
       : StreamReader(file, elements.shape()), elements_(elements) {}
 
   void scan(const EntrySink& sink) const override {
@@ -281,7 +221,7 @@ class NpyGzipReader final : public StreamReader {
         }
       }
     }
-    // Reading to the end also has zlib verify its checksum.
+    // Reading to the end also verifies the checksum of packed data.
     elements_.require_size(consumed + std::ssize(stream.read(1)));
   }
 
@@ -295,7 +235,7 @@ std::unique_ptr<Reader> open_npy(const SharedFile& file) {
   const std::optional<NpyHeader> header = read_npy_header(*file);
   if (!header) return nullptr;
   const Elements elements(*file, *header);
-  if (is_gzip(*file)) return std::make_unique<NpyGzipReader>(file, elements);
+  if (ByteStream(*file).is_packed()) return std::make_unique<NpyStreamReader>(file, elements);
   return std::make_unique<NpyBlockReader>(file, elements);
 }
 

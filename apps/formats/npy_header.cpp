@@ -14,8 +14,8 @@ constexpr std::string_view magic = "\x93NUMPY";
 constexpr std::size_t max_header_bytes = 1 << 16;
 
 /// Any other descriptor gives a type that no decoder matches.
-NpyType parse_type(std::string_view descriptor) {
-  NpyType type;
+ElementType parse_type(std::string_view descriptor) {
+  ElementType type;
   if (descriptor.starts_with('<')) type.order = std::endian::little;
   if (descriptor.starts_with('>')) type.order = std::endian::big;
   if (descriptor.find_first_of("<>|=") == 0) descriptor.remove_prefix(1);
@@ -65,15 +65,8 @@ class DictionaryParser {
   }
 
   void take_shape(NpyHeader& header) {
-    std::vector<Index> sizes;
     expect("(");
-    for_each_until(")", [&] { sizes.push_back(take_size()); });
-    if (sizes.size() > 2) {
-      file_.fail(fmt::format("the array has {} dimensions; a matrix has 2", sizes.size()));
-    }
-    sizes.resize(2, 1);
-    header.rows = sizes[0];
-    header.cols = sizes[1];
+    for_each_until(")", [&] { header.sizes.push_back(take_size()); });
   }
 
   Index take_size() {
@@ -133,6 +126,12 @@ class DictionaryParser {
 };
 
 }  // namespace
+
+void NpyHeader::require_numbers(const InputFile& file) const {
+  if (type.decoder() != nullptr) return;
+  file.fail(fmt::format("the NumPy type {} is not supported; save an array of numbers{}",
+                        quote(type_name), type.kind == 'O' ? ", not objects" : ""));
+}
 
 std::optional<NpyHeader> read_npy_header(const InputFile& file) {
   ByteStream stream(file);

@@ -1,31 +1,26 @@
 // The header of NumPy's .npy format, versions 1 to 3 (numpy.lib.format).
 #pragma once
 
-#include <bit>
 #include <optional>
 #include <string>
+#include <vector>
 
+#include "apps/formats/element_type.hpp"
 #include "apps/formats/input_file.hpp"
 
 namespace hotlu::formats {
 
-/// How one element is stored. A complex one is two parts of kind 'f'.
-struct NpyType {
-  char kind = 'f';  ///< NumPy's letter: b, i, u or f.
-  Index part_bytes = 8;
-  Index parts = 1;
-  std::endian order = std::endian::native;
-
-  Index bytes() const { return part_bytes * parts; }
-};
-
 struct NpyHeader {
-  NpyType type;
+  ElementType type;
   std::string type_name;  ///< As the file spells it, such as <f8.
   bool fortran_order = false;
-  Index rows = 1;
-  Index cols = 1;
+  std::vector<Index> sizes;
   Index data_offset = 0;
+
+  Index rows() const { return sizes.empty() ? 1 : sizes[0]; }
+  Index cols() const { return sizes.size() < 2 ? 1 : sizes[1]; }
+  /// Throws unless the elements are numbers.
+  void require_numbers(const InputFile& file) const;
 };
 
 /// Empty if the content does not start as .npy does.

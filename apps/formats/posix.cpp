@@ -59,6 +59,11 @@ Descriptor::~Descriptor() {
   if (number_ >= 0) close(number_);
 }
 
+std::string temporary_directory() {
+  const char* chosen = std::getenv("TMPDIR");
+  return chosen != nullptr && *chosen != '\0' ? chosen : "/tmp";
+}
+
 std::string last_error() { return std::generic_category().message(errno); }
 
 bool should_retry(const Descriptor& file, short events) {

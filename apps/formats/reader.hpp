@@ -1,6 +1,7 @@
 // What MatrixFile asks of each format.
 #pragma once
 
+#include <cmath>
 #include <memory>
 #include <string>
 #include <utility>
@@ -19,10 +20,21 @@ struct Shape {
   bool is_complex = false;
   /// How the shape was arrived at, if that may surprise. Added to a message that it does not fit.
   std::string note;
-  /// If set, the file might as well hold one column, and this is the message that says so.
+  /// If set, the file might as well hold a B of fewer columns, and this message says so.
   std::string doubt;
   Commas commas = Commas::unknown;
+  bool has_row_labels = false;
 };
+
+inline bool is_finite(Complex value) {
+  return std::isfinite(value.real()) && std::isfinite(value.imag());
+}
+
+/// `row` and `col` count from 0.
+[[noreturn]] inline void fail_not_finite(const InputFile& file, Index row, Index col) {
+  file.fail("the entry in row " + std::to_string(row + 1) + ", column " + std::to_string(col + 1) +
+            " is not finite (NaN or infinity)");
+}
 
 /// Hands entries to a visitor of either scalar type, so that no parser needs to be a template.
 class EntrySink {
@@ -44,6 +56,10 @@ class EntrySink {
 };
 
 using SharedFile = std::shared_ptr<const InputFile>;
+
+inline SharedFile share(InputFile file) {
+  return std::make_shared<const InputFile>(std::move(file));
+}
 
 class Reader {
  public:
@@ -73,11 +89,25 @@ class BlockReader : public Reader {
   virtual void fill(Index row, Index col, Block<Complex> block) const = 0;
 };
 
+/// What a file is opened as. That decides where the file could be read in several ways.
+struct Role {
+  /// Null for A itself. For B, it is A.
+  const Reader* a = nullptr;
+
+  bool fits(Index rows, Index cols) const {
+    if (a == nullptr) return rows == cols && rows > 0;
+    const Index n = a->shape().rows;
+    return (rows == n && cols > 0) || (rows == 1 && cols == n);
+  }
+};
+
 /// These two return null if the file is in another format.
 std::unique_ptr<Reader> open_npy(const SharedFile& file);
 std::unique_ptr<Reader> open_matrix_market(const SharedFile& file);
-/// Dense text has no mark of its own, so it is tried last. `likely` decides where the file
-/// itself cannot.
-std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Commas likely);
+/// Dense text has no mark of its own, so it is tried last.
+std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Role role);
+
+/// Tells the format from the content. `part` is the NAME of FILE:NAME, or empty.
+std::unique_ptr<Reader> open_reader(const SharedFile& file, const std::string& part, Role role);
 
 }  // namespace hotlu::formats

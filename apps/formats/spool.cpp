@@ -48,17 +48,16 @@ bool is_stream(const std::string& path) {
 
 bool needs_spool(const std::string& path) { return is_stream(path) || descriptor_of(path); }
 
-Spool::Spool(const std::string& source, const std::string& directory)
-    : name_(source == "-" ? "standard input" : source) {
+Spool::Spool(const std::string& source, const std::string& directory) : source_(source) {
   const std::optional<int> inherited = descriptor_of(source);
   const Descriptor from(inherited ? fcntl(*inherited, F_DUPFD_CLOEXEC, 0)
                                   : open(source.c_str(), O_RDONLY | O_CLOEXEC | O_NOCTTY));
-  if (!from) throw Error(Status::bad_input, name_ + ": cannot open: " + last_error());
+  if (!from) throw Error(Status::bad_input, name() + ": cannot open: " + last_error());
 
   const auto refusal = [&] {
     const std::string cause = last_error();
     return Error(Status::refused,
-                 "cannot write a copy of " + name_ + " in " + directory + ": " + cause);
+                 "cannot write a copy of " + name() + " in " + directory + ": " + cause);
   };
   const std::optional<Resolved> place = resolve(directory + "/.hotlu-input-XXXXXX");
   if (!place) throw refusal();
@@ -66,7 +65,7 @@ Spool::Spool(const std::string& source, const std::string& directory)
   const Descriptor to(mkostemp(path_.data(), O_CLOEXEC));
   if (!to) throw refusal();
   try {
-    if (!copy_all(from, to, name_)) throw refusal();
+    if (!copy_all(from, to, name())) throw refusal();
   } catch (...) {
     unlink(path_.c_str());
     throw;
@@ -78,11 +77,11 @@ Spool::~Spool() {
 }
 
 Spool::Spool(Spool&& other) noexcept
-    : path_(std::exchange(other.path_, "")), name_(std::move(other.name_)) {}
+    : path_(std::exchange(other.path_, "")), source_(std::move(other.source_)) {}
 
 Spool& Spool::operator=(Spool&& other) noexcept {
   path_.swap(other.path_);
-  name_.swap(other.name_);
+  source_.swap(other.source_);
   return *this;
 }
 

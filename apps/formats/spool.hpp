@@ -25,11 +25,12 @@ class Spool {
   /// The absolute path of the copy.
   const std::string& path() const { return path_; }
   /// What messages should call it: the source's path, or "standard input".
-  const std::string& name() const { return name_; }
+  std::string name() const { return source_ == "-" ? "standard input" : source_; }
+  const std::string& source() const { return source_; }
 
  private:
   std::string path_;
-  std::string name_;
+  std::string source_;
 };
 
 }  // namespace hotlu::formats

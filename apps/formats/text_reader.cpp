@@ -76,14 +76,11 @@ TextReader::Encoding TextReader::encoding_of(std::string_view head) {
   if (head.starts_with("\0\0\xfe\xff"sv) || shape == "\0\0\0x"sv) return {4, true};
   if (head.starts_with("\xff\xfe") || shape == "x\0x\0"sv) return {2, false};
   if (head.starts_with("\xfe\xff") || shape == "\0x\0x"sv) return {2, true};
-  return {};
+  return {1};
 }
 
 TextReader::TextReader(const InputFile& file)
-    : file_(file),
-      bytes_(file),
-      encoding_(encoding_of(ByteStream(file).read(4))),
-      chunk_(chunk_bytes, '\0') {
+    : file_(file), bytes_(file), chunk_(chunk_bytes, '\0') {
   refill();
 }
 
@@ -123,6 +120,7 @@ bool TextReader::refill() {
   start_ = 0;
   const std::size_t old_size = text_.size();
   const std::string_view bytes(chunk_.data(), bytes_.read(chunk_));
+  if (encoding_.unit_bytes == 0) encoding_ = encoding_of(bytes);
   if (encoding_.unit_bytes == 1) {
     text_ += bytes;
   } else {
@@ -164,6 +162,7 @@ std::optional<std::string_view> TextReader::next_raw() {
 std::optional<std::string_view> TextReader::next() {
   while (std::optional<std::string_view> line = next_raw()) {
     if (!only_ascii_ && !is_ascii(*line)) line = plain_line_ = without_lookalikes(*line);
+    starts_with_tab_ = line->starts_with('\t');
     line = trim(*line);
     if (!line->empty()) return line;
   }

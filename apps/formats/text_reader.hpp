@@ -24,6 +24,10 @@ class TextReader {
   std::optional<std::string_view> next();
   /// That of the last line read, counted from 1.
   Index line_number() const { return line_number_; }
+  /// Whether the last line read did, which in a table may mean an empty first cell.
+  bool starts_with_tab() const { return starts_with_tab_; }
+  /// Tells of numbers that are passed over unread, for the limit on unpacked data.
+  void credit(Index numbers) { bytes_.credit(numbers); }
 
   /// The finite value of a word of this line. Throws if it has none.
   double real(std::string_view word) { return real(word, word); }
@@ -37,7 +41,7 @@ class TextReader {
 
  private:
   struct Encoding {
-    std::size_t unit_bytes = 1;
+    std::size_t unit_bytes = 0;  ///< 0 until the first bytes are read.
     bool big_endian = false;
   };
   static Encoding encoding_of(std::string_view head);
@@ -58,6 +62,7 @@ class TextReader {
   char32_t high_surrogate_ = 0;
   bool after_carriage_return_ = false;
   bool only_ascii_ = true;
+  bool starts_with_tab_ = false;
 };
 
 }  // namespace hotlu::formats

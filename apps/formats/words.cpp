@@ -41,9 +41,8 @@ std::string lower_case(std::string_view text) {
   return lower;
 }
 
-std::string quote(std::string_view text) {
-  constexpr std::size_t longest = 48;
-  std::string shown = "'";
+std::string printable(std::string_view text, std::size_t longest) {
+  std::string shown;
   for (const char c : text.substr(0, longest)) {
     if (c >= ' ' && c <= '~') {
       shown += c;
@@ -51,8 +50,10 @@ std::string quote(std::string_view text) {
       shown += fmt::format("\\x{:02x}", static_cast<unsigned char>(c));
     }
   }
-  return shown + (text.size() > longest ? "...'" : "'");
+  return text.size() > longest ? shown + "..." : shown;
 }
+
+std::string quote(std::string_view text) { return fmt::format("'{}'", printable(text, 48)); }
 
 std::optional<double> to_real(std::string_view word) {
   if (word.starts_with('+') && !word.starts_with("+-")) word.remove_prefix(1);

@@ -15,6 +15,8 @@ inline constexpr Index max_whole_number = 1'000'000'000'000'000;
 inline bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\v' || c == '\f'; }
 inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
+inline bool contains(std::string_view text, char c) { return text.find(c) != text.npos; }
+
 inline bool starts_like_number(std::string_view text) {
   return text.substr(0, 1).find_first_of("0123456789+-.(") == 0;
 }
@@ -38,7 +40,9 @@ inline std::string_view take_word(std::string_view& text) {
 
 std::string lower_case(std::string_view text);
 
-/// A user's text as a message shows it: in quotes, cut short, and with only printable ASCII.
+/// A user's text as a message shows it: cut short, and with only printable ASCII.
+std::string printable(std::string_view text, std::size_t longest = 160);
+/// The same in quotes, and shorter.
 std::string quote(std::string_view text);
 
 /// A decimal number as C or Fortran writes it. NaN and infinity are numbers here, and one that is

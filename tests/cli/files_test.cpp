@@ -30,6 +30,21 @@ TEST(Outputs, MayNotBeAnInputUnderAnyName) {
   EXPECT_EQ(folder.read("a"), "matrix");
 }
 
+TEST(Outputs, MayNotHoldAPartThatIsAnInput) {
+  const test::Scratch folder;
+  const std::string input = folder.write("a.mat", "variables");
+  EXPECT_EQ(status_of({{input + ":A"}, {input}}), Status::bad_input);
+  EXPECT_EQ(status_of({{input + ":x.npy"}, {input + ":x.npy"}}), Status::bad_input);
+  EXPECT_EQ(status_of({{folder.write("a.mat:A", "another file")}, {input}}), Status::solved);
+}
+
+TEST(Probes, LookAtTheFileThatHoldsAPart) {
+  const test::Scratch first, second;
+  const std::string sizes = Probes({{first.write("a.h5", "sets") + ":A"}, {}}, "job").place();
+  EXPECT_NO_THROW(Probes({{first / "a.h5:A"}, {}}, "job").check(sizes));
+  EXPECT_THROW(Probes({{second / "a.h5:A"}, {}}, "job").check(sizes), Error);
+}
+
 TEST(Outputs, MustBeDistinctAndWritable) {
   const test::Scratch folder;
   EXPECT_EQ(status_of({{}, {folder / "x", folder / "./x"}}), Status::bad_input);

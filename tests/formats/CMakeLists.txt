@@ -8,7 +8,9 @@ foreach(tool convert_matrix load_benchmark)
 endforeach()
 set_target_properties(load_benchmark PROPERTIES EXCLUDE_FROM_ALL ON)
 
-hotlu_test(formats_test SOURCES hpl_dat_test.cpp matrix_test.cpp output_test.cpp text_test.cpp
+hotlu_test(formats_test
+           SOURCES hpl_dat_test.cpp matrix_test.cpp octave_test.cpp output_test.cpp table_test.cpp
+                   text_test.cpp
            USES formats_support)
 
 # Debian's SciPy is installed for the system's Python, which need not be first in PATH.
@@ -21,4 +23,12 @@ if(HOTLU_SCIPY_PYTHON)
                      $<TARGET_FILE:convert_matrix> ${files})
     set_tests_properties(SciPy.${files} PROPERTIES LABELS unit SKIP_RETURN_CODE 77 TIMEOUT 300)
   endforeach()
+
+  foreach(files Pandas Npz Mat Hdf5 Archives Solve)
+    add_test(NAME Saved.${files}
+             COMMAND ${HOTLU_SCIPY_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/saved_test.py
+                     $<TARGET_FILE:convert_matrix> $<TARGET_FILE:hotlu_cli> ${files})
+    set_tests_properties(Saved.${files} PROPERTIES LABELS unit SKIP_RETURN_CODE 77 TIMEOUT 300)
+  endforeach()
+  set_tests_properties(Saved.Solve PROPERTIES LABELS job)
 endif()

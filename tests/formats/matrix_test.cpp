@@ -131,7 +131,6 @@ TEST(DenseText, NamesTheLineAndTheCause) {
   expect_refused({
       {"1 2\n\n3\n", "line 3: the row has 1 value, but that in line 1 has 2"},
       {"1,2,3\n4,,6\n", "line 2: the cell in column 2 is empty"},
-      {",0,1\n0,5,6\n1,7,8\n", "line 1: the cell in column 1 is empty"},
       {"1 2\n3 four\n", "line 2: 'four' is not a number"},
       {"nan nan\n3 4\n", "line 1: 'nan' is not finite"},
       {"1 (1+infj)\n", "line 1: '(1+infj)' is not finite"},

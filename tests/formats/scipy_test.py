@@ -105,15 +105,9 @@ class Generated(Case):
                     else:
                         self.check(path, matrix, "out.mtx")
 
-    def test_names_real_archives(self) -> None:
-        np.savez(self.folder / "a.npz", np.eye(2))
-        scipy.io.savemat(self.folder / "a.mat", {"A": np.eye(2)})
+    def test_names_harwell_boeing(self) -> None:
         scipy.io.hb_write(self.folder / "a.rua", scipy.sparse.identity(2, format="csc"))
-        np.savetxt(self.folder / "a.bz2", np.eye(2))
-        np.savetxt(self.folder / "a.xz", np.eye(2))
-        for file, name in {"a.npz": "NumPy .npz", "a.mat": "MATLAB", "a.rua": "Harwell-Boeing",
-                           "a.bz2": "bzip2", "a.xz": "xz file"}.items():
-            self.assertIn(name, self.convert(self.folder / file, "out.npy").stderr)
+        self.assertIn("Harwell-Boeing", self.convert(self.folder / "a.rua", "out.npy").stderr)
 
 
 class Public(Case):

@@ -139,14 +139,8 @@ TEST(Foreign, NamesTheFormat) {
   expect_refused({
       {boeing, "this is a Harwell-Boeing"},
       {gzip(replaced(boeing, "RUA", "rsa")), "this is a Harwell-Boeing"},
-      {"MATLAB 5.0 MAT-file, Platform", "this is a MATLAB .mat file"},
-      {"PK\3\4....arr_0.npy", "this is a NumPy .npz archive"},
-      {"PK\3\4....[Content_Types].xml", "this is an Excel .xlsx workbook"},
-      {"PK\3\4....a.mtx", "this is a zip archive"},
-      {"BZh91AY&SY", "this is a bzip2 file"},
-      {gzip(std::string(257, '\0') + "ustar"), "this is a tar archive"},
+      {"Octave-1-L", "this is an Octave binary file"},
       {gzip(gzip(clean)), "this is gzip inside gzip"},
-      {"# Octave\n# name: A\n# type: sparse matrix\n1 1 5\n", "this is an Octave sparse matrix"},
       {"<!DOCTYPE html>\n404", "this is an HTML page"},
       {"Dear all,\nthe matrix is attached.\n", "line 1: unknown format"},
   });

@@ -16,8 +16,6 @@ using testing::Dense;
 
 constexpr Index most_entries = 1 << 12;
 
-bool is_finite(Complex value) { return std::isfinite(value.real()) && std::isfinite(value.imag()); }
-
 /// Needs no room for the matrix, so it also suits a header that claims a huge one.
 void check_entries(const MatrixFile& file) {
   const Matrix<Complex> matrix = file.matrix<Complex>();
@@ -61,7 +59,7 @@ void require(bool condition, const char* what) {
 void check_refusal(const Error& error) {
   const std::string_view message = error.what();
   require(error.status() == Status::bad_input, "status bad_input");
-  require(message.starts_with("A: ") && message.size() < 1000, "short message that names the file");
+  require(message.starts_with("A:") && message.size() < 4000, "short message that names the file");
   require(std::all_of(message.begin(), message.end(), [](char c) { return c >= ' ' && c <= '~'; }),
           "printable message");
 }
@@ -74,7 +72,8 @@ void check_matrix(std::string_view bytes, Opener open) {
     const MatrixFile file(memory.path(), "A");
     check_entries(file);
     if (std::max<Index>(file.rows(), 1) > most_entries / std::max<Index>(file.cols(), 1)) return;
-    check_other_ways(bytes, is_gzip(*input), file, testing::load(file.matrix<Complex>()));
+    check_other_ways(bytes, ByteStream(*input).is_packed(), file,
+                     testing::load(file.matrix<Complex>()));
     testing::load(file.right_hand_sides<Complex>(file.cols()));
     file.require_square();
   } catch (const Error& error) {

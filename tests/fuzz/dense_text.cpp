@@ -2,8 +2,7 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace hotlu::formats;
-  fuzz::check_matrix(fuzz::as_text(data, size), [](const SharedFile& file) {
-    return open_dense_text(file, Commas::mark_decimals);
-  });
+  fuzz::check_matrix(fuzz::as_text(data, size),
+                     [](const SharedFile& file) { return open_dense_text(file, Role{}); });
   return 0;
 }

@@ -1,0 +1,185 @@
+#include "apps/formats/hdf5_data_set.hpp"
+
+#include <fmt/core.h>
+#include <lzf.h>
+
+#include <algorithm>
+
+#include "apps/formats/byte_stream.hpp"
+#include "apps/formats/words.hpp"
+
+namespace hotlu::formats::hdf5 {
+namespace {
+
+constexpr double cache_bytes = 64 << 20;
+
+double elements_in(const Extent& extent) {
+  return static_cast<double>(extent[0]) * static_cast<double>(extent[1]);
+}
+
+/// h5py's booleans are an enumeration. The library trusts a type's bits to lie inside its bytes.
+bool is_real(hid_t type) {
+  const H5T_class_t kind = H5Tget_class(type);
+  if (kind == H5T_ENUM) return is_real(*Handle(H5Tget_super(type)));
+  if (kind != H5T_INTEGER && kind != H5T_FLOAT) return false;
+  const std::size_t bits = 8 * H5Tget_size(type), used = H5Tget_precision(type);
+  if (bits > 128 || used == 0 || used + static_cast<std::size_t>(H5Tget_offset(type)) > bits) {
+    return false;
+  }
+  std::size_t sign = 0, exponent = 0, exponent_bits = 0, fraction = 0, fraction_bits = 0;
+  return kind == H5T_INTEGER ||
+         (H5Tget_fields(type, &sign, &exponent, &exponent_bits, &fraction, &fraction_bits) >= 0 &&
+          sign < bits && exponent_bits > 0 && exponent_bits < 32 &&
+          std::max(exponent + exponent_bits, fraction + fraction_bits) <= bits);
+}
+
+/// A filter of HDF5's pipeline, for reading only. h5py's third parameter is the size of a chunk.
+std::size_t unpack_lzf(unsigned flags, std::size_t count, const unsigned* parameters,
+                       std::size_t packed_bytes, std::size_t* buffer_bytes, void** buffer) {
+  if ((flags & H5Z_FLAG_REVERSE) == 0 || count < 3 || parameters[2] == 0) return 0;
+  void* chunk = H5allocate_memory(parameters[2], false);
+  if (chunk == nullptr) return 0;
+  const unsigned bytes =
+      lzf_decompress(*buffer, static_cast<unsigned>(packed_bytes), chunk, parameters[2]);
+  H5free_memory(std::exchange(*buffer, chunk));
+  *buffer_bytes = parameters[2];
+  return bytes == parameters[2] ? bytes : 0;
+}
+
+/// h5py has LZF built in. Debian 12's plugin for other programs does not load.
+void add_lzf_filter() {
+  const H5Z_class2_t lzf{H5Z_CLASS_T_VERS, 32000, 0, 1, "lzf", nullptr, nullptr, unpack_lzf};
+  H5Zregister(&lzf);
+}
+
+}  // namespace
+
+std::unique_lock<std::recursive_mutex> lock() {
+  static std::recursive_mutex mutex;
+  std::unique_lock held(mutex);
+  H5dont_atexit();  // Its cleanup would complain of what a damaged file has left open.
+  H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+  return held;
+}
+
+std::string last_cause() {
+  std::string cause = "unknown cause";
+  const H5E_walk2_t take_innermost = [](unsigned depth, const H5E_error2_t* error, void* text) {
+    if (depth == 0 && error->desc != nullptr) *static_cast<std::string*>(text) = error->desc;
+    return herr_t{0};
+  };
+  H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, take_innermost, &cause);
+  return printable(cause);
+}
+
+Handle::~Handle() {
+  if (id_ < 0) return;
+  const auto held = lock();
+  H5Idec_ref(id_);
+}
+
+Handle memory_type(hid_t stored) {
+  if (is_real(stored)) return Handle(H5Tcopy(H5T_NATIVE_DOUBLE));
+  if (H5Tget_class(stored) != H5T_COMPOUND || H5Tget_nmembers(stored) != 2 ||
+      H5Tget_size(stored) > 64) {
+    return Handle(H5I_INVALID_HID);
+  }
+  // The parts are r and i for h5py, real and imag for MATLAB and Octave, and re and im for Julia.
+  Handle pair(H5Tcreate(H5T_COMPOUND, sizeof(Complex)));
+  for (unsigned i = 0; i < 2; ++i) {
+    const std::unique_ptr<char, herr_t (*)(void*)> name(H5Tget_member_name(stored, i),
+                                                        H5free_memory);
+    const Handle part(H5Tget_member_type(stored, i));
+    const std::string lower = lower_case(name ? name.get() : "");
+    const bool is_first = lower == "r" || lower == "re" || lower == "real";
+    const bool is_second = !lower.empty() && std::string_view("imaginary").starts_with(lower);
+    if ((!is_first && !is_second) || !is_real(*part) ||
+        H5Tget_member_offset(stored, i) + H5Tget_size(*part) > H5Tget_size(stored) ||
+        H5Tinsert(*pair, name.get(), is_first ? 0 : sizeof(double), H5T_NATIVE_DOUBLE) < 0) {
+      return Handle(H5I_INVALID_HID);
+    }
+  }
+  return pair;
+}
+
+DataSet::DataSet(SharedFile file, hid_t parent, const std::string& path) : file_(std::move(file)) {
+  const auto held = lock();
+  set_.emplace(checked(*file_, H5Dopen2(parent, path.c_str(), H5P_DEFAULT)));
+  const Handle stored(checked(*file_, H5Dget_type(**set_)));
+  if (!type_.emplace(memory_type(*stored))) file_->fail("the data set does not hold numbers");
+  is_complex_ = H5Tget_class(**type_) == H5T_COMPOUND;
+  element_bytes_ = static_cast<double>(H5Tget_size(*stored));
+
+  const Handle space(checked(*file_, H5Dget_space(**set_)));
+  const int dimensions = checked(*file_, H5Sget_simple_extent_ndims(*space));
+  if (dimensions > 2) {
+    file_->fail(fmt::format("the array has {} dimensions; a matrix has 2", dimensions));
+  }
+  checked(*file_, H5Sget_simple_extent_dims(*space, size_.data(), nullptr));
+  if (H5Sget_simple_extent_type(*space) == H5S_NULL) size_ = {0, 0};
+  if (std::max(size_[0], size_[1]) > max_whole_number) {
+    file_->fail(fmt::format("the size {} x {} is out of range", size_[0], size_[1]));
+  }
+  check_storage(*Handle(checked(*file_, H5Dget_create_plist(**set_))));
+  if (!packed_chunk_) return;
+
+  // A tile is a small part of many chunks, which the next tile needs again.
+  const Handle access(H5Pcreate(H5P_DATASET_ACCESS));
+  const double bytes = std::max(cache_bytes, elements_in(*packed_chunk_) * element_bytes_);
+  constexpr std::size_t slots = 65'521;
+  H5Pset_chunk_cache(*access, slots, static_cast<std::size_t>(bytes), 1);
+  set_.reset();  // Or else the library would keep the cache that it has.
+  set_.emplace(checked(*file_, H5Dopen2(parent, path.c_str(), *access)));
+}
+
+void DataSet::check_storage(hid_t properties) {
+  const H5D_layout_t layout = H5Pget_layout(properties);
+  // A file that is missing would be read as zeros, and one that changes would go unnoticed.
+  if (layout == H5D_VIRTUAL || H5Pget_external_count(properties) > 0) {
+    file_->fail("the data set is virtual or stored in other files; copy it with h5repack -l CONTI");
+  }
+  const double bytes = elements_in(size_) * element_bytes_;
+  if (layout != H5D_CHUNKED) {
+    const auto stored = static_cast<double>(H5Dget_storage_size(**set_));
+    if (stored != bytes && (stored > 0 || layout == H5D_COMPACT)) {
+      file_->fail("the HDF5 file is damaged: the size of the data set does not match its data");
+    }
+    return;
+  }
+  Extent chunk{1, 1};
+  checked(*file_, H5Pget_chunk(properties, 2, chunk.data()));
+  if (elements_in(chunk) * element_bytes_ > free_unpacked_bytes + bytes) {
+    file_->fail(fmt::format("a chunk of {} x {} is beyond the limit for a data set of {} x {}",
+                            chunk[0], chunk[1], size_[0], size_[1]));
+  }
+  add_lzf_filter();
+  for (int i = 0; i < H5Pget_nfilters(properties); ++i) {
+    std::array<char, 64> name{};
+    const H5Z_filter_t filter = H5Pget_filter2(properties, static_cast<unsigned>(i), nullptr,
+                                               nullptr, nullptr, name.size(), name.data(), nullptr);
+    if (H5Zfilter_avail(filter) <= 0) {
+      file_->fail(fmt::format("HDF5 has no plugin for the filter {} ({}); compress with gzip",
+                              filter, quote(name.data())));
+    }
+    packed_chunk_ = chunk;
+  }
+}
+
+bool DataSet::caches(double elements) const { return elements * element_bytes_ <= cache_bytes; }
+
+std::vector<double> DataSet::read(const Extent& first, const Extent& count) const {
+  std::vector<double> parts(count[0] * count[1] * (is_complex_ ? 2 : 1));
+  if (parts.empty()) return parts;
+  const auto held = lock();
+  const Handle stored(checked(*file_, H5Dget_space(**set_)));
+  const int dimensions = H5Sget_simple_extent_ndims(*stored);
+  if (dimensions > 0) {
+    checked(*file_, H5Sselect_hyperslab(*stored, H5S_SELECT_SET, first.data(), nullptr,
+                                        count.data(), nullptr));
+  }
+  const Handle memory(H5Screate_simple(dimensions, count.data(), nullptr));
+  checked(*file_, H5Dread(**set_, **type_, *memory, *stored, H5P_DEFAULT, parts.data()));
+  return parts;
+}
+
+}  // namespace hotlu::formats::hdf5

@@ -1,0 +1,295 @@
+#include "apps/formats/table.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <span>
+#include <vector>
+
+namespace hotlu::formats {
+namespace {
+
+/// Lines of titles and column names above the numbers.
+constexpr std::size_t max_headings = 4;
+
+using Names = std::span<const std::string_view>;
+
+bool is_digits(std::string_view cell) {
+  return !cell.empty() && std::ranges::all_of(cell, is_digit);
+}
+
+/// Whether these are the prefix with `first`, the prefix with the next number, and so on.
+bool are_numbered(Names names, Index first, std::string_view prefix = "") {
+  return !names.empty() && std::ranges::all_of(names, [&](std::string_view name) {
+    return name.starts_with(prefix) && name.substr(prefix.size()) == std::to_string(first++);
+  });
+}
+
+bool are_alike(std::string_view a, std::string_view b) {
+  const auto stem = [](std::string_view name) {
+    return name.substr(0, name.find_last_not_of("0123456789") + 1);
+  };
+  return stem(a) == stem(b) || (a.size() == b.size() && a.back() + 1 == b.back() &&
+                                a.starts_with(b.substr(0, b.size() - 1)));
+}
+
+/// What people and pandas call a column of labels.
+bool names_labels(std::string_view name) {
+  constexpr std::array usual = {"index",  "idx",      "id",       "row",       "rows",
+                                "rowid",  "rowname",  "rownames", "row.names", "label",
+                                "labels", "name",     "key",      "node",      "dof",
+                                "eq",     "equation", "level_0",  "level_1"};
+  const std::string lower = lower_case(name);
+  return std::ranges::count(usual, lower) > 0 || lower.starts_with("unnamed: 0") ||
+         lower.ends_with("_id") || lower.ends_with("_index");
+}
+
+struct Line {
+  std::string text;
+  Index number = 0;
+  bool starts_with_tab = false;
+
+  /// pandas and R leave the cell above the labels empty.
+  bool has_empty_corner() const {
+    return contains(",;|", text.front()) ||
+           (text.starts_with("\"\"") && !text.starts_with("\"\"\""));
+  }
+
+  Separator separator() const {
+    return contains(",;|", text.front()) ? Separator{text.front()} : separator_of(text);
+  }
+
+  /// Without the empty ones at its end.
+  std::vector<std::string_view> cells(Separator separator) const {
+    std::vector<std::string_view> all;
+    Cells cells(text, separator);
+    for (auto cell = cells.next_label(); cell; cell = cells.next()) all.push_back(*cell);
+    while (!all.empty() && all.back().empty()) all.pop_back();
+    if (all.empty()) all.emplace_back();
+    return all;
+  }
+
+  /// Its cells as a heading, whose names may have spaces in them if tabs part them.
+  std::vector<std::string_view> names(Separator separator) const {
+    const bool has_tabs = starts_with_tab || contains(text, '\t');
+    return cells(separator == Separator::blanks && has_tabs ? Separator::tab : separator);
+  }
+
+  bool is_all_quoted() const {
+    Cells cells(text, separator());
+    while (cells.next()) {
+      if (!cells.was_quoted()) return false;
+    }
+    return true;
+  }
+
+  bool has_no_numbers() const { return std::ranges::none_of(names(separator()), is_datum); }
+};
+
+/// Whether the row below has one cell more than `line`, which its leading tab makes up for.
+bool has_tab_for_corner(const Line& line, const Line& below) {
+  return line.starts_with_tab && !below.starts_with_tab && contains(below.text, '\t') &&
+         line.names(Separator::blanks).size() + 1 == below.cells(Separator::blanks).size();
+}
+
+/// Whether a line with numbers in it is a heading all the same, judged by the row below.
+bool heads(const Line& line, const Line& below) {
+  const std::vector<std::string_view> names = line.names(line.separator());
+  const std::vector<std::string_view> cells = below.cells(below.separator());
+  if (has_tab_for_corner(line, below)) return true;
+  if (is_label(names[0])) {  // As in "id,0,1,2", or a title such as "Case 3".
+    return !is_label(cells[0]) && (are_numbered(Names(names).subspan(1), 0) ||
+                                   line.cells(line.separator()).size() != cells.size());
+  }
+  if (names.size() + 1 != cells.size()) return false;
+  return (line.is_all_quoted() && below.text.starts_with('"')) ||
+         (are_numbered(names, 0) && (cells[0] == "0" || is_label(cells[0])));
+}
+
+/// A heading such as ",2,3" may as well be a row that has lost its first number.
+bool is_surely_heading(Names names, Names cells) {
+  const auto is_fraction = [](std::string_view cell) { return contains(cell, '.'); };
+  return are_numbered(names, 0) || are_numbered(names, 1) || cells[0] == "0" ||
+         cells[0] == names[0] || !is_datum(cells[0]) || is_label(cells[0]) ||
+         !std::ranges::all_of(names,
+                              [](std::string_view name) { return to_real(name).has_value(); }) ||
+         (std::ranges::all_of(names, is_digits) && std::ranges::any_of(cells, is_fraction));
+}
+
+std::vector<Line> first_lines(const InputFile& file) {
+  std::vector<Line> lines;
+  Rows rows(file);
+  for (std::optional<std::string_view> row;
+       lines.size() < max_headings + 2 && (row = rows.next());) {
+    lines.push_back({std::string(*row), rows.text().line_number(), rows.text().starts_with_tab()});
+  }
+  if (lines.empty()) file.fail("the file is empty: it holds no numbers");
+  return lines;
+}
+
+std::size_t count_headings(const InputFile& file, const std::vector<Line>& lines) {
+  for (std::size_t i = 0; i < lines.size() && i <= max_headings; ++i) {
+    const Line& line = lines[i];
+    const bool is_last = i + 1 == lines.size();
+    if (line.has_no_numbers()) continue;
+    if (is_last || !(line.has_empty_corner() || heads(line, lines[i + 1]))) return i;
+  }
+  if (!lines[0].has_no_numbers()) return 0;
+  file.fail(lines[0].number, "unknown format: expected a matrix file or rows of numbers, found " +
+                                 quote(lines[0].text));
+}
+
+/// The columns of labels that a heading shows by its empty cells, or by having one cell too few.
+Index columns_left_unnamed(const InputFile& file, const Line& heading, const Line& first,
+                           Separator separator) {
+  const std::vector<std::string_view> names = heading.names(separator);
+  const std::vector<std::string_view> cells = first.cells(separator);
+  const auto named = std::ranges::find_if(names, [](std::string_view n) { return !n.empty(); });
+  Index count = names.size() >= cells.size() && named != names.end() ? named - names.begin() : 0;
+  if (count == 0 && names.size() + 1 == cells.size() && !heading.has_empty_corner()) {
+    const bool has_quoted_label = first.text.starts_with('"') && !first.is_all_quoted() &&
+                                  is_digits(cells[0]) && heading.is_all_quoted();
+    if (has_quoted_label || (!heading.has_no_numbers() && !is_label(names[0])) ||
+        has_tab_for_corner(heading, first)) {
+      count = 1;
+    }
+  }
+  const bool is_sure =
+      count > 0 && (heading.is_all_quoted() || is_surely_heading({named, names.end()}, cells));
+  if (!is_sure && (count > 0 || (heading.has_empty_corner() && !heading.has_no_numbers()))) {
+    file.fail(heading.number,
+              "the cell in column 1 is empty, which is ambiguous; write 0 for a zero, or if the "
+              "line is a heading above row labels, give its columns names");
+  }
+  return count;
+}
+
+Heading fit_of(Names names, Names cells) {
+  if (names.size() == cells.size()) {
+    const bool is_alike = names.size() > 1 && !names[0].empty() && are_alike(names[0], names[1]);
+    return is_alike ? Heading::full_and_alike : Heading::full;
+  }
+  if (names.size() + 1 != cells.size()) return Heading::none;
+  const bool is_of_r = (names.size() == 1 && names[0] == "x") || are_numbered(names, 1, "V") ||
+                       are_numbered(names, 1, "X");
+  return is_of_r ? Heading::one_short_of_r : Heading::one_short;
+}
+
+enum class Verdict { numbers, labels, unclear };
+
+/// For a first column that counts the rows, in a table of two or more columns.
+Verdict judge_first_column(const Top& top, const FirstColumn& first, Role role,
+                           const Shape& shape) {
+  const bool has_heading = top.heading != Heading::none;
+  if (first.alone_is_quoted() && (has_heading || shape.rows > 1)) return Verdict::labels;
+  if (shape.rows < 2 || !role.fits(shape.rows, shape.cols - 1)) return Verdict::numbers;
+  const bool stands_out = first.counts_from_zero() || first.is_beside_some_fractions();
+  if (role.a == nullptr) {  // A is square only without it.
+    const bool is_likely = has_heading ? top.heading != Heading::full_and_alike
+                                       : first.counts_from_zero() || (stands_out && shape.rows > 2);
+    return is_likely ? Verdict::labels : Verdict::numbers;
+  }
+  // B fits either way.
+  if (shape.rows != role.a->shape().rows) return Verdict::numbers;
+  const Verdict as_in_a = role.a->shape().has_row_labels ? Verdict::labels : Verdict::unclear;
+  switch (top.heading) {
+    case Heading::one_short_of_r: return Verdict::labels;
+    case Heading::one_short: return as_in_a;
+    case Heading::full: return stands_out ? as_in_a : Verdict::numbers;
+    case Heading::full_and_alike: return Verdict::numbers;
+    case Heading::none: break;
+  }
+  if (as_in_a == Verdict::labels) return stands_out ? Verdict::labels : Verdict::numbers;
+  const bool is_as_pandas_writes =
+      first.counts_from_zero() &&
+      (first.is_beside_fractions_only() || (shape.rows > 2 && !top.has_spaces_between_cells));
+  return is_as_pandas_writes ? Verdict::unclear : Verdict::numbers;
+}
+
+}  // namespace
+
+Top read_top(const InputFile& file) {
+  const std::vector<Line> lines = first_lines(file);
+  const std::span headings(lines.data(), count_headings(file, lines));
+  const Line& first = lines[headings.size()];
+  Top top{.body = {separator_of(first.text), first.number}, .first_row = first.text};
+  Body& body = top.body;
+  for (const Line& heading : headings) {
+    if (heading.has_empty_corner() &&
+        contains(first.text, static_cast<char>(heading.separator()))) {
+      body.separator = heading.separator();
+    }
+    body.label_columns =
+        std::max(body.label_columns, columns_left_unnamed(file, heading, first, body.separator));
+  }
+  top.has_spaces_between_cells = body.separator == Separator::blanks && !contains(first.text, '\t');
+
+  const std::vector<std::string_view> cells = first.cells(body.separator);
+  std::vector<std::string_view> names;
+  if (!headings.empty()) {
+    names = headings.back().names(body.separator);
+    top.heading = fit_of(names, cells);
+    top.note =
+        fmt::format("line {} ({}) was read as a heading", lines[0].number, quote(lines[0].text));
+  }
+  const bool is_full = names.size() == cells.size();
+  for (auto col = static_cast<std::size_t>(body.label_columns); col + 1 < cells.size(); ++col) {
+    const bool is_announced =
+        is_full && !is_datum(names[col]) &&
+        ((names_labels(names[col]) && (is_digits(cells[col]) || !to_real(cells[col]))) ||
+         are_numbered(Names(names).subspan(col + 1), 0));
+    if (!is_announced && !is_label(cells[col])) break;
+    if (col == 0) body.labels_are_names = !is_announced;
+    ++body.label_columns;
+  }
+
+  if (!is_full && (body.label_columns == 0 || body.labels_are_names)) {
+    const Names numbers = Names(cells).subspan(static_cast<std::size_t>(body.label_columns));
+    const bool alone_is_quoted = first.is_all_quoted() && !contains(lines.back().text, '"');
+    if (are_numbered(numbers, 0) || alone_is_quoted) top.numbered_cells = std::ssize(numbers);
+  }
+  return top;
+}
+
+void FirstColumn::check(Index row, Index col, std::string_view cell, bool was_quoted) {
+  alone_is_quoted_ = alone_is_quoted_ && was_quoted == (col == 0);
+  if (col > 0) {
+    (is_digits(cell.substr(cell.starts_with('-') ? 1 : 0)) ? some_integers_ : some_fractions_) =
+        true;
+    return;
+  }
+  if (row == 0) start_ = cell == "1" ? 1 : 0;
+  counts_ = cell == std::to_string(start_ + row);
+}
+
+Body settle_body(const Top& top, const FirstColumn& first, Role role, Shape& shape) {
+  Body body = top.body;
+  if (top.numbered_cells == shape.cols && !role.fits(shape.rows, shape.cols) &&
+      role.fits(shape.rows - 1, shape.cols)) {
+    ++body.first_line;
+    --shape.rows;
+    shape.doubt.clear();
+  } else if (body.label_columns == 0 && first.counts() && shape.cols > 1) {
+    const Verdict verdict = judge_first_column(top, first, role, shape);
+    if (verdict == Verdict::labels) {
+      body.label_columns = 1;
+      --shape.cols;
+      shape.doubt.clear();
+    } else if (verdict == Verdict::unclear && shape.doubt.empty()) {
+      shape.doubt = fmt::format(
+          "line {}: the first column counts the rows, which is ambiguous; if it holds row labels, "
+          "leave it out (index=False, row.names=FALSE) or head it 'index', and if it is a "
+          "right-hand side, write its first value as {}.0",
+          body.first_line, first.counts_from_zero() ? 0 : 1);
+    }
+  }
+  shape.has_row_labels = body.label_columns > 0;
+  if (shape.has_row_labels) {
+    shape.note += shape.note.empty() ? "the first column was read as row labels"
+                                     : ", and the first column as row labels";
+  }
+  return body;
+}
+
+}  // namespace hotlu::formats
