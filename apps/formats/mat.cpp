@@ -55,7 +55,8 @@ void convert(const ElementType& type, const mat_complex_split_t& parts, Index fi
 class Variables {
  public:
   Variables(const InputFile& file, const MatLayout& layout) : file_(file) {
-    Mat_LogInitFunc("hotlu", [](int, char* message) { complaint = message; });
+    // The message is const in newer versions.
+    Mat_LogInitFunc("hotlu", [](int, auto* message) { complaint = message; });
     mat_.reset(Mat_Open(file.descriptor_path().c_str(), MAT_ACC_RDONLY));
     if (!mat_) fail();
     // matio gives null for an object that it does not know, and then goes on.
