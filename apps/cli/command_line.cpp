@@ -205,8 +205,8 @@ class Parser {
                                      "cat A.mtx.xz | hotlu solve - --fail kill:rank=0,step=2"});
     Section section(command, "Options");
     section.text("A", "FILE",
-                 "Matrix Market, NumPy, .mat, HDF5 or a text table, perhaps compressed or in an\n"
-                 "archive; FILE:NAME picks a variable or a member; - is a pipe",
+                 "Matrix Market, NumPy, .mat, HDF5 or text, perhaps compressed\n"
+                 "or in an archive; FILE:NAME picks a part; - is a pipe",
                  solve_.a.path);
     section.text("B", "FILE", "The right-hand sides [A times a vector of ones]", solve_.b.path);
     section.text("-o,--output", "X", "Write X to a .mtx, .npy, .mat or .h5 file", solve_.output);

@@ -54,8 +54,8 @@ bool has_comma_after_label(std::string_view row) {
 
 /// Whether `text` starts with a number such as 2.0im or 3e-1j.
 bool starts_with_imaginary(std::string_view text) {
-  const std::size_t end = text.find_first_not_of("0123456789.,eEf+-");
-  return end != none && end > 0 && contains("ij", text[end]);
+  const std::size_t end = text.find_first_not_of("0123456789.,eEfF+-");
+  return end != none && end > 0 && contains("ijIJ", text[end]);
 }
 
 }  // namespace
@@ -113,7 +113,8 @@ std::optional<std::string_view> Rows::next() {
     if (text_.line_number() < first_line_) continue;
     const std::string_view row = without_comment(*line);
     if (row.find_first_not_of(",;|\" \t") == none) continue;
-    return contains(row, 'i') || contains(row, 'j') ? closed_up(row) : row;
+    const auto is_in_row = [&](char unit) { return contains(row, unit); };
+    return std::ranges::any_of(std::string_view("ijIJ"), is_in_row) ? closed_up(row) : row;
   }
   return std::nullopt;
 }

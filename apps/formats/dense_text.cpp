@@ -121,18 +121,18 @@ class Scan {
   void skip_labels(Cells& cells) const {
     for (Index col = 0; col < body_.label_columns; ++col) {
       const std::string_view label = cells.next_label().value_or("");
-      if (col == 0 && body_.labels_are_names && !is_label(label)) {
+      if (std::ranges::binary_search(body_.name_columns, col) && !is_label(label)) {
         text_.fail(fmt::format(
-            "the row starts with {}, but that in line {} with a name, which is not a number; give "
-            "a label to all rows or to none",
-            quote(label), body_.first_line));
+            "column {} has {}, but in line {} a word, which is not a number; give a label to all "
+            "rows or to none",
+            col + 1, quote(label), body_.first_line));
       }
     }
   }
 
   /// Julia writes 2.0im, and 2.0f0im in single precision.
   Complex read_julia(std::string_view cell) {
-    std::string usual(cell.substr(0, cell.size() - 1));
+    std::string usual = lower_case(cell.substr(0, cell.size() - 1));
     std::replace(usual.begin(), usual.end(), 'f', 'e');
     return read_complex(usual, cell);
   }
@@ -152,7 +152,8 @@ class Scan {
     const std::string_view inside = in_parentheses ? trim(cell.substr(1, cell.size() - 2)) : cell;
 
     if (inside.size() > 1 && contains("ijIJ", inside.back())) return read_complex(inside, cell);
-    if (cell.size() > 2 && cell.ends_with("im")) return read_julia(cell);
+    if (cell.size() > 2 && lower_case(cell.substr(cell.size() - 2)) == "im")
+      return read_julia(cell);
     // Fortran, C++ and Octave write (1.5,2). In a file with decimal commas it would be -1.5.
     if (const std::size_t comma = inside.find(',');
         in_parentheses && comma != none && body_.separator != Separator::semicolon) {
@@ -204,7 +205,7 @@ class Scan {
   const InputFile& file_;
   Rows rows_;
   TextReader& text_;
-  Body body_;
+  const Body& body_;
   FirstColumn first_column_;
   Shape shape_;
   Example point_, comma_;  ///< The first number with each.

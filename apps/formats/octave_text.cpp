@@ -291,9 +291,11 @@ bool has_octave_header(const InputFile& file) {
   constexpr std::array sizes = {"rows", "ndims", "nnz", "size", "elements"};
   TextReader text(file);
   bool has_name = false, has_type = false;
+  int titles = 0;
   while (const std::optional<std::string_view> line = text.next()) {
     const std::optional<Keyword> keyword = keyword_in(*line);
-    if (!keyword) break;
+    if (!keyword && (starts_like_number(*line) || ++titles > 4)) break;
+    if (!keyword) continue;
     if (has_type && std::ranges::count(sizes, keyword->word) > 0) return true;
     if (has_name && keyword->word == "type") {
       const Variable variable{lower_case(keyword->value)};

@@ -48,7 +48,7 @@ bool names_labels(std::string_view name) {
 struct Line {
   std::string text;
   Index number = 0;
-  bool starts_with_tab = false;
+  std::size_t leading_tabs = 0;
 
   /// pandas and R leave the cell above the labels empty.
   bool has_empty_corner() const {
@@ -72,7 +72,7 @@ struct Line {
 
   /// Its cells as a heading, whose names may have spaces in them if tabs part them.
   std::vector<std::string_view> names(Separator separator) const {
-    const bool has_tabs = starts_with_tab || contains(text, '\t');
+    const bool has_tabs = contains(text, '\t') || (leading_tabs > 0 && !text.starts_with('"'));
     return cells(separator == Separator::blanks && has_tabs ? Separator::tab : separator);
   }
 
@@ -87,17 +87,18 @@ struct Line {
   bool has_no_numbers() const { return std::ranges::none_of(names(separator()), is_datum); }
 };
 
-/// Whether the row below has one cell more than `line`, which its leading tab makes up for.
-bool has_tab_for_corner(const Line& line, const Line& below) {
-  return line.starts_with_tab && !below.starts_with_tab && contains(below.text, '\t') &&
-         line.names(Separator::blanks).size() + 1 == below.cells(Separator::blanks).size();
+/// Whether the row below has more cells than `line`, which its leading tabs make up for.
+bool has_tabs_for_corner(const Line& line, const Line& below) {
+  return line.leading_tabs > 0 && below.leading_tabs == 0 && contains(below.text, '\t') &&
+         line.names(Separator::blanks).size() + line.leading_tabs ==
+             below.cells(Separator::blanks).size();
 }
 
 /// Whether a line with numbers in it is a heading all the same, judged by the row below.
 bool heads(const Line& line, const Line& below) {
   const std::vector<std::string_view> names = line.names(line.separator());
   const std::vector<std::string_view> cells = below.cells(below.separator());
-  if (has_tab_for_corner(line, below)) return true;
+  if (has_tabs_for_corner(line, below)) return true;
   if (is_label(names[0])) {  // As in "id,0,1,2", or a title such as "Case 3".
     return !is_label(cells[0]) && (are_numbered(Names(names).subspan(1), 0) ||
                                    line.cells(line.separator()).size() != cells.size());
@@ -122,7 +123,7 @@ std::vector<Line> first_lines(const InputFile& file) {
   Rows rows(file);
   for (std::optional<std::string_view> row;
        lines.size() < max_headings + 2 && (row = rows.next());) {
-    lines.push_back({std::string(*row), rows.text().line_number(), rows.text().starts_with_tab()});
+    lines.push_back({std::string(*row), rows.text().line_number(), rows.text().leading_tabs()});
   }
   if (lines.empty()) file.fail("the file is empty: it holds no numbers");
   return lines;
@@ -140,20 +141,23 @@ std::size_t count_headings(const InputFile& file, const std::vector<Line>& lines
                                  quote(lines[0].text));
 }
 
-/// The columns of labels that a heading shows by its empty cells, or by having one cell too few.
+/// The columns of labels that a heading shows by its empty cells, or by having too few.
 Index columns_left_unnamed(const InputFile& file, const Line& heading, const Line& first,
                            Separator separator) {
   const std::vector<std::string_view> names = heading.names(separator);
   const std::vector<std::string_view> cells = first.cells(separator);
   const auto named = std::ranges::find_if(names, [](std::string_view n) { return !n.empty(); });
   Index count = names.size() >= cells.size() && named != names.end() ? named - names.begin() : 0;
-  if (count == 0 && names.size() + 1 == cells.size() && !heading.has_empty_corner()) {
+  if (count > 0 && names.size() > cells.size()) {
+    file.fail(first.number,
+              fmt::format("the cell in column {} is empty; write 0 for a zero", cells.size() + 1));
+  }
+  if (has_tabs_for_corner(heading, first)) {
+    count = static_cast<Index>(heading.leading_tabs);
+  } else if (names.size() + 1 == cells.size() && !heading.has_empty_corner()) {
     const bool has_quoted_label = first.text.starts_with('"') && !first.is_all_quoted() &&
                                   is_digits(cells[0]) && heading.is_all_quoted();
-    if (has_quoted_label || (!heading.has_no_numbers() && !is_label(names[0])) ||
-        has_tab_for_corner(heading, first)) {
-      count = 1;
-    }
+    if (has_quoted_label || (!heading.has_no_numbers() && !is_label(names[0]))) count = 1;
   }
   const bool is_sure =
       count > 0 && (heading.is_all_quoted() || is_surely_heading({named, names.end()}, cells));
@@ -170,7 +174,11 @@ Heading fit_of(Names names, Names cells) {
     const bool is_alike = names.size() > 1 && !names[0].empty() && are_alike(names[0], names[1]);
     return is_alike ? Heading::full_and_alike : Heading::full;
   }
-  if (names.size() + 1 != cells.size()) return Heading::none;
+  const auto is_title = [](std::string_view name) {
+    return name.find_first_of(" =:") != name.npos;
+  };
+  if (names.size() + 1 != cells.size() || std::ranges::any_of(names, is_title))
+    return Heading::none;
   const bool is_of_r = (names.size() == 1 && names[0] == "x") || are_numbered(names, 1, "V") ||
                        are_numbered(names, 1, "X");
   return is_of_r ? Heading::one_short_of_r : Heading::one_short;
@@ -192,7 +200,10 @@ Verdict judge_first_column(const Top& top, const FirstColumn& first, Role role,
   }
   // B fits either way.
   if (shape.rows != role.a->shape().rows) return Verdict::numbers;
-  const Verdict as_in_a = role.a->shape().has_row_labels ? Verdict::labels : Verdict::unclear;
+  const bool may_be_chance = shape.rows == 2 && !first.is_beside_some_fractions();
+  const Verdict as_in_a = role.a->shape().has_row_labels ? Verdict::labels
+                          : may_be_chance                ? Verdict::numbers
+                                                         : Verdict::unclear;
   switch (top.heading) {
     case Heading::one_short_of_r: return Verdict::labels;
     case Heading::one_short: return as_in_a;
@@ -216,6 +227,11 @@ Top read_top(const InputFile& file) {
   Top top{.body = {separator_of(first.text), first.number}, .first_row = first.text};
   Body& body = top.body;
   for (const Line& heading : headings) {
+    // Above a heading that names every column, a tab only indents a title.
+    if (heading.leading_tabs > 0 &&
+        headings.back().names(body.separator).size() == first.cells(body.separator).size()) {
+      continue;
+    }
     if (heading.has_empty_corner() &&
         contains(first.text, static_cast<char>(heading.separator()))) {
       body.separator = heading.separator();
@@ -240,11 +256,11 @@ Top read_top(const InputFile& file) {
         ((names_labels(names[col]) && (is_digits(cells[col]) || !to_real(cells[col]))) ||
          are_numbered(Names(names).subspan(col + 1), 0));
     if (!is_announced && !is_label(cells[col])) break;
-    if (col == 0) body.labels_are_names = !is_announced;
+    if (!is_announced) body.name_columns.push_back(body.label_columns);
     ++body.label_columns;
   }
 
-  if (!is_full && (body.label_columns == 0 || body.labels_are_names)) {
+  if (!is_full && body.label_columns == std::ssize(body.name_columns)) {
     const Names numbers = Names(cells).subspan(static_cast<std::size_t>(body.label_columns));
     const bool alone_is_quoted = first.is_all_quoted() && !contains(lines.back().text, '"');
     if (are_numbered(numbers, 0) || alone_is_quoted) top.numbered_cells = std::ssize(numbers);

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "apps/formats/cells.hpp"
 #include "apps/formats/reader.hpp"
@@ -15,8 +16,8 @@ struct Body {
   Separator separator = Separator::blanks;
   Index first_line = 0;
   Index label_columns = 0;
-  /// If no heading shows that there are labels, each row must show it.
-  bool labels_are_names = false;
+  /// Those of them that no heading shows to be labels, so that each row must, by a name or a date.
+  std::vector<Index> name_columns;
 };
 
 /// How the last heading fits the rows.

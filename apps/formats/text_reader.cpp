@@ -162,7 +162,7 @@ std::optional<std::string_view> TextReader::next_raw() {
 std::optional<std::string_view> TextReader::next() {
   while (std::optional<std::string_view> line = next_raw()) {
     if (!only_ascii_ && !is_ascii(*line)) line = plain_line_ = without_lookalikes(*line);
-    starts_with_tab_ = line->starts_with('\t');
+    leading_tabs_ = line->find_first_not_of('\t');
     line = trim(*line);
     if (!line->empty()) return line;
   }

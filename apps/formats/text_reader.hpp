@@ -24,8 +24,8 @@ class TextReader {
   std::optional<std::string_view> next();
   /// That of the last line read, counted from 1.
   Index line_number() const { return line_number_; }
-  /// Whether the last line read did, which in a table may mean an empty first cell.
-  bool starts_with_tab() const { return starts_with_tab_; }
+  /// Those of the last line read, which in a table may stand for empty cells.
+  std::size_t leading_tabs() const { return leading_tabs_; }
   /// Tells of numbers that are passed over unread, for the limit on unpacked data.
   void credit(Index numbers) { bytes_.credit(numbers); }
 
@@ -62,7 +62,7 @@ class TextReader {
   char32_t high_surrogate_ = 0;
   bool after_carriage_return_ = false;
   bool only_ascii_ = true;
-  bool starts_with_tab_ = false;
+  std::size_t leading_tabs_ = 0;
 };
 
 }  // namespace hotlu::formats

@@ -1,4 +1,4 @@
-// The three formats of a matrix, through MatrixFile.
+// Matrix Market, .npy and plain dense text through MatrixFile, and the writers.
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -174,6 +174,14 @@ TEST(Npy, ReadsOnlyTheBlockAskedFor) {
   EXPECT_EQ(column, (std::vector<double>{2, 4}));
 }
 
+TEST(Hdf5, ReadsOnlyTheBlockAskedFor) {
+  const std::string bytes = written<double>({2, 2, {NAN, NAN, 2, 4}}, OutputFormat::hdf5);
+  const Matrix<double> matrix = opened(bytes).matrix<double>();
+  std::vector<double> column(2);
+  std::get<Generated<double>>(matrix).fill(0, 1, {column.data(), 2, 1, 2});
+  EXPECT_EQ(column, (std::vector<double>{2, 4}));
+}
+
 TEST(Npy, NamesTheCause) {
   const auto of_type = [](const std::string& type) {
     return npy("{'descr': " + type + ", 'fortran_order': False, 'shape': (1,)}", {0});
@@ -275,7 +283,8 @@ void expect_round_trips(std::uint64_t seed) {
   std::generate_n(reinterpret_cast<double*>(matrix.values.data()), size / sizeof(double),
                   [&] { return any_finite(random); });
 
-  for (const OutputFormat format : {OutputFormat::matrix_market, OutputFormat::npy}) {
+  for (const OutputFormat format :
+       {OutputFormat::matrix_market, OutputFormat::npy, OutputFormat::mat, OutputFormat::hdf5}) {
     const std::string bytes = written(matrix, format);
     const Dense<T> back = parse<T>(random() % 2 == 0 ? bytes : gzip(bytes));
     ASSERT_EQ(back, matrix);
@@ -297,6 +306,15 @@ TEST(Writer, HonoursTheStrideAndUsesFewDigits) {
   write_matrix<double>({values.data(), 1, 2, 2}, OutputFormat::matrix_market,
                        [&](std::string_view piece) { text += piece; });
   EXPECT_EQ(text, market("array real general\n1 2\n0.1\n1e+300\n"));
+}
+
+TEST(Writer, RefusesWhatAMatFileCannotHold) {
+  const auto answer = [](const char* path, bool is_complex) {
+    return refusal([&] { check_output_size(path, 12'000, 12'000, is_complex); }, Status::refused);
+  };
+  EXPECT_TRUE(starts(answer("x.mat", true), "x.mat: cannot write: X exceeds the 2 GiB"));
+  EXPECT_EQ(answer("x.mat", false), "accepted");
+  EXPECT_EQ(answer("x.h5", true), "accepted");
 }
 
 TEST(Writer, TakesTheFormatFromTheName) {

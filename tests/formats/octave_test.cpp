@@ -42,7 +42,7 @@ TEST(Octave, ReadsEachTypeOfMatrix) {
 }
 
 TEST(Octave, ExpandsARange) {
-  expect_read_as<double>({1, 3, {1, 2, 3}}, {range("1 3 1"), range("1 3.9 1"),
+  expect_read_as<double>({1, 3, {1, 2, 3}}, {range("1 3 1"), "A title\n" + range("1 3.9 1"),
                                              replaced(range("1 3 1"), "double_", "")});
   expect_read_as<double>({1, 2, {5, 3}}, {range("5 2 -2")});
   expect_read_as<double>({1, 4, {0, 0.1, 0.2, 0.3}}, {range("0 0.3 0.1")});

@@ -135,8 +135,6 @@ class Pandas(Case):
         for index, sep in itertools.product(indices, ",\t"):
             for table in [pd.Series(B[:, 0], index), pd.Series(INTEGERS[0], index, name="load"),
                           pd.DataFrame(B, index)]:
-                if sep == "\t" and isinstance(index, pd.MultiIndex):
-                    continue
                 with self.subTest(text=table.to_csv(sep=sep)):
                     table.to_csv("b", sep=sep)
                     self.check("b", table.to_numpy(), "A.npy")

@@ -51,7 +51,9 @@ TEST(Table, KeepsLabelsOutOfB) {
 TEST(Table, KeepsAColumnOfBThatOnlyHappensToCount) {
   expect_b({3, 2, {1, 2, 3, 4, 5, 6}},
            {"1 4\n2 5\n3 6\n", "1, 4\n2, 5\n3, 6\n", "first second\n1 4\n2 5\n3 6\n",
-            "b1,b2\n1,4\n2,5\n3,6\n", "1 4.0\n2 5.0\n3 6.0\n", "Loads\n1.0 4\n2 5\n3 6\n",
+            "Load cases\n1, 4\n2, 5\n3, 6\n", "\tLoads\np\tq\n1\t4\n2\t5\n3\t6\n",
+            quoted("p q\n\t'1' '4'\n\t'2' '5'\n\t'3' '6'\n"), "b1,b2\n1,4\n2,5\n3,6\n",
+            "1 4.0\n2 5.0\n3 6.0\n", "Loads\n1.0 4\n2 5\n3 6\n",
             quoted("'V1' 'V2'\n'1' 1 4\n'2' 2 5\n'3' 3 6\n"), "0,1\n1,4\n2,5\n3,6\n"});
   expect_b({3, 2, {0, 1, 2, 0.5, 5, 6}}, {"x,y\n0,0.5\n1,5\n2,6\n", "0 0.5\n1 5\n2 6\n"});
   expect_b({3, 1, {0, 1, 2}}, {"0\n1\n2\n", "0,1,2\n", "0\n0\n1\n2\n"});
@@ -72,7 +74,9 @@ TEST(Table, DoesNotTakeAFaultForLabels) {
   expect_refused({
       {",2,3\n4,5,6\n7,8,9\n", "line 1: the cell in column 1 is empty, which is ambiguous"},
       {"\t2\t3\n4\t5\t6\n7\t8\t9\n", "line 1: the cell in column 1 is empty, which is ambiguous"},
-      {"one 2\n3 4\n", "line 2: the row starts with '3', but that in line 1 with a name"},
+      {"one 2\n3 4\n", "line 2: column 1 has '3', but in line 1 a word"},
+      {",a,b\n0,about 1,2\n1,3,4\n", "line 3: column 2 has '3', but in line 2 a word"},
+      {",a,b\n0,1,\n1,3,\n", "line 2: the cell in column 3 is empty"},
       {"1 2\nthree 4\n", "line 2: 'three' is not a number"},
       {"$1 2\n$3 4\n", "line 1: '$1' is not a number"},
       {"TRUE 2\nFALSE 4\n", "line 1: 'TRUE' is not a number"},
@@ -85,7 +89,7 @@ TEST(Table, DoesNotTakeAFaultForLabels) {
         std::string::npos)
         << a;
   }
-  for (const char* b : {"1\n2\n3\n4\n", "x\n0\n1\n2\n3\n", ",b\n0,\n1,\n2,\n"}) {
+  for (const char* b : {"1\n2\n3\n4\n", "x\n0\n1\n2\n3\n"}) {
     EXPECT_TRUE(starts(refusal([&] { as_b(b); }), "B: the right-hand side")) << b;
   }
 }
@@ -95,7 +99,7 @@ TEST(Table, ReadsComplexNumbersAsJuliaWritesThem) {
   expect_read_as<Complex>(
       {2, 2, {1.5 + 2i, 3, -1e-5 - 2.5e10i, 4i}},
       {tabs, replaced(tabs, "\t", " "), replaced(tabs, "\t", ","), replaced(tabs, "\t", ";"),
-       replaced(tabs, " ", ""), replaced(tabs, "im", "i"),
+       replaced(tabs, " ", ""), replaced(tabs, "im", "i"), replaced(tabs, "im", "IM"),
        "Column1,Column2\n" + replaced(tabs, "\t", ","),
        "1.5f0 + 2.0f0im\t-1.0f-5 - 2.5f10im\n3 + 0im\t0 + 4im\n"});
   expect_refused({{"1 + 2\n", "line 1: '+' is not a number"}});
