@@ -197,8 +197,9 @@ void Node::on_adopt() {
 }
 
 void Node::take_seat(const Plan& next) {
-  const std::optional<Seat> seat = next.has_tiles() ? next.seat_of(self_) : std::nullopt;
-  if (station_ && station_->seat == seat) {
+  const std::optional<Seat> seat = next.seat_of(self_);
+  const bool is_seated = seat && next.has_tiles();
+  if (is_seated && station_ && station_->seat == *seat) {
     rebuild_->hand_over(next);
   } else {
     station_.reset();
@@ -209,7 +210,7 @@ void Node::take_seat(const Plan& next) {
   // Only now has every rank stopped reading what this one has lent.
   if (next.wipes_of(self_) > wipes_done_ && tiles_) tiles_->wipe();
   wipes_done_ = next.wipes_of(self_);
-  if (!seat) return;
+  if (!is_seated) return;
 
   const bool is_new = !station_;
   if (is_new) {

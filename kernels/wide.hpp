@@ -1,6 +1,7 @@
 // Products summed in extended precision, so that a residual is more than its own rounding error.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "kernels/blas.hpp"

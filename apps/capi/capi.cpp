@@ -36,8 +36,10 @@ hotlu_status guarded(const Call& call) noexcept {
 }
 
 template <class T>
-T& required(T* argument, const std::string& name) {
-  if (argument == nullptr) throw Error(Status::bad_input, "the argument " + name + " is NULL");
+T& required(T* argument, const char* name) {
+  if (argument == nullptr) {
+    throw Error(Status::bad_input, std::string("the argument ") + name + " is NULL");
+  }
   return *argument;
 }
 
