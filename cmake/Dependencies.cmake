@@ -3,8 +3,35 @@ find_package(Threads REQUIRED)
 set(MPI_CXX_SKIP_MPICXX ON)
 find_package(MPI REQUIRED COMPONENTS CXX)
 
+# Other MPIs build, but end the job at the first death, and the launcher speaks only to Open MPI.
+block(PROPAGATE HOTLU_OPEN_MPI_MAJOR)
+  # A site's compiler wrapper may know the way to mpi.h by itself, so the compiler is asked.
+  set(program ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/open_mpi_version)
+  try_compile(compiled SOURCE_FROM_CONTENT open_mpi_version.cpp [[
+      #include <mpi.h>
+      #include <cstdio>
+      #define TEXT(x) #x
+      #define VERSION(x, y) "Open MPI " TEXT(x) "." TEXT(y) "!"
+      int main() { std::puts(VERSION(OMPI_MAJOR_VERSION, OMPI_MINOR_VERSION)); }]]
+    LINK_LIBRARIES MPI::MPI_CXX COPY_FILE ${program} OUTPUT_VARIABLE output NO_CACHE)
+  if(NOT compiled)
+    message(FATAL_ERROR "Cannot build a program with MPI:\n${output}")
+  endif()
+  file(STRINGS ${program} version REGEX "Open MPI .*!")
+  string(CONCAT advice "Name another with -DMPI_CXX_COMPILER=PATH, in a new build folder. "
+                       "Debian's is mpicxx.openmpi, in libopenmpi-dev.")
+  if(NOT version MATCHES "Open MPI (([0-9]+)\\.[0-9]+)!")
+    message(FATAL_ERROR "hotlu needs Open MPI, which lets a job outlive its processes, but "
+                        "${MPI_CXX_COMPILER} belongs to another MPI. ${advice}")
+  elseif(CMAKE_MATCH_1 VERSION_LESS 4.0)
+    message(FATAL_ERROR "hotlu needs Open MPI 4 or later, but ${MPI_CXX_COMPILER} belongs to "
+                        "Open MPI ${CMAKE_MATCH_1}. ${advice}")
+  endif()
+  set(HOTLU_OPEN_MPI_MAJOR ${CMAKE_MATCH_2})
+endblock()
+
 # The prefix keeps these apart from the targets and cache entries of a project that includes ours.
-pkg_check_modules(HOTLU_STARPU REQUIRED IMPORTED_TARGET starpumpi-1.3)
+pkg_search_module(HOTLU_STARPU REQUIRED IMPORTED_TARGET starpumpi-1.4 starpumpi-1.3)
 pkg_check_modules(HOTLU_HWLOC REQUIRED IMPORTED_TARGET hwloc)
 pkg_check_modules(HOTLU_OPENBLAS REQUIRED IMPORTED_TARGET openblas)
 

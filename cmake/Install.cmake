@@ -18,7 +18,9 @@ endif()
 # What a C compiler does not link by itself.
 set(cxx_runtime ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})
 list(REMOVE_ITEM cxx_runtime ${CMAKE_C_IMPLICIT_LINK_LIBRARIES})
-set(modules "starpumpi-1.3 hwloc openblas")
+# The library needs the series of StarPU that it was built with.
+string(REGEX MATCH "^[0-9]+\\.[0-9]+" starpu_series "${HOTLU_STARPU_VERSION}")
+set(modules "starpumpi-${starpu_series} hwloc openblas")
 set(generated ${PROJECT_BINARY_DIR}/package)
 
 set(config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/hotlu)

@@ -54,10 +54,9 @@ class Dispatcher {
   template <class JobCommand>
   int operator()(const JobCommand& request) const {
     if (!origin_) return start(request);
-    if (origin_->rank == 0 && !origin_->survives_deaths && request.job.layout.checksums != 0) {
-      std::cerr << notice(
-          "warning: as started, this job ends at the first death. To survive, use\n  " +
-          launcher::mpirun_advice(argv_, origin_->size));
+    if (origin_->rank == 0 && request.job.layout.checksums != 0) {
+      const std::string warning = launcher::survival_warning(*origin_, argv_);
+      if (!warning.empty()) std::cerr << notice("warning: " + warning);
     }
     return take_part(request, *origin_);
   }

@@ -24,7 +24,9 @@ launcher::Hosts hosts_of(const Destination& destination) {
 }  // namespace
 
 Starter::Starter(const Destination& destination)
-    : hosts_(hosts_of(destination)), only_prints_(destination.print_launch) {}
+    : hosts_(hosts_of(destination)), only_prints_(destination.print_launch) {
+  launcher::refuse_other_launchers();
+}
 
 launcher::Layout Starter::layout_for(const launcher::LayoutRequest& request) const {
   return launcher::layout_for_cores(request, launcher::cores_of(hosts_), most_workers());

@@ -13,7 +13,8 @@ namespace hotlu::cli {
 
 class Starter {
  public:
-  /// Throws Error (bad_input) if the hosts cannot be read.
+  /// Throws Error (bad_input) if the hosts cannot be read, and (refused) under the launcher of
+  /// another MPI.
   explicit Starter(const Destination& destination);
 
   /// With --print-launch the job may be meant for another day, so its files need not exist yet.

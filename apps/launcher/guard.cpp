@@ -8,8 +8,8 @@
 
 #include <csignal>
 #include <filesystem>
-#include <fstream>
 
+#include "apps/launcher/mpirun.hpp"
 #include "apps/launcher/text.hpp"
 
 namespace hotlu::launcher {
@@ -58,15 +58,6 @@ void wait_for_program_or_launcher(pid_t program, int lifeline, double courtesy_s
   }
 }
 
-pid_t parent_of(const fs::path& process) {
-  std::ifstream status(process / "status");
-  pid_t parent = 0;
-  for (std::string word; status >> word && word != "PPid:";) {
-  }
-  status >> parent;
-  return parent;
-}
-
 /// The orphans of each generation become our children, so only our own children are ever signalled,
 /// and a pid cannot have been reused.
 void kill_descendants() {
@@ -75,7 +66,7 @@ void kill_descendants() {
     std::error_code error;
     for (fs::directory_iterator it("/proc", error), end; it != end; it.increment(error)) {
       const auto pid = to_number(it->path().filename().native());
-      if (pid && parent_of(it->path()) == getpid() && kill(*pid, SIGKILL) == 0) {
+      if (pid && parent_of(*pid) == getpid() && kill(*pid, SIGKILL) == 0) {
         children.push_back(*pid);
       }
     }
@@ -103,6 +94,7 @@ void kill_descendants() {
 
   std::error_code ignored;
   fs::remove_all(orders.scratch, ignored);
+  remove_session_folder(program);
   if (orders.sweep) orders.sweep();
   if (char farewell = 0; read(lifeline.reader.get(), &farewell, 1) != 1) {
     for (const std::string& path : orders.orphans) fs::remove(path, ignored);

@@ -1,45 +1,93 @@
+// The options that mpirun needs, in the words of Open MPI 4 or 5.
 #include "apps/launcher/job.hpp"
 
 #include <unistd.h>
 
 #include <filesystem>
+#include <fstream>
 #include <utility>
 
+#include "apps/launcher/mpirun.hpp"
 #include "apps/launcher/text.hpp"
+#include "hotlu/types.hpp"
 
 namespace hotlu::launcher {
 namespace {
+
+bool is_plain(std::string_view word) {
+  constexpr std::string_view harmless =
+      "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789%+,-./:=@_";
+  return !word.empty() && word.find_first_not_of(harmless) == std::string_view::npos;
+}
 
 /// Collects mpirun's options. A setting that the user has made in the environment is left alone.
 struct Command {
   void add(std::initializer_list<std::string> more) { words.insert(words.end(), more); }
 
-  void flag(const std::string& parameter, std::initializer_list<std::string> spelling) {
-    if (!is_set("OMPI_MCA_" + parameter)) add(spelling);
+  void mca(const std::string& parameter, const std::string& value) {
+    if (!is_set("OMPI_MCA_" + parameter)) add({"--mca", parameter, value});
   }
 
-  void mca(const std::string& parameter, const std::string& value) {
-    flag(parameter, {"--mca", parameter, value});
+  /// A setting of mpirun and its daemons, by its names in Open MPI 4 and 5.
+  void daemon_mca(const std::string& in_4, const std::string& in_5, const std::string& value) {
+    if (!uses_prrte) {
+      mca(in_4, value);
+    } else if (!is_set("PRTE_MCA_" + in_5)) {
+      add({"--prtemca", in_5, value});
+    }
+  }
+
+  /// Open MPI 5 calls this transport sm, and still knows it as vader.
+  void shared_memory_mca(const std::string& parameter, const std::string& value) {
+    if (!is_set("OMPI_MCA_btl_sm_" + parameter)) mca("btl_vader_" + parameter, value);
   }
 
   void environment(const std::string& name, const std::string& value) {
-    if (!is_set(name)) add({"-x", name + "=" + value});
+    if (!is_set(name)) variables.push_back(name + "=" + value);
   }
 
   bool is_set(const std::string& name) const {
-    return heeds_environment && std::getenv(name.c_str()) != nullptr;
+    if (!heeds_environment) return false;
+    for (const std::string_view entry : split(variable("OMPI_MCA_mca_base_env_list"), ";")) {
+      if (entry.starts_with(name + "=")) return true;
+    }
+    return std::getenv(name.c_str()) != nullptr;
+  }
+
+  /// The whole command. The variables are set by env, since Open MPI 4 refuses its own -x wherever
+  /// a user or a site has set mca_base_env_list.
+  std::vector<std::string> running(int ranks, const std::vector<std::string>& argv) {
+    add({"-np", std::to_string(ranks)});
+    if (!variables.empty()) {
+      add({"env"});
+      words.insert(words.end(), variables.begin(), variables.end());
+      // env would take a path with "=" in it for one more variable.
+      if (!argv.empty() && argv.front().find('=') != std::string::npos) add({"nice", "-n0"});
+    }
+    words.insert(words.end(), argv.begin(), argv.end());
+    return words;
   }
 
   bool heeds_environment = true;
   std::vector<std::string> words{"mpirun"};
+  std::vector<std::string> variables;
 };
 
 void allow_deaths(Command& command) {
   if (geteuid() == 0) command.add({"--allow-run-as-root"});
-  command.flag("orte_enable_recovery", {"--enable-recovery"});
-  command.flag("rmaps_base_oversubscribe", {"--oversubscribe"});
+  if (uses_prrte || !command.is_set("OMPI_MCA_orte_enable_recovery")) {
+    command.add({"--enable-recovery"});
+  }
+  if (uses_prrte || !command.is_set("OMPI_MCA_rmaps_base_oversubscribe")) {
+    command.add({"--oversubscribe"});
+  }
   // The library binds its own workers.
-  command.flag("hwloc_base_binding_policy", {"--bind-to", "none"});
+  if (!command.is_set(uses_prrte ? "PRTE_MCA_hwloc_default_binding_policy"
+                                 : "OMPI_MCA_hwloc_base_binding_policy")) {
+    command.add({"--bind-to", "none"});
+  }
+  // Without it MPI_Finalize is a barrier, which a stopped rank or a lost host never reaches.
+  command.mca("async_mpi_finalize", "1");
 }
 
 void use_shared_memory(Command& command) {
@@ -47,10 +95,11 @@ void use_shared_memory(Command& command) {
   command.mca("btl", "self,vader");
   // A sender that dies halfway through a rank's shared queue would block it for all the others.
   // This gives each pair of ranks a queue of its own from the first message on.
-  command.mca("btl_vader_fbox_threshold", "1");
+  command.shared_memory_mca("fbox_threshold", "1");
 }
 
-// Open MPI's own TCP transport can deadlock a survivor; UCX over TCP does not.
+// Open MPI's own TCP transport can deadlock a survivor; UCX over TCP does not. UCX's shared memory
+// is left out: all senders share one queue, which any of them can block by dying as it writes.
 void use_network(Command& command) {
   command.mca("pml", "ucx");
   command.mca("pml_ucx_tls", "any");
@@ -60,44 +109,90 @@ void use_network(Command& command) {
   command.environment("UCX_LOG_FILE", "stderr");
 }
 
-void place_on_hosts(Command& command, const Job& job) {
+void place_here(Command& command, int ranks) {
+  // Left alone, mpirun would spread the ranks over a batch system's allocation, or over the hosts
+  // of the site's default file.
+  command.daemon_mca("ras", "ras", "^gridengine,lsf,pbs,slurm,tm");
+  command.add({"--host", "localhost:" + std::to_string(ranks)});
+}
+
+/// Open MPI 4 takes "user@host" only from a host file, and the order of ranks only from --host.
+void name_users_in_file(Command& command, const Hosts& hosts, const std::string& scratch) {
+  if (scratch.empty()) {
+    throw Error(
+        Status::bad_input,
+        "Open MPI 4 takes no user@host on its command line: name the user in ~/.ssh/config");
+  }
+  const std::string path = scratch + "/hosts";
+  std::ofstream file(path);
+  for (const Host& host : hosts) file << host.name << '\n';
+  command.add({"--hostfile", path});
+  command.mca("orte_soft_locations", "1");  // Or --host would hide the file.
+}
+
+void place_on_hosts(Command& command, const Job& job, const std::string& scratch) {
   // No daemon starts or speaks for another, so that a lost host takes no other with it.
-  command.mca("plm_rsh_no_tree_spawn", "1");
-  command.mca("routed", "direct");
-  // Daemons that are told to end the job do so at once, before mpirun is killed.
-  command.mca("odls_base_sigkill_timeout", "0");
+  command.daemon_mca("plm_rsh_no_tree_spawn", "plm_ssh_no_tree_spawn", "1");
+  if (!uses_prrte) {
+    command.mca("routed", "direct");
+    // Daemons that are told to end the job do so at once, before mpirun is killed.
+    command.mca("odls_base_sigkill_timeout", "0");
+  }
+  const auto names_have = [&](const char* characters) {
+    return std::any_of(job.hosts.begin(), job.hosts.end(), [&](const Host& host) {
+      return host.name.find_first_of(characters) != std::string::npos;
+    });
+  };
+  // Otherwise mpirun cuts a name at its first dot, even in "me@10.0.0.2".
+  if (names_have(".")) {
+    command.daemon_mca("orte_keep_fqdn_hostnames", "prte_keep_fqdn_hostnames", "1");
+  }
+  // Open MPI 4 hangs if it tries to abbreviate such names for its daemons.
+  if (!uses_prrte && names_have("_")) command.mca("regx", "naive");
+  if (!uses_prrte && names_have("@")) name_users_in_file(command, job.hosts, scratch);
   // The seq mapper takes one name for each rank. One word a host keeps each word short.
   command.add({"--map-by", "seq"});
   int previous = -1;
   for (const int host : assign_ranks(cores_of(job.hosts), job.ranks, job.slot_size, job.spares)) {
-    const std::string& name = job.hosts[static_cast<std::size_t>(host)].name;
+    std::string name = job.hosts[static_cast<std::size_t>(host)].name;
+    if (!uses_prrte) name.erase(0, name.rfind('@') + 1);
     if (std::exchange(previous, host) == host) {
       command.words.back() += "," + name;
     } else {
       command.add({"--host", name});
     }
   }
-  // Ranks on this machine inherit all variables; others get only OMPI_* unless told.
+}
+
+/// Ranks on this machine inherit all variables. A login on another host has loaded no modules, and
+/// mpirun sends it only OMPI_*.
+void pass_on_environment(Command& command) {
   for (char** entry = environ; *entry != nullptr; ++entry) {
-    const std::string_view name = split(*entry, "=").front();
-    for (const std::string_view prefix :
-         {"HOTLU_", "STARPU_", "OPENBLAS_", "UCX_", "XDG_CACHE_HOME"}) {
-      if (name.starts_with(prefix)) command.add({"-x", std::string(name)});
+    for (const std::string_view start :
+         {"HOTLU_", "STARPU_", "OPENBLAS_", "UCX_", "XDG_CACHE_HOME=", "LD_LIBRARY_PATH="}) {
+      if (std::string_view(*entry).starts_with(start)) command.variables.emplace_back(*entry);
     }
   }
+  // mpirun hands these to a shell unquoted.
+  const std::string prefix = open_mpi_prefix();
+  if (!is_plain(prefix)) return;
+  command.add({"--prefix", prefix});
+  std::string libraries;
+  for (const std::string_view folder : split(variable("LD_LIBRARY_PATH"), ":")) {
+    if (is_plain(folder)) libraries.append(libraries.empty() ? "" : ":").append(folder);
+  }
+  if (libraries.empty()) return;
+  command.daemon_mca("plm_rsh_pass_libpath", "plm_ssh_pass_libpath", libraries);
 }
 
 std::string quoted_for_shell(const std::string& word) {
-  constexpr std::string_view harmless =
-      "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789%+,-./:=@_";
-  if (!word.empty() && word.find_first_not_of(harmless) == std::string::npos) return word;
+  if (is_plain(word)) return word;
   std::string text = "'";
   for (const char c : word) text += c == '\'' ? std::string("'\\''") : std::string(1, c);
   return text + "'";
 }
 
-std::string shell_line(std::vector<std::string> words, const std::vector<std::string>& argv) {
-  words.insert(words.end(), argv.begin(), argv.end());
+std::string shell_line(const std::vector<std::string>& words) {
   std::string line;
   for (const std::string& word : words) line += quoted_for_shell(word) + ' ';
   line.pop_back();
@@ -108,17 +203,20 @@ std::string shell_line(std::vector<std::string> words, const std::vector<std::st
 
 std::string own_executable() { return std::filesystem::read_symlink("/proc/self/exe"); }
 
-std::vector<std::string> mpirun_command(const Job& job, const std::string& scratch) {
+std::vector<std::string> mpirun_command(const Job& job, const std::string& scratch,
+                                        const std::vector<std::string>& variables) {
   Command command;
   allow_deaths(command);
-  // Without it MPI_Finalize is a barrier, which a stopped rank or a lost host never reaches.
-  command.mca("async_mpi_finalize", "1");
   job.hosts.size() > 1 ? use_network(command) : use_shared_memory(command);
-  if (!is_this_machine(job.hosts)) {
-    place_on_hosts(command, job);
-  } else if (!scratch.empty()) {
-    command.mca("orte_tmpdir_base", scratch);
-    command.mca("btl_vader_backing_directory", scratch);
+  if (is_this_machine(job.hosts)) {
+    place_here(command, job.ranks);
+    if (!scratch.empty()) {
+      command.daemon_mca("orte_tmpdir_base", "prte_tmpdir_base", scratch);
+      command.shared_memory_mca("backing_directory", scratch);
+    }
+  } else {
+    place_on_hosts(command, job, scratch);
+    pass_on_environment(command);
   }
   command.environment("OPENBLAS_NUM_THREADS", "1");
   // Listing PCI devices is a quarter of the cost of starting, and only a network needs them. But
@@ -129,22 +227,33 @@ std::vector<std::string> mpirun_command(const Job& job, const std::string& scrat
   }
   // A program's plain MPI_Init then gives MPI_THREAD_MULTIPLE, which the library needs.
   if (job.foreign) command.environment("OMPI_MPI_THREAD_LEVEL", "3");
-  command.add({"-np", std::to_string(job.ranks)});
-  return command.words;
+  command.variables.insert(command.variables.end(), variables.begin(), variables.end());
+  return command.running(job.ranks, job.argv);
 }
 
-std::string printable_command(const Job& job) { return shell_line(mpirun_command(job), job.argv); }
+std::string printable_command(Job job) {
+  // mpirun looks for a program in the working directory last, but env does not.
+  if (std::string& program = job.argv.at(0); find_program(program, variable("PATH")).empty()) {
+    if (std::string here = find_program(program, "."); !here.empty()) program = std::move(here);
+  }
+  return shell_line(mpirun_command(job));
+}
 
-std::string mpirun_advice(const std::vector<std::string>& argv, int ranks) {
-  // A rank's environment shows what its mpirun has set, not what the user's shell holds.
-  Command command{.heeds_environment = false};
-  allow_deaths(command);
+std::string survival_warning(const Origin& origin, const std::vector<std::string>& argv) {
   const std::string_view here = variable("OMPI_COMM_WORLD_LOCAL_SIZE");
   const bool one_host = here.empty() ? to_number(variable("SLURM_STEP_NUM_NODES")).value_or(1) == 1
-                                     : here == variable("OMPI_COMM_WORLD_SIZE");
-  one_host ? use_shared_memory(command) : use_network(command);
-  command.add({"-np", std::to_string(ranks)});
-  return shell_line(command.words, argv);
+                                     : to_number(here) == origin.size;
+  if (!origin.survives_deaths) {
+    // A rank's environment shows what its mpirun has set, not what the user's shell holds.
+    Command command{.heeds_environment = false};
+    allow_deaths(command);
+    one_host ? use_shared_memory(command) : use_network(command);
+    return "as started, this job ends at the first death. To survive, use\n  " +
+           shell_line(command.running(origin.size, argv));
+  }
+  if (!uses_prrte || (one_host && origin.is_certain)) return "";
+  return std::string(lost_host_warning) + ". The deaths of ranks are survived" +
+         (origin.is_certain ? "" : " if mpirun has --enable-recovery");
 }
 
 }  // namespace hotlu::launcher

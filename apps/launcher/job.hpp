@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "apps/launcher/hosts.hpp"
+#include "apps/launcher/origin.hpp"
 
 namespace hotlu::launcher {
 
@@ -27,14 +28,18 @@ struct Job {
 /// The absolute path of this program, for argv[0].
 std::string own_executable();
 
-/// mpirun and its options, up to the program. If the job runs on this machine alone, Open MPI keeps
-/// its files and shared memory in `scratch`, unless that is empty.
-std::vector<std::string> mpirun_command(const Job& job, const std::string& scratch = "");
+/// mpirun, its options and the program. `scratch` is a folder for the files that it needs, or
+/// empty. If the job runs on this machine alone, Open MPI keeps its own files and its shared memory
+/// there too. The ranks get the `variables`, each written NAME=VALUE.
+std::vector<std::string> mpirun_command(const Job& job, const std::string& scratch = "",
+                                        const std::vector<std::string>& variables = {});
 
 /// For --print-launch: a line that a POSIX shell runs as the same job, without the launcher.
-std::string printable_command(const Job& job);
+/// Throws Error(bad_input) if there is none.
+std::string printable_command(Job job);
 
-/// For the warning under a plain mpirun: a short line that starts `argv` so that it can survive.
-std::string mpirun_advice(const std::vector<std::string>& argv, int ranks);
+/// What this job will not survive though its user may expect it to, for one rank to print. Where
+/// another mpirun command for `argv` would help, it shows one. Empty if there is nothing to say.
+std::string survival_warning(const Origin& origin, const std::vector<std::string>& argv);
 
 }  // namespace hotlu::launcher

@@ -7,10 +7,12 @@
 #include <chrono>
 #include <csignal>
 
+#include "apps/launcher/devices.hpp"
 #include "apps/launcher/job.hpp"
 #include "apps/launcher/launch.hpp"
 #include "apps/launcher/marks.hpp"
 #include "apps/launcher/posix.hpp"
+#include "apps/launcher/text.hpp"
 
 namespace hotlu::launcher {
 namespace {
@@ -20,6 +22,13 @@ constexpr std::string_view keeper_flag = "--keep-rank";
 // Goes before each argument, or mpirun would act on those that look like its own: ":", "--mca".
 constexpr char shield = '+';
 
+/// Done on each host, since their devices differ. A user's own choice of either variable stands.
+void choose_network_devices() {
+  if (variable("UCX_TLS") != "tcp,self") return;
+  const std::string devices = without_private_bridges(active_devices());
+  if (!devices.empty()) setenv("UCX_NET_DEVICES", devices.c_str(), 0);
+}
+
 [[noreturn]] void become_rank(const std::vector<std::string>& argv, pid_t keeper) {
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   if (getppid() != keeper) _exit(1);
@@ -28,6 +37,7 @@ constexpr char shield = '+';
   sigprocmask(SIG_SETMASK, &none, nullptr);
   // A write to a dead peer's socket must not kill the writer, even before the library has started.
   std::signal(SIGPIPE, SIG_IGN);
+  choose_network_devices();
   execute(argv.front(), argv);
   fmt::print(stderr, "hotlu: cannot run {}: {}\n", argv.front(), std::strerror(errno));
   _exit(static_cast<int>(Status::refused));

@@ -2,17 +2,16 @@
 
 #include <fmt/core.h>
 #include <poll.h>
-#include <sys/stat.h>
 
 #include <array>
 #include <chrono>
 #include <csignal>
-#include <filesystem>
 #include <random>
 
 #include "apps/launcher/guard.hpp"
 #include "apps/launcher/keeper.hpp"
 #include "apps/launcher/layout.hpp"
+#include "apps/launcher/mpirun.hpp"
 #include "apps/launcher/noise.hpp"
 #include "apps/launcher/origin.hpp"
 #include "apps/launcher/referee.hpp"
@@ -25,6 +24,13 @@ using Clock = std::chrono::steady_clock;
 using Show = std::function<void(const Announcement&)>;
 
 volatile std::sig_atomic_t interruption = 0;
+
+// Open MPI 5 links UCX, which takes SIGHUP for its debugging as soon as it is loaded, even from
+// nohup. So the action is noted before any library's constructor has run, and put back after them.
+struct sigaction inherited_hangup;
+void note_hangup() { sigaction(SIGHUP, nullptr, &inherited_hangup); }
+[[gnu::used, gnu::section(".preinit_array")]] void (*before_libraries)() = note_hangup;
+[[gnu::constructor]] void restore_hangup() { sigaction(SIGHUP, &inherited_hangup, nullptr); }
 
 /// While one lives, the signals that would end the launcher set `interruption`.
 class Interrupts {
@@ -65,35 +71,6 @@ class Interrupts {
   std::array<struct sigaction, signals.size()> before_{};
 };
 
-/// Empty if there is no such program.
-std::string find_program(const std::string& name, std::string_view directories) {
-  const auto runnable = [](const std::string& path) {
-    struct stat file {};
-    return stat(path.c_str(), &file) == 0 && S_ISREG(file.st_mode) &&
-           access(path.c_str(), X_OK) == 0;
-  };
-  if (name.find('/') != std::string::npos) return runnable(name) ? name : "";
-  for (const std::string_view directory : split(directories, ":")) {
-    std::string path = fmt::format("{}/{}", directory.empty() ? "." : directory, name);
-    if (runnable(path)) return path;
-  }
-  return "";
-}
-
-std::string find_mpirun() {
-  std::string path = find_program("mpirun", variable("PATH"));
-  std::error_code ignored;
-  // Debian's alternatives may give the plain name to MPICH.
-  if (path.empty() || std::filesystem::canonical(path, ignored).extension() == ".hydra") {
-    path = find_program("mpirun.openmpi", variable("PATH"));
-  }
-  if (path.empty()) {
-    throw Error(Status::refused,
-                "cannot find Open MPI's mpirun in PATH; Debian has it in openmpi-bin");
-  }
-  return path;
-}
-
 std::string make_scratch() {
   for (const std::string_view parent :
        {std::string_view("/dev/shm"), variable("TMPDIR"), std::string_view("/tmp")}) {
@@ -113,16 +90,20 @@ GuardOrders orders_for(const Job& job, const std::string& token, std::optional<i
                                                job.argv.empty() ? "" : job.argv.front()));
   }
   GuardOrders orders{.program = find_mpirun(), .orphans = job.temporary_files};
+  if (orders.program.empty()) {
+    throw Error(Status::refused,
+                "cannot find Open MPI's mpirun in PATH; Debian has it in openmpi-bin");
+  }
   if (job.sweep) orders.sweep = [sweep = job.sweep, token] { sweep(token); };
   // mpirun reads no terminal from another session, so ranks would wait on one for ever.
   orders.reads_input = job.foreign && isatty(STDIN_FILENO) == 0;
   orders.courtesy_seconds = is_this_machine(job.hosts) ? 0 : 2;
   orders.scratch = make_scratch();
-  orders.argv = mpirun_command(job, orders.scratch);
-  orders.argv.insert(orders.argv.end(),
-                     {"-x", fmt::format("{}={}", token_variable, token), "-x",
-                      fmt::format("{}={}", columns_variable, columns.value_or(0))});
-  for (std::string& word : under_keeper(argv)) orders.argv.push_back(std::move(word));
+  Job kept = job;
+  kept.argv = under_keeper(argv);
+  orders.argv = mpirun_command(kept, orders.scratch,
+                               {fmt::format("{}={}", token_variable, token),
+                                fmt::format("{}={}", columns_variable, columns.value_or(0))});
   return orders;
 }
 
@@ -202,6 +183,10 @@ int launch(const Job& job) {
     if (error == ENOSPC || error == EDQUOT || error == EFBIG) disk_error = error;
     write_all(STDERR_FILENO, announcement.errors);
   };
+  // hotlu's own ranks give this warning themselves, since they may have no launcher.
+  if (uses_prrte && job.foreign && job.hosts.size() > 1) {
+    print({.errors = fmt::format("hotlu: warning: {}\n", lost_host_warning)});
+  }
   const int status = run(job, terminal_width(), {}, print).value_or(0);
   if (status != 0 || disk_error == 0) return status;
   errno = disk_error;

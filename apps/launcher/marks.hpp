@@ -1,5 +1,5 @@
-// How ranks and their keepers speak to the launcher. Under --enable-recovery mpirun hides exit
-// statuses, but it still carries standard error from every host, so marks travel in that.
+// How ranks and their keepers speak to the launcher. Under --enable-recovery mpirun's own exit
+// status says nothing, but it carries standard error from every host, so marks travel in that.
 #pragma once
 
 #include <map>

@@ -15,6 +15,7 @@ constexpr auto noisy_lines = std::to_array<std::string_view>({
     ", errno = 3\n",  // A copy straight from the memory of a process that is gone.
     "Connection reset by remote peer", "Endpoint timeout",
     "unexpected tag-receive descriptor",  // Sent to a rank that had already finished.
+    "Warning: setpgid(",  // ssh was quicker than mpirun, and had set its group itself.
 });
 
 // Of messages between two rules.
@@ -23,6 +24,7 @@ constexpr auto noisy_banners = std::to_array<std::string_view>({
     "Primary job  terminated normally",
     "exiting improperly",
     "ORTE does not know how to route a message",
+    // The same words from Open MPI 5's PRTE are shown, since it then ends the job.
     "ORTE has lost communication with a remote daemon",
 });
 
@@ -52,6 +54,8 @@ std::string without_noise(std::string_view text) {
     }
     kept += piece.substr(0, noise);
     text.remove_prefix(piece.size());
+    // Open MPI 5 writes the end of the string too.
+    if (piece.ends_with(rule) && text.starts_with('\0')) text.remove_prefix(1);
   }
   return kept;
 }

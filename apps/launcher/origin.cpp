@@ -1,9 +1,16 @@
+// Reads the variables that mpirun, srun and other launchers give a process.
 #include "apps/launcher/origin.hpp"
 
+#include <fmt/core.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include <array>
+#include <filesystem>
+
 #include "apps/launcher/marks.hpp"
+#include "apps/launcher/mpirun.hpp"
+#include "apps/launcher/posix.hpp"
 #include "apps/launcher/text.hpp"
 
 namespace hotlu::launcher {
@@ -19,21 +26,114 @@ bool is_on(std::string_view value) {
          value == "enabled" || value == "yes" || value == "y";
 }
 
+/// The words of /proc/PID/cmdline or /proc/PID/environ.
+std::vector<std::string> words_of(pid_t process, std::string_view file) {
+  std::ifstream in(fmt::format("/proc/{}/{}", process, file));
+  std::vector<std::string> words;
+  for (std::string word; std::getline(in, word, '\0');) words.push_back(word);
+  return words;
+}
+
+/// Whether `word`, which follows `previous` in mpirun's environment or command, asks for recovery.
+bool asks_for_recovery(std::string_view previous, std::string word) {
+  for (char& c : word) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
+  const auto is_on_after = [&](std::string_view name) {
+    return word.find(name) != std::string::npos && is_on(split(word, "=").back());
+  };
+  if (word.ends_with("-enable-recovery") || word.ends_with("-continuous")) return true;
+  if (previous == "state_base_recoverable") return is_on(word);
+  if (is_on_after("_mca_state_base_recoverable=")) return true;
+  if (!previous.ends_with("-runtime-options") && !word.starts_with("--runtime-options=")) {
+    return false;
+  }
+  const std::vector<std::string_view> options = split(word, ",");
+  return std::any_of(options.begin(), options.end(), [](std::string_view option) {
+    const auto allows_deaths = [](std::string_view name) {
+      return name.starts_with("recover") || name.starts_with("continuous");
+    };
+    const std::vector<std::string_view> parts = split(option, "=");
+    return allows_deaths(parts.back()) ||
+           (parts.size() > 1 && allows_deaths(parts[parts.size() - 2]) && is_on(parts.back()));
+  });
+}
+
+/// Open MPI 5 tells a rank nothing of recovery, so this looks at the mpirun above this process.
+/// Empty if that is on another host.
+std::optional<bool> recovery_of_mpirun() {
+  for (pid_t process = getppid(); process > 1; process = parent_of(process)) {
+    const std::vector<std::string> argv = words_of(process, "cmdline");
+    const std::string name = std::filesystem::path(argv.empty() ? "" : argv.front()).filename();
+    if (name == "prted") break;
+    if (name != "prterun") continue;
+    std::vector<std::string> words = words_of(process, "environ");
+    words.insert(words.end(), argv.begin(), argv.end());
+    return std::adjacent_find(words.begin(), words.end(), asks_for_recovery) != words.end();
+  }
+  return {};
+}
+
+/// Empty if not all ranks can tell, since they must agree.
+std::optional<bool> recovery() {
+  if (!uses_prrte) return is_on(variable("OMPI_MCA_orte_enable_recovery"));
+  // Under --with-ft a death fails all receives from any source, which StarPU cannot bear.
+  if (is_on(variable("OMPI_MCA_mpi_ft_enable"))) return false;
+  if (launched()) return true;
+  if (number("OMPI_COMM_WORLD_LOCAL_SIZE") != number("OMPI_COMM_WORLD_SIZE")) return {};
+  return recovery_of_mpirun();
+}
+
+struct OtherLauncher {
+  const char* rank;  ///< The variable that gives it away,
+  const char* size;  ///< and the one that counts its copies.
+  const char* name;
+};
+
+// The most telling come first: several of these set PMI_RANK or PMIX_RANK too.
+constexpr auto other_launchers = std::to_array<OtherLauncher>({
+    {"MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE", "MVAPICH's mpirun"},
+    {"PALS_RANKID", "PMI_SIZE", "Cray's mpiexec"},
+    {"ALPS_APP_PE", "PMI_SIZE", "Cray's aprun"},
+    {"FLUX_TASK_RANK", "FLUX_JOB_SIZE", "flux run"},
+    {"JSM_NAMESPACE_RANK", "JSM_NAMESPACE_SIZE", "jsrun"},
+    {"PMI_RANK", "PMI_SIZE", "the mpiexec of MPICH or Intel MPI"},
+    {"PMI_ID", "PMI_SIZE", "the mpiexec of MPICH or Intel MPI"},
+    {"PMIX_RANK", "PMI_SIZE", "a PMIx launcher such as prun"},
+});
+
+/// srun also sets PMI_RANK or PMIX_RANK. But MPICH's mpiexec reaches hosts through srun, and then
+/// it is the one that counts.
+bool is_task_of_srun() { return number("SLURM_STEP_NUM_TASKS") && !number("MPI_LOCALRANKID"); }
+
 }  // namespace
 
 std::optional<Origin> origin() {
   if (const auto rank = number("OMPI_COMM_WORLD_RANK")) {
+    const std::optional<bool> recovers = recovery();
     return Origin{.starter = launched() ? Starter::launcher : Starter::mpirun,
                   .rank = *rank,
                   .size = number("OMPI_COMM_WORLD_SIZE").value_or(1),
-                  .survives_deaths = is_on(variable("OMPI_MCA_orte_enable_recovery")),
+                  .survives_deaths = recovers.value_or(true),
+                  .is_certain = recovers.has_value(),
                   .job_name = std::string(variable(token_variable))};
   }
+  if (!is_task_of_srun()) return {};
   // A step of one task, such as the shell of `srun --pty`, is a place to launch from.
   const auto rank = number("SLURM_PROCID");
   const int tasks = number("SLURM_STEP_NUM_TASKS").value_or(1);
   if (!rank || tasks == 1 || number("SLURM_PTY_PORT")) return {};
   return Origin{.starter = Starter::srun, .rank = *rank, .size = tasks, .survives_deaths = false};
+}
+
+void refuse_other_launchers() {
+  if (is_task_of_srun()) return;
+  for (const OtherLauncher& other : other_launchers) {
+    if (!number(other.rank)) continue;
+    if (number(other.size) == 1) return;  // One copy starts one job.
+    throw Error(Status::refused,
+                fmt::format("started by {} ({} is set), but hotlu works with Open MPI only: start "
+                            "it bare, or with Open MPI's mpirun",
+                            other.name, other.rank));
+  }
 }
 
 std::optional<int> terminal_width() {

@@ -6,6 +6,7 @@
 
 #include <cerrno>
 #include <cstring>
+#include <fstream>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -49,6 +50,16 @@ struct Pipe {
   Descriptor reader;
   Descriptor writer;
 };
+
+/// 0 if the process is gone, or has no parent that can be seen.
+inline pid_t parent_of(pid_t process) {
+  std::ifstream status("/proc/" + std::to_string(process) + "/status");
+  pid_t parent = 0;
+  for (std::string word; status >> word && word != "PPid:";) {
+  }
+  status >> parent;
+  return parent;
+}
 
 /// Returns only if it failed, with the cause in errno.
 inline void execute(const std::string& path, std::vector<std::string> arguments) {

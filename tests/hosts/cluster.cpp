@@ -31,6 +31,7 @@ Words Cluster::on(char host, const Words& argv) const {
   return Words{"env",
                "CLUSTER=" + folder_.path().string(),
                "OMPI_MCA_plm_rsh_agent=" + folder_ / "login",
+               "PRTE_MCA_plm_ssh_agent=" + folder_ / "login",
                network,
                "enter",
                {host}} +
@@ -56,12 +57,25 @@ void Cluster::reconnect(char host) const {
   shell(std::string("ip link set master bridge0 dev to-") + host);
 }
 
+void Cluster::run_containers(char host) const {
+  shell(std::string("ip -n ") + host + R"( -batch - <<END
+link add docker0 up type bridge
+address add 172.17.0.1/16 dev docker0
+link add port master docker0 up type veth peer name container
+link set container up
+END)");
+}
+
 std::vector<pid_t> Cluster::processes_on(char host) const {
   std::vector<pid_t> pids;
   for (const std::string& pid : words(shell(std::string("ip netns pids ") + host))) {
     pids.push_back(std::stoi(pid));
   }
   return pids;
+}
+
+bool Cluster::has_files_of_mpirun() const {
+  return !shell("find . -maxdepth 2 -name 'prterun.*' -o -name 'pid.*'").empty();
 }
 
 std::string Cluster::shell(const std::string& script) const {

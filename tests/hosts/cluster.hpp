@@ -26,7 +26,14 @@ class Cluster {
   void cut_off(const std::string& hosts) const;
   void reconnect(char host) const;
 
+  /// Gives the host a bridge with a container on it, at the same address as on any other host.
+  void run_containers(char host) const;
+
+  /// The destinations that ssh was given.
+  Words logins() const { return words(folder_.read("logged-in")); }
   std::vector<pid_t> processes_on(char host) const;
+  /// Whether a folder of mpirun's own is in the hosts' TMPDIR.
+  bool has_files_of_mpirun() const;
 
  private:
   std::string shell(const std::string& script) const;

@@ -1,17 +1,22 @@
+// Jobs on several hosts: how they start, and what they survive.
 #include <gmock/gmock.h>
 
 #include <algorithm>
 #include <csignal>
 
+#include "apps/launcher/mpirun.hpp"
 #include "tests/hosts/cluster.hpp"
 #include "tests/support/records.hpp"
 
 namespace hotlu::test {
 namespace {
 
+using ::testing::AllOf;
 using ::testing::ElementsAre;
 using ::testing::HasSubstr;
 using ::testing::IsEmpty;
+using ::testing::IsSupersetOf;
+using ::testing::Not;
 using ::testing::UnorderedElementsAre;
 
 Words mock(const std::string& line) {
@@ -87,6 +92,84 @@ TEST_F(Hosts, RanksGoWhereTheyAreSentWithTheUsersVariables) {
   }
 }
 
+TEST_F(Hosts, MayBeNamedByDomainAddressAndUser) {
+  const Ended ended =
+      run(cluster->on('a', mock("launch 4 init host barrier verdict=0")), folder,
+          {{"MOCK_HOSTS", "a.cluster.test,b.cluster.test,me@10.77.0.3,me@10.77.0.4"}});
+  for (const char* line : {"0 a\n", "1 b\n", "2 c\n", "3 d\n"}) {
+    EXPECT_THAT(ended.output, HasSubstr(line)) << ended;
+  }
+  EXPECT_THAT(cluster->logins(), IsSupersetOf({"b.cluster.test", "me@10.77.0.3", "me@10.77.0.4"}));
+}
+
+TEST_F(Hosts, MayHaveAnUnderscoreInTheirNames) {
+  const Ended ended = run(cluster->on('a', mock("launch 2 init host barrier verdict=0")), folder,
+                          {{"MOCK_HOSTS", "a,node_b"}});
+  EXPECT_THAT(ended.output, HasSubstr("1 b\n")) << ended;
+}
+
+TEST_F(Hosts, AnOpenMpiFromAModuleIsFoundOnOtherHosts) {
+  namespace fs = std::filesystem;
+  // An installation of its own, whose daemon notes the libraries that it is given.
+  const std::string daemon = launcher::uses_prrte ? "prted" : "orted";
+  fs::create_directory(folder / "bin");
+  fs::copy_file(launcher::find_mpirun(), folder / "bin/mpirun");
+  fs::permissions(
+      folder.write("bin/" + daemon, "#!/bin/sh\necho \"$LD_LIBRARY_PATH\" >" + folder / "daemon" +
+                                        "\nexec /usr/bin/" + daemon + " \"$@\"\n"),
+      fs::perms::owner_all);
+  const Ended ended = run(
+      cluster->on('a', mock("launch 2 init variable=LD_LIBRARY_PATH@1 barrier verdict=0")), folder,
+      {{"MOCK_HOSTS", "a,b"},
+       {"PATH", folder / "bin" + ":" + std::getenv("PATH")},
+       {"LD_LIBRARY_PATH", "/module/lib:/my libs;x"}});
+  EXPECT_THAT(ended.output, HasSubstr("1 /module/lib:/my libs;x\n")) << ended;
+  EXPECT_THAT(folder.read("daemon"), HasSubstr("/module/lib"));
+}
+
+TEST_F(Hosts, AJobThatNamesNoHostStaysHereInAnAllocation) {
+  std::filesystem::create_directories(folder / "bin/linux");
+  std::filesystem::create_symlink("/bin/false", folder / "bin/linux/qrsh");
+  const std::string nodes = folder.write("nodes", "a 1 all.q UNDEFINED\nb 1 all.q UNDEFINED\n");
+  const Environment grid_engine{
+      {"SGE_ROOT", folder.path()}, {"ARC", "linux"}, {"JOB_ID", "1"}, {"PE_HOSTFILE", nodes}};
+  const Environment slurm{{"MOCK_HOSTS", "localhost"},
+                          {"SLURM_JOBID", "1"},
+                          {"SLURM_NODELIST", "a,b"},
+                          {"SLURM_TASKS_PER_NODE", "1(x2)"}};
+  const std::string others = folder.write("others", "b\nc\n");
+  const Environment site{{"OMPI_MCA_orte_default_hostfile", others},
+                         {"PRTE_MCA_prte_default_hostfile", others}};
+  for (const Environment& environment : {grid_engine, slurm, site}) {
+    const Ended ended =
+        run(cluster->on('a', mock("launch 2 init host barrier verdict=0")), folder, environment);
+    EXPECT_THAT(ended.output, AllOf(HasSubstr("0 a\n"), HasSubstr("1 a\n"))) << ended;
+  }
+  EXPECT_THAT(cluster->logins(), IsEmpty());
+}
+
+TEST_F(Hosts, TheDefaultLayoutKeepsToAContainersCpuQuota) {
+  // One core's worth of time, in the words of both versions of cgroups.
+  const Words in_container{"sh", "-ec", R"(mount -t tmpfs none /sys/fs/cgroup && cd /sys/fs/cgroup
+      mkdir cpu && ln -s cpu cpu,cpuacct && ln -s cpu cpuacct,cpu
+      echo 50000 50000 >cpu.max
+      echo 50000 | tee cpu/cpu.cfs_quota_us >cpu/cpu.cfs_period_us
+      exec "$@")",
+                           "sh"};
+  const Words plan = command("bench -n 100 --checksums 0 --workers 1 --print-launch");
+  const Ended ended = run(cluster->on('a', in_container + plan), folder);
+  EXPECT_THAT(ended.output, HasSubstr(" -np 1 ")) << ended;
+}
+
+TEST_F(Hosts, ABridgeForContainersCarriesNoMessages) {
+  for (const char host : {'a', 'b'}) cluster->run_containers(host);
+  const Ended ended =
+      run(cluster->on('a', mock("launch 2 init variable=UCX_NET_DEVICES@1 barrier verdict=0")),
+          folder, {{"MOCK_HOSTS", "a,b"}});
+  EXPECT_EQ(ended.status, 0) << ended;
+  EXPECT_THAT(ended.output, HasSubstr("1 eth0,lo\n")) << ended;
+}
+
 TEST_F(Hosts, AHostThatCannotBeReachedIsARefusal) {
   const Ended ended = run(cluster->on('a', mock("launch 2 init")), folder, {{"MOCK_HOSTS", "b,z"}});
   EXPECT_EQ(ended.status, 5) << ended;
@@ -124,7 +207,15 @@ TEST_F(Hosts, AWholeHostIsLost) {
   Process& solve = start_solve("--grid 2x2 --spares 2");
   ASSERT_THAT(hosts_by_rank(), ElementsAre("a", "a", "b", "b", "c", "c", "d", "d"));
   cluster->lose('b');
-  EXPECT_THAT(losses_of_solved(solve.wait()), UnorderedElementsAre(2, 3));
+  const Ended ended = solve.wait();
+  if (launcher::uses_prrte) {
+    EXPECT_EQ(ended.status, 4) << ended;
+    EXPECT_THAT(ended.errors, HasSubstr(launcher::lost_host_warning));
+    EXPECT_THAT(folder.names(), ElementsAre("events"));
+  } else {
+    EXPECT_THAT(losses_of_solved(ended), UnorderedElementsAre(2, 3));
+    EXPECT_THAT(ended.errors, Not(HasSubstr("warning")));
+  }
   EXPECT_TRUE(becomes_idle("abcd"));
 }
 
@@ -132,6 +223,7 @@ TEST_F(Hosts, ALinkIsCut) {
   Process& solve = start_solve();
   cluster->cut_off("b");
   EXPECT_THAT(losses_of_solved(solve.wait()), ElementsAre(1));
+  EXPECT_FALSE(cluster->has_files_of_mpirun());
   cluster->reconnect('b');
   EXPECT_TRUE(becomes_idle("abcd"));
   EXPECT_EQ(events("done").size(), 1);
@@ -144,9 +236,12 @@ TEST_F(Hosts, OnlyOneSideOfAPartitionAnswers) {
   EXPECT_THAT(losses_of_solved(solve.wait()), UnorderedElementsAre(2, 3));
   const auto written = std::filesystem::last_write_time(folder / "x.npy");
   // The ranks on the far side must leave of themselves, so that only mpirun's daemons remain.
-  EXPECT_TRUE(eventually([&] {
-    return cluster->processes_on('c').size() <= 1 && cluster->processes_on('d').size() <= 1;
-  }));
+  const auto runs_hotlu = [&](char host) {
+    return std::ranges::any_of(cluster->processes_on(host), [](pid_t pid) {
+      return read_file("/proc/" + std::to_string(pid) + "/comm").starts_with("hotlu");
+    });
+  };
+  EXPECT_TRUE(eventually([&] { return !runs_hotlu('c') && !runs_hotlu('d'); }));
   EXPECT_EQ(events("done").size(), 1);
   EXPECT_EQ(std::filesystem::last_write_time(folder / "x.npy"), written);
 }

@@ -38,6 +38,28 @@ TEST_F(Starting, APlainMpirunWorksAndIsWarnedOf) {
   EXPECT_EQ(count_of(ended.output, "solved"), 1) << ended;
 }
 
+TEST_F(Starting, TheLineInTheWarningSurvivesADeath) {
+  const std::string job = " \"$HOTLU\" bench -n 200 --nb 16 --grid 1x2" + records;
+  const std::string warning = shell("mpirun --oversubscribe -np 3" + job).errors;
+  const std::size_t start = warning.find("mpirun --");
+  ASSERT_NE(start, std::string::npos) << warning;
+  std::filesystem::remove(folder / "events.jsonl");
+  const Ended ended = shell(warning.substr(start, warning.find('\n', start) - start) +
+                            " --fail kill:rank=1,step=5");
+  EXPECT_EQ(report()["status"].text(), "solved") << ended;
+  EXPECT_THAT(lost_ranks(), ElementsAre(1));
+  EXPECT_EQ(count_of(ended.errors, "warning"), 0) << ended;
+}
+
+TEST_F(Starting, UnderAnotherMpisLauncherNoJobStarts) {
+  for (const std::string& line : {"bench -n 9" + records, std::string("launch -np 1 -- touch x")}) {
+    const Ended ended = hotlu(line, {{"PMI_RANK", "1"}, {"PMI_SIZE", "2"}});
+    EXPECT_EQ(ended.status, 5) << ended;
+    EXPECT_THAT(ended.errors, HasSubstr("MPICH"));
+    EXPECT_THAT(folder.names(), ElementsAre());
+  }
+}
+
 TEST_F(Starting, UnderMpirunAMistakeIsToldOnce) {
   for (const std::string line : {"bench -n 9 --grid 2x2", "solve missing.mtx"}) {
     const Ended ended = shell("mpirun --oversubscribe -np 3 \"$HOTLU\" " + line + " --checksums 0");

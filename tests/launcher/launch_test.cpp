@@ -4,11 +4,13 @@
 #include <algorithm>
 #include <csignal>
 
+#include "apps/launcher/mpirun.hpp"
 #include "tests/support/process.hpp"
 
 namespace hotlu::test {
 namespace {
 
+using ::testing::AllOf;
 using ::testing::FieldsAre;
 using ::testing::HasSubstr;
 using ::testing::IsEmpty;
@@ -70,7 +72,8 @@ TEST_F(Launch, ADeathBeforeMpiStartsDoesNotHang) {
 }
 
 TEST_F(Launch, RealErrorsOfMpirunAreShown) {
-  const Ended broken = run(mock("launch 2 init"), folder, {{"OMPI_MCA_rmaps", "nonsense"}});
+  const Ended broken = run(mock("launch 2 init"), folder,
+                           {{"OMPI_MCA_rmaps", "nonsense"}, {"PRTE_MCA_rmaps", "nonsense"}});
   EXPECT_EQ(broken.status, 5) << broken;
   EXPECT_THAT(broken.errors, HasSubstr("nonsense"));
   const Ended absent = run(mock("launch 2 init"), folder, {{"PATH", folder.path()}});
@@ -90,6 +93,40 @@ TEST_F(Launch, ResultsLostToAFullDiskAreARefusal) {
 TEST_F(Launch, ThePrintedCommandRunsTheSameJob) {
   EXPECT_THAT(run(shell("\"$0\" print 2 init 'say=a $b; c@1' | sh"), folder),
               ends_with(0, "a $b; c\n"));
+}
+
+TEST_F(Launch, ThePrintedCommandRunsAProgramOfAnyName) {
+  std::filesystem::create_symlink("/bin/echo", folder / "n=1");
+  const std::string line = "'" HOTLU_BINARY_DIR "/bin/hotlu' launch -np 1 --print-launch -- n=1 hi";
+  EXPECT_THAT(run(shell(line + " | sh"), folder), ends_with(0, "hi\n"));
+}
+
+TEST_F(Launch, AListOfVariablesForOpenMpiIsNoObstacle) {
+  const Words job = mock("launch 1 init variable=SITE variable=OPENBLAS_NUM_THREADS verdict=0");
+  const Words unset = words("env -u OPENBLAS_NUM_THREADS");
+  EXPECT_THAT(
+      run(unset + job, folder, {{"OMPI_MCA_mca_base_env_list", "SITE=a;OPENBLAS_NUM_THREADS=2"}})
+          .output,
+      AllOf(HasSubstr("0 a\n0 2\n"), HasSubstr("results")));
+  std::filesystem::create_directory(folder / ".openmpi");
+  folder.write(".openmpi/mca-params.conf", "mca_base_env_list = SITE=b\n");
+  EXPECT_THAT(run(unset + job, folder, {{"HOME", folder.path()}}).output,
+              AllOf(HasSubstr("0 1\n"), HasSubstr("results")));
+}
+
+TEST_F(Launch, ARankKnowsWhetherItsOwnMpirunAllowsDeaths) {
+  std::map<std::string, std::string> answers{{"", "ends\n"}, {"--enable-recovery", "survives\n"}};
+  if (launcher::uses_prrte) {
+    answers.insert({{"--runtime-options show-progress=0,recoverable", "survives\n"},
+                    {"--runtime-options recoverable=false", "ends\n"},
+                    {"--prtemca state_base_recoverable 1", "survives\n"},
+                    {"--enable-recovery --with-ft ulfm", "ends\n"}});
+  }
+  for (const auto& [options, answer] : answers) {
+    const Ended ended =
+        run(shell("mpirun " + options + " -np 1 timeout 60 \"$0\" survives"), folder);
+    EXPECT_EQ(ended.output, answer) << ended;
+  }
 }
 
 TEST_F(Launch, CaptureCollectsOrRunsOutOfTime) {
@@ -121,13 +158,17 @@ TEST_F(Launch, UnderNohupAHangupChangesNothing) {
 class Interrupted : public Launch, public ::testing::WithParamInterface<int> {};
 
 TEST_P(Interrupted, LeavesNothingBehind) {
-  Process job(shell("exec \"$0\" launch 3 init variable=OMPI_MCA_orte_tmpdir_base signal=19@1 "
+  Process job(shell("exec \"$0\" launch 3 init variable=PMIX_SERVER_TMPDIR signal=19@1 "
                     "await=never >out"),
               folder, {{"MOCK_TEMPORARY", folder.write("spool", "input")}});
   ASSERT_TRUE(ready(3));
-  const std::filesystem::path scratch = words(folder.read("out")).back();
+  // Open MPI's own folder is inside the launcher's, and so is its shared memory.
+  std::filesystem::path scratch = words(folder.read("out")).back();
+  while (scratch.has_relative_path() && !scratch.filename().string().starts_with("hotlu-")) {
+    scratch = scratch.parent_path();
+  }
   const auto is_segment = [](const std::filesystem::path& path) {
-    return path.filename().string().starts_with("vader_segment");
+    return path.filename().string().find("_segment.") != std::string::npos;
   };
   ASSERT_EQ(std::count_if(std::filesystem::directory_iterator(scratch), {}, is_segment), 3);
 

@@ -43,6 +43,8 @@ TEST(Noise, GoesButRealErrorsStay) {
                            rule + "[a:7] PMIX ERROR: NO-PERMISSIONS in file x.c\n" + rule +
                            "unfinished";
   EXPECT_EQ(without_noise(pmix + death + real), real);
+  const std::string fatal = rule + "PRTE has lost communication with a remote daemon.\n" + rule;
+  EXPECT_EQ(without_noise(death + '\0' + fatal + '\0'), fatal);
   EXPECT_EQ(without_noise("\r[##  ] 50%" + pmix + "\r[### ] 75%" + death),
             "\r[##  ] 50%\r[### ] 75%");
 }

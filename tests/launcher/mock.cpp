@@ -43,6 +43,8 @@ void act(std::string_view action, const std::string& value, int rank) {
     std::cout << std::cin.rdbuf() << std::flush;
   } else if (action == "variable") {
     std::cout << rank << " " + std::string(variable(value.c_str())) + "\n" << std::flush;
+  } else if (action == "survives") {
+    std::cout << (origin()->survives_deaths ? "survives\n" : "ends\n") << std::flush;
   } else if (action == "host") {
     char name[256] = {};
     gethostname(name, sizeof name - 1);

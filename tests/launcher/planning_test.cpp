@@ -3,10 +3,10 @@
 
 #include <sstream>
 
+#include "apps/launcher/devices.hpp"
 #include "apps/launcher/job.hpp"
 #include "apps/launcher/layout.hpp"
 #include "apps/launcher/machine.hpp"
-#include "apps/launcher/origin.hpp"
 #include "tests/launcher/variables.hpp"
 
 namespace hotlu::launcher {
@@ -21,7 +21,6 @@ using ::testing::EndsWith;
 using ::testing::FieldsAre;
 using ::testing::HasSubstr;
 using ::testing::Not;
-using ::testing::Optional;
 
 std::string complaint(const std::function<void()>& action) {
   try {
@@ -165,32 +164,29 @@ TEST(Slurm, TheAllocationGivesHostsAndCores) {
   EXPECT_THAT(complaint([] { allocated_hosts(); }), HasSubstr("SLURM_JOB_NODELIST"));
 }
 
-TEST(Origin, IsToldFromTheEnvironment) {
-  const Variables batch({{"SLURM_PROCID", "0"}, {"SLURM_NTASKS", "4"}});
-  EXPECT_FALSE(origin());
-  const Variables step({{"SLURM_PROCID", "2"}, {"SLURM_STEP_NUM_TASKS", "4"}});
-  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::srun, 2, 4, false, "")));
-  const Variables plain({{"OMPI_COMM_WORLD_RANK", "1"}, {"OMPI_COMM_WORLD_SIZE", "3"}});
-  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::mpirun, 1, 3, false, "")));
-  const Variables ours({{"OMPI_MCA_orte_enable_recovery", "1"},
-                        {"HOTLU_LAUNCH_TOKEN", "word"},
-                        {"HOTLU_LAUNCH_COLUMNS", "120"}});
-  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::launcher, 1, 3, true, "word")));
-  EXPECT_EQ(terminal_width(), 120);
+TEST(Machine, OnlyBridgesWithNoCardUnderThemAreLeftOut) {
+  const Scratch root;
+  for (const std::string path : {"docker0/bridge", "docker0/lower_veth1", "br0/bridge",
+                                 "br0/lower_bond0/lower_eth1/device", "eth0", "lo"}) {
+    std::filesystem::create_directories(root / ("sys/class/net/" + path));
+  }
+  EXPECT_EQ(without_private_bridges({"br0", "docker0", "eth0", "lo"}, root.path()), "br0,eth0,lo");
+  EXPECT_EQ(without_private_bridges({"br0", "eth0", "lo"}, root.path()), "");
+  EXPECT_EQ(without_private_bridges({"docker0", "lo"}, root.path()), "");
 }
 
 TEST(Command, OneHostUsesSharedMemoryAndQuotesItsArguments) {
   EXPECT_THAT(printable_command({.argv = {"/bin/app", "it's $HOME", ""}, .ranks = 3}),
               AllOf(HasSubstr("--enable-recovery"), HasSubstr("--mca btl self,vader"),
-                    EndsWith("-np 3 /bin/app 'it'\\''s $HOME' ''")));
+                    HasSubstr("-np 3 env "), EndsWith(" /bin/app 'it'\\''s $HOME' ''")));
 }
 
 TEST(Command, SeveralHostsUseUcxAndGetTheUsersVariables) {
   const Variables user({{"STARPU_SCHED", "lws"}, {"UCX_TLS", "rc,self"}});
-  EXPECT_THAT(
-      printable_command({{"app"}, 5, {{"a", 4}, {"b", 4}}, 2, 1}),
-      AllOf(HasSubstr("--mca pml ucx"), HasSubstr("--host a,a --host b,b --host a "),
-            HasSubstr("-x STARPU_SCHED "), HasSubstr("-x UCX_TLS "), Not(HasSubstr("UCX_TLS="))));
+  EXPECT_THAT(printable_command({{"app"}, 5, {{"a", 4}, {"b", 4}}, 2, 1}),
+              AllOf(HasSubstr("--mca pml ucx"), HasSubstr("--host a,a --host b,b --host a "),
+                    HasSubstr(" STARPU_SCHED=lws "), HasSubstr(" UCX_TLS=rc,self "),
+                    Not(HasSubstr("UCX_TLS=tcp"))));
 }
 
 TEST(Command, DevicesAreNotListedUnlessThatWouldHideAGivenTopology) {
@@ -200,11 +196,13 @@ TEST(Command, DevicesAreNotListedUnlessThatWouldHideAGivenTopology) {
 }
 
 TEST(Command, TheUsersSettingsWinButAdviceIsWhole) {
-  const Variables user(
-      {{"OMPI_MCA_btl", "self,tcp"}, {"OMPI_MCA_hwloc_base_binding_policy", "core"}});
+  const Variables user({{"OMPI_MCA_btl", "self,tcp"},
+                        {"OMPI_MCA_hwloc_base_binding_policy", "core"},
+                        {"PRTE_MCA_hwloc_default_binding_policy", "core"}});
   EXPECT_THAT(printable_command({{"app"}}),
               AllOf(Not(HasSubstr("--mca btl ")), Not(HasSubstr("--bind-to"))));
-  EXPECT_THAT(mpirun_advice({"app"}, 4), AllOf(HasSubstr("--bind-to none"), EndsWith("-np 4 app")));
+  EXPECT_THAT(survival_warning({.size = 4}, {"app"}),
+              AllOf(HasSubstr("--bind-to none"), EndsWith("-np 4 app")));
 }
 
 }  // namespace

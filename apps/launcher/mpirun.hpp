@@ -1,0 +1,30 @@
+// The Open MPI that hotlu was built with, and where its mpirun is.
+#pragma once
+
+#include <sys/types.h>
+
+#include <string>
+#include <string_view>
+
+namespace hotlu::launcher {
+
+/// From version 5 on, mpirun is PRRTE's. That has other names for its settings, does not tell the
+/// ranks whether they may die, and ends the job when it loses the daemon of a host.
+inline constexpr bool uses_prrte = HOTLU_OPEN_MPI_MAJOR >= 5;
+
+inline constexpr std::string_view lost_host_warning =
+    "Open MPI 5 ends the job if it loses a whole host, which Open MPI 4 does not";
+
+/// Looks in a list like PATH. Empty if there is no such program.
+std::string find_program(const std::string& name, std::string_view directories);
+
+/// Empty if it is not in PATH.
+std::string find_mpirun();
+
+/// The folder that mpirun is installed under, if other hosts must be told it to find its daemon.
+std::string open_mpi_prefix();
+
+/// Removes the folder that the mpirun with this pid, if it was killed, has left in TMPDIR.
+void remove_session_folder(pid_t mpirun);
+
+}  // namespace hotlu::launcher

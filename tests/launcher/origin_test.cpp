@@ -1,0 +1,67 @@
+// How a process tells who started it.
+#include "apps/launcher/origin.hpp"
+
+#include <gmock/gmock.h>
+
+#include "apps/launcher/job.hpp"
+#include "apps/launcher/mpirun.hpp"
+#include "hotlu/types.hpp"
+#include "tests/launcher/variables.hpp"
+
+namespace hotlu::launcher {
+namespace {
+
+using test::Environment;
+using test::Variables;
+using ::testing::FieldsAre;
+using ::testing::HasSubstr;
+using ::testing::Optional;
+
+/// Empty if a process with these variables may start a job.
+std::string refusal(const Environment& environment) {
+  const Variables variables(environment);
+  EXPECT_FALSE(origin());
+  try {
+    refuse_other_launchers();
+  } catch (const Error& error) {
+    return error.what();
+  }
+  return "";
+}
+
+TEST(Origin, IsToldFromTheEnvironment) {
+  const Variables batch({{"SLURM_PROCID", "0"}, {"SLURM_NTASKS", "4"}});
+  EXPECT_FALSE(origin());
+  const Variables step({{"SLURM_PROCID", "2"}, {"SLURM_STEP_NUM_TASKS", "4"}});
+  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::srun, 2, 4, false, true, "")));
+  const Variables far({{"OMPI_COMM_WORLD_RANK", "1"},
+                       {"OMPI_COMM_WORLD_SIZE", "3"},
+                       {"OMPI_COMM_WORLD_LOCAL_SIZE", "1"}});
+  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::mpirun, 1, 3, uses_prrte, !uses_prrte, "")));
+  EXPECT_THAT(survival_warning(*origin(), {"app"}), HasSubstr("--enable-recovery"));
+  const Variables ours({{"OMPI_MCA_orte_enable_recovery", "1"},
+                        {"HOTLU_LAUNCH_TOKEN", "word"},
+                        {"HOTLU_LAUNCH_COLUMNS", "120"}});
+  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::launcher, 1, 3, true, true, "word")));
+  EXPECT_EQ(terminal_width(), 120);
+}
+
+TEST(Origin, OtherLaunchersAreRefusedByName) {
+  EXPECT_THAT(refusal({{"PMI_RANK", "0"}, {"PMI_SIZE", "4"}}), HasSubstr("MPICH"));
+  EXPECT_THAT(refusal({{"PMI_RANK", "1"}, {"PALS_RANKID", "1"}}), HasSubstr("Cray"));
+  EXPECT_THAT(refusal({{"PMIX_RANK", "1"}}), HasSubstr("PMIX_RANK"));
+  const Environment mpich_through_srun{{"PMI_RANK", "5"},
+                                       {"MPI_LOCALRANKID", "1"},
+                                       {"SLURM_PROCID", "1"},
+                                       {"SLURM_STEP_NUM_TASKS", "2"}};
+  EXPECT_THAT(refusal(mpich_through_srun), HasSubstr("MPICH"));
+}
+
+TEST(Origin, ASingleCopyMayStartAJob) {
+  EXPECT_EQ(refusal({{"PMI_RANK", "0"}, {"PMI_SIZE", "1"}}), "");
+  EXPECT_EQ(refusal({{"PMIX_RANK", "0"}, {"SLURM_PROCID", "0"}, {"SLURM_STEP_NUM_TASKS", "1"}}),
+            "");
+}
+
+}  // namespace
+}  // namespace hotlu::launcher
