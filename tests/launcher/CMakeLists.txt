@@ -10,4 +10,4 @@ hotlu_test(launch_test SOURCES launch_test.cpp USES hotlu_launcher hotlu_test_su
 add_dependencies(launch_test hotlu_cli launcher_mock)
 
 add_test(NAME Configure.AnMpiThatCannotWorkIsNamed
-         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/other_mpi_test ${CMAKE_COMMAND})
+         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/other_mpi_test ${CMAKE_COMMAND} ${CMAKE_GENERATOR})
