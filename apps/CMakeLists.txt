@@ -1,4 +1,3 @@
-add_subdirectory(capi)
 if(NOT HOTLU_BUILD_PROGRAM)
   return()
 endif()

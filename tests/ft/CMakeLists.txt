@@ -1,1 +1,2 @@
-hotlu_test(ft_test SOURCES planner_test.cpp settings_test.cpp vault_code_test.cpp USES hotlu)
+hotlu_test(ft_test USES hotlu
+           SOURCES api/settings_test.cpp coding/reed_solomon_test.cpp recovery/next_plan_test.cpp)

@@ -1,6 +1,6 @@
 #include "tests/simulation/job.hpp"
 
-#include "ft/wire.hpp"
+#include "ft/session/wire.hpp"
 
 namespace hotlu::simulation {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "codelets/local_matrix.hpp"
-#include "ft/node.hpp"
+#include "ft/session/rank_protocol.hpp"
 #include "tests/simulation/task_queue.hpp"
 
 namespace hotlu::simulation {

@@ -3,8 +3,8 @@
 #include <memory>
 #include <set>
 
-#include "ft/dense.hpp"
-#include "ft/plan.hpp"
+#include "ft/matrix/dense.hpp"
+#include "ft/recovery/plan.hpp"
 
 namespace hotlu::simulation {
 

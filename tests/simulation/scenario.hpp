@@ -1,8 +1,8 @@
 // A job and its misfortunes, drawn from a seed.
 #pragma once
 
-#include "ft/fault.hpp"
-#include "ft/messages.hpp"
+#include "ft/injection/fault.hpp"
+#include "ft/session/messages.hpp"
 #include "tests/simulation/clock.hpp"
 
 namespace hotlu::simulation {

@@ -1,7 +1,7 @@
 // Drives the production protocol under a fake clock and network. With one seed it tells the story.
 #include <iostream>
 
-#include "ft/numbers.hpp"
+#include "hotlu/detail/numbers.hpp"
 #include "kernels/blas.hpp"
 #include "tests/simulation/job.hpp"
 

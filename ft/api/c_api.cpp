@@ -1,0 +1,175 @@
+// The functions of the C API. No exception leaves them.
+#include <algorithm>
+#include <new>
+
+#include "ft/api/c_types.hpp"
+#include "hotlu/hotlu.h"
+#include "hotlu/hotlu.hpp"
+
+struct hotlu_solver {
+  hotlu::Solver solver;
+  hotlu::Options options;
+  hotlu::SolveOptions solve_options;
+};
+
+namespace {
+
+using namespace hotlu;
+
+thread_local capi::KeptResult last_result;
+
+/// Returns the status that `call` returns, or that of the exception that it throws.
+template <class Call>
+hotlu_status guarded(const Call& call) noexcept {
+  try {
+    return call();
+  } catch (const Error& error) {
+    last_result.keep(error.status(), error.what());
+  } catch (const std::bad_alloc&) {
+    last_result.keep(Status::refused, "out of memory");
+  } catch (const std::exception& error) {
+    last_result.keep(Status::refused, error.what());
+  } catch (...) {
+    last_result.keep(Status::refused, "an unknown exception");
+  }
+  return last_result.view().status;
+}
+
+template <class T>
+T& required(T* argument, const char* name) {
+  if (argument == nullptr) {
+    throw Error(Status::bad_input, std::string("the argument ") + name + " is NULL");
+  }
+  return *argument;
+}
+
+/// MPI itself would abort the process at either mistake.
+int size_of(MPI_Comm communicator) {
+  int started = 0;
+  int ended = 0;
+  MPI_Initialized(&started);
+  MPI_Finalized(&ended);
+  if (started == 0 || ended != 0) throw Error(Status::bad_input, "MPI is not running");
+  if (communicator == MPI_COMM_NULL) throw Error(Status::bad_input, "the communicator is null");
+  int size = 0;
+  MPI_Comm_size(communicator, &size);
+  return size;
+}
+
+/// Calls `use` with a value of the matrix's scalar type, and keeps the result that it returns.
+template <class Use>
+hotlu_status with_scalar_of(const hotlu_matrix& matrix, const Use& use) {
+  if (matrix.scalar == HOTLU_REAL) {
+    last_result.keep(use(double()));
+  } else if (matrix.scalar == HOTLU_COMPLEX) {
+    last_result.keep(use(Complex()));
+  } else {
+    throw Error(Status::bad_input, "the scalar type is neither HOTLU_REAL nor HOTLU_COMPLEX");
+  }
+  return last_result.view().status;
+}
+
+template <class T>
+Result factor(hotlu_solver& self, const hotlu_matrix& a) {
+  return self.solver.factor(capi::to_matrix<T>(a, self.options.grid), self.options);
+}
+
+template <class T>
+Solution<T> solve(hotlu_solver& self, const Matrix<T>& b, double* x) {
+  Solution<T> solution = self.solver.solve(b, self.solve_options);
+  if (x != nullptr) std::ranges::copy(solution.x, reinterpret_cast<T*>(x));
+  return solution;
+}
+
+template <class T>
+Solution<T> gesv(hotlu_solver& self, const hotlu_matrix& a, const hotlu_matrix& b, double* x) {
+  if (b.scalar != a.scalar || b.rows != a.rows) {
+    throw Error(Status::bad_input, "A and B differ in their scalar type or their number of rows");
+  }
+  const std::vector<T> values = self.solver.gather(capi::to_matrix<T>(b, self.options.grid));
+  Solution<T> unsolved{factor<T>(self, a)};
+  if (unsolved.status != Status::solved) return unsolved;
+
+  const Block<const T> whole{values.data(), b.rows, b.cols, b.rows};
+  const auto fill = [whole](Index row, Index col, Block<T> block) {
+    for (Index j = 0; j < block.cols; ++j) {
+      std::copy_n(&whole(row, col + j), block.rows, &block(0, j));
+    }
+  };
+  return solve<T>(self, Generated<T>{b.rows, b.cols, fill}, x);
+}
+
+}  // namespace
+
+const char* hotlu_version() { return HOTLU_VERSION; }
+
+hotlu_status hotlu_create(MPI_Comm communicator, const hotlu_options* options,
+                          hotlu_solver** solver) {
+  return guarded([&] {
+    required(solver, "solver") = nullptr;
+    const hotlu_options given = capi::complete(options);
+    const int ranks = size_of(communicator);
+    const Setup setup = capi::to_setup(given, ranks);
+    const Options factor_options = capi::to_options(given);
+    validate(setup, factor_options, ranks, 0);
+    *solver = new hotlu_solver{Solver(communicator, setup),
+                               factor_options,
+                               {.refine = given.refine != 0, .threshold = given.threshold}};
+    last_result.keep(Status::solved, "");
+    return HOTLU_SOLVED;
+  });
+}
+
+void hotlu_destroy(hotlu_solver* solver) { delete solver; }
+
+hotlu_status hotlu_factor(hotlu_solver* solver, const hotlu_matrix* a) {
+  return guarded([&] {
+    hotlu_solver& self = required(solver, "solver");
+    const hotlu_matrix of_a = capi::complete(a);
+    return with_scalar_of(of_a, [&]<class T>(T) { return factor<T>(self, of_a); });
+  });
+}
+
+hotlu_status hotlu_solve(hotlu_solver* solver, const hotlu_matrix* b, double* x) {
+  return guarded([&] {
+    hotlu_solver& self = required(solver, "solver");
+    const hotlu_matrix of_b = capi::complete(b);
+    return with_scalar_of(of_b, [&]<class T>(T) {
+      return solve(self, capi::to_matrix<T>(of_b, self.options.grid), x);
+    });
+  });
+}
+
+hotlu_status hotlu_gesv(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
+                        double* x) {
+  return guarded([&] {
+    hotlu_solver& self = required(solver, "solver");
+    const hotlu_matrix of_a = capi::complete(a);
+    const hotlu_matrix of_b = capi::complete(b);
+    return with_scalar_of(of_a, [&]<class T>(T) { return gesv<T>(self, of_a, of_b, x); });
+  });
+}
+
+hotlu_status hotlu_get_role(const hotlu_solver* solver, hotlu_role* role) {
+  return guarded([&] {
+    const hotlu_solver& self = required(solver, "solver");
+    hotlu_role& answer = required(role, "role");
+    switch (self.solver.role(self.options).kind) {
+      case Role::Kind::data: answer = HOTLU_DATA; break;
+      case Role::Kind::checksum: answer = HOTLU_CHECKSUM; break;
+      case Role::Kind::spare: answer = HOTLU_SPARE; break;
+    }
+    return HOTLU_SOLVED;
+  });
+}
+
+hotlu_status hotlu_get_survivors(const hotlu_solver* solver, int* ranks, int* count) {
+  return guarded([&] {
+    const std::vector<int> survivors = required(solver, "solver").solver.survivors();
+    std::ranges::copy(survivors, &required(ranks, "ranks"));
+    required(count, "count") = static_cast<int>(survivors.size());
+    return HOTLU_SOLVED;
+  });
+}
+
+const hotlu_result* hotlu_last_result() { return &last_result.view(); }

@@ -1,0 +1,156 @@
+#include "ft/api/c_types.hpp"
+
+#include <algorithm>
+#include <cstddef>
+#include <cstring>
+#include <limits>
+#include <new>
+
+namespace hotlu::capi {
+namespace {
+
+constexpr double absent = std::numeric_limits<double>::quiet_NaN();
+
+static_assert(HOTLU_SOLVED == static_cast<int>(Status::solved) &&
+              HOTLU_INACCURATE == static_cast<int>(Status::inaccurate) &&
+              HOTLU_BAD_INPUT == static_cast<int>(Status::bad_input) &&
+              HOTLU_SINGULAR == static_cast<int>(Status::singular) &&
+              HOTLU_UNRECOVERABLE == static_cast<int>(Status::unrecoverable) &&
+              HOTLU_REFUSED == static_cast<int>(Status::refused) &&
+              HOTLU_EVICTED == static_cast<int>(Status::evicted));
+
+/// In the first version, both of the caller's structs ended with `context`.
+template <class Struct>
+Struct overlay(const Struct* given, Struct defaults, const std::string& name) {
+  constexpr std::size_t first_size = offsetof(Struct, context) + sizeof(defaults.context);
+  if (given == nullptr) throw Error(Status::bad_input, "the " + name + " is NULL");
+  if (given->size < first_size || given->size > sizeof(Struct)) {
+    throw Error(Status::bad_input,
+                "the " + name + " has size " + std::to_string(given->size) +
+                    ": it was not started from its _INIT macro, or comes from a newer hotlu.h");
+  }
+  std::memcpy(&defaults, given, given->size);
+  return defaults;
+}
+
+hotlu_event_kind to_c(Event::Kind kind) {
+  switch (kind) {
+    case Event::Kind::start: return HOTLU_EVENT_START;
+    case Event::Kind::step: return HOTLU_EVENT_STEP;
+    case Event::Kind::failure: return HOTLU_EVENT_FAILURE;
+    case Event::Kind::replaced: return HOTLU_EVENT_REPLACED;
+    case Event::Kind::rebuilt: break;
+  }
+  return HOTLU_EVENT_REBUILT;
+}
+
+}  // namespace
+
+hotlu_options complete(const hotlu_options* given) {
+  return overlay<hotlu_options>(given, HOTLU_OPTIONS_INIT, "hotlu_options");
+}
+
+hotlu_matrix complete(const hotlu_matrix* given) {
+  const auto matrix = overlay<hotlu_matrix>(given, HOTLU_MATRIX_INIT, "hotlu_matrix");
+  if (matrix.fill != nullptr && matrix.local != nullptr) {
+    throw Error(Status::bad_input, "the hotlu_matrix has both a fill function and a local array");
+  }
+  return matrix;
+}
+
+Options to_options(const hotlu_options& options) {
+  return {.grid = {options.grid_rows, options.grid_cols},
+          .checksums = options.checksums,
+          .nb = options.nb,
+          .estimate_condition = options.estimate_condition != 0};
+}
+
+Setup to_setup(const hotlu_options& options, int ranks) {
+  const Index in_slots = options.grid_rows * (Index{options.grid_cols} + options.checksums);
+  Setup setup{.workers = options.workers,
+              .spares = static_cast<int>(ranks - std::clamp<Index>(in_slots, 1, ranks))};
+  for (auto fault = options.faults; fault != nullptr && *fault != nullptr; ++fault) {
+    setup.faults.emplace_back(*fault);
+  }
+  if (options.on_event != nullptr) {
+    setup.on_event = [tell = options.on_event, context = options.context](const Event& event) {
+      const hotlu_event view{.kind = to_c(event.kind),
+                             .leader = event.leader ? 1 : 0,
+                             .seconds = event.seconds,
+                             .step = event.step,
+                             .steps = event.steps,
+                             .rank = event.rank,
+                             .redundancy_left = event.redundancy_left,
+                             .text = event.text.c_str()};
+      tell(context, &view);
+    };
+  }
+  return setup;
+}
+
+template <class T>
+Matrix<T> to_matrix(const hotlu_matrix& matrix, Grid grid) {
+  if (matrix.fill == nullptr) {
+    return BlockCyclic<T>{.rows = matrix.rows,
+                          .cols = matrix.cols,
+                          .row_block = matrix.row_block,
+                          .col_block = matrix.col_block,
+                          .grid = {matrix.grid_rows == 0 ? grid.rows : matrix.grid_rows,
+                                   matrix.grid_cols == 0 ? grid.cols : matrix.grid_cols},
+                          .row_major = matrix.row_major != 0,
+                          .first_row = matrix.first_row,
+                          .first_col = matrix.first_col,
+                          .local = reinterpret_cast<const T*>(matrix.local),
+                          .stride = matrix.stride};
+  }
+  const auto fill = [matrix](Index row, Index col, Block<T> block) {
+    const int code = matrix.fill(matrix.context, row, col, block.rows, block.cols,
+                                 reinterpret_cast<double*>(block.data), block.stride);
+    if (code != 0) {
+      throw Error(Status::bad_input, "the fill function returned " + std::to_string(code) +
+                                         " for the block at row " + std::to_string(row) +
+                                         ", column " + std::to_string(col));
+    }
+  };
+  return Generated<T>{matrix.rows, matrix.cols, fill};
+}
+
+template Matrix<double> to_matrix(const hotlu_matrix&, Grid);
+template Matrix<Complex> to_matrix(const hotlu_matrix&, Grid);
+
+void KeptResult::keep(Status status, const char* message) noexcept {
+  view_ = {.status = static_cast<hotlu_status>(status),
+           .residual = absent,
+           .rcond = absent,
+           .pivot_growth = absent,
+           .backward_error = absent,
+           .error_bound = absent,
+           .warning = ""};
+  try {
+    message_ = message;
+    view_.message = message_.c_str();
+  } catch (const std::bad_alloc&) {
+    view_.message = "out of memory";
+  }
+}
+
+void KeptResult::keep(const Result& result) {
+  keep(result.status, result.message.c_str());
+  failures_.clear();
+  for (const Failure& failure : result.failures) {
+    failures_.push_back({failure.rank, failure.step, failure.pause_seconds,
+                         failure.rebuild_seconds.value_or(absent)});
+  }
+  failure_pointers_.clear();
+  for (const hotlu_failure& failure : failures_) failure_pointers_.push_back(&failure);
+
+  view_.seconds = result.seconds;
+  view_.rcond = result.rcond.value_or(absent);
+  view_.pivot_growth = result.pivot_growth.value_or(absent);
+  view_.refactored = result.refactored ? 1 : 0;
+  view_.redundancy_left = result.redundancy_left;
+  view_.failure_count = static_cast<int>(failures_.size());
+  view_.failures = failure_pointers_.data();
+}
+
+}  // namespace hotlu::capi

@@ -1,0 +1,135 @@
+#include "ft/api/settings.hpp"
+
+#include <array>
+#include <cstdlib>
+#include <limits>
+
+#include "hotlu/detail/numbers.hpp"
+
+namespace hotlu::ft {
+namespace {
+
+using codelets::Priorities;
+
+constexpr Index kDefaultLookahead = 2;
+constexpr Index kMostChecksums = 64;
+constexpr Index kLargestOrder = std::numeric_limits<int>::max() / 4;  // BLAS counts rows in int.
+
+struct PriorityName {
+  const char* variable;
+  const char* setting;
+  Index Priorities::*level;
+};
+constexpr std::array<PriorityName, 6> kPriorityNames{{
+    {"HOTLU_PRIORITY_PANEL", "priority_panel", &Priorities::panel},
+    {"HOTLU_PRIORITY_SWAP", "priority_swap", &Priorities::swap},
+    {"HOTLU_PRIORITY_TRSM", "priority_trsm", &Priorities::trsm},
+    {"HOTLU_PRIORITY_UPDATE", "priority_update", &Priorities::update},
+    {"HOTLU_PRIORITY_CHECKSUM", "priority_checksum", &Priorities::checksum},
+    {"HOTLU_PRIORITY_REBUILD", "priority_rebuild", &Priorities::rebuild},
+}};
+
+void require(bool holds, const std::string& message) {
+  if (!holds) throw Error(Status::bad_input, message);
+}
+
+template <class T>
+std::optional<T> from_environment(const char* name, T least, const std::string& expected) {
+  const char* const text = std::getenv(name);
+  if (text == nullptr || *text == '\0') return {};
+  const std::optional<T> value = parse_number<T>(text);
+  require(value && *value >= least, name + (" must be " + expected + ", not '") + text + "'");
+  return value;
+}
+
+// The largest tile size at which a rank's buffers should fit in a quarter of its share of the
+// matrix and 120 MB. As measured, they come to so many whole panels: more for restores, and on
+// a tall grid for the copies of U.
+double affordable_tile_size(double n, const Options& options) {
+  constexpr double kAllowance = 120e6 / sizeof(double);
+  const double panels = 8 + (options.checksums > 0 ? 2 : 0) + (options.grid.rows > 2 ? 2 : 0);
+  return (n * n / options.grid.rows / options.grid.cols / 4 + kAllowance) / (panels * n);
+}
+
+// Larger tiles make faster updates and slower panels, whose share of the work is nb / n. Every
+// slot should also have a few tile columns.
+Index choose_tile_size(Index n, const Options& options) {
+  const auto order = static_cast<double>(std::max(n, Index{1}));
+  const Index balanced = std::lround(0.4 * std::cbrt(order)) * 32;
+  const Index affordable = static_cast<Index>(affordable_tile_size(order, options)) / 32 * 32;
+  const Index spread = n / (Index{4} * options.grid.cols) / 8 * 8;
+  return std::clamp(std::min({balanced, std::max(affordable, Index{128}), spread}), Index{8},
+                    Index{384});
+}
+
+// Wide updates pack the panel less often. But a restore pins whole chunks while it pulls them from
+// Q slots, which should take no longer than a step.
+Index choose_chunk(const Tiling& tiling, Index checksums) {
+  constexpr Index kMostColumns = 4096;
+  const Index groups = std::max(tiling.groups().size(), Index{1});
+  const Index widest = std::clamp(kMostColumns / tiling.nb, Index{1}, Index{16});
+  const Index for_restores = checksums > 0 ? std::max(Index{2}, tiling.group_width / 2) : 1;
+  return ceil_div(groups, std::max(ceil_div(groups, widest), for_restores));
+}
+
+// The run of columns at the front is a remnant, so each further worker needs two more. With several
+// process rows, some are always waiting for their rows of U.
+Index choose_strands(const Tiling& tiling, Index workers) {
+  return 2 * workers - 1 + (tiling.process_rows > 1 ? 3 : 0);
+}
+
+}  // namespace
+
+Settings::Settings(const Setup& setup, Index ranks) {
+  require(setup.workers >= 0, "the number of workers must not be negative");
+  require(setup.spares >= 0, "the number of spares must not be negative");
+  for (const auto& [variable, setting, level] : kPriorityNames) {
+    priorities.*level = from_environment(variable, std::numeric_limits<Index>::min(), "an integer")
+                            .value_or(priorities.*level);
+  }
+  const std::string count = "a whole number, 0 or more";
+  lookahead = from_environment("HOTLU_LOOKAHEAD", Index{0}, count);
+  rebuild_workers = from_environment("HOTLU_REBUILD_WORKERS", 0, count).value_or(rebuild_workers);
+  heartbeat_timeout =
+      from_environment("HOTLU_HEARTBEAT_TIMEOUT", 1e-3, "a time in seconds, 0.001 or more")
+          .value_or(heartbeat_timeout);
+  for (const std::string& spec : setup.faults) faults.push_back(parse_fault(spec, ranks));
+}
+
+Problem Settings::problem(const Options& options, Index n, Index workers) const {
+  const Index nb = options.nb > 0 ? options.nb : choose_tile_size(n, options);
+  const Tiling tiling{n, std::clamp(nb, Index{1}, std::max(n, Index{1})), options.grid.rows,
+                      options.grid.cols};
+  return {.tiling = tiling,
+          .checksums = options.checksums,
+          .lookahead = std::min(lookahead.value_or(options.lookahead.value_or(kDefaultLookahead)),
+                                kLargestOrder),
+          .chunk = choose_chunk(tiling, options.checksums),
+          .strands = choose_strands(tiling, workers),
+          .recovery = options.recovery};
+}
+
+std::map<std::string, std::int64_t> Settings::in_force(const Problem& problem) const {
+  std::map<std::string, std::int64_t> values{{"lookahead", problem.lookahead},
+                                             {"rebuild_workers", rebuild_workers}};
+  for (const auto& [variable, setting, level] : kPriorityNames) values[setting] = priorities.*level;
+  return values;
+}
+
+void check_options(const Options& options, Index ranks, Index n) {
+  const auto [rows, cols] = options.grid;
+  const std::string grid = std::to_string(rows) + 'x' + std::to_string(cols);
+  require(rows >= 1 && cols >= 1, "the grid " + grid + " is empty");
+  require(options.checksums >= 0 && options.checksums <= kMostChecksums,
+          "the number of checksums must be from 0 to " + std::to_string(kMostChecksums));
+  require(options.nb >= 0, "the tile size must not be negative");
+  require(options.lookahead.value_or(0) >= 0, "the lookahead must not be negative");
+  require(n >= 0 && n <= kLargestOrder,
+          "the order of the matrix must be at most " + std::to_string(kLargestOrder));
+  const Index needed = Index{rows} * (Index{cols} + options.checksums);
+  require(needed <= ranks, "a " + grid + " grid with " + std::to_string(options.checksums) +
+                               " checksum slots needs " + std::to_string(needed) +
+                               " ranks, and the job has " + std::to_string(ranks));
+}
+
+}  // namespace hotlu::ft

@@ -1,0 +1,27 @@
+// From the caller's options and the HOTLU_* variables to the values in force. Bad ones throw Error.
+#pragma once
+
+#include "codelets/codelets.hpp"
+#include "ft/injection/fault.hpp"
+#include "ft/recovery/plan.hpp"
+
+namespace hotlu::ft {
+
+struct Settings {
+  Settings(const Setup& setup, Index ranks);
+
+  /// How a matrix of order n is factored.
+  Problem problem(const Options& options, Index n, Index workers = 1) const;
+  std::map<std::string, std::int64_t> in_force(const Problem& problem) const;
+
+  codelets::Priorities priorities;
+  std::optional<Index> lookahead;
+  int rebuild_workers = 1;
+  double heartbeat_timeout = 8;
+  std::vector<Fault> faults;
+};
+
+/// `n` is 0 if it is not known.
+void check_options(const Options& options, Index ranks, Index n);
+
+}  // namespace hotlu::ft

@@ -1,0 +1,283 @@
+// The public Solver.
+#include <array>
+#include <atomic>
+
+#include "ft/lu/linear_system.hpp"
+#include "ft/session/collectives.hpp"
+#include "hotlu/hotlu.hpp"
+#include "kernels/norms.hpp"
+#include "runtime/startup.hpp"
+
+namespace hotlu {
+
+using namespace ft;
+
+namespace {
+
+/// StarPU's workers and its progress thread can serve one Solver at a time.
+class Exclusive {
+ public:
+  Exclusive() {
+    if (taken.exchange(true))
+      throw Error(Status::bad_input, "a process can have only one Solver at a time");
+  }
+  ~Exclusive() { taken = false; }
+  Exclusive(const Exclusive&) = delete;
+  Exclusive& operator=(const Exclusive&) = delete;
+
+ private:
+  static inline std::atomic<bool> taken = false;
+};
+
+std::string shape(Index rows, Index cols) {
+  return std::to_string(rows) + " x " + std::to_string(cols);
+}
+
+}  // namespace
+
+class Solver::Impl {
+ public:
+  Impl(MPI_Comm communicator, const Setup& setup)
+      : settings(setup, runtime::size_of(communicator)), session(communicator, setup, settings) {}
+
+  Index ranks() { return session.engine().peers().ranks().size(); }
+  Index workers() {
+    return std::ranges::count(session.engine().places(), true, &runtime::WorkerPlace::factors);
+  }
+
+  template <class T>
+  System<T>& system() {
+    auto* const typed = std::get_if<System<T>>(&factored);
+    if (typed != nullptr) return *typed;
+    throw Error(Status::bad_input, factored.index() == 0
+                                       ? "no matrix has been factored"
+                                       : "A and B must both be real or both complex");
+  }
+
+  template <class T>
+  Dense<T> gather(const Matrix<T>& matrix, std::optional<Index> rows = {}) {
+    Source<T> source(matrix, ranks(), 0);
+    return session.commit([&](Attempt& attempt) {
+      if (source.rows() != rows.value_or(source.rows()) || source.rows() < 0 || source.cols() < 0) {
+        throw Error(Status::bad_input, "a matrix of " + shape(source.rows(), source.cols()) +
+                                           " does not fit here" +
+                                           (rows ? ": A has order " + std::to_string(*rows) : ""));
+      }
+      return source.gather(attempt);
+    });
+  }
+
+  /// Runs `work`, turns its Error into the status, and adds what the job has been through.
+  template <class Work>
+  void conclude(Result& result, Work work) {
+    const auto note = [&](const Error& error) {
+      std::tie(result.status, result.message) = std::tuple(error.status(), error.what());
+    };
+    try {
+      const kernels::SerialBlas serial;
+      work();
+    } catch (const Error& error) {
+      note(error);
+    }
+    std::visit(
+        [&]<class Held>(const Held& system) {
+          if constexpr (!std::is_same_v<Held, std::monostate>) {
+            system.describe(result);
+            if (!system.is_factored()) factored.emplace<std::monostate>();
+          }
+        },
+        factored);
+    try {
+      take_stock(result);
+    } catch (const Error& error) {
+      note(error);
+    }
+    runtime::trim_pool();
+    session.flush_events();
+  }
+
+  void begin_matrix() {
+    factored.emplace<std::monostate>();
+    first_failure_ = failures_told_;
+    const auto lock = session.engine().lock();
+    tasks_before_ = session.engine().workers().counts();
+  }
+
+  Exclusive exclusive;
+  Settings settings;
+  Session session;
+  std::variant<std::monostate, System<double>, System<Complex>> factored;
+  Problem problem;
+  Index arrays = 0;  ///< The ranks of a block-cyclic A.
+  bool has_solved = false;
+
+ private:
+  void take_stock(Result& result) {
+    std::vector<Index> counts;
+    session.commit_action([&](Attempt& attempt) {
+      counts.clear();
+      attempt.locked([&](const Node&) {
+        auto done = session.engine().workers().counts();
+        for (const char* const name : codelets::kNames)
+          counts.push_back(done[name] - tasks_before_[name]);
+      });
+      reduce(attempt, counts);
+      failures_told_ = std::ssize(attempt.plan().losses);
+      // A caller's arrays are covered only by the ranks that hold none.
+      const Index beyond_arrays = std::max(Index{0}, std::ssize(attempt.plan().members) - arrays);
+      result.redundancy_left = static_cast<int>(
+          std::min(attempt.plan().redundancy(), beyond_arrays / problem.tiling.process_rows));
+    });
+    for (std::size_t i = 0; i < counts.size(); ++i)
+      result.tasks[codelets::kNames.at(i)] = counts[i];
+    const std::vector<Failure> failures = session.failures();
+    result.failures.assign(failures.begin() + first_failure_, failures.begin() + failures_told_);
+    result.nb = problem.tiling.nb;
+    result.settings = settings.in_force(problem);
+    result.settings["workers"] = workers();
+  }
+
+  std::map<std::string, Index> tasks_before_;
+  Index first_failure_ = 0;
+  Index failures_told_ = 0;
+};
+
+Solver::Solver(MPI_Comm communicator, const Setup& setup)
+    : impl_(std::make_unique<Impl>(communicator, setup)) {}
+Solver::Solver(const Setup& setup) : Solver(runtime::whole_job(), setup) {}
+Solver::~Solver() = default;
+
+int Solver::rank() const { return static_cast<int>(impl_->session.engine().peers().self().value); }
+int Solver::size() const { return static_cast<int>(impl_->ranks()); }
+
+std::vector<int> Solver::survivors() const {
+  const auto plan = impl_->session.latest_plan();
+  std::vector<int> ranks;
+  for (const Rank member : plan->members) ranks.push_back(static_cast<int>(member.value));
+  return ranks;
+}
+
+Role Solver::role(const Options& options) const {
+  check_options(options, size(), 0);
+  const std::vector<int> ranks = survivors();
+  const auto place = static_cast<int>(std::ranges::find(ranks, rank()) - ranks.begin());
+  const int slot = place / options.grid.rows;
+  if (slot >= options.grid.cols + options.checksums ||
+      (slot + 1) * Index{options.grid.rows} > std::ssize(ranks))
+    return {};
+  return {slot < options.grid.cols ? Role::Kind::data : Role::Kind::checksum,
+          place % options.grid.rows, slot};
+}
+
+template <class T>
+Result Solver::factor(Matrix<T> a, const Options& options) {
+  Impl& self = *impl_;
+  self.begin_matrix();
+  Result result;
+  self.conclude(result, [&] {
+    const auto* const arrays = std::get_if<BlockCyclic<T>>(&a);
+    self.arrays = arrays != nullptr ? Index{arrays->grid.rows} * arrays->grid.cols : 0;
+    Source<T> source(std::move(a), size(), Index{options.checksums} * options.grid.rows);
+    self.session.commit_action([&](Attempt&) {
+      if (source.rows() != source.cols() || source.rows() < 1) {
+        throw Error(Status::bad_input, "A must be square and not empty, but is " +
+                                           shape(source.rows(), source.cols()));
+      }
+      check_options(options, size(), source.rows());
+    });
+    self.problem = self.settings.problem(options, source.rows(), self.workers());
+    self.factored
+        .emplace<System<T>>(self.session, std::move(source), self.problem, self.settings.priorities,
+                            options.estimate_condition)
+        .factor();
+  });
+  if (result.status != Status::solved) self.factored.emplace<std::monostate>();
+  return result;
+}
+
+template <class T>
+Solution<T> Solver::solve(const Matrix<T>& b, const SolveOptions& options) {
+  Solution<T> solution;
+  impl_->conclude(solution, [&] {
+    System<T>& system = impl_->system<T>();
+    const Dense<T> sides = impl_->gather(b, system.order());
+    if (!std::isfinite(kernels::largest_entry<Extended>(sides.view())))
+      throw Error(Status::bad_input, "the right-hand side is not finite");
+    if (sides.cols > 0) system.solve(sides, options, solution);
+  });
+  if (solution.status != Status::solved && solution.status != Status::inaccurate)
+    solution.x.clear();
+  impl_->has_solved = true;
+  return solution;
+}
+
+template <class T>
+std::vector<T> Solver::multiply(const Matrix<T>& x) {
+  System<T>& system = impl_->system<T>();
+  return system.multiply(impl_->gather(x, system.order())).values;
+}
+
+template <class T>
+std::vector<T> Solver::gather(const Matrix<T>& b) {
+  return impl_->gather(b).values;
+}
+
+std::string Solver::once(const std::function<std::string()>& work) {
+  Session& session = impl_->session;
+  std::string text = session.commit([&](Attempt& attempt) {
+    // What follows a solve is the writing of its answer.
+    if (impl_->has_solved) attempt.with_node([](Node& node) { node.enter(Fault::Phase::write); });
+    barrier(attempt);  // Only a leader that the others still follow may act.
+    session.flush_events();
+    const Buffer own = to_buffer<char>(attempt.self() == attempt.leader() ? work() : "");
+    const Buffer shared = broadcast(attempt, attempt.leader(), own);
+    return std::string(contents<char>(shared).begin(), contents<char>(shared).end());
+  });
+  session.flush_events();
+  return text;
+}
+
+void Solver::everywhere(const std::function<void()>& work) {
+  bool is_done = false;
+  impl_->session.commit_action([&](Attempt&) {
+    if (!std::exchange(is_done, true)) work();
+  });
+  impl_->session.flush_events();
+}
+
+template Result Solver::factor(Matrix<double>, const Options&);
+template Result Solver::factor(Matrix<Complex>, const Options&);
+template Solution<double> Solver::solve(const Matrix<double>&, const SolveOptions&);
+template Solution<Complex> Solver::solve(const Matrix<Complex>&, const SolveOptions&);
+template std::vector<double> Solver::multiply(const Matrix<double>&);
+template std::vector<Complex> Solver::multiply(const Matrix<Complex>&);
+template std::vector<double> Solver::gather(const Matrix<double>&);
+template std::vector<Complex> Solver::gather(const Matrix<Complex>&);
+
+void validate(const Setup& setup, const Options& options, int ranks, Index n) {
+  const Settings settings(setup, ranks);
+  check_options(options, ranks, n);
+}
+
+double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Options& options) {
+  constexpr double kProgram = 50e6;
+  constexpr double kCopiesOfB = 14;
+  const Problem problem = Settings({}, 0).problem(options, n);
+  const Tiling& tiling = problem.tiling;
+  const auto real = [](Index count) { return static_cast<double>(count); };
+  const double tile_column = real(tiling.local_rows(Row(0))) * real(tiling.nb);
+  const double panels = real(std::min(problem.lookahead + 3, tiling.end().value) +
+                             (tiling.process_rows > 1 ? 3 * tiling.process_rows : 0));
+  const double for_restores =
+      problem.checksums > 0 ? 2 * real(tiling.padded()) * real(tiling.nb) : 0;
+  const double entries = tile_column * (real(tiling.groups().size()) + panels) + for_restores +
+                         kCopiesOfB * real(n) * real(right_hand_sides);
+  return kProgram + entries * (is_complex ? sizeof(Complex) : sizeof(double));
+}
+
+Versions versions() {
+  return {HOTLU_VERSION, runtime::starpu_version(), runtime::mpi_version(),
+          kernels::blas_version()};
+}
+
+}  // namespace hotlu

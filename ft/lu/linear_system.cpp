@@ -1,0 +1,266 @@
+#include "ft/lu/linear_system.hpp"
+
+#include <array>
+#include <charconv>
+
+#include "ft/lu/factors.hpp"
+#include "ft/matrix/column_tasks.hpp"
+#include "ft/session/collectives.hpp"
+
+namespace hotlu::ft {
+namespace {
+
+using kernels::Op;
+
+constexpr Index kPanelsAtStart = 5;
+/// Below this scaled rcond, the rounding of a replacement may be all that hides a zero pivot.
+constexpr double kDoubtfulRcond = 64 * kEpsilon;
+
+/// Adds its own lifetime to a sum of seconds.
+class Stopwatch {
+ public:
+  explicit Stopwatch(double& sum) : sum_(sum) { sum_ -= runtime::now(); }
+  ~Stopwatch() { sum_ += runtime::now(); }
+  Stopwatch(const Stopwatch&) = delete;
+  Stopwatch& operator=(const Stopwatch&) = delete;
+
+ private:
+  double& sum_;
+};
+
+/// Such as "1.5e+20", whatever the locale.
+std::string two_digits(double value) {
+  std::array<char, 32> text{};
+  return {text.data(),
+          std::to_chars(text.begin(), text.end(), value, std::chars_format::scientific, 1).ptr};
+}
+
+double reciprocal(Extended condition) {
+  return condition > 0 ? static_cast<double>(1 / condition) : 0;
+}
+
+}  // namespace
+
+template <class T>
+System<T>::System(Session& session, Source<T> a, const Problem& problem,
+                  const codelets::Priorities& priorities, bool estimate_condition)
+    : session_(session),
+      a_(std::move(a)),
+      problem_(problem),
+      priorities_(priorities),
+      estimates_condition_(estimate_condition) {}
+
+// A replacement can turn a zero pivot into a tiny one, and a tiny one into zero.
+template <class T>
+void System<T>::factor() {
+  is_factored_ = false;
+  do {
+    factor_once();
+    inspect_factors();
+  } while (has_replacement_ && (zero_pivot_ || *scaled_rcond_ < kDoubtfulRcond));
+
+  if (zero_pivot_) {
+    const std::string pivot = "zero pivot in column " + std::to_string(*zero_pivot_ + 1);
+    const std::optional<std::string> growth = blame_growth();
+    throw Error(Status::singular,
+                growth ? pivot + *growth : "the matrix is singular to working precision: " + pivot);
+  }
+  is_factored_ = true;
+}
+
+// The program only loads. The Node encodes, factors and recovers by itself.
+template <class T>
+void System<T>::factor_once() {
+  ++factorizations_;
+  const Stopwatch all(factor_seconds_);
+  session_.commit_action([&](Attempt& attempt) {
+    const Plan& plan = attempt.plan();
+    attempt.with_node([&](Node& node) { problem_.id = node.calls().current(); });
+    if (plan.problem.id != problem_.id) {
+      const Stopwatch input(input_seconds_);
+      if (!tiles_)
+        tiles_ = std::make_shared<codelets::LocalMatrix<T>>(problem_.tiling, priorities_,
+                                                            session_.engine().workers());
+      attempt.end_epoch([&](Node& node) { node.open(problem_, tiles_); });
+    }
+    if (plan.problem.tiling != problem_.tiling || plan.problem.checksums != problem_.checksums) {
+      throw Error(Status::bad_input, "the ranks give different matrix sizes or options");
+    }
+    if (plan.stage == Stage::loading) {
+      load(attempt);
+      scaling_ = equilibrate(attempt, *tiles_);
+      attempt.end_epoch([](Node& node) { node.mark_loaded(); });
+    }
+    if (plan.stage == Stage::factoring) a_.protect(attempt);
+    await_factors(attempt);
+  });
+}
+
+template <class T>
+void System<T>::load(Attempt& attempt) {
+  const Stopwatch input(input_seconds_);
+  // Tasks of an earlier try may still be queued.
+  run_on_columns(attempt, *tiles_, codelets::kScale, Step(0), problem_.tiling.groups(),
+                 [](Group) {});
+  a_.load(attempt, *tiles_);
+  if (const std::optional<Seat> seat = attempt.plan().seat_of(attempt.self())) {
+    tiles_->claim_memory(seat->row, kPanelsAtStart,
+                         seat->slot.value >= problem_.tiling.group_width);
+  }
+  barrier(attempt);
+}
+
+template <class T>
+void System<T>::inspect_factors() {
+  const UpperFactor u = session_.commit([&](Attempt& attempt) {
+    has_replacement_ = attempt.plan().has_replacement;
+    return Inverse<T>(attempt, *tiles_).inspect();
+  });
+  zero_pivot_ = u.zero_pivot;
+  pivot_growth_ = std::isnan(u.largest) ? HUGE_VAL : u.largest / scaling_.scaled_largest;
+  rcond_ = scaled_rcond_ = std::nullopt;
+  if (zero_pivot_ || !(estimates_condition_ || has_replacement_)) return;
+
+  const std::vector<Extended> ones(scaling_.rows.size(), 1);
+  scaled_rcond_ = reciprocal(scaling_.scaled_norm_one * estimate_norm(Op::none, ones, ones));
+  if (!estimates_condition_) return;
+  rcond_ = scaling_.is_identity
+               ? *scaled_rcond_
+               : reciprocal(scaling_.norm_one *
+                            estimate_norm(Op::none, scaling_.columns, scaling_.rows));
+}
+
+/// The 1-norm of diag(left) op(inv(R A C)) diag(right).
+template <class T>
+Extended System<T>::estimate_norm(Op op, const std::vector<Extended>& left,
+                                  const std::vector<Extended>& right) {
+  const auto weigh = [](const std::vector<Extended>& weights, std::vector<T>& x) {
+    const Extended largest = std::ranges::max(weights);
+    for (std::size_t i = 0; i < x.size(); ++i) x[i] *= static_cast<double>(weights[i] / largest);
+  };
+  const double norm = session_.commit([&](Attempt& attempt) {
+    has_replacement_ = attempt.plan().has_replacement;
+    Inverse<T> inverse(attempt, *tiles_);
+    return kernels::estimate_one_norm<T>(order(), [&](Op applied, std::vector<T>& x) {
+      const bool is_plain = applied == Op::none;
+      weigh(is_plain ? right : left, x);
+      x = inverse.apply(applied == op ? Op::none : Op::adjoint, {order(), 1, x}).values;
+      weigh(is_plain ? left : right, x);
+    });
+  });
+  return norm * std::ranges::max(left) * std::ranges::max(right);
+}
+
+template <class T>
+void System<T>::solve(const Dense<T>& b, const SolveOptions& options, Solution<T>& solution) {
+  Dense<T> x;
+  std::optional<Errors> errors;
+  for (;;) {
+    errors = solve_once(b, options, x, solution);
+    const bool is_unrefined_and_good =
+        !options.refine && solution.refinements == 0 && errors && std::isfinite(errors->backward);
+    if (!has_replacement_ || is_unrefined_and_good || errors->backward <= 16 * errors->rounding)
+      break;
+    factor();
+  }
+  solution.x = std::move(x.values);
+  solution.norm_a = static_cast<double>(scaling_.norm_inf);
+  if (errors) judge(*errors, options, solution);
+}
+
+template <class T>
+std::optional<Errors> System<T>::solve_once(const Dense<T>& b, const SolveOptions& options,
+                                            Dense<T>& x, Solution<T>& solution) {
+  const Refinement<T> refinement(
+      scaling_,
+      [&](const Dense<T>& sides) {
+        return session_.commit([&](Attempt& attempt) {
+          Inverse<T> inverse(attempt, *tiles_);
+          has_replacement_ = attempt.plan().has_replacement;
+          attempt.with_node([](Node& node) { node.enter(Fault::Phase::solve); });
+          return inverse.apply(Op::none, sides);
+        });
+      },
+      [&](const Dense<T>& vectors, bool by_blas) {
+        return session_.commit(
+            [&](Attempt& attempt) { return a_.times(attempt, vectors, by_blas); });
+      });
+  solution.refinements = 0;
+  {
+    const Stopwatch timed(solution.seconds);
+    x = refinement.solve(b);
+  }
+  if (!options.refine) {
+    if (!has_replacement_ && !estimates_condition_ && options.threshold <= 0) return {};
+    // Even unasked, X is refined if a replacement has left it worse than LU alone would.
+    const Errors errors = refinement.measure(b, x);
+    if (!has_replacement_ || errors.backward <= 4 * static_cast<double>(order()) * kEpsilon)
+      return errors;
+  }
+  const Stopwatch timed(solution.seconds);
+  return refinement.refine(b, x, has_replacement_ ? 2 : 1, solution.refinements);
+}
+
+template <class T>
+void System<T>::judge(const Errors& errors, const SolveOptions& options, Solution<T>& solution) {
+  if (options.refine || has_replacement_) solution.backward_error = errors.backward;
+  if (options.threshold > 0) solution.residual = errors.scaled_residual;
+  const std::optional<std::string> growth = blame_growth();
+
+  if (estimates_condition_) {
+    // The inf-norm of |inv(A)| u is the 1-norm of diag(u) inv(A)^H.
+    std::vector<Extended> weights = errors.uncertainty;
+    std::ranges::transform(weights, scaling_.rows, weights.begin(), std::multiplies());
+    const bool is_zero = std::ranges::count(weights, 0) == order();
+    const Extended norm = is_zero ? 0 : estimate_norm(Op::adjoint, weights, scaling_.columns);
+    const double bound = std::isnan(norm) ? HUGE_VAL : static_cast<double>(norm);
+    solution.error_bound = bound;
+    // A small bound shows that the matrix was only scaled badly.
+    solution.nearly_singular =
+        !growth && *scaled_rcond_ < 2 * kEpsilon && (is_zero || bound * bound > kEpsilon);
+    if (bound >= 0.1) {
+      solution.warning =
+          "X may have no correct digits (error bound " + two_digits(bound) + ')' +
+          growth.value_or(solution.nearly_singular ? ": A is singular to working precision"
+                                                   : ": the system is ill-conditioned");
+    }
+  }
+  if (solution.residual && !(*solution.residual < options.threshold)) {
+    const std::string fault = std::isfinite(*solution.residual)
+                                  ? "the scaled residual is " + two_digits(*solution.residual) +
+                                        ", and must be below " + two_digits(options.threshold)
+                                  : "X overflows";
+    throw Error(Status::inaccurate, fault + growth.value_or(""));
+  }
+}
+
+// With partial pivoting it stays far below n, but for matrices such as Wilkinson's and Wright's.
+template <class T>
+std::optional<std::string> System<T>::blame_growth() const {
+  if (*pivot_growth_ < 100 * static_cast<double>(order())) return {};
+  return "; the cause is pivot growth of " + two_digits(*pivot_growth_) +
+         ", at which partial pivoting fails even on a well-conditioned matrix";
+}
+
+template <class T>
+void System<T>::describe(Result& result) const {
+  result.seconds += factor_seconds_ - input_seconds_;
+  result.rcond = rcond_;
+  result.pivot_growth = pivot_growth_;
+  result.refactored = factorizations_ > 1;
+}
+
+template <class T>
+Dense<T> System<T>::multiply(const Dense<T>& x) {
+  const Product<T> wide = session_.commit(
+      [&](Attempt& attempt) { return a_.times(attempt, x, suits_blas(scaling_, x)); });
+  Dense<T> product{order(), x.cols};
+  std::ranges::transform(wide.values.values, product.values.begin(),
+                         [](kernels::Wide<T> entry) { return static_cast<T>(entry); });
+  return product;
+}
+
+template class System<double>;
+template class System<Complex>;
+
+}  // namespace hotlu::ft

@@ -1,0 +1,61 @@
+// One linear system, from loading A to the verdict on X.
+#pragma once
+
+#include "ft/lu/refinement.hpp"
+#include "ft/matrix/matrix_source.hpp"
+
+namespace hotlu::ft {
+
+/// A matrix A and its factors, as the program of one rank works with them. The functions are
+/// collective, and throw the same Error on all members.
+///
+/// A replacement adds columns up, which drowns their small entries. Refinement nearly always makes
+/// up for that. Where it cannot, A is factored again, so that a failure never changes the answer.
+template <class T>
+class System {
+ public:
+  System(Session& session, Source<T> a, const Problem& problem,
+         const codelets::Priorities& priorities, bool estimate_condition);
+
+  void factor();
+  /// Fills in all that concerns X, and adds its own time to the solution's.
+  void solve(const Dense<T>& b, const SolveOptions& options, Solution<T>& solution);
+  Dense<T> multiply(const Dense<T>& x);
+  /// Fills in all that concerns the factors, and adds their time to the result's.
+  void describe(Result& result) const;
+
+  Index order() const { return problem_.tiling.n; }
+  bool is_factored() const { return is_factored_; }
+
+ private:
+  void factor_once();
+  void load(Attempt& attempt);
+  void inspect_factors();
+  Extended estimate_norm(kernels::Op op, const std::vector<Extended>& left,
+                         const std::vector<Extended>& right);
+  std::optional<Errors> solve_once(const Dense<T>& b, const SolveOptions& options, Dense<T>& x,
+                                   Solution<T>& solution);
+  void judge(const Errors& errors, const SolveOptions& options, Solution<T>& solution);
+  /// What to say of the pivot growth, if it is large enough to be the cause of trouble.
+  std::optional<std::string> blame_growth() const;
+
+  Session& session_;
+  Source<T> a_;
+  Problem problem_;
+  codelets::Priorities priorities_;
+  bool estimates_condition_;
+  std::shared_ptr<codelets::LocalMatrix<T>> tiles_;
+  Scaling scaling_;
+
+  bool is_factored_ = false;
+  bool has_replacement_ = false;  ///< In the factors, when they were last used.
+  int factorizations_ = 0;
+  double factor_seconds_ = 0;
+  double input_seconds_ = 0;  ///< The part of them that does not count.
+  std::optional<Index> zero_pivot_;
+  std::optional<double> pivot_growth_;
+  std::optional<double> rcond_;
+  std::optional<double> scaled_rcond_;
+};
+
+}  // namespace hotlu::ft

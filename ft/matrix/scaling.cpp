@@ -1,0 +1,180 @@
+// Each pass over the tiles is a template on `Real`, the type of its sums and factors: double,
+// unless the entries come so near the ends of its range that only Extended will do.
+#include "ft/matrix/scaling.hpp"
+
+#include "ft/matrix/column_tasks.hpp"
+#include "ft/matrix/dense.hpp"
+#include "ft/session/collectives.hpp"
+#include "kernels/norms.hpp"
+
+namespace hotlu::ft {
+namespace {
+
+struct Lines {
+  std::vector<Extended> sums;
+  std::vector<Extended> maxima;
+};
+
+struct Sizes {
+  Lines rows;
+  Lines columns;
+};
+
+template <class T>
+class LoadedTiles {
+ public:
+  LoadedTiles(Attempt& attempt, codelets::LocalMatrix<T>& tiles)
+      : attempt_(attempt),
+        tiles_(tiles),
+        tiling_(attempt.plan().problem.tiling),
+        seat_(attempt.plan().seat_of(attempt.self())) {}
+
+  /// The sizes of the rows and columns of diag(row_scales) A.
+  template <class Real>
+  Sizes measure(const std::vector<Extended>& row_scales) const {
+    const Index n = tiling_.n;
+    // The rows come first, and then the columns.
+    std::vector<Real> sums(static_cast<std::size_t>(2 * n));
+    std::vector<Real> maxima = sums;
+    const kernels::LineSizes<Real> all{sums.data(), maxima.data()};
+
+    const std::vector<Real> weights = own_rows<Real>(row_scales);
+    Dense<Real> group_sums{std::ssize(weights), tiling_.groups().size()};
+    Dense<Real> group_maxima = group_sums;
+    for_each_column([&](Group g, Index first, kernels::View<T> column) {
+      kernels::measure_lines<Real>(
+          column, weights.data(),
+          {group_sums.view().column(g.value), group_maxima.view().column(g.value)},
+          {all.sums + n + first, all.maxima + n + first});
+    });
+    for (Index local = 0; local < group_sums.rows; ++local) {
+      const Index row = tiling_.to_global(seat_->row, local);
+      for (Index g = 0; g < group_sums.cols; ++g) {
+        all.sums[row] += group_sums.view()(local, g);
+        all.maxima[row] = std::max(all.maxima[row], group_maxima.view()(local, g));
+      }
+    }
+    reduce(attempt_, sums);
+    reduce(attempt_, maxima, kernels::larger<Real>);
+    const auto lines = [&](Index first) {
+      return Lines{{all.sums + first, all.sums + first + n},
+                   {all.maxima + first, all.maxima + first + n}};
+    };
+    return {lines(0), lines(n)};
+  }
+
+  template <class Real>
+  void scale(const Scaling& scaling) const {
+    using Product = std::conditional_t<std::is_same_v<Real, double>, T, kernels::Wide<T>>;
+    const std::vector<Real> weights = own_rows<Real>(scaling.rows);
+    for_each_column([&](Group, Index first, kernels::View<T> column) {
+      for (Index col = 0; col < column.cols; ++col) {
+        const auto scale =
+            static_cast<Real>(scaling.columns[static_cast<std::size_t>(first + col)]);
+        for (T* entry = column.column(col); const Real weight : weights) {
+          *entry = static_cast<T>(static_cast<Product>(*entry) * (weight * scale));
+          ++entry;
+        }
+      }
+    });
+  }
+
+ private:
+  template <class Real>
+  std::vector<Real> own_rows(const std::vector<Extended>& of_all_rows) const {
+    std::vector<Real> own;
+    for (Index local = 0; seat_ && local < tiling_.rows_without_padding(seat_->row); ++local) {
+      const auto row = static_cast<std::size_t>(tiling_.to_global(seat_->row, local));
+      own.push_back(static_cast<Real>(of_all_rows[row]));
+    }
+    return own;
+  }
+
+  /// Runs body(group, first column in the matrix, view) on this rank's columns, less the padding.
+  template <class Body>
+  void for_each_column(const Body& body) const {
+    if (!seat_) return;
+    run_on_columns(attempt_, tiles_, codelets::kScale, Step(0), tiling_.groups(), [&](Group g) {
+      const std::optional<Step> k = attempt_.plan().problem.step_of(g, Position(seat_->slot.value));
+      if (!k) return;
+      const Index first = tiling_.first_index(*k);
+      const auto column = tiles_.view(seat_->row, g).top(tiling_.rows_without_padding(seat_->row));
+      body(g, first, column.col_range(0, std::min(tiling_.nb, tiling_.n - first)));
+    });
+  }
+
+  Attempt& attempt_;
+  codelets::LocalMatrix<T>& tiles_;
+  const Tiling& tiling_;
+  std::optional<Seat> seat_;
+};
+
+/// Throws for the first line whose sum is bad.
+template <class IsBad>
+void refuse_if(const Sizes& sizes, IsBad is_bad, Status status, const std::string& before,
+               const std::string& after) {
+  for (const auto& [lines, name] :
+       {std::pair(&sizes.columns, "column "), std::pair(&sizes.rows, "row ")}) {
+    const auto found = std::ranges::find_if(lines->sums, is_bad);
+    if (found != lines->sums.end())
+      throw Error(status, before + name + std::to_string(found - lines->sums.begin() + 1) + after);
+  }
+}
+
+/// Lines that are all near 1 already are left alone, which saves a pass over the tiles.
+bool needs_scaling(const Lines& lines) {
+  const auto [least, most] = std::ranges::minmax(lines.maxima);
+  return least < 0.25 || most >= 2;
+}
+
+std::vector<Extended> scales_for(const Lines& lines) {
+  std::vector<Extended> scales;
+  for (const Extended largest : lines.maxima)
+    scales.push_back(std::ldexp(1.0L, -std::ilogb(largest)));
+  return scales;
+}
+
+}  // namespace
+
+template <class T>
+Scaling equilibrate(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
+  const LoadedTiles<T> a(attempt, tiles);
+  const std::vector<Extended> ones(static_cast<std::size_t>(attempt.plan().problem.tiling.n), 1);
+  Scaling scaling{ones, ones};
+
+  Sizes sizes = a.template measure<double>(ones);
+  scaling.is_moderate = std::ranges::all_of(sizes.rows.sums, is_moderate) &&
+                        std::ranges::all_of(sizes.columns.sums, is_moderate);
+  if (!scaling.is_moderate) sizes = a.template measure<Extended>(ones);
+  refuse_if(
+      sizes, [](Extended sum) { return !std::isfinite(sum); }, Status::bad_input, "",
+      " of the matrix is not finite");
+  refuse_if(
+      sizes, [](Extended sum) { return sum == 0; }, Status::singular,
+      "the matrix is singular: ", " is zero");
+  scaling.row_sums = sizes.rows.sums;
+  scaling.norm_inf = std::ranges::max(sizes.rows.sums);
+  scaling.norm_one = std::ranges::max(sizes.columns.sums);
+
+  if (needs_scaling(sizes.rows)) {
+    scaling.rows = scales_for(sizes.rows);
+    sizes = scaling.is_moderate ? a.template measure<double>(scaling.rows)
+                                : a.template measure<Extended>(scaling.rows);
+  }
+  if (needs_scaling(sizes.columns)) scaling.columns = scales_for(sizes.columns);
+  for (std::size_t col = 0; const Extended scale : scaling.columns) {
+    const auto scaled = [scale](Extended size) { return static_cast<double>(size * scale); };
+    scaling.scaled_norm_one = std::max(scaling.scaled_norm_one, scaled(sizes.columns.sums[col]));
+    scaling.scaled_largest = std::max(scaling.scaled_largest, scaled(sizes.columns.maxima[col++]));
+  }
+
+  scaling.is_identity = scaling.rows == ones && scaling.columns == ones;
+  if (scaling.is_identity) return scaling;
+  scaling.is_moderate ? a.template scale<double>(scaling) : a.template scale<Extended>(scaling);
+  return scaling;
+}
+
+template Scaling equilibrate(Attempt&, codelets::LocalMatrix<double>&);
+template Scaling equilibrate(Attempt&, codelets::LocalMatrix<Complex>&);
+
+}  // namespace hotlu::ft

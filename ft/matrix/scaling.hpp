@@ -1,0 +1,36 @@
+// Equilibration of the loaded matrix by powers of two, as in LAPACK's geequb.
+#pragma once
+
+#include "codelets/local_matrix.hpp"
+#include "ft/session/session.hpp"
+#include "kernels/wide.hpp"
+
+namespace hotlu::ft {
+
+using kernels::Extended;
+
+/// The tiles hold R A C, in which the largest entry of every row and column is near 1. Otherwise a
+/// checksum would drown the small columns, and x = T y the small unknowns.
+struct Scaling {
+  std::vector<Extended> rows;     ///< R
+  std::vector<Extended> columns;  ///< C
+  bool is_identity = true;
+  /// Products of A with numbers of like size stay well within the range of a double.
+  bool is_moderate = true;
+
+  std::vector<Extended> row_sums;  ///< Of |A|.
+  Extended norm_one = 0;           ///< Of A.
+  Extended norm_inf = 0;           ///< Of A.
+  double scaled_norm_one = 0;
+  double scaled_largest = 0;
+};
+
+/// Whether a nonzero size is far from both ends of a double's range.
+inline bool is_moderate(Extended size) { return size >= 0x1p-250 && size <= 0x1p250; }
+
+/// Scales the tiles as they were loaded. Throws for an entry that is not finite, and for a zero row
+/// or column. Collective.
+template <class T>
+Scaling equilibrate(Attempt& attempt, codelets::LocalMatrix<T>& tiles);
+
+}  // namespace hotlu::ft

@@ -1,0 +1,43 @@
+#include "ft/membership/failure_detector.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace hotlu::ft {
+
+Detector::Detector(Rank self, double timeout, World& world)
+    : self_(self),
+      world_(world),
+      tick_length_(timeout / kTicksPerTimeout),
+      next_tick_(world.now()) {}
+
+void Detector::forget(Rank rank) {
+  wanted_.erase(rank);
+  silent_ticks_.erase(rank);
+}
+
+std::vector<Rank> Detector::tick(const std::vector<Rank>& trusted) {
+  next_tick_ = world_.now() + tick_length_;
+
+  std::vector<Rank> silent;
+  for (auto& [rank, ticks] : silent_ticks_) {
+    // Across a cut link the lower rank accuses first, so that only one end is lost.
+    if (++ticks >= kTicksPerTimeout + (rank < self_ ? 2 : 0)) silent.push_back(rank);
+  }
+
+  const auto own = std::ranges::lower_bound(trusted, self_);
+  watch(own + 1 == trusted.end() ? trusted.front() : own[1]);
+  // If the coordinator is going, its heirs may be too: find out about all in one timeout.
+  const auto coordinator = silent_ticks_.find(trusted.front());
+  if (coordinator != silent_ticks_.end() && coordinator->second == kTicksPerTimeout / 2) {
+    wanted_.insert(trusted.begin(), own);
+  }
+
+  for (const Rank rank : std::exchange(wanted_, {})) {
+    const bool is_peer = rank != self_ && std::ranges::binary_search(trusted, rank);
+    if (is_peer && silent_ticks_.emplace(rank, 0).second) world_.send(rank, {Epoch(), Ping{}});
+  }
+  return silent;
+}
+
+}  // namespace hotlu::ft

@@ -1,0 +1,52 @@
+#include "ft/recovery/plan.hpp"
+
+#include <algorithm>
+
+namespace hotlu::ft {
+
+bool Plan::is_member(Rank rank) const { return std::ranges::binary_search(members, rank); }
+
+std::optional<Seat> Plan::seat_of(Rank rank) const {
+  for (const Slot slot : slots.ids()) {
+    if (!slots[slot].formed) continue;
+    for (const Row row : slots[slot].ranks.ids()) {
+      if (rank_at(slot, row) == rank) return Seat{slot, row, *slots[slot].formed};
+    }
+  }
+  return {};
+}
+
+std::optional<Position> Plan::position_of(Slot slot, Group g) const {
+  for (const Position position : table[g].ids()) {
+    if (table[g][position].slot == slot) return position;
+  }
+  return {};
+}
+
+std::optional<Slot> Plan::server(Step k) const {
+  if (k >= problem.tiling.end()) return {};
+  const Group g = problem.tiling.group_of(k);
+  return table[g][Position(k - problem.tiling.steps_of(g).first)].slot;
+}
+
+Index Plan::redundancy() const {
+  if (!has_tiles()) return 0;
+  Index least = problem.checksums;
+  for (const auto& shares : table) {
+    const Index empty = std::ranges::count(shares, std::optional<Slot>(), &Share::slot);
+    least = std::min(least, problem.checksums - empty);
+  }
+  return least;
+}
+
+bool Plan::is_halted() const {
+  if (stage != Stage::factoring) return true;
+  return problem.recovery == Recovery::stop && !rounds.empty() && !rounds.front().converts;
+}
+
+Index Plan::wipes_of(Rank rank) const {
+  return std::ranges::count_if(losses,
+                               [&](const Loss& loss) { return loss.wiped && loss.rank == rank; });
+}
+
+}  // namespace hotlu::ft

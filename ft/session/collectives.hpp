@@ -1,0 +1,54 @@
+// Sums and broadcasts over a plan's members. Unlike MPI's, they end when a member dies.
+#pragma once
+
+#include <algorithm>
+#include <span>
+
+#include "ft/session/session.hpp"
+
+namespace hotlu::ft {
+
+template <class T>
+Buffer to_buffer(std::span<const T> values) {
+  Buffer buffer = runtime::allocate(static_cast<Index>(values.size_bytes()));
+  std::ranges::copy(values, buffer.as<T>());
+  return buffer;
+}
+
+template <class T>
+std::span<const T> contents(const Buffer& buffer) {
+  return {buffer.as<T>(), static_cast<std::size_t>(buffer.size) / sizeof(T)};
+}
+
+/// Gives all members the buffer that `source` passes.
+inline Buffer broadcast(Attempt& attempt, Rank source, Buffer data) {
+  const Branch branch(attempt.plan().members, attempt.self());
+  if (attempt.self() == source && branch.parent) attempt.send(attempt.leader(), data);
+  if (attempt.self() != source || branch.parent)
+    data = attempt.receive(branch.parent.value_or(source));
+  for (const Rank child : branch.children) attempt.send(child, data);
+  return data;
+}
+
+/// Combines the values of all members, element by element. All get the very same bits.
+template <class T, class Combine = std::plus<>>
+void reduce(Attempt& attempt, std::vector<T>& values, Combine combine = {}) {
+  const Branch branch(attempt.plan().members, attempt.self());
+  for (const Rank child : branch.children) {
+    const Buffer theirs = attempt.receive(child);
+    if (contents<T>(theirs).size() != values.size())
+      throw Error(Status::bad_input, "the ranks give matrices of different sizes");
+    std::ranges::transform(values, contents<T>(theirs), values.begin(), combine);
+  }
+  const Buffer own = to_buffer<T>(values);
+  if (branch.parent) attempt.send(*branch.parent, own);
+  const Buffer all = broadcast(attempt, attempt.leader(), own);
+  std::ranges::copy(contents<T>(all), values.begin());
+}
+
+inline void barrier(Attempt& attempt) {
+  std::vector<char> nothing;
+  reduce(attempt, nothing, [](char a, char) { return a; });
+}
+
+}  // namespace hotlu::ft

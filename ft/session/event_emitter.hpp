@@ -1,0 +1,38 @@
+#pragma once
+
+#include "ft/session/environment.hpp"
+
+namespace hotlu::ft {
+
+/// Turns what a rank lives through into events, and times the failures.
+class Chronicle {
+ public:
+  Chronicle(Rank self, World& world) : self_(self), world_(world), start_(world.now()) {}
+
+  void adopt(const Plan& plan);
+  void establish(const Plan& plan);
+  /// Every slot holds the panels before `k`.
+  void reach(const Plan& plan, Step k);
+  Step reached() const { return reached_; }
+
+  /// One for each of the plan's losses.
+  const std::vector<Failure>& failures() const { return failures_; }
+
+ private:
+  void tell_replacements(const Plan& plan);
+  void tell_rebuilds(const Plan& plan);
+  void announce(const Plan& plan, Event event);
+
+  Rank self_;
+  World& world_;
+  double start_;
+  Call problem_;
+  Step reached_;
+  std::vector<Failure> failures_;
+  std::vector<double> noticed_at_;
+  std::size_t told_ = 0;
+  std::size_t replaced_ = 0;
+  std::size_t rebuilt_ = 0;
+};
+
+}  // namespace hotlu::ft

@@ -1,0 +1,89 @@
+#include "ft/api/settings.hpp"
+
+#include <gmock/gmock.h>
+
+#include "hotlu/hotlu.hpp"
+
+namespace hotlu::ft {
+namespace {
+
+using ::testing::HasSubstr;
+using ::testing::ThrowsMessage;
+
+TEST(Fault, IsParsed) {
+  const Fault fault = parse_fault("hang:phase=swap,step=5,rank=2", 3);
+  EXPECT_EQ(fault.kind, Fault::Kind::hang);
+  EXPECT_EQ(fault.phase, Fault::Phase::swap);
+  EXPECT_EQ(fault.step, Step(5));
+  EXPECT_EQ(fault.rank, Rank(2));
+  EXPECT_EQ(parse_fault("kill:rank=0,time=1.5", 1).seconds, 1.5);
+  EXPECT_EQ(parse_fault("wipe:count=100,seed=7", 1).count, 100);
+}
+
+TEST(Fault, ThatMakesNoSenseIsRefusedWithItsCause) {
+  const std::pair<const char*, const char*> cases[] = {{"boil:rank=1", "kind"},
+                                                       {"kill:step=1", "needs a rank"},
+                                                       {"kill:rank=1", "needs a step"},
+                                                       {"kill:rank=3,step=1", "0 to 2"},
+                                                       {"kill:rank=1,step=-1", "0 or more"},
+                                                       {"kill:rank=1,time=nan", "number"},
+                                                       {"kill:rank=1,rank=2", "twice"},
+                                                       {"kill:count=2", "only wipe"},
+                                                       {"kill:rank=1,time=1,step=2", "'step'"},
+                                                       {"kill:rank", "key=value"},
+                                                       {"kill:rank=1,phase=nap", "phase"}};
+  for (const auto& bad : cases) {
+    EXPECT_THAT([&] { parse_fault(bad.first, 3); }, ThrowsMessage<Error>(HasSubstr(bad.second)))
+        << bad.first;
+  }
+}
+
+TEST(Settings, ABadVariableIsNamed) {
+  for (const char* const name : {"HOTLU_LOOKAHEAD", "HOTLU_REBUILD_WORKERS",
+                                 "HOTLU_HEARTBEAT_TIMEOUT", "HOTLU_PRIORITY_TRSM"}) {
+    setenv(name, "1x", 1);
+    EXPECT_THAT([] { return Settings({}, 1); }, ThrowsMessage<Error>(HasSubstr(name)));
+    unsetenv(name);
+  }
+}
+
+TEST(Settings, TheEnvironmentBeatsTheOptions) {
+  setenv("HOTLU_LOOKAHEAD", "0", 1);
+  EXPECT_EQ(Settings({}, 1).problem({.lookahead = 3}, 100).lookahead, 0);
+  unsetenv("HOTLU_LOOKAHEAD");
+  EXPECT_EQ(Settings({}, 1).problem({.lookahead = 3}, 100).lookahead, 3);
+}
+
+TEST(Settings, TilesShrinkWherePanelsWouldOutweighAQuarterOfTheShare) {
+  const auto nb = [](Index n, Grid grid, int checksums) {
+    return Settings({}, 1).problem({.grid = grid, .checksums = checksums}, n).tiling.nb;
+  };
+  EXPECT_EQ(nb(24000, {1, 2}, 0), 384);
+  EXPECT_EQ(nb(24000, {1, 4}, 1), 192);
+  EXPECT_EQ(nb(24000, {2, 2}, 1), 192);
+  EXPECT_EQ(nb(24000, {4, 1}, 1), 160);
+  EXPECT_EQ(nb(24000, {4, 8}, 1), 128);
+}
+
+TEST(Settings, ARanksMemoryAllowsForTwoColumnsOfARestore) {
+  const auto bytes = [](int checksums) {
+    return bytes_per_rank(24000, 1, false, {.grid = {1, 4}, .checksums = checksums, .nb = 200});
+  };
+  EXPECT_GT(bytes(0), 24000.0 * 6000 * 8);
+  EXPECT_EQ(bytes(1) - bytes(0), 2 * 24000.0 * 200 * 8);
+}
+
+TEST(Settings, ChunksAreEvenAndARestoreNeverPinsAllColumnsInOne) {
+  const auto chunk = [](Index groups, int cols, int checksums) {
+    const Options options{.grid = {1, cols}, .checksums = checksums, .nb = 256};
+    return Settings({}, 1).problem(options, groups * cols * 256).chunk;
+  };
+  EXPECT_EQ(chunk(16, 2, 0), 16);
+  EXPECT_EQ(chunk(17, 2, 0), 9);
+  EXPECT_EQ(chunk(16, 2, 1), 8);
+  EXPECT_EQ(chunk(16, 16, 1), 2);
+  EXPECT_EQ(chunk(1, 16, 1), 1);
+}
+
+}  // namespace
+}  // namespace hotlu::ft
