@@ -3,7 +3,7 @@ include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
 
 install(TARGETS hotlu)
-install(DIRECTORY include/hotlu TYPE INCLUDE)
+install(DIRECTORY include/hotlu TYPE INCLUDE PATTERN detail EXCLUDE)
 install(FILES README.md LICENSE TYPE DOC)
 install(DIRECTORY docs TYPE DOC PATTERN *.1 EXCLUDE)
 install(DIRECTORY apps/examples TYPE DOC)

@@ -21,9 +21,22 @@ function(hotlu_library name)
 endfunction()
 
 # hotlu_layer(name SOURCES a.cpp ... USES target ...): a folder whose objects go into the library.
+# Its files may include only from the layers that it USES, and from those below them.
 function(hotlu_layer name)
   cmake_parse_arguments(ARG "" "" "SOURCES;USES" ${ARGN})
-  add_library(${name} OBJECT ${ARG_SOURCES})
+  file(RELATIVE_PATH folders ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR})
+  foreach(used IN LISTS ARG_USES)
+    get_property(below GLOBAL PROPERTY HOTLU_FOLDERS_${used})
+    list(APPEND folders ${below})
+  endforeach()
+  set_property(GLOBAL PROPERTY HOTLU_FOLDERS_${name} ${folders})
+  set_property(GLOBAL APPEND PROPERTY HOTLU_OBJECTS $<TARGET_OBJECTS:${name}>)
+  file(GLOB files CONFIGURE_DEPENDS *.hpp *.cpp)
+  add_custom_command(OUTPUT includes.checked DEPENDS ${files} VERBATIM
+    COMMAND ${CMAKE_COMMAND} "-DALLOWED=$<JOIN:${folders},$<COMMA>>" "-DFILES=$<JOIN:${files},$<COMMA>>"
+            -P ${PROJECT_SOURCE_DIR}/cmake/CheckIncludes.cmake
+    COMMAND ${CMAKE_COMMAND} -E touch includes.checked)
+  add_library(${name} OBJECT ${ARG_SOURCES} includes.checked)
   hotlu_configure(${name})
   target_link_libraries(${name} PUBLIC ${ARG_USES})
 endfunction()

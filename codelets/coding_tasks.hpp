@@ -28,7 +28,7 @@ struct Band {
 }  // namespace coding_detail
 
 template <class T>
-void LocalMatrix<T>::code_l(std::shared_ptr<const Panel> panel, double weight, Callback done) {
+Completion LocalMatrix<T>::code_l(std::shared_ptr<const Panel> panel, double weight) {
   const Step k = panel->step;
   const Group g = tiling_.group_of(k);
   const Index nb = tiling_.nb;
@@ -40,9 +40,11 @@ void LocalMatrix<T>::code_l(std::shared_ptr<const Panel> panel, double weight, C
   const Buffer open = l_codes_[g];
   if (band.finished) l_codes_[g] = runtime::reserve(band.l_rows * nb * Index{sizeof(T)});
 
+  Completion done;
   submit(
       kChecksum, k, priorities_.level(priorities_.checksum), {g, g + 1},
-      [=, closed = l_codes_[g], tile = above(k) - band.first, below = above(k + 1) - band.first] {
+      [=, closed = l_codes_[g], tile = rows_above(k) - band.first,
+       below = rows_above(k + 1) - band.first] {
         const PanelPart<T> l(panel->part, nb);
         const View code = as_matrix<T>(open, nb);
         if (opens) kernels::fill(code, 0);
@@ -52,7 +54,8 @@ void LocalMatrix<T>::code_l(std::shared_ptr<const Panel> panel, double weight, C
         kernels::copy<T>(code, as_matrix<T>(closed, nb));
         kernels::copy<T>(code.below(band.l_rows), a.below(band.last));
       },
-      std::move(done));
+      done.expect());
+  return done;
 }
 
 template <class T>
@@ -77,8 +80,8 @@ void LocalMatrix<T>::add(const Sum& sum, Term term, Callback done) {
   const coding_detail::Band band(tiling_, row_, sum.group, sum.step);
   const View to = in_column_layout(sum.column);
   const View from = in_column_layout(term.data);
-  const Index tile = above(term.factored_at.value_or(Step(0)));
-  const Index below = above(term.factored_at.value_or(Step(0)) + 1);
+  const Index tile = rows_above(term.factored_at.value_or(Step(0)));
+  const Index below = rows_above(term.factored_at.value_or(Step(0)) + 1);
 
   submit(
       sum,
@@ -101,9 +104,9 @@ void LocalMatrix<T>::add(const Sum& sum, Term term, Callback done) {
 
 template <class T>
 void LocalMatrix<T>::install(const Sum& sum, std::optional<Step> factored_at, Callback done) {
-  const Index first = above(tiling_.steps_of(sum.group).first);
-  const Index tile = above(factored_at.value_or(Step(0)));
-  const Index below = above(factored_at.value_or(Step(0)) + 1);
+  const Index first = rows_above(tiling_.steps_of(sum.group).first);
+  const Index tile = rows_above(factored_at.value_or(Step(0)));
+  const Index below = rows_above(factored_at.value_or(Step(0)) + 1);
   const View a = view(row_, sum.group);
   l_codes_[sum.group] = factored_at ? Buffer{} : sum.l_code;
 

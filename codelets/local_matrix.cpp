@@ -3,8 +3,6 @@
 #include <limits>
 
 #include "codelets/coding_tasks.hpp"
-#include "codelets/panel_tasks.hpp"
-#include "codelets/update_tasks.hpp"
 #include "kernels/elementwise.hpp"
 
 namespace hotlu::codelets {
@@ -46,7 +44,7 @@ void LocalMatrix<T>::claim_memory(Row row, Index panels, bool with_tiles) {
 }
 
 template <class T>
-void LocalMatrix<T>::sit_in(Row row) {
+void LocalMatrix<T>::set_row(Row row) {
   row_ = row;
   for (Buffer& code : l_codes_) code = {};
 }
@@ -57,7 +55,7 @@ void LocalMatrix<T>::wipe() {
          [all = view(Row(0), tiling_.groups())] {
            kernels::fill(all, std::numeric_limits<double>::quiet_NaN());
          });
-  sit_in(row_);
+  set_row(row_);
 }
 
 template <class T>
@@ -78,12 +76,6 @@ kernels::View<T> LocalMatrix<T>::view(Row row, Range<Group> groups) const {
 }
 
 template <class T>
-kernels::View<T> LocalMatrix<T>::view(const Update& update) const {
-  const View all = view(row_, update.groups).top(tiling_.rows_in_step(row_, update.panel->step));
-  return all.col_range(0, all.cols - (update.ends_in_padding ? tiling_.padding() : 0));
-}
-
-template <class T>
 kernels::View<T> LocalMatrix<T>::in_column_layout(const Buffer& column) const {
   return {column.as<T>(), tiling_.local_rows(row_), tiling_.nb, stride_};
 }
@@ -97,21 +89,6 @@ void LocalMatrix<T>::submit(const runtime::Codelet& codelet, Step step, int leve
 }
 
 template <class T>
-void LocalMatrix<T>::submit(const runtime::Codelet& codelet, Index priority, const Update& update,
-                            Callback body, Callback done) {
-  const Step k = update.panel->step;
-  submit(codelet, k, priorities_.level(priority, update.urgent), update.groups, std::move(body),
-         std::move(done));
-}
-
-template <class T>
-void LocalMatrix<T>::submit_panel(Step k, Callback body, Callback done) {
-  const Group g = tiling_.group_of(k);
-  submit(kPanel, k, priorities_.level(priorities_.panel), {g, g + 1}, std::move(body),
-         std::move(done));
-}
-
-template <class T>
 void LocalMatrix<T>::submit(const Sum& sum, Callback body, Callback done) {
   executor_.submit({sum.codelet,
                     sum.step,
@@ -121,7 +98,7 @@ void LocalMatrix<T>::submit(const Sum& sum, Callback body, Callback done) {
                     std::move(done)});
 }
 
-template class LocalMatrix<double>;
-template class LocalMatrix<Complex>;
+#define INSTANTIATE(T) template class LocalMatrix<T>;
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::codelets

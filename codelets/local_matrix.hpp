@@ -1,5 +1,7 @@
+// The tiles of one rank, and the way in which tasks are submitted on them.
 #pragma once
 
+#include "codelets/future.hpp"
 #include "codelets/tiles.hpp"
 #include "kernels/view.hpp"
 
@@ -20,8 +22,17 @@ class LocalMatrix final : public Tiles {
   LocalMatrix(const LocalMatrix&) = delete;
   LocalMatrix& operator=(const LocalMatrix&) = delete;
 
-  /// A tile column as the rank in process row `row` holds it.
+  const Tiling& tiling() const { return tiling_; }
+  const Priorities& priorities() const { return priorities_; }
+  Row row() const { return row_; }
+  Index rows_above(Step k) const { return tiling_.rows_above(row_, k); }
+
+  /// Tile columns as the rank in process row `row` holds them.
+  View view(Row row, Range<Group> groups) const;
   View view(Row row, Group g) const { return view(row, {g, g + 1}); }
+  /// Tasks on the same tile column run in the order of their submission.
+  void submit(const runtime::Codelet& codelet, Step step, int level, Range<Group> groups,
+              Callback body, Callback done = {});
   /// Submits a task of the caller's own on a tile column. It goes before all that can wait.
   void work_on(const runtime::Codelet& codelet, Step step, Group g, Callback body);
 
@@ -29,19 +40,11 @@ class LocalMatrix final : public Tiles {
   /// piece on the critical path. No task may be running.
   void claim_memory(Row row, Index panels, bool with_tiles);
 
-  void sit_in(Row row) override;
+  void set_row(Row row) override;
   void wipe() override;
 
-  Buffer offer_panel_rows(Step k, Callback done) override;
-  By<Row, Buffer> factor_panel(Step k, By<Row, Buffer> offers, Callback done) override;
-  void keep_panel(Step k, Buffer part, Callback done) override;
-  Panel read_panel(Step k, Buffer part) const override;
-
-  Buffer offer_pivot_rows(const Update& update, Callback done) override;
-  By<Row, Buffer> solve_for_u(const Update& update, By<Row, Buffer> offers, Callback done) override;
-  void multiply(const Update& update, Buffer answer, Callback done) override;
-
-  void code_l(std::shared_ptr<const Panel> panel, double weight, Callback done) override;
+  /// Adds weight * L to the code of L that the checksum column of the panel's group carries.
+  Completion code_l(std::shared_ptr<const Panel> panel, double weight);
   void drop_l_code(Group g) override { l_codes_[g] = {}; }
   Buffer column(Group g) const override;
   Buffer l_code(Group g) const override { return l_codes_[g]; }
@@ -50,16 +53,7 @@ class LocalMatrix final : public Tiles {
   void install(const Sum& sum, std::optional<Step> factored_at, Callback done) override;
 
  private:
-  View view(Row row, Range<Group> groups) const;
-  View view(const Update& update) const;
   View in_column_layout(const Buffer& column) const;
-  Index above(Step k) const { return tiling_.rows_above(row_, k); }
-
-  void submit(const runtime::Codelet& codelet, Step step, int level, Range<Group> groups,
-              Callback body, Callback done = {});
-  void submit(const runtime::Codelet& codelet, Index priority, const Update& update, Callback body,
-              Callback done = {});
-  void submit_panel(Step k, Callback body, Callback done);
   void submit(const Sum& sum, Callback body, Callback done = {});
 
   Tiling tiling_;

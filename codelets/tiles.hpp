@@ -1,5 +1,4 @@
-// A rank's share of the matrix, and the tasks that can be submitted on it. The scalar type ends
-// here.
+// A rank's share of the matrix, as the protocol sees it: with no scalar type.
 #pragma once
 
 #include <memory>
@@ -7,8 +6,6 @@
 #include <vector>
 
 #include "codelets/codelets.hpp"
-#include "kernels/swaps.hpp"
-#include "kernels/unit_lower.hpp"
 #include "runtime/tiling.hpp"
 
 namespace hotlu::codelets {
@@ -16,14 +13,11 @@ namespace hotlu::codelets {
 using runtime::Buffer;
 using runtime::Callback;
 
-/// One process row's part of a factored panel. It never changes.
+/// One process row's part of a finished panel. It never changes. An algorithm may derive from it.
 struct Panel {
   Step step;
-  Buffer part;                ///< The diagonal tile, the row's tiles below it, and the pivots.
+  Buffer part;
   std::vector<Index> pivots;  ///< Counted from the diagonal tile's first row.
-  std::vector<kernels::Shift> shifts;
-  By<Row, std::vector<kernels::Trade>> trades;  ///< In each process row's own row numbers.
-  std::variant<std::monostate, kernels::UnitLower<double>, kernels::UnitLower<Complex>> lower;
 };
 
 /// Neighbouring tile columns of one rank, which a panel is applied to in one go.
@@ -54,35 +48,20 @@ struct Term {
   double l = 0;
 };
 
-/// The rank has one tile column for each group. Functions only submit tasks: a buffer that they
-/// return is filled when `done` is called. The root of step k is the rank that holds tile row k.
+/// The rank has one tile column for each group. Functions with a `done` only submit a task.
 class Tiles {
  public:
   virtual ~Tiles() = default;
 
   /// Takes up a process row; what was held before is forgotten.
-  virtual void sit_in(Row row) = 0;
+  virtual void set_row(Row row) = 0;
   /// Turns every tile into NaN.
   virtual void wipe() = 0;
 
-  // Panel k: the other ranks of the slot offer their rows, the root factors, and each keeps its
-  // part.
-  virtual Buffer offer_panel_rows(Step k, Callback done) = 0;
-  virtual By<Row, Buffer> factor_panel(Step k, By<Row, Buffer> offers, Callback done) = 0;
-  virtual void keep_panel(Step k, Buffer part, Callback done) = 0;
-  virtual Panel read_panel(Step k, Buffer part) const = 0;
-
-  // An update: the others offer their pivot rows, the root answers with U, and each multiplies.
-  virtual Buffer offer_pivot_rows(const Update& update, Callback done) = 0;
-  virtual By<Row, Buffer> solve_for_u(const Update& update, By<Row, Buffer> offers,
-                                      Callback done) = 0;
-  virtual void multiply(const Update& update, Buffer answer, Callback done) = 0;
-
-  /// Adds weight * L to the code of L that the checksum column of the panel's group carries.
-  virtual void code_l(std::shared_ptr<const Panel> panel, double weight, Callback done) = 0;
+  /// Forgets the code of L that a checksum carries, when that takes the place of a tile column.
   virtual void drop_l_code(Group g) = 0;
 
-  // What a source lends to a restore, with no copy. No task may be running on the column.
+  // What a source sends in a restore, with no copy. No task may be running on the column.
   virtual Buffer column(Group g) const = 0;
   virtual Buffer l_code(Group g) const = 0;
 

@@ -21,8 +21,39 @@ void zlacn2_(const blasint* n, std::complex<double>* v, std::complex<double>* x,
 namespace hotlu::kernels {
 namespace {
 
+/// The routines for one scalar type. CBLAS takes a complex factor by its address.
+template <Scalar T>
+struct Routines;
+
+template <>
+struct Routines<double> {
+  static constexpr auto gemm = cblas_dgemm;
+  static constexpr auto gemv = cblas_dgemv;
+  static constexpr auto trsm = cblas_dtrsm;
+  static constexpr auto axpy = cblas_daxpy;
+  static constexpr auto scal = cblas_dscal;
+  static constexpr auto iamax = cblas_idamax;
+  static constexpr auto lacn2 = dlacn2_;
+};
+
+template <>
+struct Routines<Complex> {
+  static constexpr auto gemm = cblas_zgemm;
+  static constexpr auto gemv = cblas_zgemv;
+  static constexpr auto trsm = cblas_ztrsm;
+  static constexpr auto scal = cblas_zscal;
+  static constexpr auto iamax = cblas_izamax;
+  static constexpr auto lacn2 = zlacn2_;
+};
+
 template <class T>
-constexpr bool is_real = std::is_same_v<T, double>;
+auto factor(const T& value) {
+  if constexpr (is_real<T>) {
+    return value;
+  } else {
+    return &value;
+  }
+}
 
 blasint narrow(Index size) {
   if (size > std::numeric_limits<blasint>::max()) throw std::length_error("too large for BLAS");
@@ -31,38 +62,20 @@ blasint narrow(Index size) {
 
 CBLAS_TRANSPOSE to_blas(Op op) { return op == Op::none ? CblasNoTrans : CblasConjTrans; }
 
-// gemm would pack all of A for the sake of one column.
-template <class T>
-void gemv(T alpha, Op op, Input<T> a, const T* x, T* y) {
-  const T one = 1;
-  if constexpr (is_real<T>) {
-    cblas_dgemv(CblasColMajor, to_blas(op), narrow(a.rows), narrow(a.cols), alpha, a.data,
-                narrow(a.stride), x, 1, one, y, 1);
-  } else {
-    cblas_zgemv(CblasColMajor, to_blas(op), narrow(a.rows), narrow(a.cols), &alpha, a.data,
-                narrow(a.stride), x, 1, &one, y, 1);
-  }
-}
-
 }  // namespace
 
 template <class T>
 void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c) {
   if (c.empty() || b.empty()) return;
   const BufferedCall call;
-  const T factor = alpha;
-  const T one = 1;
-  if (c.cols == 1) {
-    gemv<T>(factor, op, a, b.data, c.data);
-  } else if constexpr (is_real<T>) {
-    cblas_dgemm(CblasColMajor, to_blas(op), CblasNoTrans, narrow(c.rows), narrow(c.cols),
-                narrow(b.rows), factor, a.data, narrow(a.stride), b.data, narrow(b.stride), one,
-                c.data, narrow(c.stride));
-  } else {
-    cblas_zgemm(CblasColMajor, to_blas(op), CblasNoTrans, narrow(c.rows), narrow(c.cols),
-                narrow(b.rows), &factor, a.data, narrow(a.stride), b.data, narrow(b.stride), &one,
-                c.data, narrow(c.stride));
+  if (c.cols == 1) {  // gemm would pack all of A for the sake of one column.
+    return Routines<T>::gemv(CblasColMajor, to_blas(op), narrow(a.rows), narrow(a.cols),
+                             factor<T>(alpha), a.data, narrow(a.stride), b.data, 1, factor<T>(1),
+                             c.data, 1);
   }
+  Routines<T>::gemm(CblasColMajor, to_blas(op), CblasNoTrans, narrow(c.rows), narrow(c.cols),
+                    narrow(b.rows), factor<T>(alpha), a.data, narrow(a.stride), b.data,
+                    narrow(b.stride), factor<T>(1), c.data, narrow(c.stride));
 }
 
 template <class T>
@@ -71,14 +84,9 @@ void trsm(Triangle triangle, Op op, Input<T> a, View<T> b) {
   const BufferedCall call;
   const auto part = triangle == Triangle::upper ? CblasUpper : CblasLower;
   const auto diagonal = triangle == Triangle::upper ? CblasNonUnit : CblasUnit;
-  const T one = 1;
-  if constexpr (is_real<T>) {
-    cblas_dtrsm(CblasColMajor, CblasLeft, part, to_blas(op), diagonal, narrow(b.rows),
-                narrow(b.cols), one, a.data, narrow(a.stride), b.data, narrow(b.stride));
-  } else {
-    cblas_ztrsm(CblasColMajor, CblasLeft, part, to_blas(op), diagonal, narrow(b.rows),
-                narrow(b.cols), &one, a.data, narrow(a.stride), b.data, narrow(b.stride));
-  }
+  Routines<T>::trsm(CblasColMajor, CblasLeft, part, to_blas(op), diagonal, narrow(b.rows),
+                    narrow(b.cols), factor<T>(1), a.data, narrow(a.stride), b.data,
+                    narrow(b.stride));
 }
 
 template <class T>
@@ -88,31 +96,21 @@ void axpy(double alpha, Input<T> a, View<T> b) {
   // A real factor treats a complex number as two real ones.
   const blasint length = narrow(b.rows * (is_real<T> ? 1 : 2));
   for (Index col = 0; col < b.cols; ++col) {
-    cblas_daxpy(length, alpha, reinterpret_cast<const double*>(a.column(col)), 1,
-                reinterpret_cast<double*>(b.column(col)), 1);
+    Routines<Real<T>>::axpy(length, alpha, reinterpret_cast<const Real<T>*>(a.column(col)), 1,
+                            reinterpret_cast<Real<T>*>(b.column(col)), 1);
   }
 }
 
 template <class T>
 void scal(T alpha, View<T> x) {
   const SerialOpenMp serial;
-  if constexpr (is_real<T>) {
-    cblas_dscal(narrow(x.rows), alpha, x.data, 1);
-  } else {
-    cblas_zscal(narrow(x.rows), &alpha, x.data, 1);
-  }
+  Routines<T>::scal(narrow(x.rows), factor(alpha), x.data, 1);
 }
 
 template <class T>
 Index iamax(Input<T> x) {
-  std::size_t row = 0;
-  if constexpr (is_real<T>) {
-    row = cblas_idamax(narrow(x.rows), x.data, 1);
-  } else {
-    row = cblas_izamax(narrow(x.rows), x.data, 1);
-  }
   // At a NaN some kernels point past the end.
-  return std::min(static_cast<Index>(row), x.rows - 1);
+  return std::min(static_cast<Index>(Routines<T>::iamax(narrow(x.rows), x.data, 1)), x.rows - 1);
 }
 
 template <class T>
@@ -125,9 +123,10 @@ double estimate_one_norm(Index n, const std::function<void(Op, std::vector<T>& x
   double estimate = 0;
   for (blasint request = 0;;) {
     if constexpr (is_real<T>) {
-      dlacn2_(&order, work.data(), x.data(), signs.data(), &estimate, &request, state.data());
+      Routines<T>::lacn2(&order, work.data(), x.data(), signs.data(), &estimate, &request,
+                         state.data());
     } else {
-      zlacn2_(&order, work.data(), x.data(), &estimate, &request, state.data());
+      Routines<T>::lacn2(&order, work.data(), x.data(), &estimate, &request, state.data());
     }
     if (request == 0) return estimate;
     apply(request == 1 ? Op::none : Op::adjoint, x);
@@ -154,17 +153,13 @@ void solve_minimum_norm(View<double> a, View<double> b) {
 
 std::string blas_version() { return openblas_get_config(); }
 
-template void gemm(double, Op, Input<double>, Input<double>, View<double>);
-template void gemm(double, Op, Input<Complex>, Input<Complex>, View<Complex>);
-template void trsm(Triangle, Op, Input<double>, View<double>);
-template void trsm(Triangle, Op, Input<Complex>, View<Complex>);
-template void axpy(double, Input<double>, View<double>);
-template void axpy(double, Input<Complex>, View<Complex>);
-template void scal(double, View<double>);
-template void scal(Complex, View<Complex>);
-template double estimate_one_norm(Index, const std::function<void(Op, std::vector<double>&)>&);
-template double estimate_one_norm(Index, const std::function<void(Op, std::vector<Complex>&)>&);
-template Index iamax<double>(Input<double>);
-template Index iamax<Complex>(Input<Complex>);
+#define INSTANTIATE(T)                                         \
+  template void gemm(double, Op, Input<T>, Input<T>, View<T>); \
+  template void trsm(Triangle, Op, Input<T>, View<T>);         \
+  template void axpy(double, Input<T>, View<T>);               \
+  template void scal(T, View<T>);                              \
+  template Index iamax<T>(Input<T>);                           \
+  template double estimate_one_norm(Index, const std::function<void(Op, std::vector<T>&)>&);
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::kernels

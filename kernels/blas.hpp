@@ -1,4 +1,4 @@
-// The one boundary to BLAS and LAPACK. T is double or Complex.
+// The one boundary to BLAS and LAPACK. T is any Scalar.
 #pragma once
 
 #include <functional>

@@ -92,7 +92,8 @@ int map_buffers(int wanted) {
   return static_cast<int>(taken.size());
 }
 
-/// Calls are let in by the order of their coming, so that a busy worker cannot starve the engine.
+/// Calls are let in by the order of their coming, so that a busy worker cannot starve the
+/// engine.
 struct Turns {
   std::atomic<int> at_once = 0;  ///< 0 if there is no limit.
   std::mutex mutex;

@@ -17,7 +17,7 @@ Real larger(Real a, Real b) {
 /// |value|, computed in `Real`, which may have the greater range.
 template <class Real, class T>
 Real magnitude(T value) {
-  if constexpr (std::is_floating_point_v<T>) {
+  if constexpr (is_real<T>) {
     return std::abs(static_cast<Real>(value));
   } else {
     return std::abs(std::complex<Real>(value));

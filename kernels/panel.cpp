@@ -53,7 +53,7 @@ void factor_panel(View<T> a, std::span<Index> pivots) {
   for (Index& pivot : right_pivots) pivot += half;
 }
 
-template void factor_panel(View<double>, std::span<Index>);
-template void factor_panel(View<Complex>, std::span<Index>);
+#define INSTANTIATE(T) template void factor_panel(View<T>, std::span<Index>);
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::kernels

@@ -1,3 +1,4 @@
+// The serial factorization of a tall block.
 #pragma once
 
 #include <span>

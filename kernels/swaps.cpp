@@ -6,7 +6,7 @@
 namespace hotlu::kernels {
 namespace {
 
-// Traded rows are scattered, so each is a cache miss that no hardware prefetcher foresees.
+// Pivot rows are scattered, so each is a cache miss that no hardware prefetcher foresees.
 template <class T>
 const T* next_column(View<T> a, Index col) {
   return a.column(std::min(col + 1, a.cols - 1));
@@ -24,19 +24,19 @@ Swaps resolve_swaps(std::span<const Index> pivots) {
   std::map<Index, Index> rises_to;
   for (const auto& [row, from] : origin) {
     if (row >= height) {
-      swaps.trades.push_back({row, rises_to.at(row), from});
+      swaps.exchanges.push_back({row, rises_to.at(row), from});
     } else if (from >= height) {
       rises_to[from] = row;
     } else if (from != row) {
-      swaps.shifts.push_back({from, row});
+      swaps.moves.push_back({from, row});
     }
   }
   return swaps;
 }
 
 template <class T>
-void swap_rows(View<T> tile, std::span<const Shift> shifts, View<T> a,
-               std::span<const Trade> trades, std::span<const RemoteRows<T>> remote) {
+void swap_rows(View<T> tile, std::span<const RowMove> moves, View<T> a,
+               std::span<const RowExchange> exchanges, std::span<const RemoteRows<T>> remote) {
   std::vector<T> scratch(static_cast<std::size_t>(tile.rows));
   T* const before = scratch.data();
   for (Index col = 0; col < tile.cols; ++col) {
@@ -44,50 +44,48 @@ void swap_rows(View<T> tile, std::span<const Shift> shifts, View<T> a,
     T* const rest = a.column(col);
     const T* const next = next_column(a, col);
     std::copy_n(top, tile.rows, before);
-    for (const Shift& shift : shifts) top[shift.to] = before[shift.from];
-    for (const Trade& trade : trades) {
-      __builtin_prefetch(next + trade.row);
-      top[trade.rises_to] = rest[trade.row];
-      rest[trade.row] = before[trade.replaced_by];
+    for (const RowMove& move : moves) top[move.to] = before[move.from];
+    for (const RowExchange& exchange : exchanges) {
+      __builtin_prefetch(next + exchange.row);
+      top[exchange.rises_to] = rest[exchange.row];
+      rest[exchange.row] = before[exchange.replaced_by];
     }
     for (const RemoteRows<T>& rows : remote) {
-      for (Index i = 0; const Trade& trade : rows.trades) {
-        top[trade.rises_to] = rows.rising(i, col);
-        rows.sinking(i++, col) = before[trade.replaced_by];
+      for (Index i = 0; const RowExchange& exchange : rows.exchanges) {
+        top[exchange.rises_to] = rows.rising(i, col);
+        rows.sinking(i++, col) = before[exchange.replaced_by];
       }
     }
   }
 }
 
 template <class T>
-void gather_rows(Input<T> a, std::span<const Trade> trades, View<T> rising) {
+void gather_rows(Input<T> a, std::span<const RowExchange> exchanges, View<T> rising) {
   for (Index col = 0; col < a.cols; ++col) {
     const T* const next = next_column(a, col);
-    for (Index i = 0; const Trade& trade : trades) {
-      __builtin_prefetch(next + trade.row);
-      rising(i++, col) = a(trade.row, col);
+    for (Index i = 0; const RowExchange& exchange : exchanges) {
+      __builtin_prefetch(next + exchange.row);
+      rising(i++, col) = a(exchange.row, col);
     }
   }
 }
 
 template <class T>
-void scatter_rows(Input<T> sinking, std::span<const Trade> trades, View<T> a) {
+void scatter_rows(Input<T> sinking, std::span<const RowExchange> exchanges, View<T> a) {
   for (Index col = 0; col < a.cols; ++col) {
     const T* const next = next_column(a, col);
-    for (Index i = 0; const Trade& trade : trades) {
-      __builtin_prefetch(next + trade.row);
-      a(trade.row, col) = sinking(i++, col);
+    for (Index i = 0; const RowExchange& exchange : exchanges) {
+      __builtin_prefetch(next + exchange.row);
+      a(exchange.row, col) = sinking(i++, col);
     }
   }
 }
 
-template void swap_rows(View<double>, std::span<const Shift>, View<double>, std::span<const Trade>,
-                        std::span<const RemoteRows<double>>);
-template void swap_rows(View<Complex>, std::span<const Shift>, View<Complex>,
-                        std::span<const Trade>, std::span<const RemoteRows<Complex>>);
-template void gather_rows(Input<double>, std::span<const Trade>, View<double>);
-template void gather_rows(Input<Complex>, std::span<const Trade>, View<Complex>);
-template void scatter_rows(Input<double>, std::span<const Trade>, View<double>);
-template void scatter_rows(Input<Complex>, std::span<const Trade>, View<Complex>);
+#define INSTANTIATE(T)                                                                   \
+  template void swap_rows(View<T>, std::span<const RowMove>, View<T>,                    \
+                          std::span<const RowExchange>, std::span<const RemoteRows<T>>); \
+  template void gather_rows(Input<T>, std::span<const RowExchange>, View<T>);            \
+  template void scatter_rows(Input<T>, std::span<const RowExchange>, View<T>);
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::kernels

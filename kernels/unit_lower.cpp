@@ -109,7 +109,7 @@ void UnitLower<T>::solve(View<T> b) const {
           b.below(packed_rows_));
 }
 
-template class UnitLower<double>;
-template class UnitLower<Complex>;
+#define INSTANTIATE(T) template class UnitLower<T>;
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::kernels

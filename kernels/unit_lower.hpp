@@ -1,3 +1,4 @@
+// The solve for U, which is the one vector kernel of hotlu's own.
 #pragma once
 
 #include <vector>

@@ -1,13 +1,18 @@
+// Views of matrices, and the traits of their scalar types.
 #pragma once
 
-#include <complex>
 #include <cstdint>
-#include <type_traits>
+
+#include "hotlu/scalars.hpp"
 
 namespace hotlu::kernels {
 
 using Index = std::int64_t;
-using Complex = std::complex<double>;
+
+template <class T>
+inline constexpr bool is_real = std::is_floating_point_v<T>;
+template <class T>
+using Real = decltype(std::real(T()));
 
 /// A column-major matrix in memory that someone else owns.
 template <class T>
@@ -41,8 +46,5 @@ template <class T>
 View<T> packed(T* data, Index rows, Index cols) {
   return {data, rows, cols, rows};
 }
-
-inline double conjugate(double value) { return value; }
-inline Complex conjugate(Complex value) { return std::conj(value); }
 
 }  // namespace hotlu::kernels

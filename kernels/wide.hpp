@@ -12,7 +12,7 @@ namespace hotlu::kernels {
 using Extended = long double;
 
 template <class T>
-using Wide = std::conditional_t<std::is_floating_point_v<T>, Extended, std::complex<Extended>>;
+using Wide = std::conditional_t<is_real<T>, Extended, std::complex<Extended>>;
 
 inline Extended wide_product(double a, double b) { return static_cast<Extended>(a) * b; }
 inline Wide<Complex> wide_product(Complex a, Complex b) {
@@ -23,7 +23,7 @@ inline Wide<Complex> wide_product(Complex a, Complex b) {
 /// |re| + |im|, which LAPACK's error bounds use in place of a square root.
 template <class T>
 auto abs1(T value) {
-  if constexpr (std::is_floating_point_v<T>) {
+  if constexpr (is_real<T>) {
     return std::abs(value);
   } else {
     return std::abs(value.real()) + std::abs(value.imag());

@@ -3,7 +3,7 @@
 
 #include <filesystem>
 
-#include "runtime/descriptor.hpp"
+#include "hotlu/detail/descriptor.hpp"
 
 namespace hotlu::runtime {
 

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "runtime/descriptor.hpp"
+#include "hotlu/detail/descriptor.hpp"
 #include "runtime/indices.hpp"
 #include "runtime/placement.hpp"
 #include "runtime/process.hpp"

@@ -1,7 +1,7 @@
 // Another process on this host, held so that a later owner of its pid is not taken for it.
 #pragma once
 
-#include "runtime/descriptor.hpp"
+#include "hotlu/detail/descriptor.hpp"
 
 namespace hotlu::runtime {
 

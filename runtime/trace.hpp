@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "runtime/descriptor.hpp"
+#include "hotlu/detail/descriptor.hpp"
 #include "runtime/indices.hpp"
 
 namespace hotlu::runtime {

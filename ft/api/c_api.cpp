@@ -16,7 +16,7 @@ namespace {
 
 using namespace hotlu;
 
-thread_local capi::KeptResult last_result;
+thread_local capi::StoredResult last_result;
 
 /// Returns the status that `call` returns, or that of the exception that it throws.
 template <class Call>
@@ -56,7 +56,8 @@ int size_of(MPI_Comm communicator) {
   return size;
 }
 
-/// Calls `use` with a value of the matrix's scalar type, and keeps the result that it returns.
+/// Calls `use` with a value of the matrix's scalar type, and keeps the result that it
+/// returns.
 template <class Use>
 hotlu_status with_scalar_of(const hotlu_matrix& matrix, const Use& use) {
   if (matrix.scalar == HOTLU_REAL) {

@@ -115,10 +115,10 @@ Matrix<T> to_matrix(const hotlu_matrix& matrix, Grid grid) {
   return Generated<T>{matrix.rows, matrix.cols, fill};
 }
 
-template Matrix<double> to_matrix(const hotlu_matrix&, Grid);
-template Matrix<Complex> to_matrix(const hotlu_matrix&, Grid);
+#define INSTANTIATE(T) template Matrix<T> to_matrix(const hotlu_matrix&, Grid);
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
-void KeptResult::keep(Status status, const char* message) noexcept {
+void StoredResult::keep(Status status, const char* message) noexcept {
   view_ = {.status = static_cast<hotlu_status>(status),
            .residual = absent,
            .rcond = absent,
@@ -134,7 +134,7 @@ void KeptResult::keep(Status status, const char* message) noexcept {
   }
 }
 
-void KeptResult::keep(const Result& result) {
+void StoredResult::keep(const Result& result) {
   keep(result.status, result.message.c_str());
   failures_.clear();
   for (const Failure& failure : result.failures) {

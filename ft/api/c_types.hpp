@@ -22,11 +22,11 @@ template <class T>
 Matrix<T> to_matrix(const hotlu_matrix& matrix, Grid grid);
 
 /// A hotlu_result, and all that it points to.
-class KeptResult {
+class StoredResult {
  public:
-  KeptResult() noexcept { keep(Status::solved, ""); }
-  KeptResult(const KeptResult&) = delete;
-  KeptResult& operator=(const KeptResult&) = delete;
+  StoredResult() noexcept { keep(Status::solved, ""); }
+  StoredResult(const StoredResult&) = delete;
+  StoredResult& operator=(const StoredResult&) = delete;
 
   /// Works even when memory has run out, if with a shorter message.
   void keep(Status status, const char* message) noexcept;

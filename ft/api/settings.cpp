@@ -74,7 +74,7 @@ Index choose_chunk(const Tiling& tiling, Index checksums) {
 
 // The run of columns at the front is a remnant, so each further worker needs two more. With several
 // process rows, some are always waiting for their rows of U.
-Index choose_strands(const Tiling& tiling, Index workers) {
+Index choose_concurrent_updates(const Tiling& tiling, Index workers) {
   return 2 * workers - 1 + (tiling.process_rows > 1 ? 3 : 0);
 }
 
@@ -89,11 +89,12 @@ Settings::Settings(const Setup& setup, Index ranks) {
   }
   const std::string count = "a whole number, 0 or more";
   lookahead = from_environment("HOTLU_LOOKAHEAD", Index{0}, count);
-  rebuild_workers = from_environment("HOTLU_REBUILD_WORKERS", 0, count).value_or(rebuild_workers);
-  heartbeat_timeout =
+  session.rebuild_workers =
+      from_environment("HOTLU_REBUILD_WORKERS", 0, count).value_or(session.rebuild_workers);
+  session.heartbeat_timeout =
       from_environment("HOTLU_HEARTBEAT_TIMEOUT", 1e-3, "a time in seconds, 0.001 or more")
-          .value_or(heartbeat_timeout);
-  for (const std::string& spec : setup.faults) faults.push_back(parse_fault(spec, ranks));
+          .value_or(session.heartbeat_timeout);
+  for (const std::string& spec : setup.faults) session.faults.push_back(parse_fault(spec, ranks));
 }
 
 Problem Settings::problem(const Options& options, Index n, Index workers) const {
@@ -105,13 +106,13 @@ Problem Settings::problem(const Options& options, Index n, Index workers) const 
           .lookahead = std::min(lookahead.value_or(options.lookahead.value_or(kDefaultLookahead)),
                                 kLargestOrder),
           .chunk = choose_chunk(tiling, options.checksums),
-          .strands = choose_strands(tiling, workers),
+          .concurrent_updates = choose_concurrent_updates(tiling, workers),
           .recovery = options.recovery};
 }
 
 std::map<std::string, std::int64_t> Settings::in_force(const Problem& problem) const {
   std::map<std::string, std::int64_t> values{{"lookahead", problem.lookahead},
-                                             {"rebuild_workers", rebuild_workers}};
+                                             {"rebuild_workers", session.rebuild_workers}};
   for (const auto& [variable, setting, level] : kPriorityNames) values[setting] = priorities.*level;
   return values;
 }

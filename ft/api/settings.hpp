@@ -2,8 +2,7 @@
 #pragma once
 
 #include "codelets/codelets.hpp"
-#include "ft/injection/fault.hpp"
-#include "ft/recovery/plan.hpp"
+#include "ft/session/session.hpp"
 
 namespace hotlu::ft {
 
@@ -16,9 +15,7 @@ struct Settings {
 
   codelets::Priorities priorities;
   std::optional<Index> lookahead;
-  int rebuild_workers = 1;
-  double heartbeat_timeout = 8;
-  std::vector<Fault> faults;
+  Session::Settings session;
 };
 
 /// `n` is 0 if it is not known.

@@ -2,6 +2,7 @@
 #include <array>
 #include <atomic>
 
+#include "ft/api/settings.hpp"
 #include "ft/lu/linear_system.hpp"
 #include "ft/session/collectives.hpp"
 #include "hotlu/hotlu.hpp"
@@ -15,15 +16,15 @@ using namespace ft;
 namespace {
 
 /// StarPU's workers and its progress thread can serve one Solver at a time.
-class Exclusive {
+class OnlySolver {
  public:
-  Exclusive() {
+  OnlySolver() {
     if (taken.exchange(true))
       throw Error(Status::bad_input, "a process can have only one Solver at a time");
   }
-  ~Exclusive() { taken = false; }
-  Exclusive(const Exclusive&) = delete;
-  Exclusive& operator=(const Exclusive&) = delete;
+  ~OnlySolver() { taken = false; }
+  OnlySolver(const OnlySolver&) = delete;
+  OnlySolver& operator=(const OnlySolver&) = delete;
 
  private:
   static inline std::atomic<bool> taken = false;
@@ -38,7 +39,8 @@ std::string shape(Index rows, Index cols) {
 class Solver::Impl {
  public:
   Impl(MPI_Comm communicator, const Setup& setup)
-      : settings(setup, runtime::size_of(communicator)), session(communicator, setup, settings) {}
+      : settings(setup, runtime::size_of(communicator)),
+        session(communicator, setup, settings.session) {}
 
   Index ranks() { return session.engine().peers().ranks().size(); }
   Index workers() {
@@ -46,8 +48,8 @@ class Solver::Impl {
   }
 
   template <class T>
-  System<T>& system() {
-    auto* const typed = std::get_if<System<T>>(&factored);
+  LinearSystem<T>& system() {
+    auto* const typed = std::get_if<LinearSystem<T>>(&factored);
     if (typed != nullptr) return *typed;
     throw Error(Status::bad_input, factored.index() == 0
                                        ? "no matrix has been factored"
@@ -56,7 +58,7 @@ class Solver::Impl {
 
   template <class T>
   Dense<T> gather(const Matrix<T>& matrix, std::optional<Index> rows = {}) {
-    Source<T> source(matrix, ranks(), 0);
+    MatrixSource<T> source(matrix, ranks(), 0);
     return session.commit([&](Attempt& attempt) {
       if (source.rows() != rows.value_or(source.rows()) || source.rows() < 0 || source.cols() < 0) {
         throw Error(Status::bad_input, "a matrix of " + shape(source.rows(), source.cols()) +
@@ -69,7 +71,7 @@ class Solver::Impl {
 
   /// Runs `work`, turns its Error into the status, and adds what the job has been through.
   template <class Work>
-  void conclude(Result& result, Work work) {
+  void run_call(Result& result, Work work) {
     const auto note = [&](const Error& error) {
       std::tie(result.status, result.message) = std::tuple(error.status(), error.what());
     };
@@ -88,7 +90,7 @@ class Solver::Impl {
         },
         factored);
     try {
-      take_stock(result);
+      add_job_figures(result);
     } catch (const Error& error) {
       note(error);
     }
@@ -103,20 +105,21 @@ class Solver::Impl {
     tasks_before_ = session.engine().workers().counts();
   }
 
-  Exclusive exclusive;
+  OnlySolver only_solver;
   Settings settings;
   Session session;
-  std::variant<std::monostate, System<double>, System<Complex>> factored;
+#define OR_SYSTEM_OF(T) , LinearSystem<T>
+  std::variant<std::monostate HOTLU_FOR_EACH_SCALAR(OR_SYSTEM_OF)> factored;
   Problem problem;
   Index arrays = 0;  ///< The ranks of a block-cyclic A.
   bool has_solved = false;
 
  private:
-  void take_stock(Result& result) {
+  void add_job_figures(Result& result) {
     std::vector<Index> counts;
     session.commit_action([&](Attempt& attempt) {
       counts.clear();
-      attempt.locked([&](const Node&) {
+      attempt.locked([&](const RankProtocol&) {
         auto done = session.engine().workers().counts();
         for (const char* const name : codelets::kNames)
           counts.push_back(done[name] - tasks_before_[name]);
@@ -169,15 +172,15 @@ Role Solver::role(const Options& options) const {
           place % options.grid.rows, slot};
 }
 
-template <class T>
+template <Scalar T>
 Result Solver::factor(Matrix<T> a, const Options& options) {
   Impl& self = *impl_;
   self.begin_matrix();
   Result result;
-  self.conclude(result, [&] {
+  self.run_call(result, [&] {
     const auto* const arrays = std::get_if<BlockCyclic<T>>(&a);
     self.arrays = arrays != nullptr ? Index{arrays->grid.rows} * arrays->grid.cols : 0;
-    Source<T> source(std::move(a), size(), Index{options.checksums} * options.grid.rows);
+    MatrixSource<T> source(std::move(a), size(), Index{options.checksums} * options.grid.rows);
     self.session.commit_action([&](Attempt&) {
       if (source.rows() != source.cols() || source.rows() < 1) {
         throw Error(Status::bad_input, "A must be square and not empty, but is " +
@@ -187,19 +190,19 @@ Result Solver::factor(Matrix<T> a, const Options& options) {
     });
     self.problem = self.settings.problem(options, source.rows(), self.workers());
     self.factored
-        .emplace<System<T>>(self.session, std::move(source), self.problem, self.settings.priorities,
-                            options.estimate_condition)
+        .emplace<LinearSystem<T>>(self.session, std::move(source), self.problem,
+                                  self.settings.priorities, options.estimate_condition)
         .factor();
   });
   if (result.status != Status::solved) self.factored.emplace<std::monostate>();
   return result;
 }
 
-template <class T>
+template <Scalar T>
 Solution<T> Solver::solve(const Matrix<T>& b, const SolveOptions& options) {
   Solution<T> solution;
-  impl_->conclude(solution, [&] {
-    System<T>& system = impl_->system<T>();
+  impl_->run_call(solution, [&] {
+    LinearSystem<T>& system = impl_->system<T>();
     const Dense<T> sides = impl_->gather(b, system.order());
     if (!std::isfinite(kernels::largest_entry<Extended>(sides.view())))
       throw Error(Status::bad_input, "the right-hand side is not finite");
@@ -211,13 +214,13 @@ Solution<T> Solver::solve(const Matrix<T>& b, const SolveOptions& options) {
   return solution;
 }
 
-template <class T>
+template <Scalar T>
 std::vector<T> Solver::multiply(const Matrix<T>& x) {
-  System<T>& system = impl_->system<T>();
+  LinearSystem<T>& system = impl_->system<T>();
   return system.multiply(impl_->gather(x, system.order())).values;
 }
 
-template <class T>
+template <Scalar T>
 std::vector<T> Solver::gather(const Matrix<T>& b) {
   return impl_->gather(b).values;
 }
@@ -226,7 +229,8 @@ std::string Solver::once(const std::function<std::string()>& work) {
   Session& session = impl_->session;
   std::string text = session.commit([&](Attempt& attempt) {
     // What follows a solve is the writing of its answer.
-    if (impl_->has_solved) attempt.with_node([](Node& node) { node.enter(Fault::Phase::write); });
+    if (impl_->has_solved)
+      attempt.with_protocol([](RankProtocol& protocol) { protocol.enter(Fault::Phase::write); });
     barrier(attempt);  // Only a leader that the others still follow may act.
     session.flush_events();
     const Buffer own = to_buffer<char>(attempt.self() == attempt.leader() ? work() : "");
@@ -245,14 +249,12 @@ void Solver::everywhere(const std::function<void()>& work) {
   impl_->session.flush_events();
 }
 
-template Result Solver::factor(Matrix<double>, const Options&);
-template Result Solver::factor(Matrix<Complex>, const Options&);
-template Solution<double> Solver::solve(const Matrix<double>&, const SolveOptions&);
-template Solution<Complex> Solver::solve(const Matrix<Complex>&, const SolveOptions&);
-template std::vector<double> Solver::multiply(const Matrix<double>&);
-template std::vector<Complex> Solver::multiply(const Matrix<Complex>&);
-template std::vector<double> Solver::gather(const Matrix<double>&);
-template std::vector<Complex> Solver::gather(const Matrix<Complex>&);
+#define INSTANTIATE(T)                                                       \
+  template Result Solver::factor(Matrix<T>, const Options&);                 \
+  template Solution<T> Solver::solve(const Matrix<T>&, const SolveOptions&); \
+  template std::vector<T> Solver::multiply(const Matrix<T>&);                \
+  template std::vector<T> Solver::gather(const Matrix<T>&);
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 void validate(const Setup& setup, const Options& options, int ranks, Index n) {
   const Settings settings(setup, ranks);

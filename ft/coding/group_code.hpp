@@ -1,21 +1,27 @@
+// The weights by which the shares of a group are made from each other.
 #pragma once
 
-#include "ft/recovery/plan.hpp"
+#include "ft/coding/column_map.hpp"
 
 namespace hotlu::ft {
 
-/// The erasure code of one group, as a plan's table has it.
+/// The erasure code of one group, as a column map has it.
 ///
 /// U and the unfactored tiles are coded by each share's vector, which stays with the data when a
 /// checksum is promoted. L is coded by position, whatever vector stands there.
-class Code {
+class GroupCode {
  public:
-  Code(const Plan& plan, Group g);
+  /// `weights` has those of checksum m for column j at m Q + j.
+  GroupCode(const By<Position, Share>& shares, const std::vector<double>& weights, Index checksums)
+      : shares_(shares),
+        weights_(weights),
+        checksums_(checksums),
+        width_(shares.size() - checksums) {}
 
   /// Entry j of a vector.
-  double entry(Vector vector, Index j) const;
+  double entry(CodeVector vector, Index j) const;
   /// The weight of the panel at position j in the code of L that a position holds.
-  double l_entry(Position position, Index j) const { return entry(Vector(position.value), j); }
+  double l_entry(Position position, Index j) const { return entry(CodeVector(position.value), j); }
 
   struct Coefficients {
     double u = 0;
@@ -28,10 +34,11 @@ class Code {
   Position best_substitute(Position lost) const;
 
  private:
-  std::vector<double> express(Vector wanted, const std::vector<Vector>& basis) const;
+  std::vector<double> express(CodeVector wanted, const std::vector<CodeVector>& basis) const;
 
-  const Plan& plan_;
   const By<Position, Share>& shares_;
+  const std::vector<double>& weights_;
+  Index checksums_;
   Index width_;
 };
 

@@ -43,7 +43,7 @@ std::array<Coefficient, 256> multiples(Coefficient factor) {
 
 }  // namespace
 
-VaultCode::VaultCode(Index data, Index parities) : data_(data), parities_(parities) {
+ReedSolomon::ReedSolomon(Index data, Index parities) : data_(data), parities_(parities) {
   if (data < 1 || parities < 0) throw std::invalid_argument("a code needs data pieces");
   if (data + parities > max_pieces) {
     throw Error(Status::bad_input, "a caller's arrays can be protected on at most " +
@@ -55,8 +55,8 @@ VaultCode::VaultCode(Index data, Index parities) : data_(data), parities_(pariti
 // The code is defined by its checks: the sum of g(p) times piece p, over all p, is zero for every
 // polynomial g of degree below `parities`. The g whose roots are the other absent pieces leaves
 // `wanted` as the only unknown.
-std::vector<Coefficient> VaultCode::coefficients(Index wanted,
-                                                 std::span<const Index> present) const {
+std::vector<Coefficient> ReedSolomon::coefficients(Index wanted,
+                                                   std::span<const Index> present) const {
   const Index pieces = data_ + parities_;
   const auto exists = [&](Index piece) { return 0 <= piece && piece < pieces; };
   std::vector<bool> absent(static_cast<std::size_t>(pieces), true);

@@ -16,12 +16,12 @@ using Coefficient = std::uint16_t;
 
 /// A Reed-Solomon code over equally long pieces: first the data, numbered from 0, then the
 /// parities. Any `data` of them determine the rest. A single parity is the XOR of the data.
-class VaultCode {
+class ReedSolomon {
  public:
   static constexpr Index max_pieces = Index{1} << 16;
 
   /// Throws Error for more than `max_pieces` in all.
-  VaultCode(Index data, Index parities);
+  ReedSolomon(Index data, Index parities);
 
   /// The c for which piece `wanted` is the sum of c[i] times piece present[i]. To encode, want a
   /// parity with the data present. Throws std::invalid_argument unless `present` names at least

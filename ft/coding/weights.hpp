@@ -1,3 +1,4 @@
+// The weights of the checksums.
 #pragma once
 
 #include <vector>

@@ -1,3 +1,4 @@
+// The specs of --fail.
 #pragma once
 
 #include <cstdint>

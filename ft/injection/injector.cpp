@@ -22,6 +22,18 @@ std::optional<Step> latest_step(const Fault& fault, const Plan& plan) {
   return fault.phase == Phase::rebuild ? last_step(plan) : std::min(fault.step, last_step(plan));
 }
 
+/// Whether a column has begun its update of step k, or has got `past_swaps`, or none has such work.
+bool has_begun_update(const Plan& plan, const Schedule& schedule, Step k, bool past_swaps) {
+  bool has_work = false;
+  for (const Group g : plan.table.ids()) {
+    const std::optional<Schedule::Column>& column = schedule.column(g);
+    if (!column || k >= schedule.updates_end(g)) continue;
+    if (column->next > (past_swaps && column->is_exchanging ? k + 1 : k)) return true;
+    has_work = true;
+  }
+  return !has_work;
+}
+
 }  // namespace
 
 Injector::Injector(const std::vector<Fault>& faults, Rank self, double start)
@@ -42,46 +54,38 @@ const Injector::Wipe* Injector::next_wipe(const Plan& plan) const {
   return done < wipes_.size() ? &wipes_[done] : nullptr;
 }
 
-Step Injector::hold(const Plan& plan) const {
+Injector::Limits Injector::limits(const Plan& plan, Step reached) const {
+  const Step end = plan.problem.tiling.end();
   const Wipe* const wipe = next_wipe(plan);
-  Step step = wipe != nullptr ? step_at(wipe->when, plan) : plan.problem.tiling.end();
-  for (const Fault& fault : own_) step = std::min(step, latest_step(fault, plan).value_or(step));
-  return step;
-}
-
-Step Injector::gate(const Plan& plan, Step reached) const {
-  Step step = plan.problem.tiling.end();
+  Limits limits{wipe != nullptr ? step_at(wipe->when, plan) : end, end};
   for (const Fault& fault : own_) {
-    const std::optional<Step> latest = latest_step(fault, plan);
-    if (latest && reached < *latest) step = std::min(step, *latest);
+    const Step latest = latest_step(fault, plan).value_or(end);
+    limits.claims = std::min(limits.claims, latest);
+    if (reached < latest) limits.work = std::min(limits.work, latest);
   }
-  return step;
+  return limits;
 }
 
-bool Injector::is_due(const Fault& fault, const Scene& scene) {
-  const Plan& plan = scene.plan;
+bool Injector::is_due(const Fault& fault, const Observation& seen) {
+  const Plan& plan = seen.plan;
   const std::optional<Step> k = latest_step(fault, plan);
   if (!k) return false;
   if (plan.stage == Stage::encoding)
-    return fault.phase == Phase::encode && scene.rebuild.is_under_way();
-  if (fault.phase == Phase::rebuild && scene.reached >= fault.step && scene.rebuild.is_under_way())
+    return fault.phase == Phase::encode && seen.restorer.is_under_way();
+  if (fault.phase == Phase::rebuild && seen.reached >= fault.step && seen.restorer.is_under_way())
     return true;
-  if (scene.reached < *k) return false;
-  if (scene.station == nullptr) return true;
+  if (seen.reached < *k) return false;
+  if (seen.slot == nullptr) return true;
 
-  using Mark = Pipeline::Mark;
-  const Pipeline& pipeline = scene.station->pipeline;
+  const Schedule& schedule = seen.slot->schedule;
   switch (fault.phase) {
     case Phase::panel:
-      return plan.server(*k) != scene.station->seat.slot || *k < plan.cut ||
-             pipeline.has_passed(Mark::panel_begun, *k);
-    case Phase::broadcast: return scene.station->log.has() > *k;
-    case Phase::swap:
-      return pipeline.has_passed(Mark::swap_begun, *k) || !pipeline.will_update_at(*k);
-    case Phase::update:
-      return pipeline.has_passed(Mark::swap_begun, *k) ? pipeline.has_passed(Mark::update_begun, *k)
-                                                       : !pipeline.will_update_at(*k);
-    case Phase::rebuild: return plan.rounds.empty() || scene.rebuild.is_under_way();
+      return plan.server(*k) != seen.slot->coords.slot || *k < plan.cut ||
+             schedule.column(plan.problem.tiling.group_of(*k))->next > *k;
+    case Phase::broadcast: return seen.slot->log.has() > *k;
+    case Phase::swap: return has_begun_update(plan, schedule, *k, false);
+    case Phase::update: return has_begun_update(plan, schedule, *k, true);
+    case Phase::rebuild: return plan.batches.empty() || seen.restorer.is_under_way();
     default: return true;
   }
 }
@@ -95,18 +99,18 @@ std::optional<Fault::Kind> Injector::take_first(Condition is_due) {
   return kind;
 }
 
-std::optional<Fault::Kind> Injector::take_due(const Scene& scene) {
-  const Plan& plan = scene.plan;
+std::optional<Fault::Kind> Injector::take_due(const Observation& seen) {
+  const Plan& plan = seen.plan;
   const Wipe* const wipe = next_wipe(plan);
-  if (wipe != nullptr && !plan.is_halted() && plan.rounds.empty() &&
-      scene.reached >= step_at(wipe->when, plan)) {
-    std::vector<Rank> seated;
-    for (const Seating& slot : plan.slots) {
-      if (slot.formed) seated.insert(seated.end(), slot.ranks.begin(), slot.ranks.end());
+  if (wipe != nullptr && !plan.is_halted() && plan.batches.empty() &&
+      seen.reached >= step_at(wipe->when, plan)) {
+    std::vector<Rank> serving;
+    for (const SlotRanks& slot : plan.slots) {
+      if (slot.formed) serving.insert(serving.end(), slot.ranks.begin(), slot.ranks.end());
     }
-    if (seated[wipe->victim % seated.size()] == self_) return Fault::Kind::wipe;
+    if (serving[wipe->victim % serving.size()] == self_) return Fault::Kind::wipe;
   }
-  return take_first([&](const Fault& fault) { return is_due(fault, scene); });
+  return take_first([&](const Fault& fault) { return is_due(fault, seen); });
 }
 
 std::optional<Fault::Kind> Injector::take_due(Phase phase) {
@@ -118,10 +122,10 @@ std::optional<Fault::Kind> Injector::take_due(double now) {
       [&](const Fault& fault) { return fault.seconds && now >= start_ + *fault.seconds; });
 }
 
-std::optional<double> Injector::next_time() const {
-  std::optional<double> next;
+double Injector::next_time() const {
+  double next = HUGE_VAL;
   for (const Fault& fault : own_) {
-    if (fault.seconds) next = std::min(next.value_or(HUGE_VAL), start_ + *fault.seconds);
+    if (fault.seconds) next = std::min(next, start_ + *fault.seconds);
   }
   return next;
 }

@@ -1,7 +1,8 @@
+// Injected failures. A rank that has none has no Injector, and so calls none of these hooks.
 #pragma once
 
 #include "ft/injection/fault.hpp"
-#include "ft/recovery/restorer.hpp"
+#include "ft/schedule/slot_state.hpp"
 
 namespace hotlu::ft {
 
@@ -10,24 +11,26 @@ namespace hotlu::ft {
 class Injector {
  public:
   /// What the rank sees of a plan that is in force.
-  struct Scene {
+  struct Observation {
     const Plan& plan;
     Step reached;
-    const Station* station;
-    const Rebuild& rebuild;
+    const SlotState* slot;
+    const Restorer& restorer;
+  };
+  struct Limits {
+    Step claims;  ///< The rank claims no progress beyond this step.
+    Step work;    ///< It begins no work from this step on, until the others have come as far.
   };
 
   Injector(const std::vector<Fault>& faults, Rank self, double start);
 
-  /// The rank claims no progress beyond this step.
-  Step hold(const Plan& plan) const;
-  /// It begins no work from this step on, until the others have come as far.
-  Step gate(const Plan& plan, Step reached) const;
-
-  std::optional<Fault::Kind> take_due(const Scene& scene);
+  Limits limits(const Plan& plan, Step reached) const;
+  /// The failure that is due at this point of the factorization, in this phase, or at this time.
+  std::optional<Fault::Kind> take_due(const Observation& seen);
   std::optional<Fault::Kind> take_due(Fault::Phase phase);
   std::optional<Fault::Kind> take_due(double now);
-  std::optional<double> next_time() const;
+  /// Infinite if no failure waits for a time.
+  double next_time() const;
 
  private:
   struct Wipe {
@@ -37,7 +40,7 @@ class Injector {
 
   template <class Condition>
   std::optional<Fault::Kind> take_first(Condition is_due);
-  static bool is_due(const Fault& fault, const Scene& scene);
+  static bool is_due(const Fault& fault, const Observation& seen);
   const Wipe* next_wipe(const Plan& plan) const;
 
   Rank self_;

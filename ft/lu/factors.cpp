@@ -4,6 +4,7 @@
 
 #include "codelets/layouts.hpp"
 #include "ft/matrix/column_tasks.hpp"
+#include "ft/recovery/plan_text.hpp"
 #include "ft/session/collectives.hpp"
 #include "kernels/elementwise.hpp"
 #include "kernels/norms.hpp"
@@ -16,30 +17,30 @@ using kernels::Triangle;
 
 void await_factors(Attempt& attempt) {
   if (attempt.plan().stage == Stage::lost)
-    throw Error(Status::unrecoverable, attempt.plan().why_lost);
-  attempt.wait_until([](Node& node) { return node.is_factored(); });
+    throw Error(Status::unrecoverable, why_lost(attempt.plan()));
+  attempt.wait_until([](RankProtocol& protocol) { return protocol.is_factored(); });
 }
 
 template <class T>
-Inverse<T>::Inverse(Attempt& attempt, codelets::LocalMatrix<T>& tiles)
+Factors<T>::Factors(Attempt& attempt, codelets::LocalMatrix<T>& tiles)
     : attempt_(attempt),
       tiles_(tiles),
       plan_(attempt.plan()),
       tiling_(plan_.problem.tiling),
-      seat_(plan_.seat_of(attempt.self())) {
+      coords_(plan_.coords_of(attempt.self())) {
   await_factors(attempt);
 }
 
 template <class T>
-UpperFactor Inverse<T>::inspect() {
+UpperFactor Factors<T>::inspect() {
   By<Group, UpperFactor> parts(tiling_.groups().size());
   const auto inspect_column = [&](Group g) {
-    const std::optional<Position> position = plan_.position_of(seat_->slot, g);
+    const std::optional<Position> position = plan_.position_of(coords_->slot, g);
     const std::optional<Step> k = position ? plan_.problem.step_of(g, *position) : std::nullopt;
     if (!k) return;
-    const View column = tiles_.view(seat_->row, g);
-    const Index above = tiling_.rows_above(seat_->row, *k);
-    const bool has_diagonal = tiling_.row_of(*k) == seat_->row;
+    const View column = tiles_.view(coords_->row, g);
+    const Index above = tiling_.rows_above(coords_->row, *k);
+    const bool has_diagonal = tiling_.row_of(*k) == coords_->row;
     for (Index j = column.cols - 1; j >= 0; --j) {
       const Index col = tiling_.first_index(*k) + j;
       if (has_diagonal && column(above + j, j) == T(0)) parts[g].zero_pivot = col;
@@ -48,7 +49,7 @@ UpperFactor Inverse<T>::inspect() {
       parts[g].largest = kernels::larger(parts[g].largest, kernels::largest_entry(u));
     }
   };
-  if (seat_)
+  if (coords_)
     run_on_columns(attempt_, tiles_, codelets::kScale, Step(0), parts.ids(), inspect_column);
 
   const auto combine = [](const UpperFactor& a, const UpperFactor& b) {
@@ -61,7 +62,7 @@ UpperFactor Inverse<T>::inspect() {
 }
 
 template <class T>
-Dense<T> Inverse<T>::apply(Op op, const Dense<T>& b) {
+Dense<T> Factors<T>::apply(Op op, const Dense<T>& b) {
   width_ = b.cols;
   holder_.reset();
   x_ = codelets::allocate_matrix<T>(tiling_.padded(), width_);
@@ -88,7 +89,7 @@ Dense<T> Inverse<T>::apply(Op op, const Dense<T>& b) {
 }
 
 template <class T>
-void Inverse<T>::sweep(Triangle triangle, Op op) {
+void Factors<T>::sweep(Triangle triangle, Op op) {
   const bool ascends = (triangle == Triangle::unit_lower) == (op == Op::none);
   for (Index i = 0; i < tiling_.end().value; ++i) {
     const SolveStep step{tiling_, triangle, op, ascends ? Step(i) : tiling_.end() - (i + 1)};
@@ -102,7 +103,7 @@ void Inverse<T>::sweep(Triangle triangle, Op op) {
 
     if (attempt_.self() == root) {
       lead(step, slot);
-    } else if (seat_ && seat_->slot == slot) {
+    } else if (coords_ && coords_->slot == slot) {
       const Buffer work = attempt_.receive(root);
       multiply(step, work);
       attempt_.send(root, work);
@@ -113,11 +114,12 @@ void Inverse<T>::sweep(Triangle triangle, Op op) {
 // Each rank of the slot multiplies with its own rows of the tile column. Its work is X(k) on top
 // of its rows of X.
 template <class T>
-void Inverse<T>::lead(const SolveStep& step, Slot slot) {
+void Factors<T>::lead(const SolveStep& step, Slot slot) {
   const Index nb = tiling_.nb;
   const View x = as_matrix<T>(x_, width_);
   std::vector<Index> pivots;
-  attempt_.locked([&](const Node& node) { pivots = node.station()->log.pivots.at(step.k); });
+  attempt_.locked(
+      [&](const RankProtocol& protocol) { pivots = protocol.slot_state()->log.pivots.at(step.k); });
   if (tiling_.process_rows == 1)
     return run(step, [&](View column) { step.solve_alone(column, pivots, x); });
 
@@ -140,7 +142,7 @@ void Inverse<T>::lead(const SolveStep& step, Slot slot) {
     const View top = as_matrix<T>(work, width_).top(nb);
     step.is_adjoint() ? kernels::fill(top, 0) : kernels::copy<T>(step.tile_row(x), top);
     match_rows(p, work, [](View whole, View part) { kernels::copy<T>(whole, part); });
-    if (p == seat_->row) {
+    if (p == coords_->row) {
       own = work;
     } else {
       attempt_.send(plan_.rank_at(slot, p), work);
@@ -148,7 +150,7 @@ void Inverse<T>::lead(const SolveStep& step, Slot slot) {
   }
   multiply(step, own);
   for (const Row p : tiling_.rows()) {
-    const Buffer work = p == seat_->row ? own : attempt_.receive(plan_.rank_at(slot, p));
+    const Buffer work = p == coords_->row ? own : attempt_.receive(plan_.rank_at(slot, p));
     if (step.is_adjoint()) {
       kernels::axpy<T>(1, as_matrix<T>(work, width_), step.tile_row(x));
     } else {
@@ -159,30 +161,30 @@ void Inverse<T>::lead(const SolveStep& step, Slot slot) {
 }
 
 template <class T>
-void Inverse<T>::multiply(const SolveStep& step, const Buffer& work) {
+void Factors<T>::multiply(const SolveStep& step, const Buffer& work) {
   const View both = as_matrix<T>(work, width_);
   run(step, [&](View column) {
-    step.multiply(seat_->row, column, both.top(tiling_.nb), both.below(tiling_.nb));
+    step.multiply(coords_->row, column, both.top(tiling_.nb), both.below(tiling_.nb));
   });
 }
 
 template <class T>
-void Inverse<T>::run(const SolveStep& step, const std::function<void(View column)>& body) {
+void Factors<T>::run(const SolveStep& step, const std::function<void(View column)>& body) {
   const Group g = tiling_.group_of(step.k);
   run_on_columns(attempt_, tiles_, codelets::kSolve, step.k, {g, g + 1},
-                 [&](Group) { body(tiles_.view(seat_->row, g)); });
+                 [&](Group) { body(tiles_.view(coords_->row, g)); });
 }
 
 // Column `position` of a group's T is the vector that stands there.
 template <class T>
-void Inverse<T>::map_columns(Op op, View x) const {
+void Factors<T>::map_columns(Op op, View x) const {
   const Index nb = tiling_.nb;
   for (const Group g : tiling_.groups()) {
     const Range<Step> steps = tiling_.steps_of(g);
     const View rows =
         x.row_range(tiling_.first_index(steps.first), tiling_.first_index(steps.last));
     Dense<T> mapped{rows.rows, rows.cols};
-    const Code code(plan_, g);
+    const GroupCode code = plan_.code(g);
     for (const Position position : first_n<Position>(steps.size())) {
       for (Index j = 0; j < steps.size(); ++j) {
         const double weight = code.entry(plan_.table[g][position].vector, j);
@@ -196,7 +198,7 @@ void Inverse<T>::map_columns(Op op, View x) const {
   }
 }
 
-template class Inverse<double>;
-template class Inverse<Complex>;
+#define INSTANTIATE(T) template class Factors<T>;
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::ft

@@ -1,3 +1,4 @@
+// The solves with the finished factors.
 #pragma once
 
 #include "codelets/local_matrix.hpp"
@@ -15,13 +16,13 @@ struct UpperFactor {
   std::optional<Index> zero_pivot;  ///< The first.
 };
 
-/// The inverse of the scaled matrix A, from A T = P L U, where T is the column map. Applying it
+/// The factors of the scaled matrix A, from A T = P L U, where T is the column map. Applying it
 /// changes neither the factors nor B, so it can be done over after a death.
 template <class T>
-class Inverse {
+class Factors {
  public:
   /// Waits for the factors.
-  Inverse(Attempt& attempt, codelets::LocalMatrix<T>& tiles);
+  Factors(Attempt& attempt, codelets::LocalMatrix<T>& tiles);
 
   /// Collective.
   UpperFactor inspect();
@@ -42,7 +43,7 @@ class Inverse {
   codelets::LocalMatrix<T>& tiles_;
   const Plan& plan_;
   const Tiling& tiling_;
-  std::optional<Seat> seat_;
+  std::optional<GridCoords> coords_;
 
   // X travels whole from the root of one step to the root of the next.
   Index width_ = 0;

@@ -42,8 +42,8 @@ double reciprocal(Extended condition) {
 }  // namespace
 
 template <class T>
-System<T>::System(Session& session, Source<T> a, const Problem& problem,
-                  const codelets::Priorities& priorities, bool estimate_condition)
+LinearSystem<T>::LinearSystem(Session& session, MatrixSource<T> a, const Problem& problem,
+                              const codelets::Priorities& priorities, bool estimate_condition)
     : session_(session),
       a_(std::move(a)),
       problem_(problem),
@@ -52,7 +52,7 @@ System<T>::System(Session& session, Source<T> a, const Problem& problem,
 
 // A replacement can turn a zero pivot into a tiny one, and a tiny one into zero.
 template <class T>
-void System<T>::factor() {
+void LinearSystem<T>::factor() {
   is_factored_ = false;
   do {
     factor_once();
@@ -68,28 +68,28 @@ void System<T>::factor() {
   is_factored_ = true;
 }
 
-// The program only loads. The Node encodes, factors and recovers by itself.
+// The program only loads. The RankProtocol encodes, factors and recovers by itself.
 template <class T>
-void System<T>::factor_once() {
+void LinearSystem<T>::factor_once() {
   ++factorizations_;
   const Stopwatch all(factor_seconds_);
   session_.commit_action([&](Attempt& attempt) {
     const Plan& plan = attempt.plan();
-    attempt.with_node([&](Node& node) { problem_.id = node.calls().current(); });
+    attempt.with_protocol(
+        [&](RankProtocol& protocol) { problem_.id = protocol.calls().current(); });
     if (plan.problem.id != problem_.id) {
       const Stopwatch input(input_seconds_);
-      if (!tiles_)
-        tiles_ = std::make_shared<codelets::LocalMatrix<T>>(problem_.tiling, priorities_,
-                                                            session_.engine().workers());
-      attempt.end_epoch([&](Node& node) { node.open(problem_, tiles_); });
+      if (!lu_)
+        lu_ = std::make_shared<Lu<T>>(problem_.tiling, priorities_, session_.engine().workers());
+      attempt.end_epoch([&](RankProtocol& protocol) { protocol.open(problem_, lu_); });
     }
     if (plan.problem.tiling != problem_.tiling || plan.problem.checksums != problem_.checksums) {
       throw Error(Status::bad_input, "the ranks give different matrix sizes or options");
     }
     if (plan.stage == Stage::loading) {
       load(attempt);
-      scaling_ = equilibrate(attempt, *tiles_);
-      attempt.end_epoch([](Node& node) { node.mark_loaded(); });
+      scaling_ = equilibrate(attempt, lu_->tiles());
+      attempt.end_epoch([](RankProtocol& protocol) { protocol.mark_loaded(); });
     }
     if (plan.stage == Stage::factoring) a_.protect(attempt);
     await_factors(attempt);
@@ -97,24 +97,24 @@ void System<T>::factor_once() {
 }
 
 template <class T>
-void System<T>::load(Attempt& attempt) {
+void LinearSystem<T>::load(Attempt& attempt) {
   const Stopwatch input(input_seconds_);
   // Tasks of an earlier try may still be queued.
-  run_on_columns(attempt, *tiles_, codelets::kScale, Step(0), problem_.tiling.groups(),
+  run_on_columns(attempt, lu_->tiles(), codelets::kScale, Step(0), problem_.tiling.groups(),
                  [](Group) {});
-  a_.load(attempt, *tiles_);
-  if (const std::optional<Seat> seat = attempt.plan().seat_of(attempt.self())) {
-    tiles_->claim_memory(seat->row, kPanelsAtStart,
-                         seat->slot.value >= problem_.tiling.group_width);
+  a_.load(attempt, lu_->tiles());
+  if (const std::optional<GridCoords> coords = attempt.plan().coords_of(attempt.self())) {
+    lu_->tiles().claim_memory(coords->row, kPanelsAtStart,
+                              coords->slot.value >= problem_.tiling.group_width);
   }
   barrier(attempt);
 }
 
 template <class T>
-void System<T>::inspect_factors() {
+void LinearSystem<T>::inspect_factors() {
   const UpperFactor u = session_.commit([&](Attempt& attempt) {
     has_replacement_ = attempt.plan().has_replacement;
-    return Inverse<T>(attempt, *tiles_).inspect();
+    return Factors<T>(attempt, lu_->tiles()).inspect();
   });
   zero_pivot_ = u.zero_pivot;
   pivot_growth_ = std::isnan(u.largest) ? HUGE_VAL : u.largest / scaling_.scaled_largest;
@@ -132,19 +132,19 @@ void System<T>::inspect_factors() {
 
 /// The 1-norm of diag(left) op(inv(R A C)) diag(right).
 template <class T>
-Extended System<T>::estimate_norm(Op op, const std::vector<Extended>& left,
-                                  const std::vector<Extended>& right) {
+Extended LinearSystem<T>::estimate_norm(Op op, const std::vector<Extended>& left,
+                                        const std::vector<Extended>& right) {
   const auto weigh = [](const std::vector<Extended>& weights, std::vector<T>& x) {
     const Extended largest = std::ranges::max(weights);
     for (std::size_t i = 0; i < x.size(); ++i) x[i] *= static_cast<double>(weights[i] / largest);
   };
   const double norm = session_.commit([&](Attempt& attempt) {
     has_replacement_ = attempt.plan().has_replacement;
-    Inverse<T> inverse(attempt, *tiles_);
+    Factors<T> factors(attempt, lu_->tiles());
     return kernels::estimate_one_norm<T>(order(), [&](Op applied, std::vector<T>& x) {
       const bool is_plain = applied == Op::none;
       weigh(is_plain ? right : left, x);
-      x = inverse.apply(applied == op ? Op::none : Op::adjoint, {order(), 1, x}).values;
+      x = factors.apply(applied == op ? Op::none : Op::adjoint, {order(), 1, x}).values;
       weigh(is_plain ? left : right, x);
     });
   });
@@ -152,7 +152,7 @@ Extended System<T>::estimate_norm(Op op, const std::vector<Extended>& left,
 }
 
 template <class T>
-void System<T>::solve(const Dense<T>& b, const SolveOptions& options, Solution<T>& solution) {
+void LinearSystem<T>::solve(const Dense<T>& b, const SolveOptions& options, Solution<T>& solution) {
   Dense<T> x;
   std::optional<Errors> errors;
   for (;;) {
@@ -169,16 +169,17 @@ void System<T>::solve(const Dense<T>& b, const SolveOptions& options, Solution<T
 }
 
 template <class T>
-std::optional<Errors> System<T>::solve_once(const Dense<T>& b, const SolveOptions& options,
-                                            Dense<T>& x, Solution<T>& solution) {
+std::optional<Errors> LinearSystem<T>::solve_once(const Dense<T>& b, const SolveOptions& options,
+                                                  Dense<T>& x, Solution<T>& solution) {
   const Refinement<T> refinement(
       scaling_,
       [&](const Dense<T>& sides) {
         return session_.commit([&](Attempt& attempt) {
-          Inverse<T> inverse(attempt, *tiles_);
+          Factors<T> factors(attempt, lu_->tiles());
           has_replacement_ = attempt.plan().has_replacement;
-          attempt.with_node([](Node& node) { node.enter(Fault::Phase::solve); });
-          return inverse.apply(Op::none, sides);
+          attempt.with_protocol(
+              [](RankProtocol& protocol) { protocol.enter(Fault::Phase::solve); });
+          return factors.apply(Op::none, sides);
         });
       },
       [&](const Dense<T>& vectors, bool by_blas) {
@@ -202,7 +203,8 @@ std::optional<Errors> System<T>::solve_once(const Dense<T>& b, const SolveOption
 }
 
 template <class T>
-void System<T>::judge(const Errors& errors, const SolveOptions& options, Solution<T>& solution) {
+void LinearSystem<T>::judge(const Errors& errors, const SolveOptions& options,
+                            Solution<T>& solution) {
   if (options.refine || has_replacement_) solution.backward_error = errors.backward;
   if (options.threshold > 0) solution.residual = errors.scaled_residual;
   const std::optional<std::string> growth = blame_growth();
@@ -236,14 +238,14 @@ void System<T>::judge(const Errors& errors, const SolveOptions& options, Solutio
 
 // With partial pivoting it stays far below n, but for matrices such as Wilkinson's and Wright's.
 template <class T>
-std::optional<std::string> System<T>::blame_growth() const {
+std::optional<std::string> LinearSystem<T>::blame_growth() const {
   if (*pivot_growth_ < 100 * static_cast<double>(order())) return {};
   return "; the cause is pivot growth of " + two_digits(*pivot_growth_) +
          ", at which partial pivoting fails even on a well-conditioned matrix";
 }
 
 template <class T>
-void System<T>::describe(Result& result) const {
+void LinearSystem<T>::describe(Result& result) const {
   result.seconds += factor_seconds_ - input_seconds_;
   result.rcond = rcond_;
   result.pivot_growth = pivot_growth_;
@@ -251,7 +253,7 @@ void System<T>::describe(Result& result) const {
 }
 
 template <class T>
-Dense<T> System<T>::multiply(const Dense<T>& x) {
+Dense<T> LinearSystem<T>::multiply(const Dense<T>& x) {
   const Product<T> wide = session_.commit(
       [&](Attempt& attempt) { return a_.times(attempt, x, suits_blas(scaling_, x)); });
   Dense<T> product{order(), x.cols};
@@ -260,7 +262,7 @@ Dense<T> System<T>::multiply(const Dense<T>& x) {
   return product;
 }
 
-template class System<double>;
-template class System<Complex>;
+#define INSTANTIATE(T) template class LinearSystem<T>;
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::ft

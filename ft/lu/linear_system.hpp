@@ -1,6 +1,7 @@
 // One linear system, from loading A to the verdict on X.
 #pragma once
 
+#include "ft/lu/lu.hpp"
 #include "ft/lu/refinement.hpp"
 #include "ft/matrix/matrix_source.hpp"
 
@@ -12,10 +13,10 @@ namespace hotlu::ft {
 /// A replacement adds columns up, which drowns their small entries. Refinement nearly always makes
 /// up for that. Where it cannot, A is factored again, so that a failure never changes the answer.
 template <class T>
-class System {
+class LinearSystem {
  public:
-  System(Session& session, Source<T> a, const Problem& problem,
-         const codelets::Priorities& priorities, bool estimate_condition);
+  LinearSystem(Session& session, MatrixSource<T> a, const Problem& problem,
+               const codelets::Priorities& priorities, bool estimate_condition);
 
   void factor();
   /// Fills in all that concerns X, and adds its own time to the solution's.
@@ -40,11 +41,11 @@ class System {
   std::optional<std::string> blame_growth() const;
 
   Session& session_;
-  Source<T> a_;
+  MatrixSource<T> a_;
   Problem problem_;
   codelets::Priorities priorities_;
   bool estimates_condition_;
-  std::shared_ptr<codelets::LocalMatrix<T>> tiles_;
+  std::shared_ptr<Lu<T>> lu_;
   Scaling scaling_;
 
   bool is_factored_ = false;

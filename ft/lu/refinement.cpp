@@ -236,7 +236,7 @@ Extended Refinement<T>::scaled_norm(kernels::Input<T> x) const {
   return largest;
 }
 
-template class Refinement<double>;
-template class Refinement<Complex>;
+#define INSTANTIATE(T) template class Refinement<T>;
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::ft

@@ -1,3 +1,4 @@
+// Tasks that a rank's program runs on its tile columns.
 #pragma once
 
 #include <latch>
@@ -14,7 +15,7 @@ void run_on_columns(Attempt& attempt, codelets::LocalMatrix<T>& tiles,
                     const runtime::Codelet& codelet, Step step, Range<Group> groups,
                     const Body& body) {
   const auto left = std::make_shared<std::latch>(groups.size());
-  attempt.locked([&](const Node&) {
+  attempt.locked([&](const RankProtocol&) {
     for (const Group g : groups) {
       tiles.work_on(codelet, step, g, [&body, g, left] {
         body(g);

@@ -1,3 +1,4 @@
+// Matrices that every rank holds whole.
 #pragma once
 
 #include <vector>

@@ -27,9 +27,10 @@ void scan_entries(const Streamed<T>& matrix, Visit visit) {
   });
 }
 
-/// The panel that a seat's column of a group starts as.
-std::optional<Step> loaded_step(const Problem& problem, const std::optional<Seat>& seat, Group g) {
-  return seat ? problem.step_of(g, Position(seat->slot.value)) : std::nullopt;
+/// The panel that a rank's column of a group starts as.
+std::optional<Step> loaded_step(const Problem& problem, const std::optional<GridCoords>& coords,
+                                Group g) {
+  return coords ? problem.step_of(g, Position(coords->slot.value)) : std::nullopt;
 }
 
 /// Zeroes what lies beyond the matrix in tile column k, but for ones on the diagonal. Returns the
@@ -48,80 +49,81 @@ kernels::View<T> pad(const Tiling& tiling, Row p, Step k, kernels::View<T> colum
 }  // namespace
 
 template <class T>
-Source<T>::Source(Matrix<T> matrix, Index ranks, Index parities)
+MatrixSource<T>::MatrixSource(Matrix<T> matrix, Index ranks, Index parities)
     : matrix_(std::move(matrix)), ranks_(ranks), parities_(parities) {}
 
 template <class T>
-Index Source<T>::rows() const {
+Index MatrixSource<T>::rows() const {
   return std::visit([](const auto& matrix) { return matrix.rows; }, matrix_);
 }
 
 template <class T>
-Index Source<T>::cols() const {
+Index MatrixSource<T>::cols() const {
   return std::visit([](const auto& matrix) { return matrix.cols; }, matrix_);
 }
 
 template <class T>
-bool Source<T>::protect(Attempt& attempt) {
+bool MatrixSource<T>::protect(Attempt& attempt) {
   const auto* const arrays = std::get_if<BlockCyclic<T>>(&matrix_);
   if (arrays == nullptr) return true;
-  if (!vault_) vault_.emplace(*arrays, attempt.self(), ranks_, parities_);
-  return vault_->restore(attempt);
+  if (!backup_) backup_.emplace(*arrays, attempt.self(), ranks_, parities_);
+  return backup_->restore(attempt);
 }
 
 template <class T>
-void Source<T>::require_arrays(Attempt& attempt) {
+void MatrixSource<T>::require_arrays(Attempt& attempt) {
   if (protect(attempt)) return;
-  std::set<Rank> ranks;
-  for (const auto piece : vault_->data_pieces()) {
-    if (!vault_->holder(piece) && !attempt.plan().is_member(Rank(piece.value)))
-      ranks.emplace(piece.value);
+  std::vector<Rank> ranks;
+  for (const auto piece : backup_->data_pieces()) {
+    if (!backup_->holder(piece) && !attempt.plan().is_member(Rank(piece.value)))
+      ranks.emplace_back(piece.value);
   }
   throw Error(Status::unrecoverable,
               "a block-cyclic matrix has lost what was held by " + name_ranks(ranks));
 }
 
 template <class T>
-void Source<T>::load(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
+void MatrixSource<T>::load(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
   require_arrays(attempt);
   const Problem& problem = attempt.plan().problem;
   const Tiling& tiling = problem.tiling;
-  const std::optional<Seat> seat = attempt.plan().seat_of(attempt.self());
+  const std::optional<GridCoords> coords = attempt.plan().coords_of(attempt.self());
   const auto* const generated = std::get_if<Generated<T>>(&matrix_);
   const auto* const streamed = std::get_if<Streamed<T>>(&matrix_);
 
   for (const Group g : tiling.groups()) {
-    const std::optional<Step> k = loaded_step(problem, seat, g);
-    const View column = k ? pad(tiling, seat->row, *k, tiles.view(seat->row, g)) : View();
-    if (vault_) redistribute(attempt, g, seat, column);
+    const std::optional<Step> k = loaded_step(problem, coords, g);
+    const View column = k ? pad(tiling, coords->row, *k, tiles.view(coords->row, g)) : View();
+    if (backup_) redistribute(attempt, g, coords, column);
     if (streamed) kernels::fill(column, 0);
     if (!generated || !k) continue;
     attempt.check();
-    tiling.for_each_run(seat->row, 0, column.rows, [&](Index local, Index global, Index count) {
+    tiling.for_each_run(coords->row, 0, column.rows, [&](Index local, Index global, Index count) {
       fill_block(*generated, global, tiling.first_index(*k), column.below(local).top(count));
     });
   }
 
-  if (!streamed || !loaded_step(problem, seat, Group(0))) return;
+  if (!streamed || !loaded_step(problem, coords, Group(0))) return;
   scan_entries(*streamed, [&](Index row, Index col, T value) {
     const Step k(col / tiling.nb);
     const Group g = tiling.group_of(k);
-    if (tiling.owner(row) != seat->row || loaded_step(problem, seat, g) != k) return;
-    tiles.view(seat->row, g)(tiling.to_local(row), col % tiling.nb) += value;
+    if (tiling.owner(row) != coords->row || loaded_step(problem, coords, g) != k) return;
+    tiles.view(coords->row, g)(tiling.to_local(row), col % tiling.nb) += value;
   });
 }
 
 // One group at a time, so that little is in flight.
 template <class T>
-void Source<T>::redistribute(Attempt& attempt, Group g, std::optional<Seat> seat, View column) {
+void MatrixSource<T>::redistribute(Attempt& attempt, Group g, std::optional<GridCoords> coords,
+                                   View column) {
   const Plan& plan = attempt.plan();
   const Tiling& tiling = plan.problem.tiling;
-  const Vault<T>& vault = *vault_;
+  const ParityBackup<T>& backup = *backup_;
   using Indices = std::vector<Index>;
   const auto rows_between = [&](auto piece, Row p) {
     Indices shared;
-    for (Index local = 0; local < vault.rows.count(vault.row_of(piece)); ++local) {
-      const Index row = vault.rows.to_global(vault.row_of(piece), local);
+    for (Index local = 0; local < backup.rows.count(backup.row_of(piece)); ++local) {
+      const Index row = backup.rows.to_global(backup.row_of(piece), local);
       if (tiling.owner(row) == p) shared.push_back(row);
     }
     return shared;
@@ -130,14 +132,14 @@ void Source<T>::redistribute(Attempt& attempt, Group g, std::optional<Seat> seat
     Indices shared;
     for (Index col = tiling.first_index(k); col < std::min(tiling.first_index(k + 1), tiling.n);
          ++col) {
-      if (vault.cols.hand_of(col) == vault.col_of(piece)) shared.push_back(col);
+      if (backup.cols.process_of(col) == backup.col_of(piece)) shared.push_back(col);
     }
     return shared;
   };
 
-  for (const auto piece : vault.data_pieces()) {
-    if (vault.holder(piece) != attempt.self()) continue;
-    const auto local = vault.view(piece);
+  for (const auto piece : backup.data_pieces()) {
+    if (backup.holder(piece) != attempt.self()) continue;
+    const auto local = backup.view(piece);
     for (const Step k : tiling.steps_of(g)) {
       const Indices cols = cols_between(piece, k);
       for (Row p(0); !cols.empty() && p < tiling.rows().last; ++p) {
@@ -145,18 +147,18 @@ void Source<T>::redistribute(Attempt& attempt, Group g, std::optional<Seat> seat
         const Buffer part = codelets::allocate_matrix<T>(std::ssize(rows), std::ssize(cols));
         for (T* next = part.as<T>(); const Index col : cols) {
           for (const Index row : rows)
-            *next++ = local(vault.rows.to_local(row), vault.cols.to_local(col));
+            *next++ = local(backup.rows.to_local(row), backup.cols.to_local(col));
         }
         attempt.send(plan.rank_at(Slot(k - tiling.steps_of(g).first), p), part);
       }
     }
   }
-  const std::optional<Step> k = loaded_step(plan.problem, seat, g);
-  for (const auto piece : vault.data_pieces()) {
+  const std::optional<Step> k = loaded_step(plan.problem, coords, g);
+  for (const auto piece : backup.data_pieces()) {
     const Indices cols = k ? cols_between(piece, *k) : Indices();
-    if (!vault.holder(piece) || cols.empty()) continue;
-    const Indices rows = rows_between(piece, seat->row);
-    const Buffer part = attempt.receive(*vault.holder(piece));
+    if (!backup.holder(piece) || cols.empty()) continue;
+    const Indices rows = rows_between(piece, coords->row);
+    const Buffer part = attempt.receive(*backup.holder(piece));
     for (const T* next = part.as<T>(); const Index col : cols) {
       for (const Index row : rows) column(tiling.to_local(row), col % tiling.nb) = *next++;
     }
@@ -166,7 +168,7 @@ void Source<T>::redistribute(Attempt& attempt, Group g, std::optional<Seat> seat
 
 template <class T>
 template <class Visit>
-void Source<T>::visit_share(Attempt& attempt, Visit visit) {
+void MatrixSource<T>::visit_share(Attempt& attempt, Visit visit) {
   require_arrays(attempt);
   if (const auto* const streamed = std::get_if<Streamed<T>>(&matrix_)) {
     if (attempt.self() != attempt.leader()) return;
@@ -189,18 +191,18 @@ void Source<T>::visit_share(Attempt& attempt, Visit visit) {
       }
     }
   } else {
-    const Vault<T>& vault = *vault_;
-    for (const auto piece : vault.data_pieces()) {
-      if (vault.holder(piece) != attempt.self()) continue;
-      const Index height = vault.rows.count(vault.row_of(piece));
-      const Index width = vault.cols.count(vault.col_of(piece));
-      for (Index col = 0; col < width; col += vault.cols.block) {
+    const ParityBackup<T>& backup = *backup_;
+    for (const auto piece : backup.data_pieces()) {
+      if (backup.holder(piece) != attempt.self()) continue;
+      const Index height = backup.rows.count(backup.row_of(piece));
+      const Index width = backup.cols.count(backup.col_of(piece));
+      for (Index col = 0; col < width; col += backup.cols.block) {
         const auto columns =
-            vault.view(piece).col_range(col, std::min(col + vault.cols.block, width));
-        for (Index row = 0; row < height; row += vault.rows.block) {
-          visit(vault.rows.to_global(vault.row_of(piece), row),
-                vault.cols.to_global(vault.col_of(piece), col),
-                columns.row_range(row, std::min(row + vault.rows.block, height)));
+            backup.view(piece).col_range(col, std::min(col + backup.cols.block, width));
+        for (Index row = 0; row < height; row += backup.rows.block) {
+          visit(backup.rows.to_global(backup.row_of(piece), row),
+                backup.cols.to_global(backup.col_of(piece), col),
+                columns.row_range(row, std::min(row + backup.rows.block, height)));
         }
       }
     }
@@ -208,7 +210,7 @@ void Source<T>::visit_share(Attempt& attempt, Visit visit) {
 }
 
 template <class T>
-Dense<T> Source<T>::gather(Attempt& attempt) {
+Dense<T> MatrixSource<T>::gather(Attempt& attempt) {
   Dense<T> whole{rows(), cols()};
   visit_share(attempt, [all = whole.view()](Index row, Index col, kernels::Input<T> block) {
     kernels::axpy<T>(1, block, all.below(row).top(block.rows).col_range(col, col + block.cols));
@@ -218,7 +220,7 @@ Dense<T> Source<T>::gather(Attempt& attempt) {
 }
 
 template <class T>
-Product<T> Source<T>::times(Attempt& attempt, const Dense<T>& x, bool by_blas) {
+Product<T> MatrixSource<T>::times(Attempt& attempt, const Dense<T>& x, bool by_blas) {
   Product<T> product{{rows(), x.cols}, {rows(), x.cols}};
   visit_share(attempt, [&](Index row, Index col, kernels::Input<T> block) {
     const auto add =
@@ -231,7 +233,7 @@ Product<T> Source<T>::times(Attempt& attempt, const Dense<T>& x, bool by_blas) {
   return product;
 }
 
-template class Source<double>;
-template class Source<Complex>;
+#define INSTANTIATE(T) template class MatrixSource<T>;
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::ft

@@ -1,3 +1,4 @@
+// Reading a matrix in any of the forms that a caller may give.
 #pragma once
 
 #include "codelets/local_matrix.hpp"
@@ -9,10 +10,10 @@ namespace hotlu::ft {
 /// A matrix as the caller gave it. It is read to load, refine and check, and never to recover.
 /// All functions that take an Attempt are collective.
 template <class T>
-class Source {
+class MatrixSource {
  public:
   /// `parities` is how many of a caller's arrays may be lost at once.
-  Source(Matrix<T> matrix, Index ranks, Index parities);
+  MatrixSource(Matrix<T> matrix, Index ranks, Index parities);
 
   Index rows() const;
   Index cols() const;
@@ -29,7 +30,7 @@ class Source {
   using View = kernels::View<T>;
 
   void require_arrays(Attempt& attempt);
-  void redistribute(Attempt& attempt, Group g, std::optional<Seat> seat, View column);
+  void redistribute(Attempt& attempt, Group g, std::optional<GridCoords> coords, View column);
   /// Calls visit(row, col, block) for this rank's part of the entries.
   template <class Visit>
   void visit_share(Attempt& attempt, Visit visit);
@@ -37,7 +38,7 @@ class Source {
   Matrix<T> matrix_;
   Index ranks_;
   Index parities_;
-  std::optional<Vault<T>> vault_;
+  std::optional<ParityBackup<T>> backup_;
 };
 
 }  // namespace hotlu::ft

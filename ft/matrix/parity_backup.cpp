@@ -22,15 +22,16 @@ std::span<std::byte> bytes_of(const Buffer& buffer) {
 }  // namespace
 
 template <class T>
-Vault<T>::Vault(const BlockCyclic<T>& matrix, Rank self, Index ranks, Index most_parities)
+ParityBackup<T>::ParityBackup(const BlockCyclic<T>& matrix, Rank self, Index ranks,
+                              Index most_parities)
     : rows{matrix.rows, matrix.row_block, matrix.grid.rows, matrix.first_row},
       cols{matrix.cols, matrix.col_block, matrix.grid.cols, matrix.first_col},
       row_major_(matrix.row_major),
       parities_(std::min(most_parities, ranks - data_pieces().size())) {
-  for (const Dealing& dealing : {rows, cols}) {
-    require(dealing.block >= 1, "the block sizes must be positive");
-    require(dealing.hands >= 1, "the grid is empty");
-    require(0 <= dealing.first_hand && dealing.first_hand < dealing.hands,
+  for (const BlockCyclicAxis& axis : {rows, cols}) {
+    require(axis.block >= 1, "the block sizes must be positive");
+    require(axis.processes >= 1, "the grid is empty");
+    require(0 <= axis.first_process && axis.first_process < axis.processes,
             "the first block lies outside the grid");
   }
   require(parities_ >= 0, "its grid has more ranks than the job");
@@ -47,18 +48,18 @@ Vault<T>::Vault(const BlockCyclic<T>& matrix, Rank self, Index ranks, Index most
 }
 
 template <class T>
-bool Vault<T>::is_empty(Piece piece) const {
+bool ParityBackup<T>::is_empty(Piece piece) const {
   return data_pieces().contains(piece) &&
          (rows.count(row_of(piece)) == 0 || cols.count(col_of(piece)) == 0);
 }
 
 template <class T>
-std::optional<Rank> Vault<T>::holder(Piece piece) const {
+std::optional<Rank> ParityBackup<T>::holder(Piece piece) const {
   return holders_[piece] == kNobody ? std::nullopt : std::optional(holders_[piece]);
 }
 
 template <class T>
-bool Vault<T>::restore(Attempt& attempt) {
+bool ParityBackup<T>::restore(Attempt& attempt) {
   holders_ = By<Piece, Rank>(data_pieces().size() + parities_, kNobody);
   for (const auto& [piece, view] : held_) holders_[piece] = attempt.self();
   reduce(attempt, holders_.items, [](Rank a, Rank b) { return std::max(a, b); });
@@ -82,7 +83,7 @@ bool Vault<T>::restore(Attempt& attempt) {
 
 // A parity beside another piece would die with it, but data must lie somewhere.
 template <class T>
-std::optional<Rank> Vault<T>::choose_holder(const Plan& plan, Piece piece) const {
+std::optional<Rank> ParityBackup<T>::choose_holder(const Plan& plan, Piece piece) const {
   std::map<Rank, Index> load;
   for (const Rank rank : holders_) ++load[rank];
   const Rank idlest = *std::ranges::min_element(plan.members.rbegin(), plan.members.rend(), {},
@@ -93,14 +94,14 @@ std::optional<Rank> Vault<T>::choose_holder(const Plan& plan, Piece piece) const
 
 // All pieces count as being as large as the largest, and are worked on a few columns at a time.
 template <class T>
-void Vault<T>::make(Attempt& attempt, Piece wanted, Rank target,
-                    const std::vector<Index>& present) {
-  const Index height = rows.count(rows.first_hand);
-  const Index width = cols.count(cols.first_hand);
+void ParityBackup<T>::make(Attempt& attempt, Piece wanted, Rank target,
+                           const std::vector<Index>& present) {
+  const Index height = rows.count(rows.first_process);
+  const Index width = cols.count(cols.first_process);
   const Index column_bytes = height * Index{sizeof(T)};
   const Index stride = std::max(Index{1}, kBytesInFlight / (std::ssize(present) * column_bytes));
   const auto coefficients =
-      VaultCode(data_pieces().size(), parities_).coefficients(wanted.value, present);
+      ReedSolomon(data_pieces().size(), parities_).coefficients(wanted.value, present);
   const Buffer made = attempt.self() == target ? runtime::reserve(width * column_bytes) : Buffer();
   std::ranges::fill(bytes_of(made), std::byte());
 
@@ -129,7 +130,7 @@ void Vault<T>::make(Attempt& attempt, Piece wanted, Rank target,
   held_[wanted] = kernels::packed<const T>(made.as<T>(), height, width);
 }
 
-template class Vault<double>;
-template class Vault<Complex>;
+#define INSTANTIATE(T) template class ParityBackup<T>;
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::ft

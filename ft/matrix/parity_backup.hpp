@@ -1,3 +1,4 @@
+// The protection of a caller's block-cyclic arrays, which die with their ranks.
 #pragma once
 
 #include "ft/session/session.hpp"
@@ -6,45 +7,45 @@
 namespace hotlu::ft {
 
 /// One dimension of a block-cyclic layout.
-struct Dealing {
+struct BlockCyclicAxis {
   Index size;
   Index block;
-  Index hands;
-  Index first_hand;
+  Index processes;
+  Index first_process;
 
-  Index hand_of(Index global) const { return (global / block + first_hand) % hands; }
-  Index to_local(Index global) const { return global / block / hands * block + global % block; }
-  Index to_global(Index hand, Index local) const {
-    return (local / block * hands + turn(hand)) * block + local % block;
+  Index process_of(Index global) const { return (global / block + first_process) % processes; }
+  Index to_local(Index global) const { return global / block / processes * block + global % block; }
+  Index to_global(Index process, Index local) const {
+    return (local / block * processes + turn(process)) * block + local % block;
   }
-  Index count(Index hand) const {
-    const Index round = block * hands;
-    return size / round * block + std::clamp(size % round - turn(hand) * block, Index{0}, block);
+  Index count(Index process) const {
+    const Index round = block * processes;
+    return size / round * block + std::clamp(size % round - turn(process) * block, Index{0}, block);
   }
-  Index turn(Index hand) const { return (hand - first_hand + hands) % hands; }
+  Index turn(Index process) const { return (process - first_process + processes) % processes; }
 };
 
 /// A caller's block-cyclic arrays, and a code over them that is never updated. The array of rank
 /// i is piece i; parity pieces, and pieces whose rank has died, lie on ranks that have none.
 template <class T>
-class Vault {
+class ParityBackup {
  public:
   using Piece = Id<struct PieceTag>;
 
   /// Throws Error if the description is not valid for this rank.
-  Vault(const BlockCyclic<T>& matrix, Rank self, Index ranks, Index most_parities);
+  ParityBackup(const BlockCyclic<T>& matrix, Rank self, Index ranks, Index most_parities);
 
   /// Makes the pieces that no member holds, and says if it could. Collective.
   bool restore(Attempt& attempt);
 
-  const Dealing rows;
-  const Dealing cols;
-  Range<Piece> data_pieces() const { return first_n<Piece>(rows.hands * cols.hands); }
+  const BlockCyclicAxis rows;
+  const BlockCyclicAxis cols;
+  Range<Piece> data_pieces() const { return first_n<Piece>(rows.processes * cols.processes); }
   Index row_of(Piece piece) const {
-    return row_major_ ? piece.value / cols.hands : piece.value % rows.hands;
+    return row_major_ ? piece.value / cols.processes : piece.value % rows.processes;
   }
   Index col_of(Piece piece) const {
-    return row_major_ ? piece.value % cols.hands : piece.value / rows.hands;
+    return row_major_ ? piece.value % cols.processes : piece.value / rows.processes;
   }
   /// As of the last `restore`. Empty pieces have none.
   std::optional<Rank> holder(Piece piece) const;

@@ -27,7 +27,7 @@ class LoadedTiles {
       : attempt_(attempt),
         tiles_(tiles),
         tiling_(attempt.plan().problem.tiling),
-        seat_(attempt.plan().seat_of(attempt.self())) {}
+        coords_(attempt.plan().coords_of(attempt.self())) {}
 
   /// The sizes of the rows and columns of diag(row_scales) A.
   template <class Real>
@@ -48,7 +48,7 @@ class LoadedTiles {
           {all.sums + n + first, all.maxima + n + first});
     });
     for (Index local = 0; local < group_sums.rows; ++local) {
-      const Index row = tiling_.to_global(seat_->row, local);
+      const Index row = tiling_.to_global(coords_->row, local);
       for (Index g = 0; g < group_sums.cols; ++g) {
         all.sums[row] += group_sums.view()(local, g);
         all.maxima[row] = std::max(all.maxima[row], group_maxima.view()(local, g));
@@ -83,8 +83,8 @@ class LoadedTiles {
   template <class Real>
   std::vector<Real> own_rows(const std::vector<Extended>& of_all_rows) const {
     std::vector<Real> own;
-    for (Index local = 0; seat_ && local < tiling_.rows_without_padding(seat_->row); ++local) {
-      const auto row = static_cast<std::size_t>(tiling_.to_global(seat_->row, local));
+    for (Index local = 0; coords_ && local < tiling_.rows_without_padding(coords_->row); ++local) {
+      const auto row = static_cast<std::size_t>(tiling_.to_global(coords_->row, local));
       own.push_back(static_cast<Real>(of_all_rows[row]));
     }
     return own;
@@ -93,12 +93,14 @@ class LoadedTiles {
   /// Runs body(group, first column in the matrix, view) on this rank's columns, less the padding.
   template <class Body>
   void for_each_column(const Body& body) const {
-    if (!seat_) return;
+    if (!coords_) return;
     run_on_columns(attempt_, tiles_, codelets::kScale, Step(0), tiling_.groups(), [&](Group g) {
-      const std::optional<Step> k = attempt_.plan().problem.step_of(g, Position(seat_->slot.value));
+      const std::optional<Step> k =
+          attempt_.plan().problem.step_of(g, Position(coords_->slot.value));
       if (!k) return;
       const Index first = tiling_.first_index(*k);
-      const auto column = tiles_.view(seat_->row, g).top(tiling_.rows_without_padding(seat_->row));
+      const auto column =
+          tiles_.view(coords_->row, g).top(tiling_.rows_without_padding(coords_->row));
       body(g, first, column.col_range(0, std::min(tiling_.nb, tiling_.n - first)));
     });
   }
@@ -106,7 +108,7 @@ class LoadedTiles {
   Attempt& attempt_;
   codelets::LocalMatrix<T>& tiles_;
   const Tiling& tiling_;
-  std::optional<Seat> seat_;
+  std::optional<GridCoords> coords_;
 };
 
 /// Throws for the first line whose sum is bad.
@@ -174,7 +176,7 @@ Scaling equilibrate(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
   return scaling;
 }
 
-template Scaling equilibrate(Attempt&, codelets::LocalMatrix<double>&);
-template Scaling equilibrate(Attempt&, codelets::LocalMatrix<Complex>&);
+#define INSTANTIATE(T) template Scaling equilibrate(Attempt&, codelets::LocalMatrix<T>&);
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::ft

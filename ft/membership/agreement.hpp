@@ -1,24 +1,31 @@
+// Agreement on the next plan, in the manner of Paxos.
 #pragma once
 
 #include <set>
 
-#include "ft/session/environment.hpp"
+#include "ft/membership/membership.hpp"
 
 namespace hotlu::ft {
 
 /// How the survivors come to the next plan. The lowest rank that is not suspected coordinates:
 ///
-///   Alarm -> Prepare -> Report -> Propose -> Accept -> Go
+///   PlanRequest -> Prepare -> Promise -> Propose -> Accept -> Commit
 ///
-/// A rank stops when it raises an alarm or reports, and stays so until Go. As Go needs every
-/// member's Accept, nobody acts on a plan that another has not adopted. Suspicion is never taken
-/// back and suspects are not listened to, so a new coordinator outranks all before it.
+/// A rank stops when it asks for a plan or promises, and stays so until Commit. As Commit needs
+/// every member's Accept, nobody acts on a plan that another has not adopted. Suspicion is never
+/// taken back and suspects are not listened to, so a new coordinator outranks all before it.
 class Agreement {
  public:
-  class Host {
+  /// The rest of the rank's protocol.
+  class Client {
    public:
-    virtual ~Host() = default;
-    virtual Standing standing() const = 0;
+    virtual ~Client() = default;
+    virtual std::shared_ptr<const RankState> state() const = 0;
+    /// On the coordinator: completes `next`, which follows `base`. `age` is how long ago the first
+    /// member stopped.
+    virtual std::shared_ptr<const Membership> make_plan(const Membership& base, Membership next,
+                                                        const std::map<Rank, Promise>& promises,
+                                                        double age) const = 0;
     /// Something other than a failure calls for a new plan.
     virtual bool wants_new_plan() const = 0;
     virtual void on_suspect(Rank rank) = 0;
@@ -27,9 +34,10 @@ class Agreement {
   };
 
   /// `grace` is how long a side without a majority waits for deaths to be confirmed.
-  Agreement(Rank self, Index ranks, double grace, World& world, Post& post, Host& host);
+  Agreement(Rank self, std::shared_ptr<const Membership> first, double grace, Host& host,
+            Sender<AgreementMessage> send, Client& client);
 
-  const std::shared_ptr<const Plan>& plan() const { return plan_; }
+  const std::shared_ptr<const Membership>& plan() const { return plan_; }
   /// The plan is in force, and this rank knows of no reason for another.
   bool is_running() const { return established_ && !stopped_at_ && !evicted_; }
   bool is_evicted() const { return evicted_; }
@@ -38,57 +46,57 @@ class Agreement {
   /// The members that are not suspected, ascending.
   const std::vector<Rank>& trusted() const { return trusted_; }
 
-  void suspect(Rank rank, Doubt doubt);
-  /// A member has acted in `epoch`, which is as good as its Go.
-  void infer_go(Epoch epoch);
+  void suspect(Rank rank, Suspicion suspicion);
+  /// A member has acted in `epoch`, which is as good as its Commit.
+  void infer_commit(Epoch epoch);
   /// Tells a suspect that is still talking that the job has gone on without it.
   void fence(Rank rank);
   void advance();
 
-  void on(Rank from, Epoch epoch, const Alarm& alarm);
+  void on(Rank from, Epoch epoch, const PlanRequest& request);
   void on(Rank from, Epoch epoch, const Prepare& prepare);
-  void on(Rank from, Epoch epoch, const Report& report);
+  void on(Rank from, Epoch epoch, const Promise& promise);
   void on(Rank from, Epoch epoch, const Propose& propose);
   void on(Rank from, Epoch epoch, const Accept& accept);
-  void on(Rank from, Epoch epoch, const Go& go);
-  void on(Rank from, Epoch epoch, const Purge& purge);
+  void on(Rank from, Epoch epoch, const Commit& commit);
+  void on(Rank from, Epoch epoch, const KillSilent& kill);
   void on(Rank from, Epoch epoch, const Evict& evict);
 
  private:
   /// The coordinator's side of one agreement.
-  struct Attempt {
+  struct Ballot {
     Epoch epoch;
     double first_stop = 0;
-    std::map<Rank, Report> reports;
+    std::map<Rank, Promise> promises;
     std::optional<double> abandon_at;
-    std::shared_ptr<const Plan> proposal;
+    std::shared_ptr<const Membership> proposal;
     std::set<Rank> accepts;
   };
 
   void merge(const Suspects& suspects);
   void stop();
-  void tell_all(const Body& body);
-  void begin_attempt();
+  void tell_all(const AgreementMessage& message);
+  void begin_ballot();
   void decide();
   bool has_majority(const std::vector<Rank>& voters) const;
 
   Rank self_;
   double grace_;
-  World& world_;
-  Post& post_;
   Host& host_;
+  Sender<AgreementMessage> send_;
+  Client& client_;
 
   Suspects suspects_;
   std::vector<Rank> trusted_;
-  bool has_news_ = false;  ///< Of suspects, which the coordinator may lack.
-  std::shared_ptr<const Plan> plan_;
+  bool has_new_suspects_ = false;  ///< The coordinator may not know of them.
+  std::shared_ptr<const Membership> plan_;
   Epoch promised_;
   bool established_ = true;
   std::optional<double> stopped_at_;
   bool evicted_ = false;
 
-  std::optional<Attempt> attempt_;
-  Index attempts_ = 0;
+  std::optional<Ballot> ballot_;
+  Index ballots_ = 0;
 };
 
 }  // namespace hotlu::ft

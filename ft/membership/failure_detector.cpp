@@ -5,19 +5,20 @@
 
 namespace hotlu::ft {
 
-Detector::Detector(Rank self, double timeout, World& world)
+FailureDetector::FailureDetector(Rank self, double timeout, const Host& host, Sender<Ping> send)
     : self_(self),
-      world_(world),
+      host_(host),
+      send_(std::move(send)),
       tick_length_(timeout / kTicksPerTimeout),
-      next_tick_(world.now()) {}
+      next_tick_(host.now()) {}
 
-void Detector::forget(Rank rank) {
+void FailureDetector::forget(Rank rank) {
   wanted_.erase(rank);
   silent_ticks_.erase(rank);
 }
 
-std::vector<Rank> Detector::tick(const std::vector<Rank>& trusted) {
-  next_tick_ = world_.now() + tick_length_;
+std::vector<Rank> FailureDetector::tick(const std::vector<Rank>& trusted) {
+  next_tick_ = host_.now() + tick_length_;
 
   std::vector<Rank> silent;
   for (auto& [rank, ticks] : silent_ticks_) {
@@ -27,7 +28,8 @@ std::vector<Rank> Detector::tick(const std::vector<Rank>& trusted) {
 
   const auto own = std::ranges::lower_bound(trusted, self_);
   watch(own + 1 == trusted.end() ? trusted.front() : own[1]);
-  // If the coordinator is going, its heirs may be too: find out about all in one timeout.
+  // If the coordinator is going, the ranks next in line may be too: find out about all in one
+  // timeout.
   const auto coordinator = silent_ticks_.find(trusted.front());
   if (coordinator != silent_ticks_.end() && coordinator->second == kTicksPerTimeout / 2) {
     wanted_.insert(trusted.begin(), own);
@@ -35,7 +37,7 @@ std::vector<Rank> Detector::tick(const std::vector<Rank>& trusted) {
 
   for (const Rank rank : std::exchange(wanted_, {})) {
     const bool is_peer = rank != self_ && std::ranges::binary_search(trusted, rank);
-    if (is_peer && silent_ticks_.emplace(rank, 0).second) world_.send(rank, {Epoch(), Ping{}});
+    if (is_peer && silent_ticks_.emplace(rank, 0).second) send_(rank, Epoch(), {});
   }
   return silent;
 }

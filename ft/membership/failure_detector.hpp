@@ -1,8 +1,9 @@
+// Heartbeats.
 #pragma once
 
 #include <set>
 
-#include "ft/session/environment.hpp"
+#include "ft/membership/membership.hpp"
 
 namespace hotlu::ft {
 
@@ -10,11 +11,11 @@ namespace hotlu::ft {
 /// its heartbeats do not grow with the job, and a cut link is found wherever it matters.
 ///
 /// Silence is counted in this rank's own ticks: a machine that stalls as a whole accuses nobody.
-class Detector {
+class FailureDetector {
  public:
   static constexpr Index kTicksPerTimeout = 8;
 
-  Detector(Rank self, double timeout, World& world);
+  FailureDetector(Rank self, double timeout, const Host& host, Sender<Ping> send);
 
   void watch(Rank rank) { wanted_.insert(rank); }
   void on_pong(Rank from) { silent_ticks_.erase(from); }
@@ -28,7 +29,8 @@ class Detector {
 
  private:
   Rank self_;
-  World& world_;
+  const Host& host_;
+  Sender<Ping> send_;
   double tick_length_;
   double next_tick_;
   std::set<Rank> wanted_;

@@ -4,7 +4,7 @@
 
 namespace hotlu::ft {
 
-Branch::Branch(const std::vector<Rank>& members, Rank self) {
+TreeLinks::TreeLinks(const std::vector<Rank>& members, Rank self) {
   const auto own =
       static_cast<std::size_t>(std::ranges::lower_bound(members, self) - members.begin());
   if (own > 0) parent = members[(own - 1) / kArity];
@@ -13,57 +13,58 @@ Branch::Branch(const std::vector<Rank>& members, Rank self) {
   }
 }
 
-Tree::Tree(const Plan& plan, Rank self, Post& post)
+MemberTree::MemberTree(const Membership& plan, Rank self, Sender<TreeMessage> send)
     : epoch_(plan.epoch),
       self_(self),
-      post_(post),
-      branch_(plan.members, self),
+      send_(std::move(send)),
+      links_(plan.members, self),
       up_{0, {Step(-1), Step(-1)}},
       down_{} {
   below_[self] = up_;
-  for (const Rank child : branch_.children) below_[child] = up_;
+  for (const Rank child : links_.children) below_[child] = up_;
 }
 
-void Tree::set_own(Marks marks) {
-  if (marks != below_[self_].marks) on(self_, MarksUp{below_[self_].serial + 1, marks});
+void MemberTree::set_own(Progress progress) {
+  if (progress != below_[self_].progress) on(self_, ProgressUp{below_[self_].serial + 1, progress});
 }
 
-void Tree::on(Rank from, const MarksUp& up) {
+void MemberTree::on(Rank from, const ProgressUp& up) {
   if (up.serial < below_[from].serial) return;
   below_[from] = up;
-  Marks least = up.marks;
+  Progress least = up.progress;
   for (const auto& [rank, other] : below_) {
-    least = {std::min(least.held, other.marks.held), std::min(least.applied, other.marks.applied)};
+    least = {std::min(least.held, other.progress.held),
+             std::min(least.applied, other.progress.applied)};
   }
-  if (least == up_.marks) return;
+  if (least == up_.progress) return;
   up_ = {up_.serial + 1, least};
-  if (branch_.parent) return post_.send(*branch_.parent, epoch_, up_);
-  post_.send(self_, epoch_, MarksDown{up_.serial, least});
+  if (links_.parent) return send_(*links_.parent, epoch_, up_);
+  send_(self_, epoch_, ProgressDown{up_.serial, least});
 }
 
-void Tree::on(Rank /*from*/, const MarksDown& down) {
+void MemberTree::on(Rank /*from*/, const ProgressDown& down) {
   if (down.serial < down_.serial) return;
   down_ = down;
-  for (const Rank child : branch_.children) post_.send(child, epoch_, down);
+  for (const Rank child : links_.children) send_(child, epoch_, down);
 }
 
-void Tree::on(Rank /*from*/, const Vote& vote) {
+void MemberTree::on(Rank /*from*/, const Vote& vote) {
   Count& count = counts_[vote.topic];
   const Index highest = count.highest = std::max(count.highest, vote.value);
-  if (++count.votes <= branch_.children.size()) return;
+  if (++count.votes <= links_.children.size()) return;
   counts_.erase(vote.topic);
-  if (branch_.parent) return post_.send(*branch_.parent, epoch_, Vote{vote.topic, highest});
-  post_.send(self_, epoch_, Tally{vote.topic, highest});
+  if (links_.parent) return send_(*links_.parent, epoch_, Vote{vote.topic, highest});
+  send_(self_, epoch_, VoteResult{vote.topic, highest});
 }
 
-void Tree::on(Rank /*from*/, const Tally& tally) {
-  tallies_[tally.topic] = tally.value;
-  for (const Rank child : branch_.children) post_.send(child, epoch_, tally);
+void MemberTree::on(Rank /*from*/, const VoteResult& result) {
+  results_[result.topic] = result.value;
+  for (const Rank child : links_.children) send_(child, epoch_, result);
 }
 
-std::optional<Index> Tree::take_tally(Topic topic) {
-  const auto tally = tallies_.extract(topic);
-  return tally ? std::optional(tally.mapped()) : std::nullopt;
+std::optional<Index> MemberTree::take_result(Topic topic) {
+  const auto result = results_.extract(topic);
+  return result ? std::optional(result.mapped()) : std::nullopt;
 }
 
 }  // namespace hotlu::ft

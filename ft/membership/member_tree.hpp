@@ -1,14 +1,48 @@
+// Progress and votes of all members, summed up over a tree.
 #pragma once
 
-#include "ft/session/environment.hpp"
+#include <optional>
+
+#include "ft/membership/membership.hpp"
 
 namespace hotlu::ft {
 
+struct Progress {
+  Step held;     ///< The panels before this one have arrived.
+  Step applied;  ///< The tile columns have had the panels before this one.
+  bool operator==(const Progress&) const = default;
+};
+/// The least in a subtree, for its parent. A higher serial number is the later word.
+struct ProgressUp {
+  Index serial;
+  Progress progress;
+};
+/// The least of all, for the children.
+struct ProgressDown {
+  Index serial;
+  Progress progress;
+};
+struct Topic {
+  enum class Kind : Index { next_stage, call, batch_step, batch_done };
+  Kind kind;
+  Index number = 0;
+  auto operator<=>(const Topic&) const = default;
+};
+struct Vote {
+  Topic topic;
+  Index value;
+};
+struct VoteResult {
+  Topic topic;
+  Index value;
+};
+using TreeMessage = std::variant<ProgressUp, ProgressDown, Vote, VoteResult>;
+
 /// A rank's place in the tree over a plan's members, whose root is the lowest.
-struct Branch {
+struct TreeLinks {
   static constexpr std::size_t kArity = 4;
 
-  Branch(const std::vector<Rank>& members, Rank self);
+  TreeLinks(const std::vector<Rank>& members, Rank self);
 
   std::optional<Rank> parent;
   std::vector<Rank> children;
@@ -16,26 +50,26 @@ struct Branch {
 
 /// What all members need to know of each other within an epoch, at a cost per rank that does not
 /// grow with the job: how far the slowest has come, and votes.
-class Tree {
+class MemberTree {
  public:
-  Tree(const Plan& plan, Rank self, Post& post);
+  MemberTree(const Membership& plan, Rank self, Sender<TreeMessage> send);
 
-  const Branch& branch() const { return branch_; }
+  const TreeLinks& links() const { return links_; }
 
-  void set_own(Marks marks);
+  void set_own(Progress progress);
   /// The least over all members, once known. `applied` falls back when a restored column joins.
-  std::optional<Marks> marks() const {
-    return down_.serial > 0 ? std::optional(down_.marks) : std::nullopt;
+  std::optional<Progress> progress() const {
+    return down_.serial > 0 ? std::optional(down_.progress) : std::nullopt;
   }
 
   void vote(Topic topic, Index value = 0) { on(self_, Vote{topic, value}); }
   /// The highest value, once all members have voted. It is given out once.
-  std::optional<Index> take_tally(Topic topic);
+  std::optional<Index> take_result(Topic topic);
 
-  void on(Rank from, const MarksUp& up);
-  void on(Rank from, const MarksDown& down);
+  void on(Rank from, const ProgressUp& up);
+  void on(Rank from, const ProgressDown& down);
   void on(Rank from, const Vote& vote);
-  void on(Rank from, const Tally& tally);
+  void on(Rank from, const VoteResult& result);
 
  private:
   struct Count {
@@ -45,13 +79,13 @@ class Tree {
 
   Epoch epoch_;
   Rank self_;
-  Post& post_;
-  Branch branch_;
-  std::map<Rank, MarksUp> below_;  ///< The children's, and this rank's own.
-  MarksUp up_;
-  MarksDown down_;
+  Sender<TreeMessage> send_;
+  TreeLinks links_;
+  std::map<Rank, ProgressUp> below_;  ///< The children's, and this rank's own.
+  ProgressUp up_;
+  ProgressDown down_;
   std::map<Topic, Count> counts_;
-  std::map<Topic, Index> tallies_;
+  std::map<Topic, Index> results_;
 };
 
 }  // namespace hotlu::ft

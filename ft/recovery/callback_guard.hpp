@@ -1,17 +1,17 @@
+// Callbacks that do nothing once their owner is gone.
 #pragma once
 
 #include <memory>
 
-#include "runtime/executor.hpp"
-
 namespace hotlu::ft {
 
 /// Lets an object drop its work by simply ending: its tasks drain, and their callbacks do nothing.
-class Lifetime {
+class CallbackGuard {
  public:
-  runtime::Callback guard(runtime::Callback callback) const {
-    return [life = std::weak_ptr(life_), callback = std::move(callback)] {
-      if (!life.expired()) callback();
+  template <class Function>
+  auto guard(Function callback) const {
+    return [life = std::weak_ptr(life_), callback = std::move(callback)](const auto&... arguments) {
+      if (!life.expired()) callback(arguments...);
     };
   }
 

@@ -1,11 +1,12 @@
-// What happens at a failure. Nothing here moves a tile.
+// Nothing here moves a tile. The handling of a death is `recover`.
 #include "ft/recovery/next_plan.hpp"
 
 #include <algorithm>
+#include <set>
+#include <span>
 
-#include "ft/coding/group_code.hpp"
 #include "ft/coding/weights.hpp"
-#include "ft/recovery/plan_text.hpp"
+#include "hotlu/detail/assert.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -14,12 +15,12 @@ bool is_degraded(const Plan& plan) {
   return plan.stage == Stage::factoring && plan.redundancy() < plan.problem.checksums;
 }
 
-class Planner {
+class PlanBuilder {
  public:
-  Planner(const Plan& base, Epoch epoch, const std::map<Rank, Report>& reports)
-      : base_(base), reports_(reports), plan_(base), tiling_(plan_.problem.tiling) {
-    plan_.epoch = epoch;
-    plan_.rounds.clear();
+  PlanBuilder(const Plan& base, Membership next, const std::map<Rank, Promise>& promises)
+      : base_(base), promises_(promises), plan_(base), tiling_(plan_.problem.tiling) {
+    static_cast<Membership&>(plan_) = std::move(next);
+    plan_.batches.clear();
   }
 
   Plan run(double age) {
@@ -30,23 +31,20 @@ class Planner {
     if (const std::optional<Problem> problem = opened_problem()) {
       plan_.problem = *problem;
       plan_.weights = choose_weights(tiling_.group_width, problem->checksums);
-      deal_seats();
+      assign_slots();
     } else if (plan_.errors.contains(plan_.problem.id) || plan_.stage == Stage::idle) {
-      vacate(Stage::idle);
+      reset_to(Stage::idle);
     } else if (plan_.stage == Stage::loading) {
-      lost_a_slot || !is_loaded() ? deal_seats() : begin_encoding();
+      lost_a_slot || !is_loaded() ? assign_slots() : begin_encoding();
     } else if (plan_.stage == Stage::encoding && lost_a_slot) {
-      deal_seats();
+      assign_slots();
     } else if (plan_.has_tiles()) {
       recover();
     }
-    if (plan_.stage == Stage::encoding && plan_.rounds.empty()) plan_.stage = Stage::factoring;
+    if (plan_.stage == Stage::encoding && plan_.batches.empty()) plan_.stage = Stage::factoring;
 
-    for (std::size_t i = base_.losses.size(); i < plan_.losses.size(); ++i) {
-      plan_.losses[i].text = describe_loss(plan_.losses[i], base_, plan_);
-      plan_.losses[i].degraded = is_degraded(plan_);
-    }
-    // The plan keeps it, since a rank may never see this one come into force.
+    for (Loss& loss : new_losses()) record_remedy(loss);
+    // Later plans carry this mark, since a rank may never see the present one come into force.
     if (is_degraded(base_) && plan_.stage == Stage::factoring && !is_degraded(plan_)) {
       plan_.losses[base_.losses.size() - 1].rebuilt = true;
     }
@@ -62,50 +60,65 @@ class Planner {
     if (plan_.problem.recovery == Recovery::hot) promote_checksums();
     schedule_restores();
     promote_checksums();  // Stop-and-wait falls back on it where no spare is left.
-    if (plan_.rounds.empty()) schedule_conversions();
+    if (plan_.batches.empty()) schedule_conversions();
+    HOTLU_ASSERT(plan_.base <= plan_.cut, "the panels that some slot lacks are still held");
+    HOTLU_ASSERT(plan_.is_halted() || plan_.cut == tiling_.end() || plan_.server(plan_.cut),
+                 "the next panel has a slot to factor it");
+  }
+
+  std::span<Loss> new_losses() { return std::span(plan_.losses).subspan(base_.losses.size()); }
+
+  void record_remedy(Loss& loss) const {
+    loss.stage = plan_.stage;
+    loss.redundancy = plan_.redundancy();
+    loss.checksums = plan_.problem.checksums;
+    if (!loss.slot || !plan_.has_tiles()) return;
+    loss.halts = plan_.is_halted();
+    if (plan_.slots[*loss.slot].formed) loss.rebuilders = plan_.slots[*loss.slot].ranks.items;
+    for (const Step k : Range{plan_.cut, loss.halts ? plan_.cut : tiling_.end()}) {
+      if (base_.server(k) == loss.slot &&
+          std::ranges::count(loss.substitutes, plan_.server(k)) == 0)
+        loss.substitutes.push_back(*plan_.server(k));
+    }
   }
 
   /// What a rank holds under the base plan. One that never adopted that has done nothing in it.
-  const Standing* standing_of(Rank rank) const {
-    const Report& report = reports_.at(rank);
-    return report.adopted == base_.epoch ? &report.standing : nullptr;
+  const RankState* state_of(Rank rank) const {
+    const Promise& promise = promises_.at(rank);
+    return promise.adopted == base_.epoch ? promise.state.get() : nullptr;
   }
 
   void count_losses(double age) {
     Step reached(0);
-    plan_.members.clear();
-    for (const auto& [rank, report] : reports_) {
-      plan_.members.push_back(rank);
-      if (standing_of(rank) != nullptr) reached = std::max(reached, report.standing.reached);
+    for (const auto& [rank, promise] : promises_) {
+      if (state_of(rank) != nullptr) reached = std::max(reached, promise.state->reached);
     }
     if (!base_.losses.empty() && !is_established())
       reached = std::max(reached, base_.losses.back().step);
     for (const Rank rank : base_.members) {
-      const bool left = !reports_.contains(rank);
-      const bool wiped = !left && reports_.at(rank).standing.wipes > base_.wipes_of(rank);
+      const bool left = !promises_.contains(rank);
+      const bool wiped = !left && promises_.at(rank).state->wipes > base_.wipes_of(rank);
       if (left || wiped) plan_.losses.push_back({rank, reached, wiped, age});
     }
-    if (is_established()) plan_.predecessors.clear();
-    plan_.predecessors.push_back(base_.members);
   }
 
   bool is_established() const {
-    return std::ranges::any_of(reports_, [&](const auto& entry) {
+    return std::ranges::any_of(promises_, [&](const auto& entry) {
       return entry.second.adopted == base_.epoch && entry.second.established;
     });
   }
 
   // A call that one rank has seen end has ended: all had their result by then.
   void settle_calls() {
-    Call slowest = reports_.begin()->second.standing.call;
-    for (const auto& [rank, report] : reports_) {
-      plan_.settled = std::max(plan_.settled, report.standing.settled);
-      slowest = std::min(slowest, report.standing.call);
+    Call slowest = promises_.begin()->second.state->call;
+    for (const auto& [rank, promise] : promises_) {
+      plan_.settled = std::max(plan_.settled, promise.state->settled);
+      slowest = std::min(slowest, promise.state->call);
     }
     std::erase_if(plan_.errors, [&](const auto& error) { return error.first < slowest; });
-    for (const auto& [rank, report] : reports_) {
-      if (!report.standing.error || report.standing.call != plan_.settled) continue;
-      plan_.errors.emplace(plan_.settled, *report.standing.error);
+    for (const auto& [rank, promise] : promises_) {
+      if (!promise.state->error || promise.state->call != plan_.settled) continue;
+      plan_.errors.emplace(plan_.settled, *promise.state->error);
       ++plan_.settled;
       break;
     }
@@ -113,30 +126,30 @@ class Planner {
 
   std::optional<Problem> opened_problem() const {
     for (const Rank rank : plan_.members) {
-      const Standing* standing = standing_of(rank);
-      if (standing != nullptr && standing->opens && standing->opens->id == plan_.settled)
-        return standing->opens;
+      const RankState* state = state_of(rank);
+      if (state != nullptr && state->opens && state->opens->id == plan_.settled)
+        return state->opens;
     }
     return {};
   }
 
   bool is_loaded() const {
     return std::ranges::any_of(plan_.members, [&](Rank rank) {
-      return standing_of(rank) != nullptr && standing_of(rank)->loaded;
+      return state_of(rank) != nullptr && state_of(rank)->loaded;
     });
   }
 
   bool drop_broken_slots() {
     bool any = false;
-    for (std::size_t i = base_.losses.size(); i < plan_.losses.size(); ++i) {
-      const std::optional<Seat> seat = base_.seat_of(plan_.losses[i].rank);
-      if (base_.stage == Stage::factoring) plan_.losses[i].redundancy_before = plan_.redundancy();
-      if (!seat) continue;
+    for (Loss& loss : new_losses()) {
+      const std::optional<GridCoords> coords = base_.coords_of(loss.rank);
+      if (base_.stage == Stage::factoring) loss.redundancy_before = plan_.redundancy();
+      if (!coords) continue;
       any = true;
-      plan_.losses[i].slot = seat->slot;
-      plan_.slots[seat->slot].formed.reset();
+      loss.slot = coords->slot;
+      plan_.slots[coords->slot].formed.reset();
       for (const Group g : plan_.table.ids()) {
-        const std::optional<Position> position = plan_.position_of(seat->slot, g);
+        const std::optional<Position> position = plan_.position_of(coords->slot, g);
         if (!position) continue;
         plan_.table[g][*position].slot.reset();
         if (plan_.problem.step_of(g, *position)) plan_.has_replacement = true;
@@ -145,7 +158,7 @@ class Planner {
     return any;
   }
 
-  void vacate(Stage stage) {
+  void reset_to(Stage stage) {
     plan_.stage = stage;
     plan_.slots = {};
     plan_.table = {};
@@ -154,20 +167,27 @@ class Planner {
   }
 
   void give_up() {
-    plan_.why_lost = describe_defeat(base_, plan_);
-    vacate(Stage::lost);
+    plan_.slots_out = plan_.has_tiles() ? plan_.problem.checksums - plan_.redundancy() : 0;
+    // Wipes that have been made good do not count; ranks that are gone may.
+    std::set<Rank> lost;
+    for (Index i = 0; const Loss& loss : plan_.losses) {
+      if (i++ + plan_.problem.checksums >= std::ssize(base_.losses) || !loss.wiped)
+        lost.insert(loss.rank);
+    }
+    plan_.fatal_losses.assign(lost.begin(), lost.end());
+    reset_to(Stage::lost);
   }
 
-  void deal_seats() {
+  void assign_slots() {
     const Index height = tiling_.process_rows;
     if (std::ssize(plan_.members) < height * tiling_.group_width) {
-      vacate(Stage::loading);
+      reset_to(Stage::loading);
       return give_up();
     }
-    vacate(Stage::loading);
-    plan_.slots = By<Slot, Seating>(plan_.problem.slots());
+    reset_to(Stage::loading);
+    plan_.slots = By<Slot, SlotRanks>(plan_.problem.slots());
     auto next = plan_.members.begin();
-    for (Seating& slot : plan_.slots) {
+    for (SlotRanks& slot : plan_.slots) {
       if (plan_.members.end() - next < height) break;
       slot.ranks.items.assign(next, next + height);
       slot.formed = plan_.epoch;
@@ -178,34 +198,32 @@ class Planner {
   // Encoding restores checksums that nobody has held yet. A short last group is a code of its own.
   void begin_encoding() {
     plan_.stage = Stage::encoding;
-    plan_.table = By<Group, By<Position, Share>>(tiling_.groups().size());
+    plan_.table = ColumnMap(tiling_.groups().size());
     for (const Group g : tiling_.groups()) {
       auto& shares = plan_.table[g] =
           By<Position, Share>(tiling_.steps_of(g).size() + plan_.problem.checksums);
       for (const Position position : shares.ids()) {
-        shares[position].vector = Vector(position.value);
+        shares[position].vector = CodeVector(position.value);
         if (!plan_.problem.step_of(g, position)) continue;
         shares[position].slot = Slot(position.value);
-        shares[position].stamp = *plan_.slots[Slot(position.value)].formed;
       }
     }
     schedule_restores();
   }
 
   void enter_finished_restores() {
-    for (Index number = 0; const Round& round : base_.rounds) {
+    for (Index number = 0; const RestoreBatch& batch : base_.batches) {
       const auto has_finished = [&](Rank rank) {
-        const Standing* standing = standing_of(rank);
-        return standing != nullptr && std::ranges::binary_search(standing->finished_rounds, number);
+        const RankState* state = state_of(rank);
+        return state != nullptr && std::ranges::binary_search(state->finished_batches, number);
       };
-      for (const Restore& restore : round.restores) {
-        const Seating& target = plan_.slots[restore.target];
+      for (const Restore& restore : batch.restores) {
+        const SlotRanks& target = plan_.slots[restore.target];
         if (!target.formed || !std::ranges::all_of(target.ranks, has_finished)) continue;
         auto& shares = plan_.table[restore.group];
         if (const auto given_up = plan_.position_of(restore.target, restore.group))
           shares[*given_up].slot.reset();
         shares[restore.position].slot = restore.target;
-        shares[restore.position].stamp = base_.epoch;
       }
       ++number;
     }
@@ -215,30 +233,30 @@ class Planner {
   void find_cut() {
     plan_.cut = Step(-1);
     for (const Slot slot : plan_.slots.ids()) {
-      Seating& seating = plan_.slots[slot];
-      if (!seating.formed) continue;
-      seating.has = tiling_.end();
-      for (const Rank rank : seating.ranks) {
-        const Standing* standing = standing_of(rank);
-        seating.has =
-            std::min(seating.has, standing != nullptr ? standing->has : base_.slots[slot].has);
+      SlotRanks& slot_ranks = plan_.slots[slot];
+      if (!slot_ranks.formed) continue;
+      slot_ranks.has = tiling_.end();
+      for (const Rank rank : slot_ranks.ranks) {
+        const RankState* state = state_of(rank);
+        slot_ranks.has =
+            std::min(slot_ranks.has, state != nullptr ? state->has : base_.slots[slot].has);
       }
-      if (seating.has > plan_.cut)
-        std::tie(plan_.cut, plan_.log_slot) = std::tie(seating.has, slot);
+      if (slot_ranks.has > plan_.cut)
+        std::tie(plan_.cut, plan_.log_slot) = std::tie(slot_ranks.has, slot);
     }
     for (const Rank rank : plan_.members) {
-      if (standing_of(rank) != nullptr) plan_.base = std::max(plan_.base, standing_of(rank)->floor);
+      if (state_of(rank) != nullptr) plan_.base = std::max(plan_.base, state_of(rank)->floor);
     }
   }
 
-  // The survivors of a slot keep their seats, so that it stays on its host.
+  // The survivors of a slot keep their rows, so that it stays on its host.
   void form_slots_from_free_ranks() {
     std::vector<Rank> free = plan_.members;
-    for (const Seating& slot : plan_.slots) {
+    for (const SlotRanks& slot : plan_.slots) {
       if (!slot.formed) continue;
       std::erase_if(free, [&](Rank rank) { return std::ranges::count(slot.ranks, rank) > 0; });
     }
-    for (Seating& slot : plan_.slots) {
+    for (SlotRanks& slot : plan_.slots) {
       if (slot.formed || std::ssize(free) < tiling_.process_rows) continue;
       slot.ranks.items.resize(static_cast<std::size_t>(tiling_.process_rows), Rank(-1));
       std::vector<Row> vacant;
@@ -261,14 +279,14 @@ class Planner {
       const Group g = tiling_.group_of(k);
       const Position lost(k - tiling_.steps_of(g).first);
       if (plan_.table[g][lost].slot || is_scheduled(g, lost)) continue;
-      std::swap(plan_.table[g][lost], plan_.table[g][Code(plan_, g).best_substitute(lost)]);
+      std::swap(plan_.table[g][lost], plan_.table[g][plan_.code(g).best_substitute(lost)]);
     }
   }
 
   bool is_scheduled(Group g, Position position) const {
-    return std::ranges::any_of(plan_.rounds, [&](const Round& round) {
-      return round.groups.contains(g) &&
-             std::ranges::any_of(round.restores, [&](const Restore& restore) {
+    return std::ranges::any_of(plan_.batches, [&](const RestoreBatch& batch) {
+      return batch.groups.contains(g) &&
+             std::ranges::any_of(batch.restores, [&](const Restore& restore) {
                return restore.group == g && restore.position == position;
              });
     });
@@ -277,29 +295,29 @@ class Planner {
   // A slot is given a whole chunk at once, since it updates one in a single task.
   void schedule_restores() {
     for (Group last = tiling_.groups().last; last > Group(0);) {
-      Round round{plan_.problem.chunk_of(last - 1)};
+      RestoreBatch batch{plan_.problem.chunk_of(last - 1)};
       std::vector<Slot> targets;
       for (const Slot slot : plan_.slots.ids()) {
-        if (plan_.slots[slot].formed && !holds_any(slot, round.groups)) targets.push_back(slot);
+        if (plan_.slots[slot].formed && !holds_any(slot, batch.groups)) targets.push_back(slot);
       }
       // Checksum slots come first, so that it is they that get the checksums of a short last group.
       std::ranges::reverse(targets);
-      for (const Group g : round.groups) {
+      for (const Group g : batch.groups) {
         auto target = targets.begin();
         for (const Position position : plan_.table[g].ids()) {
           if (plan_.table[g][position].slot || target == targets.end()) continue;
-          round.restores.push_back({g, position, *target++});
+          batch.restores.push_back({g, position, *target++});
         }
       }
-      last = round.groups.first;
-      if (!round.restores.empty()) plan_.rounds.push_back(std::move(round));
+      last = batch.groups.first;
+      if (!batch.restores.empty()) plan_.batches.push_back(std::move(batch));
     }
     // The weakest go first, or failures in quick succession would pile up on the same chunks.
     // Among equals, the chunk of the next panel is pinned last.
-    std::ranges::stable_sort(plan_.rounds, std::greater(), [&](const Round& round) {
-      const auto& shares = plan_.table[round.groups.first];
+    std::ranges::stable_sort(plan_.batches, std::greater(), [&](const RestoreBatch& batch) {
+      const auto& shares = plan_.table[batch.groups.first];
       return std::pair(std::ranges::count(shares, std::optional<Slot>(), &Share::slot),
-                       !round.groups.contains(tiling_.group_of(plan_.cut)));
+                       !batch.groups.contains(tiling_.group_of(plan_.cut)));
     });
   }
 
@@ -314,28 +332,29 @@ class Planner {
   void schedule_conversions() {
     for (const Group g : tiling_.groups()) {
       const auto& shares = plan_.table[g];
-      Round round{{g, g + 1}, {}, true};
+      RestoreBatch batch{{g, g + 1}, {}, true};
       Position checksum(tiling_.steps_of(g).size());
       for (const Position column : first_n<Position>(tiling_.steps_of(g).size())) {
         if (shares[column].slot) continue;
         while (!shares[checksum].slot) ++checksum;
-        round.restores.push_back({g, column, *shares[checksum].slot});
+        batch.restores.push_back({g, column, *shares[checksum].slot});
         ++checksum;
       }
-      if (!round.restores.empty()) plan_.rounds.push_back(std::move(round));
+      if (!batch.restores.empty()) plan_.batches.push_back(std::move(batch));
     }
   }
 
   const Plan& base_;
-  const std::map<Rank, Report>& reports_;
+  const std::map<Rank, Promise>& promises_;
   Plan plan_;
   const Tiling& tiling_;
 };
 
 }  // namespace
 
-Plan next_plan(const Plan& base, Epoch epoch, const std::map<Rank, Report>& reports, double age) {
-  return Planner(base, epoch, reports).run(age);
+Plan next_plan(const Plan& base, Membership next, const std::map<Rank, Promise>& promises,
+               double age) {
+  return PlanBuilder(base, std::move(next), promises).run(age);
 }
 
 }  // namespace hotlu::ft

@@ -1,11 +1,13 @@
+// What happens at a failure: how a plan follows from the one before it.
 #pragma once
 
-#include "ft/session/messages.hpp"
+#include "ft/recovery/rank_state.hpp"
 
 namespace hotlu::ft {
 
-/// The plan that follows `base`, which is the latest that any of the reports has adopted. Its
-/// members are those that reported. `age` is how long ago the first of them stopped.
-Plan next_plan(const Plan& base, Epoch epoch, const std::map<Rank, Report>& reports, double age);
+/// `base` is the latest plan that any of the promises has adopted, and `next` names those who gave
+/// one. `age` is how long ago the first of them stopped.
+Plan next_plan(const Plan& base, Membership next, const std::map<Rank, Promise>& promises,
+               double age);
 
 }  // namespace hotlu::ft

@@ -4,13 +4,11 @@
 
 namespace hotlu::ft {
 
-bool Plan::is_member(Rank rank) const { return std::ranges::binary_search(members, rank); }
-
-std::optional<Seat> Plan::seat_of(Rank rank) const {
+std::optional<GridCoords> Plan::coords_of(Rank rank) const {
   for (const Slot slot : slots.ids()) {
     if (!slots[slot].formed) continue;
     for (const Row row : slots[slot].ranks.ids()) {
-      if (rank_at(slot, row) == rank) return Seat{slot, row, *slots[slot].formed};
+      if (rank_at(slot, row) == rank) return GridCoords{slot, row, *slots[slot].formed};
     }
   }
   return {};
@@ -41,7 +39,7 @@ Index Plan::redundancy() const {
 
 bool Plan::is_halted() const {
   if (stage != Stage::factoring) return true;
-  return problem.recovery == Recovery::stop && !rounds.empty() && !rounds.front().converts;
+  return problem.recovery == Recovery::stop && !batches.empty() && !batches.front().converts;
 }
 
 Index Plan::wipes_of(Rank rank) const {

@@ -7,26 +7,23 @@
 #include <tuple>
 #include <vector>
 
+#include "ft/coding/group_code.hpp"
+#include "ft/membership/membership.hpp"
 #include "runtime/tiling.hpp"
 
 namespace hotlu::ft {
 
-/// Names an attempt to agree, and the plan that came of it. Later ones compare higher.
-using Epoch = Id<struct EpochTag>;
-/// A role within a group of r tile columns: below r one of those columns, from r up a checksum.
-using Position = Id<struct PositionTag>;
-/// One of a group's fixed vectors: below r a unit vector, from r up the weights of a checksum.
-using Vector = Id<struct VectorTag>;
 /// The ranks make the same collective calls in the same order, and number them.
 using Call = Id<struct CallTag>;
 
+/// A matrix to factor, and how.
 struct Problem {
   Call id{-1};  ///< The call that factors it.
   Tiling tiling;
   Index checksums = 0;
   Index lookahead = 0;
-  Index chunk = 1;    ///< Groups that are updated, and restored, together.
-  Index strands = 1;  ///< Updates that a rank should have under way at once.
+  Index chunk = 1;               ///< Groups that are updated, and restored, together.
+  Index concurrent_updates = 1;  ///< Updates that a rank should have under way at once.
   Recovery recovery = Recovery::hot;
 
   bool operator==(const Problem&) const = default;
@@ -50,14 +47,7 @@ struct Problem {
 
 enum class Stage { idle, loading, encoding, factoring, lost };
 
-/// The group times `vector`, and who holds that.
-struct Share {
-  Vector vector;
-  std::optional<Slot> slot;
-  Epoch stamp;  ///< When it was loaded or restored. It tells a column from an earlier one.
-};
-
-struct Seating {
+struct SlotRanks {
   By<Row, Rank> ranks;
   std::optional<Epoch> formed;  ///< Empty while the slot is lost.
   Step has;                     ///< All its ranks hold the panels before this one.
@@ -65,14 +55,16 @@ struct Seating {
   auto fields() { return std::tie(ranks, formed, has); }
 };
 
-struct Seat {
+/// Where a rank serves. `formed` tells its slot from an earlier one of the same number.
+struct GridCoords {
   Slot slot;
   Row row;
   Epoch formed;
 
-  bool operator==(const Seat&) const = default;
+  bool operator==(const GridCoords&) const = default;
 };
 
+/// A share that is to be made from the others, on a target slot.
 struct Restore {
   Group group;
   Position position;
@@ -80,7 +72,7 @@ struct Restore {
 };
 
 /// Restores whose sources are all held at one step.
-struct Round {
+struct RestoreBatch {
   Range<Group> groups;
   std::vector<Restore> restores;
   bool converts = false;  ///< The targets give up a checksum to make room.
@@ -88,20 +80,27 @@ struct Round {
   auto fields() { return std::tie(groups, restores, converts); }
 };
 
+/// The loss of a rank, and what the plan that first held it did about it.
 struct Loss {
   Rank rank;
   Step step;
-  bool wiped = false;  ///< The rank has come back empty.
-  double age = 0;      ///< Seconds from its first notice until the plan that first held it.
-  std::string text;
-  /// Redundancy was broken after it; and then, with no further loss, whole again.
-  bool degraded = false;
-  bool rebuilt = false;
+  bool wiped = false;                      ///< The rank has come back empty.
+  double age = 0;                          ///< Seconds from its first notice until that plan.
   std::optional<Slot> slot;                ///< Where the rank served, unless it was idle.
   std::optional<Index> redundancy_before;  ///< Only once encoding has ended.
 
+  Stage stage = Stage::idle;
+  Index redundancy = 0;
+  Index checksums = 0;
+  bool halts = false;
+  std::vector<Slot> substitutes;  ///< The checksum slots that took over from `slot`.
+  std::vector<Rank> rebuilders;   ///< The ranks that now form `slot`.
+  bool rebuilt = false;           ///< Redundancy became whole again, before any further loss.
+
+  bool has_degraded() const { return stage == Stage::factoring && redundancy < checksums; }
   auto fields() {
-    return std::tie(rank, step, wiped, age, text, degraded, rebuilt, slot, redundancy_before);
+    return std::tie(rank, step, wiped, age, slot, redundancy_before, stage, redundancy, checksums,
+                    halts, substitutes, rebuilders, rebuilt);
   }
 };
 
@@ -112,23 +111,18 @@ struct CallError {
   auto fields() { return std::tie(status, message); }
 };
 
-struct Plan {
-  Epoch epoch;
-  std::vector<Rank> members;  ///< Ascending.
-  /// The members of earlier plans that may still be in force, if this one never comes to be.
-  std::vector<std::vector<Rank>> predecessors;
+struct Plan : Membership {
   std::vector<Loss> losses;  ///< All so far.
 
   Call settled;  ///< The calls before this one are over.
   std::map<Call, CallError> errors;
 
   Stage stage = Stage::idle;
-  std::string why_lost;
   Problem problem;
   std::vector<double> weights;  ///< Of checksum m for column j, at m Q + j.
-  By<Slot, Seating> slots;
-  By<Group, By<Position, Share>> table;
-  std::vector<Round> rounds;
+  By<Slot, SlotRanks> slots;
+  ColumnMap table;
+  std::vector<RestoreBatch> batches;
   /// A tile column of this problem has been replaced or decoded, with the rounding of a sum.
   bool has_replacement = false;
 
@@ -136,21 +130,27 @@ struct Plan {
   Step cut;   ///< The panels before this one are final, and `log_slot` holds them.
   Slot log_slot;
 
+  // Why the stage is `lost`: the ranks, and the slots that were out, or 0 if too few ranks are
+  // left.
+  std::vector<Rank> fatal_losses;
+  Index slots_out = 0;
+
   auto fields() {
-    return std::tie(epoch, members, predecessors, losses, settled, errors, stage, why_lost, problem,
-                    weights, slots, table, rounds, has_replacement, base, cut, log_slot);
+    return std::tie(epoch, members, predecessors, losses, settled, errors, stage, problem, weights,
+                    slots, table, batches, has_replacement, base, cut, log_slot, fatal_losses,
+                    slots_out);
   }
 
-  bool is_member(Rank rank) const;
+  GroupCode code(Group g) const { return {table[g], weights, problem.checksums}; }
   bool has_tiles() const { return stage == Stage::encoding || stage == Stage::factoring; }
-  std::optional<Seat> seat_of(Rank rank) const;
+  std::optional<GridCoords> coords_of(Rank rank) const;
   Rank rank_at(Slot slot, Row row) const { return slots[slot].ranks[row]; }
   std::optional<Position> position_of(Slot slot, Group g) const;
   /// The slot that factors panel k.
   std::optional<Slot> server(Step k) const;
   /// How many more slots may be lost; negative if the table no longer determines the matrix.
   Index redundancy() const;
-  /// No panel may be factored until the rounds are done.
+  /// No panel may be factored until the batches are done.
   bool is_halted() const;
   Index wipes_of(Rank rank) const;
 };

@@ -2,36 +2,41 @@
 
 #include <algorithm>
 
+#include "hotlu/detail/assert.hpp"
+
 namespace hotlu::ft {
 
-PanelLog::PanelLog(Seat seat, Step first, const codelets::Tiles& tiles, Post& post)
-    : seat_(seat), tiles_(tiles), post_(post), first_(first) {}
+PanelLog::PanelLog(GridCoords coords, Step first, const Algorithm& algorithm,
+                   Sender<PanelLogMessage> send)
+    : coords_(coords), algorithm_(algorithm), send_(std::move(send)), first_(first) {}
 
 void PanelLog::adopt(std::shared_ptr<const Plan> plan) {
   plan_ = std::move(plan);
-  const Step agreed = plan_->slots[seat_.slot].has;
+  const Step agreed = plan_->slots[coords_.slot].has;
+  HOTLU_ASSERT(has_.size() == 0 || (slot_has() <= agreed && agreed <= has()),
+               "a plan keeps the panels that the slot may have applied, and counts on no others");
   has_ = By<Row, Step>(plan_->problem.tiling.process_rows, agreed);
   panels_.erase(panels_.lower_bound(agreed), panels_.end());
   pivots.erase(pivots.lower_bound(agreed), pivots.end());
 }
 
 void PanelLog::resume() {
-  if (seat_.slot != plan_->log_slot) return;
+  if (coords_.slot != plan_->log_slot) return;
   for (const Step k : Range{plan_->base, plan_->cut}) forward(k, at(k)->part);
 }
 
 void PanelLog::keep_own(Step k, Buffer part) { own_ = {k, std::move(part)}; }
 
 void PanelLog::publish_own() {
-  if (own_ && own_->step == has()) accept(own_->step, own_->data);
+  if (own_ && own_->step == has()) accept(own_->step, own_->part);
 }
 
-void PanelLog::on(Rank /*from*/, const Part& part) { accept(part.step, part.data); }
+void PanelLog::on(Rank /*from*/, const PanelMessage& panel) { accept(panel.step, panel.part); }
 
-void PanelLog::on(Rank from, const Have& have) {
-  const By<Row, Rank>& ranks = plan_->slots[seat_.slot].ranks;
+void PanelLog::on(Rank from, const PanelsHeld& held) {
+  const By<Row, Rank>& ranks = plan_->slots[coords_.slot].ranks;
   Step& known = has_[Row(std::ranges::find(ranks, from) - ranks.begin())];
-  known = std::max(known, have.has);
+  known = std::max(known, held.has);
 }
 
 Step PanelLog::slot_has() const { return std::ranges::min(has_); }
@@ -43,14 +48,16 @@ void PanelLog::release_before(Step k) {
 }
 
 void PanelLog::accept(Step k, const Buffer& part) {
+  HOTLU_ASSERT(k >= has() && !panels_.contains(k), "a panel arrives once");
   forward(k, part);
-  const auto& panel = panels_[k] = std::make_shared<codelets::Panel>(tiles_.read_panel(k, part));
+  const auto& panel = panels_[k] = algorithm_.read_panel(k, part);
   pivots[k] = panel->pivots;
 
   if (k != has()) return;
-  while (panels_.contains(has())) ++has_[seat_.row];
+  while (panels_.contains(has())) ++has_[coords_.row];
   for (const Row row : has_.ids()) {
-    if (row != seat_.row) post_.send(plan_->rank_at(seat_.slot, row), plan_->epoch, Have{has()});
+    if (row != coords_.row)
+      send_(plan_->rank_at(coords_.slot, row), plan_->epoch, PanelsHeld{has()});
   }
 }
 
@@ -64,9 +71,9 @@ void PanelLog::forward(Step k, const Buffer& part) {
     if (slot != root && plan_->slots[slot].formed && plan_->slots[slot].has <= k)
       tree.push_back(slot);
   }
-  const auto own = static_cast<std::size_t>(std::ranges::find(tree, seat_.slot) - tree.begin());
+  const auto own = static_cast<std::size_t>(std::ranges::find(tree, coords_.slot) - tree.begin());
   for (std::size_t child = 2 * own + 1; child <= 2 * own + 2 && child < tree.size(); ++child) {
-    post_.send(plan_->rank_at(tree[child], seat_.row), plan_->epoch, Part{k, part});
+    send_(plan_->rank_at(tree[child], coords_.row), plan_->epoch, PanelMessage{k, part});
   }
 }
 

@@ -1,17 +1,29 @@
+// The panels on their way from slot to slot.
 #pragma once
 
-#include "codelets/tiles.hpp"
-#include "ft/session/environment.hpp"
+#include "ft/recovery/restorer.hpp"
+#include "ft/schedule/algorithm.hpp"
 
 namespace hotlu::ft {
 
-/// A seated rank's part of the panels. They are all that crosses between slots while factoring,
+struct PanelMessage {
+  Step step;
+  Buffer part;
+  auto fields() { return std::tie(step, part); }
+};
+/// To the other ranks of a slot: this rank holds the panels before `has`.
+struct PanelsHeld {
+  Step has;
+};
+using PanelLogMessage = std::variant<PanelMessage, PanelsHeld>;
+
+/// A rank's part of the panels. They are all that crosses between slots while factoring,
 /// so a death elsewhere cannot corrupt a slot.
 ///
 /// A part travels along its process row, down a binary tree over the slots that lack it.
 class PanelLog {
  public:
-  PanelLog(Seat seat, Step first, const codelets::Tiles& tiles, Post& post);
+  PanelLog(GridCoords coords, Step first, const Algorithm& algorithm, Sender<PanelLogMessage> send);
 
   /// Forgets the parts that the slot does not hold on all its ranks; they may be made anew.
   void adopt(std::shared_ptr<const Plan> plan);
@@ -22,32 +34,32 @@ class PanelLog {
   void keep_own(Step k, Buffer part);
   void publish_own();
 
-  void on(Rank from, const Part& part);
-  void on(Rank from, const Have& have);
+  void on(Rank from, const PanelMessage& panel);
+  void on(Rank from, const PanelsHeld& held);
 
   Step first() const { return first_; }
   /// The first panel that this rank lacks.
-  Step has() const { return has_[seat_.row]; }
+  Step has() const { return has_[coords_.row]; }
   /// The first that some rank of the slot lacks. Only those before it may be applied.
   Step slot_has() const;
   const std::shared_ptr<const codelets::Panel>& at(Step k) const { return panels_.at(k); }
   void release_before(Step k);
 
   /// They are kept for the solves, and pass to a restored column with its data.
-  std::map<Step, std::vector<Index>> pivots;
+  Pivots pivots;
 
  private:
   void accept(Step k, const Buffer& part);
   void forward(Step k, const Buffer& part);
 
-  Seat seat_;
-  const codelets::Tiles& tiles_;
-  Post& post_;
+  GridCoords coords_;
+  const Algorithm& algorithm_;
+  Sender<PanelLogMessage> send_;
   std::shared_ptr<const Plan> plan_;
   Step first_;
   By<Row, Step> has_;
   std::map<Step, std::shared_ptr<const codelets::Panel>> panels_;
-  std::optional<Part> own_;
+  std::optional<PanelMessage> own_;
 };
 
 }  // namespace hotlu::ft

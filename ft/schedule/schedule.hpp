@@ -1,73 +1,67 @@
+// Which tile column takes which panel when. It knows no algorithm.
 #pragma once
 
-#include "codelets/tiles.hpp"
 #include "ft/recovery/callback_guard.hpp"
 #include "ft/schedule/panel_log.hpp"
 
 namespace hotlu::ft {
 
-/// The LU factorization, as one seated rank sees it: each of its tile columns takes the panels of
-/// the log in turn, until it becomes a panel itself or, as a checksum, outlives its group.
+/// Each of a rank's tile columns takes the panels of the log in turn, until it becomes a panel
+/// itself or, as a checksum, outlives its group.
 ///
-/// The ranks of a slot work on a column together. The others offer rows to the root, which holds
-/// the diagonal tile, and it answers. Which columns go together depends on the step alone, so these
-/// exchanges go on through any failure outside the slot.
-class Pipeline {
+/// The ranks of a slot work on a column together, in an Exchange. Which columns go together depends
+/// on the step alone, so exchanges go on through any failure outside the slot.
+class Schedule final : public RestoreClient {
  public:
   struct Limits {
     Step panels;  ///< No panel is begun from this step on, unless a restore waits for it.
     Step steps;   ///< Nothing at all is begun from this step on.
   };
-  enum class Mark { panel_begun, swap_begun, update_begun };
-
-  Pipeline(Seat seat, codelets::Tiles& tiles, PanelLog& log, Post& post);
-
-  /// Columns take the positions that the plan gives them. All pins are lifted.
-  void adopt(std::shared_ptr<const Plan> plan);
-  /// Takes in a column as it was loaded,
-  void join(Group g, Position position) { columns_[g] = Column{position}; }
-  /// or as it was restored.
-  void join(const codelets::Sum& sum, Position position);
-  bool holds(Group g) const { return columns_[g].has_value(); }
-
-  void advance(const Limits& limits);
-  void on(Rank from, const Offer& offer);
-  void on(Rank from, const Answer& answer);
-
-  /// The first panel that some column still lacks.
-  Step applied() const;
-
-  /// Holds a column where it is, and returns the step up to which it is already bound to go.
-  Step pin(Group g);
-  /// Lets a pinned column go on until it has had the panels before `step`.
-  void pin_at(Group g, Step step) { columns_[g]->pin = step; }
-  bool rests_at_pin(Group g) const;
-  void unpin(Group g) { columns_[g]->pin.reset(); }
-
-  /// For the injection of failures.
-  bool has_passed(Mark mark, Step k) const { return marks_.contains(mark) && marks_.at(mark) >= k; }
-  bool will_update_at(Step k) const;
-
- private:
   struct Column {
     Position position;
-    Step next;     ///< The step to begin next.
-    Step applied;  ///< The tasks of all earlier steps have ended.
-    bool is_exchanging = false;
+    Step next;                   ///< The step to begin next.
+    Step applied;                ///< The tasks of all earlier steps have ended.
+    bool is_exchanging = false;  ///< Some tasks of the step before `next` are not submitted yet.
     bool is_installing = false;
     std::optional<Step> pin;
   };
+
+  Schedule(GridCoords coords, Algorithm& algorithm, PanelLog& log, Sender<SlotMessage> send);
+
+  /// Columns take the positions that the plan gives them. All pins are lifted.
+  void adopt(std::shared_ptr<const Plan> plan);
+  /// Takes in a column as it was loaded.
+  void join(Group g, Position position) { columns_[g] = Column{position}; }
+  void advance(const Limits& limits);
+  void on(const SlotMessage& message);
+
+  /// The first panel that some column still lacks.
+  Step applied() const;
+  const std::optional<Column>& column(Group g) const { return columns_[g]; }
+  /// A column that is held takes the panels before this one.
+  Step updates_end(Group g) const { return own_step(g).value_or(end_of(g)); }
+
+ private:
   /// A panel or an update that the ranks of the slot are working on.
-  struct Exchange {
-    bool begun = false;
+  struct Work {
+    Exchange exchange;
     std::optional<codelets::Update> update;  ///< Empty for a panel.
-    By<Row, Buffer> offers;
-    Index offered = 0;
   };
   using Key = std::pair<Step, Group>;
 
+  GridCoords coords() const override { return coords_; }
+  codelets::Tiles& tiles() override { return algorithm_.tiles(); }
+  Pivots& pivots() override { return log_.pivots; }
+  Range<Step> panels() const override { return {log_.first(), log_.slot_has()}; }
+  Step pin(Group g) override { return *(columns_[g]->pin = columns_[g]->next); }
+  void pin_at(Group g, Step step) override { columns_[g]->pin = step; }
+  bool rests_at_pin(Group g) const override;
+  void unpin(Group g) override { columns_[g]->pin.reset(); }
+  void join(const codelets::Sum& sum, Position position) override;
+
   const Problem& problem() const { return plan_->problem; }
   const Tiling& tiling() const { return plan_->problem.tiling; }
+  bool holds(Group g) const { return columns_[g].has_value(); }
   std::optional<Step> own_step(Group g) const {
     return problem().step_of(g, columns_[g]->position);
   }
@@ -78,21 +72,17 @@ class Pipeline {
   bool try_panel(Group g, Step k, const Limits& limits);
   bool try_update(Group g, Step k);
   void begin(Step k, Range<Group> groups, std::optional<codelets::Update> update);
-  Exchange& exchange(Key key);
-  void answer_if_ready(Key key);
-  void finish(Key key, const Buffer& answer);
-  void mark_applied(Range<Group> groups, Step k);
-  void note(Mark mark, Step k);
+  Work& work(Key key);
+  void resume(Key key);
 
-  Seat seat_;
-  codelets::Tiles& tiles_;
+  GridCoords coords_;
+  Algorithm& algorithm_;
   PanelLog& log_;
-  Post& post_;
+  Sender<SlotMessage> send_;
   std::shared_ptr<const Plan> plan_;
   By<Group, std::optional<Column>> columns_;
-  std::map<Key, Exchange> exchanges_;
-  std::map<Mark, Step> marks_;
-  Lifetime lifetime_;
+  std::map<Key, Work> work_;
+  CallbackGuard callbacks_;
 };
 
 }  // namespace hotlu::ft

@@ -1,21 +1,20 @@
+// What a rank has for as long as it serves in one slot.
 #pragma once
 
 #include "ft/schedule/schedule.hpp"
 
 namespace hotlu::ft {
 
-/// What a rank has for as long as it sits in one slot.
-struct Station {
-  Station(Seat place, Step first_panel, codelets::Tiles& matrix, Post& post)
-      : seat(place),
-        tiles(matrix),
-        log(place, first_panel, matrix, post),
-        pipeline(place, matrix, log, post) {}
+struct SlotState {
+  SlotState(GridCoords place, Step first_panel, Algorithm& algorithm,
+            Sender<PanelLogMessage> send_panels, Sender<SlotMessage> send_in_slot)
+      : coords(place),
+        log(place, first_panel, algorithm, std::move(send_panels)),
+        schedule(place, algorithm, log, std::move(send_in_slot)) {}
 
-  Seat seat;
-  codelets::Tiles& tiles;
+  GridCoords coords;
   PanelLog log;
-  Pipeline pipeline;
+  Schedule schedule;
 };
 
 }  // namespace hotlu::ft

@@ -2,7 +2,7 @@
 
 namespace hotlu::ft {
 
-std::optional<CallError> Calls::next() {
+std::optional<CallError> CollectiveCalls::next() {
   const auto error = errors_.extract(current_);
   ++current_;
   error_.reset();
@@ -11,55 +11,51 @@ std::optional<CallError> Calls::next() {
   return error ? std::optional(error.mapped()) : std::nullopt;
 }
 
-void Calls::fail(CallError error) {
+void CollectiveCalls::fail(CallError error) {
   if (!error_ && !is_over()) error_ = std::move(error);
 }
 
-void Calls::open(Tree& tree, const Problem& problem) {
+void CollectiveCalls::open(MemberTree& tree, const Problem& problem) {
   opens_ = problem;
-  tree.vote({Topic::Kind::goal});
+  tree.vote({Topic::Kind::next_stage});
 }
 
-void Calls::mark_loaded(Tree& tree) { tree.vote({Topic::Kind::goal}); }
+void CollectiveCalls::mark_loaded(MemberTree& tree) { tree.vote({Topic::Kind::next_stage}); }
 
-void Calls::send(Post& post, Epoch epoch, Rank to, Buffer data) {
-  post.send(to, epoch, Letter{current_, sent_[to]++, std::move(data)});
-}
-
-std::optional<Buffer> Calls::receive(Rank from) {
-  const auto letter = letters_.extract({current_, from, received_[from]});
-  if (!letter) return {};
+std::optional<Buffer> CollectiveCalls::receive(Rank from) {
+  const auto message = inbox_.extract({current_, from, received_[from]});
+  if (!message) return {};
   ++received_[from];
-  return letter.mapped();
+  return message.mapped();
 }
 
-void Calls::on(Rank from, const Letter& letter) {
-  letters_[{letter.call, from, letter.serial}] = letter.data;
+void CollectiveCalls::on(Rank from, const CallData& message) {
+  inbox_[{message.call, from, message.serial}] = message.data;
 }
 
-void Calls::advance(Tree& tree) {
-  if (tree.take_tally({Topic::Kind::call, current_.value})) settled_ = current_ + 1;
-  if (tree.take_tally({Topic::Kind::goal})) is_goal_met_ = !tree.branch().parent;
+void CollectiveCalls::advance(MemberTree& tree) {
+  if (tree.take_result({Topic::Kind::call, current_.value})) settled_ = current_ + 1;
+  if (tree.take_result({Topic::Kind::next_stage})) is_next_stage_due_ = !tree.links().parent;
 }
 
-void Calls::describe(Standing& standing) const {
-  standing.call = current_;
-  standing.settled = settled_;
-  standing.error = error_;
-  if (!is_goal_met_) return;
-  standing.opens = opens_;
-  standing.loaded = !opens_;
+void CollectiveCalls::describe(RankState& state) const {
+  state.call = current_;
+  state.settled = settled_;
+  state.error = error_;
+  if (!is_next_stage_due_) return;
+  state.opens = opens_;
+  state.loaded = !opens_;
 }
 
-void Calls::adopt() {
+void CollectiveCalls::adopt() {
   opens_.reset();
-  is_goal_met_ = false;
+  is_next_stage_due_ = false;
   sent_.clear();
   received_.clear();
-  letters_.clear();
+  inbox_.clear();
 }
 
-void Calls::establish(const Plan& plan) {
+void CollectiveCalls::establish(const Plan& plan) {
   settled_ = std::max(settled_, plan.settled);
   errors_.insert(plan.errors.lower_bound(current_), plan.errors.end());
   if (is_over()) error_.reset();

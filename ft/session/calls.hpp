@@ -1,13 +1,26 @@
+// The collective calls of the ranks' programs, as the protocol sees them.
 #pragma once
 
 #include "ft/membership/member_tree.hpp"
+#include "ft/recovery/rank_state.hpp"
+#include "runtime/buffer.hpp"
 
 namespace hotlu::ft {
+
+using runtime::Buffer;
+
+/// From one rank's program to another's.
+struct CallData {
+  Call call;
+  Index serial = 0;
+  Buffer data;
+  auto fields() { return std::tie(call, serial, data); }
+};
 
 /// Where a rank's program meets the protocol. The program makes a series of collective calls. It
 /// attempts each within one epoch, and again in the next if that ends first. A call ends for all
 /// members or for none, and all get the same error, if any.
-class Calls {
+class CollectiveCalls {
  public:
   Call current() const { return current_; }
   bool is_over() const { return current_ < settled_; }
@@ -15,19 +28,20 @@ class Calls {
   std::optional<CallError> next();
 
   // An attempt ends in one of four ways. The last two lead to a new plan, and so a new attempt.
-  void finish(Tree& tree) { tree.vote({Topic::Kind::call, current_.value}); }
+  void finish(MemberTree& tree) { tree.vote({Topic::Kind::call, current_.value}); }
   void fail(CallError error);
-  void open(Tree& tree, const Problem& problem);
-  void mark_loaded(Tree& tree);
+  void open(MemberTree& tree, const Problem& problem);
+  void mark_loaded(MemberTree& tree);
 
-  void send(Post& post, Epoch epoch, Rank to, Buffer data);
-  /// The next letter that `from` has sent in this attempt, if it has come.
+  /// Numbers a buffer that is to be sent in this attempt.
+  CallData address(Rank to, Buffer data) { return {current_, sent_[to]++, std::move(data)}; }
+  /// The next buffer that `from` has sent in this attempt, if it has come.
   std::optional<Buffer> receive(Rank from);
-  void on(Rank from, const Letter& letter);
+  void on(Rank from, const CallData& message);
 
-  void advance(Tree& tree);
-  bool wants_new_plan() const { return error_ || is_goal_met_; }
-  void describe(Standing& standing) const;
+  void advance(MemberTree& tree);
+  bool wants_new_plan() const { return error_ || is_next_stage_due_; }
+  void describe(RankState& state) const;
   void adopt();
   void establish(const Plan& plan);
 
@@ -38,11 +52,11 @@ class Calls {
   std::optional<CallError> error_;  ///< This rank's, until a plan has settled the call.
 
   std::optional<Problem> opens_;
-  bool is_goal_met_ = false;
+  bool is_next_stage_due_ = false;
 
   std::map<Rank, Index> sent_;
   std::map<Rank, Index> received_;
-  std::map<std::tuple<Call, Rank, Index>, Buffer> letters_;
+  std::map<std::tuple<Call, Rank, Index>, Buffer> inbox_;
 };
 
 }  // namespace hotlu::ft

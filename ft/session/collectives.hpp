@@ -22,26 +22,26 @@ std::span<const T> contents(const Buffer& buffer) {
 
 /// Gives all members the buffer that `source` passes.
 inline Buffer broadcast(Attempt& attempt, Rank source, Buffer data) {
-  const Branch branch(attempt.plan().members, attempt.self());
-  if (attempt.self() == source && branch.parent) attempt.send(attempt.leader(), data);
-  if (attempt.self() != source || branch.parent)
-    data = attempt.receive(branch.parent.value_or(source));
-  for (const Rank child : branch.children) attempt.send(child, data);
+  const TreeLinks links(attempt.plan().members, attempt.self());
+  if (attempt.self() == source && links.parent) attempt.send(attempt.leader(), data);
+  if (attempt.self() != source || links.parent)
+    data = attempt.receive(links.parent.value_or(source));
+  for (const Rank child : links.children) attempt.send(child, data);
   return data;
 }
 
 /// Combines the values of all members, element by element. All get the very same bits.
 template <class T, class Combine = std::plus<>>
 void reduce(Attempt& attempt, std::vector<T>& values, Combine combine = {}) {
-  const Branch branch(attempt.plan().members, attempt.self());
-  for (const Rank child : branch.children) {
+  const TreeLinks links(attempt.plan().members, attempt.self());
+  for (const Rank child : links.children) {
     const Buffer theirs = attempt.receive(child);
     if (contents<T>(theirs).size() != values.size())
       throw Error(Status::bad_input, "the ranks give matrices of different sizes");
     std::ranges::transform(values, contents<T>(theirs), values.begin(), combine);
   }
   const Buffer own = to_buffer<T>(values);
-  if (branch.parent) attempt.send(*branch.parent, own);
+  if (links.parent) attempt.send(*links.parent, own);
   const Buffer all = broadcast(attempt, attempt.leader(), own);
   std::ranges::copy(contents<T>(all), values.begin());
 }

@@ -5,29 +5,14 @@
 
 namespace hotlu::ft {
 
-class World {
+class Environment : public Host {
  public:
-  virtual ~World() = default;
-
-  virtual double now() const = 0;
-  /// Messages between living ranks arrive once, in any order, unless the network is cut.
   virtual void send(Rank to, Message message) = 0;
   /// Nothing more is expected of this rank.
   virtual void give_up(Rank rank) = 0;
-  virtual bool is_local(Rank rank) const = 0;
-  /// Kills a rank if it is on this host. The kernel's confirmation comes later.
-  virtual void end_if_local(Rank rank) = 0;
-
   virtual void announce(const Event& event) = 0;
   /// Kills or stops this rank, for an injected failure, once what it has sent is on its way.
-  virtual void strike(bool kill) = 0;
-};
-
-/// How the parts of a Node send.
-class Post {
- public:
-  virtual ~Post() = default;
-  virtual void send(Rank to, Epoch epoch, Body body) = 0;
+  virtual void fail_self(Fault::Kind kind) = 0;
 };
 
 }  // namespace hotlu::ft

@@ -1,13 +1,15 @@
+// The events of a job.
 #pragma once
 
 #include "ft/session/environment.hpp"
 
 namespace hotlu::ft {
 
-/// Turns what a rank lives through into events, and times the failures.
-class Chronicle {
+/// Turns the plans and the progress that a rank sees into events, and times the failures.
+class EventEmitter {
  public:
-  Chronicle(Rank self, World& world) : self_(self), world_(world), start_(world.now()) {}
+  EventEmitter(Rank self, Environment& environment)
+      : self_(self), environment_(environment), start_(environment.now()) {}
 
   void adopt(const Plan& plan);
   void establish(const Plan& plan);
@@ -24,7 +26,7 @@ class Chronicle {
   void announce(const Plan& plan, Event event);
 
   Rank self_;
-  World& world_;
+  Environment& environment_;
   double start_;
   Call problem_;
   Step reached_;

@@ -7,9 +7,10 @@
 
 namespace hotlu::ft {
 
-Notifier::Notifier(std::function<void(const Event&)> listener) : listener_(std::move(listener)) {}
+EventThread::EventThread(std::function<void(const Event&)> listener)
+    : listener_(std::move(listener)) {}
 
-void Notifier::start() {
+void EventThread::start() {
   try {
     if (listener_) thread_ = std::thread([this] { deliver(); });
   } catch (const std::system_error&) {
@@ -17,7 +18,7 @@ void Notifier::start() {
   }
 }
 
-Notifier::~Notifier() {
+EventThread::~EventThread() {
   {
     const std::lock_guard lock(mutex_);
     is_ending_ = true;
@@ -26,19 +27,19 @@ Notifier::~Notifier() {
   if (thread_.joinable()) thread_.join();
 }
 
-void Notifier::post(const Event& event) {
+void EventThread::post(const Event& event) {
   if (!listener_) return;
   const std::lock_guard lock(mutex_);
   queue_.push_back(event);
   changed_.notify_all();
 }
 
-void Notifier::flush() {
+void EventThread::flush() {
   std::unique_lock lock(mutex_);
   changed_.wait(lock, [&] { return queue_.empty(); });
 }
 
-void Notifier::deliver() {
+void EventThread::deliver() {
   std::unique_lock lock(mutex_);
   for (;;) {
     changed_.wait(lock, [&] { return is_ending_ || !queue_.empty(); });

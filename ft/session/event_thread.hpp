@@ -11,12 +11,12 @@
 namespace hotlu::ft {
 
 /// Hands events to the caller on a thread of its own, so that a slow listener delays no heartbeat.
-class Notifier {
+class EventThread {
  public:
-  explicit Notifier(std::function<void(const Event&)> listener);
-  ~Notifier();
-  Notifier(const Notifier&) = delete;
-  Notifier& operator=(const Notifier&) = delete;
+  explicit EventThread(std::function<void(const Event&)> listener);
+  ~EventThread();
+  EventThread(const EventThread&) = delete;
+  EventThread& operator=(const EventThread&) = delete;
 
   /// Before the first event. Throws Error if the system refuses the thread.
   void start();

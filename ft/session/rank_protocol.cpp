@@ -2,234 +2,241 @@
 
 #include <utility>
 
+#include "ft/recovery/next_plan.hpp"
+#include "hotlu/detail/assert.hpp"
+
 namespace hotlu::ft {
 namespace {
 
-template <class Part, class... Arguments>
-concept Handles = requires(Part& part, Arguments... arguments) {
-  part.on(arguments...);
-};
-
-/// Hands a message to `part` if it has a handler for that kind, and says whether it has.
-template <class Part, class... Context>
-bool offer(const Body& body, Part& part, Context... context) {
-  return std::visit(
-      [&](const auto& message) {
-        if constexpr (Handles<Part, Context..., decltype(message)>) {
-          part.on(context..., message);
-          return true;
-        } else {
-          return false;
-        }
-      },
-      body);
+std::shared_ptr<const Plan> first_plan(Index ranks) {
+  const auto plan = std::make_shared<Plan>();
+  for (const Rank rank : first_n<Rank>(ranks)) plan->members.push_back(rank);
+  return plan;
 }
 
-template <class... Kinds>
-bool is_one_of(const Body& body) {
-  return (std::holds_alternative<Kinds>(body) || ...);
+/// If the body is one of a layer's messages, hands it to the layer and says so.
+template <class LayerMessage, class Layer, class... Context>
+bool hand_to(Layer& layer, const Body& body, Context... context) {
+  const auto* const message = std::get_if<LayerMessage>(&body);
+  if (message != nullptr)
+    std::visit([&](const auto& kind) { layer.on(context..., kind); }, *message);
+  return message != nullptr;
 }
 
 }  // namespace
 
-Node::Node(Rank self, Index ranks, double heartbeat_timeout, const std::vector<Fault>& faults,
-           World& world)
+RankProtocol::RankProtocol(Rank self, Index ranks, double heartbeat_timeout,
+                           const std::vector<Fault>& faults, Environment& environment)
     : self_(self),
-      world_(world),
-      detector_(self, heartbeat_timeout, world),
-      agreement_(self, ranks, 2 * detector_.tick_length(), world, *this, *this),
-      injector_(faults, self, world.now()),
-      chronicle_(self, world) {
+      environment_(environment),
+      plan_(first_plan(ranks)),
+      detector_(self, heartbeat_timeout, environment,
+                [this](Rank to, Epoch epoch, Ping ping) {
+                  environment_.send(to, {epoch, ping});
+                }),
+      agreement_(self, plan_, 2 * detector_.tick_length(), environment, sender(), *this),
+      events_(self, environment) {
+  if (!faults.empty()) injector_.emplace(faults, self, environment.now());
   on_adopt();
 }
 
-void Node::send(Rank to, Epoch epoch, Body body) {
-  if (to == self_) return to_self_.push_back({epoch, std::move(body)});
-  if (agreement_.suspects(to) && !is_one_of<Evict>(body)) return;
+void RankProtocol::send(Rank to, Epoch epoch, Body body) {
+  Message message{epoch, std::move(body)};
+  if (to == self_) return to_self_.push_back(std::move(message));
+  if (agreement_.suspects(to) && !message.is<Evict>()) return;
   detector_.watch(to);
-  world_.send(to, {epoch, std::move(body)});
+  environment_.send(to, std::move(message));
 }
 
-void Node::receive(Rank from, const Message& message) {
+void RankProtocol::receive(Rank from, const Message& message) {
   if (is_evicted() || is_closed_) return;
-  if (is_one_of<Farewell>(message.body)) return close();
-  if (!agreement_.suspects(from) || (is_one_of<Evict>(message.body) && world_.is_local(from)))
+  if (message.is<Shutdown>()) return close();
+  if (!agreement_.suspects(from) || (message.is<Evict>() && environment_.is_local(from)))
     return dispatch(from, message);
-  if (is_one_of<Ping, Alarm, Prepare>(message.body)) agreement_.fence(from);
+  if (message.is<Ping>() || message.is<PlanRequest>() || message.is<Prepare>())
+    agreement_.fence(from);
 }
 
-void Node::dispatch(Rank from, const Message& message) {
+void RankProtocol::dispatch(Rank from, const Message& message) {
   const Body& body = message.body;
-  if (is_one_of<Ping>(body)) return world_.send(from, {Epoch(), Pong{}});
-  if (is_one_of<Pong>(body)) return detector_.on_pong(from);
-  if (is_one_of<Purge>(body) && is_closing_) return;  // The silent may have left in good order.
-  if (offer(body, agreement_, from, message.epoch)) return;
-
-  if (is_one_of<Offer, Answer>(body)) {
-    if (station_ && station_->seat.formed == message.epoch) offer(body, station_->pipeline, from);
+  if (message.is<Ping>()) return environment_.send(from, {Epoch(), Pong{}});
+  if (message.is<Pong>()) return detector_.on_pong(from);
+  if (message.is<KillSilent>() && is_closing_) return;  // The silent may have left in good order.
+  if (hand_to<AgreementMessage>(agreement_, body, from, message.epoch)) return;
+  if (const auto* const in_slot = std::get_if<SlotMessage>(&body)) {
+    if (slot_ && slot_->coords.formed == message.epoch) slot_->schedule.on(*in_slot);
     return;
   }
-  agreement_.infer_go(message.epoch);
-  if (agreement_.is_running() && message.epoch == plan()->epoch) dispatch_in_epoch(from, body);
+
+  // All else holds only in the epoch in which it was sent.
+  agreement_.infer_commit(message.epoch);
+  if (!agreement_.is_running() || message.epoch != plan_->epoch) return;
+  if (const auto* const data = std::get_if<CallData>(&body)) return calls_.on(from, *data);
+  if (hand_to<TreeMessage>(*tree_, body, from)) return;
+  HOTLU_ASSERT(slot_, "a spare gets no panel and no share");
+  hand_to<RestoreMessage>(*restorer_, body, from);
+  hand_to<PanelLogMessage>(slot_->log, body, from);
 }
 
-void Node::dispatch_in_epoch(Rank from, const Body& body) {
-  offer(body, *tree_, from) || offer(body, calls_, from) || offer(body, *rebuild_, from) ||
-      offer(body, station_->log, from);
-}
-
-double Node::settle() {
-  is_struck_ = false;
+double RankProtocol::settle() {
+  is_failing_ = false;
   if (is_evicted() || is_closed_) return HUGE_VAL;
-  if (world_.now() >= detector_.next_tick()) tick();
-  if (!is_closing_) suffer(injector_.take_due(world_.now()));
+  if (environment_.now() >= detector_.next_tick()) {
+    for (const Rank rank : detector_.tick(agreement_.trusted())) suspect(rank, Suspicion::silent);
+  }
+  inject(environment_.now());
   do {
     for (; !to_self_.empty(); to_self_.pop_front()) dispatch(self_, to_self_.front());
     work();
     agreement_.advance();
-  } while (!to_self_.empty() && !is_evicted() && !is_struck_);
+  } while (!to_self_.empty() && !is_evicted() && !is_failing_);
   if (is_closing_ && calls_.is_over()) close();
-  if (is_struck_) return world_.now();
-  return std::min(detector_.next_tick(),
-                  is_closing_ ? HUGE_VAL : injector_.next_time().value_or(HUGE_VAL));
+  if (is_failing_) return environment_.now();
+  return std::min(detector_.next_tick(), injector_ ? injector_->next_time() : HUGE_VAL);
 }
 
-void Node::tick() {
-  for (const Rank rank : detector_.tick(agreement_.trusted()))
-    agreement_.suspect(rank, Doubt::silent);
-}
-
-void Node::work() {
+void RankProtocol::work() {
   if (agreement_.is_running()) calls_.advance(*tree_);
-  if (!plan()->has_tiles()) return;
+  if (!plan_->has_tiles()) return;
   if (agreement_.is_running()) return factor();
   // Healthy slots keep on with the panels that they hold.
-  if (station_)
-    station_->pipeline.advance({Step(0), injector_.gate(*plan(), chronicle_.reached())});
+  if (slot_) slot_->schedule.advance({Step(0), injected_limits().work});
 }
 
-void Node::factor() {
-  const Plan& current = *plan();
-  const Marks all = tree_->marks().value_or(Marks{current.base, current.base});
-  chronicle_.reach(current, all.held);
+void RankProtocol::factor() {
+  const Progress all = tree_->progress().value_or(Progress{plan_->base, plan_->base});
+  events_.reach(*plan_, all.held);
   floor_ = std::max(floor_, all.applied);
 
-  if (station_) station_->log.publish_own();
-  rebuild_->advance();
-  const Step hold = injector_.hold(current);
-  Marks own{hold, hold};
-  if (station_) {
-    auto& [seat, tiles, log, pipeline] = *station_;
+  if (slot_) slot_->log.publish_own();
+  restorer_->advance();
+  const Injector::Limits limits = injected_limits();
+  Progress own{limits.claims, limits.claims};
+  if (slot_) {
+    auto& [coords, log, schedule] = *slot_;
     // The window bounds the panels in the log, and so memory.
-    const Step window = all.applied + current.problem.lookahead + 1;
-    pipeline.advance(
-        {current.is_halted() ? Step(0) : window, injector_.gate(current, chronicle_.reached())});
+    const Step window = all.applied + plan_->problem.lookahead + 1;
+    schedule.advance({plan_->is_halted() ? Step(0) : window, limits.work});
     log.release_before(
-        std::min({floor_, pipeline.applied(), rebuild_->first_panel_needed().value_or(floor_)}));
-    own = {std::min(hold, log.slot_has()), std::min(hold, pipeline.applied())};
+        std::min({floor_, schedule.applied(), restorer_->first_panel_needed().value_or(floor_)}));
+    own = {std::min(own.held, log.slot_has()), std::min(own.applied, schedule.applied())};
   }
   tree_->set_own(own);
-  if (!wants_new_plan() && !is_struck_)
-    suffer(injector_.take_due({current, chronicle_.reached(), station(), *rebuild_}));
+  if (!wants_new_plan())
+    inject(Injector::Observation{*plan_, events_.reached(), slot_state(), *restorer_});
 }
 
-bool Node::is_factored() const {
-  const Plan& current = *plan();
-  return current.stage == Stage::factoring && current.rounds.empty() && tree_->marks() &&
-         tree_->marks()->applied == current.problem.tiling.end();
+bool RankProtocol::is_factored() const {
+  return plan_->stage == Stage::factoring && plan_->batches.empty() && tree_->progress() &&
+         tree_->progress()->applied == plan_->problem.tiling.end();
 }
 
-void Node::open(const Problem& problem, std::shared_ptr<codelets::Tiles> tiles) {
-  next_tiles_.emplace(problem.id, std::move(tiles));
+void RankProtocol::open(const Problem& problem, std::shared_ptr<Algorithm> algorithm) {
+  next_algorithm_.emplace(problem.id, std::move(algorithm));
   calls_.open(*tree_, problem);
 }
 
-void Node::suffer(std::optional<Fault::Kind> kind) {
+Injector::Limits RankProtocol::injected_limits() const {
+  const Step end = plan_->problem.tiling.end();
+  return injector_ ? injector_->limits(*plan_, events_.reached()) : Injector::Limits{end, end};
+}
+
+void RankProtocol::fail(std::optional<Fault::Kind> kind) {
   if (!kind) return;
-  is_struck_ = true;
+  is_failing_ = true;
   if (kind == Fault::Kind::wipe) {
     wipes_ = wipes_done_ + 1;
   } else {
-    world_.strike(kind == Fault::Kind::kill);
+    environment_.fail_self(*kind);
   }
+}
+
+void RankProtocol::begin_closing() {
+  is_closing_ = true;
+  injector_.reset();
 }
 
 // The last call is over, but a rank that has stopped for an agreement has missed that. It would
 // wait for ranks that have left, so it is told in a way that holds in any epoch.
-void Node::close() {
+void RankProtocol::close() {
   is_closed_ = true;
-  std::vector<Rank> neighbours = tree_->branch().children;
-  neighbours.push_back(tree_->branch().parent.value_or(self_));
-  if (!agreement_.is_running() || !tree_->branch().parent) neighbours = agreement_.trusted();
-  for (const Rank rank : neighbours) send(rank, Epoch(), Farewell{});
+  std::vector<Rank> neighbours = tree_->links().children;
+  neighbours.push_back(tree_->links().parent.value_or(self_));
+  if (!agreement_.is_running() || !tree_->links().parent) neighbours = agreement_.trusted();
+  for (const Rank rank : neighbours) send(rank, Epoch(), Shutdown{});
 }
 
-Standing Node::standing() const {
-  Standing standing{.floor = floor_,
-                    .reached = chronicle_.reached(),
-                    .finished_rounds = rebuild_->finished_rounds(),
-                    .wipes = wipes_};
-  if (station_) standing.has = station_->log.has();
-  calls_.describe(standing);
-  return standing;
+std::shared_ptr<const RankState> RankProtocol::state() const {
+  RankState state{.floor = floor_,
+                  .reached = events_.reached(),
+                  .finished_batches = restorer_->finished_batches(),
+                  .wipes = wipes_};
+  if (slot_) state.has = slot_->log.has();
+  calls_.describe(state);
+  return std::make_shared<RankState>(std::move(state));
 }
 
-bool Node::wants_new_plan() const {
+std::shared_ptr<const Membership> RankProtocol::make_plan(const Membership& base, Membership next,
+                                                          const std::map<Rank, Promise>& promises,
+                                                          double age) const {
+  return std::make_shared<Plan>(
+      next_plan(static_cast<const Plan&>(base), std::move(next), promises, age));
+}
+
+bool RankProtocol::wants_new_plan() const {
   const bool has_rebuilt =
-      !plan()->rounds.empty() && rebuild_->is_done() && !tree_->branch().parent;
+      !plan_->batches.empty() && restorer_->is_done() && !tree_->links().parent;
   return has_rebuilt || wipes_ > wipes_done_ || calls_.wants_new_plan();
 }
 
-void Node::on_suspect(Rank rank) {
+void RankProtocol::on_suspect(Rank rank) {
   detector_.forget(rank);
-  world_.give_up(rank);
+  environment_.give_up(rank);
 }
 
-void Node::on_adopt() {
-  const Plan& next = *plan();
-  take_seat(next);
-  floor_ = next.base;
-  rebuild_.reset();
-  tree_.emplace(next, self_, static_cast<Post&>(*this));
-  rebuild_.emplace(plan(), station_ ? &*station_ : nullptr, *tree_, static_cast<Post&>(*this));
+void RankProtocol::on_adopt() {
+  plan_ = std::static_pointer_cast<const Plan>(agreement_.plan());
+  join_slot();
+  floor_ = plan_->base;
+  restorer_.reset();
+  tree_.emplace(*plan_, self_, sender());
+  restorer_.emplace(plan_, slot_ ? &slot_->schedule : nullptr, *tree_, sender());
   calls_.adopt();
-  chronicle_.adopt(next);
+  events_.adopt(*plan_);
 }
 
-void Node::take_seat(const Plan& next) {
-  const std::optional<Seat> seat = next.seat_of(self_);
-  const bool is_seated = seat && next.has_tiles();
-  if (is_seated && station_ && station_->seat == *seat) {
-    rebuild_->hand_over(next);
-  } else {
-    station_.reset();
-  }
-  if (next_tiles_ && next_tiles_->first == next.problem.id)
-    tiles_ = std::exchange(next_tiles_, {})->second;
-  if (next.stage == Stage::idle || next.stage == Stage::lost) tiles_.reset();
-  // Only now has every rank stopped reading what this one has lent.
-  if (next.wipes_of(self_) > wipes_done_ && tiles_) tiles_->wipe();
-  wipes_done_ = next.wipes_of(self_);
-  if (!is_seated) return;
+void RankProtocol::join_slot() {
+  const std::optional<GridCoords> coords = plan_->coords_of(self_);
+  const bool serves = coords && plan_->has_tiles();
+  const bool stays = serves && slot_ && slot_->coords == *coords;
+  stays ? restorer_->hand_over(*plan_) : slot_.reset();
+  if (next_algorithm_ && next_algorithm_->first == plan_->problem.id)
+    algorithm_ = std::exchange(next_algorithm_, {})->second;
+  if (plan_->stage == Stage::idle || plan_->stage == Stage::lost) algorithm_.reset();
+  // A wipe waits for this plan, since until then a restore may be reading the tiles in place.
+  if (plan_->wipes_of(self_) > wipes_done_ && algorithm_) algorithm_->tiles().wipe();
+  wipes_done_ = plan_->wipes_of(self_);
+  if (!serves) return;
 
-  const bool is_new = !station_;
-  if (is_new) {
-    tiles_->sit_in(seat->row);
-    station_.emplace(*seat, next.slots[seat->slot].has, *tiles_, static_cast<Post&>(*this));
+  if (!stays) {
+    HOTLU_ASSERT(algorithm_, "every member has opened the problem");
+    algorithm_->tiles().set_row(coords->row);
+    slot_.emplace(*coords, plan_->slots[coords->slot].has, *algorithm_, sender(), sender());
   }
-  station_->log.adopt(plan());
-  station_->pipeline.adopt(plan());
-  // What the table gives a rank that has only just sat down is what it has loaded.
-  for (const Group g : next.problem.tiling.groups()) {
-    const std::optional<Position> position = next.position_of(seat->slot, g);
-    if (is_new && position) station_->pipeline.join(g, *position);
+  slot_->log.adopt(plan_);
+  slot_->schedule.adopt(plan_);
+  // The table gives columns to a rank that is new in its slot only if it has loaded them.
+  for (const Group g : plan_->problem.tiling.groups()) {
+    const std::optional<Position> position = plan_->position_of(coords->slot, g);
+    if (!stays && position) slot_->schedule.join(g, *position);
+    HOTLU_ASSERT(!position || slot_->schedule.column(g), "a rank holds what the table says");
   }
 }
 
-void Node::on_establish() {
-  calls_.establish(*plan());
-  chronicle_.establish(*plan());
-  if (station_ && agreement_.is_running()) station_->log.resume();
+void RankProtocol::on_establish() {
+  calls_.establish(*plan_);
+  events_.establish(*plan_);
+  if (slot_ && agreement_.is_running()) slot_->log.resume();
 }
 
 }  // namespace hotlu::ft

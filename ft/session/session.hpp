@@ -1,8 +1,8 @@
+// The protocol in a real job, and how the caller's thread makes collective calls on it.
 #pragma once
 
 #include <condition_variable>
 
-#include "ft/api/settings.hpp"
 #include "ft/session/event_thread.hpp"
 #include "ft/session/rank_protocol.hpp"
 #include "runtime/engine.hpp"
@@ -22,27 +22,34 @@ class Attempt {
   Rank self() const;
   Rank leader() const { return plan_->members.front(); }
 
-  /// Letters between two ranks keep their order. The sender must leave the buffer unchanged.
+  /// Buffers between two ranks keep their order. The sender must leave the buffer unchanged.
   void send(Rank to, Buffer data);
   Buffer receive(Rank from);
 
   /// Unwinds now if the epoch has ended.
   void check();
-  /// Calls `action` with the engine at rest. `with_node` then has it act on what was changed.
-  void locked(const std::function<void(const Node&)>& action);
-  void with_node(const std::function<void(Node&)>& action);
-  void wait_until(const std::function<bool(Node&)>& condition);
+  /// Calls `action` with the engine at rest. `with_protocol` then has it act on what was
+  /// changed.
+  void locked(const std::function<void(const RankProtocol&)>& action);
+  void with_protocol(const std::function<void(RankProtocol&)>& action);
+  void wait_until(const std::function<bool(RankProtocol&)>& condition);
   /// Calls `action`, which asks for a new plan, and waits for that.
-  [[noreturn]] void end_epoch(const std::function<void(Node&)>& action);
+  [[noreturn]] void end_epoch(const std::function<void(RankProtocol&)>& action);
 
  private:
   Session& session_;
   std::shared_ptr<const Plan> plan_;
 };
 
-/// A Node in a real job, and the way in for the thread of the caller's program.
-class Session final : private World, private runtime::Driven {
+/// A RankProtocol in a real job, and the way in for the thread of the caller's program.
+class Session final : private Environment, private runtime::Driven {
  public:
+  struct Settings {
+    int rebuild_workers = 1;
+    double heartbeat_timeout = 8;
+    std::vector<Fault> faults;
+  };
+
   /// Collective.
   Session(MPI_Comm communicator, const Setup& setup, const Settings& settings);
   /// Waits until all survivors are done with each other.
@@ -60,7 +67,7 @@ class Session final : private World, private runtime::Driven {
   void commit_action(const std::function<void(Attempt&)>& work);
 
   runtime::Engine& engine() { return engine_; }
-  void flush_events() { notifier_.flush(); }
+  void flush_events() { event_thread_.flush(); }
   std::shared_ptr<const Plan> latest_plan();
   std::vector<Failure> failures();
 
@@ -70,9 +77,9 @@ class Session final : private World, private runtime::Driven {
 
   void wait(std::unique_lock<std::mutex>& lock, const std::function<bool()>& condition);
   bool is_in(const Plan& plan) const {
-    return node_.is_running() && node_.plan()->epoch == plan.epoch;
+    return protocol_.is_running() && protocol_.plan()->epoch == plan.epoch;
   }
-  bool has_left() const { return node_.is_evicted() || node_.is_closed(); }
+  bool has_left() const { return protocol_.is_evicted() || protocol_.is_closed(); }
   std::optional<CallError> attempt(const std::function<void(Attempt&)>& work,
                                    std::shared_ptr<const Plan> plan);
 
@@ -80,17 +87,17 @@ class Session final : private World, private runtime::Driven {
   void send(Rank to, Message message) override;
   void give_up(Rank rank) override { engine_.give_up(rank); }
   bool is_local(Rank rank) const override { return engine_.peers().is_local(rank); }
-  void end_if_local(Rank rank) override { engine_.peers().end(rank); }
+  void kill_if_local(Rank rank) override { engine_.peers().end(rank); }
   void announce(const Event& event) override;
-  void strike(bool kill) override;
+  void fail_self(Fault::Kind kind) override;
 
   void on_packet(Rank from, runtime::Packet packet) override;
   void on_loss(Rank rank, bool confirmed) override;
   double settle() override;
 
-  Notifier notifier_;
+  EventThread event_thread_;
   runtime::Engine engine_;
-  Node node_;
+  RankProtocol protocol_;
   const std::function<bool()>* awaited_ = nullptr;
   std::condition_variable fulfilled_;
 };

@@ -60,11 +60,8 @@ class Archive {
     if (number(value.has_value()) != 0) (*this)(reading ? value.emplace() : *value);
   }
 
-  void operator()(std::shared_ptr<const Plan>& plan) {
-    if (number(plan != nullptr) == 0) return;
-    if (reading) plan = std::make_shared<Plan>();
-    (*this)(const_cast<Plan&>(*plan));  // Writing changes nothing.
-  }
+  void operator()(std::shared_ptr<const Membership>& plan) { pointer<Plan>(plan); }
+  void operator()(std::shared_ptr<const RankState>& state) { pointer<RankState>(state); }
 
   template <class... Kinds>
   void operator()(std::variant<Kinds...>& value) {
@@ -74,6 +71,13 @@ class Archive {
   }
 
  private:
+  template <class T, class Base>
+  void pointer(std::shared_ptr<const Base>& value) {
+    if (number(value != nullptr) == 0) return;
+    if (reading) value = std::make_shared<T>();
+    (*this)(const_cast<T&>(static_cast<const T&>(*value)));  // Writing changes nothing.
+  }
+
   template <class T>
   void raw(T* values, std::size_t count) {
     auto* const first = reinterpret_cast<std::byte*>(values);

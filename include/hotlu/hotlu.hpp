@@ -37,20 +37,20 @@ class Solver {
   Role role(const Options& options) const;
 
   /// Factors A, in place of any earlier matrix. The Solver keeps `a` to refine and check with.
-  template <class T>
+  template <Scalar T>
   Result factor(Matrix<T> a, const Options& options);
 
   /// Solves AX = B with the factors at hand. T must be the type of A.
-  template <class T>
+  template <Scalar T>
   Solution<T> solve(const Matrix<T>& b, const SolveOptions& options = {});
 
   /// The original A times X, column-major and whole. Throws Error on every rank or on none.
-  template <class T>
+  template <Scalar T>
   std::vector<T> multiply(const Matrix<T>& x);
 
   /// All of a matrix, column-major. A block-cyclic B has no protection of its own: gather it before
   /// `factor`, while its holders live. Throws Error on every rank or on none.
-  template <class T>
+  template <Scalar T>
   std::vector<T> gather(const Matrix<T>& b);
 
   /// Runs `work` on the lowest rank alive. If any rank dies before all have heard, it runs again on

@@ -11,10 +11,11 @@
 #include <variant>
 #include <vector>
 
+#include "hotlu/scalars.hpp"
+
 namespace hotlu {
 
 using Index = std::int64_t;
-using Complex = std::complex<double>;
 
 /// The values up to `refused` are the exit statuses of the `hotlu` command.
 enum class Status {

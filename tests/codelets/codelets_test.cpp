@@ -1,6 +1,6 @@
 #include <gtest/gtest.h>
 
-#include "codelets/local_matrix.hpp"
+#include "codelets/lu_tasks.hpp"
 
 namespace hotlu::codelets {
 namespace {
@@ -35,8 +35,9 @@ TEST(LocalMatrix, FactorsItsLastTileBeyondTwoToThe31Elements) {
   ASSERT_GT(corner.data - tiles->view(Row(0), Group(0)).data, Index{1} << 31);
   std::tie(corner(0, 0), corner(0, 1), corner(1, 0), corner(1, 1)) = std::tuple(1, 2, 4, 8);
 
-  const Panel panel = tiles->read_panel(k, tiles->factor_panel(k, By<Row, Buffer>(1), {})[Row(0)]);
-  EXPECT_EQ(panel.pivots, (std::vector<Index>{1, 1}));
+  LuTasks<double> tasks(*tiles);
+  const auto panel = tasks.read_panel(k, tasks.factor_panel(k, By<Row, Buffer>(1)).value[Row(0)]);
+  EXPECT_EQ(panel->pivots, (std::vector<Index>{1, 1}));
   EXPECT_EQ(corner(1, 0), 0.25);
   EXPECT_EQ(corner(1, 1), 0);
 }

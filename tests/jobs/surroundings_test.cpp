@@ -9,7 +9,7 @@
 #include <cerrno>
 #include <thread>
 
-#include "runtime/descriptor.hpp"
+#include "hotlu/detail/descriptor.hpp"
 #include "tests/jobs/job.hpp"
 
 namespace hotlu::test {

@@ -28,17 +28,17 @@ TEST(Swaps, HaveTheEffectOfExchangingRowsInTurn) {
       std::swap(e(row, 0), e(pivots.back(), 0));
     }
 
-    // The first half of the trades are made as if with another rank.
+    // The first half of the exchanges are made as if with another rank.
     const Swaps swaps = resolve_swaps(pivots);
-    const auto remote = std::span(swaps.trades).first(swaps.trades.size() / 2);
-    const auto local = std::span(swaps.trades).subspan(remote.size());
+    const auto remote = std::span(swaps.exchanges).first(swaps.exchanges.size() / 2);
+    const auto local = std::span(swaps.exchanges).subspan(remote.size());
     std::vector<double> up(remote.size());
     std::vector<double> down(remote.size());
     const View<double> a = packed(column.data(), rows, 1);
     const View<double> rising = packed(up.data(), std::ssize(up), 1);
     const RemoteRows<double> other{remote, rising, packed(down.data(), std::ssize(down), 1)};
     gather_rows<double>(a, remote, rising);
-    swap_rows<double>(a.top(height), swaps.shifts, a, local, {&other, 1});
+    swap_rows<double>(a.top(height), swaps.moves, a, local, {&other, 1});
     scatter_rows<double>(other.sinking, remote, a);
     ASSERT_EQ(column, expected) << "trial " << trial;
   }

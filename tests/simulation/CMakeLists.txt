@@ -1,4 +1,6 @@
-hotlu_layer(hotlu_simulator SOURCES job.cpp process.cpp referee.cpp scenario.cpp simulate.cpp USES hotlu)
+add_library(hotlu_simulator OBJECT job.cpp process.cpp referee.cpp scenario.cpp simulate.cpp)
+hotlu_configure(hotlu_simulator)
+target_link_libraries(hotlu_simulator PUBLIC hotlu)
 
 function(simulator name)
   add_executable(${name} ${ARGN})
@@ -35,7 +37,7 @@ plant_bug(MinorityGoesOn membership/agreement.cpp "return lead > 0 ||" "return t
 plant_bug(GoComesEarly membership/agreement.cpp "accepts.size() == trusted_.size()" "accepts.size() > 0")
 plant_bug(FactoredColumnReplaced recovery/next_plan.cpp "Range{plan_.cut, tiling_.end()}" "Range{plan_.base, tiling_.end()}")
 plant_bug(HalfRestoreCounted recovery/next_plan.cpp "all_of(target.ranks" "any_of(target.ranks")
-plant_bug(PanelsNotResent schedule/panel_log.cpp "if (seat_.slot != plan_->log_slot) return" "return")
+plant_bug(PanelsNotResent schedule/panel_log.cpp "if (coords_.slot != plan_->log_slot) return" "return")
 plant_bug(PanelAppliedEarly schedule/panel_log.cpp "return std::ranges::min(has_)" "return has()")
-plant_bug(SourceNotAtRest recovery/restorer.cpp "|| !station_->pipeline.rests_at_pin(g)" "")
+plant_bug(SourceNotAtRest recovery/restorer.cpp "|| !slot_->rests_at_pin(g)" "")
 plant_bug(CodeOfLFollowsT coding/group_code.cpp "u[i], l[i]" "u[i], u[i]")

@@ -31,13 +31,13 @@ void Job::run() {
 
 void Job::send(Rank from, Rank to, Message message) {
   count_cost(from, message);
-  count_down(from, to, message.body);
+  count_down(from, to, message);
   if (scenario.uses_wire) message = decode(encode(std::move(message)));
 
   const Index here = scenario.host_of(from);
   const Index there = scenario.host_of(to);
   // Shared memory has a short message at once, even if its sender then dies.
-  const bool is_instant = here == there && std::holds_alternative<Evict>(message.body);
+  const bool is_instant = here == there && message.is<Evict>();
   double delay = is_instant ? 0 : dice.delay(scenario.message_time);
   for (const Cut& cut : cuts_) {
     if (cut.separates(here, there)) delay += std::max(0.0, cut.until - clock.now());
@@ -51,19 +51,20 @@ void Job::send(Rank from, Rank to, Message message) {
 
 // Whatever Q is, a rank passes a panel on twice at most, and says a bounded amount per step.
 void Job::count_cost(Rank from, const Message& message) {
-  const Body& body = message.body;
-  if (const auto* const part = std::get_if<Part>(&body)) {
+  if (const auto* const part =
+          std::get_if<PanelMessage>(std::get_if<PanelLogMessage>(&message.body))) {
     expect(++parts_sent_[{from, message.epoch, part->step}] <= 2,
            "a rank sent a panel to too many");
   }
-  if (!std::holds_alternative<MarksUp>(body) && !std::holds_alternative<MarksDown>(body)) return;
+  if (!message.is<ProgressUp>() && !message.is<ProgressDown>()) return;
   if (message.epoch != marks_sent_[from].first) marks_sent_[from] = {message.epoch, 0};
   const Index steps = scenario.problem.tiling.end().value + 1;
   expect(++marks_sent_[from].second <= 32 * steps, "a rank told its progress too often");
 }
 
-void Job::count_down(Rank from, Rank to, const Body& body) {
-  if (mishaps_.empty() || mishaps_.front().message_kind.value_or(body.index()) != body.index())
+void Job::count_down(Rank from, Rank to, const Message& message) {
+  if (mishaps_.empty()) return;
+  if (const auto is_of_kind = mishaps_.front().is_of_kind; is_of_kind && !(message.*is_of_kind)())
     return;
   if (mishaps_.front().countdown-- > 0) return;
   const Mishap mishap = mishaps_.front();
@@ -110,8 +111,9 @@ void Job::kill(Rank rank) {
   log() << "rank " << rank.value << " is dead\n";
   process(rank).vanish();
   for (const Rank neighbour : neighbours(rank)) {
-    process(neighbour).after(dice.delay(scenario.message_time),
-                             [=, this] { process(neighbour).node().suspect(rank, Doubt::dead); });
+    process(neighbour).after(dice.delay(scenario.message_time), [=, this] {
+      process(neighbour).node().suspect(rank, Suspicion::dead);
+    });
   }
 }
 

@@ -37,7 +37,7 @@ class Job {
   };
 
   void count_cost(Rank from, const ft::Message& message);
-  void count_down(Rank from, Rank to, const ft::Body& body);
+  void count_down(Rank from, Rank to, const ft::Message& message);
   void strike(const Mishap& mishap, Rank victim, Rank other);
   Range<Rank> neighbours(Rank rank) const;
 

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "ft/recovery/plan_text.hpp"
 #include "tests/simulation/job.hpp"
 
 namespace hotlu::simulation {
@@ -11,9 +12,9 @@ using namespace ft;
 Process::Process(Job& job, Rank rank)
     : job_(job),
       rank_(rank),
-      tiles_(std::make_shared<codelets::LocalMatrix<double>>(job.scenario.problem.tiling,
-                                                             codelets::Priorities(), tasks_)),
-      node_(rank, job.scenario.ranks, Scenario::kHeartbeatTimeout, job.scenario.faults, *this) {
+      lu_(std::make_shared<Lu<double>>(job.scenario.problem.tiling, codelets::Priorities(),
+                                       tasks_)),
+      protocol_(rank, job.scenario.ranks, Scenario::kHeartbeatTimeout, job.scenario.faults, *this) {
   after(0, [] {});
 }
 
@@ -36,12 +37,12 @@ void Process::resume() {
 void Process::settle() {
   double deadline = 0;
   do {
-    deadline = node_.settle();
-    if (node_.is_running()) job_.referee.observe(node_.plan());
+    deadline = protocol_.settle();
+    if (protocol_.is_running()) job_.referee.observe(protocol_.plan());
   } while (!is_struck_ && run_program());
 
   if (is_struck_) return job_.kill(rank_);
-  if (node_.is_evicted() || node_.is_closed()) return job_.leave(rank_);
+  if (protocol_.is_evicted() || protocol_.is_closed()) return job_.leave(rank_);
   if (deadline < alarm_ || alarm_ <= now()) {
     alarm_ = deadline;
     after(deadline - now() + 1e-9, [] {});
@@ -63,43 +64,43 @@ void Process::finish_tasks() {
 }
 
 bool Process::run_program() {
-  Calls& calls = node_.calls();
-  if (node_.is_closed()) return false;
+  CollectiveCalls& calls = protocol_.calls();
+  if (protocol_.is_closed()) return false;
   if (calls.is_over()) {
     const Call call = calls.current();
     job_.referee.record(rank_, call, calls.next());
-    if (calls.current() == Call(2)) node_.begin_closing();
+    if (calls.current() == Call(2)) protocol_.begin_closing();
     return true;
   }
-  const std::pair attempt(calls.current(), node_.plan()->epoch);
-  if (!node_.is_running() || attempted_ == attempt) return false;
+  const std::pair attempt(calls.current(), protocol_.plan()->epoch);
+  if (!protocol_.is_running() || attempted_ == attempt) return false;
 
   if (calls.current() == Call(0)) {
     if (!attempt_factor()) return false;
   } else if (calls.current() == Call(1) && rank_.value % 5 == 1) {
     calls.fail({Status::refused, "rank " + std::to_string(rank_.value)});
   } else {
-    node_.finish_call();
+    protocol_.finish_call();
   }
   attempted_ = attempt;
   return true;
 }
 
 bool Process::attempt_factor() {
-  const std::shared_ptr<const Plan> plan = node_.plan();
+  const std::shared_ptr<const Plan> plan = protocol_.plan();
   if (plan->problem.id != Call(0)) {
-    node_.open(job_.scenario.problem, tiles_);
+    protocol_.open(job_.scenario.problem, lu_);
   } else if (plan->stage == Stage::lost) {
-    node_.calls().fail({Status::unrecoverable, plan->why_lost});
+    protocol_.calls().fail({Status::unrecoverable, why_lost(*plan)});
   } else if (plan->stage == Stage::loading) {
     after(job_.dice.delay(job_.scenario.task_time), [this, plan] {
-      if (!node_.is_running() || node_.plan() != plan) return;
+      if (!protocol_.is_running() || protocol_.plan() != plan) return;
       load();
-      node_.mark_loaded();
+      protocol_.mark_loaded();
     });
-  } else if (node_.is_factored()) {
+  } else if (protocol_.is_factored()) {
     job_.referee.check_factors(*plan);
-    node_.finish_call();
+    protocol_.finish_call();
   } else {
     return false;
   }
@@ -109,19 +110,20 @@ bool Process::attempt_factor() {
 void Process::load() {
   const Problem& problem = job_.scenario.problem;
   const Tiling& tiling = problem.tiling;
-  const std::optional<Seat> seat = node_.plan()->seat_of(rank_);
+  const std::optional<GridCoords> coords = protocol_.plan()->coords_of(rank_);
   for (const Group g : tiling.groups()) {
     const std::optional<Step> k =
-        seat ? problem.step_of(g, Position(seat->slot.value)) : std::nullopt;
+        coords ? problem.step_of(g, Position(coords->slot.value)) : std::nullopt;
     if (!k) continue;
-    tiles_->work_on(codelets::kScale, Step(0), g,
-                    [this, &tiling, row = seat->row, g, first = tiling.first_index(*k)] {
-                      const auto column = tiles_->view(row, g);
-                      for (Index j = 0; j < column.cols; ++j) {
-                        for (Index i = 0; i < column.rows; ++i)
-                          column(i, j) = job_.referee.entry(tiling.to_global(row, i), first + j);
-                      }
-                    });
+    lu_->tiles().work_on(codelets::kScale, Step(0), g,
+                         [this, &tiling, row = coords->row, g, first = tiling.first_index(*k)] {
+                           const auto column = lu_->tiles().view(row, g);
+                           for (Index j = 0; j < column.cols; ++j) {
+                             for (Index i = 0; i < column.rows; ++i)
+                               column(i, j) =
+                                   job_.referee.entry(tiling.to_global(row, i), first + j);
+                           }
+                         });
   }
   finish_tasks();
 }
@@ -134,7 +136,7 @@ bool Process::is_local(Rank rank) const {
   return job_.scenario.host_of(rank) == job_.scenario.host_of(rank_);
 }
 
-void Process::end_if_local(Rank rank) {
+void Process::kill_if_local(Rank rank) {
   if (is_local(rank)) job_.kill(rank);
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "codelets/local_matrix.hpp"
+#include "ft/lu/lu.hpp"
 #include "ft/session/rank_protocol.hpp"
 #include "tests/simulation/task_queue.hpp"
 
@@ -8,9 +8,9 @@ namespace hotlu::simulation {
 
 class Job;
 
-/// One simulated rank: the production Node, real tiles, and a program that factors a matrix, makes
-/// a call that fails on one rank, and closes.
-class Process final : private ft::World {
+/// One simulated rank: the production RankProtocol, real tiles, and a program that factors a
+/// matrix, makes a call that fails on one rank, and closes.
+class Process final : private ft::Environment {
  public:
   enum class State { running, stopped, gone };
 
@@ -24,8 +24,8 @@ class Process final : private ft::World {
   void finish_tasks();
 
   State state() const { return state_; }
-  ft::Node& node() { return node_; }
-  const codelets::LocalMatrix<double>& tiles() const { return *tiles_; }
+  ft::RankProtocol& node() { return protocol_; }
+  const codelets::LocalMatrix<double>& tiles() const { return lu_->tiles(); }
 
  private:
   void settle();
@@ -38,9 +38,9 @@ class Process final : private ft::World {
   void send(Rank to, ft::Message message) override;
   void give_up(Rank /*rank*/) override {}
   bool is_local(Rank rank) const override;
-  void end_if_local(Rank rank) override;
+  void kill_if_local(Rank rank) override;
   void announce(const Event& event) override;
-  void strike(bool /*kill*/) override { is_struck_ = true; }
+  void fail_self(ft::Fault::Kind /*kind*/) override { is_struck_ = true; }
 
   Job& job_;
   Rank rank_;
@@ -51,8 +51,8 @@ class Process final : private ft::World {
 
   TaskQueue tasks_;
   bool is_working_ = false;
-  std::shared_ptr<codelets::LocalMatrix<double>> tiles_;
-  ft::Node node_;
+  std::shared_ptr<ft::Lu<double>> lu_;
+  ft::RankProtocol protocol_;
   /// The call and the epoch in which the program has done its part.
   std::optional<std::pair<ft::Call, ft::Epoch>> attempted_;
   Index steps_told_ = 0;

@@ -37,7 +37,7 @@ void Referee::observe(const std::shared_ptr<const Plan>& plan) {
   job_.log() << "epoch " << (plan->epoch.value >> 32) << '.' << (plan->epoch.value & 0xffffffff)
              << " in force: " << plan->members.size() << " members, stage "
              << static_cast<int>(plan->stage) << ", base " << plan->base.value << ", cut "
-             << plan->cut.value << ", " << plan->rounds.size() << " rounds\n";
+             << plan->cut.value << ", " << plan->batches.size() << " batches\n";
   expect(entry == in_force_.begin() || follows(*std::prev(entry)->second, *plan),
          "two sides went on apart");
   expect(std::next(entry) == in_force_.end() || follows(*plan, *std::next(entry)->second),
@@ -49,19 +49,19 @@ void Referee::note_marks(const Plan& plan) {
   const auto mark = [this](bool reached, const char* name) {
     if (reached) marks_.insert(name);
   };
-  const bool rebuilds = plan.stage == Stage::factoring && !plan.rounds.empty();
+  const bool rebuilds = plan.stage == Stage::factoring && !plan.batches.empty();
   mark(plan.predecessors.size() > 1, "a plan was built on one that never came into force");
   mark(plan.members.front() != Rank(0), "the coordinator was lost");
   mark(plan.stage == Stage::loading && !plan.losses.empty(), "a share was loaded again");
-  mark(rebuilds && plan.rounds.front().converts, "a checksum made room for a factored column");
+  mark(rebuilds && plan.batches.front().converts, "a checksum made room for a factored column");
   mark(rebuilds && plan.is_halted(), "the factorization waited for a decode");
   mark(rebuilds && plan.problem.checksums - plan.redundancy() > 2, "three slots were out at once");
   mark(plan.stage == Stage::lost, "too much was lost");
   if (in_force_.size() < 2) return;
   const Plan& before = *std::next(in_force_.rbegin())->second;
   mark(plan.has_tiles() && plan.cut < before.cut, "the cut went back");
-  mark(rebuilds && before.stage == Stage::factoring && !before.rounds.empty() &&
-           plan.rounds.size() < before.rounds.size(),
+  mark(rebuilds && before.stage == Stage::factoring && !before.batches.empty() &&
+           plan.batches.size() < before.batches.size(),
        "an interrupted rebuild was resumed");
 }
 
@@ -117,7 +117,7 @@ void Referee::check_factors(const Plan& plan) {
     panels[k] = collect(plan, g, Position(k - tiling.steps_of(g).first));
     pivots[k] = job_.process(plan.rank_at(*plan.server(k), tiling.row_of(k)))
                     .node()
-                    .station()
+                    .slot_state()
                     ->log.pivots.at(k);
   }
   const auto eliminate = [&](Step k, std::vector<double>& column) {
@@ -134,7 +134,7 @@ void Referee::check_factors(const Plan& plan) {
 
   for (const Group g : tiling.groups()) {
     const Range<Step> steps = tiling.steps_of(g);
-    const Code code(plan, g);
+    const GroupCode code = plan.code(g);
     for (const Position position : plan.table[g].ids()) {
       if (!plan.table[g][position].slot) continue;
       const std::optional<Step> own = plan.problem.step_of(g, position);

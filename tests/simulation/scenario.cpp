@@ -9,8 +9,8 @@ namespace {
 using namespace ft;
 
 template <class... Kinds>
-std::size_t any_of(Dice& dice) {
-  const std::array kinds{Body(Kinds{}).index()...};
+auto any_of(Dice& dice) {
+  const std::array kinds{&Message::is<Kinds>...};
   return kinds.at(static_cast<std::size_t>(dice.between(0, std::ssize(kinds) - 1)));
 }
 
@@ -25,14 +25,15 @@ Mishap draw_mishap(Dice& dice, const Scenario& job, bool is_first, bool only_kil
       job.ranks * (12 + job.problem.tiling.end().value * (2 + job.problem.tiling.process_rows));
   const Tiling& tiling = job.problem.tiling;
   if (is_first && dice.chance(0.8)) {
-    mishap.message_kind = any_of<Part>(dice);
+    mishap.is_of_kind = any_of<PanelMessage>(dice);
     mishap.countdown =
         dice.between(0, tiling.end().value * tiling.process_rows * (job.problem.slots() - 1));
   } else if (is_first || dice.chance(0.3)) {
     mishap.countdown = dice.between(0, is_first ? messages : messages / 3);
   } else {
-    mishap.message_kind = any_of<Alarm, Prepare, Report, Propose, Accept, Go, Part, Part, Have,
-                                 Pull, Piece, Vote, Tally>(dice);
+    mishap.is_of_kind =
+        any_of<PlanRequest, Prepare, Promise, Propose, Accept, Commit, PanelMessage, PanelMessage,
+               PanelsHeld, ShareRequest, ShareData, Vote, VoteResult>(dice);
     mishap.countdown = dice.between(0, dice.chance(0.5) ? 2 : 2 * job.ranks);
   }
   return mishap;
@@ -71,7 +72,7 @@ Scenario::Scenario(Dice& dice, Index most_ranks) {
   problem.id = Call(0);
   problem.lookahead = dice.between(0, 3);
   problem.chunk = dice.between(1, 6);
-  problem.strands = dice.between(1, 4);
+  problem.concurrent_updates = dice.between(1, 4);
   problem.recovery = dice.chance(0.25) ? Recovery::stop : Recovery::hot;
   task_time =
       message_time * std::array{0.1, 1.0, 5.0}.at(static_cast<std::size_t>(dice.between(0, 2)));
@@ -110,8 +111,8 @@ std::string Scenario::describe() const {
   std::ostringstream text;
   text << ranks << " ranks, " << ranks_per_host << " a host, grid " << tiling.process_rows << 'x'
        << tiling.group_width << ", " << problem.checksums << " checksums, n " << tiling.n << ", nb "
-       << tiling.nb << ", chunk " << problem.chunk << ", strands " << problem.strands
-       << ", lookahead " << problem.lookahead
+       << tiling.nb << ", chunk " << problem.chunk << ", concurrent_updates "
+       << problem.concurrent_updates << ", lookahead " << problem.lookahead
        << (problem.recovery == Recovery::stop ? ", stop" : ", hot") << ", " << mishaps.size()
        << " mishaps, " << faults.size() << " injected";
   return text.str();

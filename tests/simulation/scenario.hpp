@@ -15,7 +15,7 @@ struct Mishap {
   Victim victim = Victim::anyone;
   /// It strikes as a message is sent: once the mishap before it has struck, the `countdown`-th of
   /// this kind, or of any.
-  std::optional<std::size_t> message_kind;
+  bool (ft::Message::*is_of_kind)() const = nullptr;
   Index countdown = 0;
   std::optional<double> lasts;  ///< Of a stop or a cut, which may be for ever.
 };

@@ -1,6 +1,7 @@
 // Drives the production protocol under a fake clock and network. With one seed it tells the story.
 #include <iostream>
 
+#include "hotlu/detail/assert.hpp"
 #include "hotlu/detail/numbers.hpp"
 #include "kernels/blas.hpp"
 #include "tests/simulation/job.hpp"
@@ -22,7 +23,7 @@ const char* name_of(std::optional<Status> verdict) {
 int main(int argc, char** argv) {
   std::map<std::string, Index> options{{"--seeds", 1000}, {"--first", 1}, {"--ranks", 16}};
   for (int i = 1; i < argc; i += 2) {
-    const auto value = ft::parse_number<Index>(i + 1 < argc ? argv[i + 1] : "");
+    const auto value = parse_number<Index>(i + 1 < argc ? argv[i + 1] : "");
     if (!options.contains(argv[i]) || !value || *value < 1) {
       std::cerr << "usage: simulate [--seeds COUNT] [--first SEED] [--ranks RANKS]\n";
       return 2;
@@ -32,6 +33,7 @@ int main(int argc, char** argv) {
   const Index seeds = options["--seeds"];
   const Index ranks = options["--ranks"];
 
+  on_broken_invariant = [](const char* invariant) { throw simulation::Violation(invariant); };
   const kernels::SerialBlas serial;
   std::map<std::string, Index> verdicts;
   std::map<std::string, Index> marks;

@@ -1,3 +1,4 @@
+// The one parser of numbers in options, variables and the small files of the system.
 #pragma once
 
 #include <charconv>
@@ -5,7 +6,7 @@
 #include <optional>
 #include <string_view>
 
-namespace hotlu::ft {
+namespace hotlu {
 
 /// A finite number that is all of `text`, whatever the locale.
 template <class T>
@@ -17,4 +18,4 @@ std::optional<T> parse_number(std::string_view text) {
   return value;
 }
 
-}  // namespace hotlu::ft
+}  // namespace hotlu

@@ -45,11 +45,11 @@ class Encoded {
   static constexpr std::size_t length = 38;
 
  private:
-  VaultCode code_;
+  ReedSolomon code_;
   std::vector<Piece> pieces_;
 };
 
-TEST(VaultCode, RestoresEveryPieceAfterEveryLossThatItsParitiesCover) {
+TEST(ReedSolomon, RestoresEveryPieceAfterEveryLossThatItsParitiesCover) {
   for (const auto& [data, parities] : {std::pair{1, 0}, {1, 3}, {2, 1}, {3, 2}, {4, 4}}) {
     const Encoded pieces(data, parities);
     for (unsigned alive = 0; alive < 1U << (data + parities); ++alive) {
@@ -65,7 +65,7 @@ TEST(VaultCode, RestoresEveryPieceAfterEveryLossThatItsParitiesCover) {
   }
 }
 
-TEST(VaultCode, RestoresFromMorePiecesThanAByteCanNumberInAnyOrder) {
+TEST(ReedSolomon, RestoresFromMorePiecesThanAByteCanNumberInAnyOrder) {
   constexpr Index data = 600;
   constexpr Index parities = 12;
   const Encoded pieces(data, parities);
@@ -80,7 +80,7 @@ TEST(VaultCode, RestoresFromMorePiecesThanAByteCanNumberInAnyOrder) {
   }
 }
 
-TEST(VaultCode, OneParityIsTheXorOfTheData) {
+TEST(ReedSolomon, OneParityIsTheXorOfTheData) {
   const Encoded pieces(3, 1);
   for (std::size_t at = 0; at < Encoded::length; ++at) {
     EXPECT_EQ(pieces[3][at], pieces[0][at] ^ pieces[1][at] ^ pieces[2][at]);
@@ -88,7 +88,7 @@ TEST(VaultCode, OneParityIsTheXorOfTheData) {
 }
 
 // If some power of x came round to 1 early, the modulus would not be known to give a field.
-TEST(VaultCode, PowersOfXReachEveryCoefficientButZero) {
+TEST(ReedSolomon, PowersOfXReachEveryCoefficientButZero) {
   const Coefficient x = 2;
   Coefficient power = 1;
   Index order = 0;
@@ -97,11 +97,11 @@ TEST(VaultCode, PowersOfXReachEveryCoefficientButZero) {
     add_multiple(power, std::as_bytes(std::span(&x, 1)),
                  std::as_writable_bytes(std::span(&next, 1)));
     power = next;
-  } while (++order < VaultCode::max_pieces && power != 1);
-  EXPECT_EQ(order, VaultCode::max_pieces - 1);
+  } while (++order < ReedSolomon::max_pieces && power != 1);
+  EXPECT_EQ(order, ReedSolomon::max_pieces - 1);
 }
 
-TEST(VaultCode, AShortPieceCountsAsPaddedWithZeros) {
+TEST(ReedSolomon, AShortPieceCountsAsPaddedWithZeros) {
   for (const Coefficient factor : {Coefficient{1}, Coefficient{0x1234}}) {
     Piece from(4, std::byte{7});
     Piece from_short(8, std::byte{9});
@@ -113,14 +113,14 @@ TEST(VaultCode, AShortPieceCountsAsPaddedWithZeros) {
   }
 }
 
-TEST(VaultCode, RefusesWhatItCannotDo) {
-  const VaultCode code(2, 1);
+TEST(ReedSolomon, RefusesWhatItCannotDo) {
+  const ReedSolomon code(2, 1);
   using Pieces = std::vector<Index>;
   EXPECT_THROW(code.coefficients(0, Pieces{1}), std::invalid_argument);
   EXPECT_THROW(code.coefficients(0, Pieces{1, 1}), std::invalid_argument);
   EXPECT_THROW(code.coefficients(0, Pieces{1, 3}), std::invalid_argument);
   EXPECT_THROW(code.coefficients(3, Pieces{0, 1}), std::invalid_argument);
-  EXPECT_THROW(VaultCode(VaultCode::max_pieces, 1), Error);
+  EXPECT_THROW(ReedSolomon(ReedSolomon::max_pieces, 1), Error);
   Piece to(4);
   EXPECT_THROW(add_multiple(1, Piece(3), to), std::invalid_argument);
   EXPECT_THROW(add_multiple(1, Piece(6), to), std::invalid_argument);

@@ -6,26 +6,29 @@
 #include <numeric>
 #include <set>
 
-#include "ft/coding/group_code.hpp"
+#include "ft/recovery/plan_text.hpp"
 #include "ft/session/wire.hpp"
 
 namespace hotlu::ft {
 namespace {
 
 /// The next plan, if `dead` are lost and the others hold the panels before `has`.
-Plan after(const Plan& plan, const std::set<Index>& dead, const Standing& standing) {
-  std::map<Rank, Report> reports;
+Plan after(const Plan& plan, const std::set<Index>& dead, const RankState& state) {
+  Membership next{plan.epoch + 1};
+  std::map<Rank, Promise> promises;
   for (const Rank rank : plan.members) {
-    if (!dead.contains(rank.value))
-      reports[rank] = {.adopted = plan.epoch, .established = true, .standing = standing};
+    if (dead.contains(rank.value)) continue;
+    next.members.push_back(rank);
+    promises[rank] = {
+        .adopted = plan.epoch, .established = true, .state = std::make_shared<RankState>(state)};
   }
-  return next_plan(plan, plan.epoch + 1, reports, 0);
+  return next_plan(plan, next, promises, 0);
 }
 
 Plan rebuilt(const Plan& plan) {
-  Standing standing{.has = plan.cut, .finished_rounds = std::vector<Index>(plan.rounds.size())};
-  std::iota(standing.finished_rounds.begin(), standing.finished_rounds.end(), 0);
-  return after(plan, {}, standing);
+  RankState state{.has = plan.cut, .finished_batches = std::vector<Index>(plan.batches.size())};
+  std::iota(state.finished_batches.begin(), state.finished_batches.end(), 0);
+  return after(plan, {}, state);
 }
 
 Plan encoded(const Tiling& tiling, Index checksums, Index spares,
@@ -38,41 +41,41 @@ Plan encoded(const Tiling& tiling, Index checksums, Index spares,
   return rebuilt(after(after(plan, {}, {.opens = problem}), {}, {.loaded = true}));
 }
 
-TEST(Planner, ReplacesWhatIsNotFactoredAndDecodesTheRest) {
+TEST(NextPlan, ReplacesWhatIsNotFactoredAndDecodesTheRest) {
   const Plan plan = after(encoded({9, 1, 2, 3}, 1, 1), {2}, {.has = Step(4), .reached = Step(4)});
   EXPECT_EQ(plan.server(Step(1)), std::nullopt);
   EXPECT_EQ(plan.server(Step(4)), Slot(3));
   EXPECT_EQ(plan.server(Step(7)), Slot(3));
   EXPECT_FALSE(plan.is_halted());
-  EXPECT_EQ(plan.losses.at(0).text,
+  EXPECT_EQ(describe(plan.losses.at(0)),
             "rank 2 was lost at step 4; checksum slot 3 took over from slot 1; redundancy 0 of 1, "
             "rebuilding on ranks 3 and 8");
 
   const Plan whole = rebuilt(plan);
   EXPECT_EQ(whole.redundancy(), 1);
   EXPECT_EQ(whole.server(Step(1)), Slot(1));
-  EXPECT_EQ(whole.table[Group(2)][Position(3)].vector, Vector(1));
+  EXPECT_EQ(whole.table[Group(2)][Position(3)].vector, CodeVector(1));
 }
 
-TEST(Planner, StopsAndWaitsOnlyIfThereIsASpare) {
-  const Standing standing{.has = Step(2)};
-  const Plan waits = after(encoded({9, 1, 1, 3}, 1, 1, Recovery::stop), {1}, standing);
+TEST(NextPlan, StopsAndWaitsOnlyIfThereIsASpare) {
+  const RankState state{.has = Step(2)};
+  const Plan waits = after(encoded({9, 1, 1, 3}, 1, 1, Recovery::stop), {1}, state);
   EXPECT_TRUE(waits.is_halted());
   EXPECT_EQ(rebuilt(waits).server(Step(4)), Slot(1));
 
-  const Plan goes_on = after(encoded({9, 1, 1, 3}, 1, 0, Recovery::stop), {1}, standing);
+  const Plan goes_on = after(encoded({9, 1, 1, 3}, 1, 0, Recovery::stop), {1}, state);
   EXPECT_FALSE(goes_on.is_halted());
   EXPECT_EQ(goes_on.server(Step(4)), Slot(3));
 }
 
-TEST(Planner, NamesTheRanksWhenTooMuchIsLost) {
+TEST(NextPlan, NamesTheRanksWhenTooMuchIsLost) {
   const Plan plan = after(encoded({9, 1, 1, 3}, 1, 2), {0, 2}, {});
   EXPECT_EQ(plan.stage, Stage::lost);
-  EXPECT_EQ(plan.why_lost,
+  EXPECT_EQ(why_lost(plan),
             "ranks 0 and 2 were lost, leaving 2 slots out at once; the checksums cover 1");
 }
 
-TEST(Planner, RecordsTheSlotOfEachLossAndTheRedundancyBeforeIt) {
+TEST(NextPlan, RecordsTheSlotOfEachLossAndTheRedundancyBeforeIt) {
   // Spare 6 takes the place of rank 1, and is lost with rank 2 and the idle spare 5.
   const Plan whole = rebuilt(after(encoded({9, 1, 1, 3}, 2, 2), {1}, {}));
   std::vector<std::pair<std::optional<Slot>, std::optional<Index>>> recorded;
@@ -85,14 +88,14 @@ TEST(Planner, RecordsTheSlotOfEachLossAndTheRedundancyBeforeIt) {
   EXPECT_EQ(after(encoding, {1}, {}).losses.at(0).redundancy_before, std::nullopt);
 }
 
-TEST(Planner, RestoresTheWeakestGroupsFirst) {
+TEST(NextPlan, RestoresTheWeakestGroupsFirst) {
   const Plan first = after(encoded({9, 1, 1, 3}, 2, 2), {0}, {});
-  const Plan second = after(first, {1}, {.finished_rounds = {0}});
-  EXPECT_EQ(first.rounds.front().groups.first, Group(2));
-  EXPECT_EQ(second.rounds.back().groups.first, Group(2));
+  const Plan second = after(first, {1}, {.finished_batches = {0}});
+  EXPECT_EQ(first.batches.front().groups.first, Group(2));
+  EXPECT_EQ(second.batches.back().groups.first, Group(2));
 }
 
-TEST(Code, AmplifiesLittleWhicheverSlotsAreLost) {
+TEST(GroupCode, AmplifiesLittleWhicheverSlotsAreLost) {
   const Plan whole = encoded({16, 1, 1, 16}, 3, 0);
   double worst = 0;
   for (const Position a : first_n<Position>(19)) {
@@ -101,7 +104,7 @@ TEST(Code, AmplifiesLittleWhicheverSlotsAreLost) {
         Plan plan = whole;
         for (const Position lost : {a, b, c}) plan.table[Group(0)][lost].slot.reset();
         for (const Position lost : {a, b, c}) {
-          for (const auto [u, l] : Code(plan, Group(0)).coefficients(lost))
+          for (const auto [u, l] : plan.code(Group(0)).coefficients(lost))
             worst = std::max(worst, std::abs(u));
         }
       }
@@ -115,12 +118,13 @@ TEST(Wire, CarriesThePlanOfAMillionRows) {
   const auto plan = std::make_shared<Plan>(
       after(encoded({1'000'000, 256, 8, 12}, 2, 3), {5}, {.has = Step(3000)}));
   const Message message = decode(encode({Epoch(7), Propose{plan}}));
-  const Plan& copy = *std::get<Propose>(message.body).plan;
+  const auto& copy =
+      static_cast<const Plan&>(*std::get<Propose>(std::get<AgreementMessage>(message.body)).plan);
   EXPECT_EQ(message.epoch, Epoch(7));
   EXPECT_EQ(copy.problem, plan->problem);
   EXPECT_EQ(copy.weights, plan->weights);
-  EXPECT_EQ(copy.losses.at(0).text, plan->losses.at(0).text);
-  EXPECT_EQ(copy.rounds.size(), plan->rounds.size());
+  EXPECT_EQ(describe(copy.losses.at(0)), describe(plan->losses.at(0)));
+  EXPECT_EQ(copy.batches.size(), plan->batches.size());
   for (const Step k : first_n<Step>(3907)) ASSERT_EQ(copy.server(k), plan->server(k));
 }
 

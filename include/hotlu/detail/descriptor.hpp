@@ -1,10 +1,11 @@
+// The one owner of file descriptors.
 #pragma once
 
 #include <unistd.h>
 
 #include <utility>
 
-namespace hotlu::runtime {
+namespace hotlu {
 
 /// Owns a file descriptor, or none if negative.
 class Descriptor {
@@ -26,4 +27,4 @@ class Descriptor {
   int number_;
 };
 
-}  // namespace hotlu::runtime
+}  // namespace hotlu

@@ -1,0 +1,81 @@
+// Who is part of the job, what ranks say to agree on that, and what they need from outside to do
+// so.
+#pragma once
+
+#include <algorithm>
+#include <functional>
+#include <map>
+#include <memory>
+#include <tuple>
+#include <variant>
+
+#include "runtime/indices.hpp"
+
+namespace hotlu::ft {
+
+/// Names a ballot, and the plan that came of it. Later ones compare higher.
+using Epoch = Id<struct EpochTag>;
+
+/// The part of a Plan that this layer knows. It carries the rest unread, as it does a RankState.
+struct Membership {
+  Epoch epoch;
+  std::vector<Rank> members;  ///< Ascending.
+  /// The members of earlier plans that may still be in force, if this one never comes to be.
+  std::vector<std::vector<Rank>> predecessors;
+
+  bool is_member(Rank rank) const { return std::ranges::binary_search(members, rank); }
+};
+struct RankState;
+
+/// A rank is known to be dead only if the operating system of its host has said so.
+enum class Suspicion { silent, dead };
+using Suspects = std::map<Rank, Suspicion>;
+
+struct Ping {};
+struct Pong {};
+struct PlanRequest {
+  Suspects suspects;
+  auto fields() { return std::tie(suspects); }
+};
+struct Prepare {
+  Suspects suspects;
+  Epoch known;  ///< The coordinator's plan. A Promise need only bring a later one.
+  auto fields() { return std::tie(suspects, known); }
+};
+struct Promise {
+  Suspects suspects;
+  Epoch adopted;
+  bool established = false;
+  std::shared_ptr<const Membership> plan;
+  double waited = 0;  ///< Seconds since the rank stopped.
+  std::shared_ptr<const RankState> state;
+  auto fields() { return std::tie(suspects, adopted, established, plan, waited, state); }
+};
+struct Propose {
+  std::shared_ptr<const Membership> plan;
+  auto fields() { return std::tie(plan); }
+};
+struct Accept {};
+struct Commit {};
+/// A majority is lacking: kill the silent ranks of your host, so that they no longer count.
+struct KillSilent {};
+/// The job has gone on without you.
+struct Evict {};
+using AgreementMessage =
+    std::variant<PlanRequest, Prepare, Promise, Propose, Accept, Commit, KillSilent, Evict>;
+
+/// Messages between living ranks arrive once, in any order, unless the network is cut.
+template <class Message>
+using Sender = std::function<void(Rank to, Epoch epoch, Message message)>;
+
+/// The clock and the processes of a host: real ones, or simulated.
+class Host {
+ public:
+  virtual ~Host() = default;
+  virtual double now() const = 0;
+  virtual bool is_local(Rank rank) const = 0;
+  /// The operating system confirms the death later.
+  virtual void kill_if_local(Rank rank) = 0;
+};
+
+}  // namespace hotlu::ft

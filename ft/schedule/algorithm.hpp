@@ -1,0 +1,29 @@
+// What an algorithm must say for the schedule to run it.
+#pragma once
+
+#include "codelets/tiles.hpp"
+#include "ft/schedule/exchange.hpp"
+
+namespace hotlu::ft {
+
+/// In step k one slot makes panel k from its tile column, and every slot applies that to the tile
+/// columns that it still works on. An update must be linear in the columns, so that it keeps the
+/// checksums true.
+class Algorithm {
+ public:
+  virtual ~Algorithm() = default;
+
+  virtual codelets::Tiles& tiles() = 0;
+  /// Returns this process row's part of the panel.
+  virtual Routine make_panel(Exchange& slot, Step k) = 0;
+  /// Prepares a part for its updates, on each rank that gets it.
+  virtual std::shared_ptr<const codelets::Panel> read_panel(Step k, Buffer part) const = 0;
+  /// Returns no buffer, but the end of its last task.
+  virtual Routine update(Exchange& slot, codelets::Update update) = 0;
+  /// Follows the update of a checksum by a panel of its own group, which stays in the matrix and
+  /// must be coded too.
+  virtual codelets::Completion encode_panel(std::shared_ptr<const codelets::Panel> panel,
+                                            double weight) = 0;
+};
+
+}  // namespace hotlu::ft

@@ -1,0 +1,2 @@
+hotlu_layer(hotlu_session USES hotlu_injection
+            SOURCES calls.cpp event_emitter.cpp event_thread.cpp rank_protocol.cpp session.cpp wire.cpp)
