@@ -19,6 +19,7 @@ namespace hotlu::runtime {
 namespace {
 
 constexpr const char* kScheduler = "prio";
+constexpr Index kRoomToStart = 100 << 20;  // Less than OpenBLAS needs next.
 
 std::vector<MPI_Comm> transfer_communicators;
 
@@ -52,18 +53,19 @@ void drop_partial_settings(MPI_Comm communicator) {
   }
 }
 
-// StarPU aborts if it cannot start a thread, so as many are tried first.
-void try_threads(int count) {
+// StarPU crashes if it is refused a thread or memory as it starts, so both are tried first.
+void try_resources(int thread_count) {
   std::mutex all_started;
   std::vector<std::jthread> threads;
   const std::lock_guard lock(all_started);
   try {
-    while (std::ssize(threads) < count) {
+    while (std::ssize(threads) < thread_count) {
       threads.emplace_back([&] { const std::lock_guard passing(all_started); });
     }
   } catch (const std::system_error&) {
     throw thread_refusal();
   }
+  reserve(kRoomToStart);
 }
 
 void start_workers(const std::filesystem::path& calibration, bool is_first, int workers) {
@@ -94,7 +96,7 @@ void start_in_stages(MPI_Comm transfers, bool is_first, int workers) {
   all_or_none(transfers, [&] {
     if (is_running) return;
     calibration = choose_calibration_folder();
-    try_threads(workers + 1);
+    try_resources(workers + 1);
     if (is_first) start_workers(calibration, true, workers);
   });
   all_or_none(transfers, [&] { start_workers(calibration, is_first, workers); });

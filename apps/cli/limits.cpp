@@ -16,8 +16,10 @@ namespace {
 // Under a limit this low, Open MPI may crash before a rank can name the cause.
 void check_address_space(const Shape& shape, double of_rank) {
   constexpr double openblas_buffer = 128 << 20;
-  const double needed = of_rank + openblas_buffer;
+  constexpr double libraries = 128
+                               << 20;  // At the least. They and shared memory count only for -v.
   for (const auto& [resource, flag] : {std::pair(RLIMIT_AS, 'v'), std::pair(RLIMIT_DATA, 'd')}) {
+    const double needed = of_rank + openblas_buffer + (flag == 'v' ? libraries : 0);
     rlimit limit{};
     if (getrlimit(resource, &limit) != 0 || needed <= static_cast<double>(limit.rlim_cur)) continue;
     throw Error(Status::refused,

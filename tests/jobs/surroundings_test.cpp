@@ -33,16 +33,16 @@ class Surroundings : public Job {
 };
 
 TEST_F(Surroundings, TooLittleAddressSpaceIsRefusedAndNamed) {
-  for (const std::string limit : {"-v 120000", "-v 260000", "-d 100000", "-d 200000"}) {
+  for (const std::string limit : {"-v 260000", "-v 330000", "-d 100000", "-d 200000"}) {
     const Ended ended = under(limit, "-n 200 --grid 1x1");
     EXPECT_EQ(ended.status, 5) << ended;
     EXPECT_THAT(ended.errors, HasSubstr("ulimit " + limit)) << ended;
   }
 }
 
-// There is room for one of OpenBLAS's buffers, and not for three.
+// There is room for one of OpenBLAS's buffers, and not for four.
 TEST_F(Surroundings, WorkersShareWhatAddressSpaceThereIs) {
-  EXPECT_TRUE(is_right(under("-v 500000", "-n 600 --grid 1x2 --workers 3"), 600));
+  EXPECT_TRUE(is_right(under("-v 650000", "-n 600 --grid 1x2 --workers 4"), 600));
 }
 
 TEST_F(Surroundings, ARefusalOfOneRankAtTheStartEndsAll) {
