@@ -1,3 +1,4 @@
+// Memory that tasks and transfers share.
 #pragma once
 
 #include <cstddef>

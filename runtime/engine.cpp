@@ -11,7 +11,7 @@ namespace hotlu::runtime {
 namespace {
 
 // MPI may need a few calls before it shows what has arrived.
-constexpr Index kTurnsBeforeNap = 3;
+constexpr Index kTurnsBeforeSleep = 3;
 
 std::vector<WorkerPlace> choose_places(const Peers& peers, const Engine::Settings& settings) {
   PlacementRequest request = peers.share_of_cores(settings.spares);
@@ -36,7 +36,7 @@ Engine::Engine(MPI_Comm communicator, const Settings& settings)
       workers_(places_, trace_, [this] { peers_.wake(); }),
       transport_(frames_, transfers_, trace_) {
   all_or_none(frames_, [&] { settings.prepare(static_cast<int>(places_.size())); });
-  greet();
+  connect_all();
   tell_refusals_to(frames_);
 }
 
@@ -44,7 +44,7 @@ Engine::~Engine() { stop(); }
 
 // Connections are made lazily, and making one to a dead rank can block. Any rank may come to talk
 // to any other. Nobody leaves until all are connected, for from then on ranks may die.
-void Engine::greet() const {
+void Engine::connect_all() const {
   std::vector<MPI_Request> requests;
   const auto wait_for_all = [&] {
     for (int done = 0; done == 0; usleep(done == 0 ? 100 : 0)) {
@@ -64,8 +64,8 @@ void Engine::greet() const {
   wait_for_all();
 }
 
-void Engine::start(Driven& driven) {
-  driven_ = &driven;
+void Engine::start(EngineClient& client) {
+  client_ = &client;
   is_attached_ = true;
   attach(*this, transfers_);
 }
@@ -74,7 +74,7 @@ void Engine::stop() {
   if (!std::exchange(is_attached_, false)) return;
   {
     auto guard = lock();
-    driven_ = nullptr;
+    client_ = nullptr;
     wake();
     drained_.wait_for(guard, std::chrono::seconds(1), [&] { return is_drained_; });
   }
@@ -93,24 +93,24 @@ void Engine::give_up(Rank peer) {
   if (!peers_.all_local()) skip_finalize();
 }
 
-// A neighbour rings when it has sent something. Other hosts cannot, nor can a transfer that MPI
-// moves piece by piece.
-double Engine::nap_length() const {
-  if (quiet_turns_ < kTurnsBeforeNap) return 0;
-  const Index naps = quiet_turns_ - kTurnsBeforeNap;
+// A rank on this host notifies this one when it has sent something. Other hosts cannot, nor can a
+// transfer that MPI moves piece by piece.
+double Engine::sleep_length() const {
+  if (quiet_turns_ < kTurnsBeforeSleep) return 0;
+  const Index sleeps = quiet_turns_ - kTurnsBeforeSleep;
   double longest = 20e-3;
-  if (!peers_.all_local()) longest = naps < 500 ? 200e-6 : 1e-3;
+  if (!peers_.all_local()) longest = sleeps < 500 ? 200e-6 : 1e-3;
   if (transport_.is_busy()) longest = 200e-6;
   return std::min(longest, deadline_ - now());
 }
 
 void Engine::take_turn() {
-  for (const Rank peer : std::exchange(to_ring_, {})) peers_.ring(peer);
+  for (const Rank peer : std::exchange(to_notify_, {})) peers_.notify(peer);
   if (due_signal_ != 0) std::raise(std::exchange(due_signal_, 0));
 
-  const double length = nap_length();
-  const std::vector<Rank> dead = peers_.nap(length);
-  // The first look after a nap may only move a message along inside MPI.
+  const double length = sleep_length();
+  const std::vector<Rank> dead = peers_.sleep(length);
+  // The first look after a sleep may only move a message along inside MPI.
   const bool arrived = transport_.poll() || (length > 0 && transport_.poll());
   ++quiet_turns_;
   if (run_once(dead) || arrived) quiet_turns_ = 0;
@@ -119,16 +119,16 @@ void Engine::take_turn() {
 bool Engine::run_once(const std::vector<Rank>& dead) {
   const auto guard = lock();
   bool changed = std::exchange(woken_, false) || now() >= deadline_;
-  if (driven_ != nullptr) {
+  if (client_ != nullptr) {
     const auto broken = transport_.take_broken();
     auto deliveries = transport_.take_deliveries();
     changed =
         workers_.collect() || changed || !deliveries.empty() || !dead.empty() || !broken.empty();
     // What a rank said before it died comes first.
-    for (auto& [from, packet] : deliveries) driven_->on_packet(from, std::move(packet));
-    for (const Rank rank : dead) driven_->on_loss(rank, true);
-    for (const Rank rank : broken) driven_->on_loss(rank, false);
-    if (changed) deadline_ = driven_->settle();
+    for (auto& [from, packet] : deliveries) client_->on_packet(from, std::move(packet));
+    for (const Rank rank : dead) client_->on_loss(rank, true);
+    for (const Rank rank : broken) client_->on_loss(rank, false);
+    if (changed) deadline_ = client_->settle();
   } else {
     for (const Rank rank : dead) give_up(rank);
     deadline_ = now() + 1e-3;
@@ -137,10 +137,10 @@ bool Engine::run_once(const std::vector<Rank>& dead) {
   for (const Rank peer : std::exchange(to_give_up_, {})) transport_.give_up(peer);
   for (const auto& [to, packet] : std::exchange(outbox_, {})) {
     transport_.send(to, packet);
-    stirred(to);
+    on_activity(to);
   }
   due_signal_ = std::exchange(signal_, 0);
-  if (driven_ == nullptr && !transport_.is_busy() && to_ring_.empty()) {
+  if (client_ == nullptr && !transport_.is_busy() && to_notify_.empty()) {
     is_drained_ = true;
     drained_.notify_all();
   }

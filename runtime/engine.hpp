@@ -1,3 +1,4 @@
+// One rank's event loop.
 #pragma once
 
 #include <mpi.h>
@@ -7,8 +8,8 @@
 #include <optional>
 #include <set>
 
+#include "runtime/mpi_hooks.hpp"
 #include "runtime/peers.hpp"
-#include "runtime/progress.hpp"
 #include "runtime/transport.hpp"
 #include "runtime/workers.hpp"
 
@@ -18,9 +19,9 @@ namespace hotlu::runtime {
 double now();
 
 /// What an Engine drives. All calls come with the engine's lock held.
-class Driven {
+class EngineClient {
  public:
-  virtual ~Driven() = default;
+  virtual ~EngineClient() = default;
   virtual void on_packet(Rank from, Packet packet) = 0;
   /// `confirmed` if the kernel says that the process is gone; else MPI gave an error.
   virtual void on_loss(Rank rank, bool confirmed) = 0;
@@ -29,7 +30,7 @@ class Driven {
   virtual double settle() = 0;
 };
 
-/// One rank's event loop. It runs on StarPU-MPI's progress thread, so that one thread makes all
+/// It runs on StarPU-MPI's progress thread, so that one thread makes all
 /// MPI calls and wakes once for a message. Other threads hold `lock()` while they call in.
 class Engine final : private ProgressClient {
  public:
@@ -47,7 +48,7 @@ class Engine final : private ProgressClient {
   Engine(MPI_Comm communicator, const Settings& settings);
   ~Engine() override;
 
-  void start(Driven& driven);
+  void start(EngineClient& client);
   /// Gives the last packets a moment to leave, and stops calling what it drives.
   void stop();
 
@@ -66,14 +67,14 @@ class Engine final : private ProgressClient {
   void raise_after_sending(int signal) { signal_ = signal; }
 
  private:
-  void greet() const;
+  void connect_all() const;
   bool run_once(const std::vector<Rank>& dead);
-  double nap_length() const;
+  double sleep_length() const;
 
   void take_turn() override;
-  void stirred(Rank peer) override { to_ring_.insert(peer); }
-  void stirred() override { quiet_turns_ = 0; }
-  void broken(Rank peer) override { transport_.note_broken(peer); }
+  void on_activity(Rank peer) override { to_notify_.insert(peer); }
+  void on_activity() override { quiet_turns_ = 0; }
+  void on_error(Rank peer) override { transport_.note_broken(peer); }
   bool is_given_up(Rank peer) const override { return transport_.is_given_up(peer); }
 
   MPI_Comm frames_;
@@ -86,7 +87,7 @@ class Engine final : private ProgressClient {
 
   std::mutex mutex_;
   std::condition_variable drained_;
-  Driven* driven_ = nullptr;
+  EngineClient* client_ = nullptr;
   bool is_attached_ = false;
   bool woken_ = true;
   bool is_drained_ = false;
@@ -95,7 +96,7 @@ class Engine final : private ProgressClient {
   int signal_ = 0;
 
   // The progress thread's own.
-  std::set<Rank> to_ring_;
+  std::set<Rank> to_notify_;
   Index quiet_turns_ = 0;
   double deadline_ = 0;
   int due_signal_ = 0;

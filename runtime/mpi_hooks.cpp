@@ -1,4 +1,4 @@
-#include "runtime/progress.hpp"
+#include "runtime/mpi_hooks.hpp"
 
 #include <dlfcn.h>
 #include <starpu_mpi.h>
@@ -21,9 +21,9 @@ struct Pending {
   bool failed = false;
 };
 
-struct Progress {
-  MPI_Comm home = MPI_COMM_NULL;
-  int home_rank = 0;
+struct HookState {
+  MPI_Comm first_communicator = MPI_COMM_NULL;
+  int own_rank = 0;
   // A send to oneself that never starts and never ends. StarPU tests it once a round with no lock
   // held, which is not so for its test of arriving envelopes.
   const char sentinel = 0;
@@ -38,19 +38,19 @@ struct Progress {
   std::atomic<ProgressClient*> wanted = nullptr;
 };
 
-Progress& progress() {
-  static Progress& instance = *new Progress;  // The thread outlives static destructors.
+HookState& hook_state() {
+  static HookState& instance = *new HookState;  // The thread outlives static destructors.
   return instance;
 }
 
-std::atomic<MPI_Comm> awaited_home = nullptr;
+std::atomic<MPI_Comm> awaited_communicator = nullptr;
 std::atomic<bool> skips_finalize = false;
 thread_local bool on_progress_thread = false;
 
 // The first send on the private communicator is the envelope of the sentinel.
 bool recognize_thread(MPI_Comm communicator) {
-  if (communicator != awaited_home.load(std::memory_order_relaxed)) return false;
-  awaited_home = nullptr;
+  if (communicator != awaited_communicator.load(std::memory_order_relaxed)) return false;
+  awaited_communicator = nullptr;
   return on_progress_thread = true;
 }
 
@@ -69,7 +69,7 @@ void ask_for_short_slices() {
 }
 
 void take_turn() {
-  Progress& state = progress();
+  HookState& state = hook_state();
   if (state.client == nullptr || state.client != state.wanted) {
     std::unique_lock lock(state.mutex);
     state.client = nullptr;
@@ -83,35 +83,37 @@ void take_turn() {
 }
 
 int began(int error, MPI_Request* request, Pending transfer) {
-  Progress& state = progress();
+  HookState& state = hook_state();
   transfer.failed = error != MPI_SUCCESS;
   state.pending[request] = transfer;
   if (transfer.failed) {
     // StarPU insists on a live request. This one is never started.
-    PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.home, request);
-    state.client->broken(transfer.peer);
+    PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.first_communicator, request);
+    state.client->on_error(transfer.peer);
   }
-  if (transfer.is_send) state.client->stirred(transfer.peer);
-  state.client->stirred();
+  if (transfer.is_send) state.client->on_activity(transfer.peer);
+  state.client->on_activity();
   return MPI_SUCCESS;
 }
 
 int send(const void* data, int count, MPI_Datatype type, int peer, int tag, MPI_Comm communicator,
          MPI_Request* request) {
-  Progress& state = progress();
+  HookState& state = hook_state();
   if (state.client == nullptr) {
     ask_for_short_slices();
     if (data == &state.sentinel) state.sentinel_request = request;
-    return PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.home, request);
+    return PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.first_communicator,
+                          request);
   }
-  const bool pointless = communicator != state.home && state.client->is_given_up(Rank(peer));
+  const bool is_given_up =
+      communicator != state.first_communicator && state.client->is_given_up(Rank(peer));
   const int error =
-      pointless ? MPI_ERR_OTHER : PMPI_Isend(data, count, type, peer, tag, communicator, request);
+      is_given_up ? MPI_ERR_OTHER : PMPI_Isend(data, count, type, peer, tag, communicator, request);
   return began(error, request, {.peer = Rank(peer), .is_send = true});
 }
 
 int test(MPI_Request* request, int* done, MPI_Status* status) {
-  Progress& state = progress();
+  HookState& state = hook_state();
   *done = 0;
   if (request == state.sentinel_request) {
     take_turn();
@@ -120,7 +122,7 @@ int test(MPI_Request* request, int* done, MPI_Status* status) {
   const auto found = state.pending.find(request);
   if (found == state.pending.end()) {  // The standing receive of envelopes.
     const int error = PMPI_Test(request, done, status);
-    if (*done != 0) state.client->stirred();
+    if (*done != 0) state.client->on_activity();
     return error;
   }
 
@@ -128,14 +130,14 @@ int test(MPI_Request* request, int* done, MPI_Status* status) {
   transfer.failed = transfer.failed || state.client->is_given_up(transfer.peer);
   if (!transfer.failed && PMPI_Test(request, done, status) != MPI_SUCCESS) {
     transfer.failed = true;
-    state.client->broken(transfer.peer);
-    PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.home, request);
+    state.client->on_error(transfer.peer);
+    PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.first_communicator, request);
   }
   // A receive that failed holds garbage, and must never be called complete.
   if (transfer.failed) *done = transfer.is_send ? 1 : 0;
   if (*done == 0) return MPI_SUCCESS;
-  if (!transfer.is_send) state.client->stirred(transfer.peer);
-  state.client->stirred();
+  if (!transfer.is_send) state.client->on_activity(transfer.peer);
+  state.client->on_activity();
   state.pending.erase(found);
   return MPI_SUCCESS;
 }
@@ -152,29 +154,29 @@ void require_hooks() {
   Dl_info found{};
   Dl_info own{};
   dladdr(dlsym(RTLD_DEFAULT, "MPI_Test"), &found);
-  dladdr(&awaited_home, &own);
+  dladdr(&awaited_communicator, &own);
   if (found.dli_fbase == own.dli_fbase) return;
   throw Error(Status::refused, "hotlu must be linked ahead of MPI and of any MPI profiler");
 }
 
 void skip_finalize() { skips_finalize = true; }
 
-void take_over_progress(MPI_Comm home) {
-  Progress& state = progress();
-  state.home = home;
-  MPI_Comm_rank(home, &state.home_rank);
-  awaited_home = home;
+void take_over_progress(MPI_Comm first_communicator) {
+  HookState& state = hook_state();
+  state.first_communicator = first_communicator;
+  MPI_Comm_rank(first_communicator, &state.own_rank);
+  awaited_communicator = first_communicator;
   starpu_mpi_isend_detached(
-      register_byte(state.sentinel), state.home_rank, 0, home, [](void*) {}, nullptr);
+      register_byte(state.sentinel), state.own_rank, 0, first_communicator, [](void*) {}, nullptr);
 }
 
 void attach(ProgressClient& client, MPI_Comm communicator) {
-  Progress& state = progress();
+  HookState& state = hook_state();
   std::unique_lock lock(state.mutex);
   state.wanted = &client;
   state.changed.notify_all();
   state.changed.wait(lock, [&] { return state.client == &client; });
-  if (communicator == state.home) return;
+  if (communicator == state.first_communicator) return;
 
   // StarPU listens on a new communicator only after an envelope has arrived on an old one.
   static char from = 0;
@@ -182,7 +184,7 @@ void attach(ProgressClient& client, MPI_Comm communicator) {
   int rank = 0;
   MPI_Comm_rank(communicator, &rank);
   for (const auto& [channel, self] :
-       {std::pair(communicator, rank), {state.home, state.home_rank}}) {
+       {std::pair(communicator, rank), {state.first_communicator, state.own_rank}}) {
     starpu_data_handle_t target = register_byte(to);
     starpu_data_handle_t source = register_byte(from);
     starpu_mpi_irecv_detached(target, self, 0, channel, nullptr, nullptr);
@@ -194,7 +196,7 @@ void attach(ProgressClient& client, MPI_Comm communicator) {
 }
 
 void detach() {
-  Progress& state = progress();
+  HookState& state = hook_state();
   std::unique_lock lock(state.mutex);
   state.wanted = nullptr;
   state.changed.wait(lock, [&] { return state.client == nullptr; });

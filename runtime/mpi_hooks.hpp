@@ -1,4 +1,4 @@
-// A say in StarPU-MPI's progress thread, gained through MPI's profiling interface.
+// Hooks into StarPU-MPI's progress thread, through MPI's profiling interface.
 //
 // As it comes that thread spins while any request is pending, asserts on any MPI error, and cannot
 // give a request up. So the library defines MPI_Isend, MPI_Irecv, MPI_Test and MPI_Wait. They pass
@@ -19,11 +19,11 @@ class ProgressClient {
   /// Once in each round of the thread, with no lock of StarPU's held. May sleep.
   virtual void take_turn() = 0;
   /// A transfer with `peer` began or ended, so that it may have something to do.
-  virtual void stirred(Rank peer) = 0;
+  virtual void on_activity(Rank peer) = 0;
   /// Something else happened that may lead to more.
-  virtual void stirred() = 0;
+  virtual void on_activity() = 0;
   /// MPI gave an error.
-  virtual void broken(Rank peer) = 0;
+  virtual void on_error(Rank peer) = 0;
   /// Sends to such a peer count as done, and receives from it never end.
   virtual bool is_given_up(Rank peer) const = 0;
 };
@@ -34,8 +34,8 @@ void require_hooks();
 /// Has MPI_Finalize do nothing. Between hosts it would wait for ranks that are lost.
 void skip_finalize();
 
-/// Once, right after StarPU-MPI has started on `home`.
-void take_over_progress(MPI_Comm home);
+/// Once, right after StarPU-MPI has started on `first_communicator`.
+void take_over_progress(MPI_Comm first_communicator);
 
 /// The one client, whose transfers use `communicator`. With none, the thread sleeps and makes no
 /// MPI call, so that MPI may be finalized.

@@ -20,8 +20,8 @@
 namespace hotlu::runtime {
 namespace {
 
-constexpr Index kBell = -1;
-constexpr Index kAlarm = -2;
+constexpr Index kNotification = -1;
+constexpr Index kWakeUp = -2;
 constexpr std::chrono::milliseconds kBetweenLooks(50);  // At processes that have no pidfd.
 
 std::size_t identify_kernel(const std::string& host) {
@@ -41,9 +41,9 @@ std::size_t identify(const Cpus& cpus) {
 }
 
 // An abstract socket, which vanishes with its process.
-sockaddr_un address_of(std::size_t bell) {
+sockaddr_un address_of(std::size_t socket_name) {
   sockaddr_un address{.sun_family = AF_UNIX};
-  std::snprintf(address.sun_path + 1, sizeof address.sun_path - 1, "hotlu-%zx", bell);
+  std::snprintf(address.sun_path + 1, sizeof address.sun_path - 1, "hotlu-%zx", socket_name);
   return address;
 }
 
@@ -51,46 +51,46 @@ sockaddr_un address_of(std::size_t bell) {
 
 Peers::Peers(MPI_Comm communicator) : cpus_(allowed_cpus()) {
   std::random_device random;
-  Card own{.pid = getpid(),
-           .cpus = identify(cpus_),
-           .bell = std::size_t{random()} << 32 | random(),
-           .quota = read_cpu_quota().value_or(CpuQuota{})};
+  Identity own{.pid = getpid(),
+               .cpus = identify(cpus_),
+               .socket_name = std::size_t{random()} << 32 | random(),
+               .quota = read_cpu_quota().value_or(CpuQuota{})};
   gethostname(own.host, sizeof own.host - 1);
   own.kernel = identify_kernel(own.host);
-  all_or_none(communicator, [&] { open_bell(own.bell); });
+  all_or_none(communicator, [&] { open_socket(own.socket_name); });
 
   int rank = 0;
   int size = 0;
   MPI_Comm_rank(communicator, &rank);
   MPI_Comm_size(communicator, &size);
   self_ = Rank(rank);
-  cards_ = By<Rank, Card>(size);
-  MPI_Allgather(&own, sizeof own, MPI_BYTE, cards_.items.data(), sizeof own, MPI_BYTE,
+  identities_ = By<Rank, Identity>(size);
+  MPI_Allgather(&own, sizeof own, MPI_BYTE, identities_.items.data(), sizeof own, MPI_BYTE,
                 communicator);
 
   for (const Rank peer : ranks()) {
     all_local_ = all_local_ && is_local(peer);
     if (peer == self_ || !is_local(peer)) continue;
-    Process process(pid(peer));
+    WatchedProcess process(pid(peer));
     if (!process) continue;  // The heartbeats are left to find its death.
     if (process.pidfd()) watch(process.pidfd(), peer.value);
     processes_.emplace(peer, std::move(process));
   }
 }
 
-void Peers::open_bell(std::size_t name) {
+void Peers::open_socket(std::size_t name) {
   const auto checked = [](int result) {
     if (result >= 0) return result;
     throw Error(Status::refused,
                 std::string("cannot open a local socket: ") + std::strerror(errno));
   };
-  bell_ = Descriptor(checked(socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)));
-  alarm_ = Descriptor(checked(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)));
+  socket_ = Descriptor(checked(socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)));
+  wake_up_ = Descriptor(checked(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)));
   watched_ = Descriptor(checked(epoll_create1(EPOLL_CLOEXEC)));
   const sockaddr_un address = address_of(name);
-  checked(bind(bell_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address));
-  watch(bell_, kBell);
-  watch(alarm_, kAlarm);
+  checked(bind(socket_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address));
+  watch(socket_, kNotification);
+  watch(wake_up_, kWakeUp);
 }
 
 void Peers::watch(const Descriptor& descriptor, Index label) const {
@@ -106,14 +106,14 @@ bool Peers::is_first_on_host() const {
 }
 
 PlacementRequest Peers::share_of_cores(Index spares) const {
-  const Card& own = cards_[self_];
+  const Identity& own = identities_[self_];
   PlacementRequest request{
       .allowed = cpus_, .busy_ranks = 0, .quota_cores = own.quota.cores, .quota_ranks = 0};
   for (const Rank peer : ranks()) {
     if (host(peer) != host(self_)) continue;
     const bool is_busy = peer < ranks().last - spares;
-    if (is_busy && cards_[peer].quota.group == own.quota.group) ++request.quota_ranks;
-    if (cards_[peer].cpus != own.cpus) continue;
+    if (is_busy && identities_[peer].quota.group == own.quota.group) ++request.quota_ranks;
+    if (identities_[peer].cpus != own.cpus) continue;
     if (is_busy) ++request.busy_ranks;
     if (peer < self_) ++request.index;
   }
@@ -121,17 +121,17 @@ PlacementRequest Peers::share_of_cores(Index spares) const {
   return request;
 }
 
-void Peers::ring(Rank rank) const {
+void Peers::notify(Rank rank) const {
   if (!is_local(rank)) return;
-  // If this fails, the rank is dead or has rings waiting.
-  const sockaddr_un address = address_of(cards_[rank].bell);
-  sendto(bell_.get(), "", 1, MSG_NOSIGNAL, reinterpret_cast<const sockaddr*>(&address),
+  // If this fails, the rank is dead or has notifications waiting.
+  const sockaddr_un address = address_of(identities_[rank].socket_name);
+  sendto(socket_.get(), "", 1, MSG_NOSIGNAL, reinterpret_cast<const sockaddr*>(&address),
          sizeof address);
 }
 
-void Peers::wake() const { eventfd_write(alarm_.get(), 1); }
+void Peers::wake() const { eventfd_write(wake_up_.get(), 1); }
 
-void Peers::end(Rank rank) const {
+void Peers::kill(Rank rank) const {
   const auto process = processes_.find(rank);
   if (process != processes_.end()) process->second.kill();
 }
@@ -148,7 +148,7 @@ std::vector<Rank> Peers::look_for_deaths() {
   return dead;
 }
 
-std::vector<Rank> Peers::nap(double seconds) {
+std::vector<Rank> Peers::sleep(double seconds) {
   std::vector<Rank> dead = look_for_deaths();
   if (!dead.empty()) return dead;
   if (seconds > 0) {
@@ -163,10 +163,10 @@ std::vector<Rank> Peers::nap(double seconds) {
   for (int i = 0; i < count; ++i) {
     const auto label = static_cast<Index>(events[static_cast<std::size_t>(i)].data.u64);
     eventfd_t ignored = 0;
-    if (label == kAlarm) {
-      eventfd_read(alarm_.get(), &ignored);
-    } else if (label == kBell) {
-      while (recv(bell_.get(), &ignored, sizeof ignored, 0) >= 0) continue;
+    if (label == kWakeUp) {
+      eventfd_read(wake_up_.get(), &ignored);
+    } else if (label == kNotification) {
+      while (recv(socket_.get(), &ignored, sizeof ignored, 0) >= 0) continue;
     } else {
       epoll_ctl(watched_.get(), EPOLL_CTL_DEL, processes_.at(Rank(label)).pidfd().get(), nullptr);
       processes_.erase(dead.emplace_back(label));

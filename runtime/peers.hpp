@@ -11,8 +11,8 @@
 #include "hotlu/detail/descriptor.hpp"
 #include "runtime/indices.hpp"
 #include "runtime/placement.hpp"
-#include "runtime/process.hpp"
 #include "runtime/resources.hpp"
+#include "runtime/watched_process.hpp"
 
 namespace hotlu::runtime {
 
@@ -22,48 +22,48 @@ class Peers {
   explicit Peers(MPI_Comm communicator);
 
   Rank self() const { return self_; }
-  Range<Rank> ranks() const { return cards_.ids(); }
-  int pid(Rank rank) const { return cards_[rank].pid; }
-  std::string host(Rank rank) const { return cards_[rank].host; }
+  Range<Rank> ranks() const { return identities_.ids(); }
+  int pid(Rank rank) const { return identities_[rank].pid; }
+  std::string host(Rank rank) const { return identities_[rank].host; }
 
-  bool is_local(Rank rank) const { return cards_[rank].kernel == cards_[self_].kernel; }
+  bool is_local(Rank rank) const { return identities_[rank].kernel == identities_[self_].kernel; }
   bool all_local() const { return all_local_; }
   /// Whether this is the lowest rank of those that may share files of this host.
   bool is_first_on_host() const;
   /// This rank among those that compete for its processors, if the last `spares` are idle.
   PlacementRequest share_of_cores(Index spares) const;
 
-  /// Ends the nap of a rank on this host.
-  void ring(Rank rank) const;
-  /// Ends this rank's nap, from any thread.
+  /// Wakes a rank on this host.
+  void notify(Rank rank) const;
+  /// Wakes this rank, from any thread.
   void wake() const;
   /// Kills a rank on this host.
-  void end(Rank rank) const;
-  /// Sleeps until the bell rings or the time is up. Returns the ranks that have newly died.
-  std::vector<Rank> nap(double seconds);
+  void kill(Rank rank) const;
+  /// Sleeps until it is woken or the time is up. Returns the ranks that have newly died.
+  std::vector<Rank> sleep(double seconds);
 
  private:
-  struct Card {
+  struct Identity {
     int pid;
     std::size_t kernel;  ///< The same for processes that share pids and abstract sockets.
     std::size_t cpus;
-    std::size_t bell;
+    std::size_t socket_name;
     CpuQuota quota;
     char host[256];
   };
 
-  void open_bell(std::size_t name);
+  void open_socket(std::size_t name);
   std::vector<Rank> look_for_deaths();
   void watch(const Descriptor& descriptor, Index label) const;
 
   Rank self_;
-  By<Rank, Card> cards_;
+  By<Rank, Identity> identities_;
   Cpus cpus_;
   bool all_local_ = true;
-  Descriptor bell_;
-  Descriptor alarm_;
+  Descriptor socket_;
+  Descriptor wake_up_;
   Descriptor watched_;
-  std::map<Rank, Process> processes_;
+  std::map<Rank, WatchedProcess> processes_;
   std::chrono::steady_clock::time_point next_look_;
 };
 

@@ -23,7 +23,7 @@ struct Failed {
   Text message{};
 };
 
-std::atomic<MPI_Comm> audience = MPI_COMM_NULL;
+std::atomic<MPI_Comm> to_be_told = MPI_COMM_NULL;
 std::optional<std::string> heard;
 
 Text with_limits(const char* cause) {
@@ -112,14 +112,14 @@ void all_or_none(MPI_Comm communicator, const Callback& work) {
 }
 
 void tell_refusals_to(MPI_Comm communicator) {
-  audience = communicator;
+  to_be_told = communicator;
   heard.reset();
 }
 
 void end_rank() noexcept {
   static std::mutex first;
   first.lock();  // Other threads that fail wait here for the exit.
-  MPI_Comm communicator = audience;
+  MPI_Comm communicator = to_be_told;
   int rank = 0;
   MPI_Comm_rank(communicator != MPI_COMM_NULL ? communicator : MPI_COMM_WORLD, &rank);
   Text text{};
@@ -133,7 +133,7 @@ void end_rank() noexcept {
 std::optional<std::string> refusal_heard() {
   int has_come = 0;
   MPI_Message message = MPI_MESSAGE_NULL;
-  MPI_Improbe(MPI_ANY_SOURCE, kRefusalTag, audience, &has_come, &message, MPI_STATUS_IGNORE);
+  MPI_Improbe(MPI_ANY_SOURCE, kRefusalTag, to_be_told, &has_come, &message, MPI_STATUS_IGNORE);
   if (has_come == 0) return heard;
   Text text{};
   MPI_Mrecv(text.data(), text.size() - 1, MPI_CHAR, &message, MPI_STATUS_IGNORE);

@@ -12,7 +12,7 @@
 
 #include "runtime/calibration.hpp"
 #include "runtime/executor.hpp"
-#include "runtime/progress.hpp"
+#include "runtime/mpi_hooks.hpp"
 #include "runtime/refusal.hpp"
 
 namespace hotlu::runtime {

@@ -1,3 +1,4 @@
+// The record behind --trace.
 #pragma once
 
 #include <string>

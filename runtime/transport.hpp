@@ -1,3 +1,4 @@
+// Packets between ranks, over MPI and StarPU-MPI.
 #pragma once
 
 #include <mpi.h>
@@ -56,11 +57,11 @@ class Transport {
     std::vector<std::byte> frame;
     MPI_Request request = MPI_REQUEST_NULL;
   };
-  struct Bulk;
+  struct LargePart;
 
   void listen();
   void accept(Rank from);
-  void transfer(const std::shared_ptr<Bulk>& bulk, const Buffer& buffer, Index& tag);
+  void transfer(const std::shared_ptr<LargePart>& part, const Buffer& buffer, Index& tag);
 
   MPI_Comm frames_;
   MPI_Comm transfers_;
@@ -68,7 +69,7 @@ class Transport {
   std::array<std::byte, kFrameBytes> frame_{};
   MPI_Request listening_ = MPI_REQUEST_NULL;
   std::list<Outgoing> outgoing_;
-  std::list<std::shared_ptr<Bulk>> bulks_;
+  std::list<std::shared_ptr<LargePart>> large_parts_;
   std::set<Rank> given_up_;
   std::vector<Delivery> deliveries_;
   std::vector<Rank> broken_;

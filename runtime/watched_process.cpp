@@ -1,5 +1,5 @@
 // Watches and kills a process through a pidfd, or through /proc.
-#include "runtime/process.hpp"
+#include "runtime/watched_process.hpp"
 
 #include <fcntl.h>
 #include <sys/syscall.h>
@@ -21,7 +21,8 @@
 
 namespace hotlu::runtime {
 
-Process::Process(int pid) : pid_(pid), pidfd_(static_cast<int>(syscall(SYS_pidfd_open, pid, 0))) {
+WatchedProcess::WatchedProcess(int pid)
+    : pid_(pid), pidfd_(static_cast<int>(syscall(SYS_pidfd_open, pid, 0))) {
   if (pidfd_) return;
   std::error_code ignored;
   // This /proc may belong to another pid namespace.
@@ -30,7 +31,7 @@ Process::Process(int pid) : pid_(pid), pidfd_(static_cast<int>(syscall(SYS_pidfd
       Descriptor(open(("/proc/" + std::to_string(pid) + "/stat").c_str(), O_RDONLY | O_CLOEXEC));
 }
 
-bool Process::has_died() const {
+bool WatchedProcess::has_died() const {
   std::array<char, 64> start{};  // Of "pid (name) state ...", where the name may hold anything.
   if (pread(stat_.get(), start.data(), start.size() - 1, 0) < 0) return errno == ESRCH;
   const std::string_view line = start.data();
@@ -38,7 +39,7 @@ bool Process::has_died() const {
   return state.starts_with(" Z") || state.starts_with(" X");
 }
 
-void Process::kill() const {
+void WatchedProcess::kill() const {
   if (pidfd_) {
     syscall(SYS_pidfd_send_signal, pidfd_.get(), SIGKILL, nullptr, 0);
   } else if (!has_died()) {

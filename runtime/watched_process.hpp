@@ -7,9 +7,9 @@ namespace hotlu::runtime {
 
 /// Holds a pidfd. Before Linux 5.3, and in containers that forbid those, it holds the process's
 /// file in /proc instead.
-class Process {
+class WatchedProcess {
  public:
-  explicit Process(int pid);
+  explicit WatchedProcess(int pid);
 
   /// False if it can be held in neither way.
   explicit operator bool() const { return pidfd_ || stat_; }

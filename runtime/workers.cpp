@@ -14,23 +14,22 @@ namespace hotlu::runtime {
 namespace {
 
 /// Where StarPU's workers, which would spin, sleep between tasks.
-class Dormitory {
+class IdleWorkers {
  public:
   void assign(const std::vector<WorkerPlace>& places) {
     const std::lock_guard lock(mutex_);
-    for (std::size_t worker = 0; worker < beds_.size(); ++worker) {
-      Bed& bed = beds_[worker];
-      const WorkerPlace place =
-          worker < places.size() ? places[worker] : WorkerPlace{{}, false, false};
-      bed.runs[0] = place.factors || !has_own_scheduler();
-      bed.runs[1] = place.rebuilds || !has_own_scheduler();
-      bed.move_to = place.cpus;
-      bed.called = true;
-      bed.bell.notify_one();
+    for (std::size_t id = 0; id < workers_.size(); ++id) {
+      Worker& worker = workers_[id];
+      const WorkerPlace place = id < places.size() ? places[id] : WorkerPlace{{}, false, false};
+      worker.runs[0] = place.factors || !has_own_scheduler();
+      worker.runs[1] = place.rebuilds || !has_own_scheduler();
+      worker.move_to = place.cpus;
+      worker.is_woken = true;
+      worker.wake_up.notify_one();
     }
   }
 
-  bool runs(unsigned worker, bool reserved) const { return beds_[worker].runs[reserved]; }
+  bool runs(unsigned id, bool reserved) const { return workers_[id].runs[reserved]; }
 
   void expect(bool reserved) {
     const std::lock_guard lock(mutex_);
@@ -38,12 +37,12 @@ class Dormitory {
   }
 
   /// A task may have become ready.
-  void call() {
+  void wake() {
     const std::lock_guard lock(mutex_);
-    for (Bed& bed : beds_) {
-      if (!has_work(bed)) continue;
-      bed.called = true;
-      bed.bell.notify_one();
+    for (Worker& worker : workers_) {
+      if (!has_work(worker)) continue;
+      worker.is_woken = true;
+      worker.wake_up.notify_one();
     }
   }
 
@@ -57,40 +56,40 @@ class Dormitory {
     drained_.wait(lock, [&] { return unfinished_[0] + unfinished_[1] == 0; });
   }
 
-  void nap(unsigned worker) {
+  void sleep(unsigned id) {
     using namespace std::chrono_literals;
-    Bed& bed = beds_[worker];
+    Worker& worker = workers_[id];
     std::unique_lock lock(mutex_);
     // Some of StarPU's schedulers may fail to hand over a ready task at the first asking.
-    bed.bell.wait_for(lock, has_work(bed) ? 5ms : 500ms, [&] { return bed.called; });
-    bed.called = false;
-    if (!bed.move_to.empty()) bind_this_thread(std::exchange(bed.move_to, {}));
+    worker.wake_up.wait_for(lock, has_work(worker) ? 5ms : 500ms, [&] { return worker.is_woken; });
+    worker.is_woken = false;
+    if (!worker.move_to.empty()) bind_this_thread(std::exchange(worker.move_to, {}));
   }
 
  private:
-  struct Bed {
+  struct Worker {
     std::array<std::atomic<bool>, 2> runs{};  // Ordinary and reserved tasks.
     Cpus move_to;
-    bool called = false;
-    std::condition_variable bell;
+    bool is_woken = false;
+    std::condition_variable wake_up;
   };
 
-  bool has_work(const Bed& bed) const {
-    return (bed.runs[0] && unfinished_[0] > 0) || (bed.runs[1] && unfinished_[1] > 0);
+  bool has_work(const Worker& worker) const {
+    return (worker.runs[0] && unfinished_[0] > 0) || (worker.runs[1] && unfinished_[1] > 0);
   }
 
   std::mutex mutex_;
-  std::array<Bed, STARPU_MAXCPUS> beds_;
+  std::array<Worker, STARPU_MAXCPUS> workers_;
   std::array<Index, 2> unfinished_{};
   std::condition_variable drained_;
 };
 
-Dormitory& dormitory() {
-  static Dormitory& instance = []() -> Dormitory& {
-    auto* const created = new Dormitory;  // The workers outlive static destructors.
+IdleWorkers& idle_workers() {
+  static IdleWorkers& instance = []() -> IdleWorkers& {
+    auto* const created = new IdleWorkers;  // The workers outlive static destructors.
     starpu_idle_hook_register(
         [](void* self) {
-          static_cast<Dormitory*>(self)->nap(starpu_worker_get_id_check());
+          static_cast<IdleWorkers*>(self)->sleep(starpu_worker_get_id_check());
           return 1U;
         },
         created);
@@ -151,15 +150,14 @@ struct Workers::Running {
       const std::lock_guard lock(owner.mutex_);
       or_end_rank([&] { owner.finished_.push_back(std::move(self)); });
     }
-    dormitory().call();
+    idle_workers().wake();
     if (is_awaited) owner.on_finished_();
-    dormitory().finish(reserved);
+    idle_workers().finish(reserved);
   }
 
-  static int can_run(unsigned worker, starpu_task* task, unsigned /*implementation*/) {
-    return dormitory().runs(worker, static_cast<Running*>(task->cl_arg)->task.codelet->reserved)
-               ? 1
-               : 0;
+  static int can_run(unsigned id, starpu_task* task, unsigned /*implementation*/) {
+    return idle_workers().runs(id, static_cast<Running*>(task->cl_arg)->task.codelet->reserved) ? 1
+                                                                                                : 0;
   }
 
   static starpu_codelet* describe(const Codelet* codelet) {
@@ -179,7 +177,7 @@ struct Workers::Running {
 
 Workers::Workers(const std::vector<WorkerPlace>& places, const Trace& trace, Callback on_finished)
     : trace_(trace), on_finished_(std::move(on_finished)) {
-  dormitory().assign(places);
+  idle_workers().assign(places);
   for (Trace::Lane lane; const WorkerPlace& place : places) {
     trace.name_lane(lane,
                     (place.factors ? "worker " : "rebuild worker ") + std::to_string(lane.value));
@@ -187,7 +185,7 @@ Workers::Workers(const std::vector<WorkerPlace>& places, const Trace& trace, Cal
   }
 }
 
-Workers::~Workers() { dormitory().drain(); }
+Workers::~Workers() { idle_workers().drain(); }
 
 Handle Workers::track(const Buffer& memory) { return std::make_shared<Registered>(memory); }
 
@@ -208,11 +206,11 @@ void Workers::submit(Task task) {
     STARPU_TASK_SET_MODE(job, STARPU_RW, i);
     ++i;
   }
-  dormitory().expect(task.codelet->reserved);
+  idle_workers().expect(task.codelet->reserved);
   job->cl_arg = job->callback_arg = new Running{this, std::move(task)};
   job->callback_func = Running::finish;
   STARPU_CHECK_RETURN_VALUE(starpu_task_submit(job), "starpu_task_submit");
-  dormitory().call();
+  idle_workers().wake();
 }
 
 bool Workers::collect() {

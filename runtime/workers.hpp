@@ -1,3 +1,4 @@
+// Tasks on StarPU's workers.
 #pragma once
 
 #include <map>

@@ -43,12 +43,11 @@ std::optional<T> from_environment(const char* name, T least, const std::string& 
 }
 
 // The largest tile size at which a rank's buffers should fit in a quarter of its share of the
-// matrix and 120 MB. As measured, they come to so many whole panels: more for restores, and on
-// a tall grid for the copies of U.
+// matrix and 120 MB.
 double affordable_tile_size(double n, const Options& options) {
   constexpr double kAllowance = 120e6 / sizeof(double);
-  const double panels = 8 + (options.checksums > 0 ? 2 : 0) + (options.grid.rows > 2 ? 2 : 0);
-  return (n * n / options.grid.rows / options.grid.cols / 4 + kAllowance) / (panels * n);
+  return (n * n / options.grid.rows / options.grid.cols / 4 + kAllowance) /
+         (buffer_panels(options, kDefaultLookahead) * n);
 }
 
 // Larger tiles make faster updates and slower panels, whose share of the work is nb / n. Every
@@ -115,6 +114,12 @@ std::map<std::string, std::int64_t> Settings::in_force(const Problem& problem) c
                                              {"rebuild_workers", session.rebuild_workers}};
   for (const auto& [variable, setting, level] : kPriorityNames) values[setting] = priorities.*level;
   return values;
+}
+
+// As measured: more for restores, and on a tall grid for the copies of U.
+double buffer_panels(const Options& options, Index lookahead) {
+  return static_cast<double>(6 + lookahead + (options.checksums > 0 ? 2 : 0) +
+                             (options.grid.rows > 2 ? 2 : 0));
 }
 
 void check_options(const Options& options, Index ranks, Index n) {

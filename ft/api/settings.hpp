@@ -2,7 +2,7 @@
 #pragma once
 
 #include "codelets/codelets.hpp"
-#include "ft/session/session.hpp"
+#include "ft/session/engine_session.hpp"
 
 namespace hotlu::ft {
 
@@ -15,8 +15,11 @@ struct Settings {
 
   codelets::Priorities priorities;
   std::optional<Index> lookahead;
-  Session::Settings session;
+  EngineSession::Settings session;
 };
+
+/// What a rank holds beyond its tiles, in buffers of N x nb.
+double buffer_panels(const Options& options, Index lookahead);
 
 /// `n` is 0 if it is not known.
 void check_options(const Options& options, Index ranks, Index n);

@@ -107,7 +107,7 @@ class Solver::Impl {
 
   OnlySolver only_solver;
   Settings settings;
-  Session session;
+  EngineSession session;
 #define OR_SYSTEM_OF(T) , LinearSystem<T>
   std::variant<std::monostate HOTLU_FOR_EACH_SCALAR(OR_SYSTEM_OF)> factored;
   Problem problem;
@@ -226,7 +226,7 @@ std::vector<T> Solver::gather(const Matrix<T>& b) {
 }
 
 std::string Solver::once(const std::function<std::string()>& work) {
-  Session& session = impl_->session;
+  EngineSession& session = impl_->session;
   std::string text = session.commit([&](Attempt& attempt) {
     // What follows a solve is the writing of its answer.
     if (impl_->has_solved)
@@ -267,12 +267,9 @@ double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Op
   const Problem problem = Settings({}, 0).problem(options, n);
   const Tiling& tiling = problem.tiling;
   const auto real = [](Index count) { return static_cast<double>(count); };
-  const double tile_column = real(tiling.local_rows(Row(0))) * real(tiling.nb);
-  const double panels = real(std::min(problem.lookahead + 3, tiling.end().value) +
-                             (tiling.process_rows > 1 ? 3 * tiling.process_rows : 0));
-  const double for_restores =
-      problem.checksums > 0 ? 2 * real(tiling.padded()) * real(tiling.nb) : 0;
-  const double entries = tile_column * (real(tiling.groups().size()) + panels) + for_restores +
+  const double panels = buffer_panels(options, std::min(problem.lookahead, tiling.end().value));
+  const double entries = real(tiling.local_rows(Row(0)) * tiling.nb * tiling.groups().size()) +
+                         panels * real(tiling.padded() * tiling.nb) +
                          kCopiesOfB * real(n) * real(right_hand_sides);
   return kProgram + entries * (is_complex ? sizeof(Complex) : sizeof(double));
 }

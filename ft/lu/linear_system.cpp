@@ -2,6 +2,7 @@
 
 #include <array>
 #include <charconv>
+#include <chrono>
 
 #include "ft/lu/factors.hpp"
 #include "ft/matrix/column_tasks.hpp"
@@ -19,13 +20,16 @@ constexpr double kDoubtfulRcond = 64 * kEpsilon;
 /// Adds its own lifetime to a sum of seconds.
 class Stopwatch {
  public:
-  explicit Stopwatch(double& sum) : sum_(sum) { sum_ -= runtime::now(); }
-  ~Stopwatch() { sum_ += runtime::now(); }
+  explicit Stopwatch(double& sum) : sum_(sum) {}
+  ~Stopwatch() { sum_ += std::chrono::duration<double>(Clock::now() - start_).count(); }
   Stopwatch(const Stopwatch&) = delete;
   Stopwatch& operator=(const Stopwatch&) = delete;
 
  private:
+  using Clock = std::chrono::steady_clock;
+
   double& sum_;
+  Clock::time_point start_ = Clock::now();
 };
 
 /// Such as "1.5e+20", whatever the locale.
@@ -79,8 +83,7 @@ void LinearSystem<T>::factor_once() {
         [&](RankProtocol& protocol) { problem_.id = protocol.calls().current(); });
     if (plan.problem.id != problem_.id) {
       const Stopwatch input(input_seconds_);
-      if (!lu_)
-        lu_ = std::make_shared<Lu<T>>(problem_.tiling, priorities_, session_.engine().workers());
+      if (!lu_) lu_ = std::make_shared<Lu<T>>(problem_.tiling, priorities_, session_.executor());
       attempt.end_epoch([&](RankProtocol& protocol) { protocol.open(problem_, lu_); });
     }
     if (plan.problem.tiling != problem_.tiling || plan.problem.checksums != problem_.checksums) {
@@ -157,10 +160,7 @@ void LinearSystem<T>::solve(const Dense<T>& b, const SolveOptions& options, Solu
   std::optional<Errors> errors;
   for (;;) {
     errors = solve_once(b, options, x, solution);
-    const bool is_unrefined_and_good =
-        !options.refine && solution.refinements == 0 && errors && std::isfinite(errors->backward);
-    if (!has_replacement_ || is_unrefined_and_good || errors->backward <= 16 * errors->rounding)
-      break;
+    if (!has_replacement_ || is_accurate(*errors, solution.refinements > 0)) break;
     factor();
   }
   solution.x = std::move(x.values);
@@ -195,11 +195,16 @@ std::optional<Errors> LinearSystem<T>::solve_once(const Dense<T>& b, const Solve
     if (!has_replacement_ && !estimates_condition_ && options.threshold <= 0) return {};
     // Even unasked, X is refined if a replacement has left it worse than LU alone would.
     const Errors errors = refinement.measure(b, x);
-    if (!has_replacement_ || errors.backward <= 4 * static_cast<double>(order()) * kEpsilon)
-      return errors;
+    if (!has_replacement_ || is_accurate(errors, false)) return errors;
   }
   const Stopwatch timed(solution.seconds);
   return refinement.refine(b, x, has_replacement_ ? 2 : 1, solution.refinements);
+}
+
+template <class T>
+bool LinearSystem<T>::is_accurate(const Errors& errors, bool is_refined) const {
+  return errors.backward <= 16 * errors.rounding ||
+         (!is_refined && errors.backward <= 4 * static_cast<double>(order()) * kEpsilon);
 }
 
 template <class T>

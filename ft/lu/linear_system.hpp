@@ -36,6 +36,8 @@ class LinearSystem {
                          const std::vector<Extended>& right);
   std::optional<Errors> solve_once(const Dense<T>& b, const SolveOptions& options, Dense<T>& x,
                                    Solution<T>& solution);
+  /// Whether X is as good as it would be with no replacement.
+  bool is_accurate(const Errors& errors, bool is_refined) const;
   void judge(const Errors& errors, const SolveOptions& options, Solution<T>& solution);
   /// What to say of the pivot growth, if it is large enough to be the cause of trouble.
   std::optional<std::string> blame_growth() const;

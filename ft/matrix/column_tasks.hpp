@@ -1,8 +1,6 @@
 // Tasks that a rank's program runs on its tile columns.
 #pragma once
 
-#include <latch>
-
 #include "codelets/local_matrix.hpp"
 #include "ft/session/session.hpp"
 
@@ -23,7 +21,7 @@ void run_on_columns(Attempt& attempt, codelets::LocalMatrix<T>& tiles,
       });
     }
   });
-  left->wait();
+  attempt.wait_for_tasks(*left);
 }
 
 }  // namespace hotlu::ft

@@ -6,13 +6,15 @@
 namespace hotlu::ft {
 
 struct SlotState {
-  SlotState(GridCoords place, Step first_panel, Algorithm& algorithm,
+  SlotState(GridCoords place, Step first_panel, Algorithm& runs,
             Sender<PanelLogMessage> send_panels, Sender<SlotMessage> send_in_slot)
       : coords(place),
-        log(place, first_panel, algorithm, std::move(send_panels)),
-        schedule(place, algorithm, log, std::move(send_in_slot)) {}
+        tiles(runs.tiles()),
+        log(place, first_panel, runs, std::move(send_panels)),
+        schedule(place, runs, log, std::move(send_in_slot)) {}
 
   GridCoords coords;
+  codelets::Tiles& tiles;
   PanelLog log;
   Schedule schedule;
 };

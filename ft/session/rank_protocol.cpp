@@ -113,7 +113,7 @@ void RankProtocol::factor() {
   const Injector::Limits limits = injected_limits();
   Progress own{limits.claims, limits.claims};
   if (slot_) {
-    auto& [coords, log, schedule] = *slot_;
+    auto& [coords, tiles, log, schedule] = *slot_;
     // The window bounds the panels in the log, and so memory.
     const Step window = all.applied + plan_->problem.lookahead + 1;
     schedule.advance({plan_->is_halted() ? Step(0) : window, limits.work});

@@ -1,11 +1,10 @@
-// The protocol in a real job, and how the caller's thread makes collective calls on it.
+// How a rank's program makes collective calls that outlive failures.
 #pragma once
 
-#include <condition_variable>
+#include <latch>
+#include <mutex>
 
-#include "ft/session/event_thread.hpp"
 #include "ft/session/rank_protocol.hpp"
-#include "runtime/engine.hpp"
 
 namespace hotlu::ft {
 
@@ -28,11 +27,12 @@ class Attempt {
 
   /// Unwinds now if the epoch has ended.
   void check();
-  /// Calls `action` with the engine at rest. `with_protocol` then has it act on what was
-  /// changed.
+  /// Calls `action` with the protocol at rest. `with_protocol` then has it act on the changes.
   void locked(const std::function<void(const RankProtocol&)>& action);
   void with_protocol(const std::function<void(RankProtocol&)>& action);
   void wait_until(const std::function<bool(RankProtocol&)>& condition);
+  /// Returns only when the tasks have counted it down, even if the epoch ends.
+  void wait_for_tasks(std::latch& tasks);
   /// Calls `action`, which asks for a new plan, and waits for that.
   [[noreturn]] void end_epoch(const std::function<void(RankProtocol&)>& action);
 
@@ -41,19 +41,11 @@ class Attempt {
   std::shared_ptr<const Plan> plan_;
 };
 
-/// A RankProtocol in a real job, and the way in for the thread of the caller's program.
-class Session final : private Environment, private runtime::Driven {
+/// The way in for a rank's program. Whatever drives the RankProtocol derives from it: the engine of
+/// a real job, or the simulator.
+class Session {
  public:
-  struct Settings {
-    int rebuild_workers = 1;
-    double heartbeat_timeout = 8;
-    std::vector<Fault> faults;
-  };
-
-  /// Collective.
-  Session(MPI_Comm communicator, const Setup& setup, const Settings& settings);
-  /// Waits until all survivors are done with each other.
-  ~Session() override;
+  virtual ~Session() = default;
 
   /// Runs `work` until it has come to its end on all members within one epoch, and returns what it
   /// gave then. If it throws on any member, this throws the same Error on all. Since `work` may run
@@ -66,40 +58,37 @@ class Session final : private Environment, private runtime::Driven {
   }
   void commit_action(const std::function<void(Attempt&)>& work);
 
-  runtime::Engine& engine() { return engine_; }
-  void flush_events() { event_thread_.flush(); }
-  std::shared_ptr<const Plan> latest_plan();
-  std::vector<Failure> failures();
+  virtual runtime::Executor& executor() = 0;
+
+ protected:
+  using Lock = std::unique_lock<std::mutex>;
+
+  /// Waits until all survivors are done with each other.
+  void close(Lock& lock);
 
  private:
   friend class Attempt;
   struct Interrupted {};
 
-  void wait(std::unique_lock<std::mutex>& lock, const std::function<bool()>& condition);
-  bool is_in(const Plan& plan) const {
-    return protocol_.is_running() && protocol_.plan()->epoch == plan.epoch;
+  virtual RankProtocol& protocol() = 0;
+  /// The protocol is not driven while this is held.
+  virtual Lock lock() = 0;
+  /// Has the protocol settle, after the program has changed something.
+  virtual void wake() = 0;
+  virtual void sleep_until(Lock& lock, const std::function<bool()>& condition) = 0;
+  virtual void wait_for_tasks(std::latch& tasks) = 0;
+  /// Why a lost rank ended itself, if one has said so.
+  virtual std::optional<std::string> refusal_heard() { return {}; }
+
+  void wait(Lock& lock, const std::function<bool()>& condition) {
+    sleep_until(lock, [&] { return has_left() || condition(); });
   }
-  bool has_left() const { return protocol_.is_evicted() || protocol_.is_closed(); }
+  bool is_in(const Plan& plan) {
+    return protocol().is_running() && protocol().plan()->epoch == plan.epoch;
+  }
+  bool has_left() { return protocol().is_evicted() || protocol().is_closed(); }
   std::optional<CallError> attempt(const std::function<void(Attempt&)>& work,
                                    std::shared_ptr<const Plan> plan);
-
-  double now() const override { return runtime::now(); }
-  void send(Rank to, Message message) override;
-  void give_up(Rank rank) override { engine_.give_up(rank); }
-  bool is_local(Rank rank) const override { return engine_.peers().is_local(rank); }
-  void kill_if_local(Rank rank) override { engine_.peers().end(rank); }
-  void announce(const Event& event) override;
-  void fail_self(Fault::Kind kind) override;
-
-  void on_packet(Rank from, runtime::Packet packet) override;
-  void on_loss(Rank rank, bool confirmed) override;
-  double settle() override;
-
-  EventThread event_thread_;
-  runtime::Engine engine_;
-  RankProtocol protocol_;
-  const std::function<bool()>* awaited_ = nullptr;
-  std::condition_variable fulfilled_;
 };
 
 }  // namespace hotlu::ft

@@ -1,5 +1,4 @@
 // Messages as bytes. All ranks run the same program on the same kind of machine.
-// Messages as bytes.
 #pragma once
 
 #include "ft/session/messages.hpp"

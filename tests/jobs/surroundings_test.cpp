@@ -132,7 +132,7 @@ TEST_F(Surroundings, HostsThatShareAHomeDoNotWaitForEachOther) {
                    {{"STARPU_HOSTNAME", host}, {"STARPU_PERF_MODEL_DIR", folder / "shared"}});
   };
   ASSERT_TRUE(on("a"));
-  std::vector<runtime::Descriptor> held;
+  std::vector<Descriptor> held;
   for (const auto& entry : fs::directory_iterator(folder / "shared")) {
     if (entry.path().extension() != ".lock") continue;
     ASSERT_EQ(

@@ -1,4 +1,5 @@
-add_library(hotlu_simulator OBJECT job.cpp process.cpp referee.cpp scenario.cpp simulate.cpp)
+add_library(hotlu_simulator OBJECT checker.cpp fiber.cpp job.cpp scenario.cpp simulate.cpp
+                                   simulated_rank.cpp)
 hotlu_configure(hotlu_simulator)
 target_link_libraries(hotlu_simulator PUBLIC hotlu)
 
@@ -15,9 +16,9 @@ add_test(NAME Simulation.SmallJobs COMMAND simulate --seeds 2000)
 add_test(NAME Simulation.LargeJobs COMMAND simulate --seeds 3 --ranks 200)
 set_tests_properties(Simulation.SmallJobs Simulation.LargeJobs PROPERTIES LABELS unit TIMEOUT 600)
 
-# The simulator must have teeth: each of these is built from a copy of one source file with one bug
-# planted in it, and passes only if some seed finds a violation.
-function(plant_bug name file right wrong)
+# Each of these is built from a copy of one source file with one bug planted in it, and passes only
+# if some seed finds the violation that this bug must cause.
+function(plant_bug name violation file right wrong)
   set(original ${PROJECT_SOURCE_DIR}/ft/${file})
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${original})
   file(READ ${original} source)
@@ -29,15 +30,29 @@ function(plant_bug name file right wrong)
   simulator(simulate_${name} ${CMAKE_CURRENT_BINARY_DIR}/${name}.cpp)
   target_compile_options(simulate_${name} PRIVATE -O0 -w)
   set_target_properties(simulate_${name} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
-  add_test(NAME Simulation.Catches${name} COMMAND simulate_${name} --seeds 20000)
-  set_tests_properties(Simulation.Catches${name} PROPERTIES PASS_REGULAR_EXPRESSION VIOLATION TIMEOUT 600)
+  add_test(NAME Simulation.Catches${name} COMMAND simulate_${name} --seeds 5000 --find ${violation})
+  set_tests_properties(Simulation.Catches${name} PROPERTIES TIMEOUT 600)
 endfunction()
 
-plant_bug(MinorityGoesOn membership/agreement.cpp "return lead > 0 ||" "return true ||")
-plant_bug(GoComesEarly membership/agreement.cpp "accepts.size() == trusted_.size()" "accepts.size() > 0")
-plant_bug(FactoredColumnReplaced recovery/next_plan.cpp "Range{plan_.cut, tiling_.end()}" "Range{plan_.base, tiling_.end()}")
-plant_bug(HalfRestoreCounted recovery/next_plan.cpp "all_of(target.ranks" "any_of(target.ranks")
-plant_bug(PanelsNotResent schedule/panel_log.cpp "if (coords_.slot != plan_->log_slot) return" "return")
-plant_bug(PanelAppliedEarly schedule/panel_log.cpp "return std::ranges::min(has_)" "return has()")
-plant_bug(SourceNotAtRest recovery/restorer.cpp "|| !slot_->rests_at_pin(g)" "")
-plant_bug(CodeOfLFollowsT coding/group_code.cpp "u[i], l[i]" "u[i], u[i]")
+plant_bug(MinorityGoesOn "two sides went on apart"
+          membership/agreement.cpp "return lead > 0 ||" "return true ||")
+plant_bug(CommitComesEarly "an agreement does not end"
+          membership/agreement.cpp "accepts.size() == trusted_.size()" "accepts.size() > 0")
+plant_bug(FactoredColumnReplaced "U is wrong"
+          recovery/next_plan.cpp "Range{plan_.cut, tiling_.end()}" "Range{plan_.base, tiling_.end()}")
+plant_bug(HalfRestoreCounted "U is wrong"
+          recovery/next_plan.cpp "all_of(target.ranks" "any_of(target.ranks")
+plant_bug(RebuildsNotCounted "at most M slots out at once"
+          recovery/next_plan.cpp "plan_.redundancy() < 0"
+          "plan_.redundancy() < 0 || std::ssize(plan_.losses) > plan_.problem.checksums")
+plant_bug(PanelsNotResent "the factorization does not end"
+          schedule/panel_log.cpp "if (coords_.slot != plan_->log_slot) return" "return")
+plant_bug(PanelAppliedEarly "a plan keeps the panels that the slot may have applied"
+          schedule/panel_log.cpp "return std::ranges::min(has_)" "return has()")
+plant_bug(SourceNotAtRest "a checksum is wrong"
+          recovery/restorer.cpp "|| !slot_->rests_at_pin(g)" "")
+plant_bug(CodeOfLFollowsT "the code of L is wrong" coding/group_code.cpp "u[i], l[i]" "u[i], u[i]")
+plant_bug(ParityIsEmpty "X is wrong" coding/reed_solomon.cpp "void add_multiple(Coefficient factor,"
+          "void add_multiple(Coefficient, std::span<const std::byte>, std::span<std::byte>) {} void unused(Coefficient factor,")
+plant_bug(ColumnMapIgnored "an ordinary matrix was factored again"
+          lu/factors.cpp "if (op == Op::none) map_columns(op, y.view())" "")

@@ -1,4 +1,6 @@
-#include "tests/simulation/referee.hpp"
+#include "tests/simulation/checker.hpp"
+
+#include <span>
 
 #include "tests/simulation/job.hpp"
 
@@ -16,22 +18,31 @@ bool follows(const Plan& earlier, const Plan& later) {
          std::ranges::mismatch(earlier.losses, later.losses, is_same).in1 == earlier.losses.end();
 }
 
+Index formed_slots(const Plan& plan) {
+  return std::ranges::count_if(plan.slots, [](const SlotRanks& slot) { return !!slot.formed; });
+}
+
 // A wrong or missing term is about as large as the entries themselves.
 bool is_near(double a, double b) { return std::abs(a - b) < 1e-6; }
 
 }  // namespace
 
-Referee::Referee(Job& job) : job_(job) {
+Checker::Checker(Job& job) : job_(job) {
   const Tiling& tiling = job.scenario.problem.tiling;
   matrix_ = {tiling.padded(), tiling.padded()};
   for (Index col = 0; col < tiling.padded(); ++col) {
     for (Index row = 0; row < tiling.padded(); ++row) {
-      matrix_.view()(row, col) = std::max(row, col) < tiling.n ? job.dice.unit() - 0.5 : row == col;
+      matrix_.view()(row, col) =
+          std::max(row, col) < tiling.n ? job.random.unit() - 0.5 : row == col;
     }
   }
+  // With an entry near 1 in each row and column, the tiles are not scaled.
+  for (Index row = 0; row < tiling.n; ++row) matrix_.view()(row, (row + 1) % tiling.n) += 1;
+  b_ = {tiling.n, job.scenario.right_hand_sides};
+  for (double& side : b_.values) side = job.random.unit();
 }
 
-void Referee::observe(const std::shared_ptr<const Plan>& plan) {
+void Checker::observe(const std::shared_ptr<const Plan>& plan) {
   const auto [entry, is_new] = in_force_.emplace(plan->epoch, plan);
   if (!is_new) return;
   job_.log() << "epoch " << (plan->epoch.value >> 32) << '.' << (plan->epoch.value & 0xffffffff)
@@ -42,54 +53,128 @@ void Referee::observe(const std::shared_ptr<const Plan>& plan) {
          "two sides went on apart");
   expect(std::next(entry) == in_force_.end() || follows(*plan, *std::next(entry)->second),
          "two sides went on apart");
-  note_marks(*plan);
+  if (entry != in_force_.begin()) check_guarantee(*std::prev(entry)->second, *plan);
+  note_branches(*plan);
 }
 
-void Referee::note_marks(const Plan& plan) {
-  const auto mark = [this](bool reached, const char* name) {
-    if (reached) marks_.insert(name);
+// It counts from the ranks that are gone, and not from the column map, as the plan does.
+void Checker::check_guarantee(const Plan& before, const Plan& plan) const {
+  std::set<Rank> lost;
+  for (const Loss& loss : std::span(plan.losses).subspan(before.losses.size())) {
+    expect(loss.wiped || victims_.contains(loss.rank) || !job_.scenario.loses_only_victims(),
+           "a healthy rank was dropped");
+    lost.insert(loss.rank);
+  }
+  const Problem& problem = job_.scenario.problem;
+  const Index height = problem.tiling.process_rows;
+  if (plan.stage == Stage::factoring) {
+    expect(formed_slots(plan) == std::min(problem.slots(), std::ssize(plan.members) / height),
+           "a slot is out though there are ranks for it");
+  }
+  if (plan.stage != Stage::lost || before.stage == Stage::lost) return;
+
+  std::set<Slot> out;
+  for (const Slot slot : before.slots.ids()) {
+    const auto is_lost = [&](Rank rank) { return lost.contains(rank); };
+    if (!before.slots[slot].formed || std::ranges::any_of(before.slots[slot].ranks, is_lost))
+      out.insert(slot);
+  }
+  for (const RestoreBatch& batch : before.batches) {
+    for (const Restore& restore : batch.restores) {
+      if (before.stage == Stage::factoring && !batch.converts) out.insert(restore.target);
+    }
+  }
+  const bool lacks_ranks = std::ssize(plan.members) < height * problem.tiling.group_width;
+  // With no checksum to encode, the plan after loading already factors.
+  const bool may_factor = before.has_tiles() || formed_slots(before) == problem.tiling.group_width;
+  expect(lacks_ranks || (may_factor && std::ssize(out) > problem.checksums),
+         "a job with at most M slots out at once was lost");
+}
+
+// The arrays are protected before the first plan that encodes.
+void Checker::check_arrays(const Plan& plan, bool are_lost) {
+  const Grid grid = *job_.scenario.array_grid;
+  const Rank first_without(Index{grid.rows} * grid.cols);
+  const auto protects =
+      std::ranges::find_if(in_force_, [](const auto& entry) { return entry.second->has_tiles(); });
+  const Index deaths = job_.scenario.ranks - std::ssize(plan.members);
+  const Index parities =
+      std::min(job_.scenario.parities(), job_.scenario.ranks - first_without.value);
+  if (are_lost && protects != in_force_.end() && protects->second->losses.empty())
+    expect(deaths > parities, "arrays were lost though their parity covers that");
+  if (!are_lost && !plan.is_member(Rank(0))) branches_.insert("a caller's array was decoded");
+}
+
+void Checker::check_solution(const Solution<double>& solution) const {
+  expect(!solution.refactored, "an ordinary matrix was factored again");
+  const auto x = kernels::packed(solution.x.data(), b_.rows, b_.cols);
+  for (Index j = 0; j < b_.cols; ++j) {
+    for (Index row = 0; row < b_.rows; ++row) {
+      double residual = b_.view()(row, j);
+      double size = residual;
+      for (Index col = 0; col < b_.rows; ++col) {
+        residual -= entry(row, col) * x(col, j);
+        size += std::abs(entry(row, col) * x(col, j));
+      }
+      expect(std::abs(residual) <= 1e-12 * size, "X is wrong");
+    }
+  }
+}
+
+void Checker::note_branches(const Plan& plan) {
+  const auto branch = [this](bool reached, const char* name) {
+    if (reached) branches_.insert(name);
   };
   const bool rebuilds = plan.stage == Stage::factoring && !plan.batches.empty();
-  mark(plan.predecessors.size() > 1, "a plan was built on one that never came into force");
-  mark(plan.members.front() != Rank(0), "the coordinator was lost");
-  mark(plan.stage == Stage::loading && !plan.losses.empty(), "a share was loaded again");
-  mark(rebuilds && plan.batches.front().converts, "a checksum made room for a factored column");
-  mark(rebuilds && plan.is_halted(), "the factorization waited for a decode");
-  mark(rebuilds && plan.problem.checksums - plan.redundancy() > 2, "three slots were out at once");
-  mark(plan.stage == Stage::lost, "too much was lost");
+  branch(plan.predecessors.size() > 1, "a plan was built on one that never came into force");
+  branch(plan.members.front() != Rank(0), "the coordinator was lost");
+  branch(plan.stage == Stage::loading && !plan.losses.empty(), "a share was loaded again");
+  branch(rebuilds && plan.batches.front().converts, "a checksum made room for a factored column");
+  branch(rebuilds && plan.is_halted(), "the factorization waited for a decode");
+  branch(rebuilds && plan.problem.checksums - plan.redundancy() > 2,
+         "three slots were out at once");
+  branch(plan.stage == Stage::lost, "too much was lost");
   if (in_force_.size() < 2) return;
   const Plan& before = *std::next(in_force_.rbegin())->second;
-  mark(plan.has_tiles() && plan.cut < before.cut, "the cut went back");
-  mark(rebuilds && before.stage == Stage::factoring && !before.batches.empty() &&
-           plan.batches.size() < before.batches.size(),
-       "an interrupted rebuild was resumed");
+  branch(checked_ == before.epoch && rebuilds, "the factors were restored for a solve");
+  branch(plan.stage == Stage::factoring && std::ssize(plan.losses) > plan.problem.checksums + 1,
+         "more losses than checksums were survived");
+  branch(plan.has_tiles() && plan.cut < before.cut, "the cut went back");
+  branch(rebuilds && before.stage == Stage::factoring && !before.batches.empty() &&
+             plan.batches.size() < before.batches.size(),
+         "an interrupted rebuild was resumed");
 }
 
-void Referee::record(Rank rank, Call call, const std::optional<CallError>& error) {
-  const CallError outcome = error.value_or(CallError());
-  const Plan& own = *job_.process(rank).node().plan();
+void Checker::record(Rank rank, Index call, const CallError& outcome) {
+  if (outcome.status == Status::evicted) return;
+  const Plan& own = *job_.process(rank).protocol().plan();
   for (const auto& [other, message] : outcomes_[call]) {
     if (message == outcome.message) continue;
-    const Plan& theirs = *job_.process(other).node().plan();
+    const Plan& theirs = *job_.process(other).protocol().plan();
     expect(!own.is_member(other) || !theirs.is_member(rank), "the survivors disagree on a call");
   }
   outcomes_[call][rank] = outcome.message;
-  if (call != Call(0)) return;
-  expect(error || checked_, "a factorization ended unchecked");
+  if (call != 0) return;
+  const bool has_lost_arrays = outcome.message.starts_with("a block-cyclic matrix has lost");
+  const bool is_solved = outcome.status == Status::solved;
+  if (!is_solved && outcome.status != Status::unrecoverable) throw Violation(outcome.message);
+  expect(!is_solved || checked_, "a factorization ended unchecked");
+  if (job_.scenario.array_grid && (is_solved || has_lost_arrays))
+    check_arrays(own, has_lost_arrays);
   verdict_ = outcome.status;
 }
 
-void Referee::hear(std::size_t number, const Event& event) {
-  if (number == news_.size()) news_.push_back(event);
-  expect(news_[number].kind == event.kind && news_[number].rank == event.rank,
+void Checker::hear(std::size_t number, const Event& event) {
+  if (number == events_.size()) events_.push_back(event);
+  expect(events_[number].kind == event.kind && events_[number].rank == event.rank,
          "the survivors heard different events");
 }
 
-Dense<double> Referee::collect(const Plan& plan, Group g, Position position) {
+Dense<double> Checker::collect(const Plan& plan, Group g, Position position) {
   const Tiling& tiling = plan.problem.tiling;
   Dense<double> column{tiling.padded(), tiling.nb};
   for (const Row p : tiling.rows()) {
-    Process& holder = job_.process(plan.rank_at(*plan.table[g][position].slot, p));
+    SimulatedRank& holder = job_.process(plan.rank_at(*plan.table[g][position].slot, p));
     holder.finish_tasks();
     const auto local = holder.tiles().view(p, g);
     for (Index j = 0; j < local.cols; ++j) {
@@ -101,12 +186,14 @@ Dense<double> Referee::collect(const Plan& plan, Group g, Position position) {
 
 // Replays the elimination on each share's column of A, with the pivots and the L that the job
 // holds.
-void Referee::check_factors(const Plan& plan) {
+void Checker::check_factors(const Plan& plan) {
   const auto has_moved_on = [&](Rank rank) {
-    return job_.process(rank).node().plan()->epoch != plan.epoch;
+    return job_.process(rank).protocol().plan()->epoch != plan.epoch;
   };
   if (checked_ == plan.epoch || std::ranges::any_of(plan.members, has_moved_on)) return;
   checked_ = plan.epoch;
+  expect(plan.redundancy() >= formed_slots(plan) - plan.problem.tiling.group_width,
+         "a slot was never rebuilt");
   const Tiling& tiling = plan.problem.tiling;
   const Index nb = tiling.nb;
   By<Step, Dense<double>> panels(tiling.end().value);
@@ -116,7 +203,7 @@ void Referee::check_factors(const Plan& plan) {
     const Group g = tiling.group_of(k);
     panels[k] = collect(plan, g, Position(k - tiling.steps_of(g).first));
     pivots[k] = job_.process(plan.rank_at(*plan.server(k), tiling.row_of(k)))
-                    .node()
+                    .protocol()
                     .slot_state()
                     ->log.pivots.at(k);
   }
@@ -152,7 +239,7 @@ void Referee::check_factors(const Plan& plan) {
             own ? tiling.first_index(*own) + j + 1 : tiling.first_index(steps.last);
         for (Index i = 0; const double expected : column) {
           expect(is_near(expected, i < u_rows ? held.view()(i, j) : 0),
-                 "the factors or their checksums are wrong");
+                 own ? "U is wrong" : "a checksum is wrong");
           double coded_l = 0;
           for (Step k = steps.first; !own && i >= u_rows && k < steps.last; ++k) {
             coded_l += code.l_entry(position, k - steps.first) * panels[k].view()(i, j);

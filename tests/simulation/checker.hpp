@@ -1,3 +1,4 @@
+// The promises of the protocol, checked on all ranks at once.
 #pragma once
 
 #include <memory>
@@ -10,40 +11,48 @@ namespace hotlu::simulation {
 
 class Job;
 
-/// Sees all ranks at once, and throws Violation when they break a promise.
-class Referee {
+/// Throws Violation when the ranks break a promise.
+class Checker {
  public:
-  explicit Referee(Job& job);
+  explicit Checker(Job& job);
 
   /// An entry of the padded matrix.
   double entry(Index row, Index col) const { return matrix_.view()(row, col); }
 
+  const ft::Dense<double>& right_hand_sides() const { return b_; }
+  void note_victim(Rank rank) { victims_.insert(rank); }
+
   /// Plans that come into force form one line, whichever side of a cut they are on.
   void observe(const std::shared_ptr<const ft::Plan>& plan);
   /// A call ends in the same way for all ranks that stay together.
-  void record(Rank rank, ft::Call call, const std::optional<ft::CallError>& error);
+  void record(Rank rank, Index call, const ft::CallError& outcome);
   /// All ranks hear of the same failures and rebuilds, in the same order.
   void hear(std::size_t number, const Event& event);
   /// The tiles are the LU factors of A T, and the checksums code them.
   void check_factors(const ft::Plan& plan);
+  void check_solution(const Solution<double>& solution) const;
 
-  /// How the factorization ended, if it did for anyone.
+  /// How the solve ended, if it did for anyone.
   std::optional<Status> verdict() const { return verdict_; }
   /// The rare branches that the run has reached.
-  const std::set<std::string>& marks() const { return marks_; }
+  const std::set<std::string>& branches() const { return branches_; }
 
  private:
   ft::Dense<double> collect(const ft::Plan& plan, Group g, ft::Position position);
-  void note_marks(const ft::Plan& plan);
+  void check_guarantee(const ft::Plan& before, const ft::Plan& plan) const;
+  void check_arrays(const ft::Plan& plan, bool are_lost);
+  void note_branches(const ft::Plan& plan);
 
   Job& job_;
   ft::Dense<double> matrix_;
+  ft::Dense<double> b_;
+  std::set<Rank> victims_;
   std::map<ft::Epoch, std::shared_ptr<const ft::Plan>> in_force_;
-  std::map<ft::Call, std::map<Rank, std::string>> outcomes_;
+  std::map<Index, std::map<Rank, std::string>> outcomes_;
   std::optional<Status> verdict_;
-  std::vector<Event> news_;
+  std::vector<Event> events_;
   std::optional<ft::Epoch> checked_;
-  std::set<std::string> marks_;
+  std::set<std::string> branches_;
 };
 
 }  // namespace hotlu::simulation

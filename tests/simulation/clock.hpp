@@ -1,3 +1,4 @@
+// Time and chance in a simulation.
 #pragma once
 
 #include <algorithm>
@@ -12,7 +13,11 @@ namespace hotlu::simulation {
 
 /// A promise of the protocol was broken.
 struct Violation : std::runtime_error {
-  using std::runtime_error::runtime_error;
+  explicit Violation(const std::string& promise) : std::runtime_error(promise) {
+    if (first.empty()) first = promise;
+  }
+  /// A rank's program would take the exception for an error of its call.
+  static inline std::string first;
 };
 
 inline void expect(bool holds, const char* promise) {
@@ -20,9 +25,9 @@ inline void expect(bool holds, const char* promise) {
 }
 
 /// All chance comes from here, by arithmetic that is the same everywhere, so a seed replays a run.
-class Dice {
+class Random {
  public:
-  explicit Dice(std::uint64_t seed) : bits_(seed) {}
+  explicit Random(std::uint64_t seed) : bits_(seed) {}
 
   double unit() { return static_cast<double>(bits_() >> 11) * 0x1p-53; }
   bool chance(double share) { return unit() < share; }

@@ -6,27 +6,39 @@ namespace hotlu::simulation {
 
 using namespace ft;
 
-Job::Job(std::uint64_t seed, Index ranks, std::ostream* story)
-    : dice(seed),
-      scenario(dice, ranks),
-      referee(*this),
-      story_(story),
-      mishaps_(scenario.mishaps.begin(), scenario.mishaps.end()) {
+Job::Job(std::uint64_t seed, Index ranks, std::ostream* output)
+    : random(seed),
+      scenario(random, ranks),
+      checker(*this),
+      log_(output),
+      disruptions_(scenario.disruptions.begin(), scenario.disruptions.end()) {
   log() << scenario.describe() << '\n';
   for (const Rank rank : first_n<Rank>(scenario.ranks))
-    processes_.push_back(std::make_unique<Process>(*this, rank));
+    processes_.push_back(std::make_unique<SimulatedRank>(*this, rank));
 }
 
 std::ostream& Job::log() {
-  return story_ != nullptr ? *story_ << std::fixed << clock.now() << "  " : silence_;
+  return log_ != nullptr ? *log_ << std::fixed << clock.now() << "  " : no_log_;
 }
 
 void Job::run() {
   // A side that is cut off may have to give up on the other ranks one after another.
   const double patience = Scenario::kHeartbeatTimeout * 40;
-  while (clock.run_next()) expect(clock.now() < last_change_ + patience, "the job does not end");
-  expect(!scenario.must_be_solved() || referee.verdict() == Status::solved,
-         "a job within the guarantee was lost");
+  while (clock.run_next()) {
+    if (!Violation::first.empty()) throw Violation(Violation::first);
+    if (clock.now() > last_change_ + patience) throw Violation(what_is_stuck() + " does not end");
+  }
+  expect(!scenario.loses_only_victims() || checker.verdict(), "a majority gave no verdict");
+}
+
+std::string Job::what_is_stuck() const {
+  for (const auto& process : processes_) {
+    const RankProtocol& protocol = process->protocol();
+    if (process->state() != SimulatedRank::State::running) continue;
+    if (!protocol.is_running()) return "an agreement";
+    if (protocol.plan()->has_tiles() && !protocol.is_factored()) return "the factorization";
+  }
+  return "a call";
 }
 
 void Job::send(Rank from, Rank to, Message message) {
@@ -38,14 +50,14 @@ void Job::send(Rank from, Rank to, Message message) {
   const Index there = scenario.host_of(to);
   // Shared memory has a short message at once, even if its sender then dies.
   const bool is_instant = here == there && message.is<Evict>();
-  double delay = is_instant ? 0 : dice.delay(scenario.message_time);
+  double delay = is_instant ? 0 : random.delay(scenario.message_time);
   for (const Cut& cut : cuts_) {
     if (cut.separates(here, there)) delay += std::max(0.0, cut.until - clock.now());
   }
   if (std::isinf(delay)) return;
   process(to).after(delay, [=, this, message = std::move(message)] {
-    if (is_instant || !dead_.contains(from) || dice.chance(0.5))
-      process(to).node().receive(from, message);
+    if (is_instant || !dead_.contains(from) || random.chance(0.5))
+      process(to).protocol().receive(from, message);
   });
 }
 
@@ -57,48 +69,50 @@ void Job::count_cost(Rank from, const Message& message) {
            "a rank sent a panel to too many");
   }
   if (!message.is<ProgressUp>() && !message.is<ProgressDown>()) return;
-  if (message.epoch != marks_sent_[from].first) marks_sent_[from] = {message.epoch, 0};
+  if (message.epoch != progress_sent_[from].first) progress_sent_[from] = {message.epoch, 0};
   const Index steps = scenario.problem.tiling.end().value + 1;
-  expect(++marks_sent_[from].second <= 32 * steps, "a rank told its progress too often");
+  expect(++progress_sent_[from].second <= 32 * steps, "a rank told its progress too often");
 }
 
 void Job::count_down(Rank from, Rank to, const Message& message) {
-  if (mishaps_.empty()) return;
-  if (const auto is_of_kind = mishaps_.front().is_of_kind; is_of_kind && !(message.*is_of_kind)())
+  if (disruptions_.empty()) return;
+  if (const auto is_of_kind = disruptions_.front().is_of_kind;
+      is_of_kind && !(message.*is_of_kind)())
     return;
-  if (mishaps_.front().countdown-- > 0) return;
-  const Mishap mishap = mishaps_.front();
-  mishaps_.pop_front();
-  const Rank anyone(dice.between(0, scenario.ranks - 1));
-  const Rank victim = mishap.victim == Mishap::Victim::sender     ? from
-                      : mishap.victim == Mishap::Victim::receiver ? to
-                                                                  : anyone;
-  clock.after(0, [=, this] { strike(mishap, victim, victim == to ? from : to); });
+  if (disruptions_.front().countdown-- > 0) return;
+  const Disruption disruption = disruptions_.front();
+  disruptions_.pop_front();
+  const Rank anyone(random.between(0, scenario.ranks - 1));
+  const Rank victim = disruption.victim == Disruption::Victim::sender     ? from
+                      : disruption.victim == Disruption::Victim::receiver ? to
+                                                                          : anyone;
+  clock.after(0, [=, this] { strike(disruption, victim, victim == to ? from : to); });
 }
 
-void Job::strike(const Mishap& mishap, Rank victim, Rank other) {
+void Job::strike(const Disruption& disruption, Rank victim, Rank other) {
   const Index host = scenario.host_of(victim);
-  const double until = clock.now() + mishap.lasts.value_or(HUGE_VAL);
+  const double until = clock.now() + disruption.lasts.value_or(HUGE_VAL);
   last_change_ = clock.now();
-  log() << "mishap " << static_cast<int>(mishap.kind) << " strikes rank " << victim.value
+  checker.note_victim(victim);
+  log() << "disruption " << static_cast<int>(disruption.kind) << " strikes rank " << victim.value
         << " until " << until << '\n';
-  switch (mishap.kind) {
-    case Mishap::Kind::kill: return kill(victim);
-    case Mishap::Kind::stop:
-      if (process(victim).state() != Process::State::running) return;
+  switch (disruption.kind) {
+    case Disruption::Kind::kill: return kill(victim);
+    case Disruption::Kind::stop:
+      if (process(victim).state() != SimulatedRank::State::running) return;
       process(victim).stop();
-      if (mishap.lasts) clock.after(*mishap.lasts, [=, this] { process(victim).resume(); });
+      if (disruption.lasts) clock.after(*disruption.lasts, [=, this] { process(victim).resume(); });
       return;
-    case Mishap::Kind::lose_host:
+    case Disruption::Kind::lose_host:
       for (const Rank rank : neighbours(victim)) {
         process(rank).vanish();
         dead_.insert(rank);
       }
       return;
-    case Mishap::Kind::partition:
+    case Disruption::Kind::partition:
       return cuts_.push_back(
           {[host](Index a, Index b) { return (a < host) != (b < host); }, until});
-    case Mishap::Kind::cut_link:
+    case Disruption::Kind::cut_link:
       const Index far = scenario.host_of(other);
       return cuts_.push_back(
           {[=](Index a, Index b) { return a != b && std::minmax(a, b) == std::minmax(host, far); },
@@ -111,17 +125,19 @@ void Job::kill(Rank rank) {
   log() << "rank " << rank.value << " is dead\n";
   process(rank).vanish();
   for (const Rank neighbour : neighbours(rank)) {
-    process(neighbour).after(dice.delay(scenario.message_time), [=, this] {
-      process(neighbour).node().suspect(rank, Suspicion::dead);
+    process(neighbour).after(random.delay(scenario.message_time), [=, this] {
+      process(neighbour).protocol().suspect(rank, Suspicion::dead);
     });
   }
 }
 
 void Job::leave(Rank rank) {
   log() << "rank " << rank.value
-        << (process(rank).node().is_evicted() ? " is evicted\n" : " has closed\n");
+        << (process(rank).protocol().is_evicted() ? " is evicted\n" : " has closed\n");
   process(rank).vanish();
-  if (dice.chance(0.5)) clock.after(dice.delay(scenario.message_time), [=, this] { kill(rank); });
+  if (process(rank).protocol().is_closed()) checker.note_victim(rank);
+  if (random.chance(0.5))
+    clock.after(random.delay(scenario.message_time), [=, this] { kill(rank); });
 }
 
 Range<Rank> Job::neighbours(Rank rank) const {

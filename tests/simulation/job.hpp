@@ -1,18 +1,18 @@
+// One simulated job: its hosts, its network and what goes wrong with them.
 #pragma once
 
 #include <ostream>
 
-#include "tests/simulation/process.hpp"
-#include "tests/simulation/referee.hpp"
+#include "tests/simulation/checker.hpp"
 #include "tests/simulation/scenario.hpp"
+#include "tests/simulation/simulated_rank.hpp"
 
 namespace hotlu::simulation {
 
-/// The hosts and the network of one simulated job.
 class Job {
  public:
-  /// `story` may be null.
-  Job(std::uint64_t seed, Index ranks, std::ostream* story);
+  /// `output` may be null.
+  Job(std::uint64_t seed, Index ranks, std::ostream* output);
 
   /// Throws Violation.
   void run();
@@ -22,13 +22,13 @@ class Job {
   /// The rank's program has ended. Its process may live on.
   void leave(Rank rank);
 
-  Process& process(Rank rank) { return *processes_[static_cast<std::size_t>(rank.value)]; }
+  SimulatedRank& process(Rank rank) { return *processes_[static_cast<std::size_t>(rank.value)]; }
   std::ostream& log();
 
-  Dice dice;
+  Random random;
   Clock clock;
   const Scenario scenario;
-  Referee referee;
+  Checker checker;
 
  private:
   struct Cut {
@@ -36,20 +36,21 @@ class Job {
     double until;
   };
 
+  std::string what_is_stuck() const;
   void count_cost(Rank from, const ft::Message& message);
   void count_down(Rank from, Rank to, const ft::Message& message);
-  void strike(const Mishap& mishap, Rank victim, Rank other);
+  void strike(const Disruption& disruption, Rank victim, Rank other);
   Range<Rank> neighbours(Rank rank) const;
 
-  std::ostream* story_;
-  std::ostream silence_{nullptr};
-  std::vector<std::unique_ptr<Process>> processes_;
-  std::deque<Mishap> mishaps_;
+  std::ostream* log_;
+  std::ostream no_log_{nullptr};
+  std::vector<std::unique_ptr<SimulatedRank>> processes_;
+  std::deque<Disruption> disruptions_;
   std::vector<Cut> cuts_;
   std::set<Rank> dead_;
   double last_change_ = 0;
   std::map<std::tuple<Rank, ft::Epoch, Step>, Index> parts_sent_;
-  std::map<Rank, std::pair<ft::Epoch, Index>> marks_sent_;
+  std::map<Rank, std::pair<ft::Epoch, Index>> progress_sent_;
 };
 
 }  // namespace hotlu::simulation

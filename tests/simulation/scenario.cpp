@@ -9,101 +9,114 @@ namespace {
 using namespace ft;
 
 template <class... Kinds>
-auto any_of(Dice& dice) {
+auto any_of(Random& random) {
   const std::array kinds{&Message::is<Kinds>...};
-  return kinds.at(static_cast<std::size_t>(dice.between(0, std::ssize(kinds) - 1)));
+  return kinds.at(static_cast<std::size_t>(random.between(0, std::ssize(kinds) - 1)));
 }
 
-// The first mishap falls anywhere. Later ones aim at the agreement and the rebuild that it causes.
-Mishap draw_mishap(Dice& dice, const Scenario& job, bool is_first, bool only_kills) {
-  Mishap mishap;
-  if (!only_kills && dice.chance(0.5)) mishap.kind = static_cast<Mishap::Kind>(dice.between(1, 4));
-  mishap.victim = static_cast<Mishap::Victim>(dice.between(0, 2));
-  if (dice.chance(0.7)) mishap.lasts = Scenario::kHeartbeatTimeout * 4 * dice.unit();
+// The first disruption falls anywhere. Later ones aim at the agreement and the rebuild that it
+// causes.
+Disruption draw_disruption(Random& random, const Scenario& job, bool is_first, bool only_kills) {
+  Disruption disruption;
+  if (!only_kills && random.chance(0.5))
+    disruption.kind = static_cast<Disruption::Kind>(random.between(1, 4));
+  disruption.victim = static_cast<Disruption::Victim>(random.between(0, 2));
+  if (random.chance(0.7)) disruption.lasts = Scenario::kHeartbeatTimeout * 4 * random.unit();
 
   const Index messages =
       job.ranks * (12 + job.problem.tiling.end().value * (2 + job.problem.tiling.process_rows));
   const Tiling& tiling = job.problem.tiling;
-  if (is_first && dice.chance(0.8)) {
-    mishap.is_of_kind = any_of<PanelMessage>(dice);
-    mishap.countdown =
-        dice.between(0, tiling.end().value * tiling.process_rows * (job.problem.slots() - 1));
-  } else if (is_first || dice.chance(0.3)) {
-    mishap.countdown = dice.between(0, is_first ? messages : messages / 3);
+  if (is_first && random.chance(0.7)) {
+    disruption.is_of_kind = any_of<PanelMessage>(random);
+    disruption.countdown =
+        random.between(0, tiling.end().value * tiling.process_rows * (job.problem.slots() - 1));
+  } else if (random.chance(is_first ? 0.5 : 0.15)) {
+    disruption.is_of_kind = any_of<CallData>(random);
+    disruption.countdown = random.between(0, messages);
+  } else if (is_first || random.chance(0.3)) {
+    disruption.countdown = random.between(0, is_first ? messages : messages / 3);
   } else {
-    mishap.is_of_kind =
+    disruption.is_of_kind =
         any_of<PlanRequest, Prepare, Promise, Propose, Accept, Commit, PanelMessage, PanelMessage,
-               PanelsHeld, ShareRequest, ShareData, Vote, VoteResult>(dice);
-    mishap.countdown = dice.between(0, dice.chance(0.5) ? 2 : 2 * job.ranks);
+               PanelsHeld, ShareRequest, ShareData, Vote, VoteResult>(random);
+    disruption.countdown = random.between(0, random.chance(0.5) ? 2 : 2 * job.ranks);
   }
-  return mishap;
+  return disruption;
 }
 
-Fault draw_fault(Dice& dice, const Scenario& job) {
-  return {.kind = dice.chance(0.5) ? Fault::Kind::wipe : Fault::Kind::kill,
-          .rank = Rank(dice.between(0, job.ranks - 1)),
-          .step = Step(dice.between(0, job.problem.tiling.end().value)),
+Fault draw_fault(Random& random, const Scenario& job) {
+  return {.kind = random.chance(0.5) ? Fault::Kind::wipe : Fault::Kind::kill,
+          .rank = Rank(random.between(0, job.ranks - 1)),
+          .step = Step(random.between(0, job.problem.tiling.end().value)),
           .phase = static_cast<Fault::Phase>(
-              dice.between(0, static_cast<Index>(Fault::Phase::rebuild)))};
+              random.between(0, static_cast<Index>(Fault::Phase::solve)))};
 }
 
 }  // namespace
 
-Scenario::Scenario(Dice& dice, Index most_ranks) {
+Scenario::Scenario(Random& random, Index most_ranks) {
   Tiling& tiling = problem.tiling;
   if (most_ranks > 16) {
     ranks = most_ranks;
-    tiling.process_rows = dice.between(2, 8);
-    problem.checksums = dice.between(1, 3);
-    tiling.group_width =
-        std::max(Index{1}, (ranks - dice.between(0, 8)) / tiling.process_rows - problem.checksums);
-    tiling.n = dice.between(4, 24) +
-               (tiling.process_rows == 8 && dice.chance(0.3) ? tiling.group_width : 0);
+    tiling.process_rows = random.between(2, 8);
+    problem.checksums = random.between(1, 3);
+    tiling.group_width = std::max(
+        Index{1}, (ranks - random.between(0, 8)) / tiling.process_rows - problem.checksums);
+    tiling.n = random.between(4, 24) +
+               (tiling.process_rows == 8 && random.chance(0.3) ? tiling.group_width : 0);
   } else {
     do {
-      tiling.process_rows = dice.between(1, 3);
-      tiling.group_width = dice.between(1, 5);
-      problem.checksums = dice.chance(0.05) ? 0 : dice.between(1, 4);
-      ranks = tiling.process_rows * problem.slots() + dice.between(0, 4);
+      tiling.process_rows = random.between(1, 3);
+      tiling.group_width = random.between(1, 5);
+      problem.checksums = random.chance(0.05) ? 0 : random.between(1, 4);
+      ranks = tiling.process_rows * problem.slots() + random.between(0, 4);
     } while (ranks > most_ranks);
-    tiling.nb = dice.between(1, 2);
-    tiling.n = dice.between(tiling.nb, 16 * tiling.nb);
+    tiling.nb = random.between(1, 2);
+    tiling.n = random.between(tiling.nb, 16 * tiling.nb);
   }
   problem.id = Call(0);
-  problem.lookahead = dice.between(0, 3);
-  problem.chunk = dice.between(1, 6);
-  problem.concurrent_updates = dice.between(1, 4);
-  problem.recovery = dice.chance(0.25) ? Recovery::stop : Recovery::hot;
+  problem.lookahead = random.between(0, 3);
+  problem.chunk = random.between(1, 6);
+  problem.concurrent_updates = random.between(1, 4);
+  problem.recovery = random.chance(0.25) ? Recovery::stop : Recovery::hot;
   task_time =
-      message_time * std::array{0.1, 1.0, 5.0}.at(static_cast<std::size_t>(dice.between(0, 2)));
-  uses_wire = ranks <= 16 && dice.chance(0.2);
+      message_time * std::array{0.1, 1.0, 5.0}.at(static_cast<std::size_t>(random.between(0, 2)));
+  uses_wire = ranks <= 16 && random.chance(0.2);
 
-  const bool only_kills = dice.chance(0.5);
-  ranks_per_host = only_kills && ranks <= 16 ? ranks : dice.between(1, std::min(ranks, Index{32}));
-  if (dice.chance(0.1)) {
+  right_hand_sides = random.between(1, 3);
+  refines = random.chance(0.5);
+  if (random.chance(0.2)) {
+    array_grid = {static_cast<int>(random.between(1, tiling.process_rows)),
+                  static_cast<int>(random.between(1, tiling.group_width))};
+  }
+
+  const bool only_kills = random.chance(0.5);
+  ranks_per_host =
+      only_kills && ranks <= 16 ? ranks : random.between(1, std::min(ranks, Index{32}));
+  if (random.chance(0.1)) {
     faults.push_back({.kind = Fault::Kind::wipe,
                       .rank = Rank(-1),
-                      .count = dice.between(1, 6),
-                      .seed = static_cast<std::uint64_t>(dice.between(0, 999))});
+                      .count = random.between(1, 6),
+                      .seed = static_cast<std::uint64_t>(random.between(0, 999))});
     return;
   }
-  for (Index i = dice.between(1, problem.checksums + 3); i > 0; --i) {
-    if (dice.chance(0.15)) {
-      faults.push_back(draw_fault(dice, *this));
+  for (Index i = random.between(1, problem.checksums + 4); i > 0; --i) {
+    if (random.chance(0.15)) {
+      faults.push_back(draw_fault(random, *this));
     } else {
-      mishaps.push_back(draw_mishap(dice, *this, mishaps.empty() && faults.empty(), only_kills));
+      disruptions.push_back(
+          draw_disruption(random, *this, disruptions.empty() && faults.empty(), only_kills));
     }
   }
 }
 
-bool Scenario::must_be_solved() const {
-  const auto costs_one_rank = [](const Mishap& mishap) {
-    return mishap.kind <= Mishap::Kind::stop;
+bool Scenario::loses_only_victims() const {
+  const auto costs_one_rank = [](const Disruption& disruption) {
+    return disruption.kind <= Disruption::Kind::stop;
   };
-  const Index losses = std::ssize(mishaps) + std::ssize(faults);
-  const bool keeps_majority = ranks_per_host >= ranks || 3 * losses <= ranks;
-  return std::ranges::all_of(mishaps, costs_one_rank) && losses <= problem.checksums &&
-         keeps_majority;
+  const Index losses = std::ssize(disruptions) + std::ssize(faults);
+  const bool keeps_majority = ranks_per_host >= ranks ? losses < ranks : 3 * losses <= ranks;
+  return std::ranges::all_of(disruptions, costs_one_rank) && keeps_majority;
 }
 
 std::string Scenario::describe() const {
@@ -113,8 +126,9 @@ std::string Scenario::describe() const {
        << tiling.group_width << ", " << problem.checksums << " checksums, n " << tiling.n << ", nb "
        << tiling.nb << ", chunk " << problem.chunk << ", concurrent_updates "
        << problem.concurrent_updates << ", lookahead " << problem.lookahead
-       << (problem.recovery == Recovery::stop ? ", stop" : ", hot") << ", " << mishaps.size()
-       << " mishaps, " << faults.size() << " injected";
+       << (problem.recovery == Recovery::stop ? ", stop" : ", hot") << ", "
+       << (array_grid ? "arrays, " : "") << disruptions.size() << " disruptions, " << faults.size()
+       << " injected";
   return text.str();
 }
 

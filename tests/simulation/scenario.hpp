@@ -1,4 +1,4 @@
-// A job and its misfortunes, drawn from a seed.
+// A job and its failures, drawn from a seed.
 #pragma once
 
 #include "ft/injection/fault.hpp"
@@ -7,14 +7,14 @@
 
 namespace hotlu::simulation {
 
-struct Mishap {
+struct Disruption {
   enum class Kind { kill, stop, lose_host, partition, cut_link };
   enum class Victim { sender, receiver, anyone };
 
   Kind kind = Kind::kill;
   Victim victim = Victim::anyone;
-  /// It strikes as a message is sent: once the mishap before it has struck, the `countdown`-th of
-  /// this kind, or of any.
+  /// It strikes as a message is sent: once the disruption before it has struck, the `countdown`-th
+  /// of this kind, or of any.
   bool (ft::Message::*is_of_kind)() const = nullptr;
   Index countdown = 0;
   std::optional<double> lasts;  ///< Of a stop or a cut, which may be for ever.
@@ -24,10 +24,11 @@ struct Scenario {
   static constexpr double kHeartbeatTimeout = 0.5;
 
   /// With `ranks` ranks if that is above 16, else with at most as many.
-  Scenario(Dice& dice, Index ranks);
+  Scenario(Random& random, Index ranks);
 
-  /// Whether the guarantee says that the job must get its answer.
-  bool must_be_solved() const;
+  /// Whether each failure is of one rank, and too few of them to cost the majority.
+  bool loses_only_victims() const;
+  Index parities() const { return problem.checksums * problem.tiling.process_rows; }
   Index host_of(Rank rank) const { return rank.value / ranks_per_host; }
   std::string describe() const;
 
@@ -36,8 +37,11 @@ struct Scenario {
   Index ranks_per_host = 1;
   double message_time = 1e-4;
   double task_time = 1e-4;
-  bool uses_wire = false;  ///< Messages pass through their encoding.
-  std::vector<Mishap> mishaps;
+  bool uses_wire = false;          ///< Messages pass through their encoding.
+  std::optional<Grid> array_grid;  ///< Set if A is given as block-cyclic arrays.
+  Index right_hand_sides = 1;
+  bool refines = false;
+  std::vector<Disruption> disruptions;
   std::vector<ft::Fault> faults;
 };
 

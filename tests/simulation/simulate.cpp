@@ -1,4 +1,5 @@
-// Drives the production protocol under a fake clock and network. With one seed it tells the story.
+// Drives the production protocol under a fake clock and network. With one seed it prints what
+// happens.
 #include <iostream>
 
 #include "hotlu/detail/assert.hpp"
@@ -10,8 +11,8 @@ using namespace hotlu;
 
 namespace {
 
-constexpr std::size_t kAllMarks = 9;
-constexpr Index kSeedsForAllMarks = 2000;
+constexpr std::size_t kAllBranches = 12;
+constexpr Index kSeedsForAllBranches = 2000;
 
 const char* name_of(std::optional<Status> verdict) {
   if (!verdict) return "ended with no verdict";
@@ -22,10 +23,15 @@ const char* name_of(std::optional<Status> verdict) {
 
 int main(int argc, char** argv) {
   std::map<std::string, Index> options{{"--seeds", 1000}, {"--first", 1}, {"--ranks", 16}};
+  std::string sought;  // A violation that must be found. Others are then passed over.
   for (int i = 1; i < argc; i += 2) {
+    if (argv[i] == std::string("--find") && i + 1 < argc) {
+      sought = argv[i + 1];
+      continue;
+    }
     const auto value = parse_number<Index>(i + 1 < argc ? argv[i + 1] : "");
     if (!options.contains(argv[i]) || !value || *value < 1) {
-      std::cerr << "usage: simulate [--seeds COUNT] [--first SEED] [--ranks RANKS]\n";
+      std::cerr << "usage: simulate [--seeds COUNT] [--first SEED] [--ranks RANKS] [--find TEXT]\n";
       return 2;
     }
     options[argv[i]] = *value;
@@ -36,26 +42,29 @@ int main(int argc, char** argv) {
   on_broken_invariant = [](const char* invariant) { throw simulation::Violation(invariant); };
   const kernels::SerialBlas serial;
   std::map<std::string, Index> verdicts;
-  std::map<std::string, Index> marks;
+  std::map<std::string, Index> branches;
   for (Index seed = options["--first"]; seed < options["--first"] + seeds; ++seed) {
     try {
+      simulation::Violation::first.clear();
       simulation::Job job(static_cast<std::uint64_t>(seed), ranks,
                           seeds == 1 ? &std::cout : nullptr);
       job.run();
-      ++verdicts[name_of(job.referee.verdict())];
-      for (const std::string& mark : job.referee.marks()) ++marks[mark];
+      ++verdicts[name_of(job.checker.verdict())];
+      for (const std::string& branch : job.checker.branches()) ++branches[branch];
     } catch (const std::exception& error) {
       std::cout << "VIOLATION: " << error.what() << "; replay with --ranks " << ranks
                 << " --seeds 1 --first " << seed << '\n';
-      return 1;
+      if (sought.empty()) return 1;
+      if (std::string(error.what()).find(sought) != std::string::npos) return 0;
     }
   }
+  if (!sought.empty()) return 1;
 
   std::cout << seeds << " seeds passed\n";
-  for (const auto& counts : {verdicts, marks}) {
+  for (const auto& counts : {verdicts, branches}) {
     for (const auto& [what, count] : counts) std::cout << "  " << count << '\t' << what << '\n';
   }
-  if (ranks == 16 && seeds >= kSeedsForAllMarks && marks.size() < kAllMarks) {
+  if (ranks == 16 && seeds >= kSeedsForAllBranches && branches.size() < kAllBranches) {
     std::cout << "but some rare branches were never reached\n";
     return 1;
   }

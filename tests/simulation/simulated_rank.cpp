@@ -1,24 +1,23 @@
-#include "tests/simulation/process.hpp"
+#include "tests/simulation/simulated_rank.hpp"
 
 #include <utility>
 
-#include "ft/recovery/plan_text.hpp"
+#include "ft/lu/linear_system.hpp"
 #include "tests/simulation/job.hpp"
 
 namespace hotlu::simulation {
 
 using namespace ft;
 
-Process::Process(Job& job, Rank rank)
+SimulatedRank::SimulatedRank(Job& job, Rank rank)
     : job_(job),
       rank_(rank),
-      lu_(std::make_shared<Lu<double>>(job.scenario.problem.tiling, codelets::Priorities(),
-                                       tasks_)),
-      protocol_(rank, job.scenario.ranks, Scenario::kHeartbeatTimeout, job.scenario.faults, *this) {
+      protocol_(rank, job.scenario.ranks, Scenario::kHeartbeatTimeout, job.scenario.faults, *this),
+      program_([this] { run_program(); }) {
   after(0, [] {});
 }
 
-void Process::after(double delay, Clock::Action action) {
+void SimulatedRank::after(double delay, Clock::Action action) {
   job_.clock.after(delay, [this, action = std::move(action)] {
     if (state_ == State::stopped) deferred_.push_back(action);
     if (state_ != State::running) return;
@@ -27,124 +26,129 @@ void Process::after(double delay, Clock::Action action) {
   });
 }
 
-void Process::resume() {
+void SimulatedRank::resume() {
   if (state_ != State::stopped) return;
   state_ = State::running;
   for (const Clock::Action& action : std::exchange(deferred_, {})) action();
   settle();
 }
 
-void Process::settle() {
+void SimulatedRank::settle() {
   double deadline = 0;
-  do {
+  for (;; program_.resume()) {
     deadline = protocol_.settle();
-    if (protocol_.is_running()) job_.referee.observe(protocol_.plan());
-  } while (!is_struck_ && run_program());
+    if (protocol_.is_running()) job_.checker.observe(protocol_.plan());
+    if (protocol_.is_running() && protocol_.is_factored())
+      job_.checker.check_factors(*protocol_.plan());
+    if (is_struck_ || program_.has_returned() || !may_go_on_()) break;
+  }
 
+  if (is_struck_) job_.checker.note_victim(rank_);
   if (is_struck_) return job_.kill(rank_);
-  if (protocol_.is_evicted() || protocol_.is_closed()) return job_.leave(rank_);
-  if (deadline < alarm_ || alarm_ <= now()) {
-    alarm_ = deadline;
+  if (program_.has_returned()) return job_.leave(rank_);
+  if (std::isfinite(deadline) && (deadline < next_settle_ || next_settle_ <= now())) {
+    next_settle_ = deadline;
     after(deadline - now() + 1e-9, [] {});
   }
   if (!tasks_.is_empty() && !std::exchange(is_working_, true)) {
-    after(job_.dice.delay(job_.scenario.task_time), [this] { run_task(); });
+    after(job_.random.delay(job_.scenario.task_time), [this] { run_task(); });
   }
 }
 
-void Process::run_task() {
+void SimulatedRank::run_task() {
   is_working_ = false;
   if (tasks_.is_empty()) return;
-  if (const runtime::Callback done = tasks_.run_one(job_.dice))
-    after(job_.dice.delay(job_.scenario.task_time / 10), done);
+  if (const runtime::Callback done = tasks_.run_one(job_.random))
+    after(job_.random.delay(job_.scenario.task_time / 10), done);
 }
 
-void Process::finish_tasks() {
+void SimulatedRank::finish_tasks() {
   while (!tasks_.is_empty()) run_task();
 }
 
-bool Process::run_program() {
-  CollectiveCalls& calls = protocol_.calls();
-  if (protocol_.is_closed()) return false;
-  if (calls.is_over()) {
-    const Call call = calls.current();
-    job_.referee.record(rank_, call, calls.next());
-    if (calls.current() == Call(2)) protocol_.begin_closing();
-    return true;
-  }
-  const std::pair attempt(calls.current(), protocol_.plan()->epoch);
-  if (!protocol_.is_running() || attempted_ == attempt) return false;
-
-  if (calls.current() == Call(0)) {
-    if (!attempt_factor()) return false;
-  } else if (calls.current() == Call(1) && rank_.value % 5 == 1) {
-    calls.fail({Status::refused, "rank " + std::to_string(rank_.value)});
-  } else {
-    protocol_.finish_call();
-  }
-  attempted_ = attempt;
-  return true;
-}
-
-bool Process::attempt_factor() {
-  const std::shared_ptr<const Plan> plan = protocol_.plan();
-  if (plan->problem.id != Call(0)) {
-    protocol_.open(job_.scenario.problem, lu_);
-  } else if (plan->stage == Stage::lost) {
-    protocol_.calls().fail({Status::unrecoverable, why_lost(*plan)});
-  } else if (plan->stage == Stage::loading) {
-    after(job_.dice.delay(job_.scenario.task_time), [this, plan] {
-      if (!protocol_.is_running() || protocol_.plan() != plan) return;
-      load();
-      protocol_.mark_loaded();
+void SimulatedRank::run_program() {
+  const auto record = [this](Index call, const std::function<void()>& work) {
+    CallError outcome;
+    try {
+      work();
+    } catch (const Error& error) {
+      outcome = {error.status(), error.what()};
+    }
+    job_.checker.record(rank_, call, outcome);
+  };
+  record(0, [this] { solve(); });
+  record(1, [this] {
+    commit_action([this](Attempt&) {
+      if (rank_.value % 5 == 1) throw Error(Status::refused, "rank " + std::to_string(rank_.value));
     });
-  } else if (protocol_.is_factored()) {
-    job_.referee.check_factors(*plan);
-    protocol_.finish_call();
-  } else {
-    return false;
-  }
-  return true;
+  });
+  Lock held = lock();
+  close(held);
 }
 
-void Process::load() {
-  const Problem& problem = job_.scenario.problem;
-  const Tiling& tiling = problem.tiling;
-  const std::optional<GridCoords> coords = protocol_.plan()->coords_of(rank_);
-  for (const Group g : tiling.groups()) {
-    const std::optional<Step> k =
-        coords ? problem.step_of(g, Position(coords->slot.value)) : std::nullopt;
-    if (!k) continue;
-    lu_->tiles().work_on(codelets::kScale, Step(0), g,
-                         [this, &tiling, row = coords->row, g, first = tiling.first_index(*k)] {
-                           const auto column = lu_->tiles().view(row, g);
-                           for (Index j = 0; j < column.cols; ++j) {
-                             for (Index i = 0; i < column.rows; ++i)
-                               column(i, j) =
-                                   job_.referee.entry(tiling.to_global(row, i), first + j);
-                           }
-                         });
+void SimulatedRank::solve() {
+  const Scenario& scenario = job_.scenario;
+  const Index n = scenario.problem.tiling.n;
+  const auto fill = [this](Index row, Index col, Block<double> block) {
+    for (Index j = 0; j < block.cols; ++j) {
+      for (Index i = 0; i < block.rows; ++i) block(i, j) = job_.checker.entry(row + i, col + j);
+    }
+  };
+  Matrix<double> a = Generated<double>{n, n, fill};
+
+  Dense<double> own;
+  if (const std::optional<Grid> grid = scenario.array_grid) {
+    const BlockCyclicAxis rows{n, 2, grid->rows, 0};
+    const BlockCyclicAxis cols{n, 3, grid->cols, 0};
+    const Index row = rank_.value / grid->cols;
+    const Index col = rank_.value % grid->cols;
+    if (row < grid->rows) own = {rows.count(row), cols.count(col)};
+    for (Index j = 0; j < own.cols; ++j) {
+      for (Index i = 0; i < own.rows; ++i)
+        own.view()(i, j) = job_.checker.entry(rows.to_global(row, i), cols.to_global(col, j));
+    }
+    a = BlockCyclic<double>{n, n, 2, 3, *grid, true, 0, 0, own.values.data(), own.rows};
   }
-  finish_tasks();
+
+  LinearSystem<double> system(*this, {a, scenario.ranks, scenario.parities()}, scenario.problem, {},
+                              false);
+  system.factor();
+  Solution<double> solution;
+  system.solve(job_.checker.right_hand_sides(), {.refine = scenario.refines}, solution);
+  system.describe(solution);
+  job_.checker.check_solution(solution);
 }
 
-double Process::now() const { return job_.clock.now(); }
+void SimulatedRank::sleep_until(Lock& /*lock*/, const std::function<bool()>& condition) {
+  may_go_on_ = std::cref(condition);
+  if (!condition()) program_.yield();
+}
 
-void Process::send(Rank to, Message message) { job_.send(rank_, to, std::move(message)); }
+void SimulatedRank::wait_for_tasks(std::latch& tasks) {
+  may_go_on_ = [&tasks] { return tasks.try_wait(); };
+  program_.yield();
+}
 
-bool Process::is_local(Rank rank) const {
+double SimulatedRank::now() const { return job_.clock.now(); }
+
+void SimulatedRank::send(Rank to, Message message) { job_.send(rank_, to, std::move(message)); }
+
+bool SimulatedRank::is_local(Rank rank) const {
   return job_.scenario.host_of(rank) == job_.scenario.host_of(rank_);
 }
 
-void Process::kill_if_local(Rank rank) {
+void SimulatedRank::kill_if_local(Rank rank) {
   if (is_local(rank)) job_.kill(rank);
 }
 
-void Process::announce(const Event& event) {
-  if (event.kind == Event::Kind::step)
-    expect(event.step == steps_told_++, "a step was told twice or not at all");
-  if (event.kind == Event::Kind::failure || event.kind == Event::Kind::rebuilt)
-    job_.referee.hear(news_told_++, event);
+void SimulatedRank::announce(const Event& event) {
+  if (event.kind == Event::Kind::step) {
+    expect(event.step == steps_told_++ % event.steps, "a step was told twice or not at all");
+  }
+  if (event.kind == Event::Kind::failure || event.kind == Event::Kind::rebuilt) {
+    job_.checker.observe(protocol_.plan());
+    job_.checker.hear(events_told_++, event);
+  }
   if (event.leader && !event.text.empty()) job_.log() << event.text << '\n';
 }
 

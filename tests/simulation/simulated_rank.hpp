@@ -1,20 +1,22 @@
+// One rank of a simulated job.
 #pragma once
 
-#include "ft/lu/lu.hpp"
-#include "ft/session/rank_protocol.hpp"
+#include "codelets/local_matrix.hpp"
+#include "ft/session/session.hpp"
+#include "tests/simulation/fiber.hpp"
 #include "tests/simulation/task_queue.hpp"
 
 namespace hotlu::simulation {
 
 class Job;
 
-/// One simulated rank: the production RankProtocol, real tiles, and a program that factors a
-/// matrix, makes a call that fails on one rank, and closes.
-class Process final : private ft::Environment {
+/// The production RankProtocol, under a program that solves a system with the production
+/// LinearSystem, makes a call that fails on some ranks, and closes.
+class SimulatedRank final : private ft::Session, private ft::Environment {
  public:
   enum class State { running, stopped, gone };
 
-  Process(Job& job, Rank rank);
+  SimulatedRank(Job& job, Rank rank);
 
   /// Has `action` happen in this process, if and when it runs.
   void after(double delay, Clock::Action action);
@@ -24,15 +26,22 @@ class Process final : private ft::Environment {
   void finish_tasks();
 
   State state() const { return state_; }
-  ft::RankProtocol& node() { return protocol_; }
-  const codelets::LocalMatrix<double>& tiles() const { return lu_->tiles(); }
+  ft::RankProtocol& protocol() override { return protocol_; }
+  const codelets::LocalMatrix<double>& tiles() const {
+    return static_cast<const codelets::LocalMatrix<double>&>(protocol_.slot_state()->tiles);
+  }
 
  private:
   void settle();
-  bool run_program();
-  bool attempt_factor();
-  void load();
+  void run_program();
+  void solve();
   void run_task();
+
+  runtime::Executor& executor() override { return tasks_; }
+  Lock lock() override { return Lock(mutex_); }
+  void wake() override {}
+  void sleep_until(Lock& lock, const std::function<bool()>& condition) override;
+  void wait_for_tasks(std::latch& tasks) override;
 
   double now() const override;
   void send(Rank to, ft::Message message) override;
@@ -46,17 +55,17 @@ class Process final : private ft::Environment {
   Rank rank_;
   State state_ = State::running;
   std::vector<Clock::Action> deferred_;
-  double alarm_ = HUGE_VAL;
+  double next_settle_ = HUGE_VAL;
   bool is_struck_ = false;
+  Index steps_told_ = 0;
+  std::size_t events_told_ = 0;
 
   TaskQueue tasks_;
   bool is_working_ = false;
-  std::shared_ptr<ft::Lu<double>> lu_;
   ft::RankProtocol protocol_;
-  /// The call and the epoch in which the program has done its part.
-  std::optional<std::pair<ft::Call, ft::Epoch>> attempted_;
-  Index steps_told_ = 0;
-  std::size_t news_told_ = 0;
+  std::mutex mutex_;
+  std::function<bool()> may_go_on_ = [] { return true; };
+  Fiber program_;
 };
 
 }  // namespace hotlu::simulation

@@ -1,3 +1,4 @@
+// The simulator's stand-in for StarPU.
 #pragma once
 
 #include <algorithm>
@@ -25,8 +26,8 @@ class TaskQueue final : public runtime::Executor {
   bool is_empty() const { return waiting_.empty(); }
 
   /// Runs a task that waits for no other, and returns its `done`.
-  runtime::Callback run_one(Dice& dice) {
-    auto chosen = waiting_.begin() + dice.between(0, std::ssize(waiting_) - 1);
+  runtime::Callback run_one(Random& random) {
+    auto chosen = waiting_.begin() + random.between(0, std::ssize(waiting_) - 1);
     for (auto earlier = chosen; earlier != waiting_.begin();) {
       --earlier;
       if (std::ranges::find_first_of(earlier->writes, chosen->writes) != earlier->writes.end())

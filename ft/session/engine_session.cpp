@@ -1,0 +1,91 @@
+#include "ft/session/engine_session.hpp"
+
+#include <csignal>
+
+#include "ft/session/wire.hpp"
+#include "kernels/blas_threads.hpp"
+
+namespace hotlu::ft {
+
+EngineSession::EngineSession(MPI_Comm communicator, const Setup& setup, const Settings& settings)
+    : event_thread_(setup.on_event),
+      engine_(communicator,
+              {setup.workers, settings.rebuild_workers, setup.spares, setup.trace_prefix,
+               [this](int workers) {
+                 event_thread_.start();
+                 kernels::claim_blas_buffers(workers + 2);  // The engine and the program call too.
+               }}),
+      protocol_(engine_.peers().self(), engine_.peers().ranks().size(), settings.heartbeat_timeout,
+                settings.faults, *this) {
+  const runtime::Peers& peers = engine_.peers();
+  Event start{.kind = Event::Kind::start, .leader = peers.self() == Rank(0)};
+  for (const Rank rank : peers.ranks()) {
+    start.pids.push_back(peers.pid(rank));
+    start.hosts.push_back(peers.host(rank));
+  }
+  event_thread_.post(start);
+  event_thread_.flush();
+  engine_.start(*this);
+}
+
+EngineSession::~EngineSession() {
+  Lock lock = engine_.lock();
+  close(lock);
+  if (protocol_.is_evicted()) runtime::skip_finalize();
+  // A rank that was left behind while stopped would keep the job from ending.
+  for (const Rank rank : engine_.peers().ranks()) {
+    if (!protocol_.is_evicted() && !protocol_.plan()->is_member(rank)) kill_if_local(rank);
+  }
+  lock.unlock();
+  engine_.stop();
+}
+
+// The engine tests the condition, so that this thread does not wake at every message.
+void EngineSession::sleep_until(Lock& lock, const std::function<bool()>& condition) {
+  awaited_ = &condition;
+  fulfilled_.wait(lock, condition);
+  awaited_ = nullptr;
+}
+
+std::shared_ptr<const Plan> EngineSession::latest_plan() {
+  const auto lock = engine_.lock();
+  return protocol_.plan();
+}
+
+std::vector<Failure> EngineSession::failures() {
+  const auto lock = engine_.lock();
+  return protocol_.failures();
+}
+
+void EngineSession::send(Rank to, Message message) { engine_.send(to, encode(std::move(message))); }
+
+void EngineSession::announce(const Event& event) {
+  using Kind = Event::Kind;
+  if (event.kind != Kind::step && event.leader) {
+    const char* const name = event.kind == Kind::failure    ? "failure"
+                             : event.kind == Kind::replaced ? "replaced"
+                                                            : "rebuilt";
+    engine_.trace().event(name, Rank(event.rank), Step(event.step));
+  }
+  event_thread_.post(event);
+}
+
+void EngineSession::fail_self(Fault::Kind kind) {
+  engine_.raise_after_sending(kind == Fault::Kind::kill ? SIGKILL : SIGSTOP);
+}
+
+void EngineSession::on_packet(Rank from, runtime::Packet packet) {
+  protocol_.receive(from, decode(packet));
+}
+
+void EngineSession::on_loss(Rank rank, bool confirmed) {
+  protocol_.suspect(rank, confirmed ? Suspicion::dead : Suspicion::silent);
+}
+
+double EngineSession::settle() {
+  const double deadline = protocol_.settle();
+  if (awaited_ != nullptr && (*awaited_)()) fulfilled_.notify_one();
+  return deadline;
+}
+
+}  // namespace hotlu::ft

@@ -1,0 +1,59 @@
+// The protocol in a real job.
+#pragma once
+
+#include <condition_variable>
+
+#include "ft/session/event_thread.hpp"
+#include "ft/session/session.hpp"
+#include "runtime/engine.hpp"
+#include "runtime/refusal.hpp"
+
+namespace hotlu::ft {
+
+/// A RankProtocol that the engine's thread drives, on StarPU and MPI.
+class EngineSession final : public Session, private Environment, private runtime::EngineClient {
+ public:
+  struct Settings {
+    int rebuild_workers = 1;
+    double heartbeat_timeout = 8;
+    std::vector<Fault> faults;
+  };
+
+  /// Collective.
+  EngineSession(MPI_Comm communicator, const Setup& setup, const Settings& settings);
+  ~EngineSession() override;
+
+  runtime::Engine& engine() { return engine_; }
+  runtime::Executor& executor() override { return engine_.workers(); }
+  void flush_events() { event_thread_.flush(); }
+  std::shared_ptr<const Plan> latest_plan();
+  std::vector<Failure> failures();
+
+ private:
+  RankProtocol& protocol() override { return protocol_; }
+  Lock lock() override { return engine_.lock(); }
+  void wake() override { engine_.wake(); }
+  void sleep_until(Lock& lock, const std::function<bool()>& condition) override;
+  void wait_for_tasks(std::latch& tasks) override { tasks.wait(); }
+  std::optional<std::string> refusal_heard() override { return runtime::refusal_heard(); }
+
+  double now() const override { return runtime::now(); }
+  void send(Rank to, Message message) override;
+  void give_up(Rank rank) override { engine_.give_up(rank); }
+  bool is_local(Rank rank) const override { return engine_.peers().is_local(rank); }
+  void kill_if_local(Rank rank) override { engine_.peers().kill(rank); }
+  void announce(const Event& event) override;
+  void fail_self(Fault::Kind kind) override;
+
+  void on_packet(Rank from, runtime::Packet packet) override;
+  void on_loss(Rank rank, bool confirmed) override;
+  double settle() override;
+
+  EventThread event_thread_;
+  runtime::Engine engine_;
+  RankProtocol protocol_;
+  const std::function<bool()>* awaited_ = nullptr;
+  std::condition_variable fulfilled_;
+};
+
+}  // namespace hotlu::ft
