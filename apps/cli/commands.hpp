@@ -2,7 +2,7 @@
 #pragma once
 
 #include "apps/cli/request.hpp"
-#include "apps/launcher/origin.hpp"
+#include "apps/launcher/rank_environment.hpp"
 
 namespace hotlu::cli {
 

@@ -11,7 +11,7 @@
 #include <utility>
 
 #include "apps/cli/files.hpp"
-#include "apps/cli/wording.hpp"
+#include "apps/cli/formatting.hpp"
 
 namespace hotlu::cli {
 namespace {

@@ -9,9 +9,9 @@
 #include <iostream>
 
 #include "apps/cli/commands.hpp"
-#include "apps/cli/rank.hpp"
-#include "apps/cli/starter.hpp"
-#include "apps/cli/wording.hpp"
+#include "apps/cli/rank_runner.hpp"
+#include "apps/cli/job_launcher.hpp"
+#include "apps/cli/formatting.hpp"
 #include "apps/formats/hpl_dat.hpp"
 #include "apps/hpl/matrix.hpp"
 #include "apps/hpl/printout.hpp"

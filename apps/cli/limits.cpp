@@ -6,7 +6,7 @@
 #include <algorithm>
 
 #include "apps/cli/files.hpp"
-#include "apps/cli/wording.hpp"
+#include "apps/cli/formatting.hpp"
 #include "apps/trace/merge.hpp"
 #include "hotlu/hotlu.hpp"
 

@@ -4,7 +4,7 @@
 #include <map>
 
 #include "apps/cli/progress.hpp"
-#include "apps/cli/wording.hpp"
+#include "apps/cli/formatting.hpp"
 
 namespace hotlu::cli {
 namespace {

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "apps/cli/wording.hpp"
+#include "apps/cli/formatting.hpp"
 #include "apps/hpl/matrix.hpp"
 
 namespace hotlu::cli {

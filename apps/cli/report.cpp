@@ -8,7 +8,7 @@
 #include <limits>
 #include <nlohmann/json.hpp>
 
-#include "apps/cli/wording.hpp"
+#include "apps/cli/formatting.hpp"
 #include "apps/hpl/matrix.hpp"
 
 namespace hotlu::cli {

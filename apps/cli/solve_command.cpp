@@ -4,10 +4,10 @@
 #include <algorithm>
 
 #include "apps/cli/commands.hpp"
-#include "apps/cli/rank.hpp"
-#include "apps/cli/starter.hpp"
+#include "apps/cli/rank_runner.hpp"
+#include "apps/cli/job_launcher.hpp"
 #include "apps/cli/tuned.hpp"
-#include "apps/cli/wording.hpp"
+#include "apps/cli/formatting.hpp"
 #include "apps/formats/matrix_file.hpp"
 #include "apps/formats/matrix_writer.hpp"
 #include "apps/hpl/matrix.hpp"

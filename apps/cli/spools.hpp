@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "apps/cli/request.hpp"
-#include "apps/formats/spool.hpp"
+#include "apps/formats/input_copies.hpp"
 
 namespace hotlu::cli {
 

@@ -6,7 +6,7 @@
 #include <sstream>
 
 #include "apps/cli/commands.hpp"
-#include "apps/cli/starter.hpp"
+#include "apps/cli/job_launcher.hpp"
 #include "apps/cli/tuned.hpp"
 #include "apps/hpl/matrix.hpp"
 #include "apps/tuning/search.hpp"

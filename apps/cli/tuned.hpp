@@ -1,7 +1,7 @@
 // The use of the tuning file by a running job.
 #pragma once
 
-#include "apps/cli/rank.hpp"
+#include "apps/cli/rank_runner.hpp"
 #include "apps/tuning/tuning_file.hpp"
 
 namespace hotlu::cli {

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "apps/formats/table.hpp"
+#include "apps/formats/labels.hpp"
 
 namespace hotlu::formats {
 namespace {

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <limits>
 
-#include "apps/formats/foreign.hpp"
+#include "apps/formats/unsupported.hpp"
 #include "apps/formats/text_reader.hpp"
 #include "apps/formats/words.hpp"
 

@@ -10,7 +10,7 @@
 #include <string>
 #include <string_view>
 
-#include "apps/formats/posix.hpp"
+#include "apps/formats/file_io.hpp"
 #include "hotlu/types.hpp"
 
 namespace hotlu::formats {

@@ -5,7 +5,7 @@
 
 #include "apps/formats/byte_stream.hpp"
 #include "apps/formats/container.hpp"
-#include "apps/formats/foreign.hpp"
+#include "apps/formats/unsupported.hpp"
 #include "apps/formats/words.hpp"
 
 namespace hotlu::formats {

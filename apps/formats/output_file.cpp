@@ -11,7 +11,7 @@
 #include <cerrno>
 #include <memory>
 
-#include "apps/formats/posix.hpp"
+#include "apps/formats/file_io.hpp"
 #include "hotlu/types.hpp"
 
 namespace hotlu::formats {

@@ -8,7 +8,7 @@
 #include <queue>
 
 #include "apps/launcher/machine.hpp"
-#include "apps/launcher/posix.hpp"
+#include "apps/launcher/processes.hpp"
 #include "apps/launcher/text.hpp"
 
 namespace hotlu::launcher {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "apps/launcher/hosts.hpp"
-#include "apps/launcher/origin.hpp"
+#include "apps/launcher/rank_environment.hpp"
 
 namespace hotlu::launcher {
 

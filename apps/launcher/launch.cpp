@@ -8,13 +8,13 @@
 #include <csignal>
 #include <random>
 
-#include "apps/launcher/guard.hpp"
-#include "apps/launcher/keeper.hpp"
+#include "apps/launcher/supervisor.hpp"
+#include "apps/launcher/rank_monitor.hpp"
 #include "apps/launcher/layout.hpp"
 #include "apps/launcher/mpirun.hpp"
 #include "apps/launcher/noise.hpp"
-#include "apps/launcher/origin.hpp"
-#include "apps/launcher/referee.hpp"
+#include "apps/launcher/rank_environment.hpp"
+#include "apps/launcher/job_tracker.hpp"
 #include "apps/launcher/text.hpp"
 
 namespace hotlu::launcher {

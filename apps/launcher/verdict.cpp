@@ -2,7 +2,7 @@
 
 #include <cstdio>
 
-#include "apps/launcher/marks.hpp"
+#include "apps/launcher/rank_messages.hpp"
 
 namespace hotlu::launcher {
 namespace {

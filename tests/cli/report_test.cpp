@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "apps/cli/wording.hpp"
+#include "apps/cli/formatting.hpp"
 #include "tests/support/records.hpp"
 
 namespace hotlu::cli {

@@ -9,7 +9,7 @@ endforeach()
 set_target_properties(load_benchmark PROPERTIES EXCLUDE_FROM_ALL ON)
 
 hotlu_test(formats_test
-           SOURCES hpl_dat_test.cpp matrix_test.cpp octave_test.cpp output_test.cpp table_test.cpp
+           SOURCES hpl_dat_test.cpp matrix_test.cpp octave_test.cpp output_test.cpp labels_test.cpp
                    text_test.cpp
            USES formats_support)
 

@@ -9,7 +9,7 @@
 #include <set>
 
 #include "apps/formats/input_file.hpp"
-#include "apps/formats/spool.hpp"
+#include "apps/formats/input_copies.hpp"
 #include "tests/formats/expect.hpp"
 
 namespace hotlu::formats::testing {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "apps/formats/matrix_writer.hpp"
-#include "apps/formats/posix.hpp"
+#include "apps/formats/file_io.hpp"
 
 namespace hotlu::formats::testing {
 

@@ -4,7 +4,7 @@ set_target_properties(launcher_mock PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJEC
 target_compile_options(launcher_mock PRIVATE -O0)
 target_link_libraries(launcher_mock PRIVATE hotlu_launcher MPI::MPI_CXX)
 
-hotlu_test(launcher_test SOURCES listening_test.cpp origin_test.cpp planning_test.cpp
+hotlu_test(launcher_test SOURCES job_output_test.cpp rank_environment_test.cpp layout_test.cpp
            USES hotlu_launcher hotlu_test_support)
 hotlu_test(launch_test SOURCES launch_test.cpp USES hotlu_launcher hotlu_test_support LABEL job)
 add_dependencies(launch_test hotlu_cli launcher_mock)

@@ -9,7 +9,7 @@
 #include <optional>
 
 #include "apps/launcher/launch.hpp"
-#include "apps/launcher/origin.hpp"
+#include "apps/launcher/rank_environment.hpp"
 #include "apps/launcher/text.hpp"
 #include "apps/launcher/verdict.hpp"
 

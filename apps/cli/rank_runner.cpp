@@ -1,4 +1,4 @@
-#include "apps/cli/rank.hpp"
+#include "apps/cli/rank_runner.hpp"
 
 #include <fmt/format.h>
 
@@ -7,7 +7,7 @@
 #include <iostream>
 #include <random>
 
-#include "apps/cli/wording.hpp"
+#include "apps/cli/formatting.hpp"
 #include "apps/formats/input_file.hpp"
 #include "apps/launcher/verdict.hpp"
 #include "apps/trace/merge.hpp"

@@ -1,4 +1,4 @@
-#include "apps/launcher/referee.hpp"
+#include "apps/launcher/job_tracker.hpp"
 
 #include <fmt/core.h>
 

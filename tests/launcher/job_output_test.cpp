@@ -2,7 +2,7 @@
 #include <gmock/gmock.h>
 
 #include "apps/launcher/noise.hpp"
-#include "apps/launcher/referee.hpp"
+#include "apps/launcher/job_tracker.hpp"
 
 namespace hotlu::launcher {
 namespace {

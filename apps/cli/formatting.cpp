@@ -1,4 +1,4 @@
-#include "apps/cli/wording.hpp"
+#include "apps/cli/formatting.hpp"
 
 #include <fmt/format.h>
 

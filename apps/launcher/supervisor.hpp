@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "apps/launcher/posix.hpp"
+#include "apps/launcher/processes.hpp"
 
 namespace hotlu::launcher {
 

@@ -1,4 +1,4 @@
-#include "apps/formats/spool.hpp"
+#include "apps/formats/input_copies.hpp"
 
 #include <fcntl.h>
 #include <poll.h>
@@ -8,7 +8,7 @@
 #include <cstdlib>
 #include <utility>
 
-#include "apps/formats/posix.hpp"
+#include "apps/formats/file_io.hpp"
 #include "hotlu/types.hpp"
 
 namespace hotlu::formats {

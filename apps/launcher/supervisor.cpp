@@ -1,4 +1,4 @@
-#include "apps/launcher/guard.hpp"
+#include "apps/launcher/supervisor.hpp"
 
 #include <fmt/core.h>
 #include <poll.h>

@@ -1,4 +1,4 @@
-#include "apps/launcher/marks.hpp"
+#include "apps/launcher/rank_messages.hpp"
 
 #include <fmt/core.h>
 #include <poll.h>

@@ -1,4 +1,4 @@
-#include "apps/launcher/keeper.hpp"
+#include "apps/launcher/rank_monitor.hpp"
 
 #include <fmt/core.h>
 #include <sys/prctl.h>
@@ -10,8 +10,8 @@
 #include "apps/launcher/devices.hpp"
 #include "apps/launcher/job.hpp"
 #include "apps/launcher/launch.hpp"
-#include "apps/launcher/marks.hpp"
-#include "apps/launcher/posix.hpp"
+#include "apps/launcher/rank_messages.hpp"
+#include "apps/launcher/processes.hpp"
 #include "apps/launcher/text.hpp"
 
 namespace hotlu::launcher {

@@ -1,4 +1,4 @@
-#include "apps/formats/posix.hpp"
+#include "apps/formats/file_io.hpp"
 
 #include <poll.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-#include "apps/formats/foreign.hpp"
+#include "apps/formats/unsupported.hpp"
 
 #include <fmt/core.h>
 

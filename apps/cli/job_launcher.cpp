@@ -1,4 +1,4 @@
-#include "apps/cli/starter.hpp"
+#include "apps/cli/job_launcher.hpp"
 
 #include <unistd.h>
 

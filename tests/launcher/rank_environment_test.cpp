@@ -1,5 +1,5 @@
 // How a process tells who started it.
-#include "apps/launcher/origin.hpp"
+#include "apps/launcher/rank_environment.hpp"
 
 #include <gmock/gmock.h>
 

@@ -1,5 +1,5 @@
 // Reads the variables that mpirun, srun and other launchers give a process.
-#include "apps/launcher/origin.hpp"
+#include "apps/launcher/rank_environment.hpp"
 
 #include <fmt/core.h>
 #include <sys/ioctl.h>
@@ -8,9 +8,9 @@
 #include <array>
 #include <filesystem>
 
-#include "apps/launcher/marks.hpp"
+#include "apps/launcher/rank_messages.hpp"
 #include "apps/launcher/mpirun.hpp"
-#include "apps/launcher/posix.hpp"
+#include "apps/launcher/processes.hpp"
 #include "apps/launcher/text.hpp"
 
 namespace hotlu::launcher {

@@ -1,4 +1,4 @@
-#include "apps/formats/table.hpp"
+#include "apps/formats/labels.hpp"
 
 #include <fmt/core.h>
 

@@ -12,7 +12,7 @@
 #include "apps/cli/request.hpp"
 #include "apps/cli/spools.hpp"
 #include "apps/formats/output_file.hpp"
-#include "apps/launcher/origin.hpp"
+#include "apps/launcher/rank_environment.hpp"
 #include "hotlu/hotlu.hpp"
 
 namespace hotlu::cli {

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "apps/launcher/marks.hpp"
+#include "apps/launcher/rank_messages.hpp"
 
 namespace hotlu::launcher {
 
