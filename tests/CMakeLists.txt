@@ -4,6 +4,7 @@ add_custom_target(unit_tests)
 add_custom_target(job_tests)
 
 add_subdirectory(support)
+add_subdirectory(cmake)
 add_subdirectory(kernels)
 add_subdirectory(runtime)
 add_subdirectory(codelets)

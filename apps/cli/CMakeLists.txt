@@ -1,7 +1,7 @@
 # The parts that need no Solver, and so have unit tests.
 hotlu_library(hotlu_cli_parts
-              SOURCES command_line.cpp event_log.cpp files.cpp observer.cpp progress.cpp
-                      rank_arguments.cpp report.cpp spools.cpp formatting.cpp
+              SOURCES command_line.cpp event_log.cpp files.cpp formatting.cpp observer.cpp
+                      rank_arguments.cpp report.cpp
               USES hotlu_formats hotlu_hpl hotlu_launcher hotlu_model hotlu_trace hotlu_tuning
                    CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
 # Optimizing the templates of CLI11 and nlohmann/json takes far longer than running them.
@@ -9,7 +9,7 @@ set_source_files_properties(command_line.cpp event_log.cpp report.cpp
                             PROPERTIES COMPILE_OPTIONS -O0)
 
 add_executable(hotlu_cli hpl_command.cpp limits.cpp main.cpp process_start.cpp rank_runner.cpp
-                         solve_command.cpp job_launcher.cpp tune_command.cpp tuned.cpp)
+                         solve_command.cpp job_launcher.cpp tune_command.cpp)
 hotlu_configure(hotlu_cli)
 set_target_properties(hotlu_cli PROPERTIES OUTPUT_NAME hotlu)
 target_link_libraries(hotlu_cli PRIVATE hotlu_cli_parts hotlu)

@@ -4,10 +4,10 @@
 
 #include <CLI/CLI.hpp>
 #include <algorithm>
-#include <charconv>
 #include <cmath>
 
 #include "apps/model/command.hpp"
+#include "hotlu/detail/numbers.hpp"
 
 namespace hotlu::cli {
 namespace {
@@ -17,16 +17,8 @@ constexpr Index largest_count = 1 << 20;
 
 [[noreturn]] void reject(const std::string& cause) { throw Error(Status::bad_input, cause); }
 
-/// CLI11's own conversions read 010 as 8, and follow the locale.
-std::optional<double> number_in(std::string_view text) {
-  if (text.starts_with('+')) text.remove_prefix(1);
-  double value = 0;
-  const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
-  if (error != std::errc{} || end != text.end() || !std::isfinite(value)) return std::nullopt;
-  return value;
-}
-
-/// Declares options under one heading of a command's help.
+/// Declares options under one heading of a command's help. Numbers are not left to CLI11, which
+/// reads 010 as 8 and follows the locale.
 class Section {
  public:
   Section(CLI::App& command, std::string heading)
@@ -51,7 +43,7 @@ class Section {
   void whole(const std::string& name, const std::string& value, const std::string& help,
              Target& target, Index least, Index most = largest_count) {
     option(name, value, help, [=, &target](const std::string& text) {
-      const std::optional<double> number = number_in(text);
+      const std::optional<double> number = parse_number<double>(text);
       if (!number || *number != std::floor(*number) || *number < static_cast<double>(least)) {
         reject(fmt::format("{} needs a whole number, {} or more, not '{}'", name, least, text));
       }
@@ -65,7 +57,7 @@ class Section {
   template <class Target>
   void seconds(const std::string& name, const std::string& help, Target& target) {
     option(name, "SECONDS", help, [name, &target](const std::string& text) {
-      const std::optional<double> number = number_in(text);
+      const std::optional<double> number = parse_number<double>(text);
       if (!number || *number < 0) {
         reject(fmt::format("{} needs a number of seconds, not '{}'", name, text));
       }
@@ -85,14 +77,13 @@ class Section {
   std::string heading_;
 };
 
-void add_destination(CLI::App& command, Destination& destination) {
+void add_launch_options(CLI::App& command, LaunchOptions& launch) {
   Section section(command, "Launch");
   section.text("--hosts", "A,B,...", "Run on these hosts; A:16 gives a host's cores",
-               destination.host_list);
-  section.text("--hostfile", "FILE", "Run on the hosts of an Open MPI host file",
-               destination.hostfile);
+               launch.host_list);
+  section.text("--hostfile", "FILE", "Run on the hosts of an Open MPI host file", launch.hostfile);
   section.flag("--print-launch", "Show the mpirun command instead of running it",
-               destination.print_launch);
+               launch.print_launch);
 }
 
 void add_layout(CLI::App& command, JobRequest& job) {
@@ -127,11 +118,11 @@ void add_job(CLI::App& command, JobRequest& job) {
   records.text("--events", "FILE", "Write events as JSON Lines, as they happen", job.events);
   records.text("--trace", "FILE", "Write a trace that Perfetto opens", job.trace);
   records.flag("--quiet", "Show no progress", job.quiet);
-  add_destination(command, job.destination);
+  add_launch_options(command, job.launch);
 }
 
-/// The launcher tells the ranks what the user called an input that it has spooled.
-void add_spooled_name(CLI::App& command, const std::string& option, Input& input) {
+/// A hidden option, by which the launcher tells the ranks what the user called a copied input.
+void add_original_name(CLI::App& command, const std::string& option, Input& input) {
   Section(command, "").text(option, "NAME", "", input.name);
 }
 
@@ -211,8 +202,8 @@ class Parser {
     section.text("B", "FILE", "The right-hand sides [A times a vector of ones]", solve_.b.path);
     section.text("-o,--output", "X", "Write X to a .mtx, .npy, .mat or .h5 file", solve_.output);
     section.flag("--no-refine", "Skip iterative refinement", solve_.refine, false);
-    add_spooled_name(command, "--name-a", solve_.a);
-    add_spooled_name(command, "--name-b", solve_.b);
+    add_original_name(command, "--name-a", solve_.a);
+    add_original_name(command, "--name-b", solve_.b);
     add_job(command, solve_.job);
     command.callback([this] {
       require(!solve_.a.path.empty(), "the matrix A");
@@ -243,7 +234,7 @@ class Parser {
     section.text("FILE", "", "HPL's input; --grid and --nb replace its lists [HPL.dat]",
                  hpl_.settings.path);
     section.flag("--dry-run", "List the runs and make none", hpl_.dry_run);
-    add_spooled_name(command, "--name", hpl_.settings);
+    add_original_name(command, "--name", hpl_.settings);
     add_job(command, hpl_.job);
     command.callback([this] { request_ = hpl_; });
   }
@@ -257,7 +248,7 @@ class Parser {
     section.seconds("--budget", "The time to spend [60]", tune_.budget);
     section.flag("--quiet", "Show only the result", tune_.job.quiet);
     add_layout(command, tune_.job);
-    add_destination(command, tune_.job.destination);
+    add_launch_options(command, tune_.job.launch);
     command.callback([this] {
       if (tune_.budget == 0) reject("--budget must be more than 0 seconds");
       request_ = tune_;
@@ -270,7 +261,7 @@ class Parser {
                     {"hotlu launch -np 6 -- ./program input.dat"});
     Section(command, "Options")
         .whole("--np", "K", "Ranks, checksums and spares included; also -np", launch_.ranks, 1);
-    add_destination(command, launch_.destination);
+    add_launch_options(command, launch_.launch);
     command.add_option("PROGRAM", launch_.program, "The program and its arguments, after --")
         ->type_name("");
     command.callback([this] {

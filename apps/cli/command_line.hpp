@@ -14,10 +14,10 @@ using Words = std::vector<std::string>;
 /// `words` leaves out the program's name. Throws Error (bad_input).
 Request parse_command_line(Words words, const std::function<std::string()>& version_text);
 
-/// Parsing the result gives the request again, but for its Destination.
-Words to_words(const SolveRequest& request);
-Words to_words(const BenchRequest& request);
-Words to_words(const HplRequest& request);
-Words to_words(const TuneRequest& request);
+/// The arguments of the ranks: parsing them gives the request again, but for its LaunchOptions.
+Words rank_arguments(const SolveRequest& request);
+Words rank_arguments(const BenchRequest& request);
+Words rank_arguments(const HplRequest& request);
+Words rank_arguments(const TuneRequest& request);
 
 }  // namespace hotlu::cli

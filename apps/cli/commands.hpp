@@ -6,16 +6,16 @@
 
 namespace hotlu::cli {
 
-/// Started bare: checks the request, and launches the ranks.
-int start(SolveRequest request);
-int start(BenchRequest request);
-int start(HplRequest request);
-int start(TuneRequest request);
+/// In a process that is no rank: checks the request, and launches the ranks.
+int launch_job(SolveRequest request);
+int launch_job(BenchRequest request);
+int launch_job(HplRequest request);
+int launch_job(TuneRequest request);
 
 /// As one of those ranks, or of the user's own mpirun or srun.
-int take_part(const SolveRequest& request, const launcher::Origin& origin);
-int take_part(const BenchRequest& request, const launcher::Origin& origin);
-int take_part(const HplRequest& request, const launcher::Origin& origin);
-int take_part(const TuneRequest& request, const launcher::Origin& origin);
+int run_as_rank(const SolveRequest& request, const launcher::RankEnvironment& environment);
+int run_as_rank(const BenchRequest& request, const launcher::RankEnvironment& environment);
+int run_as_rank(const HplRequest& request, const launcher::RankEnvironment& environment);
+int run_as_rank(const TuneRequest& request, const launcher::RankEnvironment& environment);
 
 }  // namespace hotlu::cli

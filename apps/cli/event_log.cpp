@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cerrno>
-#include <charconv>
 #include <cstring>
 #include <filesystem>
 #include <nlohmann/json.hpp>
@@ -12,6 +11,7 @@
 
 #include "apps/cli/files.hpp"
 #include "apps/cli/formatting.hpp"
+#include "hotlu/detail/numbers.hpp"
 
 namespace hotlu::cli {
 namespace {
@@ -89,7 +89,8 @@ void EventLog::read_what_is_new() {
     bytes_read_ += line.size() + 1;
     const std::size_t comma = line.find(',');
     if (!line.starts_with(line_start) || comma == std::string::npos) continue;
-    std::from_chars(&line[line_start.size()], &line[comma], latest_);
+    const std::string time = line.substr(line_start.size(), comma - line_start.size());
+    latest_ = parse_number<double>(time).value_or(latest_);
     const std::string fields = line.substr(comma + 1, line.size() - comma - 2);
     ++in_file_[fields];
     ended_ = fields.starts_with(done);
@@ -100,7 +101,7 @@ void EventLog::write_what_is_missing() {
   if (path_.empty()) return;
   if (!file_.is_open()) file_.open(path_, std::ios::app);
   if (can_read_back_) read_what_is_new();
-  for (const Line& line : std::exchange(unconfirmed_, {})) {
+  for (const PendingLine& line : std::exchange(unconfirmed_, {})) {
     if (ended_ || line.occurrence <= in_file_[line.fields]) continue;
     ended_ = line.fields.starts_with(done);
     latest_ = std::max(latest_, line.seconds);

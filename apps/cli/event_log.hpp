@@ -30,7 +30,7 @@ class EventLog {
 
  private:
   /// Ranks agree on a line's `fields`, but not on its time. Equal lines are told apart by count.
-  struct Line {
+  struct PendingLine {
     double seconds = 0;
     std::string fields;
     std::int64_t occurrence = 0;
@@ -46,7 +46,7 @@ class EventLog {
   bool leader_ = false;
   bool can_read_back_ = true;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
-  std::vector<Line> unconfirmed_;
+  std::vector<PendingLine> unconfirmed_;
   std::map<std::string, std::int64_t> seen_;
   std::map<std::string, std::int64_t> in_file_;
   std::uintmax_t bytes_read_ = 0;

@@ -2,12 +2,12 @@
 
 #include <unistd.h>
 
-#include <array>
 #include <filesystem>
 #include <sstream>
 
 #include "apps/formats/input_file.hpp"
 #include "apps/formats/output_file.hpp"
+#include "apps/launcher/machine.hpp"
 #include "hotlu/types.hpp"
 
 namespace hotlu::cli {
@@ -34,9 +34,7 @@ std::string size_of(const std::string& path) {
 }
 
 [[noreturn]] void not_shared(const std::string& what) {
-  std::array<char, 256> host{};
-  gethostname(host.data(), host.size() - 1);
-  throw Error(Status::bad_input, "host " + std::string(host.data()) + " does not see the same " +
+  throw Error(Status::bad_input, "host " + launcher::host_name() + " does not see the same " +
                                      what + " as the first host; with several hosts, inputs and " +
                                      "outputs must be on a shared file system");
 }
@@ -87,14 +85,15 @@ void remove_temporaries(const std::vector<std::string>& outputs, const std::stri
   }
 }
 
-Probes::Probes(const Files& files, const std::string& job) : files_(files), job_(job) {
+SharedFileCheck::SharedFileCheck(const Files& files, const std::string& job)
+    : files_(files), job_(job) {
   std::erase(files_.inputs, "");
   for (std::string& input : files_.inputs) input = formats::split_input_path(input).file;
   std::erase_if(files_.outputs,
                 [](const std::string& path) { return path.empty() || is_stream_output(path); });
 }
 
-std::string Probes::place() const {
+std::string SharedFileCheck::place() const {
   for (const std::string& output : files_.outputs)
     formats::write_text_file(probe_for(output, job_), "");
   std::string sizes;
@@ -102,7 +101,7 @@ std::string Probes::place() const {
   return sizes;
 }
 
-void Probes::check(const std::string& sizes) const {
+void SharedFileCheck::check(const std::string& sizes) const {
   std::istringstream expected(sizes);
   for (const std::string& input : files_.inputs) {
     if (std::string size; !(expected >> size) || size != size_of(input)) not_shared(input);
@@ -112,7 +111,7 @@ void Probes::check(const std::string& sizes) const {
   }
 }
 
-Probes::~Probes() {
+SharedFileCheck::~SharedFileCheck() {
   for (const std::string& output : files_.outputs) remove_files({probe_for(output, job_)});
 }
 

@@ -30,15 +30,15 @@ void remove_files(const std::vector<std::string>& paths);
 /// Removes what the ranks of a job began to write beside `outputs`, and their probes.
 void remove_temporaries(const std::vector<std::string>& outputs, const std::string& job);
 
-/// Shows that hosts share a file system: one rank places the probes, and every rank looks for them.
-class Probes {
+/// Shows that hosts share a file system: one rank creates empty probe files, and all look for them.
+class SharedFileCheck {
  public:
   /// `job` is unique to the run.
-  Probes(const Files& files, const std::string& job);
+  SharedFileCheck(const Files& files, const std::string& job);
   /// Removes the probes, so it must outlive every rank's check.
-  ~Probes();
-  Probes(const Probes&) = delete;
-  Probes& operator=(const Probes&) = delete;
+  ~SharedFileCheck();
+  SharedFileCheck(const SharedFileCheck&) = delete;
+  SharedFileCheck& operator=(const SharedFileCheck&) = delete;
 
   /// Puts an empty file beside each output. Returns the sizes of the inputs.
   std::string place() const;

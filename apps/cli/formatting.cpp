@@ -2,10 +2,23 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
+#include "apps/hpl/matrix.hpp"
+
 namespace hotlu::cli {
+namespace {
+
+std::string in_time(double seconds) {
+  const long long whole = std::llround(std::ceil(seconds));
+  if (whole < 60) return fmt::format("{} s", whole);
+  if (whole < 3600) return fmt::format("{} min {:02} s", whole / 60, whole % 60);
+  return fmt::format("{} h {:02} min", whole / 3600, whole / 60 % 60);
+}
+
+}  // namespace
 
 std::string_view name_of(Status status) {
   constexpr std::array names{"solved",        "inaccurate", "bad_input", "singular",
@@ -27,11 +40,21 @@ std::string in_bytes(double bytes) {
   return fmt::format("{:.3g} {}", bytes, units[unit]);
 }
 
-std::string in_time(double seconds) {
-  const long long whole = std::llround(std::ceil(seconds));
-  if (whole < 60) return fmt::format("{} s", whole);
-  if (whole < 3600) return fmt::format("{} min {:02} s", whole / 60, whole % 60);
-  return fmt::format("{} h {:02} min", whole / 3600, whole / 60 % 60);
+std::string progress_line(Index n, Index steps_done, Index steps, double seconds, int width) {
+  constexpr int room_for_figures = 58;
+  const double order_left = 1 - static_cast<double>(steps_done) / static_cast<double>(steps);
+  const double done = 1 - std::pow(order_left, 3);
+  std::string line = fmt::format("{:3.0f}%", std::floor(100 * done));
+  if (const int cells = std::min(width - room_for_figures, 40); cells >= 10) {
+    line +=
+        fmt::format(" [{:<{}}]", std::string(static_cast<std::size_t>(done * cells), '#'), cells);
+  }
+  if (done > 0 && seconds > 0) {
+    line += fmt::format(" {:.1f} Gflop/s, {} left,", done * hpl::flops(n) / seconds / 1e9,
+                        in_time(seconds * (1 - done) / done));
+  }
+  line += fmt::format(" step {}/{}", steps_done, steps);
+  return line.substr(0, static_cast<std::size_t>(std::max(width - 1, 0)));
 }
 
 }  // namespace hotlu::cli

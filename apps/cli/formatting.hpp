@@ -1,4 +1,4 @@
-// How statuses, counts and sizes are put into words.
+// How statuses, counts, sizes and progress are shown to the user.
 #pragma once
 
 #include <string>
@@ -20,7 +20,8 @@ std::string counted(Index count, std::string_view noun);
 /// Such as "1.5 GB".
 std::string in_bytes(double bytes);
 
-/// Such as "42 s", "3 min 05 s" and "2 h 10 min".
-std::string in_time(double seconds);
+/// The progress bar of a factorization of order n: one line of fewer than `width` characters, with
+/// the share of the arithmetic that is done, its rate and the time left.
+std::string progress_line(Index n, Index steps_done, Index steps, double seconds, int width);
 
 }  // namespace hotlu::cli

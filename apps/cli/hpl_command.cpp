@@ -9,12 +9,13 @@
 #include <iostream>
 
 #include "apps/cli/commands.hpp"
-#include "apps/cli/rank_runner.hpp"
-#include "apps/cli/job_launcher.hpp"
 #include "apps/cli/formatting.hpp"
+#include "apps/cli/job_launcher.hpp"
+#include "apps/cli/rank_runner.hpp"
 #include "apps/formats/hpl_dat.hpp"
 #include "apps/hpl/matrix.hpp"
 #include "apps/hpl/printout.hpp"
+#include "hotlu/detail/numbers.hpp"
 
 namespace hotlu::cli {
 namespace {
@@ -42,9 +43,9 @@ int list_runs(const HplDat& settings) {
 }
 
 /// The report, on the device that HPL.dat names. A rank that takes over may print a part again.
-class Printer {
+class HplPrinter {
  public:
-  explicit Printer(const HplDat& settings)
+  explicit HplPrinter(const HplDat& settings)
       : device_(settings.device), path_(settings.output_file) {}
 
   void print(const std::string& text) const {
@@ -95,10 +96,14 @@ Outcome outcome_of_nothing_run(const Error& reason) {
           .message = notice(std::string("every test was skipped: ") + reason.what())};
 }
 
-class Series {
+class HplSeries {
  public:
-  Series(Rank& rank, const JobRequest& job, const HplDat& settings, int checksums)
-      : rank_(rank), job_(job), settings_(settings), checksums_(checksums), printer_(settings) {}
+  HplSeries(RankRunner& runner, const JobRequest& job, const HplDat& settings, int checksums)
+      : runner_(runner),
+        job_(job),
+        settings_(settings),
+        checksums_(checksums),
+        printer_(settings) {}
 
   Outcome run() {
     print(hpl::preamble(settings_, versions().hotlu));
@@ -111,18 +116,18 @@ class Series {
       } catch (const Error& error) {
         if (error.status() == Status::evicted) throw;
         last_skip = error;
-        ++tally_.skipped;
+        ++counts_.skipped;
         text = hpl::test_notice(run, "SKIPPED", error.what());
       }
       print(text);
     }
-    print(hpl::closing(tally_, settings_.threshold > 0));
+    print(hpl::closing(counts_, settings_.threshold > 0));
     return tests_.empty() && last_skip ? outcome_of_nothing_run(*last_skip) : outcome();
   }
 
  private:
   void print(const std::string& text) {
-    printer_.advance(rank_.ask_one([&] {
+    printer_.advance(runner_.on_one_rank([&] {
       printer_.print(text);
       return text;
     }));
@@ -131,13 +136,13 @@ class Series {
   /// Deaths in earlier tests may have left too few ranks for all the checksums.
   launcher::Layout layout_of(const HplRun& run) {
     const Grid grid = run.grid;
-    Solver& solver = rank_.solver();
-    const int alive =
-        std::stoi(rank_.ask_one([&] { return std::to_string(solver.survivors().size()); }));
+    Solver& solver = runner_.solver();
+    const auto count = [&] { return std::to_string(solver.survivors().size()); };
+    const int alive = parse_number<int>(runner_.on_one_rank(count)).value();
     const int checksums = checksums_within(alive, grid, checksums_);
     if (checksums < 0) {
       // The launcher starts no ranks for a grid whose tests exceed the memory.
-      rank_.check_memory({std::max<Index>(run.n, 1)}, options_of(run, job_, checksums_));
+      runner_.check_memory({std::max<Index>(run.n, 1)}, options_of(run, job_, checksums_));
       const bool through_deaths = ranks_of(grid, 0) <= solver.size();
       if (through_deaths) status_ = Status::unrecoverable;
       throw Error(through_deaths ? Status::unrecoverable : Status::bad_input,
@@ -154,17 +159,17 @@ class Series {
     const std::time_t started = std::time(nullptr);
     Solution<double> solution{{.nb = run.nb, .redundancy_left = layout.checksums}};
     if (run.n > 0) {
-      rank_.check_memory({run.n}, options);
-      solution = rank_.solve<double>(hpl::random_matrix(run.n), run.n, options,
-                                     [&] { return hpl::random_right_hand_side(run.n); },
-                                     {.refine = false, .threshold = settings_.threshold});
+      runner_.check_memory({run.n}, options);
+      solution = runner_.solve<double>(hpl::random_matrix(run.n), run.n, options,
+                                       [&] { return hpl::random_right_hand_side(run.n); },
+                                       {.refine = false, .threshold = settings_.threshold});
     } else if (settings_.threshold > 0) {
       solution.residual = 0;
     }
     tests_.push_back(report_of(solution, {run.n}, layout, job_.recovery,
                                job_.nb ? NbSource::flag : NbSource::hpl_dat));
     const bool passed = solution.status == Status::solved;
-    ++(passed ? tally_.passed : tally_.failed);
+    ++(passed ? counts_.passed : counts_.failed);
     status_ = std::max(status_, solution.status);
     if (!passed && solution.status != Status::inaccurate) {
       cause_ = ": " + solution.message;
@@ -174,7 +179,7 @@ class Series {
     const Norms x = norms_of(solution.x);
     // It takes a pass over A, and only a failed test shows it.
     const double norm1_a =
-        passed ? 0 : norms_of(rank_.solver().gather<double>(hpl::column_norms(run.n))).largest;
+        passed ? 0 : norms_of(runner_.solver().gather<double>(hpl::column_norms(run.n))).largest;
     return hpl::test_result(run, {.seconds = solution.seconds,
                                   .started = started,
                                   .ended = ended,
@@ -198,27 +203,28 @@ class Series {
     }
     if (status_ == Status::solved) return {.report = report};
     report.result.message =
-        fmt::format("{} failed and {} skipped, of {}{}", tally_.failed, tally_.skipped,
+        fmt::format("{} failed and {} skipped, of {}{}", counts_.failed, counts_.skipped,
                     counted(settings_.run_count(), "test"), cause_);
     return {.status = status_, .report = report, .message = notice(report.result.message)};
   }
 
-  Rank& rank_;
+  RankRunner& runner_;
   const JobRequest& job_;
   const HplDat& settings_;
   int checksums_;
-  Printer printer_;
-  hpl::Tally tally_;
+  HplPrinter printer_;
+  hpl::TestCounts counts_;
   std::vector<Report> tests_;
   Status status_ = Status::solved;
   std::string cause_;
 };
 
 /// Why this machine cannot hold the run, if it cannot.
-std::optional<Error> obstacle(const Starter& starter, const HplRun& run, const JobRequest& job) {
+std::optional<Error> memory_refusal(const JobLauncher& job_launcher, const HplRun& run,
+                                    const JobRequest& job) {
   try {
-    starter.check_memory({std::max<Index>(run.n, 1)},
-                         options_of(run, job, job.layout.checksums.value_or(1)));
+    job_launcher.check_memory({std::max<Index>(run.n, 1)},
+                              options_of(run, job, job.layout.checksums.value_or(1)));
     return std::nullopt;
   } catch (const Error& error) {
     return error;
@@ -226,25 +232,25 @@ std::optional<Error> obstacle(const Starter& starter, const HplRun& run, const J
 }
 
 /// The layout with the most ranks, among the grids on which some test fits in memory.
-std::optional<launcher::Layout> widest_layout(const Starter& starter, const HplDat& settings,
-                                              const JobRequest& job) {
+std::optional<launcher::Layout> widest_layout(const JobLauncher& job_launcher,
+                                              const HplDat& settings, const JobRequest& job) {
   std::optional<launcher::Layout> widest;
   for (const Grid grid : settings.grids) {
     const HplRun smallest{.n = *std::min_element(settings.ns.begin(), settings.ns.end()),
                           .nb = *std::min_element(settings.nbs.begin(), settings.nbs.end()),
                           .grid = grid};
-    if (obstacle(starter, smallest, job)) continue;
+    if (memory_refusal(job_launcher, smallest, job)) continue;
     launcher::LayoutRequest request = job.layout;
     request.grid = grid;
-    const launcher::Layout layout = starter.layout_for(request);
+    const launcher::Layout layout = job_launcher.layout_for(request);
     if (!widest || layout.ranks() > widest->ranks()) widest = layout;
   }
   return widest;
 }
 
 /// The report of a series of which no test fits, without starting ranks only to say so.
-int skip_all(const Starter& starter, const HplDat& settings, const JobRequest& job) {
-  Printer printer(settings);
+int skip_all(const JobLauncher& job_launcher, const HplDat& settings, const JobRequest& job) {
+  HplPrinter printer(settings);
   const auto print = [&](const std::string& text) {
     printer.print(text);
     printer.advance(text);
@@ -252,7 +258,7 @@ int skip_all(const Starter& starter, const HplDat& settings, const JobRequest& j
   Error reason(Status::refused, "there is too little memory");
   print(hpl::preamble(settings, versions().hotlu));
   for (std::int64_t i = 0; i < settings.run_count(); ++i) {
-    reason = obstacle(starter, settings.run(i), job).value_or(reason);
+    reason = memory_refusal(job_launcher, settings.run(i), job).value_or(reason);
     print(hpl::test_notice(settings.run(i), "SKIPPED", reason.what()));
   }
   print(hpl::closing({.skipped = settings.run_count()}, settings.threshold > 0));
@@ -276,22 +282,22 @@ launcher::Layout layout_within(int ranks, const HplDat& settings, const JobReque
 
 }  // namespace
 
-int start(HplRequest request) {
+int launch_job(HplRequest request) {
   JobRequest& job = request.job;
-  Starter starter(job.destination);
-  starter.spool(request.settings);
+  JobLauncher job_launcher(job.launch);
+  job_launcher.make_readable(request.settings);
   const HplDat settings = read_settings(request.settings, job);
   if (request.dry_run) return list_runs(settings);
-  if (!starter.only_prints())
+  if (!job_launcher.only_prints())
     check_outputs(with_records(files_of(request.settings, settings), job));
-  const std::optional<launcher::Layout> layout = widest_layout(starter, settings, job);
-  if (!layout) return skip_all(starter, settings, job);
+  const std::optional<launcher::Layout> layout = widest_layout(job_launcher, settings, job);
+  if (!layout) return skip_all(job_launcher, settings, job);
   check_settings(job, *layout);
   job.layout.checksums = layout->checksums;
-  return starter.run(to_words(request), *layout, job);
+  return job_launcher.run(rank_arguments(request), *layout, job);
 }
 
-int take_part(const HplRequest& request, const launcher::Origin& origin) {
+int run_as_rank(const HplRequest& request, const launcher::RankEnvironment& environment) {
   const JobRequest& job = request.job;
   // The ranks share out the cores by the grids, so each reads them before there is a Solver.
   if (needs_copy(request.settings)) {
@@ -299,14 +305,14 @@ int take_part(const HplRequest& request, const launcher::Origin& origin) {
                 request.settings.path + " is a pipe, but under mpirun or srun every rank reads it");
   }
   const HplDat settings = read_settings(request.settings, job);
-  if (request.dry_run) return origin.rank == 0 ? list_runs(settings) : 0;
+  if (request.dry_run) return environment.rank == 0 ? list_runs(settings) : 0;
   // Where a death ends the job anyway, checksums would only cost time.
-  const int checksums = job.layout.checksums.value_or(origin.survives_deaths ? 1 : 0);
-  Rank rank(job, origin, layout_within(origin.size, settings, job, checksums));
-  return rank.run([&] {
-    rank.check_files(files_of(request.settings, settings));
-    rank.begin_events();
-    return Series(rank, job, settings, checksums).run();
+  const int checksums = job.layout.checksums.value_or(environment.survives_deaths ? 1 : 0);
+  RankRunner runner(job, environment, layout_within(environment.size, settings, job, checksums));
+  return runner.run([&] {
+    runner.check_files(files_of(request.settings, settings));
+    runner.begin_events();
+    return HplSeries(runner, job, settings, checksums).run();
   });
 }
 

@@ -12,27 +12,27 @@
 namespace hotlu::cli {
 namespace {
 
-launcher::Hosts hosts_of(const Destination& destination) {
-  if (!destination.host_list.empty() && !destination.hostfile.empty()) {
+launcher::Hosts hosts_of(const LaunchOptions& launch) {
+  if (!launch.host_list.empty() && !launch.hostfile.empty()) {
     throw Error(Status::bad_input, "give --hosts or --hostfile, not both");
   }
-  if (!destination.host_list.empty()) return launcher::parse_host_list(destination.host_list);
-  if (!destination.hostfile.empty()) return launcher::read_hostfile(destination.hostfile);
+  if (!launch.host_list.empty()) return launcher::parse_host_list(launch.host_list);
+  if (!launch.hostfile.empty()) return launcher::read_hostfile(launch.hostfile);
   return launcher::allocated_hosts();
 }
 
 }  // namespace
 
-Starter::Starter(const Destination& destination)
-    : hosts_(hosts_of(destination)), only_prints_(destination.print_launch) {
+JobLauncher::JobLauncher(const LaunchOptions& launch)
+    : hosts_(hosts_of(launch)), only_prints_(launch.print_launch) {
   launcher::refuse_other_launchers();
 }
 
-launcher::Layout Starter::layout_for(const launcher::LayoutRequest& request) const {
+launcher::Layout JobLauncher::layout_for(const launcher::LayoutRequest& request) const {
   return launcher::layout_for_cores(request, launcher::cores_of(hosts_), most_workers());
 }
 
-launcher::Layout Starter::settle(JobRequest& job) const {
+launcher::Layout JobLauncher::choose_layout(JobRequest& job) const {
   const launcher::Layout layout = layout_for(job.layout);
   job.layout.grid = layout.grid;
   job.layout.checksums = layout.checksums;
@@ -41,27 +41,26 @@ launcher::Layout Starter::settle(JobRequest& job) const {
   return layout;
 }
 
-void Starter::spool(Input& input) { input = spools_.readable(input, !hosts_.empty()); }
+void JobLauncher::make_readable(Input& input) { input = copies_.readable(input, !hosts_.empty()); }
 
-void Starter::check_memory(const Shape& shape, const Options& options) const {
+void JobLauncher::check_memory(const SystemSize& shape, const Options& options) const {
   if (!hosts_.empty() || only_prints_) return;
   cli::check_memory(shape, options, {available_memory()});
 }
 
-int Starter::run(const Words& words, const launcher::Layout& layout, const JobRequest& request,
-                 const std::string& output) const {
+int JobLauncher::run(const Words& words, const launcher::Layout& layout, const JobRequest& request,
+                     const std::string& output) const {
   const std::string& trace = request.trace;
   const std::vector<std::string> parts = trace::parts_of(trace, layout.ranks());
   launcher::Job job{.argv = words,
                     .ranks = layout.ranks(),
                     .slot_size = layout.grid.rows,
                     .spares = layout.spares,
-                    .temporary_files = spools_.paths()};
+                    .temporary_files = copies_.paths()};
   job.argv.insert(job.argv.begin(), launcher::own_executable());
   job.temporary_files.insert(job.temporary_files.end(), parts.begin(), parts.end());
-  job.sweep = [outputs = with_records({{}, {output}}, request).outputs](const std::string& name) {
-    remove_temporaries(outputs, name);
-  };
+  job.clean_up = [outputs = with_records({{}, {output}}, request).outputs](
+                     const std::string& name) { remove_temporaries(outputs, name); };
   const int status = run(job);
   if (only_prints_ || parts.empty()) return status;
   // Parts are still there if no rank lived to merge them, which is when a trace is wanted most.
@@ -73,7 +72,7 @@ int Starter::run(const Words& words, const launcher::Layout& layout, const JobRe
   return status;
 }
 
-int Starter::run(launcher::Job job) const {
+int JobLauncher::run(launcher::Job job) const {
   job.hosts = hosts_;
   if (!only_prints_ && hosts_.size() <= 1) allow_open_files(job.ranks);
   if (!only_prints_) return launcher::launch(job);

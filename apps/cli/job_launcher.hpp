@@ -1,4 +1,4 @@
-// A `hotlu` that was started bare: it checks what it can, and then launches its own ranks.
+// A `hotlu` that is no rank: it checks what it can, and then launches its own ranks.
 #pragma once
 
 #include <optional>
@@ -6,26 +6,25 @@
 
 #include "apps/cli/command_line.hpp"
 #include "apps/cli/limits.hpp"
-#include "apps/cli/spools.hpp"
 #include "apps/launcher/job.hpp"
 
 namespace hotlu::cli {
 
-class Starter {
+class JobLauncher {
  public:
   /// Throws Error (bad_input) if the hosts cannot be read, and (refused) under the launcher of
   /// another MPI.
-  explicit Starter(const Destination& destination);
+  explicit JobLauncher(const LaunchOptions& launch);
 
-  /// With --print-launch the job may be meant for another day, so its files need not exist yet.
+  /// With --print-launch the job may be run later, so its files need not exist yet.
   bool only_prints() const { return only_prints_; }
   launcher::Layout layout_for(const launcher::LayoutRequest& request) const;
-  /// Settles the open choices in `job`, so that the ranks come to the same layout, and checks it.
-  launcher::Layout settle(JobRequest& job) const;
+  /// Fills in the open choices in `job`, so that the ranks come to the same layout, and checks it.
+  launcher::Layout choose_layout(JobRequest& job) const;
   /// If `input` can be read only once, makes it name a copy that lasts as long as this object.
-  void spool(Input& input);
+  void make_readable(Input& input);
   /// Does nothing if the job runs elsewhere: its ranks check their own hosts.
-  void check_memory(const Shape& shape, const Options& options) const;
+  void check_memory(const SystemSize& shape, const Options& options) const;
 
   /// Runs `hotlu words` on the layout's ranks, which write X to `output`. Returns the exit status.
   int run(const Words& words, const launcher::Layout& layout, const JobRequest& request,
@@ -35,7 +34,7 @@ class Starter {
  private:
   launcher::Hosts hosts_;
   bool only_prints_;
-  Spools spools_;
+  formats::InputCopies copies_;
 };
 
 }  // namespace hotlu::cli

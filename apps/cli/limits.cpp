@@ -14,10 +14,10 @@ namespace hotlu::cli {
 namespace {
 
 // Under a limit this low, Open MPI may crash before a rank can name the cause.
-void check_address_space(const Shape& shape, double of_rank) {
+void check_address_space(const SystemSize& shape, double of_rank) {
   constexpr double openblas_buffer = 128 << 20;
-  constexpr double libraries = 128
-                               << 20;  // At the least. They and shared memory count only for -v.
+  // At the least. The libraries and shared memory count only for -v.
+  constexpr double libraries = 128 << 20;
   for (const auto& [resource, flag] : {std::pair(RLIMIT_AS, 'v'), std::pair(RLIMIT_DATA, 'd')}) {
     const double needed = of_rank + openblas_buffer + (flag == 'v' ? libraries : 0);
     rlimit limit{};
@@ -54,16 +54,20 @@ void check_settings(const JobRequest& job, const launcher::Layout& layout) {
   validate(setup_for(job, layout), options_for(job, layout), layout.ranks(), 0);
 }
 
-void check_memory(const Shape& shape, const Options& options, const Room& room) {
+void check_memory(const SystemSize& shape, const Options& options, const HostCapacity& capacity) {
   // A spare holds nothing until it takes the place of a dead rank.
   const int ranks =
-      std::min(room.ranks, options.grid.rows * (options.grid.cols + options.checksums));
-  const double of_rank = bytes_per_rank(shape.n, shape.nrhs, shape.is_complex, options);
+      std::min(capacity.ranks, options.grid.rows * (options.grid.cols + options.checksums));
+  // The library takes no order far beyond this, whose matrix alone fills 80 PB.
+  const Index n = std::min<Index>(shape.n, 100'000'000);
+  const double excess = static_cast<double>(shape.n) / static_cast<double>(n);
+  const double of_rank = excess * excess * bytes_per_rank(n, shape.nrhs, shape.is_complex, options);
   const double needed = ranks * of_rank;
-  if (needed <= room.bytes) return check_address_space(shape, of_rank);
-  throw Error(Status::refused,
-              fmt::format("N = {} needs {} of memory on a host with {}, but only {} is available",
-                          shape.n, in_bytes(needed), counted(ranks, "rank"), in_bytes(room.bytes)));
+  if (needed <= capacity.bytes) return check_address_space(shape, of_rank);
+  throw Error(
+      Status::refused,
+      fmt::format("N = {} needs {} of memory on a host with {}, but only {} is available", shape.n,
+                  in_bytes(needed), counted(ranks, "rank"), in_bytes(capacity.bytes)));
 }
 
 // mpirun holds three pipes and a socket for each rank, and hangs if it cannot open them.

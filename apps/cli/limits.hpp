@@ -11,7 +11,7 @@
 namespace hotlu::cli {
 
 /// What one host has for its ranks.
-struct Room {
+struct HostCapacity {
   double bytes = 0;
   int ranks = std::numeric_limits<int>::max();  ///< At most; by default it holds the whole job.
 };
@@ -23,7 +23,7 @@ Options options_for(const JobRequest& job, const launcher::Layout& layout);
 void check_settings(const JobRequest& job, const launcher::Layout& layout);
 
 /// Throws Error (refused), with the memory needed and at hand, unless the host's ranks fit.
-void check_memory(const Shape& shape, const Options& options, const Room& room);
+void check_memory(const SystemSize& shape, const Options& options, const HostCapacity& capacity);
 
 /// Raises the soft limit on open files for an mpirun that starts this many ranks here.
 /// Throws Error (refused) if the hard limit is too low.

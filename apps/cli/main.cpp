@@ -1,3 +1,4 @@
+// The hotlu program: parses the command line, and runs the command as a launcher or as a rank.
 #include <fmt/format.h>
 
 #include <chrono>
@@ -7,10 +8,10 @@
 #include "apps/cli/command_line.hpp"
 #include "apps/cli/commands.hpp"
 #include "apps/cli/files.hpp"
-#include "apps/cli/job_launcher.hpp"
 #include "apps/cli/formatting.hpp"
+#include "apps/cli/job_launcher.hpp"
 #include "apps/formats/output_file.hpp"
-#include "apps/launcher/launch.hpp"
+#include "apps/launcher/rank_monitor.hpp"
 #include "hotlu/hotlu.hpp"
 
 namespace hotlu::cli {
@@ -27,21 +28,22 @@ class Dispatcher {
  public:
   explicit Dispatcher(Words argv) : argv_(std::move(argv)) {}
 
-  /// With no Solver to pick a speaker, every rank has come to the same verdict by itself.
+  /// There is no Solver yet to choose a rank that prints. Every rank has reached the same verdict.
   int operator()(const launcher::Verdict& verdict) const {
-    if (!origin_ || origin_->rank == 0 || origin_->starter == launcher::Starter::launcher) {
+    if (!environment_ || environment_->rank == 0 ||
+        environment_->started_by == launcher::StartedBy::launcher) {
       launcher::give_verdict(verdict);
     } else if (verdict.status != Status::solved && verdict.status != Status::evicted) {
-      // The first rank to fail ends a plain mpirun's job, so rank 0 is given time to speak.
+      // The first rank to fail ends a plain mpirun's job, so rank 0 is given time to print.
       std::this_thread::sleep_for(std::chrono::seconds(1));
     }
     return static_cast<int>(verdict.status);
   }
 
   int operator()(const LaunchRequest& request) const {
-    if (origin_) throw Error(Status::bad_input, "launch starts mpirun itself: start it bare");
-    return Starter(request.destination)
-        .run({.argv = request.program, .ranks = request.ranks, .foreign = true});
+    if (environment_) throw Error(Status::bad_input, "launch starts mpirun itself: start it bare");
+    return JobLauncher(request.launch)
+        .run({.argv = request.program, .ranks = request.ranks, .is_user_program = true});
   }
 
   int operator()(const TimelineRequest& request) const {
@@ -53,17 +55,17 @@ class Dispatcher {
 
   template <class JobCommand>
   int operator()(const JobCommand& request) const {
-    if (!origin_) return start(request);
-    if (origin_->rank == 0 && request.job.layout.checksums != 0) {
-      const std::string warning = launcher::survival_warning(*origin_, argv_);
+    if (!environment_) return launch_job(request);
+    if (environment_->rank == 0 && request.job.layout.checksums != 0) {
+      const std::string warning = launcher::survival_warning(*environment_, argv_);
       if (!warning.empty()) std::cerr << notice("warning: " + warning);
     }
-    return take_part(request, *origin_);
+    return run_as_rank(request, *environment_);
   }
 
  private:
   Words argv_;
-  std::optional<launcher::Origin> origin_ = launcher::origin();
+  std::optional<launcher::RankEnvironment> environment_ = launcher::rank_environment();
 };
 
 int run(const Words& argv) {
@@ -86,6 +88,6 @@ int run(const Words& argv) {
 }  // namespace hotlu::cli
 
 int main(int argc, char** argv) {
-  hotlu::launcher::act_as_keeper_if_asked(argc, argv);
+  hotlu::launcher::act_as_monitor_if_asked(argc, argv);
   return hotlu::cli::run({argv, argv + argc});
 }

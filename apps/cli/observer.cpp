@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <map>
 
-#include "apps/cli/progress.hpp"
 #include "apps/cli/formatting.hpp"
 
 namespace hotlu::cli {
@@ -14,21 +13,21 @@ constexpr const char* erase_line = "\r\033[K";
 
 }  // namespace
 
-Observer::Observer(const std::string& events_path, std::ostream& errors, std::optional<int> width,
-                   bool quiet)
+EventObserver::EventObserver(const std::string& events_path, std::ostream& errors,
+                             std::optional<int> width, bool quiet)
     : log_(events_path), errors_(errors), width_(quiet ? std::nullopt : width), quiet_(quiet) {}
 
-void Observer::begin_log() {
+void EventObserver::begin_log() {
   const std::lock_guard lock(mutex_);
   use_log([&] { log_.begin(); });
 }
 
-void Observer::finish_log(Status status) {
+void EventObserver::finish_log(Status status) {
   const std::lock_guard lock(mutex_);
   use_log([&] { log_.finish(status); });
 }
 
-void Observer::on_event(const Event& event) {
+void EventObserver::on_event(const Event& event) {
   const std::lock_guard lock(mutex_);
   use_log([&] { log_.record(event); });
   note_death(event);
@@ -39,24 +38,24 @@ void Observer::on_event(const Event& event) {
   }
 }
 
-void Observer::begin_bar(Index n) {
+void EventObserver::begin_bar(Index n) {
   const std::lock_guard lock(mutex_);
   n_ = n;
   began_ = Clock::now();
 }
 
-void Observer::end_bar() {
+void EventObserver::end_bar() {
   const std::lock_guard lock(mutex_);
   n_ = 0;
   if (drawn_) print("");
 }
 
-void Observer::tell(const std::string& text) {
+void EventObserver::print_notice(const std::string& text) {
   const std::lock_guard lock(mutex_);
   print(notice(text));
 }
 
-void Observer::add_later_failures(Result& result) const {
+void EventObserver::add_later_failures(Result& result) const {
   const std::lock_guard lock(mutex_);
   std::map<int, int> known;
   for (const Failure& failure : result.failures) ++known[failure.rank];
@@ -67,7 +66,7 @@ void Observer::add_later_failures(Result& result) const {
   }
 }
 
-void Observer::note_death(const Event& event) {
+void EventObserver::note_death(const Event& event) {
   if (event.kind == Event::Kind::failure) {
     deaths_.push_back({{.rank = event.rank, .step = event.step}, event.seconds});
   } else if (event.kind == Event::Kind::replaced) {
@@ -86,23 +85,23 @@ void Observer::note_death(const Event& event) {
   }
 }
 
-void Observer::draw_bar(const Event& event) {
+void EventObserver::draw_bar(const Event& event) {
   const Clock::time_point now = Clock::now();
   const bool last = event.step + 1 == event.steps;
   if (!width_ || n_ == 0 || (drawn_ && now - *drawn_ < redraw_interval && !last)) return;
   const double seconds = std::chrono::duration<double>(now - began_).count();
-  print(progress_line({n_, event.step + 1, event.steps, seconds}, *width_));
+  print(progress_line(n_, event.step + 1, event.steps, seconds, *width_));
   drawn_ = now;
 }
 
 /// On a terminal the line is always erased first, since a dead leader may have left its bar there.
-void Observer::print(const std::string& text) {
+void EventObserver::print(const std::string& text) {
   errors_ << (width_ ? erase_line : "") + text << std::flush;
   drawn_.reset();
 }
 
 /// A full disk under the events file is no reason to lose a long run.
-void Observer::use_log(const std::function<void()>& use) {
+void EventObserver::use_log(const std::function<void()>& use) {
   try {
     use();
   } catch (const Error& error) {

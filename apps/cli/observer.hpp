@@ -14,11 +14,11 @@
 namespace hotlu::cli {
 
 /// Events come on a thread of the library; all members may be called from any thread.
-class Observer {
+class EventObserver {
  public:
   /// `width` is that of the terminal behind `errors`, if it is one.
-  Observer(const std::string& events_path, std::ostream& errors, std::optional<int> width,
-           bool quiet);
+  EventObserver(const std::string& events_path, std::ostream& errors, std::optional<int> width,
+                bool quiet);
 
   void create_log() const { log_.create(); }
   void begin_log();
@@ -28,7 +28,7 @@ class Observer {
   void begin_bar(Index n);
   void end_bar();
   /// Prints a line above the bar.
-  void tell(const std::string& text);
+  void print_notice(const std::string& text);
 
   /// A Result knows nothing of the deaths that came after it, as X was being written.
   void add_later_failures(Result& result) const;

@@ -1,3 +1,4 @@
+// Writes a request as the arguments with which its ranks are started.
 #include <fmt/format.h>
 
 #include "apps/cli/command_line.hpp"
@@ -5,9 +6,9 @@
 namespace hotlu::cli {
 namespace {
 
-class Line {
+class Arguments {
  public:
-  Line(const std::string& command, const JobRequest& job) : words_{command} {
+  Arguments(const std::string& command, const JobRequest& job) : words_{command} {
     if (const auto& grid = job.layout.grid)
       add("--grid", fmt::format("{}x{}", grid->rows, grid->cols));
     add("--checksums", job.layout.checksums);
@@ -21,28 +22,28 @@ class Line {
   }
 
   /// One word, so that neither mpirun nor the parser can take the value for an option.
-  Line& add(const std::string& option, const std::string& value) {
+  Arguments& add(const std::string& option, const std::string& value) {
     if (!value.empty()) words_.push_back(option + '=' + value);
     return *this;
   }
 
   template <class Number>
-  Line& add(const std::string& option, std::optional<Number> value) {
+  Arguments& add(const std::string& option, std::optional<Number> value) {
     return value ? add(option, fmt::to_string(*value)) : *this;
   }
 
-  Line& flag(const std::string& option, bool set) {
+  Arguments& flag(const std::string& option, bool set) {
     if (set) words_.push_back(option);
     return *this;
   }
 
-  Line& order(Index n) {
+  Arguments& order(Index n) {
     words_.insert(words_.end(), {"-n", std::to_string(n)});
     return *this;
   }
 
   /// mpirun takes a lone colon for the start of a second program.
-  Line& input(const Input& input, const std::string& name_option) {
+  Arguments& input(const Input& input, const std::string& name_option) {
     if (input.path.empty()) return *this;
     const bool looks_special = input.path == ":" || (input.path[0] == '-' && input.path != "-");
     words_.push_back(looks_special ? "./" + input.path : input.path);
@@ -57,8 +58,8 @@ class Line {
 
 }  // namespace
 
-Words to_words(const SolveRequest& request) {
-  return Line("solve", request.job)
+Words rank_arguments(const SolveRequest& request) {
+  return Arguments("solve", request.job)
       .flag("--no-refine", !request.refine)
       .add("--output", request.output)
       .input(request.a, "--name-a")
@@ -66,16 +67,16 @@ Words to_words(const SolveRequest& request) {
       .words();
 }
 
-Words to_words(const BenchRequest& request) {
-  return Line("bench", request.job).order(request.n).add("--output", request.output).words();
+Words rank_arguments(const BenchRequest& request) {
+  return Arguments("bench", request.job).order(request.n).add("--output", request.output).words();
 }
 
-Words to_words(const HplRequest& request) {
-  return Line("hpl", request.job).input(request.settings, "--name").words();
+Words rank_arguments(const HplRequest& request) {
+  return Arguments("hpl", request.job).input(request.settings, "--name").words();
 }
 
-Words to_words(const TuneRequest& request) {
-  return Line("tune", request.job)
+Words rank_arguments(const TuneRequest& request) {
+  return Arguments("tune", request.job)
       .order(request.n)
       .add("--budget", std::optional(request.budget))
       .words();

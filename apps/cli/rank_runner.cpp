@@ -1,35 +1,16 @@
 #include "apps/cli/rank_runner.hpp"
 
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <cstdlib>
 #include <iostream>
-#include <random>
+#include <sstream>
 
 #include "apps/cli/formatting.hpp"
 #include "apps/formats/input_file.hpp"
+#include "apps/launcher/machine.hpp"
 #include "apps/launcher/verdict.hpp"
 #include "apps/trace/merge.hpp"
 
 namespace hotlu::cli {
 namespace {
-
-/// srun does not tell a rank how many share its host, so they are taken to be spread evenly.
-int ranks_on_this_host(int ranks) {
-  const auto count = [](const char* variable) {
-    const char* value = std::getenv(variable);
-    return value ? std::atoi(value) : 0;
-  };
-  if (const int here = count("OMPI_COMM_WORLD_LOCAL_SIZE"); here > 0) return here;
-  const int hosts = std::max(count("SLURM_STEP_NUM_NODES"), 1);
-  return (ranks + hosts - 1) / hosts;
-}
-
-std::string unique_name() {
-  std::random_device random;
-  return fmt::format("{:08x}{:08x}", random(), random());
-}
 
 /// Runs `work`, and turns an error that all ranks share into the job's outcome.
 Outcome outcome_of(const std::function<Outcome()>& work) {
@@ -43,89 +24,115 @@ Outcome outcome_of(const std::function<Outcome()>& work) {
 
 }  // namespace
 
-Rank::Rank(const JobRequest& job, const launcher::Origin& origin, const launcher::Layout& layout)
+RankRunner::RankRunner(const JobRequest& job, const launcher::RankEnvironment& environment,
+                       const launcher::Layout& layout)
     : job_(job),
-      origin_(origin),
-      room_{available_memory(), ranks_on_this_host(origin.size)},
+      environment_(environment),
+      layout_(layout),
+      capacity_{available_memory(), launcher::ranks_on_this_host(environment.size)},
       observer_(job.events, std::cerr, launcher::terminal_width(), job.quiet),
-      solver_(make_solver(layout)) {}
+      solver_(make_solver()) {}
 
-Solver Rank::make_solver(const launcher::Layout& layout) {
-  const Destination& destination = job_.destination;
-  if (!destination.host_list.empty() || !destination.hostfile.empty() || destination.print_launch) {
+Solver RankRunner::make_solver() {
+  const LaunchOptions& launch = job_.launch;
+  if (!launch.host_list.empty() || !launch.hostfile.empty() || launch.print_launch) {
     throw Error(Status::bad_input,
                 "--hosts, --hostfile and --print-launch are for a hotlu that starts its own ranks, "
                 "and this one is a rank already");
   }
-  check_settings(job_, layout);
-  Setup setup = setup_for(job_, layout);
+  check_settings(job_, layout_);
+  Setup setup = setup_for(job_, layout_);
   setup.on_event = [this](const Event& event) { observer_.on_event(event); };
   // An interrupted run may have left its part, and the Solver would add to it.
-  if (!job_.trace.empty()) remove_files({setup.trace_prefix + std::to_string(origin_.rank)});
-  const launcher::Starting starting;
+  if (!job_.trace.empty()) remove_files({setup.trace_prefix + std::to_string(environment_.rank)});
+  const launcher::StartupScope starting;
   return Solver(setup);
 }
 
-int Rank::run(const std::function<Outcome()>& work) {
-  return conclude(outcome_of([&] {
-    job_name_ = origin_.job_name.empty() ? ask_one(unique_name) : origin_.job_name;
+int RankRunner::run(const std::function<Outcome()>& work) {
+  return finish(outcome_of([&] {
+    job_name_ =
+        environment_.job_name.empty() ? on_one_rank(formats::unique_name) : environment_.job_name;
     Outcome outcome = work();
     write_files(outcome);
     return outcome;
   }));
 }
 
-std::string Rank::ask_one(const std::function<std::string()>& work) {
+std::string RankRunner::on_one_rank(const std::function<std::string()>& work) {
   std::optional<std::string> answer;
   return solver_.once([&] { return answer ? *answer : answer.emplace(work()); });
 }
 
-void Rank::once(const std::function<void()>& work) {
-  ask_one([&] {
+void RankRunner::once(const std::function<void()>& work) {
+  on_one_rank([&] {
     work();
     return std::string();
   });
 }
 
-Input Rank::readable(const Input& input) {
+Input RankRunner::readable(const Input& input) {
   if (!needs_copy(input)) return input;
-  const std::string both = ask_one([&] {
-    const Input copy = spools_.readable(input, room_.ranks < origin_.size);
+  const std::string both = on_one_rank([&] {
+    const Input copy = copies_.readable(input, capacity_.ranks < environment_.size);
     return copy.path + '\0' + copy.name;
   });
   const std::size_t split = both.find('\0');
-  copies_.push_back(formats::split_input_path(both.substr(0, split)).file);
+  copy_paths_.push_back(formats::split_input_path(both.substr(0, split)).file);
   return {both.substr(0, split), both.substr(split + 1)};
 }
 
-void Rank::check_files(const Files& files) {
+void RankRunner::check_files(const Files& files) {
   const Files all = with_records(files, job_);
   outputs_ = all.outputs;
   once([&] { check_outputs(all); });
-  if (room_.ranks == origin_.size) return;
-  const Probes probes(all, job_name_);
-  const std::string sizes = ask_one([&] { return probes.place(); });
+  if (capacity_.ranks == environment_.size) return;
+  const SharedFileCheck probes(all, job_name_);
+  const std::string sizes = on_one_rank([&] { return probes.place(); });
   solver_.everywhere([&] { probes.check(sizes); });
 }
 
-void Rank::check_memory(const Shape& shape, const Options& options) {
-  Room room = room_;
+void RankRunner::check_memory(const SystemSize& shape, const Options& options) {
+  HostCapacity capacity = capacity_;
   // Had the launcher started a larger grid, all of it would be on this host too.
-  if (origin_.starter == launcher::Starter::launcher && room.ranks == origin_.size)
-    room.ranks = Room{}.ranks;
-  solver_.everywhere([&] { cli::check_memory(shape, options, room); });
+  if (environment_.started_by == launcher::StartedBy::launcher &&
+      capacity.ranks == environment_.size)
+    capacity.ranks = HostCapacity{}.ranks;
+  solver_.everywhere([&] { cli::check_memory(shape, options, capacity); });
 }
 
-void Rank::begin_events() {
+void RankRunner::begin_events() {
   if (job_.events.empty()) return;
   once([&] { observer_.create_log(); });
   observer_.begin_log();
 }
 
+tuning::Platform RankRunner::platform() const {
+  return {launcher::cpu_model(), layout_.grid.rows, layout_.grid.cols, layout_.checksums,
+          layout_.workers};
+}
+
+NbSource RankRunner::apply_tuning(Index n, Options& options) {
+  if (options.nb > 0) return NbSource::flag;
+  std::istringstream found(on_one_rank([&]() -> std::string {
+    try {
+      const auto entries = tuning::read_entries(tuning::tuning_path());
+      if (const auto entry = tuning::nearest(entries, platform(), n)) {
+        return std::to_string(entry->nb) + ' ' + std::to_string(entry->lookahead);
+      }
+    } catch (const Error& error) {
+      observer_.print_notice(std::string("warning: ") + error.what() + "; it is not used");
+    }
+    return "";
+  }));
+  return found >> options.nb && found >> options.lookahead.emplace() ? NbSource::tuning_file
+                                                                     : NbSource::built_in;
+}
+
 template <class T>
-Solution<T> Rank::solve(const Matrix<T>& a, Index n, const Options& options,
-                        const std::function<Matrix<T>()>& make_b,
-                        const SolveOptions& solve_options) {
+Solution<T> RankRunner::solve(const Matrix<T>& a, Index n, const Options& options,
+                              const std::function<Matrix<T>()>& make_b,
+                              const SolveOptions& solve_options) {
   observer_.begin_bar(n);
   Solution<T> solution{solver_.factor(a, options)};
   observer_.end_bar();
@@ -141,19 +148,18 @@ Solution<T> Rank::solve(const Matrix<T>& a, Index n, const Options& options,
   return solution;
 }
 
-template Solution<double> Rank::solve(const Matrix<double>&, Index, const Options&,
-                                      const std::function<Matrix<double>()>&, const SolveOptions&);
-template Solution<Complex> Rank::solve(const Matrix<Complex>&, Index, const Options&,
-                                       const std::function<Matrix<Complex>()>&,
-                                       const SolveOptions&);
+#define INSTANTIATE(T)                                                            \
+  template Solution<T> RankRunner::solve(const Matrix<T>&, Index, const Options&, \
+                                         const std::function<Matrix<T>()>&, const SolveOptions&);
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 /// X goes last, since it may appear only if nothing else fails.
-void Rank::write_files(const Outcome& outcome) {
+void RankRunner::write_files(const Outcome& outcome) {
   if (!job_.trace.empty()) {
     solver_.everywhere([] {});  // Every rank has now traced all of its work.
-    once([&] { trace::merge_parts(job_.trace, origin_.size, author()); });
+    once([&] { trace::merge_parts(job_.trace, environment_.size, author()); });
   }
-  // This does start over, so that the report lists the death that made it.
+  // Solver::once starts over at a death, so the report lists that death too.
   solver_.once([&] {
     std::optional<Report> report = job_.report.empty() ? std::nullopt : outcome.report;
     if (report) {
@@ -161,8 +167,8 @@ void Rank::write_files(const Outcome& outcome) {
       formats::write_text_file(job_.report, to_json(*report), author());
     }
     try {
-      if (!outcome.ticket.empty())
-        formats::commit_output(outcome.output, job_name_, outcome.ticket);
+      if (!outcome.commit_id.empty())
+        formats::commit_output(outcome.output, job_name_, outcome.commit_id);
     } catch (const Error&) {
       if (report && !is_stream_output(job_.report)) remove_files({job_.report});
       throw;
@@ -171,11 +177,11 @@ void Rank::write_files(const Outcome& outcome) {
   });
 }
 
-int Rank::conclude(const Outcome& outcome) {
+int RankRunner::finish(const Outcome& outcome) {
   once([&] {
-    remove_files(copies_);
+    remove_files(copy_paths_);
     remove_temporaries(outputs_, job_name_);
-    remove_files(trace::parts_of(job_.trace, origin_.size));
+    remove_files(trace::parts_of(job_.trace, environment_.size));
     observer_.finish_log(outcome.status);
     launcher::give_verdict({outcome.status, outcome.results, outcome.message});
   });

@@ -10,9 +10,9 @@
 #include "apps/cli/observer.hpp"
 #include "apps/cli/report.hpp"
 #include "apps/cli/request.hpp"
-#include "apps/cli/spools.hpp"
 #include "apps/formats/output_file.hpp"
 #include "apps/launcher/rank_environment.hpp"
+#include "apps/tuning/tuning_file.hpp"
 #include "hotlu/hotlu.hpp"
 
 namespace hotlu::cli {
@@ -23,34 +23,41 @@ struct Outcome {
   std::optional<Report> report;
   /// X, if it was prepared: committing it is the last thing that can fail.
   std::string output;
-  std::string ticket;
+  std::string commit_id;
   /// For standard output and standard error.
   std::string results;
   std::string message;
 };
 
-class Rank {
+class RankRunner {
  public:
-  Rank(const JobRequest& job, const launcher::Origin& origin, const launcher::Layout& layout);
+  RankRunner(const JobRequest& job, const launcher::RankEnvironment& environment,
+             const launcher::Layout& layout);
 
   /// Does the work, writes the job's files and gives its verdict. Returns the exit status.
   int run(const std::function<Outcome()>& work);
 
+  const launcher::Layout& layout() const { return layout_; }
   Solver& solver() { return solver_; }
-  Observer& observer() { return observer_; }
+  EventObserver& observer() { return observer_; }
   formats::Author author() const { return {job_name_, solver_.rank()}; }
-  /// Solver::once starts over at any rank's death. Here a rank that has done the work, such as
-  /// printing or draining a pipe, does not do it again.
-  std::string ask_one(const std::function<std::string()>& work);
+  /// One rank does the work, and all get its result. Solver::once starts over at any rank's death.
+  /// Here a rank that has done the work, such as printing or draining a pipe, does not do it again.
+  std::string on_one_rank(const std::function<std::string()>& work);
   void once(const std::function<void()>& work);
 
   /// `input`, or a copy that every rank can read.
   Input readable(const Input& input);
   /// These throw on all ranks or on none. The job's own records are added to the outputs.
   void check_files(const Files& files);
-  void check_memory(const Shape& shape, const Options& options);
+  void check_memory(const SystemSize& shape, const Options& options);
   /// Call it when the input has passed its checks: it empties an old events file.
   void begin_events();
+
+  tuning::Platform platform() const;
+  /// Puts the tuned tile size and lookahead, if there are any, into `options`. A tile size that the
+  /// user gave stays. One rank reads the file for all; if it is damaged, that rank warns.
+  NbSource apply_tuning(Index n, Options& options);
 
   /// Factors A and, unless that fails, solves for the B that `make_b` then gives. Throws if the
   /// status is none that a report can hold.
@@ -59,18 +66,19 @@ class Rank {
                     const std::function<Matrix<T>()>& make_b, const SolveOptions& solve_options);
 
  private:
-  Solver make_solver(const launcher::Layout& layout);
+  Solver make_solver();
   void write_files(const Outcome& outcome);
-  int conclude(const Outcome& outcome);
+  int finish(const Outcome& outcome);
 
   JobRequest job_;
-  launcher::Origin origin_;
-  Room room_;
-  Spools spools_;
-  std::vector<std::string> copies_;
+  launcher::RankEnvironment environment_;
+  launcher::Layout layout_;
+  HostCapacity capacity_;
+  formats::InputCopies copies_;
+  std::vector<std::string> copy_paths_;  ///< Also of the copies that other ranks made.
   std::vector<std::string> outputs_;
   std::string job_name_;
-  Observer observer_;
+  EventObserver observer_;
   Solver solver_;  ///< Last, because it calls the observer for as long as it lives.
 };
 

@@ -12,7 +12,7 @@ namespace hotlu::cli {
 
 enum class NbSource { built_in, flag, tuning_file, hpl_dat };
 
-struct Shape {
+struct SystemSize {
   Index n = 0;
   Index nrhs = 1;
   bool is_complex = false;
@@ -20,7 +20,7 @@ struct Shape {
 
 struct Report {
   Result result;
-  Shape shape;
+  SystemSize shape;
   launcher::Layout layout;
   Recovery recovery = Recovery::hot;
   NbSource nb_source = NbSource::built_in;
@@ -37,8 +37,8 @@ struct Report {
 };
 
 template <class T>
-Report report_of(const Solution<T>& solution, const Shape& shape, const launcher::Layout& layout,
-                 Recovery recovery, NbSource nb_source) {
+Report report_of(const Solution<T>& solution, const SystemSize& shape,
+                 const launcher::Layout& layout, Recovery recovery, NbSource nb_source) {
   const Result& result = solution;
   return {result,
           shape,

@@ -6,6 +6,7 @@
 #include <variant>
 #include <vector>
 
+#include "apps/formats/input_copies.hpp"
 #include "apps/launcher/layout.hpp"
 #include "apps/launcher/verdict.hpp"
 #include "apps/trace/timeline.hpp"
@@ -14,7 +15,7 @@
 namespace hotlu::cli {
 
 /// The options that concern only a process that launches a job.
-struct Destination {
+struct LaunchOptions {
   std::string host_list;
   std::string hostfile;
   bool print_launch = false;
@@ -22,7 +23,7 @@ struct Destination {
 
 /// The options of every command that runs the solver. An empty path asks for no file.
 struct JobRequest {
-  Destination destination;
+  LaunchOptions launch;
   launcher::LayoutRequest layout;
   std::optional<Index> nb;
   Recovery recovery = Recovery::hot;
@@ -33,10 +34,7 @@ struct JobRequest {
   bool quiet = false;
 };
 
-struct Input {
-  std::string path;
-  std::string name;  ///< Set only if `path` is a spooled copy: what messages call it.
-};
+using formats::Input;
 
 struct SolveRequest {
   JobRequest job;
@@ -65,7 +63,7 @@ struct TuneRequest {
 };
 
 struct LaunchRequest {
-  Destination destination;
+  LaunchOptions launch;
   int ranks = 0;
   std::vector<std::string> program;
 };

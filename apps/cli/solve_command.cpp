@@ -4,10 +4,9 @@
 #include <algorithm>
 
 #include "apps/cli/commands.hpp"
-#include "apps/cli/rank_runner.hpp"
-#include "apps/cli/job_launcher.hpp"
-#include "apps/cli/tuned.hpp"
 #include "apps/cli/formatting.hpp"
+#include "apps/cli/job_launcher.hpp"
+#include "apps/cli/rank_runner.hpp"
 #include "apps/formats/matrix_file.hpp"
 #include "apps/formats/matrix_writer.hpp"
 #include "apps/hpl/matrix.hpp"
@@ -17,7 +16,7 @@ namespace {
 
 template <class T>
 struct System {
-  Shape shape;
+  SystemSize shape;
   Matrix<T> a;
   std::function<Matrix<T>()> make_b;  ///< Called once A is factored.
   bool refine = false;
@@ -38,7 +37,7 @@ struct SystemFiles {
 
   formats::MatrixFile a;
   std::optional<formats::MatrixFile> b;
-  Shape shape;
+  SystemSize shape;
 };
 
 void check_output_name(const std::string& output) {
@@ -61,16 +60,17 @@ std::string distance_from_ones(const Solution<T>& solution) {
 }
 
 template <class T>
-System<T> system_in(const SystemFiles& files, bool refine, Rank& rank) {
+System<T> system_in(const SystemFiles& files, bool refine, RankRunner& runner) {
   const Index n = files.shape.n;
   System<T> system{files.shape, files.a.matrix<T>(), {}, refine, true};
   if (files.b) {
     system.make_b = [b = *files.b, n] { return b.template right_hand_sides<T>(n); };
-    rank.solver().gather(system.make_b());  // A fault in B shows now, not after the factorization.
+    // A fault in B shows now, not after the factorization.
+    runner.solver().gather(system.make_b());
   } else {
-    system.make_b = [&rank, n] {
+    system.make_b = [&runner, n] {
       const Matrix<T> ones = column(std::vector<T>(static_cast<std::size_t>(n), T{1}));
-      return column(rank.solver().multiply(ones));
+      return column(runner.solver().multiply(ones));
     };
     system.remarks = distance_from_ones<T>;
   }
@@ -88,28 +88,28 @@ std::string hpl_norms(const Solution<double>& solution) {
 }
 
 template <class T>
-Outcome solve(Rank& rank, const System<T>& system, const JobRequest& job,
-              const launcher::Layout& layout, const std::string& output) {
+Outcome solve(RankRunner& runner, const System<T>& system, const JobRequest& job,
+              const std::string& output) {
   const Index n = system.shape.n;
-  Options options = options_for(job, layout);
+  Options options = options_for(job, runner.layout());
   options.estimate_condition = system.estimate_condition;
-  const NbSource nb_source = apply_tuning(rank, layout, n, options);
-  rank.begin_events();
+  const NbSource nb_source = runner.apply_tuning(n, options);
+  runner.begin_events();
   const Solution<T> solution =
-      rank.solve<T>(system.a, n, options, system.make_b, {.refine = system.refine});
+      runner.solve<T>(system.a, n, options, system.make_b, {.refine = system.refine});
 
   Outcome outcome{.status = solution.status, .output = output};
   if (solution.status == Status::solved) {
-    outcome.ticket = rank.ask_one([&] {
+    outcome.commit_id = runner.on_one_rank([&] {
       const Block<const T> x{solution.x.data(), n, system.shape.nrhs, n};
-      return output.empty() ? "" : formats::prepare_matrix(output, rank.author(), x);
+      return output.empty() ? "" : formats::prepare_matrix(output, runner.author(), x);
     });
   } else {
     outcome.message = notice(solution.message);
   }
-  Report& report =
-      outcome.report.emplace(report_of(solution, system.shape, layout, job.recovery, nb_source));
-  rank.observer().add_later_failures(report.result);
+  Report& report = outcome.report.emplace(
+      report_of(solution, system.shape, runner.layout(), job.recovery, nb_source));
+  runner.observer().add_later_failures(report.result);
   if (!solution.x.empty()) {
     outcome.results = summary(report) + (system.remarks ? system.remarks(solution) : "");
     if (!solution.warning.empty()) outcome.message += notice("warning: " + solution.warning);
@@ -122,66 +122,63 @@ Outcome solve(Rank& rank, const System<T>& system, const JobRequest& job,
 
 }  // namespace
 
-int start(SolveRequest request) {
-  Starter starter(request.job.destination);
-  const launcher::Layout layout = starter.settle(request.job);
+int launch_job(SolveRequest request) {
+  JobLauncher job_launcher(request.job.launch);
+  const launcher::Layout layout = job_launcher.choose_layout(request.job);
   check_output_name(request.output);
-  if (!starter.only_prints()) {
+  if (!job_launcher.only_prints()) {
     check_outputs(with_records({{request.a.path, request.b.path}, {request.output}}, request.job));
-    starter.spool(request.a);
-    starter.spool(request.b);
-    const Shape shape = SystemFiles(request.a, request.b).shape;
-    starter.check_memory(shape, options_for(request.job, layout));
+    job_launcher.make_readable(request.a);
+    job_launcher.make_readable(request.b);
+    const SystemSize shape = SystemFiles(request.a, request.b).shape;
+    job_launcher.check_memory(shape, options_for(request.job, layout));
     if (!request.output.empty()) {
       formats::check_output_size(request.output, shape.n, shape.nrhs, shape.is_complex);
     }
   }
-  return starter.run(to_words(request), layout, request.job, request.output);
+  return job_launcher.run(rank_arguments(request), layout, request.job, request.output);
 }
 
-int start(BenchRequest request) {
-  const Starter starter(request.job.destination);
-  const launcher::Layout layout = starter.settle(request.job);
+int launch_job(BenchRequest request) {
+  const JobLauncher job_launcher(request.job.launch);
+  const launcher::Layout layout = job_launcher.choose_layout(request.job);
   check_output_name(request.output);
-  if (!starter.only_prints()) check_outputs(with_records({{}, {request.output}}, request.job));
-  starter.check_memory({request.n}, options_for(request.job, layout));
-  return starter.run(to_words(request), layout, request.job, request.output);
+  if (!job_launcher.only_prints()) check_outputs(with_records({{}, {request.output}}, request.job));
+  job_launcher.check_memory({request.n}, options_for(request.job, layout));
+  return job_launcher.run(rank_arguments(request), layout, request.job, request.output);
 }
 
-int take_part(const SolveRequest& request, const launcher::Origin& origin) {
+int run_as_rank(const SolveRequest& request, const launcher::RankEnvironment& environment) {
   const JobRequest& job = request.job;
-  const launcher::Layout layout = launcher::layout_for_ranks(job.layout, origin.size);
   check_output_name(request.output);
-  Rank rank(job, origin, layout);
-  return rank.run([&] {
-    const Input a = rank.readable(request.a);
-    const Input b = rank.readable(request.b);
-    rank.check_files({{a.path, b.path}, {request.output}});
+  RankRunner runner(job, environment, launcher::layout_for_ranks(job.layout, environment.size));
+  return runner.run([&] {
+    const Input a = runner.readable(request.a);
+    const Input b = runner.readable(request.b);
+    runner.check_files({{a.path, b.path}, {request.output}});
     std::optional<SystemFiles> headers;
-    rank.solver().everywhere([&] { headers.emplace(a, b); });
+    runner.solver().everywhere([&] { headers.emplace(a, b); });
     const SystemFiles& files = headers.value();
-    rank.check_memory(files.shape, options_for(job, layout));
+    runner.check_memory(files.shape, options_for(job, runner.layout()));
     if (files.shape.is_complex) {
-      return solve(rank, system_in<Complex>(files, request.refine, rank), job, layout,
-                   request.output);
+      return solve(runner, system_in<Complex>(files, request.refine, runner), job, request.output);
     }
-    return solve(rank, system_in<double>(files, request.refine, rank), job, layout, request.output);
+    return solve(runner, system_in<double>(files, request.refine, runner), job, request.output);
   });
 }
 
-int take_part(const BenchRequest& request, const launcher::Origin& origin) {
+int run_as_rank(const BenchRequest& request, const launcher::RankEnvironment& environment) {
   const JobRequest& job = request.job;
-  const launcher::Layout layout = launcher::layout_for_ranks(job.layout, origin.size);
   check_output_name(request.output);
-  Rank rank(job, origin, layout);
-  return rank.run([&] {
+  RankRunner runner(job, environment, launcher::layout_for_ranks(job.layout, environment.size));
+  return runner.run([&] {
     const System<double> system{.shape = {request.n},
                                 .a = hpl::random_matrix(request.n),
                                 .make_b = [&] { return hpl::random_right_hand_side(request.n); },
                                 .remarks = hpl_norms};
-    rank.check_files({{}, {request.output}});
-    rank.check_memory(system.shape, options_for(job, layout));
-    return solve(rank, system, job, layout, request.output);
+    runner.check_files({{}, {request.output}});
+    runner.check_memory(system.shape, options_for(job, runner.layout()));
+    return solve(runner, system, job, request.output);
   });
 }
 

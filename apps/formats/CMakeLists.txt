@@ -1,5 +1,5 @@
 hotlu_library(hotlu_formats
-  SOURCES binary_writers.cpp byte_source.cpp byte_stream.cpp cells.cpp container.cpp dense_text.cpp
+  SOURCES byte_source.cpp byte_stream.cpp cells.cpp container.cpp dense_text.cpp
           element_type.cpp unsupported.cpp hdf5.cpp hdf5_data_set.cpp hpl_dat.cpp input_file.cpp mat.cpp
           mat_layout.cpp matrix_file.cpp matrix_market.cpp matrix_writer.cpp npy.cpp npy_header.cpp
           octave_text.cpp open_reader.cpp output_file.cpp file_io.cpp sparse.cpp sparse_npz.cpp

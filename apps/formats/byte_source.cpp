@@ -9,9 +9,9 @@
 namespace hotlu::formats {
 namespace {
 
-class Stored final : public ByteSource {
+class FileSource final : public ByteSource {
  public:
-  Stored(const InputFile& file, Index offset, Index length)
+  FileSource(const InputFile& file, Index offset, Index length)
       : file_(file), offset_(offset), left_(length) {}
 
   std::size_t read(std::span<char> bytes) override {
@@ -86,9 +86,10 @@ class Inflater final : public ByteSource {
   bool in_member_ = true;
 };
 
-class Limited final : public ByteSource {
+class LimitedSource final : public ByteSource {
  public:
-  Limited(const InputFile& file, Source unpacked) : file_(file), unpacked_(std::move(unpacked)) {}
+  LimitedSource(const InputFile& file, Source unpacked)
+      : file_(file), unpacked_(std::move(unpacked)) {}
 
   std::size_t read(std::span<char> bytes) override {
     constexpr Index free_bytes = Index{1} << 30;
@@ -125,7 +126,7 @@ Index ByteSource::skip(Index count) {
 }
 
 Source stored_bytes(const InputFile& file, Index offset, Index length) {
-  return std::make_unique<Stored>(file, offset, length);
+  return std::make_unique<FileSource>(file, offset, length);
 }
 
 Source inflated(const InputFile& file, Source packed, Deflate wrapper) {
@@ -133,7 +134,7 @@ Source inflated(const InputFile& file, Source packed, Deflate wrapper) {
 }
 
 Source limited(const InputFile& file, Source unpacked) {
-  return std::make_unique<Limited>(file, std::move(unpacked));
+  return std::make_unique<LimitedSource>(file, std::move(unpacked));
 }
 
 }  // namespace hotlu::formats

@@ -34,7 +34,7 @@ enum class Deflate { gzip, zlib };
 /// Verifies the checksum at the end, which libarchive does not do for gzip.
 Source inflated(const InputFile& file, Source packed, Deflate wrapper);
 
-/// For data that is unpacked but not parsed, and so earns no room by its numbers (see ByteStream).
+/// For data that is unpacked but not parsed, so that ByteStream's limit cannot apply.
 /// Throws once it far exceeds the size of the file.
 Source limited(const InputFile& file, Source unpacked);
 

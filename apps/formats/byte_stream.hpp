@@ -9,7 +9,7 @@
 namespace hotlu::formats {
 
 /// Packed data may expand to this much, plus unpacked_bytes_per_number for each number found in it.
-/// A limit on the ratio would not do: a dense copy of a sparse matrix packs as tightly as any bomb.
+/// A limit on the ratio would not do: a dense copy of a sparse matrix packs like a zip bomb.
 inline constexpr Index free_unpacked_bytes = Index{128} << 20;
 inline constexpr Index unpacked_bytes_per_number = 256;
 
@@ -25,7 +25,7 @@ class ByteStream {
   /// The next `count` bytes, or as many as are left.
   std::string read(std::size_t count);
 
-  /// Tells of numbers found in the content, which earn it room to expand.
+  /// Raises the limit on unpacked bytes for numbers that were found in the content.
   void credit(Index numbers) { allowance_ += numbers * unpacked_bytes_per_number; }
 
  private:

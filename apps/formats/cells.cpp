@@ -61,7 +61,7 @@ bool starts_with_imaginary(std::string_view text) {
 }  // namespace
 
 Separator separator_of(std::string_view row) {
-  // A label in quotes may have any of the marks in it, and the one that follows it tells.
+  // A label in quotes may have any separator in it, and the one that follows it tells.
   if (row.starts_with('"')) {
     const std::string_view rest = trim(row.substr(std::min(closing_quote(row) + 1, row.size())));
     return !rest.empty() && contains(",;|", rest.front()) ? Separator{rest.front()}
@@ -79,9 +79,9 @@ Separator separator_of(std::string_view row) {
 }
 
 std::string_view without_comment(std::string_view line) {
-  for (const char mark : {'#', '%'}) {
-    // A mark that belongs to a cell, as in 5% and "node #1", must not pass unnoticed.
-    const std::size_t at = line.find(mark);
+  for (const char sign : {'#', '%'}) {
+    // A sign that belongs to a cell, as in 5% and "node #1", must not pass unnoticed.
+    const std::size_t at = line.find(sign);
     if (at == none || (at > 0 && !is_blank(line[at - 1]))) continue;
     if (std::ranges::count(line.substr(0, at), '"') % 2 != 0) continue;
     if (!starts_with_spreadsheet_error(line.substr(at))) line = trim(line.substr(0, at));
@@ -137,7 +137,7 @@ std::optional<std::string_view> Cells::next_label() {
   return next(ends_at_tab ? Separator::tab : separator_);
 }
 
-std::size_t Cells::closing_mark() const {
+std::size_t Cells::closing_delimiter() const {
   return rest_.front() == '"' ? closing_quote(rest_) : std::min(rest_.find(')'), rest_.size());
 }
 

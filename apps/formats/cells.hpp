@@ -65,7 +65,7 @@ class Cells {
   }
 
   std::size_t cell_end(Separator separator) const {
-    std::size_t end = rest_.front() == '"' || rest_.front() == '(' ? closing_mark() : 0;
+    std::size_t end = rest_.front() == '"' || rest_.front() == '(' ? closing_delimiter() : 0;
     if (separator != Separator::blanks) {
       return std::min(rest_.find(static_cast<char>(separator), end), rest_.size());
     }
@@ -73,7 +73,7 @@ class Cells {
     return end;
   }
 
-  std::size_t closing_mark() const;
+  std::size_t closing_delimiter() const;
 
   std::string_view rest_;
   Separator separator_;

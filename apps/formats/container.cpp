@@ -28,14 +28,14 @@ std::string listed(const std::vector<std::string>& items) {
 }
 
 /// The names that the SuiteSparse Matrix Collection gives to the parts of a problem.
-struct Problem {
+struct SuiteSparseNames {
   std::string a;
   std::string b;
   std::string others;  ///< How those of its solutions, coordinates and the like start.
 };
 
-std::optional<Problem> problem_among(const std::vector<std::string>& names) {
-  std::vector<Problem> found;
+std::optional<SuiteSparseNames> problem_among(const std::vector<std::string>& names) {
+  std::vector<SuiteSparseNames> found;
   for (const std::string& name : names) {
     if (name == "Problem.A") found.push_back({name, "Problem.b", "Problem."});
     const std::string folder = name.substr(0, name.find('/'));
@@ -59,19 +59,19 @@ struct Candidate {
 };
 
 std::unique_ptr<Reader> only_fit(const InputFile& file, const Container& container,
-                                 const std::vector<std::string>& names, Role role) {
+                                 const std::vector<std::string>& names, Operand operand) {
   if (names.size() > max_candidates) ask_for_name(file, "it has too many parts to try", names);
   std::vector<Candidate> fitting;
   std::vector<std::string> all;
   for (const std::string& name : names) {
     try {
-      std::unique_ptr<Reader> reader = container.open(name, role);
+      std::unique_ptr<Reader> reader = container.open(name, operand);
       if (!reader) continue;
       const Shape& shape = reader->shape();
-      const bool is_a = role.a != nullptr && role.a->file().is_same_part(reader->file());
+      const bool is_a = operand.a != nullptr && operand.a->file().is_same_part(reader->file());
       all.push_back(
           fmt::format("{} ({} x {}{})", name, shape.rows, shape.cols, is_a ? ", read as A" : ""));
-      if (!is_a && role.fits(shape.rows, shape.cols)) {
+      if (!is_a && operand.fits(shape.rows, shape.cols)) {
         fitting.push_back({all.back(), std::move(reader)});
       }
     } catch (const Error& error) {
@@ -87,9 +87,9 @@ std::unique_ptr<Reader> only_fit(const InputFile& file, const Container& contain
   }
   if (fitting.size() == 1) return std::move(fitting.front().reader);
 
-  const std::string wanted = role.a == nullptr
-                                 ? "square matrix"
-                                 : fmt::format("right-hand side of {} rows", role.a->shape().rows);
+  const std::string wanted =
+      operand.a == nullptr ? "square matrix"
+                           : fmt::format("right-hand side of {} rows", operand.a->shape().rows);
   if (fitting.empty()) {
     file.fail(fmt::format("it holds no {}{}{}", wanted, all.empty() ? "" : ", only ", listed(all)));
   }
@@ -101,17 +101,17 @@ std::unique_ptr<Reader> only_fit(const InputFile& file, const Container& contain
 }  // namespace
 
 std::unique_ptr<Reader> choose(const InputFile& file, const Container& container,
-                               const std::string& name, Role role) {
+                               const std::string& name, Operand operand) {
   if (!name.empty()) {
-    if (std::unique_ptr<Reader> reader = container.open(name, role)) return reader;
+    if (std::unique_ptr<Reader> reader = container.open(name, operand)) return reader;
     const std::vector<std::string> names = container.names();
     file.fail(fmt::format("it holds no matrix named {}{}{}", quote(name),
                           names.empty() ? "" : ", only ", listed(names)));
   }
   std::vector<std::string> names = container.names();
-  if (const std::optional<Problem> problem = problem_among(names)) {
-    const std::string& usual = role.a == nullptr ? problem->a : problem->b;
-    if (std::ranges::count(names, usual) > 0) return choose(file, container, usual, role);
+  if (const std::optional<SuiteSparseNames> problem = problem_among(names)) {
+    const std::string& usual = operand.a == nullptr ? problem->a : problem->b;
+    if (std::ranges::count(names, usual) > 0) return choose(file, container, usual, operand);
     const std::vector<std::string> all = names;
     std::erase_if(names, [&](const std::string& other) {
       return other == problem->a || other.starts_with(problem->others);
@@ -121,9 +121,9 @@ std::unique_ptr<Reader> choose(const InputFile& file, const Container& container
     }
   }
   if (names.size() == 1 && !names.front().empty()) {
-    return choose(file, container, names.front(), role);
+    return choose(file, container, names.front(), operand);
   }
-  return only_fit(file, container, names, role);
+  return only_fit(file, container, names, operand);
 }
 
 }  // namespace hotlu::formats

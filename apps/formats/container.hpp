@@ -18,13 +18,13 @@ class Container {
   /// Those of the parts that may be matrices.
   virtual std::vector<std::string> names() const = 0;
   /// Null if there is no such part. Throws if it is no matrix. The result may outlive this object.
-  virtual std::unique_ptr<Reader> open(const std::string& name, Role role) const = 0;
+  virtual std::unique_ptr<Reader> open(const std::string& name, Operand operand) const = 0;
 };
 
-/// The part called `name`, or if that is empty, the only one that fits `role`. Otherwise it throws,
-/// and lists what there is.
+/// The part called `name`, or if that is empty, the only one that fits `operand`. Otherwise it
+/// throws, and lists what there is.
 std::unique_ptr<Reader> choose(const InputFile& file, const Container& container,
-                               const std::string& name, Role role);
+                               const std::string& name, Operand operand);
 
 /// Whether content that starts with `head` is a .mat file from before version 7.3.
 bool is_old_mat(std::string_view head);

@@ -16,17 +16,17 @@ constexpr Index max_rows = 10'000'000;
 struct Dialect {
   Separator separator = Separator::blanks;
   std::string note;
-  std::string doubt;
+  std::string ambiguity;
 };
 
 /// Rows such as 1,5 are two columns, or one with decimal commas. Looks for a row that tells.
-Dialect dialect_of_pairs(const InputFile& file, const Top& top, Commas likely) {
-  Rows all(file, top.body.first_line);
+Dialect dialect_of_pairs(const InputFile& file, const TableHead& head, Commas likely) {
+  Rows all(file, head.body.first_line);
   TextReader& text = all.text();
-  const std::string doubt = fmt::format(
+  const std::string ambiguity = fmt::format(
       "line {}: {} is ambiguous; for two columns put a space after the comma, and for one number "
       "use a decimal point",
-      top.body.first_line, quote(top.first_row));
+      head.body.first_line, quote(head.first_row));
   std::string note;
   Index rows = 0;
   for (std::optional row = all.next(); row && rows < max_rows; row = all.next(), ++rows) {
@@ -44,9 +44,9 @@ Dialect dialect_of_pairs(const InputFile& file, const Top& top, Commas likely) {
     text.real(number, *row);  // Counts towards the limit on unpacked data.
   }
   if (!note.empty()) return {Separator::blanks, note};
-  if (top.heading == Heading::full_and_alike) return {Separator::comma};
+  if (head.heading == Heading::full_and_alike) return {Separator::comma};
   if (likely == Commas::mark_decimals) return {Separator::blanks};
-  return {Separator::comma, "", likely == Commas::unknown ? doubt : ""};
+  return {Separator::comma, "", likely == Commas::unknown ? ambiguity : ""};
 }
 
 /// Where the imaginary part of a number such as 1e-3-2e+5 starts, or 0 if that is all of it.
@@ -58,9 +58,9 @@ std::size_t imaginary_start(std::string_view number) {
 }
 
 /// One pass over the rows.
-class Scan {
+class RowParser {
  public:
-  Scan(const InputFile& file, const Body& body)
+  RowParser(const InputFile& file, const TableBody& body)
       : file_(file), rows_(file, body.first_line), text_(rows_.text()), body_(body) {}
 
   const FirstColumn& first_column() const { return first_column_; }
@@ -205,7 +205,7 @@ class Scan {
   const InputFile& file_;
   Rows rows_;
   TextReader& text_;
-  const Body& body_;
+  const TableBody& body_;
   FirstColumn first_column_;
   Shape shape_;
   Example point_, comma_;  ///< The first number with each.
@@ -215,31 +215,31 @@ class Scan {
 
 class DenseTextReader final : public StreamReader {
  public:
-  DenseTextReader(const SharedFile& file, Shape shape, const Body& body)
+  DenseTextReader(const SharedFile& file, Shape shape, const TableBody& body)
       : StreamReader(file, std::move(shape)), body_(body) {}
 
-  void scan(const EntrySink& sink) const override { Scan(file(), body_).run(sink, shape()); }
+  void scan(const EntrySink& sink) const override { RowParser(file(), body_).run(sink, shape()); }
 
  private:
-  Body body_;
+  TableBody body_;
 };
 
 }  // namespace
 
-std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Role role) {
-  Top top = read_top(*file);
-  Dialect dialect{top.body.separator};
-  if (dialect.separator == Separator::comma && top.body.label_columns == 0) {
-    dialect =
-        dialect_of_pairs(*file, top, role.a != nullptr ? role.a->shape().commas : Commas::unknown);
-    top.body.separator = dialect.separator;
+std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Operand operand) {
+  TableHead head = read_table_head(*file);
+  Dialect dialect{head.body.separator};
+  if (dialect.separator == Separator::comma && head.body.label_columns == 0) {
+    dialect = dialect_of_pairs(*file, head,
+                               operand.a != nullptr ? operand.a->shape().commas : Commas::unknown);
+    head.body.separator = dialect.separator;
   }
   const Streamed<double>::Visitor unused;
-  Scan scan(*file, top.body);
+  RowParser scan(*file, head.body);
   Shape shape = scan.run(EntrySink(unused), Shape{});
-  shape.note = dialect.note.empty() ? top.note : dialect.note;
-  shape.doubt = dialect.doubt;
-  const Body body = settle_body(top, scan.first_column(), role, shape);
+  shape.note = dialect.note.empty() ? head.note : dialect.note;
+  shape.ambiguity = dialect.ambiguity;
+  const TableBody body = remove_numeric_labels(head, scan.first_column(), operand, shape);
   if (shape.note.empty() && shape.cols == 3 && shape.rows > 3) {
     shape.note = "if its lines are row, column and value, they need a Matrix Market header";
   }

@@ -5,11 +5,12 @@
 
 #include <array>
 #include <cerrno>
-#include <charconv>
 #include <climits>
 #include <csignal>
 #include <cstdlib>
 #include <system_error>
+
+#include "hotlu/detail/numbers.hpp"
 
 namespace hotlu::formats {
 namespace {
@@ -44,20 +45,7 @@ std::optional<std::string> real_path(const std::string& path) {
   return buffer.data();
 }
 
-std::optional<int> descriptor_named(const Resolved& place) {
-  int number = 0;
-  const char* end = place.name.data() + place.name.size();
-  const auto parsed = std::from_chars(place.name.data(), end, number);
-  if (parsed.ec != std::errc() || parsed.ptr != end) return std::nullopt;
-  if (place.directory != real_path("/proc/self/fd")) return std::nullopt;
-  return number;
-}
-
 }  // namespace
-
-Descriptor::~Descriptor() {
-  if (number_ >= 0) close(number_);
-}
 
 std::string temporary_directory() {
   const char* chosen = std::getenv("TMPDIR");
@@ -68,14 +56,14 @@ std::string last_error() { return std::generic_category().message(errno); }
 
 bool should_retry(const Descriptor& file, short events) {
   if (errno != EAGAIN) return errno == EINTR;
-  pollfd request{file.number(), events, 0};
+  pollfd request{file.get(), events, 0};
   return poll(&request, 1, -1) >= 0 || errno == EINTR;
 }
 
 bool write_all(const Descriptor& file, std::string_view bytes) {
   const WriteSignalsHeld held;
   while (!bytes.empty()) {
-    const ssize_t written = write(file.number(), bytes.data(), bytes.size());
+    const ssize_t written = write(file.get(), bytes.data(), bytes.size());
     if (written >= 0) {
       bytes.remove_prefix(static_cast<std::size_t>(written));
     } else if (!should_retry(file, POLLOUT)) {
@@ -92,7 +80,8 @@ std::optional<Resolved> resolve(std::string path) {
     const auto directory = real_path(name_start == 0 ? "." : path.substr(0, name_start));
     if (!directory) return std::nullopt;
     Resolved place{*directory, path.substr(name_start), std::nullopt};
-    place.descriptor = descriptor_named(place);
+    place.descriptor = parse_number<int>(place.name);
+    if (place.descriptor && *directory != real_path("/proc/self/fd")) place.descriptor.reset();
     if (place.descriptor) return place;
 
     std::array<char, PATH_MAX> target{};

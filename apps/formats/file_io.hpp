@@ -5,22 +5,9 @@
 #include <string>
 #include <string_view>
 
+#include "hotlu/detail/descriptor.hpp"
+
 namespace hotlu::formats {
-
-/// Owns a file descriptor. It is false if the call that should have opened it failed.
-class Descriptor {
- public:
-  explicit Descriptor(int number) : number_(number) {}
-  Descriptor(const Descriptor&) = delete;
-  Descriptor& operator=(const Descriptor&) = delete;
-  ~Descriptor();
-
-  explicit operator bool() const { return number_ >= 0; }
-  int number() const { return number_; }
-
- private:
-  int number_;
-};
 
 /// The system's words for errno.
 std::string last_error();

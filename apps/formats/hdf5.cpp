@@ -100,7 +100,7 @@ class ChunkReader final : public StreamReader {
   DenseMatrix matrix_;
 };
 
-Values values_of(const InputFile& file, const DataSet* set) {
+ArrayCursor values_of(const InputFile& file, const DataSet* set) {
   if (set == nullptr) return {file, 0, {}};
   return {file, static_cast<Index>(set->size()[0]), [set](Index first, std::span<Complex> out) {
             const std::vector<double> parts =
@@ -123,9 +123,9 @@ class SparseReader final : public StreamReader {
       : StreamReader(file, std::move(shape)), matrix_(std::move(matrix)) {}
 
   void scan(const EntrySink& sink) const override {
-    Values starts = values_of(file(), &matrix_.starts);
-    Values rows = values_of(file(), matrix_.rows.get());
-    Values values = values_of(file(), matrix_.values.get());
+    ArrayCursor starts = values_of(file(), &matrix_.starts);
+    ArrayCursor rows = values_of(file(), matrix_.rows.get());
+    ArrayCursor values = values_of(file(), matrix_.values.get());
     require_plausible(file(), shape(), rows.count());
     scan_compressed(file(), shape().cols, shape().rows, starts, rows, [&](Index col, Index row) {
       put_finite(file(), sink, row, col, values.next());
@@ -201,7 +201,7 @@ class Hdf5File final : public Container {
     return names;
   }
 
-  std::unique_ptr<Reader> open(const std::string& name, Role) const override {
+  std::unique_ptr<Reader> open(const std::string& name, Operand) const override {
     const auto held = hdf5::lock();
     std::string path = name.substr(std::min(name.find_first_not_of('/'), name.size()));
     if (is_matlab_) std::replace(path.begin(), path.end(), '.', '/');
@@ -214,7 +214,7 @@ class Hdf5File final : public Container {
       case Kind::matlab_sparse: {
         double rows = -1;
         read_attribute(*object, "MATLAB_sparse", H5T_NATIVE_DOUBLE, &rows);
-        const Values size(*part, 1, [&](Index, std::span<Complex> out) { out[0] = rows; });
+        const ArrayCursor size(*part, 1, [&](Index, std::span<Complex> out) { out[0] = rows; });
         return open_sparse(part, *object, size, "jc", "ir");
       }
       case Kind::octave_sparse: {
@@ -259,8 +259,9 @@ class Hdf5File final : public Container {
     return std::make_unique<ChunkReader>(part, std::move(matrix));
   }
 
-  static std::unique_ptr<Reader> open_sparse(const SharedFile& part, hid_t group, Values height,
-                                             const char* starts, const char* rows) {
+  static std::unique_ptr<Reader> open_sparse(const SharedFile& part, hid_t group,
+                                             ArrayCursor height, const char* starts,
+                                             const char* rows) {
     const auto if_there = [&](const char* name) {
       return has_link(group, name) ? std::make_unique<DataSet>(part, group, name) : nullptr;
     };

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <limits>
 
-#include "apps/formats/unsupported.hpp"
 #include "apps/formats/text_reader.hpp"
+#include "apps/formats/unsupported.hpp"
 #include "apps/formats/words.hpp"
 
 namespace hotlu::formats {
@@ -25,9 +25,9 @@ std::string_view take_value(std::string_view& line) {
 }
 
 /// The lines of HPL.dat, each of which has its meaning from its position.
-class Lines {
+class HplDatLines {
  public:
-  explicit Lines(const InputFile& file) : file_(file), text_(file) {}
+  explicit HplDatLines(const InputFile& file) : file_(file), text_(file) {}
 
   /// Lines 1 to 3 may be blank and still count, while other blank lines do not. So the device is
   /// in the first line from the fourth on that looks like it, or else the fourth that has text.
@@ -168,8 +168,8 @@ HplRun HplDat::run(std::int64_t index) const {
 
 HplDat read_hpl_dat(const std::string& path, const std::string& name) {
   const InputFile file(path, name);
-  reject_foreign_format(file, ByteStream(file).read(1024));
-  Lines lines(file);
+  reject_unsupported_format(file, ByteStream(file).read(1024));
+  HplDatLines lines(file);
   HplDat dat;
   lines.read_output(dat);
   dat.ns = widened(lines.list("N", 0));

@@ -60,7 +60,7 @@ struct HplDat {
 };
 
 /// Throws Error (bad_input) with the file, the line and the cause. `path` must be a regular file
-/// (see Spool). Messages call it `name`, by default its path.
+/// (see InputCopies). Messages call it `name`, by default its path.
 HplDat read_hpl_dat(const std::string& path, const std::string& name = "");
 
 }  // namespace hotlu::formats

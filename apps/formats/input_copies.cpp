@@ -6,10 +6,8 @@
 #include <unistd.h>
 
 #include <cstdlib>
-#include <utility>
 
-#include "apps/formats/file_io.hpp"
-#include "hotlu/types.hpp"
+#include "apps/formats/input_file.hpp"
 
 namespace hotlu::formats {
 namespace {
@@ -24,8 +22,8 @@ std::optional<int> descriptor_of(const std::string& path) {
 bool copy_all(const Descriptor& from, const Descriptor& to, const std::string& name) {
   std::string buffer(1 << 18, '\0');
   while (true) {
-    const ssize_t count = read(from.number(), buffer.data(), buffer.size());
-    if (count == 0) return fsync(to.number()) == 0;  // Other hosts are about to read it.
+    const ssize_t count = read(from.get(), buffer.data(), buffer.size());
+    if (count == 0) return fsync(to.get()) == 0;  // Other hosts are about to read it.
     if (count > 0) {
       if (!write_all(to, {buffer.data(), static_cast<std::size_t>(count)})) return false;
     } else if (!should_retry(from, POLLIN)) {
@@ -34,55 +32,54 @@ bool copy_all(const Descriptor& from, const Descriptor& to, const std::string& n
   }
 }
 
-}  // namespace
-
 bool is_stream(const std::string& path) {
-  if (path == "-") return true;
   struct stat status {};
   if (stat(path.c_str(), &status) != 0) return false;
   if (!S_ISCHR(status.st_mode)) return S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode);
   // Of the devices only a terminal counts, since a copy of /dev/zero would fill the disk.
   const Descriptor device(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY));
-  return device && isatty(device.number()) != 0;
+  return device && isatty(device.get()) != 0;
 }
 
-bool needs_spool(const std::string& path) { return is_stream(path) || descriptor_of(path); }
+}  // namespace
 
-Spool::Spool(const std::string& source, const std::string& directory) : source_(source) {
+bool needs_copy(const Input& input) {
+  if (input.path.empty() || !input.name.empty()) return false;
+  const std::string file = split_input_path(input.path).file;
+  return descriptor_of(file) || is_stream(file);
+}
+
+InputCopies::~InputCopies() {
+  for (const std::string& path : paths_) unlink(path.c_str());
+}
+
+Input InputCopies::readable(const Input& input, bool for_other_hosts) {
+  if (!needs_copy(input)) return input;
+  const auto [file, part] = split_input_path(input.path);
+  const std::string name = file == "-" ? "standard input" : file;
+  const std::string folder = for_other_hosts ? "." : temporary_directory();
+  // A and B may be two parts of what one pipe delivers.
+  const auto earlier = by_source_.find(file);
+  const std::string path =
+      earlier != by_source_.end() && !part.empty() ? earlier->second : copy(file, name, folder);
+  by_source_.emplace(file, path);
+  return {part.empty() ? path : path + ':' + part, name};
+}
+
+std::string InputCopies::copy(const std::string& source, const std::string& name,
+                              const std::string& folder) {
   const std::optional<int> inherited = descriptor_of(source);
   const Descriptor from(inherited ? fcntl(*inherited, F_DUPFD_CLOEXEC, 0)
                                   : open(source.c_str(), O_RDONLY | O_CLOEXEC | O_NOCTTY));
-  if (!from) throw Error(Status::bad_input, name() + ": cannot open: " + last_error());
-
-  const auto refusal = [&] {
-    const std::string cause = last_error();
-    return Error(Status::refused,
-                 "cannot write a copy of " + name() + " in " + directory + ": " + cause);
-  };
-  const std::optional<Resolved> place = resolve(directory + "/.hotlu-input-XXXXXX");
-  if (!place) throw refusal();
-  path_ = place->path();
-  const Descriptor to(mkostemp(path_.data(), O_CLOEXEC));
-  if (!to) throw refusal();
-  try {
-    if (!copy_all(from, to, name())) throw refusal();
-  } catch (...) {
-    unlink(path_.c_str());
-    throw;
+  if (!from) throw Error(Status::bad_input, name + ": cannot open: " + last_error());
+  if (const std::optional<Resolved> place = resolve(folder + "/.hotlu-input-XXXXXX")) {
+    std::string path = place->path();
+    const Descriptor to(mkostemp(path.data(), O_CLOEXEC));
+    if (to) paths_.push_back(path);
+    if (to && copy_all(from, to, name)) return path;
   }
-}
-
-Spool::~Spool() {
-  if (!path_.empty()) unlink(path_.c_str());
-}
-
-Spool::Spool(Spool&& other) noexcept
-    : path_(std::exchange(other.path_, "")), source_(std::move(other.source_)) {}
-
-Spool& Spool::operator=(Spool&& other) noexcept {
-  path_.swap(other.path_);
-  source_.swap(other.source_);
-  return *this;
+  const std::string cause = last_error();
+  throw Error(Status::refused, "cannot write a copy of " + name + " in " + folder + ": " + cause);
 }
 
 }  // namespace hotlu::formats

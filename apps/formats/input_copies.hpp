@@ -1,36 +1,40 @@
-// A matrix is read several times and by every rank, so input that flows by once goes to disk first.
+// A matrix is read several times and by every rank, so input from a pipe is copied to disk first.
 #pragma once
 
+#include <map>
 #include <string>
+#include <vector>
 
 namespace hotlu::formats {
 
-/// Whether `path` can be read only once: "-" (standard input), a pipe, a socket or a terminal.
-bool is_stream(const std::string& path);
+struct Input {
+  std::string path;  ///< FILE or FILE:NAME. The FILE "-" is standard input.
+  std::string name;  ///< Set only if `path` is a copy: what messages call it.
+};
 
-/// Whether other processes cannot read `path` again by this name: a stream, or a name such as
-/// /dev/stdin or /dev/fd/63 that means something only to this process.
-bool needs_spool(const std::string& path);
+/// Whether other processes cannot read it again by this path: a pipe, a socket, a terminal, or a
+/// name such as /dev/stdin or /dev/fd/63 that means something only to this process.
+bool needs_copy(const Input& input);
 
-/// A temporary copy of an input, removed when the object dies.
-class Spool {
+/// Owns temporary copies of inputs, and removes them when it dies.
+class InputCopies {
  public:
-  /// Copies `source` ("-" is standard input) to its end, into a new private file in `directory`.
-  /// Throws Error: bad_input if it cannot be read, refused if the copy cannot be written.
-  Spool(const std::string& source, const std::string& directory);
-  ~Spool();
-  Spool(Spool&& other) noexcept;
-  Spool& operator=(Spool&& other) noexcept;
+  InputCopies() = default;
+  InputCopies(const InputCopies&) = delete;
+  InputCopies& operator=(const InputCopies&) = delete;
+  ~InputCopies();
 
-  /// The absolute path of the copy.
-  const std::string& path() const { return path_; }
-  /// What messages should call it: the source's path, or "standard input".
-  std::string name() const { return source_ == "-" ? "standard input" : source_; }
-  const std::string& source() const { return source_; }
+  /// `input`, or if it needs one, a private copy. Other hosts cannot see this one's temporary
+  /// folder, so a copy that is `for_other_hosts` goes into the working folder.
+  /// Throws Error: bad_input if it cannot be read, refused if the copy cannot be written.
+  Input readable(const Input& input, bool for_other_hosts);
+  const std::vector<std::string>& paths() const { return paths_; }
 
  private:
-  std::string path_;
-  std::string source_;
+  std::string copy(const std::string& source, const std::string& name, const std::string& folder);
+
+  std::vector<std::string> paths_;
+  std::map<std::string, std::string> by_source_;
 };
 
 }  // namespace hotlu::formats

@@ -54,19 +54,19 @@ InputFile InputFile::with_content(std::shared_ptr<const Descriptor> copy) const 
 bool InputFile::is_same_part(const InputFile& other) const { return identity_ == other.identity_; }
 
 std::string InputFile::descriptor_path() const {
-  return fmt::format("/proc/self/fd/{}", descriptor_->number());
+  return fmt::format("/proc/self/fd/{}", descriptor_->get());
 }
 
 struct stat InputFile::status() const {
   struct stat now {};
-  if (fstat(descriptor_->number(), &now) != 0) fail("cannot read: " + last_error());
+  if (fstat(descriptor_->get(), &now) != 0) fail("cannot read: " + last_error());
   return now;
 }
 
 std::size_t InputFile::read(Index offset, std::span<char> bytes) const {
   std::size_t done = 0;
   while (done < bytes.size()) {
-    const ssize_t count = pread(descriptor_->number(), &bytes[done], bytes.size() - done,
+    const ssize_t count = pread(descriptor_->get(), &bytes[done], bytes.size() - done,
                                 offset + static_cast<Index>(done));
     if (count == 0) break;
     if (count > 0) {
@@ -82,7 +82,7 @@ void InputFile::prefetch(Index offset, Index length) const {
   // Linux cuts each request down to the device's read-ahead, which is this by default.
   constexpr Index request = 128 << 10;
   for (Index done = 0; done < length; done += request) {
-    posix_fadvise(descriptor_->number(), offset + done, request, POSIX_FADV_WILLNEED);
+    posix_fadvise(descriptor_->get(), offset + done, request, POSIX_FADV_WILLNEED);
   }
 }
 

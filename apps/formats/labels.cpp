@@ -45,7 +45,7 @@ bool names_labels(std::string_view name) {
          lower.ends_with("_id") || lower.ends_with("_index");
 }
 
-struct Line {
+struct TextLine {
   std::string text;
   Index number = 0;
   std::size_t leading_tabs = 0;
@@ -88,14 +88,14 @@ struct Line {
 };
 
 /// Whether the row below has more cells than `line`, which its leading tabs make up for.
-bool has_tabs_for_corner(const Line& line, const Line& below) {
+bool has_tabs_for_corner(const TextLine& line, const TextLine& below) {
   return line.leading_tabs > 0 && below.leading_tabs == 0 && contains(below.text, '\t') &&
          line.names(Separator::blanks).size() + line.leading_tabs ==
              below.cells(Separator::blanks).size();
 }
 
 /// Whether a line with numbers in it is a heading all the same, judged by the row below.
-bool heads(const Line& line, const Line& below) {
+bool heads(const TextLine& line, const TextLine& below) {
   const std::vector<std::string_view> names = line.names(line.separator());
   const std::vector<std::string_view> cells = below.cells(below.separator());
   if (has_tabs_for_corner(line, below)) return true;
@@ -118,8 +118,8 @@ bool is_surely_heading(Names names, Names cells) {
          (std::ranges::all_of(names, is_digits) && std::ranges::any_of(cells, is_fraction));
 }
 
-std::vector<Line> first_lines(const InputFile& file) {
-  std::vector<Line> lines;
+std::vector<TextLine> first_lines(const InputFile& file) {
+  std::vector<TextLine> lines;
   Rows rows(file);
   for (std::optional<std::string_view> row;
        lines.size() < max_headings + 2 && (row = rows.next());) {
@@ -129,9 +129,9 @@ std::vector<Line> first_lines(const InputFile& file) {
   return lines;
 }
 
-std::size_t count_headings(const InputFile& file, const std::vector<Line>& lines) {
+std::size_t count_headings(const InputFile& file, const std::vector<TextLine>& lines) {
   for (std::size_t i = 0; i < lines.size() && i <= max_headings; ++i) {
-    const Line& line = lines[i];
+    const TextLine& line = lines[i];
     const bool is_last = i + 1 == lines.size();
     if (line.has_no_numbers()) continue;
     if (is_last || !(line.has_empty_corner() || heads(line, lines[i + 1]))) return i;
@@ -142,7 +142,7 @@ std::size_t count_headings(const InputFile& file, const std::vector<Line>& lines
 }
 
 /// The columns of labels that a heading shows by its empty cells, or by having too few.
-Index columns_left_unnamed(const InputFile& file, const Line& heading, const Line& first,
+Index columns_left_unnamed(const InputFile& file, const TextLine& heading, const TextLine& first,
                            Separator separator) {
   const std::vector<std::string_view> names = heading.names(separator);
   const std::vector<std::string_view> cells = first.cells(separator);
@@ -184,49 +184,49 @@ Heading fit_of(Names names, Names cells) {
   return is_of_r ? Heading::one_short_of_r : Heading::one_short;
 }
 
-enum class Verdict { numbers, labels, unclear };
+enum class ColumnUse { numbers, labels, unclear };
 
 /// For a first column that counts the rows, in a table of two or more columns.
-Verdict judge_first_column(const Top& top, const FirstColumn& first, Role role,
-                           const Shape& shape) {
-  const bool has_heading = top.heading != Heading::none;
-  if (first.alone_is_quoted() && (has_heading || shape.rows > 1)) return Verdict::labels;
-  if (shape.rows < 2 || !role.fits(shape.rows, shape.cols - 1)) return Verdict::numbers;
+ColumnUse judge_first_column(const TableHead& head, const FirstColumn& first, Operand operand,
+                             const Shape& shape) {
+  const bool has_heading = head.heading != Heading::none;
+  if (first.alone_is_quoted() && (has_heading || shape.rows > 1)) return ColumnUse::labels;
+  if (shape.rows < 2 || !operand.fits(shape.rows, shape.cols - 1)) return ColumnUse::numbers;
   const bool stands_out = first.counts_from_zero() || first.is_beside_some_fractions();
-  if (role.a == nullptr) {  // A is square only without it.
-    const bool is_likely = has_heading ? top.heading != Heading::full_and_alike
+  if (operand.a == nullptr) {  // A is square only without it.
+    const bool is_likely = has_heading ? head.heading != Heading::full_and_alike
                                        : first.counts_from_zero() || (stands_out && shape.rows > 2);
-    return is_likely ? Verdict::labels : Verdict::numbers;
+    return is_likely ? ColumnUse::labels : ColumnUse::numbers;
   }
   // B fits either way.
-  if (shape.rows != role.a->shape().rows) return Verdict::numbers;
+  if (shape.rows != operand.a->shape().rows) return ColumnUse::numbers;
   const bool may_be_chance = shape.rows == 2 && !first.is_beside_some_fractions();
-  const Verdict as_in_a = role.a->shape().has_row_labels ? Verdict::labels
-                          : may_be_chance                ? Verdict::numbers
-                                                         : Verdict::unclear;
-  switch (top.heading) {
-    case Heading::one_short_of_r: return Verdict::labels;
+  const ColumnUse as_in_a = operand.a->shape().has_row_labels ? ColumnUse::labels
+                            : may_be_chance                   ? ColumnUse::numbers
+                                                              : ColumnUse::unclear;
+  switch (head.heading) {
+    case Heading::one_short_of_r: return ColumnUse::labels;
     case Heading::one_short: return as_in_a;
-    case Heading::full: return stands_out ? as_in_a : Verdict::numbers;
-    case Heading::full_and_alike: return Verdict::numbers;
+    case Heading::full: return stands_out ? as_in_a : ColumnUse::numbers;
+    case Heading::full_and_alike: return ColumnUse::numbers;
     case Heading::none: break;
   }
-  if (as_in_a == Verdict::labels) return stands_out ? Verdict::labels : Verdict::numbers;
+  if (as_in_a == ColumnUse::labels) return stands_out ? ColumnUse::labels : ColumnUse::numbers;
   const bool is_as_pandas_writes =
       first.counts_from_zero() &&
-      (first.is_beside_fractions_only() || (shape.rows > 2 && !top.has_spaces_between_cells));
-  return is_as_pandas_writes ? Verdict::unclear : Verdict::numbers;
+      (first.is_beside_fractions_only() || (shape.rows > 2 && !head.has_spaces_between_cells));
+  return is_as_pandas_writes ? ColumnUse::unclear : ColumnUse::numbers;
 }
 
 }  // namespace
 
-Top read_top(const InputFile& file) {
-  const std::vector<Line> lines = first_lines(file);
+TableHead read_table_head(const InputFile& file) {
+  const std::vector<TextLine> lines = first_lines(file);
   const std::span headings(lines.data(), count_headings(file, lines));
-  const Line& first = lines[headings.size()];
-  Top top{.body = {separator_of(first.text), first.number}, .first_row = first.text};
-  Body& body = top.body;
-  for (const Line& heading : headings) {
+  const TextLine& first = lines[headings.size()];
+  TableHead head{.body = {separator_of(first.text), first.number}, .first_row = first.text};
+  TableBody& body = head.body;
+  for (const TextLine& heading : headings) {
     // Above a heading that names every column, a tab only indents a title.
     if (heading.leading_tabs > 0 &&
         headings.back().names(body.separator).size() == first.cells(body.separator).size()) {
@@ -239,14 +239,15 @@ Top read_top(const InputFile& file) {
     body.label_columns =
         std::max(body.label_columns, columns_left_unnamed(file, heading, first, body.separator));
   }
-  top.has_spaces_between_cells = body.separator == Separator::blanks && !contains(first.text, '\t');
+  head.has_spaces_between_cells =
+      body.separator == Separator::blanks && !contains(first.text, '\t');
 
   const std::vector<std::string_view> cells = first.cells(body.separator);
   std::vector<std::string_view> names;
   if (!headings.empty()) {
     names = headings.back().names(body.separator);
-    top.heading = fit_of(names, cells);
-    top.note =
+    head.heading = fit_of(names, cells);
+    head.note =
         fmt::format("line {} ({}) was read as a heading", lines[0].number, quote(lines[0].text));
   }
   const bool is_full = names.size() == cells.size();
@@ -263,9 +264,9 @@ Top read_top(const InputFile& file) {
   if (!is_full && body.label_columns == std::ssize(body.name_columns)) {
     const Names numbers = Names(cells).subspan(static_cast<std::size_t>(body.label_columns));
     const bool alone_is_quoted = first.is_all_quoted() && !contains(lines.back().text, '"');
-    if (are_numbered(numbers, 0) || alone_is_quoted) top.numbered_cells = std::ssize(numbers);
+    if (are_numbered(numbers, 0) || alone_is_quoted) head.numbered_cells = std::ssize(numbers);
   }
-  return top;
+  return head;
 }
 
 void FirstColumn::check(Index row, Index col, std::string_view cell, bool was_quoted) {
@@ -279,21 +280,22 @@ void FirstColumn::check(Index row, Index col, std::string_view cell, bool was_qu
   counts_ = cell == std::to_string(start_ + row);
 }
 
-Body settle_body(const Top& top, const FirstColumn& first, Role role, Shape& shape) {
-  Body body = top.body;
-  if (top.numbered_cells == shape.cols && !role.fits(shape.rows, shape.cols) &&
-      role.fits(shape.rows - 1, shape.cols)) {
+TableBody remove_numeric_labels(const TableHead& head, const FirstColumn& first, Operand operand,
+                                Shape& shape) {
+  TableBody body = head.body;
+  if (head.numbered_cells == shape.cols && !operand.fits(shape.rows, shape.cols) &&
+      operand.fits(shape.rows - 1, shape.cols)) {
     ++body.first_line;
     --shape.rows;
-    shape.doubt.clear();
+    shape.ambiguity.clear();
   } else if (body.label_columns == 0 && first.counts() && shape.cols > 1) {
-    const Verdict verdict = judge_first_column(top, first, role, shape);
-    if (verdict == Verdict::labels) {
+    const ColumnUse use = judge_first_column(head, first, operand, shape);
+    if (use == ColumnUse::labels) {
       body.label_columns = 1;
       --shape.cols;
-      shape.doubt.clear();
-    } else if (verdict == Verdict::unclear && shape.doubt.empty()) {
-      shape.doubt = fmt::format(
+      shape.ambiguity.clear();
+    } else if (use == ColumnUse::unclear && shape.ambiguity.empty()) {
+      shape.ambiguity = fmt::format(
           "line {}: the first column counts the rows, which is ambiguous; if it holds row labels, "
           "leave it out (index=False, row.names=FALSE) or head it 'index', and if it is a "
           "right-hand side, write its first value as {}.0",

@@ -12,7 +12,7 @@
 namespace hotlu::formats {
 
 /// Where the numbers are.
-struct Body {
+struct TableBody {
   Separator separator = Separator::blanks;
   Index first_line = 0;
   Index label_columns = 0;
@@ -30,8 +30,8 @@ enum class Heading {
 };
 
 /// What the first rows show.
-struct Top {
-  Body body;
+struct TableHead {
+  TableBody body;
   Heading heading = Heading::none;
   std::string first_row;
   bool has_spaces_between_cells = false;
@@ -40,7 +40,7 @@ struct Top {
   std::string note;  ///< For Shape::note.
 };
 
-Top read_top(const InputFile& file);
+TableHead read_table_head(const InputFile& file);
 
 /// Watches whether the first column of the body looks like row numbers.
 class FirstColumn {
@@ -67,8 +67,9 @@ class FirstColumn {
   bool some_integers_ = false;
 };
 
-/// Given the `shape` of top.body, takes a numbered heading or a column of row numbers off both,
-/// where that is what they must be. Where it cannot be told, it sets shape.doubt.
-Body settle_body(const Top& top, const FirstColumn& first, Role role, Shape& shape);
+/// Given the `shape` of head.body, takes a numbered heading or a column of row numbers off both,
+/// where that is what they must be. Where that is unclear, it sets shape.ambiguity.
+TableBody remove_numeric_labels(const TableHead& head, const FirstColumn& first, Operand operand,
+                                Shape& shape);
 
 }  // namespace hotlu::formats

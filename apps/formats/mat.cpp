@@ -77,7 +77,7 @@ class Variables {
   }
 
   /// A stretch of a dense array or a table, by columns.
-  Values dense(matvar_t array, Index start, Index count) const {
+  ArrayCursor dense(matvar_t array, Index start, Index count) const {
     if (is_table(array)) array.class_type = MAT_C_DOUBLE;
     if (start + count > std::numeric_limits<int>::max()) {
       file_.fail("the variable is too large for this version of .mat; use save -v7.3");
@@ -145,7 +145,7 @@ class MatReader final : public StreamReader {
     matvar_t& array = *variables.arrays().at(name_);
     if (variables.is_table(array)) return scan_table(variables, array, sink);
     if (!is_dense(array)) return scan_sparse(variables.sparse(array), array, sink);
-    Values values = variables.dense(array, 0, shape().rows * shape().cols);
+    ArrayCursor values = variables.dense(array, 0, shape().rows * shape().cols);
     for (Index col = 0; col < shape().cols && shape().rows > 0; ++col) {
       for (Index row = 0; row < shape().rows; ++row) {
         put_finite(file(), sink, row, col, values.next());
@@ -157,7 +157,7 @@ class MatReader final : public StreamReader {
   void scan_table(const Variables& variables, const matvar_t& table, const EntrySink& sink) const {
     const auto height = static_cast<Index>(table.dims[0]);
     const auto column = [&](Index j) { return variables.dense(table, j * height, height - 1); };
-    Values rows = column(0), cols = column(1), real = column(2), imaginary = column(3);
+    ArrayCursor rows = column(0), cols = column(1), real = column(2), imaginary = column(3);
     for (Index entry = 0; entry < height - 1; ++entry) {
       put_finite(file(), sink, rows.next_whole(1, shape().rows) - 1,
                  cols.next_whole(1, shape().cols) - 1,
@@ -167,16 +167,17 @@ class MatReader final : public StreamReader {
 
   void scan_sparse(const mat_sparse_t& sparse, const matvar_t& array, const EntrySink& sink) const {
     const auto in_memory = [&](ElementType type, mat_complex_split_t parts, Index count) {
-      return Values(file(), parts.Re != nullptr && type.decoder() != nullptr ? count : 0,
-                    [=](Index first, std::span<Complex> out) { convert(type, parts, first, out); });
+      return ArrayCursor(
+          file(), parts.Re != nullptr && type.decoder() != nullptr ? count : 0,
+          [=](Index first, std::span<Complex> out) { convert(type, parts, first, out); });
     };
-    Values starts = in_memory({'u', 4}, {sparse.jc}, sparse.njc);
-    Values rows = in_memory({'u', 4}, {sparse.ir}, sparse.nir);
-    Values values = in_memory(element_type(array.data_type),
-                              shape().is_complex && sparse.data != nullptr
-                                  ? *static_cast<const mat_complex_split_t*>(sparse.data)
-                                  : mat_complex_split_t{sparse.data},
-                              sparse.ndata);
+    ArrayCursor starts = in_memory({'u', 4}, {sparse.jc}, sparse.njc);
+    ArrayCursor rows = in_memory({'u', 4}, {sparse.ir}, sparse.nir);
+    ArrayCursor values = in_memory(element_type(array.data_type),
+                                   shape().is_complex && sparse.data != nullptr
+                                       ? *static_cast<const mat_complex_split_t*>(sparse.data)
+                                       : mat_complex_split_t{sparse.data},
+                                   sparse.ndata);
     scan_compressed(file(), shape().cols, shape().rows, starts, rows, [&](Index col, Index row) {
       put_finite(file(), sink, row, col, values.next());
     });
@@ -199,7 +200,7 @@ class MatFile final : public Container {
     return names;
   }
 
-  std::unique_ptr<Reader> open(const std::string& name, Role) const override {
+  std::unique_ptr<Reader> open(const std::string& name, Operand) const override {
     const auto found = variables_.arrays().find(name);
     if (found == variables_.arrays().end() || !holds_numbers(*found->second)) return nullptr;
     const SharedFile part = share(file_->part(name));

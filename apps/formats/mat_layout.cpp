@@ -80,8 +80,8 @@ Index check_version4(const InputFile& file) {
 bool is_version5(std::string_view head) {
   using namespace std::string_view_literals;
   if (head.size() < header5_bytes) return false;
-  const std::string_view mark = head.substr(header5_bytes - 4, 4);
-  return mark == "\0\1IM"sv || mark == "\1\0MI"sv;
+  const std::string_view signature = head.substr(header5_bytes - 4, 4);
+  return signature == "\0\1IM"sv || signature == "\1\0MI"sv;
 }
 
 /// From version 5 on, a file is a tree of elements, each with a tag that gives its type and length.

@@ -53,7 +53,7 @@ void MatrixFile::require_square() const {
 
 Index MatrixFile::right_hand_side_count(Index n) const {
   if (rows() == n && cols() > 0) {
-    if (!reader_->shape().doubt.empty()) reader_->file().fail(reader_->shape().doubt);
+    if (!reader_->shape().ambiguity.empty()) reader_->file().fail(reader_->shape().ambiguity);
     return cols();
   }
   if (rows() == 1 && cols() == n) return 1;
@@ -91,9 +91,9 @@ Matrix<T> MatrixFile::right_hand_sides(Index n) const {
   return column_from_row(std::get<Streamed<T>>(std::move(b)));
 }
 
-template Matrix<double> MatrixFile::matrix() const;
-template Matrix<Complex> MatrixFile::matrix() const;
-template Matrix<double> MatrixFile::right_hand_sides(Index) const;
-template Matrix<Complex> MatrixFile::right_hand_sides(Index) const;
+#define INSTANTIATE(T)                           \
+  template Matrix<T> MatrixFile::matrix() const; \
+  template Matrix<T> MatrixFile::right_hand_sides(Index) const;
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::formats

@@ -15,9 +15,9 @@ class Reader;
 class MatrixFile {
  public:
   /// Learns the shape in bounded memory: from the header, or, as dense text has none, by one pass.
-  /// `path` is FILE or FILE:NAME, and FILE must be a regular file (see Spool). Messages call it
-  /// `name`, by default its path. For a B, pass its A as `companion`: that may tell which variable
-  /// is meant, whether a table has labels, and whether a row such as 1,5 is one number.
+  /// `path` is FILE or FILE:NAME, and FILE must be a regular file (see InputCopies). Messages call
+  /// it `name`, by default its path. For a B, pass its A as `companion`: that may tell which
+  /// variable is meant, whether a table has labels, and whether a row such as 1,5 is one number.
   explicit MatrixFile(const std::string& path, const std::string& name = "",
                       const MatrixFile* companion = nullptr);
 

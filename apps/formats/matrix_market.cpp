@@ -12,18 +12,18 @@ namespace hotlu::formats {
 namespace {
 
 enum class Object { matrix, vector };
-enum class Layout { coordinate, array };
+enum class Storage { coordinate, array };
 enum class Field { real, integer, complex, pattern };
 enum class Symmetry { general, symmetric, skew_symmetric, hermitian };
 
 struct Header {
   Object object = Object::matrix;
-  Layout layout = Layout::coordinate;
+  Storage storage = Storage::coordinate;
   Field field = Field::real;
   Symmetry symmetry = Symmetry::general;
   Index rows = 0;
   Index cols = 1;
-  Index entries = 0;  ///< Of Layout::coordinate.
+  Index entries = 0;  ///< Of Storage::coordinate.
 };
 
 /// How far down a banner is looked for below text that is not a comment.
@@ -69,17 +69,17 @@ std::optional<std::string> find_banner(TextReader& text) {
 }
 
 template <class Value>
-struct Keyword {
+struct BannerWord {
   std::string_view word;
   Value value;
 };
 
 template <class Value>
 Value take_keyword(const TextReader& text, std::string_view& banner, std::string_view what,
-                   std::initializer_list<Keyword<Value>> keywords) {
+                   std::initializer_list<BannerWord<Value>> keywords) {
   const std::string_view word = take_word(banner);
   std::string known;
-  for (const Keyword<Value>& keyword : keywords) {
+  for (const BannerWord<Value>& keyword : keywords) {
     if (keyword.word == word) return keyword.value;
     known.append(known.empty() ? "" : ", ").append(keyword.word);
   }
@@ -91,8 +91,8 @@ Header parse_banner(const TextReader& text, std::string_view banner) {
   Header header;
   header.object = take_keyword<Object>(text, banner, "object",
                                        {{"matrix", Object::matrix}, {"vector", Object::vector}});
-  header.layout = take_keyword<Layout>(
-      text, banner, "format", {{"coordinate", Layout::coordinate}, {"array", Layout::array}});
+  header.storage = take_keyword<Storage>(
+      text, banner, "format", {{"coordinate", Storage::coordinate}, {"array", Storage::array}});
   header.field = take_keyword<Field>(text, banner, "field",
                                      {{"real", Field::real},
                                       {"double", Field::real},
@@ -108,7 +108,7 @@ Header parse_banner(const TextReader& text, std::string_view banner) {
                                               {"hermitian", Symmetry::hermitian}});
   }
   require_line_end(text, banner, "the banner");
-  if (header.layout == Layout::array && header.field == Field::pattern) {
+  if (header.storage == Storage::array && header.field == Field::pattern) {
     text.fail("a pattern needs the coordinate format, not array");
   }
   return header;
@@ -127,7 +127,7 @@ std::optional<Header> read_header(TextReader& text) {
   };
   header.rows = take_size("the number of rows");
   if (header.object == Object::matrix) header.cols = take_size("the number of columns");
-  if (header.layout == Layout::coordinate) header.entries = take_size("the number of entries");
+  if (header.storage == Storage::coordinate) header.entries = take_size("the number of entries");
   require_line_end(text, *sizes, "the sizes that the banner calls for");
   if (header.symmetry != Symmetry::general && header.rows != header.cols) {
     text.fail(fmt::format("the banner declares a symmetry, but the matrix is {} x {}, not square",
@@ -137,13 +137,13 @@ std::optional<Header> read_header(TextReader& text) {
 }
 
 /// One pass over the entries.
-class Scan {
+class EntryParser {
  public:
-  Scan(TextReader& text, const Header& header, const EntrySink& sink)
+  EntryParser(TextReader& text, const Header& header, const EntrySink& sink)
       : text_(text), header_(header), sink_(sink) {}
 
   void run() {
-    if (header_.layout == Layout::coordinate) {
+    if (header_.storage == Storage::coordinate) {
       read_coordinates();
     } else {
       read_array();
@@ -244,7 +244,7 @@ class MatrixMarketReader final : public StreamReader {
   void scan(const EntrySink& sink) const override {
     TextReader text(file());
     read_header(text);
-    Scan(text, header_, sink).run();
+    EntryParser(text, header_, sink).run();
   }
 
  private:

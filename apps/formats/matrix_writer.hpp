@@ -22,11 +22,10 @@ OutputFormat output_format(const std::string& path);
 /// Throws Error (refused) if that format cannot hold so large a matrix.
 void check_output_size(const std::string& path, Index rows, Index cols, bool is_complex);
 
-/// T is double or Complex.
 template <class T>
 void write_matrix(Block<const T> matrix, OutputFormat format, const ByteSink& sink);
 
-/// prepare_output() for a matrix, in the format that `path` asks for. Returns the ticket.
+/// prepare_output() for a matrix, in the format that `path` asks for. Returns the commit id.
 template <class T>
 std::string prepare_matrix(const std::string& path, const Author& author, Block<const T> matrix) {
   check_output_size(path, matrix.rows, matrix.cols, !std::is_same_v<T, double>);

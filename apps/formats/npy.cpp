@@ -23,9 +23,9 @@ struct Place {
 };
 
 /// What the two readers share: where the elements are, and how they become numbers.
-class Elements {
+class NpyElements {
  public:
-  Elements(const InputFile& file, const NpyHeader& header) : file_(file), header_(header) {
+  NpyElements(const InputFile& file, const NpyHeader& header) : file_(file), header_(header) {
     if (header.sizes.size() > 2) {
       file.fail(fmt::format("the array has {} dimensions; a matrix has 2", header.sizes.size()));
     }
@@ -116,7 +116,7 @@ class Prefetcher {
 
 class NpyBlockReader final : public BlockReader {
  public:
-  NpyBlockReader(const SharedFile& file, const Elements& elements)
+  NpyBlockReader(const SharedFile& file, const NpyElements& elements)
       : BlockReader(file, elements.shape()), elements_(elements), prefetcher_(*file) {}
 
   void fill(Index row, Index col, Block<double> block) const override { read(row, col, block); }
@@ -192,13 +192,13 @@ class NpyBlockReader final : public BlockReader {
     prefetcher_.will_read(elements_.offset(begin), elements_.offset(end));
   }
 
-  Elements elements_;
+  NpyElements elements_;
   mutable Prefetcher prefetcher_;
 };
 
 class NpyStreamReader final : public StreamReader {
  public:
-  NpyStreamReader(const SharedFile& file, const Elements& elements)
+  NpyStreamReader(const SharedFile& file, const NpyElements& elements)
       : StreamReader(file, elements.shape()), elements_(elements) {}
 
   void scan(const EntrySink& sink) const override {
@@ -226,7 +226,7 @@ class NpyStreamReader final : public StreamReader {
   }
 
  private:
-  Elements elements_;
+  NpyElements elements_;
 };
 
 }  // namespace
@@ -234,7 +234,7 @@ class NpyStreamReader final : public StreamReader {
 std::unique_ptr<Reader> open_npy(const SharedFile& file) {
   const std::optional<NpyHeader> header = read_npy_header(*file);
   if (!header) return nullptr;
-  const Elements elements(*file, *header);
+  const NpyElements elements(*file, *header);
   if (ByteStream(*file).is_packed()) return std::make_unique<NpyStreamReader>(file, elements);
   return std::make_unique<NpyBlockReader>(file, elements);
 }

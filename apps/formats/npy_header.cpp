@@ -80,9 +80,9 @@ class DictionaryParser {
   }
 
   std::string_view take_string() {
-    const char mark = take("\"") ? '"' : '\'';
-    if (mark == '\'') expect("'");
-    const std::size_t end = rest_.find(mark);
+    const char delimiter = take("\"") ? '"' : '\'';
+    if (delimiter == '\'') expect("'");
+    const std::size_t end = rest_.find(delimiter);
     if (end == std::string_view::npos) fail("a string has no end");
     const std::string_view text = rest_.substr(0, end);
     rest_.remove_prefix(end + 1);

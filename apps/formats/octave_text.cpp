@@ -16,20 +16,20 @@ namespace {
 constexpr std::size_t max_variables = 100'000;
 
 /// A line such as "# rows: 3".
-struct Keyword {
+struct HeaderField {
   std::string word;
   std::string_view value;
 };
 
 /// Empty unless the line is a comment.
-std::optional<Keyword> keyword_in(std::string_view line) {
+std::optional<HeaderField> keyword_in(std::string_view line) {
   if (!contains("#%", line.front())) return std::nullopt;
   const std::size_t colon = std::min(line.find(':'), line.size());
-  return Keyword{lower_case(trim(line.substr(1, colon - 1))),
-                 trim(line.substr(std::min(colon + 1, line.size())))};
+  return HeaderField{lower_case(trim(line.substr(1, colon - 1))),
+                     trim(line.substr(std::min(colon + 1, line.size())))};
 }
 
-enum class Layout { by_rows, by_columns, diagonal, permutation, sparse, range, other };
+enum class ValueOrder { by_rows, by_columns, diagonal, permutation, sparse, range, other };
 
 struct Variable {
   std::string type;
@@ -41,19 +41,21 @@ struct Variable {
   Index header_end = 0;           ///< The last line before its numbers.
   std::array<double, 3> range{};  ///< Base, limit and increment.
 
-  Layout layout() const {
-    if (type.ends_with("range")) return Layout::range;
-    if (type.starts_with("sparse")) return Layout::sparse;
-    if (type.ends_with("diagonal matrix")) return Layout::diagonal;
-    if (type == "permutation matrix") return Layout::permutation;
-    if (type.ends_with("matrix")) return dimensions > 0 ? Layout::by_columns : Layout::by_rows;
-    return type.ends_with("scalar") || type == "bool" ? Layout::by_rows : Layout::other;
+  ValueOrder order() const {
+    if (type.ends_with("range")) return ValueOrder::range;
+    if (type.starts_with("sparse")) return ValueOrder::sparse;
+    if (type.ends_with("diagonal matrix")) return ValueOrder::diagonal;
+    if (type == "permutation matrix") return ValueOrder::permutation;
+    if (type.ends_with("matrix"))
+      return dimensions > 0 ? ValueOrder::by_columns : ValueOrder::by_rows;
+    return type.ends_with("scalar") || type == "bool" ? ValueOrder::by_rows : ValueOrder::other;
   }
 
   /// The variables that follow it and belong to it.
   double children() const {
     if (type == "cell") return static_cast<double>(rows) * static_cast<double>(cols);
-    return layout() == Layout::other && !type.ends_with("string") ? static_cast<double>(length) : 0;
+    return order() == ValueOrder::other && !type.ends_with("string") ? static_cast<double>(length)
+                                                                     : 0;
   }
 };
 
@@ -71,13 +73,13 @@ Index range_length(const TextReader& text, const std::array<double, 3>& range) {
 }
 
 /// One pass over the headers. The fields of a struct are named as in Problem.A.
-class Survey {
+class HeaderPass {
  public:
-  explicit Survey(const InputFile& file) : text_(file) {}
+  explicit HeaderPass(const InputFile& file) : text_(file) {}
 
   std::map<std::string, Variable> run() {
     while (const std::optional<std::string_view> line = text_.next()) {
-      const std::optional<Keyword> keyword = keyword_in(*line);
+      const std::optional<HeaderField> keyword = keyword_in(*line);
       if (keyword && keyword->word == "name") {
         begin(keyword->value);
       } else if (current_ != nullptr && keyword) {
@@ -110,13 +112,13 @@ class Survey {
 
   Index size(std::string_view word) { return text_.whole(word, "the size", 0, max_whole_number); }
 
-  void take(const Keyword& keyword) {
+  void take(const HeaderField& keyword) {
     Variable& variable = *current_;
     const auto& [word, value] = keyword;
     if (word == "type" && variable.type.empty()) {
       variable.type = lower_case(value.substr(value.starts_with("global ") ? 7 : 0));
       variable.header_end = text_.line_number();
-      awaits_sizes_ = variable.layout() == Layout::range;
+      awaits_sizes_ = variable.order() == ValueOrder::range;
     }
     if (word == "rows" || word == "size") variable.rows = size(value);
     if (word == "columns" || word == "size") variable.cols = size(value);
@@ -132,7 +134,7 @@ class Survey {
       return;
     }
     variable.header_end = text_.line_number();
-    if (variable.layout() == Layout::range) {
+    if (variable.order() == ValueOrder::range) {
       for (double& number : variable.range) number = text_.real(take_word(line));
       variable.cols = range_length(text_, variable.range);
       variable.length = 1;
@@ -158,7 +160,7 @@ class Survey {
 class Numbers {
  public:
   Numbers(const InputFile& file, Index header_end) : text_(file) {
-    // The survey has held what comes before to the limit on unpacked data.
+    // The pass over the headers has checked the limit on unpacked data up to here.
     while (text_.line_number() < header_end) {
       const std::optional<std::string_view> line = text_.next();
       if (!line) break;
@@ -186,7 +188,7 @@ class Numbers {
   std::optional<std::string_view> next_word() {
     while ((rest_ = trim(rest_)).empty()) {
       const std::optional<std::string_view> line = text_.next();
-      const std::optional<Keyword> keyword = line ? keyword_in(*line) : std::nullopt;
+      const std::optional<HeaderField> keyword = line ? keyword_in(*line) : std::nullopt;
       if (!line || (keyword && keyword->word == "name")) return std::nullopt;
       rest_ = without_comment(*line);
     }
@@ -216,23 +218,23 @@ class OctaveReader final : public StreamReader {
     const auto put = [&](Index row, Index col) {
       sink(row, col, numbers.value(shape().is_complex));
     };
-    const Layout layout = variable_.layout();
-    if (layout == Layout::by_rows) {
+    const ValueOrder order = variable_.order();
+    if (order == ValueOrder::by_rows) {
       for (Index i = 0; i < rows && cols > 0; ++i) {
         for (Index j = 0; j < cols; ++j) put(i, j);
       }
-    } else if (layout == Layout::by_columns) {
+    } else if (order == ValueOrder::by_columns) {
       for (Index j = 0; j < cols && rows > 0; ++j) {
         for (Index i = 0; i < rows; ++i) put(i, j);
       }
-    } else if (layout == Layout::diagonal) {
+    } else if (order == ValueOrder::diagonal) {
       for (Index i = 0; i < std::min(rows, cols); ++i) put(i, i);
-    } else if (layout == Layout::permutation) {
+    } else if (order == ValueOrder::permutation) {
       for (Index i = 0; i < std::min(rows, cols); ++i) {
         const Index other = numbers.whole(1, std::min(rows, cols)) - 1;
         variable_.permutes_columns ? sink(other, i, 1) : sink(i, other, 1);
       }
-    } else if (layout == Layout::sparse) {
+    } else if (order == ValueOrder::sparse) {
       for (Index entry = 0; entry < variable_.length; ++entry) {
         const Index row = numbers.whole(1, rows);
         put(row - 1, numbers.whole(1, cols) - 1);
@@ -259,9 +261,10 @@ class OctaveReader final : public StreamReader {
 
 class OctaveFile final : public Container {
  public:
-  explicit OctaveFile(SharedFile file) : file_(std::move(file)), variables_(Survey(*file_).run()) {
+  explicit OctaveFile(SharedFile file)
+      : file_(std::move(file)), variables_(HeaderPass(*file_).run()) {
     std::erase_if(variables_, [](const auto& named) {
-      return named.second.layout() == Layout::other || contains(named.first, '<');  // Of a cell.
+      return named.second.order() == ValueOrder::other || contains(named.first, '<');  // Of a cell.
     });
   }
 
@@ -271,7 +274,7 @@ class OctaveFile final : public Container {
     return names;
   }
 
-  std::unique_ptr<Reader> open(const std::string& name, Role) const override {
+  std::unique_ptr<Reader> open(const std::string& name, Operand) const override {
     const auto found = variables_.find(name);
     if (found == variables_.end()) return nullptr;
     const SharedFile part = share(file_->part(name));
@@ -293,7 +296,7 @@ bool has_octave_header(const InputFile& file) {
   bool has_name = false, has_type = false;
   int titles = 0;
   while (const std::optional<std::string_view> line = text.next()) {
-    const std::optional<Keyword> keyword = keyword_in(*line);
+    const std::optional<HeaderField> keyword = keyword_in(*line);
     if (!keyword && (starts_like_number(*line) || ++titles > 4)) break;
     if (!keyword) continue;
     if (has_type && std::ranges::count(sizes, keyword->word) > 0) return true;
@@ -304,8 +307,8 @@ bool has_octave_header(const InputFile& file) {
           type == "function handle") {
         return true;
       }
-      has_type = variable.layout() != Layout::other || type == "cell" || type.ends_with("string") ||
-                 type.ends_with("struct");
+      has_type = variable.order() != ValueOrder::other || type == "cell" ||
+                 type.ends_with("string") || type.ends_with("struct");
     }
     has_name = keyword->word == "name";
   }

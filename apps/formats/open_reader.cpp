@@ -16,9 +16,6 @@ constexpr int max_nested_archives = 2;
 /// Enough to find an HDF5 file behind a user block of 4 KiB.
 constexpr std::size_t head_bytes = 4096 + 8;
 
-std::unique_ptr<Reader> open_content(SharedFile file, const std::string& part, Role role,
-                                     int depth);
-
 std::string_view base_name(std::string_view name) { return name.substr(name.rfind('/') + 1); }
 
 std::string without_dot_slash(std::string_view name) {
@@ -26,9 +23,9 @@ std::string without_dot_slash(std::string_view name) {
   return std::string(name);
 }
 
-class Archive final : public Container {
+class ArchiveFile final : public Container {
  public:
-  Archive(SharedFile file, const std::vector<Member>& members, int depth)
+  ArchiveFile(SharedFile file, const std::vector<Member>& members, int depth)
       : file_(std::move(file)), depth_(depth) {
     // A later member replaces an earlier one of the same name, as it does when tar extracts them.
     for (const Member& member : members) places_[without_dot_slash(member.name)] = member.place;
@@ -44,13 +41,13 @@ class Archive final : public Container {
   }
 
   /// `name` may go on with a part of the member, as in data/problem.mat:A.
-  std::unique_ptr<Reader> open(const std::string& name, Role role) const override {
+  std::unique_ptr<Reader> open(const std::string& name, Operand operand) const override {
     for (std::size_t end = name.size(); end != 0 && end != name.npos;
          end = name.rfind(':', end - 1)) {
       const auto member = find(without_dot_slash(name.substr(0, end)));
       if (member == places_.end()) continue;
-      return open_content(share(file_->part(member->first, member->second)),
-                          name.substr(std::min(end + 1, name.size())), role, depth_ + 1);
+      return open_reader(share(file_->part(member->first, member->second)),
+                         name.substr(std::min(end + 1, name.size())), operand, depth_ + 1);
     }
     return nullptr;
   }
@@ -87,43 +84,40 @@ std::unique_ptr<Reader> only_matrix(std::unique_ptr<Reader> reader, const std::s
       fmt::format("it holds one matrix with no name; leave out {}", quote(':' + part)));
 }
 
-std::unique_ptr<Reader> open_archive(const SharedFile& file, const std::string& part, Role role,
-                                     int depth) {
+std::unique_ptr<Reader> open_archive(const SharedFile& file, const std::string& part,
+                                     Operand operand, int depth) {
   if (depth == max_nested_archives) file->fail("archives are nested too deeply; unpack it first");
   const std::vector<Member> members = list_members(*file);
   for (const Member& member : members) reject_workbook(*file, member.name);
   if (auto sparse = open_sparse_npz(file, members)) return only_matrix(std::move(sparse), part);
-  return choose(*file, Archive(file, members, depth), part, role);
+  return choose(*file, ArchiveFile(file, members, depth), part, operand);
 }
 
-std::unique_ptr<Reader> open_content(SharedFile file, const std::string& part, Role role,
-                                     int depth) {
+}  // namespace
+
+std::unique_ptr<Reader> open_reader(SharedFile file, const std::string& part, Operand operand,
+                                    int depth) {
   const auto [head, is_packed] = [&] {
     ByteStream stream(*file);
     return std::pair(stream.read(head_bytes), stream.is_packed());
   }();
   if (head.starts_with("\x93NUMPY")) return only_matrix(open_npy(file), part);
 
-  // The head of an archive may show the marks of its first member, so archives come first.
+  // The head of an archive may show the signature of its first member, so archives come first.
   if (is_tar(head) || is_zip(head)) {
     if (file->member() || (is_packed && is_zip(head))) file = share(unpacked_copy(*file));
-    return open_archive(file, part, role, depth);
+    return open_archive(file, part, operand, depth);
   }
   if (is_old_mat(head) || is_hdf5(head)) {
     if (is_packed) file = share(unpacked_copy(*file));
-    return choose(*file, *(is_old_mat(head) ? open_old_mat(file) : open_hdf5(file)), part, role);
+    return choose(*file, *(is_old_mat(head) ? open_old_mat(file) : open_hdf5(file)), part, operand);
   }
 
-  reject_foreign_format(*file, head);
+  reject_unsupported_format(*file, head);
   if (auto reader = open_matrix_market(file)) return only_matrix(std::move(reader), part);
-  if (const auto variables = open_octave_text(file)) return choose(*file, *variables, part, role);
-  return only_matrix(open_dense_text(file, role), part);
-}
-
-}  // namespace
-
-std::unique_ptr<Reader> open_reader(const SharedFile& file, const std::string& part, Role role) {
-  return open_content(file, part, role, 0);
+  if (const auto variables = open_octave_text(file))
+    return choose(*file, *variables, part, operand);
+  return only_matrix(open_dense_text(file, operand), part);
 }
 
 }  // namespace hotlu::formats

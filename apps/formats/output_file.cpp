@@ -3,13 +3,13 @@
 #include <dirent.h>
 #include <fcntl.h>
 #include <fmt/core.h>
-#include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
 #include <zlib.h>
 
 #include <cerrno>
 #include <memory>
+#include <random>
 
 #include "apps/formats/file_io.hpp"
 #include "hotlu/types.hpp"
@@ -17,13 +17,13 @@
 namespace hotlu::formats {
 namespace {
 
-/// The ticket of bytes that went straight to a device or a pipe, and so need no commit.
+/// The commit id of bytes that went straight to a device or a pipe, and so need no commit.
 constexpr std::string_view delivered = "delivered";
 
 /// Where an output goes, and what is there now.
-class Target {
+class OutputPath {
  public:
-  explicit Target(const std::string& path) : given_(path) {
+  explicit OutputPath(const std::string& path) : given_(path) {
     if (path.empty()) throw Error(Status::refused, "cannot write a file with an empty name");
     const std::optional<Resolved> place = resolve(path);
     if (!place) fail();
@@ -56,7 +56,7 @@ class Target {
     write(stream, content);
   }
 
-  /// Returns the ticket: the writer's rank, and the inode by which a commit can be recognized.
+  /// Returns the commit id: the writer's rank, and the inode by which a commit can be recognized.
   std::string write_temporary(const Author& author, const Content& content) const {
     const std::string path = temporary(author.job, std::to_string(author.rank));
     unlink(path.c_str());
@@ -67,7 +67,7 @@ class Target {
       if (exists_) inherit_permissions(file);
       write(file, content);
       struct stat status {};
-      if (fsync(file.number()) != 0 || fstat(file.number(), &status) != 0) fail();
+      if (fsync(file.get()) != 0 || fstat(file.get(), &status) != 0) fail();
       return fmt::format("{} {}", author.rank, status.st_ino);
     } catch (...) {
       unlink(path.c_str());
@@ -75,18 +75,18 @@ class Target {
     }
   }
 
-  void commit(const std::string& job, const std::string& ticket) const {
-    const std::string rank = ticket.substr(0, ticket.find(' '));
+  void commit(const std::string& job, const std::string& commit_id) const {
+    const std::string rank = commit_id.substr(0, commit_id.find(' '));
     if (rename(temporary(job, rank).c_str(), place_.path().c_str()) != 0) {
       const int error = errno;
       struct stat now {};
       const bool committed_before = error == ENOENT && stat(given_.c_str(), &now) == 0 &&
-                                    ticket == fmt::format("{} {}", rank, now.st_ino);
+                                    commit_id == fmt::format("{} {}", rank, now.st_ino);
       if (!committed_before) fail(error);
     }
     // The file is in place whether or not this file system can flush a directory.
     const Descriptor directory(open(place_.directory.c_str(), O_RDONLY | O_CLOEXEC));
-    if (directory) fsync(directory.number());
+    if (directory) fsync(directory.get());
   }
 
   /// Finds those of all ranks by listing the directory.
@@ -128,9 +128,9 @@ class Target {
 
   /// As far as the user's rights and the file system allow.
   void inherit_permissions(const Descriptor& file) const {
-    const bool kept_group = fchown(file.number(), old_.st_uid, old_.st_gid) == 0 ||
-                            fchown(file.number(), static_cast<uid_t>(-1), old_.st_gid) == 0;
-    fchmod(file.number(), old_.st_mode & (kept_group ? 0777 : 0707));
+    const bool kept_group = fchown(file.get(), old_.st_uid, old_.st_gid) == 0 ||
+                            fchown(file.get(), static_cast<uid_t>(-1), old_.st_gid) == 0;
+    fchmod(file.get(), old_.st_mode & (kept_group ? 0777 : 0707));
   }
 
   void write(const Descriptor& file, const Content& content) const {
@@ -154,47 +154,45 @@ class Target {
   struct stat old_ {};
 };
 
-/// An author for a write that is part of no job. Process ids alone repeat from host to host.
-Author lone_author() {
-  std::uint64_t token = 0;
-  if (getentropy(&token, sizeof token) != 0) token = static_cast<std::uint64_t>(gettid());
-  return {fmt::format("{:x}", token), 0};
-}
-
 Content content_of(std::string_view text) {
   return [text](const ByteSink& sink) { sink(text); };
 }
 
 }  // namespace
 
+std::string unique_name() {
+  std::random_device random;
+  return fmt::format("{:08x}{:08x}", random(), random());
+}
+
 void check_writable(const std::string& path) {
-  const Target target(path);
+  const OutputPath target(path);
   target.require_permission();
   if (target.is_stream()) return;
   // Only writing tells of a full disk or a spent quota.
-  const Author author = lone_author();
+  const Author author{unique_name()};
   target.write_temporary(author, content_of("\n"));
   unlink(target.temporary(author.job, std::to_string(author.rank)).c_str());
 }
 
 std::string prepare_output(const std::string& path, const Author& author, const Content& content) {
-  const Target target(path);
+  const OutputPath target(path);
   target.require_permission();
   if (!target.is_stream()) return target.write_temporary(author, content);
   target.write_stream(content);
   return std::string(delivered);
 }
 
-void commit_output(const std::string& path, const std::string& job, const std::string& ticket) {
-  if (ticket == delivered) return;
-  const Target target(path);
-  target.commit(job, ticket);
+void commit_output(const std::string& path, const std::string& job, const std::string& commit_id) {
+  if (commit_id == delivered) return;
+  const OutputPath target(path);
+  target.commit(job, commit_id);
   target.remove_temporaries(job);
 }
 
 void discard_outputs(const std::string& path, const std::string& job) noexcept {
   try {
-    Target(path).remove_temporaries(job);
+    OutputPath(path).remove_temporaries(job);
   } catch (const std::exception&) {
     // No temporary can be reached where the output cannot.
   }
@@ -202,10 +200,10 @@ void discard_outputs(const std::string& path, const std::string& job) noexcept {
 
 void write_text_file(const std::string& path, std::string_view text,
                      const std::optional<Author>& job_author) {
-  const Author author = job_author ? *job_author : lone_author();
-  const std::string ticket = prepare_output(path, author, content_of(text));
+  const Author author = job_author ? *job_author : Author{unique_name()};
+  const std::string commit_id = prepare_output(path, author, content_of(text));
   try {
-    commit_output(path, author.job, ticket);
+    commit_output(path, author.job, commit_id);
   } catch (const Error&) {
     discard_outputs(path, author.job);
     throw;

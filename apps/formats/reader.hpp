@@ -21,7 +21,7 @@ struct Shape {
   /// How the shape was arrived at, if that may surprise. Added to a message that it does not fit.
   std::string note;
   /// If set, the file might as well hold a B of fewer columns, and this message says so.
-  std::string doubt;
+  std::string ambiguity;
   Commas commas = Commas::unknown;
   bool has_row_labels = false;
 };
@@ -90,7 +90,7 @@ class BlockReader : public Reader {
 };
 
 /// What a file is opened as. That decides where the file could be read in several ways.
-struct Role {
+struct Operand {
   /// Null for A itself. For B, it is A.
   const Reader* a = nullptr;
 
@@ -104,10 +104,12 @@ struct Role {
 /// These two return null if the file is in another format.
 std::unique_ptr<Reader> open_npy(const SharedFile& file);
 std::unique_ptr<Reader> open_matrix_market(const SharedFile& file);
-/// Dense text has no mark of its own, so it is tried last.
-std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Role role);
+/// Dense text has no signature, so it is tried last.
+std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Operand operand);
 
-/// Tells the format from the content. `part` is the NAME of FILE:NAME, or empty.
-std::unique_ptr<Reader> open_reader(const SharedFile& file, const std::string& part, Role role);
+/// Tells the format from the content. `part` is the NAME of FILE:NAME, or empty. `depth` counts
+/// the archives around the file.
+std::unique_ptr<Reader> open_reader(SharedFile file, const std::string& part, Operand operand,
+                                    int depth = 0);
 
 }  // namespace hotlu::formats

@@ -17,7 +17,7 @@ constexpr Index piece = 4096;
 
 }  // namespace
 
-Complex Values::next() {
+Complex ArrayCursor::next() {
   if (taken_ == count_) fail_damaged(file_, "one of its arrays is too short");
   if (taken_ % piece == 0) {
     buffer_.resize(static_cast<std::size_t>(std::min(piece, count_ - taken_)));
@@ -26,7 +26,7 @@ Complex Values::next() {
   return buffer_[static_cast<std::size_t>(taken_++ % piece)];
 }
 
-Index Values::next_whole(Index least, Index most) {
+Index ArrayCursor::next_whole(Index least, Index most) {
   const double value = next().real();
   if (value != std::trunc(value) || value < static_cast<double>(least) ||
       value > static_cast<double>(most)) {
@@ -36,7 +36,7 @@ Index Values::next_whole(Index least, Index most) {
   return static_cast<Index>(value);
 }
 
-void Values::finish() {
+void ArrayCursor::finish() {
   while (taken_ < count_) next();
 }
 
@@ -49,8 +49,8 @@ void require_plausible(const InputFile& file, const Shape& shape, Index count) {
   }
 }
 
-void scan_compressed(const InputFile& file, Index lines, Index length, Values& starts,
-                     Values& indices, const std::function<void(Index, Index)>& visit) {
+void scan_compressed(const InputFile& file, Index lines, Index length, ArrayCursor& starts,
+                     ArrayCursor& indices, const std::function<void(Index, Index)>& visit) {
   if (starts.count() != lines + 1) {
     fail_damaged(file, fmt::format("it has {} offsets, not {}", starts.count(), lines + 1));
   }

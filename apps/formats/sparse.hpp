@@ -10,12 +10,12 @@
 namespace hotlu::formats {
 
 /// The elements of an array, one after another, in bounded memory.
-class Values {
+class ArrayCursor {
  public:
   /// Fills `out` from element `first` on. It is called for consecutive stretches.
   using Read = std::function<void(Index first, std::span<Complex> out)>;
 
-  Values(const InputFile& file, Index count, Read read)
+  ArrayCursor(const InputFile& file, Index count, Read read)
       : file_(file), count_(count), read_(std::move(read)) {}
 
   Index count() const { return count_; }
@@ -39,8 +39,9 @@ void require_plausible(const InputFile& file, const Shape& shape, Index count);
 
 /// Walks compressed rows or columns. `starts` tells where each of the `lines` begins in `indices`,
 /// which lie below `length`.
-void scan_compressed(const InputFile& file, Index lines, Index length, Values& starts,
-                     Values& indices, const std::function<void(Index line, Index along)>& visit);
+void scan_compressed(const InputFile& file, Index lines, Index length, ArrayCursor& starts,
+                     ArrayCursor& indices,
+                     const std::function<void(Index line, Index along)>& visit);
 
 /// Passes an entry on. Throws unless it is finite.
 inline void put_finite(const InputFile& file, const EntrySink& sink, Index row, Index col,

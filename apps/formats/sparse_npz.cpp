@@ -33,7 +33,7 @@ struct Array {
     return stream;
   }
 
-  Values in_stored_order() const {
+  ArrayCursor in_stored_order() const {
     header.require_numbers(*file);
     return {*file, count(), [this, stream = elements()](Index first, std::span<Complex> out) {
               const Index wanted = std::ssize(out) * header.type.bytes();
@@ -47,10 +47,10 @@ struct Array {
   }
 
   /// In C order. An array in Fortran order, which SciPy seldom writes, is held in memory.
-  Values values() const {
+  ArrayCursor values() const {
     if (!header.fortran_order || header.sizes.size() < 2) return in_stored_order();
     std::vector<Complex> all;
-    for (Values stored = in_stored_order(); std::ssize(all) < stored.count();) {
+    for (ArrayCursor stored = in_stored_order(); std::ssize(all) < stored.count();) {
       all.push_back(stored.next());
     }
     return {*file, count(), [this, all = std::move(all)](Index next, std::span<Complex> out) {
@@ -98,7 +98,7 @@ class SparseNpzReader final : public StreamReader {
 
   void scan(const EntrySink& sink) const override {
     const Array data = array("data");
-    Values values = data.values();
+    ArrayCursor values = data.values();
     const Put put = [&](Index row, Index col) {
       put_finite(file(), sink, row, col, values.next());
     };
@@ -128,7 +128,7 @@ class SparseNpzReader final : public StreamReader {
 
   void scan_lines(Index lines, Index length, const Put& put) const {
     const Array indptr = array("indptr"), indices = array("indices");
-    Values starts = indptr.values(), places = indices.values();
+    ArrayCursor starts = indptr.values(), places = indices.values();
     scan_compressed(file(), lines, length, starts, places, put);
     places.finish();
   }
@@ -152,7 +152,7 @@ class SparseNpzReader final : public StreamReader {
     if (row.count() != count || col.count() != count) {
       file().fail("the sparse matrix is damaged: its arrays differ in length");
     }
-    Values rows = row.values(), cols = col.values();
+    ArrayCursor rows = row.values(), cols = col.values();
     for (Index entry = 0; entry < count; ++entry) {
       put(is_vector ? 0 : rows.next_whole(0, shape().rows - 1),
           cols.next_whole(0, shape().cols - 1));
@@ -160,12 +160,12 @@ class SparseNpzReader final : public StreamReader {
   }
 
   /// A row of the data is a diagonal, by columns. What lies outside the matrix is padding.
-  void scan_diagonals(const NpyHeader& data, Values& values, const Put& put) const {
+  void scan_diagonals(const NpyHeader& data, ArrayCursor& values, const Put& put) const {
     const Array offsets = array("offsets");
     if (data.sizes.size() != 2 || data.rows() != offsets.count()) {
       file().fail("the sparse matrix is damaged: its diagonals and offsets differ in number");
     }
-    Values shifts = offsets.values();
+    ArrayCursor shifts = offsets.values();
     for (Index diagonal = 0; diagonal < data.rows(); ++diagonal) {
       const Index shift = shifts.next_whole(-max_whole_number, max_whole_number);
       for (Index col = 0; col < data.cols(); ++col) {
@@ -199,7 +199,7 @@ std::unique_ptr<Reader> open_sparse_npz(const SharedFile& file,
   if (sizes.count() != 1 && sizes.count() != 2) {
     file->fail(fmt::format("the array has {} dimensions; a matrix has 2", sizes.count()));
   }
-  Values size = sizes.values();
+  ArrayCursor size = sizes.values();
   // SciPy stores a vector as one row.
   const Index rows = sizes.count() == 2 ? size.next_whole(0, max_whole_number) : 1;
   const Shape shape{rows, size.next_whole(0, max_whole_number),

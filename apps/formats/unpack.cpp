@@ -33,9 +33,9 @@ constexpr std::array<Compression, 6> compressions = {{
 }};
 
 /// A source whose first bytes can be looked at before they are read.
-class Peeked final : public ByteSource {
+class PeekedSource final : public ByteSource {
  public:
-  explicit Peeked(Source rest) : rest_(std::move(rest)), head_(8, '\0') {
+  explicit PeekedSource(Source rest) : rest_(std::move(rest)), head_(8, '\0') {
     head_.resize(rest_->read(head_));
   }
 
@@ -53,10 +53,10 @@ class Peeked final : public ByteSource {
 };
 
 /// libarchive's reader. As a source, it gives the bytes of the current entry.
-class Entries final : public ByteSource {
+class ArchiveSource final : public ByteSource {
  public:
   /// The one entry of compressed data.
-  Entries(const InputFile& file, Source packed, const Compression& compression)
+  ArchiveSource(const InputFile& file, Source packed, const Compression& compression)
       : file_(file), what_(fmt::format("{} data", compression.name)), stream_(std::move(packed)) {
     compression.enable(archive_.get());
     archive_read_support_format_raw(archive_.get());
@@ -68,7 +68,7 @@ class Entries final : public ByteSource {
   }
 
   /// Those of an archive.
-  explicit Entries(const InputFile& file) : file_(file), what_("archive") {
+  explicit ArchiveSource(const InputFile& file) : file_(file), what_("archive") {
     archive_read_support_format_tar(archive_.get());
     if (Unpacked content = unpack(file, stored_bytes(file)); !content.packing.empty()) {
       stream_ = limited(file, std::move(content.bytes));
@@ -118,7 +118,7 @@ class Entries final : public ByteSource {
 
   /// An exception must not pass through C, so it is kept for fail().
   static la_ssize_t supply(archive*, void* context, const void** bytes) {
-    Entries& self = *static_cast<Entries*>(context);
+    ArchiveSource& self = *static_cast<ArchiveSource*>(context);
     try {
       *bytes = self.buffer_.data();
       const auto count =
@@ -133,14 +133,14 @@ class Entries final : public ByteSource {
   }
 
   static la_int64_t seek(archive*, void* context, la_int64_t offset, int whence) {
-    Entries& self = *static_cast<Entries*>(context);
+    ArchiveSource& self = *static_cast<ArchiveSource*>(context);
     const Index size = self.file_.size();
     const Index from = whence == SEEK_SET ? 0 : whence == SEEK_CUR ? self.offset_ : size;
     return self.offset_ = from + std::clamp<Index>(offset, -from, size - from);
   }
 
   static la_int64_t skip_stored(archive* reader, void* context, la_int64_t count) {
-    const Index before = static_cast<Entries*>(context)->offset_;
+    const Index before = static_cast<ArchiveSource*>(context)->offset_;
     return seek(reader, context, count, SEEK_CUR) - before;
   }
 
@@ -165,21 +165,21 @@ class Entries final : public ByteSource {
 }  // namespace
 
 Unpacked unpack(const InputFile& file, Source bytes) {
-  auto peeked = std::make_unique<Peeked>(std::move(bytes));
+  auto peeked = std::make_unique<PeekedSource>(std::move(bytes));
   if (peeked->head().starts_with("\x1f\x8b")) {
     return {inflated(file, std::move(peeked), Deflate::gzip), "gzip"};
   }
   const auto* found = std::ranges::find_if(
       compressions, [&](const Compression& c) { return peeked->head().starts_with(c.magic); });
   if (found == compressions.end()) return {std::move(peeked)};
-  return {std::make_unique<Entries>(file, std::move(peeked), *found), found->name};
+  return {std::make_unique<ArchiveSource>(file, std::move(peeked), *found), found->name};
 }
 
 bool is_tar(std::string_view head) {
-  // The oldest kind has no mark, but its header too has a mode in octal after a padded name.
-  constexpr std::size_t mode = 100, mark = 257;
-  if (head.size() < mark + 5 || !contains(head.substr(0, mark), '\0')) return false;
-  return head.substr(mark).starts_with("ustar") ||
+  // The oldest kind has no signature, but its header too has a mode in octal after a padded name.
+  constexpr std::size_t mode = 100, magic = 257;
+  if (head.size() < magic + 5 || !contains(head.substr(0, magic), '\0')) return false;
+  return head.substr(magic).starts_with("ustar") ||
          (head[0] != '\0' && head[mode - 1] == '\0' && head.substr(mode).starts_with("000") &&
           head[mode + 7] == '\0');
 }
@@ -189,7 +189,7 @@ bool is_zip(std::string_view head) {
 }
 
 std::vector<Member> list_members(const InputFile& file) {
-  Entries entries(file);
+  ArchiveSource entries(file);
   std::vector<Member> members;
   for (Index place = 0; archive_entry* entry = entries.next(); ++place) {
     if (place == max_members) {
@@ -205,7 +205,7 @@ std::vector<Member> list_members(const InputFile& file) {
 }
 
 Source member_bytes(const InputFile& file) {
-  auto entries = std::make_unique<Entries>(file);
+  auto entries = std::make_unique<ArchiveSource>(file);
   for (Index place = 0; place <= file.member().value(); ++place) {
     if (entries->next() == nullptr) file.fail("the file changed while it was in use");
   }

@@ -70,7 +70,7 @@ void reject_workbook(const InputFile& file, std::string_view member) {
   if (member == "META-INF/manifest.xml") reject(file, "an OpenDocument .ods spreadsheet", save_csv);
 }
 
-void reject_foreign_format(const InputFile& file, std::string_view head) {
+void reject_unsupported_format(const InputFile& file, std::string_view head) {
   for (const Signature& signature : signatures) {
     if (head.starts_with(signature.magic)) reject(file, signature.name, signature.remedy);
   }

@@ -1,4 +1,4 @@
-// Formats that are not read, but that users have and so deserve to be told about by name.
+// Recognizes common formats that hotlu does not read, so that the error can name them.
 #pragma once
 
 #include "apps/formats/input_file.hpp"
@@ -6,7 +6,7 @@
 namespace hotlu::formats {
 
 /// Throws if content that starts with `head` is in such a format, with its name and what to do.
-void reject_foreign_format(const InputFile& file, std::string_view head);
+void reject_unsupported_format(const InputFile& file, std::string_view head);
 
 /// The same for an archive with this member, if that makes it a spreadsheet.
 void reject_workbook(const InputFile& file, std::string_view member);

@@ -139,16 +139,16 @@ std::string test_notice(const formats::HplRun& run, const std::string& outcome,
   return rule('=') + fmt::format("{} ...... {}: {}\n", describe(run), outcome, reason);
 }
 
-std::string closing(const Tally& tally, bool checked) {
+std::string closing(const TestCounts& counts, bool checked) {
   std::string text = rule('=') + fmt::format("\nFinished {:6} tests with the following results:\n",
-                                             tally.passed + tally.failed + tally.skipped);
+                                             counts.passed + counts.failed + counts.skipped);
   const auto count = [&](std::int64_t tests, std::string_view what) {
     text += fmt::format("         {:6} tests {}\n", tests, what);
   };
-  count(tally.passed,
+  count(counts.passed,
         checked ? "completed and passed residual checks," : "completed without checking,");
-  if (checked || tally.failed > 0) count(tally.failed, "completed and failed residual checks,");
-  count(tally.skipped, "skipped because of illegal input values.");
+  if (checked || counts.failed > 0) count(counts.failed, "completed and failed residual checks,");
+  count(counts.skipped, "skipped because of illegal input values.");
   return text + rule('-') + "\nEnd of Tests.\n" + rule('=');
 }
 

@@ -23,7 +23,7 @@ struct Measurement {
   double norm1_x = 0;
 };
 
-struct Tally {
+struct TestCounts {
   std::int64_t passed = 0;
   std::int64_t failed = 0;
   std::int64_t skipped = 0;
@@ -39,7 +39,7 @@ std::string test_result(const formats::HplRun& run, const Measurement& measureme
 std::string test_notice(const formats::HplRun& run, const std::string& outcome,
                         const std::string& reason);
 
-std::string closing(const Tally& tally, bool checked);
+std::string closing(const TestCounts& counts, bool checked);
 
 /// The line of --dry-run, such as "N=1000 NB=64 P=2 Q=2".
 std::string describe(const formats::HplRun& run);

@@ -3,10 +3,10 @@
 #include <fmt/core.h>
 
 #include <cctype>
-#include <climits>
 #include <map>
 #include <queue>
 
+#include "apps/formats/words.hpp"
 #include "apps/launcher/machine.hpp"
 #include "apps/launcher/processes.hpp"
 #include "apps/launcher/text.hpp"
@@ -35,7 +35,7 @@ std::vector<std::string_view> words_of(std::string_view text, std::string_view s
 }
 
 int parse_cores(std::string_view text, std::string_view where) {
-  const int cores = to_number(text).value_or(0);
+  const int cores = parse_number<int>(text).value_or(0);
   if (cores < 1 || cores > most_cores) {
     reject(where, fmt::format("{} is not a number of cores from 1 to {}", shown(text), most_cores));
   }
@@ -43,7 +43,7 @@ int parse_cores(std::string_view text, std::string_view where) {
 }
 
 /// "name" or "name:cores". The name goes to ssh, so it must not read as an option or a command.
-Host parse_host(std::string_view text, std::string_view where) {
+HostEntry parse_host(std::string_view text, std::string_view where) {
   const std::size_t colon = text.find(':');
   const std::string_view name = text.substr(0, colon);
   const auto is_legal = [](unsigned char c) {
@@ -61,7 +61,7 @@ Hosts merge_repeats(const Hosts& entries, std::string_view where) {
   if (entries.empty()) reject(where, "names no host");
   Hosts hosts;
   std::map<std::string_view, std::size_t> positions;
-  for (const Host& entry : entries) {
+  for (const HostEntry& entry : entries) {
     const auto [position, is_new] = positions.try_emplace(entry.name, hosts.size());
     if (is_new) hosts.push_back({entry.name});
     int& cores = hosts[position->second].cores;
@@ -72,7 +72,7 @@ Hosts merge_repeats(const Hosts& entries, std::string_view where) {
 
 std::string read_text(const std::string& path) {
   const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
-  if (file.get() < 0) reject(path, std::strerror(errno));
+  if (!file) reject(path, std::strerror(errno));
   std::string text;
   char buffer[1 << 14];
   for (ssize_t size = 0; (size = read(file.get(), buffer, sizeof buffer)) != 0;) {
@@ -91,35 +91,27 @@ std::string read_text(const std::string& path) {
   return narrow;
 }
 
-/// Hands out units of work, each to the host that it would leave least loaded for its cores.
-class Dealer {
- public:
-  explicit Dealer(const std::vector<int>& cores) : cores_(cores), loads_(cores.size()) {}
-
-  /// The hosts of `count` units of `size` ranks.
-  std::vector<int> deal(int count, int size) {
-    using Bid = std::pair<double, std::size_t>;
-    const auto bid = [&](std::size_t host) {
-      return Bid(static_cast<double>(loads_[host] + size) / cores_[host], host);
-    };
-    std::priority_queue<Bid, std::vector<Bid>, std::greater<>> bids;
-    for (std::size_t host = 0; host < cores_.size(); ++host) bids.push(bid(host));
-    std::vector<int> ranks;
-    for (int unit = 0; unit < count; ++unit) {
-      const std::size_t host = bids.top().second;
-      bids.pop();
-      loads_[host] += size;
-      bids.push(bid(host));
-      ranks.insert(ranks.end(), static_cast<std::size_t>(size), static_cast<int>(host));
-    }
-    std::sort(ranks.begin(), ranks.end());
-    return ranks;
+/// The host of each rank of `count` units of `size` ranks. Each unit goes to the host that it
+/// leaves least loaded for its cores, and is added to that host's `loads`.
+std::vector<int> balance(int count, int size, const std::vector<int>& cores,
+                         std::vector<int>& loads) {
+  using Choice = std::pair<double, std::size_t>;
+  std::priority_queue<Choice, std::vector<Choice>, std::greater<>> choices;
+  const auto add_choice = [&](std::size_t host) {
+    choices.emplace(static_cast<double>(loads[host] + size) / cores[host], host);
+  };
+  for (std::size_t host = 0; host < cores.size(); ++host) add_choice(host);
+  std::vector<int> ranks;
+  for (int unit = 0; unit < count; ++unit) {
+    const std::size_t host = choices.top().second;
+    choices.pop();
+    loads[host] += size;
+    add_choice(host);
+    ranks.insert(ranks.end(), static_cast<std::size_t>(size), static_cast<int>(host));
   }
-
- private:
-  std::vector<int> cores_;
-  std::vector<int> loads_;
-};
+  std::sort(ranks.begin(), ranks.end());
+  return ranks;
+}
 
 }  // namespace
 
@@ -141,10 +133,9 @@ Hosts read_hostfile(const std::string& path) {
     const std::string where = fmt::format("{}:{}", path, ++number);
     const std::vector<std::string_view> words = words_of(line.substr(0, line.find('#')), " \t\r=");
     if (words.empty()) continue;
-    Host host = parse_host(words.front(), where);
+    HostEntry host = parse_host(words.front(), where);
     for (std::size_t i = 1; i < words.size(); i += 2) {
-      std::string key(words[i]);
-      for (char& c : key) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+      const std::string key = formats::lower_case(words[i]);
       const bool is_count = key == "slots" || key == "cpu" || key == "count";
       if ((!is_count && key != "max_slots" && key != "max-slots") || i + 1 == words.size()) {
         reject(where, "expected slots=N after the host's name, not " + shown(words[i]));
@@ -159,8 +150,7 @@ Hosts read_hostfile(const std::string& path) {
 
 bool is_this_machine(const Hosts& hosts) {
   if (hosts.size() != 1) return hosts.empty();
-  char own_name[HOST_NAME_MAX + 1] = {};
-  gethostname(own_name, HOST_NAME_MAX);
+  const std::string own_name = host_name();
   const std::string& name = hosts.front().name;
   return name == "localhost" || name == "127.0.0.1" || name == own_name ||
          name == split(own_name, ".").front();
@@ -171,9 +161,9 @@ std::vector<int> assign_ranks(const std::vector<int>& cores, int ranks, int slot
   // Slots are split only if keeping them whole would leave half of the hosts idle.
   const bool whole = busy % slot_size == 0 && busy / slot_size > std::ssize(cores) / 2;
   const int unit = whole ? slot_size : 1;
-  Dealer dealer(cores);
-  std::vector<int> hosts = dealer.deal(busy / unit, unit);
-  for (const int host : dealer.deal(spares, 1)) hosts.push_back(host);
+  std::vector<int> loads(cores.size());
+  std::vector<int> hosts = balance(busy / unit, unit, cores, loads);
+  for (const int host : balance(spares, 1, cores, loads)) hosts.push_back(host);
   return hosts;
 }
 
@@ -182,7 +172,7 @@ std::vector<int> cores_of(const Hosts& hosts) {
   if (hosts.empty()) return {here};
   std::vector<int> cores;
   cores.reserve(hosts.size());
-  for (const Host& host : hosts) cores.push_back(host.cores > 0 ? host.cores : here);
+  for (const HostEntry& host : hosts) cores.push_back(host.cores > 0 ? host.cores : here);
   return cores;
 }
 

@@ -7,15 +7,15 @@
 
 namespace hotlu::launcher {
 
-struct Host {
+struct HostEntry {
   std::string name;
   int cores = 0;  ///< 0 if not given; it is then taken to be like this machine.
 
-  bool operator==(const Host&) const = default;
+  bool operator==(const HostEntry&) const = default;
 };
 
 /// No hosts means this machine alone.
-using Hosts = std::vector<Host>;
+using Hosts = std::vector<HostEntry>;
 
 /// Parses the value of --hosts: "a,b,c" or, with cores, "a:16,b:16". Throws Error(bad_input).
 Hosts parse_host_list(std::string_view list);

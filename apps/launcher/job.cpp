@@ -1,4 +1,4 @@
-// The options that mpirun needs, in the words of Open MPI 4 or 5.
+// The options that mpirun needs, as Open MPI 4 or 5 spells them.
 #include "apps/launcher/job.hpp"
 
 #include <unistd.h>
@@ -21,7 +21,7 @@ bool is_plain(std::string_view word) {
 }
 
 /// Collects mpirun's options. A setting that the user has made in the environment is left alone.
-struct Command {
+struct MpirunCommand {
   void add(std::initializer_list<std::string> more) { words.insert(words.end(), more); }
 
   void mca(const std::string& parameter, const std::string& value) {
@@ -73,7 +73,7 @@ struct Command {
   std::vector<std::string> variables;
 };
 
-void allow_deaths(Command& command) {
+void allow_deaths(MpirunCommand& command) {
   if (geteuid() == 0) command.add({"--allow-run-as-root"});
   if (uses_prrte || !command.is_set("OMPI_MCA_orte_enable_recovery")) {
     command.add({"--enable-recovery"});
@@ -90,7 +90,7 @@ void allow_deaths(Command& command) {
   command.mca("async_mpi_finalize", "1");
 }
 
-void use_shared_memory(Command& command) {
+void use_shared_memory(MpirunCommand& command) {
   command.mca("pml", "ob1");
   command.mca("btl", "self,vader");
   // A sender that dies halfway through a rank's shared queue would block it for all the others.
@@ -100,7 +100,7 @@ void use_shared_memory(Command& command) {
 
 // Open MPI's own TCP transport can deadlock a survivor; UCX over TCP does not. UCX's shared memory
 // is left out: all senders share one queue, which any of them can block by dying as it writes.
-void use_network(Command& command) {
+void use_network(MpirunCommand& command) {
   command.mca("pml", "ucx");
   command.mca("pml_ucx_tls", "any");
   command.mca("pml_ucx_devices", "any");
@@ -109,7 +109,7 @@ void use_network(Command& command) {
   command.environment("UCX_LOG_FILE", "stderr");
 }
 
-void place_here(Command& command, int ranks) {
+void place_here(MpirunCommand& command, int ranks) {
   // Left alone, mpirun would spread the ranks over a batch system's allocation, or over the hosts
   // of the site's default file.
   command.daemon_mca("ras", "ras", "^gridengine,lsf,pbs,slurm,tm");
@@ -117,7 +117,7 @@ void place_here(Command& command, int ranks) {
 }
 
 /// Open MPI 4 takes "user@host" only from a host file, and the order of ranks only from --host.
-void name_users_in_file(Command& command, const Hosts& hosts, const std::string& scratch) {
+void name_users_in_file(MpirunCommand& command, const Hosts& hosts, const std::string& scratch) {
   if (scratch.empty()) {
     throw Error(
         Status::bad_input,
@@ -125,12 +125,12 @@ void name_users_in_file(Command& command, const Hosts& hosts, const std::string&
   }
   const std::string path = scratch + "/hosts";
   std::ofstream file(path);
-  for (const Host& host : hosts) file << host.name << '\n';
+  for (const HostEntry& host : hosts) file << host.name << '\n';
   command.add({"--hostfile", path});
   command.mca("orte_soft_locations", "1");  // Or --host would hide the file.
 }
 
-void place_on_hosts(Command& command, const Job& job, const std::string& scratch) {
+void place_on_hosts(MpirunCommand& command, const Job& job, const std::string& scratch) {
   // No daemon starts or speaks for another, so that a lost host takes no other with it.
   command.daemon_mca("plm_rsh_no_tree_spawn", "plm_ssh_no_tree_spawn", "1");
   if (!uses_prrte) {
@@ -139,7 +139,7 @@ void place_on_hosts(Command& command, const Job& job, const std::string& scratch
     command.mca("odls_base_sigkill_timeout", "0");
   }
   const auto names_have = [&](const char* characters) {
-    return std::any_of(job.hosts.begin(), job.hosts.end(), [&](const Host& host) {
+    return std::any_of(job.hosts.begin(), job.hosts.end(), [&](const HostEntry& host) {
       return host.name.find_first_of(characters) != std::string::npos;
     });
   };
@@ -166,7 +166,7 @@ void place_on_hosts(Command& command, const Job& job, const std::string& scratch
 
 /// Ranks on this machine inherit all variables. A login on another host has loaded no modules, and
 /// mpirun sends it only OMPI_*.
-void pass_on_environment(Command& command) {
+void pass_on_environment(MpirunCommand& command) {
   for (char** entry = environ; *entry != nullptr; ++entry) {
     for (const std::string_view start :
          {"HOTLU_", "STARPU_", "OPENBLAS_", "UCX_", "XDG_CACHE_HOME=", "LD_LIBRARY_PATH="}) {
@@ -205,7 +205,7 @@ std::string own_executable() { return std::filesystem::read_symlink("/proc/self/
 
 std::vector<std::string> mpirun_command(const Job& job, const std::string& scratch,
                                         const std::vector<std::string>& variables) {
-  Command command;
+  MpirunCommand command;
   allow_deaths(command);
   job.hosts.size() > 1 ? use_network(command) : use_shared_memory(command);
   if (is_this_machine(job.hosts)) {
@@ -221,12 +221,12 @@ std::vector<std::string> mpirun_command(const Job& job, const std::string& scrat
   command.environment("OPENBLAS_NUM_THREADS", "1");
   // Listing PCI devices is a quarter of the cost of starting, and only a network needs them. But
   // once it is given a list of components, hwloc ignores the variables that describe a topology.
-  if (!job.foreign && job.hosts.size() <= 1 && !command.is_set("HWLOC_SYNTHETIC") &&
+  if (!job.is_user_program && job.hosts.size() <= 1 && !command.is_set("HWLOC_SYNTHETIC") &&
       !command.is_set("HWLOC_XMLFILE")) {
     command.environment("HWLOC_COMPONENTS", "-pci,-linuxio");
   }
   // A program's plain MPI_Init then gives MPI_THREAD_MULTIPLE, which the library needs.
-  if (job.foreign) command.environment("OMPI_MPI_THREAD_LEVEL", "3");
+  if (job.is_user_program) command.environment("OMPI_MPI_THREAD_LEVEL", "3");
   command.variables.insert(command.variables.end(), variables.begin(), variables.end());
   return command.running(job.ranks, job.argv);
 }
@@ -239,21 +239,20 @@ std::string printable_command(Job job) {
   return shell_line(mpirun_command(job));
 }
 
-std::string survival_warning(const Origin& origin, const std::vector<std::string>& argv) {
-  const std::string_view here = variable("OMPI_COMM_WORLD_LOCAL_SIZE");
-  const bool one_host = here.empty() ? to_number(variable("SLURM_STEP_NUM_NODES")).value_or(1) == 1
-                                     : to_number(here) == origin.size;
-  if (!origin.survives_deaths) {
+std::string survival_warning(const RankEnvironment& environment,
+                             const std::vector<std::string>& argv) {
+  const bool one_host = ranks_on_this_host(environment.size) == environment.size;
+  if (!environment.survives_deaths) {
     // A rank's environment shows what its mpirun has set, not what the user's shell holds.
-    Command command{.heeds_environment = false};
+    MpirunCommand command{.heeds_environment = false};
     allow_deaths(command);
     one_host ? use_shared_memory(command) : use_network(command);
     return "as started, this job ends at the first death. To survive, use\n  " +
-           shell_line(command.running(origin.size, argv));
+           shell_line(command.running(environment.size, argv));
   }
-  if (!uses_prrte || (one_host && origin.is_certain)) return "";
+  if (!uses_prrte || (one_host && environment.is_certain)) return "";
   return std::string(lost_host_warning) + ". The deaths of ranks are survived" +
-         (origin.is_certain ? "" : " if mpirun has --enable-recovery");
+         (environment.is_certain ? "" : " if mpirun has --enable-recovery");
 }
 
 }  // namespace hotlu::launcher

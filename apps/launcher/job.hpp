@@ -17,12 +17,12 @@ struct Job {
   int slot_size = 1;  ///< P: this many consecutive ranks share a host if they can.
   int spares = 0;     ///< The last ranks, which need no cores of their own.
   /// For `hotlu launch`: the program gives no verdict, so the exit statuses of its ranks decide.
-  bool foreign = false;
+  bool is_user_program = false;
   /// Removed if the launcher is interrupted or killed, since their owner then cannot do it.
   std::vector<std::string> temporary_files;
-  /// Removes what the ranks left under their `Origin::job_name`. Runs in another process once they
-  /// are gone, however the job and the launcher ended.
-  std::function<void(const std::string& job_name)> sweep;
+  /// Removes what the ranks left under their `RankEnvironment::job_name`. Runs in another process
+  /// once they are gone, however the job and the launcher ended.
+  std::function<void(const std::string& job_name)> clean_up;
 };
 
 /// The absolute path of this program, for argv[0].
@@ -40,6 +40,7 @@ std::string printable_command(Job job);
 
 /// What this job will not survive though its user may expect it to, for one rank to print. Where
 /// another mpirun command for `argv` would help, it shows one. Empty if there is nothing to say.
-std::string survival_warning(const Origin& origin, const std::vector<std::string>& argv);
+std::string survival_warning(const RankEnvironment& environment,
+                             const std::vector<std::string>& argv);
 
 }  // namespace hotlu::launcher

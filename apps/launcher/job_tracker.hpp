@@ -1,4 +1,4 @@
-// Decides, from the marks of a job and from the time, when it is over and what became of it.
+// Decides, from the messages of a job and from the time, when it is over and what became of it.
 #pragma once
 
 #include <optional>
@@ -11,44 +11,44 @@
 namespace hotlu::launcher {
 
 /// What the user is to see.
-struct Announcement {
+struct ConsoleText {
   std::string output;
   std::string errors;
 
-  bool operator==(const Announcement&) const = default;
+  bool operator==(const ConsoleText&) const = default;
 };
 
-struct Outcome {
+struct JobExit {
   int status = 0;
   std::string errors;  ///< The cause, if no rank has given it.
 };
 
 /// Times are seconds since the launch.
-class Referee {
+class JobTracker {
  public:
-  Referee(int ranks, bool foreign);
+  JobTracker(int ranks, bool is_user_program);
 
-  Announcement hear(const Mark& mark, double now);
+  ConsoleText receive(const RankMessage& message, double now);
 
   /// Whether to end the job, though mpirun has not returned. It never does if a rank is stopped,
   /// a host is lost, or ranks wait in MPI for one that has gone.
   bool is_over(double now) const;
 
-  Outcome outcome() const;
+  JobExit outcome() const;
 
  private:
-  struct Rank {
-    std::optional<Mark> end;
+  struct RankRecord {
+    std::optional<RankMessage> end;
     double last_heard = 0;
     std::string results;
   };
 
-  Announcement hear_end(const Mark& mark, double now);
+  ConsoleText receive_end(const RankMessage& message, double now);
   void end_by(double time);
-  std::string fates() const;
+  std::string describe_ends() const;
 
-  bool foreign_;
-  std::vector<Rank> ranks_;
+  bool is_user_program_;
+  std::vector<RankRecord> ranks_;
   std::size_t ended_ = 0;
   std::set<int> parts_;
   std::optional<int> status_;

@@ -6,22 +6,20 @@
 #include <array>
 #include <chrono>
 #include <csignal>
-#include <random>
 
-#include "apps/launcher/supervisor.hpp"
-#include "apps/launcher/rank_monitor.hpp"
+#include "apps/formats/output_file.hpp"
+#include "apps/launcher/job_tracker.hpp"
 #include "apps/launcher/layout.hpp"
 #include "apps/launcher/mpirun.hpp"
-#include "apps/launcher/noise.hpp"
 #include "apps/launcher/rank_environment.hpp"
-#include "apps/launcher/job_tracker.hpp"
+#include "apps/launcher/rank_monitor.hpp"
+#include "apps/launcher/supervisor.hpp"
 #include "apps/launcher/text.hpp"
 
 namespace hotlu::launcher {
 namespace {
 
 using Clock = std::chrono::steady_clock;
-using Show = std::function<void(const Announcement&)>;
 
 volatile std::sig_atomic_t interruption = 0;
 
@@ -62,7 +60,7 @@ class Interrupts {
 
  private:
   static void note(int number, siginfo_t* /*info*/, void* /*context*/) { interruption = number; }
-  // A shell shields its background jobs from the terminal's Ctrl-C, but `kill -INT` means us.
+  // A shell has its background jobs ignore the terminal's Ctrl-C, but `kill -INT` must still work.
   static void note_unless_typed(int number, siginfo_t* info, void* /*context*/) {
     if (info->si_code != SI_KERNEL) interruption = number;
   }
@@ -80,7 +78,7 @@ std::string make_scratch() {
   throw_refusal("make a directory in /dev/shm or /tmp");
 }
 
-GuardOrders orders_for(const Job& job, const std::string& token, std::optional<int> columns) {
+SupervisorSetup setup_for(const Job& job, const std::string& token) {
   check_rank_count(job.ranks, cores_of(job.hosts));
   std::vector<std::string> argv = job.argv;
   // Like mpirun, look in the working directory last.
@@ -89,69 +87,66 @@ GuardOrders orders_for(const Job& job, const std::string& token, std::optional<i
     throw Error(Status::bad_input, fmt::format("cannot find a program to run by the name \"{}\"",
                                                job.argv.empty() ? "" : job.argv.front()));
   }
-  GuardOrders orders{.program = find_mpirun(), .orphans = job.temporary_files};
-  if (orders.program.empty()) {
+  SupervisorSetup setup{.program = find_mpirun(), .temporary_files = job.temporary_files};
+  if (setup.program.empty()) {
     throw Error(Status::refused,
                 "cannot find Open MPI's mpirun in PATH; Debian has it in openmpi-bin");
   }
-  if (job.sweep) orders.sweep = [sweep = job.sweep, token] { sweep(token); };
+  if (job.clean_up) setup.clean_up = [clean_up = job.clean_up, token] { clean_up(token); };
   // mpirun reads no terminal from another session, so ranks would wait on one for ever.
-  orders.reads_input = job.foreign && isatty(STDIN_FILENO) == 0;
-  orders.courtesy_seconds = is_this_machine(job.hosts) ? 0 : 2;
-  orders.scratch = make_scratch();
-  Job kept = job;
-  kept.argv = under_keeper(argv);
-  orders.argv = mpirun_command(kept, orders.scratch,
-                               {fmt::format("{}={}", token_variable, token),
-                                fmt::format("{}={}", columns_variable, columns.value_or(0))});
-  return orders;
+  setup.reads_input = job.is_user_program && isatty(STDIN_FILENO) == 0;
+  setup.grace_seconds = is_this_machine(job.hosts) ? 0 : 2;
+  setup.scratch = make_scratch();
+  Job monitored = job;
+  monitored.argv = under_monitor(argv);
+  setup.argv =
+      mpirun_command(monitored, setup.scratch,
+                     {fmt::format("{}={}", token_variable, token),
+                      fmt::format("{}={}", columns_variable, terminal_width().value_or(0))});
+  return setup;
 }
 
 /// Takes all that the pipe holds, and closes it at its end.
 std::string drain(Descriptor& pipe) {
   std::string bytes(std::size_t{1} << 16, '\0');
   const ssize_t size = read(pipe.get(), bytes.data(), bytes.size());
-  if (size == 0) pipe.close();
+  if (size == 0) pipe = Descriptor();
   bytes.resize(static_cast<std::size_t>(std::max<ssize_t>(size, 0)));
   return bytes;
 }
 
-/// Returns the exit status, or nothing if `seconds` ran out first.
-std::optional<int> run(const Job& job, std::optional<int> columns, std::optional<double> seconds,
-                       const Show& show) {
-  std::random_device random;
-  const std::string token = fmt::format("{:08x}{:08x}", random(), random());
+/// Runs the job, passes what it prints to `show`, and returns the exit status.
+int run(const Job& job, const std::function<void(const ConsoleText&)>& show) {
+  const std::string token = formats::unique_name();
   const Interrupts interrupts;
-  Guard guard(orders_for(job, token, columns));
-  MarkReader reader(token);
-  Referee referee(job.ranks, job.foreign);
+  Supervisor supervisor(setup_for(job, token));
+  RankMessageReader reader(token);
+  JobTracker tracker(job.ranks, job.is_user_program);
 
-  // The referee's clock runs only while we listen. While we are suspended, or held up by whoever
-  // reads our output, the job's silence means nothing.
+  // The tracker's clock runs only while we wait for the job. While we are suspended, or held up by
+  // whoever reads our output, the job's silence means nothing.
   constexpr int tick_ms = 100;
-  double listened = 0;
-  const Clock::time_point start = Clock::now();
-  const auto seconds_since = [](Clock::time_point then) {
-    return std::chrono::duration<double>(Clock::now() - then).count();
-  };
-  while ((guard.output().get() >= 0 || guard.errors().get() >= 0) && !referee.is_over(listened) &&
+  double waited = 0;
+  while ((supervisor.output() || supervisor.errors()) && !tracker.is_over(waited) &&
          interruption == 0) {
-    if (seconds && seconds_since(start) >= *seconds) return {};
-    pollfd pipes[] = {{guard.output().get(), POLLIN, 0}, {guard.errors().get(), POLLIN, 0}};
+    pollfd pipes[] = {{supervisor.output().get(), POLLIN, 0},
+                      {supervisor.errors().get(), POLLIN, 0}};
     const Clock::time_point before = Clock::now();
     poll(pipes, 2, tick_ms);
-    listened += std::min(seconds_since(before), 2e-3 * tick_ms);
-    if (pipes[0].revents != 0) show({.output = drain(guard.output())});
+    waited +=
+        std::min(std::chrono::duration<double>(Clock::now() - before).count(), 2e-3 * tick_ms);
+    if (pipes[0].revents != 0) show({.output = drain(supervisor.output())});
     if (pipes[1].revents == 0) continue;
-    for (const MarkReader::Item& item : reader.feed(drain(guard.errors()))) {
-      const Mark* mark = std::get_if<Mark>(&item);
-      show(mark != nullptr ? referee.hear(*mark, listened)
-                           : Announcement{.errors = without_noise(std::get<std::string>(item))});
+    for (const RankMessageReader::Item& item : reader.feed(drain(supervisor.errors()))) {
+      const RankMessage* message = std::get_if<RankMessage>(&item);
+      show(message != nullptr
+               ? tracker.receive(*message, waited)
+               : ConsoleText{.errors = without_death_notices(std::get<std::string>(item))});
     }
   }
-  guard.finish(interruption == 0);
+  supervisor.finish(interruption == 0);
   if (interruption != 0) return 128 + interruption;
-  const Outcome outcome = referee.outcome();
+  const JobExit outcome = tracker.outcome();
   show({.errors = outcome.errors});
   return outcome.status;
 }
@@ -177,31 +172,20 @@ int write_all(int fd, std::string_view text) {
 int launch(const Job& job) {
   std::fflush(nullptr);
   int disk_error = 0;
-  const auto print = [&](const Announcement& announcement) {
+  const auto print = [&](const ConsoleText& text) {
     // A closed terminal is no reason to fail a job, but results lost to a full disk are.
-    const int error = write_all(STDOUT_FILENO, announcement.output);
+    const int error = write_all(STDOUT_FILENO, text.output);
     if (error == ENOSPC || error == EDQUOT || error == EFBIG) disk_error = error;
-    write_all(STDERR_FILENO, announcement.errors);
+    write_all(STDERR_FILENO, text.errors);
   };
   // hotlu's own ranks give this warning themselves, since they may have no launcher.
-  if (uses_prrte && job.foreign && job.hosts.size() > 1) {
+  if (uses_prrte && job.is_user_program && job.hosts.size() > 1) {
     print({.errors = fmt::format("hotlu: warning: {}\n", lost_host_warning)});
   }
-  const int status = run(job, terminal_width(), {}, print).value_or(0);
+  const int status = run(job, print);
   if (status != 0 || disk_error == 0) return status;
   errno = disk_error;
   throw_refusal("write to standard output");
-}
-
-Captured capture(const Job& job, std::optional<double> seconds) {
-  Captured captured;
-  const std::optional<int> status = run(job, {}, seconds, [&](const Announcement& announcement) {
-    captured.output += announcement.output;
-    captured.errors += announcement.errors;
-  });
-  captured.timed_out = !status;
-  captured.status = status.value_or(static_cast<int>(Status::refused));
-  return captured;
 }
 
 }  // namespace hotlu::launcher

@@ -10,8 +10,8 @@
 namespace hotlu::launcher {
 namespace {
 
-// Checksums add M / Q to the arithmetic. Idle threads nap, so a small machine runs more ranks than
-// it has cores to get this many columns.
+// Checksums add M / Q to the arithmetic. Idle threads sleep, so a small machine runs more ranks
+// than it has cores to get this many columns.
 constexpr int protected_cols = 4;
 constexpr int most_ranks_per_core = 64;
 constexpr int most_ranks = 10'000'000;
@@ -79,7 +79,8 @@ Grid grid_for_cores(const std::vector<int>& cores, int checksums, int workers) {
 
 Grid parse_grid(std::string_view text) {
   const std::vector<std::string_view> parts = split(text, "xX");
-  const Grid grid{to_number(parts.front()).value_or(0), to_number(parts.back()).value_or(0)};
+  const Grid grid{parse_number<int>(parts.front()).value_or(0),
+                  parse_number<int>(parts.back()).value_or(0)};
   if (parts.size() != 2 || grid.rows < 1 || grid.cols < 1) {
     reject(
         fmt::format("--grid must be PxQ with P and Q at least 1, such as 2x3, not \"{}\"", text));

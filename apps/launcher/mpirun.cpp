@@ -1,18 +1,73 @@
-// Finds programs as a shell does, and Open MPI's among them.
 #include "apps/launcher/mpirun.hpp"
 
 #include <fmt/core.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <climits>
+#include <array>
 #include <filesystem>
+#include <span>
 
+#include "apps/launcher/machine.hpp"
 #include "apps/launcher/text.hpp"
 
 namespace hotlu::launcher {
+namespace {
 
 namespace fs = std::filesystem;
+
+constexpr auto npos = std::string_view::npos;
+
+// Of lines that start with "[host:pid]" or "[time]".
+constexpr auto notice_lines = std::to_array<std::string_view>({
+    "PMIX ERROR: BAD-PARAM in file", "PMIX ERROR: UNREACHABLE in file",
+    ", errno = 3\n",  // A copy straight from the memory of a process that is gone.
+    "Connection reset by remote peer", "Endpoint timeout",
+    "unexpected tag-receive descriptor",  // Sent to a rank that had already finished.
+    "Warning: setpgid(",  // ssh was quicker than mpirun, and had set its group itself.
+});
+
+// Of messages between two lines of dashes.
+constexpr auto notice_banners = std::to_array<std::string_view>({
+    "noticed that process rank",
+    "Primary job  terminated normally",
+    "exiting improperly",
+    "ORTE does not know how to route a message",
+    // The same words from Open MPI 5's PRTE are shown, since it then ends the job.
+    "ORTE has lost communication with a remote daemon",
+});
+
+constexpr std::string_view rule =
+    "--------------------------------------------------------------------------\n";
+
+bool mentions(std::string_view text, std::span<const std::string_view> phrases) {
+  return std::any_of(phrases.begin(), phrases.end(),
+                     [&](std::string_view phrase) { return text.find(phrase) != npos; });
+}
+
+}  // namespace
+
+std::string without_death_notices(std::string_view text) {
+  std::string kept;
+  while (!text.empty()) {
+    const std::size_t newline = text.find('\n');
+    std::string_view piece = text.substr(0, newline == npos ? npos : newline + 1);
+    std::size_t notice = npos;  // It may follow a progress bar, which ends in no newline.
+    if (const std::size_t closing = piece.ends_with(rule) ? text.find(rule, piece.size()) : npos;
+        closing != npos) {
+      const std::size_t opening = piece.size() - rule.size();
+      piece = text.substr(0, closing + rule.size());
+      if (mentions(piece, notice_banners)) notice = opening;
+    } else if (mentions(piece, notice_lines)) {
+      notice = piece.starts_with('[') ? 0 : piece.rfind('[');
+    }
+    kept += piece.substr(0, notice);
+    text.remove_prefix(piece.size());
+    // Open MPI 5 writes the end of the string too.
+    if (piece.ends_with(rule) && text.starts_with('\0')) text.remove_prefix(1);
+  }
+  return kept;
+}
 
 std::string find_program(const std::string& name, std::string_view directories) {
   const auto runnable = [](const std::string& path) {
@@ -46,8 +101,7 @@ std::string open_mpi_prefix() {
 }
 
 void remove_session_folder(pid_t mpirun) {
-  char name[HOST_NAME_MAX + 1] = {};
-  gethostname(name, HOST_NAME_MAX);
+  const std::string name = host_name();
   std::error_code ignored;
   const fs::path parent = variable("TMPDIR").empty() ? "/tmp" : variable("TMPDIR");
   for (const std::string_view host : {std::string_view(name), split(name, ".").front()}) {

@@ -1,4 +1,4 @@
-// The Open MPI that hotlu was built with, and where its mpirun is.
+// The mpirun of the Open MPI that hotlu was built with: where it is, and what it leaves and prints.
 #pragma once
 
 #include <sys/types.h>
@@ -26,5 +26,9 @@ std::string open_mpi_prefix();
 
 /// Removes the folder that the mpirun with this pid, if it was killed, has left in TMPDIR.
 void remove_session_folder(pid_t mpirun);
+
+/// Drops what Open MPI prints about a dead rank, which hotlu survives and reports itself. Open MPI
+/// writes each message at once, so `text`, one read from a pipe, holds it whole or not at all.
+std::string without_death_notices(std::string_view text);
 
 }  // namespace hotlu::launcher

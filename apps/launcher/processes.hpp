@@ -1,17 +1,18 @@
-// Descriptors, and the few system calls that several parts of the launcher make.
+// Pipes, parents and exec: the system calls that several parts of the launcher make.
 #pragma once
 
 #include <fcntl.h>
 #include <unistd.h>
 
 #include <cerrno>
+#include <csignal>
+#include <cstdio>
 #include <cstring>
 #include <fstream>
 #include <string>
-#include <string_view>
-#include <utility>
 #include <vector>
 
+#include "hotlu/detail/descriptor.hpp"
 #include "hotlu/types.hpp"
 
 namespace hotlu::launcher {
@@ -19,25 +20,6 @@ namespace hotlu::launcher {
 [[noreturn]] inline void throw_refusal(const std::string& action) {
   throw Error(Status::refused, "cannot " + action + ": " + std::strerror(errno));
 }
-
-class Descriptor {
- public:
-  explicit Descriptor(int fd = -1) : fd_(fd) {}
-  Descriptor(Descriptor&& other) noexcept : fd_(std::exchange(other.fd_, -1)) {}
-  Descriptor& operator=(Descriptor&& other) noexcept {
-    std::swap(fd_, other.fd_);
-    return *this;
-  }
-  ~Descriptor() { close(); }
-
-  int get() const { return fd_; }
-  void close() {
-    if (fd_ >= 0) ::close(std::exchange(fd_, -1));
-  }
-
- private:
-  int fd_;
-};
 
 struct Pipe {
   Pipe() {
@@ -61,13 +43,18 @@ inline pid_t parent_of(pid_t process) {
   return parent;
 }
 
-/// Returns only if it failed, with the cause in errno.
-inline void execute(const std::string& path, std::vector<std::string> arguments) {
+/// Replaces this process with the program, with no signal blocked, or else says why not and exits.
+[[noreturn]] inline void execute(const std::string& path, std::vector<std::string> arguments) {
+  sigset_t none;
+  sigemptyset(&none);
+  sigprocmask(SIG_SETMASK, &none, nullptr);
   std::vector<char*> argv;
   argv.reserve(arguments.size() + 1);
   for (std::string& argument : arguments) argv.push_back(argument.data());
   argv.push_back(nullptr);
   execvp(path.c_str(), argv.data());
+  std::fprintf(stderr, "hotlu: cannot run %s: %s\n", path.c_str(), std::strerror(errno));
+  _exit(static_cast<int>(Status::refused));
 }
 
 }  // namespace hotlu::launcher

@@ -8,21 +8,20 @@
 #include <array>
 #include <filesystem>
 
-#include "apps/launcher/rank_messages.hpp"
+#include "apps/formats/words.hpp"
 #include "apps/launcher/mpirun.hpp"
 #include "apps/launcher/processes.hpp"
+#include "apps/launcher/rank_messages.hpp"
 #include "apps/launcher/text.hpp"
 
 namespace hotlu::launcher {
 namespace {
 
-std::optional<int> number(const char* name) { return to_number(variable(name)); }
-
 bool launched() { return !variable(token_variable).empty(); }
 
 /// As Open MPI reads a switch.
 bool is_on(std::string_view value) {
-  return to_number(value).value_or(0) != 0 || value == "true" || value == "t" ||
+  return parse_number<int>(value).value_or(0) != 0 || value == "true" || value == "t" ||
          value == "enabled" || value == "yes" || value == "y";
 }
 
@@ -35,8 +34,8 @@ std::vector<std::string> words_of(pid_t process, std::string_view file) {
 }
 
 /// Whether `word`, which follows `previous` in mpirun's environment or command, asks for recovery.
-bool asks_for_recovery(std::string_view previous, std::string word) {
-  for (char& c : word) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
+bool asks_for_recovery(std::string_view previous, std::string_view given) {
+  const std::string word = formats::lower_case(given);
   const auto is_on_after = [&](std::string_view name) {
     return word.find(name) != std::string::npos && is_on(split(word, "=").back());
   };
@@ -78,17 +77,17 @@ std::optional<bool> recovery() {
   // Under --with-ft a death fails all receives from any source, which StarPU cannot bear.
   if (is_on(variable("OMPI_MCA_mpi_ft_enable"))) return false;
   if (launched()) return true;
-  if (number("OMPI_COMM_WORLD_LOCAL_SIZE") != number("OMPI_COMM_WORLD_SIZE")) return {};
+  if (int_variable("OMPI_COMM_WORLD_LOCAL_SIZE") != int_variable("OMPI_COMM_WORLD_SIZE")) return {};
   return recovery_of_mpirun();
 }
 
 struct OtherLauncher {
-  const char* rank;  ///< The variable that gives it away,
+  const char* rank;  ///< The variable that holds a copy's rank,
   const char* size;  ///< and the one that counts its copies.
   const char* name;
 };
 
-// The most telling come first: several of these set PMI_RANK or PMIX_RANK too.
+// The most specific come first: several of these set PMI_RANK or PMIX_RANK too.
 constexpr auto other_launchers = std::to_array<OtherLauncher>({
     {"MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE", "MVAPICH's mpirun"},
     {"PALS_RANKID", "PMI_SIZE", "Cray's mpiexec"},
@@ -102,33 +101,36 @@ constexpr auto other_launchers = std::to_array<OtherLauncher>({
 
 /// srun also sets PMI_RANK or PMIX_RANK. But MPICH's mpiexec reaches hosts through srun, and then
 /// it is the one that counts.
-bool is_task_of_srun() { return number("SLURM_STEP_NUM_TASKS") && !number("MPI_LOCALRANKID"); }
+bool is_task_of_srun() {
+  return int_variable("SLURM_STEP_NUM_TASKS") && !int_variable("MPI_LOCALRANKID");
+}
 
 }  // namespace
 
-std::optional<Origin> origin() {
-  if (const auto rank = number("OMPI_COMM_WORLD_RANK")) {
+std::optional<RankEnvironment> rank_environment() {
+  if (const auto rank = int_variable("OMPI_COMM_WORLD_RANK")) {
     const std::optional<bool> recovers = recovery();
-    return Origin{.starter = launched() ? Starter::launcher : Starter::mpirun,
-                  .rank = *rank,
-                  .size = number("OMPI_COMM_WORLD_SIZE").value_or(1),
-                  .survives_deaths = recovers.value_or(true),
-                  .is_certain = recovers.has_value(),
-                  .job_name = std::string(variable(token_variable))};
+    return RankEnvironment{.started_by = launched() ? StartedBy::launcher : StartedBy::mpirun,
+                           .rank = *rank,
+                           .size = int_variable("OMPI_COMM_WORLD_SIZE").value_or(1),
+                           .survives_deaths = recovers.value_or(true),
+                           .is_certain = recovers.has_value(),
+                           .job_name = std::string(variable(token_variable))};
   }
   if (!is_task_of_srun()) return {};
   // A step of one task, such as the shell of `srun --pty`, is a place to launch from.
-  const auto rank = number("SLURM_PROCID");
-  const int tasks = number("SLURM_STEP_NUM_TASKS").value_or(1);
-  if (!rank || tasks == 1 || number("SLURM_PTY_PORT")) return {};
-  return Origin{.starter = Starter::srun, .rank = *rank, .size = tasks, .survives_deaths = false};
+  const auto rank = int_variable("SLURM_PROCID");
+  const int tasks = int_variable("SLURM_STEP_NUM_TASKS").value_or(1);
+  if (!rank || tasks == 1 || int_variable("SLURM_PTY_PORT")) return {};
+  return RankEnvironment{
+      .started_by = StartedBy::srun, .rank = *rank, .size = tasks, .survives_deaths = false};
 }
 
 void refuse_other_launchers() {
   if (is_task_of_srun()) return;
   for (const OtherLauncher& other : other_launchers) {
-    if (!number(other.rank)) continue;
-    if (number(other.size) == 1) return;  // One copy starts one job.
+    if (!int_variable(other.rank)) continue;
+    if (int_variable(other.size) == 1) return;  // One copy starts one job.
     throw Error(Status::refused,
                 fmt::format("started by {} ({} is set), but hotlu works with Open MPI only: start "
                             "it bare, or with Open MPI's mpirun",
@@ -136,9 +138,16 @@ void refuse_other_launchers() {
   }
 }
 
+int ranks_on_this_host(int ranks) {
+  if (const int here = int_variable("OMPI_COMM_WORLD_LOCAL_SIZE").value_or(0); here > 0)
+    return here;
+  const int hosts = std::max(int_variable("SLURM_STEP_NUM_NODES").value_or(1), 1);
+  return (ranks + hosts - 1) / hosts;
+}
+
 std::optional<int> terminal_width() {
   if (launched()) {
-    const int columns = number(columns_variable).value_or(0);
+    const int columns = int_variable(columns_variable).value_or(0);
     return columns > 0 ? std::optional(columns) : std::nullopt;
   }
   winsize size{};

@@ -6,15 +6,15 @@
 
 namespace hotlu::launcher {
 
-enum class Starter {
+enum class StartedBy {
   launcher,  ///< `launch`, through mpirun.
   mpirun,    ///< The user's own mpirun.
   srun,
 };
 
 /// This process as one rank of a job.
-struct Origin {
-  Starter starter = Starter::mpirun;
+struct RankEnvironment {
+  StartedBy started_by = StartedBy::mpirun;
   int rank = 0;
   int size = 1;
   /// The job outlives a rank's death, or may: see `is_certain`. The same in all ranks.
@@ -25,12 +25,15 @@ struct Origin {
   std::string job_name;
 };
 
-/// Empty if the process was started bare, which includes from a Slurm batch script or shell.
-std::optional<Origin> origin();
+/// Empty if the process is no rank: it was started directly, as from a Slurm batch script.
+std::optional<RankEnvironment> rank_environment();
 
 /// Throws Error(refused) if this process is one of the copies that a launcher has started which
-/// `origin` does not know. Each would take itself to be alone, and start a whole job.
+/// is neither Open MPI's nor Slurm's. Each would take itself to be alone, and start a whole job.
 void refuse_other_launchers();
+
+/// Of a job of `ranks`. srun does not tell, so under it they are taken to be spread evenly.
+int ranks_on_this_host(int ranks);
 
 /// The width of the terminal that shows this process's standard error, directly or through the
 /// launcher. Empty if it goes elsewhere.

@@ -34,25 +34,25 @@ void wait_for_room(std::size_t size) {
 
 }  // namespace
 
-std::vector<std::string> encode(const Mark& mark, std::string_view token) {
+std::vector<std::string> encode(const RankMessage& message, std::string_view token) {
   std::vector<std::string> lines;
-  std::string_view rest = mark.text;
+  std::string_view rest = message.text;
   do {
     const std::string_view piece = rest.substr(0, bytes_per_line);
     rest.remove_prefix(piece.size());
     std::string line =
-        fmt::format("{}{} {} {} {} {:d} ", separator, token, static_cast<int>(mark.kind), mark.rank,
-                    mark.number, !rest.empty());
+        fmt::format("{}{} {} {} {} {:d} ", separator, token, static_cast<int>(message.kind),
+                    message.rank, message.number, !rest.empty());
     for (const char byte : piece) line += fmt::format("{:02x}", static_cast<unsigned char>(byte));
     lines.push_back(line + '\n');
   } while (!rest.empty());
   return lines;
 }
 
-bool send_mark(Mark::Kind kind, int number, std::string text) {
+bool send_message(RankMessage::Kind kind, int number, std::string text) {
   const std::string_view token = variable(token_variable);
   if (token.empty()) return false;
-  const int rank = to_number(variable("OMPI_COMM_WORLD_RANK")).value_or(0);
+  const int rank = int_variable("OMPI_COMM_WORLD_RANK").value_or(0);
   static std::mutex mutex;
   const std::lock_guard lock(mutex);
   for (const std::string& line : encode({kind, rank, number, std::move(text)}, token)) {
@@ -63,9 +63,10 @@ bool send_mark(Mark::Kind kind, int number, std::string text) {
   return true;
 }
 
-MarkReader::MarkReader(std::string_view token) : prefix_(fmt::format("{}{} ", separator, token)) {}
+RankMessageReader::RankMessageReader(std::string_view token)
+    : prefix_(fmt::format("{}{} ", separator, token)) {}
 
-std::vector<MarkReader::Item> MarkReader::feed(std::string_view bytes) {
+std::vector<RankMessageReader::Item> RankMessageReader::feed(std::string_view bytes) {
   pending_ += bytes;
   std::vector<Item> items;
   std::string_view rest = pending_;
@@ -73,8 +74,8 @@ std::vector<MarkReader::Item> MarkReader::feed(std::string_view bytes) {
     if (rest.starts_with(prefix_)) {
       const std::size_t end = rest.find('\n');
       if (end == std::string_view::npos) break;
-      if (auto mark = decode(rest.substr(0, end).substr(prefix_.size()))) {
-        items.emplace_back(std::move(*mark));
+      if (auto message = decode(rest.substr(0, end).substr(prefix_.size()))) {
+        items.emplace_back(std::move(*message));
       }
       rest.remove_prefix(end + 1);
     } else if (prefix_.starts_with(rest)) {
@@ -89,11 +90,11 @@ std::vector<MarkReader::Item> MarkReader::feed(std::string_view bytes) {
   return items;
 }
 
-std::optional<Mark> MarkReader::decode(std::string_view line) {
+std::optional<RankMessage> RankMessageReader::decode(std::string_view line) {
   const std::vector<std::string_view> fields = split(line, " ");
   if (fields.size() != 5) return {};
-  const auto kind = to_number(fields[0]), rank = to_number(fields[1]),
-             number = to_number(fields[2]);
+  const auto kind = parse_number<int>(fields[0]), rank = parse_number<int>(fields[1]),
+             number = parse_number<int>(fields[2]);
   if (!kind || !rank || !number) return {};
 
   std::string& text = unfinished_[{*rank, *kind}];
@@ -104,7 +105,8 @@ std::optional<Mark> MarkReader::decode(std::string_view line) {
     text += static_cast<char>(byte);
   }
   if (fields[3] == "1") return {};
-  return Mark{static_cast<Mark::Kind>(*kind), *rank, *number, std::exchange(text, {})};
+  return RankMessage{static_cast<RankMessage::Kind>(*kind), *rank, *number,
+                     std::exchange(text, {})};
 }
 
 }  // namespace hotlu::launcher

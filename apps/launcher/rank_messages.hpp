@@ -1,5 +1,5 @@
-// How ranks and their keepers speak to the launcher. Under --enable-recovery mpirun's own exit
-// status says nothing, but it carries standard error from every host, so marks travel in that.
+// The messages that ranks and their monitors send to the launcher. Under --enable-recovery mpirun's
+// exit status says nothing, but it forwards standard error from every host, so they travel in that.
 #pragma once
 
 #include <map>
@@ -12,15 +12,15 @@
 
 namespace hotlu::launcher {
 
-/// Holds a job's token, a random word that sets its marks apart from anything a program prints.
+/// Holds a job's token, a random word that sets its messages apart from anything a program prints.
 inline constexpr const char* token_variable = "HOTLU_LAUNCH_TOKEN";
 /// Holds the width of the launcher's terminal, if it has one.
 inline constexpr const char* columns_variable = "HOTLU_LAUNCH_COLUMNS";
 
-/// A keeper sends `alive` this often, unless its rank is stopped.
-inline constexpr int beat_seconds = 2;
+/// A monitor sends `alive` this often, unless its rank is stopped.
+inline constexpr int heartbeat_seconds = 2;
 
-struct Mark {
+struct RankMessage {
   enum class Kind {
     alive,
     starting,
@@ -36,27 +36,27 @@ struct Mark {
   int number = 0;
   std::string text;
 
-  bool operator==(const Mark&) const = default;
+  bool operator==(const RankMessage&) const = default;
 };
 
 /// Lines that are each short enough to cross mpirun in one piece.
-std::vector<std::string> encode(const Mark& mark, std::string_view token);
+std::vector<std::string> encode(const RankMessage& message, std::string_view token);
 
-/// Sends a mark from this process's rank. Returns false if no launcher started it.
-bool send_mark(Mark::Kind kind, int number = 0, std::string text = "");
+/// Sends a message from this process's rank. Returns false if no launcher started it.
+bool send_message(RankMessage::Kind kind, int number = 0, std::string text = "");
 
-/// Takes the marks out of mpirun's standard error.
-class MarkReader {
+/// Takes the messages out of mpirun's standard error.
+class RankMessageReader {
  public:
-  explicit MarkReader(std::string_view token);
+  explicit RankMessageReader(std::string_view token);
 
-  /// A mark, or the ordinary text between marks.
-  using Item = std::variant<std::string, Mark>;
-  /// `bytes` may end anywhere; the start of a mark is held back until the rest has come.
+  /// A message, or the ordinary text between messages.
+  using Item = std::variant<std::string, RankMessage>;
+  /// `bytes` may end anywhere; the start of a message is held back until the rest has come.
   std::vector<Item> feed(std::string_view bytes);
 
  private:
-  std::optional<Mark> decode(std::string_view line);
+  std::optional<RankMessage> decode(std::string_view line);
 
   std::string prefix_;
   std::string pending_;

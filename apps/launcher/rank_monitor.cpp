@@ -7,20 +7,19 @@
 #include <chrono>
 #include <csignal>
 
-#include "apps/launcher/devices.hpp"
 #include "apps/launcher/job.hpp"
-#include "apps/launcher/launch.hpp"
-#include "apps/launcher/rank_messages.hpp"
+#include "apps/launcher/machine.hpp"
 #include "apps/launcher/processes.hpp"
+#include "apps/launcher/rank_messages.hpp"
 #include "apps/launcher/text.hpp"
 
 namespace hotlu::launcher {
 namespace {
 
-constexpr std::string_view keeper_flag = "--keep-rank";
+constexpr std::string_view monitor_flag = "--monitor-rank";
 
 // Goes before each argument, or mpirun would act on those that look like its own: ":", "--mca".
-constexpr char shield = '+';
+constexpr char argument_prefix = '+';
 
 /// Done on each host, since their devices differ. A user's own choice of either variable stands.
 void choose_network_devices() {
@@ -29,29 +28,24 @@ void choose_network_devices() {
   if (!devices.empty()) setenv("UCX_NET_DEVICES", devices.c_str(), 0);
 }
 
-[[noreturn]] void become_rank(const std::vector<std::string>& argv, pid_t keeper) {
+[[noreturn]] void become_rank(const std::vector<std::string>& argv, pid_t monitor) {
   prctl(PR_SET_PDEATHSIG, SIGKILL);
-  if (getppid() != keeper) _exit(1);
-  sigset_t none;
-  sigemptyset(&none);
-  sigprocmask(SIG_SETMASK, &none, nullptr);
+  if (getppid() != monitor) _exit(1);
   // A write to a dead peer's socket must not kill the writer, even before the library has started.
   std::signal(SIGPIPE, SIG_IGN);
   choose_network_devices();
   execute(argv.front(), argv);
-  fmt::print(stderr, "hotlu: cannot run {}: {}\n", argv.front(), std::strerror(errno));
-  _exit(static_cast<int>(Status::refused));
 }
 
 /// Returns the rank's wait status. mpirun may fork from a short-lived thread, which would trip
-/// PR_SET_PDEATHSIG, so the loss of the daemon is found by looking.
+/// PR_SET_PDEATHSIG, so the loss of the daemon is found by polling.
 int watch(pid_t rank, pid_t daemon, const sigset_t& signals) {
-  auto next_beat = std::chrono::steady_clock::now();
+  auto next_heartbeat = std::chrono::steady_clock::now();
   bool stopped = false;
   for (;;) {
-    if (!stopped && std::chrono::steady_clock::now() >= next_beat) {
-      send_mark(Mark::Kind::alive);
-      next_beat = std::chrono::steady_clock::now() + std::chrono::seconds(beat_seconds);
+    if (!stopped && std::chrono::steady_clock::now() >= next_heartbeat) {
+      send_message(RankMessage::Kind::alive);
+      next_heartbeat = std::chrono::steady_clock::now() + std::chrono::seconds(heartbeat_seconds);
     }
     const timespec pause{.tv_nsec = 250'000'000};
     const int received = sigtimedwait(&signals, nullptr, &pause);
@@ -65,33 +59,34 @@ int watch(pid_t rank, pid_t daemon, const sigset_t& signals) {
 
 }  // namespace
 
-std::vector<std::string> under_keeper(const std::vector<std::string>& argv) {
-  std::vector<std::string> command{own_executable(), std::string(keeper_flag)};
-  for (const std::string& argument : argv) command.push_back(shield + argument);
+std::vector<std::string> under_monitor(const std::vector<std::string>& argv) {
+  std::vector<std::string> command{own_executable(), std::string(monitor_flag)};
+  for (const std::string& argument : argv) command.push_back(argument_prefix + argument);
   return command;
 }
 
-void act_as_keeper_if_asked(int argc, char** argv) {
-  if (argc < 3 || argv[1] != keeper_flag) return;
+void act_as_monitor_if_asked(int argc, char** argv) {
+  if (argc < 3 || argv[1] != monitor_flag) return;
   std::vector<std::string> command;
-  for (int i = 2; i < argc; ++i) command.emplace_back(argv[i] + (argv[i][0] == shield ? 1 : 0));
+  for (int i = 2; i < argc; ++i)
+    command.emplace_back(argv[i] + (argv[i][0] == argument_prefix ? 1 : 0));
 
-  prctl(PR_SET_NAME, "hotlu-keeper");
+  prctl(PR_SET_NAME, "hotlu-monitor");
   std::signal(SIGCHLD, SIG_DFL);
   sigset_t signals;
   sigfillset(&signals);
   sigprocmask(SIG_SETMASK, &signals, nullptr);
   const pid_t daemon = getppid();
-  const pid_t keeper = getpid();
+  const pid_t monitor = getpid();
   const pid_t rank = fork();
-  if (rank == 0) become_rank(command, keeper);
+  if (rank == 0) become_rank(command, monitor);
   if (rank < 0) {
     fmt::print(stderr, "hotlu: cannot start a rank: {}\n", std::strerror(errno));
-    send_mark(Mark::Kind::exited, static_cast<int>(Status::refused));
+    send_message(RankMessage::Kind::exited, static_cast<int>(Status::refused));
   } else if (const int status = watch(rank, daemon, signals); WIFEXITED(status)) {
-    send_mark(Mark::Kind::exited, WEXITSTATUS(status));
+    send_message(RankMessage::Kind::exited, WEXITSTATUS(status));
   } else {
-    send_mark(Mark::Kind::killed, WTERMSIG(status));
+    send_message(RankMessage::Kind::killed, WTERMSIG(status));
   }
   _exit(0);
 }

@@ -26,7 +26,7 @@ void expand(const std::string& stem, std::string_view pattern, Hosts& hosts) {
   if (close == npos || close < open) reject("SLURM_JOB_NODELIST");
   for (const std::string_view range : split(pattern.substr(open + 1, close - open - 1), ",")) {
     const std::vector<std::string_view> ends = split(range, "-");
-    const auto first = to_number(ends.front()), last = to_number(ends.back());
+    const auto first = parse_number<int>(ends.front()), last = parse_number<int>(ends.back());
     if (!first || !last || *first > *last) reject("SLURM_JOB_NODELIST");
     for (std::int64_t i = *first; i <= *last; ++i) {
       if (hosts.size() > most_hosts) reject("SLURM_JOB_NODELIST");
@@ -54,13 +54,13 @@ Hosts expand_list(std::string_view list) {
 void set_cores(Hosts& hosts) {
   constexpr const char* name = "SLURM_JOB_CPUS_PER_NODE";
   if (variable(name).empty()) return;
-  const int cpus_here = to_number(variable("SLURM_CPUS_ON_NODE")).value_or(0);
+  const int cpus_here = int_variable("SLURM_CPUS_ON_NODE").value_or(0);
   const int threads = std::max(1, cpus_here / local_cores());
   auto host = hosts.begin();
   for (const std::string_view run : split(variable(name), ",")) {
     const std::vector<std::string_view> parts = split(run, "(x)");
-    const auto cpus = to_number(parts.front());
-    const auto repeats = parts.size() == 4 ? to_number(parts[2]) : 1;
+    const auto cpus = parse_number<int>(parts.front());
+    const auto repeats = parts.size() == 4 ? parse_number<int>(parts[2]) : 1;
     if (!cpus || !repeats || *repeats > hosts.end() - host) reject(name);
     for (int i = 0; i < *repeats; ++i) (host++)->cores = std::max(1, *cpus / threads);
   }

@@ -1,6 +1,5 @@
 #include "apps/launcher/supervisor.hpp"
 
-#include <fmt/core.h>
 #include <poll.h>
 #include <sys/prctl.h>
 #include <sys/signalfd.h>
@@ -17,19 +16,14 @@ namespace {
 
 namespace fs = std::filesystem;
 
-[[noreturn]] void become_program(const GuardOrders& orders, int output, int errors) {
-  // If the guard itself is killed, the keepers see mpirun go, and end their ranks.
+[[noreturn]] void become_program(const SupervisorSetup& setup, int output, int errors) {
+  // If the supervisor itself is killed, the monitors see mpirun go, and end their ranks.
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   dup2(output, STDOUT_FILENO);
   dup2(errors, STDERR_FILENO);
-  if (!orders.reads_input) dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
+  if (!setup.reads_input) dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
   for (int number = 1; number < NSIG; ++number) std::signal(number, SIG_DFL);
-  sigset_t none;
-  sigemptyset(&none);
-  sigprocmask(SIG_SETMASK, &none, nullptr);
-  execute(orders.program, orders.argv);
-  fmt::print(stderr, "hotlu: cannot run {}: {}\n", orders.program, std::strerror(errno));
-  _exit(1);
+  execute(setup.program, setup.argv);
 }
 
 /// Reaps what has ended, and tells whether `program` was among that.
@@ -39,33 +33,32 @@ bool reaped(pid_t program) {
   return found;
 }
 
-void wait_for_program_or_launcher(pid_t program, int lifeline, double courtesy_seconds) {
+void wait_for_program_or_launcher(pid_t program, int launcher_pipe, double grace_seconds) {
   sigset_t child_ended;
   sigemptyset(&child_ended);
   sigaddset(&child_ended, SIGCHLD);
   const Descriptor signals(signalfd(-1, &child_ended, SFD_NONBLOCK));
-  pollfd watched[] = {{lifeline, POLLIN, 0}, {signals.get(), POLLIN, 0}};
+  pollfd watched[] = {{launcher_pipe, POLLIN, 0}, {signals.get(), POLLIN, 0}};
   while (watched[0].revents == 0) {
     if (reaped(program)) return;
     poll(watched, 2, 1000);
     const timespec at_once{};
     sigtimedwait(&child_ended, nullptr, &at_once);
   }
-  if (courtesy_seconds > 0) kill(program, SIGTERM);
-  for (int waited_ms = 0; waited_ms < courtesy_seconds * 1000 && !reaped(program);
-       waited_ms += 10) {
+  if (grace_seconds > 0) kill(program, SIGTERM);
+  for (int waited_ms = 0; waited_ms < grace_seconds * 1000 && !reaped(program); waited_ms += 10) {
     poll(nullptr, 0, 10);
   }
 }
 
-/// The orphans of each generation become our children, so only our own children are ever signalled,
-/// and a pid cannot have been reused.
+/// The orphans of each generation become our children, so only our own children are ever
+/// signalled, and a pid cannot have been reused.
 void kill_descendants() {
   while (waitpid(-1, nullptr, WNOHANG) >= 0) {
     std::vector<pid_t> children;
     std::error_code error;
     for (fs::directory_iterator it("/proc", error), end; it != end; it.increment(error)) {
-      const auto pid = to_number(it->path().filename().native());
+      const auto pid = parse_number<int>(it->path().filename().native());
       if (pid && parent_of(*pid) == getpid() && kill(*pid, SIGKILL) == 0) {
         children.push_back(*pid);
       }
@@ -75,53 +68,54 @@ void kill_descendants() {
   }
 }
 
-[[noreturn]] void stand_guard(const GuardOrders& orders, Pipe& output, Pipe& errors,
-                              Pipe& lifeline) noexcept {
+[[noreturn]] void supervise(const SupervisorSetup& setup, Pipe& output, Pipe& errors,
+                            Pipe& launcher_pipe) noexcept {
   setsid();
-  prctl(PR_SET_NAME, "hotlu-guard");
+  prctl(PR_SET_NAME, "hotlu-supervise");
   prctl(PR_SET_CHILD_SUBREAPER, 1);
   std::signal(SIGCHLD, SIG_DFL);
-  lifeline.writer.close();
+  launcher_pipe.writer = Descriptor();
 
   const pid_t program = fork();
-  if (program == 0) become_program(orders, output.writer.get(), errors.writer.get());
-  output.writer.close();
-  errors.writer.close();
+  if (program == 0) become_program(setup, output.writer.get(), errors.writer.get());
+  output.writer = Descriptor();
+  errors.writer = Descriptor();
   if (program > 0) {
-    wait_for_program_or_launcher(program, lifeline.reader.get(), orders.courtesy_seconds);
+    wait_for_program_or_launcher(program, launcher_pipe.reader.get(), setup.grace_seconds);
   }
   kill_descendants();
 
   std::error_code ignored;
-  fs::remove_all(orders.scratch, ignored);
+  fs::remove_all(setup.scratch, ignored);
   remove_session_folder(program);
-  if (orders.sweep) orders.sweep();
-  if (char farewell = 0; read(lifeline.reader.get(), &farewell, 1) != 1) {
-    for (const std::string& path : orders.orphans) fs::remove(path, ignored);
+  if (setup.clean_up) setup.clean_up();
+  // A launcher that goes on, and so removes these itself, has written one byte.
+  if (char byte = 0; read(launcher_pipe.reader.get(), &byte, 1) != 1) {
+    for (const std::string& path : setup.temporary_files) fs::remove(path, ignored);
   }
   _exit(0);
 }
 
 }  // namespace
 
-Guard::Guard(const GuardOrders& orders) {
-  // The guard is born deaf, and stays so: only the end of the lifeline moves it.
+Supervisor::Supervisor(const SupervisorSetup& setup) {
+  // The supervisor blocks all signals from its start: it acts only when the launcher's pipe closes.
   sigset_t all, before;
   sigfillset(&all);
   sigprocmask(SIG_SETMASK, &all, &before);
   pid_ = fork();
-  if (pid_ == 0) stand_guard(orders, output_, errors_, lifeline_);
+  if (pid_ == 0) supervise(setup, output_, errors_, launcher_pipe_);
   sigprocmask(SIG_SETMASK, &before, nullptr);
   if (pid_ < 0) throw_refusal("start a process");
-  output_.writer.close();
-  errors_.writer.close();
+  output_.writer = Descriptor();
+  errors_.writer = Descriptor();
 }
 
-void Guard::finish(bool launcher_lives_on) {
+void Supervisor::finish(bool launcher_lives_on) {
   if (pid_ < 0) return;
   // We hold the reading end too, so this cannot fail or raise SIGPIPE.
-  if (launcher_lives_on) std::ignore = write(lifeline_.writer.get(), ".", 1);
-  lifeline_.writer.close();
+  if (launcher_lives_on) std::ignore = write(launcher_pipe_.writer.get(), ".", 1);
+  launcher_pipe_.writer = Descriptor();
   while (waitpid(pid_, nullptr, 0) < 0 && errno == EINTR) {
   }
   pid_ = -1;

@@ -1,5 +1,5 @@
-// The guard stands between the launcher and mpirun. It is a process of its own, in a session of
-// its own, so it can clean up after a launcher that was killed along with its process group.
+// The supervisor is the launcher's child and mpirun's parent. It has a session of its own, so it
+// can clean up after a launcher that was killed along with its process group.
 #pragma once
 
 #include <functional>
@@ -10,24 +10,24 @@
 
 namespace hotlu::launcher {
 
-struct GuardOrders {
+struct SupervisorSetup {
   std::string program;
   std::vector<std::string> argv;
   bool reads_input = false;
   /// Before it is killed, mpirun is asked to end the job and given this long to tell other hosts.
-  double courtesy_seconds = 0;
-  std::string scratch;               ///< A directory, removed at the end.
-  std::vector<std::string> orphans;  ///< Files removed unless the launcher lives to do it.
-  std::function<void()> sweep;       ///< Called at the end, if there is one.
+  double grace_seconds = 0;
+  std::string scratch;                       ///< A directory, removed at the end.
+  std::vector<std::string> temporary_files;  ///< Files removed unless the launcher lives to do it.
+  std::function<void()> clean_up;            ///< Called at the end, if there is one.
 };
 
-class Guard {
+class Supervisor {
  public:
   /// Starts the program.
-  explicit Guard(const GuardOrders& orders);
-  ~Guard() { finish(true); }
-  Guard(const Guard&) = delete;
-  Guard& operator=(const Guard&) = delete;
+  explicit Supervisor(const SupervisorSetup& setup);
+  ~Supervisor() { finish(true); }
+  Supervisor(const Supervisor&) = delete;
+  Supervisor& operator=(const Supervisor&) = delete;
 
   /// The program's standard output and error. Both reach their end soon after it has exited.
   Descriptor& output() { return output_.reader; }
@@ -39,7 +39,7 @@ class Guard {
  private:
   Pipe output_;
   Pipe errors_;
-  Pipe lifeline_;
+  Pipe launcher_pipe_;  ///< Closes when the launcher finishes or dies.
   pid_t pid_ = -1;
 };
 

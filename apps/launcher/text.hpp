@@ -1,23 +1,14 @@
-// Small pieces of text: numbers, lists and environment variables.
+// Small pieces of text: lists and environment variables.
 #pragma once
 
 #include <algorithm>
-#include <charconv>
 #include <cstdlib>
-#include <optional>
 #include <string_view>
 #include <vector>
 
-namespace hotlu::launcher {
+#include "hotlu/detail/numbers.hpp"
 
-/// Empty unless all of `text` is a number that fits.
-template <class Number = int>
-std::optional<Number> to_number(std::string_view text) {
-  Number value{};
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-  if (error != std::errc{} || end != text.data() + text.size()) return {};
-  return value;
-}
+namespace hotlu::launcher {
 
 /// Cuts at each of the `separators`, and keeps empty parts.
 inline std::vector<std::string_view> split(std::string_view text, std::string_view separators) {
@@ -34,6 +25,10 @@ inline std::vector<std::string_view> split(std::string_view text, std::string_vi
 inline std::string_view variable(const char* name) {
   const char* value = std::getenv(name);
   return value != nullptr ? value : "";
+}
+
+inline std::optional<int> int_variable(const char* name) {
+  return parse_number<int>(variable(name));
 }
 
 }  // namespace hotlu::launcher

@@ -16,8 +16,8 @@ void print(std::FILE* stream, const std::string& text) {
 
 void give_verdict(const Verdict& verdict) {
   if (verdict.status == Status::evicted) return;
-  if (send_mark(Mark::Kind::results, 0, verdict.output)) {
-    send_mark(Mark::Kind::verdict, static_cast<int>(verdict.status), verdict.message);
+  if (send_message(RankMessage::Kind::results, 0, verdict.output)) {
+    send_message(RankMessage::Kind::verdict, static_cast<int>(verdict.status), verdict.message);
   } else {
     print(stdout, verdict.output);
     print(stderr, verdict.message);
@@ -25,10 +25,10 @@ void give_verdict(const Verdict& verdict) {
 }
 
 void give_output(int part, const std::string& output) {
-  if (!send_mark(Mark::Kind::output, part, output)) print(stdout, output);
+  if (!send_message(RankMessage::Kind::output, part, output)) print(stdout, output);
 }
 
-Starting::Starting() { send_mark(Mark::Kind::starting); }
-Starting::~Starting() { send_mark(Mark::Kind::started); }
+StartupScope::StartupScope() { send_message(RankMessage::Kind::starting); }
+StartupScope::~StartupScope() { send_message(RankMessage::Kind::started); }
 
 }  // namespace hotlu::launcher

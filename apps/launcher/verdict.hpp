@@ -23,14 +23,14 @@ void give_verdict(const Verdict& verdict);
 /// prints each `part` once, however many ranks give it. With no launcher this just prints.
 void give_output(int part, const std::string& output);
 
-/// Hold one while the Solver is constructed. MPI waits for ever for a rank that dies that early,
-/// and this lets the launcher tell, and end the job.
-class Starting {
+/// Hold one while the Solver is constructed. MPI waits for ever for a rank that dies that early, so
+/// the launcher is told when start-up begins and ends, and ends the job after such a death.
+class StartupScope {
  public:
-  Starting();
-  ~Starting();
-  Starting(const Starting&) = delete;
-  Starting& operator=(const Starting&) = delete;
+  StartupScope();
+  ~StartupScope();
+  StartupScope(const StartupScope&) = delete;
+  StartupScope& operator=(const StartupScope&) = delete;
 };
 
 }  // namespace hotlu::launcher

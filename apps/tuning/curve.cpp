@@ -5,8 +5,8 @@
 namespace hotlu::tuning {
 namespace {
 
-constexpr double least_scatter =
-    0.01;  ///< Real times are not this smooth, even on a quiet machine.
+/// Real times are not this smooth, even on a quiet machine.
+constexpr double least_scatter = 0.01;
 
 }  // namespace
 
@@ -18,28 +18,28 @@ Curve::Curve(std::span<const Sample> samples, double guess) {
   for (int eighth = -32; eighth <= 32; ++eighth) {
     for (const double bend : {0.015, 0.02, 0.03, 0.045, 0.065, 0.09, 0.13, 0.18, 0.25}) {
       const double octaves = eighth / 8.0;
-      Shape shape{guess * std::exp2(octaves), bend};
+      Fit fit{guess * std::exp2(octaves), bend};
       double mean = 0;
       double mean_square = 0;
       for (const Sample& sample : samples) {
-        const double level = std::log(sample.seconds / shape.at(sample.nb));
+        const double level = std::log(sample.seconds / fit.at(sample.nb));
         mean += level / count;
         mean_square += level * level / count;
       }
       const double scatter = std::sqrt(mean_square - mean * mean + least_scatter * least_scatter);
-      shape.weight = std::exp(-octaves * octaves / 2) * std::pow(scatter, 1 - count);
-      total += shape.weight;
-      scatter_ += shape.weight * scatter;
-      shapes_.push_back(shape);
+      fit.weight = std::exp(-octaves * octaves / 2) * std::pow(scatter, 1 - count);
+      total += fit.weight;
+      scatter_ += fit.weight * scatter;
+      fits_.push_back(fit);
     }
   }
-  for (Shape& shape : shapes_) shape.weight /= total;
+  for (Fit& fit : fits_) fit.weight /= total;
   scatter_ /= total;
 }
 
 double Curve::slowdown(double nb) const {
   double expected = 0;
-  for (const Shape& shape : shapes_) expected += shape.weight * shape.at(nb);
+  for (const Fit& fit : fits_) expected += fit.weight * fit.at(nb);
   return expected;
 }
 

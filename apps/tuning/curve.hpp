@@ -1,3 +1,4 @@
+// A smooth curve of time against tile size, fitted to noisy timings.
 #pragma once
 
 #include <span>
@@ -27,7 +28,7 @@ class Curve {
   double scatter() const { return scatter_; }
 
  private:
-  struct Shape {
+  struct Fit {
     double best = 0;
     double bend = 0;
     double weight = 0;
@@ -35,7 +36,7 @@ class Curve {
     double at(double nb) const { return 1 + bend * (best / nb + nb / best - 2); }
   };
 
-  std::vector<Shape> shapes_;
+  std::vector<Fit> fits_;
   double scatter_ = 0;
 };
 

@@ -65,11 +65,11 @@ class Trials {
 
   /// Times once more the least tried of a ranking's first three. False if there is no time or no
   /// need.
-  bool repeat_a_leader(std::vector<Setting> leaders) {
-    leaders.resize(std::min<std::size_t>(leaders.size(), 3));
+  bool repeat_one_of_the_best(std::vector<Setting> best) {
+    best.resize(std::min<std::size_t>(best.size(), 3));
     const Setting next = *std::min_element(
-        leaders.begin(), leaders.end(), [&](Setting a, Setting b) { return count(a) < count(b); });
-    return leaders.size() > 1 && count(next) < most_repeats && run(next);
+        best.begin(), best.end(), [&](Setting a, Setting b) { return count(a) < count(b); });
+    return best.size() > 1 && count(next) < most_repeats && run(next);
   }
 
  private:
@@ -80,31 +80,30 @@ class Trials {
   int runs_ = 0;
 };
 
-std::vector<Setting> candidates(const Question& question) {
-  const int lookahead = question.lookahead.value_or(usual_lookahead);
-  if (question.nb) return {{*question.nb, lookahead}};
+std::vector<Setting> candidates(const SearchSpace& space) {
+  const int lookahead = space.lookahead.value_or(usual_lookahead);
+  if (space.nb) return {{*space.nb, lookahead}};
   std::vector<Setting> settings;
   for (const Index nb : tile_sizes) {
-    if (settings.empty() || 2 * nb * question.slots <= question.n)
-      settings.push_back({nb, lookahead});
+    if (settings.empty() || 2 * nb * space.slots <= space.n) settings.push_back({nb, lookahead});
   }
   return settings;
 }
 
 Index guess_tile_size(Index n) { return std::clamp<Index>(n / 16, 32, 256); }
 
-Curve fit(const Question& question, const Trials& trials) {
-  return {trials.samples(), static_cast<double>(guess_tile_size(question.n))};
+Curve fit(const SearchSpace& space, const Trials& trials) {
+  return {trials.samples(), static_cast<double>(guess_tile_size(space.n))};
 }
 
 /// The time has one broad minimum. Strides outward from a good guess until it clearly rises, and
 /// then spends what is left on the neighbours of the best and on repeats.
-Setting search_tile_size(const Question& question, Trials& trials) {
-  const std::vector<Setting> settings = candidates(question);
+Setting search_tile_size(const SearchSpace& space, Trials& trials) {
+  const std::vector<Setting> settings = candidates(space);
   const auto size = std::ssize(settings);
   const auto at = [&](std::ptrdiff_t i) { return settings[static_cast<std::size_t>(i)]; };
   const auto ranking = [&] {
-    const Curve curve = fit(question, trials);
+    const Curve curve = fit(space, trials);
     return trials.ranking(
         settings, [&](Setting setting) { return curve.slowdown(static_cast<double>(setting.nb)); });
   };
@@ -116,7 +115,7 @@ Setting search_tile_size(const Question& question, Trials& trials) {
     return trials.seconds(at(i)) < clearly_slower * trials.seconds(best());
   };
 
-  const Index guess = guess_tile_size(question.n);
+  const Index guess = guess_tile_size(space.n);
   const std::ptrdiff_t start = std::max<std::ptrdiff_t>(
       0, std::count_if(settings.begin(), settings.end(), [&](Setting setting) {
            return setting.nb <= guess;
@@ -128,36 +127,36 @@ Setting search_tile_size(const Question& question, Trials& trials) {
   }
   for (bool more = true; more;) {
     const std::ptrdiff_t i = std::find(settings.begin(), settings.end(), best()) - settings.begin();
-    more = try_new(i + 1) || try_new(i - 1) || trials.repeat_a_leader(ranking());
+    more = try_new(i + 1) || try_new(i - 1) || trials.repeat_one_of_the_best(ranking());
   }
   return best();
 }
 
 /// Another lookahead must win by more than noise could explain.
-Setting search_lookahead(Setting incumbent, double scatter, Trials& trials) {
-  std::vector<Setting> settings{incumbent};
+Setting search_lookahead(Setting current, double scatter, Trials& trials) {
+  std::vector<Setting> settings{current};
   for (const int lookahead : {1, 3, 0}) {
-    const Setting setting{incumbent.nb, lookahead};
+    const Setting setting{current.nb, lookahead};
     if (trials.run(setting)) settings.push_back(setting);
   }
   const auto ranking = [&] {
     return trials.ranking(settings, [&](Setting setting) { return trials.seconds(setting); });
   };
-  while (trials.repeat_a_leader(ranking())) continue;
+  while (trials.repeat_one_of_the_best(ranking())) continue;
   const Setting best = ranking().front();
   const double error = scatter * std::sqrt(1 / static_cast<double>(trials.count(best)) +
-                                           1 / static_cast<double>(trials.count(incumbent)));
-  return trials.seconds(best) * (1 + 2 * error) < trials.seconds(incumbent) ? best : incumbent;
+                                           1 / static_cast<double>(trials.count(current)));
+  return trials.seconds(best) * (1 + 2 * error) < trials.seconds(current) ? best : current;
 }
 
 }  // namespace
 
-Answer search(const Question& question, const std::function<Timing(Setting)>& run_trial) {
+SearchResult search(const SearchSpace& space, const std::function<Timing(Setting)>& run_trial) {
   Trials trials(run_trial);
-  trials.allow_until(question.budget * (question.lookahead ? 1 : tile_size_share));
-  Setting best = search_tile_size(question, trials);
-  trials.allow_until(question.budget);
-  if (!question.lookahead) best = search_lookahead(best, fit(question, trials).scatter(), trials);
+  trials.allow_until(space.budget * (space.lookahead ? 1 : tile_size_share));
+  Setting best = search_tile_size(space, trials);
+  trials.allow_until(space.budget);
+  if (!space.lookahead) best = search_lookahead(best, fit(space, trials).scatter(), trials);
   return {best, trials.seconds(best)};
 }
 

@@ -22,7 +22,7 @@ struct Timing {
   double cost = 0;     ///< Of the whole trial, as charged to the budget.
 };
 
-struct Question {
+struct SearchSpace {
   Index n = 0;
   int slots = 1;                 ///< Q: each should have several tile columns.
   double budget = 0;             ///< Seconds. One trial is made whatever it is.
@@ -30,13 +30,13 @@ struct Question {
   std::optional<int> lookahead;  ///< Likewise.
 };
 
-struct Answer {
+struct SearchResult {
   Setting best;
   double seconds = 0;
 };
 
 /// The trials depend on nothing but the timings, so ranks that share those make the same ones.
-Answer search(const Question& question, const std::function<Timing(Setting)>& run_trial);
+SearchResult search(const SearchSpace& space, const std::function<Timing(Setting)>& run_trial);
 
 /// The order of the first, small run, which warms the job up and tells its speed.
 Index pilot_order(Index n);

@@ -2,31 +2,27 @@
 
 #include <fcntl.h>
 #include <sys/file.h>
-#include <unistd.h>
 
 #include <cmath>
-#include <cstdlib>
 #include <filesystem>
 #include <fstream>
 #include <limits>
 #include <nlohmann/json.hpp>
 
 #include "apps/formats/output_file.hpp"
+#include "apps/launcher/text.hpp"
+#include "hotlu/detail/descriptor.hpp"
 
 namespace hotlu::tuning {
 namespace {
 
 namespace fs = std::filesystem;
+using launcher::variable;
 using Json = nlohmann::ordered_json;
 
 constexpr int format = 1;
 constexpr Index widest_extrapolation = 8;
 constexpr std::uintmax_t largest_file = 1 << 22;
-
-std::string variable(const char* name) {
-  const char* value = std::getenv(name);
-  return value ? value : "";
-}
 
 [[noreturn]] void damaged(const std::string& path, const std::string& cause) {
   throw Error(Status::bad_input, "the tuning file " + path + " is damaged: " + cause);
@@ -66,23 +62,6 @@ Json json_from(const Entry& entry) {
           {"gflops", entry.gflops}};
 }
 
-/// Keeps two tuners from losing each other's entry, where the file system has locks.
-class FolderLock {
- public:
-  explicit FolderLock(const fs::path& folder)
-      : descriptor_(open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)) {
-    if (descriptor_ >= 0) flock(descriptor_, LOCK_EX);
-  }
-  ~FolderLock() {
-    if (descriptor_ >= 0) close(descriptor_);
-  }
-  FolderLock(const FolderLock&) = delete;
-  FolderLock& operator=(const FolderLock&) = delete;
-
- private:
-  int descriptor_;
-};
-
 /// Empty if the file is damaged.
 std::optional<std::vector<Entry>> intact_entries(const std::string& path) {
   try {
@@ -96,12 +75,12 @@ std::optional<std::vector<Entry>> intact_entries(const std::string& path) {
 }  // namespace
 
 std::string tuning_path() {
-  if (std::string path = variable("HOTLU_TUNING_FILE"); !path.empty()) return path;
+  if (std::string path(variable("HOTLU_TUNING_FILE")); !path.empty()) return path;
   // The XDG specification has a relative path ignored.
-  if (const std::string cache = variable("XDG_CACHE_HOME"); cache.starts_with('/')) {
+  if (const std::string cache(variable("XDG_CACHE_HOME")); cache.starts_with('/')) {
     return cache + "/hotlu/tuning.json";
   }
-  const std::string home = variable("HOME");
+  const std::string home(variable("HOME"));
   return home.starts_with('/') ? home + "/.cache/hotlu/tuning.json" : "";
 }
 
@@ -157,7 +136,9 @@ void prepare_to_store(const std::string& path) {
 
 void store(const std::string& path, const Entry& entry) {
   prepare_to_store(path);
-  const FolderLock lock(fs::absolute(path).parent_path());
+  // Keeps two tuners from losing each other's entry, where the file system has locks.
+  const Descriptor folder(open(fs::absolute(path).parent_path().c_str(), O_RDONLY | O_CLOEXEC));
+  if (folder) flock(folder.get(), LOCK_EX);
   const auto entries = intact_entries(path);
   if (std::error_code error; !entries) fs::rename(path, path + ".damaged", error);
   Json list = Json::array();

@@ -1,3 +1,4 @@
+// Options, their mistakes, and the arguments that are passed on to the ranks.
 #include "apps/cli/command_line.hpp"
 
 #include <gmock/gmock.h>
@@ -32,7 +33,7 @@ TEST(CommandLine, TheRanksAreGivenTheSameRequest) {
       test::words("solve --fail kill:rank=2,step=5 A.mtx --fail hang:rank=1,time=2 B.npy -o X.npy "
                   "--grid 2x3 --checksums 2 --spares 0 --nb 32 --workers 3 --recovery stop --quiet "
                   "--no-refine --report r --events e --trace t --hosts a,b"));
-  const auto request = parse<SolveRequest>(to_words(given));
+  const auto request = parse<SolveRequest>(rank_arguments(given));
   EXPECT_EQ(request.a.path, "A.mtx");
   EXPECT_EQ(request.b.path, "B.npy");
   EXPECT_EQ(request.output, "X.npy");
@@ -48,13 +49,13 @@ TEST(CommandLine, TheRanksAreGivenTheSameRequest) {
   EXPECT_THAT(job.faults, ElementsAre("kill:rank=2,step=5", "hang:rank=1,time=2"));
   EXPECT_EQ(job.report + job.events + job.trace, "ret");
   EXPECT_TRUE(job.quiet);
-  EXPECT_EQ(given.job.destination.host_list, "a,b");
-  EXPECT_EQ(job.destination.host_list, "");
+  EXPECT_EQ(given.job.launch.host_list, "a,b");
+  EXPECT_EQ(job.launch.host_list, "");
 }
 
 TEST(CommandLine, OddPathsReachTheRanksAsPaths) {
   const SolveRequest given{.a = {"-np", "standard input"}, .b = {":"}, .output = "--é x=[1].mtx"};
-  const auto request = parse<SolveRequest>(to_words(given));
+  const auto request = parse<SolveRequest>(rank_arguments(given));
   EXPECT_EQ(request.a.path, "./-np");
   EXPECT_EQ(request.a.name, "standard input");
   EXPECT_EQ(request.b.path, "./:");
@@ -67,7 +68,7 @@ TEST(CommandLine, OddPathsReachTheRanksAsPaths) {
 TEST(CommandLine, NumbersAreDecimalAndTheLastOneCounts) {
   EXPECT_EQ(parse<BenchRequest>(test::words("bench -n 010")).n, 10);
   EXPECT_EQ(parse<BenchRequest>(test::words("bench -n 5 -n 1e4")).n, 10000);
-  EXPECT_EQ(parse<TuneRequest>(to_words(TuneRequest{.budget = 2.5})).budget, 2.5);
+  EXPECT_EQ(parse<TuneRequest>(rank_arguments(TuneRequest{.budget = 2.5})).budget, 2.5);
 }
 
 TEST(CommandLine, HplReadsHplDatByDefault) {
@@ -80,7 +81,7 @@ TEST(CommandLine, LaunchLeavesTheProgramsWordsAlone) {
                            "launch --hosts a -np 6 ./p -np 2 --help -- x"}) {
     const auto request = parse<LaunchRequest>(test::words(line));
     EXPECT_EQ(request.ranks, 6);
-    EXPECT_EQ(request.destination.host_list, "a");
+    EXPECT_EQ(request.launch.host_list, "a");
     EXPECT_EQ(request.program, test::words("./p -np 2 --help -- x"));
   }
 }

@@ -1,3 +1,4 @@
+// The events file has no gap and no repeat, whichever rank writes it.
 #include "apps/cli/event_log.hpp"
 
 #include <gmock/gmock.h>

@@ -1,3 +1,4 @@
+// The checks on a job's inputs and outputs.
 #include "apps/cli/files.hpp"
 
 #include <gmock/gmock.h>
@@ -38,11 +39,12 @@ TEST(Outputs, MayNotHoldAPartThatIsAnInput) {
   EXPECT_EQ(status_of({{folder.write("a.mat:A", "another file")}, {input}}), Status::solved);
 }
 
-TEST(Probes, LookAtTheFileThatHoldsAPart) {
+TEST(SharedFileCheck, LookAtTheFileThatHoldsAPart) {
   const test::Scratch first, second;
-  const std::string sizes = Probes({{first.write("a.h5", "sets") + ":A"}, {}}, "job").place();
-  EXPECT_NO_THROW(Probes({{first / "a.h5:A"}, {}}, "job").check(sizes));
-  EXPECT_THROW(Probes({{second / "a.h5:A"}, {}}, "job").check(sizes), Error);
+  const std::string sizes =
+      SharedFileCheck({{first.write("a.h5", "sets") + ":A"}, {}}, "job").place();
+  EXPECT_NO_THROW(SharedFileCheck({{first / "a.h5:A"}, {}}, "job").check(sizes));
+  EXPECT_THROW(SharedFileCheck({{second / "a.h5:A"}, {}}, "job").check(sizes), Error);
 }
 
 TEST(Outputs, MustBeDistinctAndWritable) {
@@ -54,16 +56,16 @@ TEST(Outputs, MustBeDistinctAndWritable) {
   EXPECT_THAT(folder.names(), ::testing::IsEmpty());
 }
 
-TEST(Probes, TellASharedFolderFromAnother) {
+TEST(SharedFileCheck, TellASharedFolderFromAnother) {
   const test::Scratch first, second;
   const Files here{{first.write("a", "matrix")}, {first / "x"}};
   {
-    const Probes probes(here, "job");
+    const SharedFileCheck probes(here, "job");
     const std::string sizes = probes.place();
     EXPECT_NO_THROW(probes.check(sizes));
-    EXPECT_THROW(Probes({here.inputs, {second / "x"}}, "job").check(sizes), Error);
-    EXPECT_THROW(Probes({{second / "a"}, {}}, "job").check(sizes), Error);
-    EXPECT_THROW(Probes({{second.write("a", "another")}, {}}, "job").check(sizes), Error);
+    EXPECT_THROW(SharedFileCheck({here.inputs, {second / "x"}}, "job").check(sizes), Error);
+    EXPECT_THROW(SharedFileCheck({{second / "a"}, {}}, "job").check(sizes), Error);
+    EXPECT_THROW(SharedFileCheck({{second.write("a", "another")}, {}}, "job").check(sizes), Error);
   }
   EXPECT_THAT(first.names(), ::testing::ElementsAre("a"));
 }

@@ -1,3 +1,4 @@
+// HPL's random matrix, and the text that xhpl prints.
 #include <gmock/gmock.h>
 
 #include <cmath>

@@ -1,10 +1,11 @@
+// What the user sees of a running solve: the progress bar and the failures.
 #include "apps/cli/observer.hpp"
 
 #include <gmock/gmock.h>
 
 #include <sstream>
 
-#include "apps/cli/progress.hpp"
+#include "apps/cli/formatting.hpp"
 
 namespace hotlu::cli {
 namespace {
@@ -16,7 +17,7 @@ using ::testing::HasSubstr;
 
 std::string shown(std::optional<int> width, bool quiet, bool leader) {
   std::ostringstream errors;
-  Observer observer("", errors, width, quiet);
+  EventObserver observer("", errors, width, quiet);
   observer.begin_bar(1000);
   observer.on_event({.kind = Kind::step, .leader = leader, .step = 0, .steps = 2});
   observer.on_event({.kind = Kind::failure, .leader = leader});
@@ -27,7 +28,7 @@ std::string shown(std::optional<int> width, bool quiet, bool leader) {
   return errors.str();
 }
 
-TEST(Observer, OnlyATerminalGetsABarAndOnlyTheLeaderSpeaks) {
+TEST(EventObserver, OnlyATerminalGetsABarAndOnlyTheLeaderSpeaks) {
   EXPECT_THAT(shown(80, false, true),
               AllOf(HasSubstr("Gflop/s"), HasSubstr("\r\033[Khotlu: lost\n"), HasSubstr("100%"),
                     EndsWith("\r\033[K")));
@@ -36,9 +37,9 @@ TEST(Observer, OnlyATerminalGetsABarAndOnlyTheLeaderSpeaks) {
   EXPECT_EQ(shown(80, false, false), "");
 }
 
-TEST(Observer, AddsTheDeathsThatAResultMissed) {
+TEST(EventObserver, AddsTheDeathsThatAResultMissed) {
   std::ostringstream errors;
-  Observer observer("", errors, std::nullopt, true);
+  EventObserver observer("", errors, std::nullopt, true);
   observer.on_event({.kind = Kind::failure, .seconds = 1, .step = 3, .rank = 2});
   observer.on_event({.kind = Kind::failure, .seconds = 5, .step = 9, .rank = 2});
   observer.on_event({.kind = Kind::replaced, .seconds = 5.5, .rank = 2, .redundancy_left = 0});
@@ -51,15 +52,20 @@ TEST(Observer, AddsTheDeathsThatAResultMissed) {
   EXPECT_EQ(result.redundancy_left, 0);
 }
 
-TEST(Progress, CountsArithmeticAndNotSteps) {
+TEST(ProgressBar, CountsArithmeticAndNotSteps) {
   // Half of the steps are 7/8 of the work, and N = 30000 is 18,001 Gflop.
-  EXPECT_THAT(progress_line({30000, 50, 100, 700}, 80),
+  EXPECT_THAT(progress_line(30000, 50, 100, 700, 80),
               AllOf(HasSubstr(" 87% [###"), HasSubstr("22.5 Gflop/s, 1 min 40 s left")));
 }
 
-TEST(Progress, NeverWraps) {
+TEST(ProgressBar, PicksTheUnitsOfTheTimeLeft) {
+  EXPECT_THAT(progress_line(100, 50, 100, 7 * 59.2, 80), HasSubstr(" 1 min 00 s left"));
+  EXPECT_THAT(progress_line(100, 50, 100, 7 * 7800, 80), HasSubstr(" 2 h 10 min left"));
+}
+
+TEST(ProgressBar, NeverWraps) {
   for (int width = 1; width < 200; ++width) {
-    EXPECT_LT(std::ssize(progress_line({10'000'000, 1, 40000, 3}, width)), width);
+    EXPECT_LT(std::ssize(progress_line(10'000'000, 1, 40000, 3, width)), width);
   }
 }
 

@@ -1,3 +1,4 @@
+// The JSON report and the summary.
 #include "apps/cli/report.hpp"
 
 #include <gmock/gmock.h>
@@ -60,13 +61,11 @@ TEST(Report, TellsTheTruthAboutX) {
   EXPECT_THAT(summary(report), ::testing::HasSubstr("singular to working precision"));
 }
 
-TEST(Wording, PicksUnits) {
+TEST(Formatting, PicksUnits) {
   EXPECT_EQ(in_bytes(999.6e6), "1 GB");
   EXPECT_EQ(in_bytes(8.04e12), "8.04 TB");
   EXPECT_EQ(in_bytes(999e18), "999 EB");
   EXPECT_EQ(in_bytes(1e31), "over 999 EB");
-  EXPECT_EQ(in_time(59.2), "1 min 00 s");
-  EXPECT_EQ(in_time(7800), "2 h 10 min");
 }
 
 }  // namespace

@@ -14,7 +14,7 @@ using ::testing::AllOf;
 using ::testing::HasSubstr;
 using ::testing::Not;
 
-/// Rank 0 died in mid-line, and rank 1 before it wrote anything.
+/// RankRunner 0 died in mid-line, and rank 1 before it wrote anything.
 std::string merged_trace(const test::Scratch& folder) {
   const std::string path = folder / "trace.json";
   const std::vector<std::string> parts = parts_of(path, 3);

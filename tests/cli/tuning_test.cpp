@@ -1,3 +1,4 @@
+// The search for a tile size, and the file that keeps its result.
 #include <gmock/gmock.h>
 
 #include <cmath>
@@ -23,12 +24,13 @@ TEST(Search, EndsNearTheBestWithinItsBudgetDespiteNoise) {
     for (unsigned seed = 0; seed < 50; ++seed) {
       std::mt19937 random(seed);
       double spent = 0;
-      const Answer answer = search({.n = 8000, .slots = 2, .budget = 60}, [&](Setting setting) {
-        const double noise = 1 + static_cast<double>(random() % 100) * 3e-4;
-        const double seconds = true_seconds(setting, best) * noise;
-        spent += seconds + 0.3;
-        return Timing{seconds, seconds + 0.3};
-      });
+      const SearchResult answer =
+          search({.n = 8000, .slots = 2, .budget = 60}, [&](Setting setting) {
+            const double noise = 1 + static_cast<double>(random() % 100) * 3e-4;
+            const double seconds = true_seconds(setting, best) * noise;
+            spent += seconds + 0.3;
+            return Timing{seconds, seconds + 0.3};
+          });
       EXPECT_LT(true_seconds(answer.best, best), 4 / 0.95) << best << ", seed " << seed;
       EXPECT_LT(spent, 60) << best << ", seed " << seed;
     }
@@ -44,7 +46,7 @@ TEST(Search, IsRarelyMisledByNoiseThatDrownsTheDifferences) {
       const double off = std::log2(static_cast<double>(setting.nb) / 224);
       return 5 * (1 + 0.025 * off * off) * (setting.lookahead == 0 ? 1.08 : 1);
     };
-    const Answer answer = search({.n = 8000, .slots = 2, .budget = 60}, [&](Setting setting) {
+    const SearchResult answer = search({.n = 8000, .slots = 2, .budget = 60}, [&](Setting setting) {
       const double timed = seconds(setting) * (1 + static_cast<double>(random() % 100) * 3e-3);
       return Timing{timed, timed + 0.3};
     });
@@ -54,7 +56,7 @@ TEST(Search, IsRarelyMisledByNoiseThatDrownsTheDifferences) {
 }
 
 TEST(Search, FindsABetterLookaheadOnAQuietMachine) {
-  const Answer answer = search({.n = 8000, .slots = 2, .budget = 120}, [](Setting setting) {
+  const SearchResult answer = search({.n = 8000, .slots = 2, .budget = 120}, [](Setting setting) {
     const double seconds = true_seconds(setting, 256) * (setting.lookahead == 3 ? 0.92 : 1);
     return Timing{seconds, seconds};
   });

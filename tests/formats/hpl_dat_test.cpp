@@ -1,3 +1,4 @@
+// Reading HPL.dat, and the order of the runs that it asks for.
 #include "apps/formats/hpl_dat.hpp"
 
 #include <unistd.h>

@@ -33,7 +33,7 @@ void load(const std::string& path, Block<double> into) {
 double seconds(const std::string& path, bool cached, const std::function<void()>& work) {
   if (!cached) {
     const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
-    posix_fadvise(file.number(), 0, 0, POSIX_FADV_DONTNEED);
+    posix_fadvise(file.get(), 0, 0, POSIX_FADV_DONTNEED);
   }
   const auto start = std::chrono::steady_clock::now();
   work();

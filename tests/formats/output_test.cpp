@@ -8,8 +8,8 @@
 #include <filesystem>
 #include <set>
 
-#include "apps/formats/input_file.hpp"
 #include "apps/formats/input_copies.hpp"
+#include "apps/formats/input_file.hpp"
 #include "tests/formats/expect.hpp"
 
 namespace hotlu::formats::testing {
@@ -33,7 +33,7 @@ std::string refused(const std::function<void()>& action) {
   return refusal(action, Status::refused);
 }
 
-std::string name_of(const Descriptor& file) { return "/dev/fd/" + std::to_string(file.number()); }
+std::string name_of(const Descriptor& file) { return "/dev/fd/" + std::to_string(file.get()); }
 
 struct Pipe {
   static std::array<int, 2> open() {
@@ -88,23 +88,32 @@ class Disk : public ::testing::Test {
 };
 
 using Output = Disk;
-using Spooling = Disk;
+
+/// Works in the test's folder, where copies for other hosts go.
+class Copies : public Disk {
+ protected:
+  Copies() { fs::current_path(folder); }
+  ~Copies() override { fs::current_path(before_); }
+
+ private:
+  fs::path before_ = fs::current_path();
+};
 
 TEST_F(Output, AppearsOnlyAtTheCommitWhichMayBeRepeated) {
   prepare_output(x, {"job", 0}, text("of a rank that died"));
-  const std::string ticket = prepare_output(x, {"job", 1}, text("new"));
+  const std::string commit_id = prepare_output(x, {"job", 1}, text("new"));
   EXPECT_EQ(contents(x), "old");
   for (int time = 0; time < 2; ++time) {
-    commit_output(x, "job", ticket);
+    commit_output(x, "job", commit_id);
     EXPECT_EQ(contents(x), "new");
     EXPECT_EQ(names(), Names{"x.mtx"});
   }
 }
 
 TEST_F(Output, ALostTemporaryDoesNotPassForACommit) {
-  const std::string ticket = prepare_output(x, {"job", 0}, text("new"));
+  const std::string commit_id = prepare_output(x, {"job", 0}, text("new"));
   discard_outputs(x, "job");
-  EXPECT_TRUE(starts(refused([&] { commit_output(x, "job", ticket); }), x + ": cannot write"));
+  EXPECT_TRUE(starts(refused([&] { commit_output(x, "job", commit_id); }), x + ": cannot write"));
   expect_untouched();
 }
 
@@ -179,8 +188,8 @@ TEST_F(Output, WritesIntoANamedPipeWithoutReplacingIt) {
   check_writable(path);
   const Descriptor reader(open(path.c_str(), O_RDONLY | O_NONBLOCK));
   write_text_file(path, "new");
-  EXPECT_EQ(contents(Spool(name_of(reader), folder).path()), "new");
-  EXPECT_TRUE(is_stream(path));
+  EXPECT_EQ(contents(InputCopies().readable({name_of(reader)}, false).path), "new");
+  EXPECT_TRUE(fs::is_fifo(path));
 }
 
 TEST_F(Output, AClosedPipeIsAnErrorAndNoSignal) {
@@ -189,39 +198,46 @@ TEST_F(Output, AClosedPipeIsAnErrorAndNoSignal) {
   EXPECT_TRUE(refused([&] { write_text_file(name_of(*pipe.in), "x"); }).ends_with("Broken pipe"));
 }
 
-TEST_F(Spooling, IsForWhatOthersCannotReadAgain) {
+TEST_F(Copies, AreForWhatOthersCannotReadAgain) {
   const Descriptor file(open(x.c_str(), O_RDONLY));
-  EXPECT_TRUE(is_stream("-"));
-  EXPECT_TRUE(is_stream(name_of(*Pipe().out)));
-  EXPECT_FALSE(is_stream(name_of(file)));
-  EXPECT_TRUE(needs_spool(name_of(file)));
-  EXPECT_TRUE(needs_spool("/dev/stdin"));
-  EXPECT_FALSE(needs_spool(x));
-  EXPECT_FALSE(needs_spool(folder + "/missing/x"));
-  EXPECT_FALSE(needs_spool("/dev/zero"));
+  ASSERT_EQ(mkfifo("pipe", 0600), 0);
+  for (const char* path : {"-", "-:A", "/dev/stdin", "pipe"})
+    EXPECT_TRUE(needs_copy({path})) << path;
+  EXPECT_TRUE(needs_copy({name_of(*Pipe().out)}));
+  EXPECT_TRUE(needs_copy({name_of(file)}));
+  EXPECT_FALSE(needs_copy({x}));
+  EXPECT_FALSE(needs_copy({folder + "/missing/x"}));
+  EXPECT_FALSE(needs_copy({"/dev/zero"}));
 }
 
-TEST_F(Spooling, KeepsAPrivateCopyForAsLongAsItLives) {
+TEST_F(Copies, ArePrivateAndLastAsLongAsTheirOwner) {
   Pipe pipe;
   ASSERT_TRUE(write_all(*pipe.in, "1 2\n"));
   pipe.in.reset();
   {
-    std::optional<Spool> first(std::in_place, name_of(*pipe.out), folder);
-    const Spool spool = std::move(*first);
-    first.reset();
-    EXPECT_EQ(contents(spool.path()), "1 2\n");
-    EXPECT_EQ(spool.name(), name_of(*pipe.out));
-    EXPECT_EQ(fs::status(spool.path()).permissions(), static_cast<fs::perms>(0600));
+    InputCopies copies;
+    const Input copy = copies.readable({name_of(*pipe.out)}, true);
+    EXPECT_EQ(contents(copy.path), "1 2\n");
+    EXPECT_EQ(copy.name, name_of(*pipe.out));
+    EXPECT_TRUE(fs::equivalent(fs::path(copy.path).parent_path(), folder));
+    EXPECT_EQ(fs::status(copy.path).permissions(), static_cast<fs::perms>(0600));
+    EXPECT_EQ(copies.readable({name_of(*pipe.out) + ":B"}, true).path, copy.path + ":B");
   }
   expect_untouched();
 }
 
-TEST_F(Spooling, LeavesNothingWhenItFails) {
-  EXPECT_TRUE(refusal([&] { Spool(folder, folder); }).ends_with("cannot read: Is a directory"));
-  EXPECT_TRUE(starts(refused([&] { Spool(x, folder + "/missing"); }), "cannot write a copy of"));
+TEST_F(Copies, LeaveNothingWhenTheyFail) {
+  const auto copy = [](const std::string& path) {
+    const Descriptor source(open(path.c_str(), O_RDONLY));
+    InputCopies().readable({name_of(source)}, true);
+  };
+  EXPECT_TRUE(refusal([&] { copy(folder); }).ends_with("cannot read: Is a directory"));
+  fs::current_path("/proc");
+  EXPECT_TRUE(starts(refused([&] { copy(x); }), "cannot write a copy of"));
+  fs::current_path(folder);
   EXPECT_TRUE(refused([&] {
                 const FileSizeLimit limit(1);
-                const Spool spool(x, folder);
+                copy(x);
               }).ends_with("File too large"));
   expect_untouched();
 }

@@ -27,7 +27,7 @@ void MemoryFile::append(std::string_view bytes) const {
 }
 
 std::string MemoryFile::path() const {
-  return "/proc/self/fd/" + std::to_string(descriptor_.number());
+  return "/proc/self/fd/" + std::to_string(descriptor_.get());
 }
 
 template <class T>
@@ -69,10 +69,10 @@ std::string written(const Dense<T>& matrix, OutputFormat format) {
   return bytes;
 }
 
-template Dense<double> load(const Matrix<double>&, Index);
-template Dense<Complex> load(const Matrix<Complex>&, Index);
-template Dense<double> parse(std::string_view);
-template Dense<Complex> parse(std::string_view);
+#define INSTANTIATE(T)                             \
+  template Dense<T> load(const Matrix<T>&, Index); \
+  template Dense<T> parse(std::string_view);
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 template std::string written(const Dense<double>&, OutputFormat);
 template std::string written(const Dense<Complex>&, OutputFormat);
 

@@ -130,7 +130,7 @@ TEST(Gzip, LimitsExpansionThatHoldsNoNumbers) {
   EXPECT_EQ(MatrixFile(MemoryFile(gzip(numbers) + filler).path()).rows(), 10'000);
 }
 
-TEST(Foreign, NamesTheFormat) {
+TEST(Unsupported, NamesTheFormat) {
   const std::string boeing =
       "A small matrix                                                          KEY\n"
       "             3             1             1             1             0\n"

@@ -1,3 +1,4 @@
+// libFuzzer's target for the reader of HPL.dat.
 #include "apps/formats/hpl_dat.hpp"
 
 #include <cmath>

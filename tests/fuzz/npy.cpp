@@ -1,3 +1,4 @@
+// libFuzzer's target for the reader of .npy.
 #include "tests/fuzz/checks.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {

@@ -1,3 +1,4 @@
+// libFuzzer's target for the reader of Octave's text.
 #include "apps/formats/container.hpp"
 #include "tests/fuzz/checks.hpp"
 

@@ -74,6 +74,78 @@ TEST_F(Accuracy, APublicComplexMatrixSolvesThroughAKill) {
   EXPECT_THAT(lost_ranks(), ElementsAre(1));
 }
 
+// Generated matrices of the public ones' kinds, which need no download.
+constexpr Index side = 12, order = side * side;
+
+/// The same value, from -1 to 1, each time that it is asked for.
+double random_entry(Index i, Index j) {
+  static const Dense<double> values = random_matrix<double>(order, order, 7);
+  return values.view()(i, j);
+}
+
+bool are_neighbours(Index i, Index j) {
+  return std::abs(i / side - j / side) + std::abs(i % side - j % side) == 1;
+}
+
+/// A flowsheet, as west0479: sparse, with a zero diagonal, and rows and columns in their own units.
+double zero_diagonal(Index i, Index j) {
+  const double scale = std::pow(10, 3 * random_entry(i, i) + 2 * random_entry(j, 0));
+  if (j == (5 * i + 7) % order) return scale;
+  return i != j && std::abs(random_entry(j, i)) < 0.02 ? scale * random_entry(i, j) : 0;
+}
+
+/// Constrained optimization, as reorientation_1: symmetric and indefinite, with a block of zeros.
+double saddle_point(Index i, Index j) {
+  constexpr Index unknowns = 96;
+  if (i < j) std::swap(i, j);
+  if (i < unknowns) return i == j ? std::pow(10, 5 * random_entry(i, i)) : 0;
+  const Index offset = j - 2 * (i - unknowns);
+  return j < unknowns && offset >= 0 && offset < 4 ? random_entry(i, j) : 0;
+}
+
+/// A beam, as bcsstk03: positive definite, with a condition that grows as N^4.
+double stiffness(Index i, Index j) {
+  const Index distance = std::abs(i - j);
+  return distance == 0 ? 6e9 : distance == 1 ? -4e9 : distance == 2 ? 1e9 : 0;
+}
+
+/// Flow on a mesh, as orsirr_1 and olm500: banded, unsymmetric and far from diagonally dominant.
+double convection(Index i, Index j) {
+  if (!are_neighbours(i, j)) return i == j ? 4 : 0;
+  return -1 + (j > i ? 50 : -50) * (2 + random_entry(i, i));
+}
+
+/// Chemical kinetics, as fs_183_1: a column is a species, and their rates span twelve decades.
+double kinetics(Index i, Index j) {
+  const double rate = std::pow(10, 6 * random_entry(j, j));
+  if (i == j) return -rate;
+  return std::abs(random_entry(j, i)) < 0.04 ? rate * std::pow(10, 8 * random_entry(i, j) - 8) : 0;
+}
+
+/// Acoustics, as young1c: complex symmetric and indefinite, with an absorbing edge.
+Complex helmholtz(Index i, Index j) {
+  if (i == j) return {2.9, i < side ? -1.0 : 0.0};
+  return are_neighbours(i, j) ? -1.0 : 0.0;
+}
+
+class GeneratedMatrix : public Accuracy {
+ protected:
+  template <class T>
+  void expect_solved_through_a_kill(T (*entry)(Index, Index), const std::string& grid, int victim) {
+    save(folder, "a.npy", matrix_of<T>(order, order, entry));
+    expect_like_lapack(folder / "a.npy", random_matrix<T>(order, 1, 1),
+                       fmt::format("--grid {} --nb 13 --fail kill:rank={},step=5", grid, victim));
+    EXPECT_THAT(lost_ranks(), ElementsAre(victim));
+  }
+};
+
+TEST_F(GeneratedMatrix, ZeroDiagonal) { expect_solved_through_a_kill(zero_diagonal, "2x2", 0); }
+TEST_F(GeneratedMatrix, SaddlePoint) { expect_solved_through_a_kill(saddle_point, "1x2", 1); }
+TEST_F(GeneratedMatrix, Stiffness) { expect_solved_through_a_kill(stiffness, "2x3", 4); }
+TEST_F(GeneratedMatrix, Convection) { expect_solved_through_a_kill(convection, "1x2", 0); }
+TEST_F(GeneratedMatrix, Kinetics) { expect_solved_through_a_kill(kinetics, "1x4", 2); }
+TEST_F(GeneratedMatrix, Helmholtz) { expect_solved_through_a_kill(helmholtz, "2x2", 3); }
+
 TEST_F(Accuracy, ComplexWithSeveralRightHandSidesAndChecksums) {
   save(folder, "a.npy", random_matrix<Complex>(150, 150, 1));
   expect_like_lapack(folder / "a.npy", random_matrix<Complex>(150, 3, 2),

@@ -14,15 +14,6 @@ using ::testing::Not;
 
 const std::string kill_at_once = " --grid 1x2 --nb 1 --fail kill:rank=1,step=0";
 
-template <class Entry>
-Dense<double> matrix_of(Index rows, Index cols, Entry entry) {
-  Dense<double> matrix{rows, cols, {}};
-  for (Index col = 0; col < cols; ++col) {
-    for (Index row = 0; row < rows; ++row) matrix.values.push_back(entry(row, col));
-  }
-  return matrix;
-}
-
 class HardSystem : public Job {
  protected:
   Ended solve(const Dense<double>& a, const Dense<double>& b, const std::string& options) {

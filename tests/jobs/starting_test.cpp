@@ -68,7 +68,7 @@ TEST_F(Starting, UnderMpirunAMistakeIsToldOnce) {
   }
 }
 
-TEST_F(Starting, PipesAreSpooledAndTheCopiesRemoved) {
+TEST_F(Starting, PipesAreCopiedAndTheCopiesRemoved) {
   folder.write("é a.txt", "0 2\n4 0\n");
   std::filesystem::create_directory(folder / "tmp");
   for (const std::string line :

@@ -125,7 +125,6 @@ Dense<double> bench_answer(Index n) {
   template Dense<T> product(const Dense<T>&, const Dense<T>&);             \
   template double error_of(const Dense<T>&, const Dense<T>&);              \
   template Lapack<T> lapack_solve(Dense<T>, Dense<T>);
-INSTANTIATE(double)
-INSTANTIATE(Complex)
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::test

@@ -10,6 +10,15 @@ namespace hotlu::test {
 
 using formats::testing::Dense;
 
+template <class T = double, class Entry>
+Dense<T> matrix_of(Index rows, Index cols, Entry entry) {
+  Dense<T> matrix{rows, cols, {}};
+  for (Index col = 0; col < cols; ++col) {
+    for (Index row = 0; row < rows; ++row) matrix.values.push_back(entry(row, col));
+  }
+  return matrix;
+}
+
 /// Entries from -1 to 1.
 template <class T>
 Dense<T> random_matrix(Index rows, Index cols, unsigned seed);

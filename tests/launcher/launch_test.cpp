@@ -40,7 +40,7 @@ class Launch : public ::testing::Test {
   Scratch folder;
 };
 
-TEST_F(Launch, TheVerdictIsPrintedOnceAndADeathMakesNoNoise) {
+TEST_F(Launch, TheVerdictIsPrintedOnceAndADeathAddsNoMessage) {
   EXPECT_THAT(
       run(mock("launch 3 init signal=9@0 sleep=200 part=1 part=2 part=1 verdict=3"), folder),
       ends_with(3, "part 1\npart 2\nresults\n", "message\n"));
@@ -129,21 +129,14 @@ TEST_F(Launch, ARankKnowsWhetherItsOwnMpirunAllowsDeaths) {
   }
 }
 
-TEST_F(Launch, CaptureCollectsOrRunsOutOfTime) {
-  EXPECT_THAT(run(mock("capture 1 verdict=1"), folder, {{"MOCK_SECONDS", "60"}}),
-              ends_with(1, "captured results\nmessage\n"));
-  EXPECT_THAT(run(mock("capture 1 await=never"), folder, {{"MOCK_SECONDS", "1"}}),
-              ends_with(5, "timed out\n"));
-}
-
-TEST_F(Launch, AForeignProgramGetsThreadsAndInputAndOutlivesADeath) {
-  EXPECT_THAT(run(shell("echo input | \"$0\" foreign 2 init signal=9@1 threads echo"), folder),
+TEST_F(Launch, AUsersProgramGetsThreadsAndInputAndOutlivesADeath) {
+  EXPECT_THAT(run(shell("echo input | \"$0\" user 2 init signal=9@1 threads echo"), folder),
               ends_with(0, "multiple\ninput\n", "hotlu: rank 1 was killed by signal 9 (Killed)\n"));
 }
 
-TEST_F(Launch, AForeignProgramsFailureIsTheJobs) {
-  EXPECT_EQ(run(mock("foreign 2 init abort=7@1 barrier"), folder).status, 7);
-  EXPECT_EQ(run(mock("foreign 2 signal=9"), folder).status, 4);
+TEST_F(Launch, AUsersProgramsFailureIsTheJobs) {
+  EXPECT_EQ(run(mock("user 2 init abort=7@1 barrier"), folder).status, 7);
+  EXPECT_EQ(run(mock("user 2 signal=9"), folder).status, 4);
 }
 
 TEST_F(Launch, UnderNohupAHangupChangesNothing) {
@@ -160,7 +153,7 @@ class Interrupted : public Launch, public ::testing::WithParamInterface<int> {};
 TEST_P(Interrupted, LeavesNothingBehind) {
   Process job(shell("exec \"$0\" launch 3 init variable=PMIX_SERVER_TMPDIR signal=19@1 "
                     "await=never >out"),
-              folder, {{"MOCK_TEMPORARY", folder.write("spool", "input")}});
+              folder, {{"MOCK_TEMPORARY", folder.write("copy", "input")}});
   ASSERT_TRUE(ready(3));
   // Open MPI's own folder is inside the launcher's, and so is its shared memory.
   std::filesystem::path scratch = words(folder.read("out")).back();
@@ -177,7 +170,7 @@ TEST_P(Interrupted, LeavesNothingBehind) {
   // Only a launcher that is killed outright cannot wait for the cleaning to be done.
   EXPECT_TRUE(eventually([&] { return job.family().empty(); }, GetParam() == SIGKILL ? 30 : 0));
   EXPECT_FALSE(std::filesystem::exists(scratch));
-  EXPECT_FALSE(folder.has("spool"));
+  EXPECT_FALSE(folder.has("copy"));
 }
 
 INSTANTIATE_TEST_SUITE_P(Launch, Interrupted, ::testing::Values(SIGINT, SIGTERM, SIGHUP, SIGKILL));

@@ -3,7 +3,6 @@
 
 #include <sstream>
 
-#include "apps/launcher/devices.hpp"
 #include "apps/launcher/job.hpp"
 #include "apps/launcher/layout.hpp"
 #include "apps/launcher/machine.hpp"
@@ -111,8 +110,9 @@ TEST(Layout, WhatCannotBeIsNamed) {
 }
 
 TEST(HostList, GivesNamesAndCores) {
-  EXPECT_THAT(parse_host_list("a, me@b.org:16"), ElementsAre(Host{"a"}, Host{"me@b.org", 16}));
-  EXPECT_THAT(parse_host_list("a,b,a"), ElementsAre(Host{"a", 2}, Host{"b", 1}));
+  EXPECT_THAT(parse_host_list("a, me@b.org:16"),
+              ElementsAre(HostEntry{"a"}, HostEntry{"me@b.org", 16}));
+  EXPECT_THAT(parse_host_list("a,b,a"), ElementsAre(HostEntry{"a", 2}, HostEntry{"b", 1}));
   for (const char* list : {"", "a,,b", "a:0", "a:x", "a b", "-oProxy", "a;b", "$(a)"}) {
     EXPECT_THAT(complaint([&] { parse_host_list(list); }), HasSubstr("--hosts: ")) << list;
   }
@@ -125,7 +125,7 @@ TEST(HostFile, IsReadHoweverItWasSaved) {
   for (const char c : text) little += {c, '\0'}, big += {'\0', c};
   for (const std::string& saved : {text, "\xEF\xBB\xBF" + text, little, big}) {
     EXPECT_THAT(read_hostfile(folder.write("hosts", saved)),
-                ElementsAre(Host{"a", 4}, Host{"b", 2}, Host{"c"}));
+                ElementsAre(HostEntry{"a", 4}, HostEntry{"b", 2}, HostEntry{"c"}));
   }
 }
 
@@ -156,8 +156,9 @@ TEST(Slurm, TheAllocationGivesHostsAndCores) {
                               {"SLURM_CPUS_ON_NODE", "16"},
                               {"HWLOC_SYNTHETIC", "core:8 pu:2"}});
   EXPECT_THAT(allocated_hosts(),
-              ElementsAre(Host{"r1n09", 8}, Host{"r1n10", 8}, Host{"r2n09", 8}, Host{"r2n10", 8},
-                          Host{"big", 32}, Host{"x7", 1}, Host{"x9", 1}));
+              ElementsAre(HostEntry{"r1n09", 8}, HostEntry{"r1n10", 8}, HostEntry{"r2n09", 8},
+                          HostEntry{"r2n10", 8}, HostEntry{"big", 32}, HostEntry{"x7", 1},
+                          HostEntry{"x9", 1}));
   const Variables one_node({{"SLURM_JOB_NODELIST", "n3"}, {"SLURMD_NODENAME", "n3"}});
   EXPECT_TRUE(allocated_hosts().empty());
   const Variables damaged(Environment{{"SLURM_JOB_NODELIST", "n[3-"}});
@@ -175,13 +176,13 @@ TEST(Machine, OnlyBridgesWithNoCardUnderThemAreLeftOut) {
   EXPECT_EQ(without_private_bridges({"docker0", "lo"}, root.path()), "");
 }
 
-TEST(Command, OneHostUsesSharedMemoryAndQuotesItsArguments) {
+TEST(MpirunCommand, OneHostUsesSharedMemoryAndQuotesItsArguments) {
   EXPECT_THAT(printable_command({.argv = {"/bin/app", "it's $HOME", ""}, .ranks = 3}),
               AllOf(HasSubstr("--enable-recovery"), HasSubstr("--mca btl self,vader"),
                     HasSubstr("-np 3 env "), EndsWith(" /bin/app 'it'\\''s $HOME' ''")));
 }
 
-TEST(Command, SeveralHostsUseUcxAndGetTheUsersVariables) {
+TEST(MpirunCommand, SeveralHostsUseUcxAndGetTheUsersVariables) {
   const Variables user({{"STARPU_SCHED", "lws"}, {"UCX_TLS", "rc,self"}});
   EXPECT_THAT(printable_command({{"app"}, 5, {{"a", 4}, {"b", 4}}, 2, 1}),
               AllOf(HasSubstr("--mca pml ucx"), HasSubstr("--host a,a --host b,b --host a "),
@@ -189,13 +190,13 @@ TEST(Command, SeveralHostsUseUcxAndGetTheUsersVariables) {
                     Not(HasSubstr("UCX_TLS=tcp"))));
 }
 
-TEST(Command, DevicesAreNotListedUnlessThatWouldHideAGivenTopology) {
+TEST(MpirunCommand, DevicesAreNotListedUnlessThatWouldHideAGivenTopology) {
   EXPECT_THAT(printable_command({{"app"}}), HasSubstr("HWLOC_COMPONENTS=-pci"));
   const Variables topology(Environment{{"HWLOC_SYNTHETIC", "core:4 pu:1"}});
   EXPECT_THAT(printable_command({{"app"}}), Not(HasSubstr("HWLOC_COMPONENTS")));
 }
 
-TEST(Command, TheUsersSettingsWinButAdviceIsWhole) {
+TEST(MpirunCommand, TheUsersSettingsWinButAdviceIsWhole) {
   const Variables user({{"OMPI_MCA_btl", "self,tcp"},
                         {"OMPI_MCA_hwloc_base_binding_policy", "core"},
                         {"PRTE_MCA_hwloc_default_binding_policy", "core"}});

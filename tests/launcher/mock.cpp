@@ -1,4 +1,4 @@
-// Stands in for hotlu in the launcher's tests: `mock launch|foreign RANKS SCRIPT...` launches
+// Stands in for hotlu in the launcher's tests: `mock launch|user RANKS SCRIPT...` launches
 // itself, and each rank acts out the script. A word of it is ACTION[=VALUE][@RANK].
 #include <mpi.h>
 #include <unistd.h>
@@ -10,6 +10,7 @@
 
 #include "apps/launcher/launch.hpp"
 #include "apps/launcher/rank_environment.hpp"
+#include "apps/launcher/rank_monitor.hpp"
 #include "apps/launcher/text.hpp"
 #include "apps/launcher/verdict.hpp"
 
@@ -18,9 +19,9 @@ namespace {
 using namespace hotlu::launcher;
 
 void act(std::string_view action, const std::string& value, int rank) {
-  const int number = to_number(value).value_or(0);
+  const int number = hotlu::parse_number<int>(value).value_or(0);
   if (action == "init") {
-    const Starting starting;
+    const StartupScope starting;
     MPI_Init(nullptr, nullptr);
     MPI_Barrier(MPI_COMM_WORLD);
   } else if (action == "barrier") {
@@ -44,7 +45,7 @@ void act(std::string_view action, const std::string& value, int rank) {
   } else if (action == "variable") {
     std::cout << rank << " " + std::string(variable(value.c_str())) + "\n" << std::flush;
   } else if (action == "survives") {
-    std::cout << (origin()->survives_deaths ? "survives\n" : "ends\n") << std::flush;
+    std::cout << (rank_environment()->survives_deaths ? "survives\n" : "ends\n") << std::flush;
   } else if (action == "host") {
     char name[256] = {};
     gethostname(name, sizeof name - 1);
@@ -65,12 +66,12 @@ void act(std::string_view action, const std::string& value, int rank) {
 }  // namespace
 
 int main(int argc, char** argv) try {
-  act_as_keeper_if_asked(argc, argv);
+  act_as_monitor_if_asked(argc, argv);
   const std::vector<std::string> arguments(argv + 1, argv + argc);
-  if (const std::optional<Origin> me = origin()) {
+  if (const std::optional<RankEnvironment> me = rank_environment()) {
     for (const std::string& word : arguments) {
       const std::vector<std::string_view> parts = split(word, "@");
-      if (parts.size() > 1 && to_number(parts[1]) != me->rank) continue;
+      if (parts.size() > 1 && hotlu::parse_number<int>(parts[1]) != me->rank) continue;
       const std::size_t equals = std::min(parts[0].find('='), parts[0].size() - 1);
       act(split(parts[0], "=").front(), std::string(parts[0].substr(equals + 1)), me->rank);
     }
@@ -80,17 +81,13 @@ int main(int argc, char** argv) try {
   }
   Job job{.argv = {own_executable()},
           .ranks = std::stoi(arguments.at(1)),
-          .foreign = arguments.at(0) == "foreign"};
+          .is_user_program = arguments.at(0) == "user"};
   job.argv.insert(job.argv.end(), arguments.begin() + 2, arguments.end());
   if (const auto hosts = variable("MOCK_HOSTS"); !hosts.empty()) job.hosts = parse_host_list(hosts);
   if (const auto file = variable("MOCK_TEMPORARY"); !file.empty())
     job.temporary_files = {std::string(file)};
   if (arguments[0] == "print") return std::puts(printable_command(job).c_str()) < 0 ? 1 : 0;
-  if (arguments[0] != "capture") return launch(job);
-  const Captured captured = capture(job, to_number<double>(variable("MOCK_SECONDS")));
-  std::cout << (captured.timed_out ? "timed out\n"
-                                   : "captured " + captured.output + captured.errors);
-  return captured.status;
+  return launch(job);
 } catch (const hotlu::Error& error) {
   std::cerr << error.what() << '\n';
   return static_cast<int>(error.status());

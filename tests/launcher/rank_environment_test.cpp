@@ -20,7 +20,7 @@ using ::testing::Optional;
 /// Empty if a process with these variables may start a job.
 std::string refusal(const Environment& environment) {
   const Variables variables(environment);
-  EXPECT_FALSE(origin());
+  EXPECT_FALSE(rank_environment());
   try {
     refuse_other_launchers();
   } catch (const Error& error) {
@@ -29,24 +29,26 @@ std::string refusal(const Environment& environment) {
   return "";
 }
 
-TEST(Origin, IsToldFromTheEnvironment) {
+TEST(RankEnvironment, IsToldFromTheEnvironment) {
   const Variables batch({{"SLURM_PROCID", "0"}, {"SLURM_NTASKS", "4"}});
-  EXPECT_FALSE(origin());
+  EXPECT_FALSE(rank_environment());
   const Variables step({{"SLURM_PROCID", "2"}, {"SLURM_STEP_NUM_TASKS", "4"}});
-  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::srun, 2, 4, false, true, "")));
+  EXPECT_THAT(rank_environment(), Optional(FieldsAre(StartedBy::srun, 2, 4, false, true, "")));
   const Variables far({{"OMPI_COMM_WORLD_RANK", "1"},
                        {"OMPI_COMM_WORLD_SIZE", "3"},
                        {"OMPI_COMM_WORLD_LOCAL_SIZE", "1"}});
-  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::mpirun, 1, 3, uses_prrte, !uses_prrte, "")));
-  EXPECT_THAT(survival_warning(*origin(), {"app"}), HasSubstr("--enable-recovery"));
+  EXPECT_THAT(rank_environment(),
+              Optional(FieldsAre(StartedBy::mpirun, 1, 3, uses_prrte, !uses_prrte, "")));
+  EXPECT_THAT(survival_warning(*rank_environment(), {"app"}), HasSubstr("--enable-recovery"));
   const Variables ours({{"OMPI_MCA_orte_enable_recovery", "1"},
                         {"HOTLU_LAUNCH_TOKEN", "word"},
                         {"HOTLU_LAUNCH_COLUMNS", "120"}});
-  EXPECT_THAT(origin(), Optional(FieldsAre(Starter::launcher, 1, 3, true, true, "word")));
+  EXPECT_THAT(rank_environment(),
+              Optional(FieldsAre(StartedBy::launcher, 1, 3, true, true, "word")));
   EXPECT_EQ(terminal_width(), 120);
 }
 
-TEST(Origin, OtherLaunchersAreRefusedByName) {
+TEST(RankEnvironment, OtherLaunchersAreRefusedByName) {
   EXPECT_THAT(refusal({{"PMI_RANK", "0"}, {"PMI_SIZE", "4"}}), HasSubstr("MPICH"));
   EXPECT_THAT(refusal({{"PMI_RANK", "1"}, {"PALS_RANKID", "1"}}), HasSubstr("Cray"));
   EXPECT_THAT(refusal({{"PMIX_RANK", "1"}}), HasSubstr("PMIX_RANK"));
@@ -57,7 +59,7 @@ TEST(Origin, OtherLaunchersAreRefusedByName) {
   EXPECT_THAT(refusal(mpich_through_srun), HasSubstr("MPICH"));
 }
 
-TEST(Origin, ASingleCopyMayStartAJob) {
+TEST(RankEnvironment, ASingleCopyMayStartAJob) {
   EXPECT_EQ(refusal({{"PMI_RANK", "0"}, {"PMI_SIZE", "1"}}), "");
   EXPECT_EQ(refusal({{"PMIX_RANK", "0"}, {"SLURM_PROCID", "0"}, {"SLURM_STEP_NUM_TASKS", "1"}}),
             "");

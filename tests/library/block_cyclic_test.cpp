@@ -1,3 +1,4 @@
+// Callers' own block-cyclic arrays, with and without deaths.
 #include <gmock/gmock.h>
 
 #include <csignal>

@@ -1,3 +1,4 @@
+// The C interface, in real jobs.
 #include <gmock/gmock.h>
 
 #include <array>

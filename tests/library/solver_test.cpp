@@ -1,3 +1,4 @@
+// The C++ Solver in real jobs: repeated calls, deaths, and living beside the caller's MPI.
 #include <gmock/gmock.h>
 
 #include <atomic>
