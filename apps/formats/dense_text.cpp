@@ -238,7 +238,7 @@ std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Operand operand)
   RowParser scan(*file, head.body);
   Shape shape = scan.run(EntrySink(unused), Shape{});
   shape.note = dialect.note.empty() ? head.note : dialect.note;
-  shape.ambiguity = dialect.ambiguity;
+  shape.ambiguity = head.ambiguity.empty() ? dialect.ambiguity : head.ambiguity;
   const TableBody body = remove_numeric_labels(head, scan.first_column(), operand, shape);
   if (shape.note.empty() && shape.cols == 3 && shape.rows > 3) {
     shape.note = "if its lines are row, column and value, they need a Matrix Market header";

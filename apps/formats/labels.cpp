@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <set>
 #include <span>
 #include <vector>
 
@@ -169,6 +170,13 @@ Index columns_left_unnamed(const InputFile& file, const TextLine& heading, const
   return count;
 }
 
+/// Whether the rows have whole numbers in this column, however written, and no two the same.
+bool has_identifiers(std::span<const std::vector<std::string_view>> rows, std::size_t col) {
+  std::set<std::optional<Index>> values;
+  for (const Names row : rows) values.insert(col < row.size() ? to_whole(row[col]) : std::nullopt);
+  return values.size() == rows.size() && !values.contains(std::nullopt);
+}
+
 Heading fit_of(Names names, Names cells) {
   if (names.size() == cells.size()) {
     const bool is_alike = names.size() > 1 && !names[0].empty() && are_alike(names[0], names[1]);
@@ -242,7 +250,11 @@ TableHead read_table_head(const InputFile& file) {
   head.has_spaces_between_cells =
       body.separator == Separator::blanks && !contains(first.text, '\t');
 
-  const std::vector<std::string_view> cells = first.cells(body.separator);
+  std::vector<std::vector<std::string_view>> rows;
+  for (const TextLine& line : std::span(lines).subspan(headings.size())) {
+    rows.push_back(line.cells(body.separator));
+  }
+  const Names cells = rows.front();
   std::vector<std::string_view> names;
   if (!headings.empty()) {
     names = headings.back().names(body.separator);
@@ -254,15 +266,22 @@ TableHead read_table_head(const InputFile& file) {
   for (auto col = static_cast<std::size_t>(body.label_columns); col + 1 < cells.size(); ++col) {
     const bool is_announced =
         is_full && !is_datum(names[col]) &&
-        ((names_labels(names[col]) && (is_digits(cells[col]) || !to_real(cells[col]))) ||
+        ((names_labels(names[col]) &&
+          (is_digits(cells[col]) || !to_real(cells[col]) || has_identifiers(rows, col))) ||
          are_numbered(Names(names).subspan(col + 1), 0));
     if (!is_announced && !is_label(cells[col])) break;
     if (!is_announced) body.name_columns.push_back(body.label_columns);
     ++body.label_columns;
   }
+  for (auto col = static_cast<std::size_t>(body.label_columns) + 1; col < cells.size(); ++col) {
+    if (!is_full || !names_labels(names[col]) || !has_identifiers(rows, col)) continue;
+    head.ambiguity = fmt::format(
+        "line {}: the column {} is ambiguous; put row labels first, and rename a right-hand side",
+        headings.back().number, quote(names[col]));
+  }
 
   if (!is_full && body.label_columns == std::ssize(body.name_columns)) {
-    const Names numbers = Names(cells).subspan(static_cast<std::size_t>(body.label_columns));
+    const Names numbers = cells.subspan(static_cast<std::size_t>(body.label_columns));
     const bool alone_is_quoted = first.is_all_quoted() && !contains(lines.back().text, '"');
     if (are_numbered(numbers, 0) || alone_is_quoted) head.numbered_cells = std::ssize(numbers);
   }

@@ -14,18 +14,13 @@
 namespace hotlu::launcher {
 namespace {
 
+using formats::quote;
+
 constexpr int most_cores = 100'000;
 constexpr std::size_t largest_hostfile = std::size_t{64} << 20;
 
 [[noreturn]] void reject(std::string_view where, const std::string& cause) {
   throw Error(Status::bad_input, fmt::format("{}: {}", where, cause));
-}
-
-std::string shown(std::string_view word) {
-  std::string text(word.substr(0, 60));
-  std::replace_if(
-      text.begin(), text.end(), [](unsigned char c) { return c < ' ' || c > '~'; }, '?');
-  return '"' + text + '"';
 }
 
 std::vector<std::string_view> words_of(std::string_view text, std::string_view separators) {
@@ -37,7 +32,7 @@ std::vector<std::string_view> words_of(std::string_view text, std::string_view s
 int parse_cores(std::string_view text, std::string_view where) {
   const int cores = parse_number<int>(text).value_or(0);
   if (cores < 1 || cores > most_cores) {
-    reject(where, fmt::format("{} is not a number of cores from 1 to {}", shown(text), most_cores));
+    reject(where, fmt::format("{} is not a number of cores from 1 to {}", quote(text), most_cores));
   }
   return cores;
 }
@@ -50,7 +45,7 @@ HostEntry parse_host(std::string_view text, std::string_view where) {
     return (c < 128 && std::isalnum(c) != 0) || c == '.' || c == '-' || c == '_' || c == '@';
   };
   if (name.empty() || name.starts_with('-') || !std::all_of(name.begin(), name.end(), is_legal)) {
-    reject(where, shown(name) + " is not a host name");
+    reject(where, quote(name) + " is not a host name");
   }
   return {std::string(name),
           colon == std::string_view::npos ? 0 : parse_cores(text.substr(colon + 1), where)};
@@ -138,7 +133,7 @@ Hosts read_hostfile(const std::string& path) {
       const std::string key = formats::lower_case(words[i]);
       const bool is_count = key == "slots" || key == "cpu" || key == "count";
       if ((!is_count && key != "max_slots" && key != "max-slots") || i + 1 == words.size()) {
-        reject(where, "expected slots=N after the host's name, not " + shown(words[i]));
+        reject(where, "expected slots=N after the host's name, not " + quote(words[i]));
       }
       const int cores = parse_cores(words[i + 1], where);
       if (is_count || host.cores == 0) host.cores = cores;

@@ -10,6 +10,7 @@
 #include <nlohmann/json.hpp>
 
 #include "apps/formats/output_file.hpp"
+#include "apps/formats/words.hpp"
 #include "apps/launcher/text.hpp"
 #include "hotlu/detail/descriptor.hpp"
 
@@ -30,10 +31,9 @@ constexpr std::uintmax_t largest_file = 1 << 22;
 
 Entry entry_from(const Json& json, const std::string& path) {
   const auto whole = [&](const Json& value, const std::string& name, Index least, Index most) {
-    if (!value.is_number_integer() || value.get<Index>() < least || value.get<Index>() > most) {
-      damaged(path, name + " is out of range");
-    }
-    return value.get<Index>();
+    const Index number = value.is_number() ? formats::to_whole(value.dump()).value_or(-1) : -1;
+    if (number < least || number > most) damaged(path, name + " is no whole number in its range");
+    return number;
   };
   const auto count = [&](const Json& value, const std::string& name, int least) {
     return static_cast<int>(whole(value, name, least, 1 << 20));
@@ -104,8 +104,8 @@ std::vector<Entry> read_entries(const std::string& path) {
     return entries;
   } catch (const Json::parse_error& fault) {
     damaged(path, "it stops being UTF-8 JSON at byte " + std::to_string(fault.byte));
-  } catch (const Json::exception&) {
-    damaged(path, "a field is missing or has the wrong type");
+  } catch (const Json::exception& fault) {
+    damaged(path, "a field is missing or has the wrong type: " + formats::printable(fault.what()));
   }
 }
 

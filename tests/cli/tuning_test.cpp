@@ -100,6 +100,19 @@ TEST(TuningFile, KeepsOneEntryForEachPlatformAndOrder) {
   EXPECT_EQ(nb(other, 9000), 0);
 }
 
+TEST(TuningFile, TakesWholeNumbersHoweverTheyAreWritten) {
+  const test::Scratch folder;
+  const auto with_nb = [&](const std::string& nb) {
+    return read_entries(folder.write(
+        "tuning.json", R"({"format": 1.0, "entries": [{"cpu": "x", "grid": [2.0, 4], "n": 2e4,
+            "checksums": 1, "workers": 0, "lookahead": 1, "nb": )" +
+                           nb + "}]}"));
+  };
+  EXPECT_EQ(with_nb("256.0").at(0).nb, 256);
+  EXPECT_EQ(with_nb("256").at(0).n, 20000);
+  EXPECT_THROW(with_nb("256.5"), Error);
+}
+
 TEST(TuningFile, ADamagedOneIsNamedAndKeptAside) {
   const test::Scratch folder;
   for (const char* text : {"", "[]", R"({"format":1})", R"({"format":1,"entries":[{"nb":-1}]})"}) {

@@ -39,13 +39,15 @@ TEST(Table, ReadsAAsRWritesIt) {
 }
 
 TEST(Table, KeepsLabelsOutOfB) {
-  expect_b({3, 1, {1.5, 2, -3}},
-           {quoted("'x'\n'1' 1.5\n'2' 2\n'3' -3\n"), quoted("'','x'\n'1',1.5\n'2',2\n'3',-3\n"),
-            quoted("'';'x'\n'1';1,5\n'2';2\n'3';-3\n"), quoted("'x'\n'1' 1,5\n'2' 2\n'3' -3\n"),
-            quoted("'b'\n'9' 1.5\n'4' 2\n'6' -3\n"), quoted("'1' 1.5\n'2' 2\n'3' -3\n"),
-            "x\n1 1.5\n2 2\n3 -3\n", "a 1,5\nb 2\nc -3\n", "node,load\n10,1.5\n20,2\n30,-3\n",
-            "New York,1.5\nOslo,2\nrow 3,-3\n", "row 1\t1.5\nrow 2\t2\nrow 3\t-3\n",
-            "0\n1.5\n2\n-3\n", "     0\n0  1.5\n1  2.0\n2 -3.0\n"});
+  expect_b(
+      {3, 1, {1.5, 2, -3}},
+      {quoted("'x'\n'1' 1.5\n'2' 2\n'3' -3\n"), quoted("'','x'\n'1',1.5\n'2',2\n'3',-3\n"),
+       quoted("'';'x'\n'1';1,5\n'2';2\n'3';-3\n"), quoted("'x'\n'1' 1,5\n'2' 2\n'3' -3\n"),
+       quoted("'b'\n'9' 1.5\n'4' 2\n'6' -3\n"), quoted("'1' 1.5\n'2' 2\n'3' -3\n"),
+       "x\n1 1.5\n2 2\n3 -3\n", "a 1,5\nb 2\nc -3\n", "node,load\n10,1.5\n20,2\n30,-3\n",
+       "New York,1.5\nOslo,2\nrow 3,-3\n", "row 1\t1.5\nrow 2\t2\nrow 3\t-3\n",
+       "node,load\n10.0,1.5\n20.0,2.0\n30.0,-3.0\n", "id b\n1.0e+00 1.5\n2.0e+00 2\n3.0e+00 -3\n",
+       "0\n1.5\n2\n-3\n", "     0\n0  1.5\n1  2.0\n2 -3.0\n"});
 }
 
 TEST(Table, KeepsAColumnOfBThatOnlyHappensToCount) {
@@ -68,6 +70,16 @@ TEST(Table, SaysWhyAColumnThatCountsIsAmbiguousUnlessAHasLabels) {
         << b;
     EXPECT_EQ(as_b(b, labelled_a), (Dense<double>{3, 1, {1.5, 2, -3}})) << b;
   }
+}
+
+TEST(Table, RefusesLabelsThatComeAfterTheNumbers) {
+  EXPECT_TRUE(starts(refusal([] { as_b("load,node\n1.5,10\n2,20\n-3,30\n"); }),
+                     "B: line 1: the column 'node' is ambiguous"));
+}
+
+TEST(Table, KeepsAColumnOfBThatOnlyHasTheNameOfLabels) {
+  expect_b({3, 2, {1, 0.5, 0, 4, 5, 6}}, {"id,iq\n1.0,4\n0.5,5\n0.0,6\n"});
+  expect_b({3, 2, {4, 5, 6, 1, 0, 0}}, {"iq,id\n4.0,1.0\n5.0,0.0\n6.0,0.0\n"});
 }
 
 TEST(Table, DoesNotTakeAFaultForLabels) {

@@ -5,8 +5,8 @@
 #include <string_view>
 #include <vector>
 
-#include "apps/formats/matrix_writer.hpp"
 #include "apps/formats/file_io.hpp"
+#include "apps/formats/matrix_writer.hpp"
 
 namespace hotlu::formats::testing {
 

@@ -134,7 +134,7 @@ TEST(HostFile, ErrorsNameTheFileAndTheLine) {
   const auto reading = [&](const char* text) {
     return complaint([&] { read_hostfile(folder.write("hosts", text)); });
   };
-  EXPECT_THAT(reading("a\nb slots=many\n"), HasSubstr("hosts:2: \"many\" is not a number"));
+  EXPECT_THAT(reading("a\nb slots=many\n"), HasSubstr("hosts:2: 'many' is not a number"));
   EXPECT_THAT(reading("a b c\n"), HasSubstr("hosts:1: expected slots=N"));
   EXPECT_THAT(reading("# none\n"), HasSubstr("names no host"));
   EXPECT_THAT(complaint([&] { read_hostfile(folder / "absent"); }),
