@@ -36,6 +36,9 @@ class LocalMatrix final : public Tiles {
   /// Submits a task of the caller's own on a tile column. It goes before all that can wait.
   void work_on(const runtime::Codelet& codelet, Step step, Group g, Callback body);
 
+  /// No task changes the tiles until the result is let go, so any thread may read them.
+  runtime::Handle hold() { return executor_.hold(handles_.items); }
+
   /// Has the system supply the memory of the tiles and of a few panels now, rather than piece by
   /// piece on the critical path. No task may be running.
   void claim_memory(Row row, Index panels, bool with_tiles);

@@ -1,59 +1,82 @@
-// The arithmetic of the `solve` tasks, which apply the inverse of one tile column of L or U.
+// The arithmetic of the `solve` tasks: products with some rows of a tile column of L or U.
 #pragma once
 
 #include <span>
 
+#include "codelets/layouts.hpp"
 #include "kernels/blas.hpp"
-#include "runtime/tiling.hpp"
+#include "kernels/elementwise.hpp"
 
 namespace hotlu::codelets {
 
-/// Step k of a solve with one triangle. `column` is always a rank's own rows of tile column k.
-template <class T>
-struct SolveStep {
-  using View = kernels::View<T>;
+using RowList = std::span<const std::int32_t>;
 
-  const Tiling& tiling;
-  kernels::Triangle triangle;
-  kernels::Op op;
-  Step k;
+/// Rows of a tile column, and for each the row of the sums that it goes with.
+struct RowPairs {
+  RowList of_column;
+  RowList of_sums;
 
-  bool is_lower() const { return triangle == kernels::Triangle::unit_lower; }
-  bool is_adjoint() const { return op == kernels::Op::adjoint; }
-
-  /// The local rows of the triangle's tiles off the diagonal.
-  Index first_row(Row p) const { return is_lower() ? tiling.rows_above(p, k + 1) : 0; }
-  Index last_row(Row p) const {
-    return is_lower() ? tiling.local_rows(p) : tiling.rows_above(p, k);
-  }
-  View tile_row(View x) const { return x.below(tiling.first_index(k)).top(tiling.nb); }
-
-  /// X(k) = inv(op(A(k, k))) X(k). Pivots are never applied to the left, so L replays its own.
-  void solve_diagonal(View column, std::span<const Index> pivots, View x) const {
-    const View rest = x.below(tiling.first_index(k));
-    const auto swap = [&](Index row) {
-      for (Index j = 0; j < x.cols; ++j)
-        std::swap(rest(row, j), rest(pivots[static_cast<std::size_t>(row)], j));
-    };
-    for (Index row = 0; is_lower() && !is_adjoint() && row < tiling.nb; ++row) swap(row);
-    kernels::trsm<T>(triangle, op,
-                     column.below(tiling.rows_above(tiling.row_of(k), k)).top(tiling.nb),
-                     tile_row(x));
-    for (Index row = tiling.nb - 1; is_lower() && is_adjoint() && row >= 0; --row) swap(row);
-  }
-
-  /// X(i) -= A(i, k) X(k) for a process row's rows i, or for the adjoint X(k) -= A(i, k)^H X(i).
-  void multiply(Row p, View column, View x_k, View x_i) const {
-    const View a = column.row_range(first_row(p), last_row(p));
-    kernels::gemm<T>(-1, op, a, is_adjoint() ? x_i : x_k, is_adjoint() ? x_k : x_i);
-  }
-
-  /// The whole step, on a rank that holds all rows.
-  void solve_alone(View column, std::span<const Index> pivots, View x) const {
-    if (!is_adjoint()) solve_diagonal(column, pivots, x);
-    multiply(Row(0), column, tile_row(x), x.row_range(first_row(Row(0)), last_row(Row(0))));
-    if (is_adjoint()) solve_diagonal(column, pivots, x);
+  Index size() const { return std::ssize(of_column); }
+  RowPairs part(Range<Index> range) const {
+    const auto first = static_cast<std::size_t>(range.first);
+    const auto count = static_cast<std::size_t>(range.size());
+    return {of_column.subspan(first, count), of_sums.subspan(first, count)};
   }
 };
+
+inline bool are_neighbours(RowList rows) {
+  return std::ranges::adjacent_find(rows, [](auto a, auto b) { return b != a + 1; }) == rows.end();
+}
+
+/// Some rows of a matrix, which are copied only if they are not neighbours.
+template <class T>
+struct SelectedRows {
+  SelectedRows(kernels::Input<T> a, RowList rows) : view(a.below(rows[0]).top(std::ssize(rows))) {
+    if (are_neighbours(rows)) return;
+    copy = allocate_matrix<T>(view.rows, view.cols);
+    view = as_matrix<T>(copy, a.cols);
+    T* next = copy.as<T>();
+    // The rows come in no order, so a column of which most lines are needed is fetched ahead.
+    constexpr Index kLine = 64 / sizeof(T);
+    const auto [first, last] = std::ranges::minmax(rows);
+    const bool is_dense = view.rows * kLine >= last - first;
+    for (Index col = 0; col < a.cols; ++col) {
+      for (Index row = first; is_dense && col + 1 < a.cols && row <= last; row += kLine)
+        __builtin_prefetch(&a(row, col + 1));
+      for (const T* const from = a.column(col); const std::int32_t row : rows) *next++ = from[row];
+    }
+  }
+
+  runtime::Buffer copy;
+  kernels::View<const T> view;
+};
+
+/// S(i) -= A(i, k) X(k), for some rows i.
+template <class T>
+void subtract_product(kernels::Input<T> column, RowPairs rows, kernels::Input<T> x_k,
+                      kernels::View<T> sums) {
+  const SelectedRows<T> a(column, rows.of_column);
+  if (are_neighbours(rows.of_sums)) {
+    return kernels::gemm<T>(-1, kernels::Op::none, a.view, x_k,
+                            sums.below(rows.of_sums[0]).top(rows.size()));
+  }
+  const runtime::Buffer memory = allocate_matrix<T>(rows.size(), sums.cols);
+  const kernels::View<T> terms = as_matrix<T>(memory, sums.cols);
+  kernels::fill(terms, 0);
+  kernels::gemm<T>(-1, kernels::Op::none, a.view, x_k, terms);
+  const T* next = terms.data;
+  for (Index col = 0; col < sums.cols; ++col) {
+    for (T* const to = sums.column(col); const std::int32_t row : rows.of_sums) to[row] += *next++;
+  }
+}
+
+/// S(k) -= A(i, k)^H X(i), for some rows i.
+template <class T>
+void subtract_adjoint_product(kernels::Input<T> column, RowPairs rows, kernels::Input<T> x,
+                              kernels::View<T> sum_k) {
+  const SelectedRows<T> a(column, rows.of_column);
+  const SelectedRows<T> x_i(x, rows.of_sums);
+  kernels::gemm<T>(-1, kernels::Op::adjoint, a.view, x_i.view, sum_k);
+}
 
 }  // namespace hotlu::codelets

@@ -13,6 +13,13 @@ void copy(Input<T> from, View<T> to) {
 }
 
 template <class T>
+void add(Input<T> from, View<T> to) {
+  for (Index col = 0; col < to.cols; ++col) {
+    for (Index row = 0; row < to.rows; ++row) to(row, col) += from(row, col);
+  }
+}
+
+template <class T>
 void fill(View<T> to, std::type_identity_t<T> value) {
   for (Index col = 0; col < to.cols; ++col) std::fill_n(to.column(col), to.rows, value);
 }

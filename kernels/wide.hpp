@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
 #include "kernels/blas.hpp"
 
@@ -52,28 +51,15 @@ void add_wide_product(Input<T> a, Input<T> x, View<Wide<T>> y, View<Extended> s)
   }
 }
 
-/// The same by BLAS, and so with the digits and the range of T within this block of A.
+/// Overwrites A with |A|, and returns that.
 template <class T>
-void add_blas_product(Input<T> a, Input<T> x, View<Wide<T>> y, View<Extended> s) {
-  const auto add = []<class U>(View<const U> left, View<const U> right, auto sum) {
-    std::vector<U> entries(static_cast<std::size_t>(left.rows * right.cols));
-    const View<U> product = packed(entries.data(), left.rows, right.cols);
-    gemm<U>(1, Op::none, left, right, product);
-    for (Index j = 0; j < product.cols; ++j) {
-      for (Index row = 0; row < product.rows; ++row) sum(row, j) += product(row, j);
-    }
-  };
-  const auto magnitudes = [](Input<T> block) {
-    std::vector<double> entries(static_cast<std::size_t>(block.rows * block.cols));
-    for (Index j = 0; j < block.cols; ++j)
-      std::transform(block.column(j), block.column(j) + block.rows, entries.data() + j * block.rows,
-                     abs1<T>);
-    return entries;
-  };
-  add(a, x, y);
-  const std::vector<double> of_a = magnitudes(a);
-  const std::vector<double> of_x = magnitudes(x);
-  add(packed(of_a.data(), a.rows, a.cols), packed(of_x.data(), x.rows, x.cols), s);
+View<Real<T>> to_magnitudes(View<T> a) {
+  const View<Real<T>> sizes{reinterpret_cast<Real<T>*>(a.data), a.rows, a.cols,
+                            a.stride * (is_real<T> ? 1 : 2)};
+  for (Index col = 0; col < a.cols; ++col) {
+    for (Index row = 0; row < a.rows; ++row) sizes(row, col) = abs1(a(row, col));
+  }
+  return sizes;
 }
 
 }  // namespace hotlu::kernels

@@ -40,6 +40,8 @@ struct Task {
 class Executor {
  public:
   virtual ~Executor() = default;
+  /// Lets any thread read this memory: later tasks on it wait until the result is let go.
+  virtual Handle hold(std::vector<Handle> /*handles*/) { return {}; }
   virtual Handle track(const Buffer& memory) = 0;
   virtual void submit(Task task) = 0;
 };

@@ -124,6 +124,24 @@ class Registered final : public Data {
   starpu_data_handle_t handle_ = nullptr;
 };
 
+class Held final : public Data {
+ public:
+  explicit Held(std::vector<Handle> handles) : handles_(std::move(handles)) {
+    for (const Handle& handle : handles_)
+      starpu_data_acquire(static_cast<const Registered&>(*handle).get(), STARPU_R);
+  }
+  ~Held() override {
+    for (const Handle& handle : handles_)
+      starpu_data_release(static_cast<const Registered&>(*handle).get());
+    idle_workers().wake();
+  }
+  Held(const Held&) = delete;
+  Held& operator=(const Held&) = delete;
+
+ private:
+  std::vector<Handle> handles_;
+};
+
 }  // namespace
 
 struct Workers::Running {
@@ -186,6 +204,10 @@ Workers::Workers(const std::vector<WorkerPlace>& places, const Trace& trace, Cal
 }
 
 Workers::~Workers() { idle_workers().drain(); }
+
+Handle Workers::hold(std::vector<Handle> handles) {
+  return std::make_shared<Held>(std::move(handles));
+}
 
 Handle Workers::track(const Buffer& memory) { return std::make_shared<Registered>(memory); }
 

@@ -45,11 +45,28 @@ void check_output_name(const std::string& output) {
 }
 
 template <class T>
-Generated<T> column(std::vector<T> values) {
-  const Index n = std::ssize(values);
-  return {n, 1, [values = std::move(values)](Index row, Index, Block<T> block) {
-            std::copy_n(values.begin() + row, block.rows, block.data);
+Generated<T> in_memory(Index rows, std::vector<T> entries) {
+  const auto all = std::make_shared<const std::vector<T>>(std::move(entries));
+  return {rows, std::ssize(*all) / rows, [all, rows](Index row, Index col, Block<T> block) {
+            for (Index j = 0; j < block.cols; ++j)
+              std::copy_n(all->begin() + row + (col + j) * rows, block.rows, &block(0, j));
           }};
+}
+
+/// So that a fault in B shows now, and not after the factorization. Text is not parsed again.
+template <class T>
+Generated<T> read_once(const Matrix<T>& b, Solver& solver) {
+  if (const auto* const text = std::get_if<Streamed<T>>(&b))
+    return in_memory(text->rows, solver.gather(b));
+  const auto& blocks = std::get<Generated<T>>(b);
+  solver.everywhere([&] {
+    const Index height = std::clamp((1 << 17) / blocks.cols, Index{1}, blocks.rows);
+    std::vector<T> entries(static_cast<std::size_t>(height * blocks.cols));
+    for (Index row = solver.rank() * height; row < blocks.rows; row += solver.size() * height)
+      blocks.fill(row, 0,
+                  {entries.data(), std::min(height, blocks.rows - row), blocks.cols, height});
+  });
+  return blocks;
 }
 
 template <class T>
@@ -64,13 +81,11 @@ System<T> system_in(const SystemFiles& files, bool refine, RankRunner& runner) {
   const Index n = files.shape.n;
   System<T> system{files.shape, files.a.matrix<T>(), {}, refine, true};
   if (files.b) {
-    system.make_b = [b = *files.b, n] { return b.template right_hand_sides<T>(n); };
-    // A fault in B shows now, not after the factorization.
-    runner.solver().gather(system.make_b());
+    system.make_b = [b = read_once(files.b->right_hand_sides<T>(n), runner.solver())] { return b; };
   } else {
     system.make_b = [&runner, n] {
-      const Matrix<T> ones = column(std::vector<T>(static_cast<std::size_t>(n), T{1}));
-      return column(runner.solver().multiply(ones));
+      const Matrix<T> ones = in_memory(n, std::vector<T>(static_cast<std::size_t>(n), T{1}));
+      return in_memory(n, runner.solver().multiply(ones));
     };
     system.remarks = distance_from_ones<T>;
   }

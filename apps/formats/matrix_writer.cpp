@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <matio.h>
 
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cstdint>
@@ -135,14 +136,16 @@ void write_matrix(Block<const T> matrix, OutputFormat format, const ByteSink& si
   if (format == OutputFormat::hdf5) return write_hdf5(matrix, sink);
   constexpr bool is_complex = std::is_same_v<T, Complex>;
   constexpr std::size_t piece_bytes = 1 << 18;
+  const Index run = format == OutputFormat::npy ? 4096 : 1;
   std::string bytes = format == OutputFormat::npy
                           ? npy_header_bytes(matrix.rows, matrix.cols, is_complex)
                           : fmt::format("%%MatrixMarket matrix array {} general\n{} {}\n",
                                         is_complex ? "complex" : "real", matrix.rows, matrix.cols);
   for (Index col = 0; col < matrix.cols; ++col) {
-    for (Index row = 0; row < matrix.rows; ++row) {
+    for (Index row = 0; row < matrix.rows; row += run) {
       if (format == OutputFormat::npy) {
-        bytes.append(reinterpret_cast<const char*>(&matrix(row, col)), sizeof(T));
+        bytes.append(reinterpret_cast<const char*>(&matrix(row, col)),
+                     static_cast<std::size_t>(std::min(run, matrix.rows - row)) * sizeof(T));
       } else {
         append_text(bytes, matrix(row, col));
       }

@@ -6,7 +6,6 @@
 #include "ft/lu/linear_system.hpp"
 #include "ft/session/collectives.hpp"
 #include "hotlu/hotlu.hpp"
-#include "kernels/norms.hpp"
 #include "runtime/startup.hpp"
 
 namespace hotlu {
@@ -43,9 +42,6 @@ class Solver::Impl {
         session(communicator, setup, settings.session) {}
 
   Index ranks() { return session.engine().peers().ranks().size(); }
-  Index workers() {
-    return std::ranges::count(session.engine().places(), true, &runtime::WorkerPlace::factors);
-  }
 
   template <class T>
   LinearSystem<T>& system() {
@@ -57,16 +53,31 @@ class Solver::Impl {
   }
 
   template <class T>
-  Dense<T> gather(const Matrix<T>& matrix, std::optional<Index> rows = {}) {
-    MatrixSource<T> source(matrix, ranks(), 0);
-    return session.commit([&](Attempt& attempt) {
+  void check_shape(const Matrix<T>& matrix, std::optional<Index> rows) {
+    const MatrixSource<T> source(matrix, ranks(), 0);
+    session.commit_action([&](Attempt& attempt) {
       if (source.rows() != rows.value_or(source.rows()) || source.rows() < 0 || source.cols() < 0) {
         throw Error(Status::bad_input, "a matrix of " + shape(source.rows(), source.cols()) +
                                            " does not fit here" +
                                            (rows ? ": A has order " + std::to_string(*rows) : ""));
       }
-      return source.gather(attempt);
+      source.require_same(attempt);
     });
+  }
+
+  template <class T>
+  Dense<T> gather(const Matrix<T>& matrix) {
+    MatrixSource<T> source(matrix, ranks(), 0);
+    return session.commit([&](Attempt& attempt) { return source.gather(attempt); });
+  }
+
+  /// Columns for the system at hand, of which any rank can read any. They may refer to `whole`.
+  template <class T>
+  Generated<T> columns(const Matrix<T>& matrix, Dense<T>& whole) {
+    check_shape(matrix, system<T>().order());
+    if (const auto* const generated = std::get_if<Generated<T>>(&matrix)) return *generated;
+    whole = gather(matrix);
+    return whole.blocks();
   }
 
   /// Runs `work`, turns its Error into the status, and adds what the job has been through.
@@ -137,7 +148,7 @@ class Solver::Impl {
     result.failures.assign(failures.begin() + first_failure_, failures.begin() + failures_told_);
     result.nb = problem.tiling.nb;
     result.settings = settings.in_force(problem);
-    result.settings["workers"] = workers();
+    result.settings["workers"] = session.workers();
   }
 
   std::map<std::string, Index> tasks_before_;
@@ -188,7 +199,7 @@ Result Solver::factor(Matrix<T> a, const Options& options) {
       }
       check_options(options, size(), source.rows());
     });
-    self.problem = self.settings.problem(options, source.rows(), self.workers());
+    self.problem = self.settings.problem(options, source.rows(), self.session.workers());
     self.factored
         .emplace<LinearSystem<T>>(self.session, std::move(source), self.problem,
                                   self.settings.priorities, options.estimate_condition)
@@ -202,11 +213,9 @@ template <Scalar T>
 Solution<T> Solver::solve(const Matrix<T>& b, const SolveOptions& options) {
   Solution<T> solution;
   impl_->run_call(solution, [&] {
-    LinearSystem<T>& system = impl_->system<T>();
-    const Dense<T> sides = impl_->gather(b, system.order());
-    if (!std::isfinite(kernels::largest_entry<Extended>(sides.view())))
-      throw Error(Status::bad_input, "the right-hand side is not finite");
-    if (sides.cols > 0) system.solve(sides, options, solution);
+    Dense<T> whole;
+    const Generated<T> sides = impl_->columns(b, whole);
+    if (sides.cols > 0) impl_->system<T>().solve(sides, options, solution);
   });
   if (solution.status != Status::solved && solution.status != Status::inaccurate)
     solution.x.clear();
@@ -216,12 +225,14 @@ Solution<T> Solver::solve(const Matrix<T>& b, const SolveOptions& options) {
 
 template <Scalar T>
 std::vector<T> Solver::multiply(const Matrix<T>& x) {
-  LinearSystem<T>& system = impl_->system<T>();
-  return system.multiply(impl_->gather(x, system.order())).values;
+  const kernels::SerialBlas serial;
+  Dense<T> whole;
+  return impl_->system<T>().multiply(impl_->columns(x, whole));
 }
 
 template <Scalar T>
 std::vector<T> Solver::gather(const Matrix<T>& b) {
+  impl_->check_shape(b, {});
   return impl_->gather(b).values;
 }
 
@@ -263,14 +274,17 @@ void validate(const Setup& setup, const Options& options, int ranks, Index n) {
 
 double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Options& options) {
   constexpr double kProgram = 50e6;
-  constexpr double kCopiesOfB = 14;
+  constexpr double kWholeCopies = 2;  // B and X.
+  constexpr double kWorkingCopies = 12;
   const Problem problem = Settings({}, 0).problem(options, n);
   const Tiling& tiling = problem.tiling;
   const auto real = [](Index count) { return static_cast<double>(count); };
   const double panels = buffer_panels(options, std::min(problem.lookahead, tiling.end().value));
-  const double entries = real(tiling.local_rows(Row(0)) * tiling.nb * tiling.groups().size()) +
-                         panels * real(tiling.padded() * tiling.nb) +
-                         kCopiesOfB * real(n) * real(right_hand_sides);
+  const double entries =
+      real(tiling.local_rows(Row(0)) * tiling.nb * tiling.groups().size()) +
+      panels * real(tiling.padded() * tiling.nb) +
+      real(n) * (kWholeCopies * real(right_hand_sides) +
+                 kWorkingCopies * real(std::min(right_hand_sides, most_columns_at_once(tiling))));
   return kProgram + entries * (is_complex ? sizeof(Complex) : sizeof(double));
 }
 

@@ -2,18 +2,26 @@
 
 #include <numeric>
 
-#include "codelets/layouts.hpp"
 #include "ft/matrix/column_tasks.hpp"
+#include "ft/matrix/dealt_columns.hpp"
 #include "ft/recovery/plan_text.hpp"
-#include "ft/session/collectives.hpp"
-#include "kernels/elementwise.hpp"
 #include "kernels/norms.hpp"
 
 namespace hotlu::ft {
 
-using codelets::as_matrix;
 using kernels::Op;
-using kernels::Triangle;
+
+namespace {
+
+/// The steps whose diagonal tile each rank holds.
+std::map<Rank, std::vector<Step>> diagonal_steps(const Plan& plan) {
+  std::map<Rank, std::vector<Step>> steps;
+  for (const Step k : Range{Step(0), plan.problem.tiling.end()})
+    steps[plan.rank_at(*plan.server(k), plan.problem.tiling.row_of(k))].push_back(k);
+  return steps;
+}
+
+}  // namespace
 
 void await_factors(Attempt& attempt) {
   if (attempt.plan().stage == Stage::lost)
@@ -21,184 +29,137 @@ void await_factors(Attempt& attempt) {
   attempt.wait_until([](RankProtocol& protocol) { return protocol.is_factored(); });
 }
 
-template <class T>
-Factors<T>::Factors(Attempt& attempt, codelets::LocalMatrix<T>& tiles)
-    : attempt_(attempt),
-      tiles_(tiles),
-      plan_(attempt.plan()),
-      tiling_(plan_.problem.tiling),
-      coords_(plan_.coords_of(attempt.self())) {
+RowSwaps share_pivots(Attempt& attempt) {
   await_factors(attempt);
+  const Plan& plan = attempt.plan();
+  const Tiling& tiling = plan.problem.tiling;
+  std::map<Rank, std::vector<Step>> steps = diagonal_steps(plan);
+  std::vector<Index> counts;
+  for (const Rank rank : plan.members) counts.push_back(std::ssize(steps[rank]));
+
+  const Packed<std::int32_t> own(tiling.nb, std::ssize(steps[attempt.self()]));
+  attempt.locked([&](const RankProtocol& protocol) {
+    for (std::int32_t* next = own.view.data; const Step k : steps[attempt.self()]) {
+      for (const Index pivot : protocol.slot_state()->log.pivots.at(k))
+        *next++ = static_cast<std::int32_t>(tiling.first_index(k) + pivot);
+    }
+  });
+  const auto all = replicate<std::int32_t>(attempt, {plan.members, counts}, own.view);
+  RowSwaps swaps(static_cast<std::size_t>(tiling.padded()));
+  for (Index col = 0; const Rank rank : plan.members) {
+    for (const Step k : steps[rank])
+      std::copy_n(all.view.column(col++), tiling.nb, swaps.begin() + tiling.first_index(k));
+  }
+  return swaps;
 }
 
 template <class T>
-UpperFactor Factors<T>::inspect() {
-  By<Group, UpperFactor> parts(tiling_.groups().size());
+UpperFactor inspect_upper(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
+  await_factors(attempt);
+  const Plan& plan = attempt.plan();
+  const Tiling& tiling = plan.problem.tiling;
+  const std::optional<GridCoords> coords = plan.coords_of(attempt.self());
+  By<Group, UpperFactor> parts(tiling.groups().size());
   const auto inspect_column = [&](Group g) {
-    const std::optional<Position> position = plan_.position_of(coords_->slot, g);
-    const std::optional<Step> k = position ? plan_.problem.step_of(g, *position) : std::nullopt;
+    const std::optional<Position> position = plan.position_of(coords->slot, g);
+    const std::optional<Step> k = position ? plan.problem.step_of(g, *position) : std::nullopt;
     if (!k) return;
-    const View column = tiles_.view(coords_->row, g);
-    const Index above = tiling_.rows_above(coords_->row, *k);
-    const bool has_diagonal = tiling_.row_of(*k) == coords_->row;
+    const kernels::View<T> column = tiles.view(coords->row, g);
+    const Index above = tiling.rows_above(coords->row, *k);
+    const bool has_diagonal = tiling.row_of(*k) == coords->row;
     for (Index j = column.cols - 1; j >= 0; --j) {
-      const Index col = tiling_.first_index(*k) + j;
+      const Index col = tiling.first_index(*k) + j;
       if (has_diagonal && column(above + j, j) == T(0)) parts[g].zero_pivot = col;
-      if (col >= tiling_.n) continue;
-      const View u = column.col_range(j, j + 1).top(has_diagonal ? above + j + 1 : above);
+      if (col >= tiling.n) continue;
+      const auto u = column.col_range(j, j + 1).top(has_diagonal ? above + j + 1 : above);
       parts[g].largest = kernels::larger(parts[g].largest, kernels::largest_entry(u));
     }
   };
-  if (coords_)
-    run_on_columns(attempt_, tiles_, codelets::kScale, Step(0), parts.ids(), inspect_column);
+  if (coords)
+    run_on_columns(attempt, tiles, codelets::kScale, Step(0), parts.ids(), inspect_column);
 
   const auto combine = [](const UpperFactor& a, const UpperFactor& b) {
     const bool a_is_first = a.zero_pivot && (!b.zero_pivot || a.zero_pivot < b.zero_pivot);
     return UpperFactor{kernels::larger(a.largest, b.largest), (a_is_first ? a : b).zero_pivot};
   };
   std::vector all{std::accumulate(parts.begin(), parts.end(), UpperFactor(), combine)};
-  reduce(attempt_, all, combine);
+  reduce(attempt, all, combine);
   return all.front();
 }
 
 template <class T>
-Dense<T> Factors<T>::apply(Op op, const Dense<T>& b) {
-  width_ = b.cols;
-  holder_.reset();
-  x_ = codelets::allocate_matrix<T>(tiling_.padded(), width_);
-  const View x = as_matrix<T>(x_, width_);
-  kernels::copy<T>(b.view(), x.top(b.rows));
-  kernels::fill(x.below(b.rows), 0);
-
-  if (op == Op::none) {
-    sweep(Triangle::unit_lower, op);  // X = inv(L) P^T B
-    sweep(Triangle::upper, op);       // X = inv(U) X
-  } else {
-    map_columns(op, x);               // X = T^T B
-    sweep(Triangle::upper, op);       // X = inv(U)^H X
-    sweep(Triangle::unit_lower, op);  // X = P inv(L)^H X
-  }
-
-  const Buffer solved = broadcast(attempt_, *holder_, x_);
-  Dense<T> y{tiling_.padded(), width_};
-  kernels::copy<T>(as_matrix<T>(solved, width_), y.view());
-  if (op == Op::none) map_columns(op, y.view());  // X = T X
-  Dense<T> result{b.rows, width_};
-  kernels::copy<T>(y.view(), result.view());
-  return result;
-}
-
-template <class T>
-void Factors<T>::sweep(Triangle triangle, Op op) {
-  const bool ascends = (triangle == Triangle::unit_lower) == (op == Op::none);
-  for (Index i = 0; i < tiling_.end().value; ++i) {
-    const SolveStep step{tiling_, triangle, op, ascends ? Step(i) : tiling_.end() - (i + 1)};
-    const Slot slot = *plan_.server(step.k);
-    const Rank root = plan_.rank_at(slot, tiling_.row_of(step.k));
-    if (holder_ && holder_ != root) {
-      if (attempt_.self() == holder_) attempt_.send(root, x_);
-      if (attempt_.self() == root) x_ = attempt_.receive(*holder_);
-    }
-    holder_ = root;
-
-    if (attempt_.self() == root) {
-      lead(step, slot);
-    } else if (coords_ && coords_->slot == slot) {
-      const Buffer work = attempt_.receive(root);
-      multiply(step, work);
-      attempt_.send(root, work);
+Factors<T>::Factors(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const RowSwaps& swaps)
+    : attempt_(attempt), plan_(attempt.plan()), tiling_(plan_.problem.tiling) {
+  await_factors(attempt);
+  std::vector<Index> origin(swaps.size());
+  std::iota(origin.begin(), origin.end(), 0);
+  for (std::size_t i = 0; i < swaps.size(); ++i)
+    std::swap(origin[i], origin[static_cast<std::size_t>(swaps[i])]);
+  for (const auto& [rank, steps] : diagonal_steps(plan_)) {
+    DiagonalRows& held = diagonal_[rank];
+    for (const Step k : steps) {
+      for (const Index row : Range{tiling_.first_index(k), tiling_.first_index(k + 1)}) {
+        held.rows.push_back(row);
+        held.before_swaps.push_back(origin[static_cast<std::size_t>(row)]);
+      }
     }
   }
+  if (const auto coords = plan_.coords_of(attempt.self()))
+    sweeps_.emplace(attempt, tiles, *coords, swaps);
 }
 
-// Each rank of the slot multiplies with its own rows of the tile column. Its work is X(k) on top
-// of its rows of X.
+// inv(A) = T inv(L U) P^T. The rows are permuted on their way to the diagonal tiles, or back.
 template <class T>
-void Factors<T>::lead(const SolveStep& step, Slot slot) {
-  const Index nb = tiling_.nb;
-  const View x = as_matrix<T>(x_, width_);
-  std::vector<Index> pivots;
-  attempt_.locked(
-      [&](const RankProtocol& protocol) { pivots = protocol.slot_state()->log.pivots.at(step.k); });
-  if (tiling_.process_rows == 1)
-    return run(step, [&](View column) { step.solve_alone(column, pivots, x); });
-
-  const auto solve_diagonal = [&] {
-    run(step, [&](View column) { step.solve_diagonal(column, pivots, x); });
-  };
-  const auto match_rows = [&](Row p, const Buffer& work, auto visit) {
-    const View rows = as_matrix<T>(work, width_).below(nb);
-    tiling_.for_each_run(
-        p, step.first_row(p), step.last_row(p), [&](Index local, Index global, Index count) {
-          visit(x.below(global).top(count), rows.below(local - step.first_row(p)).top(count));
-        });
+void Factors<T>::solve(Op op, const Shares& owners, kernels::View<T> x) {
+  const auto own = diagonal_.find(attempt_.self());
+  const Packed<T> held(own == diagonal_.end() ? 0 : std::ssize(own->second.rows), owners.total());
+  const auto submatrices = [&](bool are_swapped) {
+    std::vector<Submatrix<T>> all;
+    for (const auto& [rank, part] : diagonal_)
+      all.push_back({rank, are_swapped ? part.before_swaps : part.rows, {0, owners.total()}, held});
+    return all;
   };
 
-  if (!step.is_adjoint()) solve_diagonal();
-  Buffer own;
-  for (const Row p : tiling_.rows()) {
-    const Buffer work =
-        codelets::allocate_matrix<T>(nb + step.last_row(p) - step.first_row(p), width_);
-    const View top = as_matrix<T>(work, width_).top(nb);
-    step.is_adjoint() ? kernels::fill(top, 0) : kernels::copy<T>(step.tile_row(x), top);
-    match_rows(p, work, [](View whole, View part) { kernels::copy<T>(whole, part); });
-    if (p == coords_->row) {
-      own = work;
-    } else {
-      attempt_.send(plan_.rank_at(slot, p), work);
-    }
-  }
-  multiply(step, own);
-  for (const Row p : tiling_.rows()) {
-    const Buffer work = p == coords_->row ? own : attempt_.receive(plan_.rank_at(slot, p));
-    if (step.is_adjoint()) {
-      kernels::axpy<T>(1, as_matrix<T>(work, width_), step.tile_row(x));
-    } else {
-      match_rows(p, work, [](View whole, View part) { kernels::copy<T>(part, whole); });
-    }
-  }
-  if (step.is_adjoint()) solve_diagonal();
+  kernels::fill(x.below(tiling_.n), 0);
+  if (op == Op::adjoint) map_columns(op, x);
+  scatter<T>(attempt_, owners, x, submatrices(op == Op::none));
+  if (sweeps_) sweeps_->solve(op, held.view);
+  collect(attempt_, owners, submatrices(op == Op::adjoint), x);
+  if (op == Op::none) map_columns(op, x);
 }
 
+// X = op(T) X. Column `position` of a group's T is the vector that stands there.
 template <class T>
-void Factors<T>::multiply(const SolveStep& step, const Buffer& work) {
-  const View both = as_matrix<T>(work, width_);
-  run(step, [&](View column) {
-    step.multiply(coords_->row, column, both.top(tiling_.nb), both.below(tiling_.nb));
-  });
-}
-
-template <class T>
-void Factors<T>::run(const SolveStep& step, const std::function<void(View column)>& body) {
-  const Group g = tiling_.group_of(step.k);
-  run_on_columns(attempt_, tiles_, codelets::kSolve, step.k, {g, g + 1},
-                 [&](Group) { body(tiles_.view(coords_->row, g)); });
-}
-
-// Column `position` of a group's T is the vector that stands there.
-template <class T>
-void Factors<T>::map_columns(Op op, View x) const {
+void Factors<T>::map_columns(Op op, kernels::View<T> x) const {
   const Index nb = tiling_.nb;
   for (const Group g : tiling_.groups()) {
     const Range<Step> steps = tiling_.steps_of(g);
-    const View rows =
+    const Range<Position> positions = first_n<Position>(steps.size());
+    bool is_identity = true;
+    for (const Position position : positions)
+      is_identity = is_identity && plan_.table[g][position].vector.value == position.value;
+    if (is_identity || x.empty()) continue;
+
+    const kernels::View<T> rows =
         x.row_range(tiling_.first_index(steps.first), tiling_.first_index(steps.last));
-    Dense<T> mapped{rows.rows, rows.cols};
+    const Packed<T> before = Packed<T>::copy_of(rows);
+    kernels::fill(rows, 0);
     const GroupCode code = plan_.code(g);
-    for (const Position position : first_n<Position>(steps.size())) {
+    for (const Position position : positions) {
       for (Index j = 0; j < steps.size(); ++j) {
         const double weight = code.entry(plan_.table[g][position].vector, j);
         const auto [from, to] =
             op == Op::none ? std::pair(position.value, j) : std::pair(j, position.value);
         if (weight != 0)
-          kernels::axpy<T>(weight, rows.below(from * nb), mapped.view().below(to * nb).top(nb));
+          kernels::axpy<T>(weight, before.view.below(from * nb), rows.below(to * nb).top(nb));
       }
     }
-    kernels::copy<T>(mapped.view(), rows);
   }
 }
 
-#define INSTANTIATE(T) template class Factors<T>;
+#define INSTANTIATE(T)                                                     \
+  template UpperFactor inspect_upper(Attempt&, codelets::LocalMatrix<T>&); \
+  template class Factors<T>;
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::ft

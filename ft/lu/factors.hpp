@@ -1,54 +1,52 @@
-// The solves with the finished factors.
+// The finished factors as one operator, which solves for columns that are dealt out.
 #pragma once
 
-#include "codelets/local_matrix.hpp"
-#include "codelets/solve_tasks.hpp"
-#include "ft/matrix/dense.hpp"
-#include "ft/session/session.hpp"
+#include "ft/lu/sweeps.hpp"
+#include "ft/session/shares.hpp"
 
 namespace hotlu::ft {
 
 /// Waits until the factors are whole. Throws Error if they are lost.
 void await_factors(Attempt& attempt);
 
+/// Waits for the factors, and gives every member all their pivots. Collective.
+RowSwaps share_pivots(Attempt& attempt);
+
 struct UpperFactor {
   double largest = 0;
   std::optional<Index> zero_pivot;  ///< The first.
 };
 
-/// The factors of the scaled matrix A, from A T = P L U, where T is the column map. Applying it
-/// changes neither the factors nor B, so it can be done over after a death.
+/// Waits for the factors. Collective.
+template <class T>
+UpperFactor inspect_upper(Attempt& attempt, codelets::LocalMatrix<T>& tiles);
+
+/// The factors of the scaled matrix A, from A T = P L U, where T is the column map. A solve does
+/// not change them, so it can be done over after a death.
 template <class T>
 class Factors {
  public:
   /// Waits for the factors.
-  Factors(Attempt& attempt, codelets::LocalMatrix<T>& tiles);
+  Factors(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const RowSwaps& swaps);
 
-  /// Collective.
-  UpperFactor inspect();
-  /// inv(A) B or inv(A)^H B, on all members. Collective.
-  Dense<T> apply(kernels::Op op, const Dense<T>& b);
+  /// X = inv(A) X or inv(A)^H X. `x` holds this rank's columns, with room for the rows of the
+  /// padding, whatever is in them. Collective.
+  void solve(kernels::Op op, const Shares& owners, kernels::View<T> x);
 
  private:
-  using View = kernels::View<T>;
-  using SolveStep = codelets::SolveStep<T>;
+  /// The rows of the diagonal tiles that one rank holds.
+  struct DiagonalRows {
+    std::vector<Index> rows;
+    std::vector<Index> before_swaps;  ///< Where they were in A.
+  };
 
-  void sweep(kernels::Triangle triangle, kernels::Op op);
-  void lead(const SolveStep& step, Slot slot);
-  void multiply(const SolveStep& step, const Buffer& work);
-  void run(const SolveStep& step, const std::function<void(View column)>& body);
-  void map_columns(kernels::Op op, View x) const;
+  void map_columns(kernels::Op op, kernels::View<T> x) const;
 
   Attempt& attempt_;
-  codelets::LocalMatrix<T>& tiles_;
   const Plan& plan_;
   const Tiling& tiling_;
-  std::optional<GridCoords> coords_;
-
-  // X travels whole from the root of one step to the root of the next.
-  Index width_ = 0;
-  Buffer x_;
-  std::optional<Rank> holder_;
+  std::map<Rank, DiagonalRows> diagonal_;
+  std::optional<Sweeps<T>> sweeps_;  ///< A spare has none.
 };
 
 }  // namespace hotlu::ft

@@ -4,9 +4,8 @@
 #include <charconv>
 #include <chrono>
 
-#include "ft/lu/factors.hpp"
 #include "ft/matrix/column_tasks.hpp"
-#include "ft/session/collectives.hpp"
+#include "ft/matrix/dealt_columns.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -43,7 +42,29 @@ double reciprocal(Extended condition) {
   return condition > 0 ? static_cast<double>(1 / condition) : 0;
 }
 
+/// This rank's share of some columns.
+template <class T>
+Packed<T> read_share(const Attempt& attempt, const Generated<T>& matrix, const Shares& owners,
+                     Index first_col) {
+  const Range<Index> own = owners.of(attempt.self());
+  Packed<T> share(matrix.rows, own.size());
+  fill_block(matrix, 0, first_col + own.first, share.view);
+  return share;
+}
+
+template <class T>
+bool is_finite(T value) {
+  return std::isfinite(std::real(value)) && std::isfinite(std::imag(value));
+}
+
 }  // namespace
+
+template <class T>
+struct LinearSystem<T>::Batch {
+  Packed<T> x;  ///< Whole.
+  std::optional<Errors> errors;
+  int refinements = 0;
+};
 
 template <class T>
 LinearSystem<T>::LinearSystem(Session& session, MatrixSource<T> a, const Problem& problem,
@@ -95,7 +116,7 @@ void LinearSystem<T>::factor_once() {
       attempt.end_epoch([](RankProtocol& protocol) { protocol.mark_loaded(); });
     }
     if (plan.stage == Stage::factoring) a_.protect(attempt);
-    await_factors(attempt);
+    swaps_ = share_pivots(attempt);
   });
 }
 
@@ -117,7 +138,7 @@ template <class T>
 void LinearSystem<T>::inspect_factors() {
   const UpperFactor u = session_.commit([&](Attempt& attempt) {
     has_replacement_ = attempt.plan().has_replacement;
-    return Factors<T>(attempt, lu_->tiles()).inspect();
+    return inspect_upper(attempt, lu_->tiles());
   });
   zero_pivot_ = u.zero_pivot;
   pivot_growth_ = std::isnan(u.largest) ? HUGE_VAL : u.largest / scaling_.scaled_largest;
@@ -143,11 +164,16 @@ Extended LinearSystem<T>::estimate_norm(Op op, const std::vector<Extended>& left
   };
   const double norm = session_.commit([&](Attempt& attempt) {
     has_replacement_ = attempt.plan().has_replacement;
-    Factors<T> factors(attempt, lu_->tiles());
+    Factors<T> factors(attempt, lu_->tiles(), swaps_);
+    const Shares owners = Shares::even(attempt.plan().members, 1);
+    const Packed<T> own(problem_.tiling.padded(), owners.of(attempt.self()).size());
     return kernels::estimate_one_norm<T>(order(), [&](Op applied, std::vector<T>& x) {
       const bool is_plain = applied == Op::none;
       weigh(is_plain ? right : left, x);
-      x = factors.apply(applied == op ? Op::none : Op::adjoint, {order(), 1, x}).values;
+      kernels::copy<T>(kernels::packed(x.data(), order(), 1), own.view.top(order()));
+      factors.solve(applied == op ? Op::none : Op::adjoint, owners, own.view);
+      std::copy_n(replicate<T>(attempt, owners, own.view.top(order())).view.data, order(),
+                  x.data());
       weigh(is_plain ? left : right, x);
     });
   });
@@ -155,50 +181,76 @@ Extended LinearSystem<T>::estimate_norm(Op op, const std::vector<Extended>& left
 }
 
 template <class T>
-void LinearSystem<T>::solve(const Dense<T>& b, const SolveOptions& options, Solution<T>& solution) {
-  Dense<T> x;
+void LinearSystem<T>::solve(const Generated<T>& b, const SolveOptions& options,
+                            Solution<T>& solution) {
+  const Index batches = ceil_div(b.cols, most_columns_at_once(problem_.tiling));
   std::optional<Errors> errors;
-  for (;;) {
-    errors = solve_once(b, options, x, solution);
-    if (!has_replacement_ || is_accurate(*errors, solution.refinements > 0)) break;
-    factor();
+  for (Index i = 0; i < batches;) {
+    if (i == 0) {
+      errors.reset();
+      solution.x.clear();
+      solution.refinements = 0;
+    }
+    const Range<Index> cols{i * b.cols / batches, (i + 1) * b.cols / batches};
+    Batch batch;
+    double seconds = 0;
+    double untimed = 0;
+    {
+      const Stopwatch timed(seconds);
+      batch = session_.commit([&](Attempt& attempt) {
+        solution.x.reserve(static_cast<std::size_t>(b.rows * b.cols));
+        return solve_batch(attempt, b, cols, options, untimed);
+      });
+      const std::span<const T> entries = contents<T>(batch.x.buffer);
+      solution.x.insert(solution.x.end(), entries.begin(), entries.end());
+    }
+    solution.seconds += seconds - untimed;
+    solution.refinements = std::max(solution.refinements, batch.refinements);
+    if (batch.errors) (errors ? *errors : errors.emplace()).merge(*batch.errors);
+    ++i;
+    if (has_replacement_ && !is_accurate(*batch.errors, batch.refinements > 0)) {
+      factor();
+      i = 0;
+    }
   }
-  solution.x = std::move(x.values);
   solution.norm_a = static_cast<double>(scaling_.norm_inf);
   if (errors) judge(*errors, options, solution);
 }
 
+/// Adds the seconds of input and of the check to `untimed`.
 template <class T>
-std::optional<Errors> LinearSystem<T>::solve_once(const Dense<T>& b, const SolveOptions& options,
-                                                  Dense<T>& x, Solution<T>& solution) {
-  const Refinement<T> refinement(
-      scaling_,
-      [&](const Dense<T>& sides) {
-        return session_.commit([&](Attempt& attempt) {
-          Factors<T> factors(attempt, lu_->tiles());
-          has_replacement_ = attempt.plan().has_replacement;
-          attempt.with_protocol(
-              [](RankProtocol& protocol) { protocol.enter(Fault::Phase::solve); });
-          return factors.apply(Op::none, sides);
-        });
-      },
-      [&](const Dense<T>& vectors, bool by_blas) {
-        return session_.commit(
-            [&](Attempt& attempt) { return a_.times(attempt, vectors, by_blas); });
-      });
-  solution.refinements = 0;
+auto LinearSystem<T>::solve_batch(Attempt& attempt, const Generated<T>& b, Range<Index> cols,
+                                  const SolveOptions& options, double& untimed) -> Batch {
+  const Shares owners = Shares::even(attempt.plan().members, cols.size());
+  Packed<T> sides;
   {
-    const Stopwatch timed(solution.seconds);
-    x = refinement.solve(b);
+    const Stopwatch input(untimed);
+    sides = read_share(attempt, b, owners, cols.first);
+    if (!std::ranges::all_of(contents<T>(sides.buffer), is_finite<T>))
+      throw Error(Status::bad_input, "the right-hand side is not finite");
   }
-  if (!options.refine) {
-    if (!has_replacement_ && !estimates_condition_ && options.threshold <= 0) return {};
-    // Even unasked, X is refined if a replacement has left it worse than LU alone would.
-    const Errors errors = refinement.measure(b, x);
-    if (!has_replacement_ || is_accurate(errors, false)) return errors;
+  Factors<T> factors(attempt, lu_->tiles(), swaps_);
+  has_replacement_ = attempt.plan().has_replacement;
+  attempt.with_protocol([](RankProtocol& protocol) { protocol.enter(Fault::Phase::solve); });
+  Refinement<T> refinement(
+      attempt, a_, scaling_,
+      [&](const Shares& of_x, kernels::View<T> x) { factors.solve(Op::none, of_x, x); }, owners,
+      sides.view, estimates_condition_);
+
+  Batch batch;
+  if (!options.refine && (has_replacement_ || estimates_condition_ || options.threshold > 0)) {
+    barrier(attempt);  // Else a rank with no part in the solve would count that as the check.
+    const Stopwatch check(untimed);
+    batch.errors = refinement.measure(has_replacement_       ? Magnitudes::each
+                                      : estimates_condition_ ? Magnitudes::bound
+                                                             : Magnitudes::none);
+    if (!has_replacement_) batch.errors->backward = 0;
   }
-  const Stopwatch timed(solution.seconds);
-  return refinement.refine(b, x, has_replacement_ ? 2 : 1, solution.refinements);
+  // Even unasked, X is refined if a replacement has left it worse than LU alone would.
+  if (options.refine || (has_replacement_ && !is_accurate(*batch.errors, false)))
+    batch.errors = refinement.refine(has_replacement_ ? 2 : 1, batch.refinements);
+  batch.x = replicate<T>(attempt, owners, refinement.x());
+  return batch;
 }
 
 template <class T>
@@ -258,13 +310,18 @@ void LinearSystem<T>::describe(Result& result) const {
 }
 
 template <class T>
-Dense<T> LinearSystem<T>::multiply(const Dense<T>& x) {
-  const Product<T> wide = session_.commit(
-      [&](Attempt& attempt) { return a_.times(attempt, x, suits_blas(scaling_, x)); });
-  Dense<T> product{order(), x.cols};
-  std::ranges::transform(wide.values.values, product.values.begin(),
-                         [](kernels::Wide<T> entry) { return static_cast<T>(entry); });
-  return product;
+std::vector<T> LinearSystem<T>::multiply(const Generated<T>& x) {
+  const Packed<T> whole = session_.commit([&](Attempt& attempt) {
+    const Shares owners = Shares::even(attempt.plan().members, x.cols);
+    const Packed<T> own = read_share(attempt, x, owners, 0);
+    const auto round = [&]<class Sum>(const Product<Sum>& product) {
+      std::ranges::transform(contents<Sum>(product.values.buffer), own.view.data,
+                             [](Sum entry) { return static_cast<T>(entry); });
+    };
+    std::visit(round, a_.times(attempt, scaling_.is_moderate, owners, own.view, Magnitudes::none));
+    return replicate<T>(attempt, owners, own.view);
+  });
+  return {whole.view.data, whole.view.column(x.cols)};
 }
 
 #define INSTANTIATE(T) template class LinearSystem<T>;

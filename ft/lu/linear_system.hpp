@@ -1,11 +1,17 @@
 // One linear system, from loading A to the verdict on X.
 #pragma once
 
+#include "ft/lu/factors.hpp"
 #include "ft/lu/lu.hpp"
 #include "ft/lu/refinement.hpp"
-#include "ft/matrix/matrix_source.hpp"
 
 namespace hotlu::ft {
+
+/// How many right-hand sides are solved for together. It bounds the memory that a solve works in,
+/// and what a death undoes.
+inline Index most_columns_at_once(const Tiling& tiling) {
+  return std::max(Index{1024}, 64 * tiling.group_width);
+}
 
 /// A matrix A and its factors, as the program of one rank works with them. The functions are
 /// collective, and throw the same Error on all members.
@@ -20,8 +26,8 @@ class LinearSystem {
 
   void factor();
   /// Fills in all that concerns X, and adds its own time to the solution's.
-  void solve(const Dense<T>& b, const SolveOptions& options, Solution<T>& solution);
-  Dense<T> multiply(const Dense<T>& x);
+  void solve(const Generated<T>& b, const SolveOptions& options, Solution<T>& solution);
+  std::vector<T> multiply(const Generated<T>& x);
   /// Fills in all that concerns the factors, and adds their time to the result's.
   void describe(Result& result) const;
 
@@ -34,8 +40,9 @@ class LinearSystem {
   void inspect_factors();
   Extended estimate_norm(kernels::Op op, const std::vector<Extended>& left,
                          const std::vector<Extended>& right);
-  std::optional<Errors> solve_once(const Dense<T>& b, const SolveOptions& options, Dense<T>& x,
-                                   Solution<T>& solution);
+  struct Batch;
+  Batch solve_batch(Attempt& attempt, const Generated<T>& b, Range<Index> cols,
+                    const SolveOptions& options, double& untimed);
   /// Whether X is as good as it would be with no replacement.
   bool is_accurate(const Errors& errors, bool is_refined) const;
   void judge(const Errors& errors, const SolveOptions& options, Solution<T>& solution);
@@ -49,6 +56,7 @@ class LinearSystem {
   bool estimates_condition_;
   std::shared_ptr<Lu<T>> lu_;
   Scaling scaling_;
+  RowSwaps swaps_;
 
   bool is_factored_ = false;
   bool has_replacement_ = false;  ///< In the factors, when they were last used.

@@ -7,7 +7,7 @@
 #include <limits>
 #include <numeric>
 
-#include "kernels/elementwise.hpp"
+#include "ft/session/parallel.hpp"
 #include "kernels/norms.hpp"
 
 namespace hotlu::ft {
@@ -20,15 +20,9 @@ using kernels::largest_entry;
 constexpr int kMostFirstStageSteps = 10;
 constexpr int kMostSteps = 60;  // A step of the second stage settles about twelve decades of x.
 
-Extended at(const std::vector<Extended>& values, Index i) {
+template <class Vector>
+decltype(auto) at(Vector& values, Index i) {
   return values[static_cast<std::size_t>(i)];
-}
-
-template <class T>
-Dense<T> select_columns(const Dense<T>& all, const std::vector<Index>& columns) {
-  Dense<T> some{all.rows, std::ssize(columns)};
-  for (Index i = 0; const Index col : columns) kernels::copy<T>(all.column(col), some.column(i++));
-  return some;
 }
 
 std::vector<Index> first_columns(Index count) {
@@ -39,12 +33,13 @@ std::vector<Index> first_columns(Index count) {
 
 }  // namespace
 
-template <class T>
-struct Refinement<T>::Residual {
-  Dense<Wide> values;    ///< B - A X
-  Dense<Extended> size;  ///< |A| |X| + |B|
-  double rounding;       ///< As a share of `size`.
-};
+void Errors::merge(const Errors& other) {
+  backward = larger(backward, other.backward);
+  scaled_residual = larger(scaled_residual, other.scaled_residual);
+  rounding = std::max(rounding, other.rounding);
+  uncertainty.resize(std::max(uncertainty.size(), other.uncertainty.size()));
+  std::ranges::transform(other.uncertainty, uncertainty, uncertainty.begin(), larger<Extended>);
+}
 
 template <class T>
 struct Refinement<T>::Progress {
@@ -56,146 +51,223 @@ struct Refinement<T>::Progress {
   int setbacks = 0;
 };
 
+/// One column of B - A X, which takes the place of that of A X.
+template <class T>
+template <class Sum>
+class Refinement<T>::Residual {
+ public:
+  Residual(const Scaling& scaling, const Product<Sum>& product, Index i, const T* b)
+      : scaling_(scaling),
+        n_(product.values.view.rows),
+        r_(product.values.view.column(i)),
+        b_(b),
+        magnitudes_(product.magnitudes.view.column(product.factors.empty() ? i : 0)),
+        factor_(product.factors.empty() ? 1 : at(product.factors, i)) {
+    for (Index row = 0; row < n_; ++row) r_[row] = Sum(b[row]) - r_[row];
+  }
+
+  /// Says whether the column takes another step, and if so leaves what is to be solved for.
+  bool goes_on(Progress& progress, bool must) const {
+    if (!std::all_of(r_, r_ + n_, [](Sum entry) { return std::isfinite(abs1(entry)); }))
+      return false;
+    if (must || progress.is_in_first_stage) return true;
+
+    Extended excess = 0;
+    for (Index row = 0; row < n_; ++row) {
+      if (!is_rounding(row)) excess = larger(excess, abs1(r_[row]) * at(scaling_.rows, row));
+    }
+    if (excess > progress.least_excess / 2) ++progress.setbacks;
+    progress.least_excess = std::min(progress.least_excess, excess);
+    if (excess == 0 || progress.setbacks == 2 || progress.steps == kMostSteps) return false;
+    for (Index row = 0; row < n_; ++row) {
+      if (is_rounding(row)) r_[row] = 0;
+    }
+    return true;
+  }
+
+  void add_to(Errors& errors, const T* x) const {
+    const auto norm = [&](const auto* column) {
+      return largest_entry<Extended>(kernels::packed(column, n_, 1));
+    };
+    const Extended norm_x = norm(x);
+    const Extended norm_r = norm(r_);
+    errors.rounding = std::max(errors.rounding, kRounding);
+    if (norm_x == 0 && norm_r == 0) return;
+
+    const Extended scale = scaling_.norm_inf * norm_x + norm(b_);
+    errors.scaled_residual =
+        larger(errors.scaled_residual,
+               static_cast<double>(norm_r / (scale * kEpsilon * static_cast<Extended>(n_))));
+    Extended* const uncertainty = errors.uncertainty.data();
+    // Divisions are slow, so only a new maximum takes one. A NaN counts as one.
+    for (Index row = 0; row < n_; ++row) {
+      const Extended error = abs1(r_[row]);
+      const Extended of_row = size(row);
+      if (!(error < errors.backward * of_row))
+        errors.backward = larger(errors.backward, static_cast<double>(error / of_row));
+      // A and B themselves are known only to their last digit.
+      const Extended doubt = error + 2 * kEpsilon * of_row;
+      if (uncertainty != nullptr && !(doubt < uncertainty[row] * norm_x))
+        uncertainty[row] = larger(uncertainty[row], doubt / norm_x);
+    }
+  }
+
+ private:
+  /// As a share of `size`.
+  static constexpr double kRounding = (std::is_same_v<Sum, T> ? 32 : 4) * kEpsilon;
+
+  /// Of |A| |x| + |b|. An entry of x that underflows is as good as one of the least normal size.
+  Extended size(Index row) const {
+    return Extended{magnitudes_[row]} * factor_ + abs1(kernels::Wide<T>(b_[row])) +
+           at(scaling_.row_sums, row) * std::numeric_limits<double>::min();
+  }
+  bool is_rounding(Index row) const { return abs1(r_[row]) <= kRounding * size(row); }
+
+  const Scaling& scaling_;
+  Index n_;
+  Sum* r_;
+  const T* b_;
+  const kernels::Real<Sum>* magnitudes_;
+  kernels::Real<Sum> factor_;
+};
+
+template <class T>
+Refinement<T>::Refinement(Attempt& attempt, MatrixSource<T>& a, const Scaling& scaling, Solve solve,
+                          const Shares& owners, kernels::Input<T> b, bool wants_uncertainty)
+    : attempt_(attempt),
+      a_(a),
+      scaling_(scaling),
+      solve_(std::move(solve)),
+      owners_(owners),
+      b_(b),
+      wants_uncertainty_(wants_uncertainty),
+      x_(solve_scaled<T>(owners, b, first_columns(b.cols))) {}
+
 // A column of R B is also brought into range, by a power of two of its own.
 template <class T>
 template <class Entry>
-Dense<T> Refinement<T>::solve_scaled(const Dense<Entry>& b) const {
+Packed<T> Refinement<T>::solve_scaled(const Shares& owners, kernels::View<const Entry> b,
+                                      const std::vector<Index>& columns) const {
+  using Wide = kernels::Wide<T>;
   constexpr int kHighestExponent = 900;
-  Dense<T> y{b.rows, b.cols};
-  std::vector<Extended> shifts;
-  for (Index col = 0; col < b.cols; ++col) {
-    const auto scaled = [&](Index row) {
-      return Wide(b.view()(row, col)) * at(scaling_.rows, row);
-    };
-    Extended largest = 0;
-    for (Index row = 0; row < b.rows; ++row) largest = std::max(largest, abs1(scaled(row)));
-    const int exponent = std::isnormal(largest) ? std::ilogb(largest) : 0;
-    shifts.push_back(std::ldexp(1.0L, std::clamp(exponent, 0, kHighestExponent) - exponent));
-    for (Index row = 0; row < b.rows; ++row)
-      y.view()(row, col) = static_cast<T>(scaled(row) * shifts.back());
-  }
-  y = solve_(y);
-  for (Index col = 0; col < b.cols; ++col) {
-    const Extended back = 1 / at(shifts, col);
-    for (Index row = 0; row < b.rows; ++row) {
-      T& entry = y.view()(row, col);
-      entry = static_cast<T>(Wide(entry) * (at(scaling_.columns, row) * back));
+  Packed<T> y(attempt_.plan().problem.tiling.padded(), std::ssize(columns));
+  std::vector<Extended> shifts(columns.size());
+  in_parallel(attempt_, y.view.cols, b.rows, [&](Range<Index> part) {
+    for (const Index i : part) {
+      const Entry* const side = b.column(at(columns, i));
+      const auto scaled = [&](Index row) { return Wide(side[row]) * at(scaling_.rows, row); };
+      Extended largest = 0;
+      for (Index row = 0; row < b.rows; ++row) largest = std::max(largest, abs1(scaled(row)));
+      const int exponent = std::isnormal(largest) ? std::ilogb(largest) : 0;
+      const Extended shift = std::ldexp(1.0L, std::clamp(exponent, 0, kHighestExponent) - exponent);
+      for (Index row = 0; row < b.rows; ++row) y.view(row, i) = static_cast<T>(scaled(row) * shift);
+      at(shifts, i) = shift;
     }
-  }
+  });
+  solve_(owners, y.view);
+  in_parallel(attempt_, y.view.cols, b.rows, [&](Range<Index> part) {
+    for (const Index i : part) {
+      const Extended back = 1 / at(shifts, i);
+      for (Index row = 0; row < b.rows; ++row) {
+        T& entry = y.view(row, i);
+        entry = static_cast<T>(Wide(entry) * (at(scaling_.columns, row) * back));
+      }
+    }
+  });
   return y;
 }
 
+/// A times these of this rank's columns of X.
 template <class T>
-Dense<T> Refinement<T>::solve(const Dense<T>& b) const {
-  return solve_scaled(b);
+AnyProduct<T> Refinement<T>::multiply(const Shares& owners, const std::vector<Index>& columns,
+                                      Magnitudes magnitudes) const {
+  if (std::ssize(columns) == b_.cols)
+    return a_.times(attempt_, scaling_.is_moderate, owners, x(), magnitudes);
+  const Packed<T> some(b_.rows, std::ssize(columns));
+  for (Index i = 0; const Index col : columns)
+    std::copy_n(x().column(col), b_.rows, some.view.column(i++));
+  return a_.times(attempt_, scaling_.is_moderate, owners, some.view, magnitudes);
 }
 
+/// Turns the product into the residual, and adds the errors of each column that is_done(i,
+/// residual).
 template <class T>
-auto Refinement<T>::residual(const Dense<T>& b, const Dense<T>& x,
-                             const std::vector<Index>& columns) const -> Residual {
-  const Dense<T> some = select_columns(x, columns);
-  const bool by_blas = suits_blas(scaling_, some);
-  Product<T> product = multiply_(some, by_blas);
-  Residual r{std::move(product.values), std::move(product.magnitudes),
-             (by_blas ? 32 : 4) * kEpsilon};
-  for (Index i = 0; const Index col : columns) {
-    for (Index row = 0; row < b.rows; ++row) {
-      const Wide side = b.view()(row, col);
-      r.values.view()(row, i) = side - r.values.view()(row, i);
-      // An entry of x that underflows is as good as one of the least normal size.
-      r.size.view()(row, i) +=
-          abs1(side) + at(scaling_.row_sums, row) * std::numeric_limits<double>::min();
+template <class Sum, class IsDone>
+void Refinement<T>::assess(const Product<Sum>& product, const std::vector<Index>& columns,
+                           Errors& errors, const IsDone& is_done) const {
+  std::mutex mutex;
+  in_parallel(attempt_, std::ssize(columns), b_.rows, [&](Range<Index> part) {
+    Errors own;
+    if (wants_uncertainty_) own.uncertainty.resize(static_cast<std::size_t>(b_.rows));
+    for (const Index i : part) {
+      const Residual<Sum> residual(scaling_, product, i, b_.column(at(columns, i)));
+      if (is_done(i, residual)) residual.add_to(own, x().column(at(columns, i)));
     }
-    ++i;
-  }
-  return r;
+    const std::lock_guard lock(mutex);
+    errors.merge(own);
+  });
 }
 
 template <class T>
-void Refinement<T>::add_errors(Errors& errors, const Residual& residual, Index i,
-                               kernels::Input<T> b, kernels::Input<T> x) const {
-  const auto norm_x = largest_entry<Extended>(x);
-  const auto norm_r = largest_entry<Extended>(residual.values.column(i));
-  errors.rounding = std::max(errors.rounding, residual.rounding);
-  errors.uncertainty.resize(static_cast<std::size_t>(x.rows));
-  if (norm_x == 0 && norm_r == 0) return;
-
-  const Extended scale = scaling_.norm_inf * norm_x + largest_entry<Extended>(b);
-  errors.scaled_residual =
-      larger(errors.scaled_residual,
-             static_cast<double>(norm_r / (scale * kEpsilon * static_cast<Extended>(x.rows))));
-  for (Index row = 0; Extended & uncertainty : errors.uncertainty) {
-    const Extended error = abs1(residual.values.view()(row, i));
-    const Extended size = residual.size.view()(row++, i);
-    errors.backward = larger(errors.backward, static_cast<double>(error / size));
-    // A and B themselves are known only to their last digit.
-    uncertainty = larger(uncertainty, (error + 2 * kEpsilon * size) / norm_x);
-  }
+Errors Refinement<T>::of_all_ranks(Errors errors) const {
+  std::vector figures{errors.backward, errors.scaled_residual, errors.rounding};
+  reduce(attempt_, figures, larger<double>);
+  if (wants_uncertainty_) reduce_long(attempt_, errors.uncertainty, larger<Extended>);
+  return {figures[0], figures[1], figures[2], std::move(errors.uncertainty)};
 }
 
 template <class T>
-Errors Refinement<T>::measure(const Dense<T>& b, const Dense<T>& x) const {
-  const Residual r = residual(b, x, first_columns(x.cols));
+Errors Refinement<T>::measure(Magnitudes magnitudes) {
+  const std::vector<Index> all = first_columns(b_.cols);
   Errors errors;
-  for (Index col = 0; col < x.cols; ++col) add_errors(errors, r, col, b.column(col), x.column(col));
-  return errors;
+  std::visit(
+      [&](const auto& product) {
+        this->assess(product, all, errors, [](Index, const auto&) { return true; });
+      },
+      multiply(owners_, all, magnitudes));
+  return of_all_ranks(std::move(errors));
 }
 
 template <class T>
-Errors Refinement<T>::refine(const Dense<T>& b, Dense<T>& x, int least, int& steps) const {
+Errors Refinement<T>::refine(int least, int& steps) {
   Errors errors;
-  std::vector<Progress> progress(static_cast<std::size_t>(x.cols));
-  const auto progress_of = [&](Index col) -> Progress& {
-    return progress[static_cast<std::size_t>(col)];
-  };
-  for (std::vector<Index> active = first_columns(x.cols);; ++steps) {
-    Residual r = residual(b, x, active);
-    std::vector<Index> remaining;
-    for (Index i = 0; const Index col : active) {
-      if (goes_on(progress_of(col), r, i, progress_of(col).steps < least)) {
-        kernels::copy<Wide>(r.values.column(i), r.values.column(std::ssize(remaining)));
-        remaining.push_back(col);
-      } else {
-        add_errors(errors, r, i, b.column(col), x.column(col));
+  std::vector<Progress> progress(static_cast<std::size_t>(b_.cols));
+  std::vector<Index> active = first_columns(b_.cols);
+  Shares owners = owners_;
+  for (int step = 0;; ++step, ++steps) {
+    const bool must = step < least;
+    const bool may_end = !must && std::ranges::any_of(active, [&](Index col) {
+      return !at(progress, col).is_in_first_stage;
+    });
+    const auto solve_for_residual = [&]<class Sum>(const Product<Sum>& product) {
+      std::vector<char> goes_on(active.size());
+      assess(product, active, errors, [&](Index i, const Residual<Sum>& residual) {
+        return !(at(goes_on, i) = residual.goes_on(at(progress, at(active, i)), must));
+      });
+      std::vector<Index> kept = first_columns(std::ssize(active));
+      std::erase_if(kept, [&](Index i) { return !at(goes_on, i); });
+      for (Index next = 0; const Index i : kept) at(active, next++) = at(active, i);
+      active.resize(kept.size());
+      owners = Shares::as_held(attempt_, std::ssize(active));
+      if (owners.total() == 0) return Packed<T>();
+      return solve_scaled<Sum>(owners, product.values.view, kept);
+    };
+    const Packed<T> corrections =
+        std::visit(solve_for_residual,
+                   multiply(owners, active, may_end ? Magnitudes::each : Magnitudes::none));
+    if (owners.total() == 0) return of_all_ranks(std::move(errors));
+
+    in_parallel(attempt_, std::ssize(active), b_.rows, [&](Range<Index> part) {
+      for (const Index i : part) {
+        const Index col = at(active, i);
+        correct(at(progress, col), corrections.view.column(i), x_.view.column(col));
       }
-      ++i;
-    }
-    active = std::move(remaining);
-    if (active.empty()) return errors;
-
-    r.values.cols = std::ssize(active);
-    const Dense<T> corrections = solve_scaled(r.values);
-    for (Index i = 0; const Index col : active)
-      correct(progress_of(col), corrections.column(i++), x.column(col));
+    });
   }
 }
 
-// Says whether a column takes another step, and if so leaves the residual that is to be solved for.
 template <class T>
-bool Refinement<T>::goes_on(Progress& progress, Residual& residual, Index i, bool must) const {
-  const kernels::View<Wide> r = residual.values.column(i);
-  const auto is_rounding = [&](Index row) {
-    return abs1(r(row, 0)) <= residual.rounding * residual.size.view()(row, i);
-  };
-  Extended excess = 0;
-  for (Index row = 0; row < r.rows; ++row) {
-    if (!is_rounding(row)) excess = larger(excess, abs1(r(row, 0)) * at(scaling_.rows, row));
-  }
-  if (!std::isfinite(excess)) return false;
-  if (must || progress.is_in_first_stage) return true;
-
-  if (excess > progress.least_excess / 2) ++progress.setbacks;
-  progress.least_excess = std::min(progress.least_excess, excess);
-  if (excess == 0 || progress.setbacks == 2 || progress.steps == kMostSteps) return false;
-  for (Index row = 0; row < r.rows; ++row) {
-    if (is_rounding(row)) r(row, 0) = 0;
-  }
-  return true;
-}
-
-template <class T>
-void Refinement<T>::correct(Progress& progress, kernels::Input<T> correction,
-                            kernels::View<T> x) const {
+void Refinement<T>::correct(Progress& progress, const T* correction, T* x) const {
   const Extended size = scaled_norm(correction);
   const double change = size == 0 ? 0 : static_cast<double>(size / scaled_norm(x));
   const bool is_first = progress.steps++ == 0;
@@ -206,7 +278,7 @@ void Refinement<T>::correct(Progress& progress, kernels::Input<T> correction,
     progress.is_in_first_stage = false;
     return;
   }
-  kernels::axpy<T>(1, correction, x);
+  std::transform(x, x + b_.rows, correction, x, std::plus());
 
   if (progress.is_in_first_stage) {
     const bool next_would_not_show = change * change <= kEpsilon * progress.change;
@@ -220,19 +292,22 @@ void Refinement<T>::correct(Progress& progress, kernels::Input<T> correction,
   // zero. If that is its true value, as where b is sparse, its rows would otherwise keep a backward
   // error near 1 however small it got. If not, the residual brings it back.
   const Extended noise = size * std::min(1000 * progress.contraction, 0x1p-6);
-  for (Index row = 0; row < x.rows; ++row) {
-    const Extended entry = abs1(x(row, 0));
-    if (entry <= noise * at(scaling_.columns, row) && entry <= 2 * abs1(correction(row, 0)))
-      x(row, 0) = 0;
+  for (Index row = 0; row < b_.rows; ++row) {
+    const Extended entry = abs1(x[row]);
+    if (entry <= noise * at(scaling_.columns, row) && entry <= 2 * abs1(correction[row]))
+      x[row] = 0;
   }
 }
 
 /// The largest entry of inv(C) x, the vector that the factors solve for.
 template <class T>
-Extended Refinement<T>::scaled_norm(kernels::Input<T> x) const {
+Extended Refinement<T>::scaled_norm(const T* x) const {
   Extended largest = 0;
-  for (Index row = 0; row < x.rows; ++row)
-    largest = larger(largest, abs1(Wide(x(row, 0))) / at(scaling_.columns, row));
+  for (Index row = 0; row < b_.rows; ++row) {
+    const Extended entry = abs1(kernels::Wide<T>(x[row]));
+    const Extended scale = at(scaling_.columns, row);
+    if (!(entry <= largest * scale)) largest = larger(largest, entry / scale);
+  }
   return largest;
 }
 

@@ -1,10 +1,10 @@
 // Solving with scaled factors, and iterative refinement on the componentwise backward error, as in
-// LAPACK's gerfs. Every rank runs this on the same numbers, and so takes the same turns.
+// LAPACK's gerfs. Each rank decides for its own columns; solves and residuals are collective.
 #pragma once
 
 #include <functional>
 
-#include "ft/matrix/dense.hpp"
+#include "ft/matrix/matrix_source.hpp"
 #include "ft/matrix/scaling.hpp"
 
 namespace hotlu::ft {
@@ -17,52 +17,57 @@ struct Errors {
   double scaled_residual = 0;  ///< HPL's.
   /// The backward error that the rounding of X and of R alone may leave.
   double rounding = 0;
-  /// |inv(A)| times this bounds the error of x over its largest entry.
+  /// |inv(A)| times this bounds the error of x over its largest entry. It may be left empty.
   std::vector<Extended> uncertainty;
+
+  /// Takes in those of further columns.
+  void merge(const Errors& other);
 };
 
-/// Whether A X is left to BLAS. Extended precision is too slow for many columns, but only it has
-/// the range for extreme entries.
-template <class T>
-bool suits_blas(const Scaling& scaling, const Dense<T>& x) {
-  constexpr Index kMostWideColumns = 8;
-  return x.cols > kMostWideColumns && scaling.is_moderate &&
-         std::ranges::all_of(
-             x.values, [](T entry) { return entry == T(0) || is_moderate(kernels::abs1(entry)); });
-}
-
+/// Some right-hand sides and their solution, within one attempt. All functions are collective.
 template <class T>
 class Refinement {
  public:
-  /// `solve` gives inv(R A C) B. `multiply` gives A X with the original A, and may use BLAS for it
-  /// if it is told so.
-  Refinement(const Scaling& scaling, std::function<Dense<T>(const Dense<T>&)> solve,
-             std::function<Product<T>(const Dense<T>&, bool)> multiply)
-      : scaling_(scaling), solve_(std::move(solve)), multiply_(std::move(multiply)) {}
+  /// Turns this rank's columns of X into those of inv(R A C) X. They have the rows of the padding.
+  using Solve = std::function<void(const Shares& owners, kernels::View<T> x)>;
 
-  /// inv(A) B, unrefined.
-  Dense<T> solve(const Dense<T>& b) const;
-  Errors measure(const Dense<T>& b, const Dense<T>& x) const;
+  /// Solves for X, unrefined. `b` has this rank's columns, and must outlive this.
+  Refinement(Attempt& attempt, MatrixSource<T>& a, const Scaling& scaling, Solve solve,
+             const Shares& owners, kernels::Input<T> b, bool wants_uncertainty);
+
+  /// This rank's columns.
+  kernels::View<const T> x() const { return x_.view.top(b_.rows); }
+
+  /// The backward error holds only with `each` magnitude, and the uncertainty not with `none`.
+  Errors measure(Magnitudes magnitudes);
   /// Takes at least `least` steps, and adds those of the slowest column to `steps`.
-  Errors refine(const Dense<T>& b, Dense<T>& x, int least, int& steps) const;
+  Errors refine(int least, int& steps);
 
  private:
-  using Wide = kernels::Wide<T>;
-  struct Residual;
+  template <class Sum>
+  class Residual;
   struct Progress;
 
   template <class Entry>
-  Dense<T> solve_scaled(const Dense<Entry>& b) const;
-  Residual residual(const Dense<T>& b, const Dense<T>& x, const std::vector<Index>& columns) const;
-  void add_errors(Errors& errors, const Residual& residual, Index at, kernels::Input<T> b,
-                  kernels::Input<T> x) const;
-  bool goes_on(Progress& progress, Residual& residual, Index at, bool must) const;
-  void correct(Progress& progress, kernels::Input<T> correction, kernels::View<T> x) const;
-  Extended scaled_norm(kernels::Input<T> x) const;
+  Packed<T> solve_scaled(const Shares& owners, kernels::View<const Entry> b,
+                         const std::vector<Index>& columns) const;
+  AnyProduct<T> multiply(const Shares& owners, const std::vector<Index>& columns,
+                         Magnitudes magnitudes) const;
+  template <class Sum, class IsDone>
+  void assess(const Product<Sum>& product, const std::vector<Index>& columns, Errors& errors,
+              const IsDone& is_done) const;
+  Errors of_all_ranks(Errors errors) const;
+  void correct(Progress& progress, const T* correction, T* x) const;
+  Extended scaled_norm(const T* x) const;
 
+  Attempt& attempt_;
+  MatrixSource<T>& a_;
   const Scaling& scaling_;
-  std::function<Dense<T>(const Dense<T>&)> solve_;
-  std::function<Product<T>(const Dense<T>&, bool)> multiply_;
+  Solve solve_;
+  const Shares& owners_;
+  kernels::View<const T> b_;
+  bool wants_uncertainty_;
+  Packed<T> x_;
 };
 
 }  // namespace hotlu::ft

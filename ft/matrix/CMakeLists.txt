@@ -1,3 +1,3 @@
 hotlu_layer(hotlu_matrix USES hotlu_session
-            SOURCES matrix_source.cpp parity_backup.cpp scaling.cpp)
+            SOURCES kept_piece.cpp matrix_source.cpp parity_backup.cpp product.cpp scaling.cpp)
 target_compile_options(hotlu_matrix PUBLIC -fopenmp-simd)

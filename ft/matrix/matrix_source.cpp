@@ -1,20 +1,10 @@
 #include "ft/matrix/matrix_source.hpp"
 
-#include "codelets/layouts.hpp"
+#include "ft/matrix/dealt_columns.hpp"
 #include "ft/recovery/plan_text.hpp"
-#include "ft/session/collectives.hpp"
-#include "kernels/elementwise.hpp"
 
 namespace hotlu::ft {
 namespace {
-
-constexpr Index kBlockRows = 1024;
-constexpr Index kBlockCols = 256;
-
-template <class T>
-void fill_block(const Generated<T>& matrix, Index row, Index col, kernels::View<T> block) {
-  if (!block.empty()) matrix.fill(row, col, {block.data, block.rows, block.cols, block.stride});
-}
 
 template <class T, class Visit>
 void scan_entries(const Streamed<T>& matrix, Visit visit) {
@@ -46,6 +36,23 @@ kernels::View<T> pad(const Tiling& tiling, Row p, Step k, kernels::View<T> colum
   return column.top(tiling.rows_without_padding(p)).col_range(0, width);
 }
 
+/// The pieces of a matrix that any rank can read: one for each rank of the data slots. The grid is
+/// tall, since sums cost more to send than X does. While a slot is out, other members stand in.
+template <class T>
+Pieces<T> even_pieces(const Plan& plan, Index n) {
+  const Tiling& tiling = plan.problem.tiling;
+  const auto axis = [n](Index parts) { return BlockCyclicAxis{n, ceil_div(n, parts), parts, 0}; };
+  const Index height = std::max(tiling.process_rows, tiling.group_width);
+  return {axis(height), axis(std::min(tiling.process_rows, tiling.group_width)),
+          [&plan, height, rows = tiling.process_rows](Index i, Index j) {
+            const Index piece = i + j * height;
+            const Slot slot(piece / rows);
+            if (plan.slots.ids().contains(slot) && plan.slots[slot].formed)
+              return plan.rank_at(slot, Row(piece % rows));
+            return plan.members.rbegin()[piece % std::ssize(plan.members)];
+          }};
+}
+
 }  // namespace
 
 template <class T>
@@ -63,10 +70,24 @@ Index MatrixSource<T>::cols() const {
 }
 
 template <class T>
+void MatrixSource<T>::require_same(Attempt& attempt) const {
+  std::vector<Index> own{rows(), cols(), static_cast<Index>(matrix_.index())};
+  if (const auto* const a = std::get_if<BlockCyclic<T>>(&matrix_)) {
+    own.insert(own.end(), {a->row_block, a->col_block, a->grid.rows, a->grid.cols, a->row_major,
+                           a->first_row, a->first_col});
+  }
+  const Buffer first = broadcast(attempt, attempt.leader(), to_buffer<Index>(own));
+  if (!std::ranges::equal(contents<Index>(first), own))
+    throw Error(Status::bad_input, "the ranks give matrices of different sizes or layouts");
+}
+
+template <class T>
 bool MatrixSource<T>::protect(Attempt& attempt) {
   const auto* const arrays = std::get_if<BlockCyclic<T>>(&matrix_);
   if (arrays == nullptr) return true;
-  if (!backup_) backup_.emplace(*arrays, attempt.self(), ranks_, parities_);
+  if (!backup_)
+    backup_.emplace(*arrays, attempt.self(), ranks_, parities_,
+                    attempt.plan().problem.tiling.process_rows);
   return backup_->restore(attempt);
 }
 
@@ -104,12 +125,42 @@ void MatrixSource<T>::load(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
   }
 
   if (!streamed || !loaded_step(problem, coords, Group(0))) return;
-  scan_entries(*streamed, [&](Index row, Index col, T value) {
+  scan_and_keep(attempt, [&](Index row, Index col, T value) {
     const Step k(col / tiling.nb);
     const Group g = tiling.group_of(k);
     if (tiling.owner(row) != coords->row || loaded_step(problem, coords, g) != k) return;
     tiles.view(coords->row, g)(tiling.to_local(row), col % tiling.nb) += value;
   });
+}
+
+template <class T>
+void MatrixSource<T>::scan_and_keep(Attempt& attempt, const typename Streamed<T>::Visitor& visit) {
+  const Pieces<T> grid = even_pieces<T>(attempt.plan(), rows());
+  std::erase_if(kept_, [&](const auto& entry) {
+    return grid.holder(entry.first.first, entry.first.second) != attempt.self();
+  });
+  decltype(kept_) fresh;
+  for (Index i = 0; !has_no_room_ && i < grid.rows.processes; ++i) {
+    for (Index j = 0; j < grid.cols.processes; ++j) {
+      const Index height = grid.rows.count(i);
+      const Index width = grid.cols.count(j);
+      if (height * width > 0 && grid.holder(i, j) == attempt.self() && !kept_.contains({i, j}))
+        fresh.try_emplace({i, j}, height, width, BlockShape(height, attempt.workers()));
+    }
+  }
+  if (!visit && fresh.empty()) return;
+
+  scan_entries(std::get<Streamed<T>>(matrix_), [&](Index row, Index col, T value) {
+    if (visit) visit(row, col, value);
+    for (auto& [place, piece] : fresh) {
+      const Index i = row - place.first * grid.rows.block;
+      const Index j = col - place.second * grid.cols.block;
+      if (i >= 0 && i < grid.rows.block && j >= 0 && j < grid.cols.block) piece.add(i, j, value);
+    }
+  });
+  for (auto& entry : fresh) has_no_room_ = has_no_room_ || !entry.second.finish();
+  kept_.merge(fresh);
+  if (has_no_room_) kept_.clear();
 }
 
 // One group at a time, so that little is in flight.
@@ -167,70 +218,102 @@ void MatrixSource<T>::redistribute(Attempt& attempt, Group g, std::optional<Grid
 }
 
 template <class T>
-template <class Visit>
-void MatrixSource<T>::visit_share(Attempt& attempt, Visit visit) {
+Dense<T> MatrixSource<T>::gather(Attempt& attempt) {
   require_arrays(attempt);
-  if (const auto* const streamed = std::get_if<Streamed<T>>(&matrix_)) {
-    if (attempt.self() != attempt.leader()) return;
-    scan_entries(*streamed, [&](Index row, Index col, const T& value) {
-      visit(row, col, kernels::packed(&value, 1, 1));
-    });
-  } else if (const auto* const generated = std::get_if<Generated<T>>(&matrix_)) {
-    const std::vector<Rank>& members = attempt.plan().members;
-    Dense<T> scratch{std::min(kBlockRows, rows()), std::min(kBlockCols, cols())};
-    std::size_t turn = 0;
-    for (Index col = 0; col < cols(); col += kBlockCols) {
-      for (Index row = 0; row < rows(); row += kBlockRows) {
-        if (members[turn++ % members.size()] != attempt.self()) continue;
-        attempt.check();
-        const View block = scratch.view()
-                               .top(std::min(kBlockRows, rows() - row))
-                               .col_range(0, std::min(kBlockCols, cols() - col));
-        fill_block(*generated, row, col, block);
-        visit(row, col, block);
-      }
-    }
+  const std::vector<Rank>& members = attempt.plan().members;
+  if (backup_) {
+    Dense<T> whole{rows(), cols()};
+    gather_arrays(attempt, whole.view());
+    return whole;
+  }
+  const Packed<T> whole(rows(), cols());
+  if (const auto* const generated = std::get_if<Generated<T>>(&matrix_)) {
+    const Shares owners = Shares::even(members, cols());
+    const Range<Index> own = owners.of(attempt.self());
+    fill_block(*generated, 0, own.first, whole.columns(own).view);
+    all_gather(attempt, owners, whole.buffer);
   } else {
-    const ParityBackup<T>& backup = *backup_;
-    for (const auto piece : backup.data_pieces()) {
-      if (backup.holder(piece) != attempt.self()) continue;
-      const Index height = backup.rows.count(backup.row_of(piece));
-      const Index width = backup.cols.count(backup.col_of(piece));
-      for (Index col = 0; col < width; col += backup.cols.block) {
-        const auto columns =
-            backup.view(piece).col_range(col, std::min(col + backup.cols.block, width));
-        for (Index row = 0; row < height; row += backup.rows.block) {
-          visit(backup.rows.to_global(backup.row_of(piece), row),
-                backup.cols.to_global(backup.col_of(piece), col),
-                columns.row_range(row, std::min(row + backup.rows.block, height)));
-        }
-      }
+    if (attempt.self() == attempt.leader()) {
+      kernels::fill(whole.view, 0);
+      scan_entries(std::get<Streamed<T>>(matrix_),
+                   [&](Index row, Index col, T value) { whole.view(row, col) += value; });
+    }
+    all_gather(attempt, Shares::even(members, 1), whole.buffer);
+  }
+  return {rows(), cols(), {whole.view.data, whole.view.column(cols())}};
+}
+
+// They travel as they are, in the order of their holders.
+template <class T>
+void MatrixSource<T>::gather_arrays(Attempt& attempt, View whole) const {
+  const ParityBackup<T>& backup = *backup_;
+  const std::vector<Rank>& members = attempt.plan().members;
+  std::map<Rank, std::vector<typename ParityBackup<T>::Piece>> held;
+  for (const auto piece : backup.data_pieces()) {
+    if (backup.holder(piece)) held[*backup.holder(piece)].push_back(piece);
+  }
+  const Packed<T> all(rows(), cols());
+  std::vector<Index> counts;
+  std::vector<std::pair<typename ParityBackup<T>::Piece, View>> arrays;
+  for (T* next = all.view.data; const Rank rank : members) {
+    const T* const first = next;
+    for (const auto piece : held[rank]) {
+      const View array = kernels::packed(next, backup.rows.count(backup.row_of(piece)),
+                                         backup.cols.count(backup.col_of(piece)));
+      if (rank == attempt.self()) kernels::copy<T>(backup.view(piece), array);
+      arrays.emplace_back(piece, array);
+      next = array.column(array.cols);
+    }
+    counts.push_back(next - first);
+  }
+  all_gather(attempt, {members, counts}, all.buffer);
+  for (const auto& [piece, array] : arrays) {
+    const std::vector<Index> its_rows = backup.rows.indices(backup.row_of(piece));
+    for (const T* next = array.data; const Index col : backup.cols.indices(backup.col_of(piece))) {
+      for (const Index row : its_rows) whole(row, col) = *next++;
     }
   }
 }
 
 template <class T>
-Dense<T> MatrixSource<T>::gather(Attempt& attempt) {
-  Dense<T> whole{rows(), cols()};
-  visit_share(attempt, [all = whole.view()](Index row, Index col, kernels::Input<T> block) {
-    kernels::axpy<T>(1, block, all.below(row).top(block.rows).col_range(col, col + block.cols));
-  });
-  reduce(attempt, whole.values);
-  return whole;
+Pieces<T> MatrixSource<T>::pieces(Attempt& attempt) {
+  require_arrays(attempt);
+  if (backup_) {
+    const ParityBackup<T>& backup = *backup_;
+    return {backup.rows, backup.cols,
+            [&](Index i, Index j) { return *backup.holder(backup.piece_at(i, j)); },
+            [&](Index i, Index j, Index row, Index col, View block) {
+              const kernels::View<const T> array = backup.view(backup.piece_at(i, j));
+              kernels::copy<T>(array.below(row).col_range(col, array.cols), block);
+              return true;
+            }};
+  }
+  Pieces<T> grid = even_pieces<T>(attempt.plan(), rows());
+  if (const auto* const generated = std::get_if<Generated<T>>(&matrix_)) {
+    grid.fill = [generated, height = grid.rows.block, width = grid.cols.block](
+                    Index i, Index j, Index row, Index col, View block) {
+      fill_block(*generated, i * height + row, j * width + col, block);
+      return true;
+    };
+    return grid;
+  }
+  scan_and_keep(attempt, {});
+  if (has_no_room_) {
+    grid.scan = [this](const typename Streamed<T>::Visitor& visit) {
+      scan_entries(std::get<Streamed<T>>(matrix_), std::cref(visit));
+    };
+  } else {
+    grid.fill = [this](Index i, Index j, Index row, Index col, View block) {
+      return kept_.at({i, j}).fill(row, col, block);
+    };
+  }
+  return grid;
 }
 
 template <class T>
-Product<T> MatrixSource<T>::times(Attempt& attempt, const Dense<T>& x, bool by_blas) {
-  Product<T> product{{rows(), x.cols}, {rows(), x.cols}};
-  visit_share(attempt, [&](Index row, Index col, kernels::Input<T> block) {
-    const auto add =
-        by_blas && block.cols > 1 ? kernels::add_blas_product<T> : kernels::add_wide_product<T>;
-    add(block, x.view().below(col).top(block.cols), product.values.view().below(row),
-        product.magnitudes.view().below(row));
-  });
-  reduce(attempt, product.values.values);
-  reduce(attempt, product.magnitudes.values);
-  return product;
+AnyProduct<T> MatrixSource<T>::times(Attempt& attempt, bool is_moderate, const Shares& owners,
+                                     kernels::Input<T> x, Magnitudes magnitudes) {
+  return multiply<T>(attempt, pieces(attempt), is_moderate, owners, x, magnitudes);
 }
 
 #define INSTANTIATE(T) template class MatrixSource<T>;

@@ -1,15 +1,13 @@
 #include "ft/matrix/parity_backup.hpp"
 
-#include "codelets/layouts.hpp"
-#include "ft/coding/reed_solomon.hpp"
 #include "ft/session/collectives.hpp"
-#include "kernels/elementwise.hpp"
 
 namespace hotlu::ft {
 namespace {
 
 constexpr Rank kNobody(-1);
-constexpr Index kBytesInFlight = 32 << 20;
+constexpr Index kMostSegmentBytes = 1 << 20;
+constexpr Index kSegmentsInFlight = 4;
 
 void require(bool holds, const std::string& cause) {
   if (!holds) throw Error(Status::bad_input, "block-cyclic matrix: " + cause);
@@ -23,7 +21,7 @@ std::span<std::byte> bytes_of(const Buffer& buffer) {
 
 template <class T>
 ParityBackup<T>::ParityBackup(const BlockCyclic<T>& matrix, Rank self, Index ranks,
-                              Index most_parities)
+                              Index most_parities, Index process_rows)
     : rows{matrix.rows, matrix.row_block, matrix.grid.rows, matrix.first_row},
       cols{matrix.cols, matrix.col_block, matrix.grid.cols, matrix.first_col},
       row_major_(matrix.row_major),
@@ -35,6 +33,8 @@ ParityBackup<T>::ParityBackup(const BlockCyclic<T>& matrix, Rank self, Index ran
             "the first block lies outside the grid");
   }
   require(parities_ >= 0, "its grid has more ranks than the job");
+  if (parities_ > 0 && parities_ == most_parities)
+    codes_ = data_pieces().size() >= process_rows ? process_rows : 1;
 
   const Piece own(self.value);
   if (!data_pieces().contains(own) || is_empty(own)) return;
@@ -64,70 +64,130 @@ bool ParityBackup<T>::restore(Attempt& attempt) {
   for (const auto& [piece, view] : held_) holders_[piece] = attempt.self();
   reduce(attempt, holders_.items, [](Rank a, Rank b) { return std::max(a, b); });
 
-  std::vector<Index> present;
-  for (const Piece piece : holders_.ids()) {
-    if (holder(piece) || is_empty(piece)) present.push_back(piece.value);
+  std::vector<std::vector<Index>> sources;
+  for (Index code = 0; code < codes_; ++code) {
+    std::optional<std::vector<Index>> present = sources_of(code);
+    if (!present) return false;
+    sources.push_back(std::move(*present));
   }
-  if (std::ssize(present) < data_pieces().size()) return false;
-  present.resize(static_cast<std::size_t>(data_pieces().size()));
 
+  std::vector<Chain> chains;
   for (const Piece piece : holders_.ids()) {
     if (holder(piece) || is_empty(piece)) continue;
     const std::optional<Rank> target = choose_holder(attempt.plan(), piece);
     if (!target) continue;
-    make(attempt, piece, *target, present);
+    const std::vector<Index>& present = sources[static_cast<std::size_t>(code_of(piece))];
+    const std::vector<Coefficient> factors = ReedSolomon(std::ssize(present), parities_ / codes_)
+                                                 .coefficients(piece.value / codes_, present);
+    Chain& chain = chains.emplace_back(Chain{piece, {}, {}});
+    for (std::size_t i = 0; i < present.size(); ++i) {
+      const Piece source(present[i] * codes_ + code_of(piece));
+      if (is_empty(source)) continue;
+      chain.sources.push_back({source, factors[i]});
+      chain.ranks.push_back(*holder(source));
+    }
+    chain.ranks.push_back(*target);
     holders_[piece] = *target;
   }
+
+  std::vector<Lane> lanes;
+  for (const Chain& chain : chains) {
+    for (Index link = 0; const Rank rank : chain.ranks) {
+      if (rank == attempt.self()) lanes.push_back(pass_on(attempt, chain, link));
+      ++link;
+    }
+  }
+  Lane::run_all(attempt, lanes);
   return true;
 }
 
-// A parity beside another piece would die with it, but data must lie somewhere.
+/// As many of a code's pieces as determine the rest, by their numbers within it.
 template <class T>
-std::optional<Rank> ParityBackup<T>::choose_holder(const Plan& plan, Piece piece) const {
-  std::map<Rank, Index> load;
-  for (const Rank rank : holders_) ++load[rank];
-  const Rank idlest = *std::ranges::min_element(plan.members.rbegin(), plan.members.rend(), {},
-                                                [&](Rank rank) { return load[rank]; });
-  if (load[idlest] > 0 && !data_pieces().contains(piece)) return {};
-  return idlest;
+std::optional<std::vector<Index>> ParityBackup<T>::sources_of(Index code) const {
+  const Index needed = ceil_div(data_pieces().size() - code, codes_);
+  std::vector<Index> present;
+  for (Piece piece(code); piece < holders_.ids().last; piece = piece + codes_) {
+    if (holder(piece) || is_empty(piece)) present.push_back(piece.value / codes_);
+    if (std::ssize(present) == needed) return present;
+  }
+  return {};
 }
 
-// All pieces count as being as large as the largest, and are worked on a few columns at a time.
+// A parity beside another piece of its code would die with it, but data must lie somewhere. A rank
+// in the code's own process row is best, for then a lost slot costs each code one piece.
 template <class T>
-void ParityBackup<T>::make(Attempt& attempt, Piece wanted, Rank target,
-                           const std::vector<Index>& present) {
+std::optional<Rank> ParityBackup<T>::choose_holder(const Plan& plan, Piece piece) const {
+  struct Load {
+    Index of_code = 0;
+    Index pieces = 0;
+    bool is_in_other_row = false;
+    auto operator<=>(const Load&) const = default;
+  };
+  std::map<Rank, Load> loads;
+  for (const Rank rank : plan.members)
+    loads[rank].is_in_other_row = rank.value % codes_ != code_of(piece);
+  for (const SlotRanks& slot : plan.slots) {
+    for (Row row(0); slot.formed && row < slot.ranks.ids().last; ++row)
+      loads[slot.ranks[row]].is_in_other_row = row.value % codes_ != code_of(piece);
+  }
+  for (const Piece other : holders_.ids()) {
+    Load& load = loads[holders_[other]];
+    ++load.pieces;
+    if (code_of(other) == code_of(piece)) ++load.of_code;
+  }
+  const Rank best =
+      *std::ranges::min_element(plan.members, {}, [&](Rank rank) { return loads[rank]; });
+  const bool suits_parity = loads[best].of_code == 0 && loads[best].pieces <= 1;
+  return suits_parity || data_pieces().contains(piece) ? std::optional(best) : std::nullopt;
+}
+
+// Adds one source to the running sum and passes that on, or at the chain's end keeps it. All pieces
+// count as being as large as the largest. They go a few columns at a time, so that all links work
+// at once, and each segment is acknowledged, so that none pile up.
+template <class T>
+Lane ParityBackup<T>::pass_on(Attempt& attempt, const Chain& chain, Index link) {
   const Index height = rows.count(rows.first_process);
   const Index width = cols.count(cols.first_process);
   const Index column_bytes = height * Index{sizeof(T)};
-  const Index stride = std::max(Index{1}, kBytesInFlight / (std::ssize(present) * column_bytes));
-  const auto coefficients =
-      ReedSolomon(data_pieces().size(), parities_).coefficients(wanted.value, present);
-  const Buffer made = attempt.self() == target ? runtime::reserve(width * column_bytes) : Buffer();
-  std::ranges::fill(bytes_of(made), std::byte());
+  const Index links = std::ssize(chain.sources);
+  const Index stride =
+      std::max(Index{1}, std::min(kMostSegmentBytes / column_bytes, width / (8 * (links + 1))));
+  const auto rank = [&](Index i) { return chain.ranks[static_cast<std::size_t>(i)]; };
+  const auto channel = [&](Index into, bool is_reply) {
+    return Channel(1 + 2 * (chain.wanted.value * holders_.size() + into) + (is_reply ? 1 : 0));
+  };
+  const Buffer made = link == links ? runtime::reserve(width * column_bytes) : Buffer();
 
+  Index unanswered = 0;
   for (Index first = 0; first < width; first += stride) {
     const Index count = std::min(stride, width - first);
-    for (const Index source : present) {
-      if (holder(Piece(source)) != attempt.self()) continue;
-      const kernels::View<const T> own = view(Piece(source));
-      const Buffer part =
-          codelets::allocate_matrix<T>(height, std::clamp(own.cols - first, Index{0}, count));
-      const auto padded = kernels::packed(part.as<T>(), height, part.size / column_bytes);
-      kernels::fill(padded.below(own.rows), 0);
-      if (!padded.empty()) kernels::copy<T>(own.col_range(first, own.cols), padded.top(own.rows));
-      attempt.send(target, part);
+    Buffer sum;
+    if (link == 0) {
+      sum = runtime::allocate(count * column_bytes);
+      std::ranges::fill(bytes_of(sum), std::byte());
+    } else {
+      sum = co_await Arrival(rank(link - 1), channel(link, false));
+      require(sum.size == count * column_bytes, "the ranks describe it differently");
+      attempt.send(rank(link - 1), {}, channel(link, true));
     }
-    for (std::size_t i = 0; attempt.self() == target && i < present.size(); ++i) {
-      const std::optional<Rank> source = holder(Piece(present[i]));
-      if (source)
-        add_multiple(coefficients[i], bytes_of(attempt.receive(*source)),
-                     bytes_of(made.part(first * column_bytes, count * column_bytes)));
+    if (link == links) {
+      std::ranges::copy(bytes_of(sum), made.data.get() + first * column_bytes);
+      continue;
     }
-    barrier(attempt);
+    const typename Chain::Source source = chain.sources[static_cast<std::size_t>(link)];
+    const kernels::View<const T> own = view(source.piece);
+    for (Index col = first; col < std::min(first + count, own.cols); ++col) {
+      add_multiple(source.factor,
+                   std::as_bytes(std::span(own.column(col), static_cast<std::size_t>(own.rows))),
+                   bytes_of(sum.part((col - first) * column_bytes, column_bytes)));
+    }
+    attempt.send(rank(link + 1), std::move(sum), channel(link + 1, false));
+    for (++unanswered; unanswered > (first + count < width ? kSegmentsInFlight : 0); --unanswered)
+      co_await Arrival(rank(link + 1), channel(link + 1, true));
   }
-  if (attempt.self() != target) return;
+  if (link < links) co_return;
   memory_.push_back(made);
-  held_[wanted] = kernels::packed<const T>(made.as<T>(), height, width);
+  held_[chain.wanted] = kernels::packed<const T>(made.as<T>(), height, width);
 }
 
 #define INSTANTIATE(T) template class ParityBackup<T>;

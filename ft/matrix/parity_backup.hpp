@@ -1,39 +1,27 @@
 // The protection of a caller's block-cyclic arrays, which die with their ranks.
 #pragma once
 
-#include "ft/session/session.hpp"
+#include "ft/coding/reed_solomon.hpp"
+#include "ft/matrix/block_cyclic.hpp"
+#include "ft/session/lanes.hpp"
 #include "kernels/view.hpp"
 
 namespace hotlu::ft {
 
-/// One dimension of a block-cyclic layout.
-struct BlockCyclicAxis {
-  Index size;
-  Index block;
-  Index processes;
-  Index first_process;
-
-  Index process_of(Index global) const { return (global / block + first_process) % processes; }
-  Index to_local(Index global) const { return global / block / processes * block + global % block; }
-  Index to_global(Index process, Index local) const {
-    return (local / block * processes + turn(process)) * block + local % block;
-  }
-  Index count(Index process) const {
-    const Index round = block * processes;
-    return size / round * block + std::clamp(size % round - turn(process) * block, Index{0}, block);
-  }
-  Index turn(Index process) const { return (process - first_process + processes) % processes; }
-};
-
 /// A caller's block-cyclic arrays, and a code over them that is never updated. The array of rank
-/// i is piece i; parity pieces, and pieces whose rank has died, lie on ranks that have none.
+/// i is piece i; parity pieces, and pieces whose rank has died, lie on other ranks.
+///
+/// Like the factors, the arrays have a code for each of the solver's P process rows: piece i is in
+/// code i mod P. So an array goes into M parities, and not into all P M. Only if there are too few
+/// ranks for that many do all pieces form one code.
 template <class T>
 class ParityBackup {
  public:
   using Piece = Id<struct PieceTag>;
 
   /// Throws Error if the description is not valid for this rank.
-  ParityBackup(const BlockCyclic<T>& matrix, Rank self, Index ranks, Index most_parities);
+  ParityBackup(const BlockCyclic<T>& matrix, Rank self, Index ranks, Index most_parities,
+               Index process_rows);
 
   /// Makes the pieces that no member holds, and says if it could. Collective.
   bool restore(Attempt& attempt);
@@ -47,17 +35,34 @@ class ParityBackup {
   Index col_of(Piece piece) const {
     return row_major_ ? piece.value % cols.processes : piece.value / rows.processes;
   }
+  Piece piece_at(Index row, Index col) const {
+    return Piece(row_major_ ? row * cols.processes + col : col * rows.processes + row);
+  }
   /// As of the last `restore`. Empty pieces have none.
   std::optional<Rank> holder(Piece piece) const;
   kernels::View<const T> view(Piece piece) const { return held_.at(piece); }
 
  private:
+  /// The ranks that a piece passes through while it is summed up, and the one that it ends on.
+  struct Chain {
+    struct Source {
+      Piece piece;
+      Coefficient factor;
+    };
+    Piece wanted;
+    std::vector<Source> sources;
+    std::vector<Rank> ranks;  ///< One for each source, and the target.
+  };
+
   bool is_empty(Piece piece) const;
+  Index code_of(Piece piece) const { return piece.value % codes_; }
+  std::optional<std::vector<Index>> sources_of(Index code) const;
   std::optional<Rank> choose_holder(const Plan& plan, Piece piece) const;
-  void make(Attempt& attempt, Piece wanted, Rank target, const std::vector<Index>& present);
+  Lane pass_on(Attempt& attempt, const Chain& chain, Index link);
 
   bool row_major_;
   Index parities_;
+  Index codes_ = 1;
   std::map<Piece, kernels::View<const T>> held_;
   std::vector<Buffer> memory_;
   By<Piece, Rank> holders_;

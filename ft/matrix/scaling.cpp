@@ -3,8 +3,7 @@
 #include "ft/matrix/scaling.hpp"
 
 #include "ft/matrix/column_tasks.hpp"
-#include "ft/matrix/dense.hpp"
-#include "ft/session/collectives.hpp"
+#include "ft/matrix/product.hpp"
 #include "kernels/norms.hpp"
 
 namespace hotlu::ft {
@@ -54,8 +53,8 @@ class LoadedTiles {
         all.maxima[row] = std::max(all.maxima[row], group_maxima.view()(local, g));
       }
     }
-    reduce(attempt_, sums);
-    reduce(attempt_, maxima, kernels::larger<Real>);
+    reduce_long(attempt_, sums);
+    reduce_long(attempt_, maxima, kernels::larger<Real>);
     const auto lines = [&](Index first) {
       return Lines{{all.sums + first, all.sums + first + n},
                    {all.maxima + first, all.maxima + first + n}};
@@ -145,8 +144,8 @@ Scaling equilibrate(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
   Scaling scaling{ones, ones};
 
   Sizes sizes = a.template measure<double>(ones);
-  scaling.is_moderate = std::ranges::all_of(sizes.rows.sums, is_moderate) &&
-                        std::ranges::all_of(sizes.columns.sums, is_moderate);
+  scaling.is_moderate = std::ranges::all_of(sizes.rows.sums, is_moderate<Extended>) &&
+                        std::ranges::all_of(sizes.columns.sums, is_moderate<Extended>);
   if (!scaling.is_moderate) sizes = a.template measure<Extended>(ones);
   refuse_if(
       sizes, [](Extended sum) { return !std::isfinite(sum); }, Status::bad_input, "",

@@ -25,9 +25,6 @@ struct Scaling {
   double scaled_largest = 0;
 };
 
-/// Whether a nonzero size is far from both ends of a double's range.
-inline bool is_moderate(Extended size) { return size >= 0x1p-250 && size <= 0x1p250; }
-
 /// Scales the tiles as they were loaded. Throws for an entry that is not finite, and for a zero row
 /// or column. Collective.
 template <class T>

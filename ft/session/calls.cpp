@@ -22,15 +22,16 @@ void CollectiveCalls::open(MemberTree& tree, const Problem& problem) {
 
 void CollectiveCalls::mark_loaded(MemberTree& tree) { tree.vote({Topic::Kind::next_stage}); }
 
-std::optional<Buffer> CollectiveCalls::receive(Rank from) {
-  const auto message = inbox_.extract({current_, from, received_[from]});
+std::optional<Buffer> CollectiveCalls::receive(Rank from, Channel channel) {
+  Index& serial = received_[{from, channel}];
+  const auto message = inbox_.extract({current_, from, channel, serial});
   if (!message) return {};
-  ++received_[from];
+  ++serial;
   return message.mapped();
 }
 
 void CollectiveCalls::on(Rank from, const CallData& message) {
-  inbox_[{message.call, from, message.serial}] = message.data;
+  inbox_[{message.call, from, message.channel, message.serial}] = message.data;
 }
 
 void CollectiveCalls::advance(MemberTree& tree) {

@@ -9,12 +9,16 @@ namespace hotlu::ft {
 
 using runtime::Buffer;
 
+/// Buffers between two ranks keep their order within a channel.
+using Channel = Id<struct ChannelTag>;
+
 /// From one rank's program to another's.
 struct CallData {
   Call call;
+  Channel channel;
   Index serial = 0;
   Buffer data;
-  auto fields() { return std::tie(call, serial, data); }
+  auto fields() { return std::tie(call, channel, serial, data); }
 };
 
 /// Where a rank's program meets the protocol. The program makes a series of collective calls. It
@@ -34,9 +38,11 @@ class CollectiveCalls {
   void mark_loaded(MemberTree& tree);
 
   /// Numbers a buffer that is to be sent in this attempt.
-  CallData address(Rank to, Buffer data) { return {current_, sent_[to]++, std::move(data)}; }
+  CallData address(Rank to, Channel channel, Buffer data) {
+    return {current_, channel, sent_[{to, channel}]++, std::move(data)};
+  }
   /// The next buffer that `from` has sent in this attempt, if it has come.
-  std::optional<Buffer> receive(Rank from);
+  std::optional<Buffer> receive(Rank from, Channel channel);
   void on(Rank from, const CallData& message);
 
   void advance(MemberTree& tree);
@@ -54,9 +60,9 @@ class CollectiveCalls {
   std::optional<Problem> opens_;
   bool is_next_stage_due_ = false;
 
-  std::map<Rank, Index> sent_;
-  std::map<Rank, Index> received_;
-  std::map<std::tuple<Call, Rank, Index>, Buffer> inbox_;
+  std::map<std::pair<Rank, Channel>, Index> sent_;
+  std::map<std::pair<Rank, Channel>, Index> received_;
+  std::map<std::tuple<Call, Rank, Channel, Index>, Buffer> inbox_;
 };
 
 }  // namespace hotlu::ft

@@ -20,6 +20,14 @@ std::span<const T> contents(const Buffer& buffer) {
   return {buffer.as<T>(), static_cast<std::size_t>(buffer.size) / sizeof(T)};
 }
 
+/// The next buffer from a rank, whose size follows from what both should know.
+inline Buffer receive_bytes(Attempt& attempt, Rank from, Index bytes) {
+  Buffer buffer = attempt.receive(from);
+  if (buffer.size != bytes)
+    throw Error(Status::bad_input, "the ranks give matrices of different sizes");
+  return buffer;
+}
+
 /// Gives all members the buffer that `source` passes.
 inline Buffer broadcast(Attempt& attempt, Rank source, Buffer data) {
   const TreeLinks links(attempt.plan().members, attempt.self());
@@ -35,9 +43,7 @@ template <class T, class Combine = std::plus<>>
 void reduce(Attempt& attempt, std::vector<T>& values, Combine combine = {}) {
   const TreeLinks links(attempt.plan().members, attempt.self());
   for (const Rank child : links.children) {
-    const Buffer theirs = attempt.receive(child);
-    if (contents<T>(theirs).size() != values.size())
-      throw Error(Status::bad_input, "the ranks give matrices of different sizes");
+    const Buffer theirs = receive_bytes(attempt, child, std::ssize(values) * Index{sizeof(T)});
     std::ranges::transform(values, contents<T>(theirs), values.begin(), combine);
   }
   const Buffer own = to_buffer<T>(values);

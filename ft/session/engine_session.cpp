@@ -40,6 +40,10 @@ EngineSession::~EngineSession() {
   engine_.stop();
 }
 
+Index EngineSession::workers() const {
+  return std::ranges::count(engine_.places(), true, &runtime::WorkerPlace::factors);
+}
+
 // The engine tests the condition, so that this thread does not wake at every message.
 void EngineSession::sleep_until(Lock& lock, const std::function<bool()>& condition) {
   awaited_ = &condition;

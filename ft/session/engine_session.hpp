@@ -25,6 +25,7 @@ class EngineSession final : public Session, private Environment, private runtime
 
   runtime::Engine& engine() { return engine_; }
   runtime::Executor& executor() override { return engine_.workers(); }
+  Index workers() const override;
   void flush_events() { event_thread_.flush(); }
   std::shared_ptr<const Plan> latest_plan();
   std::vector<Failure> failures();

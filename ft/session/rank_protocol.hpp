@@ -38,8 +38,8 @@ class RankProtocol final : private Agreement::Client {
   void finish_call() { calls_.finish(*tree_); }
   void open(const Problem& problem, std::shared_ptr<Algorithm> algorithm);
   void mark_loaded() { calls_.mark_loaded(*tree_); }
-  void send_data(Rank to, Buffer data) {
-    send(to, plan_->epoch, calls_.address(to, std::move(data)));
+  void send_data(Rank to, Channel channel, Buffer data) {
+    send(to, plan_->epoch, calls_.address(to, channel, std::move(data)));
   }
   /// Tells the injection of failures where the program is.
   void enter(Fault::Phase phase) { inject(phase); }

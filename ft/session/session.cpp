@@ -6,14 +6,29 @@ namespace hotlu::ft {
 
 Rank Attempt::self() const { return session_.protocol().self(); }
 
-void Attempt::send(Rank to, Buffer data) {
-  with_protocol([&](RankProtocol& protocol) { protocol.send_data(to, std::move(data)); });
+Index Attempt::workers() const { return session_.workers(); }
+
+void Attempt::submit(std::vector<runtime::Task> tasks) {
+  locked([&](const RankProtocol&) {
+    for (runtime::Task& task : tasks) session_.executor().submit(std::move(task));
+  });
 }
 
-Buffer Attempt::receive(Rank from) {
+void Attempt::send(Rank to, Buffer data, Channel channel) {
+  if (to != self()) {
+    return with_protocol(
+        [&](RankProtocol& protocol) { protocol.send_data(to, channel, std::move(data)); });
+  }
+  locked([&](const RankProtocol&) {
+    CollectiveCalls& calls = session_.protocol().calls();
+    calls.on(to, calls.address(to, channel, std::move(data)));
+  });
+}
+
+Buffer Attempt::receive(Rank from, Channel channel) {
   std::optional<Buffer> message;
   wait_until([&](RankProtocol& protocol) {
-    return message || (message = protocol.calls().receive(from));
+    return message || (message = protocol.calls().receive(from, channel));
   });
   return std::move(*message);
 }

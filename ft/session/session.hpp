@@ -21,9 +21,14 @@ class Attempt {
   Rank self() const;
   Rank leader() const { return plan_->members.front(); }
 
-  /// Buffers between two ranks keep their order. The sender must leave the buffer unchanged.
-  void send(Rank to, Buffer data);
-  Buffer receive(Rank from);
+  /// The sender must leave the buffer unchanged. If it also lets go of it, the receiver may write.
+  void send(Rank to, Buffer data, Channel channel = {});
+  Buffer receive(Rank from, Channel channel = {});
+
+  /// How many tasks this rank runs at once. Other ranks may differ.
+  Index workers() const;
+  /// Submits all or none. They run even if the attempt has unwound by then.
+  void submit(std::vector<runtime::Task> tasks);
 
   /// Unwinds now if the epoch has ended.
   void check();
@@ -59,6 +64,7 @@ class Session {
   void commit_action(const std::function<void(Attempt&)>& work);
 
   virtual runtime::Executor& executor() = 0;
+  virtual Index workers() const { return 1; }
 
  protected:
   using Lock = std::unique_lock<std::mutex>;

@@ -79,6 +79,12 @@ TEST(BlockCyclic, TwoArraysAreRestoredWithTwoChecksums) {
   });
 }
 
+TEST(BlockCyclic, TheArraysOfAWholeSlotAreRestoredWithNoSpare) {
+  on_ranks(6, {2, 3}, [](int) {
+    survive<double>(two_by_two, {{2, 2}, 2, 1}, {"kill:rank=2,step=2", "kill:rank=3,step=2"});
+  });
+}
+
 TEST(BlockCyclic, ArraysOutliveMoreDeathsThanChecksumsIfThereAreSpares) {
   on_ranks(5, {0, 1}, [](int rank) {
     Solver solver(MPI_COMM_WORLD, {.spares = 2});

@@ -55,4 +55,4 @@ plant_bug(CodeOfLFollowsT "the code of L is wrong" coding/group_code.cpp "u[i], 
 plant_bug(ParityIsEmpty "X is wrong" coding/reed_solomon.cpp "void add_multiple(Coefficient factor,"
           "void add_multiple(Coefficient, std::span<const std::byte>, std::span<std::byte>) {} void unused(Coefficient factor,")
 plant_bug(ColumnMapIgnored "an ordinary matrix was factored again"
-          lu/factors.cpp "if (op == Op::none) map_columns(op, y.view())" "")
+          lu/factors.cpp "if (op == Op::none) map_columns(op, x)" "")

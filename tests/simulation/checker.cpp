@@ -97,11 +97,17 @@ void Checker::check_arrays(const Plan& plan, bool are_lost) {
   const Rank first_without(Index{grid.rows} * grid.cols);
   const auto protects =
       std::ranges::find_if(in_force_, [](const auto& entry) { return entry.second->has_tiles(); });
-  const Index deaths = job_.scenario.ranks - std::ssize(plan.members);
   const Index parities =
       std::min(job_.scenario.parities(), job_.scenario.ranks - first_without.value);
+  const Index height = job_.scenario.problem.tiling.process_rows;
+  const Index codes =
+      parities == job_.scenario.parities() && first_without.value >= height ? height : 1;
+  std::vector<Index> deaths(static_cast<std::size_t>(codes));
+  for (const Rank rank : first_n<Rank>(job_.scenario.ranks))
+    deaths[static_cast<std::size_t>(rank.value % codes)] += plan.is_member(rank) ? 0 : 1;
   if (are_lost && protects != in_force_.end() && protects->second->losses.empty())
-    expect(deaths > parities, "arrays were lost though their parity covers that");
+    expect(std::ranges::max(deaths) > parities / codes,
+           "arrays were lost though their parity covers that");
   if (!are_lost && !plan.is_member(Rank(0))) branches_.insert("a caller's array was decoded");
 }
 

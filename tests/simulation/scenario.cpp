@@ -83,7 +83,7 @@ Scenario::Scenario(Random& random, Index most_ranks) {
       message_time * std::array{0.1, 1.0, 5.0}.at(static_cast<std::size_t>(random.between(0, 2)));
   uses_wire = ranks <= 16 && random.chance(0.2);
 
-  right_hand_sides = random.between(1, 3);
+  right_hand_sides = random.between(1, random.chance(0.1) ? 120 : 3);
   refines = random.chance(0.5);
   if (random.chance(0.2)) {
     array_grid = {static_cast<int>(random.between(1, tiling.process_rows)),

@@ -114,7 +114,7 @@ void SimulatedRank::solve() {
                               false);
   system.factor();
   Solution<double> solution;
-  system.solve(job_.checker.right_hand_sides(), {.refine = scenario.refines}, solution);
+  system.solve(job_.checker.right_hand_sides().blocks(), {.refine = scenario.refines}, solution);
   system.describe(solution);
   job_.checker.check_solution(solution);
 }

@@ -1,0 +1,279 @@
+#include "ft/lu/sweeps.hpp"
+
+#include "ft/session/parallel.hpp"
+
+namespace hotlu::ft {
+namespace {
+
+using kernels::Op;
+
+/// From this width on, a copy of the rows of L costs little beside their product.
+constexpr Index kLeastLaneWidth = 32;
+
+template <class T>
+kernels::View<T> rows_of(const Packed<T>& matrix, Range<Index> rows) {
+  return matrix.view.row_range(rows.first, rows.last);
+}
+
+template <class T>
+kernels::View<T> as_rows_of(const Buffer& buffer, kernels::View<T> like) {
+  return kernels::packed(buffer.as<T>(), like.rows, like.cols);
+}
+
+/// Calls visit(row of the sums, row of the tile) for what this process row has of tile row k.
+template <class T, class Visit>
+void match_rows(const SumRows& rows, Step k, kernels::View<T> sums, kernels::View<T> tile,
+                Visit visit) {
+  const Range<Index> own = rows.rows_after(k, 0, 1);
+  for (Index j = 0; j < tile.cols; ++j) {
+    for (const Index row : own)
+      visit(sums(row, j), tile(rows.solution_row(row) - k.value * tile.rows, j));
+  }
+}
+
+}  // namespace
+
+template <class T>
+Sweeps<T>::Sweeps(Attempt& attempt, codelets::LocalMatrix<T>& tiles, GridCoords coords,
+                  const RowSwaps& swaps)
+    : attempt_(attempt),
+      tiles_(tiles),
+      plan_(attempt.plan()),
+      tiling_(plan_.problem.tiling),
+      coords_(coords) {
+  for (const Step k : Range{Step(0), tiling_.end()}) {
+    if (plan_.server(k) != coords.slot) continue;
+    steps_.push_back(k);
+    if (tiling_.row_of(k) == coords.row) diagonal_steps_.push_back(k);
+  }
+  lower_ =
+      std::make_shared<SumRows>(tiling_, kernels::Triangle::unit_lower, coords.row, steps_, swaps);
+  upper_ = std::make_shared<SumRows>(tiling_, kernels::Triangle::upper, coords.row, steps_, swaps);
+  attempt.locked([&](const RankProtocol&) { tiles_held_ = tiles.hold(); });
+}
+
+// A lane for each slot keeps all of them busy, and further ones hide the messages.
+template <class T>
+void Sweeps<T>::solve(Op op, View x) {
+  const Index most = tiling_.group_width + (tiling_.process_rows > 1 ? tiling_.group_width : 1);
+  const Index count = std::clamp(x.cols / kLeastLaneWidth, Index{1}, most);
+  has_one_lane_ = count == 1;
+  std::vector<Lane> lanes;
+  for (Index lane = 0; lane < count; ++lane) {
+    const View columns = x.col_range(lane * x.cols / count, (lane + 1) * x.cols / count);
+    lanes.push_back(op == Op::none ? forward(lane, columns) : adjoint(lane, columns));
+  }
+  Lane::run_all(attempt_, lanes);
+}
+
+template <class T>
+Lane Sweeps<T>::forward(Index lane, View x) {
+  const Index reach = tiling_.group_width;
+  const Channel in_slot = channel(lane, Traffic::in_slot);
+  const Channel of_window = channel(lane, Traffic::window);
+  const Channel of_sums = channel(lane, Traffic::sums);
+  for (int sweep = 0; sweep < 2; ++sweep) {
+    const bool is_lower = sweep == 0;
+    const Triangle& rows = is_lower ? lower_ : upper_;
+    const std::vector<Step> steps = steps_in_order(is_lower);
+    for (const Step k : steps) {
+      // S = -A(:, j) X(j), summed over the earlier steps j
+      Packed<T> sums;
+      if (const std::optional<Step> from = rows->after(k, -reach)) {
+        const Buffer far = co_await Arrival(server(*from), of_sums);
+        sums = Packed<T>(far, rows->size(), x.cols);
+      } else {
+        sums = Packed<T>::zeros(rows->size(), x.cols);
+      }
+      const View incoming = rows_of(sums, rows->rows_after(k, 0, reach - 1));
+      if (const std::optional<Step> from = rows->after(k, -1); from && !incoming.empty()) {
+        const Buffer window = co_await Arrival(server(*from), of_window);
+        kernels::add<T>(as_rows_of(window, incoming), incoming);
+      }
+
+      // X(k) = inv(A(k, k)) (B(k) + S(k))
+      const Tree links = tree(k, x.cols);
+      Packed<T> tile =
+          links.parent ? Packed<T>::zeros(tiling_.nb, x.cols) : Packed<T>::copy_of(tile_row(x, k));
+      match_rows(*rows, k, sums.view, tile.view, [](T sum, T& entry) { entry += sum; });
+      for (std::size_t i = 0; is_lower && i < links.children.size(); ++i) {
+        const Buffer theirs = co_await Arrival(links.children[i], in_slot);
+        kernels::add<T>(as_rows_of(theirs, tile.view), tile.view);
+      }
+      if (links.parent) {
+        if (is_lower) attempt_.send(*links.parent, tile.buffer, in_slot);
+        const Buffer solved = co_await Arrival(*links.parent, in_slot);
+        tile = Packed<T>(solved, tiling_.nb, x.cols);
+      } else {
+        co_await solve_diagonal(rows, Op::none, k, tile);
+        kernels::copy<T>(tile.view, tile_row(x, k));
+      }
+      for (const Rank child : links.children) attempt_.send(child, tile.buffer, in_slot);
+
+      // S -= A(:, k) X(k)
+      co_await subtract(rows, Op::none, k, true, tile, sums);
+      const View outgoing = rows_of(sums, rows->rows_after(k, 1, reach));
+      if (!outgoing.empty())
+        attempt_.send(server(*rows->after(k, 1)), Packed<T>::copy_of(outgoing).buffer, of_window);
+      co_await subtract(rows, Op::none, k, false, tile, sums);
+      if (const std::optional<Step> to = rows->after(k, reach))
+        attempt_.send(server(*to), sums.buffer, of_sums);
+    }
+  }
+}
+
+// The same with every message reversed: the solution spreads to where the sums came from.
+template <class T>
+Lane Sweeps<T>::adjoint(Index lane, View x) {
+  const Index reach = tiling_.group_width;
+  const Channel in_slot = channel(lane, Traffic::in_slot);
+  const Channel of_window = channel(lane, Traffic::window);
+  const Channel of_sums = channel(lane, Traffic::sums);
+  for (int sweep = 0; sweep < 2; ++sweep) {
+    const bool is_lower = sweep == 1;
+    const Triangle& rows = is_lower ? lower_ : upper_;
+    const std::vector<Step> steps = steps_in_order(!is_lower);
+    for (const Step k : steps) {
+      // S(k) = B(k) - A(:, k)^H X. The near rows of X are zero until the window brings them.
+      Packed<T> known;
+      if (const std::optional<Step> from = rows->after(k, reach)) {
+        const Buffer far = co_await Arrival(server(*from), of_sums);
+        known = Packed<T>(far, rows->size(), x.cols);
+      } else {
+        known = Packed<T>::zeros(rows->size(), x.cols);
+      }
+      const Tree links = tree(k, x.cols);
+      Packed<T> tile =
+          links.parent ? Packed<T>::zeros(tiling_.nb, x.cols) : Packed<T>::copy_of(tile_row(x, k));
+      co_await subtract(rows, Op::adjoint, k, false, tile, known);
+      const View incoming = rows_of(known, rows->rows_after(k, 1, reach));
+      if (!incoming.empty()) {
+        const Buffer window = co_await Arrival(server(*rows->after(k, 1)), of_window);
+        kernels::copy<T>(as_rows_of(window, incoming), incoming);
+      }
+      co_await subtract(rows, Op::adjoint, k, true, tile, known);
+
+      // X(k) = inv(A(k, k))^H S(k)
+      for (const Rank child : links.children) {
+        const Buffer theirs = co_await Arrival(child, in_slot);
+        kernels::add<T>(as_rows_of(theirs, tile.view), tile.view);
+      }
+      if (links.parent) {
+        attempt_.send(*links.parent, tile.buffer, in_slot);
+        if (is_lower) {
+          const Buffer solved = co_await Arrival(*links.parent, in_slot);
+          tile = Packed<T>(solved, tiling_.nb, x.cols);
+        }
+      } else {
+        co_await solve_diagonal(rows, Op::adjoint, k, tile);
+        kernels::copy<T>(tile.view, tile_row(x, k));
+      }
+      for (std::size_t i = 0; is_lower && i < links.children.size(); ++i)
+        attempt_.send(links.children[i], tile.buffer, in_slot);
+
+      match_rows(*rows, k, known.view, tile.view, [](T& kept, T entry) { kept = entry; });
+      const View outgoing = rows_of(known, rows->rows_after(k, 0, reach - 1));
+      if (const std::optional<Step> to = rows->after(k, -1); to && !outgoing.empty())
+        attempt_.send(server(*to), Packed<T>::copy_of(outgoing).buffer, of_window);
+      if (const std::optional<Step> to = rows->after(k, -reach))
+        attempt_.send(server(*to), known.buffer, of_sums);
+    }
+  }
+}
+
+template <class T>
+std::vector<Step> Sweeps<T>::steps_in_order(bool ascending) const {
+  return ascending ? steps_ : std::vector(steps_.rbegin(), steps_.rend());
+}
+
+// Over the slot, from the diagonal tile. It is flat while latency costs more than bytes do.
+template <class T>
+auto Sweeps<T>::tree(Step k, Index width) const -> Tree {
+  constexpr Index kShortBytes = 2048;
+  const Index arity = tiling_.nb * width * Index{sizeof(T)} <= kShortBytes ? 8 : 2;
+  const Index height = tiling_.process_rows;
+  const Row root = tiling_.row_of(k);
+  const auto rank = [&](Index i) {
+    return plan_.rank_at(coords_.slot, Row((root.value + i) % height));
+  };
+  const Index own = (coords_.row - root + height) % height;
+  Tree links;
+  if (own > 0) links.parent = rank((own - 1) / arity);
+  for (const Index i : Range{own * arity + 1, std::min((own + 1) * arity + 1, height)})
+    links.children.push_back(rank(i));
+  return links;
+}
+
+template <class T>
+kernels::View<T> Sweeps<T>::tile_row(View x, Step k) const {
+  const Index before = std::ranges::lower_bound(diagonal_steps_, k) - diagonal_steps_.begin();
+  return x.below(before * tiling_.nb).top(tiling_.nb);
+}
+
+template <class T>
+Channel Sweeps<T>::channel(Index lane, Traffic traffic) {
+  return Channel(1 + 3 * lane + static_cast<Index>(traffic));
+}
+
+template <class T>
+RunningTasks Sweeps<T>::solve_diagonal(const Triangle& triangle, Op op, Step k,
+                                       const Packed<T>& tile) {
+  const Index nb = tiling_.nb;
+  const View diagonal = tiles_.view(coords_.row, tiling_.group_of(k))
+                            .below(tiling_.rows_above(coords_.row, k))
+                            .top(nb);
+  return run(k, true, tile.view.cols, nb * nb / 2,
+             [diagonal, part = triangle->triangle(), op, tile](Range<Index> cols) {
+               kernels::trsm<T>(part, op, diagonal, tile.view.col_range(cols.first, cols.last));
+             });
+}
+
+template <class T>
+RunningTasks Sweeps<T>::subtract(const Triangle& triangle, Op op, Step k, bool is_near,
+                                 const Packed<T>& tile, const Packed<T>& sums) {
+  const Index width = tile.view.cols;
+  const codelets::RowPairs rows = is_near                    ? triangle->near(k)
+                                  : width >= kLeastLaneWidth ? triangle->far(k)
+                                                             : triangle->far_in_place(k);
+  const View column = tiles_.view(coords_.row, tiling_.group_of(k));
+  if (rows.size() == 0) return {attempt_, {}};
+  // The tasks keep `triangle` for the sake of `rows`.
+  if (op == Op::none) {
+    return run(k, is_near, rows.size(), tiling_.nb * width,
+               [triangle, column, rows, tile, sums](Range<Index> part) {
+                 codelets::subtract_product<T>(column, rows.part(part), tile.view, sums.view);
+               });
+  }
+  return run(k, is_near, tiling_.nb, rows.size() * width,
+             [triangle, column, rows, tile, sums](Range<Index> part) {
+               codelets::subtract_adjoint_product<T>(column.col_range(part.first, part.last), rows,
+                                                     sums.view, rows_of(tile, part));
+             });
+}
+
+/// Shares `count` items out among the workers. But a lone lane does a small job itself, in less
+/// time than it takes to wake a worker and to be woken again.
+template <class T>
+RunningTasks Sweeps<T>::run(Step k, bool is_urgent, Index count, Index entries,
+                            const std::function<void(Range<Index>)>& body) {
+  if (has_one_lane_ && count * entries < kEntriesWorthSharing) {
+    body({0, count});
+    return {attempt_, {}};
+  }
+  std::vector<runtime::Task> tasks;
+  for (const Range<Index> part : parts_for_workers(attempt_, count, entries)) {
+    tasks.push_back({.codelet = &codelets::kSolve,
+                     .step = k,
+                     .level = is_urgent ? 1 : 0,
+                     .body = [body, part, held = tiles_held_]() mutable {
+                       body(part);
+                       held.reset();
+                     }});
+  }
+  return {attempt_, std::move(tasks)};
+}
+
+#define INSTANTIATE(T) template class Sweeps<T>;
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
+
+}  // namespace hotlu::ft

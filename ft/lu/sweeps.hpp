@@ -1,0 +1,71 @@
+// One rank's part in the solves with L and U.
+#pragma once
+
+#include "codelets/local_matrix.hpp"
+#include "ft/lu/sum_rows.hpp"
+#include "ft/matrix/dense.hpp"
+#include "ft/session/lanes.hpp"
+
+namespace hotlu::ft {
+
+/// The factors stay where they are. Tile row k of the right-hand sides, and then of the solution,
+/// lies on the rank that holds diagonal tile k.
+///
+/// At step k, the slot with tile column k solves for X(k) and multiplies its column with that. It
+/// does the near rows first, which the next Q - 1 steps need, and passes their sums on to the next
+/// slot: they are the window. The far rows can wait until its own next step, Q later, so all slots
+/// work on theirs at once. Where a failure has given that step to another slot, the sums move
+/// there.
+///
+/// Many right-hand sides go in lanes, one behind the other, so that no slot waits for its turn.
+template <class T>
+class Sweeps {
+ public:
+  Sweeps(Attempt& attempt, codelets::LocalMatrix<T>& tiles, GridCoords coords,
+         const RowSwaps& swaps);
+
+  /// X = inv(op(L U)) X, with L as if all pivots had been applied to it. `x` has the tile rows of
+  /// this rank's diagonal tiles. All ranks in slots call this, with the same number of columns.
+  void solve(kernels::Op op, kernels::View<T> x);
+
+ private:
+  using View = kernels::View<T>;
+  using Triangle = std::shared_ptr<const SumRows>;
+  enum class Traffic { in_slot, window, sums };
+  struct Tree {
+    std::optional<Rank> parent;
+    std::vector<Rank> children;
+  };
+
+  Lane forward(Index lane, View x);
+  Lane adjoint(Index lane, View x);
+
+  std::vector<Step> steps_in_order(bool ascending) const;
+  Tree tree(Step k, Index width) const;
+  View tile_row(View x, Step k) const;
+  static Channel channel(Index lane, Traffic traffic);
+  /// The rank of this process row that has step k.
+  Rank server(Step k) const { return plan_.rank_at(*plan_.server(k), coords_.row); }
+
+  RunningTasks solve_diagonal(const Triangle& triangle, kernels::Op op, Step k,
+                              const Packed<T>& tile);
+  RunningTasks subtract(const Triangle& triangle, kernels::Op op, Step k, bool is_near,
+                        const Packed<T>& tile, const Packed<T>& sums);
+  RunningTasks run(Step k, bool is_urgent, Index count, Index entries,
+                   const std::function<void(Range<Index>)>& body);
+
+  Attempt& attempt_;
+  codelets::LocalMatrix<T>& tiles_;
+  const Plan& plan_;
+  const Tiling& tiling_;
+  GridCoords coords_;
+  std::vector<Step> steps_;           ///< Of this slot.
+  std::vector<Step> diagonal_steps_;  ///< Of this rank.
+  Triangle lower_;
+  Triangle upper_;
+  /// A new epoch may restore over the tiles, while this attempt has yet to notice its end.
+  runtime::Handle tiles_held_;
+  bool has_one_lane_ = true;
+};
+
+}  // namespace hotlu::ft

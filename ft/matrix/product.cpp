@@ -1,0 +1,295 @@
+// A stays where it is. The ranks of a column of pieces share the rows of X that they need, each
+// multiplies, and those of a row of pieces add up their results.
+#include "ft/matrix/product.hpp"
+
+#include <atomic>
+#include <deque>
+
+#include "ft/matrix/dealt_columns.hpp"
+
+namespace hotlu::ft {
+namespace {
+
+using kernels::abs1;
+using kernels::Input;
+using kernels::View;
+
+/// A row or a column of pieces.
+struct Line {
+  std::vector<Index> indices;  ///< Of the matrix's rows or columns.
+  std::vector<Rank> holders;   ///< Each once.
+};
+
+template <class Holder>
+std::vector<Line> lines_along(const BlockCyclicAxis& axis, const BlockCyclicAxis& across,
+                              const Holder& holder) {
+  std::vector<Line> lines;
+  for (Index i = 0; i < axis.processes; ++i) {
+    Line& line = lines.emplace_back(Line{axis.indices(i), {}});
+    for (Index j = 0; !line.indices.empty() && j < across.processes; ++j) {
+      if (across.count(j) > 0 && std::ranges::count(line.holders, holder(i, j)) == 0)
+        line.holders.push_back(holder(i, j));
+    }
+    // So that a single column starts from a different row of pieces in each line.
+    if (!line.holders.empty())
+      std::rotate(line.holders.begin(), line.holders.begin() + i % std::ssize(line.holders),
+                  line.holders.end());
+  }
+  return lines;
+}
+
+/// By line, the rows of a dealt matrix that go with it, for the lines that this rank is in.
+template <class T>
+using LineRows = std::map<Index, Packed<T>>;
+
+template <class T>
+LineRows<T> allocate_rows(const Attempt& attempt, const std::vector<Line>& lines, Index cols) {
+  LineRows<T> rows;
+  for (Index i = 0; const Line& line : lines) {
+    if (std::ranges::count(line.holders, attempt.self()) > 0)
+      rows[i] = Packed<T>(std::ssize(line.indices), cols);
+    ++i;
+  }
+  return rows;
+}
+
+const Line& at(const std::vector<Line>& lines, Index i) {
+  return lines[static_cast<std::size_t>(i)];
+}
+
+/// Each rank of a line deals with the owners for its share of the columns.
+template <class T>
+std::vector<Submatrix<T>> submatrices(const Attempt& attempt, const std::vector<Line>& lines,
+                                      const LineRows<T>& rows, Index cols) {
+  std::vector<Submatrix<T>> all;
+  for (Index i = 0; i < std::ssize(lines); ++i) {
+    const Shares shares = Shares::even(at(lines, i).holders, cols);
+    shares.split({0, shares.total()}, [&](Rank holder, Range<Index> share) {
+      all.push_back({holder, at(lines, i).indices, share,
+                     holder == attempt.self() ? rows.at(i).columns(share) : Packed<T>()});
+    });
+  }
+  return all;
+}
+
+template <class T>
+LineRows<T> spread(Attempt& attempt, const std::vector<Line>& lines, const Shares& owners,
+                   Input<T> own) {
+  LineRows<T> rows = allocate_rows<T>(attempt, lines, owners.total());
+  scatter<T>(attempt, owners, own, submatrices(attempt, lines, rows, owners.total()));
+  for (const auto& [i, part] : rows)
+    all_gather(attempt, Shares::even(at(lines, i).holders, owners.total()), part.buffer);
+  return rows;
+}
+
+template <class T>
+Packed<T> add_up(Attempt& attempt, const std::vector<Line>& lines, const Shares& owners,
+                 const LineRows<T>& rows, Index height) {
+  for (const auto& [i, part] : rows)
+    reduce_scatter<T>(attempt, Shares::even(at(lines, i).holders, owners.total()), part.buffer);
+  Packed<T> own(height, owners.of(attempt.self()).size());
+  collect(attempt, owners, submatrices(attempt, lines, rows, owners.total()), own.view);
+  return own;
+}
+
+template <class T>
+LineRows<T> zero_rows(Attempt& attempt, const std::vector<Line>& lines, Index cols) {
+  LineRows<T> rows = allocate_rows<T>(attempt, lines, cols);
+  for (const auto& entry : rows) {
+    const View<T> all = entry.second.view;
+    in_parallel(attempt, cols, all.rows,
+                [&](Range<Index> part) { kernels::fill(all.col_range(part.first, part.last), 0); });
+  }
+  return rows;
+}
+
+/// What one piece works on: Y += A X, and S += |A| W, or with no W, S += |A| |X|.
+template <class T, class Sum>
+struct Operands {
+  Packed<T> x;
+  Packed<kernels::Real<T>> w;
+  Packed<Sum> y;
+  Packed<kernels::Real<Sum>> s;
+
+  /// Destroys the block.
+  void add(Index row, Index col, View<T> block) const {
+    const auto in = [&](const auto& matrix) { return matrix.view.below(col).top(block.cols); };
+    const auto out = [&](const auto& matrix) { return matrix.view.below(row).top(block.rows); };
+    if constexpr (std::is_same_v<Sum, T>) {
+      kernels::gemm<T>(1, kernels::Op::none, block, in(x), out(y));
+      if (s.view.empty()) return;
+      const Packed<T> copy = w.view.empty() ? Packed<T>::copy_of(in(x)) : Packed<T>();
+      kernels::gemm<kernels::Real<T>>(1, kernels::Op::none, kernels::to_magnitudes(block),
+                                      w.view.empty() ? kernels::to_magnitudes(copy.view) : in(w),
+                                      out(s));
+    } else {
+      kernels::add_wide_product<T>(block, in(x), out(y), out(s));
+    }
+  }
+};
+
+// A caller's function must run on this thread, so it fills a block while the workers multiply with
+// those before. Blocks under way lie in different rows.
+template <class T, class Sum>
+void multiply_piece(Attempt& attempt, const Pieces<T>& a, Index i, Index j,
+                    const Operands<T, Sum>& operands) {
+  const Index rows = a.rows.count(i);
+  const Index cols = a.cols.count(j);
+  const BlockShape shape(rows, attempt.workers());
+  struct Running {
+    Index row;
+    Packed<T> memory;
+    std::shared_ptr<std::latch> end;
+  };
+  std::deque<Running> running;
+  std::vector<Packed<T>> idle;
+  const auto finish_oldest = [&] {
+    attempt.wait_for_tasks(*running.front().end);
+    idle.push_back(running.front().memory);
+    running.pop_front();
+  };
+
+  for (Index col = 0; col < cols; col += shape.cols) {
+    for (Index row = 0; row < rows; row += shape.rows) {
+      // An odd number of cache lines, so that the columns do not share cache sets.
+      if (idle.empty())
+        idle.emplace_back((ceil_div(shape.rows, 8) | 1) * 8, std::min(shape.cols, cols));
+      const Packed<T> memory = idle.back();
+      const View<T> block = memory.view.top(std::min(shape.rows, rows - row))
+                                .col_range(0, std::min(shape.cols, cols - col));
+      if (!a.fill(i, j, row, col, block)) continue;
+      idle.pop_back();
+      while (std::ssize(running) > attempt.workers() ||
+             std::ranges::count(running, row, &Running::row) > 0)
+        finish_oldest();
+      const auto end = std::make_shared<std::latch>(1);
+      attempt.submit(
+          {{.codelet = &codelets::kSolve, .body = [operands, memory, block, row, col, end] {
+              operands.add(row, col, block);
+              end->count_down();
+            }}});
+      running.push_back({row, memory, end});
+    }
+  }
+  while (!running.empty()) finish_oldest();
+}
+
+/// |A| is multiplied with the columns `own_w` if there are any such, and else with |X|. In either
+/// case `w_owners` tells how many of the results each rank gets.
+template <class Sum, class T>
+Product<Sum> multiply_in(Attempt& attempt, const Pieces<T>& a, const Shares& owners, Input<T> own,
+                         const Shares& w_owners,
+                         std::optional<Input<kernels::Real<T>>> own_w = {}) {
+  using Real = kernels::Real<Sum>;
+  const std::vector<Line> rows = lines_along(a.rows, a.cols, a.holder);
+  const std::vector<Line> cols =
+      lines_along(a.cols, a.rows, [&](Index j, Index i) { return a.holder(i, j); });
+  LineRows<Sum> y;
+  LineRows<Real> s;
+  {
+    const LineRows<T> x = spread<T>(attempt, cols, owners, own);
+    LineRows<kernels::Real<T>> w;
+    if (own_w) w = spread<kernels::Real<T>>(attempt, cols, w_owners, *own_w);
+    y = zero_rows<Sum>(attempt, rows, owners.total());
+    s = zero_rows<Real>(attempt, rows, w_owners.total());
+    std::map<std::pair<Index, Index>, Operands<T, Sum>> pieces;
+    for (const auto& [i, sums] : y) {
+      for (const auto& [j, part] : x) {
+        if (a.holder(i, j) == attempt.self()) pieces[{i, j}] = {part, w[j], sums, s.at(i)};
+      }
+    }
+    if (a.scan && !pieces.empty()) {
+      a.scan([&](Index row, Index col, T value) {
+        const auto piece = pieces.find({a.rows.process_of(row), a.cols.process_of(col)});
+        if (piece == pieces.end()) return;
+        piece->second.add(a.rows.to_local(row), a.cols.to_local(col),
+                          kernels::packed(&value, 1, 1));
+      });
+    } else {
+      for (const auto& [place, operands] : pieces)
+        multiply_piece(attempt, a, place.first, place.second, operands);
+    }
+  }
+  Product<Sum> product;
+  product.values = add_up(attempt, rows, owners, std::exchange(y, {}), a.rows.size);
+  product.magnitudes = add_up(attempt, rows, w_owners, s, a.rows.size);
+  return product;
+}
+
+template <class T>
+bool are_moderate(Attempt& attempt, Input<T> x) {
+  std::atomic<bool> all = true;
+  in_parallel(attempt, x.cols, x.rows, [&](Range<Index> part) {
+    for (const Index j : part) {
+      if (!std::all_of(x.column(j), x.column(j) + x.rows,
+                       [](T entry) { return entry == T(0) || is_moderate(abs1(entry)); }))
+        all = false;
+    }
+  });
+  return all;
+}
+
+/// A column that is nowhere less than any column of |X| over its norm. Also gives those norms.
+template <class T>
+Packed<kernels::Real<T>> envelope(Input<T> x, std::vector<kernels::Real<T>>& norms) {
+  using Real = kernels::Real<T>;
+  auto most = Packed<Real>::zeros(x.rows, std::min(x.cols, Index{1}));
+  for (Index j = 0; j < x.cols; ++j) {
+    const T* const entries = x.column(j);
+    Real norm = 0;
+#pragma omp simd reduction(max : norm)
+    for (Index row = 0; row < x.rows; ++row) norm = std::max(norm, abs1(entries[row]));
+    norms.push_back(norm);
+    const Real scale = norm > 0 ? 1 / norm : 0;
+    for (Index row = 0; row < x.rows; ++row)
+      most.view.data[row] = std::max(most.view.data[row], abs1(entries[row]) * scale);
+  }
+  return most;
+}
+
+template <class T>
+Product<T> multiply_by_blas(Attempt& attempt, const Pieces<T>& a, const Shares& owners, Input<T> x,
+                            Magnitudes magnitudes) {
+  using Real = kernels::Real<T>;
+  if (magnitudes == Magnitudes::each) return multiply_in<T>(attempt, a, owners, x, owners);
+  std::vector<Real> norms;
+  Product<T> product;
+  if (magnitudes == Magnitudes::bound) {
+    const Packed<Real> most = envelope<T>(x, norms);
+    product =
+        multiply_in<T>(attempt, a, owners, x, Shares::as_held(attempt, most.view.cols), most.view);
+  } else {
+    norms.resize(static_cast<std::size_t>(x.cols));
+    product = multiply_in<T>(attempt, a, owners, x, Shares::even(attempt.plan().members, 0));
+    product.magnitudes = Packed<Real>::zeros(a.rows.size, 1);
+  }
+  product.factors = std::move(norms);
+  return product;
+}
+
+}  // namespace
+
+// Several workers get two bands of rows each, so that one that is late holds up no other.
+BlockShape::BlockShape(Index piece_rows, Index workers) {
+  const Index bands = std::max(ceil_div(piece_rows, 1024), workers > 1 ? 2 * workers : 1);
+  rows = std::max(ceil_div(piece_rows, bands), std::min(piece_rows, Index{128}));
+}
+
+template <class T>
+AnyProduct<T> multiply(Attempt& attempt, const Pieces<T>& a, bool a_is_moderate,
+                       const Shares& owners, Input<T> x, Magnitudes magnitudes) {
+  if (owners.total() > kMostWideColumns && a_is_moderate) {
+    std::vector<int> needs{a.scan || !are_moderate<T>(attempt, x), static_cast<int>(magnitudes)};
+    reduce(attempt, needs, [](int one, int other) { return std::max(one, other); });
+    if (needs[0] == 0)
+      return multiply_by_blas(attempt, a, owners, x, static_cast<Magnitudes>(needs[1]));
+  }
+  return multiply_in<kernels::Wide<T>>(attempt, a, owners, x, owners);
+}
+
+#define INSTANTIATE(T)                                                                       \
+  template AnyProduct<T> multiply(Attempt&, const Pieces<T>&, bool, const Shares&, Input<T>, \
+                                  Magnitudes);
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
+
+}  // namespace hotlu::ft

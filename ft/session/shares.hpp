@@ -1,0 +1,122 @@
+// Collectives on arrays that are too long to pass whole through each level of a tree. Each takes
+// log n rounds among n ranks (Bruck's algorithm), and if the shares are even no link carries more
+// than the array once.
+#pragma once
+
+#include <numeric>
+
+#include "ft/session/collectives.hpp"
+
+namespace hotlu::ft {
+
+/// Consecutive items, such as the columns of a matrix, that are dealt out to distinct ranks.
+class Shares {
+ public:
+  Shares(std::vector<Rank> ranks, const std::vector<Index>& counts) : ranks_(std::move(ranks)) {
+    std::partial_sum(counts.begin(), counts.end(), std::back_inserter(starts_));
+  }
+  /// The first rank has the first item.
+  static Shares even(const std::vector<Rank>& ranks, Index total) {
+    const Index n = std::ssize(ranks);
+    std::vector<Index> counts;
+    for (Index i = 0; i < n; ++i)
+      counts.push_back(ceil_div((i + 1) * total, n) - ceil_div(i * total, n));
+    return {ranks, counts};
+  }
+  /// Each member has as many as it says. Collective.
+  static Shares as_held(Attempt& attempt, Index own) {
+    const std::vector<Rank>& members = attempt.plan().members;
+    std::vector<Index> counts;
+    for (const Rank rank : members) counts.push_back(rank == attempt.self() ? own : 0);
+    reduce(attempt, counts);
+    return {members, counts};
+  }
+
+  Index size() const { return std::ssize(ranks_); }
+  Index total() const { return starts_.back(); }
+  Rank rank(Index i) const { return ranks_[static_cast<std::size_t>(i)]; }
+  Index index_of(Rank rank) const { return std::ranges::find(ranks_, rank) - ranks_.begin(); }
+  /// The items of the shares from `first` up to `last`.
+  Range<Index> items(Index first, Index last) const {
+    return {starts_[static_cast<std::size_t>(first)], starts_[static_cast<std::size_t>(last)]};
+  }
+  Range<Index> of(Rank rank) const { return items(index_of(rank), index_of(rank) + 1); }
+
+  /// Calls visit(rank, items) for each share that has some of `wanted`.
+  template <class Visit>
+  void split(Range<Index> wanted, Visit visit) const {
+    for (Index first = wanted.first; first < wanted.last;) {
+      const auto next = std::ranges::upper_bound(starts_, first);
+      const Index last = std::min(*next, wanted.last);
+      visit(rank(next - starts_.begin() - 1), Range{std::exchange(first, last), last});
+    }
+  }
+
+  /// The bytes of `count` shares from `first` on, round the end, in as few parts as it takes.
+  std::vector<Buffer> parts(const Buffer& whole, Index first, Index count) const {
+    std::vector<Buffer> found;
+    first %= size();
+    for (const Range<Index> run : {items(first, std::min(first + count, size())),
+                                   items(0, std::max(first + count - size(), Index{0}))}) {
+      if (run.size() == 0 || whole.size == 0) continue;
+      const Index item_bytes = whole.size / total();
+      found.push_back(whole.part(run.first * item_bytes, run.size() * item_bytes));
+    }
+    return found;
+  }
+
+ private:
+  std::vector<Rank> ranks_;
+  std::vector<Index> starts_{0};
+};
+
+/// Each of the ranks brings its own share of `whole`, and gets the others'. Nothing may write to
+/// `whole` afterwards, since parts of it may still be on their way.
+inline void all_gather(Attempt& attempt, const Shares& shares, const Buffer& whole) {
+  const Index n = shares.size();
+  const Index own = shares.index_of(attempt.self());
+  for (Index distance = 1; distance < n; distance *= 2) {
+    const Index count = std::min(distance, n - distance);
+    for (const Buffer& part : shares.parts(whole, own, count))
+      attempt.send(shares.rank((own + n - distance) % n), part);
+    for (const Buffer& part : shares.parts(whole, own + distance, count)) {
+      const Buffer theirs = receive_bytes(attempt, shares.rank((own + distance) % n), part.size);
+      std::copy_n(theirs.data.get(), part.size, part.data.get());
+    }
+  }
+}
+
+/// Combines the ranks' arrays of T, element by element. Each rank gets its own share of the result.
+template <class T, class Combine = std::plus<>>
+void reduce_scatter(Attempt& attempt, const Shares& shares, const Buffer& whole,
+                    Combine combine = {}) {
+  const Index n = shares.size();
+  const Index own = shares.index_of(attempt.self());
+  Index distance = 1;
+  while (distance < n) distance *= 2;
+  while ((distance /= 2) > 0) {
+    const Index count = std::min(distance, n - distance);
+    for (const Buffer& part : shares.parts(whole, own + distance, count))
+      attempt.send(shares.rank((own + distance) % n), part);
+    for (const Buffer& part : shares.parts(whole, own, count)) {
+      const Buffer theirs =
+          receive_bytes(attempt, shares.rank((own + n - distance) % n), part.size);
+      std::ranges::transform(contents<T>(part), contents<T>(theirs), part.as<T>(), combine);
+    }
+  }
+}
+
+/// As `reduce`, for a vector whose length the members are known to agree on.
+template <class T, class Combine = std::plus<>>
+void reduce_long(Attempt& attempt, std::vector<T>& values, Combine combine = {}) {
+  constexpr std::size_t kShortBytes = 8 << 10;  // Below this the tree's fewer messages win.
+  if (values.size() * sizeof(T) <= kShortBytes) return reduce(attempt, values, combine);
+  const Shares shares = Shares::even(attempt.plan().members, std::ssize(values));
+  const Buffer whole = to_buffer<T>(values);
+  reduce_scatter<T>(attempt, shares, whole, combine);
+  // A share comes back only after all that was sent of it has arrived.
+  all_gather(attempt, shares, whole);
+  std::ranges::copy(contents<T>(whole), values.begin());
+}
+
+}  // namespace hotlu::ft
