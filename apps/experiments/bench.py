@@ -13,9 +13,10 @@ from pathlib import Path
 from apps.experiments import cases, console, emulator, suites
 from apps.experiments.cluster_suite import ROWS, cluster
 from apps.experiments.measurements import Measurements
+from apps.experiments.sides_suite import sides
 
 ALL = (suites.peers, suites.hpl, suites.checksum, suites.recovery, suites.detection, suites.memory,
-       suites.growth, suites.startup, suites.tune)
+       suites.growth, sides, suites.startup, suites.tune)
 SUITES = {suite.__name__: suite for suite in (*ALL, suites.against, cluster)}
 
 
@@ -40,6 +41,8 @@ def _parser() -> argparse.ArgumentParser:
         parser, ("--repeats", 3, "rounds"),
         ("--sizes", "2000,4000,8000", "orders N; suites with one size take the largest"),
         ("--large-size", 24000, "of the memory and growth suites"),
+        ("--sides-size", 4000, "of the sides suite"),
+        ("--sides", 1000, "its right-hand sides"),
         ("--hpl-nb", "128,192,256,384", "block sizes to find HPL's best among"),
         ("--scalapack-nb", "64,128,192", "the same for pdgesv"),
         ("--sweep", "96,128,192,256,320,384,512", "tile sizes of the tune suite"),
