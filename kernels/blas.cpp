@@ -22,8 +22,14 @@ namespace hotlu::kernels {
 namespace {
 
 /// The routines for one scalar type. CBLAS takes a complex factor by its address.
-template <Scalar T>
+template <class T>
 struct Routines;
+
+template <>
+struct Routines<float> {
+  static constexpr auto gemm = cblas_sgemm;
+  static constexpr auto gemv = cblas_sgemv;
+};
 
 template <>
 struct Routines<double> {
@@ -68,13 +74,14 @@ template <class T>
 void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c) {
   if (c.empty() || b.empty()) return;
   const BufferedCall call;
+  const T scale = static_cast<Real<T>>(alpha);
   if (c.cols == 1) {  // gemm would pack all of A for the sake of one column.
     return Routines<T>::gemv(CblasColMajor, to_blas(op), narrow(a.rows), narrow(a.cols),
-                             factor<T>(alpha), a.data, narrow(a.stride), b.data, 1, factor<T>(1),
+                             factor(scale), a.data, narrow(a.stride), b.data, 1, factor<T>(1),
                              c.data, 1);
   }
   Routines<T>::gemm(CblasColMajor, to_blas(op), CblasNoTrans, narrow(c.rows), narrow(c.cols),
-                    narrow(b.rows), factor<T>(alpha), a.data, narrow(a.stride), b.data,
+                    narrow(b.rows), factor(scale), a.data, narrow(a.stride), b.data,
                     narrow(b.stride), factor<T>(1), c.data, narrow(c.stride));
 }
 
@@ -161,5 +168,6 @@ std::string blas_version() { return openblas_get_config(); }
   template Index iamax<T>(Input<T>);                           \
   template double estimate_one_norm(Index, const std::function<void(Op, std::vector<T>&)>&);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
+template void gemm(double, Op, Input<float>, Input<float>, View<float>);
 
 }  // namespace hotlu::kernels

@@ -13,7 +13,7 @@ namespace hotlu::kernels {
 enum class Op { none, adjoint };
 enum class Triangle { unit_lower, upper };
 
-/// C += alpha op(A) B
+/// C += alpha op(A) B. T may also be float.
 template <class T>
 void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c);
 

@@ -51,15 +51,4 @@ void add_wide_product(Input<T> a, Input<T> x, View<Wide<T>> y, View<Extended> s)
   }
 }
 
-/// Overwrites A with |A|, and returns that.
-template <class T>
-View<Real<T>> to_magnitudes(View<T> a) {
-  const View<Real<T>> sizes{reinterpret_cast<Real<T>*>(a.data), a.rows, a.cols,
-                            a.stride * (is_real<T> ? 1 : 2)};
-  for (Index col = 0; col < a.cols; ++col) {
-    for (Index row = 0; row < a.rows; ++row) sizes(row, col) = abs1(a(row, col));
-  }
-  return sizes;
-}
-
 }  // namespace hotlu::kernels

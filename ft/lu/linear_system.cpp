@@ -201,6 +201,7 @@ void LinearSystem<T>::solve(const Generated<T>& b, const SolveOptions& options,
         solution.x.reserve(static_cast<std::size_t>(b.rows * b.cols));
         return solve_batch(attempt, b, cols, options, untimed);
       });
+      if (i + 1 == batches) runtime::trim_pool();  // X can take the memory that is now idle.
       const std::span<const T> entries = contents<T>(batch.x.buffer);
       solution.x.insert(solution.x.end(), entries.begin(), entries.end());
     }

@@ -10,6 +10,15 @@ using kernels::Op;
 /// From this width on, a copy of the rows of L costs little beside their product.
 constexpr Index kLeastLaneWidth = 32;
 
+// Each lane reads the factors anew, so there are no more than keep all slots busy. A lane's steps
+// follow each other at the pace of the near rows, and of the messages within a slot if there are
+// any.
+Index most_lanes(const Tiling& tiling) {
+  const Index slots = tiling.group_width;
+  if (tiling.process_rows > 1) return 2 * slots;
+  return std::clamp(ceil_div(2 * slots * slots, tiling.end().value), Index{2}, slots + 1);
+}
+
 template <class T>
 kernels::View<T> rows_of(const Packed<T>& matrix, Range<Index> rows) {
   return matrix.view.row_range(rows.first, rows.last);
@@ -52,11 +61,9 @@ Sweeps<T>::Sweeps(Attempt& attempt, codelets::LocalMatrix<T>& tiles, GridCoords 
   attempt.locked([&](const RankProtocol&) { tiles_held_ = tiles.hold(); });
 }
 
-// A lane for each slot keeps all of them busy, and further ones hide the messages.
 template <class T>
 void Sweeps<T>::solve(Op op, View x) {
-  const Index most = tiling_.group_width + (tiling_.process_rows > 1 ? tiling_.group_width : 1);
-  const Index count = std::clamp(x.cols / kLeastLaneWidth, Index{1}, most);
+  const Index count = std::clamp(x.cols / kLeastLaneWidth, Index{1}, most_lanes(tiling_));
   has_one_lane_ = count == 1;
   std::vector<Lane> lanes;
   for (Index lane = 0; lane < count; ++lane) {

@@ -17,7 +17,7 @@ namespace hotlu::ft {
 /// work on theirs at once. Where a failure has given that step to another slot, the sums move
 /// there.
 ///
-/// Many right-hand sides go in lanes, one behind the other, so that no slot waits for its turn.
+/// Many right-hand sides go in lanes, one behind the other, so that no slot waits its turn.
 template <class T>
 class Sweeps {
  public:

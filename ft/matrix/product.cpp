@@ -6,6 +6,7 @@
 #include <deque>
 
 #include "ft/matrix/dealt_columns.hpp"
+#include "kernels/magnitudes.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -111,17 +112,14 @@ struct Operands {
   Packed<Sum> y;
   Packed<kernels::Real<Sum>> s;
 
-  /// Destroys the block.
-  void add(Index row, Index col, View<T> block) const {
+  void add(Index row, Index col, Input<T> block) const {
     const auto in = [&](const auto& matrix) { return matrix.view.below(col).top(block.cols); };
     const auto out = [&](const auto& matrix) { return matrix.view.below(row).top(block.rows); };
     if constexpr (std::is_same_v<Sum, T>) {
       kernels::gemm<T>(1, kernels::Op::none, block, in(x), out(y));
       if (s.view.empty()) return;
-      const Packed<T> copy = w.view.empty() ? Packed<T>::copy_of(in(x)) : Packed<T>();
-      kernels::gemm<kernels::Real<T>>(1, kernels::Op::none, kernels::to_magnitudes(block),
-                                      w.view.empty() ? kernels::to_magnitudes(copy.view) : in(w),
-                                      out(s));
+      if (w.view.empty()) return kernels::add_magnitudes<T, T>(block, in(x), out(s));
+      kernels::add_magnitudes<T, kernels::Real<T>>(block, in(w), out(s));
     } else {
       kernels::add_wide_product<T>(block, in(x), out(y), out(s));
     }

@@ -31,7 +31,7 @@ struct BlockShape {
   Index cols = 256;
 };
 
-/// What a product tells of |A| |X|. By BLAS, `each` doubles the work and `bound` adds one column.
+/// What a product tells of |A| |X|. By BLAS, `each` adds half to the work, and `bound` a column.
 enum class Magnitudes { none, bound, each };
 
 /// This rank's columns of A X, summed in the type `Sum`.

@@ -4,6 +4,7 @@
 #include <random>
 
 #include "kernels/blas.hpp"
+#include "kernels/magnitudes.hpp"
 #include "kernels/norms.hpp"
 #include "kernels/panel.hpp"
 #include "kernels/swaps.hpp"
@@ -161,6 +162,19 @@ TEST(WideProduct, KeepsWhatDoublePrecisionWouldRoundAway) {
                            packed(&size, 1, 1));
   EXPECT_EQ(y, 0x1p-60L);
   EXPECT_EQ(size, 2 + 0x1p-60L);
+}
+
+TEST(Magnitudes, HaveFiveDigitsWithinAndBeyondTheRangeOfAFloat) {
+  constexpr Index kCols = 40;
+  for (const double scale : {1.0, 1e-15, 1e-30, 1e30}) {
+    const std::vector<Complex> a{{-scale, scale}, 0, 3 * scale, -scale / 3};
+    const std::vector<double> x(2 * kCols, -scale);
+    std::vector<double> sums(2 * kCols, scale * scale);
+    add_magnitudes<Complex, double>(packed(a.data(), 2, 2), packed(x.data(), 2, kCols),
+                                    packed(sums.data(), 2, kCols));
+    EXPECT_NEAR(sums.front() / (scale * scale), 6, 1e-5);
+    EXPECT_NEAR(sums.back() / (scale * scale), 4.0 / 3, 1e-5);
+  }
 }
 
 TEST(NormEstimate, IsALowerBoundWithinAFactorOfThree) {
