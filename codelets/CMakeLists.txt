@@ -1,1 +1,2 @@
-hotlu_layer(hotlu_codelets SOURCES codelets.cpp local_matrix.cpp lu_tasks.cpp USES hotlu_kernels hotlu_runtime)
+hotlu_layer(hotlu_codelets SOURCES codelets.cpp local_lu.cpp local_matrix.cpp
+            USES hotlu_kernels hotlu_runtime)

@@ -13,7 +13,6 @@ inline constexpr runtime::Codelet kTrsm{"trsm"};
 inline constexpr runtime::Codelet kUpdate{"update"};
 inline constexpr runtime::Codelet kChecksum{"checksum"};
 inline constexpr runtime::Codelet kRebuild{"rebuild", true};
-inline constexpr runtime::Codelet kRebuildOnAnyWorker{"rebuild"};  ///< While all else waits.
 inline constexpr runtime::Codelet kScale{"scale"};
 inline constexpr runtime::Codelet kEncode{"encode"};
 inline constexpr runtime::Codelet kSolve{"solve"};

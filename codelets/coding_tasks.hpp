@@ -44,8 +44,8 @@ Completion LocalMatrix<T>::code_l(std::shared_ptr<const Panel> panel, double wei
   submit(
       kChecksum, k, priorities_.level(priorities_.checksum), {g, g + 1},
       [=, closed = l_codes_[g], tile = rows_above(k) - band.first,
-       below = rows_above(k + 1) - band.first] {
-        const PanelPart<T> l(panel->part, nb);
+       below = rows_above(k + 1) - band.first, part = panel->part,
+       l = PanelPart<T>(panel->part, tiling_, row_, k)] {
         const View code = as_matrix<T>(open, nb);
         if (opens) kernels::fill(code, 0);
         kernels::add_lower<T>(weight, l.diagonal, code.row_range(tile, below));
@@ -59,68 +59,99 @@ Completion LocalMatrix<T>::code_l(std::shared_ptr<const Panel> panel, double wei
 }
 
 template <class T>
-Sum LocalMatrix<T>::begin_sum(Group g, Step step, const runtime::Codelet& codelet, bool beside) {
-  const Index nb = tiling_.nb;
-  Sum sum{g, step, column(g), {}, handles_[g], &codelet};
-  sum.l_code =
-      runtime::reserve(coding_detail::Band(tiling_, row_, g, step).l_rows * nb * Index{sizeof(T)});
-  if (beside) {
-    sum.column = runtime::allocate(sum.column.size);
-    sum.handle = executor_.track(sum.column);
-  }
-  submit(sum, [a = in_column_layout(sum.column), l_code = sum.l_code] {
-    kernels::fill(a, 0);
-    kernels::fill(as_matrix<T>(l_code, a.cols), 0);
-  });
-  return sum;
+CodedColumn LocalMatrix<T>::source(Group g, Step step, const runtime::Codelet& codelet) {
+  return {g, step, &codelet, column(g), l_codes_[g], handles_[g]};
 }
 
 template <class T>
-void LocalMatrix<T>::add(const Sum& sum, Term term, Callback done) {
-  const coding_detail::Band band(tiling_, row_, sum.group, sum.step);
-  const View to = in_column_layout(sum.column);
-  const View from = in_column_layout(term.data);
+CodedColumn LocalMatrix<T>::snapshot(const CodedColumn& source) {
+  CodedColumn copy = source;
+  copy.entries = runtime::allocate(source.entries.size);
+  copy.l_code = runtime::allocate(source.l_code.size);
+  copy.handle = executor_.track(copy.entries);
+  executor_.submit({source.codelet,
+                    source.step,
+                    priorities_.level(priorities_.rebuild, true),
+                    {source.handle, copy.handle},
+                    [source, copy, from = in_column_layout(source.entries),
+                     to = in_column_layout(copy.entries)] {
+                      kernels::copy<T>(from, to);
+                      kernels::copy<T>(as_matrix<T>(source.l_code, to.cols),
+                                       as_matrix<T>(copy.l_code, to.cols));
+                    }});
+  return copy;
+}
+
+// In a segment, the rows of the column lie on top of those of its code of L.
+template <class T>
+Future<Buffer> LocalMatrix<T>::add(const CodedColumn& source, const Term& term, Range<Index> cols,
+                                   std::optional<Buffer> sum) {
+  const coding_detail::Band band(tiling_, row_, source.group, source.step);
+  const View from = in_column_layout(source.entries).col_range(cols.first, cols.last);
+  const View own_code = as_matrix<T>(source.l_code, tiling_.nb).col_range(cols.first, cols.last);
   const Index tile = rows_above(term.factored_at.value_or(Step(0)));
   const Index below = rows_above(term.factored_at.value_or(Step(0)) + 1);
+  const Buffer segment = sum ? *sum : allocate_matrix<T>(from.rows + band.l_rows, from.cols);
 
-  submit(
-      sum,
-      [band, to, from, tile, below, l_code = sum.l_code, term = std::move(term)] {
-        const View code = as_matrix<T>(l_code, to.cols);
-        if (term.is_l_code) return kernels::axpy<T>(term.l, as_matrix<T>(term.data, to.cols), code);
+  return {segment, submit(source, [=, kept = source, starts = !sum] {
+            const View whole = as_matrix<T>(segment, from.cols);
+            const View to = whole.top(from.rows);
+            const View code = whole.below(from.rows);
+            if (starts) kernels::fill(whole, 0);
+            if (!own_code.empty()) kernels::axpy<T>(term.l, own_code, code);
 
-        const Index shared = band.finished ? band.last : to.rows;  // Below it the column holds L.
-        kernels::axpy<T>(term.l, from.below(shared), to.below(shared));
-        if (!term.factored_at) return kernels::axpy<T>(term.u, from, to.top(shared));
+            const Index shared = band.finished ? band.last : to.rows;  // Below it lies L.
+            kernels::axpy<T>(term.l, from.below(shared), to.below(shared));
+            if (!term.factored_at) return kernels::axpy<T>(term.u, from, to.top(shared));
 
-        kernels::axpy<T>(term.u, from, to.top(tile));
-        kernels::add_upper<T>(term.u, from.below(tile), to.row_range(tile, below));
-        kernels::add_lower<T>(term.l, from.below(tile),
-                              code.row_range(tile - band.first, below - band.first));
-        kernels::axpy<T>(term.l, from.below(below), code.below(below - band.first));
-      },
-      std::move(done));
+            kernels::axpy<T>(term.u, from, to.top(tile));
+            kernels::add_upper<T>(term.u, from.below(tile), to.row_range(tile, below), cols.first);
+            kernels::add_lower<T>(term.l, from.below(tile),
+                                  code.row_range(tile - band.first, below - band.first),
+                                  cols.first);
+            kernels::axpy<T>(term.l, from.below(below), code.below(below - band.first));
+          })};
 }
 
 template <class T>
-void LocalMatrix<T>::install(const Sum& sum, std::optional<Step> factored_at, Callback done) {
-  const Index first = rows_above(tiling_.steps_of(sum.group).first);
+CodedColumn LocalMatrix<T>::target(Group g, Step step, const runtime::Codelet& codelet,
+                                   bool beside) {
+  const Index l_rows = coding_detail::Band(tiling_, row_, g, step).l_rows;
+  CodedColumn room = source(g, step, codelet);
+  room.l_code = runtime::reserve(l_rows * tiling_.nb * Index{sizeof(T)});
+  if (beside) {
+    room.entries = runtime::allocate(room.entries.size);
+    room.handle = executor_.track(room.entries);
+  }
+  return room;
+}
+
+template <class T>
+Completion LocalMatrix<T>::store(const CodedColumn& target, Range<Index> cols, Buffer sum) {
+  return submit(target, [target, cols, sum = std::move(sum), a = in_column_layout(target.entries)] {
+    const View whole = as_matrix<T>(sum, cols.size());
+    kernels::copy<T>(whole, a.col_range(cols.first, cols.last));
+    kernels::copy<T>(whole.below(a.rows),
+                     as_matrix<T>(target.l_code, a.cols).col_range(cols.first, cols.last));
+  });
+}
+
+template <class T>
+void LocalMatrix<T>::install(const CodedColumn& target, std::optional<Step> factored_at) {
+  const Index first = rows_above(tiling_.steps_of(target.group).first);
   const Index tile = rows_above(factored_at.value_or(Step(0)));
   const Index below = rows_above(factored_at.value_or(Step(0)) + 1);
-  const View a = view(row_, sum.group);
-  l_codes_[sum.group] = factored_at ? Buffer{} : sum.l_code;
+  const View a = view(row_, target.group);
+  l_codes_[target.group] = factored_at ? Buffer{} : target.l_code;
 
-  submit(
-      *sum.codelet, sum.step, priorities_.level(priorities_.rebuild, true),
-      {sum.group, sum.group + 1},
-      [=, from = in_column_layout(sum.column)] {
-        if (from.data != a.data) kernels::copy<T>(from, a);
-        if (!factored_at) return;
-        const View l = as_matrix<T>(sum.l_code, a.cols);
-        kernels::copy_lower<T>(l.below(tile - first), a.row_range(tile, below));
-        kernels::copy<T>(l.below(below - first), a.row_range(below, first + l.rows));
-      },
-      std::move(done));
+  submit(*target.codelet, target.step, priorities_.level(priorities_.rebuild, true),
+         {target.group, target.group + 1}, [=, from = in_column_layout(target.entries)] {
+           if (from.data != a.data) kernels::copy<T>(from, a);
+           if (!factored_at) return;
+           const View l = as_matrix<T>(target.l_code, a.cols);
+           kernels::copy_lower<T>(l.below(tile - first), a.row_range(tile, below));
+           kernels::copy<T>(l.below(below - first), a.row_range(below, first + l.rows));
+         });
 }
 
 }  // namespace hotlu::codelets

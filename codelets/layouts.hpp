@@ -1,6 +1,8 @@
 // How matrices lie in the buffers that travel between ranks.
 #pragma once
 
+#include <span>
+
 #include "kernels/view.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/tiling.hpp"
@@ -18,25 +20,41 @@ kernels::View<T> as_matrix(const runtime::Buffer& buffer, Index cols) {
   return kernels::packed(buffer.as<T>(), buffer.size / Index{sizeof(T)} / cols, cols);
 }
 
-/// A process row's part of a panel. Its last matrix row holds the pivots, as scalars.
+/// A packed matrix with `cols` columns, behind a list of row numbers.
+template <class T>
+struct WithRowNumbers {
+  std::span<Index> numbers;
+  kernels::View<T> matrix;
+
+  WithRowNumbers(const runtime::Buffer& buffer, Index count, Index cols)
+      : numbers(buffer.as<Index>(), static_cast<std::size_t>(count)),
+        matrix(as_matrix<T>(buffer.part(bytes(count, 0, 0), buffer.size - bytes(count, 0, 0)),
+                            cols)) {}
+
+  static Index bytes(Index count, Index rows, Index cols) {
+    return count * Index{sizeof(Index)} + rows * cols * Index{sizeof(T)};
+  }
+};
+
+/// A process row's part of a panel: the pivots, and its rows from the diagonal down.
 template <class T>
 struct PanelPart {
+  std::span<Index> pivots;
   kernels::View<T> factors;   ///< `diagonal` on top of `below`.
-  kernels::View<T> diagonal;  ///< L and U of the diagonal tile.
+  kernels::View<T> diagonal;  ///< L and U of the diagonal tile, if this process row has that.
   kernels::View<T> below;
-  kernels::View<T> pivots;
 
-  PanelPart(const runtime::Buffer& part, Index nb) {
-    const auto whole = as_matrix<T>(part, nb);
-    factors = whole.top(whole.rows - 1);
-    diagonal = factors.top(nb);
-    below = factors.below(nb);
-    pivots = whole.below(factors.rows);
+  PanelPart(const runtime::Buffer& part, const Tiling& tiling, Row row, Step k) {
+    const WithRowNumbers<T> whole(part, tiling.nb, tiling.nb);
+    pivots = whole.numbers;
+    factors = whole.matrix;
+    diagonal = factors.top(row == tiling.row_of(k) ? tiling.nb : 0);
+    below = factors.below(diagonal.rows);
   }
 
   static runtime::Buffer allocate(const Tiling& tiling, Row row, Step k) {
-    const Index below = tiling.rows_in_step(row, k) - tiling.rows_above(row, k + 1);
-    return allocate_matrix<T>(tiling.nb + below + 1, tiling.nb);
+    const Index rows = tiling.rows_in_step(row, k) - tiling.rows_above(row, k);
+    return runtime::allocate(WithRowNumbers<T>::bytes(tiling.nb, rows, tiling.nb));
   }
 };
 

@@ -35,12 +35,11 @@ template <class T>
 void LocalMatrix<T>::claim_memory(Row row, Index panels, bool with_tiles) {
   if (with_tiles) kernels::fill(view(row, tiling_.groups()), 0);
   std::vector<Buffer> for_the_pool;
-  // One to gather a panel in, and as much again for the rows that the slot's ranks exchange.
-  for (Index i = 0; i < 2 && tiling_.process_rows > 1; ++i)
-    for_the_pool.push_back(allocate_matrix<T>(tiling_.padded(), tiling_.nb));
-  for (Index i = 0; i < panels; ++i)
+  // With several process rows, as much again for the rows that the slot's ranks exchange.
+  for (Index i = 0; i < (tiling_.process_rows > 1 ? 2 : 1) * panels; ++i)
     for_the_pool.push_back(PanelPart<T>::allocate(tiling_, row, Step(0)));
-  for (const Buffer& buffer : for_the_pool) kernels::fill(as_matrix<T>(buffer, tiling_.nb), 0);
+  for (const Buffer& buffer : for_the_pool)
+    std::fill_n(buffer.data.get(), buffer.size, std::byte());
 }
 
 template <class T>
@@ -82,20 +81,29 @@ kernels::View<T> LocalMatrix<T>::in_column_layout(const Buffer& column) const {
 
 template <class T>
 void LocalMatrix<T>::submit(const runtime::Codelet& codelet, Step step, int level,
-                            Range<Group> groups, Callback body, Callback done) {
-  runtime::Task task{&codelet, step, level, {}, std::move(body), std::move(done)};
+                            Range<Group> groups, Callback body, Callback done, bool continues) {
+  runtime::Task task{&codelet, step, level, {}, std::move(body), std::move(done), continues};
   for (const Group g : groups) task.writes.push_back(handles_[g]);
   executor_.submit(std::move(task));
 }
 
 template <class T>
-void LocalMatrix<T>::submit(const Sum& sum, Callback body, Callback done) {
-  executor_.submit({sum.codelet,
-                    sum.step,
+Completion LocalMatrix<T>::submit(const CodedColumn& column, Callback body) {
+  Completion done;
+  executor_.submit({column.codelet,
+                    column.step,
                     priorities_.level(priorities_.rebuild),
-                    {sum.handle},
+                    {column.handle},
                     std::move(body),
-                    std::move(done)});
+                    done.expect()});
+  return done;
+}
+
+template <class T>
+kernels::ParallelFor LocalMatrix<T>::parallel_for() const {
+  return [&executor = executor_](Index count, const std::function<void(Index)>& body) {
+    executor.share(count, body);
+  };
 }
 
 #define INSTANTIATE(T) template class LocalMatrix<T>;

@@ -1,9 +1,8 @@
 // The tiles of one rank, and the way in which tasks are submitted on them.
 #pragma once
 
-#include "codelets/future.hpp"
 #include "codelets/tiles.hpp"
-#include "kernels/view.hpp"
+#include "kernels/row_blocks.hpp"
 
 namespace hotlu::codelets {
 
@@ -32,7 +31,9 @@ class LocalMatrix final : public Tiles {
   View view(Row row, Group g) const { return view(row, {g, g + 1}); }
   /// Tasks on the same tile column run in the order of their submission.
   void submit(const runtime::Codelet& codelet, Step step, int level, Range<Group> groups,
-              Callback body, Callback done = {});
+              Callback body, Callback done = {}, bool continues = false);
+  /// Lets a task share a loop with the rank's idle workers.
+  kernels::ParallelFor parallel_for() const;
   /// Submits a task of the caller's own on a tile column. It goes before all that can wait.
   void work_on(const runtime::Codelet& codelet, Step step, Group g, Callback body);
 
@@ -49,15 +50,18 @@ class LocalMatrix final : public Tiles {
   /// Adds weight * L to the code of L that the checksum column of the panel's group carries.
   Completion code_l(std::shared_ptr<const Panel> panel, double weight);
   void drop_l_code(Group g) override { l_codes_[g] = {}; }
-  Buffer column(Group g) const override;
-  Buffer l_code(Group g) const override { return l_codes_[g]; }
-  Sum begin_sum(Group g, Step step, const runtime::Codelet& codelet, bool beside) override;
-  void add(const Sum& sum, Term term, Callback done) override;
-  void install(const Sum& sum, std::optional<Step> factored_at, Callback done) override;
+  CodedColumn source(Group g, Step step, const runtime::Codelet& codelet) override;
+  CodedColumn snapshot(const CodedColumn& source) override;
+  Future<Buffer> add(const CodedColumn& source, const Term& term, Range<Index> cols,
+                     std::optional<Buffer> sum) override;
+  CodedColumn target(Group g, Step step, const runtime::Codelet& codelet, bool beside) override;
+  Completion store(const CodedColumn& target, Range<Index> cols, Buffer sum) override;
+  void install(const CodedColumn& target, std::optional<Step> factored_at) override;
 
  private:
+  Buffer column(Group g) const;
   View in_column_layout(const Buffer& column) const;
-  void submit(const Sum& sum, Callback body, Callback done = {});
+  Completion submit(const CodedColumn& column, Callback body);
 
   Tiling tiling_;
   Priorities priorities_;

@@ -1,43 +1,53 @@
-// The tasks of an LU step on one rank's tiles. ft/lu/lu.cpp puts them together.
+// The tasks of an LU step on one rank, with no scalar type. ft/lu/lu.cpp puts them together.
 #pragma once
 
-#include "codelets/local_matrix.hpp"
+#include "codelets/tiles.hpp"
 
 namespace hotlu::codelets {
 
+using Buffers = std::vector<Buffer>;
+
+/// After a group's last step its checksum is zero below the diagonal, with no need to compute it.
+inline bool cancels(const Tiling& tiling, const Update& update) {
+  return update.panel->step + 1 == tiling.steps_of(update.groups.first).last;
+}
+
+/// Into how many tasks an update of so many rows is cut. Each packs U anew, so none is short.
+inline Index count_pieces(const Tiling& tiling, const Update& update, Index rows) {
+  return std::clamp(rows / (4 * tiling.nb), Index{1}, update.pieces);
+}
+
 /// Functions only submit tasks. The root of step k is the rank of a slot that holds tile row k.
-template <class T>
 class LuTasks {
  public:
-  explicit LuTasks(LocalMatrix<T>& tiles) : tiles_(tiles), tiling_(tiles.tiling()) {}
+  virtual ~LuTasks() = default;
+  virtual Tiles& tiles() = 0;
 
-  /// This rank's rows of panel k, unless it is the root.
-  Future<Buffer> copy_panel_rows(Step k);
-  /// On the root: factors the panel, and cuts it into a part for each process row.
-  Future<By<Row, Buffer>> factor_panel(Step k, By<Row, Buffer> rows);
-  /// Puts this rank's part of L in its tile column.
-  Completion store_panel(Step k, Buffer part);
-  std::shared_ptr<const Panel> read_panel(Step k, Buffer part) const;
+  // The panel. Candidates are nb rows or fewer, as they were before the step, with their numbers.
 
-  /// The pivot rows that this rank holds, unless it is the root.
-  Future<Buffer> copy_pivot_rows(const Update& update);
-  /// On the root: swaps the pivot rows into tile row k, and solves for U there. Each other process
-  /// row gets U on top of the rows that take the place of its pivot rows.
-  Future<By<Row, Buffer>> solve_for_u(const Update& update, By<Row, Buffer> pivot_rows);
-  Completion multiply(const Update& update, Buffer u_and_rows);
+  /// With one process row: factors the panel by partial pivoting, and returns its only part.
+  virtual Future<Buffer> factor_panel(Step k) = 0;
+  /// The candidates among this rank's rows.
+  virtual Future<Buffer> nominate(Step k) = 0;
+  /// The candidates among several sets of them.
+  virtual Future<Buffer> choose_among(Step k, Buffers candidates) = 0;
+  /// On the root: the last choice. Returns the pivots, L(k, k), U(k, k) and the rows displaced.
+  virtual Future<Buffer> factor_diagonal(Step k, Buffers candidates) = 0;
+  /// Swaps rows, solves for L, and returns this process row's part of the panel.
+  virtual Future<Buffer> solve_for_l(Step k, Buffer diagonal) = 0;
+  virtual std::shared_ptr<const Panel> read_panel(Step k, const Buffers& segments) const = 0;
 
- private:
-  using View = kernels::View<T>;
+  // An update. Lists of buffers have one for each of the panel's `pivot_holders`.
 
-  bool is_root(Step k) const { return tiles_.row() == tiling_.row_of(k); }
-  View panel_rows(Step k) const;
-  View view(const Update& update) const;
-  Completion submit_panel(Step k, Callback body);
-  void submit(const runtime::Codelet& codelet, Index priority, const Update& update, Callback body,
-              Callback done = {});
-
-  LocalMatrix<T>& tiles_;
-  const Tiling& tiling_;
+  /// On a pivot holder: its pivot rows.
+  virtual Future<Buffer> copy_pivot_rows(const Update& update) = 0;
+  /// On the root: swaps the pivot rows into tile row k, and returns the rows that they displace.
+  virtual Future<Buffers> swap_rows(const Update& update, Buffers pivot_rows) = 0;
+  /// On the root: solves for U in tile row k, and returns a copy for the other process rows.
+  virtual Future<Buffer> solve_for_u(const Update& update) = 0;
+  virtual Completion multiply(const Update& update, Buffer u, Buffer displaced) = 0;
+  /// Adds weight * L to the code of L that the checksum column of the panel's group carries.
+  virtual Completion code_l(std::shared_ptr<const Panel> panel, double weight) = 0;
 };
 
 }  // namespace hotlu::codelets

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "codelets/codelets.hpp"
+#include "codelets/future.hpp"
 #include "runtime/tiling.hpp"
 
 namespace hotlu::codelets {
@@ -18,6 +19,8 @@ struct Panel {
   Step step;
   Buffer part;
   std::vector<Index> pivots;  ///< Counted from the diagonal tile's first row.
+  /// The process rows, other than the diagonal tile's, that hold a pivot row.
+  std::vector<Row> pivot_holders;
 };
 
 /// Neighbouring tile columns of one rank, which a panel is applied to in one go.
@@ -27,28 +30,27 @@ struct Update {
   bool ends_in_padding = false;  ///< The last matrix columns are zero in all rows that matter.
   bool is_checksum = false;
   bool urgent = false;
+  Index pieces = 1;  ///< So many tasks at most, between which more urgent ones get their turn.
 };
 
-/// A tile column of `group` as it stands before `step`, while it is put together from others.
-struct Sum {
+/// A tile column of `group` as it stands before `step`, with its code of L, in a restore.
+struct CodedColumn {
   Group group;
   Step step;
-  Buffer column;
+  const runtime::Codelet* codelet = nullptr;  ///< Of the tasks on it.
+  Buffer entries;
   Buffer l_code;
   runtime::Handle handle;
-  const runtime::Codelet* codelet = nullptr;
 };
 
-/// One slot's contribution to a Sum. U and L have a code each, and so a coefficient each.
+/// How one slot's column counts in a sum. U and L have a code each, and so a coefficient each.
 struct Term {
-  Buffer data;
-  bool is_l_code = false;           ///< From Tiles::l_code, else from Tiles::column.
   std::optional<Step> factored_at;  ///< Set if the column was a panel.
   double u = 0;
   double l = 0;
 };
 
-/// The rank has one tile column for each group. Functions with a `done` only submit a task.
+/// The rank has one tile column for each group. Functions only submit tasks.
 class Tiles {
  public:
   virtual ~Tiles() = default;
@@ -61,15 +63,21 @@ class Tiles {
   /// Forgets the code of L that a checksum carries, when that takes the place of a tile column.
   virtual void drop_l_code(Group g) = 0;
 
-  // What a source sends in a restore, with no copy. No task may be running on the column.
-  virtual Buffer column(Group g) const = 0;
-  virtual Buffer l_code(Group g) const = 0;
+  // A sum travels in segments, each of which is some of the nb columns of a CodedColumn.
 
-  /// Starts from zero, in the rank's own column or, if that is still needed, beside it.
-  virtual Sum begin_sum(Group g, Step step, const runtime::Codelet& codelet, bool beside) = 0;
-  virtual void add(const Sum& sum, Term term, Callback done) = 0;
+  /// The rank's own column, once all its tasks before `step`, and no later ones, are submitted.
+  virtual CodedColumn source(Group g, Step step, const runtime::Codelet& codelet) = 0;
+  /// A copy of it, so that the column can go on.
+  virtual CodedColumn snapshot(const CodedColumn& source) = 0;
+  /// Adds the source's term to a segment of a sum, or starts one with it.
+  virtual Future<Buffer> add(const CodedColumn& source, const Term& term, Range<Index> cols,
+                             std::optional<Buffer> sum) = 0;
+
+  /// Room for a sum, in the rank's own column or, if that is still needed, beside it.
+  virtual CodedColumn target(Group g, Step step, const runtime::Codelet& codelet, bool beside) = 0;
+  virtual Completion store(const CodedColumn& target, Range<Index> cols, Buffer sum) = 0;
   /// Makes a finished sum the rank's column: the panel `factored_at`, or else a checksum.
-  virtual void install(const Sum& sum, std::optional<Step> factored_at, Callback done) = 0;
+  virtual void install(const CodedColumn& target, std::optional<Step> factored_at) = 0;
 };
 
 }  // namespace hotlu::codelets

@@ -97,6 +97,15 @@ void trsm(Triangle triangle, Op op, Input<T> a, View<T> b) {
 }
 
 template <class T>
+void trsm_right_upper(Input<T> u, View<T> b) {
+  if (b.empty()) return;
+  const BufferedCall call;
+  Routines<T>::trsm(CblasColMajor, CblasRight, CblasUpper, CblasNoTrans, CblasNonUnit,
+                    narrow(b.rows), narrow(b.cols), factor<T>(1), u.data, narrow(u.stride), b.data,
+                    narrow(b.stride));
+}
+
+template <class T>
 void axpy(double alpha, Input<T> a, View<T> b) {
   if (b.empty()) return;
   const SerialOpenMp serial;
@@ -163,6 +172,7 @@ std::string blas_version() { return openblas_get_config(); }
 #define INSTANTIATE(T)                                         \
   template void gemm(double, Op, Input<T>, Input<T>, View<T>); \
   template void trsm(Triangle, Op, Input<T>, View<T>);         \
+  template void trsm_right_upper(Input<T>, View<T>);           \
   template void axpy(double, Input<T>, View<T>);               \
   template void scal(T, View<T>);                              \
   template Index iamax<T>(Input<T>);                           \

@@ -21,6 +21,10 @@ void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c);
 template <class T>
 void trsm(Triangle triangle, Op op, Input<T> a, View<T> b);
 
+/// B = B inv(U)
+template <class T>
+void trsm_right_upper(Input<T> u, View<T> b);
+
 /// B += alpha A
 template <class T>
 void axpy(double alpha, Input<T> a, View<T> b);

@@ -25,20 +25,21 @@ void fill(View<T> to, std::type_identity_t<T> value) {
 }
 
 // A factored diagonal tile holds U on and above its diagonal, and L below. On a rank that does
-// not own the tile the view has no rows, and these do nothing.
+// not own the tile the view has no rows, and these do nothing. The views may be some of the tile's
+// columns, from `first` on.
 
 template <class T>
-void add_upper(double alpha, Input<T> from, View<T> to) {
+void add_upper(double alpha, Input<T> from, View<T> to, Index first = 0) {
   for (Index col = 0; col < to.cols; ++col) {
-    for (Index row = 0; row < std::min(col + 1, to.rows); ++row)
+    for (Index row = 0; row < std::min(first + col + 1, to.rows); ++row)
       to(row, col) += alpha * from(row, col);
   }
 }
 
 template <class T>
-void add_lower(double alpha, Input<T> from, View<T> to) {
+void add_lower(double alpha, Input<T> from, View<T> to, Index first = 0) {
   for (Index col = 0; col < to.cols; ++col) {
-    for (Index row = col + 1; row < to.rows; ++row) to(row, col) += alpha * from(row, col);
+    for (Index row = first + col + 1; row < to.rows; ++row) to(row, col) += alpha * from(row, col);
   }
 }
 

@@ -1,5 +1,8 @@
 #include "kernels/unit_lower.hpp"
 
+#include <cstdlib>
+#include <string_view>
+
 #include "kernels/blas.hpp"
 
 #ifdef __x86_64__
@@ -87,9 +90,16 @@ void substitute(const double* /*packed*/, View<double> /*b*/) {}
 
 }  // namespace
 
+bool uses_own_kernels() {
+  static const char* const choice = std::getenv("HOTLU_KERNELS");
+  static const bool uses_own = choice == nullptr || std::string_view(choice) != "blas";
+  return uses_own;
+}
+
 template <class T>
 UnitLower<T>::UnitLower(Input<T> l) : l_(l) {
-  if (std::is_same_v<T, double> && has_avx2()) packed_rows_ = l.rows / kBand * kBand;
+  if (std::is_same_v<T, double> && has_avx2() && uses_own_kernels())
+    packed_rows_ = l.rows / kBand * kBand;
   packed_.resize(static_cast<std::size_t>(band_offset(packed_rows_)));
   for (Index col = 0; col < packed_rows_; ++col) {
     for (Index row = col + 1; row < packed_rows_; ++row)

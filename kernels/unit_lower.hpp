@@ -7,6 +7,9 @@
 
 namespace hotlu::kernels {
 
+/// False under HOTLU_KERNELS=blas, where all of the heavy arithmetic must be calls of CBLAS.
+bool uses_own_kernels();
+
 /// Solves with a unit lower triangle L many times, by forward substitution. OpenBLAS's dtrsm packs
 /// L at each call and does its diagonal blocks in scalar code, at half the speed of dgemm. So where
 /// there is AVX2, a real L is packed once and the substitution runs in registers.

@@ -91,6 +91,16 @@ Buffer allocate(Index bytes) {
   return bytes < kSmallestPooled ? from_heap(bytes) : pool().take(bytes);
 }
 
+Buffer concatenate(const std::vector<Buffer>& pieces) {
+  if (pieces.size() == 1) return pieces.front();
+  Index bytes = 0;
+  for (const Buffer& piece : pieces) bytes += piece.size;
+  Buffer whole = allocate(bytes);
+  for (std::byte* next = whole.data.get(); const Buffer& piece : pieces)
+    next = std::copy_n(piece.data.get(), piece.size, next);
+  return whole;
+}
+
 Buffer reserve(Index bytes) {
   if (bytes < kSmallestPooled) return from_heap(bytes);
   const bool huge = bytes >= kHugePage;

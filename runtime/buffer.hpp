@@ -25,6 +25,9 @@ struct Buffer {
 /// Throws Error if the system refuses.
 Buffer allocate(Index bytes);
 
+/// The pieces, one after the other. A single one is not copied.
+Buffer concatenate(const std::vector<Buffer>& pieces);
+
 /// Address space that costs no memory until it is written.
 Buffer reserve(Index bytes);
 

@@ -12,6 +12,8 @@ namespace {
 
 // MPI may need a few calls before it shows what has arrived.
 constexpr Index kTurnsBeforeSleep = 3;
+constexpr double kShortestSleep = 200e-6;
+constexpr Index kBulkyTransfer = 1 << 20;  // Bytes that shared memory may move in many pieces.
 
 std::vector<WorkerPlace> choose_places(const Peers& peers, const Engine::Settings& settings) {
   PlacementRequest request = peers.share_of_cores(settings.spares);
@@ -36,15 +38,17 @@ Engine::Engine(MPI_Comm communicator, const Settings& settings)
       workers_(places_, trace_, [this] { peers_.wake(); }),
       transport_(frames_, transfers_, trace_) {
   all_or_none(frames_, [&] { settings.prepare(static_cast<int>(places_.size())); });
-  connect_all();
+  connect();
   tell_refusals_to(frames_);
 }
 
 Engine::~Engine() { stop(); }
 
-// Connections are made lazily, and making one to a dead rank can block. Any rank may come to talk
-// to any other. Nobody leaves until all are connected, for from then on ranks may die.
-void Engine::connect_all() const {
+// MPI makes a connection when it is first used, and some transports block if the other rank is dead
+// by then. So a small job connects all pairs now, and a large one those within each host, which
+// take no descriptors. Nobody leaves until that is done, for from then on ranks may die.
+void Engine::connect() const {
+  constexpr Index kMostFullyConnected = 64;
   std::vector<MPI_Request> requests;
   const auto wait_for_all = [&] {
     for (int done = 0; done == 0; usleep(done == 0 ? 100 : 0)) {
@@ -55,6 +59,7 @@ void Engine::connect_all() const {
   };
   constexpr int kGreeting = 1;
   for (const Rank rank : peers_.ranks()) {
+    if (peers_.ranks().size() > kMostFullyConnected && !peers_.is_local(rank)) continue;
     const auto peer = static_cast<int>(rank.value);
     PMPI_Irecv(nullptr, 0, MPI_BYTE, peer, kGreeting, frames_, &requests.emplace_back());
     PMPI_Issend(nullptr, 0, MPI_BYTE, peer, kGreeting, frames_, &requests.emplace_back());
@@ -94,13 +99,16 @@ void Engine::give_up(Rank peer) {
 }
 
 // A rank on this host notifies this one when it has sent something. Other hosts cannot, nor can a
-// transfer that MPI moves piece by piece.
+// transfer that MPI moves piece by piece. A look for those comes late by a small share of the time
+// that the rank has waited already.
 double Engine::sleep_length() const {
   if (quiet_turns_ < kTurnsBeforeSleep) return 0;
-  const Index sleeps = quiet_turns_ - kTurnsBeforeSleep;
-  double longest = 20e-3;
-  if (!peers_.all_local()) longest = sleeps < 500 ? 200e-6 : 1e-3;
-  if (transport_.is_busy()) longest = 200e-6;
+  const double quiet = now() - quiet_since_;
+  double longest = peers_.all_local() ? 100e-3 : std::clamp(quiet / 256, kShortestSleep, 5e-3);
+  if (transport_.is_busy()) {
+    const bool is_bulky = !peers_.all_local() || transport_.bytes_under_way() > kBulkyTransfer;
+    longest = std::clamp(quiet / (is_bulky ? 256 : 8), kShortestSleep, 1e-3);
+  }
   return std::min(longest, deadline_ - now());
 }
 
@@ -108,6 +116,7 @@ void Engine::take_turn() {
   for (const Rank peer : std::exchange(to_notify_, {})) peers_.notify(peer);
   if (due_signal_ != 0) std::raise(std::exchange(due_signal_, 0));
 
+  if (quiet_turns_ == 0) quiet_since_ = now();
   const double length = sleep_length();
   const std::vector<Rank> dead = peers_.sleep(length);
   // The first look after a sleep may only move a message along inside MPI.

@@ -67,7 +67,7 @@ class Engine final : private ProgressClient {
   void raise_after_sending(int signal) { signal_ = signal; }
 
  private:
-  void connect_all() const;
+  void connect() const;
   bool run_once(const std::vector<Rank>& dead);
   double sleep_length() const;
 
@@ -98,6 +98,7 @@ class Engine final : private ProgressClient {
   // The progress thread's own.
   std::set<Rank> to_notify_;
   Index quiet_turns_ = 0;
+  double quiet_since_ = 0;
   double deadline_ = 0;
   int due_signal_ = 0;
 };

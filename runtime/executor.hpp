@@ -35,6 +35,8 @@ struct Task {
   std::vector<Handle> writes;
   Callback body;
   Callback done;  ///< Optional. Runs later, on the thread that drives the protocol.
+  /// It is a further piece of the task before it, and goes before others of its level and step.
+  bool continues = false;
 };
 
 class Executor {
@@ -44,6 +46,10 @@ class Executor {
   virtual Handle hold(std::vector<Handle> /*handles*/) { return {}; }
   virtual Handle track(const Buffer& memory) = 0;
   virtual void submit(Task task) = 0;
+  /// For a task's body: calls body(i) for each i below `count`, with the help of idle workers.
+  virtual void share(Index count, const std::function<void(Index)>& body) {
+    for (Index i = 0; i < count; ++i) body(i);
+  }
 };
 
 }  // namespace hotlu::runtime

@@ -167,4 +167,10 @@ bool Transport::poll() {
 
 bool Transport::is_busy() const { return !outgoing_.empty() || !large_parts_.empty(); }
 
+Index Transport::bytes_under_way() const {
+  Index bytes = 0;
+  for (const auto& part : large_parts_) bytes += part->bytes;
+  return bytes;
+}
+
 }  // namespace hotlu::runtime

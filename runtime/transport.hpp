@@ -48,6 +48,7 @@ class Transport {
 
   /// Whether anything is under way with a peer that is not given up.
   bool is_busy() const;
+  Index bytes_under_way() const;
 
  private:
   static constexpr Index kFrameBytes = 3072;  // Within every eager limit, so it needs no answer.

@@ -56,12 +56,29 @@ class IdleWorkers {
     drained_.wait(lock, [&] { return unfinished_[0] + unfinished_[1] == 0; });
   }
 
+  /// Workers that have tasks stay with those, since the cores are then busy anyway.
+  void share(Index count, const std::function<void(Index)>& body) {
+    Loop loop{count, body};
+    std::unique_lock lock(mutex_);
+    if (count > 1 && loop_ == nullptr) {
+      loop_ = &loop;
+      for (Worker& worker : workers_) {
+        if (worker.runs[0]) worker.wake_up.notify_one();
+      }
+    }
+    take_part(loop, lock);
+    loop.ended.wait(lock, [&] { return loop.running == 0; });
+  }
+
   void sleep(unsigned id) {
     using namespace std::chrono_literals;
     Worker& worker = workers_[id];
     std::unique_lock lock(mutex_);
     // Some of StarPU's schedulers may fail to hand over a ready task at the first asking.
-    worker.wake_up.wait_for(lock, has_work(worker) ? 5ms : 500ms, [&] { return worker.is_woken; });
+    const auto can_help = [&] { return loop_ != nullptr && worker.runs[0]; };
+    worker.wake_up.wait_for(lock, has_work(worker) ? 5ms : 500ms,
+                            [&] { return worker.is_woken || can_help(); });
+    if (can_help()) take_part(*loop_, lock);
     worker.is_woken = false;
     if (!worker.move_to.empty()) bind_this_thread(std::exchange(worker.move_to, {}));
   }
@@ -74,6 +91,26 @@ class IdleWorkers {
     std::condition_variable wake_up;
   };
 
+  struct Loop {
+    Index count;
+    const std::function<void(Index)>& body;
+    Index next = 0;
+    Index running = 0;
+    std::condition_variable ended;
+  };
+
+  void take_part(Loop& loop, std::unique_lock<std::mutex>& lock) {
+    while (loop.next < loop.count) {
+      const Index i = loop.next++;
+      if (loop.next == loop.count && loop_ == &loop) loop_ = nullptr;
+      ++loop.running;
+      lock.unlock();
+      or_end_rank([&] { loop.body(i); });
+      lock.lock();
+      if (--loop.running == 0) loop.ended.notify_one();
+    }
+  }
+
   bool has_work(const Worker& worker) const {
     return (worker.runs[0] && unfinished_[0] > 0) || (worker.runs[1] && unfinished_[1] > 0);
   }
@@ -82,6 +119,7 @@ class IdleWorkers {
   std::array<Worker, STARPU_MAXCPUS> workers_;
   std::array<Index, 2> unfinished_{};
   std::condition_variable drained_;
+  Loop* loop_ = nullptr;  // One that has turns left to take.
 };
 
 IdleWorkers& idle_workers() {
@@ -99,11 +137,12 @@ IdleWorkers& idle_workers() {
 }
 
 int priority_of(const Task& task) {
-  constexpr Index kStepsPerLevel = 1 << 24;
+  constexpr Index kPlacesPerLevel = 1 << 24;
   static const bool orders_steps = has_own_scheduler();
   if (!orders_steps) return task.level;
-  return static_cast<int>((task.level + 1) * kStepsPerLevel -
-                          std::min(task.step.value, kStepsPerLevel - 1));
+  const Index place = 2 * task.step.value + (task.continues ? 0 : 1);
+  return static_cast<int>((task.level + 1) * kPlacesPerLevel -
+                          std::min(place, kPlacesPerLevel - 1));
 }
 
 class Registered final : public Data {
@@ -233,6 +272,10 @@ void Workers::submit(Task task) {
   job->callback_func = Running::finish;
   STARPU_CHECK_RETURN_VALUE(starpu_task_submit(job), "starpu_task_submit");
   idle_workers().wake();
+}
+
+void Workers::share(Index count, const std::function<void(Index)>& body) {
+  idle_workers().share(count, body);
 }
 
 bool Workers::collect() {

@@ -25,6 +25,7 @@ class Workers final : public Executor {
   Handle hold(std::vector<Handle> handles) override;
   Handle track(const Buffer& memory) override;
   void submit(Task task) override;
+  void share(Index count, const std::function<void(Index)>& body) override;
 
   /// Calls `done` of the tasks that have ended, and says if there were any.
   bool collect();

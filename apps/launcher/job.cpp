@@ -106,6 +106,7 @@ void use_network(MpirunCommand& command) {
   command.mca("pml_ucx_devices", "any");
   command.mca("btl", "self,tcp");
   command.environment("UCX_TLS", "tcp,self");
+  command.environment("UCX_TCP_CONN_NB", "y");  // A first message to a lost host must not block.
   command.environment("UCX_LOG_FILE", "stderr");
 }
 

@@ -12,6 +12,7 @@ namespace {
 using codelets::Priorities;
 
 constexpr Index kDefaultLookahead = 2;
+constexpr Index kLeastSegment = 32 << 10;  // Bytes. A shorter message is mostly latency.
 constexpr Index kMostChecksums = 64;
 constexpr Index kLargestOrder = std::numeric_limits<int>::max() / 4;  // BLAS counts rows in int.
 
@@ -61,20 +62,46 @@ Index choose_tile_size(Index n, const Options& options) {
                     Index{384});
 }
 
-// Wide updates pack the panel less often. But a restore pins whole chunks while it pulls them from
-// Q slots, which should take no longer than a step.
+// On a few ranks the cores are the limit. On many it is the path from one panel to the next, on
+// which no message should wait for a long task.
+bool is_large(const Tiling& tiling) { return tiling.process_rows * tiling.group_width >= 8; }
+
+// Wide updates pack the panel less often. But a restore pins whole chunks, and needs others that
+// can go on meanwhile.
 Index choose_chunk(const Tiling& tiling, Index checksums) {
   constexpr Index kMostColumns = 4096;
   const Index groups = std::max(tiling.groups().size(), Index{1});
   const Index widest = std::clamp(kMostColumns / tiling.nb, Index{1}, Index{16});
-  const Index for_restores = checksums > 0 ? std::max(Index{2}, tiling.group_width / 2) : 1;
+  const Index for_restores = checksums == 0 ? 1 : is_large(tiling) ? 10 : 2;
   return ceil_div(groups, std::max(ceil_div(groups, widest), for_restores));
 }
 
 // The run of columns at the front is a remnant, so each further worker needs two more. With several
 // process rows, some are always waiting for their rows of U.
 Index choose_concurrent_updates(const Tiling& tiling, Index workers) {
-  return 2 * workers - 1 + (tiling.process_rows > 1 ? 3 : 0);
+  return 2 * workers - 1 + (tiling.process_rows == 1 ? 0 : 3);
+}
+
+// Putting the segments together costs a copy, which pays only where the tree of slots is deep.
+Index choose_panel_segment(const Tiling& tiling) {
+  return tiling.group_width >= 6 ? 4 * kLeastSegment : std::numeric_limits<Index>::max();
+}
+
+Index column_bytes(const Tiling& tiling) {
+  return std::max(tiling.local_rows(Row(0)), Index{1}) * Index{sizeof(double)};
+}
+
+// A restore takes the time of one share and of Q segments. A segment should also stay in the cache.
+Index choose_sum_segment(const Tiling& tiling) {
+  const Index columns = tiling.groups().size() * tiling.nb / (8 * tiling.group_width);
+  const Index least = ceil_div(kLeastSegment, column_bytes(tiling));
+  return std::min(std::max(std::min(columns, (Index{2} << 20) / column_bytes(tiling)), least),
+                  tiling.nb);
+}
+
+// The two tile columns at the front, or as many as take little memory.
+Index choose_snapshots(const Tiling& tiling) {
+  return std::max(Index{2}, (Index{16} << 20) / (column_bytes(tiling) * tiling.nb));
 }
 
 }  // namespace
@@ -93,6 +120,10 @@ Settings::Settings(const Setup& setup, Index ranks) {
   session.heartbeat_timeout =
       from_environment("HOTLU_HEARTBEAT_TIMEOUT", 1e-3, "a time in seconds, 0.001 or more")
           .value_or(session.heartbeat_timeout);
+  const char* const kernels = std::getenv("HOTLU_KERNELS");
+  const std::string choice = kernels == nullptr ? "" : kernels;
+  require(choice.empty() || choice == "own" || choice == "blas",
+          "HOTLU_KERNELS must be own or blas, not '" + choice + "'");
   for (const std::string& spec : setup.faults) session.faults.push_back(parse_fault(spec, ranks));
 }
 
@@ -106,7 +137,11 @@ Problem Settings::problem(const Options& options, Index n, Index workers) const 
                                 kLargestOrder),
           .chunk = choose_chunk(tiling, options.checksums),
           .concurrent_updates = choose_concurrent_updates(tiling, workers),
-          .recovery = options.recovery};
+          .recovery = options.recovery,
+          .update_pieces = is_large(tiling) ? 4 : 1,
+          .panel_segment = choose_panel_segment(tiling),
+          .sum_segment = choose_sum_segment(tiling),
+          .snapshots = choose_snapshots(tiling)};
 }
 
 std::map<std::string, std::int64_t> Settings::in_force(const Problem& problem) const {
@@ -116,10 +151,12 @@ std::map<std::string, std::int64_t> Settings::in_force(const Problem& problem) c
   return values;
 }
 
-// As measured: more for restores, and on a tall grid for the copies of U.
+// As measured. Parts of panels and copies for a restore have N / P rows. With several process rows
+// there are also the copies of U and of swapped rows, with N / Q columns.
 double buffer_panels(const Options& options, Index lookahead) {
-  return static_cast<double>(6 + lookahead + (options.checksums > 0 ? 2 : 0) +
-                             (options.grid.rows > 2 ? 2 : 0));
+  const auto tall = static_cast<double>(6 + lookahead + (options.checksums > 0 ? 2 : 0));
+  const double wide = options.grid.rows > 1 ? 6 : 0;
+  return tall / options.grid.rows + wide / options.grid.cols;
 }
 
 void check_options(const Options& options, Index ranks, Index n) {

@@ -16,6 +16,8 @@ using CodeVector = Id<struct CodeVectorTag>;
 struct Share {
   CodeVector vector;
   std::optional<Slot> slot;  ///< Empty while it is lost.
+
+  bool operator==(const Share&) const = default;
 };
 
 using ColumnMap = By<Group, By<Position, Share>>;

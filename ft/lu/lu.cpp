@@ -5,28 +5,42 @@
 namespace hotlu::ft {
 
 // A(k:, k) = P L(k:, k) U(k, k)
-template <class T>
-Routine Lu<T>::make_panel(Exchange& slot, Step k) {
-  const By<Row, Buffer> rows = co_await slot.gather(tasks_.copy_panel_rows(k));
-  Future<By<Row, Buffer>> parts;
-  if (slot.is_root()) parts = tasks_.factor_panel(k, rows);
-  const Buffer part = co_await slot.scatter(parts);
-  co_return {part, slot.is_root() ? parts.ready : tasks_.store_panel(k, part)};
+Routine LuAlgorithm::make_panel(Exchange& slot, Step k) {
+  if (slot.is_alone()) co_return tasks_->factor_panel(k);
+
+  // Candidates for the pivot rows meet on their way up a tree, and the root factors the winners.
+  Future<Buffer> best = tasks_->nominate(k);
+  Buffers candidates = co_await slot.receive_from_children();
+  candidates.insert(candidates.begin(), best.value);
+  if (slot.is_root()) {
+    best = tasks_->factor_diagonal(k, candidates);
+  } else {
+    if (candidates.size() > 1) best = tasks_->choose_among(k, candidates);
+    slot.send_to_parent(best);
+  }
+  const Buffer diagonal = co_await slot.broadcast(best);
+
+  // L(k+1:, k) = (P^T A)(k+1:, k) inv(U(k, k))
+  co_return tasks_->solve_for_l(k, diagonal);
 }
 
-template <class T>
-Routine Lu<T>::update(Exchange& slot, codelets::Update update) {
+Routine LuAlgorithm::update(Exchange& slot, codelets::Update update) {
   // A = P^T A,  U(k, :) = inv(L(k, k)) A(k, :)
-  const By<Row, Buffer> pivot_rows = co_await slot.gather(tasks_.copy_pivot_rows(update));
-  Future<By<Row, Buffer>> replies;
-  if (slot.is_root()) replies = tasks_.solve_for_u(update, pivot_rows);
-  const Buffer u_and_rows = co_await slot.scatter(replies);
+  const std::vector<Row>& holders = update.panel->pivot_holders;
+  Future<Buffer> own_rows;
+  if (slot.is_among(holders)) own_rows = tasks_->copy_pivot_rows(update);
+  const Buffers pivot_rows = co_await slot.gather(holders, own_rows);
+  Future<Buffers> displaced;
+  Future<Buffer> solved;
+  if (slot.is_root()) {
+    displaced = tasks_->swap_rows(update, pivot_rows);
+    solved = tasks_->solve_for_u(update);
+  }
+  const Buffer u = co_await slot.broadcast(solved);
+  const Buffer rows = co_await slot.scatter(holders, displaced);
 
   // A(k+1:, :) -= L(k+1:, k) U(k, :)
-  co_return {{}, tasks_.multiply(update, u_and_rows)};
+  co_return {{}, tasks_->multiply(update, u, rows)};
 }
-
-#define INSTANTIATE(T) template class Lu<T>;
-HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::ft

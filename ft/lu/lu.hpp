@@ -1,32 +1,42 @@
 // LU factorization with row pivoting, as an algorithm for the schedule.
 #pragma once
 
-#include "codelets/lu_tasks.hpp"
+#include "codelets/local_lu.hpp"
 #include "ft/schedule/algorithm.hpp"
 
 namespace hotlu::ft {
 
-template <class T>
-class Lu final : public Algorithm {
+class LuAlgorithm : public Algorithm {
  public:
-  Lu(const Tiling& tiling, const codelets::Priorities& priorities, runtime::Executor& executor)
-      : tiles_(tiling, priorities, executor), tasks_(tiles_) {}
+  explicit LuAlgorithm(std::unique_ptr<codelets::LuTasks> tasks) : tasks_(std::move(tasks)) {}
 
-  codelets::LocalMatrix<T>& tiles() override { return tiles_; }
+  codelets::Tiles& tiles() override { return tasks_->tiles(); }
   Routine make_panel(Exchange& slot, Step k) override;
   Routine update(Exchange& slot, codelets::Update update) override;
 
-  std::shared_ptr<const codelets::Panel> read_panel(Step k, Buffer part) const override {
-    return tasks_.read_panel(k, std::move(part));
+  std::shared_ptr<const codelets::Panel> read_panel(Step k,
+                                                    const Buffers& segments) const override {
+    return tasks_->read_panel(k, segments);
   }
   codelets::Completion encode_panel(std::shared_ptr<const codelets::Panel> panel,
                                     double weight) override {
-    return tiles_.code_l(std::move(panel), weight);
+    return tasks_->code_l(std::move(panel), weight);
   }
 
  private:
-  codelets::LocalMatrix<T> tiles_;
-  codelets::LuTasks<T> tasks_;
+  std::unique_ptr<codelets::LuTasks> tasks_;
+};
+
+/// The same, on real tiles.
+template <class T>
+class Lu final : public LuAlgorithm {
+ public:
+  Lu(const Tiling& tiling, const codelets::Priorities& priorities, runtime::Executor& executor)
+      : LuAlgorithm(std::make_unique<codelets::LocalLu<T>>(tiling, priorities, executor)) {}
+
+  codelets::LocalMatrix<T>& tiles() override {
+    return static_cast<codelets::LocalMatrix<T>&>(LuAlgorithm::tiles());
+  }
 };
 
 }  // namespace hotlu::ft

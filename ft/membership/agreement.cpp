@@ -7,10 +7,11 @@
 
 namespace hotlu::ft {
 
-Agreement::Agreement(Rank self, std::shared_ptr<const Membership> first, double grace, Host& host,
-                     Sender<AgreementMessage> send, Client& client)
+Agreement::Agreement(Rank self, std::shared_ptr<const Membership> first, double grace,
+                     std::size_t fan_out, Host& host, Sender<AgreementMessage> send, Client& client)
     : self_(self),
       grace_(grace),
+      fan_out_(fan_out),
       host_(host),
       send_(std::move(send)),
       client_(client),
@@ -25,7 +26,6 @@ void Agreement::suspect(Rank rank, Suspicion suspicion) {
   has_new_suspects_ = true;
   if (!is_new) return;
   std::erase(trusted_, rank);
-  if (ballot_) ballot_->promises.erase(rank);
   if (plan_->is_member(rank)) stop();
   client_.on_suspect(rank);
 }
@@ -53,32 +53,48 @@ void Agreement::advance() {
     send_(trusted_.front(), plan_->epoch, PlanRequest{suspects_});
   }
   if (!ballot_) return;
-  if (!ballot_->proposal) {
-    if (ballot_->promises.size() == trusted_.size()) decide();
-  } else if (ballot_->proposal->members != trusted_) {
+  if (ballot_->members != trusted_.size()) {
     begin_ballot();
+  } else if (!ballot_->proposal) {
+    if (ballot_->promises.size() == trusted_.size()) decide();
   } else if (ballot_->accepts.size() == trusted_.size()) {
-    tell_all(Commit{});
+    send_(self_, ballot_->epoch, Commit{});
     ballot_.reset();
   }
 }
 
 // The member's side.
 
-void Agreement::on(Rank from, Epoch epoch, const Prepare& prepare) {
+void Agreement::pass_down(const AgreementMessage& message) {
+  for (const Rank child : links_->children) send_(child, promised_, message);
+}
+
+void Agreement::pass_up(const AgreementMessage& message) {
+  send_(links_->parent.value_or(self_), promised_, message);
+}
+
+void Agreement::on(Rank /*from*/, Epoch epoch, const Prepare& prepare) {
   merge(prepare.suspects);
   if (epoch <= promised_) return;
   promised_ = epoch;
   stop();
-  has_new_suspects_ = false;
-  send_(
-      from, epoch,
-      Promise{suspects_, plan_->epoch, established_, plan_->epoch > prepare.known ? plan_ : nullptr,
-              host_.now() - *stopped_at_, client_.state()});
+  // The way up may lead through a suspect of which the coordinator has not heard.
+  has_new_suspects_ = suspects_.size() > prepare.suspects.size();
+
+  std::vector<Rank> members;
+  for (const Rank rank : first_n<Rank>(std::ssize(trusted_) + std::ssize(suspects_))) {
+    if (!prepare.suspects.contains(rank)) members.push_back(rank);
+  }
+  links_.emplace(members, self_, fan_out_);
+  pass_down(prepare);
+  pass_up(Promise{self_, suspects_, plan_->epoch, established_,
+                  plan_->epoch > prepare.known ? plan_ : nullptr, host_.now() - *stopped_at_,
+                  client_.state()});
 }
 
-void Agreement::on(Rank from, Epoch epoch, const Propose& propose) {
-  if (epoch != promised_) return;
+void Agreement::on(Rank /*from*/, Epoch epoch, const Propose& propose) {
+  if (epoch != promised_ || suspects(coordinator_of(epoch))) return;
+  pass_down(propose);
   const std::shared_ptr<const Membership> before = std::exchange(plan_, propose.plan);
   HOTLU_ASSERT(plan_->epoch > before->epoch && plan_->is_member(self_),
                "a rank adopts only a later plan that it is part of");
@@ -92,10 +108,13 @@ void Agreement::on(Rank from, Epoch epoch, const Propose& propose) {
       send_(rank, epoch, Evict{});
   }
   client_.on_adopt();
-  send_(from, epoch, Accept{});
+  pass_up(Accept{self_});
 }
 
-void Agreement::on(Rank /*from*/, Epoch epoch, const Commit& /*commit*/) { infer_commit(epoch); }
+void Agreement::on(Rank /*from*/, Epoch epoch, const Commit& commit) {
+  if (epoch == promised_) pass_down(commit);
+  infer_commit(epoch);
+}
 
 void Agreement::infer_commit(Epoch epoch) {
   if (established_ || epoch != plan_->epoch || epoch != promised_) return;
@@ -125,24 +144,28 @@ void Agreement::on(Rank /*from*/, Epoch epoch, const PlanRequest& request) {
   if (epoch == plan_->epoch || trusted_ != plan_->members) begin_ballot();
 }
 
+// Only a side that lacks the majority does so.
 void Agreement::tell_all(const AgreementMessage& message) {
   for (const Rank rank : trusted_) send_(rank, ballot_->epoch, message);
 }
 
 void Agreement::begin_ballot() {
-  ballot_ = Ballot{Epoch((self_.value << 32) + ++ballots_), host_.now()};
-  tell_all(Prepare{suspects_, plan_->epoch});
+  ballot_ = Ballot{nth_epoch_of(self_, ++ballots_), trusted_.size(), host_.now()};
+  send_(self_, ballot_->epoch, Prepare{suspects_, plan_->epoch});
 }
 
-void Agreement::on(Rank from, Epoch epoch, const Promise& promise) {
-  merge(promise.suspects);
+void Agreement::on(Rank /*from*/, Epoch epoch, const Promise& promise) {
+  if (suspects(promise.member)) return;
+  if (epoch == promised_ && links_->parent) return pass_up(promise);
+  if (coordinator_of(epoch) == self_) merge(promise.suspects);
   if (!ballot_ || epoch != ballot_->epoch) return;
   ballot_->first_stop = std::min(ballot_->first_stop, host_.now() - promise.waited);
-  ballot_->promises.emplace(from, promise);
+  ballot_->promises.emplace(promise.member, promise);
 }
 
-void Agreement::on(Rank from, Epoch epoch, const Accept& /*accept*/) {
-  if (ballot_ && epoch == ballot_->epoch) ballot_->accepts.insert(from);
+void Agreement::on(Rank /*from*/, Epoch epoch, const Accept& accept) {
+  if (epoch == promised_ && links_->parent) return pass_up(accept);
+  if (ballot_ && epoch == ballot_->epoch) ballot_->accepts.insert(accept.member);
 }
 
 // Confirmed deaths do not vote, since they can be on no other side. A tie goes to the lowest rank.
@@ -176,7 +199,7 @@ void Agreement::decide() {
     next.predecessors.push_back(base->members);
     ballot_->proposal = client_.make_plan(*base, std::move(next), ballot_->promises,
                                           host_.now() - ballot_->first_stop);
-    tell_all(Propose{ballot_->proposal});
+    send_(self_, ballot_->epoch, Propose{ballot_->proposal});
   } else if (!ballot_->abandon_at) {
     ballot_->abandon_at = host_.now() + grace_;
     tell_all(KillSilent{});

@@ -3,7 +3,7 @@
 
 #include <set>
 
-#include "ft/membership/membership.hpp"
+#include "ft/membership/progress_tree.hpp"
 
 namespace hotlu::ft {
 
@@ -14,8 +14,13 @@ namespace hotlu::ft {
 /// A rank stops when it asks for a plan or promises, and stays so until Commit. As Commit needs
 /// every member's Accept, nobody acts on a plan that another has not adopted. Suspicion is never
 /// taken back and suspects are not listened to, so a new coordinator outranks all before it.
+///
+/// A ballot's messages are passed on along a wide tree over its members, so that no rank needs a
+/// connection to all. A further suspicion may have broken that tree, and begins a new ballot.
 class Agreement {
  public:
+  static constexpr std::size_t kFanOut = 64;
+
   /// The rest of the rank's protocol.
   class Client {
    public:
@@ -34,8 +39,8 @@ class Agreement {
   };
 
   /// `grace` is how long a side without a majority waits for deaths to be confirmed.
-  Agreement(Rank self, std::shared_ptr<const Membership> first, double grace, Host& host,
-            Sender<AgreementMessage> send, Client& client);
+  Agreement(Rank self, std::shared_ptr<const Membership> first, double grace, std::size_t fan_out,
+            Host& host, Sender<AgreementMessage> send, Client& client);
 
   const std::shared_ptr<const Membership>& plan() const { return plan_; }
   /// The plan is in force, and this rank knows of no reason for another.
@@ -66,6 +71,7 @@ class Agreement {
   /// The coordinator's side of one agreement.
   struct Ballot {
     Epoch epoch;
+    std::size_t members = 0;
     double first_stop = 0;
     std::map<Rank, Promise> promises;
     std::optional<double> abandon_at;
@@ -75,6 +81,8 @@ class Agreement {
 
   void merge(const Suspects& suspects);
   void stop();
+  void pass_down(const AgreementMessage& message);
+  void pass_up(const AgreementMessage& message);
   void tell_all(const AgreementMessage& message);
   void begin_ballot();
   void decide();
@@ -82,6 +90,7 @@ class Agreement {
 
   Rank self_;
   double grace_;
+  std::size_t fan_out_;
   Host& host_;
   Sender<AgreementMessage> send_;
   Client& client_;
@@ -91,6 +100,7 @@ class Agreement {
   bool has_new_suspects_ = false;  ///< The coordinator may not know of them.
   std::shared_ptr<const Membership> plan_;
   Epoch promised_;
+  std::optional<TreeLinks> links_;  ///< In the ballot that is promised.
   bool established_ = true;
   std::optional<double> stopped_at_;
   bool evicted_ = false;

@@ -1,27 +1,10 @@
 // Progress and votes of all members, summed up over a tree.
 #pragma once
 
-#include <optional>
-
-#include "ft/membership/membership.hpp"
+#include "ft/membership/progress_tree.hpp"
 
 namespace hotlu::ft {
 
-struct Progress {
-  Step held;     ///< The panels before this one have arrived.
-  Step applied;  ///< The tile columns have had the panels before this one.
-  bool operator==(const Progress&) const = default;
-};
-/// The least in a subtree, for its parent. A higher serial number is the later word.
-struct ProgressUp {
-  Index serial;
-  Progress progress;
-};
-/// The least of all, for the children.
-struct ProgressDown {
-  Index serial;
-  Progress progress;
-};
 struct Topic {
   enum class Kind : Index { next_stage, call, batch_step, batch_done };
   Kind kind;
@@ -36,17 +19,7 @@ struct VoteResult {
   Topic topic;
   Index value;
 };
-using TreeMessage = std::variant<ProgressUp, ProgressDown, Vote, VoteResult>;
-
-/// A rank's place in the tree over a plan's members, whose root is the lowest.
-struct TreeLinks {
-  static constexpr std::size_t kArity = 4;
-
-  TreeLinks(const std::vector<Rank>& members, Rank self);
-
-  std::optional<Rank> parent;
-  std::vector<Rank> children;
-};
+using TreeMessage = std::variant<LeastProgress, Vote, VoteResult>;
 
 /// What all members need to know of each other within an epoch, at a cost per rank that does not
 /// grow with the job: how far the slowest has come, and votes.
@@ -56,18 +29,18 @@ class MemberTree {
 
   const TreeLinks& links() const { return links_; }
 
-  void set_own(Progress progress);
+  void set_own(Progress progress) { progress_.set_own(progress); }
   /// The least over all members, once known. `applied` falls back when a restored column joins.
   std::optional<Progress> progress() const {
-    return down_.serial > 0 ? std::optional(down_.progress) : std::nullopt;
+    const Progress least = progress_.least();
+    return least.held >= Step(0) ? std::optional(least) : std::nullopt;
   }
 
   void vote(Topic topic, Index value = 0) { on(self_, Vote{topic, value}); }
   /// The highest value, once all members have voted. It is given out once.
   std::optional<Index> take_result(Topic topic);
 
-  void on(Rank from, const ProgressUp& up);
-  void on(Rank from, const ProgressDown& down);
+  void on(Rank from, const LeastProgress& word) { progress_.on(from, word); }
   void on(Rank from, const Vote& vote);
   void on(Rank from, const VoteResult& result);
 
@@ -81,9 +54,7 @@ class MemberTree {
   Rank self_;
   Sender<TreeMessage> send_;
   TreeLinks links_;
-  std::map<Rank, ProgressUp> below_;  ///< The children's, and this rank's own.
-  ProgressUp up_;
-  ProgressDown down_;
+  ProgressTree progress_;
   std::map<Topic, Count> counts_;
   std::map<Topic, Index> results_;
 };

@@ -16,6 +16,11 @@ namespace hotlu::ft {
 /// Names a ballot, and the plan that came of it. Later ones compare higher.
 using Epoch = Id<struct EpochTag>;
 
+inline Epoch nth_epoch_of(Rank coordinator, Index n) {
+  return Epoch((coordinator.value << 32) + n);
+}
+inline Rank coordinator_of(Epoch epoch) { return Rank(epoch.value >> 32); }
+
 /// The part of a Plan that this layer knows. It carries the rest unread, as it does a RankState.
 struct Membership {
   Epoch epoch;
@@ -43,19 +48,22 @@ struct Prepare {
   auto fields() { return std::tie(suspects, known); }
 };
 struct Promise {
+  Rank member;
   Suspects suspects;
   Epoch adopted;
   bool established = false;
   std::shared_ptr<const Membership> plan;
   double waited = 0;  ///< Seconds since the rank stopped.
   std::shared_ptr<const RankState> state;
-  auto fields() { return std::tie(suspects, adopted, established, plan, waited, state); }
+  auto fields() { return std::tie(member, suspects, adopted, established, plan, waited, state); }
 };
 struct Propose {
   std::shared_ptr<const Membership> plan;
   auto fields() { return std::tie(plan); }
 };
-struct Accept {};
+struct Accept {
+  Rank member;
+};
 struct Commit {};
 /// A majority is lacking: kill the silent ranks of your host, so that they no longer count.
 struct KillSilent {};

@@ -215,7 +215,7 @@ class PlanBuilder {
     for (Index number = 0; const RestoreBatch& batch : base_.batches) {
       const auto has_finished = [&](Rank rank) {
         const RankState* state = state_of(rank);
-        return state != nullptr && std::ranges::binary_search(state->finished_batches, number);
+        return state != nullptr && number < state->finished_batches;
       };
       for (const Restore& restore : batch.restores) {
         const SlotRanks& target = plan_.slots[restore.target];
@@ -251,22 +251,19 @@ class PlanBuilder {
 
   // The survivors of a slot keep their rows, so that it stays on its host.
   void form_slots_from_free_ranks() {
-    std::vector<Rank> free = plan_.members;
+    std::set<Rank> free(plan_.members.begin(), plan_.members.end());
     for (const SlotRanks& slot : plan_.slots) {
       if (!slot.formed) continue;
-      std::erase_if(free, [&](Rank rank) { return std::ranges::count(slot.ranks, rank) > 0; });
+      for (const Rank rank : slot.ranks) free.erase(rank);
     }
     for (SlotRanks& slot : plan_.slots) {
       if (slot.formed || std::ssize(free) < tiling_.process_rows) continue;
       slot.ranks.items.resize(static_cast<std::size_t>(tiling_.process_rows), Rank(-1));
       std::vector<Row> vacant;
       for (const Row row : tiling_.rows()) {
-        if (std::erase(free, slot.ranks[row]) == 0) vacant.push_back(row);
+        if (free.erase(slot.ranks[row]) == 0) vacant.push_back(row);
       }
-      for (const Row row : vacant) {
-        slot.ranks[row] = free.back();
-        free.pop_back();
-      }
+      for (const Row row : vacant) slot.ranks[row] = free.extract(std::prev(free.end())).value();
       slot.formed = plan_.epoch;
       slot.has = plan_.base;
     }
@@ -294,12 +291,9 @@ class PlanBuilder {
 
   // A slot is given a whole chunk at once, since it updates one in a single task.
   void schedule_restores() {
-    for (Group last = tiling_.groups().last; last > Group(0);) {
-      RestoreBatch batch{plan_.problem.chunk_of(last - 1)};
-      std::vector<Slot> targets;
-      for (const Slot slot : plan_.slots.ids()) {
-        if (plan_.slots[slot].formed && !holds_any(slot, batch.groups)) targets.push_back(slot);
-      }
+    for (Group first(0); first < tiling_.groups().last;) {
+      RestoreBatch batch{plan_.problem.chunk_of(first)};
+      std::vector<Slot> targets = slots_without(batch.groups);
       // Checksum slots come first, so that it is they that get the checksums of a short last group.
       std::ranges::reverse(targets);
       for (const Group g : batch.groups) {
@@ -309,23 +303,28 @@ class PlanBuilder {
           batch.restores.push_back({g, position, *target++});
         }
       }
-      last = batch.groups.first;
+      first = batch.groups.last;
       if (!batch.restores.empty()) plan_.batches.push_back(std::move(batch));
     }
     // The weakest go first, or failures in quick succession would pile up on the same chunks.
-    // Among equals, the chunk of the next panel is pinned last.
     std::ranges::stable_sort(plan_.batches, std::greater(), [&](const RestoreBatch& batch) {
-      const auto& shares = plan_.table[batch.groups.first];
-      return std::pair(std::ranges::count(shares, std::optional<Slot>(), &Share::slot),
-                       !batch.groups.contains(tiling_.group_of(plan_.cut)));
+      return std::ranges::count(plan_.table[batch.groups.first], std::optional<Slot>(),
+                                &Share::slot);
     });
   }
 
-  bool holds_any(Slot slot, Range<Group> groups) const {
+  std::vector<Slot> slots_without(Range<Group> groups) const {
+    By<Slot, char> holds_one(plan_.slots.size());
     for (const Group g : groups) {
-      if (plan_.position_of(slot, g)) return true;
+      for (const Share& share : plan_.table[g]) {
+        if (share.slot) holds_one[*share.slot] = 1;
+      }
     }
-    return false;
+    std::vector<Slot> slots;
+    for (const Slot slot : plan_.slots.ids()) {
+      if (plan_.slots[slot].formed && holds_one[slot] == 0) slots.push_back(slot);
+    }
+    return slots;
   }
 
   // With no spare left, a lost factored column takes the place of one of its group's checksums.

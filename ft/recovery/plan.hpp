@@ -1,6 +1,7 @@
 // What the ranks of a job have agreed on for one epoch.
 #pragma once
 
+#include <limits>
 #include <map>
 #include <optional>
 #include <string>
@@ -25,6 +26,11 @@ struct Problem {
   Index chunk = 1;               ///< Groups that are updated, and restored, together.
   Index concurrent_updates = 1;  ///< Updates that a rank should have under way at once.
   Recovery recovery = Recovery::hot;
+  Index update_pieces =
+      1;  ///< Tasks that an update is cut into, if a panel may have to wait for it.
+  Index panel_segment = std::numeric_limits<Index>::max();  ///< The least bytes in one.
+  Index sum_segment = 1;  ///< The matrix columns in a segment of a restore.
+  Index snapshots = 0;    ///< Tile columns that a source of a restore may hold a copy of.
 
   bool operator==(const Problem&) const = default;
   Index slots() const { return tiling.group_width + checksums; }
@@ -71,7 +77,7 @@ struct Restore {
   Slot target;
 };
 
-/// Restores whose sources are all held at one step.
+/// Restores whose sources are all taken at one step.
 struct RestoreBatch {
   Range<Group> groups;
   std::vector<Restore> restores;

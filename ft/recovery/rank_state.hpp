@@ -9,7 +9,7 @@ struct RankState {
   Step has;      ///< The first panel that it lacks.
   Step floor;    ///< As far as it knows, every tile column has had the panels before this one.
   Step reached;  ///< As far as it knows, every slot holds the panels before this one.
-  std::vector<Index> finished_batches;
+  Index finished_batches = 0;  ///< From the first.
   Index wipes = 0;
 
   Call call;                       ///< The one that its program is in.

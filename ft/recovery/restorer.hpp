@@ -1,57 +1,17 @@
-// Restores: making a share from the others of its group.
+// Restores: at which step each batch is taken, and when it counts.
 #pragma once
 
-#include <deque>
-
-#include "codelets/tiles.hpp"
 #include "ft/membership/member_tree.hpp"
-#include "ft/recovery/callback_guard.hpp"
-#include "ft/recovery/plan.hpp"
+#include "ft/recovery/sum_chain.hpp"
 
 namespace hotlu::ft {
-
-using runtime::Buffer;
-using Pivots = std::map<Step, std::vector<Index>>;
-
-struct ShareRequest {
-  Group group;
-};
-struct ShareData {
-  Group group;
-  Position position;
-  Buffer column;
-  Buffer l_code;
-  Pivots pivots;
-  auto fields() { return std::tie(group, position, column, l_code, pivots); }
-};
-using RestoreMessage = std::variant<ShareRequest, ShareData>;
-
-/// What a restore needs of the schedule that runs on a rank's tile columns.
-class RestoreClient {
- public:
-  virtual ~RestoreClient() = default;
-  virtual GridCoords coords() const = 0;
-  virtual codelets::Tiles& tiles() = 0;
-  virtual Pivots& pivots() = 0;
-  /// The panels that every rank of the slot holds.
-  virtual Range<Step> panels() const = 0;
-
-  /// Holds a column where it is, and returns the step up to which it is already bound to go.
-  virtual Step pin(Group g) = 0;
-  /// Lets a pinned column go on until it has had the panels before `step`.
-  virtual void pin_at(Group g, Step step) = 0;
-  virtual bool rests_at_pin(Group g) const = 0;
-  virtual void unpin(Group g) = 0;
-  /// Takes in a restored column.
-  virtual void join(const codelets::Sum& sum, Position position) = 0;
-};
 
 /// One rank's part in the restores of one plan. Encoding, decoding a factored column, rebuilding
 /// a checksum and the stop-and-wait baseline are all this. In each batch:
 ///
 ///  1. the sources pin their columns, and all agree on a step that none has passed;
-///  2. the sources go on to that step, and the targets pull their columns and add them up;
-///  3. when every target is done, the sums join the factorization and the pins are lifted.
+///  2. the sources go on to that step, give their terms to a SumChain, and go on again;
+///  3. when every target has its sums, those join the factorization.
 class Restorer {
  public:
   /// `slot` is null on a spare.
@@ -59,58 +19,37 @@ class Restorer {
            Sender<RestoreMessage> send);
 
   void advance();
-  void on(Rank from, const ShareRequest& pull) { pulls_.emplace_back(from, pull.group); }
-  void on(Rank from, const ShareData& share);
+  template <class Message>
+  void on(Rank from, const Message& message) {
+    chain_->on(from, message);
+  }
 
-  bool is_under_way() const { return agreed_ > 0 && !is_done(); }
-  bool is_done() const { return done_ == std::ssize(batches_); }
-  /// The batches whose sums this rank has finished, ascending.
-  std::vector<Index> finished_batches() const;
+  bool is_under_way() const { return !steps_.empty() && !is_done(); }
+  bool is_done() const { return done_ == std::ssize(plan_->batches); }
+  /// This rank has finished its part in so many batches, from the first.
+  Index finished_batches() const { return finished_; }
   /// The first panel that a sum will need when it joins.
   std::optional<Step> first_panel_needed() const;
   /// Has those finished sums join that a later plan counts on.
   void hand_over(const Plan& later);
 
  private:
-  enum class Phase { waiting, pinned, summing, summed, done };
-  struct Target {
-    Position position;
-    codelets::Sum sum;
-    By<Position, GroupCode::Coefficients> coefficients;
-  };
-  struct BatchState {
-    Phase phase = Phase::waiting;
-    Step step;
-    std::map<Group, Target> targets;
-    Index terms_left = 0;
-  };
-
   Index concurrent_batches() const;
   void pin(Index number);
-  void begin_sums(Index number);
-  void end(Index number);
-  void pull();
-  void serve();
-
-  bool is_source(Group g) const;
-  BatchState& batch_of(Group g);
-  BatchState& progress(Index number) { return batches_[static_cast<std::size_t>(number)]; }
-  const RestoreBatch& batch(Index number) const {
-    return plan_->batches[static_cast<std::size_t>(number)];
-  }
+  bool has_finished(Index number) const;
+  void join_sums(Index number);
 
   std::shared_ptr<const Plan> plan_;
   RestoreClient* slot_;
   MemberTree& tree_;
-  Sender<RestoreMessage> send_;
-  std::vector<BatchState> batches_;
-  Index begun_ = 0;
-  Index agreed_ = 0;
+  std::optional<SumChain> chain_;
+  // Batches pass each of these stages in order.
+  Index pinned_ = 0;
+  std::vector<Step> steps_;  ///< As agreed.
+  Index finished_ = 0;
   Index done_ = 0;
-  std::deque<std::pair<Slot, Group>> to_pull_;
-  Index pulling_ = 0;
-  std::vector<std::pair<Rank, Group>> pulls_;  ///< Those of others, until the column is ready.
-  CallbackGuard callbacks_;
+  std::map<Index, Step>
+      target_steps_;  ///< By batch, for those with a sum to come: as far as known.
 };
 
 }  // namespace hotlu::ft

@@ -16,8 +16,9 @@ class Algorithm {
   virtual codelets::Tiles& tiles() = 0;
   /// Returns this process row's part of the panel.
   virtual Routine make_panel(Exchange& slot, Step k) = 0;
-  /// Prepares a part for its updates, on each rank that gets it.
-  virtual std::shared_ptr<const codelets::Panel> read_panel(Step k, Buffer part) const = 0;
+  /// Puts a part together and prepares it for its updates, on each rank that gets it.
+  virtual std::shared_ptr<const codelets::Panel> read_panel(Step k,
+                                                            const Buffers& segments) const = 0;
   /// Returns no buffer, but the end of its last task.
   virtual Routine update(Exchange& slot, codelets::Update update) = 0;
   /// Follows the update of a checksum by a panel of its own group, which stays in the matrix and

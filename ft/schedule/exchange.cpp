@@ -3,24 +3,66 @@
 #include "hotlu/detail/assert.hpp"
 
 namespace hotlu::ft {
+namespace {
 
-Exchange::Awaited<By<Row, Buffer>> Exchange::gather(const Future<Buffer>& own) {
-  const Inbox& inbox = expect(is_root() ? rows_ - 1 : 0);
-  if (!is_root()) send(root_, own);
-  return {*this, [this, &inbox] {
-            By<Row, Buffer> all(rows_);
-            for (const auto& [row, data] : inbox) all[row] = data;
+// A broadcast is bound by its links, and a reduction by the tasks that wait at each level.
+constexpr Index kBroadcastArity = 2;
+constexpr Index kReductionArity = 4;
+
+}  // namespace
+
+Exchange::Awaited<Buffers> Exchange::gather(const std::vector<Row>& senders,
+                                            const Future<Buffer>& own) {
+  Awaited<Buffers> all = receive_from(is_root() ? senders : std::vector<Row>());
+  if (is_among(senders)) send(root_, own);
+  return all;
+}
+
+Exchange::Awaited<Buffer> Exchange::scatter(const std::vector<Row>& receivers,
+                                            const Future<Buffers>& all) {
+  const Inbox& inbox = expect(is_among(receivers) ? 1 : 0);
+  for (std::size_t i = 0; is_root() && i < receivers.size(); ++i)
+    send(receivers[i], {all.value[i], all.ready});
+  return {*this, [&inbox] { return inbox.empty() ? Buffer() : inbox.begin()->second; }};
+}
+
+Exchange::Awaited<Buffer> Exchange::broadcast(const Future<Buffer>& data) {
+  const Inbox& inbox = expect(is_root() ? 0 : 1);
+  return {*this, [this, &inbox, data] {
+            const Future<Buffer> held = is_root() ? data : Future<Buffer>{inbox.begin()->second};
+            for (const Row child : children(kBroadcastArity)) send(child, held);
+            return held.value;
+          }};
+}
+
+Exchange::Awaited<Buffers> Exchange::receive_from_children() {
+  return receive_from(children(kReductionArity));
+}
+
+void Exchange::send_to_parent(const Future<Buffer>& data) const {
+  send(parent(kReductionArity), data);
+}
+
+Exchange::Awaited<Buffers> Exchange::receive_from(std::vector<Row> senders) {
+  const Inbox& inbox = expect(std::ssize(senders));
+  return {*this, [&inbox, senders = std::move(senders)] {
+            Buffers all;
+            for (const Row row : senders) all.push_back(inbox.at(row));
             return all;
           }};
 }
 
-Exchange::Awaited<Buffer> Exchange::scatter(const Future<By<Row, Buffer>>& all) {
-  const Inbox& inbox = expect(is_root() ? 0 : 1);
-  if (!is_root()) return {*this, [this, &inbox] { return inbox.at(root_); }};
-  for (const Row row : first_n<Row>(rows_)) {
-    if (row != root_) send(row, {all.value[row], all.ready});
-  }
-  return {*this, [own = all.value[root_]] { return own; }};
+Row Exchange::parent(Index arity) const {
+  const Index place = (header_.from - root_ + rows_) % rows_;
+  return Row((root_.value + (place - 1) / arity) % rows_);
+}
+
+std::vector<Row> Exchange::children(Index arity) const {
+  const Index place = (header_.from - root_ + rows_) % rows_;
+  std::vector<Row> rows;
+  for (Index child = place * arity + 1; child <= (place + 1) * arity && child < rows_; ++child)
+    rows.emplace_back((root_.value + child) % rows_);
+  return rows;
 }
 
 void Exchange::on(const SlotMessage& message) {

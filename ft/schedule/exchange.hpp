@@ -11,6 +11,7 @@ namespace hotlu::ft {
 
 using codelets::Future;
 using runtime::Buffer;
+using Buffers = std::vector<Buffer>;
 
 /// It carries the epoch in which the slot was formed, and so outlives failures in other slots.
 struct SlotMessage {
@@ -67,10 +68,20 @@ class Exchange {
       : header_(std::move(header)), root_(root), rows_(rows), send_(std::move(send)) {}
 
   bool is_root() const { return header_.from == root_; }
-  /// Gives the root the buffer of each other row.
-  Awaited<By<Row, Buffer>> gather(const Future<Buffer>& own);
-  /// Gives each row its own of the root's buffers.
-  Awaited<Buffer> scatter(const Future<By<Row, Buffer>>& all);
+  bool is_alone() const { return rows_ == 1; }
+  bool is_among(const std::vector<Row>& rows) const {
+    return std::ranges::count(rows, header_.from) > 0;
+  }
+
+  /// Gives the root the buffers of these other rows, in their order.
+  Awaited<Buffers> gather(const std::vector<Row>& senders, const Future<Buffer>& own);
+  /// Gives each of these other rows its own of the root's buffers.
+  Awaited<Buffer> scatter(const std::vector<Row>& receivers, const Future<Buffers>& all);
+  /// Gives all rows the root's buffer, down a binary tree.
+  Awaited<Buffer> broadcast(const Future<Buffer>& data);
+  /// The two halves of a reduction up a tree. The root leaves out the second.
+  Awaited<Buffers> receive_from_children();
+  void send_to_parent(const Future<Buffer>& data) const;
 
   // For the schedule. Messages may come before the routine has started.
   void start(Routine routine) { routine_.emplace(std::move(routine)); }
@@ -81,6 +92,10 @@ class Exchange {
  private:
   using Inbox = std::map<Row, Buffer>;
 
+  /// A rank's parent and children in the tree of this arity below the root.
+  Row parent(Index arity) const;
+  std::vector<Row> children(Index arity) const;
+  Awaited<Buffers> receive_from(std::vector<Row> senders);
   /// Begins the next collective, which needs so many messages.
   Inbox& expect(Index messages);
   bool has_all() { return std::ssize(inboxes_[header_.collective]) == expected_; }

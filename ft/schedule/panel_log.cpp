@@ -13,68 +13,89 @@ PanelLog::PanelLog(GridCoords coords, Step first, const Algorithm& algorithm,
 void PanelLog::adopt(std::shared_ptr<const Plan> plan) {
   plan_ = std::move(plan);
   const Step agreed = plan_->slots[coords_.slot].has;
-  HOTLU_ASSERT(has_.size() == 0 || (slot_has() <= agreed && agreed <= has()),
+  HOTLU_ASSERT(!slot_ || (slot_has() <= agreed && agreed <= has()),
                "a plan keeps the panels that the slot may have applied, and counts on no others");
-  has_ = By<Row, Step>(plan_->problem.tiling.process_rows, agreed);
+  has_ = agreed;
+  slot_.emplace(
+      TreeLinks(plan_->slots[coords_.slot].ranks.items, plan_->rank_at(coords_.slot, coords_.row)),
+      Progress{agreed, agreed},
+      [this](Rank to, LeastProgress least) { send_(to, plan_->epoch, PanelsHeld{least}); });
+  arriving_.clear();
   panels_.erase(panels_.lower_bound(agreed), panels_.end());
   pivots.erase(pivots.lower_bound(agreed), pivots.end());
 }
 
 void PanelLog::resume() {
   if (coords_.slot != plan_->log_slot) return;
-  for (const Step k : Range{plan_->base, plan_->cut}) forward(k, at(k)->part);
+  for (const Step k : Range{plan_->base, plan_->cut}) send_part(k, at(k)->part);
 }
 
 void PanelLog::keep_own(Step k, Buffer part) { own_ = {k, std::move(part)}; }
 
 void PanelLog::publish_own() {
-  if (own_ && own_->step == has()) accept(own_->step, own_->part);
+  if (!own_ || own_->first != has()) return;
+  send_part(own_->first, own_->second);
+  accept(own_->first, {own_->second});
 }
 
-void PanelLog::on(Rank /*from*/, const PanelMessage& panel) { accept(panel.step, panel.part); }
-
-void PanelLog::on(Rank from, const PanelsHeld& held) {
-  const By<Row, Rank>& ranks = plan_->slots[coords_.slot].ranks;
-  Step& known = has_[Row(std::ranges::find(ranks, from) - ranks.begin())];
-  known = std::max(known, held.has);
+void PanelLog::on(Rank /*from*/, const PanelMessage& panel) {
+  for (const Rank to : next_on_the_way(panel.step)) send_(to, plan_->epoch, panel);
+  std::map<Index, Buffer>& arrived = arriving_[panel.step];
+  arrived[panel.segment] = panel.data;
+  if (std::ssize(arrived) < panel.segments) return;
+  Buffers segments;
+  for (const auto& [number, segment] : arrived) segments.push_back(segment);
+  arriving_.erase(panel.step);
+  accept(panel.step, segments);
 }
-
-Step PanelLog::slot_has() const { return std::ranges::min(has_); }
 
 void PanelLog::release_before(Step k) {
   first_ = std::max(first_, k);
   panels_.erase(panels_.begin(), panels_.lower_bound(first_));
-  if (own_ && own_->step < first_) own_.reset();
+  if (own_ && own_->first < first_) own_.reset();
 }
 
-void PanelLog::accept(Step k, const Buffer& part) {
+void PanelLog::accept(Step k, const Buffers& segments) {
   HOTLU_ASSERT(k >= has() && !panels_.contains(k), "a panel arrives once");
-  forward(k, part);
-  const auto& panel = panels_[k] = algorithm_.read_panel(k, part);
+  const auto& panel = panels_[k] = algorithm_.read_panel(k, segments);
   pivots[k] = panel->pivots;
+  while (panels_.contains(has_)) ++has_;
+  slot_->set_own({has_, has_});
+}
 
-  if (k != has()) return;
-  while (panels_.contains(has())) ++has_[coords_.row];
-  for (const Row row : has_.ids()) {
-    if (row != coords_.row)
-      send_(plan_->rank_at(coords_.slot, row), plan_->epoch, PanelsHeld{has()});
+void PanelLog::send_part(Step k, const Buffer& part) {
+  constexpr Index kMostSegments = 8;
+  const Index count = std::clamp(part.size / plan_->problem.panel_segment, Index{1}, kMostSegments);
+  for (const Rank to : next_on_the_way(k)) {
+    for (Index i = 0; i < count; ++i) {
+      const Index first = i * part.size / count;
+      const Index last = (i + 1) * part.size / count;
+      send_(to, plan_->epoch, PanelMessage{k, i, count, part.part(first, last - first)});
+    }
   }
 }
 
-void PanelLog::forward(Step k, const Buffer& part) {
+// The slots come in the order in which they will factor. The first two send only once, which leaves
+// their links to the next panels; from the third on the tree is binary.
+std::vector<Rank> PanelLog::next_on_the_way(Step k) const {
   const Slot root = k < plan_->cut ? plan_->log_slot : *plan_->server(k);
-  // The slot that factors the next panel comes first.
-  const Slot first = plan_->server(k + 1).value_or(root);
   std::vector<Slot> tree{root};
-  for (Index i = 0; i < plan_->slots.size(); ++i) {
-    const Slot slot((first.value + i) % plan_->slots.size());
-    if (slot != root && plan_->slots[slot].formed && plan_->slots[slot].has <= k)
+  By<Slot, char> is_placed(plan_->slots.size());
+  const auto place = [&](Slot slot) {
+    const SlotRanks& ranks = plan_->slots[slot];
+    if (slot != root && ranks.formed && ranks.has <= k && std::exchange(is_placed[slot], 1) == 0)
       tree.push_back(slot);
-  }
+  };
+  for (const Step later : Range{k + 1, k + plan_->problem.tiling.group_width})
+    place(plan_->server(later).value_or(root));
+  for (const Slot slot : plan_->slots.ids()) place(slot);
+
   const auto own = static_cast<std::size_t>(std::ranges::find(tree, coords_.slot) - tree.begin());
-  for (std::size_t child = 2 * own + 1; child <= 2 * own + 2 && child < tree.size(); ++child) {
-    send_(plan_->rank_at(tree[child], coords_.row), plan_->epoch, PanelMessage{k, part});
-  }
+  const std::size_t last = std::max(own + 1, 2 * own);
+  std::vector<Rank> ranks;
+  for (std::size_t i = own < 2 ? last : last - 1; i <= last && i < tree.size(); ++i)
+    ranks.push_back(plan_->rank_at(tree[i], coords_.row));
+  return ranks;
 }
 
 }  // namespace hotlu::ft

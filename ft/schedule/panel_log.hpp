@@ -6,21 +6,25 @@
 
 namespace hotlu::ft {
 
+/// A segment of a part.
 struct PanelMessage {
   Step step;
-  Buffer part;
-  auto fields() { return std::tie(step, part); }
+  Index segment;
+  Index segments;
+  Buffer data;
+  auto fields() { return std::tie(step, segment, segments, data); }
 };
-/// To the other ranks of a slot: this rank holds the panels before `has`.
+/// Between the ranks of a slot: which panels they hold.
 struct PanelsHeld {
-  Step has;
+  LeastProgress least;
 };
 using PanelLogMessage = std::variant<PanelMessage, PanelsHeld>;
 
 /// A rank's part of the panels. They are all that crosses between slots while factoring,
 /// so a death elsewhere cannot corrupt a slot.
 ///
-/// A part travels along its process row, down a binary tree over the slots that lack it.
+/// A part travels along its process row, down a tree over the slots that lack it. A rank passes one
+/// segment on while it receives the next.
 class PanelLog {
  public:
   PanelLog(GridCoords coords, Step first, const Algorithm& algorithm, Sender<PanelLogMessage> send);
@@ -35,13 +39,13 @@ class PanelLog {
   void publish_own();
 
   void on(Rank from, const PanelMessage& panel);
-  void on(Rank from, const PanelsHeld& held);
+  void on(Rank from, const PanelsHeld& held) { slot_->on(from, held.least); }
 
   Step first() const { return first_; }
   /// The first panel that this rank lacks.
-  Step has() const { return has_[coords_.row]; }
+  Step has() const { return has_; }
   /// The first that some rank of the slot lacks. Only those before it may be applied.
-  Step slot_has() const;
+  Step slot_has() const { return slot_->least().held; }
   const std::shared_ptr<const codelets::Panel>& at(Step k) const { return panels_.at(k); }
   void release_before(Step k);
 
@@ -49,17 +53,20 @@ class PanelLog {
   Pivots pivots;
 
  private:
-  void accept(Step k, const Buffer& part);
-  void forward(Step k, const Buffer& part);
+  void accept(Step k, const Buffers& segments);
+  void send_part(Step k, const Buffer& part);
+  std::vector<Rank> next_on_the_way(Step k) const;
 
   GridCoords coords_;
   const Algorithm& algorithm_;
   Sender<PanelLogMessage> send_;
   std::shared_ptr<const Plan> plan_;
   Step first_;
-  By<Row, Step> has_;
+  Step has_;
+  std::optional<ProgressTree> slot_;
+  std::map<Step, std::map<Index, Buffer>> arriving_;
   std::map<Step, std::shared_ptr<const codelets::Panel>> panels_;
-  std::optional<PanelMessage> own_;
+  std::optional<std::pair<Step, Buffer>> own_;
 };
 
 }  // namespace hotlu::ft

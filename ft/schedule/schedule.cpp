@@ -20,13 +20,11 @@ void Schedule::adopt(std::shared_ptr<const Plan> plan) {
   }
 }
 
-void Schedule::join(const codelets::Sum& sum, Position position) {
+void Schedule::join(const codelets::CodedColumn& sum, Position position) {
   const Group g = sum.group;
   join(g, position);
   columns_[g]->next = columns_[g]->applied = std::min(sum.step, end_of(g));
-  columns_[g]->is_installing = true;
-  tiles().install(sum, problem().factored_at(g, position, sum.step),
-                  callbacks_.guard([=, this] { columns_[g]->is_installing = false; }));
+  tiles().install(sum, problem().factored_at(g, position, sum.step));
   if (own_step(g)) tiles().drop_l_code(g);
 }
 
@@ -35,7 +33,7 @@ void Schedule::advance(const Limits& limits) {
     for (bool began = holds(g); began;) {
       const Step k = columns_[g]->next;
       began = k < limits.steps && is_free_for(g, k) &&
-              (k == own_step(g) ? try_panel(g, k, limits) : try_update(g, k));
+              (k == own_step(g) ? try_panel(g, k, limits) : try_update(g, k, limits));
     }
   }
 }
@@ -46,7 +44,7 @@ bool Schedule::try_panel(Group g, Step k, const Limits& limits) {
   return true;
 }
 
-bool Schedule::try_update(Group g, Step k) {
+bool Schedule::try_update(Group g, Step k, const Limits& limits) {
   const Range<Group> groups = columns_updated_with(g, k);
   if (k >= log_.slot_has() || groups.first != g) return false;
   for (const Group other : groups) {
@@ -55,16 +53,27 @@ bool Schedule::try_update(Group g, Step k) {
   // Columns far from the front are not queued ahead, so that a rebuild can pin them at once.
   const bool is_at_front = g <= tiling().group_of(k + 1);
   if (!is_at_front && columns_[g]->applied < k) return false;
+  if (!is_at_front && k >= limits.far_updates && !columns_[g]->pin) return false;
 
   const Group last = tiling().last_group();
   const bool holds_last_tile = groups.contains(last) && tiling().group_of(k) != last &&
                                plan_->table[last][columns_[last]->position].vector ==
                                    CodeVector(tiling().steps_of(last).size() - 1);
   const bool is_awaited = is_at_front && own_step(g) && problem().lookahead > 0;
+  const bool is_urgent = is_awaited || columns_[g]->pin;
   begin(k, groups,
-        codelets::Update{log_.at(k), groups, holds_last_tile, !own_step(g),
-                         is_awaited || columns_[g]->pin});
+        codelets::Update{log_.at(k), groups, holds_last_tile, !own_step(g), is_urgent,
+                         !is_urgent && is_due_to_factor(k) ? problem().update_pieces : 1});
   return true;
+}
+
+// Whether the tasks of a panel may come while an update of step k runs. They cannot interrupt it.
+bool Schedule::is_due_to_factor(Step k) const {
+  const Index reach = std::min(problem().lookahead + 1, tiling().group_width);
+  for (const Step later : Range{k + 1, k + reach + 1}) {
+    if (plan_->server(later) == coords_.slot) return true;
+  }
+  return false;
 }
 
 Range<Group> Schedule::columns_updated_with(Group g, Step k) const {
@@ -150,9 +159,9 @@ Step Schedule::applied() const {
   return least;
 }
 
-bool Schedule::rests_at_pin(Group g) const {
-  return !columns_[g]->is_installing &&
-         columns_[g]->applied >= std::min(*columns_[g]->pin, end_of(g));
+bool Schedule::has_reached_pin(Group g) const {
+  const Column& column = *columns_[g];
+  return !column.is_exchanging && column.next >= std::min(*column.pin, end_of(g));
 }
 
 }  // namespace hotlu::ft

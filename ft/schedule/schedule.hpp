@@ -14,15 +14,15 @@ namespace hotlu::ft {
 class Schedule final : public RestoreClient {
  public:
   struct Limits {
-    Step panels;  ///< No panel is begun from this step on, unless a restore waits for it.
-    Step steps;   ///< Nothing at all is begun from this step on.
+    Step panels;       ///< No panel is begun from this step on, unless a restore waits for it.
+    Step far_updates;  ///< Nor is an update that neither a panel nor a restore waits for.
+    Step steps;        ///< Nothing at all is begun from this step on.
   };
   struct Column {
     Position position;
     Step next;                   ///< The step to begin next.
     Step applied;                ///< The tasks of all earlier steps have ended.
     bool is_exchanging = false;  ///< Some tasks of the step before `next` are not submitted yet.
-    bool is_installing = false;
     std::optional<Step> pin;
   };
 
@@ -55,9 +55,9 @@ class Schedule final : public RestoreClient {
   Range<Step> panels() const override { return {log_.first(), log_.slot_has()}; }
   Step pin(Group g) override { return *(columns_[g]->pin = columns_[g]->next); }
   void pin_at(Group g, Step step) override { columns_[g]->pin = step; }
-  bool rests_at_pin(Group g) const override;
+  bool has_reached_pin(Group g) const override;
   void unpin(Group g) override { columns_[g]->pin.reset(); }
-  void join(const codelets::Sum& sum, Position position) override;
+  void join(const codelets::CodedColumn& sum, Position position) override;
 
   const Problem& problem() const { return plan_->problem; }
   const Tiling& tiling() const { return plan_->problem.tiling; }
@@ -69,8 +69,10 @@ class Schedule final : public RestoreClient {
   bool is_free_for(Group g, Step k) const;
   Range<Group> columns_updated_with(Group g, Step k) const;
 
+  bool is_due_to_factor(Step k) const;
+
   bool try_panel(Group g, Step k, const Limits& limits);
-  bool try_update(Group g, Step k);
+  bool try_update(Group g, Step k, const Limits& limits);
   void begin(Step k, Range<Group> groups, std::optional<codelets::Update> update);
   Work& work(Key key);
   void resume(Key key);

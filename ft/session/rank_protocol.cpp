@@ -26,7 +26,8 @@ bool hand_to(Layer& layer, const Body& body, Context... context) {
 }  // namespace
 
 RankProtocol::RankProtocol(Rank self, Index ranks, double heartbeat_timeout,
-                           const std::vector<Fault>& faults, Environment& environment)
+                           const std::vector<Fault>& faults, Environment& environment,
+                           std::size_t fan_out)
     : self_(self),
       environment_(environment),
       plan_(first_plan(ranks)),
@@ -34,7 +35,7 @@ RankProtocol::RankProtocol(Rank self, Index ranks, double heartbeat_timeout,
                 [this](Rank to, Epoch epoch, Ping ping) {
                   environment_.send(to, {epoch, ping});
                 }),
-      agreement_(self, plan_, 2 * detector_.tick_length(), environment, sender(), *this),
+      agreement_(self, plan_, 2 * detector_.tick_length(), fan_out, environment, sender(), *this),
       events_(self, environment) {
   if (!faults.empty()) injector_.emplace(faults, self, environment.now());
   on_adopt();
@@ -51,6 +52,7 @@ void RankProtocol::send(Rank to, Epoch epoch, Body body) {
 void RankProtocol::receive(Rank from, const Message& message) {
   if (is_evicted() || is_closed_) return;
   if (message.is<Shutdown>()) return close();
+  if (message.is<Prepare>()) from = coordinator_of(message.epoch);  // Whoever has passed it on.
   if (!agreement_.suspects(from) || (message.is<Evict>() && environment_.is_local(from)))
     return dispatch(from, message);
   if (message.is<Ping>() || message.is<PlanRequest>() || message.is<Prepare>())
@@ -100,7 +102,7 @@ void RankProtocol::work() {
   if (!plan_->has_tiles()) return;
   if (agreement_.is_running()) return factor();
   // Healthy slots keep on with the panels that they hold.
-  if (slot_) slot_->schedule.advance({Step(0), injected_limits().work});
+  if (slot_) slot_->schedule.advance({Step(0), far_limit(), injected_limits().work});
 }
 
 void RankProtocol::factor() {
@@ -116,7 +118,7 @@ void RankProtocol::factor() {
     auto& [coords, tiles, log, schedule] = *slot_;
     // The window bounds the panels in the log, and so memory.
     const Step window = all.applied + plan_->problem.lookahead + 1;
-    schedule.advance({plan_->is_halted() ? Step(0) : window, limits.work});
+    schedule.advance({plan_->is_halted() ? Step(0) : window, far_limit(), limits.work});
     log.release_before(
         std::min({floor_, schedule.applied(), restorer_->first_panel_needed().value_or(floor_)}));
     own = {std::min(own.held, log.slot_has()), std::min(own.applied, schedule.applied())};
@@ -124,6 +126,12 @@ void RankProtocol::factor() {
   tree_->set_own(own);
   if (!wants_new_plan())
     inject(Injector::Observation{*plan_, events_.reached(), slot_state(), *restorer_});
+}
+
+// A slot gains nothing by being far ahead of the slowest, and a restore waits for that to catch up.
+Step RankProtocol::far_limit() const {
+  if (plan_->is_halted()) return Step(0);
+  return floor_ + std::max(plan_->problem.lookahead, Index{2});
 }
 
 bool RankProtocol::is_factored() const {
@@ -160,9 +168,16 @@ void RankProtocol::begin_closing() {
 // wait for ranks that have left, so it is told in a way that holds in any epoch.
 void RankProtocol::close() {
   is_closed_ = true;
-  std::vector<Rank> neighbours = tree_->links().children;
-  neighbours.push_back(tree_->links().parent.value_or(self_));
-  if (!agreement_.is_running() || !tree_->links().parent) neighbours = agreement_.trusted();
+  std::vector<Rank> neighbours = agreement_.trusted();
+  if (agreement_.is_running()) {
+    // The tree alone would be cut by a death that nobody has noticed yet.
+    const auto own = std::ranges::lower_bound(neighbours, self_);
+    const Rank successor = own + 1 == neighbours.end() ? neighbours.front() : own[1];
+    neighbours.resize(tree_->links().parent ? 0 : std::min(neighbours.size(), Agreement::kFanOut));
+    neighbours.insert(neighbours.end(), tree_->links().children.begin(),
+                      tree_->links().children.end());
+    neighbours.insert(neighbours.end(), {tree_->links().parent.value_or(self_), successor});
+  }
   for (const Rank rank : neighbours) send(rank, Epoch(), Shutdown{});
 }
 
@@ -213,7 +228,7 @@ void RankProtocol::join_slot() {
   if (next_algorithm_ && next_algorithm_->first == plan_->problem.id)
     algorithm_ = std::exchange(next_algorithm_, {})->second;
   if (plan_->stage == Stage::idle || plan_->stage == Stage::lost) algorithm_.reset();
-  // A wipe waits for this plan, since until then a restore may be reading the tiles in place.
+  // A wipe waits for this plan, since until then the rank still takes part in exchanges.
   if (plan_->wipes_of(self_) > wipes_done_ && algorithm_) algorithm_->tiles().wipe();
   wipes_done_ = plan_->wipes_of(self_);
   if (!serves) return;

@@ -16,7 +16,7 @@ namespace hotlu::ft {
 class RankProtocol final : private Agreement::Client {
  public:
   RankProtocol(Rank self, Index ranks, double heartbeat_timeout, const std::vector<Fault>& faults,
-               Environment& environment);
+               Environment& environment, std::size_t fan_out = Agreement::kFanOut);
 
   void receive(Rank from, const Message& message);
   void suspect(Rank rank, Suspicion suspicion) { agreement_.suspect(rank, suspicion); }
@@ -56,6 +56,7 @@ class RankProtocol final : private Agreement::Client {
   void dispatch(Rank from, const Message& message);
   void work();
   void factor();
+  Step far_limit() const;
   void close();
   Injector::Limits injected_limits() const;
   template <class Occasion>

@@ -1,6 +1,6 @@
 #include <gtest/gtest.h>
 
-#include "codelets/lu_tasks.hpp"
+#include "codelets/local_lu.hpp"
 
 namespace hotlu::codelets {
 namespace {
@@ -24,19 +24,18 @@ TEST(Priorities, KeepTheOrderOfAnyIntegers) {
 TEST(LocalMatrix, FactorsItsLastTileBeyondTwoToThe31Elements) {
   const Tiling tiling{46'400, 2, 1, 1};
   AtOnce executor;
-  std::optional<LocalMatrix<double>> tiles;
+  std::optional<LocalLu<double>> tasks;
   try {
-    tiles.emplace(tiling, Priorities(), executor);
+    tasks.emplace(tiling, Priorities(), executor);
   } catch (const Error& error) {
     GTEST_SKIP() << error.what();
   }
   const Step k = tiling.end() - 1;
-  const auto corner = tiles->view(Row(0), tiling.last_group()).below(tiling.first_index(k));
-  ASSERT_GT(corner.data - tiles->view(Row(0), Group(0)).data, Index{1} << 31);
+  const auto corner = tasks->tiles().view(Row(0), tiling.last_group()).below(tiling.first_index(k));
+  ASSERT_GT(corner.data - tasks->tiles().view(Row(0), Group(0)).data, Index{1} << 31);
   std::tie(corner(0, 0), corner(0, 1), corner(1, 0), corner(1, 1)) = std::tuple(1, 2, 4, 8);
 
-  LuTasks<double> tasks(*tiles);
-  const auto panel = tasks.read_panel(k, tasks.factor_panel(k, By<Row, Buffer>(1)).value[Row(0)]);
+  const auto panel = tasks->read_panel(k, {tasks->factor_panel(k).value});
   EXPECT_EQ(panel->pivots, (std::vector<Index>{1, 1}));
   EXPECT_EQ(corner(1, 0), 0.25);
   EXPECT_EQ(corner(1, 1), 0);

@@ -51,9 +51,9 @@ TEST_P(PublicMatrix, SolvesThroughAKill) {
   if (!file) GTEST_SKIP() << "the public matrices are absent";
   const Index n = read_matrix<double>(*file).rows;
   const Dense<double> ones{n, 1, std::vector(static_cast<std::size_t>(n), 1.0)};
-  const Grid grids[] = {{1, 2}, {2, 2}, {2, 3}};
-  for (int i = 0; i < (thorough() ? 3 : 1); ++i) {
-    const Grid grid = grids[(GetParam() + i) % 3];
+  const Grid grids[] = {{1, 2}, {2, 2}, {2, 3}, {4, 2}, {8, 1}};
+  for (int i = 0; i < (thorough() ? 5 : 1); ++i) {
+    const Grid grid = grids[(GetParam() + i) % 5];
     const int victim = (GetParam() + i) % (grid.rows * grid.cols);
     expect_like_lapack(*file, ones,
                        fmt::format("--grid {}x{} --nb {} --fail kill:rank={},step=5", grid.rows,

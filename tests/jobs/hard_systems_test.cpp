@@ -55,9 +55,11 @@ Dense<double> ramp(Index n) {
 }
 
 TEST_F(HardSystem, APenaltyOnTheBoundaryKeepsEveryDigitThroughAKill) {
-  for (const char* options : {"--grid 1x4 --nb 16 --fail kill:rank=1,step=1",
-                              "--grid 2x2 --nb 16 --fail kill:rank=2,step=4 --no-refine",
-                              "--grid 1x2 --nb 16 --fail kill:rank=0,phase=solve"})
+  for (const char* options :
+       {"--grid 1x4 --nb 16 --fail kill:rank=1,step=1",
+        "--grid 2x2 --nb 16 --fail kill:rank=2,step=4 --no-refine",
+        "--grid 4x2 --nb 8 --fail kill:rank=3,step=2,phase=panel",
+        "--grid 8x1 --nb 8 --checksums 0", "--grid 1x2 --nb 16 --fail kill:rank=0,phase=solve"})
     expect_each_entry(penalty_matrix(12), ramp(144), options, 1e-12);
 }
 

@@ -133,6 +133,41 @@ TYPED_TEST(Factors, APanelIsPLUWithNoLargeEntryInL) {
   }
 }
 
+TYPED_TEST(Factors, ThePivotRowsAloneGiveTheSameFactors) {
+  using T = TypeParam;
+  constexpr Index kRows = 2100;  // More than two blocks of rows.
+  constexpr Index kCols = 40;
+  std::mt19937 random(5);
+  std::vector<T> before = random_entries<T>(kRows * kCols, random);
+  std::vector<T> after = before;
+  const View<T> a = packed(before.data(), kRows, kCols);
+  const View<T> lu = packed(after.data(), kRows, kCols);
+  const ParallelFor backwards = [](Index count, const std::function<void(Index)>& body) {
+    while (count > 0) body(--count);
+  };
+
+  const std::vector<Index> pivots = pivots_for(choose_pivot_rows(lu, backwards));
+  for (Index col = 0; col < kCols; ++col) {
+    for (Index row = 0; const Index pivot : pivots) std::swap(a(row++, col), a(pivot, col));
+  }
+  divide_by_upper<T>(a.below(kCols), lu);
+  for (Index col = 0; col < kCols; ++col) {
+    for (Index row = kCols; row < kRows; ++row)
+      ASSERT_LE(std::abs(a(row, col) - lu(row, col)), 1e-12);
+  }
+}
+
+TEST(Panel, FindsARowThatEarlierExchangesHaveMoved) {
+  EXPECT_EQ(pivots_for(std::vector<Index>{1, 7, 0, 2}), (std::vector<Index>{1, 7, 7, 7}));
+}
+
+TEST(Panel, SolvesForLPastZeroAndTinyPivots) {
+  const std::vector<double> u{0, 0, 0x1p-1070, 0x1p-1070};
+  std::vector<double> a{0.25, 0x1p-1071};
+  divide_by_upper<double>(packed(a.data(), 1, 2), packed(u.data(), 2, 2));
+  EXPECT_EQ(a, (std::vector<double>{0.25, 0.25}));
+}
+
 TEST(Panel, LeavesAZeroPivotOnTheDiagonalAndGoesOn) {
   std::vector<double> a{0, 0, 0, 1, 2, 4};
   std::vector<Index> pivots(2);

@@ -48,9 +48,14 @@ plant_bug(RebuildsNotCounted "at most M slots out at once"
 plant_bug(PanelsNotResent "the factorization does not end"
           schedule/panel_log.cpp "if (coords_.slot != plan_->log_slot) return" "return")
 plant_bug(PanelAppliedEarly "a plan keeps the panels that the slot may have applied"
-          schedule/panel_log.cpp "return std::ranges::min(has_)" "return has()")
+          schedule/panel_log.cpp "slot_->set_own({has_, has_})"
+          "slot_.emplace(TreeLinks({Rank(0)}, Rank(0)), Progress{has_, has_}, nullptr)")
 plant_bug(SourceNotAtRest "a checksum is wrong"
-          recovery/restorer.cpp "|| !slot_->rests_at_pin(g)" "")
+          recovery/sum_chain.cpp "&& slot_.has_reached_pin(source.group)" "")
+plant_bug(SourceGoesOnUncopied "a checksum is wrong"
+          recovery/sum_chain.cpp "source.column = slot_.tiles().snapshot(*source.column)" "")
+plant_bug(CandidatesLeftOut "a pivot was not the largest"
+          lu/lu.cpp "if (candidates.size() > 1) best = tasks_->choose_among(k, candidates)" "")
 plant_bug(CodeOfLFollowsT "the code of L is wrong" coding/group_code.cpp "u[i], l[i]" "u[i], u[i]")
 plant_bug(ParityIsEmpty "X is wrong" coding/reed_solomon.cpp "void add_multiple(Coefficient factor,"
           "void add_multiple(Coefficient, std::span<const std::byte>, std::span<std::byte>) {} void unused(Coefficient factor,")

@@ -140,6 +140,8 @@ void Checker::note_branches(const Plan& plan) {
   branch(rebuilds && plan.problem.checksums - plan.redundancy() > 2,
          "three slots were out at once");
   branch(plan.stage == Stage::lost, "too much was lost");
+  branch(plan.members.size() > job_.scenario.fan_out + 1 && !plan.losses.empty(),
+         "an agreement after a loss was passed on by other ranks");
   if (in_force_.size() < 2) return;
   const Plan& before = *std::next(in_force_.rbegin())->second;
   branch(checked_ == before.epoch && rebuilds, "the factors were restored for a solve");
@@ -213,13 +215,15 @@ void Checker::check_factors(const Plan& plan) {
                     .slot_state()
                     ->log.pivots.at(k);
   }
+  // The winners of a tournament need not be the largest, but are never far from it.
+  const double most = tiling.process_rows == 1 || nb == 1 ? 1 + 1e-6 : 8;
   const auto eliminate = [&](Step k, std::vector<double>& column) {
     double* const a = column.data();
     const Index first = tiling.first_index(k);
     for (Index i = first; const Index pivot : pivots[k]) std::swap(a[i++], a[first + pivot]);
     for (Index j = 0; j < nb; ++j) {
       for (Index i = first + j + 1; i < tiling.padded(); ++i) {
-        expect(std::abs(panels[k].view()(i, j)) < 1 + 1e-6, "a pivot was not the largest");
+        expect(std::abs(panels[k].view()(i, j)) < most, "a pivot was not the largest");
         a[i] -= panels[k].view()(i, j) * a[first + j];
       }
     }

@@ -65,10 +65,10 @@ void Job::send(Rank from, Rank to, Message message) {
 void Job::count_cost(Rank from, const Message& message) {
   if (const auto* const part =
           std::get_if<PanelMessage>(std::get_if<PanelLogMessage>(&message.body))) {
-    expect(++parts_sent_[{from, message.epoch, part->step}] <= 2,
+    expect(++parts_sent_[{from, message.epoch, part->step}] <= 2 * part->segments,
            "a rank sent a panel to too many");
   }
-  if (!message.is<ProgressUp>() && !message.is<ProgressDown>()) return;
+  if (!message.is<LeastProgress>() && !message.is<PanelsHeld>()) return;
   if (message.epoch != progress_sent_[from].first) progress_sent_[from] = {message.epoch, 0};
   const Index steps = scenario.problem.tiling.end().value + 1;
   expect(++progress_sent_[from].second <= 32 * steps, "a rank told its progress too often");

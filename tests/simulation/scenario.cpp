@@ -27,7 +27,9 @@ Disruption draw_disruption(Random& random, const Scenario& job, bool is_first, b
       job.ranks * (12 + job.problem.tiling.end().value * (2 + job.problem.tiling.process_rows));
   const Tiling& tiling = job.problem.tiling;
   if (is_first && random.chance(0.7)) {
-    disruption.is_of_kind = any_of<PanelMessage>(random);
+    disruption.is_of_kind = tiling.process_rows > 1 && random.chance(0.3)
+                                ? any_of<SlotMessage>(random)
+                                : any_of<PanelMessage>(random);
     disruption.countdown =
         random.between(0, tiling.end().value * tiling.process_rows * (job.problem.slots() - 1));
   } else if (random.chance(is_first ? 0.5 : 0.15)) {
@@ -38,7 +40,7 @@ Disruption draw_disruption(Random& random, const Scenario& job, bool is_first, b
   } else {
     disruption.is_of_kind =
         any_of<PlanRequest, Prepare, Promise, Propose, Accept, Commit, PanelMessage, PanelMessage,
-               PanelsHeld, ShareRequest, ShareData, Vote, VoteResult>(random);
+               PanelsHeld, SlotMessage, PartialSum, SumTaken, Vote, VoteResult>(random);
     disruption.countdown = random.between(0, random.chance(0.5) ? 2 : 2 * job.ranks);
   }
   return disruption;
@@ -66,19 +68,24 @@ Scenario::Scenario(Random& random, Index most_ranks) {
                (tiling.process_rows == 8 && random.chance(0.3) ? tiling.group_width : 0);
   } else {
     do {
-      tiling.process_rows = random.between(1, 3);
+      tiling.process_rows = random.chance(0.05) ? random.between(4, 7) : random.between(1, 3);
       tiling.group_width = random.between(1, 5);
       problem.checksums = random.chance(0.05) ? 0 : random.between(1, 4);
       ranks = tiling.process_rows * problem.slots() + random.between(0, 4);
     } while (ranks > most_ranks);
-    tiling.nb = random.between(1, 2);
+    tiling.nb = random.chance(0.1) ? 3 : random.between(1, 2);
     tiling.n = random.between(tiling.nb, 16 * tiling.nb);
+    if (random.chance(0.3)) fan_out = static_cast<std::size_t>(random.between(2, 6));
   }
   problem.id = Call(0);
   problem.lookahead = random.between(0, 3);
   problem.chunk = random.between(1, 6);
   problem.concurrent_updates = random.between(1, 4);
   problem.recovery = random.chance(0.25) ? Recovery::stop : Recovery::hot;
+  problem.update_pieces = random.between(1, 3);
+  if (random.chance(0.3)) problem.panel_segment = random.between(24, 96);
+  problem.sum_segment = random.between(1, tiling.nb);
+  problem.snapshots = random.chance(0.2) ? 16 : random.between(0, 3);
   task_time =
       message_time * std::array{0.1, 1.0, 5.0}.at(static_cast<std::size_t>(random.between(0, 2)));
   uses_wire = ranks <= 16 && random.chance(0.2);
@@ -125,7 +132,8 @@ std::string Scenario::describe() const {
   text << ranks << " ranks, " << ranks_per_host << " a host, grid " << tiling.process_rows << 'x'
        << tiling.group_width << ", " << problem.checksums << " checksums, n " << tiling.n << ", nb "
        << tiling.nb << ", chunk " << problem.chunk << ", concurrent_updates "
-       << problem.concurrent_updates << ", lookahead " << problem.lookahead
+       << problem.concurrent_updates << ", lookahead " << problem.lookahead << ", snapshots "
+       << problem.snapshots << ", fan-out " << fan_out
        << (problem.recovery == Recovery::stop ? ", stop" : ", hot") << ", "
        << (array_grid ? "arrays, " : "") << disruptions.size() << " disruptions, " << faults.size()
        << " injected";

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ft/injection/fault.hpp"
+#include "ft/membership/agreement.hpp"
 #include "ft/session/messages.hpp"
 #include "tests/simulation/clock.hpp"
 
@@ -35,6 +36,7 @@ struct Scenario {
   ft::Problem problem;
   Index ranks = 1;
   Index ranks_per_host = 1;
+  std::size_t fan_out = ft::Agreement::kFanOut;
   double message_time = 1e-4;
   double task_time = 1e-4;
   bool uses_wire = false;          ///< Messages pass through their encoding.

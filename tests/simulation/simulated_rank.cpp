@@ -12,7 +12,8 @@ using namespace ft;
 SimulatedRank::SimulatedRank(Job& job, Rank rank)
     : job_(job),
       rank_(rank),
-      protocol_(rank, job.scenario.ranks, Scenario::kHeartbeatTimeout, job.scenario.faults, *this),
+      protocol_(rank, job.scenario.ranks, Scenario::kHeartbeatTimeout, job.scenario.faults, *this,
+                job.scenario.fan_out),
       program_([this] { run_program(); }) {
   after(0, [] {});
 }

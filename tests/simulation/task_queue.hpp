@@ -47,6 +47,7 @@ class TaskQueue final : public runtime::Executor {
     void admit(const runtime::Task& task) {
       const std::string_view name = task.codelet->name;
       if (name == "rebuild" || name == "encode" || name == "scale") next_ = task.step;
+      if (task.continues) return expect(task.step + 1 == next_, "a piece of an update came alone");
       if (name == "update" || name == "panel")
         expect(task.step == next_, "a panel was lost or applied twice");
       if (name == "update") ++next_;

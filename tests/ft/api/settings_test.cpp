@@ -39,8 +39,9 @@ TEST(Fault, ThatMakesNoSenseIsRefusedWithItsCause) {
 }
 
 TEST(Settings, ABadVariableIsNamed) {
-  for (const char* const name : {"HOTLU_LOOKAHEAD", "HOTLU_REBUILD_WORKERS",
-                                 "HOTLU_HEARTBEAT_TIMEOUT", "HOTLU_PRIORITY_TRSM"}) {
+  for (const char* const name :
+       {"HOTLU_LOOKAHEAD", "HOTLU_REBUILD_WORKERS", "HOTLU_HEARTBEAT_TIMEOUT",
+        "HOTLU_PRIORITY_TRSM", "HOTLU_KERNELS"}) {
     setenv(name, "1x", 1);
     EXPECT_THAT([] { return Settings({}, 1); }, ThrowsMessage<Error>(HasSubstr(name)));
     unsetenv(name);
@@ -60,9 +61,15 @@ TEST(Settings, TilesShrinkWherePanelsWouldOutweighAQuarterOfTheShare) {
   };
   EXPECT_EQ(nb(24000, {1, 2}, 0), 384);
   EXPECT_EQ(nb(24000, {1, 4}, 1), 192);
-  EXPECT_EQ(nb(24000, {2, 2}, 1), 192);
-  EXPECT_EQ(nb(24000, {4, 1}, 1), 160);
-  EXPECT_EQ(nb(24000, {4, 8}, 1), 128);
+  EXPECT_EQ(nb(24000, {2, 2}, 1), 256);
+  EXPECT_EQ(nb(24000, {4, 1}, 1), 224);
+}
+
+TEST(Settings, TilesDoNotShrinkAsTheGridGrowsWithTheMatrix) {
+  for (const int side : {8, 48, 1000}) {
+    const Options options{.grid = {side, side}, .checksums = 1};
+    EXPECT_EQ(Settings({}, 1).problem(options, Index{20'000} * side).tiling.nb, 352) << side;
+  }
 }
 
 TEST(Settings, ARanksMemoryAllowsForTwoColumnsOfARestore) {

@@ -3,7 +3,6 @@
 
 #include <gtest/gtest.h>
 
-#include <numeric>
 #include <set>
 
 #include "ft/recovery/plan_text.hpp"
@@ -26,9 +25,7 @@ Plan after(const Plan& plan, const std::set<Index>& dead, const RankState& state
 }
 
 Plan rebuilt(const Plan& plan) {
-  RankState state{.has = plan.cut, .finished_batches = std::vector<Index>(plan.batches.size())};
-  std::iota(state.finished_batches.begin(), state.finished_batches.end(), 0);
-  return after(plan, {}, state);
+  return after(plan, {}, {.has = plan.cut, .finished_batches = std::ssize(plan.batches)});
 }
 
 Plan encoded(const Tiling& tiling, Index checksums, Index spares,
@@ -90,9 +87,9 @@ TEST(NextPlan, RecordsTheSlotOfEachLossAndTheRedundancyBeforeIt) {
 
 TEST(NextPlan, RestoresTheWeakestGroupsFirst) {
   const Plan first = after(encoded({9, 1, 1, 3}, 2, 2), {0}, {});
-  const Plan second = after(first, {1}, {.finished_batches = {0}});
-  EXPECT_EQ(first.batches.front().groups.first, Group(2));
-  EXPECT_EQ(second.batches.back().groups.first, Group(2));
+  const Plan second = after(first, {1}, {.finished_batches = 1});
+  EXPECT_EQ(first.batches.front().groups.first, Group(0));
+  EXPECT_EQ(second.batches.back().groups.first, Group(0));
 }
 
 TEST(GroupCode, AmplifiesLittleWhicheverSlotsAreLost) {

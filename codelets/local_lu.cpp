@@ -1,0 +1,152 @@
+// The `swap`, `trsm` and `update` tasks of LocalLu.
+#include "codelets/local_lu.hpp"
+
+#include "codelets/panel_tasks.hpp"
+#include "kernels/blas.hpp"
+#include "kernels/unit_lower.hpp"
+
+namespace hotlu::codelets {
+namespace {
+
+/// A panel, with what all of its updates need worked out once.
+template <class T>
+struct LuPanel : Panel {
+  explicit LuPanel(Panel base) : Panel(std::move(base)) {}
+
+  kernels::View<const T> l_below;
+  std::vector<kernels::RowMove> moves;
+  By<Row, std::vector<kernels::RowExchange>> exchanges;  ///< In each process row's row numbers.
+  std::optional<kernels::UnitLower<T>> lower;            ///< On the root.
+};
+
+template <class T>
+std::shared_ptr<const LuPanel<T>> panel_of(const Update& update) {
+  return std::static_pointer_cast<const LuPanel<T>>(update.panel);
+}
+
+}  // namespace
+
+template <class T>
+std::shared_ptr<const Panel> LocalLu<T>::read_panel(Step k, const Buffers& segments) const {
+  const auto panel = std::make_shared<LuPanel<T>>(Panel{k, runtime::concatenate(segments)});
+  const PanelPart<T> part(panel->part, tiling_, tiles_.row(), k);
+  panel->pivots.assign(part.pivots.begin(), part.pivots.end());
+  panel->l_below = part.below;
+  if (is_root(k)) panel->lower.emplace(part.diagonal);
+
+  kernels::Swaps swaps = kernels::resolve_swaps(panel->pivots);
+  panel->moves = std::move(swaps.moves);
+  panel->exchanges = By<Row, std::vector<kernels::RowExchange>>(tiling_.process_rows);
+  for (const kernels::RowExchange& exchange : swaps.exchanges) {
+    const Index row = tiling_.first_index(k) + exchange.row;
+    const Row holder = tiling_.owner(row);
+    if (panel->exchanges[holder].empty() && holder != tiling_.row_of(k))
+      panel->pivot_holders.push_back(holder);
+    panel->exchanges[holder].push_back(
+        {tiling_.to_local(row), exchange.rises_to, exchange.replaced_by});
+  }
+  return panel;
+}
+
+template <class T>
+Future<Buffer> LocalLu<T>::copy_pivot_rows(const Update& update) {
+  const View a = view(update);
+  const auto panel = panel_of<T>(update);
+  Future<Buffer> rows{allocate_matrix<T>(std::ssize(panel->exchanges[tiles_.row()]), a.cols)};
+  submit(
+      kSwap, tiles_.priorities().swap, update,
+      [a, copy = rows.value, panel, row = tiles_.row()] {
+        kernels::gather_rows<T>(a, panel->exchanges[row], as_matrix<T>(copy, a.cols));
+      },
+      rows.ready.expect());
+  return rows;
+}
+
+template <class T>
+Future<Buffers> LocalLu<T>::swap_rows(const Update& update, Buffers pivot_rows) {
+  const auto panel = panel_of<T>(update);
+  const View a = view(update);
+  Future<Buffers> displaced;
+  std::vector<kernels::RemoteRows<T>> remote;
+  for (const Row holder : panel->pivot_holders) {
+    const Buffer& rising = pivot_rows[remote.size()];
+    const Buffer& sinking = displaced.value.emplace_back(runtime::allocate(rising.size));
+    remote.push_back(
+        {panel->exchanges[holder], as_matrix<T>(rising, a.cols), as_matrix<T>(sinking, a.cols)});
+  }
+  submit(
+      kSwap, tiles_.priorities().swap, update,
+      [a, tile = tile_row(update), panel, remote, row = tiles_.row(),
+       kept = std::pair(std::move(pivot_rows), displaced.value)] {
+        kernels::swap_rows<T>(tile, panel->moves, a, panel->exchanges[row], remote);
+      },
+      remote.empty() ? Callback() : displaced.ready.expect());
+  return displaced;
+}
+
+template <class T>
+Future<Buffer> LocalLu<T>::solve_for_u(const Update& update) {
+  const View u = tile_row(update);
+  const bool is_sent = tiling_.process_rows > 1;
+  Future<Buffer> copy{is_sent ? allocate_matrix<T>(u.rows, u.cols) : Buffer()};
+  submit(
+      kTrsm, tiles_.priorities().trsm, update,
+      [u, is_sent, panel = panel_of<T>(update), copy = copy.value] {
+        panel->lower->solve(u);
+        if (is_sent) kernels::copy<T>(u, as_matrix<T>(copy, u.cols));
+      },
+      is_sent ? copy.ready.expect() : Callback());
+  return copy;
+}
+
+template <class T>
+Completion LocalLu<T>::multiply(const Update& update, Buffer u_copy, Buffer displaced) {
+  const Step k = update.panel->step;
+  const View a = view(update);
+  const View u = is_root(k) ? tile_row(update) : as_matrix<T>(u_copy, a.cols);
+  if (is_root(k)) u_copy = {};
+  const View trailing = a.below(cancels(tiling_, update) ? a.rows : tiles_.rows_above(k + 1));
+  const Index pieces = count_pieces(tiling_, update, trailing.rows);
+  const Priorities& priorities = tiles_.priorities();
+
+  Completion done;
+  for (Index i = 0; i < pieces; ++i) {
+    submit(
+        kUpdate, update.is_checksum ? priorities.checksum : priorities.update, update,
+        [=, first = i * trailing.rows / pieces, last = (i + 1) * trailing.rows / pieces,
+         rows = std::exchange(displaced, {}), kept = u_copy, panel = panel_of<T>(update),
+         row = tiles_.row()] {
+          if (rows.size > 0)
+            kernels::scatter_rows<T>(as_matrix<T>(rows, a.cols), panel->exchanges[row], a);
+          kernels::gemm<T>(-1, kernels::Op::none, panel->l_below.row_range(first, last), u,
+                           trailing.row_range(first, last));
+        },
+        i + 1 == pieces ? done.expect() : Callback(), i > 0);
+  }
+  return done;
+}
+
+template <class T>
+kernels::View<T> LocalLu<T>::view(const Update& update) const {
+  const Row row = tiles_.row();
+  const View all =
+      tiles_.view(row, update.groups).top(tiling_.rows_in_step(row, update.panel->step));
+  return all.col_range(0, all.cols - (update.ends_in_padding ? tiling_.padding() : 0));
+}
+
+template <class T>
+kernels::View<T> LocalLu<T>::tile_row(const Update& update) const {
+  return view(update).below(tiles_.rows_above(update.panel->step)).top(tiling_.nb);
+}
+
+template <class T>
+void LocalLu<T>::submit(const runtime::Codelet& codelet, Index priority, const Update& update,
+                        Callback body, Callback done, bool continues) {
+  tiles_.submit(codelet, update.panel->step, tiles_.priorities().level(priority, update.urgent),
+                update.groups, std::move(body), std::move(done), continues);
+}
+
+#define INSTANTIATE(T) template class LocalLu<T>;
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
+
+}  // namespace hotlu::codelets

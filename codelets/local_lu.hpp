@@ -1,0 +1,47 @@
+// The tasks of an LU step on the tiles of a LocalMatrix.
+#pragma once
+
+#include "codelets/local_matrix.hpp"
+#include "codelets/lu_tasks.hpp"
+
+namespace hotlu::codelets {
+
+template <class T>
+class LocalLu final : public LuTasks {
+ public:
+  LocalLu(const Tiling& tiling, const Priorities& priorities, runtime::Executor& executor)
+      : tiles_(tiling, priorities, executor), tiling_(tiles_.tiling()) {}
+
+  LocalMatrix<T>& tiles() override { return tiles_; }
+
+  Future<Buffer> factor_panel(Step k) override;
+  Future<Buffer> nominate(Step k) override;
+  Future<Buffer> choose_among(Step k, Buffers candidates) override;
+  Future<Buffer> factor_diagonal(Step k, Buffers candidates) override;
+  Future<Buffer> solve_for_l(Step k, Buffer diagonal) override;
+  std::shared_ptr<const Panel> read_panel(Step k, const Buffers& segments) const override;
+
+  Future<Buffer> copy_pivot_rows(const Update& update) override;
+  Future<Buffers> swap_rows(const Update& update, Buffers pivot_rows) override;
+  Future<Buffer> solve_for_u(const Update& update) override;
+  Completion multiply(const Update& update, Buffer u, Buffer displaced) override;
+  Completion code_l(std::shared_ptr<const Panel> panel, double weight) override {
+    return tiles_.code_l(std::move(panel), weight);
+  }
+
+ private:
+  using View = kernels::View<T>;
+
+  bool is_root(Step k) const { return tiles_.row() == tiling_.row_of(k); }
+  View panel_rows(Step k) const;
+  View view(const Update& update) const;
+  View tile_row(const Update& update) const;
+  Completion submit_panel(Step k, Callback body);
+  void submit(const runtime::Codelet& codelet, Index priority, const Update& update, Callback body,
+              Callback done, bool continues = false);
+
+  LocalMatrix<T> tiles_;
+  const Tiling& tiling_;
+};
+
+}  // namespace hotlu::codelets

@@ -1,0 +1,190 @@
+// The `panel` tasks of LocalLu. With several process rows the pivots are chosen by a tournament
+// (Grigori, Demmel and Xiang, 2011): partial pivoting picks nb candidates from each set of rows,
+// and again from those, until nb are left.
+#pragma once
+
+#include <numeric>
+
+#include "codelets/layouts.hpp"
+#include "codelets/local_lu.hpp"
+#include "kernels/elementwise.hpp"
+#include "kernels/panel.hpp"
+#include "kernels/swaps.hpp"
+
+namespace hotlu::codelets {
+namespace panel_detail {
+
+/// Rows of a panel, numbered from the first row of its diagonal tile.
+template <class T>
+struct Candidates : WithRowNumbers<T> {
+  Candidates(const Buffer& buffer, Index nb)
+      : WithRowNumbers<T>(buffer, buffer.size / WithRowNumbers<T>::bytes(1, 1, nb), nb) {}
+
+  static Buffer allocate(Index rows, Index nb) {
+    const Index count = std::min(rows, nb);
+    return runtime::allocate(WithRowNumbers<T>::bytes(count, count, nb));
+  }
+};
+
+/// The pivot rows of A in their order, or all rows if they are too few. A's factors go to
+/// `factors`.
+template <class T>
+std::vector<Index> best_rows(kernels::Input<T> a, const kernels::ParallelFor& parallel_for,
+                             kernels::View<T> factors = {}) {
+  if (a.rows <= a.cols && factors.empty()) {
+    std::vector<Index> all(static_cast<std::size_t>(a.rows));
+    std::iota(all.begin(), all.end(), 0);
+    return all;
+  }
+  const Buffer scratch = allocate_matrix<T>(a.rows, a.cols);
+  const kernels::View<T> copy = as_matrix<T>(scratch, a.cols);
+  kernels::copy<T>(a, copy);
+  std::vector<Index> rows = kernels::choose_pivot_rows(copy, parallel_for);
+  kernels::copy<T>(copy, factors);
+  return rows;
+}
+
+/// Makes candidates of some rows of A, where row i has the number number_of(i).
+template <class T, class Numbering>
+void take_rows(kernels::Input<T> a, const std::vector<Index>& rows, Numbering number_of,
+               const Buffer& chosen) {
+  const Candidates<T> out(chosen, a.cols);
+  std::ranges::transform(rows, out.numbers.begin(), number_of);
+  for (Index col = 0; col < a.cols; ++col) {
+    for (Index i = 0; const Index row : rows) out.matrix(i++, col) = a(row, col);
+  }
+}
+
+template <class T>
+Index count_rows(const Buffers& sets, Index nb) {
+  Index rows = 0;
+  for (const Buffer& set : sets) rows += Candidates<T>(set, nb).matrix.rows;
+  return rows;
+}
+
+/// One round of the tournament. Among equals, the earlier set wins.
+template <class T>
+void choose(const Buffers& sets, Index nb, const kernels::ParallelFor& parallel_for,
+            const Buffer& chosen, kernels::View<T> factors = {}) {
+  const Buffer memory = allocate_matrix<T>(count_rows<T>(sets, nb), nb);
+  const kernels::View<T> stacked = as_matrix<T>(memory, nb);
+  std::vector<Index> numbers;
+  for (const Buffer& buffer : sets) {
+    const Candidates<T> set(buffer, nb);
+    kernels::copy<T>(set.matrix, stacked.below(std::ssize(numbers)).top(set.matrix.rows));
+    numbers.insert(numbers.end(), set.numbers.begin(), set.numbers.end());
+  }
+  take_rows<T>(
+      stacked, best_rows<T>(stacked, parallel_for, factors),
+      [&](Index row) { return numbers[static_cast<std::size_t>(row)]; }, chosen);
+}
+
+}  // namespace panel_detail
+
+template <class T>
+Future<Buffer> LocalLu<T>::factor_panel(Step k) {
+  const Buffer buffer = PanelPart<T>::allocate(tiling_, tiles_.row(), k);
+  return {buffer, submit_panel(k, [buffer, part = PanelPart<T>(buffer, tiling_, tiles_.row(), k),
+                                   a = panel_rows(k), parallel_for = tiles_.parallel_for()] {
+            kernels::factor_panel<T>(a, part.pivots, parallel_for);
+            kernels::for_row_blocks(parallel_for, a.rows, [&](Index first, Index last) {
+              kernels::copy<T>(a.below(first), part.factors.row_range(first, last));
+            });
+          })};
+}
+
+// The first round is among blocks of the rank's rows, which its workers share.
+template <class T>
+Future<Buffer> LocalLu<T>::nominate(Step k) {
+  constexpr Index kTilesInBlock = 16;
+  const View a = panel_rows(k);
+  const Buffer chosen = panel_detail::Candidates<T>::allocate(a.rows, a.cols);
+  const auto number_of = [tiling = tiling_, k, row = tiles_.row()](Index i) {
+    return tiling.to_global(row, tiling.rows_above(row, k) + i) - tiling.first_index(k);
+  };
+  return {chosen, submit_panel(k, [a, chosen, number_of, parallel_for = tiles_.parallel_for()] {
+            const Index blocks = std::max(a.rows / (kTilesInBlock * a.cols), Index{1});
+            Buffers sets(static_cast<std::size_t>(blocks));
+            parallel_for(blocks, [&](Index i) {
+              const Index first = i * a.rows / blocks;
+              const View block = a.row_range(first, (i + 1) * a.rows / blocks);
+              Buffer& set = sets[static_cast<std::size_t>(i)];
+              set = blocks == 1 ? chosen : panel_detail::Candidates<T>::allocate(a.cols, a.cols);
+              panel_detail::take_rows<T>(
+                  block, panel_detail::best_rows<T>(block, parallel_for),
+                  [&](Index row) { return number_of(first + row); }, set);
+            });
+            if (blocks > 1) panel_detail::choose<T>(sets, a.cols, parallel_for, chosen);
+          })};
+}
+
+template <class T>
+Future<Buffer> LocalLu<T>::choose_among(Step k, Buffers candidates) {
+  const Index nb = tiling_.nb;
+  const Buffer chosen =
+      panel_detail::Candidates<T>::allocate(panel_detail::count_rows<T>(candidates, nb), nb);
+  return {chosen, submit_panel(k, [nb, chosen, sets = std::move(candidates),
+                                   parallel_for = tiles_.parallel_for()] {
+            panel_detail::choose<T>(sets, nb, parallel_for, chosen);
+          })};
+}
+
+// The result has the pivots, and the factors on top of the diagonal tile as it was.
+template <class T>
+Future<Buffer> LocalLu<T>::factor_diagonal(Step k, Buffers candidates) {
+  const Index nb = tiling_.nb;
+  const Buffer diagonal = runtime::allocate(WithRowNumbers<T>::bytes(nb, 2 * nb, nb));
+  return {diagonal, submit_panel(k, [nb, diagonal, a = panel_rows(k), sets = std::move(candidates),
+                                     parallel_for = tiles_.parallel_for()] {
+            const WithRowNumbers<T> out(diagonal, nb, nb);
+            const Buffer chosen = panel_detail::Candidates<T>::allocate(nb, nb);
+            panel_detail::choose<T>(sets, nb, parallel_for, chosen, out.matrix.top(nb));
+            std::ranges::copy(kernels::pivots_for(panel_detail::Candidates<T>(chosen, nb).numbers),
+                              out.numbers.begin());
+            kernels::copy<T>(a, out.matrix.below(nb));
+          })};
+}
+
+template <class T>
+Future<Buffer> LocalLu<T>::solve_for_l(Step k, Buffer diagonal) {
+  const Buffer buffer = PanelPart<T>::allocate(tiling_, tiles_.row(), k);
+  return {buffer, submit_panel(k, [k, buffer, diagonal = std::move(diagonal), a = panel_rows(k),
+                                   tiling = tiling_, row = tiles_.row(),
+                                   parallel_for = tiles_.parallel_for()] {
+            const WithRowNumbers<T> in(diagonal, a.cols, a.cols);
+            const PanelPart<T> part(buffer, tiling, row, k);
+            const kernels::Swaps swaps = kernels::resolve_swaps(in.numbers);
+            for (const kernels::RowExchange& swap : swaps.exchanges) {
+              const Index global = tiling.first_index(k) + swap.row;
+              if (tiling.owner(global) != row) continue;
+              const Index local = tiling.to_local(global) - tiling.rows_above(row, k);
+              kernels::copy<T>(in.matrix.below(a.cols + swap.replaced_by), a.below(local).top(1));
+            }
+            std::ranges::copy(in.numbers, part.pivots.begin());
+            kernels::copy<T>(in.matrix, part.diagonal);
+            kernels::copy<T>(in.matrix, a.top(part.diagonal.rows));
+
+            const View l = a.below(part.diagonal.rows);
+            kernels::for_row_blocks(parallel_for, l.rows, [&](Index first, Index last) {
+              kernels::divide_by_upper<T>(l.row_range(first, last), in.matrix);
+              kernels::copy<T>(l.below(first), part.below.row_range(first, last));
+            });
+          })};
+}
+
+template <class T>
+kernels::View<T> LocalLu<T>::panel_rows(Step k) const {
+  return tiles_.view(tiles_.row(), tiling_.group_of(k))
+      .row_range(tiles_.rows_above(k), tiling_.rows_in_step(tiles_.row(), k));
+}
+
+template <class T>
+Completion LocalLu<T>::submit_panel(Step k, Callback body) {
+  const Group g = tiling_.group_of(k);
+  Completion done;
+  tiles_.submit(kPanel, k, tiles_.priorities().level(tiles_.priorities().panel), {g, g + 1},
+                std::move(body), done.expect());
+  return done;
+}
+
+}  // namespace hotlu::codelets
