@@ -61,3 +61,5 @@ plant_bug(ParityIsEmpty "X is wrong" coding/reed_solomon.cpp "void add_multiple(
           "void add_multiple(Coefficient, std::span<const std::byte>, std::span<std::byte>) {} void unused(Coefficient factor,")
 plant_bug(ColumnMapIgnored "an ordinary matrix was factored again"
           lu/factors.cpp "if (op == Op::none) map_columns(op, x)" "")
+
+add_subdirectory(timed)
