@@ -78,6 +78,7 @@ class PlannerCheck:
         argv = [str(self.program), "model", "--json", *self.layout.options(), "--runs", "100000",
                 "--mttf-years", repr(mttf / SECONDS_PER_YEAR),
                 "--encode-seconds", repr(statistics.mean(self.encode_seconds)),
+                "--solve-seconds", "0",  # The kills end with the last panel.
                 "--report", *map(str, self.reports)]
         evaluation: dict[str, Any] = json.loads(
             subprocess.run(argv, stdout=subprocess.PIPE, check=True, timeout=60).stdout)

@@ -10,6 +10,7 @@
 #include "apps/formats/input_file.hpp"
 #include "apps/formats/text_reader.hpp"
 #include "apps/model/equations.hpp"
+#include "apps/model/solver_costs.hpp"
 #include "apps/model/statistics.hpp"
 
 namespace hotlu::model {

@@ -20,9 +20,6 @@ struct Calibration {
   std::optional<double> rebuild_seconds_per_element;  ///< Of `rebuild_elements`.
 };
 
-/// What each rank of a slot receives and adds up when it is rebuilt: the shares of Q other ranks.
-inline double rebuild_elements(double n, Grid grid) { return n * n / grid.rows; }
-
 /// The means over one report or more. Throws Error(bad_input) with the file and the cause.
 Calibration calibrate(std::span<const std::string> report_paths);
 

@@ -79,7 +79,7 @@ void add_command(CLI::App& app, int& exit_status) {
       .add_option_function<std::string>(
           "--grid",
           [&options](const std::string& text) { options.grid = launcher::parse_grid(text); },
-          "The data grid [square, or taller if rebuilds take too long]")
+          "The data grid [square]")
       ->type_name("PxQ")
       ->group(planner);
   command

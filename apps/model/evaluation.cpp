@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "apps/model/calibration.hpp"
+#include "apps/model/solver_costs.hpp"
 
 namespace hotlu::model {
 namespace {
@@ -69,22 +70,13 @@ void describe_machine(Evaluation& evaluation, const ModelOptions& options, doubl
                                          : balanced_order(processors, machine.flops));
 }
 
-/// The solver restores up to 4096 of a rank's columns together, and on a wide grid 2 / Q of them,
-/// but no less than a tile.
-Index batches_of(double n, Grid grid) {
-  const double columns = n / grid.cols;
-  const double width = std::clamp(2 * columns / grid.cols, 128.0, 4096.0);
-  return static_cast<Index>(std::clamp(std::ceil(columns / width), 2.0, 1e9));
-}
-
 Durations durations_of(Evaluation& evaluation, const ModelOptions& options, Grid grid,
                        const Calibration& reports) {
   const Machine& machine = evaluation.machine;
-  const double elements = rebuild_elements(machine.n, grid);
   ModelOptions::Number measured_rebuild = reports.rebuild_seconds_per_element;
-  if (measured_rebuild) *measured_rebuild *= elements;
-  // As in Eq. 31, an element takes eight bytes to send; then it is multiplied and added.
-  const double assumed_rebuild = elements * (8 * machine.ratio + 2) / machine.flops;
+  if (measured_rebuild) *measured_rebuild *= rebuild_elements(machine.n, grid);
+  const double own_rebuild = measured_rebuild.value_or(rebuild_seconds(machine, grid));
+  if (options.encode_seconds) evaluation.encode = ValueSource::given;
 
   const Durations durations{
       .run = run_seconds(machine),
@@ -92,9 +84,11 @@ Durations durations_of(Evaluation& evaluation, const ModelOptions& options, Grid
       .pause = choose(options.pause_seconds, reports.pause_seconds, default_pause_seconds,
                       evaluation.pause),
       .heartbeat = options.heartbeat_seconds.value_or(default_heartbeat_seconds),
-      .rebuild =
-          choose(options.rebuild_seconds, measured_rebuild, assumed_rebuild, evaluation.rebuild),
-      .batches = batches_of(machine.n, grid)};
+      .rebuild = choose(options.rebuild_seconds, measured_rebuild, own_rebuild, evaluation.rebuild),
+      .batches = rebuild_batches(machine.n, grid),
+      .rebuilds_share_links = !options.rebuild_seconds,
+      .encode_each = options.encode_seconds ? 0 : own_rebuild,
+      .solve = choose(options.solve_seconds, {}, solve_seconds(machine, grid), evaluation.solve)};
   if (durations.encode > durations.run) {
     reject(fmt::format("--encode-seconds must be no more than the whole run, which takes {:.3g} s",
                        durations.run));
@@ -131,9 +125,17 @@ Goal goal_of(const ModelOptions& options, Grid grid) {
   return goal;
 }
 
-Evaluation plan_on(Grid grid, const ModelOptions& options,
-                   const std::optional<Calibration>& reports) {
+}  // namespace
+
+Evaluation evaluate(const ModelOptions& options) {
   Evaluation evaluation;
+  if (!options.asks_for_plan()) {
+    describe_machine(evaluation, options, options.processors.value_or(Machine{}.processors), {});
+    return evaluation;
+  }
+  std::optional<Calibration> reports;
+  if (!options.reports.empty()) reports = calibrate(options.reports);
+  const Grid grid = grid_of(options, reports);
   describe_machine(evaluation, options, static_cast<double>(Layout{grid}.data_ranks()), reports);
   const Durations durations =
       durations_of(evaluation, options, grid, reports.value_or(Calibration{}));
@@ -141,35 +143,6 @@ Evaluation plan_on(Grid grid, const ModelOptions& options,
   evaluation.plan =
       recommend(job_of(options, grid, durations, evaluation.machine.mttf), evaluation.goal);
   return evaluation;
-}
-
-bool falls_short_by_overlap(const Evaluation& evaluation) {
-  return evaluation.plan && !evaluation.plan->reached &&
-         evaluation.plan->statistics.lost_to(LossCause::overlap) > 0;
-}
-
-}  // namespace
-
-Evaluation evaluate(const ModelOptions& options) {
-  if (!options.asks_for_plan()) {
-    Evaluation evaluation;
-    describe_machine(evaluation, options, options.processors.value_or(Machine{}.processors), {});
-    return evaluation;
-  }
-  std::optional<Calibration> reports;
-  if (!options.reports.empty()) reports = calibrate(options.reports);
-  Grid grid = grid_of(options, reports);
-  Evaluation first = plan_on(grid, options, reports);
-
-  // Where the most checksums are too few, a grid twice as tall rebuilds in half the time.
-  if (options.grid || options.checksums || options.rebuild_seconds) return first;
-  for (bool overlap = falls_short_by_overlap(first); overlap && grid.cols >= 2 * most_checksums;) {
-    grid = {2 * grid.rows, grid.cols / 2};
-    Evaluation taller = plan_on(grid, options, reports);
-    if (taller.plan && taller.plan->reached) return taller;
-    overlap = falls_short_by_overlap(taller);
-  }
-  return first;
 }
 
 }  // namespace hotlu::model

@@ -18,6 +18,8 @@ struct Evaluation {
   ValueSource speed = ValueSource::assumed;
   ValueSource pause = ValueSource::assumed;
   ValueSource rebuild = ValueSource::assumed;
+  ValueSource encode = ValueSource::assumed;
+  ValueSource solve = ValueSource::assumed;
   Goal goal;
   std::optional<Recommendation> plan;
 };

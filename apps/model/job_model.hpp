@@ -28,6 +28,15 @@ struct Durations {
   double heartbeat = 0;  ///< Until the loss of a host is noticed.
   double rebuild = 0;    ///< Of one slot, undisturbed.
   Index batches = 1;  ///< A rebuild that is disturbed keeps the batches of groups it has finished.
+  bool rebuilds_share_links = false;  ///< Then k at once each take k times as long.
+  double encode_each = 0;             ///< Encoding that comes on top of `run`, for each checksum.
+  /// After `run` and all rebuilds. Any death starts it again. With 0, nothing waits for a rebuild.
+  double solve = 0;
+
+  double added_encoding(const Layout& layout) const {
+    return encode_each * static_cast<double>(layout.checksums);
+  }
+  double encoding(const Layout& layout) const { return encode + added_encoding(layout); }
 };
 
 /// A Weibull distribution of lifetimes; shape 1 is the exponential distribution.

@@ -23,6 +23,8 @@ Json plan_object(const Recommendation& plan, const Goal& goal) {
           {"reached", plan.reached},
           {"pause_seconds", plan.job.durations.pause},
           {"rebuild_seconds", plan.job.durations.rebuild},
+          {"encode_seconds", plan.job.durations.encoding(layout)},
+          {"solve_seconds", plan.job.durations.solve},
           {"runs", statistics.runs()},
           {"seed", goal.seed},
           {"chance", interval(statistics.chance())},

@@ -127,7 +127,8 @@ std::optional<Estimate> efficiency(const RunStatistics& statistics, const JobMod
 }
 
 double expected_deaths(const JobModel& job) {
-  const double seconds = job.durations.run;
+  const double seconds =
+      job.durations.run + job.durations.added_encoding(job.layout) + job.durations.solve;
   const double hazard =
       job.lifetime.hazard(seconds) + (job.hosts ? job.hosts->lifetime.hazard(seconds) : 0);
   return -std::expm1(-hazard) * static_cast<double>(job.layout.ranks());

@@ -21,7 +21,7 @@ struct ModelOptions {
   std::vector<std::string> reports;
   Number chance, checksums, spares;
   Number shape, age_years, ranks_per_host, host_mttf_years;
-  Number pause_seconds, rebuild_seconds, encode_seconds, heartbeat_seconds;
+  Number pause_seconds, rebuild_seconds, encode_seconds, solve_seconds, heartbeat_seconds;
   Number runs, seed;
 
   bool asks_for_plan() const;

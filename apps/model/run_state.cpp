@@ -9,14 +9,15 @@ void RunState::start(const Layout& layout, const Durations& durations) {
   layout_ = layout;
   durations_ = durations;
   assignment_.reset(layout);
-  end_ = durations.run;
-  encoded_at_ = durations.encode;
+  encoded_at_ = durations.encoding(layout);
+  factored_at_ = durations.run + durations.added_encoding(layout);
   halted_until_ = 0;
   batches_done_ = 0;
   rebuilds_.clear();
   rebuilding_.assign(static_cast<std::size_t>(layout.slots() + 1), false);
   vacant_in_epoch_ = 0;
   silent_ = 0;
+  find_end();
 }
 
 LossCause RunState::kill(Index rank, double time) {
@@ -40,17 +41,38 @@ LossCause RunState::lose_host(Index first, Index last, double time) {
   return begin_epoch(time, durations_.heartbeat + durations_.pause);
 }
 
+double RunState::seconds_per_batch() const {
+  const Index sharing = durations_.rebuilds_share_links ? std::ssize(rebuilds_) : 1;
+  return durations_.rebuild * static_cast<double>(sharing) /
+         static_cast<double>(durations_.batches);
+}
+
+void RunState::find_end() {
+  end_ = factored_at_;
+  if (durations_.solve == 0) return;
+  Index batches_left = 0;
+  for (const PendingRebuild& rebuild : rebuilds_) {
+    if (!durations_.rebuilds_share_links) batches_left = 0;
+    batches_left += rebuild.done_at - batches_done_;
+  }
+  const double rebuilt_at = halted_until_ + durations_.rebuild * static_cast<double>(batches_left) /
+                                                static_cast<double>(durations_.batches);
+  end_ = std::max(factored_at_, rebuilt_at) + durations_.solve;
+}
+
 void RunState::advance(double time) {
   if (time < halted_until_) return;
   silent_ = 0;
-  const double elapsed = time - halted_until_;
-  batches_done_ += elapsed >= durations_.rebuild
-                       ? durations_.batches
-                       : static_cast<Index>(elapsed / durations_.rebuild *
-                                            static_cast<double>(durations_.batches));
-  while (!rebuilds_.empty() && rebuilds_.front().done_at <= batches_done_) {
-    rebuilding_[static_cast<std::size_t>(rebuilds_.front().slot)] = false;
-    rebuilds_.pop_front();
+  for (double elapsed = time - halted_until_; !rebuilds_.empty(); rebuilds_.pop_front()) {
+    const auto [slot, done_at] = rebuilds_.front();
+    const double needed = static_cast<double>(done_at - batches_done_) * seconds_per_batch();
+    if (elapsed < needed) {
+      batches_done_ += static_cast<Index>(elapsed / seconds_per_batch());
+      return;
+    }
+    elapsed -= needed;
+    batches_done_ = done_at;
+    rebuilding_[static_cast<std::size_t>(slot)] = false;
   }
 }
 
@@ -81,12 +103,13 @@ LossCause RunState::begin_epoch(double time, double delay) {
   vacant_in_epoch_ = assignment_.vacant();
   if (encoding && lost_a_slot) {
     // The shares are loaded and encoded anew, which is like the start of a run.
-    encoded_at_ = halted_until_ + durations_.encode;
-    end_ = halted_until_ + durations_.run;
+    encoded_at_ = halted_until_ + durations_.encoding(layout_);
+    factored_at_ = halted_until_ + durations_.run + durations_.added_encoding(layout_);
   } else {
     if (encoding) encoded_at_ += halted_until_ - halted_from;
-    end_ += halted_until_ - halted_from;
+    factored_at_ += halted_until_ - halted_from;
   }
+  find_end();
   return LossCause::none;
 }
 

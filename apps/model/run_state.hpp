@@ -41,6 +41,8 @@ class RunState {
     Index done_at;  // The value of `batches_done_` at which it ends.
   };
 
+  double seconds_per_batch() const;
+  void find_end();
   void advance(double time);
   void remove(Index rank);
   LossCause begin_epoch(double time, double delay);
@@ -51,6 +53,7 @@ class RunState {
   SlotAssignment assignment_;
   double end_ = 0;
   double encoded_at_ = 0;
+  double factored_at_ = 0;
   double halted_until_ = 0;
   Index vacant_in_epoch_ = 0;
 

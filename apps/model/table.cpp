@@ -117,19 +117,6 @@ std::string conclusion(const Recommendation& plan, const Goal& goal) {
                      layout.spares);
 }
 
-std::string warning(const Recommendation& plan) {
-  JobModel rebuilding = plan.job;
-  rebuilding.durations.run = std::min(rebuilding.durations.rebuild, rebuilding.durations.run);
-  const double deaths = expected_deaths(rebuilding);
-  if (rebuilding.layout.checksums == 0 || plan.statistics.finished.count() == 0 || deaths < 2)
-    return "";
-  return fmt::format(
-      "\nBeware: {} ranks die in the time of a rebuild. Encoding and the final solve\n"
-      "each need about that long without a death. The simulation leaves out the solve's\n"
-      "wait, and encoding unless --encode-seconds is given.\n",
-      amount(deaths));
-}
-
 std::string plan_part(const Evaluation& evaluation, const Recommendation& plan) {
   const Layout& layout = plan.job.layout;
   const Durations& durations = plan.job.durations;
@@ -145,6 +132,8 @@ std::string plan_part(const Evaluation& evaluation, const Recommendation& plan) 
       row("ranks in all", std::to_string(layout.ranks())) +
       row("pause at a death", with_source(duration(durations.pause), evaluation.pause)) +
       row("rebuild of a slot", with_source(duration(durations.rebuild), evaluation.rebuild)) +
+      row("encoding", with_source(duration(durations.encoding(layout)), evaluation.encode)) +
+      row("final solve", with_source(duration(durations.solve), evaluation.solve)) +
       row("deaths in a run", amount(statistics.deaths.estimate().value)) +
       row("chance of finishing", with_interval(statistics.chance(), decimals));
   if (const std::optional<Estimate> seconds = seconds_to_answer(statistics)) {
@@ -156,7 +145,7 @@ std::string plan_part(const Evaluation& evaluation, const Recommendation& plan) 
   if (const std::optional<Estimate> share = efficiency(statistics, plan.job)) {
     text += row("efficiency", with_interval(*share, 3));
   }
-  return text + losses_part(statistics) + '\n' + conclusion(plan, evaluation.goal) + warning(plan);
+  return text + losses_part(statistics) + '\n' + conclusion(plan, evaluation.goal);
 }
 
 }  // namespace

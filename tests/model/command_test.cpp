@@ -118,19 +118,36 @@ TEST(ModelCommand, RecommendsOptionsToPaste) {
                                            " --spares " + plan["spares"].dump() + "\n"));
 }
 
-TEST(ModelCommand, GoesToATallerGridRatherThanPastTheMostChecksums) {
-  // On the square grid, 60 ranks die in the time of a rebuild.
+TEST(ModelCommand, ARestoreTakesTheTimeOfOneShareAndEncodingThatOfOneForEachChecksum) {
+  // A share has 10^10 elements, and a link carries 10^10 bytes in a second.
+  const std::string job = " -n 6.4e6 --gflops 1000 --checksums 3 --spares 0 --runs 10";
+  for (const std::string grid : {"--grid 64x64", "--grid 4x1024", "--grid 1024x4"}) {
+    const Json plan = json_of(grid + job)["plan"];
+    const double rebuild = plan["rebuild_seconds"].get<double>();
+    EXPECT_GT(rebuild, 8) << grid;
+    EXPECT_LT(rebuild, 1.2 * 8) << grid;
+    EXPECT_DOUBLE_EQ(plan["encode_seconds"].get<double>(), 3 * rebuild) << grid;
+  }
+}
+
+TEST(ModelCommand, CountsEncodingAndTheSolveAgainstTheEfficiency) {
   const std::string job =
-      " -n 2e7 --gflops 1000 --mttf-years 0.044 --pause-seconds 0"
-      " --chance 0.5 --runs 10";
-  const Json square = json_of("--grid 256x256" + job)["plan"];
-  EXPECT_EQ(square["reached"], false);
-  EXPECT_EQ(square["checksums"], 64);
-  const Json chosen = json_of("--processors 65536" + job)["plan"];
-  EXPECT_EQ(chosen["reached"], true);
-  EXPECT_GT(chosen["grid"][0], 256);
-  EXPECT_THAT(model("--processors 65536" + job).output,
-              HasSubstr("ranks die in the time of a rebuild"));
+      "--grid 2x3 -n 3000 --gflops 1 --mttf-years 1e9 --checksums 1 --spares 0 --runs 10";
+  const Json plan = json_of(job)["plan"];
+  const double seconds =
+      3 + plan["encode_seconds"].get<double>() + plan["solve_seconds"].get<double>();
+  EXPECT_GT(plan["solve_seconds"], 0);
+  EXPECT_NEAR(plan["seconds"]["value"].get<double>(), seconds, 1e-9);
+  EXPECT_NEAR(plan["efficiency"]["value"].get<double>(), 0.75 * 3 / seconds, 1e-9);
+  // Encoding that is given is a part of the run.
+  const Json given = json_of(job + " --encode-seconds 1 --solve-seconds 2")["plan"];
+  EXPECT_NEAR(given["seconds"]["value"].get<double>(), 5, 1e-9);
+}
+
+TEST(ModelCommand, AMillionOfThePapersProcessorsFinishWithItsEfficiency) {
+  const Json plan = json_of("--processors 1e6 --checksums 8 --spares 19000 --runs 20")["plan"];
+  EXPECT_EQ(plan["chance"]["value"], 1);
+  EXPECT_GT(plan["efficiency"]["value"], 0.88);
 }
 
 class WithFiles : public testing::Test {
@@ -177,12 +194,12 @@ TEST_F(WithFiles, TakesTheJobAndItsTimesFromAReport) {
 }
 
 TEST_F(WithFiles, ScalesAReportToAnotherJobAndYieldsToOptions) {
-  const std::string larger = report(trial.dump()) + " --runs 400 -n 30000 --grid 20x30";
+  const std::string larger = report(trial.dump()) + " --runs 400 -n 60000 --grid 20x30";
   const Json scaled = json_of(larger);
-  EXPECT_NEAR(scaled["run_seconds"].get<double>(), 30, 1e-9);
-  EXPECT_NEAR(scaled["plan"]["rebuild_seconds"].get<double>(), 5, 1e-9);
+  EXPECT_NEAR(scaled["run_seconds"].get<double>(), 240, 1e-9);
+  EXPECT_NEAR(scaled["plan"]["rebuild_seconds"].get<double>(), 2, 1e-9);  // Four times the share.
   const Json given = json_of(larger + " --gflops 2 --pause-seconds 0 --rebuild-seconds 7");
-  EXPECT_NEAR(given["run_seconds"].get<double>(), 15, 1e-9);
+  EXPECT_NEAR(given["run_seconds"].get<double>(), 120, 1e-9);
   EXPECT_EQ(given["plan"]["pause_seconds"], 0);
   EXPECT_EQ(given["plan"]["rebuild_seconds"], 7);
 }

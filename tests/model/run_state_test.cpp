@@ -86,6 +86,38 @@ TEST(Rules, RebuildsOverlap) {
   EXPECT_EQ(run.kill(4, 13), LossCause::overlap);
 }
 
+TEST(Rules, RebuildsThatShareTheLinksSlowEachOther) {
+  // The first has half of its batches left when the second begins, and so ends at 15, not at 10.
+  for (const double last_death : {14.9, 15.1}) {
+    auto run = started({{1, 6}, 2, 9},
+                       {.run = 100, .rebuild = 10, .batches = 10, .rebuilds_share_links = true});
+    EXPECT_EQ(run.kill(0, 0), survived);
+    EXPECT_EQ(run.kill(1, 5), survived);
+    EXPECT_EQ(run.kill(2, last_death), last_death < 15 ? LossCause::overlap : survived);
+  }
+}
+
+TEST(Rules, TheSolveWaitsForRebuildsAndStartsAgainAtAnyDeath) {
+  for (const bool share : {false, true}) {
+    auto run = started(
+        {{1, 4}, 2, 3},
+        {.run = 100, .rebuild = 10, .batches = 10, .rebuilds_share_links = share, .solve = 30});
+    EXPECT_EQ(run.kill(0, 95), survived);
+    EXPECT_EQ(run.end(), 135);
+    EXPECT_EQ(run.kill(1, 97), survived);
+    EXPECT_EQ(run.end(), share ? 145 : 137);
+    EXPECT_EQ(run.kill(8, 120), survived);  // An idle spare.
+    EXPECT_EQ(run.end(), 150);
+  }
+}
+
+TEST(Rules, EachChecksumMakesEncodingLonger) {
+  auto run = started({{1, 4}, 3, 1}, {.run = 100, .rebuild = 10, .encode_each = 10});
+  EXPECT_EQ(run.end(), 130);
+  EXPECT_EQ(run.kill(0, 29), survived);
+  EXPECT_EQ(run.end(), 159);
+}
+
 TEST(Rules, PausesDelayTheRunAndTheRebuildAndMayOverlap) {
   auto run = started({{1, 4}, 2, 3}, {.run = 100, .pause = 2, .rebuild = 10});
   EXPECT_EQ(run.kill(0, 1), survived);
