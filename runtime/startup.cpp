@@ -10,6 +10,7 @@
 #include <thread>
 #include <vector>
 
+#include "hotlu/detail/numbers.hpp"
 #include "runtime/calibration.hpp"
 #include "runtime/executor.hpp"
 #include "runtime/mpi_hooks.hpp"
@@ -47,7 +48,7 @@ void drop_partial_settings(MPI_Comm communicator) {
   MPI_Comm_size(MPI_COMM_WORLD, &world);
   for (const char* const name : {"STARPU_DISPLAY_BINDINGS", "STARPU_FXT_TRACE"}) {
     const char* const value = std::getenv(name);
-    int ranks = value != nullptr && std::atoi(value) != 0 ? 1 : 0;
+    int ranks = value != nullptr && parse_number<int>(value).value_or(0) != 0 ? 1 : 0;
     MPI_Allreduce(MPI_IN_PLACE, &ranks, 1, MPI_INT, MPI_SUM, communicator);
     if (ranks > 0 && ranks < world) setenv(name, "0", 1);
   }

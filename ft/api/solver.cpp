@@ -281,8 +281,8 @@ double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Op
   const auto real = [](Index count) { return static_cast<double>(count); };
   const double panels = buffer_panels(options, std::min(problem.lookahead, tiling.end().value));
   const double entries =
-      real(tiling.local_rows(Row(0)) * tiling.nb * tiling.groups().size()) +
-      panels * real(tiling.padded() * tiling.nb) +
+      real(tiling.local_rows(Row(0))) * real(tiling.nb * tiling.groups().size()) +
+      panels * real(tiling.padded()) * real(tiling.nb) +
       real(n) * (kWholeCopies * real(right_hand_sides) +
                  kWorkingCopies * real(std::min(right_hand_sides, most_columns_at_once(tiling))));
   return kProgram + entries * (is_complex ? sizeof(Complex) : sizeof(double));
