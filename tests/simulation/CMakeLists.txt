@@ -57,7 +57,9 @@ plant_bug(SourceGoesOnUncopied "a checksum is wrong"
 plant_bug(CandidatesLeftOut "a pivot was not the largest"
           lu/lu.cpp "if (candidates.size() > 1) best = tasks_->choose_among(k, candidates)" "")
 plant_bug(CodeOfLFollowsT "the code of L is wrong" coding/group_code.cpp "u[i], l[i]" "u[i], u[i]")
-plant_bug(ParityIsEmpty "X is wrong" coding/reed_solomon.cpp "void add_multiple(Coefficient factor,"
+# A lost array comes back as zeros.
+plant_bug(ParityIsEmpty "the matrix is singular" coding/reed_solomon.cpp
+          "void add_multiple(Coefficient factor,"
           "void add_multiple(Coefficient, std::span<const std::byte>, std::span<std::byte>) {} void unused(Coefficient factor,")
 plant_bug(ColumnMapIgnored "an ordinary matrix was factored again"
           lu/factors.cpp "if (op == Op::none) map_columns(op, x)" "")
