@@ -28,8 +28,8 @@ struct Band {
 }  // namespace coding_detail
 
 template <class T>
-Completion LocalMatrix<T>::code_l(std::shared_ptr<const Panel> panel, double weight) {
-  const Step k = panel->step;
+Completion LocalMatrix<T>::code_l(const Panel& panel, double weight) {
+  const Step k = panel.step;
   const Group g = tiling_.group_of(k);
   const Index nb = tiling_.nb;
   const View a = view(row_, g);
@@ -44,8 +44,8 @@ Completion LocalMatrix<T>::code_l(std::shared_ptr<const Panel> panel, double wei
   submit(
       kChecksum, k, priorities_.level(priorities_.checksum), {g, g + 1},
       [=, closed = l_codes_[g], tile = rows_above(k) - band.first,
-       below = rows_above(k + 1) - band.first, part = panel->part,
-       l = PanelPart<T>(panel->part, tiling_, row_, k)] {
+       below = rows_above(k + 1) - band.first, part = panel.part,
+       l = PanelPart<T>(panel.part, tiling_, row_, k)] {
         const View code = as_matrix<T>(open, nb);
         if (opens) kernels::fill(code, 0);
         kernels::add_lower<T>(weight, l.diagonal, code.row_range(tile, below));
@@ -59,13 +59,13 @@ Completion LocalMatrix<T>::code_l(std::shared_ptr<const Panel> panel, double wei
 }
 
 template <class T>
-CodedColumn LocalMatrix<T>::source(Group g, Step step, const runtime::Codelet& codelet) {
+RestoreColumn LocalMatrix<T>::source(Group g, Step step, const runtime::Codelet& codelet) {
   return {g, step, &codelet, column(g), l_codes_[g], handles_[g]};
 }
 
 template <class T>
-CodedColumn LocalMatrix<T>::snapshot(const CodedColumn& source) {
-  CodedColumn copy = source;
+RestoreColumn LocalMatrix<T>::snapshot(const RestoreColumn& source) {
+  RestoreColumn copy = source;
   copy.entries = runtime::allocate(source.entries.size);
   copy.l_code = runtime::allocate(source.l_code.size);
   copy.handle = executor_.track(copy.entries);
@@ -84,7 +84,7 @@ CodedColumn LocalMatrix<T>::snapshot(const CodedColumn& source) {
 
 // In a segment, the rows of the column lie on top of those of its code of L.
 template <class T>
-Future<Buffer> LocalMatrix<T>::add(const CodedColumn& source, const Term& term, Range<Index> cols,
+Future<Buffer> LocalMatrix<T>::add(const RestoreColumn& source, const Term& term, Range<Index> cols,
                                    std::optional<Buffer> sum) {
   const coding_detail::Band band(tiling_, row_, source.group, source.step);
   const View from = in_column_layout(source.entries).col_range(cols.first, cols.last);
@@ -114,10 +114,10 @@ Future<Buffer> LocalMatrix<T>::add(const CodedColumn& source, const Term& term, 
 }
 
 template <class T>
-CodedColumn LocalMatrix<T>::target(Group g, Step step, const runtime::Codelet& codelet,
-                                   bool beside) {
+RestoreColumn LocalMatrix<T>::target(Group g, Step step, const runtime::Codelet& codelet,
+                                     bool beside) {
   const Index l_rows = coding_detail::Band(tiling_, row_, g, step).l_rows;
-  CodedColumn room = source(g, step, codelet);
+  RestoreColumn room = source(g, step, codelet);
   room.l_code = runtime::reserve(l_rows * tiling_.nb * Index{sizeof(T)});
   if (beside) {
     room.entries = runtime::allocate(room.entries.size);
@@ -127,7 +127,7 @@ CodedColumn LocalMatrix<T>::target(Group g, Step step, const runtime::Codelet& c
 }
 
 template <class T>
-Completion LocalMatrix<T>::store(const CodedColumn& target, Range<Index> cols, Buffer sum) {
+Completion LocalMatrix<T>::store(const RestoreColumn& target, Range<Index> cols, Buffer sum) {
   return submit(target, [target, cols, sum = std::move(sum), a = in_column_layout(target.entries)] {
     const View whole = as_matrix<T>(sum, cols.size());
     kernels::copy<T>(whole, a.col_range(cols.first, cols.last));
@@ -137,7 +137,7 @@ Completion LocalMatrix<T>::store(const CodedColumn& target, Range<Index> cols, B
 }
 
 template <class T>
-void LocalMatrix<T>::install(const CodedColumn& target, std::optional<Step> factored_at) {
+void LocalMatrix<T>::install(const RestoreColumn& target, std::optional<Step> factored_at) {
   const Index first = rows_above(tiling_.steps_of(target.group).first);
   const Index tile = rows_above(factored_at.value_or(Step(0)));
   const Index below = rows_above(factored_at.value_or(Step(0)) + 1);

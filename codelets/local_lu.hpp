@@ -25,8 +25,8 @@ class LocalLu final : public LuTasks {
   Future<Buffers> swap_rows(const Update& update, Buffers pivot_rows) override;
   Future<Buffer> solve_for_u(const Update& update) override;
   Completion multiply(const Update& update, Buffer u, Buffer displaced) override;
-  Completion code_l(std::shared_ptr<const Panel> panel, double weight) override {
-    return tiles_.code_l(std::move(panel), weight);
+  Completion code_l(const Panel& panel, double weight) override {
+    return tiles_.code_l(panel, weight);
   }
 
  private:

@@ -88,7 +88,7 @@ void LocalMatrix<T>::submit(const runtime::Codelet& codelet, Step step, int leve
 }
 
 template <class T>
-Completion LocalMatrix<T>::submit(const CodedColumn& column, Callback body) {
+Completion LocalMatrix<T>::submit(const RestoreColumn& column, Callback body) {
   Completion done;
   executor_.submit({column.codelet,
                     column.step,

@@ -48,20 +48,20 @@ class LocalMatrix final : public Tiles {
   void wipe() override;
 
   /// Adds weight * L to the code of L that the checksum column of the panel's group carries.
-  Completion code_l(std::shared_ptr<const Panel> panel, double weight);
+  Completion code_l(const Panel& panel, double weight);
   void drop_l_code(Group g) override { l_codes_[g] = {}; }
-  CodedColumn source(Group g, Step step, const runtime::Codelet& codelet) override;
-  CodedColumn snapshot(const CodedColumn& source) override;
-  Future<Buffer> add(const CodedColumn& source, const Term& term, Range<Index> cols,
+  RestoreColumn source(Group g, Step step, const runtime::Codelet& codelet) override;
+  RestoreColumn snapshot(const RestoreColumn& source) override;
+  Future<Buffer> add(const RestoreColumn& source, const Term& term, Range<Index> cols,
                      std::optional<Buffer> sum) override;
-  CodedColumn target(Group g, Step step, const runtime::Codelet& codelet, bool beside) override;
-  Completion store(const CodedColumn& target, Range<Index> cols, Buffer sum) override;
-  void install(const CodedColumn& target, std::optional<Step> factored_at) override;
+  RestoreColumn target(Group g, Step step, const runtime::Codelet& codelet, bool beside) override;
+  Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum) override;
+  void install(const RestoreColumn& target, std::optional<Step> factored_at) override;
 
  private:
   Buffer column(Group g) const;
   View in_column_layout(const Buffer& column) const;
-  Completion submit(const CodedColumn& column, Callback body);
+  Completion submit(const RestoreColumn& column, Callback body);
 
   Tiling tiling_;
   Priorities priorities_;

@@ -47,7 +47,7 @@ class LuTasks {
   virtual Future<Buffer> solve_for_u(const Update& update) = 0;
   virtual Completion multiply(const Update& update, Buffer u, Buffer displaced) = 0;
   /// Adds weight * L to the code of L that the checksum column of the panel's group carries.
-  virtual Completion code_l(std::shared_ptr<const Panel> panel, double weight) = 0;
+  virtual Completion code_l(const Panel& panel, double weight) = 0;
 };
 
 }  // namespace hotlu::codelets

@@ -129,7 +129,7 @@ Future<Buffer> LocalLu<T>::choose_among(Step k, Buffers candidates) {
           })};
 }
 
-// The result has the pivots, and the factors on top of the diagonal tile as it was.
+// The result has the pivots, the factors of the diagonal tile, and below them that tile's old rows.
 template <class T>
 Future<Buffer> LocalLu<T>::factor_diagonal(Step k, Buffers candidates) {
   const Index nb = tiling_.nb;

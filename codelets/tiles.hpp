@@ -34,7 +34,7 @@ struct Update {
 };
 
 /// A tile column of `group` as it stands before `step`, with its code of L, in a restore.
-struct CodedColumn {
+struct RestoreColumn {
   Group group;
   Step step;
   const runtime::Codelet* codelet = nullptr;  ///< Of the tasks on it.
@@ -63,21 +63,22 @@ class Tiles {
   /// Forgets the code of L that a checksum carries, when that takes the place of a tile column.
   virtual void drop_l_code(Group g) = 0;
 
-  // A sum travels in segments, each of which is some of the nb columns of a CodedColumn.
+  // A sum travels in segments, each of which is some of the nb columns of a RestoreColumn.
 
   /// The rank's own column, once all its tasks before `step`, and no later ones, are submitted.
-  virtual CodedColumn source(Group g, Step step, const runtime::Codelet& codelet) = 0;
+  virtual RestoreColumn source(Group g, Step step, const runtime::Codelet& codelet) = 0;
   /// A copy of it, so that the column can go on.
-  virtual CodedColumn snapshot(const CodedColumn& source) = 0;
+  virtual RestoreColumn snapshot(const RestoreColumn& source) = 0;
   /// Adds the source's term to a segment of a sum, or starts one with it.
-  virtual Future<Buffer> add(const CodedColumn& source, const Term& term, Range<Index> cols,
+  virtual Future<Buffer> add(const RestoreColumn& source, const Term& term, Range<Index> cols,
                              std::optional<Buffer> sum) = 0;
 
   /// Room for a sum, in the rank's own column or, if that is still needed, beside it.
-  virtual CodedColumn target(Group g, Step step, const runtime::Codelet& codelet, bool beside) = 0;
-  virtual Completion store(const CodedColumn& target, Range<Index> cols, Buffer sum) = 0;
+  virtual RestoreColumn target(Group g, Step step, const runtime::Codelet& codelet,
+                               bool beside) = 0;
+  virtual Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum) = 0;
   /// Makes a finished sum the rank's column: the panel `factored_at`, or else a checksum.
-  virtual void install(const CodedColumn& target, std::optional<Step> factored_at) = 0;
+  virtual void install(const RestoreColumn& target, std::optional<Step> factored_at) = 0;
 };
 
 }  // namespace hotlu::codelets

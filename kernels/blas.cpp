@@ -130,26 +130,28 @@ Index iamax(Input<T> x) {
 }
 
 template <class T>
-double estimate_one_norm(Index n, const std::function<void(Op, std::vector<T>& x)>& apply) {
-  const blasint order = narrow(n);
-  std::vector<T> x(static_cast<std::size_t>(n));
-  std::vector<T> work(x.size());
-  std::vector<blasint> signs(x.size());
-  std::array<blasint, 3> state{};
-  double estimate = 0;
-  for (blasint request = 0;;) {
-    if constexpr (is_real<T>) {
-      Routines<T>::lacn2(&order, work.data(), x.data(), signs.data(), &estimate, &request,
-                         state.data());
-    } else {
-      Routines<T>::lacn2(&order, work.data(), x.data(), &estimate, &request, state.data());
-    }
-    if (request == 0) return estimate;
-    apply(request == 1 ? Op::none : Op::adjoint, x);
-    // At a NaN the search for the largest entry may point past the end.
-    if (!std::ranges::all_of(x, [](T entry) { return std::isfinite(std::abs(entry)); }))
-      return HUGE_VAL;
+NormEstimator<T>::NormEstimator(Index n)
+    : x(static_cast<std::size_t>(n)), work_(x.size()), signs_(x.size()) {
+  advance();
+}
+
+template <class T>
+void NormEstimator<T>::advance() {
+  blasint kase = !request ? 0 : request == Op::none ? 1 : 2;
+  request.reset();
+  // At a NaN the search for the largest entry may point past the end.
+  if (!std::ranges::all_of(x, [](T entry) { return std::isfinite(std::abs(entry)); })) {
+    estimate = HUGE_VAL;
+    return;
   }
+  const blasint order = narrow(std::ssize(x));
+  if constexpr (is_real<T>) {
+    Routines<T>::lacn2(&order, work_.data(), x.data(), signs_.data(), &estimate, &kase,
+                       state_.data());
+  } else {
+    Routines<T>::lacn2(&order, work_.data(), x.data(), &estimate, &kase, state_.data());
+  }
+  if (kase != 0) request = kase == 1 ? Op::none : Op::adjoint;
 }
 
 void solve_minimum_norm(View<double> a, View<double> b) {
@@ -176,7 +178,7 @@ std::string blas_version() { return openblas_get_config(); }
   template void axpy(double, Input<T>, View<T>);               \
   template void scal(T, View<T>);                              \
   template Index iamax<T>(Input<T>);                           \
-  template double estimate_one_norm(Index, const std::function<void(Op, std::vector<T>&)>&);
+  template class NormEstimator<T>;
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 template void gemm(double, Op, Input<float>, Input<float>, View<float>);
 

@@ -1,7 +1,8 @@
 // The one boundary to BLAS and LAPACK. T is any Scalar.
 #pragma once
 
-#include <functional>
+#include <array>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -42,9 +43,22 @@ Index iamax(Input<T> x);
 void solve_minimum_norm(View<double> a, View<double> b);
 
 /// A lower bound, and nearly always a close one, on the 1-norm of an n x n matrix A, by LAPACK's
-/// lacn2. `apply` turns x into op(A) x.
+/// lacn2. While there is a `request`, the caller turns x into op(A) x and calls `advance`.
 template <class T>
-double estimate_one_norm(Index n, const std::function<void(Op, std::vector<T>& x)>& apply);
+class NormEstimator {
+ public:
+  explicit NormEstimator(Index n);
+  void advance();
+
+  std::optional<Op> request;
+  std::vector<T> x;
+  double estimate = 0;
+
+ private:
+  std::vector<T> work_;
+  std::vector<int> signs_;
+  std::array<int, 3> state_{};
+};
 
 std::string blas_version();
 

@@ -7,6 +7,7 @@
 
 namespace hotlu::kernels {
 
+/// The extent is that of `to`, here and below; `from` may be larger.
 template <class T>
 void copy(Input<T> from, View<T> to) {
   for (Index col = 0; col < to.cols; ++col) std::copy_n(from.column(col), to.rows, to.column(col));

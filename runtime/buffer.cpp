@@ -113,7 +113,7 @@ Buffer reserve(Index bytes) {
     throw refusal("cannot allocate " + std::to_string(((bytes - 1) >> 20) + 1) + " MiB");
   }
   munmap(start + length, kHeadroom);
-  const Buffer whole{{start, [length](std::byte* memory) { munmap(memory, length); }}, bytes};
+  Buffer whole{{start, [length](std::byte* memory) { munmap(memory, length); }}, bytes};
   if (!huge) return whole;
   madvise(start, length, MADV_HUGEPAGE);
   const auto misalignment = static_cast<Index>(reinterpret_cast<std::uintptr_t>(start) % kHugePage);

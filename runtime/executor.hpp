@@ -43,7 +43,7 @@ class Executor {
  public:
   virtual ~Executor() = default;
   /// Lets any thread read this memory: later tasks on it wait until the result is let go.
-  virtual Handle hold(std::vector<Handle> /*handles*/) { return {}; }
+  virtual Handle hold(const std::vector<Handle>& /*handles*/) { return {}; }
   virtual Handle track(const Buffer& memory) = 0;
   virtual void submit(Task task) = 0;
   /// For a task's body: calls body(i) for each i below `count`, with the help of idle workers.

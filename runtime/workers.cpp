@@ -244,9 +244,7 @@ Workers::Workers(const std::vector<WorkerPlace>& places, const Trace& trace, Cal
 
 Workers::~Workers() { idle_workers().drain(); }
 
-Handle Workers::hold(std::vector<Handle> handles) {
-  return std::make_shared<Held>(std::move(handles));
-}
+Handle Workers::hold(const std::vector<Handle>& handles) { return std::make_shared<Held>(handles); }
 
 Handle Workers::track(const Buffer& memory) { return std::make_shared<Registered>(memory); }
 

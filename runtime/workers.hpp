@@ -22,7 +22,7 @@ class Workers final : public Executor {
   Workers(const Workers&) = delete;
   Workers& operator=(const Workers&) = delete;
 
-  Handle hold(std::vector<Handle> handles) override;
+  Handle hold(const std::vector<Handle>& handles) override;
   Handle track(const Buffer& memory) override;
   void submit(Task task) override;
   void share(Index count, const std::function<void(Index)>& body) override;

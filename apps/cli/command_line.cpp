@@ -86,7 +86,7 @@ void add_launch_options(CLI::App& command, LaunchOptions& launch) {
                launch.print_launch);
 }
 
-void add_layout(CLI::App& command, JobRequest& job) {
+void add_layout(CLI::App& command, JobOptions& job) {
   Section section(command, "Layout");
   section.option("--grid", "PxQ", "The data grid [from the cores or ranks at hand]",
                  [&job](const std::string& text) { job.layout.grid = launcher::parse_grid(text); });
@@ -99,7 +99,7 @@ void add_layout(CLI::App& command, JobRequest& job) {
                 job.layout.workers, 1);
 }
 
-void add_job(CLI::App& command, JobRequest& job) {
+void add_job(CLI::App& command, JobOptions& job) {
   add_layout(command, job);
   Section(command, "Failures")
       .option("--recovery", "hot|stop", "Hot replacement, or stop and wait [hot]",
@@ -306,7 +306,7 @@ class Parser {
   BenchRequest bench_;
   HplRequest hpl_;
   TuneRequest tune_;
-  LaunchRequest launch_;
+  LaunchCommand launch_;
   TimelineRequest timeline_;
   std::optional<Request> request_;
 };

@@ -45,7 +45,7 @@ std::string probe_for(const std::string& output, const std::string& job) {
 
 }  // namespace
 
-Files with_records(Files files, const JobRequest& job) {
+Files with_records(Files files, const JobOptions& job) {
   files.outputs.insert(files.outputs.end(), {job.report, job.events, job.trace});
   return files;
 }

@@ -15,7 +15,7 @@ struct Files {
 };
 
 /// The files of a job: those of its command, and its report, events and trace.
-Files with_records(Files files, const JobRequest& job);
+Files with_records(Files files, const JobOptions& job);
 
 /// Whether what is written to `path` cannot be read back: a device, a pipe or a standard stream.
 bool is_stream_output(const std::string& path);

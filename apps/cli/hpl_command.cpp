@@ -23,7 +23,7 @@ namespace {
 using formats::HplDat;
 using formats::HplRun;
 
-HplDat read_settings(const Input& input, const JobRequest& job) {
+HplDat read_settings(const Input& input, const JobOptions& job) {
   HplDat settings = formats::read_hpl_dat(input.path, input.name);
   if (job.layout.grid) settings.grids = {*job.layout.grid};
   if (job.nb) settings.nbs = {*job.nb};
@@ -74,7 +74,7 @@ class HplPrinter {
   std::uintmax_t bytes_ = 0;
 };
 
-Options options_of(const HplRun& run, const JobRequest& job, int checksums) {
+Options options_of(const HplRun& run, const JobOptions& job, int checksums) {
   Options options = options_for(job, {.grid = run.grid, .checksums = checksums});
   options.nb = run.nb;
   options.lookahead = run.depth;
@@ -98,7 +98,7 @@ Outcome outcome_of_nothing_run(const Error& reason) {
 
 class HplSeries {
  public:
-  HplSeries(RankRunner& runner, const JobRequest& job, const HplDat& settings, int checksums)
+  HplSeries(RankRunner& runner, const JobOptions& job, const HplDat& settings, int checksums)
       : runner_(runner),
         job_(job),
         settings_(settings),
@@ -209,7 +209,7 @@ class HplSeries {
   }
 
   RankRunner& runner_;
-  const JobRequest& job_;
+  const JobOptions& job_;
   const HplDat& settings_;
   int checksums_;
   HplPrinter printer_;
@@ -221,7 +221,7 @@ class HplSeries {
 
 /// Why this machine cannot hold the run, if it cannot.
 std::optional<Error> memory_refusal(const JobLauncher& job_launcher, const HplRun& run,
-                                    const JobRequest& job) {
+                                    const JobOptions& job) {
   try {
     job_launcher.check_memory({std::max<Index>(run.n, 1)},
                               options_of(run, job, job.layout.checksums.value_or(1)));
@@ -233,7 +233,7 @@ std::optional<Error> memory_refusal(const JobLauncher& job_launcher, const HplRu
 
 /// The layout with the most ranks, among the grids on which some test fits in memory.
 std::optional<launcher::Layout> widest_layout(const JobLauncher& job_launcher,
-                                              const HplDat& settings, const JobRequest& job) {
+                                              const HplDat& settings, const JobOptions& job) {
   std::optional<launcher::Layout> widest;
   for (const Grid grid : settings.grids) {
     const HplRun smallest{.n = *std::min_element(settings.ns.begin(), settings.ns.end()),
@@ -249,7 +249,7 @@ std::optional<launcher::Layout> widest_layout(const JobLauncher& job_launcher,
 }
 
 /// The report of a series of which no test fits, without starting ranks only to say so.
-int skip_all(const JobLauncher& job_launcher, const HplDat& settings, const JobRequest& job) {
+int skip_all(const JobLauncher& job_launcher, const HplDat& settings, const JobOptions& job) {
   HplPrinter printer(settings);
   const auto print = [&](const std::string& text) {
     printer.print(text);
@@ -268,7 +268,7 @@ int skip_all(const JobLauncher& job_launcher, const HplDat& settings, const JobR
 }
 
 /// The layout of the grid that keeps most of the ranks busy. The others are spares in every test.
-launcher::Layout layout_within(int ranks, const HplDat& settings, const JobRequest& job,
+launcher::Layout layout_within(int ranks, const HplDat& settings, const JobOptions& job,
                                int checksums) {
   launcher::Layout widest{.spares = ranks - 1, .workers = job.layout.workers.value_or(0)};
   for (const Grid grid : settings.grids) {
@@ -283,7 +283,7 @@ launcher::Layout layout_within(int ranks, const HplDat& settings, const JobReque
 }  // namespace
 
 int launch_job(HplRequest request) {
-  JobRequest& job = request.job;
+  JobOptions& job = request.job;
   JobLauncher job_launcher(job.launch);
   job_launcher.make_readable(request.settings);
   const HplDat settings = read_settings(request.settings, job);
@@ -298,7 +298,7 @@ int launch_job(HplRequest request) {
 }
 
 int run_as_rank(const HplRequest& request, const launcher::RankEnvironment& environment) {
-  const JobRequest& job = request.job;
+  const JobOptions& job = request.job;
   // The ranks share out the cores by the grids, so each reads them before there is a Solver.
   if (needs_copy(request.settings)) {
     throw Error(Status::bad_input,

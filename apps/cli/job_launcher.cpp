@@ -32,7 +32,7 @@ launcher::Layout JobLauncher::layout_for(const launcher::LayoutRequest& request)
   return launcher::layout_for_cores(request, launcher::cores_of(hosts_), most_workers());
 }
 
-launcher::Layout JobLauncher::choose_layout(JobRequest& job) const {
+launcher::Layout JobLauncher::choose_layout(JobOptions& job) const {
   const launcher::Layout layout = layout_for(job.layout);
   job.layout.grid = layout.grid;
   job.layout.checksums = layout.checksums;
@@ -48,7 +48,7 @@ void JobLauncher::check_memory(const SystemSize& shape, const Options& options) 
   cli::check_memory(shape, options, {available_memory()});
 }
 
-int JobLauncher::run(const Words& words, const launcher::Layout& layout, const JobRequest& request,
+int JobLauncher::run(const Words& words, const launcher::Layout& layout, const JobOptions& request,
                      const std::string& output) const {
   const std::string& trace = request.trace;
   const std::vector<std::string> parts = trace::parts_of(trace, layout.ranks());

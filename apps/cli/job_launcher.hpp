@@ -20,14 +20,14 @@ class JobLauncher {
   bool only_prints() const { return only_prints_; }
   launcher::Layout layout_for(const launcher::LayoutRequest& request) const;
   /// Fills in the open choices in `job`, so that the ranks come to the same layout, and checks it.
-  launcher::Layout choose_layout(JobRequest& job) const;
+  launcher::Layout choose_layout(JobOptions& job) const;
   /// If `input` can be read only once, makes it name a copy that lasts as long as this object.
   void make_readable(Input& input);
   /// Does nothing if the job runs elsewhere: its ranks check their own hosts.
   void check_memory(const SystemSize& shape, const Options& options) const;
 
   /// Runs `hotlu words` on the layout's ranks, which write X to `output`. Returns the exit status.
-  int run(const Words& words, const launcher::Layout& layout, const JobRequest& request,
+  int run(const Words& words, const launcher::Layout& layout, const JobOptions& request,
           const std::string& output = "") const;
   int run(launcher::Job job) const;
 

@@ -32,14 +32,14 @@ void check_address_space(const SystemSize& shape, double of_rank) {
 
 }  // namespace
 
-Setup setup_for(const JobRequest& job, const launcher::Layout& layout) {
+Setup setup_for(const JobOptions& job, const launcher::Layout& layout) {
   return {.workers = layout.workers,
           .spares = layout.spares,
           .faults = job.faults,
           .trace_prefix = trace::part_prefix(job.trace)};
 }
 
-Options options_for(const JobRequest& job, const launcher::Layout& layout) {
+Options options_for(const JobOptions& job, const launcher::Layout& layout) {
   return {.grid = layout.grid,
           .checksums = layout.checksums,
           .nb = job.nb.value_or(0),
@@ -47,7 +47,7 @@ Options options_for(const JobRequest& job, const launcher::Layout& layout) {
           .estimate_condition = false};
 }
 
-void check_settings(const JobRequest& job, const launcher::Layout& layout) {
+void check_settings(const JobOptions& job, const launcher::Layout& layout) {
   if (is_stream_output(job.trace)) {
     throw Error(Status::bad_input, "--trace needs a regular file, and " + job.trace + " is none");
   }

@@ -16,11 +16,11 @@ struct HostCapacity {
   int ranks = std::numeric_limits<int>::max();  ///< At most; by default it holds the whole job.
 };
 
-Setup setup_for(const JobRequest& job, const launcher::Layout& layout);
-Options options_for(const JobRequest& job, const launcher::Layout& layout);
+Setup setup_for(const JobOptions& job, const launcher::Layout& layout);
+Options options_for(const JobOptions& job, const launcher::Layout& layout);
 
 /// Throws Error (bad_input) for a bad setting or variable.
-void check_settings(const JobRequest& job, const launcher::Layout& layout);
+void check_settings(const JobOptions& job, const launcher::Layout& layout);
 
 /// Throws Error (refused), with the memory needed and at hand, unless the host's ranks fit.
 void check_memory(const SystemSize& shape, const Options& options, const HostCapacity& capacity);

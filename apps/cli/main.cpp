@@ -40,7 +40,7 @@ class Dispatcher {
     return static_cast<int>(verdict.status);
   }
 
-  int operator()(const LaunchRequest& request) const {
+  int operator()(const LaunchCommand& request) const {
     if (environment_) throw Error(Status::bad_input, "launch starts mpirun itself: start it bare");
     return JobLauncher(request.launch)
         .run({.argv = request.program, .ranks = request.ranks, .is_user_program = true});

@@ -8,7 +8,7 @@ namespace {
 
 class Arguments {
  public:
-  Arguments(const std::string& command, const JobRequest& job) : words_{command} {
+  Arguments(const std::string& command, const JobOptions& job) : words_{command} {
     if (const auto& grid = job.layout.grid)
       add("--grid", fmt::format("{}x{}", grid->rows, grid->cols));
     add("--checksums", job.layout.checksums);

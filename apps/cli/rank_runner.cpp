@@ -24,7 +24,7 @@ Outcome outcome_of(const std::function<Outcome()>& work) {
 
 }  // namespace
 
-RankRunner::RankRunner(const JobRequest& job, const launcher::RankEnvironment& environment,
+RankRunner::RankRunner(const JobOptions& job, const launcher::RankEnvironment& environment,
                        const launcher::Layout& layout)
     : job_(job),
       environment_(environment),

@@ -31,7 +31,7 @@ struct Outcome {
 
 class RankRunner {
  public:
-  RankRunner(const JobRequest& job, const launcher::RankEnvironment& environment,
+  RankRunner(const JobOptions& job, const launcher::RankEnvironment& environment,
              const launcher::Layout& layout);
 
   /// Does the work, writes the job's files and gives its verdict. Returns the exit status.
@@ -70,7 +70,7 @@ class RankRunner {
   void write_files(const Outcome& outcome);
   int finish(const Outcome& outcome);
 
-  JobRequest job_;
+  JobOptions job_;
   launcher::RankEnvironment environment_;
   launcher::Layout layout_;
   HostCapacity capacity_;

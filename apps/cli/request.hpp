@@ -22,7 +22,7 @@ struct LaunchOptions {
 };
 
 /// The options of every command that runs the solver. An empty path asks for no file.
-struct JobRequest {
+struct JobOptions {
   LaunchOptions launch;
   launcher::LayoutRequest layout;
   std::optional<Index> nb;
@@ -37,7 +37,7 @@ struct JobRequest {
 using formats::Input;
 
 struct SolveRequest {
-  JobRequest job;
+  JobOptions job;
   Input a;
   Input b;
   std::string output;
@@ -45,24 +45,24 @@ struct SolveRequest {
 };
 
 struct BenchRequest {
-  JobRequest job;
+  JobOptions job;
   Index n = 0;
   std::string output;
 };
 
 struct HplRequest {
-  JobRequest job;
+  JobOptions job;
   Input settings{.path = "HPL.dat"};
   bool dry_run = false;
 };
 
 struct TuneRequest {
-  JobRequest job;
+  JobOptions job;
   Index n = 8000;
   double budget = 60;
 };
 
-struct LaunchRequest {
+struct LaunchCommand {
   LaunchOptions launch;
   int ranks = 0;
   std::vector<std::string> program;
@@ -76,6 +76,6 @@ struct TimelineRequest {
 
 /// A Verdict stands for a command line that is answered already, such as --help.
 using Request = std::variant<launcher::Verdict, SolveRequest, BenchRequest, HplRequest, TuneRequest,
-                             LaunchRequest, TimelineRequest>;
+                             LaunchCommand, TimelineRequest>;
 
 }  // namespace hotlu::cli

@@ -103,7 +103,7 @@ std::string hpl_norms(const Solution<double>& solution) {
 }
 
 template <class T>
-Outcome solve(RankRunner& runner, const System<T>& system, const JobRequest& job,
+Outcome solve(RankRunner& runner, const System<T>& system, const JobOptions& job,
               const std::string& output) {
   const Index n = system.shape.n;
   Options options = options_for(job, runner.layout());
@@ -164,7 +164,7 @@ int launch_job(BenchRequest request) {
 }
 
 int run_as_rank(const SolveRequest& request, const launcher::RankEnvironment& environment) {
-  const JobRequest& job = request.job;
+  const JobOptions& job = request.job;
   check_output_name(request.output);
   RankRunner runner(job, environment, launcher::layout_for_ranks(job.layout, environment.size));
   return runner.run([&] {
@@ -183,7 +183,7 @@ int run_as_rank(const SolveRequest& request, const launcher::RankEnvironment& en
 }
 
 int run_as_rank(const BenchRequest& request, const launcher::RankEnvironment& environment) {
-  const JobRequest& job = request.job;
+  const JobOptions& job = request.job;
   check_output_name(request.output);
   RankRunner runner(job, environment, launcher::layout_for_ranks(job.layout, environment.size));
   return runner.run([&] {

@@ -34,7 +34,6 @@ class Random {
 /// before.
 class FailureSampler {
  public:
-  FailureSampler() = default;
   FailureSampler(const Weibull& lifetime, Index first, Index count, std::uint64_t seed)
       : lifetime_(&lifetime), first_(first), count_(static_cast<double>(count)), random_(seed) {
     if (count > 0) draw();
@@ -54,10 +53,10 @@ class FailureSampler {
     time_ = lifetime_->seconds(hazard_);
   }
 
-  const Weibull* lifetime_ = nullptr;
-  Index first_ = 0;
-  double count_ = 0;
-  Random random_{0};
+  const Weibull* lifetime_;
+  Index first_;
+  double count_;
+  Random random_;
   double hazard_ = 0;
   double time_ = std::numeric_limits<double>::infinity();
 };
@@ -70,8 +69,8 @@ void MonteCarlo::add_run(const JobModel& job, RunStatistics& statistics) {
   Random seeds(Random(Random(seed_).bits() + static_cast<std::uint64_t>(statistics.runs())).bits());
   FailureSampler on_ranks(job.lifetime, 0, ranks, seeds.bits());
   // The launcher's host is sampled apart, so that it fails at the same time in every layout.
-  FailureSampler on_launcher;
-  FailureSampler on_hosts;
+  FailureSampler on_launcher(job.lifetime, 0, 0, 0);
+  FailureSampler on_hosts = on_launcher;
   if (job.hosts) {
     on_launcher = FailureSampler(job.hosts->lifetime, 0, 1, seeds.bits());
     on_hosts = FailureSampler(job.hosts->lifetime, 1, (ranks - 1) / host_size, seeds.bits());

@@ -25,7 +25,7 @@ std::optional<Step> latest_step(const Fault& fault, const Plan& plan) {
 /// Whether a column has begun its update of step k, or has got `past_swaps`, or none has such work.
 bool has_begun_update(const Plan& plan, const Schedule& schedule, Step k, bool past_swaps) {
   bool has_work = false;
-  for (const Group g : plan.table.ids()) {
+  for (const Group g : plan.column_map.ids()) {
     const std::optional<Schedule::Column>& column = schedule.column(g);
     if (!column || k >= schedule.updates_end(g)) continue;
     if (column->next > (past_swaps && column->is_exchanging ? k + 1 : k)) return true;
@@ -82,7 +82,7 @@ bool Injector::is_due(const Fault& fault, const Observation& seen) {
     case Phase::panel:
       return plan.server(*k) != seen.slot->coords.slot || *k < plan.cut ||
              schedule.column(plan.problem.tiling.group_of(*k))->next > *k;
-    case Phase::broadcast: return seen.slot->log.has() > *k;
+    case Phase::broadcast: return seen.slot->log.held() > *k;
     case Phase::swap: return has_begun_update(plan, schedule, *k, false);
     case Phase::update: return has_begun_update(plan, schedule, *k, true);
     case Phase::rebuild: return plan.batches.empty() || seen.restorer.is_under_way();

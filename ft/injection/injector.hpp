@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ft/injection/fault.hpp"
-#include "ft/schedule/slot_state.hpp"
+#include "ft/schedule/slot_member.hpp"
 
 namespace hotlu::ft {
 
@@ -14,7 +14,7 @@ class Injector {
   struct Observation {
     const Plan& plan;
     Step reached;
-    const SlotState* slot;
+    const SlotMember* slot;
     const Restorer& restorer;
   };
   struct Limits {

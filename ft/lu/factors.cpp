@@ -40,7 +40,7 @@ RowSwaps share_pivots(Attempt& attempt) {
   const Packed<std::int32_t> own(tiling.nb, std::ssize(steps[attempt.self()]));
   attempt.locked([&](const RankProtocol& protocol) {
     for (std::int32_t* next = own.view.data; const Step k : steps[attempt.self()]) {
-      for (const Index pivot : protocol.slot_state()->log.pivots.at(k))
+      for (const Index pivot : protocol.slot_member()->log.pivots.at(k))
         *next++ = static_cast<std::int32_t>(tiling.first_index(k) + pivot);
     }
   });
@@ -110,7 +110,7 @@ Factors<T>::Factors(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const Row
 
 // inv(A) = T inv(L U) P^T. The rows are permuted on their way to the diagonal tiles, or back.
 template <class T>
-void Factors<T>::solve(Op op, const Shares& owners, kernels::View<T> x) {
+void Factors<T>::solve(Op op, const Partition& owners, kernels::View<T> x) {
   const auto own = diagonal_.find(attempt_.self());
   const Packed<T> held(own == diagonal_.end() ? 0 : std::ssize(own->second.rows), owners.total());
   const auto submatrices = [&](bool are_swapped) {
@@ -137,7 +137,7 @@ void Factors<T>::map_columns(Op op, kernels::View<T> x) const {
     const Range<Position> positions = first_n<Position>(steps.size());
     bool is_identity = true;
     for (const Position position : positions)
-      is_identity = is_identity && plan_.table[g][position].vector.value == position.value;
+      is_identity = is_identity && plan_.column_map[g][position].vector.value == position.value;
     if (is_identity || x.empty()) continue;
 
     const kernels::View<T> rows =
@@ -147,7 +147,7 @@ void Factors<T>::map_columns(Op op, kernels::View<T> x) const {
     const GroupCode code = plan_.code(g);
     for (const Position position : positions) {
       for (Index j = 0; j < steps.size(); ++j) {
-        const double weight = code.entry(plan_.table[g][position].vector, j);
+        const double weight = code.entry(plan_.column_map[g][position].vector, j);
         const auto [from, to] =
             op == Op::none ? std::pair(position.value, j) : std::pair(j, position.value);
         if (weight != 0)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ft/lu/sweeps.hpp"
-#include "ft/session/shares.hpp"
+#include "ft/session/partition.hpp"
 
 namespace hotlu::ft {
 
@@ -31,7 +31,7 @@ class Factors {
 
   /// X = inv(A) X or inv(A)^H X. `x` holds this rank's columns, with room for the rows of the
   /// padding, whatever is in them. Collective.
-  void solve(kernels::Op op, const Shares& owners, kernels::View<T> x);
+  void solve(kernels::Op op, const Partition& owners, kernels::View<T> x);
 
  private:
   /// The rows of the diagonal tiles that one rank holds.

@@ -42,14 +42,14 @@ double reciprocal(Extended condition) {
   return condition > 0 ? static_cast<double>(1 / condition) : 0;
 }
 
-/// This rank's share of some columns.
+/// This rank's own of some columns.
 template <class T>
-Packed<T> read_share(const Attempt& attempt, const Generated<T>& matrix, const Shares& owners,
-                     Index first_col) {
+Packed<T> read_own_columns(const Attempt& attempt, const Generated<T>& matrix,
+                           const Partition& owners, Index first_col) {
   const Range<Index> own = owners.of(attempt.self());
-  Packed<T> share(matrix.rows, own.size());
-  fill_block(matrix, 0, first_col + own.first, share.view);
-  return share;
+  Packed<T> columns(matrix.rows, own.size());
+  fill_block(matrix, 0, first_col + own.first, columns.view);
+  return columns;
 }
 
 template <class T>
@@ -64,6 +64,12 @@ struct LinearSystem<T>::Batch {
   Packed<T> x;  ///< Whole.
   std::optional<Errors> errors;
   int refinements = 0;
+};
+
+template <class T>
+struct LinearSystem<T>::Weights {
+  const std::vector<Extended>& left;
+  const std::vector<Extended>& right;
 };
 
 template <class T>
@@ -146,38 +152,54 @@ void LinearSystem<T>::inspect_factors() {
   if (zero_pivot_ || !(estimates_condition_ || has_replacement_)) return;
 
   const std::vector<Extended> ones(scaling_.rows.size(), 1);
-  scaled_rcond_ = reciprocal(scaling_.scaled_norm_one * estimate_norm(Op::none, ones, ones));
+  std::vector<Weights> weights{{ones, ones}};
+  if (estimates_condition_ && !scaling_.is_identity)
+    weights.push_back({scaling_.columns, scaling_.rows});
+  const std::vector<Extended> norms = estimate_norms(Op::none, weights);
+  scaled_rcond_ = reciprocal(scaling_.scaled_norm_one * norms.front());
   if (!estimates_condition_) return;
-  rcond_ = scaling_.is_identity
-               ? *scaled_rcond_
-               : reciprocal(scaling_.norm_one *
-                            estimate_norm(Op::none, scaling_.columns, scaling_.rows));
+  rcond_ = scaling_.is_identity ? *scaled_rcond_ : reciprocal(scaling_.norm_one * norms.back());
 }
 
-/// The 1-norm of diag(left) op(inv(R A C)) diag(right).
+/// The 1-norms of diag(left) op(inv(R A C)) diag(right). They share their passes over the factors.
 template <class T>
-Extended LinearSystem<T>::estimate_norm(Op op, const std::vector<Extended>& left,
-                                        const std::vector<Extended>& right) {
-  const auto weigh = [](const std::vector<Extended>& weights, std::vector<T>& x) {
+std::vector<Extended> LinearSystem<T>::estimate_norms(Op op, const std::vector<Weights>& all) {
+  const auto weigh = [](const std::vector<Extended>& weights, const T* from, T* to) {
     const Extended largest = std::ranges::max(weights);
-    for (std::size_t i = 0; i < x.size(); ++i) x[i] *= static_cast<double>(weights[i] / largest);
+    for (const Extended weight : weights) *to++ = *from++ * static_cast<double>(weight / largest);
   };
-  const double norm = session_.commit([&](Attempt& attempt) {
+  return session_.commit([&](Attempt& attempt) {
     has_replacement_ = attempt.plan().has_replacement;
     Factors<T> factors(attempt, lu_->tiles(), swaps_);
-    const Shares owners = Shares::even(attempt.plan().members, 1);
-    const Packed<T> own(problem_.tiling.padded(), owners.of(attempt.self()).size());
-    return kernels::estimate_one_norm<T>(order(), [&](Op applied, std::vector<T>& x) {
-      const bool is_plain = applied == Op::none;
-      weigh(is_plain ? right : left, x);
-      kernels::copy<T>(kernels::packed(x.data(), order(), 1), own.view.top(order()));
-      factors.solve(applied == op ? Op::none : Op::adjoint, owners, own.view);
-      std::copy_n(replicate<T>(attempt, owners, own.view.top(order())).view.data, order(),
-                  x.data());
-      weigh(is_plain ? left : right, x);
-    });
+    std::vector estimators(all.size(), kernels::NormEstimator<T>(order()));
+    for (bool is_plain = true;
+         std::ranges::any_of(estimators, [](const auto& one) { return one.request.has_value(); });
+         is_plain = !is_plain) {
+      const Op applied = is_plain ? Op::none : Op::adjoint;
+      std::vector<std::size_t> asking;
+      for (std::size_t i = 0; i < all.size(); ++i) {
+        if (estimators[i].request == applied) asking.push_back(i);
+      }
+      if (asking.empty()) continue;
+      const Partition owners = Partition::even(attempt.plan().members, std::ssize(asking));
+      const Packed<T> x(problem_.tiling.padded(), owners.total());
+      for (Index col = 0; const std::size_t i : asking)
+        weigh(is_plain ? all[i].right : all[i].left, estimators[i].x.data(), x.view.column(col++));
+      const kernels::View<T> own = x.columns(owners.of(attempt.self())).view;
+      factors.solve(applied == op ? Op::none : Op::adjoint, owners, own);
+      const Packed<T> solved = replicate<T>(attempt, owners, own.top(order()));
+      for (Index col = 0; const std::size_t i : asking) {
+        weigh(is_plain ? all[i].left : all[i].right, solved.view.column(col++),
+              estimators[i].x.data());
+        estimators[i].advance();
+      }
+    }
+    std::vector<Extended> norms;
+    for (std::size_t i = 0; i < all.size(); ++i)
+      norms.push_back(estimators[i].estimate * std::ranges::max(all[i].left) *
+                      std::ranges::max(all[i].right));
+    return norms;
   });
-  return norm * std::ranges::max(left) * std::ranges::max(right);
 }
 
 template <class T>
@@ -222,11 +244,11 @@ void LinearSystem<T>::solve(const Generated<T>& b, const SolveOptions& options,
 template <class T>
 auto LinearSystem<T>::solve_batch(Attempt& attempt, const Generated<T>& b, Range<Index> cols,
                                   const SolveOptions& options, double& untimed) -> Batch {
-  const Shares owners = Shares::even(attempt.plan().members, cols.size());
+  const Partition owners = Partition::even(attempt.plan().members, cols.size());
   Packed<T> sides;
   {
     const Stopwatch input(untimed);
-    sides = read_share(attempt, b, owners, cols.first);
+    sides = read_own_columns(attempt, b, owners, cols.first);
     if (!std::ranges::all_of(contents<T>(sides.buffer), is_finite<T>))
       throw Error(Status::bad_input, "the right-hand side is not finite");
   }
@@ -235,7 +257,7 @@ auto LinearSystem<T>::solve_batch(Attempt& attempt, const Generated<T>& b, Range
   attempt.with_protocol([](RankProtocol& protocol) { protocol.enter(Fault::Phase::solve); });
   Refinement<T> refinement(
       attempt, a_, scaling_,
-      [&](const Shares& of_x, kernels::View<T> x) { factors.solve(Op::none, of_x, x); }, owners,
+      [&](const Partition& of_x, kernels::View<T> x) { factors.solve(Op::none, of_x, x); }, owners,
       sides.view, estimates_condition_);
 
   Batch batch;
@@ -272,7 +294,8 @@ void LinearSystem<T>::judge(const Errors& errors, const SolveOptions& options,
     std::vector<Extended> weights = errors.uncertainty;
     std::ranges::transform(weights, scaling_.rows, weights.begin(), std::multiplies());
     const bool is_zero = std::ranges::count(weights, 0) == order();
-    const Extended norm = is_zero ? 0 : estimate_norm(Op::adjoint, weights, scaling_.columns);
+    const Extended norm =
+        is_zero ? 0 : estimate_norms(Op::adjoint, {{weights, scaling_.columns}}).front();
     const double bound = std::isnan(norm) ? HUGE_VAL : static_cast<double>(norm);
     solution.error_bound = bound;
     // A small bound shows that the matrix was only scaled badly.
@@ -313,8 +336,8 @@ void LinearSystem<T>::describe(Result& result) const {
 template <class T>
 std::vector<T> LinearSystem<T>::multiply(const Generated<T>& x) {
   const Packed<T> whole = session_.commit([&](Attempt& attempt) {
-    const Shares owners = Shares::even(attempt.plan().members, x.cols);
-    const Packed<T> own = read_share(attempt, x, owners, 0);
+    const Partition owners = Partition::even(attempt.plan().members, x.cols);
+    const Packed<T> own = read_own_columns(attempt, x, owners, 0);
     const auto round = [&]<class Sum>(const Product<Sum>& product) {
       std::ranges::transform(contents<Sum>(product.values.buffer), own.view.data,
                              [](Sum entry) { return static_cast<T>(entry); });

@@ -38,8 +38,8 @@ class LinearSystem {
   void factor_once();
   void load(Attempt& attempt);
   void inspect_factors();
-  Extended estimate_norm(kernels::Op op, const std::vector<Extended>& left,
-                         const std::vector<Extended>& right);
+  struct Weights;
+  std::vector<Extended> estimate_norms(kernels::Op op, const std::vector<Weights>& all);
   struct Batch;
   Batch solve_batch(Attempt& attempt, const Generated<T>& b, Range<Index> cols,
                     const SolveOptions& options, double& untimed);

@@ -1,5 +1,5 @@
 // The LU step. Every rank of a slot runs these routines, on its own rows. Pivots are never applied
-// to the left, so a finished panel never changes. The solves are in factors.cpp.
+// to the left, so a finished panel never changes. The solves are in sweeps.cpp.
 #include "ft/lu/lu.hpp"
 
 namespace hotlu::ft {

@@ -18,9 +18,8 @@ class LuAlgorithm : public Algorithm {
                                                     const Buffers& segments) const override {
     return tasks_->read_panel(k, segments);
   }
-  codelets::Completion encode_panel(std::shared_ptr<const codelets::Panel> panel,
-                                    double weight) override {
-    return tasks_->code_l(std::move(panel), weight);
+  codelets::Completion encode_panel(const codelets::Panel& panel, double weight) override {
+    return tasks_->code_l(panel, weight);
   }
 
  private:

@@ -133,7 +133,7 @@ class Refinement<T>::Residual {
 
 template <class T>
 Refinement<T>::Refinement(Attempt& attempt, MatrixSource<T>& a, const Scaling& scaling, Solve solve,
-                          const Shares& owners, kernels::Input<T> b, bool wants_uncertainty)
+                          const Partition& owners, kernels::Input<T> b, bool wants_uncertainty)
     : attempt_(attempt),
       a_(a),
       scaling_(scaling),
@@ -146,7 +146,7 @@ Refinement<T>::Refinement(Attempt& attempt, MatrixSource<T>& a, const Scaling& s
 // A column of R B is also brought into range, by a power of two of its own.
 template <class T>
 template <class Entry>
-Packed<T> Refinement<T>::solve_scaled(const Shares& owners, kernels::View<const Entry> b,
+Packed<T> Refinement<T>::solve_scaled(const Partition& owners, kernels::View<const Entry> b,
                                       const std::vector<Index>& columns) const {
   using Wide = kernels::Wide<T>;
   constexpr int kHighestExponent = 900;
@@ -179,7 +179,7 @@ Packed<T> Refinement<T>::solve_scaled(const Shares& owners, kernels::View<const 
 
 /// A times these of this rank's columns of X.
 template <class T>
-AnyProduct<T> Refinement<T>::multiply(const Shares& owners, const std::vector<Index>& columns,
+AnyProduct<T> Refinement<T>::multiply(const Partition& owners, const std::vector<Index>& columns,
                                       Magnitudes magnitudes) const {
   if (std::ssize(columns) == b_.cols)
     return a_.times(attempt_, scaling_.is_moderate, owners, x(), magnitudes);
@@ -233,7 +233,7 @@ Errors Refinement<T>::refine(int least, int& steps) {
   Errors errors;
   std::vector<Progress> progress(static_cast<std::size_t>(b_.cols));
   std::vector<Index> active = first_columns(b_.cols);
-  Shares owners = owners_;
+  Partition owners = owners_;
   for (int step = 0;; ++step, ++steps) {
     const bool must = step < least;
     const bool may_end = !must && std::ranges::any_of(active, [&](Index col) {
@@ -248,7 +248,7 @@ Errors Refinement<T>::refine(int least, int& steps) {
       std::erase_if(kept, [&](Index i) { return !at(goes_on, i); });
       for (Index next = 0; const Index i : kept) at(active, next++) = at(active, i);
       active.resize(kept.size());
-      owners = Shares::as_held(attempt_, std::ssize(active));
+      owners = Partition::as_held(attempt_, std::ssize(active));
       if (owners.total() == 0) return Packed<T>();
       return solve_scaled<Sum>(owners, product.values.view, kept);
     };

@@ -29,11 +29,11 @@ template <class T>
 class Refinement {
  public:
   /// Turns this rank's columns of X into those of inv(R A C) X. They have the rows of the padding.
-  using Solve = std::function<void(const Shares& owners, kernels::View<T> x)>;
+  using Solve = std::function<void(const Partition& owners, kernels::View<T> x)>;
 
   /// Solves for X, unrefined. `b` has this rank's columns, and must outlive this.
   Refinement(Attempt& attempt, MatrixSource<T>& a, const Scaling& scaling, Solve solve,
-             const Shares& owners, kernels::Input<T> b, bool wants_uncertainty);
+             const Partition& owners, kernels::Input<T> b, bool wants_uncertainty);
 
   /// This rank's columns.
   kernels::View<const T> x() const { return x_.view.top(b_.rows); }
@@ -49,9 +49,9 @@ class Refinement {
   struct Progress;
 
   template <class Entry>
-  Packed<T> solve_scaled(const Shares& owners, kernels::View<const Entry> b,
+  Packed<T> solve_scaled(const Partition& owners, kernels::View<const Entry> b,
                          const std::vector<Index>& columns) const;
-  AnyProduct<T> multiply(const Shares& owners, const std::vector<Index>& columns,
+  AnyProduct<T> multiply(const Partition& owners, const std::vector<Index>& columns,
                          Magnitudes magnitudes) const;
   template <class Sum, class IsDone>
   void assess(const Product<Sum>& product, const std::vector<Index>& columns, Errors& errors,
@@ -64,7 +64,7 @@ class Refinement {
   MatrixSource<T>& a_;
   const Scaling& scaling_;
   Solve solve_;
-  const Shares& owners_;
+  const Partition& owners_;
   kernels::View<const T> b_;
   bool wants_uncertainty_;
   Packed<T> x_;

@@ -10,9 +10,9 @@ using kernels::Op;
 /// From this width on, a copy of the rows of L costs little beside their product.
 constexpr Index kLeastLaneWidth = 32;
 
-// Each lane reads the factors anew, so there are no more than keep all slots busy. A lane's steps
-// follow each other at the pace of the near rows, and of the messages within a slot if there are
-// any.
+// Each lane reads the factors anew, so use only as many as keep every slot busy. A lane moves on
+// once its near rows are done, which are about 2 Q / steps of a column, and keeps steps / 2 Q slots
+// busy. With several process rows it also waits for messages within each slot.
 Index most_lanes(const Tiling& tiling) {
   const Index slots = tiling.group_width;
   if (tiling.process_rows > 1) return 2 * slots;
@@ -68,20 +68,20 @@ void Sweeps<T>::solve(Op op, View x) {
   std::vector<Lane> lanes;
   for (Index lane = 0; lane < count; ++lane) {
     const View columns = x.col_range(lane * x.cols / count, (lane + 1) * x.cols / count);
-    lanes.push_back(op == Op::none ? forward(lane, columns) : adjoint(lane, columns));
+    lanes.push_back(op == Op::none ? solve_plain(lane, columns) : solve_adjoint(lane, columns));
   }
   Lane::run_all(attempt_, lanes);
 }
 
 template <class T>
-Lane Sweeps<T>::forward(Index lane, View x) {
+Lane Sweeps<T>::solve_plain(Index lane, View x) {
   const Index reach = tiling_.group_width;
   const Channel in_slot = channel(lane, Traffic::in_slot);
   const Channel of_window = channel(lane, Traffic::window);
   const Channel of_sums = channel(lane, Traffic::sums);
   for (int sweep = 0; sweep < 2; ++sweep) {
     const bool is_lower = sweep == 0;
-    const Triangle& rows = is_lower ? lower_ : upper_;
+    const FactorRows& rows = is_lower ? lower_ : upper_;
     const std::vector<Step> steps = steps_in_order(is_lower);
     for (const Step k : steps) {
       // S = -A(:, j) X(j), summed over the earlier steps j
@@ -131,14 +131,14 @@ Lane Sweeps<T>::forward(Index lane, View x) {
 
 // The same with every message reversed: the solution spreads to where the sums came from.
 template <class T>
-Lane Sweeps<T>::adjoint(Index lane, View x) {
+Lane Sweeps<T>::solve_adjoint(Index lane, View x) {
   const Index reach = tiling_.group_width;
   const Channel in_slot = channel(lane, Traffic::in_slot);
   const Channel of_window = channel(lane, Traffic::window);
   const Channel of_sums = channel(lane, Traffic::sums);
   for (int sweep = 0; sweep < 2; ++sweep) {
     const bool is_lower = sweep == 1;
-    const Triangle& rows = is_lower ? lower_ : upper_;
+    const FactorRows& rows = is_lower ? lower_ : upper_;
     const std::vector<Step> steps = steps_in_order(!is_lower);
     for (const Step k : steps) {
       // S(k) = B(k) - A(:, k)^H X. The near rows of X are zero until the window brings them.
@@ -223,7 +223,7 @@ Channel Sweeps<T>::channel(Index lane, Traffic traffic) {
 }
 
 template <class T>
-RunningTasks Sweeps<T>::solve_diagonal(const Triangle& triangle, Op op, Step k,
+RunningTasks Sweeps<T>::solve_diagonal(const FactorRows& triangle, Op op, Step k,
                                        const Packed<T>& tile) {
   const Index nb = tiling_.nb;
   const View diagonal = tiles_.view(coords_.row, tiling_.group_of(k))
@@ -236,7 +236,7 @@ RunningTasks Sweeps<T>::solve_diagonal(const Triangle& triangle, Op op, Step k,
 }
 
 template <class T>
-RunningTasks Sweeps<T>::subtract(const Triangle& triangle, Op op, Step k, bool is_near,
+RunningTasks Sweeps<T>::subtract(const FactorRows& triangle, Op op, Step k, bool is_near,
                                  const Packed<T>& tile, const Packed<T>& sums) {
   const Index width = tile.view.cols;
   const codelets::RowPairs rows = is_near                    ? triangle->near(k)
@@ -258,17 +258,17 @@ RunningTasks Sweeps<T>::subtract(const Triangle& triangle, Op op, Step k, bool i
              });
 }
 
-/// Shares `count` items out among the workers. But a lone lane does a small job itself, in less
+/// Partition `count` items out among the workers. But a lone lane does a small job itself, in less
 /// time than it takes to wake a worker and to be woken again.
 template <class T>
-RunningTasks Sweeps<T>::run(Step k, bool is_urgent, Index count, Index entries,
+RunningTasks Sweeps<T>::run(Step k, bool is_urgent, Index count, Index entries_each,
                             const std::function<void(Range<Index>)>& body) {
-  if (has_one_lane_ && count * entries < kEntriesWorthSharing) {
+  if (has_one_lane_ && count * entries_each < kEntriesWorthSharing) {
     body({0, count});
     return {attempt_, {}};
   }
   std::vector<runtime::Task> tasks;
-  for (const Range<Index> part : parts_for_workers(attempt_, count, entries)) {
+  for (const Range<Index> part : parts_for_workers(attempt_, count, entries_each)) {
     tasks.push_back({.codelet = &codelets::kSolve,
                      .step = k,
                      .level = is_urgent ? 1 : 0,

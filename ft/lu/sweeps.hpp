@@ -30,15 +30,15 @@ class Sweeps {
 
  private:
   using View = kernels::View<T>;
-  using Triangle = std::shared_ptr<const SumRows>;
+  using FactorRows = std::shared_ptr<const SumRows>;
   enum class Traffic { in_slot, window, sums };
   struct Tree {
     std::optional<Rank> parent;
     std::vector<Rank> children;
   };
 
-  Lane forward(Index lane, View x);
-  Lane adjoint(Index lane, View x);
+  Lane solve_plain(Index lane, View x);
+  Lane solve_adjoint(Index lane, View x);
 
   std::vector<Step> steps_in_order(bool ascending) const;
   Tree tree(Step k, Index width) const;
@@ -47,11 +47,11 @@ class Sweeps {
   /// The rank of this process row that has step k.
   Rank server(Step k) const { return plan_.rank_at(*plan_.server(k), coords_.row); }
 
-  RunningTasks solve_diagonal(const Triangle& triangle, kernels::Op op, Step k,
+  RunningTasks solve_diagonal(const FactorRows& triangle, kernels::Op op, Step k,
                               const Packed<T>& tile);
-  RunningTasks subtract(const Triangle& triangle, kernels::Op op, Step k, bool is_near,
+  RunningTasks subtract(const FactorRows& triangle, kernels::Op op, Step k, bool is_near,
                         const Packed<T>& tile, const Packed<T>& sums);
-  RunningTasks run(Step k, bool is_urgent, Index count, Index entries,
+  RunningTasks run(Step k, bool is_urgent, Index count, Index entries_each,
                    const std::function<void(Range<Index>)>& body);
 
   Attempt& attempt_;
@@ -61,8 +61,8 @@ class Sweeps {
   GridCoords coords_;
   std::vector<Step> steps_;           ///< Of this slot.
   std::vector<Step> diagonal_steps_;  ///< Of this rank.
-  Triangle lower_;
-  Triangle upper_;
+  FactorRows lower_;
+  FactorRows upper_;
   /// A new epoch may restore over the tiles, while this attempt has yet to notice its end.
   runtime::Handle tiles_held_;
   bool has_one_lane_ = true;

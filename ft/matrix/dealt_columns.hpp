@@ -4,7 +4,7 @@
 
 #include "ft/matrix/dense.hpp"
 #include "ft/session/parallel.hpp"
-#include "ft/session/shares.hpp"
+#include "ft/session/partition.hpp"
 
 namespace hotlu::ft {
 
@@ -28,7 +28,7 @@ inline Range<Index> counted_from(Index origin, Range<Index> range) {
 
 /// Fills the submatrices from the owners' columns, of which `own` are this rank's. Collective.
 template <class T>
-void scatter(Attempt& attempt, const Shares& owners, kernels::Input<T> own,
+void scatter(Attempt& attempt, const Partition& owners, kernels::Input<T> own,
              const std::vector<Submatrix<T>>& submatrices) {
   const Range<Index> owned = owners.of(attempt.self());
   for (const Submatrix<T>& sub : submatrices) {
@@ -57,8 +57,8 @@ void scatter(Attempt& attempt, const Shares& owners, kernels::Input<T> own,
 
 /// The other way. Nothing may write to the submatrices afterwards. Collective.
 template <class T>
-void collect(Attempt& attempt, const Shares& owners, const std::vector<Submatrix<T>>& submatrices,
-             kernels::View<T> own) {
+void collect(Attempt& attempt, const Partition& owners,
+             const std::vector<Submatrix<T>>& submatrices, kernels::View<T> own) {
   for (const Submatrix<T>& sub : submatrices) {
     if (sub.holder != attempt.self()) continue;
     owners.split(sub.cols, [&](Rank owner, Range<Index> cols) {
@@ -82,7 +82,7 @@ void collect(Attempt& attempt, const Shares& owners, const std::vector<Submatrix
 
 /// The whole matrix, on every member. Collective.
 template <class T>
-Packed<T> replicate(Attempt& attempt, const Shares& owners, kernels::Input<T> own) {
+Packed<T> replicate(Attempt& attempt, const Partition& owners, kernels::Input<T> own) {
   Packed<T> whole(own.rows, owners.total());
   kernels::copy<T>(own, whole.columns(owners.of(attempt.self())).view);
   all_gather(attempt, owners, whole.buffer);

@@ -228,7 +228,7 @@ Dense<T> MatrixSource<T>::gather(Attempt& attempt) {
   }
   const Packed<T> whole(rows(), cols());
   if (const auto* const generated = std::get_if<Generated<T>>(&matrix_)) {
-    const Shares owners = Shares::even(members, cols());
+    const Partition owners = Partition::even(members, cols());
     const Range<Index> own = owners.of(attempt.self());
     fill_block(*generated, 0, own.first, whole.columns(own).view);
     all_gather(attempt, owners, whole.buffer);
@@ -238,7 +238,7 @@ Dense<T> MatrixSource<T>::gather(Attempt& attempt) {
       scan_entries(std::get<Streamed<T>>(matrix_),
                    [&](Index row, Index col, T value) { whole.view(row, col) += value; });
     }
-    all_gather(attempt, Shares::even(members, 1), whole.buffer);
+    all_gather(attempt, Partition::even(members, 1), whole.buffer);
   }
   return {rows(), cols(), {whole.view.data, whole.view.column(cols())}};
 }
@@ -311,7 +311,7 @@ Pieces<T> MatrixSource<T>::pieces(Attempt& attempt) {
 }
 
 template <class T>
-AnyProduct<T> MatrixSource<T>::times(Attempt& attempt, bool is_moderate, const Shares& owners,
+AnyProduct<T> MatrixSource<T>::times(Attempt& attempt, bool is_moderate, const Partition& owners,
                                      kernels::Input<T> x, Magnitudes magnitudes) {
   return multiply<T>(attempt, pieces(attempt), is_moderate, owners, x, magnitudes);
 }

@@ -31,8 +31,8 @@ class MatrixSource {
   void load(Attempt& attempt, codelets::LocalMatrix<T>& tiles);
   Dense<T> gather(Attempt& attempt);
   /// See `multiply`.
-  AnyProduct<T> times(Attempt& attempt, bool is_moderate, const Shares& owners, kernels::Input<T> x,
-                      Magnitudes magnitudes);
+  AnyProduct<T> times(Attempt& attempt, bool is_moderate, const Partition& owners,
+                      kernels::Input<T> x, Magnitudes magnitudes);
 
  private:
   using View = kernels::View<T>;

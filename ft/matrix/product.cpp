@@ -58,36 +58,36 @@ const Line& at(const std::vector<Line>& lines, Index i) {
   return lines[static_cast<std::size_t>(i)];
 }
 
-/// Each rank of a line deals with the owners for its share of the columns.
+/// Each rank of a line deals with the owners for its portion of the columns.
 template <class T>
 std::vector<Submatrix<T>> submatrices(const Attempt& attempt, const std::vector<Line>& lines,
                                       const LineRows<T>& rows, Index cols) {
   std::vector<Submatrix<T>> all;
   for (Index i = 0; i < std::ssize(lines); ++i) {
-    const Shares shares = Shares::even(at(lines, i).holders, cols);
-    shares.split({0, shares.total()}, [&](Rank holder, Range<Index> share) {
-      all.push_back({holder, at(lines, i).indices, share,
-                     holder == attempt.self() ? rows.at(i).columns(share) : Packed<T>()});
+    const Partition partition = Partition::even(at(lines, i).holders, cols);
+    partition.split({0, partition.total()}, [&](Rank holder, Range<Index> portion) {
+      all.push_back({holder, at(lines, i).indices, portion,
+                     holder == attempt.self() ? rows.at(i).columns(portion) : Packed<T>()});
     });
   }
   return all;
 }
 
 template <class T>
-LineRows<T> spread(Attempt& attempt, const std::vector<Line>& lines, const Shares& owners,
+LineRows<T> spread(Attempt& attempt, const std::vector<Line>& lines, const Partition& owners,
                    Input<T> own) {
   LineRows<T> rows = allocate_rows<T>(attempt, lines, owners.total());
   scatter<T>(attempt, owners, own, submatrices(attempt, lines, rows, owners.total()));
   for (const auto& [i, part] : rows)
-    all_gather(attempt, Shares::even(at(lines, i).holders, owners.total()), part.buffer);
+    all_gather(attempt, Partition::even(at(lines, i).holders, owners.total()), part.buffer);
   return rows;
 }
 
 template <class T>
-Packed<T> add_up(Attempt& attempt, const std::vector<Line>& lines, const Shares& owners,
+Packed<T> add_up(Attempt& attempt, const std::vector<Line>& lines, const Partition& owners,
                  const LineRows<T>& rows, Index height) {
   for (const auto& [i, part] : rows)
-    reduce_scatter<T>(attempt, Shares::even(at(lines, i).holders, owners.total()), part.buffer);
+    reduce_scatter<T>(attempt, Partition::even(at(lines, i).holders, owners.total()), part.buffer);
   Packed<T> own(height, owners.of(attempt.self()).size());
   collect(attempt, owners, submatrices(attempt, lines, rows, owners.total()), own.view);
   return own;
@@ -175,8 +175,8 @@ void multiply_piece(Attempt& attempt, const Pieces<T>& a, Index i, Index j,
 /// |A| is multiplied with the columns `own_w` if there are any such, and else with |X|. In either
 /// case `w_owners` tells how many of the results each rank gets.
 template <class Sum, class T>
-Product<Sum> multiply_in(Attempt& attempt, const Pieces<T>& a, const Shares& owners, Input<T> own,
-                         const Shares& w_owners,
+Product<Sum> multiply_in(Attempt& attempt, const Pieces<T>& a, const Partition& owners,
+                         Input<T> own, const Partition& w_owners,
                          std::optional<Input<kernels::Real<T>>> own_w = {}) {
   using Real = kernels::Real<Sum>;
   const std::vector<Line> rows = lines_along(a.rows, a.cols, a.holder);
@@ -246,19 +246,19 @@ Packed<kernels::Real<T>> envelope(Input<T> x, std::vector<kernels::Real<T>>& nor
 }
 
 template <class T>
-Product<T> multiply_by_blas(Attempt& attempt, const Pieces<T>& a, const Shares& owners, Input<T> x,
-                            Magnitudes magnitudes) {
+Product<T> multiply_by_blas(Attempt& attempt, const Pieces<T>& a, const Partition& owners,
+                            Input<T> x, Magnitudes magnitudes) {
   using Real = kernels::Real<T>;
   if (magnitudes == Magnitudes::each) return multiply_in<T>(attempt, a, owners, x, owners);
   std::vector<Real> norms;
   Product<T> product;
   if (magnitudes == Magnitudes::bound) {
     const Packed<Real> most = envelope<T>(x, norms);
-    product =
-        multiply_in<T>(attempt, a, owners, x, Shares::as_held(attempt, most.view.cols), most.view);
+    product = multiply_in<T>(attempt, a, owners, x, Partition::as_held(attempt, most.view.cols),
+                             most.view);
   } else {
     norms.resize(static_cast<std::size_t>(x.cols));
-    product = multiply_in<T>(attempt, a, owners, x, Shares::even(attempt.plan().members, 0));
+    product = multiply_in<T>(attempt, a, owners, x, Partition::even(attempt.plan().members, 0));
     product.magnitudes = Packed<Real>::zeros(a.rows.size, 1);
   }
   product.factors = std::move(norms);
@@ -275,7 +275,7 @@ BlockShape::BlockShape(Index piece_rows, Index workers) {
 
 template <class T>
 AnyProduct<T> multiply(Attempt& attempt, const Pieces<T>& a, bool a_is_moderate,
-                       const Shares& owners, Input<T> x, Magnitudes magnitudes) {
+                       const Partition& owners, Input<T> x, Magnitudes magnitudes) {
   if (owners.total() > kMostWideColumns && a_is_moderate) {
     std::vector<int> needs{a.scan || !are_moderate<T>(attempt, x), static_cast<int>(magnitudes)};
     reduce(attempt, needs, [](int one, int other) { return std::max(one, other); });
@@ -285,8 +285,8 @@ AnyProduct<T> multiply(Attempt& attempt, const Pieces<T>& a, bool a_is_moderate,
   return multiply_in<kernels::Wide<T>>(attempt, a, owners, x, owners);
 }
 
-#define INSTANTIATE(T)                                                                       \
-  template AnyProduct<T> multiply(Attempt&, const Pieces<T>&, bool, const Shares&, Input<T>, \
+#define INSTANTIATE(T)                                                                          \
+  template AnyProduct<T> multiply(Attempt&, const Pieces<T>&, bool, const Partition&, Input<T>, \
                                   Magnitudes);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 

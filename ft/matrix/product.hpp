@@ -5,7 +5,7 @@
 
 #include "ft/matrix/block_cyclic.hpp"
 #include "ft/matrix/dense.hpp"
-#include "ft/session/shares.hpp"
+#include "ft/session/partition.hpp"
 #include "kernels/wide.hpp"
 
 namespace hotlu::ft {
@@ -63,6 +63,6 @@ inline constexpr Index kMostWideColumns = 8;
 /// highest that any member asks for holds. Collective.
 template <class T>
 AnyProduct<T> multiply(Attempt& attempt, const Pieces<T>& a, bool a_is_moderate,
-                       const Shares& owners, kernels::Input<T> x, Magnitudes magnitudes);
+                       const Partition& owners, kernels::Input<T> x, Magnitudes magnitudes);
 
 }  // namespace hotlu::ft

@@ -1,4 +1,4 @@
-// Nothing here moves a tile. The handling of a death is `recover`.
+// Nothing here moves a tile. A death is handled by `drop_broken_slots` and then `recover`.
 #include "ft/recovery/next_plan.hpp"
 
 #include <algorithm>
@@ -17,8 +17,8 @@ bool is_degraded(const Plan& plan) {
 
 class PlanBuilder {
  public:
-  PlanBuilder(const Plan& base, Membership next, const std::map<Rank, Promise>& promises)
-      : base_(base), promises_(promises), plan_(base), tiling_(plan_.problem.tiling) {
+  PlanBuilder(const Plan& previous, Membership next, const std::map<Rank, Promise>& promises)
+      : previous_(previous), promises_(promises), plan_(previous), tiling_(plan_.problem.tiling) {
     static_cast<Membership&>(plan_) = std::move(next);
     plan_.batches.clear();
   }
@@ -45,8 +45,8 @@ class PlanBuilder {
 
     for (Loss& loss : new_losses()) record_remedy(loss);
     // Later plans carry this mark, since a rank may never see the present one come into force.
-    if (is_degraded(base_) && plan_.stage == Stage::factoring && !is_degraded(plan_)) {
-      plan_.losses[base_.losses.size() - 1].rebuilt = true;
+    if (is_degraded(previous_) && plan_.stage == Stage::factoring && !is_degraded(plan_)) {
+      plan_.losses[previous_.losses.size() - 1].rebuilt = true;
     }
     return std::move(plan_);
   }
@@ -61,12 +61,12 @@ class PlanBuilder {
     schedule_restores();
     promote_checksums();  // Stop-and-wait falls back on it where no spare is left.
     if (plan_.batches.empty()) schedule_conversions();
-    HOTLU_ASSERT(plan_.base <= plan_.cut, "the panels that some slot lacks are still held");
+    HOTLU_ASSERT(plan_.first_kept <= plan_.cut, "the panels that some slot lacks are still held");
     HOTLU_ASSERT(plan_.is_halted() || plan_.cut == tiling_.end() || plan_.server(plan_.cut),
                  "the next panel has a slot to factor it");
   }
 
-  std::span<Loss> new_losses() { return std::span(plan_.losses).subspan(base_.losses.size()); }
+  std::span<Loss> new_losses() { return std::span(plan_.losses).subspan(previous_.losses.size()); }
 
   void record_remedy(Loss& loss) const {
     loss.stage = plan_.stage;
@@ -76,16 +76,16 @@ class PlanBuilder {
     loss.halts = plan_.is_halted();
     if (plan_.slots[*loss.slot].formed) loss.rebuilders = plan_.slots[*loss.slot].ranks.items;
     for (const Step k : Range{plan_.cut, loss.halts ? plan_.cut : tiling_.end()}) {
-      if (base_.server(k) == loss.slot &&
+      if (previous_.server(k) == loss.slot &&
           std::ranges::count(loss.substitutes, plan_.server(k)) == 0)
         loss.substitutes.push_back(*plan_.server(k));
     }
   }
 
-  /// What a rank holds under the base plan. One that never adopted that has done nothing in it.
+  /// What a rank holds under the previous plan. One that never adopted that has done nothing in it.
   const RankState* state_of(Rank rank) const {
     const Promise& promise = promises_.at(rank);
-    return promise.adopted == base_.epoch ? promise.state.get() : nullptr;
+    return promise.adopted == previous_.epoch ? promise.state.get() : nullptr;
   }
 
   void count_losses(double age) {
@@ -93,18 +93,19 @@ class PlanBuilder {
     for (const auto& [rank, promise] : promises_) {
       if (state_of(rank) != nullptr) reached = std::max(reached, promise.state->reached);
     }
-    if (!base_.losses.empty() && !is_established())
-      reached = std::max(reached, base_.losses.back().step);
-    for (const Rank rank : base_.members) {
+    // A plan that never came into force has seen no progress.
+    if (!previous_.losses.empty() && !is_established())
+      reached = std::max(reached, previous_.losses.back().step);
+    for (const Rank rank : previous_.members) {
       const bool left = !promises_.contains(rank);
-      const bool wiped = !left && promises_.at(rank).state->wipes > base_.wipes_of(rank);
+      const bool wiped = !left && promises_.at(rank).state->wipes > previous_.wipes_of(rank);
       if (left || wiped) plan_.losses.push_back({rank, reached, wiped, age});
     }
   }
 
   bool is_established() const {
     return std::ranges::any_of(promises_, [&](const auto& entry) {
-      return entry.second.adopted == base_.epoch && entry.second.established;
+      return entry.second.adopted == previous_.epoch && entry.second.established;
     });
   }
 
@@ -142,16 +143,16 @@ class PlanBuilder {
   bool drop_broken_slots() {
     bool any = false;
     for (Loss& loss : new_losses()) {
-      const std::optional<GridCoords> coords = base_.coords_of(loss.rank);
-      if (base_.stage == Stage::factoring) loss.redundancy_before = plan_.redundancy();
+      const std::optional<GridCoords> coords = previous_.coords_of(loss.rank);
+      if (previous_.stage == Stage::factoring) loss.redundancy_before = plan_.redundancy();
       if (!coords) continue;
       any = true;
       loss.slot = coords->slot;
       plan_.slots[coords->slot].formed.reset();
-      for (const Group g : plan_.table.ids()) {
+      for (const Group g : plan_.column_map.ids()) {
         const std::optional<Position> position = plan_.position_of(coords->slot, g);
         if (!position) continue;
-        plan_.table[g][*position].slot.reset();
+        plan_.column_map[g][*position].slot.reset();
         if (plan_.problem.step_of(g, *position)) plan_.has_replacement = true;
       }
     }
@@ -161,17 +162,17 @@ class PlanBuilder {
   void reset_to(Stage stage) {
     plan_.stage = stage;
     plan_.slots = {};
-    plan_.table = {};
+    plan_.column_map = {};
     plan_.has_replacement = false;
-    plan_.base = plan_.cut = Step(0);
+    plan_.first_kept = plan_.cut = Step(0);
   }
 
   void give_up() {
     plan_.slots_out = plan_.has_tiles() ? plan_.problem.checksums - plan_.redundancy() : 0;
-    // Wipes that have been made good do not count; ranks that are gone may.
+    // Name every rank that is gone, but a wiped one only if it is new or among the last M losses.
     std::set<Rank> lost;
     for (Index i = 0; const Loss& loss : plan_.losses) {
-      if (i++ + plan_.problem.checksums >= std::ssize(base_.losses) || !loss.wiped)
+      if (i++ + plan_.problem.checksums >= std::ssize(previous_.losses) || !loss.wiped)
         lost.insert(loss.rank);
     }
     plan_.fatal_losses.assign(lost.begin(), lost.end());
@@ -198,9 +199,9 @@ class PlanBuilder {
   // Encoding restores checksums that nobody has held yet. A short last group is a code of its own.
   void begin_encoding() {
     plan_.stage = Stage::encoding;
-    plan_.table = ColumnMap(tiling_.groups().size());
+    plan_.column_map = ColumnMap(tiling_.groups().size());
     for (const Group g : tiling_.groups()) {
-      auto& shares = plan_.table[g] =
+      auto& shares = plan_.column_map[g] =
           By<Position, Share>(tiling_.steps_of(g).size() + plan_.problem.checksums);
       for (const Position position : shares.ids()) {
         shares[position].vector = CodeVector(position.value);
@@ -212,7 +213,7 @@ class PlanBuilder {
   }
 
   void enter_finished_restores() {
-    for (Index number = 0; const RestoreBatch& batch : base_.batches) {
+    for (Index number = 0; const RestoreBatch& batch : previous_.batches) {
       const auto has_finished = [&](Rank rank) {
         const RankState* state = state_of(rank);
         return state != nullptr && number < state->finished_batches;
@@ -220,7 +221,7 @@ class PlanBuilder {
       for (const Restore& restore : batch.restores) {
         const SlotRanks& target = plan_.slots[restore.target];
         if (!target.formed || !std::ranges::all_of(target.ranks, has_finished)) continue;
-        auto& shares = plan_.table[restore.group];
+        auto& shares = plan_.column_map[restore.group];
         if (const auto given_up = plan_.position_of(restore.target, restore.group))
           shares[*given_up].slot.reset();
         shares[restore.position].slot = restore.target;
@@ -235,17 +236,18 @@ class PlanBuilder {
     for (const Slot slot : plan_.slots.ids()) {
       SlotRanks& slot_ranks = plan_.slots[slot];
       if (!slot_ranks.formed) continue;
-      slot_ranks.has = tiling_.end();
+      slot_ranks.held = tiling_.end();
       for (const Rank rank : slot_ranks.ranks) {
         const RankState* state = state_of(rank);
-        slot_ranks.has =
-            std::min(slot_ranks.has, state != nullptr ? state->has : base_.slots[slot].has);
+        slot_ranks.held =
+            std::min(slot_ranks.held, state != nullptr ? state->held : previous_.slots[slot].held);
       }
-      if (slot_ranks.has > plan_.cut)
-        std::tie(plan_.cut, plan_.log_slot) = std::tie(slot_ranks.has, slot);
+      if (slot_ranks.held > plan_.cut)
+        std::tie(plan_.cut, plan_.log_slot) = std::tie(slot_ranks.held, slot);
     }
     for (const Rank rank : plan_.members) {
-      if (state_of(rank) != nullptr) plan_.base = std::max(plan_.base, state_of(rank)->floor);
+      if (state_of(rank) != nullptr)
+        plan_.first_kept = std::max(plan_.first_kept, state_of(rank)->floor);
     }
   }
 
@@ -265,7 +267,7 @@ class PlanBuilder {
       }
       for (const Row row : vacant) slot.ranks[row] = free.extract(std::prev(free.end())).value();
       slot.formed = plan_.epoch;
-      slot.has = plan_.base;
+      slot.held = plan_.first_kept;
     }
   }
 
@@ -275,8 +277,9 @@ class PlanBuilder {
     for (const Step k : Range{plan_.cut, tiling_.end()}) {
       const Group g = tiling_.group_of(k);
       const Position lost(k - tiling_.steps_of(g).first);
-      if (plan_.table[g][lost].slot || is_scheduled(g, lost)) continue;
-      std::swap(plan_.table[g][lost], plan_.table[g][plan_.code(g).best_substitute(lost)]);
+      if (plan_.column_map[g][lost].slot || is_scheduled(g, lost)) continue;
+      std::swap(plan_.column_map[g][lost],
+                plan_.column_map[g][plan_.code(g).best_substitute(lost)]);
     }
   }
 
@@ -298,8 +301,8 @@ class PlanBuilder {
       std::ranges::reverse(targets);
       for (const Group g : batch.groups) {
         auto target = targets.begin();
-        for (const Position position : plan_.table[g].ids()) {
-          if (plan_.table[g][position].slot || target == targets.end()) continue;
+        for (const Position position : plan_.column_map[g].ids()) {
+          if (plan_.column_map[g][position].slot || target == targets.end()) continue;
           batch.restores.push_back({g, position, *target++});
         }
       }
@@ -308,7 +311,7 @@ class PlanBuilder {
     }
     // The weakest go first, or failures in quick succession would pile up on the same chunks.
     std::ranges::stable_sort(plan_.batches, std::greater(), [&](const RestoreBatch& batch) {
-      return std::ranges::count(plan_.table[batch.groups.first], std::optional<Slot>(),
+      return std::ranges::count(plan_.column_map[batch.groups.first], std::optional<Slot>(),
                                 &Share::slot);
     });
   }
@@ -316,7 +319,7 @@ class PlanBuilder {
   std::vector<Slot> slots_without(Range<Group> groups) const {
     By<Slot, char> holds_one(plan_.slots.size());
     for (const Group g : groups) {
-      for (const Share& share : plan_.table[g]) {
+      for (const Share& share : plan_.column_map[g]) {
         if (share.slot) holds_one[*share.slot] = 1;
       }
     }
@@ -330,7 +333,7 @@ class PlanBuilder {
   // With no spare left, a lost factored column takes the place of one of its group's checksums.
   void schedule_conversions() {
     for (const Group g : tiling_.groups()) {
-      const auto& shares = plan_.table[g];
+      const auto& shares = plan_.column_map[g];
       RestoreBatch batch{{g, g + 1}, {}, true};
       Position checksum(tiling_.steps_of(g).size());
       for (const Position column : first_n<Position>(tiling_.steps_of(g).size())) {
@@ -343,7 +346,7 @@ class PlanBuilder {
     }
   }
 
-  const Plan& base_;
+  const Plan& previous_;
   const std::map<Rank, Promise>& promises_;
   Plan plan_;
   const Tiling& tiling_;
@@ -351,9 +354,9 @@ class PlanBuilder {
 
 }  // namespace
 
-Plan next_plan(const Plan& base, Membership next, const std::map<Rank, Promise>& promises,
+Plan next_plan(const Plan& previous, Membership next, const std::map<Rank, Promise>& promises,
                double age) {
-  return PlanBuilder(base, std::move(next), promises).run(age);
+  return PlanBuilder(previous, std::move(next), promises).run(age);
 }
 
 }  // namespace hotlu::ft

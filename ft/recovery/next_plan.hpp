@@ -5,9 +5,9 @@
 
 namespace hotlu::ft {
 
-/// `base` is the latest plan that any of the promises has adopted, and `next` names those who gave
-/// one. `age` is how long ago the first of them stopped.
-Plan next_plan(const Plan& base, Membership next, const std::map<Rank, Promise>& promises,
+/// `previous` is the latest plan that any of the promises has adopted, and `next` names those who
+/// gave one. `age` is how long ago the first of them stopped.
+Plan next_plan(const Plan& previous, Membership next, const std::map<Rank, Promise>& promises,
                double age);
 
 }  // namespace hotlu::ft

@@ -15,8 +15,8 @@ std::optional<GridCoords> Plan::coords_of(Rank rank) const {
 }
 
 std::optional<Position> Plan::position_of(Slot slot, Group g) const {
-  for (const Position position : table[g].ids()) {
-    if (table[g][position].slot == slot) return position;
+  for (const Position position : column_map[g].ids()) {
+    if (column_map[g][position].slot == slot) return position;
   }
   return {};
 }
@@ -24,13 +24,13 @@ std::optional<Position> Plan::position_of(Slot slot, Group g) const {
 std::optional<Slot> Plan::server(Step k) const {
   if (k >= problem.tiling.end()) return {};
   const Group g = problem.tiling.group_of(k);
-  return table[g][Position(k - problem.tiling.steps_of(g).first)].slot;
+  return column_map[g][Position(k - problem.tiling.steps_of(g).first)].slot;
 }
 
 Index Plan::redundancy() const {
   if (!has_tiles()) return 0;
   Index least = problem.checksums;
-  for (const auto& shares : table) {
+  for (const auto& shares : column_map) {
     const Index empty = std::ranges::count(shares, std::optional<Slot>(), &Share::slot);
     least = std::min(least, problem.checksums - empty);
   }

@@ -26,9 +26,9 @@ struct Problem {
   Index chunk = 1;               ///< Groups that are updated, and restored, together.
   Index concurrent_updates = 1;  ///< Updates that a rank should have under way at once.
   Recovery recovery = Recovery::hot;
-  Index update_pieces =
-      1;  ///< Tasks that an update is cut into, if a panel may have to wait for it.
-  Index panel_segment = std::numeric_limits<Index>::max();  ///< The least bytes in one.
+  Index update_pieces = 1;  ///< Tasks for an update that a panel may have to wait for.
+  /// The least bytes in a segment of a panel's message.
+  Index panel_segment = std::numeric_limits<Index>::max();
   Index sum_segment = 1;  ///< The matrix columns in a segment of a restore.
   Index snapshots = 0;    ///< Tile columns that a source of a restore may hold a copy of.
 
@@ -56,9 +56,9 @@ enum class Stage { idle, loading, encoding, factoring, lost };
 struct SlotRanks {
   By<Row, Rank> ranks;
   std::optional<Epoch> formed;  ///< Empty while the slot is lost.
-  Step has;                     ///< All its ranks hold the panels before this one.
+  Step held;                    ///< All its ranks hold the panels before this one.
 
-  auto fields() { return std::tie(ranks, formed, has); }
+  auto fields() { return std::tie(ranks, formed, held); }
 };
 
 /// Where a rank serves. `formed` tells its slot from an earlier one of the same number.
@@ -127,13 +127,13 @@ struct Plan : Membership {
   Problem problem;
   std::vector<double> weights;  ///< Of checksum m for column j, at m Q + j.
   By<Slot, SlotRanks> slots;
-  ColumnMap table;
+  ColumnMap column_map;
   std::vector<RestoreBatch> batches;
   /// A tile column of this problem has been replaced or decoded, with the rounding of a sum.
   bool has_replacement = false;
 
-  Step base;  ///< No slot lacks a panel before this one.
-  Step cut;   ///< The panels before this one are final, and `log_slot` holds them.
+  Step first_kept;  ///< No slot lacks a panel before this one.
+  Step cut;         ///< The panels before this one are final, and `log_slot` holds them.
   Slot log_slot;
 
   // Why the stage is `lost`: the ranks, and the slots that were out, or 0 if too few ranks are
@@ -143,18 +143,18 @@ struct Plan : Membership {
 
   auto fields() {
     return std::tie(epoch, members, predecessors, losses, settled, errors, stage, problem, weights,
-                    slots, table, batches, has_replacement, base, cut, log_slot, fatal_losses,
-                    slots_out);
+                    slots, column_map, batches, has_replacement, first_kept, cut, log_slot,
+                    fatal_losses, slots_out);
   }
 
-  GroupCode code(Group g) const { return {table[g], weights, problem.checksums}; }
+  GroupCode code(Group g) const { return {column_map[g], weights, problem.checksums}; }
   bool has_tiles() const { return stage == Stage::encoding || stage == Stage::factoring; }
   std::optional<GridCoords> coords_of(Rank rank) const;
   Rank rank_at(Slot slot, Row row) const { return slots[slot].ranks[row]; }
   std::optional<Position> position_of(Slot slot, Group g) const;
   /// The slot that factors panel k.
   std::optional<Slot> server(Step k) const;
-  /// How many more slots may be lost; negative if the table no longer determines the matrix.
+  /// How many more slots may be lost; negative if the column map no longer determines the matrix.
   Index redundancy() const;
   /// No panel may be factored until the batches are done.
   bool is_halted() const;

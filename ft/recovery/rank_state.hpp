@@ -6,7 +6,7 @@
 namespace hotlu::ft {
 
 struct RankState {
-  Step has;      ///< The first panel that it lacks.
+  Step held;     ///< The first panel that it lacks.
   Step floor;    ///< As far as it knows, every tile column has had the panels before this one.
   Step reached;  ///< As far as it knows, every slot holds the panels before this one.
   Index finished_batches = 0;  ///< From the first.
@@ -19,7 +19,7 @@ struct RankState {
   bool loaded = false;             ///< All members have loaded the current one.
 
   auto fields() {
-    return std::tie(has, floor, reached, finished_batches, wipes, call, settled, error, opens,
+    return std::tie(held, floor, reached, finished_batches, wipes, call, settled, error, opens,
                     loaded);
   }
 };

@@ -25,7 +25,7 @@ class RestoreClient {
   virtual bool has_reached_pin(Group g) const = 0;
   virtual void unpin(Group g) = 0;
   /// Takes in a restored column.
-  virtual void join(const codelets::CodedColumn& sum, Position position) = 0;
+  virtual void join(const codelets::RestoreColumn& sum, Position position) = 0;
 };
 
 }  // namespace hotlu::ft

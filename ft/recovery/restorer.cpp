@@ -21,9 +21,12 @@ Index Restorer::concurrent_batches() const {
 
 void Restorer::advance() {
   if (is_done()) return;
-  for (; done_ < finished_ && tree_.take_result({Topic::Kind::batch_done, done_}); ++done_)
-    join_sums(done_);
-  while (pinned_ < std::min(std::ssize(plan_->batches), done_ + concurrent_batches()))
+  for (; finished_everywhere_ < finished_here_ &&
+         tree_.take_result({Topic::Kind::batch_done, finished_everywhere_});
+       ++finished_everywhere_)
+    join_sums(finished_everywhere_);
+  while (pinned_ <
+         std::min(std::ssize(plan_->batches), finished_everywhere_ + concurrent_batches()))
     pin(pinned_++);
   while (const auto step = tree_.take_result({Topic::Kind::batch_step, std::ssize(steps_)})) {
     const Index number = std::ssize(steps_);
@@ -32,7 +35,7 @@ void Restorer::advance() {
     if (chain_) chain_->begin(number, steps_.back());
   }
   if (chain_) chain_->advance();
-  while (has_finished(finished_)) tree_.vote({Topic::Kind::batch_done, finished_++});
+  while (has_finished(finished_here_)) tree_.vote({Topic::Kind::batch_done, finished_here_++});
 }
 
 void Restorer::pin(Index number) {
@@ -52,7 +55,7 @@ void Restorer::pin(Index number) {
   tree_.vote({Topic::Kind::batch_step, number}, step.value);
 }
 
-// A column must not be ahead of its own slot's log.
+// A target has finished only once its slot holds every panel before the sum's step.
 bool Restorer::has_finished(Index number) const {
   if (number == std::ssize(steps_) || (chain_ && !chain_->has_finished(number))) return false;
   return !target_steps_.contains(number) || slot_->panels().last >= target_steps_.at(number);
@@ -69,7 +72,8 @@ void Restorer::join_sums(Index number) {
 void Restorer::hand_over(const Plan& later) {
   for (const auto& [g, target] : chain_->targets) {
     const std::optional<Position> position = later.position_of(slot_->coords().slot, g);
-    if (position && later.table[g][*position].vector == plan_->table[g][target.position].vector)
+    if (position &&
+        later.column_map[g][*position].vector == plan_->column_map[g][target.position].vector)
       slot_->join(target.sum, target.position);
   }
 }

@@ -25,12 +25,12 @@ class Restorer {
   }
 
   bool is_under_way() const { return !steps_.empty() && !is_done(); }
-  bool is_done() const { return done_ == std::ssize(plan_->batches); }
+  bool is_done() const { return finished_everywhere_ == std::ssize(plan_->batches); }
   /// This rank has finished its part in so many batches, from the first.
-  Index finished_batches() const { return finished_; }
+  Index finished_batches() const { return finished_here_; }
   /// The first panel that a sum will need when it joins.
   std::optional<Step> first_panel_needed() const;
-  /// Has those finished sums join that a later plan counts on.
+  /// Installs the finished sums that `later` records as restored.
   void hand_over(const Plan& later);
 
  private:
@@ -46,8 +46,8 @@ class Restorer {
   // Batches pass each of these stages in order.
   Index pinned_ = 0;
   std::vector<Step> steps_;  ///< As agreed.
-  Index finished_ = 0;
-  Index done_ = 0;
+  Index finished_here_ = 0;
+  Index finished_everywhere_ = 0;
   std::map<Index, Step>
       target_steps_;  ///< By batch, for those with a sum to come: as far as known.
 };

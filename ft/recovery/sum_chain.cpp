@@ -38,14 +38,15 @@ void SumChain::begin(Index number, Step step) {
 
 SumChain::Link SumChain::link_for(const Restore& restore, Position own, Step step) {
   const Group g = restore.group;
-  if (std::exchange(known_shares_, plan_->table[g]) != plan_->table[g]) known_coefficients_.clear();
+  if (std::exchange(known_shares_, plan_->column_map[g]) != plan_->column_map[g])
+    known_coefficients_.clear();
   auto& coefficients = known_coefficients_[restore.position];
   if (coefficients.size() == 0) coefficients = plan_->code(g).coefficients(restore.position);
 
   const GridCoords coords = slot_.coords();
   bool is_first = true;
   std::optional<Slot> next;
-  for (const auto& [vector, slot] : plan_->table[g]) {
+  for (const auto& [vector, slot] : plan_->column_map[g]) {
     if (slot && *slot < coords.slot) is_first = false;
     if (slot && *slot > coords.slot) next = std::min(next.value_or(*slot), *slot);
   }
@@ -73,7 +74,8 @@ void SumChain::advance() {
   store_sums();
 }
 
-// The first few columns are copied and go on. The others wait for their turn, or for that room.
+// Copies and unpins the first `snapshots` columns that can still change. The others stay pinned
+// until they are added, or until a copy is freed.
 void SumChain::take_columns() {
   Index room = plan_->is_halted() ? 0 : plan_->problem.snapshots;
   for (Source& source : sources_) {
@@ -98,8 +100,9 @@ bool SumChain::add_next_term(Source& source) {
   // The target has the pivots of the later steps from its own log.
   if (link.is_last && sum.segment == 0) {
     const Range<Step> steps = plan_->problem.tiling.steps_of(sum.group);
-    sum.pivots.insert(slot_.pivots().lower_bound(steps.first),
-                      slot_.pivots().lower_bound(std::clamp(plan_->base, steps.first, steps.last)));
+    sum.pivots.insert(
+        slot_.pivots().lower_bound(steps.first),
+        slot_.pivots().lower_bound(std::clamp(plan_->first_kept, steps.first, steps.last)));
   }
   const codelets::Future<Buffer> added =
       slot_.tiles().add(*source.column, link.term, columns_of(sum.segment),

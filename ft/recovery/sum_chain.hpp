@@ -28,8 +28,8 @@ using RestoreMessage = std::variant<PartialSum, SumTaken>;
 /// of their slots, each of which adds its own term, and ends on the target. It goes in segments, so
 /// all links work at once, and each carries one share once.
 ///
-/// Every rank takes the segments in the same order. So the first one that is still on its way never
-/// lacks room, and the chains cannot block each other.
+/// All ranks take the segments in one order. So the oldest unfinished one can always be sent, and
+/// there is no deadlock.
 class SumChain {
  public:
   SumChain(std::shared_ptr<const Plan> plan, RestoreClient& slot, Sender<RestoreMessage> send);
@@ -47,7 +47,7 @@ class SumChain {
   struct Target {
     Index batch;
     Position position;
-    codelets::CodedColumn sum;
+    codelets::RestoreColumn sum;
   };
   /// The sums that end on this rank, until the caller takes them away.
   std::map<Group, Target> targets;
@@ -67,7 +67,7 @@ class SumChain {
     Step step;
     std::vector<Link> links;
     bool is_final;  ///< The column will not change any more.
-    std::optional<codelets::CodedColumn> column;
+    std::optional<codelets::RestoreColumn> column;
     bool is_copy = false;
     Index segments_begun = 0;  ///< Over all links.
   };

@@ -23,8 +23,7 @@ class Algorithm {
   virtual Routine update(Exchange& slot, codelets::Update update) = 0;
   /// Follows the update of a checksum by a panel of its own group, which stays in the matrix and
   /// must be coded too.
-  virtual codelets::Completion encode_panel(std::shared_ptr<const codelets::Panel> panel,
-                                            double weight) = 0;
+  virtual codelets::Completion encode_panel(const codelets::Panel& panel, double weight) = 0;
 };
 
 }  // namespace hotlu::ft

@@ -12,11 +12,11 @@ PanelLog::PanelLog(GridCoords coords, Step first, const Algorithm& algorithm,
 
 void PanelLog::adopt(std::shared_ptr<const Plan> plan) {
   plan_ = std::move(plan);
-  const Step agreed = plan_->slots[coords_.slot].has;
-  HOTLU_ASSERT(!slot_ || (slot_has() <= agreed && agreed <= has()),
+  const Step agreed = plan_->slots[coords_.slot].held;
+  HOTLU_ASSERT(!in_slot_ || (slot_held() <= agreed && agreed <= held()),
                "a plan keeps the panels that the slot may have applied, and counts on no others");
-  has_ = agreed;
-  slot_.emplace(
+  held_ = agreed;
+  in_slot_.emplace(
       TreeLinks(plan_->slots[coords_.slot].ranks.items, plan_->rank_at(coords_.slot, coords_.row)),
       Progress{agreed, agreed},
       [this](Rank to, LeastProgress least) { send_(to, plan_->epoch, PanelsHeld{least}); });
@@ -27,13 +27,13 @@ void PanelLog::adopt(std::shared_ptr<const Plan> plan) {
 
 void PanelLog::resume() {
   if (coords_.slot != plan_->log_slot) return;
-  for (const Step k : Range{plan_->base, plan_->cut}) send_part(k, at(k)->part);
+  for (const Step k : Range{plan_->first_kept, plan_->cut}) send_part(k, at(k)->part);
 }
 
 void PanelLog::keep_own(Step k, Buffer part) { own_ = {k, std::move(part)}; }
 
 void PanelLog::publish_own() {
-  if (!own_ || own_->first != has()) return;
+  if (!own_ || own_->first != held()) return;
   send_part(own_->first, own_->second);
   accept(own_->first, {own_->second});
 }
@@ -56,11 +56,11 @@ void PanelLog::release_before(Step k) {
 }
 
 void PanelLog::accept(Step k, const Buffers& segments) {
-  HOTLU_ASSERT(k >= has() && !panels_.contains(k), "a panel arrives once");
+  HOTLU_ASSERT(k >= held() && !panels_.contains(k), "a panel arrives once");
   const auto& panel = panels_[k] = algorithm_.read_panel(k, segments);
   pivots[k] = panel->pivots;
-  while (panels_.contains(has_)) ++has_;
-  slot_->set_own({has_, has_});
+  while (panels_.contains(held_)) ++held_;
+  in_slot_->set_own({held_, held_});
 }
 
 void PanelLog::send_part(Step k, const Buffer& part) {
@@ -75,15 +75,15 @@ void PanelLog::send_part(Step k, const Buffer& part) {
   }
 }
 
-// The slots come in the order in which they will factor. The first two send only once, which leaves
-// their links to the next panels; from the third on the tree is binary.
+// The slots come in the order in which they will factor. Slot 0 sends to 1 and 1 to 2, which leaves
+// their links free for the next panels. Each later slot i sends to 2i - 1 and 2i.
 std::vector<Rank> PanelLog::next_on_the_way(Step k) const {
   const Slot root = k < plan_->cut ? plan_->log_slot : *plan_->server(k);
   std::vector<Slot> tree{root};
   By<Slot, char> is_placed(plan_->slots.size());
   const auto place = [&](Slot slot) {
     const SlotRanks& ranks = plan_->slots[slot];
-    if (slot != root && ranks.formed && ranks.has <= k && std::exchange(is_placed[slot], 1) == 0)
+    if (slot != root && ranks.formed && ranks.held <= k && std::exchange(is_placed[slot], 1) == 0)
       tree.push_back(slot);
   };
   for (const Step later : Range{k + 1, k + plan_->problem.tiling.group_width})

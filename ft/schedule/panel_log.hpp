@@ -39,13 +39,13 @@ class PanelLog {
   void publish_own();
 
   void on(Rank from, const PanelMessage& panel);
-  void on(Rank from, const PanelsHeld& held) { slot_->on(from, held.least); }
+  void on(Rank from, const PanelsHeld& held) { in_slot_->on(from, held.least); }
 
   Step first() const { return first_; }
   /// The first panel that this rank lacks.
-  Step has() const { return has_; }
+  Step held() const { return held_; }
   /// The first that some rank of the slot lacks. Only those before it may be applied.
-  Step slot_has() const { return slot_->least().held; }
+  Step slot_held() const { return in_slot_->least().held; }
   const std::shared_ptr<const codelets::Panel>& at(Step k) const { return panels_.at(k); }
   void release_before(Step k);
 
@@ -62,8 +62,8 @@ class PanelLog {
   Sender<PanelLogMessage> send_;
   std::shared_ptr<const Plan> plan_;
   Step first_;
-  Step has_;
-  std::optional<ProgressTree> slot_;
+  Step held_;
+  std::optional<ProgressTree> in_slot_;
   std::map<Step, std::map<Index, Buffer>> arriving_;
   std::map<Step, std::shared_ptr<const codelets::Panel>> panels_;
   std::optional<std::pair<Step, Buffer>> own_;

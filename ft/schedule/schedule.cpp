@@ -16,16 +16,16 @@ void Schedule::adopt(std::shared_ptr<const Plan> plan) {
     if (!position || !holds(g)) continue;
     columns_[g]->position = *position;
     unpin(g);
-    if (own_step(g)) tiles().drop_l_code(g);
+    if (panel_step(g)) tiles().drop_l_code(g);
   }
 }
 
-void Schedule::join(const codelets::CodedColumn& sum, Position position) {
+void Schedule::join(const codelets::RestoreColumn& sum, Position position) {
   const Group g = sum.group;
   join(g, position);
   columns_[g]->next = columns_[g]->applied = std::min(sum.step, end_of(g));
   tiles().install(sum, problem().factored_at(g, position, sum.step));
-  if (own_step(g)) tiles().drop_l_code(g);
+  if (panel_step(g)) tiles().drop_l_code(g);
 }
 
 void Schedule::advance(const Limits& limits) {
@@ -33,7 +33,7 @@ void Schedule::advance(const Limits& limits) {
     for (bool began = holds(g); began;) {
       const Step k = columns_[g]->next;
       began = k < limits.steps && is_free_for(g, k) &&
-              (k == own_step(g) ? try_panel(g, k, limits) : try_update(g, k, limits));
+              (k == panel_step(g) ? try_panel(g, k, limits) : try_update(g, k, limits));
     }
   }
 }
@@ -46,7 +46,7 @@ bool Schedule::try_panel(Group g, Step k, const Limits& limits) {
 
 bool Schedule::try_update(Group g, Step k, const Limits& limits) {
   const Range<Group> groups = columns_updated_with(g, k);
-  if (k >= log_.slot_has() || groups.first != g) return false;
+  if (k >= log_.slot_held() || groups.first != g) return false;
   for (const Group other : groups) {
     if (!is_free_for(other, k)) return false;
   }
@@ -55,19 +55,20 @@ bool Schedule::try_update(Group g, Step k, const Limits& limits) {
   if (!is_at_front && columns_[g]->applied < k) return false;
   if (!is_at_front && k >= limits.far_updates && !columns_[g]->pin) return false;
 
+  // The padding of the last tile column can be skipped, unless it is mixed with other columns.
   const Group last = tiling().last_group();
   const bool holds_last_tile = groups.contains(last) && tiling().group_of(k) != last &&
-                               plan_->table[last][columns_[last]->position].vector ==
+                               plan_->column_map[last][columns_[last]->position].vector ==
                                    CodeVector(tiling().steps_of(last).size() - 1);
-  const bool is_awaited = is_at_front && own_step(g) && problem().lookahead > 0;
+  const bool is_awaited = is_at_front && panel_step(g) && problem().lookahead > 0;
   const bool is_urgent = is_awaited || columns_[g]->pin;
   begin(k, groups,
-        codelets::Update{log_.at(k), groups, holds_last_tile, !own_step(g), is_urgent,
+        codelets::Update{log_.at(k), groups, holds_last_tile, !panel_step(g), is_urgent,
                          !is_urgent && is_due_to_factor(k) ? problem().update_pieces : 1});
   return true;
 }
 
-// Whether the tasks of a panel may come while an update of step k runs. They cannot interrupt it.
+// Whether this slot factors one of the next few panels, whose tasks cannot interrupt an update.
 bool Schedule::is_due_to_factor(Step k) const {
   const Index reach = std::min(problem().lookahead + 1, tiling().group_width);
   for (const Step later : Range{k + 1, k + reach + 1}) {
@@ -85,7 +86,8 @@ Range<Group> Schedule::columns_updated_with(Group g, Step k) const {
   for (Index width = problem().chunk;
        width > 1 && width * (problem().concurrent_updates - 1) >= left;) {
     width = ceil_div(width, 2);
-    (g < run.first + width ? run.last : run.first) = std::min(run.first + width, run.last);
+    const Group middle = std::min(run.first + width, run.last);
+    run = g < middle ? Range{run.first, middle} : Range{middle, run.last};
   }
   // A short last group leaves some slots out.
   return {std::max(run.first, front + 1), holds(run.last - 1) ? run.last : run.last - 1};
@@ -128,10 +130,10 @@ void Schedule::resume(Key key) {
   const Range<Group> groups = update ? update->groups : Range{g, g + 1};
   for (const Group other : groups) columns_[other]->is_exchanging = false;
 
-  if (update && !own_step(g) && tiling().group_of(k) == g) {
+  if (update && !panel_step(g) && tiling().group_of(k) == g) {
     const double weight =
         plan_->code(g).l_entry(columns_[g]->position, k - tiling().steps_of(g).first);
-    result->ready = algorithm_.encode_panel(update->panel, weight);
+    result->ready = algorithm_.encode_panel(*update->panel, weight);
   }
   result->ready.then(callbacks_.guard([=, this, is_panel = !update, part = result->value] {
     if (is_panel) log_.keep_own(k, part);
@@ -141,7 +143,7 @@ void Schedule::resume(Key key) {
 }
 
 Step Schedule::end_of(Group g) const {
-  const std::optional<Step> k = own_step(g);
+  const std::optional<Step> k = panel_step(g);
   return k ? *k + 1 : tiling().steps_of(g).last;
 }
 
@@ -152,7 +154,7 @@ bool Schedule::is_free_for(Group g, Step k) const {
 }
 
 Step Schedule::applied() const {
-  Step least = log_.slot_has();
+  Step least = log_.slot_held();
   for (const Group g : columns_.ids()) {
     if (holds(g) && columns_[g]->applied < end_of(g)) least = std::min(least, columns_[g]->applied);
   }

@@ -39,7 +39,7 @@ class Schedule final : public RestoreClient {
   Step applied() const;
   const std::optional<Column>& column(Group g) const { return columns_[g]; }
   /// A column that is held takes the panels before this one.
-  Step updates_end(Group g) const { return own_step(g).value_or(end_of(g)); }
+  Step updates_end(Group g) const { return panel_step(g).value_or(end_of(g)); }
 
  private:
   /// A panel or an update that the ranks of the slot are working on.
@@ -52,17 +52,18 @@ class Schedule final : public RestoreClient {
   GridCoords coords() const override { return coords_; }
   codelets::Tiles& tiles() override { return algorithm_.tiles(); }
   Pivots& pivots() override { return log_.pivots; }
-  Range<Step> panels() const override { return {log_.first(), log_.slot_has()}; }
+  Range<Step> panels() const override { return {log_.first(), log_.slot_held()}; }
   Step pin(Group g) override { return *(columns_[g]->pin = columns_[g]->next); }
   void pin_at(Group g, Step step) override { columns_[g]->pin = step; }
   bool has_reached_pin(Group g) const override;
   void unpin(Group g) override { columns_[g]->pin.reset(); }
-  void join(const codelets::CodedColumn& sum, Position position) override;
+  void join(const codelets::RestoreColumn& sum, Position position) override;
 
   const Problem& problem() const { return plan_->problem; }
   const Tiling& tiling() const { return plan_->problem.tiling; }
   bool holds(Group g) const { return columns_[g].has_value(); }
-  std::optional<Step> own_step(Group g) const {
+  /// The panel that a column becomes; empty for a checksum.
+  std::optional<Step> panel_step(Group g) const {
     return problem().step_of(g, columns_[g]->position);
   }
   Step end_of(Group g) const;

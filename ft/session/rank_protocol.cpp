@@ -1,3 +1,5 @@
+// A death goes: `suspect`, the Agreement, `make_plan` on its coordinator, and then `on_adopt` and
+// `on_establish` on every survivor.
 #include "ft/session/rank_protocol.hpp"
 
 #include <utility>
@@ -53,6 +55,8 @@ void RankProtocol::receive(Rank from, const Message& message) {
   if (is_evicted() || is_closed_) return;
   if (message.is<Shutdown>()) return close();
   if (message.is<Prepare>()) from = coordinator_of(message.epoch);  // Whoever has passed it on.
+  // A suspect is not listened to, but for an eviction on this host. One that keeps talking is
+  // fenced.
   if (!agreement_.suspects(from) || (message.is<Evict>() && environment_.is_local(from)))
     return dispatch(from, message);
   if (message.is<Ping>() || message.is<PlanRequest>() || message.is<Prepare>())
@@ -106,7 +110,7 @@ void RankProtocol::work() {
 }
 
 void RankProtocol::factor() {
-  const Progress all = tree_->progress().value_or(Progress{plan_->base, plan_->base});
+  const Progress all = tree_->progress().value_or(Progress{plan_->first_kept, plan_->first_kept});
   events_.reach(*plan_, all.held);
   floor_ = std::max(floor_, all.applied);
 
@@ -121,11 +125,11 @@ void RankProtocol::factor() {
     schedule.advance({plan_->is_halted() ? Step(0) : window, far_limit(), limits.work});
     log.release_before(
         std::min({floor_, schedule.applied(), restorer_->first_panel_needed().value_or(floor_)}));
-    own = {std::min(own.held, log.slot_has()), std::min(own.applied, schedule.applied())};
+    own = {std::min(own.held, log.slot_held()), std::min(own.applied, schedule.applied())};
   }
   tree_->set_own(own);
   if (!wants_new_plan())
-    inject(Injector::Observation{*plan_, events_.reached(), slot_state(), *restorer_});
+    inject(Injector::Observation{*plan_, events_.reached(), slot_member(), *restorer_});
 }
 
 // A slot gains nothing by being far ahead of the slowest, and a restore waits for that to catch up.
@@ -186,7 +190,7 @@ std::shared_ptr<const RankState> RankProtocol::state() const {
                   .reached = events_.reached(),
                   .finished_batches = restorer_->finished_batches(),
                   .wipes = wipes_};
-  if (slot_) state.has = slot_->log.has();
+  if (slot_) state.held = slot_->log.held();
   calls_.describe(state);
   return std::make_shared<RankState>(std::move(state));
 }
@@ -212,7 +216,7 @@ void RankProtocol::on_suspect(Rank rank) {
 void RankProtocol::on_adopt() {
   plan_ = std::static_pointer_cast<const Plan>(agreement_.plan());
   join_slot();
-  floor_ = plan_->base;
+  floor_ = plan_->first_kept;
   restorer_.reset();
   tree_.emplace(*plan_, self_, sender());
   restorer_.emplace(plan_, slot_ ? &slot_->schedule : nullptr, *tree_, sender());
@@ -236,15 +240,15 @@ void RankProtocol::join_slot() {
   if (!stays) {
     HOTLU_ASSERT(algorithm_, "every member has opened the problem");
     algorithm_->tiles().set_row(coords->row);
-    slot_.emplace(*coords, plan_->slots[coords->slot].has, *algorithm_, sender(), sender());
+    slot_.emplace(*coords, plan_->slots[coords->slot].held, *algorithm_, sender(), sender());
   }
   slot_->log.adopt(plan_);
   slot_->schedule.adopt(plan_);
-  // The table gives columns to a rank that is new in its slot only if it has loaded them.
+  // The column map gives columns to a rank that is new in its slot only if it has loaded them.
   for (const Group g : plan_->problem.tiling.groups()) {
     const std::optional<Position> position = plan_->position_of(coords->slot, g);
     if (!stays && position) slot_->schedule.join(g, *position);
-    HOTLU_ASSERT(!position || slot_->schedule.column(g), "a rank holds what the table says");
+    HOTLU_ASSERT(!position || slot_->schedule.column(g), "a rank holds what the column map says");
   }
 }
 

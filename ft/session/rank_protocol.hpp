@@ -30,7 +30,7 @@ class RankProtocol final : private Agreement::Client {
   /// Every panel is applied, and every restore that can be made is.
   bool is_factored() const;
   /// Null on a spare.
-  const SlotState* slot_state() const { return slot_ ? &*slot_ : nullptr; }
+  const SlotMember* slot_member() const { return slot_ ? &*slot_ : nullptr; }
   const std::vector<Failure>& failures() const { return events_.failures(); }
 
   // For the rank's program; see CollectiveCalls. Those that vote or send need a running epoch.
@@ -86,7 +86,7 @@ class RankProtocol final : private Agreement::Client {
 
   std::shared_ptr<Algorithm> algorithm_;
   std::optional<std::pair<Call, std::shared_ptr<Algorithm>>> next_algorithm_;
-  std::optional<SlotState> slot_;
+  std::optional<SlotMember> slot_;
   std::optional<MemberTree> tree_;
   std::optional<Restorer> restorer_;
   Step floor_;  ///< Every column is known to have had the panels before this one.

@@ -38,7 +38,7 @@ TEST(CommandLine, TheRanksAreGivenTheSameRequest) {
   EXPECT_EQ(request.b.path, "B.npy");
   EXPECT_EQ(request.output, "X.npy");
   EXPECT_FALSE(request.refine);
-  const JobRequest& job = request.job;
+  const JobOptions& job = request.job;
   EXPECT_EQ(job.layout.grid.value_or(Grid{}).rows, 2);
   EXPECT_EQ(job.layout.grid.value_or(Grid{}).cols, 3);
   EXPECT_EQ(job.layout.checksums, 2);
@@ -79,7 +79,7 @@ TEST(CommandLine, HplReadsHplDatByDefault) {
 TEST(CommandLine, LaunchLeavesTheProgramsWordsAlone) {
   for (const char* line : {"launch -np 6 --hosts a -- ./p -np 2 --help -- x",
                            "launch --hosts a -np 6 ./p -np 2 --help -- x"}) {
-    const auto request = parse<LaunchRequest>(test::words(line));
+    const auto request = parse<LaunchCommand>(test::words(line));
     EXPECT_EQ(request.ranks, 6);
     EXPECT_EQ(request.launch.host_list, "a");
     EXPECT_EQ(request.program, test::words("./p -np 2 --help -- x"));

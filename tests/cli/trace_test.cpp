@@ -16,7 +16,7 @@ using ::testing::Not;
 
 /// RankRunner 0 died in mid-line, and rank 1 before it wrote anything.
 std::string merged_trace(const test::Scratch& folder) {
-  const std::string path = folder / "trace.json";
+  std::string path = folder / "trace.json";
   const std::vector<std::string> parts = parts_of(path, 3);
   folder.write(parts[0],
                R"({"name":"panel","cat":"task","ph":"X","ts":5e6,"dur":1e6,"pid":0,"tid":0}

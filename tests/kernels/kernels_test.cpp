@@ -224,11 +224,14 @@ TEST(NormEstimate, IsALowerBoundWithinAFactorOfThree) {
     for (std::size_t i = 0; i < entries.size(); ++i)
       column_sums[i / column_sums.size()] += std::abs(entries[i]);
 
-    const double estimate = estimate_one_norm<Complex>(n, [&](Op op, std::vector<Complex>& x) {
-      std::vector<Complex> y(x.size());
-      gemm<Complex>(1, op, a, packed(x.data(), n, 1), packed(y.data(), n, 1));
-      x = y;
-    });
+    NormEstimator<Complex> estimator(n);
+    for (; estimator.request; estimator.advance()) {
+      std::vector<Complex> y(estimator.x.size());
+      gemm<Complex>(1, *estimator.request, a, packed(estimator.x.data(), n, 1),
+                    packed(y.data(), n, 1));
+      estimator.x = y;
+    }
+    const double estimate = estimator.estimate;
     EXPECT_LE(estimate, std::ranges::max(column_sums) * (1 + 1e-12));
     EXPECT_GE(estimate, std::ranges::max(column_sums) / 3);
   }

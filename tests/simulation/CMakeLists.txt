@@ -39,7 +39,7 @@ plant_bug(MinorityGoesOn "two sides went on apart"
 plant_bug(CommitComesEarly "an agreement does not end"
           membership/agreement.cpp "accepts.size() == trusted_.size()" "accepts.size() > 0")
 plant_bug(FactoredColumnReplaced "U is wrong"
-          recovery/next_plan.cpp "Range{plan_.cut, tiling_.end()}" "Range{plan_.base, tiling_.end()}")
+          recovery/next_plan.cpp "Range{plan_.cut, tiling_.end()}" "Range{plan_.first_kept, tiling_.end()}")
 plant_bug(HalfRestoreCounted "U is wrong"
           recovery/next_plan.cpp "all_of(target.ranks" "any_of(target.ranks")
 plant_bug(RebuildsNotCounted "at most M slots out at once"
@@ -48,8 +48,8 @@ plant_bug(RebuildsNotCounted "at most M slots out at once"
 plant_bug(PanelsNotResent "the factorization does not end"
           schedule/panel_log.cpp "if (coords_.slot != plan_->log_slot) return" "return")
 plant_bug(PanelAppliedEarly "a plan keeps the panels that the slot may have applied"
-          schedule/panel_log.cpp "slot_->set_own({has_, has_})"
-          "slot_.emplace(TreeLinks({Rank(0)}, Rank(0)), Progress{has_, has_}, nullptr)")
+          schedule/panel_log.cpp "in_slot_->set_own({held_, held_})"
+          "in_slot_.emplace(TreeLinks({Rank(0)}, Rank(0)), Progress{held_, held_}, nullptr)")
 plant_bug(SourceNotAtRest "a checksum is wrong"
           recovery/sum_chain.cpp "&& slot_.has_reached_pin(source.group)" "")
 plant_bug(SourceGoesOnUncopied "a checksum is wrong"

@@ -47,7 +47,7 @@ void Checker::observe(const std::shared_ptr<const Plan>& plan) {
   if (!is_new) return;
   job_.log() << "epoch " << (plan->epoch.value >> 32) << '.' << (plan->epoch.value & 0xffffffff)
              << " in force: " << plan->members.size() << " members, stage "
-             << static_cast<int>(plan->stage) << ", base " << plan->base.value << ", cut "
+             << static_cast<int>(plan->stage) << ", base " << plan->first_kept.value << ", cut "
              << plan->cut.value << ", " << plan->batches.size() << " batches\n";
   expect(entry == in_force_.begin() || follows(*std::prev(entry)->second, *plan),
          "two sides went on apart");
@@ -182,7 +182,7 @@ Dense<double> Checker::collect(const Plan& plan, Group g, Position position) {
   const Tiling& tiling = plan.problem.tiling;
   Dense<double> column{tiling.padded(), tiling.nb};
   for (const Row p : tiling.rows()) {
-    SimulatedRank& holder = job_.process(plan.rank_at(*plan.table[g][position].slot, p));
+    SimulatedRank& holder = job_.process(plan.rank_at(*plan.column_map[g][position].slot, p));
     holder.finish_tasks();
     const auto local = holder.tiles().view(p, g);
     for (Index j = 0; j < local.cols; ++j) {
@@ -212,7 +212,7 @@ void Checker::check_factors(const Plan& plan) {
     panels[k] = collect(plan, g, Position(k - tiling.steps_of(g).first));
     pivots[k] = job_.process(plan.rank_at(*plan.server(k), tiling.row_of(k)))
                     .protocol()
-                    .slot_state()
+                    .slot_member()
                     ->log.pivots.at(k);
   }
   // The winners of a tournament need not be the largest, but are never far from it.
@@ -232,14 +232,14 @@ void Checker::check_factors(const Plan& plan) {
   for (const Group g : tiling.groups()) {
     const Range<Step> steps = tiling.steps_of(g);
     const GroupCode code = plan.code(g);
-    for (const Position position : plan.table[g].ids()) {
-      if (!plan.table[g][position].slot) continue;
+    for (const Position position : plan.column_map[g].ids()) {
+      if (!plan.column_map[g][position].slot) continue;
       const std::optional<Step> own = plan.problem.step_of(g, position);
       const Dense<double> held = collect(plan, g, position);
       for (Index j = 0; j < nb; ++j) {
         std::vector<double> column(static_cast<std::size_t>(tiling.padded()));
         for (const Step k : steps) {
-          const double weight = code.entry(plan.table[g][position].vector, k - steps.first);
+          const double weight = code.entry(plan.column_map[g][position].vector, k - steps.first);
           for (Index i = 0; double& sum : column)
             sum += weight * entry(i++, tiling.first_index(k) + j);
         }

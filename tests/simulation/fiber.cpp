@@ -56,7 +56,7 @@ void Fiber::enter() {
   } catch (const Cancelled&) {
     // The job is over.
   } catch (const std::exception& error) {
-    static_cast<void>(Violation(error.what()));
+    if (Violation::first.empty()) Violation::first = error.what();
   }
   self.has_returned_ = true;
   self.pass(self.inside_, self.outside_);

@@ -28,7 +28,7 @@ class SimulatedRank final : private ft::Session, private ft::Environment {
   State state() const { return state_; }
   ft::RankProtocol& protocol() override { return protocol_; }
   const codelets::LocalMatrix<double>& tiles() const {
-    return static_cast<const codelets::LocalMatrix<double>&>(protocol_.slot_state()->tiles);
+    return static_cast<const codelets::LocalMatrix<double>&>(protocol_.slot_member()->tiles);
   }
 
  private:

@@ -25,7 +25,7 @@ Plan after(const Plan& plan, const std::set<Index>& dead, const RankState& state
 }
 
 Plan rebuilt(const Plan& plan) {
-  return after(plan, {}, {.has = plan.cut, .finished_batches = std::ssize(plan.batches)});
+  return after(plan, {}, {.held = plan.cut, .finished_batches = std::ssize(plan.batches)});
 }
 
 Plan encoded(const Tiling& tiling, Index checksums, Index spares,
@@ -39,7 +39,7 @@ Plan encoded(const Tiling& tiling, Index checksums, Index spares,
 }
 
 TEST(NextPlan, ReplacesWhatIsNotFactoredAndDecodesTheRest) {
-  const Plan plan = after(encoded({9, 1, 2, 3}, 1, 1), {2}, {.has = Step(4), .reached = Step(4)});
+  const Plan plan = after(encoded({9, 1, 2, 3}, 1, 1), {2}, {.held = Step(4), .reached = Step(4)});
   EXPECT_EQ(plan.server(Step(1)), std::nullopt);
   EXPECT_EQ(plan.server(Step(4)), Slot(3));
   EXPECT_EQ(plan.server(Step(7)), Slot(3));
@@ -51,11 +51,11 @@ TEST(NextPlan, ReplacesWhatIsNotFactoredAndDecodesTheRest) {
   const Plan whole = rebuilt(plan);
   EXPECT_EQ(whole.redundancy(), 1);
   EXPECT_EQ(whole.server(Step(1)), Slot(1));
-  EXPECT_EQ(whole.table[Group(2)][Position(3)].vector, CodeVector(1));
+  EXPECT_EQ(whole.column_map[Group(2)][Position(3)].vector, CodeVector(1));
 }
 
 TEST(NextPlan, StopsAndWaitsOnlyIfThereIsASpare) {
-  const RankState state{.has = Step(2)};
+  const RankState state{.held = Step(2)};
   const Plan waits = after(encoded({9, 1, 1, 3}, 1, 1, Recovery::stop), {1}, state);
   EXPECT_TRUE(waits.is_halted());
   EXPECT_EQ(rebuilt(waits).server(Step(4)), Slot(1));
@@ -99,7 +99,7 @@ TEST(GroupCode, AmplifiesLittleWhicheverSlotsAreLost) {
     for (const Position b : first_n<Position>(a.value)) {
       for (const Position c : first_n<Position>(b.value)) {
         Plan plan = whole;
-        for (const Position lost : {a, b, c}) plan.table[Group(0)][lost].slot.reset();
+        for (const Position lost : {a, b, c}) plan.column_map[Group(0)][lost].slot.reset();
         for (const Position lost : {a, b, c}) {
           for (const auto [u, l] : plan.code(Group(0)).coefficients(lost))
             worst = std::max(worst, std::abs(u));
@@ -113,7 +113,7 @@ TEST(GroupCode, AmplifiesLittleWhicheverSlotsAreLost) {
 
 TEST(Wire, CarriesThePlanOfAMillionRows) {
   const auto plan = std::make_shared<Plan>(
-      after(encoded({1'000'000, 256, 8, 12}, 2, 3), {5}, {.has = Step(3000)}));
+      after(encoded({1'000'000, 256, 8, 12}, 2, 3), {5}, {.held = Step(3000)}));
   const Message message = decode(encode({Epoch(7), Propose{plan}}));
   const auto& copy =
       static_cast<const Plan&>(*std::get<Propose>(std::get<AgreementMessage>(message.body)).plan);

@@ -93,8 +93,8 @@ class ModelledLu final : public LuTasks, private Tiles {
     return done;
   }
 
-  Completion code_l(std::shared_ptr<const Panel> panel, double /*weight*/) override {
-    const Step k = panel->step;
+  Completion code_l(const Panel& panel, double /*weight*/) override {
+    const Step k = panel.step;
     return submit(kChecksum, k, priorities_.level(priorities_.checksum),
                   columns_[tiling_.group_of(k)], cost::axpy(rows_from(k + 1, k), nb_));
   }
@@ -104,12 +104,12 @@ class ModelledLu final : public LuTasks, private Tiles {
   void wipe() override {}
   void drop_l_code(Group /*g*/) override {}
 
-  CodedColumn source(Group g, Step step, const runtime::Codelet& codelet) override {
+  RestoreColumn source(Group g, Step step, const runtime::Codelet& codelet) override {
     return {.group = g, .step = step, .codelet = &codelet, .handle = columns_[g]};
   }
 
-  CodedColumn snapshot(const CodedColumn& source) override {
-    CodedColumn copy = source;
+  RestoreColumn snapshot(const RestoreColumn& source) override {
+    RestoreColumn copy = source;
     copy.handle = TimedWorkers::track();
     const std::array both{source.handle, copy.handle};
     workers_.submit({source.codelet, source.step, priorities_.level(priorities_.rebuild, true)},
@@ -117,24 +117,24 @@ class ModelledLu final : public LuTasks, private Tiles {
     return copy;
   }
 
-  Future<Buffer> add(const CodedColumn& source, const Term& /*term*/, Range<Index> cols,
+  Future<Buffer> add(const RestoreColumn& source, const Term& /*term*/, Range<Index> cols,
                      std::optional<Buffer> /*sum*/) override {
     const Index rows = tiling_.local_rows(row_);
     return {matrix_of(rows + rows_of_l_code(source), cols.size()),
             submit(source, cost::axpy(rows, cols.size()))};
   }
 
-  CodedColumn target(Group g, Step step, const runtime::Codelet& codelet, bool beside) override {
-    CodedColumn room = source(g, step, codelet);
+  RestoreColumn target(Group g, Step step, const runtime::Codelet& codelet, bool beside) override {
+    RestoreColumn room = source(g, step, codelet);
     if (beside) room.handle = TimedWorkers::track();
     return room;
   }
 
-  Completion store(const CodedColumn& target, Range<Index> /*cols*/, Buffer /*sum*/) override {
+  Completion store(const RestoreColumn& target, Range<Index> /*cols*/, Buffer /*sum*/) override {
     return submit(target, 0);
   }
 
-  void install(const CodedColumn& target, std::optional<Step> /*factored_at*/) override {
+  void install(const RestoreColumn& target, std::optional<Step> /*factored_at*/) override {
     workers_.submit({target.codelet, target.step, priorities_.level(priorities_.rebuild, true)},
                     &columns_[target.group], 1);
   }
@@ -144,7 +144,7 @@ class ModelledLu final : public LuTasks, private Tiles {
     return std::max(tiling_.rows_in_step(row_, k) - tiling_.rows_above(row_, first), Index{0});
   }
 
-  Index rows_of_l_code(const CodedColumn& column) const {
+  Index rows_of_l_code(const RestoreColumn& column) const {
     const Range<Step> steps = tiling_.steps_of(column.group);
     if (column.step <= steps.first) return 0;
     return tiling_.rows_above(row_, column.step < steps.last ? tiling_.end() : steps.last) -
@@ -176,7 +176,7 @@ class ModelledLu final : public LuTasks, private Tiles {
     return submit(kPanel, k, priorities_.level(priorities_.panel), columns_[tiling_.group_of(k)],
                   cost);
   }
-  Completion submit(const CodedColumn& column, Index cost) {
+  Completion submit(const RestoreColumn& column, Index cost) {
     return submit(*column.codelet, column.step, priorities_.level(priorities_.rebuild),
                   column.handle, cost);
   }

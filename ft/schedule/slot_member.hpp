@@ -5,9 +5,9 @@
 
 namespace hotlu::ft {
 
-struct SlotState {
-  SlotState(GridCoords place, Step first_panel, Algorithm& runs,
-            Sender<PanelLogMessage> send_panels, Sender<SlotMessage> send_in_slot)
+struct SlotMember {
+  SlotMember(GridCoords place, Step first_panel, Algorithm& runs,
+             Sender<PanelLogMessage> send_panels, Sender<SlotMessage> send_in_slot)
       : coords(place),
         tiles(runs.tiles()),
         log(place, first_panel, runs, std::move(send_panels)),

@@ -1,5 +1,5 @@
 // Collectives on arrays that are too long to pass whole through each level of a tree. Each takes
-// log n rounds among n ranks (Bruck's algorithm), and if the shares are even no link carries more
+// log n rounds among n ranks (Bruck's algorithm), and if the portions are even no link carries more
 // than the array once.
 #pragma once
 
@@ -10,13 +10,13 @@
 namespace hotlu::ft {
 
 /// Consecutive items, such as the columns of a matrix, that are dealt out to distinct ranks.
-class Shares {
+class Partition {
  public:
-  Shares(std::vector<Rank> ranks, const std::vector<Index>& counts) : ranks_(std::move(ranks)) {
+  Partition(std::vector<Rank> ranks, const std::vector<Index>& counts) : ranks_(std::move(ranks)) {
     std::partial_sum(counts.begin(), counts.end(), std::back_inserter(starts_));
   }
   /// The first rank has the first item.
-  static Shares even(const std::vector<Rank>& ranks, Index total) {
+  static Partition even(const std::vector<Rank>& ranks, Index total) {
     const Index n = std::ssize(ranks);
     std::vector<Index> counts;
     for (Index i = 0; i < n; ++i)
@@ -24,7 +24,7 @@ class Shares {
     return {ranks, counts};
   }
   /// Each member has as many as it says. Collective.
-  static Shares as_held(Attempt& attempt, Index own) {
+  static Partition as_held(Attempt& attempt, Index own) {
     const std::vector<Rank>& members = attempt.plan().members;
     std::vector<Index> counts;
     for (const Rank rank : members) counts.push_back(rank == attempt.self() ? own : 0);
@@ -36,13 +36,13 @@ class Shares {
   Index total() const { return starts_.back(); }
   Rank rank(Index i) const { return ranks_[static_cast<std::size_t>(i)]; }
   Index index_of(Rank rank) const { return std::ranges::find(ranks_, rank) - ranks_.begin(); }
-  /// The items of the shares from `first` up to `last`.
+  /// The items of the portions from `first` up to `last`.
   Range<Index> items(Index first, Index last) const {
     return {starts_[static_cast<std::size_t>(first)], starts_[static_cast<std::size_t>(last)]};
   }
   Range<Index> of(Rank rank) const { return items(index_of(rank), index_of(rank) + 1); }
 
-  /// Calls visit(rank, items) for each share that has some of `wanted`.
+  /// Calls visit(rank, items) for each portion that has some of `wanted`.
   template <class Visit>
   void split(Range<Index> wanted, Visit visit) const {
     for (Index first = wanted.first; first < wanted.last;) {
@@ -52,7 +52,7 @@ class Shares {
     }
   }
 
-  /// The bytes of `count` shares from `first` on, round the end, in as few parts as it takes.
+  /// The bytes of `count` portions from `first` on, round the end, in as few parts as it takes.
   std::vector<Buffer> parts(const Buffer& whole, Index first, Index count) const {
     std::vector<Buffer> found;
     first %= size();
@@ -70,37 +70,38 @@ class Shares {
   std::vector<Index> starts_{0};
 };
 
-/// Each of the ranks brings its own share of `whole`, and gets the others'. Nothing may write to
+/// Each of the ranks brings its own portion of `whole`, and gets the others'. Nothing may write to
 /// `whole` afterwards, since parts of it may still be on their way.
-inline void all_gather(Attempt& attempt, const Shares& shares, const Buffer& whole) {
-  const Index n = shares.size();
-  const Index own = shares.index_of(attempt.self());
+inline void all_gather(Attempt& attempt, const Partition& partition, const Buffer& whole) {
+  const Index n = partition.size();
+  const Index own = partition.index_of(attempt.self());
   for (Index distance = 1; distance < n; distance *= 2) {
     const Index count = std::min(distance, n - distance);
-    for (const Buffer& part : shares.parts(whole, own, count))
-      attempt.send(shares.rank((own + n - distance) % n), part);
-    for (const Buffer& part : shares.parts(whole, own + distance, count)) {
-      const Buffer theirs = receive_bytes(attempt, shares.rank((own + distance) % n), part.size);
+    for (const Buffer& part : partition.parts(whole, own, count))
+      attempt.send(partition.rank((own + n - distance) % n), part);
+    for (const Buffer& part : partition.parts(whole, own + distance, count)) {
+      const Buffer theirs = receive_bytes(attempt, partition.rank((own + distance) % n), part.size);
       std::copy_n(theirs.data.get(), part.size, part.data.get());
     }
   }
 }
 
-/// Combines the ranks' arrays of T, element by element. Each rank gets its own share of the result.
+/// Combines the ranks' arrays of T, element by element. Each rank gets its own portion of the
+/// result.
 template <class T, class Combine = std::plus<>>
-void reduce_scatter(Attempt& attempt, const Shares& shares, const Buffer& whole,
+void reduce_scatter(Attempt& attempt, const Partition& partition, const Buffer& whole,
                     Combine combine = {}) {
-  const Index n = shares.size();
-  const Index own = shares.index_of(attempt.self());
+  const Index n = partition.size();
+  const Index own = partition.index_of(attempt.self());
   Index distance = 1;
   while (distance < n) distance *= 2;
   while ((distance /= 2) > 0) {
     const Index count = std::min(distance, n - distance);
-    for (const Buffer& part : shares.parts(whole, own + distance, count))
-      attempt.send(shares.rank((own + distance) % n), part);
-    for (const Buffer& part : shares.parts(whole, own, count)) {
+    for (const Buffer& part : partition.parts(whole, own + distance, count))
+      attempt.send(partition.rank((own + distance) % n), part);
+    for (const Buffer& part : partition.parts(whole, own, count)) {
       const Buffer theirs =
-          receive_bytes(attempt, shares.rank((own + n - distance) % n), part.size);
+          receive_bytes(attempt, partition.rank((own + n - distance) % n), part.size);
       std::ranges::transform(contents<T>(part), contents<T>(theirs), part.as<T>(), combine);
     }
   }
@@ -111,11 +112,11 @@ template <class T, class Combine = std::plus<>>
 void reduce_long(Attempt& attempt, std::vector<T>& values, Combine combine = {}) {
   constexpr std::size_t kShortBytes = 8 << 10;  // Below this the tree's fewer messages win.
   if (values.size() * sizeof(T) <= kShortBytes) return reduce(attempt, values, combine);
-  const Shares shares = Shares::even(attempt.plan().members, std::ssize(values));
+  const Partition partition = Partition::even(attempt.plan().members, std::ssize(values));
   const Buffer whole = to_buffer<T>(values);
-  reduce_scatter<T>(attempt, shares, whole, combine);
-  // A share comes back only after all that was sent of it has arrived.
-  all_gather(attempt, shares, whole);
+  reduce_scatter<T>(attempt, partition, whole, combine);
+  // A portion comes back only after all that was sent of it has arrived.
+  all_gather(attempt, partition, whole);
   std::ranges::copy(contents<T>(whole), values.begin());
 }
 
