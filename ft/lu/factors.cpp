@@ -21,6 +21,20 @@ std::map<Rank, std::vector<Step>> diagonal_steps(const Plan& plan) {
   return steps;
 }
 
+/// As kernels::largest_entry, but in vector registers, where only a sum shows a NaN.
+template <class T>
+double largest_of_column(kernels::View<T> column) {
+  double largest = 0;
+  double sum = 0;
+#pragma omp simd reduction(max : largest) reduction(+ : sum)
+  for (Index row = 0; row < column.rows; ++row) {
+    const auto size = kernels::magnitude<double>(column.data[row]);
+    largest = size > largest ? size : largest;
+    sum += size;
+  }
+  return std::isnan(sum) ? sum : largest;
+}
+
 }  // namespace
 
 void await_factors(Attempt& attempt) {
@@ -72,7 +86,7 @@ UpperFactor inspect_upper(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
       if (has_diagonal && column(above + j, j) == T(0)) parts[g].zero_pivot = col;
       if (col >= tiling.n) continue;
       const auto u = column.col_range(j, j + 1).top(has_diagonal ? above + j + 1 : above);
-      parts[g].largest = kernels::larger(parts[g].largest, kernels::largest_entry(u));
+      parts[g].largest = kernels::larger(parts[g].largest, largest_of_column(u));
     }
   };
   if (coords)
