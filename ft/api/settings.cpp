@@ -43,6 +43,17 @@ std::optional<T> from_environment(const char* name, T least, const std::string& 
   return value;
 }
 
+// On a few ranks the cores are the limit. On many it is the path from one panel to the next, on
+// which no message should wait for a long task.
+bool is_large(Index rows, Index cols) { return rows * cols >= 8; }
+bool is_large(const Tiling& tiling) { return is_large(tiling.process_rows, tiling.group_width); }
+
+// Ranks with a tile more than others cost about 1.5 nb max(P, Q) / n of the time, as the timed
+// simulator shows, and short products about 12 / nb. This is where the sum is least.
+double even_tile_size(double n, Grid grid) {
+  return is_large(grid.rows, grid.cols) ? std::sqrt(8 * n / std::max(grid.rows, grid.cols)) : n;
+}
+
 // The largest tile size at which a rank's buffers should fit in a quarter of its share of the
 // matrix and 120 MB.
 double affordable_tile_size(double n, const Options& options) {
@@ -56,15 +67,13 @@ double affordable_tile_size(double n, const Options& options) {
 Index choose_tile_size(Index n, const Options& options) {
   const auto order = static_cast<double>(std::max(n, Index{1}));
   const Index balanced = std::lround(0.4 * std::cbrt(order)) * 32;
-  const Index affordable = static_cast<Index>(affordable_tile_size(order, options)) / 32 * 32;
+  const double most =
+      std::min(affordable_tile_size(order, options), even_tile_size(order, options.grid) + 16);
+  const Index rounded = static_cast<Index>(most) / 32 * 32;
   const Index spread = n / (Index{4} * options.grid.cols) / 8 * 8;
-  return std::clamp(std::min({balanced, std::max(affordable, Index{128}), spread}), Index{8},
+  return std::clamp(std::min({balanced, std::max(rounded, Index{128}), spread}), Index{8},
                     Index{384});
 }
-
-// On a few ranks the cores are the limit. On many it is the path from one panel to the next, on
-// which no message should wait for a long task.
-bool is_large(const Tiling& tiling) { return tiling.process_rows * tiling.group_width >= 8; }
 
 // Wide updates pack the panel less often. But a restore pins whole chunks, and needs others that
 // can go on meanwhile.

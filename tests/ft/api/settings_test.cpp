@@ -72,6 +72,15 @@ TEST(Settings, TilesDoNotShrinkAsTheGridGrowsWithTheMatrix) {
   }
 }
 
+TEST(Settings, ALargeGridWithSmallSharesGetsTilesThatDealOutEvenly) {
+  const auto nb = [](Index n, Grid grid) {
+    return Settings({}, 1).problem({.grid = grid}, n).tiling.nb;
+  };
+  EXPECT_EQ(nb(36'000, {12, 12}), 160);
+  EXPECT_EQ(nb(147'000, {48, 48}), 160);
+  EXPECT_EQ(nb(12'000, {2, 12}), 128);
+}
+
 TEST(Settings, ARanksMemoryAllowsForTwoColumnsOfARestore) {
   const auto bytes = [](int checksums) {
     return bytes_per_rank(24000, 1, false, {.grid = {1, 4}, .checksums = checksums, .nb = 200});
