@@ -45,10 +45,15 @@ TEST_F(Surroundings, WorkersShareWhatAddressSpaceThereIs) {
   EXPECT_TRUE(is_right(under("-v 650000", "-n 600 --grid 1x2 --workers 4"), 600));
 }
 
+/// Two ranks, of which one runs under `prefix`. Open MPI 5.0.7 crashes on mpirun's own colon.
+std::string with_one_rank_under(int rank, const std::string& prefix, const std::string& options) {
+  return "mpirun --oversubscribe -np 2 sh -c '[ $OMPI_COMM_WORLD_RANK != " + std::to_string(rank) +
+         " ] || set -- " + prefix + "; exec \"$@\" \"$HOTLU\" bench -n 200 --checksums 0" +
+         options + "'";
+}
+
 TEST_F(Surroundings, ARefusalOfOneRankAtTheStartEndsAll) {
-  const std::string bench = " \"$HOTLU\" bench -n 200 --checksums 0";
-  const Ended ended =
-      shell("mpirun --oversubscribe -np 1" + bench + " : -np 1 prlimit --data=150000000" + bench);
+  const Ended ended = shell(with_one_rank_under(1, "prlimit --data=190000000", ""));
   EXPECT_EQ(ended.status, 5) << ended;
   EXPECT_EQ(count_of(ended.errors, "rank 1 cannot start: cannot allocate"), 1) << ended;
 }
@@ -88,10 +93,8 @@ TEST_F(Surroundings, SettingsThatMakeStarpusStartCollectiveWork) {
 }
 
 TEST_F(Surroundings, SuchASettingOnSomeRanksOnlyIsDropped) {
-  const std::string bench = " \"$HOTLU\" bench -n 200 --checksums 0" + records;
-  EXPECT_TRUE(is_right(shell("mpirun --oversubscribe -np 1 env STARPU_DISPLAY_BINDINGS=1" + bench +
-                             " : -np 1" + bench),
-                       200));
+  EXPECT_TRUE(
+      is_right(shell(with_one_rank_under(0, "env STARPU_DISPLAY_BINDINGS=1", records)), 200));
 }
 
 TEST_F(Surroundings, EmptyAndRelativeFoldersLeaveNoLitterAndNoWarning) {
