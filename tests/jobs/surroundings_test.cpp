@@ -55,7 +55,9 @@ std::string with_one_rank_under(int rank, const std::string& prefix, const std::
 TEST_F(Surroundings, ARefusalOfOneRankAtTheStartEndsAll) {
   const Ended ended = shell(with_one_rank_under(1, "prlimit --data=190000000", ""));
   EXPECT_EQ(ended.status, 5) << ended;
-  EXPECT_EQ(count_of(ended.errors, "rank 1 cannot start: cannot allocate"), 1) << ended;
+  // Whether a stack or a buffer is refused first depends on the version of OpenBLAS.
+  EXPECT_EQ(count_of(ended.errors, "rank 1 cannot start: "), 1) << ended;
+  EXPECT_EQ(count_of(ended.errors, "under ulimit -d 185546"), 1) << ended;
 }
 
 TEST_F(Surroundings, TheLimitOnOpenFilesIsRaisedOrElseNamed) {
