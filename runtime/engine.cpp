@@ -5,6 +5,7 @@
 #include <csignal>
 
 #include "runtime/refusal.hpp"
+#include "runtime/requests.hpp"
 #include "runtime/startup.hpp"
 
 namespace hotlu::runtime {
@@ -50,13 +51,6 @@ Engine::~Engine() { stop(); }
 void Engine::connect() const {
   constexpr Index kMostFullyConnected = 64;
   std::vector<MPI_Request> requests;
-  const auto wait_for_all = [&] {
-    for (int done = 0; done == 0; usleep(done == 0 ? 100 : 0)) {
-      for (int i = 0; i < 16 && done == 0; ++i) {
-        MPI_Testall(static_cast<int>(requests.size()), requests.data(), &done, MPI_STATUSES_IGNORE);
-      }
-    }
-  };
   constexpr int kGreeting = 1;
   for (const Rank rank : peers_.ranks()) {
     if (peers_.ranks().size() > kMostFullyConnected && !peers_.is_local(rank)) continue;
@@ -64,9 +58,9 @@ void Engine::connect() const {
     PMPI_Irecv(nullptr, 0, MPI_BYTE, peer, kGreeting, frames_, &requests.emplace_back());
     PMPI_Issend(nullptr, 0, MPI_BYTE, peer, kGreeting, frames_, &requests.emplace_back());
   }
-  wait_for_all();
+  sleep_until_done(requests);
   MPI_Ibarrier(frames_, &requests.emplace_back());
-  wait_for_all();
+  sleep_until_done(requests);
 }
 
 void Engine::start(EngineClient& client) {

@@ -16,6 +16,7 @@
 #include <random>
 
 #include "runtime/refusal.hpp"
+#include "runtime/requests.hpp"
 
 namespace hotlu::runtime {
 namespace {
@@ -65,8 +66,10 @@ Peers::Peers(MPI_Comm communicator) : cpus_(allowed_cpus()) {
   MPI_Comm_size(communicator, &size);
   self_ = Rank(rank);
   identities_ = By<Rank, Identity>(size);
-  MPI_Allgather(&own, sizeof own, MPI_BYTE, identities_.items.data(), sizeof own, MPI_BYTE,
-                communicator);
+  MPI_Request request = MPI_REQUEST_NULL;
+  MPI_Iallgather(&own, sizeof own, MPI_BYTE, identities_.items.data(), sizeof own, MPI_BYTE,
+                 communicator, &request);
+  sleep_until_done({&request, 1});
 
   for (const Rank peer : ranks()) {
     all_local_ = all_local_ && is_local(peer);

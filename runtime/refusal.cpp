@@ -10,6 +10,8 @@
 #include <cstring>
 #include <mutex>
 
+#include "runtime/requests.hpp"
+
 namespace hotlu::runtime {
 namespace {
 
@@ -56,12 +58,6 @@ Failed current_failure() noexcept {
   }
 }
 
-// A blocking collective would spin, and take the processor from the ranks that it waits for.
-void wait_for(MPI_Request& request) {
-  for (int done = 0; PMPI_Test(&request, &done, MPI_STATUS_IGNORE) == MPI_SUCCESS && done == 0;)
-    usleep(200);
-}
-
 void tell_all(MPI_Comm communicator, const Text& text) {
   int size = 0;
   MPI_Comm_size(communicator, &size);
@@ -104,7 +100,7 @@ void all_or_none(MPI_Comm communicator, const Callback& work) {
   }
   MPI_Request request = MPI_REQUEST_NULL;
   MPI_Iallreduce(MPI_IN_PLACE, &lowest, 1, MPI_INT, MPI_MIN, communicator, &request);
-  wait_for(request);
+  sleep_until_done({&request, 1});
   if (lowest == size) return;
   MPI_Bcast(&failed, sizeof failed, MPI_BYTE, lowest, communicator);
   throw Error(failed.status,

@@ -15,6 +15,8 @@
 #include "runtime/executor.hpp"
 #include "runtime/mpi_hooks.hpp"
 #include "runtime/refusal.hpp"
+#include "runtime/requests.hpp"
+#include "runtime/workers.hpp"
 
 namespace hotlu::runtime {
 namespace {
@@ -49,7 +51,9 @@ void drop_partial_settings(MPI_Comm communicator) {
   for (const char* const name : {"STARPU_DISPLAY_BINDINGS", "STARPU_FXT_TRACE"}) {
     const char* const value = std::getenv(name);
     int ranks = value != nullptr && parse_number<int>(value).value_or(0) != 0 ? 1 : 0;
-    MPI_Allreduce(MPI_IN_PLACE, &ranks, 1, MPI_INT, MPI_SUM, communicator);
+    MPI_Request request = MPI_REQUEST_NULL;
+    MPI_Iallreduce(MPI_IN_PLACE, &ranks, 1, MPI_INT, MPI_SUM, communicator, &request);
+    sleep_until_done({&request, 1});
     if (ranks > 0 && ranks < world) setenv(name, "0", 1);
   }
 }
@@ -83,6 +87,7 @@ void start_workers(const std::filesystem::path& calibration, bool is_first, int 
   if (starpu_init(&configuration) != 0) {
     throw Error(Status::refused, "StarPU cannot start; check the STARPU_* variables");
   }
+  let_idle_workers_sleep();
   starpu_do_schedule();  // graph_test runs nothing until it is told to.
 }
 
@@ -141,7 +146,9 @@ Index size_of(MPI_Comm communicator) {
 
 MPI_Comm duplicate(MPI_Comm communicator) {
   MPI_Comm copy = MPI_COMM_NULL;
-  MPI_Comm_dup(communicator, &copy);
+  MPI_Request request = MPI_REQUEST_NULL;
+  MPI_Comm_idup(communicator, &copy, &request);
+  sleep_until_done({&request, 1});
   MPI_Comm_set_errhandler(copy, MPI_ERRORS_RETURN);
   return copy;
 }

@@ -183,6 +183,8 @@ class Held final : public Data {
 
 }  // namespace
 
+void let_idle_workers_sleep() { idle_workers(); }
+
 struct Workers::Running {
   Workers* owner;
   Task task;

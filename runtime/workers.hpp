@@ -11,6 +11,9 @@
 
 namespace hotlu::runtime {
 
+/// StarPU's workers spin from its start until this is called.
+void let_idle_workers_sleep();
+
 /// Runs tasks on StarPU's workers, which sleep while they have none. One thread at a time may
 /// call it.
 class Workers final : public Executor {
