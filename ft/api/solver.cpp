@@ -4,7 +4,7 @@
 
 #include "ft/api/settings.hpp"
 #include "ft/lu/linear_system.hpp"
-#include "ft/session/collectives.hpp"
+#include "ft/program/collectives.hpp"
 #include "hotlu/hotlu.hpp"
 #include "runtime/startup.hpp"
 

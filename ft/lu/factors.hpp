@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ft/lu/sweeps.hpp"
-#include "ft/session/partition.hpp"
+#include "ft/program/partition.hpp"
 
 namespace hotlu::ft {
 

@@ -7,7 +7,7 @@
 #include <limits>
 #include <numeric>
 
-#include "ft/session/parallel.hpp"
+#include "ft/program/parallel.hpp"
 #include "kernels/norms.hpp"
 
 namespace hotlu::ft {

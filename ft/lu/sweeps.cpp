@@ -1,6 +1,6 @@
 #include "ft/lu/sweeps.hpp"
 
-#include "ft/session/parallel.hpp"
+#include "ft/program/parallel.hpp"
 
 namespace hotlu::ft {
 namespace {

@@ -4,7 +4,7 @@
 #include "codelets/local_matrix.hpp"
 #include "ft/lu/sum_rows.hpp"
 #include "ft/matrix/dense.hpp"
-#include "ft/session/lanes.hpp"
+#include "ft/program/lanes.hpp"
 
 namespace hotlu::ft {
 

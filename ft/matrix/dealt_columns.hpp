@@ -3,8 +3,8 @@
 #pragma once
 
 #include "ft/matrix/dense.hpp"
-#include "ft/session/parallel.hpp"
-#include "ft/session/partition.hpp"
+#include "ft/program/parallel.hpp"
+#include "ft/program/partition.hpp"
 
 namespace hotlu::ft {
 

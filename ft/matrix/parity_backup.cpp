@@ -1,6 +1,6 @@
 #include "ft/matrix/parity_backup.hpp"
 
-#include "ft/session/collectives.hpp"
+#include "ft/program/collectives.hpp"
 
 namespace hotlu::ft {
 namespace {

@@ -3,7 +3,7 @@
 
 #include "ft/coding/reed_solomon.hpp"
 #include "ft/matrix/block_cyclic.hpp"
-#include "ft/session/lanes.hpp"
+#include "ft/program/lanes.hpp"
 #include "kernels/view.hpp"
 
 namespace hotlu::ft {

@@ -5,7 +5,7 @@
 
 #include "ft/matrix/block_cyclic.hpp"
 #include "ft/matrix/dense.hpp"
-#include "ft/session/partition.hpp"
+#include "ft/program/partition.hpp"
 #include "kernels/wide.hpp"
 
 namespace hotlu::ft {

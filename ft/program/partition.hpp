@@ -5,7 +5,7 @@
 
 #include <numeric>
 
-#include "ft/session/collectives.hpp"
+#include "ft/program/collectives.hpp"
 
 namespace hotlu::ft {
 
