@@ -4,7 +4,7 @@ endif()
 
 if(HOTLU_BUILD_TESTS)
   add_subdirectory(examples)
-  foreach(example pdgesv_port scattering)
+  foreach(example pdgesv_port ridge scattering)
     hotlu_configure(${example})
     set_target_properties(${example} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/examples)
   endforeach()

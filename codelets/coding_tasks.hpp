@@ -40,46 +40,36 @@ Completion LocalMatrix<T>::code_l(const Panel& panel, double weight) {
   const Buffer open = l_codes_[g];
   if (band.finished) l_codes_[g] = runtime::reserve(band.l_rows * nb * Index{sizeof(T)});
 
+  const auto add_l = [open, nb, tile = rows_above(k) - band.first,
+                      below = rows_above(k + 1) - band.first, part = panel.part,
+                      l = PanelPart<T>(panel.part, tiling_, row_, k)](double factor) {
+    const View code = as_matrix<T>(open, nb);
+    kernels::add_lower<T>(factor, l.diagonal, code.row_range(tile, below));
+    kernels::axpy<T>(factor, l.below, code.below(below).top(l.below.rows));
+  };
   Completion done;
   submit(
-      kChecksum, k, priorities_.level(priorities_.checksum), {g, g + 1},
-      [=, closed = l_codes_[g], tile = rows_above(k) - band.first,
-       below = rows_above(k + 1) - band.first, part = panel.part,
-       l = PanelPart<T>(panel.part, tiling_, row_, k)] {
-        const View code = as_matrix<T>(open, nb);
+      kChecksum, k, priorities().level(priorities().checksum), {g, g + 1},
+      [=, code = as_matrix<T>(open, nb), closed = l_codes_[g]] {
         if (opens) kernels::fill(code, 0);
-        kernels::add_lower<T>(weight, l.diagonal, code.row_range(tile, below));
-        kernels::axpy<T>(weight, l.below, code.below(below).top(l.below.rows));
+        add_l(weight);
         if (!band.finished) return;
         kernels::copy<T>(code, as_matrix<T>(closed, nb));
         kernels::copy<T>(code.below(band.l_rows), a.below(band.last));
       },
       done.expect());
+  history.note(k, [=, this] {
+    l_codes_[g] = opens ? Buffer() : open;
+    if (!opens) submit_urgent(kUndo, k, {g, g + 1}, [=] { add_l(-weight); });
+  });
   return done;
 }
 
 template <class T>
 RestoreColumn LocalMatrix<T>::source(Group g, Step step, const runtime::Codelet& codelet) {
-  return {g, step, &codelet, column(g), l_codes_[g], handles_[g]};
-}
-
-template <class T>
-RestoreColumn LocalMatrix<T>::snapshot(const RestoreColumn& source) {
-  RestoreColumn copy = source;
-  copy.entries = runtime::allocate(source.entries.size);
-  copy.l_code = runtime::allocate(source.l_code.size);
-  copy.handle = executor_.track(copy.entries);
-  executor_.submit({source.codelet,
-                    source.step,
-                    priorities_.level(priorities_.rebuild, true),
-                    {source.handle, copy.handle},
-                    [source, copy, from = in_column_layout(source.entries),
-                     to = in_column_layout(copy.entries)] {
-                      kernels::copy<T>(from, to);
-                      kernels::copy<T>(as_matrix<T>(source.l_code, to.cols),
-                                       as_matrix<T>(copy.l_code, to.cols));
-                    }});
-  return copy;
+  RestoreColumn column = own_column(g, step, codelet);
+  column.l_code = l_codes_[g];
+  return column;
 }
 
 // In a segment, the rows of the column lie on top of those of its code of L.
@@ -119,10 +109,7 @@ RestoreColumn LocalMatrix<T>::target(Group g, Step step, const runtime::Codelet&
   const Index l_rows = coding_detail::Band(tiling_, row_, g, step).l_rows;
   RestoreColumn room = source(g, step, codelet);
   room.l_code = runtime::reserve(l_rows * tiling_.nb * Index{sizeof(T)});
-  if (beside) {
-    room.entries = runtime::allocate(room.entries.size);
-    room.handle = executor_.track(room.entries);
-  }
+  if (beside) move_beside(room);
   return room;
 }
 
@@ -144,7 +131,7 @@ void LocalMatrix<T>::install(const RestoreColumn& target, std::optional<Step> fa
   const View a = view(row_, target.group);
   l_codes_[target.group] = factored_at ? Buffer{} : target.l_code;
 
-  submit(*target.codelet, target.step, priorities_.level(priorities_.rebuild, true),
+  submit(*target.codelet, target.step, priorities().level(priorities().rebuild, true),
          {target.group, target.group + 1}, [=, from = in_column_layout(target.entries)] {
            if (from.data != a.data) kernels::copy<T>(from, a);
            if (!factored_at) return;

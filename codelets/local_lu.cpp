@@ -13,6 +13,7 @@ template <class T>
 struct LuPanel : Panel {
   explicit LuPanel(Panel base) : Panel(std::move(base)) {}
 
+  kernels::View<const T> diagonal;  ///< On the root.
   kernels::View<const T> l_below;
   std::vector<kernels::RowMove> moves;
   By<Row, std::vector<kernels::RowExchange>> exchanges;  ///< In each process row's row numbers.
@@ -31,6 +32,7 @@ std::shared_ptr<const Panel> LocalLu<T>::read_panel(Step k, const Buffers& segme
   const auto panel = std::make_shared<LuPanel<T>>(Panel{k, runtime::concatenate(segments)});
   const PanelPart<T> part(panel->part, tiling_, tiles_.row(), k);
   panel->pivots.assign(part.pivots.begin(), part.pivots.end());
+  panel->diagonal = part.diagonal;
   panel->l_below = part.below;
   if (is_root(k)) panel->lower.emplace(part.diagonal);
 
@@ -59,6 +61,10 @@ Future<Buffer> LocalLu<T>::copy_pivot_rows(const Update& update) {
         kernels::gather_rows<T>(a, panel->exchanges[row], as_matrix<T>(copy, a.cols));
       },
       rows.ready.expect());
+  // Not for this task, which changes nothing, but for the rows that will come in their place.
+  tiles_.note_undo(panel->step, update.groups, [a, copy = rows.value, panel, row = tiles_.row()] {
+    kernels::scatter_rows<T>(as_matrix<T>(copy, a.cols), panel->exchanges[row], a);
+  });
   return rows;
 }
 
@@ -81,6 +87,11 @@ Future<Buffers> LocalLu<T>::swap_rows(const Update& update, Buffers pivot_rows) 
         kernels::swap_rows<T>(tile, panel->moves, a, panel->exchanges[row], remote);
       },
       remote.empty() ? Callback() : displaced.ready.expect());
+  tiles_.note_undo(
+      panel->step, update.groups,
+      [a, tile = tile_row(update), panel, remote, row = tiles_.row(), kept = displaced.value] {
+        kernels::unswap_rows<T>(tile, panel->moves, a, panel->exchanges[row], remote);
+      });
   return displaced;
 }
 
@@ -96,6 +107,9 @@ Future<Buffer> LocalLu<T>::solve_for_u(const Update& update) {
         if (is_sent) kernels::copy<T>(u, as_matrix<T>(copy, u.cols));
       },
       is_sent ? copy.ready.expect() : Callback());
+  tiles_.note_undo(update.panel->step, update.groups, [u, panel = panel_of<T>(update)] {
+    kernels::trmm_unit_lower<T>(panel->diagonal, u);
+  });
   return copy;
 }
 
@@ -123,6 +137,12 @@ Completion LocalLu<T>::multiply(const Update& update, Buffer u_copy, Buffer disp
         },
         i + 1 == pieces ? done.expect() : Callback(), i > 0);
   }
+  tiles_.note_undo(k, update.groups,
+                   [u, below = a.below(tiles_.rows_above(k + 1)), is_zero = trailing.rows == 0,
+                    kept = u_copy, panel = panel_of<T>(update)] {
+                     if (is_zero) kernels::fill(below, 0);
+                     kernels::gemm<T>(1, kernels::Op::none, panel->l_below, u, below);
+                   });
   return done;
 }
 

@@ -6,30 +6,15 @@
 #include "kernels/elementwise.hpp"
 
 namespace hotlu::codelets {
-namespace {
-
-// An odd number of cache lines, so that the columns of a tile do not share cache sets.
-Index stride_for(Index rows) { return (ceil_div(rows, 8) | 1) * 8; }
-
-}  // namespace
 
 template <class T>
 LocalMatrix<T>::LocalMatrix(const Tiling& tiling, const Priorities& priorities,
                             runtime::Executor& executor)
-    : tiling_(tiling),
-      priorities_(priorities),
-      executor_(executor),
+    : TileColumns(priorities, executor),
+      tiling_(tiling),
       stride_(stride_for(tiling.local_rows(Row(0)))),
-      memory_(runtime::reserve(stride_ * tiling.nb * tiling.groups().size() * Index{sizeof(T)})),
-      handles_(tiling.groups().size()),
-      l_codes_(tiling.groups().size()) {
-  for (const Group g : tiling.groups()) handles_[g] = executor.track(column(g));
-}
-
-template <class T>
-LocalMatrix<T>::~LocalMatrix() {
-  runtime::discard(memory_);
-}
+      memory_(add_columns(tiling.groups().size(), stride_ * tiling.nb * Index{sizeof(T)})),
+      l_codes_(tiling.groups().size()) {}
 
 template <class T>
 void LocalMatrix<T>::claim_memory(Row row, Index panels, bool with_tiles) {
@@ -50,22 +35,10 @@ void LocalMatrix<T>::set_row(Row row) {
 
 template <class T>
 void LocalMatrix<T>::wipe() {
-  submit(kScale, Step(0), priorities_.level(priorities_.panel, true), tiling_.groups(),
-         [all = view(Row(0), tiling_.groups())] {
-           kernels::fill(all, std::numeric_limits<double>::quiet_NaN());
-         });
+  submit_urgent(kScale, Step(0), tiling_.groups(), [all = view(Row(0), tiling_.groups())] {
+    kernels::fill(all, std::numeric_limits<double>::quiet_NaN());
+  });
   set_row(row_);
-}
-
-template <class T>
-void LocalMatrix<T>::work_on(const runtime::Codelet& codelet, Step step, Group g, Callback body) {
-  submit(codelet, step, priorities_.level(priorities_.panel, true), {g, g + 1}, std::move(body));
-}
-
-template <class T>
-Buffer LocalMatrix<T>::column(Group g) const {
-  const Index bytes = stride_ * tiling_.nb * Index{sizeof(T)};
-  return memory_.part(g.value * bytes, bytes);
 }
 
 template <class T>
@@ -77,33 +50,6 @@ kernels::View<T> LocalMatrix<T>::view(Row row, Range<Group> groups) const {
 template <class T>
 kernels::View<T> LocalMatrix<T>::in_column_layout(const Buffer& column) const {
   return {column.as<T>(), tiling_.local_rows(row_), tiling_.nb, stride_};
-}
-
-template <class T>
-void LocalMatrix<T>::submit(const runtime::Codelet& codelet, Step step, int level,
-                            Range<Group> groups, Callback body, Callback done, bool continues) {
-  runtime::Task task{&codelet, step, level, {}, std::move(body), std::move(done), continues};
-  for (const Group g : groups) task.writes.push_back(handles_[g]);
-  executor_.submit(std::move(task));
-}
-
-template <class T>
-Completion LocalMatrix<T>::submit(const RestoreColumn& column, Callback body) {
-  Completion done;
-  executor_.submit({column.codelet,
-                    column.step,
-                    priorities_.level(priorities_.rebuild),
-                    {column.handle},
-                    std::move(body),
-                    done.expect()});
-  return done;
-}
-
-template <class T>
-kernels::ParallelFor LocalMatrix<T>::parallel_for() const {
-  return [&executor = executor_](Index count, const std::function<void(Index)>& body) {
-    executor.share(count, body);
-  };
 }
 
 #define INSTANTIATE(T) template class LocalMatrix<T>;

@@ -12,11 +12,6 @@ inline bool cancels(const Tiling& tiling, const Update& update) {
   return update.panel->step + 1 == tiling.steps_of(update.groups.first).last;
 }
 
-/// Into how many tasks an update of so many rows is cut. Each packs U anew, so none is short.
-inline Index count_pieces(const Tiling& tiling, const Update& update, Index rows) {
-  return std::clamp(rows / (4 * tiling.nb), Index{1}, update.pieces);
-}
-
 /// Functions only submit tasks. The root of step k is the rank of a slot that holds tile row k.
 class LuTasks {
  public:

@@ -7,6 +7,7 @@
 
 #include "codelets/layouts.hpp"
 #include "codelets/local_lu.hpp"
+#include "kernels/blas.hpp"
 #include "kernels/elementwise.hpp"
 #include "kernels/panel.hpp"
 #include "kernels/swaps.hpp"
@@ -79,6 +80,36 @@ void choose(const Buffers& sets, Index nb, const kernels::ParallelFor& parallel_
       [&](Index row) { return numbers[static_cast<std::size_t>(row)]; }, chosen);
 }
 
+/// The exchanges of panel k that take a row from this process row, by the rank's rows of the panel.
+inline std::vector<kernels::RowExchange> own_exchanges(std::span<const Index> pivots,
+                                                       const Tiling& tiling, Row row, Step k) {
+  std::vector<kernels::RowExchange> own;
+  for (kernels::RowExchange swap : kernels::resolve_swaps(pivots).exchanges) {
+    const Index global = tiling.first_index(k) + swap.row;
+    swap.row = tiling.to_local(global) - tiling.rows_above(row, k);
+    if (tiling.owner(global) == row) own.push_back(swap);
+  }
+  return own;
+}
+
+/// Turns a rank's rows of a panel back into those of the column, from what factor_diagonal gave.
+template <class T>
+void unfactor(kernels::View<T> a, const Buffer& diagonal, const Tiling& tiling, Row row, Step k) {
+  const Index nb = tiling.nb;
+  const WithRowNumbers<T> in(diagonal, nb, nb);
+  const Index diagonal_rows = tiling.row_of(k) == row ? nb : 0;
+  kernels::copy<T>(in.matrix.below(nb), a.top(diagonal_rows));
+  kernels::trmm_right_upper<T>(in.matrix, a.below(diagonal_rows));
+
+  const Buffer memory = allocate_matrix<T>(nb, nb);
+  const kernels::View<T> pivot_rows = as_matrix<T>(memory, nb);
+  kernels::fill(pivot_rows, 0);
+  kernels::add_upper<T>(1, in.matrix, pivot_rows);
+  kernels::trmm_unit_lower<T>(in.matrix, pivot_rows);
+  for (const kernels::RowExchange& swap : own_exchanges(in.numbers, tiling, row, k))
+    kernels::copy<T>(pivot_rows.below(swap.rises_to), a.below(swap.row).top(1));
+}
+
 }  // namespace panel_detail
 
 template <class T>
@@ -148,28 +179,29 @@ Future<Buffer> LocalLu<T>::factor_diagonal(Step k, Buffers candidates) {
 template <class T>
 Future<Buffer> LocalLu<T>::solve_for_l(Step k, Buffer diagonal) {
   const Buffer buffer = PanelPart<T>::allocate(tiling_, tiles_.row(), k);
-  return {buffer, submit_panel(k, [k, buffer, diagonal = std::move(diagonal), a = panel_rows(k),
-                                   tiling = tiling_, row = tiles_.row(),
-                                   parallel_for = tiles_.parallel_for()] {
-            const WithRowNumbers<T> in(diagonal, a.cols, a.cols);
-            const PanelPart<T> part(buffer, tiling, row, k);
-            const kernels::Swaps swaps = kernels::resolve_swaps(in.numbers);
-            for (const kernels::RowExchange& swap : swaps.exchanges) {
-              const Index global = tiling.first_index(k) + swap.row;
-              if (tiling.owner(global) != row) continue;
-              const Index local = tiling.to_local(global) - tiling.rows_above(row, k);
-              kernels::copy<T>(in.matrix.below(a.cols + swap.replaced_by), a.below(local).top(1));
-            }
-            std::ranges::copy(in.numbers, part.pivots.begin());
-            kernels::copy<T>(in.matrix, part.diagonal);
-            kernels::copy<T>(in.matrix, a.top(part.diagonal.rows));
+  const Group g = tiling_.group_of(k);
+  tiles_.note_undo(k, {g, g + 1},
+                   [k, diagonal, a = panel_rows(k), tiling = tiling_, row = tiles_.row()] {
+                     panel_detail::unfactor<T>(a, diagonal, tiling, row, k);
+                   });
+  return {
+      buffer,
+      submit_panel(k, [k, buffer, diagonal = std::move(diagonal), a = panel_rows(k),
+                       tiling = tiling_, row = tiles_.row(), parallel_for = tiles_.parallel_for()] {
+        const WithRowNumbers<T> in(diagonal, a.cols, a.cols);
+        const PanelPart<T> part(buffer, tiling, row, k);
+        for (const auto& swap : panel_detail::own_exchanges(in.numbers, tiling, row, k))
+          kernels::copy<T>(in.matrix.below(a.cols + swap.replaced_by), a.below(swap.row).top(1));
+        std::ranges::copy(in.numbers, part.pivots.begin());
+        kernels::copy<T>(in.matrix, part.diagonal);
+        kernels::copy<T>(in.matrix, a.top(part.diagonal.rows));
 
-            const View l = a.below(part.diagonal.rows);
-            kernels::for_row_blocks(parallel_for, l.rows, [&](Index first, Index last) {
-              kernels::divide_by_upper<T>(l.row_range(first, last), in.matrix);
-              kernels::copy<T>(l.below(first), part.below.row_range(first, last));
-            });
-          })};
+        const View l = a.below(part.diagonal.rows);
+        kernels::for_row_blocks(parallel_for, l.rows, [&](Index first, Index last) {
+          kernels::divide_by_upper<T>(l.row_range(first, last), in.matrix);
+          kernels::copy<T>(l.below(first), part.below.row_range(first, last));
+        });
+      })};
 }
 
 template <class T>

@@ -7,6 +7,8 @@
 
 #include "codelets/codelets.hpp"
 #include "codelets/future.hpp"
+#include "codelets/history.hpp"
+#include "kernels/galois.hpp"
 #include "runtime/tiling.hpp"
 
 namespace hotlu::codelets {
@@ -33,6 +35,12 @@ struct Update {
   Index pieces = 1;  ///< So many tasks at most, between which more urgent ones get their turn.
 };
 
+/// Into how many tasks an update of so many rows is cut. Each packs its tile row anew, so none is
+/// short.
+inline Index count_pieces(const Tiling& tiling, const Update& update, Index rows) {
+  return std::clamp(rows / (4 * tiling.nb), Index{1}, update.pieces);
+}
+
 /// A tile column of `group` as it stands before `step`, with its code of L, in a restore.
 struct RestoreColumn {
   Group group;
@@ -48,6 +56,7 @@ struct Term {
   std::optional<Step> factored_at;  ///< Set if the column was a panel.
   double u = 0;
   double l = 0;
+  kernels::galois::Element exact = 0;  ///< In a group that never changes.
 };
 
 /// The rank has one tile column for each group. Functions only submit tasks.
@@ -79,6 +88,8 @@ class Tiles {
   virtual Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum) = 0;
   /// Makes a finished sum the rank's column: the panel `factored_at`, or else a checksum.
   virtual void install(const RestoreColumn& target, std::optional<Step> factored_at) = 0;
+
+  History history;
 };
 
 }  // namespace hotlu::codelets

@@ -1,5 +1,5 @@
 # From the bottom. Each layer uses the one before it.
-foreach(layer coding membership recovery schedule injection session program matrix lu api)
+foreach(layer coding membership plan recovery schedule injection session program matrix lu product api)
   add_subdirectory(${layer})
 endforeach()
 

@@ -36,6 +36,7 @@ struct Routines<double> {
   static constexpr auto gemm = cblas_dgemm;
   static constexpr auto gemv = cblas_dgemv;
   static constexpr auto trsm = cblas_dtrsm;
+  static constexpr auto trmm = cblas_dtrmm;
   static constexpr auto axpy = cblas_daxpy;
   static constexpr auto scal = cblas_dscal;
   static constexpr auto iamax = cblas_idamax;
@@ -47,6 +48,7 @@ struct Routines<Complex> {
   static constexpr auto gemm = cblas_zgemm;
   static constexpr auto gemv = cblas_zgemv;
   static constexpr auto trsm = cblas_ztrsm;
+  static constexpr auto trmm = cblas_ztrmm;
   static constexpr auto scal = cblas_zscal;
   static constexpr auto iamax = cblas_izamax;
   static constexpr auto lacn2 = zlacn2_;
@@ -68,6 +70,18 @@ blasint narrow(Index size) {
 
 CBLAS_TRANSPOSE to_blas(Op op) { return op == Op::none ? CblasNoTrans : CblasConjTrans; }
 
+/// trsm and trmm take the same arguments.
+template <class T, class Routine>
+void apply_triangle(Routine routine, CBLAS_SIDE side, Triangle triangle, Op op, Input<T> a,
+                    View<T> b) {
+  if (b.empty()) return;
+  const BufferedCall call;
+  const auto part = triangle == Triangle::upper ? CblasUpper : CblasLower;
+  const auto diagonal = triangle == Triangle::upper ? CblasNonUnit : CblasUnit;
+  routine(CblasColMajor, side, part, to_blas(op), diagonal, narrow(b.rows), narrow(b.cols),
+          factor<T>(1), a.data, narrow(a.stride), b.data, narrow(b.stride));
+}
+
 }  // namespace
 
 template <class T>
@@ -87,22 +101,22 @@ void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c) {
 
 template <class T>
 void trsm(Triangle triangle, Op op, Input<T> a, View<T> b) {
-  if (b.empty()) return;
-  const BufferedCall call;
-  const auto part = triangle == Triangle::upper ? CblasUpper : CblasLower;
-  const auto diagonal = triangle == Triangle::upper ? CblasNonUnit : CblasUnit;
-  Routines<T>::trsm(CblasColMajor, CblasLeft, part, to_blas(op), diagonal, narrow(b.rows),
-                    narrow(b.cols), factor<T>(1), a.data, narrow(a.stride), b.data,
-                    narrow(b.stride));
+  apply_triangle(Routines<T>::trsm, CblasLeft, triangle, op, a, b);
 }
 
 template <class T>
 void trsm_right_upper(Input<T> u, View<T> b) {
-  if (b.empty()) return;
-  const BufferedCall call;
-  Routines<T>::trsm(CblasColMajor, CblasRight, CblasUpper, CblasNoTrans, CblasNonUnit,
-                    narrow(b.rows), narrow(b.cols), factor<T>(1), u.data, narrow(u.stride), b.data,
-                    narrow(b.stride));
+  apply_triangle(Routines<T>::trsm, CblasRight, Triangle::upper, Op::none, u, b);
+}
+
+template <class T>
+void trmm_unit_lower(Input<T> l, View<T> b) {
+  apply_triangle(Routines<T>::trmm, CblasLeft, Triangle::unit_lower, Op::none, l, b);
+}
+
+template <class T>
+void trmm_right_upper(Input<T> u, View<T> b) {
+  apply_triangle(Routines<T>::trmm, CblasRight, Triangle::upper, Op::none, u, b);
 }
 
 template <class T>
@@ -174,6 +188,8 @@ std::string blas_version() { return openblas_get_config(); }
 #define INSTANTIATE(T)                                         \
   template void gemm(double, Op, Input<T>, Input<T>, View<T>); \
   template void trsm(Triangle, Op, Input<T>, View<T>);         \
+  template void trmm_unit_lower(Input<T>, View<T>);            \
+  template void trmm_right_upper(Input<T>, View<T>);           \
   template void trsm_right_upper(Input<T>, View<T>);           \
   template void axpy(double, Input<T>, View<T>);               \
   template void scal(T, View<T>);                              \

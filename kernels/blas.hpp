@@ -26,6 +26,14 @@ void trsm(Triangle triangle, Op op, Input<T> a, View<T> b);
 template <class T>
 void trsm_right_upper(Input<T> u, View<T> b);
 
+/// B = L B, for a unit lower L.
+template <class T>
+void trmm_unit_lower(Input<T> l, View<T> b);
+
+/// B = B U
+template <class T>
+void trmm_right_upper(Input<T> u, View<T> b);
+
 /// B += alpha A
 template <class T>
 void axpy(double alpha, Input<T> a, View<T> b);

@@ -25,6 +25,20 @@ void fill(View<T> to, std::type_identity_t<T> value) {
   for (Index col = 0; col < to.cols; ++col) std::fill_n(to.column(col), to.rows, value);
 }
 
+/// Calls combine(entry of `to`, entry of `from` or of its transpose) for each entry of `to`.
+template <class T, class Combine>
+void for_each_pair(Input<T> from, bool is_transposed, View<T> to, Combine combine) {
+  constexpr Index kBand = 16;  // So many columns of `from` stay in the cache.
+  const Index height = is_transposed ? kBand : to.rows;
+  for (Index first = 0; first < to.rows; first += height) {
+    const Index last = std::min(first + height, to.rows);
+    for (Index col = 0; col < to.cols; ++col) {
+      for (Index row = first; row < last; ++row)
+        combine(to(row, col), is_transposed ? from(col, row) : from(row, col));
+    }
+  }
+}
+
 // A factored diagonal tile holds U on and above its diagonal, and L below. On a rank that does
 // not own the tile the view has no rows, and these do nothing. The views may be some of the tile's
 // columns, from `first` on.

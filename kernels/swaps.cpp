@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <utility>
 
 namespace hotlu::kernels {
 namespace {
@@ -60,6 +61,24 @@ void swap_rows(View<T> tile, std::span<const RowMove> moves, View<T> a,
 }
 
 template <class T>
+void unswap_rows(View<T> tile, std::span<const RowMove> moves, View<T> a,
+                 std::span<const RowExchange> exchanges, std::span<const RemoteRows<T>> remote) {
+  std::vector<T> scratch(static_cast<std::size_t>(tile.rows));
+  T* const swapped = scratch.data();
+  for (Index col = 0; col < tile.cols; ++col) {
+    T* const top = tile.column(col);
+    std::copy_n(top, tile.rows, swapped);
+    for (const RowMove& move : moves) top[move.from] = swapped[move.to];
+    for (const RowExchange& exchange : exchanges)
+      top[exchange.replaced_by] = std::exchange(a(exchange.row, col), swapped[exchange.rises_to]);
+    for (const RemoteRows<T>& rows : remote) {
+      for (Index i = 0; const RowExchange& exchange : rows.exchanges)
+        top[exchange.replaced_by] = rows.sinking(i++, col);
+    }
+  }
+}
+
+template <class T>
 void gather_rows(Input<T> a, std::span<const RowExchange> exchanges, View<T> rising) {
   for (Index col = 0; col < a.cols; ++col) {
     const T* const next = next_column(a, col);
@@ -81,10 +100,12 @@ void scatter_rows(Input<T> sinking, std::span<const RowExchange> exchanges, View
   }
 }
 
-#define INSTANTIATE(T)                                                                   \
-  template void swap_rows(View<T>, std::span<const RowMove>, View<T>,                    \
-                          std::span<const RowExchange>, std::span<const RemoteRows<T>>); \
-  template void gather_rows(Input<T>, std::span<const RowExchange>, View<T>);            \
+#define INSTANTIATE(T)                                                                     \
+  template void swap_rows(View<T>, std::span<const RowMove>, View<T>,                      \
+                          std::span<const RowExchange>, std::span<const RemoteRows<T>>);   \
+  template void unswap_rows(View<T>, std::span<const RowMove>, View<T>,                    \
+                            std::span<const RowExchange>, std::span<const RemoteRows<T>>); \
+  template void gather_rows(Input<T>, std::span<const RowExchange>, View<T>);              \
   template void scatter_rows(Input<T>, std::span<const RowExchange>, View<T>);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 

@@ -42,6 +42,11 @@ template <class T>
 void swap_rows(View<T> tile, std::span<const RowMove> moves, View<T> a,
                std::span<const RowExchange> exchanges, std::span<const RemoteRows<T>> remote);
 
+/// Reverses that, from the rows that sank.
+template <class T>
+void unswap_rows(View<T> tile, std::span<const RowMove> moves, View<T> a,
+                 std::span<const RowExchange> exchanges, std::span<const RemoteRows<T>> remote);
+
 template <class T>
 void gather_rows(Input<T> a, std::span<const RowExchange> exchanges, View<T> rising);
 

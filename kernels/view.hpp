@@ -14,6 +14,15 @@ inline constexpr bool is_real = std::is_floating_point_v<T>;
 template <class T>
 using Real = decltype(std::real(T()));
 
+template <class T>
+T conjugate(T value) {
+  if constexpr (is_real<T>) {
+    return value;
+  } else {
+    return std::conj(value);
+  }
+}
+
 /// A column-major matrix in memory that someone else owns.
 template <class T>
 struct View {
@@ -31,6 +40,9 @@ struct View {
   }
   View col_range(Index first, Index last) const {
     return {column(first), rows, last - first, stride};
+  }
+  View block(Index row, Index col, Index height, Index width) const {
+    return {column(col) + row, height, width, stride};
   }
   View top(Index count) const { return row_range(0, count); }
   View below(Index first) const { return row_range(first, rows); }

@@ -1,8 +1,10 @@
 // Memory that tasks and transfers share.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <memory>
+#include <span>
 
 #include "runtime/indices.hpp"
 
@@ -13,13 +15,18 @@ struct Buffer {
   std::shared_ptr<std::byte> data;
   Index size = 0;
 
-  Buffer part(Index offset, Index bytes) const { return {{data, data.get() + offset}, bytes}; }
+  Buffer part(Index offset, Index length) const { return {{data, data.get() + offset}, length}; }
+  std::span<std::byte> bytes() const { return {data.get(), static_cast<std::size_t>(size)}; }
 
   template <class T>
   T* as() const {
     return reinterpret_cast<T*>(data.get());
   }
 };
+
+inline void copy(const Buffer& from, const Buffer& to) {
+  std::copy_n(from.data.get(), from.size, to.data.get());
+}
 
 /// Uninitialized. Large buffers come from a pool, since fresh pages cost more than a panel's copy.
 /// Throws Error if the system refuses.

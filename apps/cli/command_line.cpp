@@ -17,6 +17,19 @@ constexpr Index largest_count = 1 << 20;
 
 [[noreturn]] void reject(const std::string& cause) { throw Error(Status::bad_input, cause); }
 
+/// Such as 2, -1e-3, 2i or 1.5-2j.
+std::optional<Complex> parse_complex(std::string_view text) {
+  if (!text.ends_with('i') && !text.ends_with('j')) return parse_number<double>(text);
+  text.remove_suffix(1);
+  for (std::size_t split = 0; split < text.size(); ++split) {
+    if (split > 0 && text[split] != '+' && text[split] != '-') continue;
+    const std::optional<double> real = split == 0 ? 0 : parse_number<double>(text.substr(0, split));
+    const std::optional<double> imaginary = parse_number<double>(text.substr(split));
+    if (real && imaginary) return Complex(*real, *imaginary);
+  }
+  return {};
+}
+
 /// Declares options under one heading of a command's help. Numbers are not left to CLI11, which
 /// reads 010 as 8 and follows the locale.
 class Section {
@@ -61,6 +74,16 @@ class Section {
       if (!number || *number < 0) {
         reject(fmt::format("{} needs a number of seconds, not '{}'", name, text));
       }
+      target = *number;
+    });
+  }
+
+  void scalar(const std::string& name, const std::string& value, const std::string& help,
+              Complex& target) {
+    option(name, value, help, [name, &target](const std::string& text) {
+      const std::optional<Complex> number = parse_complex(text);
+      if (!number)
+        reject(fmt::format("{} needs a finite number, such as -2 or 1+2i, not '{}'", name, text));
       target = *number;
     });
   }
@@ -133,6 +156,7 @@ class Parser {
     app_.add_flag("--version", version_, "Show the versions of hotlu, StarPU, MPI and BLAS");
     app_.get_formatter()->column_width(24);
     add_solve();
+    add_multiply();
     add_bench();
     add_hpl();
     add_tune();
@@ -208,6 +232,35 @@ class Parser {
     command.callback([this] {
       require(!solve_.a.path.empty(), "the matrix A");
       request_ = solve_;
+    });
+  }
+
+  void add_multiply() {
+    CLI::App& command =
+        add_command("multiply", "Compute C = X op(A) op(B) + Y C0 from files",
+                    {"hotlu multiply A.npy B.npy -o C.npy",
+                     "hotlu multiply A.mtx A.mtx --transpose-a --add I.mtx --beta 0.1 -o G.mtx"});
+    Section section(command, "Options");
+    section.text("A", "FILE", "In any format that solve reads", multiply_.a.path);
+    section.text("B", "FILE", "Likewise", multiply_.b.path);
+    section.text("-o,--output", "C", "Write C to a .mtx, .npy, .mat or .h5 file", multiply_.output);
+    section.flag("--transpose-a", "op(A) is the transpose of A, not conjugated",
+                 multiply_.transpose_a);
+    section.flag("--transpose-b", "Likewise for B", multiply_.transpose_b);
+    section.scalar("--alpha", "X", "The factor of the product, real or as 1+2i [1]",
+                   multiply_.alpha);
+    section.text("--add", "C0", "A matrix to add", multiply_.add.path);
+    section.scalar("--beta", "Y", "The factor of C0 [1]", multiply_.beta);
+    add_original_name(command, "--name-a", multiply_.a);
+    add_original_name(command, "--name-b", multiply_.b);
+    add_original_name(command, "--name-add", multiply_.add);
+    add_job(command, multiply_.job);
+    command.callback([this, &command] {
+      require(!multiply_.a.path.empty(), "the matrix A");
+      require(!multiply_.b.path.empty(), "the matrix B");
+      require(command.count("--beta") == 0 || !multiply_.add.path.empty(),
+              "--add, which --beta is the factor of,");
+      request_ = multiply_;
     });
   }
 
@@ -303,6 +356,7 @@ class Parser {
   bool version_ = false;
   int model_status_ = 0;
   SolveRequest solve_;
+  MultiplyRequest multiply_;
   BenchRequest bench_;
   HplRequest hpl_;
   TuneRequest tune_;

@@ -16,6 +16,7 @@ Request parse_command_line(Words words, const std::function<std::string()>& vers
 
 /// The arguments of the ranks: parsing them gives the request again, but for its LaunchOptions.
 Words rank_arguments(const SolveRequest& request);
+Words rank_arguments(const MultiplyRequest& request);
 Words rank_arguments(const BenchRequest& request);
 Words rank_arguments(const HplRequest& request);
 Words rank_arguments(const TuneRequest& request);

@@ -8,12 +8,14 @@ namespace hotlu::cli {
 
 /// In a process that is no rank: checks the request, and launches the ranks.
 int launch_job(SolveRequest request);
+int launch_job(MultiplyRequest request);
 int launch_job(BenchRequest request);
 int launch_job(HplRequest request);
 int launch_job(TuneRequest request);
 
 /// As one of those ranks, or of the user's own mpirun or srun.
 int run_as_rank(const SolveRequest& request, const launcher::RankEnvironment& environment);
+int run_as_rank(const MultiplyRequest& given, const launcher::RankEnvironment& environment);
 int run_as_rank(const BenchRequest& request, const launcher::RankEnvironment& environment);
 int run_as_rank(const HplRequest& request, const launcher::RankEnvironment& environment);
 int run_as_rank(const TuneRequest& request, const launcher::RankEnvironment& environment);

@@ -34,8 +34,10 @@ std::string fields_of(const Event& event) {
     case Event::Kind::step:
       return fmt::format(R"("event":"step","step":{},"steps":{})", event.step, event.steps);
     case Event::Kind::failure:
-      return fmt::format(R"("event":"failure","rank":{},"slot":{},"redundancy_before":{})",
-                         event.rank, or_null(event.slot), or_null(event.redundancy_before));
+      return fmt::format(R"("event":"failure","rank":{},"slot":{},"redundancy_before":{},)"
+                         R"("row":{},"together":{})",
+                         event.rank, or_null(event.slot), or_null(event.redundancy_before),
+                         or_null(event.row), event.together);
     case Event::Kind::replaced: return fmt::format(R"("event":"replaced","rank":{})", event.rank);
     case Event::Kind::rebuilt: break;
   }

@@ -6,7 +6,7 @@
 #include <sstream>
 
 #include "apps/formats/input_file.hpp"
-#include "apps/formats/output_file.hpp"
+#include "apps/formats/matrix_writer.hpp"
 #include "apps/launcher/machine.hpp"
 #include "hotlu/types.hpp"
 
@@ -71,6 +71,10 @@ void check_outputs(const Files& files) {
       }
     }
   }
+}
+
+void check_output_name(const std::string& output) {
+  if (!output.empty()) formats::output_format(output);
 }
 
 void remove_files(const std::vector<std::string>& paths) {

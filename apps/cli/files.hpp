@@ -24,6 +24,9 @@ bool is_stream_output(const std::string& path);
 /// cannot be written. Changes no file.
 void check_outputs(const Files& files);
 
+/// Throws Error (bad_input) unless the name, if there is one, asks for a format of matrices.
+void check_output_name(const std::string& output);
+
 /// Those that are missing are passed over.
 void remove_files(const std::vector<std::string>& paths);
 

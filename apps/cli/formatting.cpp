@@ -6,8 +6,6 @@
 #include <array>
 #include <cmath>
 
-#include "apps/hpl/matrix.hpp"
-
 namespace hotlu::cli {
 namespace {
 
@@ -40,17 +38,17 @@ std::string in_bytes(double bytes) {
   return fmt::format("{:.3g} {}", bytes, units[unit]);
 }
 
-std::string progress_line(Index n, Index steps_done, Index steps, double seconds, int width) {
+std::string progress_line(Workload work, Index steps_done, Index steps, double seconds, int width) {
   constexpr int room_for_figures = 58;
-  const double order_left = 1 - static_cast<double>(steps_done) / static_cast<double>(steps);
-  const double done = 1 - std::pow(order_left, 3);
+  const double steps_left = 1 - static_cast<double>(steps_done) / static_cast<double>(steps);
+  const double done = 1 - std::pow(steps_left, work.power);
   std::string line = fmt::format("{:3.0f}%", std::floor(100 * done));
   if (const int cells = std::min(width - room_for_figures, 40); cells >= 10) {
     line +=
         fmt::format(" [{:<{}}]", std::string(static_cast<std::size_t>(done * cells), '#'), cells);
   }
   if (done > 0 && seconds > 0) {
-    line += fmt::format(" {:.1f} Gflop/s, {} left,", done * hpl::flops(n) / seconds / 1e9,
+    line += fmt::format(" {:.1f} Gflop/s, {} left,", done * work.flops / seconds / 1e9,
                         in_time(seconds * (1 - done) / done));
   }
   line += fmt::format(" step {}/{}", steps_done, steps);

@@ -20,8 +20,14 @@ std::string counted(Index count, std::string_view noun);
 /// Such as "1.5 GB".
 std::string in_bytes(double bytes);
 
+/// What the steps of a run have to do.
+struct Workload {
+  double flops = 0;
+  int power = 3;  ///< The work that is left goes with this power of the steps that are.
+};
+
 /// The progress bar of a factorization of order n: one line of fewer than `width` characters, with
 /// the share of the arithmetic that is done, its rate and the time left.
-std::string progress_line(Index n, Index steps_done, Index steps, double seconds, int width);
+std::string progress_line(Workload work, Index steps_done, Index steps, double seconds, int width);
 
 }  // namespace hotlu::cli

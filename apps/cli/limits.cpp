@@ -13,6 +13,24 @@
 namespace hotlu::cli {
 namespace {
 
+std::string name_of(const SystemSize& shape) {
+  return shape.inner ? fmt::format("a product of {0} x {1} and {1} x {2}", shape.n, *shape.inner,
+                                   shape.nrhs)
+                     : fmt::format("N = {}", shape.n);
+}
+
+double bytes_of_rank(const SystemSize& shape, const Options& options) {
+  // The library takes no order far beyond this, whose matrix alone fills 80 PB.
+  constexpr Index kMost = 100'000'000;
+  const Index n = std::min(shape.n, kMost);
+  const double excess = static_cast<double>(shape.n) / static_cast<double>(n);
+  if (!shape.inner)
+    return excess * excess * bytes_per_rank(n, shape.nrhs, shape.is_complex, options);
+  return excess * bytes_per_rank_to_multiply(n, std::min(*shape.inner, 5 * kMost),
+                                             std::min(shape.nrhs, 5 * kMost), shape.is_complex,
+                                             options);
+}
+
 // Under a limit this low, Open MPI may crash before a rank can name the cause.
 void check_address_space(const SystemSize& shape, double of_rank) {
   constexpr double openblas_buffer = 128 << 20;
@@ -23,9 +41,9 @@ void check_address_space(const SystemSize& shape, double of_rank) {
     rlimit limit{};
     if (getrlimit(resource, &limit) != 0 || needed <= static_cast<double>(limit.rlim_cur)) continue;
     throw Error(Status::refused,
-                fmt::format("N = {} needs over {} of address space in each rank, and ulimit -{} {} "
+                fmt::format("{} needs over {} of address space in each rank, and ulimit -{} {} "
                             "allows {}",
-                            shape.n, in_bytes(needed), flag, limit.rlim_cur >> 10,
+                            name_of(shape), in_bytes(needed), flag, limit.rlim_cur >> 10,
                             in_bytes(static_cast<double>(limit.rlim_cur))));
   }
 }
@@ -58,16 +76,13 @@ void check_memory(const SystemSize& shape, const Options& options, const HostCap
   // A spare holds nothing until it takes the place of a dead rank.
   const int ranks =
       std::min(capacity.ranks, options.grid.rows * (options.grid.cols + options.checksums));
-  // The library takes no order far beyond this, whose matrix alone fills 80 PB.
-  const Index n = std::min<Index>(shape.n, 100'000'000);
-  const double excess = static_cast<double>(shape.n) / static_cast<double>(n);
-  const double of_rank = excess * excess * bytes_per_rank(n, shape.nrhs, shape.is_complex, options);
+  const double of_rank = bytes_of_rank(shape, options);
   const double needed = ranks * of_rank;
   if (needed <= capacity.bytes) return check_address_space(shape, of_rank);
-  throw Error(
-      Status::refused,
-      fmt::format("N = {} needs {} of memory on a host with {}, but only {} is available", shape.n,
-                  in_bytes(needed), counted(ranks, "rank"), in_bytes(capacity.bytes)));
+  throw Error(Status::refused,
+              fmt::format("{} needs {} of memory on a host with {}, but only {} is available",
+                          name_of(shape), in_bytes(needed), counted(ranks, "rank"),
+                          in_bytes(capacity.bytes)));
 }
 
 // mpirun holds three pipes and a socket for each rank, and hangs if it cannot open them.

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <map>
 
-#include "apps/cli/formatting.hpp"
-
 namespace hotlu::cli {
 namespace {
 
@@ -38,15 +36,15 @@ void EventObserver::on_event(const Event& event) {
   }
 }
 
-void EventObserver::begin_bar(Index n) {
+void EventObserver::begin_bar(Workload work) {
   const std::lock_guard lock(mutex_);
-  n_ = n;
+  work_ = work;
   began_ = Clock::now();
 }
 
 void EventObserver::end_bar() {
   const std::lock_guard lock(mutex_);
-  n_ = 0;
+  work_.reset();
   if (drawn_) print("");
 }
 
@@ -88,9 +86,9 @@ void EventObserver::note_death(const Event& event) {
 void EventObserver::draw_bar(const Event& event) {
   const Clock::time_point now = Clock::now();
   const bool last = event.step + 1 == event.steps;
-  if (!width_ || n_ == 0 || (drawn_ && now - *drawn_ < redraw_interval && !last)) return;
+  if (!width_ || !work_ || (drawn_ && now - *drawn_ < redraw_interval && !last)) return;
   const double seconds = std::chrono::duration<double>(now - began_).count();
-  print(progress_line(n_, event.step + 1, event.steps, seconds, *width_));
+  print(progress_line(*work_, event.step + 1, event.steps, seconds, *width_));
   drawn_ = now;
 }
 

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "apps/cli/event_log.hpp"
+#include "apps/cli/formatting.hpp"
 #include "hotlu/types.hpp"
 
 namespace hotlu::cli {
@@ -25,7 +26,7 @@ class EventObserver {
   void finish_log(Status status);
 
   void on_event(const Event& event);
-  void begin_bar(Index n);
+  void begin_bar(Workload work);
   void end_bar();
   /// Prints a line above the bar.
   void print_notice(const std::string& text);
@@ -51,7 +52,7 @@ class EventObserver {
   std::ostream& errors_;
   std::optional<int> width_;
   bool quiet_;
-  Index n_ = 0;  ///< 0 while there is no bar.
+  std::optional<Workload> work_;  ///< Empty while there is no bar.
   Clock::time_point began_;
   std::optional<Clock::time_point> drawn_;
   std::vector<Death> deaths_;

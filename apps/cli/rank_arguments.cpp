@@ -67,6 +67,23 @@ Words rank_arguments(const SolveRequest& request) {
       .words();
 }
 
+Words rank_arguments(const MultiplyRequest& request) {
+  const auto text = [](Complex number) {
+    return fmt::format("{}{:+}i", number.real(), number.imag());
+  };
+  return Arguments("multiply", request.job)
+      .flag("--transpose-a", request.transpose_a)
+      .flag("--transpose-b", request.transpose_b)
+      .add("--alpha", text(request.alpha))
+      .add("--add", request.add.path)
+      .add("--name-add", request.add.name)
+      .add("--beta", request.add.path.empty() ? "" : text(request.beta))
+      .add("--output", request.output)
+      .input(request.a, "--name-a")
+      .input(request.b, "--name-b")
+      .words();
+}
+
 Words rank_arguments(const BenchRequest& request) {
   return Arguments("bench", request.job).order(request.n).add("--output", request.output).words();
 }

@@ -24,6 +24,11 @@ Outcome outcome_of(const std::function<Outcome()>& work) {
 
 }  // namespace
 
+void require_reportable(const Result& result) {
+  if (result.status == Status::bad_input || result.status >= Status::refused)
+    throw Error(result.status, result.message);
+}
+
 RankRunner::RankRunner(const JobOptions& job, const launcher::RankEnvironment& environment,
                        const launcher::Layout& layout)
     : job_(job),
@@ -133,7 +138,7 @@ template <class T>
 Solution<T> RankRunner::solve(const Matrix<T>& a, Index n, const Options& options,
                               const std::function<Matrix<T>()>& make_b,
                               const SolveOptions& solve_options) {
-  observer_.begin_bar(n);
+  observer_.begin_bar(workload_of({n}));
   Solution<T> solution{solver_.factor(a, options)};
   observer_.end_bar();
   try {
@@ -142,9 +147,7 @@ Solution<T> RankRunner::solve(const Matrix<T>& a, Index n, const Options& option
     solution.status = error.status();
     solution.message = error.what();
   }
-  if (solution.status == Status::bad_input || solution.status >= Status::refused) {
-    throw Error(solution.status, solution.message);
-  }
+  require_reportable(solution);
   return solution;
 }
 
@@ -152,6 +155,19 @@ Solution<T> RankRunner::solve(const Matrix<T>& a, Index n, const Options& option
   template Solution<T> RankRunner::solve(const Matrix<T>&, Index, const Options&, \
                                          const std::function<Matrix<T>()>&, const SolveOptions&);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
+
+void RankRunner::conclude(Outcome& outcome, Report report) {
+  const Result& result = report.result;
+  observer_.add_later_failures(report.result);
+  if (result.status != Status::solved) outcome.message = notice(result.message);
+  if (result.status == Status::solved || result.status == Status::inaccurate) {
+    outcome.results = summary(report);
+    if (!report.warning.empty()) outcome.message += notice("warning: " + report.warning);
+    if (result.failures.size() < job_.faults.size())
+      outcome.message += notice("warning: the run ended before every --fail had struck");
+  }
+  outcome.report = std::move(report);
+}
 
 /// X goes last, since it may appear only if nothing else fails.
 void RankRunner::write_files(const Outcome& outcome) {

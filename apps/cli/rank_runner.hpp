@@ -29,6 +29,9 @@ struct Outcome {
   std::string message;
 };
 
+/// Throws the result's Error if its status is none that a report can hold.
+void require_reportable(const Result& result);
+
 class RankRunner {
  public:
   RankRunner(const JobOptions& job, const launcher::RankEnvironment& environment,
@@ -64,6 +67,9 @@ class RankRunner {
   template <class T>
   Solution<T> solve(const Matrix<T>& a, Index n, const Options& options,
                     const std::function<Matrix<T>()>& make_b, const SolveOptions& solve_options);
+
+  /// Gives an outcome its report, and what is to be printed of that.
+  void conclude(Outcome& outcome, Report report);
 
  private:
   Solver make_solver();

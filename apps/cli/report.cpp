@@ -8,7 +8,6 @@
 #include <limits>
 #include <nlohmann/json.hpp>
 
-#include "apps/cli/formatting.hpp"
 #include "apps/hpl/matrix.hpp"
 
 namespace hotlu::cli {
@@ -66,6 +65,7 @@ Json json_of(const Report& report) {
             {"settings", result.settings},
             {"tasks", result.tasks},
             {"failures", failures}};
+  if (report.shape.inner) json["inner"] = *report.shape.inner;
   if (!result.message.empty()) json["message"] = result.message;
   if (!report.warning.empty()) json["warning"] = report.warning;
   for (const Report& test : report.tests) json["tests"].push_back(json_of(test));
@@ -74,9 +74,17 @@ Json json_of(const Report& report) {
 
 }  // namespace
 
+// HPL's count for a solve. Neither counts a complex operation as more than one.
+Workload workload_of(const SystemSize& shape) {
+  if (!shape.inner) return {hpl::flops(shape.n)};
+  return {2 * static_cast<double>(shape.n) * static_cast<double>(shape.nrhs) *
+              static_cast<double>(*shape.inner),
+          1};
+}
+
 double Report::gflops() const {
   const bool ended = result.status == Status::solved || result.status == Status::inaccurate;
-  return ended && result.seconds > 0 ? hpl::flops(shape.n) / result.seconds / 1e9 : 0;
+  return ended && result.seconds > 0 ? workload_of(shape).flops / result.seconds / 1e9 : 0;
 }
 
 Norms norms_of(const std::vector<double>& vector) {
@@ -100,9 +108,13 @@ std::string summary(const Report& report) {
   const Result& result = report.result;
   const launcher::Layout& layout = report.layout;
   std::string text = summary_line("status", std::string(cli::name_of(result.status)));
-  text += summary_line("system", fmt::format("N = {}, {}, {}", report.shape.n,
-                                             report.shape.is_complex ? "complex" : "real",
-                                             counted(report.shape.nrhs, "right-hand side")));
+  const SystemSize& shape = report.shape;
+  const char* const field = shape.is_complex ? "complex" : "real";
+  text += shape.inner
+              ? summary_line("product", fmt::format("{0} x {1} times {1} x {2}, {3}", shape.n,
+                                                    *shape.inner, shape.nrhs, field))
+              : summary_line("system", fmt::format("N = {}, {}, {}", shape.n, field,
+                                                   counted(shape.nrhs, "right-hand side")));
   text += summary_line(
       "layout", fmt::format("grid {}x{}, {}, {}, nb {}{}", layout.grid.rows, layout.grid.cols,
                             counted(layout.checksums, "checksum"), counted(layout.spares, "spare"),
@@ -110,8 +122,10 @@ std::string summary(const Report& report) {
   text += summary_line("time",
                        fmt::format("{:.3f} s, {:.2f} Gflop/s", result.seconds, report.gflops()));
   if (report.residual) {
-    text += summary_line("residual", fmt::format("{:.3g} (scaled as in HPL; below {} passes)",
-                                                 *report.residual, SolveOptions{}.threshold));
+    text +=
+        summary_line("residual", fmt::format("{:.3g} ({}; below {} passes)", *report.residual,
+                                             shape.inner ? "on random vectors" : "scaled as in HPL",
+                                             SolveOptions{}.threshold));
   }
   if (result.rcond) {
     const char* const remark =

@@ -1,10 +1,11 @@
-// What became of a solve: the JSON report, and the summary that a person reads.
+// What became of a run: the JSON report, and the summary that a person reads.
 #pragma once
 
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "apps/cli/formatting.hpp"
 #include "apps/launcher/layout.hpp"
 #include "hotlu/types.hpp"
 
@@ -12,11 +13,15 @@ namespace hotlu::cli {
 
 enum class NbSource { built_in, flag, tuning_file, hpl_dat };
 
+/// Of A X = B, or of a product with n rows and `nrhs` columns.
 struct SystemSize {
   Index n = 0;
   Index nrhs = 1;
   bool is_complex = false;
+  std::optional<Index> inner;  ///< Of a product alone.
 };
+
+Workload workload_of(const SystemSize& shape);
 
 struct Report {
   Result result;
@@ -32,7 +37,7 @@ struct Report {
   std::string warning;
   std::vector<Report> tests;  ///< Of `hotlu hpl`: every test that was run.
 
-  /// HPL's count of operations over the time; 0 unless the solve ran to its end.
+  /// The operations over the time; 0 unless the run came to its end.
   double gflops() const;
 };
 

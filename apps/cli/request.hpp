@@ -44,6 +44,18 @@ struct SolveRequest {
   bool refine = true;
 };
 
+struct MultiplyRequest {
+  JobOptions job;
+  Input a;
+  Input b;
+  Input add;
+  std::string output;
+  bool transpose_a = false;
+  bool transpose_b = false;
+  Complex alpha = 1;
+  Complex beta = 1;
+};
+
 struct BenchRequest {
   JobOptions job;
   Index n = 0;
@@ -75,7 +87,7 @@ struct TimelineRequest {
 };
 
 /// A Verdict stands for a command line that is answered already, such as --help.
-using Request = std::variant<launcher::Verdict, SolveRequest, BenchRequest, HplRequest, TuneRequest,
-                             LaunchCommand, TimelineRequest>;
+using Request = std::variant<launcher::Verdict, SolveRequest, MultiplyRequest, BenchRequest,
+                             HplRequest, TuneRequest, LaunchCommand, TimelineRequest>;
 
 }  // namespace hotlu::cli

@@ -40,10 +40,6 @@ struct SystemFiles {
   SystemSize shape;
 };
 
-void check_output_name(const std::string& output) {
-  if (!output.empty()) formats::output_format(output);
-}
-
 template <class T>
 Generated<T> in_memory(Index rows, std::vector<T> entries) {
   const auto all = std::make_shared<const std::vector<T>>(std::move(entries));
@@ -119,19 +115,10 @@ Outcome solve(RankRunner& runner, const System<T>& system, const JobOptions& job
       const Block<const T> x{solution.x.data(), n, system.shape.nrhs, n};
       return output.empty() ? "" : formats::prepare_matrix(output, runner.author(), x);
     });
-  } else {
-    outcome.message = notice(solution.message);
   }
-  Report& report = outcome.report.emplace(
-      report_of(solution, system.shape, runner.layout(), job.recovery, nb_source));
-  runner.observer().add_later_failures(report.result);
-  if (!solution.x.empty()) {
-    outcome.results = summary(report) + (system.remarks ? system.remarks(solution) : "");
-    if (!solution.warning.empty()) outcome.message += notice("warning: " + solution.warning);
-    if (report.result.failures.size() < job.faults.size()) {
-      outcome.message += notice("warning: the run ended before every --fail had struck");
-    }
-  }
+  runner.conclude(outcome,
+                  report_of(solution, system.shape, runner.layout(), job.recovery, nb_source));
+  if (!solution.x.empty() && system.remarks) outcome.results += system.remarks(solution);
   return outcome;
 }
 

@@ -10,3 +10,6 @@ target_link_libraries(pdgesv_port PRIVATE hotlu::hotlu m)
 
 add_executable(scattering scattering.cpp)
 target_link_libraries(scattering PRIVATE hotlu::hotlu)
+
+add_executable(ridge ridge.cpp)
+target_link_libraries(ridge PRIVATE hotlu::hotlu)

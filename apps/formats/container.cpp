@@ -88,8 +88,9 @@ std::unique_ptr<Reader> only_fit(const InputFile& file, const Container& contain
   if (fitting.size() == 1) return std::move(fitting.front().reader);
 
   const std::string wanted =
-      operand.a == nullptr ? "square matrix"
-                           : fmt::format("right-hand side of {} rows", operand.a->shape().rows);
+      operand.has_any_shape  ? "matrix"
+      : operand.a == nullptr ? "square matrix"
+                             : fmt::format("right-hand side of {} rows", operand.a->shape().rows);
   if (fitting.empty()) {
     file.fail(fmt::format("it holds no {}{}{}", wanted, all.empty() ? "" : ", only ", listed(all)));
   }

@@ -201,17 +201,18 @@ ColumnUse judge_first_column(const TableHead& head, const FirstColumn& first, Op
   if (first.alone_is_quoted() && (has_heading || shape.rows > 1)) return ColumnUse::labels;
   if (shape.rows < 2 || !operand.fits(shape.rows, shape.cols - 1)) return ColumnUse::numbers;
   const bool stands_out = first.counts_from_zero() || first.is_beside_some_fractions();
-  if (operand.a == nullptr) {  // A is square only without it.
+  if (operand.a == nullptr && !operand.has_any_shape) {  // A is square only without it.
     const bool is_likely = has_heading ? head.heading != Heading::full_and_alike
                                        : first.counts_from_zero() || (stands_out && shape.rows > 2);
     return is_likely ? ColumnUse::labels : ColumnUse::numbers;
   }
-  // B fits either way.
-  if (shape.rows != operand.a->shape().rows) return ColumnUse::numbers;
+  // B fits either way, as does any factor of a product.
+  if (operand.a != nullptr && shape.rows != operand.a->shape().rows) return ColumnUse::numbers;
   const bool may_be_chance = shape.rows == 2 && !first.is_beside_some_fractions();
-  const ColumnUse as_in_a = operand.a->shape().has_row_labels ? ColumnUse::labels
-                            : may_be_chance                   ? ColumnUse::numbers
-                                                              : ColumnUse::unclear;
+  const ColumnUse as_in_a = operand.a != nullptr && operand.a->shape().has_row_labels
+                                ? ColumnUse::labels
+                            : may_be_chance ? ColumnUse::numbers
+                                            : ColumnUse::unclear;
   switch (head.heading) {
     case Heading::one_short_of_r: return ColumnUse::labels;
     case Heading::one_short: return as_in_a;
@@ -284,6 +285,13 @@ TableHead read_table_head(const InputFile& file) {
     const Names numbers = cells.subspan(static_cast<std::size_t>(body.label_columns));
     const bool alone_is_quoted = first.is_all_quoted() && !contains(lines.back().text, '"');
     if (are_numbered(numbers, 0) || alone_is_quoted) head.numbered_cells = std::ssize(numbers);
+    const auto is_integer = [](std::string_view cell) {
+      return is_digits(cell.substr(cell.starts_with('-') ? 1 : 0));
+    };
+    head.is_above_fractions =
+        rows.size() > 1 &&
+        !std::ranges::all_of(Names(rows[1]).last(std::min(numbers.size(), rows[1].size())),
+                             is_integer);
   }
   return head;
 }
@@ -307,6 +315,12 @@ TableBody remove_numeric_labels(const TableHead& head, const FirstColumn& first,
     ++body.first_line;
     --shape.rows;
     shape.ambiguity.clear();
+  } else if (head.numbered_cells == shape.cols && shape.cols > 1 && operand.has_any_shape &&
+             head.is_above_fractions) {
+    shape.ambiguity = fmt::format(
+        "line {}: the row counts the columns, which is ambiguous; if it is a heading, leave it out "
+        "(header=False), and if not, write its first value as 0.0",
+        body.first_line);
   } else if (body.label_columns == 0 && first.counts() && shape.cols > 1) {
     const ColumnUse use = judge_first_column(head, first, operand, shape);
     if (use == ColumnUse::labels) {
@@ -317,8 +331,9 @@ TableBody remove_numeric_labels(const TableHead& head, const FirstColumn& first,
       shape.ambiguity = fmt::format(
           "line {}: the first column counts the rows, which is ambiguous; if it holds row labels, "
           "leave it out (index=False, row.names=FALSE) or head it 'index', and if it is a "
-          "right-hand side, write its first value as {}.0",
-          body.first_line, first.counts_from_zero() ? 0 : 1);
+          "{}, write its first value as {}.0",
+          body.first_line, operand.has_any_shape ? "column of the matrix" : "right-hand side",
+          first.counts_from_zero() ? 0 : 1);
     }
   }
   shape.has_row_labels = body.label_columns > 0;

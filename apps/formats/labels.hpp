@@ -37,7 +37,8 @@ struct TableHead {
   bool has_spaces_between_cells = false;
   /// If the first row of the body may be a heading such as 0,1,2: the number of its cells.
   Index numbered_cells = 0;
-  std::string note, ambiguity;  ///< For those of Shape.
+  bool is_above_fractions = false;  ///< The row after it has more than integers.
+  std::string note, ambiguity;      ///< For those of Shape.
 };
 
 TableHead read_table_head(const InputFile& file);

@@ -31,21 +31,36 @@ Streamed<T> column_from_row(Streamed<T> row) {
 }  // namespace
 
 MatrixFile::MatrixFile(const std::string& path, const std::string& name,
-                       const MatrixFile* companion) {
+                       const MatrixFile* companion)
+    : MatrixFile(path, name, Operand{companion != nullptr ? companion->reader_.get() : nullptr}) {}
+
+MatrixFile::MatrixFile(const std::string& path, const std::string& name, const Operand& operand) {
   const auto [file, part] = split_input_path(path);
-  reader_ = open_reader(share(InputFile(file, name)), part,
-                        {companion != nullptr ? companion->reader_.get() : nullptr});
+  reader_ = open_reader(share(InputFile(file, name)), part, operand);
 }
 
+MatrixFile MatrixFile::of_any_shape(const std::string& path, const std::string& name) {
+  MatrixFile matrix(path, name, Operand{.has_any_shape = true});
+  matrix.require_entries();
+  const Reader& reader = *matrix.reader_;
+  if (!reader.shape().ambiguity.empty()) reader.file().fail(reader.shape().ambiguity);
+  return matrix;
+}
+
+const std::string& MatrixFile::note() const { return reader_->shape().note; }
 const std::string& MatrixFile::name() const { return reader_->file().name(); }
 Index MatrixFile::rows() const { return reader_->shape().rows; }
 Index MatrixFile::cols() const { return reader_->shape().cols; }
 bool MatrixFile::is_complex() const { return reader_->shape().is_complex; }
 
-void MatrixFile::require_square() const {
+void MatrixFile::require_entries() const {
   if (rows() == 0 || cols() == 0) {
     fail_shape(*reader_, fmt::format("the matrix is empty ({} x {})", rows(), cols()));
   }
+}
+
+void MatrixFile::require_square() const {
+  require_entries();
   if (rows() != cols()) {
     fail_shape(*reader_, fmt::format("the matrix is {} x {}, not square", rows(), cols()));
   }

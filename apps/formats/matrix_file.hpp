@@ -9,6 +9,7 @@
 namespace hotlu::formats {
 
 class Reader;
+struct Operand;
 
 /// A fault in the file is an Error (bad_input) that names the file, the line and the cause. The
 /// constructor finds those of the header; the others appear as the entries are read.
@@ -20,8 +21,12 @@ class MatrixFile {
   /// variable is meant, whether a table has labels, and whether a row such as 1,5 is one number.
   explicit MatrixFile(const std::string& path, const std::string& name = "",
                       const MatrixFile* companion = nullptr);
+  /// The same for a matrix that need not be square, nor fit another. Throws if it is empty.
+  static MatrixFile of_any_shape(const std::string& path, const std::string& name = "");
 
   const std::string& name() const;
+  /// How the shape was arrived at, if that may surprise.
+  const std::string& note() const;
   /// A Matrix Market vector and a one-dimensional array are one column.
   Index rows() const;
   Index cols() const;
@@ -42,6 +47,9 @@ class MatrixFile {
   Matrix<T> right_hand_sides(Index n) const;
 
  private:
+  MatrixFile(const std::string& path, const std::string& name, const Operand& operand);
+  void require_entries() const;
+
   std::shared_ptr<const Reader> reader_;
 };
 

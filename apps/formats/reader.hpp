@@ -93,8 +93,10 @@ class BlockReader : public Reader {
 struct Operand {
   /// Null for A itself. For B, it is A.
   const Reader* a = nullptr;
+  bool has_any_shape = false;  ///< It goes into a product, and not into a system.
 
   bool fits(Index rows, Index cols) const {
+    if (has_any_shape) return rows > 0 && cols > 0;
     if (a == nullptr) return rows == cols && rows > 0;
     const Index n = a->shape().rows;
     return (rows == n && cols > 0) || (rows == 1 && cols == n);

@@ -1,2 +1,3 @@
-hotlu_layer(hotlu_api USES hotlu_lu SOURCES c_api.cpp c_types.cpp settings.cpp solver.cpp)
+hotlu_layer(hotlu_api USES hotlu_lu hotlu_product
+            SOURCES c_api.cpp c_types.cpp protected_matrices.cpp settings.cpp solver.cpp)
 target_compile_definitions(hotlu_api PRIVATE HOTLU_VERSION="${PROJECT_VERSION}")

@@ -72,11 +72,12 @@ hotlu_status with_scalar_of(const hotlu_matrix& matrix, const Use& use) {
 
 template <class T>
 Result factor(hotlu_solver& self, const hotlu_matrix& a) {
+  if (a.held != nullptr) return self.solver.factor(capi::to_protected<T>(*a.held), self.options);
   return self.solver.factor(capi::to_matrix<T>(a, self.options.grid), self.options);
 }
 
-template <class T>
-Solution<T> solve(hotlu_solver& self, const Matrix<T>& b, double* x) {
+template <class T, class Sides>
+Solution<T> solve(hotlu_solver& self, const Sides& b, double* x) {
   Solution<T> solution = self.solver.solve(b, self.solve_options);
   if (x != nullptr) std::ranges::copy(solution.x, reinterpret_cast<T*>(x));
   return solution;
@@ -87,9 +88,11 @@ Solution<T> gesv(hotlu_solver& self, const hotlu_matrix& a, const hotlu_matrix& 
   if (b.scalar != a.scalar || b.rows != a.rows) {
     throw Error(Status::bad_input, "A and B differ in their scalar type or their number of rows");
   }
-  const std::vector<T> values = self.solver.gather(capi::to_matrix<T>(b, self.options.grid));
+  std::vector<T> values;
+  if (b.held == nullptr) values = self.solver.gather(capi::to_matrix<T>(b, self.options.grid));
   Solution<T> unsolved{factor<T>(self, a)};
   if (unsolved.status != Status::solved) return unsolved;
+  if (b.held != nullptr) return solve<T>(self, capi::to_protected<T>(*b.held), x);
 
   const Block<const T> whole{values.data(), b.rows, b.cols, b.rows};
   const auto fill = [whole](Index row, Index col, Block<T> block) {
@@ -97,7 +100,28 @@ Solution<T> gesv(hotlu_solver& self, const hotlu_matrix& a, const hotlu_matrix& 
       std::copy_n(&whole(row, col + j), block.rows, &block(0, j));
     }
   };
-  return solve<T>(self, Generated<T>{b.rows, b.cols, fill}, x);
+  return solve<T>(self, Matrix<T>(Generated<T>{b.rows, b.cols, fill}), x);
+}
+
+/// Calls compute(solver, operands), of which the last may be missing, and hands its matrix to the
+/// caller.
+template <class Compute>
+hotlu_status make_matrix(hotlu_solver* solver, const std::vector<const hotlu_operand*>& given,
+                         hotlu_protected** result, const Compute& compute) {
+  required(result, "result") = nullptr;
+  hotlu_solver& self = required(solver, "solver");
+  const hotlu_matrix first = capi::complete(required(given.front(), "a").matrix);
+  return with_scalar_of(first, [&]<class T>(T) {
+    std::vector<Operand<T>> operands;
+    for (std::size_t i = 0; i < given.size(); ++i) {
+      if (i + 1 < given.size() || given[i] != nullptr)
+        operands.push_back(capi::to_operand<T>(required(given[i], "b"), self.options.grid));
+    }
+    Computed<T> computed = compute(self, operands);
+    const auto& [rows, cols, id] = computed.matrix;
+    if (id) *result = new hotlu_protected{first.scalar, rows, cols, id};
+    return computed;
+  });
 }
 
 }  // namespace
@@ -136,7 +160,8 @@ hotlu_status hotlu_solve(hotlu_solver* solver, const hotlu_matrix* b, double* x)
     hotlu_solver& self = required(solver, "solver");
     const hotlu_matrix of_b = capi::complete(b);
     return with_scalar_of(of_b, [&]<class T>(T) {
-      return solve(self, capi::to_matrix<T>(of_b, self.options.grid), x);
+      if (of_b.held != nullptr) return solve<T>(self, capi::to_protected<T>(*of_b.held), x);
+      return solve<T>(self, capi::to_matrix<T>(of_b, self.options.grid), x);
     });
   });
 }
@@ -150,6 +175,40 @@ hotlu_status hotlu_gesv(hotlu_solver* solver, const hotlu_matrix* a, const hotlu
     return with_scalar_of(of_a, [&]<class T>(T) { return gesv<T>(self, of_a, of_b, x); });
   });
 }
+
+hotlu_status hotlu_add(hotlu_solver* solver, const hotlu_operand* a, const hotlu_operand* b,
+                       hotlu_protected** result) {
+  return guarded([&] {
+    return make_matrix(solver, {a, b}, result, [](hotlu_solver& self, const auto& terms) {
+      return terms.size() == 1 ? self.solver.protect(terms[0], self.options)
+                               : self.solver.add(terms[0], terms[1], self.options);
+    });
+  });
+}
+
+hotlu_status hotlu_multiply(hotlu_solver* solver, const hotlu_operand* a, const hotlu_operand* b,
+                            const hotlu_operand* c, hotlu_protected** result) {
+  return guarded([&] {
+    return make_matrix(solver, {a, b, c}, result, [](hotlu_solver& self, const auto& all) {
+      return all.size() == 2 ? self.solver.multiply(all[0], all[1], self.options)
+                             : self.solver.multiply_add(all[0], all[1], all[2], self.options);
+    });
+  });
+}
+
+hotlu_status hotlu_read(hotlu_solver* solver, const hotlu_protected* matrix, int64_t row,
+                        int64_t col, int64_t rows, int64_t cols, double* block, int64_t stride) {
+  return guarded([&] {
+    hotlu_solver& self = required(solver, "solver");
+    return with_scalar_of({.scalar = required(matrix, "matrix").scalar}, [&]<class T>(T) {
+      self.solver.read(capi::to_protected<T>(*matrix), row, col,
+                       {reinterpret_cast<T*>(block), rows, cols, stride});
+      return Result();
+    });
+  });
+}
+
+void hotlu_release(hotlu_protected* matrix) { delete matrix; }
 
 hotlu_status hotlu_get_role(const hotlu_solver* solver, hotlu_role* role) {
   return guarded([&] {

@@ -19,6 +19,10 @@ static_assert(HOTLU_SOLVED == static_cast<int>(Status::solved) &&
               HOTLU_REFUSED == static_cast<int>(Status::refused) &&
               HOTLU_EVICTED == static_cast<int>(Status::evicted));
 
+static_assert(HOTLU_TRANSPOSE == static_cast<int>(Transform::transpose) &&
+              HOTLU_ADJOINT == static_cast<int>(Transform::adjoint) &&
+              HOTLU_CONJUGATE == static_cast<int>(Transform::conjugate));
+
 /// In the first version, both of the caller's structs ended with `context`.
 template <class Struct>
 Struct overlay(const Struct* given, Struct defaults, const std::string& name) {
@@ -51,8 +55,11 @@ hotlu_options complete(const hotlu_options* given) {
 }
 
 hotlu_matrix complete(const hotlu_matrix* given) {
-  const auto matrix = overlay<hotlu_matrix>(given, HOTLU_MATRIX_INIT, "hotlu_matrix");
-  if (matrix.fill != nullptr && matrix.local != nullptr) {
+  auto matrix = overlay<hotlu_matrix>(given, HOTLU_MATRIX_INIT, "hotlu_matrix");
+  if (const hotlu_protected* const held = matrix.held) {
+    std::tie(matrix.rows, matrix.cols, matrix.scalar) =
+        std::tie(held->rows, held->cols, held->scalar);
+  } else if (matrix.fill != nullptr && matrix.local != nullptr) {
     throw Error(Status::bad_input, "the hotlu_matrix has both a fill function and a local array");
   }
   return matrix;
@@ -115,7 +122,30 @@ Matrix<T> to_matrix(const hotlu_matrix& matrix, Grid grid) {
   return Generated<T>{matrix.rows, matrix.cols, fill};
 }
 
-#define INSTANTIATE(T) template Matrix<T> to_matrix(const hotlu_matrix&, Grid);
+template <class T>
+Operand<T> to_operand(const hotlu_operand& operand, Grid grid) {
+  constexpr bool is_real = std::is_floating_point_v<T>;
+  const hotlu_matrix matrix = complete(operand.matrix);
+  if (matrix.scalar != (is_real ? HOTLU_REAL : HOTLU_COMPLEX) ||
+      (is_real && operand.factor[1] != 0))
+    throw Error(Status::bad_input,
+                "the operands and their factors must all be real or all complex");
+  if (operand.transform < HOTLU_AS_IS || operand.transform > HOTLU_CONJUGATE)
+    throw Error(Status::bad_input, "an operand's transform is no hotlu_transform");
+  Operand<T> result{.transform = static_cast<Transform>(operand.transform),
+                    .factor = operand.factor[0]};
+  if constexpr (!is_real) result.factor.imag(operand.factor[1]);
+  if (matrix.held != nullptr) {
+    result.matrix = to_protected<T>(*matrix.held);
+  } else {
+    result.matrix = to_matrix<T>(matrix, grid);
+  }
+  return result;
+}
+
+#define INSTANTIATE(T)                                     \
+  template Matrix<T> to_matrix(const hotlu_matrix&, Grid); \
+  template Operand<T> to_operand(const hotlu_operand&, Grid);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 void StoredResult::keep(Status status, const char* message) noexcept {

@@ -7,6 +7,13 @@
 #include "hotlu/hotlu.h"
 #include "hotlu/types.hpp"
 
+struct hotlu_protected {
+  hotlu_scalar scalar;
+  hotlu::Index rows;
+  hotlu::Index cols;
+  std::shared_ptr<const hotlu::Index> id;
+};
+
 namespace hotlu::capi {
 
 /// A caller's struct with every field of this version: those that the caller was built without
@@ -20,6 +27,15 @@ Setup to_setup(const hotlu_options& options, int ranks);
 /// `grid` stands in for a grid that the matrix leaves at 0.
 template <class T>
 Matrix<T> to_matrix(const hotlu_matrix& matrix, Grid grid);
+
+/// Throws Error unless it has the scalar type T.
+template <class T>
+Operand<T> to_operand(const hotlu_operand& operand, Grid grid);
+
+template <class T>
+Protected<T> to_protected(const hotlu_protected& matrix) {
+  return {matrix.rows, matrix.cols, matrix.id};
+}
 
 /// A hotlu_result, and all that it points to.
 class StoredResult {
@@ -41,6 +57,11 @@ class StoredResult {
     view_.nearly_singular = solution.nearly_singular ? 1 : 0;
     warning_ = solution.warning;
     view_.warning = warning_.c_str();
+  }
+  template <class T>
+  void keep(const Computed<T>& computed) {
+    keep(static_cast<const Result&>(computed));
+    if (computed.residual) view_.residual = *computed.residual;
   }
 
   const hotlu_result& view() const { return view_; }

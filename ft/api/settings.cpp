@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <limits>
 
+#include "ft/product/stored_matrix.hpp"
 #include "hotlu/detail/numbers.hpp"
 
 namespace hotlu::ft {
@@ -75,14 +76,37 @@ Index choose_tile_size(Index n, const Options& options) {
                     Index{384});
 }
 
+// It takes the least time by a rough model, in operations: those of the rank with the most columns,
+// which are slower in short products, and a price for each entry of memory and for each step.
+Index choose_tile_size(ProductShape shape, Grid grid) {
+  const auto real = [](Index count) { return static_cast<double>(count); };
+  const auto cost = [&](Index nb) {
+    const auto widest = [&](Index cols) {
+      return real(nb * ceil_div(ceil_div(cols, nb), grid.cols));
+    };
+    const double rows = real(shape.m) / grid.rows;
+    const double inner = real(shape.k);
+    const double entries = rows * widest(shape.k) + (rows + inner / grid.rows) * widest(shape.n);
+    const double first_panel = grid.cols > 1 ? 200 * rows * real(nb) : 0;
+    return 2 * rows * inner * std::min(widest(shape.n), real(shape.n)) * (1 + 12 / real(nb)) +
+           40 * entries + first_panel + 2e6 * real(ceil_div(shape.k, nb));
+  };
+  const Index spread = std::max({shape.m, shape.k, shape.n}) / (Index{4} * grid.cols);
+  Index best = 8;
+  for (Index nb = 16; nb <= std::min(spread, Index{384}); nb += 8) {
+    if (cost(nb) <= cost(best)) best = nb;
+  }
+  return best;
+}
+
 // Wide updates pack the panel less often. But a restore pins whole chunks, and needs others that
 // can go on meanwhile.
-Index choose_chunk(const Tiling& tiling, Index checksums) {
+Index choose_chunk(const Tiling& tiling, Index checksums, Index least_chunks) {
   constexpr Index kMostColumns = 4096;
   const Index groups = std::max(tiling.groups().size(), Index{1});
   const Index widest = std::clamp(kMostColumns / tiling.nb, Index{1}, Index{16});
   const Index for_restores = checksums == 0 ? 1 : is_large(tiling) ? 10 : 2;
-  return ceil_div(groups, std::max(ceil_div(groups, widest), for_restores));
+  return ceil_div(groups, std::max({ceil_div(groups, widest), for_restores, least_chunks}));
 }
 
 // The run of columns at the front is a remnant, so each further worker needs two more. With several
@@ -96,21 +120,16 @@ Index choose_panel_segment(const Tiling& tiling) {
   return tiling.group_width >= 6 ? 4 * kLeastSegment : std::numeric_limits<Index>::max();
 }
 
-Index column_bytes(const Tiling& tiling) {
-  return std::max(tiling.local_rows(Row(0)), Index{1}) * Index{sizeof(double)};
-}
-
 // A restore takes the time of one share and of Q segments. A segment should also stay in the cache.
-Index choose_sum_segment(const Tiling& tiling) {
+Index choose_sum_segment(const Tiling& tiling, Index column_bytes) {
   const Index columns = tiling.groups().size() * tiling.nb / (8 * tiling.group_width);
-  const Index least = ceil_div(kLeastSegment, column_bytes(tiling));
-  return std::min(std::max(std::min(columns, (Index{2} << 20) / column_bytes(tiling)), least),
-                  tiling.nb);
+  const Index least = ceil_div(kLeastSegment, column_bytes);
+  return std::min(std::max(std::min(columns, (Index{2} << 20) / column_bytes), least), tiling.nb);
 }
 
 // The two tile columns at the front, or as many as take little memory.
-Index choose_snapshots(const Tiling& tiling) {
-  return std::max(Index{2}, (Index{16} << 20) / (column_bytes(tiling) * tiling.nb));
+Index choose_snapshots(const Tiling& tiling, Index column_bytes) {
+  return std::max(Index{2}, (Index{16} << 20) / (column_bytes * tiling.nb));
 }
 
 }  // namespace
@@ -140,17 +159,42 @@ Problem Settings::problem(const Options& options, Index n, Index workers) const 
   const Index nb = options.nb > 0 ? options.nb : choose_tile_size(n, options);
   const Tiling tiling{n, std::clamp(nb, Index{1}, std::max(n, Index{1})), options.grid.rows,
                       options.grid.cols};
-  return {.tiling = tiling,
-          .checksums = options.checksums,
-          .lookahead = std::min(lookahead.value_or(options.lookahead.value_or(kDefaultLookahead)),
-                                kLargestOrder),
-          .chunk = choose_chunk(tiling, options.checksums),
-          .concurrent_updates = choose_concurrent_updates(tiling, workers),
-          .recovery = options.recovery,
-          .update_pieces = is_large(tiling) ? 4 : 1,
-          .panel_segment = choose_panel_segment(tiling),
-          .sum_segment = choose_sum_segment(tiling),
-          .snapshots = choose_snapshots(tiling)};
+  return complete({.tiling = tiling}, options, tiling.local_rows(Row(0)), workers);
+}
+
+Problem Settings::product(const Options& options, ProductShape shape, Index workers) const {
+  const Index nb = options.nb > 0 ? options.nb : choose_tile_size(shape, options.grid);
+  const Tiling inner{shape.k, std::min(nb, std::max(shape.k, shape.n)), options.grid.rows,
+                     options.grid.cols};
+  return complete({.tiling = inner, .further_columns = shape.n, .has_fixed_panels = true}, options,
+                  ceil_div(shape.m + shape.k, options.grid.rows), workers);
+}
+
+Problem Settings::storage(const Options& options, Index rows, Index cols, Index nb) const {
+  const Index width = nb > 0 ? nb : even_rows(cols, options.grid.cols).nb;
+  const Tiling no_steps{0, std::min(width, cols), options.grid.rows, options.grid.cols};
+  return complete({.tiling = no_steps, .further_columns = cols}, options,
+                  ceil_div(rows, options.grid.rows), 1);
+}
+
+Problem Settings::complete(Problem problem, const Options& options, Index rows,
+                           Index workers) const {
+  // Only LU's columns get fewer as it goes. All others stay in the chunks that they start in.
+  const bool shrinks = problem.further_columns == 0;
+  const Tiling updated = shrinks ? problem.tiling : problem.further();
+  const Index column_bytes = std::max(rows, Index{1}) * Index{sizeof(double)};
+  problem.checksums = options.checksums;
+  problem.lookahead =
+      std::min(lookahead.value_or(options.lookahead.value_or(kDefaultLookahead)), kLargestOrder);
+  problem.concurrent_updates = choose_concurrent_updates(updated, workers);
+  problem.chunk =
+      choose_chunk(updated, options.checksums, shrinks ? 1 : problem.concurrent_updates);
+  problem.recovery = options.recovery;
+  problem.update_pieces = is_large(updated) ? 4 : 1;
+  problem.panel_segment = choose_panel_segment(updated);
+  problem.sum_segment = choose_sum_segment(updated, column_bytes);
+  problem.snapshots = choose_snapshots(updated, column_bytes);
+  return problem;
 }
 
 std::map<std::string, std::int64_t> Settings::in_force(const Problem& problem) const {

@@ -6,16 +6,30 @@
 
 namespace hotlu::ft {
 
+/// Of a product of m x k with k x n.
+struct ProductShape {
+  Index m;
+  Index k;
+  Index n;
+};
+
 struct Settings {
   Settings(const Setup& setup, Index ranks);
 
   /// How a matrix of order n is factored.
   Problem problem(const Options& options, Index n, Index workers = 1) const;
+  Problem product(const Options& options, ProductShape shape, Index workers = 1) const;
+  /// How a matrix is kept. `nb` is the width of its tile columns, or 0 to choose one.
+  Problem storage(const Options& options, Index rows, Index cols, Index nb) const;
   std::map<std::string, std::int64_t> in_force(const Problem& problem) const;
 
   codelets::Priorities priorities;
   std::optional<Index> lookahead;
   EngineSession::Settings session;
+
+ private:
+  /// What all problems share. A rank's tile columns have at most `rows` rows.
+  Problem complete(Problem problem, const Options& options, Index rows, Index workers) const;
 };
 
 /// What a rank holds beyond its tiles, in buffers of N x nb.

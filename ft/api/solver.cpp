@@ -1,160 +1,147 @@
-// The public Solver.
-#include <array>
-#include <atomic>
-
-#include "ft/api/settings.hpp"
-#include "ft/lu/linear_system.hpp"
+// The public Solver: its job, its factors and its solves.
+#include "ft/api/solver_impl.hpp"
 #include "ft/program/collectives.hpp"
-#include "hotlu/hotlu.hpp"
-#include "runtime/startup.hpp"
 
 namespace hotlu {
 
 using namespace ft;
 
-namespace {
+constexpr double kProgramBytes = 50e6;
 
-/// StarPU's workers and its progress thread can serve one Solver at a time.
-class OnlySolver {
- public:
-  OnlySolver() {
-    if (taken.exchange(true))
-      throw Error(Status::bad_input, "a process can have only one Solver at a time");
-  }
-  ~OnlySolver() { taken = false; }
-  OnlySolver(const OnlySolver&) = delete;
-  OnlySolver& operator=(const OnlySolver&) = delete;
-
- private:
-  static inline std::atomic<bool> taken = false;
-};
-
-std::string shape(Index rows, Index cols) {
-  return std::to_string(rows) + " x " + std::to_string(cols);
+void Solver::Impl::begin_matrix(Index ranks_with_arrays) {
+  std::erase_if(stored_, [](const auto& entry) { return entry.first.expired(); });
+  arrays_ = ranks_with_arrays;
+  first_failure_ = failures_told_;
+  const auto lock = session.engine().lock();
+  tasks_before_ = session.engine().workers().counts();
 }
 
-}  // namespace
-
-class Solver::Impl {
- public:
-  Impl(MPI_Comm communicator, const Setup& setup)
-      : settings(setup, runtime::size_of(communicator)),
-        session(communicator, setup, settings.session) {}
-
-  Index ranks() { return session.engine().peers().ranks().size(); }
-
-  template <class T>
-  LinearSystem<T>& system() {
-    auto* const typed = std::get_if<LinearSystem<T>>(&factored);
-    if (typed != nullptr) return *typed;
-    throw Error(Status::bad_input, factored.index() == 0
-                                       ? "no matrix has been factored"
-                                       : "A and B must both be real or both complex");
-  }
-
-  template <class T>
-  void check_shape(const Matrix<T>& matrix, std::optional<Index> rows) {
-    const MatrixSource<T> source(matrix, ranks(), 0);
-    session.commit_action([&](Attempt& attempt) {
-      if (source.rows() != rows.value_or(source.rows()) || source.rows() < 0 || source.cols() < 0) {
-        throw Error(Status::bad_input, "a matrix of " + shape(source.rows(), source.cols()) +
-                                           " does not fit here" +
-                                           (rows ? ": A has order " + std::to_string(*rows) : ""));
-      }
-      source.require_same(attempt);
-    });
-  }
-
-  template <class T>
-  Dense<T> gather(const Matrix<T>& matrix) {
-    MatrixSource<T> source(matrix, ranks(), 0);
-    return session.commit([&](Attempt& attempt) { return source.gather(attempt); });
-  }
-
-  /// Columns for the system at hand, of which any rank can read any. They may refer to `whole`.
-  template <class T>
-  Generated<T> columns(const Matrix<T>& matrix, Dense<T>& whole) {
-    check_shape(matrix, system<T>().order());
-    if (const auto* const generated = std::get_if<Generated<T>>(&matrix)) return *generated;
-    whole = gather(matrix);
-    return whole.blocks();
-  }
-
-  /// Runs `work`, turns its Error into the status, and adds what the job has been through.
-  template <class Work>
-  void run_call(Result& result, Work work) {
-    const auto note = [&](const Error& error) {
+void Solver::Impl::run_call(Result& result, const std::function<void()>& work) {
+  const auto try_to = [&](const std::function<void()>& action) {
+    try {
+      action();
+    } catch (const Error& error) {
       std::tie(result.status, result.message) = std::tuple(error.status(), error.what());
-    };
-    try {
-      const kernels::SerialBlas serial;
-      work();
-    } catch (const Error& error) {
-      note(error);
     }
-    std::visit(
-        [&]<class Held>(const Held& system) {
-          if constexpr (!std::is_same_v<Held, std::monostate>) {
-            system.describe(result);
-            if (!system.is_factored()) factored.emplace<std::monostate>();
-          }
-        },
-        factored);
-    try {
-      add_job_figures(result);
-    } catch (const Error& error) {
-      note(error);
-    }
-    runtime::trim_pool();
-    session.flush_events();
-  }
+  };
+  try_to([&] {
+    const kernels::SerialBlas serial;
+    work();
+  });
+  try_to([&] { add_job_figures(result); });
+  runtime::trim_pool();
+  session.flush_events();
+}
 
-  void begin_matrix() {
-    factored.emplace<std::monostate>();
-    first_failure_ = failures_told_;
-    const auto lock = session.engine().lock();
-    tasks_before_ = session.engine().workers().counts();
-  }
+void Solver::Impl::run_on_factors(Result& result, const std::function<void()>& work) {
+  run_call(result, work);
+  std::visit(
+      [&]<class Held>(const Held& system) {
+        if constexpr (!std::is_same_v<Held, std::monostate>) {
+          system.describe(result);
+          result.nb = system.problem().tiling.nb;
+          if (!system.is_factored()) factored_.emplace<std::monostate>();
+        }
+      },
+      factored_);
+}
 
-  OnlySolver only_solver;
-  Settings settings;
-  EngineSession session;
-#define OR_SYSTEM_OF(T) , LinearSystem<T>
-  std::variant<std::monostate HOTLU_FOR_EACH_SCALAR(OR_SYSTEM_OF)> factored;
-  Problem problem;
-  Index arrays = 0;  ///< The ranks of a block-cyclic A.
-  bool has_solved = false;
-
- private:
-  void add_job_figures(Result& result) {
-    std::vector<Index> counts;
-    session.commit_action([&](Attempt& attempt) {
-      counts.clear();
-      attempt.locked([&](const RankProtocol&) {
-        auto done = session.engine().workers().counts();
-        for (const char* const name : codelets::kNames)
-          counts.push_back(done[name] - tasks_before_[name]);
-      });
-      reduce(attempt, counts);
-      failures_told_ = std::ssize(attempt.plan().losses);
-      // A caller's arrays are covered only by the ranks that hold none.
-      const Index beyond_arrays = std::max(Index{0}, std::ssize(attempt.plan().members) - arrays);
-      result.redundancy_left = static_cast<int>(
-          std::min(attempt.plan().redundancy(), beyond_arrays / problem.tiling.process_rows));
+void Solver::Impl::add_job_figures(Result& result) {
+  std::vector<Index> counts;
+  session.commit_action([&](Attempt& attempt) {
+    counts.clear();
+    attempt.locked([&](const RankProtocol&) {
+      auto done = session.engine().workers().counts();
+      for (const char* const name : codelets::kNames)
+        counts.push_back(done[name] - tasks_before_[name]);
     });
-    for (std::size_t i = 0; i < counts.size(); ++i)
-      result.tasks[codelets::kNames.at(i)] = counts[i];
-    const std::vector<Failure> failures = session.failures();
-    result.failures.assign(failures.begin() + first_failure_, failures.begin() + failures_told_);
-    result.nb = problem.tiling.nb;
-    result.settings = settings.in_force(problem);
-    result.settings["workers"] = session.workers();
-  }
+    reduce(attempt, counts);
+    failures_told_ = std::ssize(attempt.plan().losses);
+    // A caller's arrays are covered only by the ranks that hold none.
+    const Index beyond_arrays = std::max(Index{0}, std::ssize(attempt.plan().members) - arrays_);
+    result.redundancy_left = static_cast<int>(std::min(
+        attempt.plan().redundancy().value_or(0), beyond_arrays / problem_.tiling.process_rows));
+  });
+  for (std::size_t i = 0; i < counts.size(); ++i) result.tasks[codelets::kNames.at(i)] = counts[i];
+  const std::vector<Failure> failures = session.failures();
+  result.failures.assign(failures.begin() + first_failure_, failures.begin() + failures_told_);
+  result.nb = problem_.tiling.nb;
+  result.settings = settings.in_force(problem_);
+  result.settings["workers"] = session.workers();
+}
 
-  std::map<std::string, Index> tasks_before_;
-  Index first_failure_ = 0;
-  Index failures_told_ = 0;
-};
+template <class T>
+Result Solver::Impl::factor(const Operand<T>& a, const Options& options) {
+  factored_.emplace<std::monostate>();
+  begin_matrix(ranks_with_arrays(a));
+  Result result;
+  run_on_factors(result, [&] {
+    std::optional<MatrixSource<T>> source;
+    session.commit_action([&](Attempt&) {
+      source.emplace(source_of(a, options));
+      if (source->rows() != source->cols() || source->rows() < 1) {
+        throw Error(Status::bad_input,
+                    "A must be square and not empty, but is " + shape_of(*source));
+      }
+      check_options(options, ranks(), source->rows());
+    });
+    problem_ = settings.problem(options, source->rows(), session.workers());
+    factored_
+        .emplace<LinearSystem<T>>(session, std::move(*source), problem_, settings.priorities,
+                                  options.estimate_condition)
+        .factor();
+  });
+  if (result.status != Status::solved) factored_.emplace<std::monostate>();
+  return result;
+}
+
+template <class T>
+Solution<T> Solver::Impl::solve(const Operand<T>& b, const SolveOptions& options) {
+  Solution<T> solution;
+  run_on_factors(solution, [&] {
+    Dense<T> whole;
+    const Generated<T> sides = columns(b, whole);
+    if (sides.cols > 0) system<T>().solve(sides, options, solution);
+  });
+  if (solution.status != Status::solved && solution.status != Status::inaccurate)
+    solution.x.clear();
+  has_answered = true;
+  return solution;
+}
+
+template <class T>
+LinearSystem<T>& Solver::Impl::system() {
+  auto* const typed = std::get_if<LinearSystem<T>>(&factored_);
+  if (typed != nullptr) return *typed;
+  throw Error(Status::bad_input, factored_.index() == 0
+                                     ? "no matrix has been factored"
+                                     : "A and B must both be real or both complex");
+}
+
+template <class T>
+MatrixSource<T> Solver::Impl::checked_source(const Operand<T>& matrix, std::optional<Index> rows) {
+  std::optional<MatrixSource<T>> source;
+  session.commit_action([&](Attempt& attempt) {
+    source.emplace(source_of(matrix, {.checksums = 0}));
+    if (source->rows() != rows.value_or(source->rows()) || source->rows() < 0 ||
+        source->cols() < 0) {
+      throw Error(Status::bad_input, "a matrix of " + shape_of(*source) + " does not fit here" +
+                                         (rows ? ": A has order " + std::to_string(*rows) : ""));
+    }
+    source->require_same(attempt);
+  });
+  return std::move(*source);
+}
+
+template <class T>
+Generated<T> Solver::Impl::columns(const Operand<T>& matrix, Dense<T>& whole) {
+  MatrixSource<T> source = checked_source(matrix, system<T>().order());
+  if (const auto* const generated =
+          std::get_if<Generated<T>>(std::get_if<Matrix<T>>(&matrix.matrix)))
+    return *generated;
+  whole = session.commit([&](Attempt& attempt) { return source.gather(attempt); });
+  return whole.blocks();
+}
 
 Solver::Solver(MPI_Comm communicator, const Setup& setup)
     : impl_(std::make_unique<Impl>(communicator, setup)) {}
@@ -185,62 +172,42 @@ Role Solver::role(const Options& options) const {
 
 template <Scalar T>
 Result Solver::factor(Matrix<T> a, const Options& options) {
-  Impl& self = *impl_;
-  self.begin_matrix();
-  Result result;
-  self.run_call(result, [&] {
-    const auto* const arrays = std::get_if<BlockCyclic<T>>(&a);
-    self.arrays = arrays != nullptr ? Index{arrays->grid.rows} * arrays->grid.cols : 0;
-    MatrixSource<T> source(std::move(a), size(), Index{options.checksums} * options.grid.rows);
-    self.session.commit_action([&](Attempt&) {
-      if (source.rows() != source.cols() || source.rows() < 1) {
-        throw Error(Status::bad_input, "A must be square and not empty, but is " +
-                                           shape(source.rows(), source.cols()));
-      }
-      check_options(options, size(), source.rows());
-    });
-    self.problem = self.settings.problem(options, source.rows(), self.session.workers());
-    self.factored
-        .emplace<LinearSystem<T>>(self.session, std::move(source), self.problem,
-                                  self.settings.priorities, options.estimate_condition)
-        .factor();
-  });
-  if (result.status != Status::solved) self.factored.emplace<std::monostate>();
-  return result;
+  return impl_->factor<T>({std::move(a)}, options);
+}
+
+template <Scalar T>
+Result Solver::factor(const Protected<T>& a, const Options& options) {
+  return impl_->factor<T>({a}, options);
 }
 
 template <Scalar T>
 Solution<T> Solver::solve(const Matrix<T>& b, const SolveOptions& options) {
-  Solution<T> solution;
-  impl_->run_call(solution, [&] {
-    Dense<T> whole;
-    const Generated<T> sides = impl_->columns(b, whole);
-    if (sides.cols > 0) impl_->system<T>().solve(sides, options, solution);
-  });
-  if (solution.status != Status::solved && solution.status != Status::inaccurate)
-    solution.x.clear();
-  impl_->has_solved = true;
-  return solution;
+  return impl_->solve<T>({b}, options);
+}
+
+template <Scalar T>
+Solution<T> Solver::solve(const Protected<T>& b, const SolveOptions& options) {
+  return impl_->solve<T>({b}, options);
 }
 
 template <Scalar T>
 std::vector<T> Solver::multiply(const Matrix<T>& x) {
   const kernels::SerialBlas serial;
   Dense<T> whole;
-  return impl_->system<T>().multiply(impl_->columns(x, whole));
+  return impl_->system<T>().multiply(impl_->columns<T>({x}, whole));
 }
 
 template <Scalar T>
 std::vector<T> Solver::gather(const Matrix<T>& b) {
-  impl_->check_shape(b, {});
-  return impl_->gather(b).values;
+  MatrixSource<T> source = impl_->checked_source<T>({b}, {});
+  return impl_->session.commit([&](Attempt& attempt) { return source.gather(attempt); }).values;
 }
 
 std::string Solver::once(const std::function<std::string()>& work) {
   EngineSession& session = impl_->session;
   std::string text = session.commit([&](Attempt& attempt) {
-    // What follows a solve is the writing of its answer.
-    if (impl_->has_solved)
+    // What follows a solve or a product is the writing of its answer.
+    if (impl_->has_answered)
       attempt.with_protocol([](RankProtocol& protocol) { protocol.enter(Fault::Phase::write); });
     barrier(attempt);  // Only a leader that the others still follow may act.
     session.flush_events();
@@ -260,10 +227,12 @@ void Solver::everywhere(const std::function<void()>& work) {
   impl_->session.flush_events();
 }
 
-#define INSTANTIATE(T)                                                       \
-  template Result Solver::factor(Matrix<T>, const Options&);                 \
-  template Solution<T> Solver::solve(const Matrix<T>&, const SolveOptions&); \
-  template std::vector<T> Solver::multiply(const Matrix<T>&);                \
+#define INSTANTIATE(T)                                                          \
+  template Result Solver::factor(Matrix<T>, const Options&);                    \
+  template Solution<T> Solver::solve(const Matrix<T>&, const SolveOptions&);    \
+  template Result Solver::factor(const Protected<T>&, const Options&);          \
+  template Solution<T> Solver::solve(const Protected<T>&, const SolveOptions&); \
+  template std::vector<T> Solver::multiply(const Matrix<T>&);                   \
   template std::vector<T> Solver::gather(const Matrix<T>&);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
@@ -273,7 +242,6 @@ void validate(const Setup& setup, const Options& options, int ranks, Index n) {
 }
 
 double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Options& options) {
-  constexpr double kProgram = 50e6;
   constexpr double kWholeCopies = 2;  // B and X.
   constexpr double kWorkingCopies = 12;
   const Problem problem = Settings({}, 0).problem(options, n);
@@ -285,7 +253,21 @@ double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Op
       panels * real(tiling.padded()) * real(tiling.nb) +
       real(n) * (kWholeCopies * real(right_hand_sides) +
                  kWorkingCopies * real(std::min(right_hand_sides, most_columns_at_once(tiling))));
-  return kProgram + entries * (is_complex ? sizeof(Complex) : sizeof(double));
+  return kProgramBytes + entries * (is_complex ? sizeof(Complex) : sizeof(double));
+}
+
+double bytes_per_rank_to_multiply(Index m, Index k, Index n, bool is_complex,
+                                  const Options& options) {
+  const Problem problem = Settings({}, 0).product(options, {m, k, n});
+  const auto real = [](Index count) { return static_cast<double>(count); };
+  const double nb = real(problem.tiling.nb);
+  const double rows = real(ceil_div(m, options.grid.rows));
+  const double inner = real(problem.tiling.local_rows(Row(0)));
+  const double cols = nb * real(problem.further_groups().size());
+  const double in_flight = real(4 + std::min(problem.lookahead, problem.tiling.end().value));
+  const double entries = rows * nb * real(problem.tiling.groups().size()) +
+                         (inner + 2 * rows) * cols + in_flight * nb * (rows + cols);
+  return kProgramBytes + entries * (is_complex ? sizeof(Complex) : sizeof(double));
 }
 
 Versions versions() {

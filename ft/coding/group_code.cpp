@@ -32,16 +32,20 @@ std::vector<double> GroupCode::express(CodeVector wanted,
 By<Position, GroupCode::Coefficients> GroupCode::coefficients(Position wanted) const {
   std::vector<CodeVector> u_basis;
   std::vector<CodeVector> l_basis;
+  std::vector<Index> present;
   for (const Position held : shares_.ids()) {
     if (!shares_[held].slot) continue;
     u_basis.push_back(shares_[held].vector);
     l_basis.emplace_back(held.value);
+    present.push_back(held.value);
   }
   const std::vector<double> u = express(shares_[wanted].vector, u_basis);
   const std::vector<double> l = express(CodeVector(wanted.value), l_basis);
+  const std::vector<Coefficient> exact =
+      ReedSolomon(width_, checksums_).coefficients(wanted.value, present);
 
   By<Position, Coefficients> result(shares_.size());
-  for (std::size_t i = 0; i < u.size(); ++i) result[Position(l_basis[i].value)] = {u[i], l[i]};
+  for (std::size_t i = 0; i < u.size(); ++i) result[Position(present[i])] = {u[i], l[i], exact[i]};
   return result;
 }
 

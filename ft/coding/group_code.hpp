@@ -2,13 +2,15 @@
 #pragma once
 
 #include "ft/coding/column_map.hpp"
+#include "ft/coding/reed_solomon.hpp"
 
 namespace hotlu::ft {
 
 /// The erasure code of one group, as a column map has it.
 ///
 /// U and the unfactored tiles are coded by each share's vector, which stays with the data when a
-/// checksum is promoted. L is coded by position, whatever vector stands there.
+/// checksum is promoted. L is coded by position, whatever vector stands there. So is a group
+/// that never changes, but exactly.
 class GroupCode {
  public:
   /// `weights` has those of checksum m for column j at m Q + j.
@@ -26,6 +28,7 @@ class GroupCode {
   struct Coefficients {
     double u = 0;
     double l = 0;
+    Coefficient exact = 0;
   };
   /// How an empty position is the sum of all that are held, with the least amplification.
   By<Position, Coefficients> coefficients(Position wanted) const;

@@ -1,47 +1,13 @@
 #include "ft/coding/reed_solomon.hpp"
 
 #include <algorithm>
-#include <array>
-#include <cstring>
 #include <stdexcept>
 #include <string>
 
 namespace hotlu::ft {
-namespace {
 
-/// Field elements are polynomials in x over GF(2), modulo x^16 + x^12 + x^3 + x + 1.
-Coefficient times_x(Coefficient a) {
-  return static_cast<Coefficient>((a << 1) ^ ((a & 0x8000) != 0 ? 0x100B : 0));
-}
-
-Coefficient multiply(Coefficient a, Coefficient b) {
-  Coefficient product = 0;
-  for (; b != 0; b >>= 1, a = times_x(a)) {
-    if ((b & 1) != 0) product ^= a;
-  }
-  return product;
-}
-
-/// a^(2^16 - 2), as the product of a^2, a^4, ..., a^(2^15).
-Coefficient inverse(Coefficient a) {
-  Coefficient result = 1;
-  for (int bit = 1; bit < 16; ++bit) {
-    a = multiply(a, a);
-    result = multiply(result, a);
-  }
-  return result;
-}
-
-/// The products of `factor` with every value of one byte.
-std::array<Coefficient, 256> multiples(Coefficient factor) {
-  std::array<Coefficient, 256> table{};
-  for (std::size_t bit = 1; bit < table.size(); bit *= 2, factor = times_x(factor)) {
-    for (std::size_t rest = 0; rest < bit; ++rest) table[bit + rest] = table[rest] ^ factor;
-  }
-  return table;
-}
-
-}  // namespace
+using kernels::galois::inverse;
+using kernels::galois::multiply;
 
 ReedSolomon::ReedSolomon(Index data, Index parities) : data_(data), parities_(parities) {
   if (data < 1 || parities < 0) throw std::invalid_argument("a code needs data pieces");
@@ -89,28 +55,6 @@ std::vector<Coefficient> ReedSolomon::coefficients(Index wanted,
   std::ranges::transform(present, result.begin(),
                          [&](Index piece) { return multiply(scale, g(piece)); });
   return result;
-}
-
-void add_multiple(Coefficient factor, std::span<const std::byte> from, std::span<std::byte> to) {
-  if (from.size() % sizeof(Coefficient) != 0 || from.size() > to.size()) {
-    throw std::invalid_argument("cannot add " + std::to_string(from.size()) + " bytes to " +
-                                std::to_string(to.size()));
-  }
-  if (factor == 0) return;
-  if (factor == 1) {
-    std::transform(from.begin(), from.end(), to.begin(), to.begin(), std::bit_xor<>());
-    return;
-  }
-  const auto low = multiples(factor);
-  const auto high = multiples(multiply(factor, 256));
-  for (std::size_t at = 0; at < from.size(); at += sizeof(Coefficient)) {
-    Coefficient term = 0;
-    Coefficient sum = 0;
-    std::memcpy(&term, &from[at], sizeof term);
-    std::memcpy(&sum, &to[at], sizeof sum);
-    sum = static_cast<Coefficient>(sum ^ low[term & 0xFFU] ^ high[term >> 8]);
-    std::memcpy(&to[at], &sum, sizeof sum);
-  }
 }
 
 }  // namespace hotlu::ft

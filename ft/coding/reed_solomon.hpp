@@ -1,18 +1,16 @@
-// The erasure code that protects a caller's arrays. It works on their bits, so what it restores is
-// exact, unlike a floating-point checksum.
+// The erasure code of what never changes, such as a caller's arrays. It works on their bits, so
+// what it restores is exact, unlike a floating-point checksum.
 #pragma once
 
-#include <cstddef>
-#include <cstdint>
 #include <span>
 #include <vector>
 
 #include "hotlu/types.hpp"
+#include "kernels/galois.hpp"
 
 namespace hotlu::ft {
 
-/// An element of GF(2^16). Bytes would allow only 256 pieces.
-using Coefficient = std::uint16_t;
+using Coefficient = kernels::galois::Element;
 
 /// A Reed-Solomon code over equally long pieces: first the data, numbered from 0, then the
 /// parities. Any `data` of them determine the rest. A single parity is the XOR of the data.
@@ -32,9 +30,5 @@ class ReedSolomon {
   Index data_;
   Index parities_;
 };
-
-/// to += factor * from. `from` has an even length, and if `to` is longer counts as padded with
-/// zeros. Pieces may be worked on in parts that start at even offsets.
-void add_multiple(Coefficient factor, std::span<const std::byte> from, std::span<std::byte> to);
 
 }  // namespace hotlu::ft

@@ -95,6 +95,7 @@ Fault parse_fault(const std::string& text, Index ranks) {
   if (!fault.seconds) {
     step = spec.take_number<Index>("step");
     fault.phase = spec.take_phase();
+    fault.after = spec.take_number<Index>("after").value_or(0);
   }
   spec.expect_no_more();
   if (!rank) spec.refuse("it needs a rank");

@@ -21,6 +21,7 @@ struct Fault {
   std::optional<double> seconds;
   Index count = 0;  ///< If positive, this many wipes of random ranks at random steps.
   std::uint64_t seed = 0;
+  Index after = 0;  ///< So many factorizations and products go by first.
 };
 
 /// Parses "KIND:key=value,..." for a job of `ranks` ranks. Throws Error.

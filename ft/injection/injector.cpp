@@ -9,21 +9,21 @@ namespace {
 
 using Phase = Fault::Phase;
 
-Step last_step(const Plan& plan) { return plan.problem.tiling.end() - 1; }
+Step last_step(const MatrixPlan& plan) { return plan.problem.tiling.end() - 1; }
 
-Step step_at(double share, const Plan& plan) {
+Step step_at(double share, const MatrixPlan& plan) {
   return Step(static_cast<Index>(share * static_cast<double>(plan.problem.tiling.end().value)));
 }
 
 /// The step by which a fault strikes, if it does so while factoring.
-std::optional<Step> latest_step(const Fault& fault, const Plan& plan) {
+std::optional<Step> latest_step(const Fault& fault, const MatrixPlan& plan) {
   if (fault.seconds || fault.phase == Phase::solve || fault.phase == Phase::write) return {};
   if (fault.phase == Phase::encode) return Step(0);
   return fault.phase == Phase::rebuild ? last_step(plan) : std::min(fault.step, last_step(plan));
 }
 
 /// Whether a column has begun its update of step k, or has got `past_swaps`, or none has such work.
-bool has_begun_update(const Plan& plan, const Schedule& schedule, Step k, bool past_swaps) {
+bool has_begun_update(const MatrixPlan& plan, const Schedule& schedule, Step k, bool past_swaps) {
   bool has_work = false;
   for (const Group g : plan.column_map.ids()) {
     const std::optional<Schedule::Column>& column = schedule.column(g);
@@ -34,10 +34,18 @@ bool has_begun_update(const Plan& plan, const Schedule& schedule, Step k, bool p
   return !has_work;
 }
 
+/// Whether each matrix has all the redundancy that there are ranks for.
+bool is_at_rest(const Plan& plan) {
+  return std::ranges::all_of(plan.matrices, [](const auto& entry) {
+    const MatrixPlan& matrix = entry.second;
+    return matrix.batches.empty() && !matrix.is_catching_up;
+  });
+}
+
 }  // namespace
 
 Injector::Injector(const std::vector<Fault>& faults, Rank self, double start)
-    : self_(self), start_(start) {
+    : self_(self), start_(start), all_(faults) {
   for (const Fault& fault : faults) {
     if (fault.rank == self) own_.push_back(fault);
     std::mt19937_64 random(fault.seed);
@@ -54,45 +62,57 @@ const Injector::Wipe* Injector::next_wipe(const Plan& plan) const {
   return done < wipes_.size() ? &wipes_[done] : nullptr;
 }
 
-Injector::Limits Injector::limits(const Plan& plan, Step reached) const {
+void Injector::adopt(const Plan& plan) {
+  const MatrixPlan* const latest = plan.find(plan.latest);
+  if (latest != nullptr && latest->problem.has_steps() &&
+      std::exchange(latest_, plan.latest) != plan.latest)
+    ++begun_;
+}
+
+MatrixProtocol::Limits Injector::limits(const Observation& seen) const {
+  const MatrixPlan& plan = seen.latest.plan();
   const Step end = plan.problem.tiling.end();
-  const Wipe* const wipe = next_wipe(plan);
-  Limits limits{wipe != nullptr ? step_at(wipe->when, plan) : end, end};
+  const Wipe* const wipe = next_wipe(seen.plan);
+  const Step waits = wipe != nullptr ? step_at(wipe->when, plan) : end;
+  MatrixProtocol::Limits limits{waits, end, waits};
   for (const Fault& fault : own_) {
+    if (!plan.problem.has_steps() || !is_armed(fault)) continue;
     const Step latest = latest_step(fault, plan).value_or(end);
     limits.claims = std::min(limits.claims, latest);
-    if (reached < latest) limits.work = std::min(limits.work, latest);
+    if (seen.reached < latest) limits.work = std::min(limits.work, latest);
   }
   return limits;
 }
 
 bool Injector::is_due(const Fault& fault, const Observation& seen) {
-  const Plan& plan = seen.plan;
+  const MatrixPlan& plan = seen.latest.plan();
+  const SlotMember* const slot = seen.latest.slot_member();
   const std::optional<Step> k = latest_step(fault, plan);
   if (!k) return false;
   if (plan.stage == Stage::encoding)
-    return fault.phase == Phase::encode && seen.restorer.is_under_way();
-  if (fault.phase == Phase::rebuild && seen.reached >= fault.step && seen.restorer.is_under_way())
+    return fault.phase == Phase::encode && seen.latest.is_restoring();
+  if (!plan.problem.has_steps()) return false;
+  if (fault.phase == Phase::rebuild && seen.reached >= fault.step && seen.latest.is_restoring())
     return true;
   if (seen.reached < *k) return false;
-  if (seen.slot == nullptr) return true;
+  if (slot == nullptr) return true;
 
-  const Schedule& schedule = seen.slot->schedule;
+  const Schedule& schedule = slot->schedule;
   switch (fault.phase) {
     case Phase::panel:
-      return plan.server(*k) != seen.slot->coords.slot || *k < plan.cut ||
-             schedule.column(plan.problem.tiling.group_of(*k))->next > *k;
-    case Phase::broadcast: return seen.slot->log.held() > *k;
+      return plan.server(*k) != slot->coords.slot || *k < plan.cut || schedule.has_begun_panel(*k);
+    case Phase::broadcast: return slot->log.held() > *k;
     case Phase::swap: return has_begun_update(plan, schedule, *k, false);
     case Phase::update: return has_begun_update(plan, schedule, *k, true);
-    case Phase::rebuild: return plan.batches.empty() || seen.restorer.is_under_way();
+    case Phase::rebuild: return plan.batches.empty() || seen.latest.is_restoring();
     default: return true;
   }
 }
 
 template <class Condition>
 std::optional<Fault::Kind> Injector::take_first(Condition is_due) {
-  const auto due = std::ranges::find_if(own_, is_due);
+  const auto due = std::ranges::find_if(
+      own_, [&](const Fault& fault) { return is_armed(fault) && is_due(fault); });
   if (due == own_.end()) return {};
   const Fault::Kind kind = due->kind;
   own_.erase(due);
@@ -100,9 +120,9 @@ std::optional<Fault::Kind> Injector::take_first(Condition is_due) {
 }
 
 std::optional<Fault::Kind> Injector::take_due(const Observation& seen) {
-  const Plan& plan = seen.plan;
-  const Wipe* const wipe = next_wipe(plan);
-  if (wipe != nullptr && !plan.is_halted() && plan.batches.empty() &&
+  const MatrixPlan& plan = seen.latest.plan();
+  const Wipe* const wipe = next_wipe(seen.plan);
+  if (wipe != nullptr && plan.problem.has_steps() && is_at_rest(seen.plan) &&
       seen.reached >= step_at(wipe->when, plan)) {
     std::vector<Rank> serving;
     for (const SlotRanks& slot : plan.slots) {
@@ -120,6 +140,17 @@ std::optional<Fault::Kind> Injector::take_due(Phase phase) {
 std::optional<Fault::Kind> Injector::take_due(double now) {
   return take_first(
       [&](const Fault& fault) { return fault.seconds && now >= start_ + *fault.seconds; });
+}
+
+std::optional<Fault::Kind> Injector::take_due(Rank suspect) {
+  const auto when = [](const Fault& fault) {
+    return std::tie(fault.kind, fault.step, fault.phase, fault.seconds, fault.after);
+  };
+  return take_first([&](const Fault& fault) {
+    return fault.kind == Fault::Kind::kill && std::ranges::any_of(all_, [&](const Fault& other) {
+             return other.rank == suspect && when(other) == when(fault);
+           });
+  });
 }
 
 double Injector::next_time() const {

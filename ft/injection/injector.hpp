@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ft/injection/fault.hpp"
-#include "ft/schedule/slot_member.hpp"
+#include "ft/schedule/matrix_protocol.hpp"
 
 namespace hotlu::ft {
 
@@ -13,22 +13,20 @@ class Injector {
   /// What the rank sees of a plan that is in force.
   struct Observation {
     const Plan& plan;
+    const MatrixProtocol& latest;
     Step reached;
-    const SlotMember* slot;
-    const Restorer& restorer;
-  };
-  struct Limits {
-    Step claims;  ///< The rank claims no progress beyond this step.
-    Step work;    ///< It begins no work from this step on, until the others have come as far.
   };
 
   Injector(const std::vector<Fault>& faults, Rank self, double start);
 
-  Limits limits(const Plan& plan, Step reached) const;
-  /// The failure that is due at this point of the factorization, in this phase, or at this time.
+  void adopt(const Plan& plan);
+  MatrixProtocol::Limits limits(const Observation& seen) const;
+  /// The failure that is due at this point of the steps, in this phase, or at this time.
   std::optional<Fault::Kind> take_due(const Observation& seen);
   std::optional<Fault::Kind> take_due(Fault::Phase phase);
   std::optional<Fault::Kind> take_due(double now);
+  /// Kills that differ only in their rank come together: the one that is due with the suspect's.
+  std::optional<Fault::Kind> take_due(Rank suspect);
   /// Infinite if no failure waits for a time.
   double next_time() const;
 
@@ -40,13 +38,17 @@ class Injector {
 
   template <class Condition>
   std::optional<Fault::Kind> take_first(Condition is_due);
+  bool is_armed(const Fault& fault) const { return fault.after == 0 || fault.after < begun_; }
   static bool is_due(const Fault& fault, const Observation& seen);
   const Wipe* next_wipe(const Plan& plan) const;
 
   Rank self_;
   double start_;
+  std::vector<Fault> all_;
   std::vector<Fault> own_;
   std::vector<Wipe> wipes_;
+  Call latest_{-1};
+  Index begun_ = 0;  ///< Factorizations and products.
 };
 
 }  // namespace hotlu::ft

@@ -2,9 +2,8 @@
 
 #include <numeric>
 
-#include "ft/matrix/column_tasks.hpp"
 #include "ft/matrix/dealt_columns.hpp"
-#include "ft/recovery/plan_text.hpp"
+#include "ft/program/column_tasks.hpp"
 #include "kernels/norms.hpp"
 
 namespace hotlu::ft {
@@ -14,7 +13,7 @@ using kernels::Op;
 namespace {
 
 /// The steps whose diagonal tile each rank holds.
-std::map<Rank, std::vector<Step>> diagonal_steps(const Plan& plan) {
+std::map<Rank, std::vector<Step>> diagonal_steps(const MatrixPlan& plan) {
   std::map<Rank, std::vector<Step>> steps;
   for (const Step k : Range{Step(0), plan.problem.tiling.end()})
     steps[plan.rank_at(*plan.server(k), plan.problem.tiling.row_of(k))].push_back(k);
@@ -37,30 +36,23 @@ double largest_of_column(kernels::View<T> column) {
 
 }  // namespace
 
-void await_factors(Attempt& attempt) {
-  if (attempt.plan().stage == Stage::lost)
-    throw Error(Status::unrecoverable, why_lost(attempt.plan()));
-  attempt.wait_until([](RankProtocol& protocol) { return protocol.is_factored(); });
-}
-
-RowSwaps share_pivots(Attempt& attempt) {
-  await_factors(attempt);
-  const Plan& plan = attempt.plan();
+RowSwaps share_pivots(Attempt& attempt, const MatrixPlan& plan) {
   const Tiling& tiling = plan.problem.tiling;
   std::map<Rank, std::vector<Step>> steps = diagonal_steps(plan);
+  const std::vector<Rank>& members = attempt.plan().members;
   std::vector<Index> counts;
-  for (const Rank rank : plan.members) counts.push_back(std::ssize(steps[rank]));
+  for (const Rank rank : members) counts.push_back(std::ssize(steps[rank]));
 
   const Packed<std::int32_t> own(tiling.nb, std::ssize(steps[attempt.self()]));
   attempt.locked([&](const RankProtocol& protocol) {
     for (std::int32_t* next = own.view.data; const Step k : steps[attempt.self()]) {
-      for (const Index pivot : protocol.slot_member()->log.pivots.at(k))
+      for (const Index pivot : protocol.matrix(plan.problem.id).slot_member()->log.pivots.at(k))
         *next++ = static_cast<std::int32_t>(tiling.first_index(k) + pivot);
     }
   });
-  const auto all = replicate<std::int32_t>(attempt, {plan.members, counts}, own.view);
+  const auto all = replicate<std::int32_t>(attempt, {members, counts}, own.view);
   RowSwaps swaps(static_cast<std::size_t>(tiling.padded()));
-  for (Index col = 0; const Rank rank : plan.members) {
+  for (Index col = 0; const Rank rank : members) {
     for (const Step k : steps[rank])
       std::copy_n(all.view.column(col++), tiling.nb, swaps.begin() + tiling.first_index(k));
   }
@@ -68,9 +60,8 @@ RowSwaps share_pivots(Attempt& attempt) {
 }
 
 template <class T>
-UpperFactor inspect_upper(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
-  await_factors(attempt);
-  const Plan& plan = attempt.plan();
+UpperFactor inspect_upper(Attempt& attempt, const MatrixPlan& plan,
+                          codelets::LocalMatrix<T>& tiles) {
   const Tiling& tiling = plan.problem.tiling;
   const std::optional<GridCoords> coords = plan.coords_of(attempt.self());
   By<Group, UpperFactor> parts(tiling.groups().size());
@@ -89,8 +80,7 @@ UpperFactor inspect_upper(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
       parts[g].largest = kernels::larger(parts[g].largest, largest_of_column(u));
     }
   };
-  if (coords)
-    run_on_columns(attempt, tiles, codelets::kScale, Step(0), parts.ids(), inspect_column);
+  if (coords) run_on_columns(attempt, tiles, inspect_column);
 
   const auto combine = [](const UpperFactor& a, const UpperFactor& b) {
     const bool a_is_first = a.zero_pivot && (!b.zero_pivot || a.zero_pivot < b.zero_pivot);
@@ -102,9 +92,9 @@ UpperFactor inspect_upper(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
 }
 
 template <class T>
-Factors<T>::Factors(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const RowSwaps& swaps)
-    : attempt_(attempt), plan_(attempt.plan()), tiling_(plan_.problem.tiling) {
-  await_factors(attempt);
+Factors<T>::Factors(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles,
+                    const RowSwaps& swaps)
+    : attempt_(attempt), plan_(plan), tiling_(plan_.problem.tiling) {
   std::vector<Index> origin(swaps.size());
   std::iota(origin.begin(), origin.end(), 0);
   for (std::size_t i = 0; i < swaps.size(); ++i)
@@ -119,7 +109,7 @@ Factors<T>::Factors(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const Row
     }
   }
   if (const auto coords = plan_.coords_of(attempt.self()))
-    sweeps_.emplace(attempt, tiles, *coords, swaps);
+    sweeps_.emplace(attempt, plan, tiles, *coords, swaps);
 }
 
 // inv(A) = T inv(L U) P^T. The rows are permuted on their way to the diagonal tiles, or back.
@@ -171,8 +161,8 @@ void Factors<T>::map_columns(Op op, kernels::View<T> x) const {
   }
 }
 
-#define INSTANTIATE(T)                                                     \
-  template UpperFactor inspect_upper(Attempt&, codelets::LocalMatrix<T>&); \
+#define INSTANTIATE(T)                                                                        \
+  template UpperFactor inspect_upper(Attempt&, const MatrixPlan&, codelets::LocalMatrix<T>&); \
   template class Factors<T>;
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 

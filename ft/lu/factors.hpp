@@ -6,28 +6,28 @@
 
 namespace hotlu::ft {
 
-/// Waits until the factors are whole. Throws Error if they are lost.
-void await_factors(Attempt& attempt);
+// All of this needs factors that are whole: `plan` is what CodedMatrix::await has given.
 
-/// Waits for the factors, and gives every member all their pivots. Collective.
-RowSwaps share_pivots(Attempt& attempt);
+/// Gives every member all the pivots. Collective.
+RowSwaps share_pivots(Attempt& attempt, const MatrixPlan& plan);
 
 struct UpperFactor {
   double largest = 0;
   std::optional<Index> zero_pivot;  ///< The first.
 };
 
-/// Waits for the factors. Collective.
+/// Collective.
 template <class T>
-UpperFactor inspect_upper(Attempt& attempt, codelets::LocalMatrix<T>& tiles);
+UpperFactor inspect_upper(Attempt& attempt, const MatrixPlan& plan,
+                          codelets::LocalMatrix<T>& tiles);
 
 /// The factors of the scaled matrix A, from A T = P L U, where T is the column map. A solve does
 /// not change them, so it can be done over after a death.
 template <class T>
 class Factors {
  public:
-  /// Waits for the factors.
-  Factors(Attempt& attempt, codelets::LocalMatrix<T>& tiles, const RowSwaps& swaps);
+  Factors(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles,
+          const RowSwaps& swaps);
 
   /// X = inv(A) X or inv(A)^H X. `x` holds this rank's columns, with room for the rows of the
   /// padding, whatever is in them. Collective.
@@ -43,7 +43,7 @@ class Factors {
   void map_columns(kernels::Op op, kernels::View<T> x) const;
 
   Attempt& attempt_;
-  const Plan& plan_;
+  const MatrixPlan& plan_;
   const Tiling& tiling_;
   std::map<Rank, DiagonalRows> diagonal_;
   std::optional<Sweeps<T>> sweeps_;  ///< A spare has none.

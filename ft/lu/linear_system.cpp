@@ -2,10 +2,10 @@
 
 #include <array>
 #include <charconv>
-#include <chrono>
 
-#include "ft/matrix/column_tasks.hpp"
 #include "ft/matrix/dealt_columns.hpp"
+#include "ft/program/column_tasks.hpp"
+#include "ft/program/stopwatch.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -16,21 +16,6 @@ constexpr Index kPanelsAtStart = 5;
 /// Below this scaled rcond, the rounding of a replacement may be all that hides a zero pivot.
 constexpr double kDoubtfulRcond = 64 * kEpsilon;
 
-/// Adds its own lifetime to a sum of seconds.
-class Stopwatch {
- public:
-  explicit Stopwatch(double& sum) : sum_(sum) {}
-  ~Stopwatch() { sum_ += std::chrono::duration<double>(Clock::now() - start_).count(); }
-  Stopwatch(const Stopwatch&) = delete;
-  Stopwatch& operator=(const Stopwatch&) = delete;
-
- private:
-  using Clock = std::chrono::steady_clock;
-
-  double& sum_;
-  Clock::time_point start_ = Clock::now();
-};
-
 /// Such as "1.5e+20", whatever the locale.
 std::string two_digits(double value) {
   std::array<char, 32> text{};
@@ -40,6 +25,17 @@ std::string two_digits(double value) {
 
 double reciprocal(Extended condition) {
   return condition > 0 ? static_cast<double>(1 / condition) : 0;
+}
+
+/// Zeroes what lies beyond the matrix in tile column k, but for ones on the diagonal.
+template <class T>
+void pad(const Tiling& tiling, Row p, Step k, kernels::View<T> column) {
+  const Index first = tiling.first_index(k);
+  const Index width = std::min(tiling.nb, tiling.n - first);
+  kernels::fill(column.below(tiling.rows_without_padding(p)), 0);
+  kernels::fill(column.col_range(width, tiling.nb), 0);
+  for (Index col = width; col < tiling.nb && tiling.row_of(k) == p; ++col)
+    column(tiling.to_local(first + col), col) = 1;
 }
 
 /// This rank's own of some columns.
@@ -77,7 +73,7 @@ LinearSystem<T>::LinearSystem(Session& session, MatrixSource<T> a, const Problem
                               const codelets::Priorities& priorities, bool estimate_condition)
     : session_(session),
       a_(std::move(a)),
-      problem_(problem),
+      coded_(problem),
       priorities_(priorities),
       estimates_condition_(estimate_condition) {}
 
@@ -105,46 +101,51 @@ void LinearSystem<T>::factor_once() {
   ++factorizations_;
   const Stopwatch all(factor_seconds_);
   session_.commit_action([&](Attempt& attempt) {
-    const Plan& plan = attempt.plan();
-    attempt.with_protocol(
-        [&](RankProtocol& protocol) { problem_.id = protocol.calls().current(); });
-    if (plan.problem.id != problem_.id) {
+    const MatrixPlan* plan = nullptr;
+    {
       const Stopwatch input(input_seconds_);
-      if (!lu_) lu_ = std::make_shared<Lu<T>>(problem_.tiling, priorities_, session_.executor());
-      attempt.end_epoch([&](RankProtocol& protocol) { protocol.open(problem_, lu_); });
+      if (!lu_) lu_ = std::make_shared<Lu<T>>(tiling(), priorities_, session_.executor());
+      plan = &coded_.open(attempt, lu_);
     }
-    if (plan.problem.tiling != problem_.tiling || plan.problem.checksums != problem_.checksums) {
-      throw Error(Status::bad_input, "the ranks give different matrix sizes or options");
+    if (plan->stage == Stage::loading) {
+      load(attempt, *plan);
+      scaling_ = equilibrate(attempt, *plan, lu_->tiles());
+      go_to_next_stage(attempt);
     }
-    if (plan.stage == Stage::loading) {
-      load(attempt);
-      scaling_ = equilibrate(attempt, lu_->tiles());
-      attempt.end_epoch([](RankProtocol& protocol) { protocol.mark_loaded(); });
-    }
-    if (plan.stage == Stage::factoring) a_.protect(attempt);
-    swaps_ = share_pivots(attempt);
+    if (plan->stage == Stage::coded) a_.protect(attempt);
+    swaps_ = share_pivots(attempt, await_factors(attempt));
   });
 }
 
 template <class T>
-void LinearSystem<T>::load(Attempt& attempt) {
+void LinearSystem<T>::load(Attempt& attempt, const MatrixPlan& plan) {
   const Stopwatch input(input_seconds_);
-  // Tasks of an earlier try may still be queued.
-  run_on_columns(attempt, lu_->tiles(), codelets::kScale, Step(0), problem_.tiling.groups(),
-                 [](Group) {});
-  a_.load(attempt, lu_->tiles());
-  if (const std::optional<GridCoords> coords = attempt.plan().coords_of(attempt.self())) {
-    lu_->tiles().claim_memory(coords->row, kPanelsAtStart,
-                              coords->slot.value >= problem_.tiling.group_width);
+  codelets::LocalMatrix<T>& tiles = lu_->tiles();
+  finish_queued_tasks(attempt, tiles);  // Of an earlier try.
+  const Destination<T> to{plan, tiling(), tiling(),
+                          [&](Row p, Group g) { return tiles.view(p, g); }};
+  const std::optional<GridCoords> coords = plan.coords_of(attempt.self());
+  for (const Group g : tiling().groups()) {
+    if (const auto k = to.column_of(coords, g))
+      pad(tiling(), coords->row, *k, tiles.view(coords->row, g));
   }
+  a_.load_to_factor(attempt, to);
+  if (coords)
+    tiles.claim_memory(coords->row, kPanelsAtStart, coords->slot.value >= tiling().group_width);
   barrier(attempt);
+}
+
+template <class T>
+const MatrixPlan& LinearSystem<T>::await_factors(Attempt& attempt) {
+  const MatrixPlan& plan = coded_.await(attempt);
+  has_replacement_ = plan.has_replacement;
+  return plan;
 }
 
 template <class T>
 void LinearSystem<T>::inspect_factors() {
   const UpperFactor u = session_.commit([&](Attempt& attempt) {
-    has_replacement_ = attempt.plan().has_replacement;
-    return inspect_upper(attempt, lu_->tiles());
+    return inspect_upper(attempt, await_factors(attempt), lu_->tiles());
   });
   zero_pivot_ = u.zero_pivot;
   pivot_growth_ = std::isnan(u.largest) ? HUGE_VAL : u.largest / scaling_.scaled_largest;
@@ -169,8 +170,7 @@ std::vector<Extended> LinearSystem<T>::estimate_norms(Op op, const std::vector<W
     for (const Extended weight : weights) *to++ = *from++ * static_cast<double>(weight / largest);
   };
   return session_.commit([&](Attempt& attempt) {
-    has_replacement_ = attempt.plan().has_replacement;
-    Factors<T> factors(attempt, lu_->tiles(), swaps_);
+    Factors<T> factors(attempt, await_factors(attempt), lu_->tiles(), swaps_);
     std::vector estimators(all.size(), kernels::NormEstimator<T>(order()));
     for (bool is_plain = true;
          std::ranges::any_of(estimators, [](const auto& one) { return one.request.has_value(); });
@@ -182,7 +182,7 @@ std::vector<Extended> LinearSystem<T>::estimate_norms(Op op, const std::vector<W
       }
       if (asking.empty()) continue;
       const Partition owners = Partition::even(attempt.plan().members, std::ssize(asking));
-      const Packed<T> x(problem_.tiling.padded(), owners.total());
+      const Packed<T> x(tiling().padded(), owners.total());
       for (Index col = 0; const std::size_t i : asking)
         weigh(is_plain ? all[i].right : all[i].left, estimators[i].x.data(), x.view.column(col++));
       const kernels::View<T> own = x.columns(owners.of(attempt.self())).view;
@@ -205,7 +205,7 @@ std::vector<Extended> LinearSystem<T>::estimate_norms(Op op, const std::vector<W
 template <class T>
 void LinearSystem<T>::solve(const Generated<T>& b, const SolveOptions& options,
                             Solution<T>& solution) {
-  const Index batches = ceil_div(b.cols, most_columns_at_once(problem_.tiling));
+  const Index batches = ceil_div(b.cols, most_columns_at_once(tiling()));
   std::optional<Errors> errors;
   for (Index i = 0; i < batches;) {
     if (i == 0) {
@@ -252,13 +252,12 @@ auto LinearSystem<T>::solve_batch(Attempt& attempt, const Generated<T>& b, Range
     if (!std::ranges::all_of(contents<T>(sides.buffer), is_finite<T>))
       throw Error(Status::bad_input, "the right-hand side is not finite");
   }
-  Factors<T> factors(attempt, lu_->tiles(), swaps_);
-  has_replacement_ = attempt.plan().has_replacement;
+  Factors<T> factors(attempt, await_factors(attempt), lu_->tiles(), swaps_);
   attempt.with_protocol([](RankProtocol& protocol) { protocol.enter(Fault::Phase::solve); });
   Refinement<T> refinement(
       attempt, a_, scaling_,
-      [&](const Partition& of_x, kernels::View<T> x) { factors.solve(Op::none, of_x, x); }, owners,
-      sides.view, estimates_condition_);
+      [&](const Partition& of_x, kernels::View<T> x) { factors.solve(Op::none, of_x, x); },
+      tiling().padded(), owners, sides.view, estimates_condition_);
 
   Batch batch;
   if (!options.refine && (has_replacement_ || estimates_condition_ || options.threshold > 0)) {

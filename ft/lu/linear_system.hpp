@@ -4,6 +4,7 @@
 #include "ft/lu/factors.hpp"
 #include "ft/lu/lu.hpp"
 #include "ft/lu/refinement.hpp"
+#include "ft/program/coded_matrix.hpp"
 
 namespace hotlu::ft {
 
@@ -31,12 +32,15 @@ class LinearSystem {
   /// Fills in all that concerns the factors, and adds their time to the result's.
   void describe(Result& result) const;
 
-  Index order() const { return problem_.tiling.n; }
+  Index order() const { return tiling().n; }
+  const Problem& problem() const { return coded_.problem(); }
   bool is_factored() const { return is_factored_; }
 
  private:
+  const Tiling& tiling() const { return problem().tiling; }
   void factor_once();
-  void load(Attempt& attempt);
+  void load(Attempt& attempt, const MatrixPlan& plan);
+  const MatrixPlan& await_factors(Attempt& attempt);
   void inspect_factors();
   struct Weights;
   std::vector<Extended> estimate_norms(kernels::Op op, const std::vector<Weights>& all);
@@ -51,7 +55,7 @@ class LinearSystem {
 
   Session& session_;
   MatrixSource<T> a_;
-  Problem problem_;
+  CodedMatrix coded_;
   codelets::Priorities priorities_;
   bool estimates_condition_;
   std::shared_ptr<Lu<T>> lu_;

@@ -133,11 +133,13 @@ class Refinement<T>::Residual {
 
 template <class T>
 Refinement<T>::Refinement(Attempt& attempt, MatrixSource<T>& a, const Scaling& scaling, Solve solve,
-                          const Partition& owners, kernels::Input<T> b, bool wants_uncertainty)
+                          Index padded, const Partition& owners, kernels::Input<T> b,
+                          bool wants_uncertainty)
     : attempt_(attempt),
       a_(a),
       scaling_(scaling),
       solve_(std::move(solve)),
+      padded_(padded),
       owners_(owners),
       b_(b),
       wants_uncertainty_(wants_uncertainty),
@@ -150,7 +152,7 @@ Packed<T> Refinement<T>::solve_scaled(const Partition& owners, kernels::View<con
                                       const std::vector<Index>& columns) const {
   using Wide = kernels::Wide<T>;
   constexpr int kHighestExponent = 900;
-  Packed<T> y(attempt_.plan().problem.tiling.padded(), std::ssize(columns));
+  Packed<T> y(padded_, std::ssize(columns));
   std::vector<Extended> shifts(columns.size());
   in_parallel(attempt_, y.view.cols, b.rows, [&](Range<Index> part) {
     for (const Index i : part) {

@@ -28,12 +28,12 @@ struct Errors {
 template <class T>
 class Refinement {
  public:
-  /// Turns this rank's columns of X into those of inv(R A C) X. They have the rows of the padding.
+  /// Turns this rank's columns of X into those of inv(R A C) X. They have `padded` rows.
   using Solve = std::function<void(const Partition& owners, kernels::View<T> x)>;
 
   /// Solves for X, unrefined. `b` has this rank's columns, and must outlive this.
   Refinement(Attempt& attempt, MatrixSource<T>& a, const Scaling& scaling, Solve solve,
-             const Partition& owners, kernels::Input<T> b, bool wants_uncertainty);
+             Index padded, const Partition& owners, kernels::Input<T> b, bool wants_uncertainty);
 
   /// This rank's columns.
   kernels::View<const T> x() const { return x_.view.top(b_.rows); }
@@ -64,6 +64,7 @@ class Refinement {
   MatrixSource<T>& a_;
   const Scaling& scaling_;
   Solve solve_;
+  Index padded_;
   const Partition& owners_;
   kernels::View<const T> b_;
   bool wants_uncertainty_;

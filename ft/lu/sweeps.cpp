@@ -43,11 +43,11 @@ void match_rows(const SumRows& rows, Step k, kernels::View<T> sums, kernels::Vie
 }  // namespace
 
 template <class T>
-Sweeps<T>::Sweeps(Attempt& attempt, codelets::LocalMatrix<T>& tiles, GridCoords coords,
-                  const RowSwaps& swaps)
+Sweeps<T>::Sweeps(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles,
+                  GridCoords coords, const RowSwaps& swaps)
     : attempt_(attempt),
       tiles_(tiles),
-      plan_(attempt.plan()),
+      plan_(plan),
       tiling_(plan_.problem.tiling),
       coords_(coords) {
   for (const Step k : Range{Step(0), tiling_.end()}) {

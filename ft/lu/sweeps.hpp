@@ -21,8 +21,8 @@ namespace hotlu::ft {
 template <class T>
 class Sweeps {
  public:
-  Sweeps(Attempt& attempt, codelets::LocalMatrix<T>& tiles, GridCoords coords,
-         const RowSwaps& swaps);
+  Sweeps(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles,
+         GridCoords coords, const RowSwaps& swaps);
 
   /// X = inv(op(L U)) X, with L as if all pivots had been applied to it. `x` has the tile rows of
   /// this rank's diagonal tiles. All ranks in slots call this, with the same number of columns.
@@ -56,7 +56,7 @@ class Sweeps {
 
   Attempt& attempt_;
   codelets::LocalMatrix<T>& tiles_;
-  const Plan& plan_;
+  const MatrixPlan& plan_;
   const Tiling& tiling_;
   GridCoords coords_;
   std::vector<Step> steps_;           ///< Of this slot.

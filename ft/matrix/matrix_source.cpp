@@ -1,7 +1,7 @@
 #include "ft/matrix/matrix_source.hpp"
 
 #include "ft/matrix/dealt_columns.hpp"
-#include "ft/recovery/plan_text.hpp"
+#include "ft/plan/plan_text.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -17,39 +17,88 @@ void scan_entries(const Streamed<T>& matrix, Visit visit) {
   });
 }
 
-/// The panel that a rank's column of a group starts as.
-std::optional<Step> loaded_step(const Problem& problem, const std::optional<GridCoords>& coords,
-                                Group g) {
-  return coords ? problem.step_of(g, Position(coords->slot.value)) : std::nullopt;
+template <class T>
+void load_generated(Attempt& attempt, const Generated<T>& a, const Destination<T>& to,
+                    const Form<T>& form) {
+  const std::optional<GridCoords> coords = to.plan.coords_of(attempt.self());
+  for (const Group g : to.cols.groups()) {
+    const std::optional<Step> k = to.column_of(coords, g);
+    if (!k) continue;
+    attempt.check();
+    const kernels::View<T> column = to.view(coords->row, *k);
+    const Index col = to.indices(*k).first;
+    to.rows.for_each_run(coords->row, 0, column.rows, [&](Index local, Index row, Index count) {
+      const kernels::View<T> place = column.below(local).top(count);
+      if (form.is_plain() && !to.adds) return fill_block(a, row, col, place);
+      const Packed<T> block =
+          form.is_transposed ? Packed<T>(place.cols, count) : Packed<T>(count, place.cols);
+      form.is_transposed ? fill_block(a, col, row, block.view)
+                         : fill_block(a, row, col, block.view);
+      to.put(block.view, form, place);
+    });
+  }
 }
 
-/// Zeroes what lies beyond the matrix in tile column k, but for ones on the diagonal. Returns the
-/// rest.
+/// Clears this rank's tile columns if need be, and returns what adds an entry to them. That is
+/// empty if it has none.
 template <class T>
-kernels::View<T> pad(const Tiling& tiling, Row p, Step k, kernels::View<T> column) {
-  const Index first = tiling.first_index(k);
-  const Index width = std::min(tiling.nb, tiling.n - first);
-  kernels::fill(column.below(tiling.rows_without_padding(p)), 0);
-  kernels::fill(column.col_range(width, tiling.nb), 0);
-  for (Index col = width; col < tiling.nb && tiling.row_of(k) == p; ++col)
-    column(tiling.to_local(first + col), col) = 1;
-  return column.top(tiling.rows_without_padding(p)).col_range(0, width);
+typename Streamed<T>::Visitor entry_loader(Rank self, const Destination<T>& to,
+                                           const Form<T>& form) {
+  const std::optional<GridCoords> coords = to.plan.coords_of(self);
+  By<Step, kernels::View<T>> own(to.cols.end().value);
+  for (const Group g : to.cols.groups()) {
+    const std::optional<Step> k = to.column_of(coords, g);
+    if (k) own[*k] = to.view(coords->row, *k);
+    if (k && !to.adds) kernels::fill(own[*k], 0);
+  }
+  if (!to.column_of(coords, Group(0))) return {};
+  return [&to, &form, own, p = coords->row](Index row, Index col, T value) {
+    if (form.is_transposed) std::swap(row, col);
+    const kernels::View<T> column = own[Step(col / to.cols.nb)];
+    if (!column.empty() && to.rows.owner(row) == p)
+      column(to.rows.to_local(row), col % to.cols.nb) += form(value);
+  };
+}
+
+// One group at a time, so that little is in flight.
+template <class T>
+void load_arrays(Attempt& attempt, const Arrays<T>& a, const Destination<T>& to,
+                 const Form<T>& form) {
+  const std::optional<GridCoords> coords = to.plan.coords_of(attempt.self());
+  for (const Group g : to.cols.groups()) {
+    std::vector<Wanted> requests;
+    for (Slot slot(0); const Step k : to.cols.steps_of(g)) {
+      for (const Row p : to.rows.rows()) {
+        requests.push_back({to.plan.rank_at(slot, p), to.indices(p), {to.indices(k)}});
+        if (form.is_transposed) std::swap(requests.back().rows, requests.back().cols);
+      }
+      ++slot;
+    }
+    const std::optional<Step> k = to.column_of(coords, g);
+    const kernels::View<T> own = k ? to.view(coords->row, *k) : kernels::View<T>();
+    fetch(attempt, a, requests, [&](Index row, Index col, kernels::View<const T> block) {
+      to.put(block, form,
+             form.is_transposed ? own.block(col, row, block.cols, block.rows)
+                                : own.block(row, col, block.rows, block.cols));
+    });
+    barrier(attempt);
+  }
 }
 
 /// The pieces of a matrix that any rank can read: one for each rank of the data slots. The grid is
 /// tall, since sums cost more to send than X does. While a slot is out, other members stand in.
 template <class T>
-Pieces<T> even_pieces(const Plan& plan, Index n) {
+Pieces<T> even_pieces(const std::vector<Rank>& members, const MatrixPlan& plan, Index n) {
   const Tiling& tiling = plan.problem.tiling;
   const auto axis = [n](Index parts) { return BlockCyclicAxis{n, ceil_div(n, parts), parts, 0}; };
   const Index height = std::max(tiling.process_rows, tiling.group_width);
   return {axis(height), axis(std::min(tiling.process_rows, tiling.group_width)),
-          [&plan, height, rows = tiling.process_rows](Index i, Index j) {
+          [&members, &plan, height, rows = tiling.process_rows](Index i, Index j) {
             const Index piece = i + j * height;
             const Slot slot(piece / rows);
-            if (plan.slots.ids().contains(slot) && plan.slots[slot].formed)
+            if (plan.slots.ids().contains(slot) && plan.slots[slot].is_whole())
               return plan.rank_at(slot, Row(piece % rows));
-            return plan.members.rbegin()[piece % std::ssize(plan.members)];
+            return members.rbegin()[piece % std::ssize(members)];
           }};
 }
 
@@ -57,7 +106,9 @@ Pieces<T> even_pieces(const Plan& plan, Index n) {
 
 template <class T>
 MatrixSource<T>::MatrixSource(Matrix<T> matrix, Index ranks, Index parities)
-    : matrix_(std::move(matrix)), ranks_(ranks), parities_(parities) {}
+    : ranks_(ranks), parities_(parities) {
+  std::visit([this](auto& kind) { matrix_ = std::move(kind); }, matrix);
+}
 
 template <class T>
 Index MatrixSource<T>::rows() const {
@@ -76,6 +127,7 @@ void MatrixSource<T>::require_same(Attempt& attempt) const {
     own.insert(own.end(), {a->row_block, a->col_block, a->grid.rows, a->grid.cols, a->row_major,
                            a->first_row, a->first_col});
   }
+  if (const auto* const a = std::get_if<InJob<T>>(&matrix_)) own.push_back(a->id.value);
   const Buffer first = broadcast(attempt, attempt.leader(), to_buffer<Index>(own));
   if (!std::ranges::equal(contents<Index>(first), own))
     throw Error(Status::bad_input, "the ranks give matrices of different sizes or layouts");
@@ -85,57 +137,55 @@ template <class T>
 bool MatrixSource<T>::protect(Attempt& attempt) {
   const auto* const arrays = std::get_if<BlockCyclic<T>>(&matrix_);
   if (arrays == nullptr) return true;
-  if (!backup_)
+  const MatrixPlan* const plan = layout(attempt);
+  if (!backup_) {
     backup_.emplace(*arrays, attempt.self(), ranks_, parities_,
-                    attempt.plan().problem.tiling.process_rows);
-  return backup_->restore(attempt);
-}
-
-template <class T>
-void MatrixSource<T>::require_arrays(Attempt& attempt) {
-  if (protect(attempt)) return;
-  std::vector<Rank> ranks;
-  for (const auto piece : backup_->data_pieces()) {
-    if (!backup_->holder(piece) && !attempt.plan().is_member(Rank(piece.value)))
-      ranks.emplace_back(piece.value);
+                    plan != nullptr ? plan->problem.tiling.process_rows : 1);
   }
-  throw Error(Status::unrecoverable,
-              "a block-cyclic matrix has lost what was held by " + name_ranks(ranks));
+  return backup_->restore(attempt, plan != nullptr ? plan->slots : By<Slot, SlotRanks>());
 }
 
 template <class T>
-void MatrixSource<T>::load(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
-  require_arrays(attempt);
-  const Problem& problem = attempt.plan().problem;
-  const Tiling& tiling = problem.tiling;
-  const std::optional<GridCoords> coords = attempt.plan().coords_of(attempt.self());
-  const auto* const generated = std::get_if<Generated<T>>(&matrix_);
-  const auto* const streamed = std::get_if<Streamed<T>>(&matrix_);
-
-  for (const Group g : tiling.groups()) {
-    const std::optional<Step> k = loaded_step(problem, coords, g);
-    const View column = k ? pad(tiling, coords->row, *k, tiles.view(coords->row, g)) : View();
-    if (backup_) redistribute(attempt, g, coords, column);
-    if (streamed) kernels::fill(column, 0);
-    if (!generated || !k) continue;
-    attempt.check();
-    tiling.for_each_run(coords->row, 0, column.rows, [&](Index local, Index global, Index count) {
-      fill_block(*generated, global, tiling.first_index(*k), column.below(local).top(count));
-    });
+std::optional<Arrays<T>> MatrixSource<T>::arrays(Attempt& attempt) {
+  if (const auto* const in_job = std::get_if<InJob<T>>(&matrix_)) return in_job->arrays(attempt);
+  if (!protect(attempt)) {
+    std::vector<Rank> ranks;
+    for (const auto piece : backup_->data_pieces()) {
+      if (!backup_->holder(piece) && !attempt.plan().is_member(Rank(piece.value)))
+        ranks.emplace_back(piece.value);
+    }
+    throw Error(Status::unrecoverable,
+                "a block-cyclic matrix has lost what was held by " + name_ranks(ranks));
   }
-
-  if (!streamed || !loaded_step(problem, coords, Group(0))) return;
-  scan_and_keep(attempt, [&](Index row, Index col, T value) {
-    const Step k(col / tiling.nb);
-    const Group g = tiling.group_of(k);
-    if (tiling.owner(row) != coords->row || loaded_step(problem, coords, g) != k) return;
-    tiles.view(coords->row, g)(tiling.to_local(row), col % tiling.nb) += value;
-  });
+  if (!backup_) return {};
+  const ParityBackup<T>& backup = *backup_;
+  return Arrays<T>{backup.rows, backup.cols,
+                   [&](Index i, Index j) { return *backup.holder(backup.piece_at(i, j)); },
+                   [&](Index i, Index j) { return backup.view(backup.piece_at(i, j)); }};
 }
 
 template <class T>
-void MatrixSource<T>::scan_and_keep(Attempt& attempt, const typename Streamed<T>::Visitor& visit) {
-  const Pieces<T> grid = even_pieces<T>(attempt.plan(), rows());
+void MatrixSource<T>::load(Attempt& attempt, const Destination<T>& to, const Form<T>& form) {
+  loaded_into_ = to.plan.problem.id;
+  if (const std::optional<Arrays<T>> held = arrays(attempt))
+    return load_arrays(attempt, *held, to, form);
+  if (const auto* const generated = std::get_if<Generated<T>>(&matrix_))
+    return load_generated(attempt, *generated, to, form);
+  const Visitor add_entry = entry_loader(attempt.self(), to, form);
+  if (!add_entry) return;
+  keeps_pieces_ ? scan_and_keep(attempt, add_entry)
+                : scan_entries(std::get<Streamed<T>>(matrix_), std::cref(add_entry));
+}
+
+template <class T>
+void MatrixSource<T>::load_to_factor(Attempt& attempt, const Destination<T>& to) {
+  keeps_pieces_ = true;
+  load(attempt, to, {});
+}
+
+template <class T>
+void MatrixSource<T>::scan_and_keep(Attempt& attempt, const Visitor& visit) {
+  const Pieces<T> grid = even_pieces<T>(attempt.plan().members, *layout(attempt), rows());
   std::erase_if(kept_, [&](const auto& entry) {
     return grid.holder(entry.first.first, entry.first.second) != attempt.self();
   });
@@ -163,132 +213,75 @@ void MatrixSource<T>::scan_and_keep(Attempt& attempt, const typename Streamed<T>
   if (has_no_room_) kept_.clear();
 }
 
-// One group at a time, so that little is in flight.
-template <class T>
-void MatrixSource<T>::redistribute(Attempt& attempt, Group g, std::optional<GridCoords> coords,
-                                   View column) {
-  const Plan& plan = attempt.plan();
-  const Tiling& tiling = plan.problem.tiling;
-  const ParityBackup<T>& backup = *backup_;
-  using Indices = std::vector<Index>;
-  const auto rows_between = [&](auto piece, Row p) {
-    Indices shared;
-    for (Index local = 0; local < backup.rows.count(backup.row_of(piece)); ++local) {
-      const Index row = backup.rows.to_global(backup.row_of(piece), local);
-      if (tiling.owner(row) == p) shared.push_back(row);
-    }
-    return shared;
-  };
-  const auto cols_between = [&](auto piece, Step k) {
-    Indices shared;
-    for (Index col = tiling.first_index(k); col < std::min(tiling.first_index(k + 1), tiling.n);
-         ++col) {
-      if (backup.cols.process_of(col) == backup.col_of(piece)) shared.push_back(col);
-    }
-    return shared;
-  };
-
-  for (const auto piece : backup.data_pieces()) {
-    if (backup.holder(piece) != attempt.self()) continue;
-    const auto local = backup.view(piece);
-    for (const Step k : tiling.steps_of(g)) {
-      const Indices cols = cols_between(piece, k);
-      for (Row p(0); !cols.empty() && p < tiling.rows().last; ++p) {
-        const Indices rows = rows_between(piece, p);
-        const Buffer part = codelets::allocate_matrix<T>(std::ssize(rows), std::ssize(cols));
-        for (T* next = part.as<T>(); const Index col : cols) {
-          for (const Index row : rows)
-            *next++ = local(backup.rows.to_local(row), backup.cols.to_local(col));
-        }
-        attempt.send(plan.rank_at(Slot(k - tiling.steps_of(g).first), p), part);
-      }
-    }
-  }
-  const std::optional<Step> k = loaded_step(plan.problem, coords, g);
-  for (const auto piece : backup.data_pieces()) {
-    const Indices cols = k ? cols_between(piece, *k) : Indices();
-    if (!backup.holder(piece) || cols.empty()) continue;
-    const Indices rows = rows_between(piece, coords->row);
-    const Buffer part = attempt.receive(*backup.holder(piece));
-    for (const T* next = part.as<T>(); const Index col : cols) {
-      for (const Index row : rows) column(tiling.to_local(row), col % tiling.nb) = *next++;
-    }
-  }
-  barrier(attempt);
-}
-
 template <class T>
 Dense<T> MatrixSource<T>::gather(Attempt& attempt) {
-  require_arrays(attempt);
   const std::vector<Rank>& members = attempt.plan().members;
-  if (backup_) {
-    Dense<T> whole{rows(), cols()};
-    gather_arrays(attempt, whole.view());
-    return whole;
-  }
   const Packed<T> whole(rows(), cols());
-  if (const auto* const generated = std::get_if<Generated<T>>(&matrix_)) {
-    const Partition owners = Partition::even(members, cols());
-    const Range<Index> own = owners.of(attempt.self());
-    fill_block(*generated, 0, own.first, whole.columns(own).view);
-    all_gather(attempt, owners, whole.buffer);
-  } else {
+  if (const auto* const streamed = std::get_if<Streamed<T>>(&matrix_)) {
     if (attempt.self() == attempt.leader()) {
       kernels::fill(whole.view, 0);
-      scan_entries(std::get<Streamed<T>>(matrix_),
+      scan_entries(*streamed,
                    [&](Index row, Index col, T value) { whole.view(row, col) += value; });
     }
     all_gather(attempt, Partition::even(members, 1), whole.buffer);
+  } else {
+    const Partition owners = Partition::even(members, cols());
+    const Range<Index> own = owners.of(attempt.self());
+    if (const std::optional<Arrays<T>> held = arrays(attempt)) {
+      read_block(attempt, *held, 0, own.first, whole.columns(own).view);
+    } else {
+      fill_block(std::get<Generated<T>>(matrix_), 0, own.first, whole.columns(own).view);
+    }
+    all_gather(attempt, owners, whole.buffer);
   }
   return {rows(), cols(), {whole.view.data, whole.view.column(cols())}};
 }
 
-// They travel as they are, in the order of their holders.
 template <class T>
-void MatrixSource<T>::gather_arrays(Attempt& attempt, View whole) const {
-  const ParityBackup<T>& backup = *backup_;
+void MatrixSource<T>::for_each_block(
+    Attempt& attempt, const std::function<void(Index, Index, kernels::View<const T>)>& visit) {
+  if (const std::optional<Arrays<T>> held = arrays(attempt)) {
+    return for_each_overlap(
+        *held, {{}, {{0, rows()}}, {{0, cols()}}}, [&](Index i, Index j, const Overlap& overlap) {
+          if (held->holder(i, j) != attempt.self()) return;
+          overlap.for_each_block(held->view(i, j), View(),
+                                 [&](kernels::View<const T> block, View, Index row, Index col) {
+                                   visit(row, col, block);
+                                 });
+        });
+  }
+  if (const auto* const streamed = std::get_if<Streamed<T>>(&matrix_)) {
+    if (attempt.self() != attempt.leader()) return;
+    return scan_entries(*streamed, [&](Index row, Index col, const T value) {
+      visit(row, col, kernels::packed(&value, 1, 1));
+    });
+  }
+  constexpr Index kSide = 512;
   const std::vector<Rank>& members = attempt.plan().members;
-  std::map<Rank, std::vector<typename ParityBackup<T>::Piece>> held;
-  for (const auto piece : backup.data_pieces()) {
-    if (backup.holder(piece)) held[*backup.holder(piece)].push_back(piece);
-  }
-  const Packed<T> all(rows(), cols());
-  std::vector<Index> counts;
-  std::vector<std::pair<typename ParityBackup<T>::Piece, View>> arrays;
-  for (T* next = all.view.data; const Rank rank : members) {
-    const T* const first = next;
-    for (const auto piece : held[rank]) {
-      const View array = kernels::packed(next, backup.rows.count(backup.row_of(piece)),
-                                         backup.cols.count(backup.col_of(piece)));
-      if (rank == attempt.self()) kernels::copy<T>(backup.view(piece), array);
-      arrays.emplace_back(piece, array);
-      next = array.column(array.cols);
-    }
-    counts.push_back(next - first);
-  }
-  all_gather(attempt, {members, counts}, all.buffer);
-  for (const auto& [piece, array] : arrays) {
-    const std::vector<Index> its_rows = backup.rows.indices(backup.row_of(piece));
-    for (const T* next = array.data; const Index col : backup.cols.indices(backup.col_of(piece))) {
-      for (const Index row : its_rows) whole(row, col) = *next++;
+  const Packed<T> memory(std::min(kSide, rows()), std::min(kSide, cols()));
+  std::size_t turn = 0;
+  for (Index col = 0; col < cols(); col += kSide) {
+    for (Index row = 0; row < rows(); row += kSide) {
+      if (members[turn++ % members.size()] != attempt.self()) continue;
+      attempt.check();
+      const View block =
+          memory.view.block(0, 0, std::min(kSide, rows() - row), std::min(kSide, cols() - col));
+      fill_block(std::get<Generated<T>>(matrix_), row, col, block);
+      visit(row, col, block);
     }
   }
 }
 
 template <class T>
 Pieces<T> MatrixSource<T>::pieces(Attempt& attempt) {
-  require_arrays(attempt);
-  if (backup_) {
-    const ParityBackup<T>& backup = *backup_;
-    return {backup.rows, backup.cols,
-            [&](Index i, Index j) { return *backup.holder(backup.piece_at(i, j)); },
-            [&](Index i, Index j, Index row, Index col, View block) {
-              const kernels::View<const T> array = backup.view(backup.piece_at(i, j));
-              kernels::copy<T>(array.below(row).col_range(col, array.cols), block);
+  if (const std::optional<Arrays<T>> held = arrays(attempt)) {
+    return {held->rows, held->cols, held->holder,
+            [held](Index i, Index j, Index row, Index col, View block) {
+              kernels::copy<T>(held->view(i, j).block(row, col, block.rows, block.cols), block);
               return true;
             }};
   }
-  Pieces<T> grid = even_pieces<T>(attempt.plan(), rows());
+  Pieces<T> grid = even_pieces<T>(attempt.plan().members, *layout(attempt), rows());
   if (const auto* const generated = std::get_if<Generated<T>>(&matrix_)) {
     grid.fill = [generated, height = grid.rows.block, width = grid.cols.block](
                     Index i, Index j, Index row, Index col, View block) {
@@ -299,7 +292,7 @@ Pieces<T> MatrixSource<T>::pieces(Attempt& attempt) {
   }
   scan_and_keep(attempt, {});
   if (has_no_room_) {
-    grid.scan = [this](const typename Streamed<T>::Visitor& visit) {
+    grid.scan = [this](const Visitor& visit) {
       scan_entries(std::get<Streamed<T>>(matrix_), std::cref(visit));
     };
   } else {

@@ -13,10 +13,6 @@ void require(bool holds, const std::string& cause) {
   if (!holds) throw Error(Status::bad_input, "block-cyclic matrix: " + cause);
 }
 
-std::span<std::byte> bytes_of(const Buffer& buffer) {
-  return {buffer.data.get(), static_cast<std::size_t>(buffer.size)};
-}
-
 }  // namespace
 
 template <class T>
@@ -59,7 +55,7 @@ std::optional<Rank> ParityBackup<T>::holder(Piece piece) const {
 }
 
 template <class T>
-bool ParityBackup<T>::restore(Attempt& attempt) {
+bool ParityBackup<T>::restore(Attempt& attempt, const By<Slot, SlotRanks>& slots) {
   holders_ = By<Piece, Rank>(data_pieces().size() + parities_, kNobody);
   for (const auto& [piece, view] : held_) holders_[piece] = attempt.self();
   reduce(attempt, holders_.items, [](Rank a, Rank b) { return std::max(a, b); });
@@ -74,7 +70,7 @@ bool ParityBackup<T>::restore(Attempt& attempt) {
   std::vector<Chain> chains;
   for (const Piece piece : holders_.ids()) {
     if (holder(piece) || is_empty(piece)) continue;
-    const std::optional<Rank> target = choose_holder(attempt.plan(), piece);
+    const std::optional<Rank> target = choose_holder(attempt.plan(), slots, piece);
     if (!target) continue;
     const std::vector<Index>& present = sources[static_cast<std::size_t>(code_of(piece))];
     const std::vector<Coefficient> factors = ReedSolomon(std::ssize(present), parities_ / codes_)
@@ -116,7 +112,9 @@ std::optional<std::vector<Index>> ParityBackup<T>::sources_of(Index code) const 
 // A parity beside another piece of its code would die with it, but data must lie somewhere. A rank
 // in the code's own process row is best, for then a lost slot costs each code one piece.
 template <class T>
-std::optional<Rank> ParityBackup<T>::choose_holder(const Plan& plan, Piece piece) const {
+std::optional<Rank> ParityBackup<T>::choose_holder(const Plan& plan,
+                                                   const By<Slot, SlotRanks>& slots,
+                                                   Piece piece) const {
   struct Load {
     Index of_code = 0;
     Index pieces = 0;
@@ -126,7 +124,7 @@ std::optional<Rank> ParityBackup<T>::choose_holder(const Plan& plan, Piece piece
   std::map<Rank, Load> loads;
   for (const Rank rank : plan.members)
     loads[rank].is_in_other_row = rank.value % codes_ != code_of(piece);
-  for (const SlotRanks& slot : plan.slots) {
+  for (const SlotRanks& slot : slots) {
     for (Row row(0); slot.formed && row < slot.ranks.ids().last; ++row)
       loads[slot.ranks[row]].is_in_other_row = row.value % codes_ != code_of(piece);
   }
@@ -164,22 +162,23 @@ Lane ParityBackup<T>::pass_on(Attempt& attempt, const Chain& chain, Index link) 
     Buffer sum;
     if (link == 0) {
       sum = runtime::allocate(count * column_bytes);
-      std::ranges::fill(bytes_of(sum), std::byte());
+      std::ranges::fill(sum.bytes(), std::byte());
     } else {
       sum = co_await Arrival(rank(link - 1), channel(link, false));
       require(sum.size == count * column_bytes, "the ranks describe it differently");
       attempt.send(rank(link - 1), {}, channel(link, true));
     }
     if (link == links) {
-      std::ranges::copy(bytes_of(sum), made.data.get() + first * column_bytes);
+      std::ranges::copy(sum.bytes(), made.data.get() + first * column_bytes);
       continue;
     }
     const typename Chain::Source source = chain.sources[static_cast<std::size_t>(link)];
     const kernels::View<const T> own = view(source.piece);
     for (Index col = first; col < std::min(first + count, own.cols); ++col) {
-      add_multiple(source.factor,
-                   std::as_bytes(std::span(own.column(col), static_cast<std::size_t>(own.rows))),
-                   bytes_of(sum.part((col - first) * column_bytes, column_bytes)));
+      kernels::galois::add_multiple(
+          source.factor,
+          std::as_bytes(std::span(own.column(col), static_cast<std::size_t>(own.rows))),
+          sum.part((col - first) * column_bytes, column_bytes).bytes());
     }
     attempt.send(rank(link + 1), std::move(sum), channel(link + 1, false));
     for (++unanswered; unanswered > (first + count < width ? kSegmentsInFlight : 0); --unanswered)

@@ -23,8 +23,9 @@ class ParityBackup {
   ParityBackup(const BlockCyclic<T>& matrix, Rank self, Index ranks, Index most_parities,
                Index process_rows);
 
-  /// Makes the pieces that no member holds, and says if it could. Collective.
-  bool restore(Attempt& attempt);
+  /// Makes the pieces that no member holds, and says if it could. `slots` tell which process row
+  /// a rank is in. Collective.
+  bool restore(Attempt& attempt, const By<Slot, SlotRanks>& slots);
 
   const BlockCyclicAxis rows;
   const BlockCyclicAxis cols;
@@ -57,7 +58,8 @@ class ParityBackup {
   bool is_empty(Piece piece) const;
   Index code_of(Piece piece) const { return piece.value % codes_; }
   std::optional<std::vector<Index>> sources_of(Index code) const;
-  std::optional<Rank> choose_holder(const Plan& plan, Piece piece) const;
+  std::optional<Rank> choose_holder(const Plan& plan, const By<Slot, SlotRanks>& slots,
+                                    Piece piece) const;
   Lane pass_on(Attempt& attempt, const Chain& chain, Index link);
 
   bool row_major_;

@@ -2,8 +2,8 @@
 // unless the entries come so near the ends of its range that only Extended will do.
 #include "ft/matrix/scaling.hpp"
 
-#include "ft/matrix/column_tasks.hpp"
 #include "ft/matrix/product.hpp"
+#include "ft/program/column_tasks.hpp"
 #include "kernels/norms.hpp"
 
 namespace hotlu::ft {
@@ -22,11 +22,12 @@ struct Sizes {
 template <class T>
 class LoadedTiles {
  public:
-  LoadedTiles(Attempt& attempt, codelets::LocalMatrix<T>& tiles)
+  LoadedTiles(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles)
       : attempt_(attempt),
         tiles_(tiles),
-        tiling_(attempt.plan().problem.tiling),
-        coords_(attempt.plan().coords_of(attempt.self())) {}
+        problem_(plan.problem),
+        tiling_(plan.problem.tiling),
+        coords_(plan.coords_of(attempt.self())) {}
 
   /// The sizes of the rows and columns of diag(row_scales) A.
   template <class Real>
@@ -93,9 +94,8 @@ class LoadedTiles {
   template <class Body>
   void for_each_column(const Body& body) const {
     if (!coords_) return;
-    run_on_columns(attempt_, tiles_, codelets::kScale, Step(0), tiling_.groups(), [&](Group g) {
-      const std::optional<Step> k =
-          attempt_.plan().problem.step_of(g, Position(coords_->slot.value));
+    run_on_columns(attempt_, tiles_, [&](Group g) {
+      const std::optional<Step> k = problem_.step_of(g, Position(coords_->slot.value));
       if (!k) return;
       const Index first = tiling_.first_index(*k);
       const auto column =
@@ -106,6 +106,7 @@ class LoadedTiles {
 
   Attempt& attempt_;
   codelets::LocalMatrix<T>& tiles_;
+  const Problem& problem_;
   const Tiling& tiling_;
   std::optional<GridCoords> coords_;
 };
@@ -138,9 +139,9 @@ std::vector<Extended> scales_for(const Lines& lines) {
 }  // namespace
 
 template <class T>
-Scaling equilibrate(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
-  const LoadedTiles<T> a(attempt, tiles);
-  const std::vector<Extended> ones(static_cast<std::size_t>(attempt.plan().problem.tiling.n), 1);
+Scaling equilibrate(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles) {
+  const LoadedTiles<T> a(attempt, plan, tiles);
+  const std::vector<Extended> ones(static_cast<std::size_t>(plan.problem.tiling.n), 1);
   Scaling scaling{ones, ones};
 
   Sizes sizes = a.template measure<double>(ones);
@@ -175,7 +176,8 @@ Scaling equilibrate(Attempt& attempt, codelets::LocalMatrix<T>& tiles) {
   return scaling;
 }
 
-#define INSTANTIATE(T) template Scaling equilibrate(Attempt&, codelets::LocalMatrix<T>&);
+#define INSTANTIATE(T) \
+  template Scaling equilibrate(Attempt&, const MatrixPlan&, codelets::LocalMatrix<T>&);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::ft

@@ -28,6 +28,6 @@ struct Scaling {
 /// Scales the tiles as they were loaded. Throws for an entry that is not finite, and for a zero row
 /// or column. Collective.
 template <class T>
-Scaling equilibrate(Attempt& attempt, codelets::LocalMatrix<T>& tiles);
+Scaling equilibrate(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles);
 
 }  // namespace hotlu::ft

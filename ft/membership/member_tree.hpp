@@ -6,7 +6,7 @@
 namespace hotlu::ft {
 
 struct Topic {
-  enum class Kind : Index { next_stage, call, batch_step, batch_done };
+  enum class Kind : Index { next_stage, call, batch_step, batch_done, caught_up };
   Kind kind;
   Index number = 0;
   auto operator<=>(const Topic&) const = default;

@@ -1,2 +1,1 @@
-hotlu_layer(hotlu_recovery USES hotlu_membership
-            SOURCES next_plan.cpp plan.cpp plan_text.cpp restorer.cpp sum_chain.cpp)
+hotlu_layer(hotlu_recovery USES hotlu_plan SOURCES restorer.cpp sum_chain.cpp)

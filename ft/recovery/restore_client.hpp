@@ -2,7 +2,7 @@
 #pragma once
 
 #include "codelets/tiles.hpp"
-#include "ft/recovery/plan.hpp"
+#include "ft/plan/matrix_plan.hpp"
 
 namespace hotlu::ft {
 

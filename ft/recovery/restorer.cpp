@@ -4,7 +4,7 @@
 
 namespace hotlu::ft {
 
-Restorer::Restorer(std::shared_ptr<const Plan> plan, RestoreClient* slot, MemberTree& tree,
+Restorer::Restorer(std::shared_ptr<const MatrixPlan> plan, RestoreClient* slot, MemberTree& tree,
                    Sender<RestoreMessage> send)
     : plan_(std::move(plan)), slot_(slot), tree_(tree) {
   if (slot_ != nullptr) chain_.emplace(plan_, *slot_, std::move(send));
@@ -42,14 +42,16 @@ void Restorer::pin(Index number) {
   const RestoreBatch& batch = plan_->batches[static_cast<std::size_t>(number)];
   Step step(0);
   for (const auto& [g, position, target] : batch.restores) {
-    if (slot_ == nullptr) break;
-    if (plan_->position_of(slot_->coords().slot, g)) step = std::max(step, slot_->pin(g));
-    if (target != slot_->coords().slot) continue;
+    if (slot_ == nullptr || plan_->problem.is_constant(g)) break;
+    const GridCoords coords = slot_->coords();
+    if (plan_->shares_in(coords.row, g)[position].slot) continue;
+    if (plan_->position_of(coords, g)) step = std::max(step, slot_->pin(g));
+    if (target != coords.slot) continue;
     step = std::max(step, slot_->panels().first);
     // A factored column comes back as it was. A checksum makes room only once its group is done.
     const auto k = plan_->problem.factored_at(g, position, plan_->cut);
     if (k) step = std::max(step, *k + 1);
-    if (batch.converts) step = std::max(step, plan_->problem.tiling.steps_of(g).last);
+    if (batch.converts) step = std::max(step, plan_->problem.end_of(g));
     target_steps_[number] = step;
   }
   tree_.vote({Topic::Kind::batch_step, number}, step.value);
@@ -62,21 +64,24 @@ bool Restorer::has_finished(Index number) const {
 }
 
 void Restorer::join_sums(Index number) {
-  if (target_steps_.erase(number) == 0) return;
+  target_steps_.erase(number);
+  if (!chain_) return;
   for (const Group g : plan_->batches[static_cast<std::size_t>(number)].groups) {
     if (const auto target = chain_->targets.extract(g))
       slot_->join(target.mapped().sum, target.mapped().position);
   }
 }
 
-void Restorer::hand_over(const Plan& later) {
+void Restorer::hand_over(const MatrixPlan& later) {
   for (const auto& [g, target] : chain_->targets) {
-    const std::optional<Position> position = later.position_of(slot_->coords().slot, g);
+    const std::optional<Position> position = later.position_of(slot_->coords(), g);
     if (position &&
         later.column_map[g][*position].vector == plan_->column_map[g][target.position].vector)
       slot_->join(target.sum, target.position);
   }
 }
+
+Step Restorer::last_step() const { return steps_.empty() ? Step(0) : std::ranges::max(steps_); }
 
 std::optional<Step> Restorer::first_panel_needed() const {
   std::optional<Step> first;

@@ -6,16 +6,16 @@
 
 namespace hotlu::ft {
 
-/// One rank's part in the restores of one plan. Encoding, decoding a factored column, rebuilding
-/// a checksum and the stop-and-wait baseline are all this. In each batch:
+/// One rank's part in the restores of one plan. Encoding, decoding a column or a rank,
+/// rebuilding a checksum and the stop-and-wait baseline are all this. In each batch:
 ///
 ///  1. the sources pin their columns, and all agree on a step that none has passed;
 ///  2. the sources go on to that step, give their terms to a SumChain, and go on again;
-///  3. when every target has its sums, those join the factorization.
+///  3. when every target has its sums, those join the others.
 class Restorer {
  public:
   /// `slot` is null on a spare.
-  Restorer(std::shared_ptr<const Plan> plan, RestoreClient* slot, MemberTree& tree,
+  Restorer(std::shared_ptr<const MatrixPlan> plan, RestoreClient* slot, MemberTree& tree,
            Sender<RestoreMessage> send);
 
   void advance();
@@ -24,14 +24,16 @@ class Restorer {
     chain_->on(from, message);
   }
 
-  bool is_under_way() const { return !steps_.empty() && !is_done(); }
+  bool has_begun() const { return !steps_.empty(); }
   bool is_done() const { return finished_everywhere_ == std::ssize(plan_->batches); }
   /// This rank has finished its part in so many batches, from the first.
   Index finished_batches() const { return finished_here_; }
+  /// The latest step at which a batch was taken.
+  Step last_step() const;
   /// The first panel that a sum will need when it joins.
   std::optional<Step> first_panel_needed() const;
   /// Installs the finished sums that `later` records as restored.
-  void hand_over(const Plan& later);
+  void hand_over(const MatrixPlan& later);
 
  private:
   Index concurrent_batches() const;
@@ -39,7 +41,7 @@ class Restorer {
   bool has_finished(Index number) const;
   void join_sums(Index number);
 
-  std::shared_ptr<const Plan> plan_;
+  std::shared_ptr<const MatrixPlan> plan_;
   RestoreClient* slot_;
   MemberTree& tree_;
   std::optional<SumChain> chain_;

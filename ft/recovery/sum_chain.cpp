@@ -9,7 +9,7 @@ constexpr Index kSegmentsInFlight = 3;
 
 }  // namespace
 
-SumChain::SumChain(std::shared_ptr<const Plan> plan, RestoreClient& slot,
+SumChain::SumChain(std::shared_ptr<const MatrixPlan> plan, RestoreClient& slot,
                    Sender<RestoreMessage> send)
     : plan_(std::move(plan)), slot_(slot), send_(std::move(send)) {}
 
@@ -18,17 +18,18 @@ void SumChain::begin(Index number, Step step) {
   Index& left = segments_left_[number];
   for (const Restore& restore : batch.restores) {
     const Group g = restore.group;
+    if (plan_->shares_in(slot_.coords().row, g)[restore.position].slot) continue;
     if (restore.target == slot_.coords().slot) {
       targets[g] = {number, restore.position,
                     slot_.tiles().target(g, step, codelet(), batch.converts)};
       left += segments();
     }
-    const std::optional<Position> own = plan_->position_of(slot_.coords().slot, g);
+    const std::optional<Position> own = plan_->position_of(slot_.coords(), g);
     if (!own) continue;
     if (sources_.empty() || sources_.back().group != g) {
       slot_.pin_at(g, step);
-      const bool is_final = plan_->problem.factored_at(g, *own, step) ||
-                            step >= plan_->problem.tiling.steps_of(g).last;
+      const bool is_final =
+          plan_->problem.factored_at(g, *own, step) || step >= plan_->problem.end_of(g);
       sources_.push_back({number, g, step, {}, is_final});
     }
     sources_.back().links.push_back(link_for(restore, *own, step));
@@ -38,20 +39,24 @@ void SumChain::begin(Index number, Step step) {
 
 SumChain::Link SumChain::link_for(const Restore& restore, Position own, Step step) {
   const Group g = restore.group;
-  if (std::exchange(known_shares_, plan_->column_map[g]) != plan_->column_map[g])
-    known_coefficients_.clear();
-  auto& coefficients = known_coefficients_[restore.position];
-  if (coefficients.size() == 0) coefficients = plan_->code(g).coefficients(restore.position);
-
   const GridCoords coords = slot_.coords();
+  const By<Position, Share> shares = plan_->shares_in(coords.row, g);
+  if (std::exchange(known_shares_, shares) != shares) known_coefficients_.clear();
+  auto& coefficients = known_coefficients_[restore.position];
+  if (coefficients.size() == 0) {
+    coefficients =
+        GroupCode(shares, plan_->weights, plan_->problem.checksums).coefficients(restore.position);
+  }
+
   bool is_first = true;
   std::optional<Slot> next;
-  for (const auto& [vector, slot] : plan_->column_map[g]) {
+  for (const auto& [vector, slot] : shares) {
     if (slot && *slot < coords.slot) is_first = false;
     if (slot && *slot > coords.slot) next = std::min(next.value_or(*slot), *slot);
   }
+  const auto [u, l, exact] = coefficients[own];
   return {restore.position,
-          {plan_->problem.factored_at(g, own, step), coefficients[own].u, coefficients[own].l},
+          {plan_->problem.factored_at(g, own, step), u, l, exact},
           is_first,
           !next,
           plan_->rank_at(next.value_or(restore.target), coords.row)};
@@ -98,7 +103,7 @@ bool SumChain::add_next_term(Source& source) {
   ++source.segments_begun;
   ++untaken_[link.next];
   // The target has the pivots of the later steps from its own log.
-  if (link.is_last && sum.segment == 0) {
+  if (link.is_last && sum.segment == 0 && plan_->problem.makes_panels(sum.group)) {
     const Range<Step> steps = plan_->problem.tiling.steps_of(sum.group);
     sum.pivots.insert(
         slot_.pivots().lower_bound(steps.first),

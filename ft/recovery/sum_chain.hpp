@@ -32,7 +32,8 @@ using RestoreMessage = std::variant<PartialSum, SumTaken>;
 /// there is no deadlock.
 class SumChain {
  public:
-  SumChain(std::shared_ptr<const Plan> plan, RestoreClient& slot, Sender<RestoreMessage> send);
+  SumChain(std::shared_ptr<const MatrixPlan> plan, RestoreClient& slot,
+           Sender<RestoreMessage> send);
 
   /// Begins the sums of a batch as they stand before `step`, where this rank's sources are pinned.
   /// Batches come in the plan's order. Each source is unpinned once it is copied or added.
@@ -84,7 +85,7 @@ class SumChain {
   Range<Index> columns_of(Index segment) const;
   const runtime::Codelet& codelet() const;
 
-  std::shared_ptr<const Plan> plan_;
+  std::shared_ptr<const MatrixPlan> plan_;
   RestoreClient& slot_;
   Sender<RestoreMessage> send_;
   std::deque<Source> sources_;

@@ -8,7 +8,7 @@ namespace hotlu::ft {
 
 /// In step k one slot makes panel k from its tile column, and every slot applies that to the tile
 /// columns that it still works on. An update must be linear in the columns, so that it keeps the
-/// checksums true.
+/// checksums true. A task that changes a column must say in the tiles' history how to undo that.
 class Algorithm {
  public:
   virtual ~Algorithm() = default;
@@ -22,8 +22,10 @@ class Algorithm {
   /// Returns no buffer, but the end of its last task.
   virtual Routine update(Exchange& slot, codelets::Update update) = 0;
   /// Follows the update of a checksum by a panel of its own group, which stays in the matrix and
-  /// must be coded too.
-  virtual codelets::Completion encode_panel(const codelets::Panel& panel, double weight) = 0;
+  /// must be coded too. With fixed panels there is no such update.
+  virtual codelets::Completion encode_panel(const codelets::Panel& /*panel*/, double /*weight*/) {
+    return {};
+  }
 };
 
 }  // namespace hotlu::ft

@@ -10,7 +10,7 @@ PanelLog::PanelLog(GridCoords coords, Step first, const Algorithm& algorithm,
                    Sender<PanelLogMessage> send)
     : coords_(coords), algorithm_(algorithm), send_(std::move(send)), first_(first) {}
 
-void PanelLog::adopt(std::shared_ptr<const Plan> plan) {
+void PanelLog::adopt(std::shared_ptr<const MatrixPlan> plan) {
   plan_ = std::move(plan);
   const Step agreed = plan_->slots[coords_.slot].held;
   HOTLU_ASSERT(!in_slot_ || (slot_held() <= agreed && agreed <= held()),

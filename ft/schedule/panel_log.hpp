@@ -30,7 +30,7 @@ class PanelLog {
   PanelLog(GridCoords coords, Step first, const Algorithm& algorithm, Sender<PanelLogMessage> send);
 
   /// Forgets the parts that the slot does not hold on all its ranks; they may be made anew.
-  void adopt(std::shared_ptr<const Plan> plan);
+  void adopt(std::shared_ptr<const MatrixPlan> plan);
   /// Sends what other slots lack.
   void resume();
 
@@ -60,7 +60,7 @@ class PanelLog {
   GridCoords coords_;
   const Algorithm& algorithm_;
   Sender<PanelLogMessage> send_;
-  std::shared_ptr<const Plan> plan_;
+  std::shared_ptr<const MatrixPlan> plan_;
   Step first_;
   Step held_;
   std::optional<ProgressTree> in_slot_;

@@ -7,11 +7,12 @@ namespace hotlu::ft {
 Schedule::Schedule(GridCoords coords, Algorithm& algorithm, PanelLog& log, Sender<SlotMessage> send)
     : coords_(coords), algorithm_(algorithm), log_(log), send_(std::move(send)) {}
 
-void Schedule::adopt(std::shared_ptr<const Plan> plan) {
+void Schedule::adopt(std::shared_ptr<const MatrixPlan> plan) {
   plan_ = std::move(plan);
-  columns_.items.resize(static_cast<std::size_t>(tiling().groups().size()));
+  columns_.items.resize(static_cast<std::size_t>(problem().groups().size()));
   for (const Group g : columns_.ids()) {
     const std::optional<Position> position = plan_->position_of(coords_.slot, g);
+    if (plan_->column_map[g].size() == 0) columns_[g].reset();
     HOTLU_ASSERT(position || !holds(g), "a slot keeps its columns until it is broken");
     if (!position || !holds(g)) continue;
     columns_[g]->position = *position;
@@ -20,15 +21,20 @@ void Schedule::adopt(std::shared_ptr<const Plan> plan) {
   }
 }
 
-void Schedule::join(const codelets::RestoreColumn& sum, Position position) {
-  const Group g = sum.group;
-  join(g, position);
-  columns_[g]->next = columns_[g]->applied = std::min(sum.step, end_of(g));
-  tiles().install(sum, problem().factored_at(g, position, sum.step));
+void Schedule::join(Group g, Position position, Step step) {
+  Column& column = columns_[g].emplace(Column{position});
+  column.next = column.applied = std::min(step, end_of(g));
+  latest_join_ = std::max(latest_join_, column.next);
   if (panel_step(g)) tiles().drop_l_code(g);
 }
 
+void Schedule::join(const codelets::RestoreColumn& sum, Position position) {
+  tiles().install(sum, problem().factored_at(sum.group, position, sum.step));
+  join(sum.group, position, sum.step);
+}
+
 void Schedule::advance(const Limits& limits) {
+  if (problem().has_fixed_panels) try_fixed_panel(limits);
   for (const Group g : columns_.ids()) {
     for (bool began = holds(g); began;) {
       const Step k = columns_[g]->next;
@@ -44,6 +50,17 @@ bool Schedule::try_panel(Group g, Step k, const Limits& limits) {
   return true;
 }
 
+// It waits for no update, but as any other for the panel before it, so that the log keeps its
+// order.
+void Schedule::try_fixed_panel(const Limits& limits) {
+  const Step k = log_.slot_held();
+  if (k < plan_->cut || k >= std::min({limits.panels, limits.steps, tiling().end()})) return;
+  const Group g = tiling().group_of(k);
+  if (holds(g) && panel_step(g) == k && !has_begun_panel(k)) begin(k, {g, g + 1}, {});
+}
+
+bool Schedule::has_begun_panel(Step k) const { return latest_panel_ >= k; }
+
 bool Schedule::try_update(Group g, Step k, const Limits& limits) {
   const Range<Group> groups = columns_updated_with(g, k);
   if (k >= log_.slot_held() || groups.first != g) return false;
@@ -51,19 +68,21 @@ bool Schedule::try_update(Group g, Step k, const Limits& limits) {
     if (!is_free_for(other, k)) return false;
   }
   // Columns far from the front are not queued ahead, so that a rebuild can pin them at once.
-  const bool is_at_front = g <= tiling().group_of(k + 1);
+  const bool is_at_front = problem().makes_panels(g) && g <= tiling().group_of(k + 1);
   if (!is_at_front && columns_[g]->applied < k) return false;
   if (!is_at_front && k >= limits.far_updates && !columns_[g]->pin) return false;
 
   // The padding of the last tile column can be skipped, unless it is mixed with other columns.
-  const Group last = tiling().last_group();
-  const bool holds_last_tile = groups.contains(last) && tiling().group_of(k) != last &&
-                               plan_->column_map[last][columns_[last]->position].vector ==
-                                   CodeVector(tiling().steps_of(last).size() - 1);
+  const Group last = problem().groups().last - 1;
+  const Index width = problem().width(last);
+  const bool holds_last_tile =
+      groups.contains(last) && tiling().group_of(k) != last &&
+      (width == 1 || plan_->column_map[last][columns_[last]->position].vector.value == width - 1);
+  const bool is_checksum = columns_[g]->position.value >= problem().width(g);
   const bool is_awaited = is_at_front && panel_step(g) && problem().lookahead > 0;
   const bool is_urgent = is_awaited || columns_[g]->pin;
   begin(k, groups,
-        codelets::Update{log_.at(k), groups, holds_last_tile, !panel_step(g), is_urgent,
+        codelets::Update{log_.at(k), groups, holds_last_tile, is_checksum, is_urgent,
                          !is_urgent && is_due_to_factor(k) ? problem().update_pieces : 1});
   return true;
 }
@@ -78,19 +97,22 @@ bool Schedule::is_due_to_factor(Step k) const {
 }
 
 Range<Group> Schedule::columns_updated_with(Group g, Step k) const {
-  const Group front = tiling().group_of(k + 1);
-  if (g <= front) return {g, g + 1};
-  // Towards the end the chunks are halved, so that workers do not run dry.
-  const Index left = tiling().last_group() - front;
   Range<Group> run = problem().chunk_of(g);
-  for (Index width = problem().chunk;
-       width > 1 && width * (problem().concurrent_updates - 1) >= left;) {
-    width = ceil_div(width, 2);
-    const Group middle = std::min(run.first + width, run.last);
-    run = g < middle ? Range{run.first, middle} : Range{middle, run.last};
+  if (problem().makes_panels(g)) {
+    const Group front = tiling().group_of(k + 1);
+    if (g <= front) return {g, g + 1};
+    // Towards the end the chunks are halved, so that workers do not run dry.
+    const Index left = tiling().last_group() - front;
+    for (Index width = problem().chunk;
+         width > 1 && width * (problem().concurrent_updates - 1) >= left;) {
+      width = ceil_div(width, 2);
+      const Group middle = std::min(run.first + width, run.last);
+      run = g < middle ? Range{run.first, middle} : Range{middle, run.last};
+    }
+    run.first = std::max(run.first, front + 1);
   }
   // A short last group leaves some slots out.
-  return {std::max(run.first, front + 1), holds(run.last - 1) ? run.last : run.last - 1};
+  return {run.first, holds(run.last - 1) ? run.last : run.last - 1};
 }
 
 void Schedule::begin(Step k, Range<Group> groups, std::optional<codelets::Update> update) {
@@ -98,6 +120,7 @@ void Schedule::begin(Step k, Range<Group> groups, std::optional<codelets::Update
     columns_[g]->next = k + 1;
     columns_[g]->is_exchanging = true;
   }
+  if (!update) latest_panel_ = k;
   Work& begun = work({k, groups.first});
   begun.update = std::move(update);
   begun.exchange.start(begun.update ? algorithm_.update(begun.exchange, *begun.update)
@@ -137,14 +160,15 @@ void Schedule::resume(Key key) {
   }
   result->ready.then(callbacks_.guard([=, this, is_panel = !update, part = result->value] {
     if (is_panel) log_.keep_own(k, part);
-    for (const Group other : groups)
-      columns_[other]->applied = std::max(columns_[other]->applied, k + 1);
+    for (const Group other : groups) {
+      if (holds(other)) columns_[other]->applied = std::max(columns_[other]->applied, k + 1);
+    }
   }));
 }
 
 Step Schedule::end_of(Group g) const {
   const std::optional<Step> k = panel_step(g);
-  return k ? *k + 1 : tiling().steps_of(g).last;
+  return k ? std::min(*k + 1, problem().end_of(g)) : problem().end_of(g);
 }
 
 bool Schedule::is_free_for(Group g, Step k) const {

@@ -7,7 +7,7 @@
 namespace hotlu::ft {
 
 /// Each of a rank's tile columns takes the panels of the log in turn, until it becomes a panel
-/// itself or, as a checksum, outlives its group.
+/// itself, or as a checksum outlives its group, or has had them all.
 ///
 /// The ranks of a slot work on a column together, in an Exchange. Which columns go together depends
 /// on the step alone, so exchanges go on through any failure outside the slot.
@@ -29,17 +29,20 @@ class Schedule final : public RestoreClient {
   Schedule(GridCoords coords, Algorithm& algorithm, PanelLog& log, Sender<SlotMessage> send);
 
   /// Columns take the positions that the plan gives them. All pins are lifted.
-  void adopt(std::shared_ptr<const Plan> plan);
-  /// Takes in a column as it was loaded.
-  void join(Group g, Position position) { columns_[g] = Column{position}; }
+  void adopt(std::shared_ptr<const MatrixPlan> plan);
+  /// Takes in a column that stands before `step`.
+  void join(Group g, Position position, Step step);
   void advance(const Limits& limits);
   void on(const SlotMessage& message);
 
   /// The first panel that some column still lacks.
   Step applied() const;
+  /// No column has come in at a later step, and so none can go back further.
+  Step latest_join() const { return latest_join_; }
+  bool has_begun_panel(Step k) const;
   const std::optional<Column>& column(Group g) const { return columns_[g]; }
   /// A column that is held takes the panels before this one.
-  Step updates_end(Group g) const { return panel_step(g).value_or(end_of(g)); }
+  Step updates_end(Group g) const { return std::min(panel_step(g).value_or(end_of(g)), end_of(g)); }
 
  private:
   /// A panel or an update that the ranks of the slot are working on.
@@ -62,7 +65,7 @@ class Schedule final : public RestoreClient {
   const Problem& problem() const { return plan_->problem; }
   const Tiling& tiling() const { return plan_->problem.tiling; }
   bool holds(Group g) const { return columns_[g].has_value(); }
-  /// The panel that a column becomes; empty for a checksum.
+  /// The panel that a column becomes, if any.
   std::optional<Step> panel_step(Group g) const {
     return problem().step_of(g, columns_[g]->position);
   }
@@ -73,6 +76,7 @@ class Schedule final : public RestoreClient {
   bool is_due_to_factor(Step k) const;
 
   bool try_panel(Group g, Step k, const Limits& limits);
+  void try_fixed_panel(const Limits& limits);
   bool try_update(Group g, Step k, const Limits& limits);
   void begin(Step k, Range<Group> groups, std::optional<codelets::Update> update);
   Work& work(Key key);
@@ -82,9 +86,11 @@ class Schedule final : public RestoreClient {
   Algorithm& algorithm_;
   PanelLog& log_;
   Sender<SlotMessage> send_;
-  std::shared_ptr<const Plan> plan_;
+  std::shared_ptr<const MatrixPlan> plan_;
   By<Group, std::optional<Column>> columns_;
   std::map<Key, Work> work_;
+  Step latest_join_;
+  std::optional<Step> latest_panel_;  ///< Of those that this slot has begun.
   CallbackGuard callbacks_;
 };
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ft/membership/member_tree.hpp"
-#include "ft/recovery/rank_state.hpp"
+#include "ft/plan/rank_state.hpp"
 #include "runtime/buffer.hpp"
 
 namespace hotlu::ft {

@@ -1,6 +1,6 @@
 #include "ft/session/event_emitter.hpp"
 
-#include "ft/recovery/plan_text.hpp"
+#include "ft/plan/plan_text.hpp"
 
 namespace hotlu::ft {
 
@@ -10,31 +10,39 @@ void EventEmitter::adopt(const Plan& plan) {
     failures_.push_back({static_cast<int>(plan.losses[i].rank.value), plan.losses[i].step.value});
     noticed_at_.push_back(environment_.now() - plan.losses[i].age);
   }
-  if (plan.problem.id != problem_) reached_ = Step(0);
-  problem_ = plan.problem.id;
+  if (std::exchange(latest_, plan.latest) != plan.latest) reached_ = Step(0);
 }
 
 void EventEmitter::establish(const Plan& plan) {
-  const bool is_factoring = plan.stage == Stage::factoring;
+  const MatrixPlan* const latest = plan.find(plan.latest);
+  const bool takes_steps = latest != nullptr && latest->stage == Stage::coded;
   tell_rebuilds(plan);
   while (told_ < failures_.size()) {
     const Loss& loss = plan.losses[told_];
     const Failure& failure = failures_[told_++];
-    if (is_factoring) reach(plan, Step(failure.step));
+    if (takes_steps) reach(plan, std::min(Step(failure.step), latest->problem.tiling.end()));
     Event event{.kind = Event::Kind::failure, .step = failure.step, .rank = failure.rank};
-    if (loss.slot) event.slot = loss.slot->value;
+    if (loss.coords)
+      std::tie(event.slot, event.row) = std::tie(loss.coords->slot.value, loss.coords->row.value);
+    event.together = loss.together;
     event.redundancy_before = loss.redundancy_before;
     announce(plan, event);
     tell_rebuilds(plan);
   }
-  if (!is_factoring || !plan.is_halted()) tell_replacements(plan);
+  const auto waits = [](const auto& entry) {
+    return entry.second.stage == Stage::coded && entry.second.is_halted();
+  };
+  if (std::ranges::none_of(plan.matrices, waits)) tell_replacements(plan);
 }
 
 void EventEmitter::tell_replacements(const Plan& plan) {
   for (; replaced_ < told_; ++replaced_) {
     Failure& failure = failures_[replaced_];
     failure.pause_seconds = environment_.now() - noticed_at_[replaced_];
-    if (plan.stage == Stage::lost) continue;
+    const MatrixPlan* const latest = plan.find(plan.latest);
+    if (plan.losses[replaced_].stage == Stage::lost ||
+        (latest != nullptr && latest->stage == Stage::lost))
+      continue;
     announce(plan, {.kind = Event::Kind::replaced,
                     .step = failure.step,
                     .rank = failure.rank,
@@ -62,8 +70,9 @@ void EventEmitter::reach(const Plan& plan, Step k) {
 void EventEmitter::announce(const Plan& plan, Event event) {
   event.seconds = environment_.now() - start_;
   event.leader = plan.members.front() == self_;
-  event.steps = plan.stage == Stage::idle ? 0 : plan.problem.tiling.end().value;
-  event.redundancy_left = static_cast<int>(plan.redundancy());
+  if (const MatrixPlan* const latest = plan.find(plan.latest))
+    event.steps = latest->problem.tiling.end().value;
+  event.redundancy_left = static_cast<int>(plan.redundancy().value_or(0));
   environment_.announce(event);
 }
 

@@ -13,7 +13,7 @@ class EventEmitter {
 
   void adopt(const Plan& plan);
   void establish(const Plan& plan);
-  /// Every slot holds the panels before `k`.
+  /// Every slot holds the latest matrix's panels before `k`.
   void reach(const Plan& plan, Step k);
   Step reached() const { return reached_; }
 
@@ -28,7 +28,7 @@ class EventEmitter {
   Rank self_;
   Environment& environment_;
   double start_;
-  Call problem_;
+  Call latest_;
   Step reached_;
   std::vector<Failure> failures_;
   std::vector<double> noticed_at_;

@@ -18,7 +18,8 @@ using Body = std::variant<Ping, Pong, Shutdown, AgreementMessage, TreeMessage, R
 struct Message {
   Epoch epoch;
   Body body;
-  auto fields() { return std::tie(epoch, body); }
+  std::optional<Call> matrix;  ///< Which of the job's it concerns, if any.
+  auto fields() { return std::tie(epoch, body, matrix); }
 
   /// Whether it is of this kind, at the top or within its layer.
   template <class Kind>

@@ -4,7 +4,7 @@
 
 #include <utility>
 
-#include "ft/recovery/next_plan.hpp"
+#include "ft/plan/next_plan.hpp"
 #include "hotlu/detail/assert.hpp"
 
 namespace hotlu::ft {
@@ -43,8 +43,8 @@ RankProtocol::RankProtocol(Rank self, Index ranks, double heartbeat_timeout,
   on_adopt();
 }
 
-void RankProtocol::send(Rank to, Epoch epoch, Body body) {
-  Message message{epoch, std::move(body)};
+void RankProtocol::send(Rank to, Message message) {
+  if (is_killed_) return;
   if (to == self_) return to_self_.push_back(std::move(message));
   if (agreement_.suspects(to) && !message.is<Evict>()) return;
   detector_.watch(to);
@@ -70,7 +70,8 @@ void RankProtocol::dispatch(Rank from, const Message& message) {
   if (message.is<KillSilent>() && is_closing_) return;  // The silent may have left in good order.
   if (hand_to<AgreementMessage>(agreement_, body, from, message.epoch)) return;
   if (const auto* const in_slot = std::get_if<SlotMessage>(&body)) {
-    if (slot_ && slot_->coords.formed == message.epoch) slot_->schedule.on(*in_slot);
+    const auto matrix = matrices_.find(*message.matrix);
+    if (matrix != matrices_.end()) matrix->second.on(message.epoch, *in_slot);
     return;
   }
 
@@ -78,10 +79,13 @@ void RankProtocol::dispatch(Rank from, const Message& message) {
   agreement_.infer_commit(message.epoch);
   if (!agreement_.is_running() || message.epoch != plan_->epoch) return;
   if (const auto* const data = std::get_if<CallData>(&body)) return calls_.on(from, *data);
-  if (hand_to<TreeMessage>(*tree_, body, from)) return;
-  HOTLU_ASSERT(slot_, "a spare gets no panel and no share");
-  hand_to<RestoreMessage>(*restorer_, body, from);
-  hand_to<PanelLogMessage>(slot_->log, body, from);
+  if (!message.matrix) return void(hand_to<TreeMessage>(*tree_, body, from));
+  MatrixProtocol& matrix = matrices_.at(*message.matrix);
+  std::visit(
+      [&](const auto& layer) {
+        if constexpr (requires { matrix.on(from, layer); }) matrix.on(from, layer);
+      },
+      body);
 }
 
 double RankProtocol::settle() {
@@ -103,54 +107,34 @@ double RankProtocol::settle() {
 
 void RankProtocol::work() {
   if (agreement_.is_running()) calls_.advance(*tree_);
-  if (!plan_->has_tiles()) return;
-  if (agreement_.is_running()) return factor();
-  // Healthy slots keep on with the panels that they hold.
-  if (slot_) slot_->schedule.advance({Step(0), far_limit(), injected_limits().work});
-}
-
-void RankProtocol::factor() {
-  const Progress all = tree_->progress().value_or(Progress{plan_->first_kept, plan_->first_kept});
-  events_.reach(*plan_, all.held);
-  floor_ = std::max(floor_, all.applied);
-
-  if (slot_) slot_->log.publish_own();
-  restorer_->advance();
-  const Injector::Limits limits = injected_limits();
-  Progress own{limits.claims, limits.claims};
-  if (slot_) {
-    auto& [coords, tiles, log, schedule] = *slot_;
-    // The window bounds the panels in the log, and so memory.
-    const Step window = all.applied + plan_->problem.lookahead + 1;
-    schedule.advance({plan_->is_halted() ? Step(0) : window, far_limit(), limits.work});
-    log.release_before(
-        std::min({floor_, schedule.applied(), restorer_->first_panel_needed().value_or(floor_)}));
-    own = {std::min(own.held, log.slot_held()), std::min(own.applied, schedule.applied())};
+  for (auto& [id, matrix] : matrices_) {
+    if (!agreement_.is_running()) {
+      matrix.keep_on(limits_of(matrix));
+      continue;
+    }
+    const bool is_latest = id == plan_->latest && matrix.plan().has_tiles();
+    if (is_latest) events_.reach(*plan_, matrix.reached());
+    matrix.advance(limits_of(matrix));
+    if (is_latest && !wants_new_plan())
+      inject(Injector::Observation{*plan_, matrix, events_.reached()});
   }
-  tree_->set_own(own);
-  if (!wants_new_plan())
-    inject(Injector::Observation{*plan_, events_.reached(), slot_member(), *restorer_});
 }
 
-// A slot gains nothing by being far ahead of the slowest, and a restore waits for that to catch up.
-Step RankProtocol::far_limit() const {
-  if (plan_->is_halted()) return Step(0);
-  return floor_ + std::max(plan_->problem.lookahead, Index{2});
-}
-
-bool RankProtocol::is_factored() const {
-  return plan_->stage == Stage::factoring && plan_->batches.empty() && tree_->progress() &&
-         tree_->progress()->applied == plan_->problem.tiling.end();
-}
-
-void RankProtocol::open(const Problem& problem, std::shared_ptr<Algorithm> algorithm) {
+std::shared_ptr<const Call> RankProtocol::open(const Problem& problem,
+                                               std::shared_ptr<Algorithm> algorithm) {
   next_algorithm_.emplace(problem.id, std::move(algorithm));
   calls_.open(*tree_, problem);
+  auto hold = std::make_shared<const Call>(problem.id);
+  std::erase_if(wanted_, [](const auto& earlier) { return earlier.expired(); });
+  wanted_.push_back(hold);
+  return hold;
 }
 
-Injector::Limits RankProtocol::injected_limits() const {
-  const Step end = plan_->problem.tiling.end();
-  return injector_ ? injector_->limits(*plan_, events_.reached()) : Injector::Limits{end, end};
+MatrixProtocol::Limits RankProtocol::limits_of(const MatrixProtocol& matrix) const {
+  const Problem& problem = matrix.plan().problem;
+  const Step end = problem.tiling.end();
+  if (!injector_ || problem.id != plan_->latest) return {end, end, end};
+  return injector_->limits({*plan_, matrix, events_.reached()});
 }
 
 void RankProtocol::fail(std::optional<Fault::Kind> kind) {
@@ -159,6 +143,7 @@ void RankProtocol::fail(std::optional<Fault::Kind> kind) {
   if (kind == Fault::Kind::wipe) {
     wipes_ = wipes_done_ + 1;
   } else {
+    is_killed_ = kind == Fault::Kind::kill;
     environment_.fail_self(*kind);
   }
 }
@@ -182,15 +167,15 @@ void RankProtocol::close() {
                       tree_->links().children.end());
     neighbours.insert(neighbours.end(), {tree_->links().parent.value_or(self_), successor});
   }
-  for (const Rank rank : neighbours) send(rank, Epoch(), Shutdown{});
+  for (const Rank rank : neighbours) send(rank, {Epoch(), Shutdown{}});
 }
 
 std::shared_ptr<const RankState> RankProtocol::state() const {
-  RankState state{.floor = floor_,
-                  .reached = events_.reached(),
-                  .finished_batches = restorer_->finished_batches(),
-                  .wipes = wipes_};
-  if (slot_) state.held = slot_->log.held();
+  RankState state{.reached = events_.reached(), .wipes = wipes_};
+  for (const auto& [id, matrix] : matrices_) state.matrices[id] = matrix.state();
+  for (const auto& hold : wanted_) {
+    if (const auto id = hold.lock()) state.wanted.push_back(*id);
+  }
   calls_.describe(state);
   return std::make_shared<RankState>(std::move(state));
 }
@@ -203,59 +188,44 @@ std::shared_ptr<const Membership> RankProtocol::make_plan(const Membership& base
 }
 
 bool RankProtocol::wants_new_plan() const {
-  const bool has_rebuilt =
-      !plan_->batches.empty() && restorer_->is_done() && !tree_->links().parent;
-  return has_rebuilt || wipes_ > wipes_done_ || calls_.wants_new_plan();
+  return wipes_ > wipes_done_ || calls_.wants_new_plan() ||
+         std::ranges::any_of(matrices_,
+                             [](const auto& entry) { return entry.second.wants_new_plan(); });
 }
 
 void RankProtocol::on_suspect(Rank rank) {
   detector_.forget(rank);
   environment_.give_up(rank);
+  inject(rank);
 }
 
 void RankProtocol::on_adopt() {
   plan_ = std::static_pointer_cast<const Plan>(agreement_.plan());
-  join_slot();
-  floor_ = plan_->first_kept;
-  restorer_.reset();
+  std::erase_if(matrices_,
+                [&](const auto& entry) { return !plan_->matrices.contains(entry.first); });
+  const bool is_wiped = std::exchange(wipes_done_, plan_->wipes_of(self_)) < plan_->wipes_of(self_);
+  for (const auto& [id, matrix] : plan_->matrices) {
+    if (!matrices_.contains(id)) {
+      HOTLU_ASSERT(next_algorithm_ && next_algorithm_->first == id,
+                   "every member has opened the problem");
+      matrices_.try_emplace(
+          id, self_, std::exchange(next_algorithm_, {})->second,
+          MatrixProtocol::Senders{sender(id), sender(id), sender(id), sender(id)});
+    }
+    matrices_.at(id).adopt(*plan_, {plan_, &matrix}, is_wiped);
+  }
   tree_.emplace(*plan_, self_, sender());
-  restorer_.emplace(plan_, slot_ ? &slot_->schedule : nullptr, *tree_, sender());
   calls_.adopt();
   events_.adopt(*plan_);
-}
-
-void RankProtocol::join_slot() {
-  const std::optional<GridCoords> coords = plan_->coords_of(self_);
-  const bool serves = coords && plan_->has_tiles();
-  const bool stays = serves && slot_ && slot_->coords == *coords;
-  stays ? restorer_->hand_over(*plan_) : slot_.reset();
-  if (next_algorithm_ && next_algorithm_->first == plan_->problem.id)
-    algorithm_ = std::exchange(next_algorithm_, {})->second;
-  if (plan_->stage == Stage::idle || plan_->stage == Stage::lost) algorithm_.reset();
-  // A wipe waits for this plan, since until then the rank still takes part in exchanges.
-  if (plan_->wipes_of(self_) > wipes_done_ && algorithm_) algorithm_->tiles().wipe();
-  wipes_done_ = plan_->wipes_of(self_);
-  if (!serves) return;
-
-  if (!stays) {
-    HOTLU_ASSERT(algorithm_, "every member has opened the problem");
-    algorithm_->tiles().set_row(coords->row);
-    slot_.emplace(*coords, plan_->slots[coords->slot].held, *algorithm_, sender(), sender());
-  }
-  slot_->log.adopt(plan_);
-  slot_->schedule.adopt(plan_);
-  // The column map gives columns to a rank that is new in its slot only if it has loaded them.
-  for (const Group g : plan_->problem.tiling.groups()) {
-    const std::optional<Position> position = plan_->position_of(coords->slot, g);
-    if (!stays && position) slot_->schedule.join(g, *position);
-    HOTLU_ASSERT(!position || slot_->schedule.column(g), "a rank holds what the column map says");
-  }
+  if (injector_) injector_->adopt(*plan_);
 }
 
 void RankProtocol::on_establish() {
   calls_.establish(*plan_);
   events_.establish(*plan_);
-  if (slot_ && agreement_.is_running()) slot_->log.resume();
+  for (auto& [id, matrix] : matrices_) {
+    if (agreement_.is_running()) matrix.resume();
+  }
 }
 
 }  // namespace hotlu::ft

@@ -27,19 +27,19 @@ class RankProtocol final : private Agreement::Client {
   const std::shared_ptr<const Plan>& plan() const { return plan_; }
   bool is_running() const { return agreement_.is_running(); }
   bool is_evicted() const { return agreement_.is_evicted(); }
-  /// Every panel is applied, and every restore that can be made is.
-  bool is_factored() const;
-  /// Null on a spare.
-  const SlotMember* slot_member() const { return slot_ ? &*slot_ : nullptr; }
+  /// One of the plan's.
+  const MatrixProtocol& matrix(Call id) const { return matrices_.at(id); }
   const std::vector<Failure>& failures() const { return events_.failures(); }
 
   // For the rank's program; see CollectiveCalls. Those that vote or send need a running epoch.
   CollectiveCalls& calls() { return calls_; }
   void finish_call() { calls_.finish(*tree_); }
-  void open(const Problem& problem, std::shared_ptr<Algorithm> algorithm);
+  /// The job keeps the matrix for as long as some member holds on to what this returns.
+  [[nodiscard]] std::shared_ptr<const Call> open(const Problem& problem,
+                                                 std::shared_ptr<Algorithm> algorithm);
   void mark_loaded() { calls_.mark_loaded(*tree_); }
   void send_data(Rank to, Channel channel, Buffer data) {
-    send(to, plan_->epoch, calls_.address(to, channel, std::move(data)));
+    send(to, {plan_->epoch, calls_.address(to, channel, std::move(data))});
   }
   /// Tells the injection of failures where the program is.
   void enter(Fault::Phase phase) { inject(phase); }
@@ -49,16 +49,16 @@ class RankProtocol final : private Agreement::Client {
   bool is_closed() const { return is_closed_; }
 
  private:
-  auto sender() {
-    return [this](Rank to, Epoch epoch, auto message) { send(to, epoch, std::move(message)); };
+  auto sender(std::optional<Call> matrix = {}) {
+    return [this, matrix](Rank to, Epoch epoch, auto message) {
+      send(to, {epoch, std::move(message), matrix});
+    };
   }
-  void send(Rank to, Epoch epoch, Body body);
+  void send(Rank to, Message message);
   void dispatch(Rank from, const Message& message);
   void work();
-  void factor();
-  Step far_limit() const;
   void close();
-  Injector::Limits injected_limits() const;
+  MatrixProtocol::Limits limits_of(const MatrixProtocol& matrix) const;
   template <class Occasion>
   void inject(const Occasion& occasion) {
     if (injector_ && !is_failing_) fail(injector_->take_due(occasion));
@@ -73,7 +73,6 @@ class RankProtocol final : private Agreement::Client {
   void on_suspect(Rank rank) override;
   void on_adopt() override;
   void on_establish() override;
-  void join_slot();
 
   Rank self_;
   Environment& environment_;
@@ -84,12 +83,10 @@ class RankProtocol final : private Agreement::Client {
   EventEmitter events_;
   std::deque<Message> to_self_;
 
-  std::shared_ptr<Algorithm> algorithm_;
-  std::optional<std::pair<Call, std::shared_ptr<Algorithm>>> next_algorithm_;
-  std::optional<SlotMember> slot_;
   std::optional<MemberTree> tree_;
-  std::optional<Restorer> restorer_;
-  Step floor_;  ///< Every column is known to have had the panels before this one.
+  std::map<Call, MatrixProtocol> matrices_;
+  std::optional<std::pair<Call, std::shared_ptr<Algorithm>>> next_algorithm_;
+  std::vector<std::weak_ptr<const Call>> wanted_;
   bool is_closing_ = false;
   bool is_closed_ = false;
 
@@ -97,6 +94,7 @@ class RankProtocol final : private Agreement::Client {
   Index wipes_ = 0;
   Index wipes_done_ = 0;
   bool is_failing_ = false;  ///< An injected failure has struck since `settle` began.
+  bool is_killed_ = false;   ///< By one, so that it says nothing more.
 };
 
 }  // namespace hotlu::ft

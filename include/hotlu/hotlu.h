@@ -72,7 +72,10 @@ typedef struct hotlu_options {
 #define HOTLU_OPTIONS_INIT \
   { sizeof(hotlu_options), 1, 1, 1, 0, 0, 1, 1, 16.0, NULL, NULL, NULL }
 
-/* Start from HOTLU_MATRIX_INIT, then set either `fill` or the block-cyclic layout. Strides count
+/* A matrix that lives in a solver's job, spread over its ranks under a code. It never changes. */
+typedef struct hotlu_protected hotlu_protected;
+
+/* Start from HOTLU_MATRIX_INIT, then set `fill`, the block-cyclic layout or `held`. Strides count
  * elements, and blocks are column-major. */
 typedef struct hotlu_matrix {
   size_t size;
@@ -97,10 +100,26 @@ typedef struct hotlu_matrix {
   int (*fill)(void* context, int64_t row, int64_t col, int64_t rows, int64_t cols, double* block,
               int64_t stride);
   void* context;
+
+  const hotlu_protected* held; /* If set, all other fields are ignored. */
 } hotlu_matrix;
 
 #define HOTLU_MATRIX_INIT \
-  { sizeof(hotlu_matrix), 0, 0, HOTLU_REAL, 1, 0, 0, 0, 0, 0, 0, 0, NULL, NULL, NULL }
+  { sizeof(hotlu_matrix), 0, 0, HOTLU_REAL, 1, 0, 0, 0, 0, 0, 0, 0, NULL, NULL, NULL, NULL }
+
+typedef enum hotlu_transform {
+  HOTLU_AS_IS,
+  HOTLU_TRANSPOSE,
+  HOTLU_ADJOINT,
+  HOTLU_CONJUGATE
+} hotlu_transform;
+
+/* factor * transform(matrix). The factor is its real and its imaginary part. */
+typedef struct hotlu_operand {
+  const hotlu_matrix* matrix;
+  hotlu_transform transform;
+  double factor[2];
+} hotlu_operand;
 
 /* A figure that does not apply is NaN. */
 typedef struct hotlu_failure {
@@ -155,6 +174,22 @@ hotlu_status hotlu_solve(hotlu_solver* solver, const hotlu_matrix* b, double* x)
  * so a block-cyclic B outlives a death in the factorization. The factors serve later solves. */
 hotlu_status hotlu_gesv(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
                         double* x);
+
+/* These make a new protected matrix: A + B, and A B + C. The last operand may be NULL, so the first
+ * also loads, scales and transposes. A product is checked against its operands. *result is NULL
+ * unless the status is solved or inaccurate. The factors stay as they are. */
+hotlu_status hotlu_add(hotlu_solver* solver, const hotlu_operand* a, const hotlu_operand* b,
+                       hotlu_protected** result);
+hotlu_status hotlu_multiply(hotlu_solver* solver, const hotlu_operand* a, const hotlu_operand* b,
+                            const hotlu_operand* c, hotlu_protected** result);
+
+/* Writes the rows x cols block whose first element is (row, col). Each rank names a block of its
+ * own, which may be empty. */
+hotlu_status hotlu_read(hotlu_solver* solver, const hotlu_protected* matrix, int64_t row,
+                        int64_t col, int64_t rows, int64_t cols, double* block, int64_t stride);
+
+/* Accepts NULL. Once all ranks have let go, the next new matrix can take its memory. */
+void hotlu_release(hotlu_protected* matrix);
 
 /* What this rank does when a factorization starts. A failure may change it. */
 hotlu_status hotlu_get_role(const hotlu_solver* solver, hotlu_role* role);

@@ -39,10 +39,14 @@ class Solver {
   /// Factors A, in place of any earlier matrix. The Solver keeps `a` to refine and check with.
   template <Scalar T>
   Result factor(Matrix<T> a, const Options& options);
+  template <Scalar T>
+  Result factor(const Protected<T>& a, const Options& options);
 
   /// Solves AX = B with the factors at hand. T must be the type of A.
   template <Scalar T>
   Solution<T> solve(const Matrix<T>& b, const SolveOptions& options = {});
+  template <Scalar T>
+  Solution<T> solve(const Protected<T>& b, const SolveOptions& options = {});
 
   /// The original A times X, column-major and whole. Throws Error on every rank or on none.
   template <Scalar T>
@@ -52,6 +56,26 @@ class Solver {
   /// `factor`, while its holders live. Throws Error on every rank or on none.
   template <Scalar T>
   std::vector<T> gather(const Matrix<T>& b);
+
+  // Each of these makes a new protected matrix, and leaves the factors and all others as they are.
+
+  /// A itself, which may be scaled, transposed or conjugated.
+  template <Scalar T>
+  Computed<T> protect(const Operand<T>& a, const Options& options);
+  /// A + B
+  template <Scalar T>
+  Computed<T> add(const Operand<T>& a, const Operand<T>& b, const Options& options);
+  /// A B, and A B + C. The result is checked against the operands.
+  template <Scalar T>
+  Computed<T> multiply(const Operand<T>& a, const Operand<T>& b, const Options& options);
+  template <Scalar T>
+  Computed<T> multiply_add(const Operand<T>& a, const Operand<T>& b, const Operand<T>& c,
+                           const Options& options);
+
+  /// Writes the block whose first element is (row, col). Each rank names a block of its own, which
+  /// may be empty. Throws Error on every rank or on none.
+  template <Scalar T>
+  void read(const Protected<T>& matrix, Index row, Index col, Block<T> block);
 
   /// Runs `work` on the lowest rank alive. If any rank dies before all have heard, it runs again on
   /// the rank that is then the lowest. Returns its text on all ranks, or throws its Error on all.
@@ -71,6 +95,10 @@ void validate(const Setup& setup, const Options& options, int ranks, Index n);
 
 /// The most memory that one rank needs to solve a system, in bytes.
 double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Options& options);
+
+/// The same to multiply a matrix of m x k with one of k x n, and keep the result.
+double bytes_per_rank_to_multiply(Index m, Index k, Index n, bool is_complex,
+                                  const Options& options);
 
 /// The most workers that the installed StarPU runs in one process.
 int most_workers();

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <stdexcept>
 #include <string>
@@ -94,12 +95,31 @@ struct BlockCyclic {
 template <class T>
 using Matrix = std::variant<Generated<T>, Streamed<T>, BlockCyclic<T>>;
 
+/// A matrix that lives in a Solver's job, spread over its ranks under a code. It never changes. A
+/// copy is the same matrix, which lasts until the Solver ends or all ranks have dropped all copies.
+template <class T>
+struct Protected {
+  Index rows = 0;
+  Index cols = 0;
+  std::shared_ptr<const Index> id;  ///< Null if there is no matrix.
+};
+
+enum class Transform { none, transpose, adjoint, conjugate };
+
+/// factor * transform(matrix)
+template <class T>
+struct Operand {
+  std::variant<Matrix<T>, Protected<T>> matrix;
+  Transform transform = Transform::none;
+  T factor = 1;
+};
+
 enum class Recovery {
   hot,   ///< A checksum takes over at once, and redundancy is rebuilt in the background.
   stop,  ///< The factorization waits until the lost data is decoded onto a spare.
 };
 
-/// How one matrix is factored. Ranks beyond P (Q + checksums) are spares.
+/// How one matrix is factored or computed. Ranks beyond P (Q + checksums) are spares.
 struct Options {
   Grid grid;
   int checksums = 1;
@@ -140,6 +160,8 @@ struct Event {
   /// failure: how many slots could be lost just before it. Absent while the job has no checksums
   /// to count on: until encoding has ended, and once it has given up.
   std::optional<Index> redundancy_before;
+  std::optional<Index> row;  ///< failure: the process row, beside `slot`.
+  Index together = 1;  ///< failure: how many were taken in at once. Their events follow each other.
 };
 
 /// How the ranks of a Solver are set up, for all of its life.
@@ -185,6 +207,13 @@ struct Solution : Result {
   std::optional<double> error_bound;  ///< Estimate of max |error of x| / max |x|; worst column.
   bool nearly_singular = false;       ///< Even when scaled, A is singular to working precision.
   std::string warning;                ///< Set if X may have no correct digits; says why.
+};
+
+template <class T>
+struct Computed : Result {
+  Protected<T> matrix;  ///< Absent unless solved or inaccurate.
+  /// Of a product: its error on random vectors, over what rounding allows. Below 16 passes.
+  std::optional<double> residual;
 };
 
 }  // namespace hotlu

@@ -49,11 +49,19 @@ TEST(EventLog, AFailureTellsItsSlotAndTheRedundancyBeforeIt) {
   EventLog log(folder / "events");
   log.begin();
   log.record({.kind = Kind::failure, .leader = true, .rank = 5});
-  log.record({.kind = Kind::failure, .leader = true, .rank = 4, .slot = 2, .redundancy_before = 0});
-  EXPECT_THAT(
-      folder.read("events"),
-      ::testing::AllOf(::testing::HasSubstr(R"("rank":5,"slot":null,"redundancy_before":null})"),
-                       ::testing::HasSubstr(R"("rank":4,"slot":2,"redundancy_before":0})")));
+  log.record({.kind = Kind::failure,
+              .leader = true,
+              .rank = 4,
+              .slot = 2,
+              .redundancy_before = 0,
+              .row = 1,
+              .together = 2});
+  EXPECT_THAT(folder.read("events"),
+              ::testing::AllOf(
+                  ::testing::HasSubstr(
+                      R"("rank":5,"slot":null,"redundancy_before":null,"row":null,"together":1})"),
+                  ::testing::HasSubstr(
+                      R"("rank":4,"slot":2,"redundancy_before":0,"row":1,"together":2})")));
 }
 
 // Ranks lag behind each other, their clocks differ, and a leader may die in mid-line.

@@ -5,7 +5,7 @@
 
 #include <sstream>
 
-#include "apps/cli/formatting.hpp"
+#include "apps/cli/report.hpp"
 
 namespace hotlu::cli {
 namespace {
@@ -18,7 +18,7 @@ using ::testing::HasSubstr;
 std::string shown(std::optional<int> width, bool quiet, bool leader) {
   std::ostringstream errors;
   EventObserver observer("", errors, width, quiet);
-  observer.begin_bar(1000);
+  observer.begin_bar(workload_of({1000}));
   observer.on_event({.kind = Kind::step, .leader = leader, .step = 0, .steps = 2});
   observer.on_event({.kind = Kind::failure, .leader = leader});
   observer.on_event({.kind = Kind::replaced, .leader = leader, .text = "lost"});
@@ -54,18 +54,20 @@ TEST(EventObserver, AddsTheDeathsThatAResultMissed) {
 
 TEST(ProgressBar, CountsArithmeticAndNotSteps) {
   // Half of the steps are 7/8 of the work, and N = 30000 is 18,001 Gflop.
-  EXPECT_THAT(progress_line(30000, 50, 100, 700, 80),
+  EXPECT_THAT(progress_line(workload_of({30000}), 50, 100, 700, 80),
               AllOf(HasSubstr(" 87% [###"), HasSubstr("22.5 Gflop/s, 1 min 40 s left")));
 }
 
 TEST(ProgressBar, PicksTheUnitsOfTheTimeLeft) {
-  EXPECT_THAT(progress_line(100, 50, 100, 7 * 59.2, 80), HasSubstr(" 1 min 00 s left"));
-  EXPECT_THAT(progress_line(100, 50, 100, 7 * 7800, 80), HasSubstr(" 2 h 10 min left"));
+  EXPECT_THAT(progress_line(workload_of({100}), 50, 100, 7 * 59.2, 80),
+              HasSubstr(" 1 min 00 s left"));
+  EXPECT_THAT(progress_line(workload_of({100}), 50, 100, 7 * 7800, 80),
+              HasSubstr(" 2 h 10 min left"));
 }
 
 TEST(ProgressBar, NeverWraps) {
   for (int width = 1; width < 200; ++width) {
-    EXPECT_LT(std::ssize(progress_line(10'000'000, 1, 40000, 3, width)), width);
+    EXPECT_LT(std::ssize(progress_line(workload_of({10'000'000}), 1, 40000, 3, width)), width);
   }
 }
 

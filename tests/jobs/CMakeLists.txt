@@ -12,3 +12,11 @@ hotlu_configure(failing_threads)
 set_target_properties(failing_threads PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
 target_compile_options(failing_threads PRIVATE -O0)
 target_link_libraries(failing_threads PRIVATE hotlu_hpl hotlu)
+
+find_program(HOTLU_SCIPY_PYTHON python3 HINTS /usr/bin)
+foreach(tests Failures Scales Inputs)
+  add_test(NAME Multiply.${tests}
+           COMMAND ${HOTLU_SCIPY_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/multiply_test.py
+                   $<TARGET_FILE:hotlu_cli> ${tests})
+  set_tests_properties(Multiply.${tests} PROPERTIES LABELS job TIMEOUT 300)
+endforeach()

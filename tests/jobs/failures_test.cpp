@@ -41,6 +41,29 @@ INSTANTIATE_TEST_SUITE_P(
                                          "rebuild", "solve", "write")),
     [](const auto& test) { return std::get<0>(test.param) + '_' + std::get<1>(test.param); });
 
+TEST_F(Failures, TogetherAreSurvivedInDifferentProcessRows) {
+  for (const std::string when : {"step=0", "step=4,phase=swap", "step=7,phase=update",
+                                 "step=6,phase=panel", "phase=solve"}) {
+    ASSERT_TRUE(benches(
+        200,
+        fmt::format("--grid 2x2 --nb 16 --spares 1 --fail kill:rank=0,{0} --fail kill:rank=3,{0}",
+                    when)))
+        << when;
+    EXPECT_THAT(lost_ranks(), ElementsAre(0, 3));
+    EXPECT_EQ(report()["redundancy_left"].number(), 0);
+  }
+  ASSERT_TRUE(benches(300,
+                      "--grid 3x3 --nb 16 --spares 3 --fail kill:rank=0,step=8 --fail "
+                      "kill:rank=4,step=8 --fail kill:rank=11,step=8"));
+  EXPECT_EQ(report()["redundancy_left"].number(), 1);
+  EXPECT_THAT(folder.read("report.json"), HasSubstr(R"("refactored": false)"));
+
+  const Ended ended = hotlu(
+      "bench -n 200 --grid 2x2 --nb 16 --spares 2 --fail kill:rank=0,step=4 --fail "
+      "kill:rank=2,step=4");
+  EXPECT_EQ(ended.status, 4) << ended;
+}
+
 TEST_F(Failures, AreToldInOneLine) {
   const Ended ended = hotlu("bench -n 200 --grid 1x3 --nb 16 --quiet --fail kill:rank=0,step=5");
   EXPECT_EQ(ended.status, 0) << ended;

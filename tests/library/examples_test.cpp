@@ -26,6 +26,13 @@ TEST(Examples, ScatteringMatchesItsAnalyticSolutionThroughAKill) {
   EXPECT_THAT(ended.output, MatchesRegex("(direction [012]: failures 1, error [^\n]*\n){3}"));
 }
 
+TEST(Examples, RidgeRegressionFindsItsWeightsThroughKillsInTheProductAndInTheSolve) {
+  const Ended ended = launch(
+      "ridge", 6, "kill:rank=0,step=3 kill:rank=1,step=2,after=2 kill:rank=2,phase=solve,after=2");
+  EXPECT_EQ(ended.status, 0) << ended;
+  EXPECT_THAT(ended.output, MatchesRegex("3 of 6 ranks are left, [^\n]*\n"));
+}
+
 TEST(Examples, TheStatusOfAFailedSolveIsThatOfTheJob) {
   const Ended ended = launch("scattering", 3, "kill:rank=0,step=4 kill:rank=1,step=4");
   EXPECT_EQ(ended.status, 4) << ended;

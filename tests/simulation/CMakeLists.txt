@@ -1,5 +1,5 @@
-add_library(hotlu_simulator OBJECT checker.cpp fiber.cpp job.cpp scenario.cpp simulate.cpp
-                                   simulated_rank.cpp)
+add_library(hotlu_simulator OBJECT checker.cpp computation.cpp fiber.cpp guarantee.cpp job.cpp
+                                   scenario.cpp simulate.cpp simulated_rank.cpp)
 hotlu_configure(hotlu_simulator)
 target_link_libraries(hotlu_simulator PUBLIC hotlu)
 
@@ -39,18 +39,18 @@ plant_bug(MinorityGoesOn "two sides went on apart"
 plant_bug(CommitComesEarly "an agreement does not end"
           membership/agreement.cpp "accepts.size() == trusted_.size()" "accepts.size() > 0")
 plant_bug(FactoredColumnReplaced "U is wrong"
-          recovery/next_plan.cpp "Range{plan_.cut, tiling_.end()}" "Range{plan_.first_kept, tiling_.end()}")
+          plan/next_matrix_plan.cpp "factored_at(g, lost, plan_.cut)" "factored_at(g, lost, plan_.first_kept)")
 plant_bug(HalfRestoreCounted "U is wrong"
-          recovery/next_plan.cpp "all_of(target.ranks" "any_of(target.ranks")
+          plan/next_matrix_plan.cpp "all_of(target.ranks" "any_of(target.ranks")
 plant_bug(RebuildsNotCounted "at most M slots out at once"
-          recovery/next_plan.cpp "plan_.redundancy() < 0"
-          "plan_.redundancy() < 0 || std::ssize(plan_.losses) > plan_.problem.checksums")
+          plan/next_matrix_plan.cpp "if (!can_drop_slots(plan_, is_broken))"
+          "if (std::ssize(reports_.next.losses) > problem_.checksums) return give_up({}); if (!can_drop_slots(plan_, is_broken))")
 plant_bug(PanelsNotResent "the factorization does not end"
           schedule/panel_log.cpp "if (coords_.slot != plan_->log_slot) return" "return")
 plant_bug(PanelAppliedEarly "a plan keeps the panels that the slot may have applied"
           schedule/panel_log.cpp "in_slot_->set_own({held_, held_})"
           "in_slot_.emplace(TreeLinks({Rank(0)}, Rank(0)), Progress{held_, held_}, nullptr)")
-plant_bug(SourceNotAtRest "a checksum is wrong"
+plant_bug(SourceNotAtRest "a panel was lost or applied twice"
           recovery/sum_chain.cpp "&& slot_.has_reached_pin(source.group)" "")
 plant_bug(SourceGoesOnUncopied "a checksum is wrong"
           recovery/sum_chain.cpp "source.column = slot_.tiles().snapshot(*source.column)" "")
@@ -58,10 +58,16 @@ plant_bug(CandidatesLeftOut "a pivot was not the largest"
           lu/lu.cpp "if (candidates.size() > 1) best = tasks_->choose_among(k, candidates)" "")
 plant_bug(CodeOfLFollowsT "the code of L is wrong" coding/group_code.cpp "u[i], l[i]" "u[i], u[i]")
 # A lost array comes back as zeros.
-plant_bug(ParityIsEmpty "the matrix is singular" coding/reed_solomon.cpp
-          "void add_multiple(Coefficient factor,"
-          "void add_multiple(Coefficient, std::span<const std::byte>, std::span<std::byte>) {} void unused(Coefficient factor,")
+plant_bug(ParityIsEmpty "the matrix is singular" ../kernels/galois.cpp "if (factor == 0) return" "return")
 plant_bug(ColumnMapIgnored "an ordinary matrix was factored again"
           lu/factors.cpp "if (op == Op::none) map_columns(op, x)" "")
+plant_bug(StepsNotUndone "a panel was lost or applied twice"
+          schedule/matrix_protocol.cpp "tiles.history.undo_from(first)" "")
+plant_bug(RowsNotDecoded "no process row had lost more than M"
+          plan/next_matrix_plan.cpp "if (!step)" "if (true)")
+plant_bug(ProductNotDecoded "put back before they are read"
+          plan/next_matrix_plan.cpp "if (plan_.cut == tiling_.end()) put_columns_back()" "")
+plant_bug(ColumnsDrown "a column of the product is wrong"
+          product/matrix_product.cpp "is_scaled()" "false")
 
 add_subdirectory(timed)

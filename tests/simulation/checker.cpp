@@ -2,6 +2,7 @@
 
 #include <span>
 
+#include "tests/simulation/guarantee.hpp"
 #include "tests/simulation/job.hpp"
 
 namespace hotlu::simulation {
@@ -16,10 +17,6 @@ bool follows(const Plan& earlier, const Plan& later) {
   };
   return std::ranges::includes(earlier.members, later.members) &&
          std::ranges::mismatch(earlier.losses, later.losses, is_same).in1 == earlier.losses.end();
-}
-
-Index formed_slots(const Plan& plan) {
-  return std::ranges::count_if(plan.slots, [](const SlotRanks& slot) { return !!slot.formed; });
 }
 
 // A wrong or missing term is about as large as the entries themselves.
@@ -46,57 +43,35 @@ void Checker::observe(const std::shared_ptr<const Plan>& plan) {
   const auto [entry, is_new] = in_force_.emplace(plan->epoch, plan);
   if (!is_new) return;
   job_.log() << "epoch " << (plan->epoch.value >> 32) << '.' << (plan->epoch.value & 0xffffffff)
-             << " in force: " << plan->members.size() << " members, stage "
-             << static_cast<int>(plan->stage) << ", base " << plan->first_kept.value << ", cut "
-             << plan->cut.value << ", " << plan->batches.size() << " batches\n";
+             << " in force: " << plan->members.size() << " members\n";
+  for (const auto& [id, matrix] : plan->matrices) {
+    job_.log() << "  matrix " << id.value << ": stage " << static_cast<int>(matrix.stage)
+               << ", base " << matrix.first_kept.value << ", cut " << matrix.cut.value << ", "
+               << matrix.batches.size() << (matrix.decodes_rows() ? " batches by row" : " batches")
+               << matrix.why_lost << '\n';
+  }
   expect(entry == in_force_.begin() || follows(*std::prev(entry)->second, *plan),
          "two sides went on apart");
   expect(std::next(entry) == in_force_.end() || follows(*plan, *std::next(entry)->second),
          "two sides went on apart");
-  if (entry != in_force_.begin()) check_guarantee(*std::prev(entry)->second, *plan);
-  note_branches(*plan);
-}
-
-// It counts from the ranks that are gone, and not from the column map, as the plan does.
-void Checker::check_guarantee(const Plan& before, const Plan& plan) const {
-  std::set<Rank> lost;
-  for (const Loss& loss : std::span(plan.losses).subspan(before.losses.size())) {
+  for (const auto& [id, matrix] : plan->matrices) note_branches(*plan, matrix);
+  if (entry == in_force_.begin()) return;
+  const Plan& before = *std::prev(entry)->second;
+  for (const Loss& loss : std::span(plan->losses).subspan(before.losses.size())) {
     expect(loss.wiped || victims_.contains(loss.rank) || !job_.scenario.loses_only_victims(),
            "a healthy rank was dropped");
-    lost.insert(loss.rank);
   }
-  const Problem& problem = job_.scenario.problem;
-  const Index height = problem.tiling.process_rows;
-  if (plan.stage == Stage::factoring) {
-    expect(formed_slots(plan) == std::min(problem.slots(), std::ssize(plan.members) / height),
-           "a slot is out though there are ranks for it");
-  }
-  if (plan.stage != Stage::lost || before.stage == Stage::lost) return;
-
-  std::set<Slot> out;
-  for (const Slot slot : before.slots.ids()) {
-    const auto is_lost = [&](Rank rank) { return lost.contains(rank); };
-    if (!before.slots[slot].formed || std::ranges::any_of(before.slots[slot].ranks, is_lost))
-      out.insert(slot);
-  }
-  for (const RestoreBatch& batch : before.batches) {
-    for (const Restore& restore : batch.restores) {
-      if (before.stage == Stage::factoring && !batch.converts) out.insert(restore.target);
-    }
-  }
-  const bool lacks_ranks = std::ssize(plan.members) < height * problem.tiling.group_width;
-  // With no checksum to encode, the plan after loading already factors.
-  const bool may_factor = before.has_tiles() || formed_slots(before) == problem.tiling.group_width;
-  expect(lacks_ranks || (may_factor && std::ssize(out) > problem.checksums),
-         "a job with at most M slots out at once was lost");
+  check_guarantee(before, *plan);
 }
 
 // The arrays are protected before the first plan that encodes.
 void Checker::check_arrays(const Plan& plan, bool are_lost) {
   const Grid grid = *job_.scenario.array_grid;
   const Rank first_without(Index{grid.rows} * grid.cols);
-  const auto protects =
-      std::ranges::find_if(in_force_, [](const auto& entry) { return entry.second->has_tiles(); });
+  const auto protects = std::ranges::find_if(in_force_, [](const auto& entry) {
+    return std::ranges::any_of(entry.second->matrices,
+                               [](const auto& one) { return one.second.has_tiles(); });
+  });
   const Index parities =
       std::min(job_.scenario.parities(), job_.scenario.ranks - first_without.value);
   const Index height = job_.scenario.problem.tiling.process_rows;
@@ -127,30 +102,50 @@ void Checker::check_solution(const Solution<double>& solution) const {
   }
 }
 
-void Checker::note_branches(const Plan& plan) {
+void Checker::note_branches(const Plan& plan, const MatrixPlan& matrix) {
   const auto branch = [this](bool reached, const char* name) {
     if (reached) branches_.insert(name);
   };
-  const bool rebuilds = plan.stage == Stage::factoring && !plan.batches.empty();
+  const Problem& problem = matrix.problem;
+  const bool rebuilds = matrix.stage == Stage::coded && !matrix.batches.empty();
+  const bool converts = rebuilds && matrix.batches.front().converts;
   branch(plan.predecessors.size() > 1, "a plan was built on one that never came into force");
   branch(plan.members.front() != Rank(0), "the coordinator was lost");
-  branch(plan.stage == Stage::loading && !plan.losses.empty(), "a share was loaded again");
-  branch(rebuilds && plan.batches.front().converts, "a checksum made room for a factored column");
-  branch(rebuilds && plan.is_halted(), "the factorization waited for a decode");
-  branch(rebuilds && plan.problem.checksums - plan.redundancy() > 2,
-         "three slots were out at once");
-  branch(plan.stage == Stage::lost, "too much was lost");
+  branch(matrix.stage == Stage::loading && !plan.losses.empty(), "a share was loaded again");
+  branch(converts, "a checksum made room for a factored column");
+  branch(converts && problem.has_fixed_panels, "a checksum made room for a column of a product");
+  branch(rebuilds && matrix.is_halted(), "the factorization waited for a decode");
+  branch(rebuilds && problem.checksums - matrix.redundancy() > 2, "three slots were out at once");
+  branch(matrix.stage == Stage::lost, "too much was lost");
   branch(plan.members.size() > job_.scenario.fan_out + 1 && !plan.losses.empty(),
          "an agreement after a loss was passed on by other ranks");
-  if (in_force_.size() < 2) return;
-  const Plan& before = *std::next(in_force_.rbegin())->second;
-  branch(checked_ == before.epoch && rebuilds, "the factors were restored for a solve");
-  branch(plan.stage == Stage::factoring && std::ssize(plan.losses) > plan.problem.checksums + 1,
+  branch(matrix.has_tiles() && matrix.has_substitutes(), "a column of a product was replaced");
+  branch(rebuilds && !problem.has_steps() && plan.latest != problem.id,
+         "a stored matrix was restored beside another");
+  if (matrix.decodes_rows()) {
+    branch(problem.has_fixed_panels, "process rows were decoded in a product");
+    branch(!problem.has_fixed_panels && matrix.cut < problem.tiling.end(),
+           "process rows were decoded in a factorization");
+    branch(std::ranges::any_of(matrix.slots,
+                               [](const SlotRanks& slot) {
+                                 return slot.formed && std::ranges::count(slot.ranks, kNoRank) > 0;
+                               }),
+           "a slot with no spare served as a source");
+  }
+  const MatrixPlan* const before =
+      in_force_.size() < 2 ? nullptr : std::next(in_force_.rbegin())->second->find(problem.id);
+  if (before == nullptr) return;
+  branch(checked_.contains(problem.id) && problem.has_steps() && rebuilds,
+         "the factors were restored for a solve");
+  branch(matrix.stage == Stage::coded && std::ssize(plan.losses) > problem.checksums + 1,
          "more losses than checksums were survived");
-  branch(plan.has_tiles() && plan.cut < before.cut, "the cut went back");
-  branch(rebuilds && before.stage == Stage::factoring && !before.batches.empty() &&
-             plan.batches.size() < before.batches.size(),
+  branch(matrix.has_tiles() && !matrix.decodes_rows() && matrix.cut < before->cut,
+         "the cut went back");
+  branch(rebuilds && before->stage == Stage::coded && !before->batches.empty() &&
+             matrix.batches.size() < before->batches.size(),
          "an interrupted rebuild was resumed");
+  branch(matrix.decodes_rows() && before->decodes_rows(),
+         "a death came while process rows were decoded");
 }
 
 void Checker::record(Rank rank, Index call, const CallError& outcome) {
@@ -166,7 +161,7 @@ void Checker::record(Rank rank, Index call, const CallError& outcome) {
   const bool has_lost_arrays = outcome.message.starts_with("a block-cyclic matrix has lost");
   const bool is_solved = outcome.status == Status::solved;
   if (!is_solved && outcome.status != Status::unrecoverable) throw Violation(outcome.message);
-  expect(!is_solved || checked_, "a factorization ended unchecked");
+  expect(!is_solved || !checked_.empty(), "a factorization ended unchecked");
   if (job_.scenario.array_grid && (is_solved || has_lost_arrays))
     check_arrays(own, has_lost_arrays);
   verdict_ = outcome.status;
@@ -178,13 +173,13 @@ void Checker::hear(std::size_t number, const Event& event) {
          "the survivors heard different events");
 }
 
-Dense<double> Checker::collect(const Plan& plan, Group g, Position position) {
+Dense<double> Checker::collect(const MatrixPlan& plan, Group g, Position position) {
   const Tiling& tiling = plan.problem.tiling;
   Dense<double> column{tiling.padded(), tiling.nb};
   for (const Row p : tiling.rows()) {
     SimulatedRank& holder = job_.process(plan.rank_at(*plan.column_map[g][position].slot, p));
     holder.finish_tasks();
-    const auto local = holder.tiles().view(p, g);
+    const auto local = holder.tiles(plan.problem.id).view(p, g);
     for (Index j = 0; j < local.cols; ++j) {
       for (Index i = 0; i < local.rows; ++i) column.view()(tiling.to_global(p, i), j) = local(i, j);
     }
@@ -192,16 +187,23 @@ Dense<double> Checker::collect(const Plan& plan, Group g, Position position) {
   return column;
 }
 
-// Replays the elimination on each share's column of A, with the pivots and the L that the job
-// holds.
-void Checker::check_factors(const Plan& plan) {
+void Checker::check_finished(const Plan& plan, const MatrixPlan& matrix) {
   const auto has_moved_on = [&](Rank rank) {
     return job_.process(rank).protocol().plan()->epoch != plan.epoch;
   };
-  if (checked_ == plan.epoch || std::ranges::any_of(plan.members, has_moved_on)) return;
-  checked_ = plan.epoch;
-  expect(plan.redundancy() >= formed_slots(plan) - plan.problem.tiling.group_width,
+  const Problem& problem = matrix.problem;
+  const auto checked = checked_.find(problem.id);
+  if (checked != checked_.end() && checked->second == plan.epoch) return;
+  if (std::ranges::any_of(plan.members, has_moved_on)) return;
+  checked_[problem.id] = plan.epoch;
+  expect(matrix.redundancy() >= formed_slots(matrix) - problem.tiling.group_width,
          "a slot was never rebuilt");
+  if (problem.further_columns == 0) check_factors(matrix);
+}
+
+// Replays the elimination on each share's column of A, with the pivots and the L that the job
+// holds.
+void Checker::check_factors(const MatrixPlan& plan) {
   const Tiling& tiling = plan.problem.tiling;
   const Index nb = tiling.nb;
   By<Step, Dense<double>> panels(tiling.end().value);
@@ -212,6 +214,7 @@ void Checker::check_factors(const Plan& plan) {
     panels[k] = collect(plan, g, Position(k - tiling.steps_of(g).first));
     pivots[k] = job_.process(plan.rank_at(*plan.server(k), tiling.row_of(k)))
                     .protocol()
+                    .matrix(plan.problem.id)
                     .slot_member()
                     ->log.pivots.at(k);
   }

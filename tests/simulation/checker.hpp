@@ -5,7 +5,7 @@
 #include <set>
 
 #include "ft/matrix/dense.hpp"
-#include "ft/recovery/plan.hpp"
+#include "ft/plan/plan.hpp"
 
 namespace hotlu::simulation {
 
@@ -28,8 +28,8 @@ class Checker {
   void record(Rank rank, Index call, const ft::CallError& outcome);
   /// All ranks hear of the same failures and rebuilds, in the same order.
   void hear(std::size_t number, const Event& event);
-  /// The tiles are the LU factors of A T, and the checksums code them.
-  void check_factors(const ft::Plan& plan);
+  /// All redundancy is made that can be. Tiles of LU are the factors of A T, and coded as such.
+  void check_finished(const ft::Plan& plan, const ft::MatrixPlan& matrix);
   void check_solution(const Solution<double>& solution) const;
 
   /// How the solve ended, if it did for anyone.
@@ -38,10 +38,10 @@ class Checker {
   const std::set<std::string>& branches() const { return branches_; }
 
  private:
-  ft::Dense<double> collect(const ft::Plan& plan, Group g, ft::Position position);
-  void check_guarantee(const ft::Plan& before, const ft::Plan& plan) const;
+  ft::Dense<double> collect(const ft::MatrixPlan& plan, Group g, ft::Position position);
+  void check_factors(const ft::MatrixPlan& plan);
   void check_arrays(const ft::Plan& plan, bool are_lost);
-  void note_branches(const ft::Plan& plan);
+  void note_branches(const ft::Plan& plan, const ft::MatrixPlan& matrix);
 
   Job& job_;
   ft::Dense<double> matrix_;
@@ -51,7 +51,7 @@ class Checker {
   std::map<Index, std::map<Rank, std::string>> outcomes_;
   std::optional<Status> verdict_;
   std::vector<Event> events_;
-  std::optional<ft::Epoch> checked_;
+  std::map<ft::Call, ft::Epoch> checked_;
   std::set<std::string> branches_;
 };
 

@@ -36,7 +36,9 @@ std::string Job::what_is_stuck() const {
     const RankProtocol& protocol = process->protocol();
     if (process->state() != SimulatedRank::State::running) continue;
     if (!protocol.is_running()) return "an agreement";
-    if (protocol.plan()->has_tiles() && !protocol.is_factored()) return "the factorization";
+    for (const auto& [id, matrix] : protocol.plan()->matrices) {
+      if (matrix.has_tiles() && !protocol.matrix(id).is_done()) return "the factorization";
+    }
   }
   return "a call";
 }
@@ -69,9 +71,9 @@ void Job::count_cost(Rank from, const Message& message) {
            "a rank sent a panel to too many");
   }
   if (!message.is<LeastProgress>() && !message.is<PanelsHeld>()) return;
-  if (message.epoch != progress_sent_[from].first) progress_sent_[from] = {message.epoch, 0};
   const Index steps = scenario.problem.tiling.end().value + 1;
-  expect(++progress_sent_[from].second <= 32 * steps, "a rank told its progress too often");
+  expect(++progress_sent_[{from, message.epoch, message.matrix}] <= 32 * steps,
+         "a rank told its progress too often");
 }
 
 void Job::count_down(Rank from, Rank to, const Message& message) {
@@ -98,6 +100,7 @@ void Job::strike(const Disruption& disruption, Rank victim, Rank other) {
         << " until " << until << '\n';
   switch (disruption.kind) {
     case Disruption::Kind::kill: return kill(victim);
+    case Disruption::Kind::kill_together: return kill_together(victim, disruption.victims);
     case Disruption::Kind::stop:
       if (process(victim).state() != SimulatedRank::State::running) return;
       process(victim).stop();
@@ -117,6 +120,26 @@ void Job::strike(const Disruption& disruption, Rank victim, Rank other) {
       return cuts_.push_back(
           {[=](Index a, Index b) { return a != b && std::minmax(a, b) == std::minmax(host, far); },
            until});
+  }
+}
+
+void Job::kill_together(Rank first, Index count) {
+  const Plan& plan = *process(first).protocol().plan();
+  std::vector<Rank> victims{first};
+  const MatrixPlan* const matrix = plan.find(plan.latest);
+  if (const auto coords = matrix != nullptr ? matrix->coords_of(first) : std::nullopt) {
+    const Index slots = matrix->slots.size();
+    const Index offset = random.between(0, std::max(slots - count, Index{0}));
+    for (Index i = 1; i < count; ++i) {
+      const SlotRanks& slot = matrix->slots[Slot((coords->slot.value + offset + i) % slots)];
+      if (slot.formed)
+        victims.push_back(slot.ranks[Row((coords->row.value + i) % slot.ranks.size())]);
+    }
+  }
+  std::erase(victims, kNoRank);
+  for (const Rank victim : victims) {
+    checker.note_victim(victim);
+    kill(victim);
   }
 }
 

@@ -40,6 +40,7 @@ class Job {
   void count_cost(Rank from, const ft::Message& message);
   void count_down(Rank from, Rank to, const ft::Message& message);
   void strike(const Disruption& disruption, Rank victim, Rank other);
+  void kill_together(Rank first, Index count);
   Range<Rank> neighbours(Rank rank) const;
 
   std::ostream* log_;
@@ -50,7 +51,7 @@ class Job {
   std::set<Rank> dead_;
   double last_change_ = 0;
   std::map<std::tuple<Rank, ft::Epoch, Step>, Index> parts_sent_;
-  std::map<Rank, std::pair<ft::Epoch, Index>> progress_sent_;
+  std::map<std::tuple<Rank, ft::Epoch, std::optional<ft::Call>>, Index> progress_sent_;
 };
 
 }  // namespace hotlu::simulation

@@ -20,6 +20,10 @@ Disruption draw_disruption(Random& random, const Scenario& job, bool is_first, b
   Disruption disruption;
   if (!only_kills && random.chance(0.5))
     disruption.kind = static_cast<Disruption::Kind>(random.between(1, 4));
+  if (job.problem.tiling.process_rows > 1 && random.chance(is_first ? 0.4 : 0.15)) {
+    disruption.kind = Disruption::Kind::kill_together;
+    disruption.victims = job.problem.checksums + random.between(1, 2);
+  }
   disruption.victim = static_cast<Disruption::Victim>(random.between(0, 2));
   if (random.chance(0.7)) disruption.lasts = Scenario::kHeartbeatTimeout * 4 * random.unit();
 
@@ -97,6 +101,16 @@ Scenario::Scenario(Random& random, Index most_ranks) {
                   static_cast<int>(random.between(1, tiling.group_width))};
   }
 
+  stores_a = random.chance(0.2);
+  if (random.chance(0.3)) {
+    problem.has_fixed_panels = true;
+    problem.further_columns = random.between(1, std::max(12 * tiling.nb, tiling.group_width));
+    product_rows = random.between(1, 12);
+    transposes_a = random.chance(0.3);
+    transposes_b = random.chance(0.3);
+    adds = random.chance(0.5);
+  }
+
   const bool only_kills = random.chance(0.5);
   ranks_per_host =
       only_kills && ranks <= 16 ? ranks : random.between(1, std::min(ranks, Index{32}));
@@ -118,12 +132,14 @@ Scenario::Scenario(Random& random, Index most_ranks) {
 }
 
 bool Scenario::loses_only_victims() const {
-  const auto costs_one_rank = [](const Disruption& disruption) {
-    return disruption.kind <= Disruption::Kind::stop;
+  const auto names_victims = [](const Disruption& disruption) {
+    return disruption.kind <= Disruption::Kind::stop ||
+           disruption.kind == Disruption::Kind::kill_together;
   };
-  const Index losses = std::ssize(disruptions) + std::ssize(faults);
+  Index losses = std::ssize(faults);
+  for (const Disruption& disruption : disruptions) losses += disruption.victims;
   const bool keeps_majority = ranks_per_host >= ranks ? losses < ranks : 3 * losses <= ranks;
-  return std::ranges::all_of(disruptions, costs_one_rank) && keeps_majority;
+  return std::ranges::all_of(disruptions, names_victims) && keeps_majority;
 }
 
 std::string Scenario::describe() const {
@@ -135,8 +151,11 @@ std::string Scenario::describe() const {
        << problem.concurrent_updates << ", lookahead " << problem.lookahead << ", snapshots "
        << problem.snapshots << ", fan-out " << fan_out
        << (problem.recovery == Recovery::stop ? ", stop" : ", hot") << ", "
-       << (array_grid ? "arrays, " : "") << disruptions.size() << " disruptions, " << faults.size()
-       << " injected";
+       << (array_grid ? "arrays, " : "") << (stores_a ? "stored, " : "")
+       << (problem.has_fixed_panels ? "product of " + std::to_string(product_rows) + " x " +
+                                          std::to_string(problem.further_columns) + ", "
+                                    : "")
+       << disruptions.size() << " disruptions, " << faults.size() << " injected";
   return text.str();
 }
 

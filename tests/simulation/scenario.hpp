@@ -9,7 +9,8 @@
 namespace hotlu::simulation {
 
 struct Disruption {
-  enum class Kind { kill, stop, lose_host, partition, cut_link };
+  /// `kill_together` takes ranks of different slots and process rows, as far as there are such.
+  enum class Kind { kill, stop, lose_host, partition, cut_link, kill_together };
   enum class Victim { sender, receiver, anyone };
 
   Kind kind = Kind::kill;
@@ -19,6 +20,7 @@ struct Disruption {
   bool (ft::Message::*is_of_kind)() const = nullptr;
   Index countdown = 0;
   std::optional<double> lasts;  ///< Of a stop or a cut, which may be for ever.
+  Index victims = 1;
 };
 
 struct Scenario {
@@ -27,7 +29,7 @@ struct Scenario {
   /// With `ranks` ranks if that is above 16, else with at most as many.
   Scenario(Random& random, Index ranks);
 
-  /// Whether each failure is of one rank, and too few of them to cost the majority.
+  /// Whether each failure names its victims, and those are too few to cost the majority.
   bool loses_only_victims() const;
   Index parities() const { return problem.checksums * problem.tiling.process_rows; }
   Index host_of(Rank rank) const { return rank.value / ranks_per_host; }
@@ -41,6 +43,12 @@ struct Scenario {
   double task_time = 1e-4;
   bool uses_wire = false;          ///< Messages pass through their encoding.
   std::optional<Grid> array_grid;  ///< Set if A is given as block-cyclic arrays.
+  bool stores_a = false;  ///< A becomes a protected matrix first, and is read back at the end.
+  /// If the problem has fixed panels: the rows of the product, and its form.
+  Index product_rows = 0;
+  bool transposes_a = false;
+  bool transposes_b = false;
+  bool adds = false;
   Index right_hand_sides = 1;
   bool refines = false;
   std::vector<Disruption> disruptions;

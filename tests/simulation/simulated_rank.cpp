@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "ft/lu/linear_system.hpp"
+#include "tests/simulation/computation.hpp"
 #include "tests/simulation/job.hpp"
 
 namespace hotlu::simulation {
@@ -12,6 +12,7 @@ using namespace ft;
 SimulatedRank::SimulatedRank(Job& job, Rank rank)
     : job_(job),
       rank_(rank),
+      tasks_(job.scenario.problem.has_fixed_panels),
       protocol_(rank, job.scenario.ranks, Scenario::kHeartbeatTimeout, job.scenario.faults, *this,
                 job.scenario.fan_out),
       program_([this] { run_program(); }) {
@@ -39,8 +40,10 @@ void SimulatedRank::settle() {
   for (;; program_.resume()) {
     deadline = protocol_.settle();
     if (protocol_.is_running()) job_.checker.observe(protocol_.plan());
-    if (protocol_.is_running() && protocol_.is_factored())
-      job_.checker.check_factors(*protocol_.plan());
+    for (const auto& [id, matrix] : protocol_.plan()->matrices) {
+      if (protocol_.is_running() && protocol_.matrix(id).is_done())
+        job_.checker.check_finished(*protocol_.plan(), matrix);
+    }
     if (is_struck_ || program_.has_returned() || !may_go_on_()) break;
   }
 
@@ -77,7 +80,7 @@ void SimulatedRank::run_program() {
     }
     job_.checker.record(rank_, call, outcome);
   };
-  record(0, [this] { solve(); });
+  record(0, [this] { compute(job_, *this, rank_); });
   record(1, [this] {
     commit_action([this](Attempt&) {
       if (rank_.value % 5 == 1) throw Error(Status::refused, "rank " + std::to_string(rank_.value));
@@ -85,39 +88,6 @@ void SimulatedRank::run_program() {
   });
   Lock held = lock();
   close(held);
-}
-
-void SimulatedRank::solve() {
-  const Scenario& scenario = job_.scenario;
-  const Index n = scenario.problem.tiling.n;
-  const auto fill = [this](Index row, Index col, Block<double> block) {
-    for (Index j = 0; j < block.cols; ++j) {
-      for (Index i = 0; i < block.rows; ++i) block(i, j) = job_.checker.entry(row + i, col + j);
-    }
-  };
-  Matrix<double> a = Generated<double>{n, n, fill};
-
-  Dense<double> own;
-  if (const std::optional<Grid> grid = scenario.array_grid) {
-    const BlockCyclicAxis rows{n, 2, grid->rows, 0};
-    const BlockCyclicAxis cols{n, 3, grid->cols, 0};
-    const Index row = rank_.value / grid->cols;
-    const Index col = rank_.value % grid->cols;
-    if (row < grid->rows) own = {rows.count(row), cols.count(col)};
-    for (Index j = 0; j < own.cols; ++j) {
-      for (Index i = 0; i < own.rows; ++i)
-        own.view()(i, j) = job_.checker.entry(rows.to_global(row, i), cols.to_global(col, j));
-    }
-    a = BlockCyclic<double>{n, n, 2, 3, *grid, true, 0, 0, own.values.data(), own.rows};
-  }
-
-  LinearSystem<double> system(*this, {a, scenario.ranks, scenario.parities()}, scenario.problem, {},
-                              false);
-  system.factor();
-  Solution<double> solution;
-  system.solve(job_.checker.right_hand_sides().blocks(), {.refine = scenario.refines}, solution);
-  system.describe(solution);
-  job_.checker.check_solution(solution);
 }
 
 void SimulatedRank::sleep_until(Lock& /*lock*/, const std::function<bool()>& condition) {

@@ -10,8 +10,8 @@ namespace hotlu::simulation {
 
 class Job;
 
-/// The production RankProtocol, under a program that solves a system with the production
-/// LinearSystem, makes a call that fails on some ranks, and closes.
+/// The production RankProtocol, under a program that runs the scenario's computation, makes a
+/// call that fails on some ranks, and closes.
 class SimulatedRank final : private ft::Session, private ft::Environment {
  public:
   enum class State { running, stopped, gone };
@@ -27,14 +27,14 @@ class SimulatedRank final : private ft::Session, private ft::Environment {
 
   State state() const { return state_; }
   ft::RankProtocol& protocol() override { return protocol_; }
-  const codelets::LocalMatrix<double>& tiles() const {
-    return static_cast<const codelets::LocalMatrix<double>&>(protocol_.slot_member()->tiles);
+  const codelets::LocalMatrix<double>& tiles(ft::Call factors) const {
+    return static_cast<const codelets::LocalMatrix<double>&>(
+        protocol_.matrix(factors).slot_member()->tiles);
   }
 
  private:
   void settle();
   void run_program();
-  void solve();
   void run_task();
 
   runtime::Executor& executor() override { return tasks_; }

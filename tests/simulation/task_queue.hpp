@@ -14,12 +14,15 @@ namespace hotlu::simulation {
 /// to it that a tile column takes each panel once, and in turn.
 class TaskQueue final : public runtime::Executor {
  public:
+  explicit TaskQueue(bool has_fixed_panels) : has_fixed_panels_(has_fixed_panels) {}
+
   runtime::Handle track(const runtime::Buffer& memory) override {
     return std::make_shared<Column>(memory);
   }
 
   void submit(runtime::Task task) override {
-    for (const runtime::Handle& handle : task.writes) static_cast<Column&>(*handle).admit(task);
+    for (const runtime::Handle& handle : task.writes)
+      static_cast<Column&>(*handle).admit(task, has_fixed_panels_);
     waiting_.push_back(std::move(task));
   }
 
@@ -44,11 +47,12 @@ class TaskQueue final : public runtime::Executor {
    public:
     explicit Column(runtime::Buffer memory) : memory_(std::move(memory)) {}
 
-    void admit(const runtime::Task& task) {
+    void admit(const runtime::Task& task, bool has_fixed_panels) {
       const std::string_view name = task.codelet->name;
-      if (name == "rebuild" || name == "encode" || name == "scale") next_ = task.step;
+      if (name == "rebuild" || name == "encode" || name == "scale" || name == "undo")
+        next_ = task.step;
       if (task.continues) return expect(task.step + 1 == next_, "a piece of an update came alone");
-      if (name == "update" || name == "panel")
+      if (name == "update" || (name == "panel" && !has_fixed_panels))
         expect(task.step == next_, "a panel was lost or applied twice");
       if (name == "update") ++next_;
     }
@@ -58,6 +62,7 @@ class TaskQueue final : public runtime::Executor {
     Step next_;
   };
 
+  bool has_fixed_panels_;
   std::deque<runtime::Task> waiting_;
 };
 

@@ -10,6 +10,8 @@
 namespace hotlu::ft {
 namespace {
 
+using kernels::galois::add_multiple;
+
 using Piece = std::vector<std::byte>;
 
 std::vector<Index> numbers(Index count) {

@@ -143,12 +143,16 @@ class TimedRank final : private Environment {
   /// Returns whether it has asked for the next stage.
   bool run_program() {
     const Plan& plan = *protocol_.plan();
-    if (plan.has_tiles() || !protocol_.is_running() || asked_in_ == plan.epoch) return false;
+    const MatrixPlan* const matrix = plan.find(world_.problem.id);
+    if (matrix != nullptr && matrix->stage != Stage::loading) return false;
+    if (!protocol_.is_running() || asked_in_ == plan.epoch) return false;
     asked_in_ = plan.epoch;
-    if (plan.stage == Stage::loading) protocol_.mark_loaded();
-    if (plan.stage == Stage::idle) {
-      protocol_.open(world_.problem, std::make_shared<LuAlgorithm>(make_modelled_lu(
-                                         world_.matrix, world_.settings.priorities, workers_)));
+    if (matrix != nullptr) {
+      protocol_.mark_loaded();
+    } else {
+      hold_ =
+          protocol_.open(world_.problem, std::make_shared<LuAlgorithm>(make_modelled_lu(
+                                             world_.matrix, world_.settings.priorities, workers_)));
     }
     return true;
   }
@@ -169,6 +173,7 @@ class TimedRank final : private Environment {
   bool is_gone_ = false;
   double next_timer_ = HUGE_VAL;
   std::optional<Epoch> asked_in_;
+  std::shared_ptr<const Call> hold_;
   TimedWorkers workers_;
   RankProtocol protocol_;
 };
@@ -193,11 +198,13 @@ Timing time_job(const TimedJob& job) {
     TimedRank& rank = ranks[static_cast<std::size_t>(next.rank.value)];
     if (!rank.on(next)) continue;
     const RankProtocol& protocol = rank.protocol();
-    const Stage stage = protocol.plan()->stage;
+    if (protocol.plan()->matrices.empty()) continue;
+    const MatrixProtocol& matrix = protocol.matrix(world.problem.id);
+    const Stage stage = matrix.plan().stage;
     if (stage == Stage::lost)
       throw Error(Status::unrecoverable, "more was lost than the checksums cover");
     if (stage == Stage::encoding) timing.encode_seconds = world.queue.now();
-    is_factored = protocol.is_factored();
+    is_factored = matrix.is_done();
     if (is_factored) timing.failures = protocol.failures();
   }
   timing.seconds = world.queue.now();

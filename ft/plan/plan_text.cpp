@@ -1,4 +1,4 @@
-#include "ft/recovery/plan_text.hpp"
+#include "ft/plan/plan_text.hpp"
 
 #include <set>
 
@@ -19,10 +19,11 @@ std::string list(const std::string& noun, const std::vector<I>& items) {
 }
 
 std::string describe_takeover(const Loss& loss) {
-  if (loss.halts) return "the factorization waits while its slot is decoded";
+  if (loss.decodes_rows) return "the run waits while each process row decodes what it has lost";
+  if (loss.halts) return "the run waits while its slot is decoded";
   if (loss.substitutes.empty()) return "no column had to be replaced";
   return "checksum " + list("slot", loss.substitutes) + " took over from slot " +
-         std::to_string(loss.slot->value);
+         std::to_string(loss.coords->slot.value);
 }
 
 }  // namespace
@@ -36,26 +37,27 @@ std::string describe(const Loss& loss) {
   if (loss.stage == Stage::lost) return text + "; too little is left to go on";
   if (loss.stage == Stage::loading)
     return text + " before encoding; the other ranks load its share";
-  if (loss.stage == Stage::idle) return text + "; the other ranks go on";
+  if (!loss.stage) return text + "; the other ranks go on";
   const std::string redundancy =
       "redundancy " + std::to_string(loss.redundancy) + " of " + std::to_string(loss.checksums);
-  if (!loss.slot) return text + "; it was a spare; " + redundancy;
+  if (!loss.coords) return text + "; it was a spare; " + redundancy;
   return text + "; " + describe_takeover(loss) + "; " + redundancy + ", " +
          (loss.rebuilders.empty() ? "no spare is left to rebuild it"
                                   : "rebuilding on " + name_ranks(loss.rebuilders));
 }
 
-std::string why_lost(const Plan& plan) {
-  const Tiling& tiling = plan.problem.tiling;
-  const std::string who =
-      name_ranks(plan.fatal_losses) + (plan.fatal_losses.size() == 1 ? " was" : " were") + " lost";
-  if (plan.slots_out == 0) {
-    return who + ", and the grid needs " +
-           std::to_string(tiling.process_rows * tiling.group_width) + " ranks";
+// It names every rank that is gone, but a wiped one only if it is new or among the last M losses.
+std::string name_fatal_losses(const Plan& previous, const Plan& next, Index checksums) {
+  std::set<Rank> lost;
+  for (Index i = 0; const Loss& loss : next.losses) {
+    if (i++ + checksums >= std::ssize(previous.losses) || !loss.wiped) lost.insert(loss.rank);
   }
-  return who + ", leaving " + std::to_string(plan.slots_out) +
-         (plan.slots_out == 1 ? " slot" : " slots") + " out at once; the checksums cover " +
-         std::to_string(plan.problem.checksums);
+  return name_ranks({lost.begin(), lost.end()}) + (lost.size() == 1 ? " was" : " were") + " lost";
+}
+
+std::string describe_slots_out(Index slots, Index checksums) {
+  return ", leaving " + std::to_string(slots) + (slots == 1 ? " slot" : " slots") +
+         " out at once; the checksums cover " + std::to_string(checksums);
 }
 
 }  // namespace hotlu::ft

@@ -1,7 +1,7 @@
-// What happens at a failure: how a plan follows from the one before it.
+// How a plan follows from the one before it: its losses, its calls and which matrices it has.
 #pragma once
 
-#include "ft/recovery/rank_state.hpp"
+#include "ft/plan/rank_state.hpp"
 
 namespace hotlu::ft {
 

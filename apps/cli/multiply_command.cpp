@@ -1,0 +1,159 @@
+// `hotlu multiply`: C = X op(A) op(B) + Y C0, from files.
+#include <fmt/format.h>
+
+#include "apps/cli/commands.hpp"
+#include "apps/cli/formatting.hpp"
+#include "apps/cli/job_launcher.hpp"
+#include "apps/cli/rank_runner.hpp"
+#include "apps/formats/matrix_file.hpp"
+#include "apps/formats/matrix_writer.hpp"
+
+namespace hotlu::cli {
+namespace {
+
+/// The header of an operand's file, and how the operand goes in.
+struct OperandFile {
+  OperandFile(const Input& input, bool is_transposed)
+      : file(formats::MatrixFile::of_any_shape(input.path, input.name)),
+        transposed(is_transposed) {}
+
+  Index rows() const { return transposed ? file.cols() : file.rows(); }
+  Index cols() const { return transposed ? file.rows() : file.cols(); }
+
+  std::string described() const {
+    return fmt::format("{}{} is {} x {}{}", file.name(), transposed ? ", transposed," : "", rows(),
+                       cols(), file.note().empty() ? "" : " (" + file.note() + ')');
+  }
+
+  template <class T>
+  Operand<T> operand(Complex factor) const {
+    Operand<T> result{file.matrix<T>(), transposed ? Transform::transpose : Transform::none,
+                      factor.real()};
+    if constexpr (!std::is_floating_point_v<T>) result.factor = factor;
+    return result;
+  }
+
+  formats::MatrixFile file;
+  bool transposed;
+};
+
+struct ProductFiles {
+  explicit ProductFiles(const MultiplyRequest& request)
+      : a(request.a, request.transpose_a), b(request.b, request.transpose_b) {
+    if (a.cols() != b.rows()) {
+      throw Error(Status::bad_input,
+                  fmt::format("the shapes do not fit: {}, and {}", a.described(), b.described()));
+    }
+    shape = {a.rows(), b.cols(),
+             a.file.is_complex() || b.file.is_complex() || request.alpha.imag() != 0, a.cols()};
+    if (request.add.path.empty()) return;
+    c.emplace(request.add, false);
+    if (c->rows() != shape.n || c->cols() != shape.nrhs) {
+      throw Error(Status::bad_input,
+                  fmt::format("the shapes do not fit: the product is {} x {}, and {}", shape.n,
+                              shape.nrhs, c->described()));
+    }
+    shape.is_complex = shape.is_complex || c->file.is_complex() || request.beta.imag() != 0;
+  }
+
+  OperandFile a;
+  OperandFile b;
+  std::optional<OperandFile> c;
+  SystemSize shape;
+};
+
+Files files_of(const MultiplyRequest& request) {
+  return {{request.a.path, request.b.path, request.add.path}, {request.output}};
+}
+
+/// Only the rank that writes C gets all of it. If that dies, the next one reads it anew.
+template <class T>
+std::string prepare_output(RankRunner& runner, const Protected<T>& c, const std::string& output) {
+  constexpr Index kEntriesAtOnce = 1 << 22;
+  const Index width = std::max(kEntriesAtOnce / c.rows, Index{1});
+  Solver& solver = runner.solver();
+  for (;;) {
+    std::vector<T> whole;
+    solver.once([&] {
+      whole.resize(static_cast<std::size_t>(c.rows * c.cols));
+      return std::string();
+    });
+    for (Index col = 0; col < c.cols; col += width) {
+      solver.read(c, 0, col,
+                  whole.empty() ? Block<T>()
+                                : Block<T>{whole.data() + col * c.rows, c.rows,
+                                           std::min(width, c.cols - col), c.rows});
+    }
+    std::string commit_id = runner.on_one_rank([&] {
+      return whole.empty() ? ""
+                           : formats::prepare_matrix<T>(output, runner.author(),
+                                                        {whole.data(), c.rows, c.cols, c.rows});
+    });
+    if (!commit_id.empty()) return commit_id;
+  }
+}
+
+template <class T>
+Outcome multiply(RankRunner& runner, const ProductFiles& files, const MultiplyRequest& request) {
+  const JobOptions& job = request.job;
+  const Options options = options_for(job, runner.layout());
+  const Operand<T> a = files.a.operand<T>(1);
+  const Operand<T> b = files.b.operand<T>(request.alpha);
+  runner.begin_events();
+  runner.observer().begin_bar(workload_of(files.shape));
+  Computed<T> c =
+      files.c ? runner.solver().multiply_add(a, b, files.c->operand<T>(request.beta), options)
+              : runner.solver().multiply(a, b, options);
+  runner.observer().end_bar();
+
+  Outcome outcome{.output = request.output};
+  try {
+    if (c.status == Status::solved && !request.output.empty())
+      outcome.commit_id = prepare_output(runner, c.matrix, request.output);
+  } catch (const Error& error) {
+    std::tie(c.status, c.message) = std::tuple(error.status(), error.what());
+  }
+  require_reportable(c);
+  outcome.status = c.status;
+  const NbSource nb_source = job.nb ? NbSource::flag : NbSource::built_in;
+  runner.conclude(outcome, {c, files.shape, runner.layout(), job.recovery, nb_source, c.residual});
+  return outcome;
+}
+
+}  // namespace
+
+int launch_job(MultiplyRequest request) {
+  JobLauncher job_launcher(request.job.launch);
+  const launcher::Layout layout = job_launcher.choose_layout(request.job);
+  check_output_name(request.output);
+  if (!job_launcher.only_prints()) {
+    check_outputs(with_records(files_of(request), request.job));
+    for (Input* const input : {&request.a, &request.b, &request.add})
+      job_launcher.make_readable(*input);
+    const SystemSize shape = ProductFiles(request).shape;
+    job_launcher.check_memory(shape, options_for(request.job, layout));
+    if (!request.output.empty())
+      formats::check_output_size(request.output, shape.n, shape.nrhs, shape.is_complex);
+  }
+  return job_launcher.run(rank_arguments(request), layout, request.job, request.output);
+}
+
+int run_as_rank(const MultiplyRequest& given, const launcher::RankEnvironment& environment) {
+  const JobOptions& job = given.job;
+  check_output_name(given.output);
+  RankRunner runner(job, environment, launcher::layout_for_ranks(job.layout, environment.size));
+  return runner.run([&] {
+    MultiplyRequest request = given;
+    for (Input* const input : {&request.a, &request.b, &request.add})
+      *input = runner.readable(*input);
+    runner.check_files(files_of(request));
+    std::optional<ProductFiles> headers;
+    runner.solver().everywhere([&] { headers.emplace(request); });
+    const ProductFiles& files = headers.value();
+    runner.check_memory(files.shape, options_for(job, runner.layout()));
+    return files.shape.is_complex ? multiply<Complex>(runner, files, request)
+                                  : multiply<double>(runner, files, request);
+  });
+}
+
+}  // namespace hotlu::cli

@@ -1,0 +1,43 @@
+// The tasks of a step of C += A B on one rank. ft/product/gemm.hpp puts them together.
+#pragma once
+
+#include "codelets/plain_tiles.hpp"
+
+namespace hotlu::codelets {
+
+/// The tile columns of A come first, under an exact code. In each of the others, the rows of B lie
+/// on top of those of C, so that one sum, and one replacement, serves both.
+template <class T>
+class LocalProduct {
+ public:
+  using View = kernels::View<T>;
+
+  /// C has the rows of `rows` and the columns of `cols`, and `inner` is the columns of A.
+  LocalProduct(const Tiling& rows, const Tiling& inner, const Tiling& cols,
+               const Priorities& priorities, runtime::Executor& executor);
+
+  PlainTiles<T>& tiles() { return tiles_; }
+  // Tile columns as the rank in this process row holds them.
+  View a(Row row, Group g) const { return tiles_.view(g).top(rows_.rows_without_padding(row)); }
+  View b(Row row, Range<Group> groups) const;
+  View c(Row row, Range<Group> groups) const;
+
+  /// Returns this process row's part of tile column k of A.
+  Future<Buffer> copy_panel(Step k);
+  /// On the rank that holds tile row k of B: a copy for the other process rows.
+  Future<Buffer> copy_row_of_b(const Update& update);
+  /// `row_of_b` is not needed on the rank that holds it.
+  Completion multiply(const Update& update, Buffer row_of_b);
+
+ private:
+  Index depth(Step k) const { return std::min(inner_.nb, inner_.n - inner_.first_index(k)); }
+  View without_padding(const Update& update, View columns) const;
+  View tile_row_of_b(const Update& update) const;
+
+  Tiling rows_;
+  Tiling inner_;
+  Tiling cols_;
+  PlainTiles<T> tiles_;
+};
+
+}  // namespace hotlu::codelets

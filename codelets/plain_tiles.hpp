@@ -1,0 +1,54 @@
+// The tiles of one rank where no column holds L, so that a share is a plain sum of whole columns.
+#pragma once
+
+#include "codelets/tile_columns.hpp"
+
+namespace hotlu::codelets {
+
+template <class T>
+class PlainTiles final : public TileColumns {
+ public:
+  using View = kernels::View<T>;
+
+  /// Neighbouring groups that are one column-major array.
+  struct Part {
+    Range<Group> groups;
+    Index rows = 0;  ///< The most that any process row has.
+    /// The sums are of bits, and not of numbers. No arithmetic can be done on such a checksum.
+    bool is_exact = false;
+  };
+
+  PlainTiles(Index nb, const std::vector<Part>& parts, const Priorities& priorities,
+             runtime::Executor& executor);
+
+  /// Tile columns of one part, with at least its rows.
+  View view(Range<Group> groups) const;
+  View view(Group g) const { return view({g, g + 1}); }
+
+  void set_row(Row row) override { row_ = row; }
+  void wipe() override;
+  void drop_l_code(Group /*g*/) override {}
+
+  RestoreColumn source(Group g, Step step, const runtime::Codelet& codelet) override {
+    return own_column(g, step, codelet);
+  }
+  Future<Buffer> add(const RestoreColumn& source, const Term& term, Range<Index> cols,
+                     std::optional<Buffer> sum) override;
+  RestoreColumn target(Group g, Step step, const runtime::Codelet& codelet, bool beside) override;
+  Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum) override;
+  void install(const RestoreColumn& target, std::optional<Step> factored_at) override;
+
+ private:
+  struct Array {
+    Part part;
+    View entries;
+  };
+
+  const Array& array_of(Group g) const;
+  Buffer segment(const RestoreColumn& column, Range<Index> cols) const;
+
+  Index nb_;
+  std::vector<Array> arrays_;
+};
+
+}  // namespace hotlu::codelets

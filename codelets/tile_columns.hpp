@@ -1,0 +1,60 @@
+// A rank's tile columns, whatever they hold, and the way in which tasks are submitted on them.
+#pragma once
+
+#include "codelets/tiles.hpp"
+#include "kernels/row_blocks.hpp"
+
+namespace hotlu::codelets {
+
+class TileColumns : public Tiles {
+ public:
+  TileColumns(const TileColumns&) = delete;
+  TileColumns& operator=(const TileColumns&) = delete;
+
+  const Priorities& priorities() const { return priorities_; }
+  Row row() const { return row_; }
+  Range<Group> groups() const { return handles_.ids(); }
+
+  /// Tasks on the same tile column run in the order of their submission.
+  void submit(const runtime::Codelet& codelet, Step step, int level, Range<Group> groups,
+              Callback body, Callback done = {}, bool continues = false);
+  /// The same, for a task that goes before all that can wait.
+  void submit_urgent(const runtime::Codelet& codelet, Step step, Range<Group> groups,
+                     Callback body);
+  /// Enters in the history a task that reverses the latest change.
+  template <class Body>
+  void note_undo(Step step, Range<Group> groups, Body body) {
+    history.note(step, [=, this] { submit_urgent(kUndo, step, groups, body); });
+  }
+  /// Lets a task share a loop with the rank's idle workers.
+  kernels::ParallelFor parallel_for() const;
+  /// No task changes the tiles until the result is let go, so any thread may read them.
+  runtime::Handle hold() { return executor_.hold(handles_.items); }
+
+  RestoreColumn snapshot(const RestoreColumn& source) override;
+
+ protected:
+  TileColumns(const Priorities& priorities, runtime::Executor& executor)
+      : priorities_(priorities), executor_(executor) {}
+  ~TileColumns() override;
+
+  /// An odd number of cache lines, so that the columns of a tile do not share cache sets.
+  static Index stride_for(Index rows) { return (ceil_div(rows, 8) | 1) * 8; }
+  /// Appends tile columns that lie side by side, and returns their memory.
+  Buffer add_columns(Index count, Index bytes_each);
+  RestoreColumn own_column(Group g, Step step, const runtime::Codelet& codelet) const;
+  /// Gives a column memory of its own, in place of the rank's.
+  void move_beside(RestoreColumn& column);
+  Completion submit(const RestoreColumn& column, Callback body);
+
+  Row row_;
+
+ private:
+  Priorities priorities_;
+  runtime::Executor& executor_;
+  std::vector<Buffer> memory_;
+  By<Group, Buffer> columns_;
+  By<Group, runtime::Handle> handles_;
+};
+
+}  // namespace hotlu::codelets

@@ -1,0 +1,89 @@
+#include "ft/plan/matrix_plan.hpp"
+
+#include <algorithm>
+
+namespace hotlu::ft {
+namespace {
+
+Index count_lost(const By<Position, Share>& shares) {
+  return std::ranges::count(shares, std::optional<Slot>(), &Share::slot);
+}
+
+}  // namespace
+
+std::optional<GridCoords> MatrixPlan::coords_of(Rank rank) const {
+  for (const Slot slot : slots.ids()) {
+    if (!slots[slot].formed) continue;
+    for (const Row row : slots[slot].ranks.ids()) {
+      if (rank_at(slot, row) == rank) return GridCoords{slot, row, *slots[slot].formed};
+    }
+  }
+  return {};
+}
+
+By<Position, Share> MatrixPlan::shares_in(Row row, Group g) const {
+  By<Position, Share> shares = column_map[g];
+  for (Share& share : shares) {
+    if (share.slot && slots[*share.slot].is_empty_in(row)) share.slot.reset();
+  }
+  return shares;
+}
+
+std::optional<Position> MatrixPlan::position_of(Slot slot, Group g) const {
+  for (const Position position : column_map[g].ids()) {
+    if (column_map[g][position].slot == slot) return position;
+  }
+  return {};
+}
+
+std::optional<Position> MatrixPlan::position_of(GridCoords rank, Group g) const {
+  return slots[rank.slot].is_empty_in(rank.row) ? std::nullopt : position_of(rank.slot, g);
+}
+
+std::optional<Slot> MatrixPlan::server(Step k) const {
+  if (k >= problem.tiling.end()) return {};
+  const Group g = problem.tiling.group_of(k);
+  const Position position(k - problem.tiling.steps_of(g).first);
+  if (column_map[g].size() == 0) return {};
+  if (column_map[g][position].slot || !problem.has_fixed_panels)
+    return column_map[g][position].slot;
+  for (const RestoreBatch& batch : batches) {
+    if (!batch.groups.contains(g)) continue;
+    const auto restore = std::ranges::find(batch.restores, position, &Restore::position);
+    if (restore != batch.restores.end()) return restore->target;
+  }
+  return {};
+}
+
+Index MatrixPlan::redundancy() const {
+  if (!has_tiles()) return 0;
+  const bool rows_differ = decodes_rows();
+  Index most_lost = 0;
+  for (const Group g : column_map.ids()) {
+    most_lost = std::max(most_lost, count_lost(column_map[g]));
+    for (Row row(0); rows_differ && row < problem.tiling.rows().last; ++row)
+      most_lost = std::max(most_lost, count_lost(shares_in(row, g)));
+  }
+  return problem.checksums - most_lost;
+}
+
+bool MatrixPlan::decodes_rows() const {
+  return std::ranges::any_of(slots, [](const SlotRanks& slot) { return !slot.empty_rows.empty(); });
+}
+
+bool MatrixPlan::is_halted() const {
+  if (stage != Stage::coded) return true;
+  if (batches.empty() || batches.front().converts) return false;
+  return problem.recovery == Recovery::stop || decodes_rows();
+}
+
+bool MatrixPlan::has_substitutes() const {
+  for (const Group g : problem.further_groups()) {
+    for (const Position position : first_n<Position>(problem.width(g))) {
+      if (column_map[g][position].vector.value != position.value) return true;
+    }
+  }
+  return false;
+}
+
+}  // namespace hotlu::ft

@@ -1,0 +1,108 @@
+// What the ranks have agreed on for one of the job's matrices, in one epoch.
+#pragma once
+
+#include <string>
+#include <tuple>
+#include <vector>
+
+#include "ft/coding/group_code.hpp"
+#include "ft/membership/membership.hpp"
+#include "ft/plan/problem.hpp"
+
+namespace hotlu::ft {
+
+/// A matrix is `coded` from the end of its encoding on, in its steps and after them.
+enum class Stage { loading, encoding, coded, lost };
+
+/// Stands in a slot for a dead rank, where there was no spare.
+inline constexpr Rank kNoRank(-1);
+
+struct SlotRanks {
+  By<Row, Rank> ranks;
+  std::optional<Epoch> formed;  ///< Empty while the slot is lost.
+  Step held;                    ///< All its ranks hold the panels before this one.
+  /// The process rows in which the slot's shares are missing, while the others keep theirs.
+  std::vector<Row> empty_rows;
+
+  bool is_whole() const { return formed && empty_rows.empty(); }
+  bool is_empty_in(Row row) const { return std::ranges::count(empty_rows, row) > 0; }
+  auto fields() { return std::tie(ranks, formed, held, empty_rows); }
+};
+
+/// Where a rank serves. `formed` tells its slot from an earlier one of the same number.
+struct GridCoords {
+  Slot slot;
+  Row row;
+  Epoch formed;
+
+  bool operator==(const GridCoords&) const = default;
+};
+
+/// A share that is to be made from the others, on a target slot, in each process row that lacks it.
+struct Restore {
+  Group group;
+  Position position;
+  Slot target;
+};
+
+/// Restores whose sources are all taken at one step.
+struct RestoreBatch {
+  Range<Group> groups;
+  std::vector<Restore> restores;
+  bool converts = false;  ///< The targets give up a checksum to make room.
+
+  auto fields() { return std::tie(groups, restores, converts); }
+};
+
+struct MatrixPlan {
+  Epoch epoch;
+  Stage stage = Stage::loading;
+  Problem problem;
+  std::vector<double> weights;  ///< Of checksum m for column j, at m Q + j.
+  By<Slot, SlotRanks> slots;
+  ColumnMap column_map;  ///< A group of fixed panels has no shares once all have applied it.
+  std::vector<RestoreBatch> batches;
+  /// A tile column has been replaced or decoded, with the rounding of a sum.
+  bool has_replacement = false;
+
+  Step first_kept;  ///< No slot lacks a panel before this one.
+  Step cut;         ///< The panels before this one are final, and `log_slot` holds them.
+  Slot log_slot;
+  /// A restored column has no history before the step of its sum, and may lag behind the others.
+  /// Process rows cannot be decoded until all columns have passed `restored_at`, and each other.
+  bool is_catching_up = false;
+  Step restored_at;
+  std::string why_lost;
+
+  auto fields() {
+    return std::tie(epoch, stage, problem, weights, slots, column_map, batches, has_replacement,
+                    first_kept, cut, log_slot, is_catching_up, restored_at, why_lost);
+  }
+
+  bool has_tiles() const { return stage == Stage::encoding || stage == Stage::coded; }
+  std::optional<GridCoords> coords_of(Rank rank) const;
+  Rank rank_at(Slot slot, Row row) const { return slots[slot].ranks[row]; }
+
+  GroupCode code(Group g) const { return {column_map[g], weights, problem.checksums}; }
+  /// A group's shares as one process row has them.
+  By<Position, Share> shares_in(Row row, Group g) const;
+  std::optional<Position> position_of(Slot slot, Group g) const;
+  /// The same, unless the rank's own part of that share is missing.
+  std::optional<Position> position_of(GridCoords rank, Group g) const;
+  /// The slot that makes panel k. A fixed one may have to be restored there first.
+  std::optional<Slot> server(Step k) const;
+
+  /// How many more slots may be lost; negative if the shares no longer determine the matrix.
+  Index redundancy() const;
+  bool is_degraded() const {
+    return stage == Stage::coded && (is_catching_up || redundancy() < problem.checksums);
+  }
+  /// More than M slots are broken, so each process row decodes its own lost ranks.
+  bool decodes_rows() const;
+  /// No panel may be made until the batches are done.
+  bool is_halted() const;
+  /// A checksum stands in for a further tile column, which must be decoded before it is read.
+  bool has_substitutes() const;
+};
+
+}  // namespace hotlu::ft

@@ -1,0 +1,375 @@
+// Nothing here moves a tile. A death is handled by `mark_empty_rows` and then `recover`.
+#include "ft/plan/next_matrix_plan.hpp"
+
+#include <algorithm>
+#include <set>
+#include <span>
+
+#include "ft/coding/weights.hpp"
+#include "ft/plan/plan_text.hpp"
+#include "ft/plan/restore_batches.hpp"
+#include "hotlu/detail/assert.hpp"
+
+namespace hotlu::ft {
+namespace {
+
+/// The slots in `which` leave the column map.
+template <class Which>
+void drop_slots(MatrixPlan& plan, Which which) {
+  for (const Slot slot : plan.slots.ids()) {
+    if (!which(plan.slots[slot])) continue;
+    plan.slots[slot].formed.reset();
+    plan.slots[slot].empty_rows.clear();
+    for (const Group g : plan.column_map.ids()) {
+      const std::optional<Position> position = plan.position_of(slot, g);
+      if (!position) continue;
+      plan.column_map[g][*position].slot.reset();
+      if (plan.problem.step_of(g, *position)) plan.has_replacement = true;
+    }
+  }
+}
+
+template <class Which>
+bool can_drop_slots(MatrixPlan plan, Which which) {
+  drop_slots(plan, which);
+  for (SlotRanks& slot : plan.slots) slot.empty_rows.clear();  // The others will be mended.
+  return plan.redundancy() >= 0;
+}
+
+bool is_broken(const SlotRanks& slot) { return !slot.empty_rows.empty(); }
+Index count_vacancies(const SlotRanks& slot) {
+  return slot.formed ? std::ranges::count(slot.ranks, kNoRank) : 0;
+}
+
+class MatrixPlanBuilder {
+ public:
+  MatrixPlanBuilder(const MatrixPlan& previous, const Reports& reports)
+      : previous_(previous),
+        reports_(reports),
+        members_(reports.next.members),
+        plan_(previous),
+        problem_(plan_.problem),
+        tiling_(problem_.tiling) {
+    plan_.epoch = reports.next.epoch;
+    plan_.batches.clear();
+  }
+
+  MatrixPlan run() {
+    mark_empty_rows();
+    const bool lost_a_slot = std::ranges::any_of(plan_.slots, is_broken);
+    if (plan_.stage == Stage::loading) {
+      lost_a_slot || !is_loaded() ? assign_slots() : begin_encoding();
+    } else if (plan_.stage == Stage::encoding && lost_a_slot) {
+      assign_slots();
+    } else if (plan_.has_tiles()) {
+      recover();
+    }
+    if (plan_.stage == Stage::encoding && plan_.batches.empty()) plan_.stage = Stage::coded;
+    return std::move(plan_);
+  }
+
+ private:
+  void recover() {
+    enter_finished_restores();
+    forget_applied_panels();
+    if (!can_drop_slots(plan_, is_broken)) return decode_rows();
+    drop_slots(plan_, is_broken);
+    find_cut();
+    form_slots_from_free_ranks();
+    if (plan_.cut == tiling_.end()) put_columns_back();
+    if (problem_.recovery == Recovery::hot) promote_checksums();
+    plan_.batches = plan_restores(plan_);
+    promote_checksums();  // Stop-and-wait falls back on it where no spare is left.
+    if (plan_.batches.empty()) plan_.batches = plan_conversions(plan_);
+    track_catching_up();
+    HOTLU_ASSERT(plan_.first_kept <= plan_.cut, "the panels that some slot lacks are still held");
+    HOTLU_ASSERT(plan_.is_halted() || problem_.has_fixed_panels || plan_.cut == tiling_.end() ||
+                     plan_.server(plan_.cut),
+                 "the next panel has a slot to factor it");
+  }
+
+  void track_catching_up() {
+    for (const Rank rank : members_) {
+      const MatrixState* const state = state_of(rank);
+      if (state == nullptr) continue;
+      plan_.restored_at = std::min(std::max(plan_.restored_at, state->restored_at), plan_.cut);
+      if (state->has_caught_up) plan_.is_catching_up = false;
+    }
+    if (plan_.stage == Stage::coded && problem_.codes_by_row() && !plan_.batches.empty())
+      plan_.is_catching_up = true;
+  }
+
+  const MatrixState* state_of(Rank rank) const {
+    const RankState* const state = reports_.state_of(rank);
+    return state != nullptr ? &state->matrices.at(problem_.id) : nullptr;
+  }
+
+  bool has_finished(Rank rank, Index batches) const {
+    return reports_.next.is_member(rank) && state_of(rank) != nullptr &&
+           state_of(rank)->finished_batches >= batches;
+  }
+
+  bool is_loaded() const {
+    return plan_.slots.size() > 0 && std::ranges::any_of(members_, [&](Rank rank) {
+             return reports_.state_of(rank) != nullptr && reports_.state_of(rank)->loaded;
+           });
+  }
+
+  void mark_empty_rows() {
+    for (SlotRanks& slot : plan_.slots) {
+      std::erase_if(slot.empty_rows, [&](Row row) {
+        return count_vacancies(slot) == 0 &&
+               has_finished(slot.ranks[row], std::ssize(previous_.batches));
+      });
+    }
+    for (const Loss& loss :
+         std::span(reports_.next.losses).subspan(reports_.previous.losses.size())) {
+      const std::optional<GridCoords> coords = previous_.coords_of(loss.rank);
+      if (!coords) continue;
+      SlotRanks& slot = plan_.slots[coords->slot];
+      if (!slot.is_empty_in(coords->row)) slot.empty_rows.push_back(coords->row);
+      if (!loss.wiped) slot.ranks[coords->row] = kNoRank;
+    }
+  }
+
+  void reset_to(Stage stage) {
+    plan_ = {.epoch = plan_.epoch, .stage = stage, .problem = problem_, .weights = plan_.weights};
+  }
+
+  void give_up(const std::string& cause) {
+    reset_to(Stage::lost);
+    plan_.why_lost =
+        name_fatal_losses(reports_.previous, reports_.next, problem_.checksums) + cause;
+  }
+
+  // Beside a matrix on as many process rows, ranks keep their places, so that a failure costs each
+  // matrix the same. Only a slot that is out there gives its number to the last.
+  std::vector<Rank> ranks_in_slot_order() const {
+    std::vector<SlotRanks> kept;
+    for (const auto& [id, other] : reports_.next.matrices) {
+      if (other.stage == Stage::coded && other.problem.tiling.process_rows == tiling_.process_rows)
+        kept = other.slots.items;
+    }
+    std::vector<Rank> order;
+    for (std::size_t i = 0; i < kept.size();) {
+      if (kept[i].formed && count_vacancies(kept[i]) == 0) {
+        std::ranges::copy(kept[i++].ranks, std::back_inserter(order));
+      } else {
+        std::swap(kept[i], kept.back());
+        kept.pop_back();
+      }
+    }
+    const std::set<Rank> placed(order.begin(), order.end());
+    std::ranges::copy_if(members_, std::back_inserter(order),
+                         [&](Rank rank) { return !placed.contains(rank); });
+    return order;
+  }
+
+  void assign_slots() {
+    const Index height = tiling_.process_rows;
+    if (std::ssize(members_) < height * tiling_.group_width)
+      return give_up(", and the grid needs " + std::to_string(height * tiling_.group_width) +
+                     " ranks");
+    const std::vector<Rank> order = ranks_in_slot_order();
+    reset_to(Stage::loading);
+    plan_.slots = By<Slot, SlotRanks>(problem_.slots());
+    auto next = order.begin();
+    for (SlotRanks& slot : plan_.slots) {
+      if (order.end() - next < height) break;
+      slot.ranks.items.assign(next, next + height);
+      slot.formed = plan_.epoch;
+      next += height;
+    }
+  }
+
+  // Encoding restores checksums that nobody has held yet. A short last group is a code of its own.
+  void begin_encoding() {
+    plan_.stage = Stage::encoding;
+    plan_.column_map = ColumnMap(problem_.groups().size());
+    for (const Group g : problem_.groups()) {
+      auto& shares = plan_.column_map[g] =
+          By<Position, Share>(problem_.width(g) + problem_.checksums);
+      for (const Position position : shares.ids()) {
+        shares[position].vector = CodeVector(position.value);
+        if (position.value < problem_.width(g)) shares[position].slot = Slot(position.value);
+      }
+    }
+    plan_.batches = plan_restores(plan_);
+  }
+
+  void enter_finished_restores() {
+    if (previous_.decodes_rows()) return;  // Its shares never left the column map.
+    for (Index number = 1; const RestoreBatch& batch : previous_.batches) {
+      const auto is_done = [&](Rank rank) { return has_finished(rank, number); };
+      for (const Restore& restore : batch.restores) {
+        const SlotRanks& target = plan_.slots[restore.target];
+        if (!target.is_whole() || !std::ranges::all_of(target.ranks, is_done)) continue;
+        auto& shares = plan_.column_map[restore.group];
+        if (const auto given_up = plan_.position_of(restore.target, restore.group))
+          shares[*given_up].slot.reset();
+        shares[restore.position].slot = restore.target;
+      }
+      ++number;
+    }
+  }
+
+  void forget_applied_panels() {
+    for (const Rank rank : members_) {
+      if (state_of(rank) != nullptr)
+        plan_.first_kept = std::max(plan_.first_kept, state_of(rank)->floor);
+    }
+    for (const Group g : tiling_.groups()) {
+      if (problem_.has_fixed_panels && tiling_.steps_of(g).last <= plan_.first_kept)
+        plan_.column_map[g] = {};
+    }
+  }
+
+  // The cut is the longest run of panels that some intact slot holds on all its ranks.
+  void find_cut() {
+    plan_.cut = Step(-1);
+    for (const Slot slot : plan_.slots.ids()) {
+      SlotRanks& slot_ranks = plan_.slots[slot];
+      if (!slot_ranks.formed) continue;
+      slot_ranks.held = tiling_.end();
+      for (const Rank rank : slot_ranks.ranks) {
+        const MatrixState* state = state_of(rank);
+        slot_ranks.held =
+            std::min(slot_ranks.held, state != nullptr ? state->held : previous_.slots[slot].held);
+      }
+      if (slot_ranks.held > plan_.cut)
+        std::tie(plan_.cut, plan_.log_slot) = std::tie(slot_ranks.held, slot);
+    }
+  }
+
+  std::set<Rank> free_ranks() const {
+    std::set<Rank> free(members_.begin(), members_.end());
+    for (const SlotRanks& slot : plan_.slots) {
+      if (!slot.formed) continue;
+      for (const Rank rank : slot.ranks) free.erase(rank);
+    }
+    return free;
+  }
+
+  // The survivors of a slot keep their rows, so that it stays on its host.
+  void form_slots_from_free_ranks() {
+    std::set<Rank> free = free_ranks();
+    for (SlotRanks& slot : plan_.slots) {
+      if (slot.formed || std::ssize(free) < tiling_.process_rows) continue;
+      slot.ranks.items.resize(static_cast<std::size_t>(tiling_.process_rows), kNoRank);
+      for (Rank& rank : slot.ranks) {
+        if (free.erase(rank) == 0) rank = kNoRank;
+      }
+      fill_vacancies(slot, free);
+      slot.formed = plan_.epoch;
+      slot.held = plan_.first_kept;
+    }
+  }
+
+  static void fill_vacancies(SlotRanks& slot, std::set<Rank>& free) {
+    for (Rank& rank : slot.ranks) {
+      if (rank == kNoRank) rank = free.extract(std::prev(free.end())).value();
+    }
+  }
+
+  // Hot replacement: a checksum takes the position of each lost column that has updates to come,
+  // and the lost vector becomes a checksum to be rebuilt.
+  void promote_checksums() {
+    for (const Group g : problem_.groups()) {
+      for (const Position lost : first_n<Position>(problem_.width(g))) {
+        if (problem_.end_of(g) <= plan_.cut || problem_.factored_at(g, lost, plan_.cut)) continue;
+        if (plan_.column_map[g][lost].slot || is_scheduled(g, lost)) continue;
+        std::swap(plan_.column_map[g][lost],
+                  plan_.column_map[g][plan_.code(g).best_substitute(lost)]);
+      }
+    }
+  }
+
+  // After the last panel, further columns are wanted as they are. One that was replaced has been
+  // rebuilt as a checksum, or is now decoded as a factored column would be.
+  void put_columns_back() {
+    for (const Group g : problem_.further_groups())
+      std::ranges::sort(plan_.column_map[g], {}, &Share::vector);
+  }
+
+  bool is_scheduled(Group g, Position position) const {
+    return std::ranges::any_of(plan_.batches, [&](const RestoreBatch& batch) {
+      return batch.groups.contains(g) &&
+             std::ranges::any_of(batch.restores, [&](const Restore& restore) {
+               return restore.group == g && restore.position == position;
+             });
+    });
+  }
+
+  // More than M slots are broken, and none of them can take another step. But each process row is
+  // a code of its own: all ranks go back to one step, and each row decodes its dead onto spares.
+  void decode_rows() {
+    MatrixPlan without_them = plan_;
+    drop_slots(without_them, is_broken);
+    const std::string too_many =
+        describe_slots_out(problem_.checksums - without_them.redundancy(), problem_.checksums);
+    const std::optional<Step> step = plan_.redundancy() >= 0 ? common_step() : std::nullopt;
+    if (!step)
+      return give_up(too_many + (plan_.is_catching_up ? ", and a rebuild was under way" : ""));
+    mend_slots();
+    if (!can_drop_slots(plan_, [](const SlotRanks& slot) { return count_vacancies(slot) > 0; }))
+      return give_up(too_many + ", and too few spares are left to decode each process row");
+
+    plan_.first_kept = plan_.cut = plan_.restored_at = *step;
+    plan_.is_catching_up = false;
+    plan_.has_replacement = true;
+    for (SlotRanks& slot : plan_.slots) {
+      if (slot.formed) std::tie(slot.formed, slot.held) = std::tie(plan_.epoch, *step);
+    }
+    plan_.batches = plan_row_decodes(plan_);
+  }
+
+  /// The latest step before which all columns that are left can stand.
+  std::optional<Step> common_step() const {
+    if (!previous_.batches.empty() && !previous_.decodes_rows()) return {};
+    Range<Step> steps{plan_.first_kept, tiling_.end() + 1};
+    for (const SlotRanks& slot : plan_.slots) {
+      for (const Row row : slot.ranks.ids()) {
+        if (!slot.formed || slot.is_empty_in(row)) continue;
+        const Promise& promise = reports_.promises.at(slot.ranks[row]);
+        const Range<Step> own = promise.adopted < *slot.formed
+                                    ? Range{slot.held, slot.held + 1}
+                                    : promise.state->matrices.at(problem_.id).can_return_to;
+        steps = {std::max(steps.first, own.first), std::min(steps.last, own.last)};
+      }
+    }
+    return steps.size() > 0 ? std::optional(steps.last - 1) : std::nullopt;
+  }
+
+  // Those that need the fewest spares go first.
+  void mend_slots() {
+    std::set<Rank> free = free_ranks();
+    for (const Index needed : Range{Index{1}, tiling_.process_rows + 1}) {
+      for (SlotRanks& slot : plan_.slots) {
+        if (count_vacancies(slot) == needed && needed <= std::ssize(free))
+          fill_vacancies(slot, free);
+      }
+    }
+  }
+
+  const MatrixPlan& previous_;
+  const Reports& reports_;
+  const std::vector<Rank>& members_;
+  MatrixPlan plan_;
+  const Problem& problem_;
+  const Tiling& tiling_;
+};
+
+}  // namespace
+
+MatrixPlan first_matrix_plan(const Problem& problem, const Reports& reports) {
+  return next_matrix_plan(
+      {.problem = problem,
+       .weights = choose_weights(problem.tiling.group_width, problem.checksums)},
+      reports);
+}
+
+MatrixPlan next_matrix_plan(const MatrixPlan& previous, const Reports& reports) {
+  return MatrixPlanBuilder(previous, reports).run();
+}
+
+}  // namespace hotlu::ft

@@ -1,0 +1,78 @@
+// What the ranks of a job have agreed on for one epoch.
+#pragma once
+
+#include <map>
+
+#include "ft/plan/matrix_plan.hpp"
+
+namespace hotlu::ft {
+
+/// The loss of a rank, and what the plan that first held it did about it. That is told of the
+/// newest matrix that was coded, or else of the newest.
+struct Loss {
+  Rank rank;
+  Step step;
+  bool wiped = false;                      ///< The rank has come back empty.
+  double age = 0;                          ///< Seconds from its first notice until that plan.
+  Index together = 1;                      ///< The losses that are new in that plan.
+  std::optional<GridCoords> coords;        ///< Where the rank served, unless it was idle.
+  std::optional<Index> redundancy_before;  ///< Only once encoding has ended.
+
+  std::optional<Stage> stage;  ///< Empty if the job had no matrix.
+  Index redundancy = 0;
+  Index checksums = 0;
+  bool halts = false;
+  bool decodes_rows = false;
+  std::vector<Slot> substitutes;  ///< The checksum slots that took over from the rank's.
+  std::vector<Rank> rebuilders;   ///< The ranks on which what is lost is made anew.
+  bool rebuilt = false;           ///< Redundancy became whole again, before any further loss.
+
+  bool has_degraded() const { return stage == Stage::coded && redundancy < checksums; }
+  auto fields() {
+    return std::tie(rank, step, wiped, age, together, coords, redundancy_before, stage, redundancy,
+                    checksums, halts, decodes_rows, substitutes, rebuilders, rebuilt);
+  }
+};
+
+struct CallError {
+  Status status = Status::solved;
+  std::string message;
+
+  auto fields() { return std::tie(status, message); }
+};
+
+struct Plan : Membership {
+  std::vector<Loss> losses;  ///< All so far.
+
+  Call settled;  ///< The calls before this one are over.
+  std::map<Call, CallError> errors;
+
+  /// All that some member still wants, by their problems' ids. Each recovers by itself.
+  std::map<Call, MatrixPlan> matrices;
+  Call latest{-1};  ///< The one that was opened last. No other has steps to go.
+
+  auto fields() {
+    return std::tie(epoch, members, predecessors, losses, settled, errors, matrices, latest);
+  }
+
+  /// Null if there is no such matrix.
+  const MatrixPlan* find(Call id) const {
+    const auto found = matrices.find(id);
+    return found != matrices.end() ? &found->second : nullptr;
+  }
+  /// The least of the matrices that are coded, if any is.
+  std::optional<Index> redundancy() const {
+    std::optional<Index> least;
+    for (const auto& [id, matrix] : matrices) {
+      if (matrix.stage == Stage::coded)
+        least = std::min(least.value_or(matrix.problem.checksums), matrix.redundancy());
+    }
+    return least;
+  }
+  Index wipes_of(Rank rank) const {
+    return std::ranges::count_if(losses,
+                                 [&](const Loss& loss) { return loss.wiped && loss.rank == rank; });
+  }
+};
+
+}  // namespace hotlu::ft

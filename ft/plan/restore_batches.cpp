@@ -1,0 +1,90 @@
+#include "ft/plan/restore_batches.hpp"
+
+#include <algorithm>
+
+namespace hotlu::ft {
+namespace {
+
+/// A slot is given a whole chunk at once, since it updates one in a single task.
+template <class AddRestores>
+std::vector<RestoreBatch> by_chunks(const Problem& problem, AddRestores add_restores) {
+  std::vector<RestoreBatch> batches;
+  for (Group first(0); first < problem.groups().last; first = problem.chunk_of(first).last) {
+    RestoreBatch batch{problem.chunk_of(first)};
+    add_restores(batch);
+    if (!batch.restores.empty()) batches.push_back(std::move(batch));
+  }
+  return batches;
+}
+
+std::vector<Slot> slots_without(const MatrixPlan& plan, Range<Group> groups) {
+  By<Slot, char> holds_one(plan.slots.size());
+  for (const Group g : groups) {
+    for (const Share& share : plan.column_map[g]) {
+      if (share.slot) holds_one[*share.slot] = 1;
+    }
+  }
+  std::vector<Slot> slots;
+  for (const Slot slot : plan.slots.ids()) {
+    if (plan.slots[slot].formed && holds_one[slot] == 0) slots.push_back(slot);
+  }
+  return slots;
+}
+
+}  // namespace
+
+std::vector<RestoreBatch> plan_restores(const MatrixPlan& plan) {
+  std::vector<RestoreBatch> batches = by_chunks(plan.problem, [&](RestoreBatch& batch) {
+    std::vector<Slot> targets = slots_without(plan, batch.groups);
+    // Checksum slots come first, so that it is they that get the checksums of a short last group.
+    std::ranges::reverse(targets);
+    for (const Group g : batch.groups) {
+      auto target = targets.begin();
+      for (const Position position : plan.column_map[g].ids()) {
+        if (plan.column_map[g][position].slot || target == targets.end()) continue;
+        batch.restores.push_back({g, position, *target++});
+      }
+    }
+  });
+  // The weakest go first, or failures in quick succession would pile up on the same chunks. Among
+  // equals, fixed panels come in their turn and before all else.
+  std::ranges::stable_sort(batches, std::greater(), [&](const RestoreBatch& batch) {
+    return std::ranges::count(plan.column_map[batch.groups.first], std::optional<Slot>(),
+                              &Share::slot);
+  });
+  return batches;
+}
+
+std::vector<RestoreBatch> plan_conversions(const MatrixPlan& plan) {
+  std::vector<RestoreBatch> batches;
+  for (const Group g : plan.problem.groups()) {
+    const auto& shares = plan.column_map[g];
+    if (shares.size() == 0) continue;
+    RestoreBatch batch{{g, g + 1}, {}, true};
+    Position checksum(plan.problem.width(g));
+    for (const Position column : first_n<Position>(plan.problem.width(g))) {
+      if (shares[column].slot) continue;
+      while (!shares[checksum].slot) ++checksum;
+      batch.restores.push_back({g, column, *shares[checksum].slot});
+      ++checksum;
+    }
+    if (!batch.restores.empty()) batches.push_back(std::move(batch));
+  }
+  return batches;
+}
+
+std::vector<RestoreBatch> plan_row_decodes(const MatrixPlan& plan) {
+  const auto is_mended = [](const SlotRanks& slot) {
+    return !slot.empty_rows.empty() && std::ranges::count(slot.ranks, kNoRank) == 0;
+  };
+  return by_chunks(plan.problem, [&](RestoreBatch& batch) {
+    for (const Group g : batch.groups) {
+      for (const Position position : plan.column_map[g].ids()) {
+        const std::optional<Slot> slot = plan.column_map[g][position].slot;
+        if (slot && is_mended(plan.slots[*slot])) batch.restores.push_back({g, position, *slot});
+      }
+    }
+  });
+}
+
+}  // namespace hotlu::ft

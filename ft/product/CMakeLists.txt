@@ -1,0 +1,2 @@
+hotlu_layer(hotlu_product USES hotlu_matrix
+            SOURCES column_scales.cpp matrix_product.cpp product_check.cpp stored_matrix.cpp)

@@ -1,0 +1,29 @@
+// Tasks that a rank's program runs on its tile columns.
+#pragma once
+
+#include "codelets/tile_columns.hpp"
+#include "ft/session/session.hpp"
+
+namespace hotlu::ft {
+
+/// Runs body(g) as a task on each of a rank's tile columns, after those already queued there, and
+/// waits for them all, even if the epoch ends meanwhile.
+template <class Body>
+void run_on_columns(Attempt& attempt, codelets::TileColumns& tiles, const Body& body) {
+  const auto left = std::make_shared<std::latch>(tiles.groups().size());
+  attempt.locked([&](const RankProtocol&) {
+    for (const Group g : tiles.groups()) {
+      tiles.submit_urgent(codelets::kScale, Step(0), {g, g + 1}, [&body, g, left] {
+        body(g);
+        left->count_down();
+      });
+    }
+  });
+  attempt.wait_for_tasks(*left);
+}
+
+inline void finish_queued_tasks(Attempt& attempt, codelets::TileColumns& tiles) {
+  run_on_columns(attempt, tiles, [](Group) {});
+}
+
+}  // namespace hotlu::ft

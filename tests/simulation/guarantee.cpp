@@ -1,0 +1,86 @@
+#include "tests/simulation/guarantee.hpp"
+
+#include <set>
+#include <span>
+
+#include "tests/simulation/clock.hpp"
+
+namespace hotlu::simulation {
+namespace {
+
+using namespace ft;
+
+Index count_slots_out(const MatrixPlan& before, const std::set<Rank>& lost) {
+  std::set<Slot> out;
+  for (const Slot slot : before.slots.ids()) {
+    const auto is_lost = [&](Rank rank) { return lost.contains(rank); };
+    if (!before.slots[slot].is_whole() || std::ranges::any_of(before.slots[slot].ranks, is_lost))
+      out.insert(slot);
+  }
+  for (const RestoreBatch& batch : before.batches) {
+    for (const Restore& restore : batch.restores) {
+      if (before.stage == Stage::coded && !batch.converts) out.insert(restore.target);
+    }
+  }
+  return std::ssize(out);
+}
+
+/// No rebuild was under way, no process row has lost more than M, and each loss beyond M has a
+/// spare. Those of a decode that was under way count too.
+bool rows_cover(const MatrixPlan& before, const Plan& plan, const std::set<Rank>& lost) {
+  const bool rebuilds =
+      before.is_catching_up || (!before.batches.empty() && !before.decodes_rows());
+  if (before.stage != Stage::coded || rebuilds) return false;
+  const Index checksums = before.problem.checksums;
+  By<Row, Index> in_row(before.problem.tiling.process_rows);
+  Index losses = 0;
+  Index spares = std::ssize(plan.members);
+  for (const SlotRanks& slot : before.slots) {
+    if (!slot.formed) ++losses;
+    for (const Row row : in_row.ids()) {
+      if (!slot.formed || slot.is_empty_in(row) || lost.contains(slot.ranks[row])) ++in_row[row];
+      if (!slot.formed) continue;
+      plan.is_member(slot.ranks[row]) ? --spares : ++losses;
+    }
+  }
+  return std::ranges::max(in_row) <= checksums && spares >= losses - checksums;
+}
+
+}  // namespace
+
+Index formed_slots(const MatrixPlan& matrix) {
+  return std::ranges::count_if(matrix.slots, [](const SlotRanks& slot) { return !!slot.formed; });
+}
+
+void check_guarantee(const Plan& before, const Plan& plan) {
+  std::set<Rank> lost;
+  for (const Loss& loss : std::span(plan.losses).subspan(before.losses.size()))
+    lost.insert(loss.rank);
+  // A rank cannot count as dead together with others once it has reported on their deaths.
+  const bool came_together =
+      lost.empty() ||
+      plan.losses.back().together == std::ssize(plan.losses) - std::ssize(before.losses);
+
+  for (const auto& [id, matrix] : plan.matrices) {
+    const Problem& problem = matrix.problem;
+    const Index height = problem.tiling.process_rows;
+    if (matrix.stage == Stage::coded && !matrix.decodes_rows()) {
+      expect(formed_slots(matrix) == std::min(problem.slots(), std::ssize(plan.members) / height),
+             "a slot is out though there are ranks for it");
+    }
+    const MatrixPlan* const earlier = before.find(id);
+    if (matrix.stage != Stage::lost || (earlier != nullptr && earlier->stage == Stage::lost))
+      continue;
+    if (std::ssize(plan.members) < height * problem.tiling.group_width) continue;
+    // With no checksum to encode, the plan after loading is already coded.
+    const bool was_coded =
+        earlier != nullptr &&
+        (earlier->has_tiles() || formed_slots(*earlier) == problem.tiling.group_width);
+    expect(was_coded && count_slots_out(*earlier, lost) > problem.checksums,
+           "a job with at most M slots out at once was lost");
+    expect(!came_together || !rows_cover(*earlier, plan, lost),
+           "a job was lost though no process row had lost more than M");
+  }
+}
+
+}  // namespace hotlu::simulation
