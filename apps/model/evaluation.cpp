@@ -88,7 +88,8 @@ Durations durations_of(Evaluation& evaluation, const ModelOptions& options, Grid
       .batches = rebuild_batches(machine.n, grid),
       .rebuilds_share_links = !options.rebuild_seconds,
       .encode_each = options.encode_seconds ? 0 : own_rebuild,
-      .solve = choose(options.solve_seconds, {}, solve_seconds(machine, grid), evaluation.solve)};
+      .solve = choose(options.solve_seconds, {}, solve_seconds(machine, grid), evaluation.solve),
+      .open_steps = open_steps_seconds(machine, grid)};
   if (durations.encode > durations.run) {
     reject(fmt::format("--encode-seconds must be no more than the whole run, which takes {:.3g} s",
                        durations.run));

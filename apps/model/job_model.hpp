@@ -32,6 +32,8 @@ struct Durations {
   double encode_each = 0;             ///< Encoding that comes on top of `run`, for each checksum.
   /// After `run` and all rebuilds. Any death starts it again. With 0, nothing waits for a rebuild.
   double solve = 0;
+  /// Of the steps that are under way. A halt to decode takes them back, and they are done again.
+  double open_steps = 0;
 
   double added_encoding(const Layout& layout) const {
     return encode_each * static_cast<double>(layout.checksums);

@@ -11,18 +11,19 @@ void RunState::start(const Layout& layout, const Durations& durations) {
   assignment_.reset(layout);
   encoded_at_ = durations.encoding(layout);
   factored_at_ = durations.run + durations.added_encoding(layout);
-  halted_until_ = 0;
+  agreed_at_ = halted_until_ = 0;
   batches_done_ = 0;
   rebuilds_.clear();
   rebuilding_.assign(static_cast<std::size_t>(layout.slots() + 1), false);
-  vacant_in_epoch_ = 0;
+  together_until_ = -1;
+  mending_.reset();
   silent_ = 0;
   find_end();
 }
 
 LossCause RunState::kill(Index rank, double time) {
   if (!assignment_.is_alive(rank)) return LossCause::none;
-  advance(time);
+  join_agreement(time, 0);
   remove(rank);
   return begin_epoch(time, durations_.pause);
 }
@@ -31,7 +32,7 @@ LossCause RunState::lose_host(Index first, Index last, double time) {
   if (first == 0) return LossCause::launcher;
   while (first < last && !assignment_.is_alive(first)) ++first;
   if (first == last) return LossCause::none;
-  advance(time);
+  join_agreement(time, durations_.heartbeat);
   lowest_silent_ = silent_ == 0 ? first : std::min(lowest_silent_, first);
   for (Index rank = first; rank < last; ++rank) {
     if (!assignment_.is_alive(rank)) continue;
@@ -47,6 +48,12 @@ double RunState::seconds_per_batch() const {
          static_cast<double>(durations_.batches);
 }
 
+// All rows decode at once, each over its own links.
+double RunState::seconds_to_mend() const {
+  const Index sharing = durations_.rebuilds_share_links ? mending_->most_in_a_row : 1;
+  return durations_.open_steps + durations_.rebuild * static_cast<double>(sharing);
+}
+
 void RunState::find_end() {
   end_ = factored_at_;
   if (durations_.solve == 0) return;
@@ -55,9 +62,39 @@ void RunState::find_end() {
     if (!durations_.rebuilds_share_links) batches_left = 0;
     batches_left += rebuild.done_at - batches_done_;
   }
+  const Index mended = mending_ ? std::ssize(mending_->slots) : 0;
+  if (const Index starting = encoding_ ? 0 : assignment_.refillable() - mended; starting > 0) {
+    batches_left = durations_.rebuilds_share_links ? batches_left + starting * durations_.batches
+                                                   : durations_.batches;
+  }
   const double rebuilt_at = halted_until_ + durations_.rebuild * static_cast<double>(batches_left) /
                                                 static_cast<double>(durations_.batches);
   end_ = std::max(factored_at_, rebuilt_at) + durations_.solve;
+}
+
+// A death comes together with those before it until the first of them is noticed.
+void RunState::join_agreement(double time, double unnoticed) {
+  if (time <= together_until_) return;
+  assign_free_ranks();
+  advance(time);
+  together_until_ = time + unnoticed;
+  vacant_before_ = assignment_.vacant();
+  rebuilding_before_ = !rebuilds_.empty();
+  encoding_ = time < encoded_at_;
+}
+
+void RunState::assign_free_ranks() {
+  if (mending_) {
+    for (const Index slot : mending_->slots) assignment_.refill(slot);
+    mending_.reset();
+  }
+  for (Index left = assignment_.refillable(); left > 0; --left) {
+    const Index slot = assignment_.vacant_slots().back();
+    assignment_.refill(slot);
+    if (encoding_) continue;
+    rebuilds_.push_back({slot, batches_done_ + durations_.batches});
+    rebuilding_[static_cast<std::size_t>(slot)] = true;
+  }
 }
 
 void RunState::advance(double time) {
@@ -84,29 +121,26 @@ void RunState::remove(Index rank) {
 }
 
 LossCause RunState::begin_epoch(double time, double delay) {
-  const bool encoding = time < encoded_at_;
-  const bool lost_a_slot = assignment_.vacant() > vacant_in_epoch_;
   if (assignment_.alive() < layout_.data_ranks()) return LossCause::ranks;
-  if (!encoding && assignment_.vacant() + std::ssize(rebuilds_) > layout_.checksums) {
-    return LossCause::overlap;
+  if (!encoding_ && assignment_.vacant() + std::ssize(rebuilds_) > layout_.checksums) {
+    if (rebuilding_before_) return LossCause::overlap;
+    if (!mending_) factored_at_ += durations_.open_steps;
+    mending_ = plan_mending(layout_, assignment_, vacant_before_);
+    if (!mending_) return LossCause::overlap;
   }
   if (!has_majority()) return LossCause::majority;
 
-  while (assignment_.can_refill()) {
-    const Index slot = assignment_.refill();
-    if (encoding) continue;
-    rebuilds_.push_back({slot, batches_done_ + durations_.batches});
-    rebuilding_[static_cast<std::size_t>(slot)] = true;
-  }
   const double halted_from = std::max(halted_until_, time);
-  halted_until_ = std::max(halted_until_, time + delay);
-  vacant_in_epoch_ = assignment_.vacant();
-  if (encoding && lost_a_slot) {
+  agreed_at_ = std::max(agreed_at_, time + delay);
+  halted_until_ = std::max(halted_until_, agreed_at_ + (mending_ ? seconds_to_mend() : 0));
+  // A death during the halt starts the decoding again, and counts as one with the first.
+  if (mending_) together_until_ = halted_until_;
+  if (encoding_ && assignment_.vacant() > vacant_before_) {
     // The shares are loaded and encoded anew, which is like the start of a run.
     encoded_at_ = halted_until_ + durations_.encoding(layout_);
     factored_at_ = halted_until_ + durations_.run + durations_.added_encoding(layout_);
   } else {
-    if (encoding) encoded_at_ += halted_until_ - halted_from;
+    if (encoding_) encoded_at_ += halted_until_ - halted_from;
     factored_at_ += halted_until_ - halted_from;
   }
   find_end();

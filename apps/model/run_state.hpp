@@ -2,16 +2,18 @@
 #pragma once
 
 #include <deque>
+#include <optional>
 #include <vector>
 
 #include "apps/model/job_model.hpp"
+#include "apps/model/mending.hpp"
 #include "apps/model/slot_assignment.hpp"
 
 namespace hotlu::model {
 
 /// Why a run is lost.
 enum class LossCause {
-  overlap,   ///< More slots were out than there are checksums, some of them still being rebuilt.
+  overlap,   ///< More slots were out than there are checksums, and they could not be mended.
   ranks,     ///< Too few ranks were left to fill the grid.
   majority,  ///< Hosts fell silent, and those left were no majority.
   launcher,  ///< The host that runs `mpirun` failed.
@@ -42,7 +44,10 @@ class RunState {
   };
 
   double seconds_per_batch() const;
+  double seconds_to_mend() const;
   void find_end();
+  void join_agreement(double time, double unnoticed);
+  void assign_free_ranks();
   void advance(double time);
   void remove(Index rank);
   LossCause begin_epoch(double time, double delay);
@@ -54,8 +59,15 @@ class RunState {
   double end_ = 0;
   double encoded_at_ = 0;
   double factored_at_ = 0;
+  double agreed_at_ = 0;  // The end of the last pause; a halt to decode goes on after it.
   double halted_until_ = 0;
-  Index vacant_in_epoch_ = 0;
+
+  // The latest agreement. Deaths may yet join it, so free ranks move only when the next begins.
+  double together_until_ = 0;
+  Index vacant_before_ = 0;
+  bool rebuilding_before_ = false;
+  bool encoding_ = false;
+  std::optional<Mending> mending_;  // If it has more slots out than checksums.
 
   // Every death restarts all rebuilds at the beginning of a batch, and only a death starts one. So
   // they all finish their batches at the same times, and can share one counter.

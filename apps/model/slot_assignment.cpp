@@ -7,9 +7,10 @@ void SlotAssignment::reset(const Layout& layout) {
   // A set can only have changed if one of its original ranks has died or moved.
   for (const Index rank : touched_) {
     at(dead_, rank) = at(moved_, rank) = false;
-    RankSet& set = at(sets_, first_set_of(rank));
+    RankSet& set = at(sets_, set_with(rank));
     set.vacant = false;
-    set.missing = set.taken = 0;
+    set.taken = 0;
+    set.empty_rows.clear();
     set.joined.clear();
   }
   touched_.clear();
@@ -29,7 +30,7 @@ Index SlotAssignment::remove(Index rank) {
   at(dead_, rank) = true;
   --alive_;
   RankSet& set = at(sets_, slot);
-  ++set.missing;
+  set.empty_rows.push_back(row_of(rank));
   if (slot != spare_set() && !set.vacant) {
     set.vacant = true;
     vacant_.push_back(slot);
@@ -37,36 +38,34 @@ Index SlotAssignment::remove(Index rank) {
   return slot;
 }
 
-Index SlotAssignment::refill() {
-  const Index slot = vacant_.back();
-  vacant_.pop_back();
+void SlotAssignment::refill(Index slot) {
+  if (slot == vacant_.back()) {
+    vacant_.pop_back();  // Nearly always, and much faster.
+  } else {
+    std::erase(vacant_, slot);
+  }
   RankSet& set = at(sets_, slot);
-  for (; set.missing > 0; --set.missing) {
+  for (const Index row : set.empty_rows) {
     const Index rank = take_rank_from(set_with_free_rank());
     touched_.push_back(rank);
     at(moved_, rank) = true;
-    at(moved_to_, rank) = static_cast<std::int32_t>(slot);
+    at(moved_to_, rank) = static_cast<std::int32_t>(slot * layout_.grid.rows + row);
     set.joined.push_back(rank);
   }
+  set.empty_rows.clear();
   set.vacant = false;
-  return slot;
-}
-
-Index SlotAssignment::set_of(Index rank) const {
-  return at(moved_, rank) ? at(moved_to_, rank) : first_set_of(rank);
 }
 
 Index SlotAssignment::set_with_free_rank() {
-  if (at(sets_, spare_set()).missing < layout_.spares) return spare_set();
-  // `can_refill` has counted the free ranks, so some vacant slot has one.
+  if (std::ssize(empty_rows(spare_set())) < layout_.spares) return spare_set();
+  // The caller has counted the free ranks, so some vacant slot has one.
   auto slot = vacant_.begin();
-  while (at(sets_, *slot).missing == layout_.grid.rows) ++slot;
+  while (std::ssize(empty_rows(*slot)) == layout_.grid.rows) ++slot;
   return *slot;
 }
 
 Index SlotAssignment::take_rank_from(Index set_index) {
   RankSet& set = at(sets_, set_index);
-  ++set.missing;
   while (true) {
     Index rank = 0;
     if (set.joined.empty()) {
@@ -75,7 +74,9 @@ Index SlotAssignment::take_rank_from(Index set_index) {
       rank = set.joined.back();
       set.joined.pop_back();
     }
-    if (is_alive(rank) && set_of(rank) == set_index) return rank;
+    if (!is_alive(rank) || set_of(rank) != set_index) continue;
+    set.empty_rows.push_back(row_of(rank));
+    return rank;
   }
 }
 

@@ -1,7 +1,8 @@
-// Which ranks of a modelled job are alive, and in which slot each serves. A death or a reset takes
+// Which ranks of a modelled job are alive, and where each serves. A death or a reset takes
 // time in proportion to the ranks that it changes, however large the job.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <deque>
 #include <vector>
@@ -19,26 +20,31 @@ class SlotAssignment {
   Index alive() const { return alive_; }
   /// Slots that have lost a rank and are not formed again. Their survivors are free, like spares.
   Index vacant() const { return std::ssize(vacant_); }
+  /// Those slots, the oldest first.
+  const std::deque<Index>& vacant_slots() const { return vacant_; }
+  /// The process rows in which a slot has no rank.
+  const std::vector<Index>& empty_rows(Index slot) const { return at(sets_, slot).empty_rows; }
 
   /// Takes out a living rank. Returns its slot, which is now vacant, or `slots()` for a spare.
   Index remove(Index rank);
 
-  /// Whether a slot is vacant and enough ranks are free to fill it.
-  bool can_refill() const {
-    return vacant() > 0 && alive_ >= layout_.grid.rows * (layout_.slots() - vacant() + 1);
+  /// How many of the vacant slots the free ranks can fill.
+  Index refillable() const {
+    if (alive_ >= layout_.slot_ranks()) return vacant();
+    return vacant() - std::clamp<Index>(layout_.slots() - alive_ / layout_.grid.rows, 0, vacant());
   }
 
-  /// Forms a vacant slot again and returns it. It takes its own survivors first, then spares, then
-  /// the survivors of other slots.
-  Index refill();
+  /// Forms a vacant slot again. Its own survivors keep their rows. The others go to spares, and
+  /// then to the survivors of the oldest vacant slots.
+  void refill(Index slot);
 
  private:
   /// The ranks of a slot, or the spares.
   struct RankSet {
     bool vacant = false;
-    Index missing = 0;          // Ranks fewer than at the start.
-    Index taken = 0;            // This many of its original ranks are known to have left.
-    std::vector<Index> joined;  // From other sets. Some may have died since.
+    std::vector<Index> empty_rows;  // One for each rank fewer than at the start.
+    Index taken = 0;                // This many of its original ranks are known to have left.
+    std::vector<Index> joined;      // From other sets. Some may have died since.
   };
 
   template <class Vector>
@@ -47,8 +53,11 @@ class SlotAssignment {
   }
 
   Index spare_set() const { return layout_.slots(); }
-  Index first_set_of(Index rank) const { return std::min(rank / layout_.grid.rows, spare_set()); }
-  Index set_of(Index rank) const;
+  /// A seat is a slot and a row, and has the number of the rank that starts there.
+  Index seat_of(Index rank) const { return at(moved_, rank) ? at(moved_to_, rank) : rank; }
+  Index set_with(Index seat) const { return std::min(seat / layout_.grid.rows, spare_set()); }
+  Index set_of(Index rank) const { return set_with(seat_of(rank)); }
+  Index row_of(Index rank) const { return seat_of(rank) % layout_.grid.rows; }
   Index set_with_free_rank();
   Index take_rank_from(Index set_index);
 
@@ -57,7 +66,7 @@ class SlotAssignment {
   // By rank. Most deaths read only the two bit vectors, which stay in cache at a million ranks.
   std::vector<bool> dead_;
   std::vector<bool> moved_;
-  std::vector<std::int32_t> moved_to_;  // Valid where `moved_`.
+  std::vector<std::int32_t> moved_to_;  // A seat; valid where `moved_`.
   std::vector<Index> touched_;          // The ranks that have died or moved.
   std::vector<RankSet> sets_;
   std::deque<Index> vacant_;  // The oldest first.

@@ -31,11 +31,19 @@ inline Index rebuild_batches(double n, Grid grid) {
   return static_cast<Index>(std::clamp(std::ceil(n / grid.cols / 4096), least, 1e9));
 }
 
+inline double tile_size(double n, Grid grid) { return std::clamp(n / 4 / grid.cols, 8.0, 384.0); }
+
+/// The steps that are under way at once, at the default lookahead, each of the mean length.
+inline double open_steps_seconds(const Machine& machine, Grid grid) {
+  constexpr double steps = 3;
+  return run_seconds(machine) * std::min(1.0, steps * tile_size(machine.n, grid) / machine.n);
+}
+
 /// For one right-hand side. Each rank reads its share once, a byte in the time of a flop. The steps
 /// of L and of U form a chain: in each, nb elements go down a slot's tree and on to the next slot.
 inline double solve_seconds(const Machine& machine, Grid grid) {
   constexpr double latency = 5e-6;
-  const double nb = std::clamp(machine.n / 4 / grid.cols, 8.0, 384.0);
+  const double nb = tile_size(machine.n, grid);
   const double message = latency + 8 * machine.ratio * nb / machine.flops;
   const double step = (std::log2(grid.rows) + 1) * message + 2 * 8 * nb * nb / machine.flops;
   return 8 * share_elements(machine.n, grid) / machine.flops + 2 * machine.n / nb * step;

@@ -93,6 +93,23 @@ TEST(ClosedForm, HostsThatEachHoldOneSlot) {
                    host_survival * binomial_up_to(2, 7, host_survival));
 }
 
+TEST(ClosedForm, DeathsWithinOneHeartbeatAreCountedRowByRow) {
+  // Each rank has a host of its own, and no loss is noticed before the last has happened.
+  const JobModel job{{{3, 9}, 1, 20},
+                     {.run = never, .heartbeat = never, .rebuild = 1},
+                     Weibull(never),
+                     HostFailures{1, Weibull(1)}};
+  // At time t, every row must have lost at most one rank. Rank 0 runs mpirun and must be alive.
+  double mean = 0;
+  constexpr double dt = 1e-4;
+  for (int i = 0; i < 20'000; ++i) {
+    const double alive = std::exp(-(i + 0.5) * dt);
+    mean += dt * alive * binomial_up_to(1, 9, alive) * std::pow(binomial_up_to(1, 10, alive), 2);
+  }
+  expect_agreement(job, mean,
+                   [](const RunStatistics& statistics) { return statistics.lost.estimate(); });
+}
+
 TEST(ClosedForm, SparesThatDieAndRunOut) {
   expect_agreement({{{1, 8}, 1, 4}, {.run = 1}, Weibull(2)}, binomial_up_to(5, 13, std::exp(-0.5)));
 }

@@ -4,6 +4,7 @@
 #include <gtest/gtest.h>
 
 #include <random>
+#include <set>
 
 namespace hotlu::model {
 namespace {
@@ -182,18 +183,23 @@ TEST(SlotAssignment, KeepsItsSlotsFullThroughAnyDeathsAndResets) {
     for (Index deaths = below(layout.ranks()); deaths > 0; --deaths) {
       if (const Index rank = below(layout.ranks()); assignment.is_alive(rank))
         assignment.remove(rank);
-      while (assignment.can_refill()) assignment.refill();
+      while (assignment.refillable() > 0) assignment.refill(assignment.vacant_slots().back());
     }
     const Index full = std::min(layout.slots(), assignment.alive() / grid.rows);
     ASSERT_EQ(layout.slots() - assignment.vacant(), full) << trial;
 
+    std::set<std::pair<Index, Index>> seats;
     Index seated = 0;
     for (Index rank = 0; rank < layout.ranks(); ++rank) {
       SlotAssignment without = assignment;
-      if (without.is_alive(rank)) without.remove(rank);
-      seated += without.vacant() - assignment.vacant();
+      if (!without.is_alive(rank)) continue;
+      const Index slot = without.remove(rank);
+      if (without.vacant() == assignment.vacant()) continue;
+      ++seated;
+      seats.emplace(slot, without.empty_rows(slot).at(0));
     }
     ASSERT_EQ(seated, full * grid.rows) << trial;
+    ASSERT_EQ(std::ssize(seats), seated) << "two ranks in one row of a slot, in " << trial;
   }
 }
 
