@@ -9,6 +9,7 @@ import os
 import pprint
 import random
 import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -16,75 +17,33 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
 from pathlib import Path
-from signal import SIGCONT, SIGKILL, SIGSTOP, Signals
 
 import numpy as np
 
 from apps.experiments import chaos_scenario, console
 from apps.experiments.chaos_judge import Ending, judge, reported_lost
-from apps.experiments.chaos_scenario import Scenario, Signal, Trigger
-from apps.experiments.jobs import Job
-from apps.experiments.systems import System
+from apps.experiments.chaos_scenario import Scenario
+from apps.experiments.chaos_signals import Moment, SignalSender
+from apps.experiments.chaos_work import COMMANDS, Check
+from apps.experiments.jobs import Job, Layout
 
 _GDB = ["gdb", "-nx", "-batch", "-iex", "set debuginfod enabled off", "-ex", "thread apply all bt"]
+_MOST_TRIES = 8
 
 
 @dataclass
-class SignalSender:
-    """Sends the signals of a scenario to a running job, each when it is due."""
+class Tally:
+    """A share of the summary."""
 
-    job: Job
-    signalled: set[int] = field(default_factory=set)
-    in_time: int = 0  # Signals that reached a rank before `done`.
-    log: list[str] = field(default_factory=list)
-    _continue_at: dict[int, float] = field(default_factory=dict)
-
-    def send_all(self, signals: tuple[Signal, ...]) -> None:
-        for signal in signals:
-            if not (self.job.wait_for("start") and self._wait_for_trigger(signal)):
-                return
-            time.sleep(signal.delay)
-            # Late signals are sent too, since a job must also survive them while it exits.
-            for rank in signal.ranks:
-                if self._send(rank, SIGKILL if signal.stopped_for is None else SIGSTOP):
-                    self.job.follow(lambda: True)
-                    self.signalled.add(rank)
-                    self.in_time += not self.job.count("done")
-                    if signal.stopped_for is not None and signal.stopped_for < math.inf:
-                        self._continue_at[rank] = time.monotonic() + signal.stopped_for
-        self.job.follow(self._continue_those_due)
-
-    def _wait_for_trigger(self, signal: Signal) -> bool:
-        """False if the job ends or hangs first."""
-        rebuilds = self.job.count("rebuilt")
-
-        def has_come() -> bool:
-            self._continue_those_due()
-            if signal.trigger is Trigger.REBUILT:
-                return self.job.count("rebuilt") > rebuilds
-            return signal.trigger is Trigger.PREVIOUS or self.job.progress >= signal.progress
-
-        return self.job.follow(has_come)
-
-    def _continue_those_due(self) -> bool:
-        """Returns whether no rank waits for SIGCONT any more."""
-        for rank in [rank for rank, due in self._continue_at.items() if due <= time.monotonic()]:
-            self._send(rank, SIGCONT)
-            del self._continue_at[rank]
-        return not self._continue_at
-
-    def _send(self, rank: int, number: Signals) -> bool:
-        sent = self.job.signal(rank, number)
-        self.log.append(f"{time.monotonic() - self.job.began:.3f} s, after {len(self.job.events)} "
-                        f"events: {number.name} to rank {rank}{'' if sent else ', which was gone'}")
-        return sent
+    counts: Counter[str] = field(default_factory=Counter)
+    gaps: list[float] = field(default_factory=list)
 
 
-def _residual_of(path: Path, system: System) -> float | None:
+def _error_of(path: Path, check: Check) -> float | None:
     if not path.exists():
         return None
     try:
-        return system.scaled_residual(np.load(path))
+        return check(np.load(path))
     except (ValueError, EOFError, OSError):
         return math.inf
 
@@ -97,45 +56,98 @@ def _save_stacks(job: Job) -> None:
                                stdin=subprocess.DEVNULL, stdout=file, stderr=file)
 
 
-def run(scenario: Scenario, options: argparse.Namespace, directory: Path) -> Counter[str]:
-    """Returns the run's share of the summary. A bad run is printed, and keeps its `directory`."""
+def _layout(options: argparse.Namespace) -> Layout:
+    rows, cols = options.grid or (2, 2)
+    return Layout(rows, cols, checksums=1, spares=options.spares or rows)
+
+
+def _scenario(seed: int, options: argparse.Namespace) -> Scenario:
+    if options.together:
+        return chaos_scenario.together(seed, _layout(options), options.commands)
+    if options.same_row:
+        return chaos_scenario.same_row(seed, _layout(options), options.commands)
+    draw = chaos_scenario.one_kill if options.one_kill else chaos_scenario.mixed
+    return draw(seed, options.commands)
+
+
+def _replay_command(seed: int, options: argparse.Namespace) -> str:
+    words = ["./run chaos", *["--one-kill"] * options.one_kill]
+    if options.together or options.same_row:
+        layout = _layout(options)
+        words += ["--together" if options.together else "--same-row",
+                  f"--grid {layout.grid} --spares {layout.spares}"]
+    if options.commands != COMMANDS:
+        words += ["--commands", *options.commands]
+    return " ".join([*words, f"--replay {seed}"])
+
+
+def run(scenario: Scenario, options: argparse.Namespace, directory: Path) -> Tally:
+    """A bad run is printed, and keeps its `directory`."""
     directory.mkdir()
-    system = scenario.system()
-    if scenario.right_hand_sides:
-        np.save(directory / "a.npy", system.a)
-        np.save(directory / "b.npy", system.b)
-    with Job(options.hotlu, scenario.arguments(), directory, options.limit,
-             scenario.environment()) as job:
+    command, check = scenario.work.prepare(directory, scenario.seed)
+    with Job(options.hotlu, [*command, "-o", "answer.npy", *scenario.options()], directory,
+             options.limit, scenario.environment()) as job:
         sender = SignalSender(job)
         sender.send_all(scenario.signals)
         outcome = job.finish()
         if outcome.status is None:
             _save_stacks(job)
+    # After its last step a job may need its shares no more, and so outlive any loss.
+    on_time = sender.first is Moment.STEPS if options.same_row else sender.first is not None
+    required = (Ending.RIGHT if options.together else
+                Ending.REFUSED if options.same_row and on_time else None)
     ending, complaints = judge(scenario.layout, sender.signalled, outcome,
-                               _residual_of(directory / "x.npy", system))
+                               _error_of(directory / "answer.npy", check), required)
     if complaints:
         lines = [pprint.pformat(scenario), *sender.log, ending.value, *complaints]
         (directory / "story.txt").write_text("\n".join(lines) + "\n")
-        print(f"{ending.value}: {'; '.join(complaints)}\n  {directory}\n  ./run chaos"
-              f"{' --one-kill' * options.one_kill} --replay {scenario.seed}", flush=True)
+        print(f"{ending.value}: {'; '.join(complaints)}\n  {directory}\n  "
+              f"{_replay_command(scenario.seed, options)}", flush=True)
     else:
         shutil.rmtree(directory)
-    return Counter({
+    return Tally(gaps=sender.gaps, counts=Counter({
         ending.value: 1,
+        (sender.first or Moment.DONE).value: 1,
         "bad": 1 if complaints else 0,
+        "missed": 0 if on_time else 1,
         "left behind": len(outcome.left_behind),
         "planned": sum(len(signal.ranks) for signal in scenario.signals),
         "in time": sender.in_time,
-        "hit": min(sender.in_time, 1),
-        "reported": len(reported_lost(outcome))})
+        "reported": len(reported_lost(outcome))}))
 
 
-def _summary(counts: Counter[str], runs: int) -> str:
-    return console.table(
-        ["runs", *(ending.value for ending in Ending), "processes left behind", "bad in any way"],
-        [[runs, *(counts[ending.value] for ending in Ending), counts["left behind"], counts["bad"]]]
-    ) + (f"\n{counts['in time']} of {counts['planned']} signals landed before the job was done, "
-         f"in {counts['hit']} runs. The jobs reported {counts['reported']} lost ranks.")
+def _run_seed(seed: int, options: argparse.Namespace, directory: Path) -> Tally:
+    """A run with one burst shows nothing if that came too late, and so is tried again."""
+    scenario = _scenario(seed, options)
+    for tries in range(1, _MOST_TRIES + 1):
+        tally = run(scenario, options, directory)
+        if not (options.together or options.same_row):
+            break
+        tally.counts.update({"tried again": tries - 1, "untested": tally.counts["missed"]})
+        if tally.counts["bad"] or not tally.counts["missed"]:
+            break
+        scenario = scenario.sooner()
+    return tally
+
+
+def _summary(tally: Tally, runs: int) -> str:
+    counts = tally.counts
+    lines = [
+        console.table(["runs", *(ending.value for ending in Ending), "processes left behind",
+                       "bad in any way"],
+                      [[runs, *(counts[ending.value] for ending in Ending), counts["left behind"],
+                        counts["bad"]]]),
+        f"{counts['in time']} of {counts['planned']} signals landed before the job was done. "
+        f"The jobs reported {counts['reported']} lost ranks.",
+        "Runs by their first signal: "
+        + ", ".join(f"{counts[moment.value]} {moment.value}" for moment in Moment) + "."]
+    if tally.gaps:
+        lines.append(f"{len(tally.gaps)} bursts took {1e6 * statistics.median(tally.gaps):.0f} "
+                     f"microseconds at the median, and {1e6 * max(tally.gaps):.0f} at the most.")
+    if counts["tried again"]:
+        lines.append(f"{counts['tried again']} tries had their burst too late, and are not counted."
+                     f" {counts['untested']} runs never had it in time.")
+    return "\n".join(lines)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -143,8 +155,20 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--runs", type=console.positive, help="how many (100; 1 with --replay)")
     parser.add_argument("--jobs", type=console.positive, default=len(os.sched_getaffinity(0)) + 1,
                         help="runs at a time (one more than the processors)")
-    parser.add_argument("--one-kill", action="store_true",
-                        help="one SIGKILL a run, so that every answer must be right")
+    parser.add_argument("--commands", nargs="+", choices=COMMANDS, default=COMMANDS,
+                        metavar="COMMAND", help=f"of hotlu, to draw from ({' '.join(COMMANDS)})")
+    modes = parser.add_mutually_exclusive_group()
+    modes.add_argument("--one-kill", action="store_true",
+                       help="one SIGKILL a run, so that every answer must be right")
+    modes.add_argument("--together", action="store_true",
+                       help="one checksum, and SIGKILL at once to a rank of each row, in different "
+                            "slots: every answer must be right")
+    modes.add_argument("--same-row", action="store_true",
+                       help="one checksum, and SIGKILL at once to two ranks of one row: "
+                            "every job must end with status 4")
+    parser.add_argument("--grid", type=console.grid, metavar="PxQ",
+                        help="of --together and --same-row (2x2)")
+    parser.add_argument("--spares", type=console.positive, help="of those two (one for each row)")
     parser.add_argument("--limit", type=console.positive, default=60, metavar="SECONDS",
                         help="when a run counts as hung (60)")
     seeds = parser.add_mutually_exclusive_group()
@@ -155,32 +179,44 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _check_options(parser: argparse.ArgumentParser, options: argparse.Namespace) -> None:
+    if (options.grid or options.spares) and not (options.together or options.same_row):
+        parser.error("--grid and --spares are for --together and --same-row")
+    layout = _layout(options)
+    victims = min(layout.rows, layout.slots)
+    if options.together and victims < 2:
+        parser.error("--together needs a grid of two rows or more")
+    if options.together and layout.spares < victims - 1:
+        parser.error(f"--together on {layout.grid} needs {victims - 1} spares or more")
+
+
 def main() -> int:
     parser = _parser()
     options = parser.parse_args()
+    _check_options(parser, options)
     directory = console.begin(parser, options.output)
     runs = options.runs or (1 if options.replay else 100)
     seeds = [options.replay or options.seed + index for index in range(runs)]
-    draw = chaos_scenario.one_kill if options.one_kill else chaos_scenario.mixed
     console.progress(f"Seeds {seeds[0]} to {seeds[-1]}, {options.jobs} at a time")
 
     began = time.monotonic()
-    counts: Counter[str] = Counter()
+    total = Tally()
     pool = ThreadPoolExecutor(options.jobs)
     try:
-        futures = [pool.submit(run, draw(seed), options, directory / f"run{index}-seed{seed}")
+        futures = [pool.submit(_run_seed, seed, options, directory / f"run{index}-seed{seed}")
                    for index, seed in enumerate(seeds)]
         for finished, future in enumerate(as_completed(futures), start=1):
-            counts.update(future.result())
+            total.counts.update(future.result().counts)
+            total.gaps += future.result().gaps
             if finished % 50 == 0 or finished == runs:
-                console.progress(f"{finished} runs, {counts['bad']} bad, "
+                console.progress(f"{finished} runs, {total.counts['bad']} bad, "
                                  f"{time.monotonic() - began:.0f} s")
     finally:
         pool.shutdown(cancel_futures=True)
-    print(_summary(counts, runs))
-    if not counts["bad"]:
+    print(_summary(total, runs))
+    if not total.counts["bad"]:
         directory.rmdir()
-    return 1 if counts["bad"] else 0
+    return 1 if total.counts["bad"] or total.counts["untested"] else 0
 
 
 if __name__ == "__main__":

@@ -3,9 +3,10 @@
 import enum
 import math
 import random
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from apps.experiments import systems
+from apps.experiments.chaos_work import COMMANDS, Work, random_work
 from apps.experiments.jobs import Layout
 
 # Starting a rank costs more than its part of a small solve, so most jobs have few.
@@ -35,24 +36,22 @@ class Signal:
 class Scenario:
     seed: int
     layout: Layout
-    n: int
+    work: Work
     nb: int
     recovery: str
     workers: int
     lookahead: int
-    right_hand_sides: int  # 0 is `hotlu bench`; others are `hotlu solve` on files.
-    is_complex: bool
     signals: tuple[Signal, ...] = ()
 
-    def system(self) -> systems.System:
-        if self.right_hand_sides == 0:
-            return systems.hpl_system(self.n)
-        return systems.random_system(self.n, self.right_hand_sides, self.is_complex, self.seed)
+    def options(self) -> list[str]:
+        return [*self.layout.options(), "--nb", str(self.nb), "--recovery", self.recovery,
+                "--workers", str(self.workers)]
 
-    def arguments(self) -> list[str]:
-        source = ["solve", "a.npy", "b.npy"] if self.right_hand_sides else ["bench", f"-n{self.n}"]
-        return [*source, "-o", "x.npy", *self.layout.options(), "--nb", str(self.nb),
-                "--recovery", self.recovery, "--workers", str(self.workers)]
+    def sooner(self) -> "Scenario":
+        """For another try, if the job was done before its signals came."""
+        return replace(self, signals=tuple(
+            replace(signal, progress=0.9 * signal.progress, delay=signal.delay / 2)
+            for signal in self.signals))
 
     def environment(self) -> dict[str, str]:
         environment = {"HOTLU_LOOKAHEAD": str(self.lookahead)}
@@ -61,24 +60,45 @@ class Scenario:
         return environment
 
 
-def one_kill(seed: int) -> Scenario:
+def one_kill(seed: int, commands: Sequence[str] = COMMANDS) -> Scenario:
     """A protected job, and one SIGKILL: it must give the right answer."""
     draw = random.Random(seed)
-    scenario = _job(seed, draw, checksums=draw.choice([1, 1, 2]))
+    scenario = _job(seed, draw, _layout(draw, checksums=draw.choice([1, 1, 2])), commands)
     rank = draw.randrange(scenario.layout.ranks)
     signal = Signal((rank,), Trigger.PROGRESS, _progress(draw, 0), _delay(draw, 0.01))
     return replace(scenario, signals=(signal,))
 
 
-def mixed(seed: int) -> Scenario:
+def together(seed: int, layout: Layout, commands: Sequence[str] = COMMANDS) -> Scenario:
+    """One burst, at any moment, of as many kills as there can be in different rows and slots."""
+    draw = random.Random(seed)
+    ranks = _in_different_rows(draw, layout, min(layout.rows, layout.slots))
+    # Before the first panel and after the last, only the delay spreads the bursts over the phases.
+    progress = draw.choices([0, draw.random(), 1], weights=[1, 3, 1])[0]
+    longest = 0.01 * layout.ranks if progress in (0, 1) else 0.01
+    signal = Signal(ranks, Trigger.PROGRESS, progress, _delay(draw, longest))
+    return replace(_job(seed, draw, layout, commands), signals=(signal,))
+
+
+def same_row(seed: int, layout: Layout, commands: Sequence[str] = COMMANDS) -> Scenario:
+    """One burst after the first panel, of one kill more in a row than the row can lose."""
+    draw = random.Random(seed)
+    signal = Signal(_in_one_row(draw, layout), Trigger.PROGRESS, draw.uniform(0.01, 0.7), 0)
+    return replace(_job(seed, draw, layout, commands, few_steps=0), signals=(signal,))
+
+
+def mixed(seed: int, commands: Sequence[str] = COMMANDS) -> Scenario:
     """Any job, and several signals. Most scenarios stay within what the redundancy covers."""
     draw = random.Random(seed)
-    scenario = _job(seed, draw, checksums=draw.choices(range(5), weights=[1, 12, 10, 5, 2])[0])
-    beyond_guarantee = scenario.layout.checksums == 0 or draw.random() < 0.15
-    return replace(scenario, signals=_signals(draw, scenario.layout, beyond_guarantee))
+    layout = _layout(draw, checksums=draw.choices(range(5), weights=[1, 12, 10, 5, 2])[0])
+    scenario = _job(seed, draw, layout, commands)
+    if layout.rows > 1 and layout.checksums > 0 and draw.random() < 0.5:
+        return replace(scenario, signals=_burst(draw, layout))
+    beyond_guarantee = layout.checksums == 0 or draw.random() < 0.15
+    return replace(scenario, signals=_signals(draw, layout, beyond_guarantee))
 
 
-def _job(seed: int, draw: random.Random, checksums: int) -> Scenario:
+def _layout(draw: random.Random, checksums: int) -> Layout:
     most_ranks = draw.choice(MOST_RANKS)
     while True:
         # Larger values weigh more, since the limit on the ranks rejects them more often.
@@ -87,16 +107,42 @@ def _job(seed: int, draw: random.Random, checksums: int) -> Scenario:
         (spares,) = draw.choices([0, 1, 2, 3], weights=[1, 2, 2, 2])
         layout = Layout(rows, cols, checksums, spares)
         if 2 <= layout.ranks <= most_ranks:
-            break
+            return layout
+
+
+def _job(seed: int, draw: random.Random, layout: Layout, commands: Sequence[str],
+         few_steps: float = 0.08) -> Scenario:
+    """With the chance `few_steps`, the job may have fewer tile columns than slots."""
     n = draw.randint(100, 600)
-    # A few jobs have fewer tile columns than slots.
-    steps = draw.randint(1, 5) if draw.random() < 0.08 else draw.randint(8, 30)
-    right_hand_sides = draw.choice([0, 0, 0, 1, 1, 3])
-    return Scenario(seed, layout, n, nb=math.ceil(n / steps),
-                    recovery=draw.choice(["hot", "hot", "hot", "stop"]),
-                    workers=draw.choice([1, 1, 2]), lookahead=draw.randint(0, 3),
-                    right_hand_sides=right_hand_sides,
-                    is_complex=right_hand_sides > 0 and draw.random() < 0.3)
+    steps = draw.randint(1, 5) if draw.random() < few_steps else draw.randint(8, 30)
+    return Scenario(seed, layout, random_work(draw, draw.choice(commands), n),
+                    nb=math.ceil(n / steps), recovery=draw.choice(["hot", "hot", "hot", "stop"]),
+                    workers=draw.choice([1, 1, 2]), lookahead=draw.randint(0, 3))
+
+
+def _in_different_rows(draw: random.Random, layout: Layout, count: int) -> tuple[int, ...]:
+    """Ranks of `count` slots, of which no row has more than it can lose."""
+    rows = draw.sample(list(range(layout.rows)) * layout.checksums, count)
+    slots = draw.sample(range(layout.slots), count)
+    return tuple(slot * layout.rows + row for slot, row in zip(slots, rows))
+
+
+def _in_one_row(draw: random.Random, layout: Layout) -> tuple[int, ...]:
+    row = range(draw.randrange(layout.rows), layout.rows * layout.slots, layout.rows)
+    return tuple(draw.sample(row, layout.checksums + 1))
+
+
+def _burst(draw: random.Random, layout: Layout) -> tuple[Signal, ...]:
+    """More slots are lost at once than there are checksums. Another kill may hit the halt."""
+    most = min(layout.rows * layout.checksums, layout.slots)
+    ranks = (_in_one_row(draw, layout) if draw.random() < 0.2 else
+             _in_different_rows(draw, layout, draw.randint(layout.checksums + 1, most)))
+    burst = Signal(ranks, Trigger.PROGRESS, _progress(draw, 0), _delay(draw, 0.01),
+                   stopped_for=math.inf if draw.random() < 0.15 else None)
+    if draw.random() < 0.6:
+        return (burst,)
+    other = draw.choice([rank for rank in range(layout.ranks) if rank not in ranks])
+    return burst, Signal((other,), Trigger.PREVIOUS, burst.progress, _delay(draw, 0.05))
 
 
 def _signals(draw: random.Random, layout: Layout, beyond_guarantee: bool) -> tuple[Signal, ...]:

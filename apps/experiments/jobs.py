@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from apps.experiments.processes import Command, peak_bytes, send
+from apps.experiments.processes import Command, peak_bytes, send, send_together
 
 BUILD = Path(__file__).resolve().parents[2] / "build"
 UNRECOVERABLE = 4  # The exit status.
@@ -36,13 +36,17 @@ class Layout:
         return f"{self.rows}x{self.cols}"
 
     @property
+    def slots(self) -> int:
+        return self.cols + self.checksums
+
+    @property
     def ranks(self) -> int:
-        return self.rows * (self.cols + self.checksums) + self.spares
+        return self.rows * self.slots + self.spares
 
     def slot_of(self, rank: int) -> int | None:
         """The slot in which a rank starts; None for a spare."""
         slot = rank // self.rows
-        return slot if slot < self.cols + self.checksums else None
+        return slot if slot < self.slots else None
 
     def options(self) -> list[str]:
         return ["--grid", self.grid, "--checksums", str(self.checksums),
@@ -98,6 +102,12 @@ class Job(Command):
     def signal(self, rank: int, number: Signals) -> bool:
         """Returns whether the rank was alive to get the signal. Call it after `start`."""
         return self.ranks[rank] is not None and send(self.ranks[rank], number)
+
+    def signal_together(self, ranks: Sequence[int], number: Signals) -> tuple[list[int], float]:
+        """Returns the ranks that got the signal, and the seconds from the first to the last."""
+        processes = {process: rank for rank in ranks if (process := self.ranks[rank])}
+        reached, gap = send_together(list(processes), number)
+        return [processes[process] for process in reached], gap
 
     def follow(self, until: Callable[[], bool], interval: float = _FAST_POLL_SECONDS) -> bool:
         """Reads events until the condition holds, or else until the exit or the time limit."""

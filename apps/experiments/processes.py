@@ -8,9 +8,9 @@ import select
 import subprocess
 import time
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from signal import SIGKILL, Signals
+from signal import SIGKILL, Signals, pidfd_send_signal
 from typing import Self
 
 import psutil
@@ -27,6 +27,41 @@ def send(process: psutil.Process, number: Signals) -> bool:
             process.send_signal(number)
             return True
     return False
+
+
+def send_together(processes: Sequence[psutil.Process],
+                  number: Signals) -> tuple[list[psutil.Process], float]:
+    """Returns those that were alive, and the seconds from the first signal to the last."""
+    handles = {}
+    with contextlib.ExitStack() as stack:
+        for process in processes:
+            with contextlib.suppress(ProcessLookupError, psutil.NoSuchProcess):
+                stack.callback(os.close, handle := os.pidfd_open(process.pid))
+                if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                    handles[process] = handle
+        # Within `map` no bytecode runs, so no other thread takes over between two signals.
+        sending = map(pidfd_send_signal, handles.values(), [number] * len(handles))
+        with _ahead_of_others():
+            began = time.perf_counter()
+            for _ in handles:  # The map goes on past a process that has just ended.
+                with contextlib.suppress(ProcessLookupError):
+                    list(sending)
+                    break
+            gap = time.perf_counter() - began
+    return list(handles), gap
+
+
+@contextlib.contextmanager
+def _ahead_of_others() -> Iterator[None]:
+    """A signal wakes its process, which would take our core. Only a privileged user can stop it."""
+    policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
+    with contextlib.suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, policy, priority)
 
 
 def peak_bytes(process: psutil.Process) -> int:

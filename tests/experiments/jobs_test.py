@@ -1,5 +1,6 @@
 """Drives stand-ins for hotlu, whose behaviour is known, through the code that watches jobs."""
 
+import os
 import signal
 import sys
 import tempfile
@@ -42,6 +43,24 @@ class JobTest(unittest.TestCase):
             outcome = job.finish()
         self.assertEqual((outcome.status, outcome.report), (4, {"ended_by": -9}))
         self.assertEqual(outcome.left_behind, [])
+
+    def test_a_burst_reaches_the_ranks_that_are_alive(self) -> None:
+        with self.start("""
+                ranks = [sleeper() for _ in range(3)]
+                tell("start", pids=[rank.pid for rank in ranks])
+                ends = [ranks[1].wait()]
+                tell("failure", rank=1)
+                json.dump({"ends": ends + [ranks[0].wait(), ranks[2].wait()]},
+                          open("report.json", "w"))""") as job:
+            job.wait_for("start")
+            job.signal(1, signal.SIGTERM)
+            job.wait_for("failure")
+            policy = os.sched_getscheduler(0)
+            reached, gap = job.signal_together([2, 1, 0], signal.SIGKILL)
+            self.assertEqual(os.sched_getscheduler(0), policy)
+            self.assertEqual(job.finish().report, {"ends": [-15, -9, -9]})
+        self.assertEqual(reached, [2, 0])
+        self.assertGreater(gap, 0)
 
     def test_never_signals_a_process_of_another_job(self) -> None:
         with self.start('tell("start", pids=[os.getpid()]); time.sleep(100)') as other:
