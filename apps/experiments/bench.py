@@ -13,11 +13,13 @@ from pathlib import Path
 from apps.experiments import cases, console, emulator, suites
 from apps.experiments.cluster_suite import ROWS, cluster
 from apps.experiments.measurements import Measurements
+from apps.experiments.multiply_suite import multiply, multiply_cluster
 from apps.experiments.sides_suite import sides
 
 ALL = (suites.peers, suites.hpl, suites.checksum, suites.recovery, suites.detection, suites.memory,
-       suites.growth, sides, suites.startup, suites.tune)
-SUITES = {suite.__name__: suite for suite in (*ALL, suites.against, cluster)}
+       suites.growth, sides, multiply, suites.startup, suites.tune)
+SUITES = {suite.__name__.replace("_", "-"): suite
+          for suite in (*ALL, suites.against, cluster, multiply_cluster)}
 
 
 def _suite(name: str) -> str:
@@ -28,7 +30,7 @@ def _suite(name: str) -> str:
 
 def _parser() -> argparse.ArgumentParser:
     parser = console.new_parser("bench", __doc__)
-    parser.epilog = "suites:\n" + "".join(f"  {name:11}{suite.__doc__}\n"
+    parser.epilog = "suites:\n" + "".join(f"  {name:18}{suite.__doc__}\n"
                                           for name, suite in SUITES.items())
     parser.add_argument("suites", nargs="*", type=_suite, default=["peers"], metavar="SUITE",
                         help="those below, or all, which is those up to tune (peers)")
@@ -43,8 +45,11 @@ def _parser() -> argparse.ArgumentParser:
         ("--large-size", 24000, "of the memory and growth suites"),
         ("--sides-size", 4000, "of the sides suite"),
         ("--sides", 1000, "its right-hand sides"),
+        ("--product-size", 5000, "of the multiply suite"),
+        ("--product-cluster-size", 2880, "of the multiply-cluster suite"),
         ("--hpl-nb", "128,192,256,384", "block sizes to find HPL's best among"),
         ("--scalapack-nb", "64,128,192", "the same for pdgesv"),
+        ("--pdgemm-nb", "128,256,512", "the same for pdgemm, on a wide and a tall grid"),
         ("--sweep", "96,128,192,256,320,384,512", "tile sizes of the tune suite"),
         ("--tune-budget", 60, "its seconds of tuning"))
     return parser
@@ -76,9 +81,9 @@ def main() -> int:
         parser.error("the suite `against` and --program go together")
     if {"peers", "hpl", "cluster"} & set(names):
         _require_openblas("hpcc")
-    if "peers" in names:
+    if {"peers", "multiply"} & set(names):
         _require_openblas(cases.PEER)
-    if "cluster" in names and not emulator.LIBRARY.exists():
+    if {"cluster", "multiply-cluster"} & set(names) and not emulator.LIBRARY.exists():
         sys.exit(f"{emulator.LIBRARY} is missing; ./run bench provides it")
     results = Measurements(console.begin(parser, options.output))
     chosen = {name: SUITES[name](suites.Bench(options, results)) for name in names}

@@ -76,7 +76,7 @@ class Hotlu:
 
     def __str__(self) -> str:
         signals = f", {len(self.kills)} {'stopped' if self.hang else 'killed'}"
-        command = " ".join([os.path.relpath(self.program), *self.options()])
+        command = " ".join([os.path.relpath(self.program), self._problem(), *self.options()])
         return command + signals * bool(self.kills)
 
     def measure(self, directory: Path) -> Sample:
@@ -86,7 +86,7 @@ class Hotlu:
         if self.cluster:
             # The emulator slows only BLAS calls, so hotlu's own kernels would escape it.
             environment |= self.cluster.environment(directory) | {"HOTLU_KERNELS": "blas"}
-        with Job(self.program, ["bench", *self.options(), "--quiet"], directory,
+        with Job(self.program, [*self._prepare(directory), *self.options(), "--quiet"], directory,
                  time_limit(self.n, self.cluster), environment) as job:
             delays = [self._kill(job, index) for index in range(len(self.kills))]
             outcome = job.finish()
@@ -98,11 +98,17 @@ class Hotlu:
         return sample | (emulator.totals(directory) if self.cluster else {})
 
     def options(self) -> list[str]:
-        return ["-n", str(self.n),
-                *(self.layout.options() if self.layout else ["--checksums", "0"]),
+        return [*(self.layout.options() if self.layout else ["--checksums", "0"]),
                 *(["--nb", str(self.nb)] if self.nb else []),
                 *(["--workers", "1"] if self.cluster else []),
                 *(["--recovery", self.recovery] if self.recovery != "hot" else [])]
+
+    def _problem(self) -> str:
+        return f"-n {self.n}"
+
+    def _prepare(self, directory: Path) -> list[str]:
+        """Writes any input files, and returns the command with the arguments of its problem."""
+        return ["bench", "-n", str(self.n)]
 
     def _kill(self, job: Job, index: int) -> float:
         """Returns the seconds from the signal until its `failure` event could be read."""
@@ -144,7 +150,8 @@ class Tuned:
         return f"{self.case}, tuned for {self.budget} s"
 
     def measure(self, directory: Path) -> Sample:
-        argv = [str(self.case.program), "tune", *self.case.options(), "--budget", str(self.budget)]
+        argv = [str(self.case.program), "tune", "-n", str(self.case.n), *self.case.options(),
+                "--budget", str(self.budget)]
         with Command(argv, directory, self.budget + time_limit(self.case.n),
                      _own_tuning_file(directory)) as command:
             require_success(command.wait())
@@ -214,7 +221,7 @@ class Hpl:
 
 @dataclass(frozen=True)
 class Peer:
-    """A routine of apps/peers. pdgesv has one thread a rank; dgesv and dgemm have one a core."""
+    """A routine of apps/peers. ScaLAPACK's have one thread a rank; OpenBLAS's have one a core."""
 
     routine: str
     n: int

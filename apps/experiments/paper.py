@@ -70,7 +70,8 @@ class AccuracyCase:
         return " ".join([str(self.case), *self._faults()])
 
     def measure(self, directory: Path) -> Sample:
-        arguments = ["bench", *self.case.options(), *self._faults(), "-o", "x.npy", "--quiet"]
+        arguments = ["bench", "-n", str(self.case.n), *self.case.options(), *self._faults(),
+                     "-o", "x.npy", "--quiet"]
         limit = time_limit(self.case.n) * (1 + self.failures / 50)
         with Job(self.case.program, arguments, directory, limit, {}) as job:
             require_solved(job.finish(), self.failures)

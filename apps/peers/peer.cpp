@@ -1,107 +1,106 @@
-// Times ScaLAPACK's pdgesv on all ranks, or OpenBLAS's threaded dgesv or dgemm on one, and prints
-// the figures under the names of hotlu's report.
+// Times ScaLAPACK's pdgesv or pdgemm on all ranks, or OpenBLAS's threaded dgesv or dgemm on one,
+// and prints the figures under the names of hotlu's report.
 #include <cblas.h>
 #include <fmt/core.h>
 #include <mpi.h>
 
-#include <array>
-#include <random>
-#include <vector>
-
 #include "apps/formats/words.hpp"
+#include "apps/peers/grid.hpp"
 
 // ScaLAPACK ships no header.
 extern "C" {
-void Cblacs_get(int context, int what, int* value);
-void Cblacs_gridinit(int* context, const char* order, int rows, int cols);
-void Cblacs_gridinfo(int context, int* rows, int* cols, int* row, int* col);
-int numroc_(const int* n, const int* nb, const int* process, const int* first, const int* count);
 void dgesv_(const int* n, const int* nrhs, double* a, const int* lda, int* pivots, double* b,
             const int* ldb, int* info);
 void pdgesv_(const int* n, const int* nrhs, double* a, const int* ia, const int* ja,
              const int* a_layout, int* pivots, double* b, const int* ib, const int* jb,
              const int* b_layout, int* info);
-void pdgemv_(const char* transpose, const int* m, const int* n, const double* alpha,
-             const double* a, const int* ia, const int* ja, const int* a_layout, const double* x,
-             const int* ix, const int* jx, const int* x_layout, const int* x_step,
-             const double* beta, double* y, const int* iy, const int* jy, const int* y_layout,
-             const int* y_step);
-double pdlange_(const char* norm, const int* m, const int* n, const double* a, const int* ia,
-                const int* ja, const int* layout, double* work, std::size_t norm_length);
+void pdgemm_(const char* transpose_a, const char* transpose_b, const int* m, const int* n,
+             const int* k, const double* alpha, const double* a, const int* ia, const int* ja,
+             const int* a_layout, const double* b, const int* ib, const int* jb,
+             const int* b_layout, const double* beta, double* c, const int* ic, const int* jc,
+             const int* c_layout);
 }
 
+namespace hotlu::peers {
 namespace {
 
-using LocalArray = std::vector<double>;
+constexpr int one = 1;
 
-/// An odd number of cache lines, so that a row does not fall into one cache set.
-int stride_for(int rows) { return (rows + 7) / 16 * 16 + 8; }
+/// The depth of the updates that PBLAS makes, whatever the block size. This is ScaLAPACK's own.
+int update_depth = 32;
 
-/// Column-major, with entries like HPL's.
-LocalArray random_array(int rows, int cols, int seed) {
-  LocalArray array(std::size_t(stride_for(rows)) * std::size_t(cols));
-  std::mt19937_64 bits(static_cast<std::uint64_t>(seed));
-  for (double& entry : array) entry = double(bits() >> 11) * 0x1p-53 - 0.5;
-  return array;
+void print(const Grid& grid, double flops, double seconds, double residual) {
+  if (grid.row > 0 || grid.col > 0) return;
+  fmt::print("gflops={} residual={}\n", flops / seconds / 1e9, residual);
 }
 
-double seconds_of(const auto& work) {
-  MPI_Barrier(MPI_COMM_WORLD);
-  const double start = MPI_Wtime();
-  work();
-  MPI_Barrier(MPI_COMM_WORLD);
-  return MPI_Wtime() - start;
-}
+/// C += A B, where C is n x n. The residual is that of C x, for a random x.
+void time_product(bool distributed, const Grid& grid, int n, int depth) {
+  Matrix a(grid, n, depth, 1), b(grid, depth, n, 2), c(grid, n, n, 3);
+  Matrix x(grid, n, 1, 4), bx(grid, depth, 1, 5), y(grid, n, 1, 6);
+  apply(1, b, x, 0, bx);
+  apply(1, a, bx, 0, y);
+  apply(1, c, x, 1, y);
+  const double scale = 0x1p-53 * n * inf_norm(y);
+  update_depth = grid.nb;
 
-/// An n x n update with as much arithmetic as a solve, so that it meets the same clock speed.
-void time_dgemm(int n) {
-  const int depth = (n + 2) / 3;
-  LocalArray a = random_array(n, depth, 1), b = random_array(depth, n, 2),
-             c = random_array(n, n, 3);
   const double seconds = seconds_of([&] {
-    cblas_dgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, n, n, depth, -1, a.data(), stride_for(n),
-                b.data(), stride_for(depth), 1, c.data(), stride_for(n));
+    constexpr double plus = 1;
+    if (!distributed) {
+      return cblas_dgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, n, n, depth, plus, a.data(),
+                         a.stride(), b.data(), b.stride(), plus, c.data(), c.stride());
+    }
+    pdgemm_("N", "N", &n, &n, &depth, &plus, a.data(), &one, &one, a.layout.data(), b.data(), &one,
+            &one, b.layout.data(), &plus, c.data(), &one, &one, c.layout.data());
   });
-  fmt::print("gflops={}\n", 2.0 * n * n * depth / seconds / 1e9);
+
+  apply(-1, c, x, 1, y);
+  print(grid, 2.0 * n * n * depth, seconds, inf_norm(y) / scale);
 }
 
-/// On a 1x1 grid the local array is the whole matrix, so dgesv shares the check with pdgesv.
-void time_solve(bool distributed, int n, int nb, int p, int q) {
-  constexpr int zero = 0, one = 1;
-  int context = 0, row = 0, col = 0, info = 0;
-  Cblacs_get(-1, 0, &context);
-  Cblacs_gridinit(&context, "Row", p, q);
-  Cblacs_gridinfo(context, &p, &q, &row, &col);
-  const int rows = numroc_(&n, &nb, &row, &zero, &p), cols = numroc_(&n, &nb, &col, &zero, &q);
-  const int stride = stride_for(rows), seed = 2 * (row * q + col);
-  LocalArray a = random_array(rows, cols, seed), b = random_array(rows, 1, seed + 1), x = b;
-  const std::array square{1, context, n, n, nb, nb, 0, 0, stride};
-  const std::array column{1, context, n, 1, nb, nb, 0, 0, stride};
-  std::vector<int> pivots(std::size_t(rows) + std::size_t(nb));
+void time_solve(bool distributed, const Grid& grid, int n) {
+  Matrix a(grid, n, n, 1), b(grid, n, 1, 2), x = b;
+  const int stride = a.stride();
+  std::vector<int> pivots(std::size_t(stride) + std::size_t(grid.nb));
+  int info = 0;
 
   const double seconds = seconds_of([&] {
     if (!distributed)
       return dgesv_(&n, &one, a.data(), &stride, pivots.data(), x.data(), &n, &info);
-    pdgesv_(&n, &one, a.data(), &one, &one, square.data(), pivots.data(), x.data(), &one, &one,
-            column.data(), &info);
+    pdgesv_(&n, &one, a.data(), &one, &one, a.layout.data(), pivots.data(), x.data(), &one, &one,
+            x.layout.data(), &info);
   });
 
-  std::vector<double> work(pivots.size());
-  const auto norm = [&](const LocalArray& array, const std::array<int, 9>& layout) {
-    return pdlange_("I", &n, &layout[3], array.data(), &one, &one, layout.data(), work.data(), 1);
-  };
-  a = random_array(rows, cols, seed);
-  const double scale = 0x1p-53 * n * (norm(a, square) * norm(x, column) + norm(b, column));
-  // b -= A x
-  constexpr double minus = -1, plus = 1;
-  pdgemv_("N", &n, &n, &minus, a.data(), &one, &one, square.data(), x.data(), &one, &one,
-          column.data(), &one, &plus, b.data(), &one, &one, column.data(), &one);
-  const double residual = norm(b, column) / scale;
-  if (row > 0 || col > 0) return;
-  fmt::print("gflops={} residual={}\n", (2.0 * n / 3 + 1.5) * n * n / seconds / 1e9, residual);
+  a = Matrix(grid, n, n, 1);
+  const double scale = 0x1p-53 * n * (inf_norm(a) * inf_norm(x) + inf_norm(b));
+  apply(-1, a, x, 1, b);
+  print(grid, (2.0 * n / 3 + 1.5) * n * n, seconds, inf_norm(b) / scale);
+}
+
+/// False if there is no such routine for this grid.
+bool time_routine(std::string_view routine, const Grid& grid, int n) {
+  const bool distributed = routine.starts_with('p');
+  if (!distributed && grid.rows * grid.cols > 1) return false;
+  if (routine == "pdgesv" || routine == "dgesv") {
+    time_solve(distributed, grid, n);
+  } else if (routine == "pdgemm" || routine == "dgemm-square") {
+    time_product(distributed, grid, n, n);
+  } else if (routine == "dgemm") {
+    // As much arithmetic as a solve, so that it meets the same clock speed.
+    time_product(distributed, grid, n, (n + 2) / 3);
+  } else {
+    return false;
+  }
+  return true;
 }
 
 }  // namespace
+}  // namespace hotlu::peers
+
+// ScaLAPACK means this to be replaced by whoever tunes it.
+extern "C" int pilaenv_(const int* /*context*/, const char* /*precision*/) {
+  return hotlu::peers::update_depth;
+}
 
 int main(int argc, char** argv) {
   MPI_Init(&argc, &argv);
@@ -112,13 +111,11 @@ int main(int argc, char** argv) {
     return value > 0 && value <= 1'000'000'000 ? static_cast<int>(value) : 0;
   };
   const int n = number(2), nb = number(3), p = number(4);
-  const std::string_view routine = n > 0 && nb > 0 && p > 0 && ranks % p == 0 ? argv[1] : "";
-  if (routine == "pdgesv" || (routine == "dgesv" && ranks == 1)) {
-    time_solve(routine == "pdgesv", n, nb, p, ranks / p);
-  } else if (routine == "dgemm" && ranks == 1) {
-    time_dgemm(n);
-  } else {
-    fmt::print(stderr, "usage: peer pdgesv|dgesv|dgemm N NB P; only pdgesv takes several ranks\n");
+  if (n == 0 || nb == 0 || p == 0 || ranks % p != 0 ||
+      !hotlu::peers::time_routine(argv[1], {p, ranks / p, nb}, n)) {
+    fmt::print(stderr,
+               "usage: peer pdgesv|pdgemm|dgesv|dgemm|dgemm-square N NB P; "
+               "only the first two take several ranks\n");
     MPI_Abort(MPI_COMM_WORLD, 2);
   }
   MPI_Finalize();

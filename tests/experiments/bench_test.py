@@ -4,15 +4,18 @@ import contextlib
 import io
 import math
 import os
+import sys
 import tempfile
 import unittest
 from pathlib import Path
+from unittest import mock
 from xml.etree import ElementTree
 
-from apps.experiments import console, hpcc, paper
+from apps.experiments import console, emulator, hpcc, paper
 from apps.experiments.cases import RunFailed, Sample, recovery_figures
 from apps.experiments.jobs import Event, Outcome
 from apps.experiments.measurements import Measurements
+from apps.experiments.multiply_suite import Multiply
 from apps.experiments.processes import Command
 
 HPCC_OUTPUT = """\
@@ -113,6 +116,33 @@ class RecoveryTest(unittest.TestCase):
             run = paper.three_kills(Path("hotlu"), grid, share=3000)
             self.assertEqual([rank for _, rank in run.kills], ranks)
             self.assertAlmostEqual(run.n**2 / (grid[0] * grid[1]) / 3000**2, 1, places=3)
+
+
+# In place of hotlu: it reports its operands' order as its speed, and fills in the emulator's file.
+STAND_IN = """#!{python}
+import json, os, struct, sys, numpy
+assert sys.argv[1] == "multiply" and not {{"-n", "-o"}} & set(sys.argv)
+order = len(numpy.load(sys.argv[2]) @ numpy.load(sys.argv[3]))
+open(os.environ["SLOW_SHARED"], "wb").write(struct.pack("4q", 0, {flops}, 0, 0))
+json.dump(dict(gflops=order, seconds=1, residual=0, nb=1, failures=[]), open("report.json", "w"))
+"""
+
+
+class MultiplyTest(unittest.TestCase):
+    def measure(self, charged_flops: int) -> Sample:
+        self.directory = Path(self.enterContext(tempfile.TemporaryDirectory()))
+        program = self.directory / "hotlu"
+        program.write_text(STAND_IN.format(python=sys.executable, flops=charged_flops))
+        program.chmod(0o700)
+        with mock.patch.object(emulator, "LIBRARY", ""):
+            return Multiply(program, 10, cluster=emulator.Cluster(1, 1)).measure(self.directory)
+
+    def test_a_run_gets_its_operands_as_files(self) -> None:
+        self.assertEqual(self.measure(charged_flops=2000)["gflops"], 10)
+
+    def test_arithmetic_that_escapes_the_emulator_gives_no_figure(self) -> None:
+        self.assertRaisesRegex(RunFailed, "escaped", self.measure, charged_flops=1999)
+        self.assertEqual(list(self.directory.glob("*.npy")), [])
 
 
 class OutputTest(unittest.TestCase):
