@@ -1,0 +1,9 @@
+"""Dense linear algebra on many processes, which goes on when some of them die.
+
+Each call runs the `hotlu` program. The interpreter is no part of that job, so any rank may die.
+"""
+
+from ._errors import HotluWarning, JobError
+from ._solve import solve
+
+__all__ = ["HotluWarning", "JobError", "solve"]

@@ -1,0 +1,74 @@
+"""One job, from operands to an answer, in a scratch folder that is removed afterwards."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ._errors import HotluWarning, Report, error_of
+from ._operand import Array, Operand
+from ._options import as_words
+from ._process import find_program, run_program
+from ._progress import Progress
+from ._record import Record
+
+_WARNING = "hotlu: warning: "
+_NEARLY_SINGULAR = "A is singular to working precision"
+
+
+def run_job(command: str, operands: Sequence[Operand], options: Mapping[str, Any],
+            work_done: Callable[[float], float]) -> tuple[Array, Report]:
+    """Call it straight from a public function, so that warnings name the line of its caller."""
+    program = find_program()
+    options = {name: value for name, value in options.items() if value is not None}
+    parent = options.pop("scratch", None) or _scratch_parent(options)
+    if parent is not None and not os.path.isdir(parent):
+        raise ValueError(f"scratch must be a folder, but is {parent}")
+    with tempfile.TemporaryDirectory(prefix="hotlu-python-", dir=parent) as name:
+        folder = Path(name).absolute()
+        answer = folder / "answer.npy"
+        options = {"report": folder / "report.json", "events": folder / "events.jsonl", **options}
+        # Before the operands are written, which may take long.
+        words = [f"--output={answer}", *as_words(options)]
+        paths = [operand.path_in(folder) for operand in operands]
+
+        report = Record(options["report"])
+        progress = Progress(Record(options["events"]), work_done, options.get("quiet", False))
+        status, summary, lines = run_program([program, command, *paths, *words], progress)
+
+        for text in _warnings_in(lines, summary):
+            warnings.warn(text, HotluWarning, stacklevel=3)
+        lines = [line for line in lines if not line.startswith(_WARNING)]
+        if status != 0:
+            raise error_of(status, _message(lines, folder, operands), report.whole())
+        for line in lines:
+            progress.tell(line)
+        return np.load(answer), report.whole()
+
+
+def _scratch_parent(options: Mapping[str, Any]) -> str | None:
+    """TMPDIR is each host's own, so with other hosts it is the working folder, as for a pipe."""
+    has_hosts = "hosts" in options or "hostfile" in options or os.environ.get("SLURM_JOB_NODELIST")
+    return os.getcwd() if has_hosts else None
+
+
+def _warnings_in(lines: list[str], summary: str) -> list[str]:
+    texts = [line.removeprefix(_WARNING) for line in lines if line.startswith(_WARNING)]
+    # The program says this in its summary, which a caller in Python does not see.
+    if _NEARLY_SINGULAR in summary and not any(_NEARLY_SINGULAR in text for text in texts):
+        texts.append(_NEARLY_SINGULAR)
+    return texts
+
+
+def _message(lines: list[str], folder: Path, operands: Sequence[Operand]) -> str:
+    """The caller knows a copied operand by its name, and not by its file."""
+    message = "\n".join(line.removeprefix("hotlu: ") for line in lines)
+    for operand in operands:
+        message = message.replace(str(folder / f"{operand.name}.npy"), operand.name)
+    return message

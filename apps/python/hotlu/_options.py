@@ -1,0 +1,46 @@
+"""Turns keyword arguments into the program's options. The program judges their values."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+_SEPARATORS = {"grid": "x", "hosts": ","}
+_ON_BY_DEFAULT = {"refine"}
+_OFF_BY_DEFAULT = {"quiet", "no_refine"}
+# With any of these there would be no answer to return.
+_WITHHELD = {"output", "print_launch", "help"}
+
+
+def as_words(options: Mapping[str, Any]) -> list[str]:
+    return [word for name, value in options.items() for word in _words_of(name, value)]
+
+
+def _words_of(name: str, value: Any) -> list[str]:
+    flag = name.replace("_", "-")
+    if name in _WITHHELD:
+        raise ValueError(f"{name} is an option of the command only")
+    if value is None:
+        return []
+    if isinstance(value, (bool, np.bool_)):
+        if name == "report":
+            raise ValueError("report names a file; return_report=True returns the report")
+        if name in (_ON_BY_DEFAULT if value else _OFF_BY_DEFAULT):
+            return []
+        return [f"--{flag}" if value else f"--no-{flag}"]
+
+    is_list = isinstance(value, Iterable) and not isinstance(value, (str, bytes))
+    texts = [_text(item) for item in (value if is_list else [value])]
+    if name in _SEPARATORS:
+        texts = [_SEPARATORS[name].join(texts)]
+    if "" in texts:
+        raise ValueError(f"{name} is empty")
+    # In one word, a value cannot be taken for an option.
+    return [f"--{flag}={text}" for text in texts]
+
+
+def _text(value: Any) -> str:
+    return os.fsdecode(value) if isinstance(value, (bytes, os.PathLike)) else str(value)

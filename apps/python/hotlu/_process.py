@@ -1,0 +1,69 @@
+"""Runs the program, and sees to it that the job does not outlast the call."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import subprocess
+
+from ._errors import JobError
+from ._progress import Progress
+
+_POLL_SECONDS = 0.1
+_SECONDS_TO_END = 20
+# These are told at once. Any other line waits, since it may be the text of an exception.
+_FAILURE_NEWS = re.compile(r"hotlu: (rank \d+ was (lost|wiped)[^,;]*;|rebuilt;)")
+
+
+def find_program() -> str:
+    named = os.environ.get("HOTLU_PROGRAM")
+    program = shutil.which(named or "hotlu")
+    if program is None:
+        cause = (f"HOTLU_PROGRAM is {named}, which is no program" if named else
+                 "the hotlu program is not on PATH; add its folder, or name it in HOTLU_PROGRAM")
+        raise JobError("refused", cause)
+    return program
+
+
+def run_program(words: list[str], progress: Progress) -> tuple[int, str, list[str]]:
+    """The exit status, standard output, and the lines of standard error that were not told."""
+    # It stays in our process group, so that Ctrl-Z and a closed terminal reach the job too.
+    with subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+                          stderr=subprocess.PIPE) as process:
+        try:
+            output, lines = _follow(process, progress)
+        finally:
+            _end(process)
+            progress.erase()
+    return process.returncode, output, lines
+
+
+def _follow(process: subprocess.Popen[bytes], progress: Progress) -> tuple[str, list[str]]:
+    kept = []
+    seen = 0
+    output = None
+    while output is None:
+        try:
+            output, errors = process.communicate(timeout=_POLL_SECONDS)
+        except subprocess.TimeoutExpired as running:
+            so_far = running.stderr or b""
+            errors = so_far[:so_far.rfind(b"\n") + 1]
+        for line in map(os.fsdecode, errors[seen:].splitlines()):
+            if _FAILURE_NEWS.match(line):
+                progress.tell(line)
+            else:
+                kept.append(line)
+        seen = len(errors)
+        progress.update()
+    return os.fsdecode(output), kept
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    """Either signal ends all ranks, but only after SIGTERM does the program wait for that."""
+    process.terminate()
+    try:
+        process.wait(_SECONDS_TO_END)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
