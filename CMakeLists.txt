@@ -16,11 +16,15 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 
 include(cmake/Dependencies.cmake)
 include(cmake/Targets.cmake)
+include(cmake/Fortran.cmake)
 
 add_subdirectory(kernels)
 add_subdirectory(runtime)
 add_subdirectory(codelets)
 add_subdirectory(ft)
+if(HOTLU_BUILD_FORTRAN)
+  add_subdirectory(fortran)
+endif()
 add_subdirectory(apps)
 
 if(HOTLU_BUILD_TESTS)

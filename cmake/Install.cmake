@@ -40,3 +40,17 @@ string(JOIN " " pc_cflags ${mpi_includes} ${mpi_definitions})
 string(JOIN " " pc_libs ${MPI_CXX_LINK_FLAGS} ${MPI_CXX_LIBRARIES} ${runtime_flags} -pthread)
 configure_file(cmake/hotlu.pc.in ${generated}/hotlu.pc @ONLY)
 install(FILES ${generated}/hotlu.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+
+# A .mod file serves only the compiler that wrote it, so the source is there for all others.
+list(TRANSFORM HOTLU_FORTRAN_SOURCES PREPEND fortran/ OUTPUT_VARIABLE fortran_sources)
+install(FILES ${fortran_sources} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/hotlu/fortran)
+if(HOTLU_BUILD_FORTRAN)
+  if(HOTLU_BUILD_PROGRAM)
+    add_dependencies(hotlu_cli hotlu_fortran)  # A build of the program alone can be installed.
+  endif()
+  install(TARGETS hotlu_fortran)
+  install(DIRECTORY ${PROJECT_BINARY_DIR}/fortran/modules/
+          DESTINATION ${CMAKE_INSTALL_LIBDIR}/hotlu/fortran FILES_MATCHING PATTERN *.mod)
+  configure_file(cmake/hotlu-fortran.pc.in ${generated}/hotlu-fortran.pc @ONLY)
+  install(FILES ${generated}/hotlu-fortran.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+endif()

@@ -7,7 +7,7 @@ set(CPACK_DEBIAN_PACKAGE_SECTION math)
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
     "hotlu solves dense linear systems with StarPU and MPI. When a process dies, a checksum
 takes its place and the factorization goes on. This package holds the hotlu command,
-and a static library with C and C++ headers.")
+and a static library with C and C++ headers and a Fortran module.")
 
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 # What dpkg-shlibdeps cannot see: mpirun, and that the serial OpenBLAS is not safe from threads.

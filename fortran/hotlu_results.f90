@@ -1,0 +1,104 @@
+! What the library tells a program, as Fortran's own types. The fields are those of hotlu.h.
+module hotlu_results
+  use hotlu_c
+  implicit none
+  private
+  public :: hotlu_event_handler, text_at, event_of, result_at
+
+  integer, parameter, public :: hotlu_solved = 0, hotlu_inaccurate = 1, hotlu_bad_input = 2, &
+                                hotlu_singular = 3, hotlu_unrecoverable = 4, hotlu_refused = 5, &
+                                hotlu_evicted = 6
+  integer, parameter, public :: hotlu_data = 0, hotlu_checksum = 1, hotlu_spare = 2
+  integer, parameter, public :: hotlu_event_start = 0, hotlu_event_step = 1, &
+                                hotlu_event_failure = 2, hotlu_event_replaced = 3, &
+                                hotlu_event_rebuilt = 4
+
+  type, public :: hotlu_event
+    integer :: kind, step, steps, rank, redundancy_left
+    logical :: leader
+    real(c_double) :: seconds
+    character(:), allocatable :: text
+  end type
+
+  type, public :: hotlu_failure
+    integer :: rank, step
+    real(c_double) :: pause_seconds, rebuild_seconds
+  end type
+
+  type, public :: hotlu_result
+    integer :: status, refinements, redundancy_left
+    real(c_double) :: seconds, residual, rcond, pivot_growth, backward_error, error_bound
+    logical :: refactored, nearly_singular
+    character(:), allocatable :: message, warning
+    type(hotlu_failure), allocatable :: failures(:)
+  end type
+
+  abstract interface
+    subroutine hotlu_event_handler(event)
+      import
+      type(hotlu_event), intent(in) :: event
+    end subroutine
+  end interface
+
+contains
+
+  ! No function, since gfortran keeps the length of a function's text where threads would share it.
+  subroutine text_at(address, text)
+    type(c_ptr), intent(in) :: address
+    character(:), allocatable, intent(out) :: text
+    character(kind=c_char), pointer :: letters(:)
+    integer :: i
+    if (.not. c_associated(address)) then
+      text = ''
+      return
+    end if
+    call c_f_pointer(address, letters, [c_strlen(address)])
+    allocate (character(size(letters)) :: text)
+    do i = 1, size(letters)
+      text(i:i) = letters(i)
+    end do
+  end subroutine
+
+  type(hotlu_event) function event_of(given) result(event)
+    type(c_event), intent(in) :: given
+    event%kind = given%kind
+    event%step = int(given%step)
+    event%steps = int(given%steps)
+    event%rank = given%rank
+    event%redundancy_left = given%redundancy_left
+    event%leader = given%leader /= 0
+    event%seconds = given%seconds
+    call text_at(given%text, event%text)
+  end function
+
+  type(hotlu_result) function result_at(address) result(outcome)
+    type(c_ptr), intent(in) :: address
+    type(c_result), pointer :: given
+    type(c_ptr), pointer :: failures(:)
+    type(c_failure), pointer :: failure
+    integer :: i
+    call c_f_pointer(address, given)
+    outcome%status = given%status
+    outcome%refinements = given%refinements
+    outcome%redundancy_left = given%redundancy_left
+    outcome%seconds = given%seconds
+    outcome%residual = given%residual
+    outcome%rcond = given%rcond
+    outcome%pivot_growth = given%pivot_growth
+    outcome%backward_error = given%backward_error
+    outcome%error_bound = given%error_bound
+    outcome%refactored = given%refactored /= 0
+    outcome%nearly_singular = given%nearly_singular /= 0
+    call text_at(given%message, outcome%message)
+    call text_at(given%warning, outcome%warning)
+
+    allocate (outcome%failures(given%failure_count))
+    if (given%failure_count == 0) return
+    call c_f_pointer(given%failures, failures, [given%failure_count])
+    do i = 1, size(failures)
+      call c_f_pointer(failures(i), failure)
+      outcome%failures(i) = hotlu_failure(failure%rank, int(failure%step), &
+                                          failure%pause_seconds, failure%rebuild_seconds)
+    end do
+  end function
+end module

@@ -1,0 +1,28 @@
+# The module needs no MPI for Fortran, but a program does.
+find_package(MPI QUIET COMPONENTS Fortran)
+if(NOT MPI_Fortran_HAVE_F90_MODULE)
+  return()
+endif()
+
+# The launcher's status is that of the first rank to fail. The count of failures shows that a kill
+# struck, and ctest ignores the status once it looks at the output, so a shell joins the two.
+function(fortran_test name target ranks expected)
+  add_test(NAME fortran.${name} COMMAND sh -c [[out=$("$@") && echo "$out" && echo "$out" | grep -q "$0"]]
+           ${expected} $<TARGET_FILE:hotlu_cli> launch -np ${ranks} -- $<TARGET_FILE:${target}> ${ARGN})
+  set_tests_properties(fortran.${name} PROPERTIES LABELS job TIMEOUT 300)
+endfunction()
+
+add_executable(fortran_test module_test.f90)
+hotlu_configure_fortran(fortran_test)
+set_target_properties(fortran_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+target_link_libraries(fortran_test PRIVATE hotlu::fortran MPI::MPI_Fortran)
+add_dependencies(job_tests fortran_test)
+foreach(case complex_through_a_kill forms_of_arrays mistakes)
+  fortran_test(${case} fortran_test 7 "^passed" ${case})
+endforeach()
+
+if(TARGET beside_pdgesv)
+  add_dependencies(job_tests beside_pdgesv)
+  fortran_test(beside_pdgesv beside_pdgesv 6 "^failures 0,")
+  fortran_test(beside_pdgesv_through_a_kill beside_pdgesv 7 "^failures 1," kill:rank=0,step=3)
+endif()

@@ -1,0 +1,260 @@
+! Tests of the Fortran module, on seven ranks. The argument names one. Every rank checks.
+module heard
+  use hotlu
+  implicit none
+  integer :: steps = 0, lost_rank = -1
+  character(200) :: text = ''
+contains
+  subroutine hear(event)
+    type(hotlu_event), intent(in) :: event
+    if (event%kind == hotlu_event_step) steps = event%steps
+    if (event%kind /= hotlu_event_replaced) return
+    lost_rank = event%rank
+    text = event%text
+  end subroutine
+end module
+
+program module_test
+  use, intrinsic :: ieee_arithmetic, only: ieee_is_nan
+  use, intrinsic :: iso_fortran_env, only: error_unit, dp => real64
+  use heard
+  use hotlu
+  use mpi
+  implicit none
+  ! All differ, so that no two fields of a descriptor can be swapped unnoticed.
+  integer, parameter :: n = 61, nrhs = 9, mb = 7, nb = 4, rsrc = 1, csrc = 0, padding = 3
+  complex(dp) :: whole_a(n, n), known_x(n, nrhs)
+  type(hotlu_solver) :: solver
+  type(hotlu_result) :: outcome
+  integer :: desca(9), descb(9), nprow, npcol, myrow, mycol, me, info, ierror, provided, i, j
+  character(40) :: name
+
+  call get_command_argument(1, name)
+  call hotlu_create(solver, MPI_COMM_WORLD, 'R', 1, 1, info)
+  call expect_refusal('MPI is not running')
+  call MPI_Init_thread(MPI_THREAD_MULTIPLE, provided, ierror)
+  call MPI_Comm_rank(MPI_COMM_WORLD, me, ierror)
+  whole_a = reshape([((entry_at(i, j), i=1, n), j=1, n)], shape(whole_a))
+  known_x = reshape([((entry_at(i, n + j), i=1, n), j=1, nrhs)], shape(known_x))
+
+  select case (name)
+  case ('complex_through_a_kill')
+    call complex_through_a_kill()
+  case ('forms_of_arrays')
+    call forms_of_arrays()
+  case ('mistakes')
+    call mistakes()
+  case default
+    error stop 'no such test'
+  end select
+  call hotlu_destroy(solver)
+  call hotlu_destroy(solver)
+  call hotlu_finalize(ierror)
+  if (me == 0) print '(a)', 'passed'
+
+contains
+
+  subroutine complex_through_a_kill()
+    complex(dp), allocatable :: a(:, :), b(:, :), x(:, :)
+    complex(dp) :: whole_b(n, nrhs)
+    integer :: reversed
+    ! In a communicator of its own, rank 6 of the world is rank 0.
+    call MPI_Comm_split(MPI_COMM_WORLD, 0, -me, reversed, ierror)
+    call place('col', 2, 2, 6 - me)
+    whole_b = matmul(whole_a, known_x)
+    call distribute(whole_a, a, desca)
+    call distribute(whole_b, b, descb)
+    call hotlu_create(solver, reversed, 'col', 2, 2, info, nb=9, workers=1, on_event=hear, &
+                      faults=[character(30) :: '', 'kill:rank=1,step=3'])
+    call expect(info == hotlu_solved, 'a solver')
+    call expect(hotlu_role(solver) == &
+                merge(hotlu_data, merge(hotlu_checksum, hotlu_spare, me > 0), me > 2), 'the role')
+    call hotlu_solve(solver, b, descb, x, info)
+    call expect_refusal('no matrix has been factored')
+
+    call hotlu_gesv(solver, a, desca, b, descb, x, info)
+    call expect_x(abs(x - known_x), 'gesv')
+    outcome = hotlu_last_result()
+    call expect(size(outcome%failures) == 1, 'one failure')
+    call expect(outcome%failures(1)%rank == 1 .and. outcome%failures(1)%pause_seconds >= 0, 'of 1')
+    call expect(outcome%residual < 16 .and. 0 < outcome%rcond .and. outcome%rcond < 1 .and. &
+                outcome%backward_error < 1e-14_dp .and. outcome%error_bound < 1e-9_dp .and. &
+                outcome%pivot_growth > 0.5_dp .and. .not. outcome%nearly_singular, 'the figures')
+    call expect(outcome%message == '' .and. outcome%warning == '', 'no message')
+    call expect(all(hotlu_survivors(solver) == [0, 2, 3, 4, 5, 6]), 'the survivors')
+    call expect(steps == 7 .and. lost_rank == 1 .and. index(text, 'rank 1 was lost') == 1, 'events')
+
+    call hotlu_solve(solver, whole_b(:, ::2), x, info)
+    call expect_x(abs(x - known_x(:, ::2)), 'a whole B, after the death')
+    call hotlu_factor(solver, a, desca, info)
+    call expect(info == hotlu_unrecoverable, 'that a dead rank''s array cannot be given again')
+  end subroutine
+
+  subroutine forms_of_arrays()
+    real(dp), allocatable :: a(:, :), b(:, :), x(:, :), work(:), before(:, :)
+    complex(dp), allocatable :: za(:, :), zb(:, :), zx(:, :)
+    call place('Row', 2, 3, me)
+    call real_system(a, b)
+    allocate (before, source=a)
+    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 2, 3, info, checksums=0, &
+                      estimate_condition=.false., refine=.false., threshold=8.0_dp)
+    call hotlu_factor(solver, a, desca, info)
+    call expect(info == hotlu_solved, 'factors')
+    call hotlu_solve(solver, b, descb, x, info)
+    call expect_x(abs(x - real(known_x)), 'two dimensions')
+    outcome = hotlu_last_result()
+    call expect(ieee_is_nan(outcome%rcond) .and. outcome%refinements == 0 .and. &
+                outcome%redundancy_left == 0, 'the options')
+    call hotlu_solve(solver, matmul(real(whole_a), real(known_x)), x, info)
+    call expect_x(abs(x - real(known_x)), 'a whole B')
+    call expect(all(abs(a - before) <= 0), 'that A is unchanged')
+
+    work = [reshape(a, [size(a)]), reshape(b, [size(b)]), 0.0_dp]
+    call hotlu_gesv(solver, work(:size(a)), desca, work(size(a) + 1:), descb, x, info)
+    call expect_x(abs(x - real(known_x)), 'one dimension')
+    call hotlu_gesv(solver, work(1), desca, work(size(a) + 1), descb, x, info)
+    call expect_x(abs(x - real(known_x)), 'elements of a work array')
+    call solve_assumed_size(a, desca(9), b, x)
+    call expect_x(abs(x - real(known_x)), 'assumed size')
+
+    call distribute(whole_a, za, desca)
+    call distribute(matmul(whole_a, known_x), zb, descb)
+    call hotlu_factor(solver, za, desca, info)
+    call hotlu_solve(solver, zb, descb, zx, info)
+    call expect_x(abs(zx - known_x), 'complex')
+    call expect(verify(hotlu_version()//'!', '0123456789.') >= len('1.2.3!'), 'a version')
+  end subroutine
+
+  subroutine solve_assumed_size(a, lld, b, x)
+    integer, intent(in) :: lld
+    real(dp), intent(in) :: a(lld, *), b(*)
+    real(dp), allocatable, intent(out) :: x(:, :)
+    call hotlu_gesv(solver, a, desca, b, descb, x, info)
+  end subroutine
+
+  ! A mistake on one rank must fail the call on all, and leave the solver fit for use.
+  subroutine mistakes()
+    real(dp), allocatable :: a(:, :), b(:, :), x(:, :), wide(:, :), work(:)
+    integer :: wrong(9), needed
+    call place('Row', 2, 2, me)
+    call real_system(a, b)
+    call hotlu_gesv(solver, a, desca, b, descb, x, info)
+    call expect_refusal('solver')
+    call hotlu_create(solver, MPI_COMM_WORLD, 'Diagonal', 2, 2, info)
+    call expect_refusal('"Diagonal"')
+    call hotlu_create(solver, MPI_COMM_NULL, 'Row', 2, 2, info)
+    call expect_refusal('communicator')
+    call hotlu_create(solver, 12345, 'Row', 2, 2, info)
+    call expect_refusal('communicator')
+    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 3, 3, info)
+    call expect_refusal('ranks')
+    call expect(size(hotlu_survivors(solver)) == 0, 'no survivors without a solver')
+    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 2, 2, info)
+    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 2, 2, info)
+    call expect_refusal('only one')
+
+    wrong = merge(-1, desca, me == 5)
+    call hotlu_gesv(solver, a, wrong, b, descb, x, info)
+    call expect_refusal('descset', on=5)
+    call expect(.not. allocated(x), 'no X')
+    call hotlu_factor(solver, a, wrong, info)
+    call expect_refusal('descset', on=5)
+    wrong = descb
+    if (me == 2) wrong(3) = n - 1
+    call hotlu_gesv(solver, a, desca, b, wrong, x, info)
+    call expect_refusal('number of rows', on=2)
+    wrong = descb
+    wrong(3:4) = huge(0)
+    call hotlu_solve(solver, b, wrong, x, info)
+    call expect_refusal('')
+
+    allocate (wide(2*size(a, 1), size(a, 2)), source=0.0_dp)
+    call hotlu_gesv(solver, wide(::merge(2, 1, me == 1), :), desca, b, descb, x, info)
+    call expect_refusal('not contiguous', on=1)
+    work = reshape(a, [size(a)])
+    needed = max(size(a) - padding, 0)
+    do i = 0, 3
+      call hotlu_gesv(solver, work(:needed - merge(1, 0, me == i)), desca, b, descb, x, info)
+      call expect_refusal('smaller', on=i)
+    end do
+
+    call hotlu_gesv(solver, wide, desca, b, descb, x, info)
+    call expect(info == hotlu_singular .and. .not. allocated(x), 'a singular matrix')
+    call hotlu_gesv(solver, work(:needed), desca, b, descb, x, info)
+    call expect_x(abs(x - real(known_x)), 'a solve after all that')
+  end subroutine
+
+  complex(dp) function entry_at(row, col)
+    integer, intent(in) :: row, col
+    entry_at = cmplx(sin(1.0_dp*row*col*(row + 2*col)), cos(1.0_dp*row*row*col), dp)
+  end function
+
+  subroutine place(order, rows, cols, rank)
+    character(*), intent(in) :: order
+    integer, intent(in) :: rows, cols, rank
+    nprow = rows
+    npcol = cols
+    myrow = merge(rank/cols, mod(rank, rows), order == 'Row')
+    mycol = merge(mod(rank, cols), rank/rows, order == 'Row')
+    if (rank < rows*cols) return
+    myrow = -1
+    mycol = -1
+  end subroutine
+
+  subroutine distribute(whole, local, desc)
+    complex(dp), intent(in) :: whole(:, :)
+    complex(dp), allocatable, intent(out) :: local(:, :)
+    integer, intent(out) :: desc(9)
+    integer, allocatable :: rows(:), cols(:)
+    allocate (rows, source=dealt(size(whole, 1), mb, rsrc, nprow, myrow))
+    allocate (cols, source=dealt(size(whole, 2), nb, csrc, npcol, mycol))
+    allocate (local(size(rows) + padding, size(cols)), source=(1e300_dp, 0.0_dp))
+    local(:size(rows), :) = whole(rows, cols)
+    desc = [1, merge(0, -1, myrow >= 0), n, size(whole, 2), mb, nb, rsrc, csrc, size(local, 1)]
+  end subroutine
+
+  function dealt(count, block, first, processes, mine) result(indices)
+    integer, intent(in) :: count, block, first, processes, mine
+    integer, allocatable :: indices(:)
+    integer :: k
+    indices = pack([(k, k=1, count)], [(mod(k/block + first, processes) == mine, k=0, count - 1)])
+  end function
+
+  subroutine real_system(a, b)
+    real(dp), allocatable, intent(out) :: a(:, :), b(:, :)
+    complex(dp), allocatable :: local(:, :)
+    call distribute(whole_a, local, desca)
+    a = real(local)
+    call distribute(cmplx(matmul(real(whole_a), real(known_x)), kind=dp), local, descb)
+    b = real(local)
+  end subroutine
+
+  subroutine expect(holds, what)
+    logical, intent(in) :: holds
+    character(*), intent(in) :: what
+    if (holds) return
+    outcome = hotlu_last_result()
+    write (error_unit, '(5a, i0)') 'expected ', what, '; the message is "', outcome%message, &
+      '" and the status ', outcome%status
+    stop 1
+  end subroutine
+
+  subroutine expect_x(errors, what)
+    real(dp), intent(in) :: errors(:, :)
+    character(*), intent(in) :: what
+    call expect(info == hotlu_solved .and. size(errors, 1) == n .and. all(errors < 1e-10_dp), &
+                'the right X from '//what)
+  end subroutine
+
+  ! Only the rank `on` need know the cause.
+  subroutine expect_refusal(cause, on)
+    character(*), intent(in) :: cause
+    integer, intent(in), optional :: on
+    outcome = hotlu_last_result()
+    call expect(info == hotlu_bad_input .and. outcome%status == info, 'a refusal for '//cause)
+    if (present(on)) then
+      if (me /= on) return
+    end if
+    call expect(index(outcome%message, cause) > 0, 'a message with '//cause)
+  end subroutine
+end program
