@@ -4,6 +4,7 @@ Each call runs the `hotlu` program. The interpreter is no part of that job, so a
 """
 
 from ._errors import HotluWarning, JobError
+from ._matmul import matmul
 from ._solve import solve
 
-__all__ = ["HotluWarning", "JobError", "solve"]
+__all__ = ["HotluWarning", "JobError", "matmul", "solve"]

@@ -34,6 +34,8 @@ def run_job(command: str, operands: Sequence[Operand], options: Mapping[str, Any
         folder = Path(name).absolute()
         answer = folder / "answer.npy"
         options = {"report": folder / "report.json", "events": folder / "events.jsonl", **options}
+        named = {name: value for name, value in options.items() if isinstance(value, Operand)}
+        options.update({name: operand.path_in(folder) for name, operand in named.items()})
         # Before the operands are written, which may take long.
         words = [f"--output={answer}", *as_words(options)]
         paths = [operand.path_in(folder) for operand in operands]
@@ -46,7 +48,8 @@ def run_job(command: str, operands: Sequence[Operand], options: Mapping[str, Any
             warnings.warn(text, HotluWarning, stacklevel=3)
         lines = [line for line in lines if not line.startswith(_WARNING)]
         if status != 0:
-            raise error_of(status, _message(lines, folder, operands), report.whole())
+            message = _message(lines, folder, [*operands, *named.values()])
+            raise error_of(status, message, report.whole())
         for line in lines:
             progress.tell(line)
         return np.load(answer), report.whole()
