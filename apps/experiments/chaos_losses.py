@@ -12,19 +12,19 @@ class Together:
     """Losses that came together, and how the job stood before them."""
 
     out_before: int
-    rebuilding: bool
+    was_degraded: bool
     seats: set[tuple[int, int]] = field(default_factory=set)  # Of the dead: slot and row.
 
     def can_be_mended(self, layout: Layout, alive: int) -> bool:
         """Whether the rows can decode enough of their dead to leave at most M slots out."""
         in_a_row = max(Counter(row for _, row in self.seats).values())
-        if self.rebuilding or self.out_before + in_a_row > layout.checksums:
+        # While a slot is out, no event tells whether a restore is still under way.
+        if self.was_degraded or in_a_row > layout.checksums:
             return False
         dead = sorted(Counter(slot for slot, _ in self.seats).values())
-        needed = sum(dead[:max(self.out_before + len(dead) - layout.checksums, 0)])
+        needed = sum(dead[:max(len(dead) - layout.checksums, 0)])
         # The survivors of a broken slot are not free: their rows decode from them.
-        serving = layout.rows * (layout.slots - self.out_before) - sum(dead)
-        return needed <= alive - serving
+        return needed <= alive - (layout.rows * layout.slots - sum(dead))
 
 
 class SlotsOut:
@@ -69,11 +69,9 @@ class SlotsOut:
     def _lose(self, failures: Sequence[Event]) -> None:
         """Takes in the losses of one agreement."""
         redundancy = failures[0].fields["redundancy_before"]
-        if any((failure.fields.get("together"), failure.fields["redundancy_before"])
-               != (len(failures), redundancy) for failure in failures):
+        if any(failure.fields.get("together") != len(failures) for failure in failures):
             ranks = [failure.fields["rank"] for failure in failures]
-            self.complaints.append(f"the events of ranks {ranks} do not say that they came together"
-                                   " with one redundancy before")
+            self.complaints.append(f"the events of ranks {ranks} don't say that they came together")
         if redundancy is not None:
             self._encoded = True
             self._lose_encoded(failures, redundancy)
@@ -89,15 +87,18 @@ class SlotsOut:
         layout = self._layout
         # A rebuild that leaves another slot out ends with no event, so our count may be too high.
         # The job's own figure can therefore speak against it, though never for it.
-        out_before = min(len(self.slots), max(layout.checksums - redundancy, 0))
         unfilled = max(layout.slots - self._alive // layout.rows, 0)
-        together = self._halt or Together(out_before, rebuilding=out_before > unfilled)
+        out_before = max(min(len(self.slots), layout.checksums - redundancy), unfilled)
+        # A rebuild counts until its event, which may come a few steps after the last share.
+        together = self._halt or Together(out_before, bool(self.slots))
         together.seats |= {seat for failure in failures if (seat := self._seat_of(failure))}
         if not (broken := {slot for slot, _ in together.seats}):
             return
         self.slots |= broken
         self._ever_out |= broken
-        too_many = min(len(self.slots), together.out_before + len(broken)) > layout.checksums
+        out = together.out_before + len(broken)
+        # Only a slot that is being rebuilt can be broken again.
+        too_many = (min(len(self.slots), out) if out_before > unfilled else out) > layout.checksums
         mended = too_many and together.can_be_mended(layout, self._alive - len(failures))
         self._beyond = too_many and not mended
         self._halt = together if mended else None
@@ -106,7 +107,9 @@ class SlotsOut:
         rank, slot, row = failure.fields["rank"], failure.fields["slot"], failure.fields.get("row")
         first_slot, first_row = divmod(self._ranks.index(rank), self._layout.rows)
         if first_slot < self._layout.slots and first_slot not in self._ever_out:
-            possible = (slot, row) == (first_slot, first_row)
+            # In the result of a product, a checksum slot takes the number of one that is out.
+            moved = first_slot >= self._layout.cols and slot in self._ever_out
+            possible = row == first_row and (slot == first_slot or moved)
         else:
             possible = (slot, row) == (None, None) or (
                 slot in self._ever_out and row in range(self._layout.rows))

@@ -85,9 +85,10 @@ Solution<T> solve(hotlu_solver& self, const Sides& b, double* x) {
 
 template <class T>
 Solution<T> gesv(hotlu_solver& self, const hotlu_matrix& a, const hotlu_matrix& b, double* x) {
-  if (b.scalar != a.scalar || b.rows != a.rows) {
-    throw Error(Status::bad_input, "A and B differ in their scalar type or their number of rows");
-  }
+  self.solver.everywhere([&] {
+    if (b.scalar != a.scalar || b.rows != a.rows)
+      throw Error(Status::bad_input, "A and B differ in their scalar type or their number of rows");
+  });
   std::vector<T> values;
   if (b.held == nullptr) values = self.solver.gather(capi::to_matrix<T>(b, self.options.grid));
   Solution<T> unsolved{factor<T>(self, a)};

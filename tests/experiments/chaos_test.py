@@ -96,13 +96,12 @@ class RefusalTest(unittest.TestCase):
         self.check(Ending.WRONG, {"two and one": at_once(layout, 1, 0, 1, 5)}, layout)
         self.check(Ending.REFUSED, {"one in each of three": at_once(layout, 1, 0, 4, 8)}, layout)
 
-    def test_a_slot_that_was_out_counts_in_every_row_and_gives_its_survivors(self) -> None:
-        layout = Layout(rows=3, cols=3, checksums=2)
+    def test_rows_need_not_be_decoded_while_a_slot_is_out(self) -> None:
+        layout = Layout(rows=3, cols=3, checksums=2, spares=5)
         first = at_once(layout, 2, 0)
-        self.check(Ending.WRONG, {"two rows": [*first, *at_once(layout, 1, 3, 7)]}, layout)
-        self.check(Ending.REFUSED, {"one row": [*first, *at_once(layout, 1, 3, 6)]}, layout)
-        spared = dataclasses.replace(layout, spares=5)
-        self.check(Ending.REFUSED, {"in a rebuild": [*first, *at_once(spared, 1, 3, 7)]}, spared)
+        self.check(Ending.REFUSED, {"in a rebuild": [*first, *at_once(layout, 1, 3, 7)]}, layout)
+        self.check(Ending.WRONG, {"after it": [*first, REBUILT, *at_once(layout, 2, 3, 7, 11)]},
+                   layout)
 
     def test_deaths_during_the_halt_join_the_first(self) -> None:
         layout = Layout(rows=3, cols=3, checksums=1, spares=2)
