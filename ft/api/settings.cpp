@@ -121,8 +121,9 @@ Index choose_panel_segment(const Tiling& tiling) {
 }
 
 // A restore takes the time of one share and of Q segments. A segment should also stay in the cache.
-Index choose_sum_segment(const Tiling& tiling, Index column_bytes) {
-  const Index columns = tiling.groups().size() * tiling.nb / (8 * tiling.group_width);
+Index choose_sum_segment(const Problem& problem, Index column_bytes) {
+  const Tiling& tiling = problem.tiling;
+  const Index columns = problem.groups().size() * tiling.nb / (8 * tiling.group_width);
   const Index least = ceil_div(kLeastSegment, column_bytes);
   return std::min(std::max(std::min(columns, (Index{2} << 20) / column_bytes), least), tiling.nb);
 }
@@ -192,7 +193,7 @@ Problem Settings::complete(Problem problem, const Options& options, Index rows,
   problem.recovery = options.recovery;
   problem.update_pieces = is_large(updated) ? 4 : 1;
   problem.panel_segment = choose_panel_segment(updated);
-  problem.sum_segment = choose_sum_segment(updated, column_bytes);
+  problem.sum_segment = choose_sum_segment(problem, column_bytes);
   problem.snapshots = choose_snapshots(updated, column_bytes);
   return problem;
 }
