@@ -52,9 +52,12 @@ struct PanelPart {
     below = factors.below(diagonal.rows);
   }
 
-  static runtime::Buffer allocate(const Tiling& tiling, Row row, Step k) {
+  static Index bytes(const Tiling& tiling, Row row, Step k) {
     const Index rows = tiling.rows_in_step(row, k) - tiling.rows_above(row, k);
-    return runtime::allocate(WithRowNumbers<T>::bytes(tiling.nb, rows, tiling.nb));
+    return WithRowNumbers<T>::bytes(tiling.nb, rows, tiling.nb);
+  }
+  static runtime::Buffer allocate(const Tiling& tiling, Row row, Step k) {
+    return runtime::allocate(bytes(tiling, row, k));
   }
 };
 

@@ -19,12 +19,9 @@ LocalMatrix<T>::LocalMatrix(const Tiling& tiling, const Priorities& priorities,
 template <class T>
 void LocalMatrix<T>::claim_memory(Row row, Index panels, bool with_tiles) {
   if (with_tiles) kernels::fill(view(row, tiling_.groups()), 0);
-  std::vector<Buffer> for_the_pool;
   // With several process rows, as much again for the rows that the slot's ranks exchange.
-  for (Index i = 0; i < (tiling_.process_rows > 1 ? 2 : 1) * panels; ++i)
-    for_the_pool.push_back(PanelPart<T>::allocate(tiling_, row, Step(0)));
-  for (const Buffer& buffer : for_the_pool)
-    std::fill_n(buffer.data.get(), buffer.size, std::byte());
+  runtime::fill_pool((tiling_.process_rows > 1 ? 2 : 1) * panels,
+                     PanelPart<T>::bytes(tiling_, row, Step(0)));
 }
 
 template <class T>

@@ -125,6 +125,12 @@ void discard(const Buffer& reserved) {
   madvise(reserved.data.get(), static_cast<std::size_t>(reserved.size), MADV_DONTNEED);
 }
 
+void fill_pool(Index buffers, Index bytes) {
+  std::vector<Buffer> all;
+  for (Index i = 0; i < buffers; ++i)
+    std::ranges::fill(all.emplace_back(allocate(bytes)).bytes(), std::byte());
+}
+
 void trim_pool() { pool().trim(); }
 
 }  // namespace hotlu::runtime

@@ -41,6 +41,9 @@ Buffer reserve(Index bytes);
 /// Returns the memory behind a reserved buffer, even if an abandoned transfer still refers to it.
 void discard(const Buffer& reserved);
 
+/// Has the system supply so many buffers for the pool now, and not on the critical path.
+void fill_pool(Index buffers, Index bytes);
+
 /// Returns the pool's idle memory to the system.
 void trim_pool();
 

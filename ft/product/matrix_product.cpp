@@ -7,6 +7,8 @@
 
 namespace hotlu::ft {
 
+constexpr Index kPanelsAtStart = 4;
+
 template <class T>
 MatrixProduct<T>::MatrixProduct(Session& session, ProductOperands<T> operands, const Tiling& rows,
                                 const Problem& problem, const codelets::Priorities& priorities)
@@ -32,7 +34,7 @@ void MatrixProduct<T>::compute(StoredMatrix<T>& result) {
       plan = &work.open(attempt, gemm_);
     }
     if (plan->stage == Stage::loading) {
-      load(attempt, *plan);
+      load(attempt, *plan, result);
       go_to_next_stage(attempt);
     }
     if (plan->stage == Stage::coded) protect_operands(attempt);
@@ -56,7 +58,7 @@ void MatrixProduct<T>::compute(StoredMatrix<T>& result) {
 }
 
 template <class T>
-void MatrixProduct<T>::load(Attempt& attempt, const MatrixPlan& plan) {
+void MatrixProduct<T>::load(Attempt& attempt, const MatrixPlan& plan, StoredMatrix<T>& result) {
   codelets::LocalProduct<T>& local = gemm_->local;
   const auto group = [&](Group g) {
     const Group first = problem_.further_groups().first + g.value;
@@ -68,17 +70,21 @@ void MatrixProduct<T>::load(Attempt& attempt, const MatrixPlan& plan) {
        [&](Row p, Group g) { return local.b(p, group(g)); }},
       {plan, rows_, problem_.further(), [&](Row p, Group g) { return local.c(p, group(g)); }},
       !operands_.c};
-  {
-    const Stopwatch input(input_seconds_);
-    const bool serves = plan.coords_of(attempt.self()).has_value();
-    run_on_columns(attempt, local.tiles(), [&](Group g) {
-      if (serves) kernels::fill(local.tiles().view(g), 0);
-    });
-    operands_.a.load(attempt, product.a);
-    operands_.b.load(attempt, product.b);
-    if (operands_.c) operands_.c->load(attempt, product.c);
-    barrier(attempt);
+  std::optional<Stopwatch> input(input_seconds_);
+  const std::optional<GridCoords> coords = plan.coords_of(attempt.self());
+  run_on_columns(attempt, local.tiles(), [&](Group g) {
+    if (coords) kernels::fill(local.tiles().view(g), 0);
+  });
+  operands_.a.load(attempt, product.a);
+  operands_.b.load(attempt, product.b);
+  if (operands_.c) operands_.c->load(attempt, product.c);
+  if (coords) {
+    result.claim_memory(attempt);
+    const Index panel = rows_.rows_without_padding(coords->row) * problem_.tiling.nb;
+    runtime::fill_pool(kPanelsAtStart, panel * Index{sizeof(T)});
   }
+  barrier(attempt);
+  if (is_scaled()) input.reset();  // Else the sizes serve only the check.
   column_sizes_ = find_column_sizes(attempt, product, is_scaled());
 }
 

@@ -18,11 +18,11 @@ class MatrixProduct {
   void compute(StoredMatrix<T>& result);
   /// See `check_product`.
   double check(StoredMatrix<T>& result);
-  /// Of `compute`, less the loading.
+  /// Of `compute`, less the loading and what serves only the check.
   double seconds() const { return seconds_ - input_seconds_; }
 
  private:
-  void load(Attempt& attempt, const MatrixPlan& plan);
+  void load(Attempt& attempt, const MatrixPlan& plan, StoredMatrix<T>& result);
   void protect_operands(Attempt& attempt);
   bool is_scaled() const { return problem_.checksums > 0; }
 

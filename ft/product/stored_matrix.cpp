@@ -66,15 +66,26 @@ StoredMatrix<T>::StoredMatrix(Session& session, const Tiling& rows, const Proble
     : session_(session), rows_(rows), coded_(problem), priorities_(priorities) {}
 
 template <class T>
+codelets::PlainTiles<T>& StoredMatrix<T>::tiles(Attempt& attempt) {
+  attempt.locked([&](const RankProtocol&) {
+    if (!algorithm_)
+      algorithm_ = std::make_shared<Idle>(rows_, problem(), priorities_, session_.executor());
+  });
+  return algorithm_->tiles();
+}
+
+template <class T>
+void StoredMatrix<T>::claim_memory(Attempt& attempt) {
+  codelets::PlainTiles<T>& own = tiles(attempt);
+  run_on_columns(attempt, own, [&](Group g) { kernels::fill(own.view(g), 0); });
+}
+
+template <class T>
 void StoredMatrix<T>::fill(const std::function<void(Attempt&, Destination<T>)>& load) {
   session_.commit_action([&](Attempt& attempt) {
-    attempt.locked([&](const RankProtocol&) {
-      if (!algorithm_)
-        algorithm_ = std::make_shared<Idle>(rows_, problem(), priorities_, session_.executor());
-    });
+    codelets::PlainTiles<T>& tiles = this->tiles(attempt);
     const MatrixPlan& plan = coded_.open(attempt, algorithm_);
     if (plan.stage == Stage::loading) {
-      codelets::PlainTiles<T>& tiles = algorithm_->tiles();
       finish_queued_tasks(attempt, tiles);  // Of an earlier try.
       load(attempt,
            {plan, rows_, problem().further(), [&](Row, Group g) { return tiles.view(g); }});

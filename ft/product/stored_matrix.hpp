@@ -28,6 +28,8 @@ class StoredMatrix : public std::enable_shared_from_this<StoredMatrix<T>> {
   StoredMatrix(Session& session, const Tiling& rows, const Problem& problem,
                const codelets::Priorities& priorities);
 
+  /// Has the system supply this rank's tiles now, ahead of `fill`.
+  void claim_memory(Attempt& attempt);
   /// Fills it once, and returns when it is coded. `load` may be called many times. Collective.
   void fill(const std::function<void(Attempt&, Destination<T>)>& load);
   void fill_with_sum(std::vector<FormedSource<T>>& terms);
@@ -38,6 +40,8 @@ class StoredMatrix : public std::enable_shared_from_this<StoredMatrix<T>> {
 
  private:
   class Idle;
+
+  codelets::PlainTiles<T>& tiles(Attempt& attempt);
 
   Session& session_;
   Tiling rows_;
