@@ -12,7 +12,7 @@ LocalMatrix<T>::LocalMatrix(const Tiling& tiling, const Priorities& priorities,
                             runtime::Executor& executor)
     : TileColumns(priorities, executor),
       tiling_(tiling),
-      stride_(stride_for(tiling.local_rows(Row(0)))),
+      stride_(stride_for<T>(tiling.local_rows(Row(0)))),
       memory_(add_columns(tiling.groups().size(), stride_ * tiling.nb * Index{sizeof(T)})),
       l_codes_(tiling.groups().size()) {}
 
@@ -33,7 +33,7 @@ void LocalMatrix<T>::set_row(Row row) {
 template <class T>
 void LocalMatrix<T>::wipe() {
   submit_urgent(kScale, Step(0), tiling_.groups(), [all = view(Row(0), tiling_.groups())] {
-    kernels::fill(all, std::numeric_limits<double>::quiet_NaN());
+    kernels::fill(all, std::numeric_limits<kernels::Real<T>>::quiet_NaN());
   });
   set_row(row_);
 }

@@ -13,7 +13,7 @@ PlainTiles<T>::PlainTiles(Index nb, const std::vector<Part>& parts, const Priori
                           runtime::Executor& executor)
     : TileColumns(priorities, executor), nb_(nb) {
   for (const Part& part : parts) {
-    const Index rows = stride_for(part.rows);
+    const Index rows = stride_for<T>(part.rows);
     const Buffer memory = add_columns(part.groups.size(), rows * nb * Index{sizeof(T)});
     arrays_.push_back({part, as_matrix<T>(memory, part.groups.size() * nb)});
   }

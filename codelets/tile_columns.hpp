@@ -39,7 +39,11 @@ class TileColumns : public Tiles {
   ~TileColumns() override;
 
   /// An odd number of cache lines, so that the columns of a tile do not share cache sets.
-  static Index stride_for(Index rows) { return (ceil_div(rows, 8) | 1) * 8; }
+  template <class T>
+  static Index stride_for(Index rows) {
+    constexpr Index kLine = std::max<Index>(64 / sizeof(T), 8);
+    return (ceil_div(rows, kLine) | 1) * kLine;
+  }
   /// Appends tile columns that lie side by side, and returns their memory.
   Buffer add_columns(Index count, Index bytes_each);
   RestoreColumn own_column(Group g, Step step, const runtime::Codelet& codelet) const;

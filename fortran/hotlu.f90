@@ -56,13 +56,13 @@ contains
 
   ! `order`, `nprow` and `npcol` are those of blacs_gridinit. The options are those of hotlu.h.
   subroutine hotlu_create(solver, comm, order, nprow, npcol, info, checksums, nb, workers, refine, &
-                          estimate_condition, threshold, faults, on_event)
+                          estimate_condition, threshold, faults, on_event, mixed_precision)
     type(hotlu_solver), intent(inout) :: solver
     integer, intent(in) :: comm, nprow, npcol
     character(*), intent(in) :: order
     integer, intent(out) :: info
     integer, intent(in), optional :: checksums, nb, workers
-    logical, intent(in), optional :: refine, estimate_condition
+    logical, intent(in), optional :: refine, estimate_condition, mixed_precision
     real(c_double), intent(in), optional :: threshold
     character(*), intent(in), optional :: faults(:)
     procedure(hotlu_event_handler), optional :: on_event
@@ -79,6 +79,7 @@ contains
     if (present(workers)) options%workers = workers
     if (present(refine)) options%refine = merge(1, 0, refine)
     if (present(estimate_condition)) options%estimate_condition = merge(1, 0, estimate_condition)
+    if (present(mixed_precision)) options%mixed_precision = merge(1, 0, mixed_precision)
     if (present(threshold)) options%threshold = threshold
     if (present(faults)) then
       call list_for_c(faults, letters, texts)

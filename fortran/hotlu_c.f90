@@ -22,6 +22,7 @@ module hotlu_c
     type(c_ptr) :: faults = c_null_ptr
     type(c_funptr) :: on_event = c_null_funptr
     type(c_ptr) :: context = c_null_ptr
+    integer(c_int) :: mixed_precision = 0
   end type
 
   type, bind(c) :: c_matrix
@@ -50,6 +51,7 @@ module hotlu_c
     real(c_double) :: pivot_growth, backward_error, error_bound
     integer(c_int) :: refactored, nearly_singular
     type(c_ptr) :: warning
+    integer(c_int) :: fell_back
   end type
 
   interface

@@ -28,7 +28,7 @@ module hotlu_results
   type, public :: hotlu_result
     integer :: status, refinements, redundancy_left
     real(c_double) :: seconds, residual, rcond, pivot_growth, backward_error, error_bound
-    logical :: refactored, nearly_singular
+    logical :: refactored, nearly_singular, fell_back
     character(:), allocatable :: message, warning
     type(hotlu_failure), allocatable :: failures(:)
   end type
@@ -88,6 +88,7 @@ contains
     outcome%backward_error = given%backward_error
     outcome%error_bound = given%error_bound
     outcome%refactored = given%refactored /= 0
+    outcome%fell_back = given%fell_back /= 0
     outcome%nearly_singular = given%nearly_singular /= 0
     call text_at(given%message, outcome%message)
     call text_at(given%warning, outcome%warning)

@@ -14,6 +14,10 @@ void dgels_(const char* trans, const blasint* m, const blasint* n, const blasint
             blasint* info, std::size_t trans_length);
 void dlacn2_(const blasint* n, double* v, double* x, blasint* signs, double* estimate,
              blasint* request, blasint* state);
+void slacn2_(const blasint* n, float* v, float* x, blasint* signs, float* estimate,
+             blasint* request, blasint* state);
+void clacn2_(const blasint* n, std::complex<float>* v, std::complex<float>* x, float* estimate,
+             blasint* request, blasint* state);
 void zlacn2_(const blasint* n, std::complex<double>* v, std::complex<double>* x, double* estimate,
              blasint* request, blasint* state);
 }
@@ -29,6 +33,23 @@ template <>
 struct Routines<float> {
   static constexpr auto gemm = cblas_sgemm;
   static constexpr auto gemv = cblas_sgemv;
+  static constexpr auto trsm = cblas_strsm;
+  static constexpr auto trmm = cblas_strmm;
+  static constexpr auto axpy = cblas_saxpy;
+  static constexpr auto scal = cblas_sscal;
+  static constexpr auto iamax = cblas_isamax;
+  static constexpr auto lacn2 = slacn2_;
+};
+
+template <>
+struct Routines<std::complex<float>> {
+  static constexpr auto gemm = cblas_cgemm;
+  static constexpr auto gemv = cblas_cgemv;
+  static constexpr auto trsm = cblas_ctrsm;
+  static constexpr auto trmm = cblas_ctrmm;
+  static constexpr auto scal = cblas_cscal;
+  static constexpr auto iamax = cblas_icamax;
+  static constexpr auto lacn2 = clacn2_;
 };
 
 template <>
@@ -126,7 +147,8 @@ void axpy(double alpha, Input<T> a, View<T> b) {
   // A real factor treats a complex number as two real ones.
   const blasint length = narrow(b.rows * (is_real<T> ? 1 : 2));
   for (Index col = 0; col < b.cols; ++col) {
-    Routines<Real<T>>::axpy(length, alpha, reinterpret_cast<const Real<T>*>(a.column(col)), 1,
+    Routines<Real<T>>::axpy(length, static_cast<Real<T>>(alpha),
+                            reinterpret_cast<const Real<T>*>(a.column(col)), 1,
                             reinterpret_cast<Real<T>*>(b.column(col)), 1);
   }
 }
@@ -155,7 +177,7 @@ void NormEstimator<T>::advance() {
   request.reset();
   // At a NaN the search for the largest entry may point past the end.
   if (!std::ranges::all_of(x, [](T entry) { return std::isfinite(std::abs(entry)); })) {
-    estimate = HUGE_VAL;
+    estimate = std::numeric_limits<Real<T>>::infinity();
     return;
   }
   const blasint order = narrow(std::ssize(x));
@@ -196,6 +218,5 @@ std::string blas_version() { return openblas_get_config(); }
   template Index iamax<T>(Input<T>);                           \
   template class NormEstimator<T>;
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
-template void gemm(double, Op, Input<float>, Input<float>, View<float>);
 
 }  // namespace hotlu::kernels

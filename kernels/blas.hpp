@@ -14,7 +14,7 @@ namespace hotlu::kernels {
 enum class Op { none, adjoint };
 enum class Triangle { unit_lower, upper };
 
-/// C += alpha op(A) B. T may also be float.
+/// C += alpha op(A) B.
 template <class T>
 void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c);
 
@@ -60,7 +60,7 @@ class NormEstimator {
 
   std::optional<Op> request;
   std::vector<T> x;
-  double estimate = 0;
+  Real<T> estimate = 0;
 
  private:
   std::vector<T> work_;

@@ -13,6 +13,13 @@ void copy(Input<T> from, View<T> to) {
   for (Index col = 0; col < to.cols; ++col) std::copy_n(from.column(col), to.rows, to.column(col));
 }
 
+template <class From, class T>
+void convert(Input<From> from, View<T> to) {
+  for (Index col = 0; col < to.cols; ++col) {
+    for (Index row = 0; row < to.rows; ++row) to(row, col) = static_cast<T>(from(row, col));
+  }
+}
+
 template <class T>
 void add(Input<T> from, View<T> to) {
   for (Index col = 0; col < to.cols; ++col) {
@@ -47,14 +54,15 @@ template <class T>
 void add_upper(double alpha, Input<T> from, View<T> to, Index first = 0) {
   for (Index col = 0; col < to.cols; ++col) {
     for (Index row = 0; row < std::min(first + col + 1, to.rows); ++row)
-      to(row, col) += alpha * from(row, col);
+      to(row, col) += static_cast<Real<T>>(alpha) * from(row, col);
   }
 }
 
 template <class T>
 void add_lower(double alpha, Input<T> from, View<T> to, Index first = 0) {
   for (Index col = 0; col < to.cols; ++col) {
-    for (Index row = first + col + 1; row < to.rows; ++row) to(row, col) += alpha * from(row, col);
+    for (Index row = first + col + 1; row < to.rows; ++row)
+      to(row, col) += static_cast<Real<T>>(alpha) * from(row, col);
   }
 }
 

@@ -1,4 +1,4 @@
-// The solve for U, which is the one vector kernel of hotlu's own.
+// The solve for U, by a vector kernel of hotlu's own.
 #pragma once
 
 #include <vector>
@@ -7,11 +7,8 @@
 
 namespace hotlu::kernels {
 
-/// False under HOTLU_KERNELS=blas, where all of the heavy arithmetic must be calls of CBLAS.
-bool uses_own_kernels();
-
-/// Solves with a unit lower triangle L many times, by forward substitution. OpenBLAS's dtrsm packs
-/// L at each call and does its diagonal blocks in scalar code, at half the speed of dgemm. So where
+/// Solves with a unit lower triangle L many times, by forward substitution. OpenBLAS's trsm packs
+/// L at each call and does its diagonal blocks in scalar code, at half the speed of gemm. So where
 /// there is AVX2, a real L is packed once and the substitution runs in registers.
 template <class T>
 class UnitLower {

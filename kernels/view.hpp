@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <limits>
 
 #include "hotlu/scalars.hpp"
 
@@ -13,6 +14,16 @@ template <class T>
 inline constexpr bool is_real = std::is_floating_point_v<T>;
 template <class T>
 using Real = decltype(std::real(T()));
+/// T's kind of number, with parts of the type R.
+template <class T, class R>
+using WithParts = std::conditional_t<is_real<T>, R, std::complex<R>>;
+template <class T>
+using Single = WithParts<T, float>;
+template <class T>
+inline constexpr bool is_single = std::is_same_v<T, Single<T>>;
+/// Half the distance from 1 to the next number.
+template <class T>
+inline constexpr double kEpsilon = std::numeric_limits<Real<T>>::epsilon() / 2;
 
 template <class T>
 T conjugate(T value) {

@@ -11,10 +11,11 @@ namespace hotlu::kernels {
 using Extended = long double;
 
 template <class T>
-using Wide = std::conditional_t<is_real<T>, Extended, std::complex<Extended>>;
+using Wide = WithParts<T, Extended>;
 
 inline Extended wide_product(double a, double b) { return static_cast<Extended>(a) * b; }
-inline Wide<Complex> wide_product(Complex a, Complex b) {
+template <class R>
+Wide<Complex> wide_product(std::complex<R> a, std::complex<R> b) {
   return {wide_product(a.real(), b.real()) - wide_product(a.imag(), b.imag()),
           wide_product(a.real(), b.imag()) + wide_product(a.imag(), b.real())};
 }

@@ -122,6 +122,18 @@ void add_layout(CLI::App& command, JobOptions& job) {
                 job.layout.workers, 1);
 }
 
+void add_precision(CLI::App& command, JobOptions& job) {
+  Section(command, "Options")
+      .option("--precision", "double|mixed|single",
+              "mixed factors in single, and refines to double [double]",
+              [&job](const std::string& text) {
+                const auto* const found = std::ranges::find(kPrecisionNames, text);
+                if (found == kPrecisionNames.end())
+                  reject("--precision needs double, mixed or single, not '" + text + "'");
+                job.precision = static_cast<Precision>(found - kPrecisionNames.begin());
+              });
+}
+
 void add_job(CLI::App& command, JobOptions& job) {
   add_layout(command, job);
   Section(command, "Failures")
@@ -228,6 +240,7 @@ class Parser {
     section.flag("--no-refine", "Skip iterative refinement", solve_.refine, false);
     add_original_name(command, "--name-a", solve_.a);
     add_original_name(command, "--name-b", solve_.b);
+    add_precision(command, solve_.job);
     add_job(command, solve_.job);
     command.callback([this] {
       require(!solve_.a.path.empty(), "the matrix A");
@@ -272,6 +285,7 @@ class Parser {
     Section section(command, "Options");
     section.whole<Index>("-n", "N", "The order of the matrix", bench_.n, 1, largest_order);
     section.text("-o,--output", "X", "Write x to a .mtx, .npy, .mat or .h5 file", bench_.output);
+    add_precision(command, bench_.job);
     add_job(command, bench_.job);
     command.callback([this] {
       require(bench_.n > 0, "-n");
@@ -288,6 +302,7 @@ class Parser {
                  hpl_.settings.path);
     section.flag("--dry-run", "List the runs and make none", hpl_.dry_run);
     add_original_name(command, "--name", hpl_.settings);
+    add_precision(command, hpl_.job);
     add_job(command, hpl_.job);
     command.callback([this] { request_ = hpl_; });
   }
@@ -300,6 +315,7 @@ class Parser {
     section.whole<Index>("-n", "N", "The order to tune for [8000]", tune_.n, 1, largest_order);
     section.seconds("--budget", "The time to spend [60]", tune_.budget);
     section.flag("--quiet", "Show only the result", tune_.job.quiet);
+    add_precision(command, tune_.job);
     add_layout(command, tune_.job);
     add_launch_options(command, tune_.job.launch);
     command.callback([this] {

@@ -160,14 +160,12 @@ class HplSeries {
     Solution<double> solution{{.nb = run.nb, .redundancy_left = layout.checksums}};
     if (run.n > 0) {
       runner_.check_memory({run.n}, options);
-      solution = runner_.solve<double>(hpl::random_matrix(run.n), run.n, options,
-                                       [&] { return hpl::random_right_hand_side(run.n); },
-                                       {.refine = false, .threshold = settings_.threshold});
+      solution = runner_.solve_random(run.n, options, settings_.threshold);
     } else if (settings_.threshold > 0) {
       solution.residual = 0;
     }
-    tests_.push_back(report_of(solution, {run.n}, layout, job_.recovery,
-                               job_.nb ? NbSource::flag : NbSource::hpl_dat));
+    tests_.push_back(
+        report_of(solution, {run.n}, layout, job_, job_.nb ? NbSource::flag : NbSource::hpl_dat));
     const bool passed = solution.status == Status::solved;
     ++(passed ? counts_.passed : counts_.failed);
     status_ = std::max(status_, solution.status);
@@ -199,6 +197,7 @@ class HplSeries {
     report.result.status = status_;
     report.result.failures.clear();
     for (const Report& test : tests_) {
+      report.result.fell_back = report.result.fell_back || test.result.fell_back;
       for (const Failure& failure : test.result.failures) report.result.failures.push_back(failure);
     }
     if (status_ == Status::solved) return {.report = report};
@@ -224,7 +223,7 @@ std::optional<Error> memory_refusal(const JobLauncher& job_launcher, const HplRu
                                     const JobOptions& job) {
   try {
     job_launcher.check_memory({std::max<Index>(run.n, 1)},
-                              options_of(run, job, job.layout.checksums.value_or(1)));
+                              options_of(run, job, job.layout.checksums.value_or(1)), job);
     return std::nullopt;
   } catch (const Error& error) {
     return error;

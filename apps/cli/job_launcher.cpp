@@ -43,9 +43,10 @@ launcher::Layout JobLauncher::choose_layout(JobOptions& job) const {
 
 void JobLauncher::make_readable(Input& input) { input = copies_.readable(input, !hosts_.empty()); }
 
-void JobLauncher::check_memory(const SystemSize& shape, const Options& options) const {
+void JobLauncher::check_memory(const SystemSize& shape, const Options& options,
+                               const JobOptions& job) const {
   if (!hosts_.empty() || only_prints_) return;
-  cli::check_memory(shape, options, {available_memory()});
+  cli::check_memory(shape, options, job.precision, {available_memory()});
 }
 
 int JobLauncher::run(const Words& words, const launcher::Layout& layout, const JobOptions& request,

@@ -24,7 +24,7 @@ class JobLauncher {
   /// If `input` can be read only once, makes it name a copy that lasts as long as this object.
   void make_readable(Input& input);
   /// Does nothing if the job runs elsewhere: its ranks check their own hosts.
-  void check_memory(const SystemSize& shape, const Options& options) const;
+  void check_memory(const SystemSize& shape, const Options& options, const JobOptions& job) const;
 
   /// Runs `hotlu words` on the layout's ranks, which write X to `output`. Returns the exit status.
   int run(const Words& words, const launcher::Layout& layout, const JobOptions& request,

@@ -19,16 +19,16 @@ std::string name_of(const SystemSize& shape) {
                      : fmt::format("N = {}", shape.n);
 }
 
-double bytes_of_rank(const SystemSize& shape, const Options& options) {
+double bytes_of_rank(const SystemSize& shape, const Options& options, Precision precision) {
   // The library takes no order far beyond this, whose matrix alone fills 80 PB.
   constexpr Index kMost = 100'000'000;
   const Index n = std::min(shape.n, kMost);
   const double excess = static_cast<double>(shape.n) / static_cast<double>(n);
-  if (!shape.inner)
-    return excess * excess * bytes_per_rank(n, shape.nrhs, shape.is_complex, options);
-  return excess * bytes_per_rank_to_multiply(n, std::min(*shape.inner, 5 * kMost),
-                                             std::min(shape.nrhs, 5 * kMost), shape.is_complex,
-                                             options);
+  return with_scalar(precision, shape.is_complex, [&]<class T>(T) {
+    if (!shape.inner) return excess * excess * bytes_per_rank<T>(n, shape.nrhs, options);
+    return excess * bytes_per_rank_to_multiply<T>(n, std::min(*shape.inner, 5 * kMost),
+                                                  std::min(shape.nrhs, 5 * kMost), options);
+  });
 }
 
 // Under a limit this low, Open MPI may crash before a rank can name the cause.
@@ -72,11 +72,12 @@ void check_settings(const JobOptions& job, const launcher::Layout& layout) {
   validate(setup_for(job, layout), options_for(job, layout), layout.ranks(), 0);
 }
 
-void check_memory(const SystemSize& shape, const Options& options, const HostCapacity& capacity) {
+void check_memory(const SystemSize& shape, const Options& options, Precision precision,
+                  const HostCapacity& capacity) {
   // A spare holds nothing until it takes the place of a dead rank.
   const int ranks =
       std::min(capacity.ranks, options.grid.rows * (options.grid.cols + options.checksums));
-  const double of_rank = bytes_of_rank(shape, options);
+  const double of_rank = bytes_of_rank(shape, options, precision);
   const double needed = ranks * of_rank;
   if (needed <= capacity.bytes) return check_address_space(shape, of_rank);
   throw Error(Status::refused,

@@ -23,7 +23,8 @@ Options options_for(const JobOptions& job, const launcher::Layout& layout);
 void check_settings(const JobOptions& job, const launcher::Layout& layout);
 
 /// Throws Error (refused), with the memory needed and at hand, unless the host's ranks fit.
-void check_memory(const SystemSize& shape, const Options& options, const HostCapacity& capacity);
+void check_memory(const SystemSize& shape, const Options& options, Precision precision,
+                  const HostCapacity& capacity);
 
 /// Raises the soft limit on open files for an mpirun that starts this many ranks here.
 /// Throws Error (refused) if the hard limit is too low.

@@ -131,7 +131,7 @@ int launch_job(MultiplyRequest request) {
     for (Input* const input : {&request.a, &request.b, &request.add})
       job_launcher.make_readable(*input);
     const SystemSize shape = ProductFiles(request).shape;
-    job_launcher.check_memory(shape, options_for(request.job, layout));
+    job_launcher.check_memory(shape, options_for(request.job, layout), request.job);
     if (!request.output.empty())
       formats::check_output_size(request.output, shape.n, shape.nrhs, shape.is_complex);
   }

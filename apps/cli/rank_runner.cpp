@@ -5,6 +5,8 @@
 
 #include "apps/cli/formatting.hpp"
 #include "apps/formats/input_file.hpp"
+#include "apps/formats/rounding.hpp"
+#include "apps/hpl/matrix.hpp"
 #include "apps/launcher/machine.hpp"
 #include "apps/launcher/verdict.hpp"
 #include "apps/trace/merge.hpp"
@@ -103,7 +105,7 @@ void RankRunner::check_memory(const SystemSize& shape, const Options& options) {
   if (environment_.started_by == launcher::StartedBy::launcher &&
       capacity.ranks == environment_.size)
     capacity.ranks = HostCapacity{}.ranks;
-  solver_.everywhere([&] { cli::check_memory(shape, options, capacity); });
+  solver_.everywhere([&] { cli::check_memory(shape, options, job_.precision, capacity); });
 }
 
 void RankRunner::begin_events() {
@@ -113,8 +115,8 @@ void RankRunner::begin_events() {
 }
 
 tuning::Platform RankRunner::platform() const {
-  return {launcher::cpu_model(), layout_.grid.rows, layout_.grid.cols, layout_.checksums,
-          layout_.workers};
+  return {launcher::cpu_model(), layout_.grid.rows, layout_.grid.cols,
+          layout_.checksums,     layout_.workers,   name_of(job_.precision)};
 }
 
 NbSource RankRunner::apply_tuning(Index n, Options& options) {
@@ -134,11 +136,24 @@ NbSource RankRunner::apply_tuning(Index n, Options& options) {
                                                                      : NbSource::built_in;
 }
 
+bool RankRunner::has_room_for_mixed(const SystemSize& shape, Options options) {
+  options.mixed_precision = true;
+  try {
+    check_memory(shape, options);
+    return true;
+  } catch (const Error& error) {
+    if (error.status() != Status::refused) throw;
+    return false;
+  }
+}
+
 template <class T>
-Solution<T> RankRunner::solve(const Matrix<T>& a, Index n, const Options& options,
+Solution<T> RankRunner::solve(const Matrix<T>& a, const SystemSize& shape, Options options,
                               const std::function<Matrix<T>()>& make_b,
                               const SolveOptions& solve_options) {
-  observer_.begin_bar(workload_of({n}));
+  const bool wants_mixed = job_.precision == Precision::mixed;
+  options.mixed_precision = wants_mixed && has_room_for_mixed(shape, options);
+  observer_.begin_bar(workload_of(shape));
   Solution<T> solution{solver_.factor(a, options)};
   observer_.end_bar();
   try {
@@ -148,13 +163,30 @@ Solution<T> RankRunner::solve(const Matrix<T>& a, Index n, const Options& option
     solution.message = error.what();
   }
   require_reportable(solution);
+  if (wants_mixed && !options.mixed_precision) solution.fell_back = true;
   return solution;
 }
 
-#define INSTANTIATE(T)                                                            \
-  template Solution<T> RankRunner::solve(const Matrix<T>&, Index, const Options&, \
+#define INSTANTIATE(T)                                                                 \
+  template Solution<T> RankRunner::solve(const Matrix<T>&, const SystemSize&, Options, \
                                          const std::function<Matrix<T>()>&, const SolveOptions&);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
+
+Solution<double> RankRunner::solve_random(Index n, const Options& options, double threshold) {
+  const auto solve_in = [&]<class T>(T) {
+    return solve<T>(formats::rounded<T>(hpl::random_matrix(n), "A"), {n}, options,
+                    [n] { return formats::rounded<T>(hpl::random_right_hand_side(n), "b"); },
+                    {.refine = false, .threshold = threshold});
+  };
+  if (job_.precision != Precision::single) return solve_in(double());
+  const Solution<float> single = solve_in(float());
+  return {single,
+          {single.x.begin(), single.x.end()},
+          single.residual,
+          single.norm_a,
+          single.refinements,
+          single.backward_error};
+}
 
 void RankRunner::conclude(Outcome& outcome, Report report) {
   const Result& result = report.result;
@@ -162,6 +194,8 @@ void RankRunner::conclude(Outcome& outcome, Report report) {
   if (result.status != Status::solved) outcome.message = notice(result.message);
   if (result.status == Status::solved || result.status == Status::inaccurate) {
     outcome.results = summary(report);
+    if (result.fell_back)
+      outcome.message += notice("mixed precision would not do, so A was factored in double");
     if (!report.warning.empty()) outcome.message += notice("warning: " + report.warning);
     if (result.failures.size() < job_.faults.size())
       outcome.message += notice("warning: the run ended before every --fail had struck");

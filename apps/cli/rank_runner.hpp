@@ -62,17 +62,22 @@ class RankRunner {
   /// user gave stays. One rank reads the file for all; if it is damaged, that rank warns.
   NbSource apply_tuning(Index n, Options& options);
 
-  /// Factors A and, unless that fails, solves for the B that `make_b` then gives. Throws if the
+  /// Factors A and, unless that fails, solves for the B that `make_b` then gives. Mixed precision
+  /// falls back at once if there is no room for it. Throws if the
   /// status is none that a report can hold.
   template <class T>
-  Solution<T> solve(const Matrix<T>& a, Index n, const Options& options,
+  Solution<T> solve(const Matrix<T>& a, const SystemSize& shape, Options options,
                     const std::function<Matrix<T>()>& make_b, const SolveOptions& solve_options);
+
+  /// Solves HPL's system in the job's precision, without refinement unless that is mixed.
+  Solution<double> solve_random(Index n, const Options& options, double threshold);
 
   /// Gives an outcome its report, and what is to be printed of that.
   void conclude(Outcome& outcome, Report report);
 
  private:
   Solver make_solver();
+  bool has_room_for_mixed(const SystemSize& shape, Options options);
   void write_files(const Outcome& outcome);
   int finish(const Outcome& outcome);
 

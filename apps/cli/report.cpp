@@ -52,6 +52,8 @@ Json json_of(const Report& report) {
             {"checksums", report.layout.checksums},
             {"spares", report.layout.spares},
             {"recovery", report.recovery == Recovery::hot ? "hot" : "stop"},
+            {"precision", cli::name_of(report.precision)},
+            {"fell_back", result.fell_back},
             {"seconds", result.seconds},
             {"gflops", report.gflops()},
             {"residual", or_null(report.residual)},
@@ -87,15 +89,6 @@ double Report::gflops() const {
   return ended && result.seconds > 0 ? workload_of(shape).flops / result.seconds / 1e9 : 0;
 }
 
-Norms norms_of(const std::vector<double>& vector) {
-  Norms norms;
-  for (const double value : vector) {
-    norms.largest = std::max(norms.largest, std::abs(value));
-    norms.sum += std::abs(value);
-  }
-  return norms;
-}
-
 std::string to_json(const Report& report) {
   return json_of(report).dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
 }
@@ -119,6 +112,10 @@ std::string summary(const Report& report) {
       "layout", fmt::format("grid {}x{}, {}, {}, nb {}{}", layout.grid.rows, layout.grid.cols,
                             counted(layout.checksums, "checksum"), counted(layout.spares, "spare"),
                             result.nb, name_of(report.nb_source).words));
+  if (report.precision != Precision::full) {
+    text += summary_line("precision", cli::name_of(report.precision) +
+                                          (result.fell_back ? ", but fell back to double" : ""));
+  }
   text += summary_line("time",
                        fmt::format("{:.3f} s, {:.2f} Gflop/s", result.seconds, report.gflops()));
   if (report.residual) {

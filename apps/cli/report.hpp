@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "apps/cli/formatting.hpp"
+#include "apps/cli/request.hpp"
 #include "apps/launcher/layout.hpp"
 #include "hotlu/types.hpp"
 
@@ -35,6 +36,7 @@ struct Report {
   std::optional<double> error_bound;
   bool nearly_singular = false;
   std::string warning;
+  Precision precision = Precision::full;
   std::vector<Report> tests;  ///< Of `hotlu hpl`: every test that was run.
 
   /// The operations over the time; 0 unless the run came to its end.
@@ -43,19 +45,20 @@ struct Report {
 
 template <class T>
 Report report_of(const Solution<T>& solution, const SystemSize& shape,
-                 const launcher::Layout& layout, Recovery recovery, NbSource nb_source) {
+                 const launcher::Layout& layout, const JobOptions& job, NbSource nb_source) {
   const Result& result = solution;
   return {result,
           shape,
           layout,
-          recovery,
+          job.recovery,
           nb_source,
           solution.residual,
           solution.refinements,
           solution.backward_error,
           solution.error_bound,
           solution.nearly_singular,
-          solution.warning};
+          solution.warning,
+          job.precision};
 }
 
 struct Norms {
@@ -63,7 +66,15 @@ struct Norms {
   double sum = 0;
 };
 
-Norms norms_of(const std::vector<double>& vector);
+template <class Number>
+Norms norms_of(const std::vector<Number>& vector) {
+  Norms norms;
+  for (const double value : vector) {
+    norms.largest = std::max(norms.largest, std::abs(value));
+    norms.sum += std::abs(value);
+  }
+  return norms;
+}
 
 std::string to_json(const Report& report);
 

@@ -1,6 +1,7 @@
 // What a command line asks for.
 #pragma once
 
+#include <array>
 #include <optional>
 #include <string>
 #include <variant>
@@ -21,6 +22,22 @@ struct LaunchOptions {
   bool print_launch = false;
 };
 
+enum class Precision { full, mixed, single };
+
+/// As on the command line.
+inline constexpr std::array kPrecisionNames{"double", "mixed", "single"};
+inline std::string name_of(Precision precision) {
+  return kPrecisionNames.at(static_cast<std::size_t>(precision));
+}
+
+/// Calls work(a value of the scalar type that a job computes in).
+template <class Work>
+auto with_scalar(Precision precision, bool is_complex, const Work& work) {
+  if (precision == Precision::single)
+    return is_complex ? work(std::complex<float>()) : work(float());
+  return is_complex ? work(Complex()) : work(double());
+}
+
 /// The options of every command that runs the solver. An empty path asks for no file.
 struct JobOptions {
   LaunchOptions launch;
@@ -32,6 +49,7 @@ struct JobOptions {
   std::string events;
   std::string trace;
   bool quiet = false;
+  Precision precision = Precision::full;
 };
 
 using formats::Input;

@@ -9,6 +9,7 @@
 #include "apps/cli/rank_runner.hpp"
 #include "apps/formats/matrix_file.hpp"
 #include "apps/formats/matrix_writer.hpp"
+#include "apps/formats/rounding.hpp"
 #include "apps/hpl/matrix.hpp"
 
 namespace hotlu::cli {
@@ -68,7 +69,7 @@ Generated<T> read_once(const Matrix<T>& b, Solver& solver) {
 template <class T>
 std::string distance_from_ones(const Solution<T>& solution) {
   double error = 0;
-  for (const T value : solution.x) error = std::max(error, std::abs(value - T{1}));
+  for (const T value : solution.x) error = std::max<double>(error, std::abs(value - T{1}));
   return summary_line("error", fmt::format("{:.2e} (max |x - 1|, as b is A times ones)", error));
 }
 
@@ -88,7 +89,8 @@ System<T> system_in(const SystemFiles& files, bool refine, RankRunner& runner) {
   return system;
 }
 
-std::string hpl_norms(const Solution<double>& solution) {
+template <class T>
+std::string hpl_norms(const Solution<T>& solution) {
   const Norms x = norms_of(solution.x);
   const Norms b = norms_of(hpl::random_vector(std::ssize(solution.x)));
   const auto line = [](const char* label, double norm) {
@@ -96,6 +98,14 @@ std::string hpl_norms(const Solution<double>& solution) {
   };
   return line("||A||_oo", solution.norm_a) + line("||b||_oo", b.largest) +
          line("||x||_oo", x.largest) + line("||x||_1", x.sum);
+}
+
+template <class T>
+System<T> random_system(Index n) {
+  return {.shape = {n},
+          .a = formats::rounded<T>(hpl::random_matrix(n), "A"),
+          .make_b = [n] { return formats::rounded<T>(hpl::random_right_hand_side(n), "b"); },
+          .remarks = hpl_norms<T>};
 }
 
 template <class T>
@@ -107,7 +117,7 @@ Outcome solve(RankRunner& runner, const System<T>& system, const JobOptions& job
   const NbSource nb_source = runner.apply_tuning(n, options);
   runner.begin_events();
   const Solution<T> solution =
-      runner.solve<T>(system.a, n, options, system.make_b, {.refine = system.refine});
+      runner.solve<T>(system.a, system.shape, options, system.make_b, {.refine = system.refine});
 
   Outcome outcome{.status = solution.status, .output = output};
   if (solution.status == Status::solved) {
@@ -116,8 +126,7 @@ Outcome solve(RankRunner& runner, const System<T>& system, const JobOptions& job
       return output.empty() ? "" : formats::prepare_matrix(output, runner.author(), x);
     });
   }
-  runner.conclude(outcome,
-                  report_of(solution, system.shape, runner.layout(), job.recovery, nb_source));
+  runner.conclude(outcome, report_of(solution, system.shape, runner.layout(), job, nb_source));
   if (!solution.x.empty() && system.remarks) outcome.results += system.remarks(solution);
   return outcome;
 }
@@ -133,7 +142,7 @@ int launch_job(SolveRequest request) {
     job_launcher.make_readable(request.a);
     job_launcher.make_readable(request.b);
     const SystemSize shape = SystemFiles(request.a, request.b).shape;
-    job_launcher.check_memory(shape, options_for(request.job, layout));
+    job_launcher.check_memory(shape, options_for(request.job, layout), request.job);
     if (!request.output.empty()) {
       formats::check_output_size(request.output, shape.n, shape.nrhs, shape.is_complex);
     }
@@ -146,7 +155,7 @@ int launch_job(BenchRequest request) {
   const launcher::Layout layout = job_launcher.choose_layout(request.job);
   check_output_name(request.output);
   if (!job_launcher.only_prints()) check_outputs(with_records({{}, {request.output}}, request.job));
-  job_launcher.check_memory({request.n}, options_for(request.job, layout));
+  job_launcher.check_memory({request.n}, options_for(request.job, layout), request.job);
   return job_launcher.run(rank_arguments(request), layout, request.job, request.output);
 }
 
@@ -162,10 +171,9 @@ int run_as_rank(const SolveRequest& request, const launcher::RankEnvironment& en
     runner.solver().everywhere([&] { headers.emplace(a, b); });
     const SystemFiles& files = headers.value();
     runner.check_memory(files.shape, options_for(job, runner.layout()));
-    if (files.shape.is_complex) {
-      return solve(runner, system_in<Complex>(files, request.refine, runner), job, request.output);
-    }
-    return solve(runner, system_in<double>(files, request.refine, runner), job, request.output);
+    return with_scalar(job.precision, files.shape.is_complex, [&]<class T>(T) {
+      return solve(runner, system_in<T>(files, request.refine, runner), job, request.output);
+    });
   });
 }
 
@@ -174,13 +182,11 @@ int run_as_rank(const BenchRequest& request, const launcher::RankEnvironment& en
   check_output_name(request.output);
   RankRunner runner(job, environment, launcher::layout_for_ranks(job.layout, environment.size));
   return runner.run([&] {
-    const System<double> system{.shape = {request.n},
-                                .a = hpl::random_matrix(request.n),
-                                .make_b = [&] { return hpl::random_right_hand_side(request.n); },
-                                .remarks = hpl_norms};
     runner.check_files({{}, {request.output}});
-    runner.check_memory(system.shape, options_for(job, runner.layout()));
-    return solve(runner, system, job, request.output);
+    runner.check_memory({request.n}, options_for(job, runner.layout()));
+    return job.precision == Precision::single
+               ? solve(runner, random_system<float>(request.n), job, request.output)
+               : solve(runner, random_system<double>(request.n), job, request.output);
   });
 }
 

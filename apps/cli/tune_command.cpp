@@ -66,9 +66,7 @@ class Tuner {
   tuning::Timing time(Index n, const Options& options) {
     const Clock::time_point began = Clock::now();
     runner_.check_memory({n}, options);
-    Solution<double> solution = runner_.solve<double>(
-        hpl::random_matrix(n), n, options, [n] { return hpl::random_right_hand_side(n); },
-        {.refine = false, .threshold = 0});
+    Solution<double> solution = runner_.solve_random(n, options, 0);
     if (solution.status != Status::solved) throw Error(solution.status, solution.message);
     lookahead_in_force_ = solution.settings["lookahead"];
     tuning::Timing timing;
@@ -96,7 +94,7 @@ class Tuner {
 int launch_job(TuneRequest request) {
   const JobLauncher job_launcher(request.job.launch);
   const launcher::Layout layout = job_launcher.choose_layout(request.job);
-  job_launcher.check_memory({request.n}, options_for(request.job, layout));
+  job_launcher.check_memory({request.n}, options_for(request.job, layout), request.job);
   if (!job_launcher.only_prints()) tuning::prepare_to_store(tuning::tuning_path());
   return job_launcher.run(rank_arguments(request), layout, request.job);
 }

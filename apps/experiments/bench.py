@@ -14,10 +14,11 @@ from apps.experiments import cases, console, emulator, suites
 from apps.experiments.cluster_suite import ROWS, cluster
 from apps.experiments.measurements import Measurements
 from apps.experiments.multiply_suite import multiply, multiply_cluster
+from apps.experiments.precision_suite import precision
 from apps.experiments.sides_suite import sides
 
 ALL = (suites.peers, suites.hpl, suites.checksum, suites.recovery, suites.detection, suites.memory,
-       suites.growth, sides, multiply, suites.startup, suites.tune)
+       suites.growth, sides, multiply, precision, suites.startup, suites.tune)
 SUITES = {suite.__name__.replace("_", "-"): suite
           for suite in (*ALL, suites.against, cluster, multiply_cluster)}
 
@@ -45,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
         ("--large-size", 24000, "of the memory and growth suites"),
         ("--sides-size", 4000, "of the sides suite"),
         ("--sides", 1000, "its right-hand sides"),
+        ("--precision-size", 10000, "of the precision suite"),
         ("--product-size", 5000, "of the multiply suite"),
         ("--product-cluster-size", 2880, "of the multiply-cluster suite"),
         ("--hpl-nb", "128,192,256,384", "block sizes to find HPL's best among"),
@@ -79,9 +81,9 @@ def main() -> int:
              if name in options.suites or ("all" in options.suites and suite in ALL)]
     if ("against" in names) != bool(options.program):
         parser.error("the suite `against` and --program go together")
-    if {"peers", "hpl", "cluster"} & set(names):
+    if {"peers", "hpl", "precision", "cluster"} & set(names):
         _require_openblas("hpcc")
-    if {"peers", "multiply"} & set(names):
+    if {"peers", "multiply", "precision"} & set(names):
         _require_openblas(cases.PEER)
     if {"cluster", "multiply-cluster"} & set(names) and not emulator.LIBRARY.exists():
         sys.exit(f"{emulator.LIBRARY} is missing; ./run bench provides it")

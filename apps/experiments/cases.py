@@ -73,6 +73,8 @@ class Hotlu:
     kills: tuple[tuple[float, int], ...] = ()
     hang: bool = False  # SIGSTOP in place of SIGKILL.
     cluster: Cluster | None = None
+    precision: str = "double"
+    wipes: int = 0  # Injected.
 
     def __str__(self) -> str:
         signals = f", {len(self.kills)} {'stopped' if self.hang else 'killed'}"
@@ -90,7 +92,9 @@ class Hotlu:
                  time_limit(self.n, self.cluster), environment) as job:
             delays = [self._kill(job, index) for index in range(len(self.kills))]
             outcome = job.finish()
-        require_solved(outcome, len(self.kills))
+        require_solved(outcome, len(self.kills) + self.wipes)
+        if outcome.report.get("fell_back"):
+            raise RunFailed("it fell back to double precision")
         sample = {name: outcome.report[name] for name in ("gflops", "seconds", "residual", "nb")}
         sample |= {"peak_bytes": outcome.peak_bytes}
         if self.kills:
@@ -101,6 +105,8 @@ class Hotlu:
         return [*(self.layout.options() if self.layout else ["--checksums", "0"]),
                 *(["--nb", str(self.nb)] if self.nb else []),
                 *(["--workers", "1"] if self.cluster else []),
+                *(["--precision", self.precision] if self.precision != "double" else []),
+                *(["--fail", f"wipe:count={self.wipes}"] if self.wipes else []),
                 *(["--recovery", self.recovery] if self.recovery != "hot" else [])]
 
     def _problem(self) -> str:

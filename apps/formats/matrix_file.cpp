@@ -5,6 +5,7 @@
 #include <type_traits>
 
 #include "apps/formats/reader.hpp"
+#include "apps/formats/rounding.hpp"
 
 namespace hotlu::formats {
 namespace {
@@ -80,6 +81,11 @@ Index MatrixFile::right_hand_side_count(Index n) const {
 
 template <class T>
 Matrix<T> MatrixFile::matrix() const {
+  return rounded<T>(in_double<Double<T>>(), name());
+}
+
+template <class T>
+Matrix<T> MatrixFile::in_double() const {
   if (is_complex() && !std::is_same_v<T, Complex>) {
     reader_->file().fail("holds complex numbers where real ones are needed");
   }

@@ -39,7 +39,7 @@ class MatrixFile {
   Index right_hand_side_count(Index n) const;
 
   /// The entries, which are read from the file each time they are asked for. The result may
-  /// outlive this object. T is double or Complex; a real file can be read as either.
+  /// outlive this object. A real file can be read as complex, and any in single precision.
   template <class T>
   Matrix<T> matrix() const;
   /// The entries as the n x right_hand_side_count(n) matrix B.
@@ -49,6 +49,8 @@ class MatrixFile {
  private:
   MatrixFile(const std::string& path, const std::string& name, const Operand& operand);
   void require_entries() const;
+  template <class T>
+  Matrix<T> in_double() const;
 
   std::shared_ptr<const Reader> reader_;
 };

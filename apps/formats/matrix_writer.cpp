@@ -10,6 +10,7 @@
 
 #include "apps/formats/hdf5_data_set.hpp"
 #include "apps/formats/npy_header.hpp"
+#include "apps/formats/rounding.hpp"
 #include "apps/formats/words.hpp"
 
 namespace hotlu::formats {
@@ -18,15 +19,23 @@ namespace {
 /// The most data that a variable of a version 5 .mat file may hold.
 constexpr Index max_mat_bytes = (Index{1} << 31) - 256;
 
-void append_number(std::string& text, double value, char after) {
+template <class T>
+constexpr bool is_single = std::is_same_v<decltype(std::real(T())), float>;
+
+template <class Number>
+void append_number(std::string& text, Number value, char after) {
   std::array<char, 32> digits{};
   text.append(digits.data(), std::to_chars(digits.begin(), digits.end(), value).ptr);
   text += after;
 }
 
-void append_text(std::string& text, double value) { append_number(text, value, '\n'); }
+template <class Number>
+void append_text(std::string& text, Number value) {
+  append_number(text, value, '\n');
+}
 
-void append_text(std::string& text, Complex value) {
+template <class Number>
+void append_text(std::string& text, std::complex<Number> value) {
   append_number(text, value.real(), ' ');
   append_number(text, value.imag(), '\n');
 }
@@ -50,24 +59,28 @@ Result built(Result result) {
 /// only to a path of its own, and does not report a write that fails.
 template <class T>
 void write_mat(Block<const T> matrix, const ByteSink& sink) {
-  constexpr Index parts = std::is_same_v<T, Complex> ? 2 : 1;
-  const Index part_bytes = matrix.rows * matrix.cols * Index{sizeof(double)};
+  constexpr Index parts = is_complex<T> ? 2 : 1;
+  const Index part_bytes = matrix.rows * matrix.cols * Index{sizeof(T)} / parts;
+  const Index padding = part_bytes % 8;
   std::string bytes = fmt::format("{:<124}", "MATLAB 5.0 MAT-file, written by hotlu");
   append<std::uint16_t>(bytes, MAT_FT_MAT5);
   append<std::uint16_t>(bytes, 'M' << 8 | 'I');  // Tells the byte order.
-  append_words(bytes, {MAT_T_MATRIX, 48 + parts * (8 + part_bytes)});
-  append_words(bytes, {MAT_T_UINT32, 8, MAT_C_DOUBLE + (parts - 1) * MAT_F_COMPLEX, 0});
+  append_words(bytes, {MAT_T_MATRIX, 48 + parts * (8 + part_bytes + padding)});
+  append_words(bytes,
+               {MAT_T_UINT32, 8,
+                (is_single<T> ? MAT_C_SINGLE : MAT_C_DOUBLE) + (parts - 1) * MAT_F_COMPLEX, 0});
   append_words(bytes, {MAT_T_INT32, 8, matrix.rows, matrix.cols});
   append_words(bytes, {MAT_T_INT8, 1});
   bytes.append("X").append(7, '\0');
   for (Index part = 0; part < parts; ++part) {
-    append_words(bytes, {MAT_T_DOUBLE, part_bytes});
+    append_words(bytes, {is_single<T> ? MAT_T_SINGLE : MAT_T_DOUBLE, part_bytes});
     for (Index col = 0; col < matrix.cols; ++col) {
       for (Index row = 0; row < matrix.rows; ++row) {
         append(bytes, part == 0 ? std::real(matrix(row, col)) : std::imag(matrix(row, col)));
       }
       sink(std::exchange(bytes, ""));
     }
+    bytes.append(static_cast<std::size_t>(padding), '\0');
   }
   sink(bytes);
 }
@@ -83,11 +96,11 @@ void write_hdf5(Block<const T> matrix, const ByteSink& sink) {
   // The driver would load a file that has this name, and none can.
   const Handle file(built(H5Fcreate("/dev/null/X", H5F_ACC_TRUNC, H5P_DEFAULT, *access)));
 
-  constexpr bool is_complex = std::is_same_v<T, Complex>;
-  const Handle type(is_complex ? H5Tcreate(H5T_COMPOUND, sizeof(T)) : H5Tcopy(H5T_NATIVE_DOUBLE));
-  if (is_complex) {
-    built(H5Tinsert(*type, "r", 0, H5T_NATIVE_DOUBLE));
-    built(H5Tinsert(*type, "i", sizeof(double), H5T_NATIVE_DOUBLE));
+  const hid_t part = is_single<T> ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE;
+  const Handle type(is_complex<T> ? H5Tcreate(H5T_COMPOUND, sizeof(T)) : H5Tcopy(part));
+  if (is_complex<T>) {
+    built(H5Tinsert(*type, "r", 0, part));
+    built(H5Tinsert(*type, "i", sizeof(T) / 2, part));
   }
   const hdf5::Extent size{static_cast<hsize_t>(matrix.rows), static_cast<hsize_t>(matrix.cols)};
   const Handle space(built(H5Screate_simple(2, size.data(), nullptr)));
@@ -134,13 +147,13 @@ template <class T>
 void write_matrix(Block<const T> matrix, OutputFormat format, const ByteSink& sink) {
   if (format == OutputFormat::mat) return write_mat(matrix, sink);
   if (format == OutputFormat::hdf5) return write_hdf5(matrix, sink);
-  constexpr bool is_complex = std::is_same_v<T, Complex>;
   constexpr std::size_t piece_bytes = 1 << 18;
   const Index run = format == OutputFormat::npy ? 4096 : 1;
-  std::string bytes = format == OutputFormat::npy
-                          ? npy_header_bytes(matrix.rows, matrix.cols, is_complex)
-                          : fmt::format("%%MatrixMarket matrix array {} general\n{} {}\n",
-                                        is_complex ? "complex" : "real", matrix.rows, matrix.cols);
+  std::string bytes =
+      format == OutputFormat::npy
+          ? npy_header_bytes(matrix.rows, matrix.cols, is_complex<T>, sizeof(T))
+          : fmt::format("%%MatrixMarket matrix array {} general\n{} {}\n",
+                        is_complex<T> ? "complex" : "real", matrix.rows, matrix.cols);
   for (Index col = 0; col < matrix.cols; ++col) {
     for (Index row = 0; row < matrix.rows; row += run) {
       if (format == OutputFormat::npy) {

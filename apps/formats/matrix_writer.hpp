@@ -11,7 +11,7 @@ namespace hotlu::formats {
 
 enum class OutputFormat {
   matrix_market,  ///< A general array, with the fewest digits that round-trip.
-  npy,            ///< float64 or complex128 of shape (rows, cols), in Fortran order.
+  npy,            ///< Of shape (rows, cols), in Fortran order.
   mat,            ///< MATLAB's version 5, with the variable X.
   hdf5,           ///< The data set X.
 };
@@ -28,7 +28,7 @@ void write_matrix(Block<const T> matrix, OutputFormat format, const ByteSink& si
 /// prepare_output() for a matrix, in the format that `path` asks for. Returns the commit id.
 template <class T>
 std::string prepare_matrix(const std::string& path, const Author& author, Block<const T> matrix) {
-  check_output_size(path, matrix.rows, matrix.cols, !std::is_same_v<T, double>);
+  check_output_size(path, matrix.rows, matrix.cols, !std::is_floating_point_v<T>);
   const OutputFormat format = output_format(path);
   return prepare_output(path, author,
                         [&](const ByteSink& sink) { write_matrix(matrix, format, sink); });

@@ -162,13 +162,13 @@ std::optional<NpyHeader> read_npy_header(const InputFile& file) {
   return header;
 }
 
-std::string npy_header_bytes(Index rows, Index cols, bool is_complex) {
+std::string npy_header_bytes(Index rows, Index cols, bool is_complex, std::size_t element_bytes) {
   // With the 10 bytes before it, this aligns the elements as NumPy does. Any two sizes fit.
   constexpr char length = 118;
   const std::string dictionary =
-      fmt::format("{{'descr': '{}{}', 'fortran_order': True, 'shape': ({}, {}), }}",
-                  std::endian::native == std::endian::little ? '<' : '>', is_complex ? "c16" : "f8",
-                  rows, cols);
+      fmt::format("{{'descr': '{}{}{}', 'fortran_order': True, 'shape': ({}, {}), }}",
+                  std::endian::native == std::endian::little ? '<' : '>', is_complex ? 'c' : 'f',
+                  element_bytes, rows, cols);
   return std::string(magic) + std::string{1, 0, length, 0} +
          fmt::format("{:<{}}\n", dictionary, length - 1);
 }

@@ -27,6 +27,6 @@ struct NpyHeader {
 std::optional<NpyHeader> read_npy_header(const InputFile& file);
 
 /// What precedes the elements of a Fortran-order matrix of this host's doubles or complex doubles.
-std::string npy_header_bytes(Index rows, Index cols, bool is_complex);
+std::string npy_header_bytes(Index rows, Index cols, bool is_complex, std::size_t element_bytes);
 
 }  // namespace hotlu::formats

@@ -1,5 +1,5 @@
-// Times ScaLAPACK's pdgesv or pdgemm on all ranks, or OpenBLAS's threaded dgesv or dgemm on one,
-// and prints the figures under the names of hotlu's report.
+// Times ScaLAPACK's pdgesv or pdgemm on all ranks, or OpenBLAS's threaded dgesv, dsgesv or dgemm on
+// one, and prints the figures under the names of hotlu's report.
 #include <cblas.h>
 #include <fmt/core.h>
 #include <mpi.h>
@@ -11,6 +11,9 @@
 extern "C" {
 void dgesv_(const int* n, const int* nrhs, double* a, const int* lda, int* pivots, double* b,
             const int* ldb, int* info);
+void dsgesv_(const int* n, const int* nrhs, double* a, const int* lda, int* pivots, const double* b,
+             const int* ldb, double* x, const int* ldx, double* work, float* single_work,
+             int* steps, int* info);
 void pdgesv_(const int* n, const int* nrhs, double* a, const int* ia, const int* ja,
              const int* a_layout, int* pivots, double* b, const int* ib, const int* jb,
              const int* b_layout, int* info);
@@ -58,14 +61,22 @@ void time_product(bool distributed, const Grid& grid, int n, int depth) {
   print(grid, 2.0 * n * n * depth, seconds, inf_norm(y) / scale);
 }
 
-void time_solve(bool distributed, const Grid& grid, int n) {
+void time_solve(std::string_view routine, const Grid& grid, int n) {
   Matrix a(grid, n, n, 1), b(grid, n, 1, 2), x = b;
   const int stride = a.stride();
   std::vector<int> pivots(std::size_t(stride) + std::size_t(grid.nb));
   int info = 0;
+  int steps = 0;
+  const std::size_t order = routine == "dsgesv" ? std::size_t(n) : 0;
+  std::vector<double> work(order);
+  std::vector<float> single_work(order * (order + 1));
 
   const double seconds = seconds_of([&] {
-    if (!distributed)
+    if (routine == "dsgesv") {
+      return dsgesv_(&n, &one, a.data(), &stride, pivots.data(), b.data(), &n, x.data(), &n,
+                     work.data(), single_work.data(), &steps, &info);
+    }
+    if (routine == "dgesv")
       return dgesv_(&n, &one, a.data(), &stride, pivots.data(), x.data(), &n, &info);
     pdgesv_(&n, &one, a.data(), &one, &one, a.layout.data(), pivots.data(), x.data(), &one, &one,
             x.layout.data(), &info);
@@ -81,8 +92,8 @@ void time_solve(bool distributed, const Grid& grid, int n) {
 bool time_routine(std::string_view routine, const Grid& grid, int n) {
   const bool distributed = routine.starts_with('p');
   if (!distributed && grid.rows * grid.cols > 1) return false;
-  if (routine == "pdgesv" || routine == "dgesv") {
-    time_solve(distributed, grid, n);
+  if (routine == "pdgesv" || routine == "dgesv" || routine == "dsgesv") {
+    time_solve(routine, grid, n);
   } else if (routine == "pdgemm" || routine == "dgemm-square") {
     time_product(distributed, grid, n, n);
   } else if (routine == "dgemm") {
@@ -114,7 +125,7 @@ int main(int argc, char** argv) {
   if (n == 0 || nb == 0 || p == 0 || ranks % p != 0 ||
       !hotlu::peers::time_routine(argv[1], {p, ranks / p, nb}, n)) {
     fmt::print(stderr,
-               "usage: peer pdgesv|pdgemm|dgesv|dgemm|dgemm-square N NB P; "
+               "usage: peer pdgesv|pdgemm|dgesv|dsgesv|dgemm|dgemm-square N NB P; "
                "only the first two take several ranks\n");
     MPI_Abort(MPI_COMM_WORLD, 2);
   }

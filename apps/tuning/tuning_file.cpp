@@ -21,7 +21,7 @@ namespace fs = std::filesystem;
 using launcher::variable;
 using Json = nlohmann::ordered_json;
 
-constexpr int format = 1;
+constexpr int format = 2;  // Format 1 has no precision, since all was in double.
 constexpr Index widest_extrapolation = 8;
 constexpr std::uintmax_t largest_file = 1 << 22;
 
@@ -29,7 +29,7 @@ constexpr std::uintmax_t largest_file = 1 << 22;
   throw Error(Status::bad_input, "the tuning file " + path + " is damaged: " + cause);
 }
 
-Entry entry_from(const Json& json, const std::string& path) {
+Entry entry_from(const Json& json, int found, const std::string& path) {
   const auto whole = [&](const Json& value, const std::string& name, Index least, Index most) {
     const Index number = value.is_number() ? formats::to_whole(value.dump()).value_or(-1) : -1;
     if (number < least || number > most) damaged(path, name + " is no whole number in its range");
@@ -43,7 +43,8 @@ Entry entry_from(const Json& json, const std::string& path) {
                    .rows = count(json.at("grid").at(0), "grid", 1),
                    .cols = count(json.at("grid").at(1), "grid", 1),
                    .checksums = count(json.at("checksums"), "checksums", 0),
-                   .workers = count(json.at("workers"), "workers", 0)},
+                   .workers = count(json.at("workers"), "workers", 0),
+                   .precision = found == 1 ? "double" : json.at("precision").get<std::string>()},
       .n = whole(json.at("n"), "n", 1, std::numeric_limits<int>::max()),
       .nb = whole(json.at("nb"), "nb", 1, 4096),
       .lookahead = static_cast<int>(whole(json.at("lookahead"), "lookahead", 0, 64)),
@@ -56,6 +57,7 @@ Json json_from(const Entry& entry) {
           {"grid", {entry.platform.rows, entry.platform.cols}},
           {"checksums", entry.platform.checksums},
           {"workers", entry.platform.workers},
+          {"precision", entry.platform.precision},
           {"n", entry.n},
           {"nb", entry.nb},
           {"lookahead", entry.lookahead},
@@ -98,9 +100,9 @@ std::vector<Entry> read_entries(const std::string& path) {
       throw Error(Status::refused, "the tuning file " + path + " has format " +
                                        std::to_string(found) + ", which needs a later hotlu");
     }
-    if (found != format || !json.at("entries").is_array()) damaged(path, "its format is unknown");
+    if (found < 1 || !json.at("entries").is_array()) damaged(path, "its format is unknown");
     std::vector<Entry> entries;
-    for (const Json& entry : json.at("entries")) entries.push_back(entry_from(entry, path));
+    for (const Json& entry : json.at("entries")) entries.push_back(entry_from(entry, found, path));
     return entries;
   } catch (const Json::parse_error& fault) {
     damaged(path, "it stops being UTF-8 JSON at byte " + std::to_string(fault.byte));

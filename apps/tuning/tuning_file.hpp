@@ -16,6 +16,7 @@ struct Platform {
   int cols = 1;  ///< Q
   int checksums = 0;
   int workers = 0;  ///< Per rank, or 0 if the ranks share out the cores.
+  std::string precision = "double";
 
   bool operator==(const Platform&) const = default;
 };

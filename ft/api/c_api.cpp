@@ -60,14 +60,23 @@ int size_of(MPI_Comm communicator) {
 /// returns.
 template <class Use>
 hotlu_status with_scalar_of(const hotlu_matrix& matrix, const Use& use) {
-  if (matrix.scalar == HOTLU_REAL) {
-    last_result.keep(use(double()));
-  } else if (matrix.scalar == HOTLU_COMPLEX) {
-    last_result.keep(use(Complex()));
-  } else {
-    throw Error(Status::bad_input, "the scalar type is neither HOTLU_REAL nor HOTLU_COMPLEX");
+  switch (matrix.scalar) {
+    case HOTLU_REAL: last_result.keep(use(double())); break;
+    case HOTLU_COMPLEX: last_result.keep(use(Complex())); break;
+    case HOTLU_REAL_FLOAT: last_result.keep(use(float())); break;
+    case HOTLU_COMPLEX_FLOAT: last_result.keep(use(std::complex<float>())); break;
+    default:
+      throw Error(Status::bad_input, "the scalar type is no hotlu_scalar, such as HOTLU_REAL");
   }
   return last_result.view().status;
+}
+
+/// A caller's array of numbers, as one of the matrix's elements.
+template <class T, class Number>
+T* as_elements(Number* numbers) {
+  if (std::is_same_v<capi::Part<T>, Number>) return reinterpret_cast<T*>(numbers);
+  throw Error(Status::bad_input,
+              "the functions that end in _float are for matrices of floats, and only they are");
 }
 
 template <class T>
@@ -77,14 +86,14 @@ Result factor(hotlu_solver& self, const hotlu_matrix& a) {
 }
 
 template <class T, class Sides>
-Solution<T> solve(hotlu_solver& self, const Sides& b, double* x) {
+Solution<T> solve(hotlu_solver& self, const Sides& b, T* x) {
   Solution<T> solution = self.solver.solve(b, self.solve_options);
-  if (x != nullptr) std::ranges::copy(solution.x, reinterpret_cast<T*>(x));
+  if (x != nullptr) std::ranges::copy(solution.x, x);
   return solution;
 }
 
 template <class T>
-Solution<T> gesv(hotlu_solver& self, const hotlu_matrix& a, const hotlu_matrix& b, double* x) {
+Solution<T> gesv(hotlu_solver& self, const hotlu_matrix& a, const hotlu_matrix& b, T* x) {
   self.solver.everywhere([&] {
     if (b.scalar != a.scalar || b.rows != a.rows)
       throw Error(Status::bad_input, "A and B differ in their scalar type or their number of rows");
@@ -125,6 +134,44 @@ hotlu_status make_matrix(hotlu_solver* solver, const std::vector<const hotlu_ope
   });
 }
 
+template <class Number>
+hotlu_status solve_into(hotlu_solver* solver, const hotlu_matrix* b, Number* x) {
+  return guarded([&] {
+    hotlu_solver& self = required(solver, "solver");
+    const hotlu_matrix of_b = capi::complete(b);
+    return with_scalar_of(of_b, [&]<class T>(T) {
+      if (of_b.held != nullptr)
+        return solve<T>(self, capi::to_protected<T>(*of_b.held), as_elements<T>(x));
+      return solve<T>(self, capi::to_matrix<T>(of_b, self.options.grid), as_elements<T>(x));
+    });
+  });
+}
+
+template <class Number>
+hotlu_status gesv_into(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
+                       Number* x) {
+  return guarded([&] {
+    hotlu_solver& self = required(solver, "solver");
+    const hotlu_matrix of_a = capi::complete(a);
+    const hotlu_matrix of_b = capi::complete(b);
+    return with_scalar_of(of_a,
+                          [&]<class T>(T) { return gesv<T>(self, of_a, of_b, as_elements<T>(x)); });
+  });
+}
+
+template <class Number>
+hotlu_status read_into(hotlu_solver* solver, const hotlu_protected* matrix, int64_t row,
+                       int64_t col, int64_t rows, int64_t cols, Number* block, int64_t stride) {
+  return guarded([&] {
+    hotlu_solver& self = required(solver, "solver");
+    return with_scalar_of({.scalar = required(matrix, "matrix").scalar}, [&]<class T>(T) {
+      self.solver.read(capi::to_protected<T>(*matrix), row, col,
+                       {as_elements<T>(block), rows, cols, stride});
+      return Result();
+    });
+  });
+}
+
 }  // namespace
 
 const char* hotlu_version() { return HOTLU_VERSION; }
@@ -157,24 +204,21 @@ hotlu_status hotlu_factor(hotlu_solver* solver, const hotlu_matrix* a) {
 }
 
 hotlu_status hotlu_solve(hotlu_solver* solver, const hotlu_matrix* b, double* x) {
-  return guarded([&] {
-    hotlu_solver& self = required(solver, "solver");
-    const hotlu_matrix of_b = capi::complete(b);
-    return with_scalar_of(of_b, [&]<class T>(T) {
-      if (of_b.held != nullptr) return solve<T>(self, capi::to_protected<T>(*of_b.held), x);
-      return solve<T>(self, capi::to_matrix<T>(of_b, self.options.grid), x);
-    });
-  });
+  return solve_into(solver, b, x);
+}
+
+hotlu_status hotlu_solve_float(hotlu_solver* solver, const hotlu_matrix* b, float* x) {
+  return solve_into(solver, b, x);
 }
 
 hotlu_status hotlu_gesv(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
                         double* x) {
-  return guarded([&] {
-    hotlu_solver& self = required(solver, "solver");
-    const hotlu_matrix of_a = capi::complete(a);
-    const hotlu_matrix of_b = capi::complete(b);
-    return with_scalar_of(of_a, [&]<class T>(T) { return gesv<T>(self, of_a, of_b, x); });
-  });
+  return gesv_into(solver, a, b, x);
+}
+
+hotlu_status hotlu_gesv_float(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
+                              float* x) {
+  return gesv_into(solver, a, b, x);
 }
 
 hotlu_status hotlu_add(hotlu_solver* solver, const hotlu_operand* a, const hotlu_operand* b,
@@ -199,14 +243,13 @@ hotlu_status hotlu_multiply(hotlu_solver* solver, const hotlu_operand* a, const 
 
 hotlu_status hotlu_read(hotlu_solver* solver, const hotlu_protected* matrix, int64_t row,
                         int64_t col, int64_t rows, int64_t cols, double* block, int64_t stride) {
-  return guarded([&] {
-    hotlu_solver& self = required(solver, "solver");
-    return with_scalar_of({.scalar = required(matrix, "matrix").scalar}, [&]<class T>(T) {
-      self.solver.read(capi::to_protected<T>(*matrix), row, col,
-                       {reinterpret_cast<T*>(block), rows, cols, stride});
-      return Result();
-    });
-  });
+  return read_into(solver, matrix, row, col, rows, cols, block, stride);
+}
+
+hotlu_status hotlu_read_float(hotlu_solver* solver, const hotlu_protected* matrix, int64_t row,
+                              int64_t col, int64_t rows, int64_t cols, float* block,
+                              int64_t stride) {
+  return read_into(solver, matrix, row, col, rows, cols, block, stride);
 }
 
 void hotlu_release(hotlu_protected* matrix) { delete matrix; }

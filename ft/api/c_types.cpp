@@ -59,7 +59,8 @@ hotlu_matrix complete(const hotlu_matrix* given) {
   if (const hotlu_protected* const held = matrix.held) {
     std::tie(matrix.rows, matrix.cols, matrix.scalar) =
         std::tie(held->rows, held->cols, held->scalar);
-  } else if (matrix.fill != nullptr && matrix.local != nullptr) {
+  } else if ((matrix.fill != nullptr || matrix.fill_float != nullptr) &&
+             (matrix.local != nullptr || matrix.local_float != nullptr)) {
     throw Error(Status::bad_input, "the hotlu_matrix has both a fill function and a local array");
   }
   return matrix;
@@ -69,7 +70,8 @@ Options to_options(const hotlu_options& options) {
   return {.grid = {options.grid_rows, options.grid_cols},
           .checksums = options.checksums,
           .nb = options.nb,
-          .estimate_condition = options.estimate_condition != 0};
+          .estimate_condition = options.estimate_condition != 0,
+          .mixed_precision = options.mixed_precision != 0};
 }
 
 Setup to_setup(const hotlu_options& options, int ranks) {
@@ -97,7 +99,15 @@ Setup to_setup(const hotlu_options& options, int ranks) {
 
 template <class T>
 Matrix<T> to_matrix(const hotlu_matrix& matrix, Grid grid) {
-  if (matrix.fill == nullptr) {
+  const auto [local, fill_block] =
+      std::get < std::is_same_v<Part<T>, float>
+          ? 1
+          : 0 > (std::tuple(std::pair(matrix.local, matrix.fill),
+                            std::pair(matrix.local_float, matrix.fill_float)));
+  if (fill_block == nullptr && (matrix.fill != nullptr || matrix.fill_float != nullptr))
+    throw Error(Status::bad_input,
+                "the fill function is for another precision than the scalar type");
+  if (fill_block == nullptr) {
     return BlockCyclic<T>{.rows = matrix.rows,
                           .cols = matrix.cols,
                           .row_block = matrix.row_block,
@@ -107,12 +117,13 @@ Matrix<T> to_matrix(const hotlu_matrix& matrix, Grid grid) {
                           .row_major = matrix.row_major != 0,
                           .first_row = matrix.first_row,
                           .first_col = matrix.first_col,
-                          .local = reinterpret_cast<const T*>(matrix.local),
+                          .local = reinterpret_cast<const T*>(local),
                           .stride = matrix.stride};
   }
-  const auto fill = [matrix](Index row, Index col, Block<T> block) {
-    const int code = matrix.fill(matrix.context, row, col, block.rows, block.cols,
-                                 reinterpret_cast<double*>(block.data), block.stride);
+  const auto fill = [call = fill_block, context = matrix.context](Index row, Index col,
+                                                                  Block<T> block) {
+    const int code = call(context, row, col, block.rows, block.cols,
+                          reinterpret_cast<Part<T>*>(block.data), block.stride);
     if (code != 0) {
       throw Error(Status::bad_input, "the fill function returned " + std::to_string(code) +
                                          " for the block at row " + std::to_string(row) +
@@ -128,13 +139,12 @@ Operand<T> to_operand(const hotlu_operand& operand, Grid grid) {
   const hotlu_matrix matrix = complete(operand.matrix);
   if (matrix.scalar != (is_real ? HOTLU_REAL : HOTLU_COMPLEX) ||
       (is_real && operand.factor[1] != 0))
-    throw Error(Status::bad_input,
-                "the operands and their factors must all be real or all complex");
+    throw Error(Status::bad_input, "the operands and their factors must all have one scalar type");
   if (operand.transform < HOTLU_AS_IS || operand.transform > HOTLU_CONJUGATE)
     throw Error(Status::bad_input, "an operand's transform is no hotlu_transform");
   Operand<T> result{.transform = static_cast<Transform>(operand.transform),
-                    .factor = operand.factor[0]};
-  if constexpr (!is_real) result.factor.imag(operand.factor[1]);
+                    .factor = static_cast<Part<T>>(operand.factor[0])};
+  if constexpr (!is_real) result.factor.imag(static_cast<Part<T>>(operand.factor[1]));
   if (matrix.held != nullptr) {
     result.matrix = to_protected<T>(*matrix.held);
   } else {
@@ -178,6 +188,7 @@ void StoredResult::keep(const Result& result) {
   view_.rcond = result.rcond.value_or(absent);
   view_.pivot_growth = result.pivot_growth.value_or(absent);
   view_.refactored = result.refactored ? 1 : 0;
+  view_.fell_back = result.fell_back ? 1 : 0;
   view_.redundancy_left = result.redundancy_left;
   view_.failure_count = static_cast<int>(failures_.size());
   view_.failures = failure_pointers_.data();

@@ -21,6 +21,16 @@ namespace hotlu::capi {
 hotlu_options complete(const hotlu_options* given);
 hotlu_matrix complete(const hotlu_matrix* given);
 
+template <class T>
+using Part = decltype(std::real(T()));
+
+template <class T>
+inline constexpr hotlu_scalar scalar_of = std::is_same_v<Part<T>, float>
+                                              ? (std::is_floating_point_v<T> ? HOTLU_REAL_FLOAT
+                                                                             : HOTLU_COMPLEX_FLOAT)
+                                              : (std::is_floating_point_v<T> ? HOTLU_REAL
+                                                                             : HOTLU_COMPLEX);
+
 Options to_options(const hotlu_options& options);
 Setup to_setup(const hotlu_options& options, int ranks);
 

@@ -57,19 +57,19 @@ double even_tile_size(double n, Grid grid) {
 
 // The largest tile size at which a rank's buffers should fit in a quarter of its share of the
 // matrix and 120 MB.
-double affordable_tile_size(double n, const Options& options) {
-  constexpr double kAllowance = 120e6 / sizeof(double);
-  return (n * n / options.grid.rows / options.grid.cols / 4 + kAllowance) /
+double affordable_tile_size(double n, const Options& options, bool is_single) {
+  const double allowance = 120e6 / (is_single ? sizeof(float) : sizeof(double));
+  return (n * n / options.grid.rows / options.grid.cols / 4 + allowance) /
          (buffer_panels(options, kDefaultLookahead) * n);
 }
 
 // Larger tiles make faster updates and slower panels, whose share of the work is nb / n. Every
 // slot should also have a few tile columns.
-Index choose_tile_size(Index n, const Options& options) {
+Index choose_tile_size(Index n, const Options& options, bool is_single) {
   const auto order = static_cast<double>(std::max(n, Index{1}));
   const Index balanced = std::lround(0.4 * std::cbrt(order)) * 32;
-  const double most =
-      std::min(affordable_tile_size(order, options), even_tile_size(order, options.grid) + 16);
+  const double most = std::min(affordable_tile_size(order, options, is_single),
+                               even_tile_size(order, options.grid) + 16);
   const Index rounded = static_cast<Index>(most) / 32 * 32;
   const Index spread = n / (Index{4} * options.grid.cols) / 8 * 8;
   return std::clamp(std::min({balanced, std::max(rounded, Index{128}), spread}), Index{8},
@@ -156,8 +156,8 @@ Settings::Settings(const Setup& setup, Index ranks) {
   for (const std::string& spec : setup.faults) session.faults.push_back(parse_fault(spec, ranks));
 }
 
-Problem Settings::problem(const Options& options, Index n, Index workers) const {
-  const Index nb = options.nb > 0 ? options.nb : choose_tile_size(n, options);
+Problem Settings::problem(const Options& options, Index n, Index workers, bool is_single) const {
+  const Index nb = options.nb > 0 ? options.nb : choose_tile_size(n, options, is_single);
   const Tiling tiling{n, std::clamp(nb, Index{1}, std::max(n, Index{1})), options.grid.rows,
                       options.grid.cols};
   return complete({.tiling = tiling}, options, tiling.local_rows(Row(0)), workers);

@@ -16,8 +16,8 @@ struct ProductShape {
 struct Settings {
   Settings(const Setup& setup, Index ranks);
 
-  /// How a matrix of order n is factored.
-  Problem problem(const Options& options, Index n, Index workers = 1) const;
+  /// How a matrix of order n is factored, in double precision or in single.
+  Problem problem(const Options& options, Index n, Index workers = 1, bool is_single = false) const;
   Problem product(const Options& options, ProductShape shape, Index workers = 1) const;
   /// How a matrix is kept. `nb` is the width of its tile columns, or 0 to choose one.
   Problem storage(const Options& options, Index rows, Index cols, Index nb) const;

@@ -6,8 +6,6 @@ namespace hotlu {
 
 using namespace ft;
 
-constexpr double kProgramBytes = 50e6;
-
 void Solver::Impl::begin_matrix(Index ranks_with_arrays) {
   std::erase_if(stored_, [](const auto& entry) { return entry.first.expired(); });
   arrays_ = ranks_with_arrays;
@@ -85,10 +83,13 @@ Result Solver::Impl::factor(const Operand<T>& a, const Options& options) {
       }
       check_options(options, ranks(), source->rows());
     });
-    problem_ = settings.problem(options, source->rows(), session.workers());
+    problem_ = settings.problem(options, source->rows(), session.workers(), kernels::is_single<T>);
+    std::optional<Problem> lowered;
+    if (options.mixed_precision && !kernels::is_single<T>)
+      lowered = settings.problem(options, source->rows(), session.workers(), true);
     factored_
         .emplace<LinearSystem<T>>(session, std::move(*source), problem_, settings.priorities,
-                                  options.estimate_condition)
+                                  options.estimate_condition, lowered)
         .factor();
   });
   if (result.status != Status::solved) factored_.emplace<std::monostate>();
@@ -113,9 +114,10 @@ template <class T>
 LinearSystem<T>& Solver::Impl::system() {
   auto* const typed = std::get_if<LinearSystem<T>>(&factored_);
   if (typed != nullptr) return *typed;
-  throw Error(Status::bad_input, factored_.index() == 0
-                                     ? "no matrix has been factored"
-                                     : "A and B must both be real or both complex");
+  throw Error(Status::bad_input,
+              factored_.index() == 0
+                  ? "no matrix has been factored"
+                  : "A and B must both be real or both complex, and have the same precision");
 }
 
 template <class T>
@@ -239,35 +241,6 @@ HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 void validate(const Setup& setup, const Options& options, int ranks, Index n) {
   const Settings settings(setup, ranks);
   check_options(options, ranks, n);
-}
-
-double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Options& options) {
-  constexpr double kWholeCopies = 2;  // B and X.
-  constexpr double kWorkingCopies = 12;
-  const Problem problem = Settings({}, 0).problem(options, n);
-  const Tiling& tiling = problem.tiling;
-  const auto real = [](Index count) { return static_cast<double>(count); };
-  const double panels = buffer_panels(options, std::min(problem.lookahead, tiling.end().value));
-  const double entries =
-      real(tiling.local_rows(Row(0))) * real(tiling.nb * tiling.groups().size()) +
-      panels * real(tiling.padded()) * real(tiling.nb) +
-      real(n) * (kWholeCopies * real(right_hand_sides) +
-                 kWorkingCopies * real(std::min(right_hand_sides, most_columns_at_once(tiling))));
-  return kProgramBytes + entries * (is_complex ? sizeof(Complex) : sizeof(double));
-}
-
-double bytes_per_rank_to_multiply(Index m, Index k, Index n, bool is_complex,
-                                  const Options& options) {
-  const Problem problem = Settings({}, 0).product(options, {m, k, n});
-  const auto real = [](Index count) { return static_cast<double>(count); };
-  const double nb = real(problem.tiling.nb);
-  const double rows = real(ceil_div(m, options.grid.rows));
-  const double inner = real(problem.tiling.local_rows(Row(0)));
-  const double cols = nb * real(problem.further_groups().size());
-  const double in_flight = real(4 + std::min(problem.lookahead, problem.tiling.end().value));
-  const double entries = rows * nb * real(problem.tiling.groups().size()) +
-                         (inner + 2 * rows) * cols + in_flight * nb * (rows + cols);
-  return kProgramBytes + entries * (is_complex ? sizeof(Complex) : sizeof(double));
 }
 
 Versions versions() {

@@ -1,2 +1,2 @@
 hotlu_layer(hotlu_lu USES hotlu_matrix
-            SOURCES factors.cpp linear_system.cpp lu.cpp refinement.cpp sum_rows.cpp sweeps.cpp)
+            SOURCES factorization.cpp factors.cpp linear_system.cpp lu.cpp refinement.cpp sum_rows.cpp sweeps.cpp)

@@ -2,9 +2,9 @@
 
 #include <array>
 #include <charconv>
+#include <random>
 
 #include "ft/matrix/dealt_columns.hpp"
-#include "ft/program/column_tasks.hpp"
 #include "ft/program/stopwatch.hpp"
 
 namespace hotlu::ft {
@@ -12,9 +12,11 @@ namespace {
 
 using kernels::Op;
 
-constexpr Index kPanelsAtStart = 5;
 /// Below this scaled rcond, the rounding of a replacement may be all that hides a zero pivot.
-constexpr double kDoubtfulRcond = 64 * kEpsilon;
+constexpr double kDoubtfulRcond = 64 * kEpsilon<double>;
+/// At this share of a correction that is wrong, refinement takes 26 steps to the digits of a
+/// double.
+constexpr double kSlowestContraction = 0.25;
 
 /// Such as "1.5e+20", whatever the locale.
 std::string two_digits(double value) {
@@ -25,17 +27,6 @@ std::string two_digits(double value) {
 
 double reciprocal(Extended condition) {
   return condition > 0 ? static_cast<double>(1 / condition) : 0;
-}
-
-/// Zeroes what lies beyond the matrix in tile column k, but for ones on the diagonal.
-template <class T>
-void pad(const Tiling& tiling, Row p, Step k, kernels::View<T> column) {
-  const Index first = tiling.first_index(k);
-  const Index width = std::min(tiling.nb, tiling.n - first);
-  kernels::fill(column.below(tiling.rows_without_padding(p)), 0);
-  kernels::fill(column.col_range(width, tiling.nb), 0);
-  for (Index col = width; col < tiling.nb && tiling.row_of(k) == p; ++col)
-    column(tiling.to_local(first + col), col) = 1;
 }
 
 /// This rank's own of some columns.
@@ -70,22 +61,22 @@ struct LinearSystem<T>::Weights {
 
 template <class T>
 LinearSystem<T>::LinearSystem(Session& session, MatrixSource<T> a, const Problem& problem,
-                              const codelets::Priorities& priorities, bool estimate_condition)
+                              const codelets::Priorities& priorities, bool estimate_condition,
+                              const std::optional<Problem>& lowered)
     : session_(session),
       a_(std::move(a)),
-      coded_(problem),
+      problem_(problem),
       priorities_(priorities),
-      estimates_condition_(estimate_condition) {}
+      estimates_condition_(estimate_condition),
+      factors_(Factorization<T>::make(session, lowered.value_or(problem), priorities,
+                                      lowered.has_value())) {}
 
-// A replacement can turn a zero pivot into a tiny one, and a tiny one into zero.
 template <class T>
 void LinearSystem<T>::factor() {
   is_factored_ = false;
-  do {
-    factor_once();
-    inspect_factors();
-  } while (has_replacement_ && (zero_pivot_ || *scaled_rcond_ < kDoubtfulRcond));
-
+  for (factor_once(); !can_trust_factors(); factor_once()) {
+    if (is_mixed()) fall_back();
+  }
   if (zero_pivot_) {
     const std::string pivot = "zero pivot in column " + std::to_string(*zero_pivot_ + 1);
     const std::optional<std::string> growth = blame_growth();
@@ -95,63 +86,58 @@ void LinearSystem<T>::factor() {
   is_factored_ = true;
 }
 
-// The program only loads. The RankProtocol encodes, factors and recovers by itself.
+template <class T>
+void LinearSystem<T>::fall_back() {
+  factors_ = Factorization<T>::make(session_, problem_, priorities_, false);
+  factorizations_ = 0;
+  fell_back_ = true;
+}
+
 template <class T>
 void LinearSystem<T>::factor_once() {
   ++factorizations_;
-  const Stopwatch all(factor_seconds_);
-  session_.commit_action([&](Attempt& attempt) {
-    const MatrixPlan* plan = nullptr;
-    {
-      const Stopwatch input(input_seconds_);
-      if (!lu_) lu_ = std::make_shared<Lu<T>>(tiling(), priorities_, session_.executor());
-      plan = &coded_.open(attempt, lu_);
-    }
-    if (plan->stage == Stage::loading) {
-      load(attempt, *plan);
-      scaling_ = equilibrate(attempt, *plan, lu_->tiles());
-      go_to_next_stage(attempt);
-    }
-    if (plan->stage == Stage::coded) a_.protect(attempt);
-    swaps_ = share_pivots(attempt, await_factors(attempt));
-  });
-}
-
-template <class T>
-void LinearSystem<T>::load(Attempt& attempt, const MatrixPlan& plan) {
-  const Stopwatch input(input_seconds_);
-  codelets::LocalMatrix<T>& tiles = lu_->tiles();
-  finish_queued_tasks(attempt, tiles);  // Of an earlier try.
-  const Destination<T> to{plan, tiling(), tiling(),
-                          [&](Row p, Group g) { return tiles.view(p, g); }};
-  const std::optional<GridCoords> coords = plan.coords_of(attempt.self());
-  for (const Group g : tiling().groups()) {
-    if (const auto k = to.column_of(coords, g))
-      pad(tiling(), coords->row, *k, tiles.view(coords->row, g));
+  {
+    const Stopwatch all(factor_seconds_);
+    scaling_ = factors_->factor(a_, input_seconds_);
   }
-  a_.load_to_factor(attempt, to);
-  if (coords)
-    tiles.claim_memory(coords->row, kPanelsAtStart, coords->slot.value >= tiling().group_width);
-  barrier(attempt);
-}
-
-template <class T>
-const MatrixPlan& LinearSystem<T>::await_factors(Attempt& attempt) {
-  const MatrixPlan& plan = coded_.await(attempt);
-  has_replacement_ = plan.has_replacement;
-  return plan;
-}
-
-template <class T>
-void LinearSystem<T>::inspect_factors() {
-  const UpperFactor u = session_.commit([&](Attempt& attempt) {
-    return inspect_upper(attempt, await_factors(attempt), lu_->tiles());
-  });
+  const UpperFactor u =
+      session_.commit([&](Attempt& attempt) { return factors_->inspect(attempt); });
   zero_pivot_ = u.zero_pivot;
   pivot_growth_ = std::isnan(u.largest) ? HUGE_VAL : u.largest / scaling_.scaled_largest;
   rcond_ = scaled_rcond_ = std::nullopt;
-  if (zero_pivot_ || !(estimates_condition_ || has_replacement_)) return;
+}
 
+// A replacement, or a lower precision, can turn a zero pivot into a tiny one, and a tiny one into
+// zero. In single precision rcond cannot tell: that of any large matrix is near epsilon.
+template <class T>
+bool LinearSystem<T>::can_trust_factors() {
+  if (zero_pivot_) return !is_rough();
+  const bool is_single = factors_->is_single();
+  if (is_single && is_rough() && !refinement_converges()) return false;
+  if (estimates_condition_ || (is_rough() && !is_single)) estimate_condition();
+  return is_single || !is_rough() || *scaled_rcond_ >= kDoubtfulRcond;
+}
+
+// The caller's B might hide that A is singular. A random one does not.
+template <class T>
+bool LinearSystem<T>::refinement_converges() {
+  const Stopwatch timed(factor_seconds_);
+  return session_.commit([&](Attempt& attempt) {
+    const Partition owners = Partition::even(attempt.plan().members, 1);
+    const Packed<T> b(order(), owners.of(attempt.self()).size());
+    std::mt19937_64 random(1);
+    for (Index row = 0; row < b.view.rows * b.view.cols; ++row) {
+      const Extended entry = std::ldexp(static_cast<Extended>(random()), -64) - 0.5L;
+      b.view(row, 0) =
+          static_cast<kernels::Real<T>>(entry / scaling_.rows[static_cast<std::size_t>(row)]);
+    }
+    return Refinement<T>(attempt, a_, scaling_, *factors_, owners, b.view, false).first_change() <
+           kSlowestContraction;
+  });
+}
+
+template <class T>
+void LinearSystem<T>::estimate_condition() {
   const std::vector<Extended> ones(scaling_.rows.size(), 1);
   std::vector<Weights> weights{{ones, ones}};
   if (estimates_condition_ && !scaling_.is_identity)
@@ -167,10 +153,11 @@ template <class T>
 std::vector<Extended> LinearSystem<T>::estimate_norms(Op op, const std::vector<Weights>& all) {
   const auto weigh = [](const std::vector<Extended>& weights, const T* from, T* to) {
     const Extended largest = std::ranges::max(weights);
-    for (const Extended weight : weights) *to++ = *from++ * static_cast<double>(weight / largest);
+    for (const Extended weight : weights)
+      *to++ = *from++ * static_cast<kernels::Real<T>>(weight / largest);
   };
   return session_.commit([&](Attempt& attempt) {
-    Factors<T> factors(attempt, await_factors(attempt), lu_->tiles(), swaps_);
+    const auto solve = factors_->solver(attempt);
     std::vector estimators(all.size(), kernels::NormEstimator<T>(order()));
     for (bool is_plain = true;
          std::ranges::any_of(estimators, [](const auto& one) { return one.request.has_value(); });
@@ -186,7 +173,7 @@ std::vector<Extended> LinearSystem<T>::estimate_norms(Op op, const std::vector<W
       for (Index col = 0; const std::size_t i : asking)
         weigh(is_plain ? all[i].right : all[i].left, estimators[i].x.data(), x.view.column(col++));
       const kernels::View<T> own = x.columns(owners.of(attempt.self())).view;
-      factors.solve(applied == op ? Op::none : Op::adjoint, owners, own);
+      solve(applied == op ? Op::none : Op::adjoint, owners, own);
       const Packed<T> solved = replicate<T>(attempt, owners, own.top(order()));
       for (Index col = 0; const std::size_t i : asking) {
         weigh(is_plain ? all[i].left : all[i].right, solved.view.column(col++),
@@ -231,7 +218,8 @@ void LinearSystem<T>::solve(const Generated<T>& b, const SolveOptions& options,
     solution.refinements = std::max(solution.refinements, batch.refinements);
     if (batch.errors) (errors ? *errors : errors.emplace()).merge(*batch.errors);
     ++i;
-    if (has_replacement_ && !is_accurate(*batch.errors, batch.refinements > 0)) {
+    if (is_rough() && !is_accurate(*batch.errors, batch.refinements > 0)) {
+      if (is_mixed()) fall_back();
       factor();
       i = 0;
     }
@@ -252,25 +240,24 @@ auto LinearSystem<T>::solve_batch(Attempt& attempt, const Generated<T>& b, Range
     if (!std::ranges::all_of(contents<T>(sides.buffer), is_finite<T>))
       throw Error(Status::bad_input, "the right-hand side is not finite");
   }
-  Factors<T> factors(attempt, await_factors(attempt), lu_->tiles(), swaps_);
+  factors_->await(attempt);
   attempt.with_protocol([](RankProtocol& protocol) { protocol.enter(Fault::Phase::solve); });
-  Refinement<T> refinement(
-      attempt, a_, scaling_,
-      [&](const Partition& of_x, kernels::View<T> x) { factors.solve(Op::none, of_x, x); },
-      tiling().padded(), owners, sides.view, estimates_condition_);
+  Refinement<T> refinement(attempt, a_, scaling_, *factors_, owners, sides.view,
+                           estimates_condition_);
 
   Batch batch;
-  if (!options.refine && (has_replacement_ || estimates_condition_ || options.threshold > 0)) {
+  const bool refines = options.refine || is_mixed();
+  if (!refines && (is_rough() || estimates_condition_ || options.threshold > 0)) {
     barrier(attempt);  // Else a rank with no part in the solve would count that as the check.
     const Stopwatch check(untimed);
-    batch.errors = refinement.measure(has_replacement_       ? Magnitudes::each
+    batch.errors = refinement.measure(is_rough()             ? Magnitudes::each
                                       : estimates_condition_ ? Magnitudes::bound
                                                              : Magnitudes::none);
-    if (!has_replacement_) batch.errors->backward = 0;
+    if (!is_rough()) batch.errors->backward = 0;
   }
   // Even unasked, X is refined if a replacement has left it worse than LU alone would.
-  if (options.refine || (has_replacement_ && !is_accurate(*batch.errors, false)))
-    batch.errors = refinement.refine(has_replacement_ ? 2 : 1, batch.refinements);
+  if (refines || (is_rough() && !is_accurate(*batch.errors, false)))
+    batch.errors = refinement.refine(is_rough() ? 2 : 1, batch.refinements);
   batch.x = replicate<T>(attempt, owners, refinement.x());
   return batch;
 }
@@ -278,13 +265,13 @@ auto LinearSystem<T>::solve_batch(Attempt& attempt, const Generated<T>& b, Range
 template <class T>
 bool LinearSystem<T>::is_accurate(const Errors& errors, bool is_refined) const {
   return errors.backward <= 16 * errors.rounding ||
-         (!is_refined && errors.backward <= 4 * static_cast<double>(order()) * kEpsilon);
+         (!is_refined && errors.backward <= 4 * static_cast<double>(order()) * kEpsilon<T>);
 }
 
 template <class T>
 void LinearSystem<T>::judge(const Errors& errors, const SolveOptions& options,
                             Solution<T>& solution) {
-  if (options.refine || has_replacement_) solution.backward_error = errors.backward;
+  if (options.refine || is_rough()) solution.backward_error = errors.backward;
   if (options.threshold > 0) solution.residual = errors.scaled_residual;
   const std::optional<std::string> growth = blame_growth();
 
@@ -299,7 +286,7 @@ void LinearSystem<T>::judge(const Errors& errors, const SolveOptions& options,
     solution.error_bound = bound;
     // A small bound shows that the matrix was only scaled badly.
     solution.nearly_singular =
-        !growth && *scaled_rcond_ < 2 * kEpsilon && (is_zero || bound * bound > kEpsilon);
+        !growth && *scaled_rcond_ < 2 * kEpsilon<T> && (is_zero || bound * bound > kEpsilon<T>);
     if (bound >= 0.1) {
       solution.warning =
           "X may have no correct digits (error bound " + two_digits(bound) + ')' +
@@ -329,6 +316,7 @@ void LinearSystem<T>::describe(Result& result) const {
   result.seconds += factor_seconds_ - input_seconds_;
   result.rcond = rcond_;
   result.pivot_growth = pivot_growth_;
+  result.fell_back = fell_back_;
   result.refactored = factorizations_ > 1;
 }
 

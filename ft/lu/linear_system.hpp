@@ -1,10 +1,7 @@
 // One linear system, from loading A to the verdict on X.
 #pragma once
 
-#include "ft/lu/factors.hpp"
-#include "ft/lu/lu.hpp"
 #include "ft/lu/refinement.hpp"
-#include "ft/program/coded_matrix.hpp"
 
 namespace hotlu::ft {
 
@@ -19,11 +16,14 @@ inline Index most_columns_at_once(const Tiling& tiling) {
 ///
 /// A replacement adds columns up, which drowns their small entries. Refinement nearly always makes
 /// up for that. Where it cannot, A is factored again, so that a failure never changes the answer.
+/// Likewise, A is factored in its own precision where refinement cannot make up for a lower one.
 template <class T>
 class LinearSystem {
  public:
+  /// With `lowered`, that problem is tried first, in single precision.
   LinearSystem(Session& session, MatrixSource<T> a, const Problem& problem,
-               const codelets::Priorities& priorities, bool estimate_condition);
+               const codelets::Priorities& priorities, bool estimate_condition,
+               const std::optional<Problem>& lowered = {});
 
   void factor();
   /// Fills in all that concerns X, and adds its own time to the solution's.
@@ -33,21 +33,26 @@ class LinearSystem {
   void describe(Result& result) const;
 
   Index order() const { return tiling().n; }
-  const Problem& problem() const { return coded_.problem(); }
+  const Problem& problem() const { return factors_->problem(); }
   bool is_factored() const { return is_factored_; }
 
  private:
   const Tiling& tiling() const { return problem().tiling; }
   void factor_once();
-  void load(Attempt& attempt, const MatrixPlan& plan);
-  const MatrixPlan& await_factors(Attempt& attempt);
-  void inspect_factors();
+  /// Whether the factors tell what those of a run in T's precision with no failure would.
+  bool can_trust_factors();
+  bool refinement_converges();
+  void estimate_condition();
+  void fall_back();
+  bool is_mixed() const { return factors_->is_single() && !kernels::is_single<T>; }
+  /// Whether X needs refinement to be as good as from such factors.
+  bool is_rough() const { return is_mixed() || factors_->has_replacement(); }
   struct Weights;
   std::vector<Extended> estimate_norms(kernels::Op op, const std::vector<Weights>& all);
   struct Batch;
   Batch solve_batch(Attempt& attempt, const Generated<T>& b, Range<Index> cols,
                     const SolveOptions& options, double& untimed);
-  /// Whether X is as good as it would be with no replacement.
+  /// Whether X is as good as it would be from factors that are not rough.
   bool is_accurate(const Errors& errors, bool is_refined) const;
   void judge(const Errors& errors, const SolveOptions& options, Solution<T>& solution);
   /// What to say of the pivot growth, if it is large enough to be the cause of trouble.
@@ -55,16 +60,15 @@ class LinearSystem {
 
   Session& session_;
   MatrixSource<T> a_;
-  CodedMatrix coded_;
+  Problem problem_;  ///< In T's precision.
   codelets::Priorities priorities_;
   bool estimates_condition_;
-  std::shared_ptr<Lu<T>> lu_;
+  std::unique_ptr<Factorization<T>> factors_;
   Scaling scaling_;
-  RowSwaps swaps_;
 
   bool is_factored_ = false;
-  bool has_replacement_ = false;  ///< In the factors, when they were last used.
-  int factorizations_ = 0;
+  bool fell_back_ = false;
+  int factorizations_ = 0;  ///< In the present precision.
   double factor_seconds_ = 0;
   double input_seconds_ = 0;  ///< The part of them that does not count.
   std::optional<Index> zero_pivot_;

@@ -18,6 +18,7 @@ using kernels::larger;
 using kernels::largest_entry;
 
 constexpr int kMostFirstStageSteps = 10;
+constexpr int kMostStepsInMixedPrecision = 30;  // Of the first stage, as in LAPACK's dsgesv.
 constexpr int kMostSteps = 60;  // A step of the second stage settles about twelve decades of x.
 
 template <class Vector>
@@ -45,8 +46,8 @@ template <class T>
 struct Refinement<T>::Progress {
   int steps = 0;
   bool is_in_first_stage = true;
-  double change = 1;              ///< The last correction, over x.
-  double contraction = kEpsilon;  ///< The share of a correction that is wrong.
+  double change = 1;                 ///< The last correction, over x.
+  double contraction = kEpsilon<T>;  ///< The share of a correction that is wrong.
   Extended least_excess = std::numeric_limits<Extended>::infinity();
   int setbacks = 0;
 };
@@ -97,7 +98,7 @@ class Refinement<T>::Residual {
     const Extended scale = scaling_.norm_inf * norm_x + norm(b_);
     errors.scaled_residual =
         larger(errors.scaled_residual,
-               static_cast<double>(norm_r / (scale * kEpsilon * static_cast<Extended>(n_))));
+               static_cast<double>(norm_r / (scale * kEpsilon<T> * static_cast<Extended>(n_))));
     Extended* const uncertainty = errors.uncertainty.data();
     // Divisions are slow, so only a new maximum takes one. A NaN counts as one.
     for (Index row = 0; row < n_; ++row) {
@@ -106,7 +107,7 @@ class Refinement<T>::Residual {
       if (!(error < errors.backward * of_row))
         errors.backward = larger(errors.backward, static_cast<double>(error / of_row));
       // A and B themselves are known only to their last digit.
-      const Extended doubt = error + 2 * kEpsilon * of_row;
+      const Extended doubt = error + 2 * kEpsilon<T> * of_row;
       if (uncertainty != nullptr && !(doubt < uncertainty[row] * norm_x))
         uncertainty[row] = larger(uncertainty[row], doubt / norm_x);
     }
@@ -114,12 +115,12 @@ class Refinement<T>::Residual {
 
  private:
   /// As a share of `size`.
-  static constexpr double kRounding = (std::is_same_v<Sum, T> ? 32 : 4) * kEpsilon;
+  static constexpr double kRounding = (std::is_same_v<Sum, T> ? 32 : 4) * kEpsilon<T>;
 
   /// Of |A| |x| + |b|. An entry of x that underflows is as good as one of the least normal size.
   Extended size(Index row) const {
     return Extended{magnitudes_[row]} * factor_ + abs1(kernels::Wide<T>(b_[row])) +
-           at(scaling_.row_sums, row) * std::numeric_limits<double>::min();
+           at(scaling_.row_sums, row) * std::numeric_limits<kernels::Real<T>>::min();
   }
   bool is_rounding(Index row) const { return abs1(r_[row]) <= kRounding * size(row); }
 
@@ -132,14 +133,15 @@ class Refinement<T>::Residual {
 };
 
 template <class T>
-Refinement<T>::Refinement(Attempt& attempt, MatrixSource<T>& a, const Scaling& scaling, Solve solve,
-                          Index padded, const Partition& owners, kernels::Input<T> b,
+Refinement<T>::Refinement(Attempt& attempt, MatrixSource<T>& a, const Scaling& scaling,
+                          Factorization<T>& factors, const Partition& owners, kernels::Input<T> b,
                           bool wants_uncertainty)
     : attempt_(attempt),
       a_(a),
       scaling_(scaling),
-      solve_(std::move(solve)),
-      padded_(padded),
+      solve_(factors.solver(attempt)),
+      are_factors_single_(factors.is_single()),
+      padded_(factors.problem().tiling.padded()),
       owners_(owners),
       b_(b),
       wants_uncertainty_(wants_uncertainty),
@@ -151,7 +153,7 @@ template <class Entry>
 Packed<T> Refinement<T>::solve_scaled(const Partition& owners, kernels::View<const Entry> b,
                                       const std::vector<Index>& columns) const {
   using Wide = kernels::Wide<T>;
-  constexpr int kHighestExponent = 900;
+  const int highest_exponent = are_factors_single_ ? 60 : 900;
   Packed<T> y(padded_, std::ssize(columns));
   std::vector<Extended> shifts(columns.size());
   in_parallel(attempt_, y.view.cols, b.rows, [&](Range<Index> part) {
@@ -161,12 +163,12 @@ Packed<T> Refinement<T>::solve_scaled(const Partition& owners, kernels::View<con
       Extended largest = 0;
       for (Index row = 0; row < b.rows; ++row) largest = std::max(largest, abs1(scaled(row)));
       const int exponent = std::isnormal(largest) ? std::ilogb(largest) : 0;
-      const Extended shift = std::ldexp(1.0L, std::clamp(exponent, 0, kHighestExponent) - exponent);
+      const Extended shift = std::ldexp(1.0L, std::clamp(exponent, 0, highest_exponent) - exponent);
       for (Index row = 0; row < b.rows; ++row) y.view(row, i) = static_cast<T>(scaled(row) * shift);
       at(shifts, i) = shift;
     }
   });
-  solve_(owners, y.view);
+  solve_(kernels::Op::none, owners, y.view);
   in_parallel(attempt_, y.view.cols, b.rows, [&](Range<Index> part) {
     for (const Index i : part) {
       const Extended back = 1 / at(shifts, i);
@@ -231,6 +233,26 @@ Errors Refinement<T>::measure(Magnitudes magnitudes) {
 }
 
 template <class T>
+double Refinement<T>::first_change() {
+  const std::vector<Index> all = first_columns(b_.cols);
+  Errors ignored;
+  const auto solve_for_residual = [&]<class Sum>(const Product<Sum>& product) {
+    assess(product, all, ignored, [](Index, const Residual<Sum>&) { return false; });
+    return solve_scaled<Sum>(owners_, product.values.view, all);
+  };
+  const Packed<T> corrections =
+      std::visit(solve_for_residual, multiply(owners_, all, Magnitudes::none));
+  std::vector worst{0.0};
+  for (const Index col : all) {
+    const Extended change =
+        scaled_norm(corrections.view.column(col)) / scaled_norm(x().column(col));
+    worst[0] = larger(worst[0], static_cast<double>(change));
+  }
+  reduce(attempt_, worst, larger<double>);
+  return worst[0];
+}
+
+template <class T>
 Errors Refinement<T>::refine(int least, int& steps) {
   Errors errors;
   std::vector<Progress> progress(static_cast<std::size_t>(b_.cols));
@@ -273,7 +295,7 @@ void Refinement<T>::correct(Progress& progress, const T* correction, T* x) const
   const Extended size = scaled_norm(correction);
   const double change = size == 0 ? 0 : static_cast<double>(size / scaled_norm(x));
   const bool is_first = progress.steps++ == 0;
-  if (is_first && std::isfinite(change)) progress.contraction = std::max(change, kEpsilon);
+  if (is_first && std::isfinite(change)) progress.contraction = std::max(change, kEpsilon<T>);
   // Of a matrix that is singular to working precision, the corrections do not shrink.
   if (!std::isfinite(change) ||
       (!is_first && progress.is_in_first_stage && change >= progress.change)) {
@@ -283,10 +305,11 @@ void Refinement<T>::correct(Progress& progress, const T* correction, T* x) const
   std::transform(x, x + b_.rows, correction, x, std::plus());
 
   if (progress.is_in_first_stage) {
-    const bool next_would_not_show = change * change <= kEpsilon * progress.change;
+    const bool next_would_not_show = change * change <= kEpsilon<T> * progress.change;
     const bool has_stalled = change > progress.change / 2;
-    progress.is_in_first_stage =
-        !next_would_not_show && !has_stalled && progress.steps < kMostFirstStageSteps;
+    const bool is_mixed = are_factors_single_ && !kernels::is_single<T>;
+    const int most = is_mixed ? kMostStepsInMixedPrecision : kMostFirstStageSteps;
+    progress.is_in_first_stage = !next_would_not_show && !has_stalled && progress.steps < most;
     progress.change = change;
     return;
   }

@@ -2,14 +2,11 @@
 // LAPACK's gerfs. Each rank decides for its own columns; solves and residuals are collective.
 #pragma once
 
-#include <functional>
-
-#include "ft/matrix/matrix_source.hpp"
-#include "ft/matrix/scaling.hpp"
+#include "ft/lu/factorization.hpp"
 
 namespace hotlu::ft {
 
-inline constexpr double kEpsilon = 0x1p-53;
+using kernels::kEpsilon;
 
 /// What the residual R = B - A X says of X. Each figure is that of the worst column.
 struct Errors {
@@ -28,12 +25,10 @@ struct Errors {
 template <class T>
 class Refinement {
  public:
-  /// Turns this rank's columns of X into those of inv(R A C) X. They have `padded` rows.
-  using Solve = std::function<void(const Partition& owners, kernels::View<T> x)>;
-
   /// Solves for X, unrefined. `b` has this rank's columns, and must outlive this.
-  Refinement(Attempt& attempt, MatrixSource<T>& a, const Scaling& scaling, Solve solve,
-             Index padded, const Partition& owners, kernels::Input<T> b, bool wants_uncertainty);
+  Refinement(Attempt& attempt, MatrixSource<T>& a, const Scaling& scaling,
+             Factorization<T>& factors, const Partition& owners, kernels::Input<T> b,
+             bool wants_uncertainty);
 
   /// This rank's columns.
   kernels::View<const T> x() const { return x_.view.top(b_.rows); }
@@ -42,6 +37,8 @@ class Refinement {
   Errors measure(Magnitudes magnitudes);
   /// Takes at least `least` steps, and adds those of the slowest column to `steps`.
   Errors refine(int least, int& steps);
+  /// The share of X that a step of refinement would change, in the worst column.
+  double first_change();
 
  private:
   template <class Sum>
@@ -63,7 +60,8 @@ class Refinement {
   Attempt& attempt_;
   MatrixSource<T>& a_;
   const Scaling& scaling_;
-  Solve solve_;
+  typename Factorization<T>::Solve solve_;
+  bool are_factors_single_;
   Index padded_;
   const Partition& owners_;
   kernels::View<const T> b_;

@@ -19,8 +19,7 @@ void scan_entries(const Streamed<T>& matrix, Visit visit) {
 
 template <class T>
 void load_generated(Attempt& attempt, const Generated<T>& a, const Destination<T>& to,
-                    const Form<T>& form) {
-  const std::optional<GridCoords> coords = to.plan.coords_of(attempt.self());
+                    const Form<T>& form, std::optional<GridCoords> coords) {
   for (const Group g : to.cols.groups()) {
     const std::optional<Step> k = to.column_of(coords, g);
     if (!k) continue;
@@ -42,9 +41,8 @@ void load_generated(Attempt& attempt, const Generated<T>& a, const Destination<T
 /// Clears this rank's tile columns if need be, and returns what adds an entry to them. That is
 /// empty if it has none.
 template <class T>
-typename Streamed<T>::Visitor entry_loader(Rank self, const Destination<T>& to,
-                                           const Form<T>& form) {
-  const std::optional<GridCoords> coords = to.plan.coords_of(self);
+typename Streamed<T>::Visitor entry_loader(const Destination<T>& to, const Form<T>& form,
+                                           std::optional<GridCoords> coords) {
   By<Step, kernels::View<T>> own(to.cols.end().value);
   for (const Group g : to.cols.groups()) {
     const std::optional<Step> k = to.column_of(coords, g);
@@ -95,10 +93,7 @@ Pieces<T> even_pieces(const std::vector<Rank>& members, const MatrixPlan& plan, 
   return {axis(height), axis(std::min(tiling.process_rows, tiling.group_width)),
           [&members, &plan, height, rows = tiling.process_rows](Index i, Index j) {
             const Index piece = i + j * height;
-            const Slot slot(piece / rows);
-            if (plan.slots.ids().contains(slot) && plan.slots[slot].is_whole())
-              return plan.rank_at(slot, Row(piece % rows));
-            return members.rbegin()[piece % std::ssize(members)];
+            return holder_or_stand_in(members, plan, Slot(piece / rows), Row(piece % rows));
           }};
 }
 
@@ -167,11 +162,12 @@ std::optional<Arrays<T>> MatrixSource<T>::arrays(Attempt& attempt) {
 template <class T>
 void MatrixSource<T>::load(Attempt& attempt, const Destination<T>& to, const Form<T>& form) {
   loaded_into_ = to.plan.problem.id;
+  const std::optional<GridCoords> coords = to.plan.coords_of(attempt.self());
   if (const std::optional<Arrays<T>> held = arrays(attempt))
     return load_arrays(attempt, *held, to, form);
   if (const auto* const generated = std::get_if<Generated<T>>(&matrix_))
-    return load_generated(attempt, *generated, to, form);
-  const Visitor add_entry = entry_loader(attempt.self(), to, form);
+    return load_generated(attempt, *generated, to, form, coords);
+  const Visitor add_entry = entry_loader(to, form, coords);
   if (!add_entry) return;
   keeps_pieces_ ? scan_and_keep(attempt, add_entry)
                 : scan_entries(std::get<Streamed<T>>(matrix_), std::cref(add_entry));
@@ -179,8 +175,17 @@ void MatrixSource<T>::load(Attempt& attempt, const Destination<T>& to, const For
 
 template <class T>
 void MatrixSource<T>::load_to_factor(Attempt& attempt, const Destination<T>& to) {
+  resident_.reset();
   keeps_pieces_ = true;
   load(attempt, to, {});
+}
+
+template <class T>
+Destination<T> MatrixSource<T>::load_into_memory(Attempt& attempt, const MatrixPlan& plan) {
+  resident_.emplace(plan.problem.tiling, attempt.plan().wipes_of(attempt.self()));
+  Destination<T> to = resident_->room_for(plan, plan.coords_of(attempt.self()));
+  load(attempt, to, {});
+  return to;
 }
 
 template <class T>
@@ -275,11 +280,22 @@ void MatrixSource<T>::for_each_block(
 template <class T>
 Pieces<T> MatrixSource<T>::pieces(Attempt& attempt) {
   if (const std::optional<Arrays<T>> held = arrays(attempt)) {
+    resident_.reset();  // The arrays are in memory already, and protected.
     return {held->rows, held->cols, held->holder,
             [held](Index i, Index j, Index row, Index col, View block) {
               kernels::copy<T>(held->view(i, j).block(row, col, block.rows, block.cols), block);
               return true;
             }};
+  }
+  if (resident_) {
+    return resident_->pieces(
+        attempt, *layout(attempt), [&](const Destination<T>& to, GridCoords place) {
+          if (const auto* const generated = std::get_if<Generated<T>>(&matrix_))
+            return load_generated<T>(attempt, *generated, to, {}, place);
+          const Form<T> plain;
+          if (const Visitor add_entry = entry_loader(to, plain, place))
+            scan_entries(std::get<Streamed<T>>(matrix_), std::cref(add_entry));
+        });
   }
   Pieces<T> grid = even_pieces<T>(attempt.plan().members, *layout(attempt), rows());
   if (const auto* const generated = std::get_if<Generated<T>>(&matrix_)) {

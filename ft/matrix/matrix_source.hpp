@@ -4,6 +4,7 @@
 #include "ft/matrix/destination.hpp"
 #include "ft/matrix/kept_piece.hpp"
 #include "ft/matrix/parity_backup.hpp"
+#include "ft/matrix/resident_copy.hpp"
 
 namespace hotlu::ft {
 
@@ -41,6 +42,8 @@ class MatrixSource {
   void load(Attempt& attempt, const Destination<T>& to, const Form<T>& form);
   /// The same for a square matrix as it is, with which there will be `times`.
   void load_to_factor(Attempt& attempt, const Destination<T>& to);
+  /// The same, but into a copy that is kept for `times`. Returns where that is.
+  Destination<T> load_into_memory(Attempt& attempt, const MatrixPlan& plan);
   Dense<T> gather(Attempt& attempt);
   /// See `multiply`.
   AnyProduct<T> times(Attempt& attempt, bool is_moderate, const Partition& owners,
@@ -68,6 +71,7 @@ class MatrixSource {
   Index parities_ = 0;
   Call loaded_into_{-1};
   std::optional<ParityBackup<T>> backup_;
+  std::optional<ResidentCopy<T>> resident_;
   bool keeps_pieces_ = false;
   std::map<std::pair<Index, Index>, KeptPiece<T>> kept_;
   bool has_no_room_ = false;  ///< To keep them.

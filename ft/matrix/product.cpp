@@ -6,6 +6,7 @@
 #include <deque>
 
 #include "ft/matrix/dealt_columns.hpp"
+#include "kernels/compensated.hpp"
 #include "kernels/magnitudes.hpp"
 
 namespace hotlu::ft {
@@ -111,6 +112,7 @@ struct Operands {
   Packed<kernels::Real<T>> w;
   Packed<Sum> y;
   Packed<kernels::Real<Sum>> s;
+  bool is_compensated = false;
 
   void add(Index row, Index col, Input<T> block) const {
     const auto in = [&](const auto& matrix) { return matrix.view.below(col).top(block.cols); };
@@ -120,6 +122,8 @@ struct Operands {
       if (s.view.empty()) return;
       if (w.view.empty()) return kernels::add_magnitudes<T, T>(block, in(x), out(s));
       kernels::add_magnitudes<T, kernels::Real<T>>(block, in(w), out(s));
+    } else if (is_compensated) {
+      kernels::add_compensated_product<T>(block, in(x), out(y), out(s));
     } else {
       kernels::add_wide_product<T>(block, in(x), out(y), out(s));
     }
@@ -134,6 +138,16 @@ void multiply_piece(Attempt& attempt, const Pieces<T>& a, Index i, Index j,
   const Index rows = a.rows.count(i);
   const Index cols = a.cols.count(j);
   const BlockShape shape(rows, attempt.workers());
+  if (a.array) {
+    const View<T> whole = a.array(i, j).view;
+    return in_parallel(attempt, rows, cols, [&](Range<Index> part) {
+      const Index width =
+          std::is_same_v<Sum, T> ? shape.cols : cols;  // The BLAS needs a copy of |A|.
+      for (Index col = 0; col < cols; col += width)
+        operands.add(part.first, col,
+                     whole.block(part.first, col, part.size(), std::min(width, cols - col)));
+    });
+  }
   struct Running {
     Index row;
     Packed<T> memory;
@@ -176,7 +190,7 @@ void multiply_piece(Attempt& attempt, const Pieces<T>& a, Index i, Index j,
 /// case `w_owners` tells how many of the results each rank gets.
 template <class Sum, class T>
 Product<Sum> multiply_in(Attempt& attempt, const Pieces<T>& a, const Partition& owners,
-                         Input<T> own, const Partition& w_owners,
+                         Input<T> own, bool is_compensated, const Partition& w_owners,
                          std::optional<Input<kernels::Real<T>>> own_w = {}) {
   using Real = kernels::Real<Sum>;
   const std::vector<Line> rows = lines_along(a.rows, a.cols, a.holder);
@@ -193,7 +207,8 @@ Product<Sum> multiply_in(Attempt& attempt, const Pieces<T>& a, const Partition& 
     std::map<std::pair<Index, Index>, Operands<T, Sum>> pieces;
     for (const auto& [i, sums] : y) {
       for (const auto& [j, part] : x) {
-        if (a.holder(i, j) == attempt.self()) pieces[{i, j}] = {part, w[j], sums, s.at(i)};
+        if (a.holder(i, j) == attempt.self())
+          pieces[{i, j}] = {part, w[j], sums, s.at(i), is_compensated};
       }
     }
     if (a.scan && !pieces.empty()) {
@@ -220,7 +235,7 @@ bool are_moderate(Attempt& attempt, Input<T> x) {
   in_parallel(attempt, x.cols, x.rows, [&](Range<Index> part) {
     for (const Index j : part) {
       if (!std::all_of(x.column(j), x.column(j) + x.rows,
-                       [](T entry) { return entry == T(0) || is_moderate(abs1(entry)); }))
+                       [](T entry) { return entry == T(0) || is_moderate<T>(abs1(entry)); }))
         all = false;
     }
   });
@@ -249,16 +264,17 @@ template <class T>
 Product<T> multiply_by_blas(Attempt& attempt, const Pieces<T>& a, const Partition& owners,
                             Input<T> x, Magnitudes magnitudes) {
   using Real = kernels::Real<T>;
-  if (magnitudes == Magnitudes::each) return multiply_in<T>(attempt, a, owners, x, owners);
+  if (magnitudes == Magnitudes::each) return multiply_in<T>(attempt, a, owners, x, false, owners);
   std::vector<Real> norms;
   Product<T> product;
   if (magnitudes == Magnitudes::bound) {
     const Packed<Real> most = envelope<T>(x, norms);
-    product = multiply_in<T>(attempt, a, owners, x, Partition::as_held(attempt, most.view.cols),
-                             most.view);
+    product = multiply_in<T>(attempt, a, owners, x, false,
+                             Partition::as_held(attempt, most.view.cols), most.view);
   } else {
     norms.resize(static_cast<std::size_t>(x.cols));
-    product = multiply_in<T>(attempt, a, owners, x, Partition::even(attempt.plan().members, 0));
+    product =
+        multiply_in<T>(attempt, a, owners, x, false, Partition::even(attempt.plan().members, 0));
     product.magnitudes = Packed<Real>::zeros(a.rows.size, 1);
   }
   product.factors = std::move(norms);
@@ -276,13 +292,20 @@ BlockShape::BlockShape(Index piece_rows, Index workers) {
 template <class T>
 AnyProduct<T> multiply(Attempt& attempt, const Pieces<T>& a, bool a_is_moderate,
                        const Partition& owners, Input<T> x, Magnitudes magnitudes) {
-  if (owners.total() > kMostWideColumns && a_is_moderate) {
+  const bool is_many = owners.total() > kMostWideColumns;
+  // Floats are summed in doubles, which have the range for any. Else it pays if A is at hand.
+  const bool may_compensate = kernels::is_single<T> ? !a.scan : a.array != nullptr;
+  bool is_x_moderate = false;
+  if (a_is_moderate && (is_many || a.array)) {
     std::vector<int> needs{a.scan || !are_moderate<T>(attempt, x), static_cast<int>(magnitudes)};
     reduce(attempt, needs, [](int one, int other) { return std::max(one, other); });
-    if (needs[0] == 0)
+    is_x_moderate = needs[0] == 0;
+    if (is_many && is_x_moderate)
       return multiply_by_blas(attempt, a, owners, x, static_cast<Magnitudes>(needs[1]));
   }
-  return multiply_in<kernels::Wide<T>>(attempt, a, owners, x, owners);
+  const bool is_compensated =
+      kernels::uses_own_kernels() && may_compensate && (kernels::is_single<T> || is_x_moderate);
+  return multiply_in<kernels::Wide<T>>(attempt, a, owners, x, is_compensated, owners);
 }
 
 #define INSTANTIATE(T)                                                                          \

@@ -21,7 +21,18 @@ struct Pieces {
   std::function<bool(Index i, Index j, Index row, Index col, kernels::View<T> block)> fill;
   /// Set in place of `fill` if this rank can only go through the entries of the whole matrix.
   std::function<void(const typename Streamed<T>::Visitor&)> scan;
+  /// Or if it has the whole piece in memory.
+  std::function<Packed<T>(Index i, Index j)> array;
 };
+
+/// The rank in this place, or while its slot is out, some other member.
+inline Rank holder_or_stand_in(const std::vector<Rank>& members, const MatrixPlan& plan, Slot slot,
+                               Row row) {
+  if (plan.slots.ids().contains(slot) && plan.slots[slot].is_whole())
+    return plan.rank_at(slot, row);
+  const Index place = slot.value * plan.problem.tiling.process_rows + row.value;
+  return members.rbegin()[place % std::ssize(members)];
+}
 
 /// The blocks in which a rank goes through a piece with this many rows.
 struct BlockShape {
@@ -49,10 +60,11 @@ struct Product {
 template <class T>
 using AnyProduct = std::variant<Product<T>, Product<kernels::Wide<T>>>;
 
-/// Whether a nonzero size is far from both ends of a double's range.
-template <class Real>
-bool is_moderate(Real size) {
-  return size >= 0x1p-250 && size <= 0x1p250;
+/// Whether a nonzero size is far from both ends of T's range.
+template <class T>
+bool is_moderate(kernels::Extended size) {
+  constexpr double kMost = kernels::is_single<T> ? 0x1p30 : 0x1p250;
+  return size >= 1 / kMost && size <= kMost;
 }
 
 /// Up to this many columns a product is summed in extended precision. That is too slow for more,

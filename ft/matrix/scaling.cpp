@@ -22,12 +22,12 @@ struct Sizes {
 template <class T>
 class LoadedTiles {
  public:
-  LoadedTiles(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles)
+  LoadedTiles(Attempt& attempt, codelets::TileColumns& tiles, const Destination<T>& a)
       : attempt_(attempt),
         tiles_(tiles),
-        problem_(plan.problem),
-        tiling_(plan.problem.tiling),
-        coords_(plan.coords_of(attempt.self())) {}
+        a_(a),
+        tiling_(a.cols),
+        coords_(a.plan.coords_of(attempt.self())) {}
 
   /// The sizes of the rows and columns of diag(row_scales) A.
   template <class Real>
@@ -41,7 +41,8 @@ class LoadedTiles {
     const std::vector<Real> weights = own_rows<Real>(row_scales);
     Dense<Real> group_sums{std::ssize(weights), tiling_.groups().size()};
     Dense<Real> group_maxima = group_sums;
-    for_each_column([&](Group g, Index first, kernels::View<T> column) {
+    for_each_column([&](Group g, Step k, kernels::View<T> column) {
+      const Index first = tiling_.first_index(k);
       kernels::measure_lines<Real>(
           column, weights.data(),
           {group_sums.view().column(g.value), group_maxima.view().column(g.value)},
@@ -63,17 +64,18 @@ class LoadedTiles {
     return {lines(0), lines(n)};
   }
 
-  template <class Real>
-  void scale(const Scaling& scaling) const {
-    using Product = std::conditional_t<std::is_same_v<Real, double>, T, kernels::Wide<T>>;
+  template <class Real, class F>
+  void scale(const Scaling& scaling, const Destination<F>& scaled) const {
+    using Product = kernels::WithParts<T, Real>;
     const std::vector<Real> weights = own_rows<Real>(scaling.rows);
-    for_each_column([&](Group, Index first, kernels::View<T> column) {
+    for_each_column([&](Group, Step k, kernels::View<T> column) {
+      const kernels::View<F> to = scaled.view(coords_->row, k);
       for (Index col = 0; col < column.cols; ++col) {
-        const auto scale =
-            static_cast<Real>(scaling.columns[static_cast<std::size_t>(first + col)]);
-        for (T* entry = column.column(col); const Real weight : weights) {
-          *entry = static_cast<T>(static_cast<Product>(*entry) * (weight * scale));
-          ++entry;
+        const auto scale = static_cast<Real>(
+            scaling.columns[static_cast<std::size_t>(tiling_.first_index(k) + col)]);
+        for (Index row = 0; const Real weight : weights) {
+          to(row, col) = static_cast<F>(static_cast<Product>(column(row, col)) * (weight * scale));
+          ++row;
         }
       }
     });
@@ -90,23 +92,19 @@ class LoadedTiles {
     return own;
   }
 
-  /// Runs body(group, first column in the matrix, view) on this rank's columns, less the padding.
+  /// Runs body(group, step, view) on this rank's tile columns, less the padding.
   template <class Body>
   void for_each_column(const Body& body) const {
     if (!coords_) return;
     run_on_columns(attempt_, tiles_, [&](Group g) {
-      const std::optional<Step> k = problem_.step_of(g, Position(coords_->slot.value));
-      if (!k) return;
-      const Index first = tiling_.first_index(*k);
-      const auto column =
-          tiles_.view(coords_->row, g).top(tiling_.rows_without_padding(coords_->row));
-      body(g, first, column.col_range(0, std::min(tiling_.nb, tiling_.n - first)));
+      if (const std::optional<Step> k = a_.column_of(coords_, g))
+        body(g, *k, a_.view(coords_->row, *k));
     });
   }
 
   Attempt& attempt_;
-  codelets::LocalMatrix<T>& tiles_;
-  const Problem& problem_;
+  codelets::TileColumns& tiles_;
+  const Destination<T>& a_;
   const Tiling& tiling_;
   std::optional<GridCoords> coords_;
 };
@@ -138,15 +136,16 @@ std::vector<Extended> scales_for(const Lines& lines) {
 
 }  // namespace
 
-template <class T>
-Scaling equilibrate(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles) {
-  const LoadedTiles<T> a(attempt, plan, tiles);
-  const std::vector<Extended> ones(static_cast<std::size_t>(plan.problem.tiling.n), 1);
+template <class T, class F>
+Scaling equilibrate(Attempt& attempt, codelets::TileColumns& tiles, const Destination<T>& loaded,
+                    const Destination<F>& scaled) {
+  const LoadedTiles<T> a(attempt, tiles, loaded);
+  const std::vector<Extended> ones(static_cast<std::size_t>(loaded.cols.n), 1);
   Scaling scaling{ones, ones};
 
   Sizes sizes = a.template measure<double>(ones);
-  scaling.is_moderate = std::ranges::all_of(sizes.rows.sums, is_moderate<Extended>) &&
-                        std::ranges::all_of(sizes.columns.sums, is_moderate<Extended>);
+  scaling.is_moderate = std::ranges::all_of(sizes.rows.sums, is_moderate<T>) &&
+                        std::ranges::all_of(sizes.columns.sums, is_moderate<T>);
   if (!scaling.is_moderate) sizes = a.template measure<Extended>(ones);
   refuse_if(
       sizes, [](Extended sum) { return !std::isfinite(sum); }, Status::bad_input, "",
@@ -165,19 +164,24 @@ Scaling equilibrate(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMat
   }
   if (needs_scaling(sizes.columns)) scaling.columns = scales_for(sizes.columns);
   for (std::size_t col = 0; const Extended scale : scaling.columns) {
-    const auto scaled = [scale](Extended size) { return static_cast<double>(size * scale); };
-    scaling.scaled_norm_one = std::max(scaling.scaled_norm_one, scaled(sizes.columns.sums[col]));
-    scaling.scaled_largest = std::max(scaling.scaled_largest, scaled(sizes.columns.maxima[col++]));
+    const auto after = [scale](Extended size) { return static_cast<double>(size * scale); };
+    scaling.scaled_norm_one = std::max(scaling.scaled_norm_one, after(sizes.columns.sums[col]));
+    scaling.scaled_largest = std::max(scaling.scaled_largest, after(sizes.columns.maxima[col++]));
   }
 
   scaling.is_identity = scaling.rows == ones && scaling.columns == ones;
-  if (scaling.is_identity) return scaling;
-  scaling.is_moderate ? a.template scale<double>(scaling) : a.template scale<Extended>(scaling);
+  if (scaling.is_identity && std::is_same_v<T, F>) return scaling;
+  scaling.is_moderate ? a.template scale<double>(scaling, scaled)
+                      : a.template scale<Extended>(scaling, scaled);
   return scaling;
 }
 
-#define INSTANTIATE(T) \
-  template Scaling equilibrate(Attempt&, const MatrixPlan&, codelets::LocalMatrix<T>&);
+#define INSTANTIATE_FOR(T, F)                                                           \
+  template Scaling equilibrate(Attempt&, codelets::TileColumns&, const Destination<T>&, \
+                               const Destination<F>&);
+#define INSTANTIATE(T) INSTANTIATE_FOR(T, T)
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
+INSTANTIATE_FOR(double, float)
+INSTANTIATE_FOR(Complex, std::complex<float>)
 
 }  // namespace hotlu::ft

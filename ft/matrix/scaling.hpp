@@ -1,8 +1,8 @@
 // Equilibration of the loaded matrix by powers of two, as in LAPACK's geequb.
 #pragma once
 
-#include "codelets/local_matrix.hpp"
-#include "ft/session/session.hpp"
+#include "codelets/tile_columns.hpp"
+#include "ft/matrix/destination.hpp"
 #include "kernels/wide.hpp"
 
 namespace hotlu::ft {
@@ -15,7 +15,7 @@ struct Scaling {
   std::vector<Extended> rows;     ///< R
   std::vector<Extended> columns;  ///< C
   bool is_identity = true;
-  /// Products of A with numbers of like size stay well within the range of a double.
+  /// Products of A with numbers of like size stay well within the range of A's type.
   bool is_moderate = true;
 
   std::vector<Extended> row_sums;  ///< Of |A|.
@@ -25,9 +25,11 @@ struct Scaling {
   double scaled_largest = 0;
 };
 
-/// Scales the tiles as they were loaded. Throws for an entry that is not finite, and for a zero row
-/// or column. Collective.
-template <class T>
-Scaling equilibrate(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles);
+/// Puts R A C into `scaled`, which is where A is unless it has a lower precision. The work is done
+/// in tasks on `tiles`. Throws for an entry that is not finite, and for a zero row or column.
+/// Collective.
+template <class T, class F>
+Scaling equilibrate(Attempt& attempt, codelets::TileColumns& tiles, const Destination<T>& loaded,
+                    const Destination<F>& scaled);
 
 }  // namespace hotlu::ft

@@ -105,7 +105,7 @@ Sizes find_column_sizes(Attempt& attempt, const LoadedProduct<T>& product, bool 
   if (!divides) return sizes;
 
   // A tiny column of A passes its size on to its row of B, which might otherwise overflow.
-  for (Extended& size : of_a) size = is_moderate(size) ? 1 : power_of_two(size);
+  for (Extended& size : of_a) size = is_moderate<T>(size) ? 1 : power_of_two(size);
   const Sizes of_rows = own_rows(attempt, product.b, of_a);
   const Sizes of_cols = reciprocals(sizes);
   scale_columns(attempt, product.a, reciprocals(of_a));
@@ -124,7 +124,7 @@ void scale_columns(Attempt& attempt, const Destination<T>& matrix, const Sizes& 
     if (factor == 1) return;
     if (factor == 0) {
       std::ranges::fill(column, T(0));
-    } else if (is_moderate(factor)) {
+    } else if (is_moderate<T>(factor)) {
       for (T& entry : column) entry *= static_cast<kernels::Real<T>>(factor);
     } else {
       for (T& entry : column) entry = times(entry, factor);

@@ -95,8 +95,7 @@ double check_product(Attempt& attempt, ProductOperands<T>& operands, FormedSourc
       error = kernels::larger(error, kernels::abs1(found[i].values[j] - expected[i].values[j]));
   }
   const auto terms = static_cast<Extended>(std::max(operands.b.rows(), kLeastInnerSize));
-  return static_cast<double>(error /
-                             (size * terms * std::numeric_limits<kernels::Real<T>>::epsilon() / 2));
+  return static_cast<double>(error / (size * terms * kernels::kEpsilon<T>));
 }
 
 #define INSTANTIATE(T)                                                           \

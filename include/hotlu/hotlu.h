@@ -27,8 +27,14 @@ typedef enum hotlu_status {
 
 typedef enum hotlu_role { HOTLU_DATA, HOTLU_CHECKSUM, HOTLU_SPARE } hotlu_role;
 
-/* A complex element is two doubles, the real part first, as in `double _Complex`. */
-typedef enum hotlu_scalar { HOTLU_REAL, HOTLU_COMPLEX } hotlu_scalar;
+/* A complex element is two numbers, the real part first, as in `double _Complex`. The last two are
+ * of `float`, and go with the fields and functions whose names end in _float. */
+typedef enum hotlu_scalar {
+  HOTLU_REAL,
+  HOTLU_COMPLEX,
+  HOTLU_REAL_FLOAT,
+  HOTLU_COMPLEX_FLOAT
+} hotlu_scalar;
 
 /* Ignore kinds that you do not know. */
 typedef enum hotlu_event_kind {
@@ -67,10 +73,12 @@ typedef struct hotlu_options {
   /* Called on a thread of the library, one event at a time. It must not call the library. */
   void (*on_event)(void* context, const hotlu_event* event);
   void* context;
+  /* Whether to factor doubles in single precision, if refinement can make up for that. */
+  int mixed_precision;
 } hotlu_options;
 
 #define HOTLU_OPTIONS_INIT \
-  { sizeof(hotlu_options), 1, 1, 1, 0, 0, 1, 1, 16.0, NULL, NULL, NULL }
+  { sizeof(hotlu_options), 1, 1, 1, 0, 0, 1, 1, 16.0, NULL, NULL, NULL, 0 }
 
 /* A matrix that lives in a solver's job, spread over its ranks under a code. It never changes. */
 typedef struct hotlu_protected hotlu_protected;
@@ -102,10 +110,16 @@ typedef struct hotlu_matrix {
   void* context;
 
   const hotlu_protected* held; /* If set, all other fields are ignored. */
+  const float* local_float;
+  int (*fill_float)(void* context, int64_t row, int64_t col, int64_t rows, int64_t cols,
+                    float* block, int64_t stride);
 } hotlu_matrix;
 
-#define HOTLU_MATRIX_INIT \
-  { sizeof(hotlu_matrix), 0, 0, HOTLU_REAL, 1, 0, 0, 0, 0, 0, 0, 0, NULL, NULL, NULL, NULL }
+#define HOTLU_MATRIX_INIT                                                                         \
+  {                                                                                               \
+    sizeof(hotlu_matrix), 0, 0, HOTLU_REAL, 1, 0, 0, 0, 0, 0, 0, 0, NULL, NULL, NULL, NULL, NULL, \
+        NULL                                                                                      \
+  }
 
 typedef enum hotlu_transform {
   HOTLU_AS_IS,
@@ -146,6 +160,7 @@ typedef struct hotlu_result {
   int refactored;        /* A was factored a second time, to undo what a replacement cost. */
   int nearly_singular;   /* Even when scaled, A is singular to working precision. */
   const char* warning;   /* Empty unless X may have no correct digits; says why. */
+  int fell_back;         /* Mixed precision would not do, so A was factored in double. */
 } hotlu_result;
 
 typedef struct hotlu_solver hotlu_solver;
@@ -169,11 +184,14 @@ hotlu_status hotlu_factor(hotlu_solver* solver, const hotlu_matrix* a);
 /* Solves AX = B with the factors at hand. If solved or inaccurate, writes the whole of X,
  * column-major with no gaps, to `x`. A rank that does not want X passes NULL. */
 hotlu_status hotlu_solve(hotlu_solver* solver, const hotlu_matrix* b, double* x);
+hotlu_status hotlu_solve_float(hotlu_solver* solver, const hotlu_matrix* b, float* x);
 
 /* Factors and solves, as pdgesv does. Unlike the two calls above, it copies B to all ranks first,
  * so a block-cyclic B outlives a death in the factorization. The factors serve later solves. */
 hotlu_status hotlu_gesv(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
                         double* x);
+hotlu_status hotlu_gesv_float(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
+                              float* x);
 
 /* These make a new protected matrix: A + B, and A B + C. The last operand may be NULL, so the first
  * also loads, scales and transposes. A product is checked against its operands. *result is NULL
@@ -187,6 +205,9 @@ hotlu_status hotlu_multiply(hotlu_solver* solver, const hotlu_operand* a, const 
  * own, which may be empty. */
 hotlu_status hotlu_read(hotlu_solver* solver, const hotlu_protected* matrix, int64_t row,
                         int64_t col, int64_t rows, int64_t cols, double* block, int64_t stride);
+hotlu_status hotlu_read_float(hotlu_solver* solver, const hotlu_protected* matrix, int64_t row,
+                              int64_t col, int64_t rows, int64_t cols, float* block,
+                              int64_t stride);
 
 /* Accepts NULL. Once all ranks have let go, the next new matrix can take its memory. */
 void hotlu_release(hotlu_protected* matrix);

@@ -94,11 +94,14 @@ class Solver {
 void validate(const Setup& setup, const Options& options, int ranks, Index n);
 
 /// The most memory that one rank needs to solve a system, in bytes.
+template <Scalar T>
+double bytes_per_rank(Index n, Index right_hand_sides, const Options& options);
+/// The same in double precision.
 double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Options& options);
 
 /// The same to multiply a matrix of m x k with one of k x n, and keep the result.
-double bytes_per_rank_to_multiply(Index m, Index k, Index n, bool is_complex,
-                                  const Options& options);
+template <Scalar T>
+double bytes_per_rank_to_multiply(Index m, Index k, Index n, const Options& options);
 
 /// The most workers that the installed StarPU runs in one process.
 int most_workers();

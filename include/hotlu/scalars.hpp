@@ -5,7 +5,8 @@
 #include <type_traits>
 
 /// Applies a macro to each scalar type. Every instantiation in hotlu comes from this list.
-#define HOTLU_FOR_EACH_SCALAR(APPLY) APPLY(double) APPLY(::hotlu::Complex)
+#define HOTLU_FOR_EACH_SCALAR(APPLY) \
+  APPLY(double) APPLY(::hotlu::Complex) APPLY(float) APPLY(::std::complex<float>)
 
 namespace hotlu {
 

@@ -127,6 +127,8 @@ struct Options {
   std::optional<int> lookahead;  ///< Panels; HOTLU_LOOKAHEAD beats it.
   Recovery recovery = Recovery::hot;
   bool estimate_condition = true;
+  /// Factor a matrix of doubles in single precision, if refinement can make up for that.
+  bool mixed_precision = false;
 };
 
 struct SolveOptions {
@@ -190,6 +192,7 @@ struct Result {
   std::map<std::string, std::int64_t> settings;  ///< Workers, lookahead and priorities in force.
   std::optional<double> pivot_growth;  ///< The largest entry of U over that of the scaled A.
   bool refactored = false;  ///< A was factored a second time, to undo what a replacement cost.
+  bool fell_back = false;   ///< Mixed precision would not do, so A was factored in double.
 };
 
 template <class T>

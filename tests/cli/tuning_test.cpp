@@ -113,6 +113,19 @@ TEST(TuningFile, TakesWholeNumbersHoweverTheyAreWritten) {
   EXPECT_THROW(with_nb("256.5"), Error);
 }
 
+TEST(TuningFile, OfFormat1KeepsItsEntriesAsThoseOfDoublePrecision) {
+  const test::Scratch folder;
+  const std::string path = folder.write("tuning.json", R"({"format": 1, "entries": [{"cpu": "x",
+      "grid": [2, 4], "checksums": 1, "workers": 3, "n": 900, "nb": 96, "lookahead": 1, "gflops": 7.5}]})");
+  const Platform in_double{"x", 2, 4, 1, 3};
+  const Platform mixed{"x", 2, 4, 1, 3, "mixed"};
+  EXPECT_FALSE(nearest(read_entries(path), mixed, 900));
+  store(path, {mixed, 900, 192});
+  EXPECT_EQ(nearest(read_entries(path), mixed, 900)->nb, 192);
+  const Entry old = nearest(read_entries(path), in_double, 900).value();
+  EXPECT_EQ(std::tie(old.n, old.nb, old.lookahead, old.gflops), std::tuple(900, 96, 1, 7.5));
+}
+
 TEST(TuningFile, ADamagedOneIsNamedAndKeptAside) {
   const test::Scratch folder;
   for (const char* text : {"", "[]", R"({"format":1})", R"({"format":1,"entries":[{"nb":-1}]})"}) {
@@ -127,8 +140,8 @@ TEST(TuningFile, ADamagedOneIsNamedAndKeptAside) {
 
 TEST(TuningFile, ALaterFormatIsNotOverwritten) {
   const test::Scratch folder;
-  EXPECT_THROW(store(folder.write("tuning.json", R"({"format":2})"), {platform, 1000, 64}), Error);
-  EXPECT_EQ(folder.read("tuning.json"), R"({"format":2})");
+  EXPECT_THROW(store(folder.write("tuning.json", R"({"format":3})"), {platform, 1000, 64}), Error);
+  EXPECT_EQ(folder.read("tuning.json"), R"({"format":3})");
 }
 
 }  // namespace

@@ -72,7 +72,8 @@ std::string written(const Dense<T>& matrix, OutputFormat format) {
 #define INSTANTIATE(T)                             \
   template Dense<T> load(const Matrix<T>&, Index); \
   template Dense<T> parse(std::string_view);
-HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
+INSTANTIATE(double)
+INSTANTIATE(Complex)
 template std::string written(const Dense<double>&, OutputFormat);
 template std::string written(const Dense<Complex>&, OutputFormat);
 

@@ -65,7 +65,7 @@ contains
     call distribute(whole_a, a, desca)
     call distribute(whole_b, b, descb)
     call hotlu_create(solver, reversed, 'col', 2, 2, info, nb=9, workers=1, on_event=hear, &
-                      faults=[character(30) :: '', 'kill:rank=1,step=3'])
+                      faults=[character(30) :: '', 'kill:rank=1,step=3'], mixed_precision=.true.)
     call expect(info == hotlu_solved, 'a solver')
     call expect(hotlu_role(solver) == &
                 merge(hotlu_data, merge(hotlu_checksum, hotlu_spare, me > 0), me > 2), 'the role')
@@ -76,6 +76,7 @@ contains
     call expect_x(abs(x - known_x), 'gesv')
     outcome = hotlu_last_result()
     call expect(size(outcome%failures) == 1, 'one failure')
+    call expect(.not. outcome%fell_back, 'single factors')
     call expect(outcome%failures(1)%rank == 1 .and. outcome%failures(1)%pause_seconds >= 0, 'of 1')
     call expect(outcome%residual < 16 .and. 0 < outcome%rcond .and. outcome%rcond < 1 .and. &
                 outcome%backward_error < 1e-14_dp .and. outcome%error_bound < 1e-9_dp .and. &

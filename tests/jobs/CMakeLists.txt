@@ -20,3 +20,9 @@ foreach(tests Failures Scales Inputs)
                    $<TARGET_FILE:hotlu_cli> ${tests})
   set_tests_properties(Multiply.${tests} PROPERTIES LABELS job TIMEOUT 300)
 endforeach()
+foreach(tests Mixed Public Single)
+  add_test(NAME Precision.${tests}
+           COMMAND ${HOTLU_SCIPY_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/precision_test.py
+                   $<TARGET_FILE:hotlu_cli> ${tests})
+  set_tests_properties(Precision.${tests} PROPERTIES LABELS job TIMEOUT 300)
+endforeach()

@@ -125,6 +125,7 @@ Dense<double> bench_answer(Index n) {
   template Dense<T> product(const Dense<T>&, const Dense<T>&);             \
   template double error_of(const Dense<T>&, const Dense<T>&);              \
   template Lapack<T> lapack_solve(Dense<T>, Dense<T>);
-HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
+INSTANTIATE(double)
+INSTANTIATE(Complex)
 
 }  // namespace hotlu::test

@@ -4,6 +4,7 @@
 #include <random>
 
 #include "kernels/blas.hpp"
+#include "kernels/compensated.hpp"
 #include "kernels/magnitudes.hpp"
 #include "kernels/norms.hpp"
 #include "kernels/panel.hpp"
@@ -60,11 +61,11 @@ TEST(Blas, RefusesSizesThatItsIntegersCannotHold) {
 
 template <class T>
 std::vector<T> random_entries(Index count, std::mt19937& random) {
-  std::uniform_real_distribution<double> uniform(-0.5, 0.5);
+  std::uniform_real_distribution<Real<T>> uniform(-0.5, 0.5);
   std::vector<T> entries(static_cast<std::size_t>(count));
   for (T& entry : entries) {
     entry = uniform(random);
-    if constexpr (std::is_same_v<T, Complex>) entry.imag(uniform(random));
+    if constexpr (!is_real<T>) entry.imag(uniform(random));
   }
   return entries;
 }
@@ -82,15 +83,49 @@ class Factors : public testing::Test {};
 using Scalars = testing::Types<double, Complex>;
 TYPED_TEST_SUITE(Factors, Scalars);
 
+template <class T>
+class OwnKernels : public testing::Test {};
+using AllScalars = testing::Types<double, Complex, float, std::complex<float>>;
+TYPED_TEST_SUITE(OwnKernels, AllScalars);
+
+// The second half of the terms cancels the first, and leaves a tiny one that plain sums would lose.
+TYPED_TEST(OwnKernels, ACompensatedProductKeepsWhatCancellationLeaves) {
+  using T = TypeParam;
+  if (!uses_own_kernels()) GTEST_SKIP();
+  std::mt19937 random(5);
+  constexpr Index kRows = 1100;
+  constexpr Index kHalf = 9;
+  std::vector<T> entries = random_entries<T>(kRows * (2 * kHalf + 1), random);
+  std::vector<T> factors = random_entries<T>(2 * kHalf + 1, random);
+  const View<T> a = packed(entries.data(), kRows, 2 * kHalf + 1);
+  const View<T> x = packed(factors.data(), a.cols, 1);
+  x(0, 0) *= Real<T>(0x1p-40);
+  for (Index col = 1; col <= kHalf; ++col) {
+    std::copy_n(a.column(col), kRows, a.column(col + kHalf));
+    x(col + kHalf, 0) = -x(col, 0);
+  }
+  std::vector<Wide<T>> y(kRows);
+  std::vector<Extended> sizes(kRows);
+  add_compensated_product<T>(a, x, packed(y.data(), kRows, 1), packed(sizes.data(), kRows, 1));
+  for (Index row = 0; row < kRows; ++row) {
+    Extended size = 0;
+    for (Index col = 0; col < a.cols; ++col)
+      size += abs1(Wide<T>(a(row, col))) * abs1(Wide<T>(x(col, 0)));
+    ASSERT_LT(abs1(y.data()[row] - wide_product(a(row, 0), x(0, 0))), 1e-28);
+    ASSERT_LT(std::abs(sizes.data()[row] - size), 1e-14);
+  }
+}
+
 // The sizes leave every remainder of bands and strips. With -1 all below the diagonal, inv(L) has
 // entries up to 2^(n - 2).
-TYPED_TEST(Factors, TheSolveForUIsBackwardStableAndStaysInItsRows) {
+TYPED_TEST(OwnKernels, TheSolveForUIsBackwardStableAndStaysInItsRows) {
   using T = TypeParam;
   std::mt19937 random(3);
-  for (const Index n : {1, 7, 8, 9, 32, 47, 100}) {
+  for (const Index n : {1, 7, 8, 9, 16, 17, 32, 47, 100}) {
     for (Index cols = 1; cols <= 13; ++cols) {
       std::vector<T> triangle = random_entries<T>(n * n, random);
-      for (T& entry : triangle) entry = cols % 2 == 0 ? entry / 99.0 - 1.0 : entry / 4.0;
+      for (T& entry : triangle)
+        entry = cols % 2 == 0 ? entry / Real<T>(99) - Real<T>(1) : entry / Real<T>(4);
       const View<T> l = packed(triangle.data(), n, n);
       std::vector<T> before = random_entries<T>((n + 1) * cols, random);
       std::vector<T> after = before;
@@ -98,7 +133,7 @@ TYPED_TEST(Factors, TheSolveForUIsBackwardStableAndStaysInItsRows) {
       const View<T> x = packed(after.data(), n + 1, cols);
 
       UnitLower<T>(l).solve(x.top(n));
-      const double bound = 1e-15 * static_cast<double>(n) * largest_entry(x);
+      const double bound = 9 * kEpsilon<T> * static_cast<double>(n) * largest_entry(x);
       for (Index col = 0; col < cols; ++col) {
         for (Index row = 0; row < n; ++row)
           ASSERT_LE(std::abs(lower_times(l, x, row, col, n) - b(row, col)), bound) << n;

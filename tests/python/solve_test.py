@@ -27,6 +27,14 @@ class Answers(Case):
             with self.subTest(a=of_a, b=of_b):
                 self.check(random(9, 9, dtype=of_a), random(9, 2, dtype=of_b), **ONE_RANK)
 
+    def test_precisions(self):
+        a, b = random(60, 60), random(60)
+        x, report = hotlu.solve(a, b, precision="mixed", return_report=True, **ONE_RANK)
+        self.assert_same(x, np.linalg.solve(a, b))
+        self.assertEqual((report["precision"], report["fell_back"]), ("mixed", False))
+        rough = hotlu.solve(a, b, precision="single", **ONE_RANK)
+        self.assertTrue(0 < np.abs(rough - x).max() < 1e-3 * np.abs(x).max())
+
     def test_shapes_and_layouts(self):
         cases = {
             "lists": ([[1, 2], [3, 5]], (1, 2)),

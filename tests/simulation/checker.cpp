@@ -86,8 +86,11 @@ void Checker::check_arrays(const Plan& plan, bool are_lost) {
   if (!are_lost && !plan.is_member(Rank(0))) branches_.insert("a caller's array was decoded");
 }
 
-void Checker::check_solution(const Solution<double>& solution) const {
+void Checker::check_solution(const Solution<double>& solution) {
   expect(!solution.refactored, "an ordinary matrix was factored again");
+  // Of many thousands of random matrices, one is too ill-conditioned for floats.
+  if (job_.scenario.is_mixed && !solution.fell_back)
+    branches_.insert("single precision was refined to double");
   const auto x = kernels::packed(solution.x.data(), b_.rows, b_.cols);
   for (Index j = 0; j < b_.cols; ++j) {
     for (Index row = 0; row < b_.rows; ++row) {
@@ -198,7 +201,7 @@ void Checker::check_finished(const Plan& plan, const MatrixPlan& matrix) {
   checked_[problem.id] = plan.epoch;
   expect(matrix.redundancy() >= formed_slots(matrix) - problem.tiling.group_width,
          "a slot was never rebuilt");
-  if (problem.further_columns == 0) check_factors(matrix);
+  if (problem.further_columns == 0 && !job_.scenario.is_mixed) check_factors(matrix);
 }
 
 // Replays the elimination on each share's column of A, with the pivots and the L that the job

@@ -30,7 +30,7 @@ class Checker {
   void hear(std::size_t number, const Event& event);
   /// All redundancy is made that can be. Tiles of LU are the factors of A T, and coded as such.
   void check_finished(const ft::Plan& plan, const ft::MatrixPlan& matrix);
-  void check_solution(const Solution<double>& solution) const;
+  void check_solution(const Solution<double>& solution);
 
   /// How the solve ended, if it did for anyone.
   std::optional<Status> verdict() const { return verdict_; }

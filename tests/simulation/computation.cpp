@@ -98,7 +98,9 @@ class Computation {
   }
 
   void solve(MatrixSource<double> a) {
-    LinearSystem<double> system(session_, std::move(a), scenario_.problem, {}, false);
+    LinearSystem<double> system(
+        session_, std::move(a), scenario_.problem, {}, false,
+        scenario_.is_mixed ? std::optional(scenario_.problem) : std::nullopt);
     system.factor();
     Solution<double> solution;
     system.solve(job_.checker.right_hand_sides().blocks(), {.refine = scenario_.refines}, solution);

@@ -101,6 +101,7 @@ Scenario::Scenario(Random& random, Index most_ranks) {
                   static_cast<int>(random.between(1, tiling.group_width))};
   }
 
+  is_mixed = random.chance(0.1);
   stores_a = random.chance(0.2);
   if (random.chance(0.3)) {
     problem.has_fixed_panels = true;
@@ -152,6 +153,7 @@ std::string Scenario::describe() const {
        << problem.snapshots << ", fan-out " << fan_out
        << (problem.recovery == Recovery::stop ? ", stop" : ", hot") << ", "
        << (array_grid ? "arrays, " : "") << (stores_a ? "stored, " : "")
+       << (is_mixed ? "mixed, " : "")
        << (problem.has_fixed_panels ? "product of " + std::to_string(product_rows) + " x " +
                                           std::to_string(problem.further_columns) + ", "
                                     : "")

@@ -51,6 +51,7 @@ struct Scenario {
   bool adds = false;
   Index right_hand_sides = 1;
   bool refines = false;
+  bool is_mixed = false;  ///< The factors are in single precision.
   std::vector<Disruption> disruptions;
   std::vector<ft::Fault> faults;
 };
