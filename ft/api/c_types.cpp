@@ -137,8 +137,7 @@ template <class T>
 Operand<T> to_operand(const hotlu_operand& operand, Grid grid) {
   constexpr bool is_real = std::is_floating_point_v<T>;
   const hotlu_matrix matrix = complete(operand.matrix);
-  if (matrix.scalar != (is_real ? HOTLU_REAL : HOTLU_COMPLEX) ||
-      (is_real && operand.factor[1] != 0))
+  if (matrix.scalar != scalar_of<T> || (is_real && operand.factor[1] != 0))
     throw Error(Status::bad_input, "the operands and their factors must all have one scalar type");
   if (operand.transform < HOTLU_AS_IS || operand.transform > HOTLU_CONJUGATE)
     throw Error(Status::bad_input, "an operand's transform is no hotlu_transform");
