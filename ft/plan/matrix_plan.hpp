@@ -25,6 +25,9 @@ struct SlotRanks {
   std::vector<Row> empty_rows;
 
   bool is_whole() const { return formed && empty_rows.empty(); }
+  bool is_being_mended() const {
+    return !empty_rows.empty() && std::ranges::count(ranks, kNoRank) == 0;
+  }
   bool is_empty_in(Row row) const { return std::ranges::count(empty_rows, row) > 0; }
   auto fields() { return std::tie(ranks, formed, held, empty_rows); }
 };

@@ -72,7 +72,15 @@ class MatrixPlanBuilder {
   void recover() {
     enter_finished_restores();
     forget_applied_panels();
-    if (!can_drop_slots(plan_, is_broken)) return decode_rows();
+    // A decode that was cut short goes on, since to drop its slots would throw their survivors
+    // away.
+    const bool is_too_much = !can_drop_slots(plan_, is_broken);
+    if (is_too_much || (previous_.decodes_rows() &&
+                        std::ranges::any_of(plan_.slots, &SlotRanks::is_being_mended))) {
+      const std::optional<std::string> obstacle = try_to_decode_rows();
+      if (!obstacle) return;
+      if (is_too_much) return give_up(slots_out() + *obstacle);
+    }
     drop_slots(plan_, is_broken);
     find_cut();
     form_slots_from_free_ranks();
@@ -302,18 +310,16 @@ class MatrixPlanBuilder {
 
   // More than M slots are broken, and none of them can take another step. But each process row is
   // a code of its own: all ranks go back to one step, and each row decodes its dead onto spares.
-  void decode_rows() {
-    MatrixPlan without_them = plan_;
-    drop_slots(without_them, is_broken);
-    const std::string too_many =
-        describe_slots_out(problem_.checksums - without_them.redundancy(), problem_.checksums);
+  // Returns what stands in the way, if anything.
+  std::optional<std::string> try_to_decode_rows() {
     const std::optional<Step> step = plan_.redundancy() >= 0 ? common_step() : std::nullopt;
-    if (!step)
-      return give_up(too_many + (plan_.is_catching_up ? ", and a rebuild was under way" : ""));
-    mend_slots();
-    if (!can_drop_slots(plan_, [](const SlotRanks& slot) { return count_vacancies(slot) > 0; }))
-      return give_up(too_many + ", and too few spares are left to decode each process row");
+    if (!step) return plan_.is_catching_up ? ", and a rebuild was under way" : "";
+    MatrixPlan mended = plan_;
+    mend_slots(mended.slots);
+    if (!can_drop_slots(mended, [](const SlotRanks& slot) { return count_vacancies(slot) > 0; }))
+      return ", and too few spares are left to decode each process row";
 
+    plan_.slots = mended.slots;
     plan_.first_kept = plan_.cut = plan_.restored_at = *step;
     plan_.is_catching_up = false;
     plan_.has_replacement = true;
@@ -321,6 +327,13 @@ class MatrixPlanBuilder {
       if (slot.formed) std::tie(slot.formed, slot.held) = std::tie(plan_.epoch, *step);
     }
     plan_.batches = plan_row_decodes(plan_);
+    return {};
+  }
+
+  std::string slots_out() const {
+    MatrixPlan without_them = plan_;
+    drop_slots(without_them, is_broken);
+    return describe_slots_out(problem_.checksums - without_them.redundancy(), problem_.checksums);
   }
 
   /// The latest step before which all columns that are left can stand.
@@ -341,10 +354,10 @@ class MatrixPlanBuilder {
   }
 
   // Those that need the fewest spares go first.
-  void mend_slots() {
+  void mend_slots(By<Slot, SlotRanks>& slots) const {
     std::set<Rank> free = free_ranks();
     for (const Index needed : Range{Index{1}, tiling_.process_rows + 1}) {
-      for (SlotRanks& slot : plan_.slots) {
+      for (SlotRanks& slot : slots) {
         if (count_vacancies(slot) == needed && needed <= std::ssize(free))
           fill_vacancies(slot, free);
       }

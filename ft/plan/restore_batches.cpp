@@ -74,14 +74,12 @@ std::vector<RestoreBatch> plan_conversions(const MatrixPlan& plan) {
 }
 
 std::vector<RestoreBatch> plan_row_decodes(const MatrixPlan& plan) {
-  const auto is_mended = [](const SlotRanks& slot) {
-    return !slot.empty_rows.empty() && std::ranges::count(slot.ranks, kNoRank) == 0;
-  };
   return by_chunks(plan.problem, [&](RestoreBatch& batch) {
     for (const Group g : batch.groups) {
       for (const Position position : plan.column_map[g].ids()) {
         const std::optional<Slot> slot = plan.column_map[g][position].slot;
-        if (slot && is_mended(plan.slots[*slot])) batch.restores.push_back({g, position, *slot});
+        if (slot && plan.slots[*slot].is_being_mended())
+          batch.restores.push_back({g, position, *slot});
       }
     }
   });

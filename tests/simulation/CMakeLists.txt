@@ -43,8 +43,8 @@ plant_bug(FactoredColumnReplaced "U is wrong"
 plant_bug(HalfRestoreCounted "U is wrong"
           plan/next_matrix_plan.cpp "all_of(target.ranks" "any_of(target.ranks")
 plant_bug(RebuildsNotCounted "at most M slots out at once"
-          plan/next_matrix_plan.cpp "if (!can_drop_slots(plan_, is_broken))"
-          "if (std::ssize(reports_.next.losses) > problem_.checksums) return give_up({}); if (!can_drop_slots(plan_, is_broken))")
+          plan/next_matrix_plan.cpp "    forget_applied_panels();"
+          "if (std::ssize(reports_.next.losses) > problem_.checksums) return give_up({}); forget_applied_panels();")
 plant_bug(PanelsNotResent "the factorization does not end"
           schedule/panel_log.cpp "if (coords_.slot != plan_->log_slot) return" "return")
 plant_bug(PanelAppliedEarly "a plan keeps the panels that the slot may have applied"

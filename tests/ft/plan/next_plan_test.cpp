@@ -121,6 +121,15 @@ TEST(NextPlan, DecodesEachProcessRowAtTheLatestStepThatAllCanGoBackTo) {
   EXPECT_EQ(matrix_of(goes_on).server(Step(4)), Slot(0));
 }
 
+TEST(NextPlan, GoesOnDecodingRowsThoughTheSlotsThatAreLeftCouldBeDropped) {
+  const MatrixState state{.can_return_to = {Step(0), Step(1)}};
+  Plan plan = after(encoded({9, 1, 2, 2}, 1, 2), {0, 3}, state);
+  plan.matrices.at(Call(0)).slots[Slot(0)].empty_rows.clear();  // One of the two is done.
+  const Plan next = after(plan, {}, state);
+  EXPECT_TRUE(matrix_of(next).decodes_rows());
+  EXPECT_EQ(matrix_of(after(next, {4}, state)).stage, Stage::coded);
+}
+
 TEST(NextPlan, SaysWhyProcessRowsCannotBeDecoded) {
   const MatrixState state{.can_return_to = {Step(0), Step(1)}};
   const auto why = [&](const Plan& plan, const std::set<Index>& dead) {
