@@ -93,7 +93,7 @@ Index choose_tile_size(ProductShape shape, Grid grid) {
   };
   const Index spread = std::max({shape.m, shape.k, shape.n}) / (Index{4} * grid.cols);
   Index best = 8;
-  for (Index nb = 16; nb <= std::min(spread, Index{384}); nb += 8) {
+  for (Index nb = 16; nb <= std::min(spread, Index{512}); nb += 8) {
     if (cost(nb) <= cost(best)) best = nb;
   }
   return best;
