@@ -14,15 +14,13 @@ target_compile_options(failing_threads PRIVATE -O0)
 target_link_libraries(failing_threads PRIVATE hotlu_hpl hotlu)
 
 find_program(HOTLU_SCIPY_PYTHON python3 HINTS /usr/bin)
-foreach(tests Failures Scales Inputs)
-  add_test(NAME Multiply.${tests}
-           COMMAND ${HOTLU_SCIPY_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/multiply_test.py
-                   $<TARGET_FILE:hotlu_cli> ${tests})
-  set_tests_properties(Multiply.${tests} PROPERTIES LABELS job TIMEOUT 300)
-endforeach()
-foreach(tests Mixed Public Single)
-  add_test(NAME Precision.${tests}
-           COMMAND ${HOTLU_SCIPY_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/precision_test.py
-                   $<TARGET_FILE:hotlu_cli> ${tests})
-  set_tests_properties(Precision.${tests} PROPERTIES LABELS job TIMEOUT 300)
-endforeach()
+function(python_job_tests suite script)
+  foreach(tests IN LISTS ARGN)
+    add_test(NAME ${suite}.${tests}
+             COMMAND ${HOTLU_SCIPY_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/${script}
+                     $<TARGET_FILE:hotlu_cli> ${tests})
+    set_tests_properties(${suite}.${tests} PROPERTIES LABELS job TIMEOUT 300)
+  endforeach()
+endfunction()
+python_job_tests(Multiply multiply_test.py Failures Scales Inputs)
+python_job_tests(Precision precision_test.py Mixed Public Single)
