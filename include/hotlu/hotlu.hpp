@@ -36,6 +36,10 @@ class Solver {
   std::vector<int> survivors() const;
   Role role(const Options& options) const;
 
+  /// This rank is about to be ended from outside. It works on until the job can spare it, and its
+  /// calls then end with Status::evicted. Not collective; any thread or signal handler may call it.
+  void give_notice() noexcept;
+
   /// Factors A, in place of any earlier matrix. The Solver keeps `a` to refine and check with.
   template <Scalar T>
   Result factor(Matrix<T> a, const Options& options);

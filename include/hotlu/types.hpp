@@ -129,11 +129,21 @@ struct Options {
   bool estimate_condition = true;
   /// Factor a matrix of doubles in single precision, if refinement can make up for that.
   bool mixed_precision = false;
+  /// Each rank checks its own arithmetic and memory. By default it does if there are checksums.
+  std::optional<bool> verify;
 };
 
 struct SolveOptions {
   bool refine = true;
   double threshold = 16;  ///< The scaled residual must lie below it; 0 or less skips the check.
+};
+
+/// Why a rank was lost.
+enum class Cause {
+  died,
+  silent,   ///< It did not answer within the heartbeat timeout.
+  corrupt,  ///< It found an error in its own arithmetic, its memory or a message.
+  notice,   ///< It had been given notice, and left when it could be spared.
 };
 
 struct Failure {
@@ -143,6 +153,12 @@ struct Failure {
   double pause_seconds = 0;
   /// From the first survivor noticing until redundancy is whole again, if it ever is.
   std::optional<double> rebuild_seconds;
+  Cause cause = Cause::died;
+  std::string host;
+  /// corrupt: how far a sum over a row was off, in the scaled matrix. It is infinite for a NaN, and
+  /// absent where only a digest differed.
+  std::optional<double> error;
+  std::string finding;  ///< corrupt: what was wrong, such as "an error of 2.0e-03 in a panel".
 };
 
 /// Every surviving rank sees the same events, though it may see steps late.
@@ -164,6 +180,12 @@ struct Event {
   std::optional<Index> redundancy_before;
   std::optional<Index> row;  ///< failure: the process row, beside `slot`.
   Index together = 1;  ///< failure: how many were taken in at once. Their events follow each other.
+
+  // failure: as in Failure.
+  Cause cause = Cause::died;
+  std::string host;
+  std::optional<double> error;
+  std::string finding;
 };
 
 /// How the ranks of a Solver are set up, for all of its life.
