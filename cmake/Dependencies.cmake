@@ -34,6 +34,7 @@ endblock()
 pkg_search_module(HOTLU_STARPU REQUIRED IMPORTED_TARGET starpumpi-1.4 starpumpi-1.3)
 pkg_check_modules(HOTLU_HWLOC REQUIRED IMPORTED_TARGET hwloc)
 pkg_check_modules(HOTLU_OPENBLAS REQUIRED IMPORTED_TARGET openblas)
+pkg_check_modules(HOTLU_XXHASH REQUIRED libxxhash>=0.8)  # Only its header is used.
 
 if(HOTLU_BUILD_PROGRAM)
   find_package(fmt REQUIRED)

@@ -69,6 +69,15 @@ class Tiles {
   /// Turns every tile into NaN.
   virtual void wipe() = 0;
 
+  // These do nothing where there are no numbers to check.
+
+  /// Takes a column as it stands to be right. Later checks hold it against that.
+  virtual void seal(Group /*g*/) {}
+  /// Checks every column that is sealed.
+  virtual void check_all() {}
+  /// Flips a bit of one large entry, for an injected failure.
+  virtual void flip(Group /*g*/, Index /*bit*/) {}
+
   /// Forgets the code of L that a checksum carries, when that takes the place of a tile column.
   virtual void drop_l_code(Group g) = 0;
 

@@ -82,7 +82,7 @@ void Engine::stop() {
 }
 
 void Engine::wake() {
-  if (!std::exchange(woken_, true)) peers_.wake();
+  if (!woken_.exchange(true)) peers_.wake();
 }
 
 void Engine::send(Rank to, Packet packet) { outbox_.emplace_back(to, std::move(packet)); }
@@ -121,7 +121,7 @@ void Engine::take_turn() {
 
 bool Engine::run_once(const std::vector<Rank>& dead) {
   const auto guard = lock();
-  bool changed = std::exchange(woken_, false) || now() >= deadline_;
+  bool changed = woken_.exchange(false) || now() >= deadline_;
   if (client_ != nullptr) {
     const auto broken = transport_.take_broken();
     auto deliveries = transport_.take_deliveries();

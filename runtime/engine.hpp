@@ -3,6 +3,7 @@
 
 #include <mpi.h>
 
+#include <atomic>
 #include <condition_variable>
 #include <mutex>
 #include <optional>
@@ -58,7 +59,8 @@ class Engine final : private ProgressClient {
   Workers& workers() { return workers_; }
 
   std::unique_lock<std::mutex> lock() { return std::unique_lock(mutex_); }
-  /// Has the loop settle and send, after another thread has changed something.
+  /// Has the loop settle and send, after another thread has changed something. It needs no lock,
+  /// and a signal handler may call it.
   void wake();
 
   void send(Rank to, Packet packet);
@@ -89,7 +91,7 @@ class Engine final : private ProgressClient {
   std::condition_variable drained_;
   EngineClient* client_ = nullptr;
   bool is_attached_ = false;
-  bool woken_ = true;
+  std::atomic<bool> woken_ = true;
   bool is_drained_ = false;
   std::vector<std::pair<Rank, Packet>> outbox_;
   std::vector<Rank> to_give_up_;

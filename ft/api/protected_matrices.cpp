@@ -86,7 +86,7 @@ Computed<T> Solver::Impl::product(const std::vector<Operand<T>>& operands, const
       if (sources[2].form.factor != T(0)) all.c.emplace(std::move(sources[2]));  // As in the BLAS.
     }
 
-    problem_ = settings.product(options, shape, session.workers());
+    problem_ = with_arrays(settings.product(options, shape, session.workers()));
     const Tiling rows = even_rows(shape.m, options.grid.rows);
     const auto result = std::make_shared<StoredMatrix<T>>(
         session, rows, settings.storage(options, shape.m, shape.n, problem_.tiling.nb),

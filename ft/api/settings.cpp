@@ -191,6 +191,7 @@ Problem Settings::complete(Problem problem, const Options& options, Index rows,
   problem.chunk =
       choose_chunk(updated, options.checksums, shrinks ? 1 : problem.concurrent_updates);
   problem.recovery = options.recovery;
+  problem.verifies = options.verify.value_or(options.checksums > 0);
   problem.update_pieces = is_large(updated) ? 4 : 1;
   problem.panel_segment = choose_panel_segment(updated);
   problem.sum_segment = choose_sum_segment(problem, column_bytes);

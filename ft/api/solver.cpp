@@ -14,6 +14,13 @@ void Solver::Impl::begin_matrix(Index ranks_with_arrays) {
   tasks_before_ = session.engine().workers().counts();
 }
 
+Problem Solver::Impl::with_arrays(Problem problem) {
+  if (arrays_ == 0) return problem;
+  const Index covered = (ranks() - arrays_) / problem.tiling.process_rows;
+  problem.ranks_for_arrays = ranks() - std::min(problem.checksums, covered);
+  return problem;
+}
+
 void Solver::Impl::run_call(Result& result, const std::function<void()>& work) {
   const auto try_to = [&](const std::function<void()>& action) {
     try {
@@ -83,10 +90,12 @@ Result Solver::Impl::factor(const Operand<T>& a, const Options& options) {
       }
       check_options(options, ranks(), source->rows());
     });
-    problem_ = settings.problem(options, source->rows(), session.workers(), kernels::is_single<T>);
+    const auto problem = [&](bool is_single) {
+      return with_arrays(settings.problem(options, source->rows(), session.workers(), is_single));
+    };
+    problem_ = problem(kernels::is_single<T>);
     std::optional<Problem> lowered;
-    if (options.mixed_precision && !kernels::is_single<T>)
-      lowered = settings.problem(options, source->rows(), session.workers(), true);
+    if (options.mixed_precision && !kernels::is_single<T>) lowered = problem(true);
     factored_
         .emplace<LinearSystem<T>>(session, std::move(*source), problem_, settings.priorities,
                                   options.estimate_condition, lowered)
@@ -171,6 +180,8 @@ Role Solver::role(const Options& options) const {
   return {slot < options.grid.cols ? Role::Kind::data : Role::Kind::checksum,
           place % options.grid.rows, slot};
 }
+
+void Solver::give_notice() noexcept { impl_->session.give_notice(); }
 
 template <Scalar T>
 Result Solver::factor(Matrix<T> a, const Options& options) {

@@ -95,6 +95,8 @@ class Solver::Impl {
  private:
   /// Starts the count of failures and tasks anew, and lets go of matrices that have no handle.
   void begin_matrix(Index ranks_with_arrays);
+  /// Says in the problem how many ranks those arrays can do without.
+  ft::Problem with_arrays(ft::Problem problem);
   /// Runs `work`, turns its Error into the status, and adds what the job has been through.
   void run_call(Result& result, const std::function<void()>& work);
   /// The same, and adds what concerns the factors.

@@ -10,7 +10,7 @@
 namespace hotlu::ft {
 namespace {
 
-constexpr std::array kKinds{"kill", "hang", "wipe"};
+constexpr std::array kKinds{"kill", "hang", "wipe", "flip"};
 constexpr std::array kPhases{"",       "encode",  "panel", "broadcast", "swap",
                              "update", "rebuild", "solve", "write"};
 constexpr Index kMostWipes = 1'000'000;
@@ -36,7 +36,7 @@ class Spec {
 
   Fault::Kind kind() const {
     const auto* const found = std::ranges::find(kKinds, kind_);
-    if (found == kKinds.end()) refuse("the kind must be kill, hang or wipe");
+    if (found == kKinds.end()) refuse("the kind must be kill, hang, wipe or flip");
     return static_cast<Fault::Kind>(found - kKinds.begin());
   }
 
@@ -90,6 +90,10 @@ Fault parse_fault(const std::string& text, Index ranks) {
   }
 
   const auto rank = spec.take_number<Index>("rank");
+  if (fault.kind == Fault::Kind::flip) {
+    fault.bit = spec.take_number<Index>("bit").value_or(fault.bit);
+    if (fault.bit > 63) spec.refuse("bit must be from 0 to 63");
+  }
   fault.seconds = spec.take_number<double>("time");
   std::optional<Index> step;
   if (!fault.seconds) {

@@ -11,7 +11,7 @@ namespace hotlu::ft {
 
 /// A failure to inject.
 struct Fault {
-  enum class Kind { kill, hang, wipe };
+  enum class Kind { kill, hang, wipe, flip };
   enum class Phase { any, encode, panel, broadcast, swap, update, rebuild, solve, write };
 
   Kind kind = Kind::kill;
@@ -22,6 +22,7 @@ struct Fault {
   Index count = 0;  ///< If positive, this many wipes of random ranks at random steps.
   std::uint64_t seed = 0;
   Index after = 0;  ///< So many factorizations and products go by first.
+  Index bit = 51;   ///< Of a flip. By default the highest of a double's fraction.
 };
 
 /// Parses "KIND:key=value,..." for a job of `ranks` ranks. Throws Error.

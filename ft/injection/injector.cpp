@@ -110,16 +110,16 @@ bool Injector::is_due(const Fault& fault, const Observation& seen) {
 }
 
 template <class Condition>
-std::optional<Fault::Kind> Injector::take_first(Condition is_due) {
+std::optional<Fault> Injector::take_first(Condition is_due) {
   const auto due = std::ranges::find_if(
       own_, [&](const Fault& fault) { return is_armed(fault) && is_due(fault); });
   if (due == own_.end()) return {};
-  const Fault::Kind kind = due->kind;
+  const Fault fault = *due;
   own_.erase(due);
-  return kind;
+  return fault;
 }
 
-std::optional<Fault::Kind> Injector::take_due(const Observation& seen) {
+std::optional<Fault> Injector::take_due(const Observation& seen) {
   const MatrixPlan& plan = seen.latest.plan();
   const Wipe* const wipe = next_wipe(seen.plan);
   if (wipe != nullptr && plan.problem.has_steps() && is_at_rest(seen.plan) &&
@@ -128,21 +128,21 @@ std::optional<Fault::Kind> Injector::take_due(const Observation& seen) {
     for (const SlotRanks& slot : plan.slots) {
       if (slot.formed) serving.insert(serving.end(), slot.ranks.begin(), slot.ranks.end());
     }
-    if (serving[wipe->victim % serving.size()] == self_) return Fault::Kind::wipe;
+    if (serving[wipe->victim % serving.size()] == self_) return Fault{Fault::Kind::wipe};
   }
   return take_first([&](const Fault& fault) { return is_due(fault, seen); });
 }
 
-std::optional<Fault::Kind> Injector::take_due(Phase phase) {
+std::optional<Fault> Injector::take_due(Phase phase) {
   return take_first([&](const Fault& fault) { return fault.phase == phase; });
 }
 
-std::optional<Fault::Kind> Injector::take_due(double now) {
+std::optional<Fault> Injector::take_due(double now) {
   return take_first(
       [&](const Fault& fault) { return fault.seconds && now >= start_ + *fault.seconds; });
 }
 
-std::optional<Fault::Kind> Injector::take_due(Rank suspect) {
+std::optional<Fault> Injector::take_due(Rank suspect) {
   const auto when = [](const Fault& fault) {
     return std::tie(fault.kind, fault.step, fault.phase, fault.seconds, fault.after);
   };

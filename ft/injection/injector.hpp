@@ -22,11 +22,11 @@ class Injector {
   void adopt(const Plan& plan);
   MatrixProtocol::Limits limits(const Observation& seen) const;
   /// The failure that is due at this point of the steps, in this phase, or at this time.
-  std::optional<Fault::Kind> take_due(const Observation& seen);
-  std::optional<Fault::Kind> take_due(Fault::Phase phase);
-  std::optional<Fault::Kind> take_due(double now);
+  std::optional<Fault> take_due(const Observation& seen);
+  std::optional<Fault> take_due(Fault::Phase phase);
+  std::optional<Fault> take_due(double now);
   /// Kills that differ only in their rank come together: the one that is due with the suspect's.
-  std::optional<Fault::Kind> take_due(Rank suspect);
+  std::optional<Fault> take_due(Rank suspect);
   /// Infinite if no failure waits for a time.
   double next_time() const;
 
@@ -37,7 +37,7 @@ class Injector {
   };
 
   template <class Condition>
-  std::optional<Fault::Kind> take_first(Condition is_due);
+  std::optional<Fault> take_first(Condition is_due);
   bool is_armed(const Fault& fault) const { return fault.after == 0 || fault.after < begun_; }
   static bool is_due(const Fault& fault, const Observation& seen);
   const Wipe* next_wipe(const Plan& plan) const;

@@ -1,11 +1,10 @@
 #include "ft/lu/linear_system.hpp"
 
-#include <array>
-#include <charconv>
 #include <random>
 
 #include "ft/matrix/dealt_columns.hpp"
 #include "ft/program/stopwatch.hpp"
+#include "hotlu/detail/numbers.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -17,13 +16,6 @@ constexpr double kDoubtfulRcond = 64 * kEpsilon<double>;
 /// At this share of a correction that is wrong, refinement takes 26 steps to the digits of a
 /// double.
 constexpr double kSlowestContraction = 0.25;
-
-/// Such as "1.5e+20", whatever the locale.
-std::string two_digits(double value) {
-  std::array<char, 32> text{};
-  return {text.data(),
-          std::to_chars(text.begin(), text.end(), value, std::chars_format::scientific, 1).ptr};
-}
 
 double reciprocal(Extended condition) {
   return condition > 0 ? static_cast<double>(1 / condition) : 0;

@@ -67,6 +67,16 @@ Index MatrixPlan::redundancy() const {
   return problem.checksums - most_lost;
 }
 
+Index MatrixPlan::redundancy_without(const std::set<Slot>& broken) const {
+  MatrixPlan rest = *this;
+  for (auto& shares : rest.column_map) {
+    for (Share& share : shares) {
+      if (share.slot && broken.contains(*share.slot)) share.slot.reset();
+    }
+  }
+  return rest.redundancy();
+}
+
 bool MatrixPlan::decodes_rows() const {
   return std::ranges::any_of(slots, [](const SlotRanks& slot) { return !slot.empty_rows.empty(); });
 }

@@ -1,6 +1,7 @@
 // What the ranks have agreed on for one of the job's matrices, in one epoch.
 #pragma once
 
+#include <set>
 #include <string>
 #include <tuple>
 #include <vector>
@@ -97,6 +98,7 @@ struct MatrixPlan {
 
   /// How many more slots may be lost; negative if the shares no longer determine the matrix.
   Index redundancy() const;
+  Index redundancy_without(const std::set<Slot>& broken) const;
   bool is_degraded() const {
     return stage == Stage::coded && (is_catching_up || redundancy() < problem.checksums);
   }

@@ -146,8 +146,8 @@ class MatrixPlanBuilder {
 
   void give_up(const std::string& cause) {
     reset_to(Stage::lost);
-    plan_.why_lost =
-        name_fatal_losses(reports_.previous, reports_.next, problem_.checksums) + cause;
+    plan_.why_lost = name_fatal_losses(reports_.previous, reports_.next, problem_.checksums) +
+                     cause + name_culprits(reports_.next);
   }
 
   // Beside a matrix on as many process rows, ranks keep their places, so that a failure costs each

@@ -4,6 +4,7 @@
 #include <set>
 #include <span>
 
+#include "ft/plan/leavers.hpp"
 #include "ft/plan/next_matrix_plan.hpp"
 
 namespace hotlu::ft {
@@ -30,6 +31,10 @@ class PlanBuilder {
       plan_.matrices[problem->id] = first_matrix_plan(*problem, reports_);
     }
     record_remedies();
+    for (const auto& [rank, promise] : promises_) {
+      if (promise.state->has_notice) plan_.on_notice.push_back(rank);
+    }
+    plan_.leavers = choose_leavers(plan_);
     // Later plans carry this mark, since a rank may never see the present one come into force.
     if (has_rebuilt()) plan_.losses[previous_.losses.size() - 1].rebuilt = true;
     return std::move(plan_);
@@ -49,7 +54,14 @@ class PlanBuilder {
       const bool wiped = !left && promises_.at(rank).state->wipes > previous_.wipes_of(rank);
       if (left || wiped) plan_.losses.push_back({rank, reached, wiped, age});
     }
-    for (Loss& loss : new_losses()) loss.together = std::ssize(new_losses());
+    Reasons reasons;
+    for (const auto& [member, promise] : promises_) {
+      for (const auto& [rank, reason] : promise.state->reasons) note_reason(reasons, rank, reason);
+    }
+    for (Loss& loss : new_losses()) {
+      loss.together = std::ssize(new_losses());
+      loss.reason = reasons[loss.rank];
+    }
   }
 
   std::span<Loss> new_losses() { return std::span(plan_.losses).subspan(previous_.losses.size()); }
@@ -110,20 +122,11 @@ class PlanBuilder {
       loss.checksums = after->problem.checksums;
       if (before == nullptr) continue;
       if (before->stage == Stage::coded)
-        loss.redundancy_before = redundancy_without(*before, broken);
+        loss.redundancy_before = before->redundancy_without(broken);
       loss.coords = before->coords_of(loss.rank);
       if (loss.coords) broken.insert(loss.coords->slot);
       if (loss.coords && after->has_tiles()) record_takeover(loss, *before, *after);
     }
-  }
-
-  static Index redundancy_without(MatrixPlan matrix, const std::set<Slot>& broken) {
-    for (auto& shares : matrix.column_map) {
-      for (Share& share : shares) {
-        if (share.slot && broken.contains(*share.slot)) share.slot.reset();
-      }
-    }
-    return matrix.redundancy();
   }
 
   static void record_takeover(Loss& loss, const MatrixPlan& before, const MatrixPlan& after) {

@@ -3,6 +3,7 @@
 
 #include <map>
 
+#include "ft/membership/departures.hpp"
 #include "ft/plan/matrix_plan.hpp"
 
 namespace hotlu::ft {
@@ -26,11 +27,12 @@ struct Loss {
   std::vector<Slot> substitutes;  ///< The checksum slots that took over from the rank's.
   std::vector<Rank> rebuilders;   ///< The ranks on which what is lost is made anew.
   bool rebuilt = false;           ///< Redundancy became whole again, before any further loss.
+  Reason reason;
 
   bool has_degraded() const { return stage == Stage::coded && redundancy < checksums; }
   auto fields() {
     return std::tie(rank, step, wiped, age, together, coords, redundancy_before, stage, redundancy,
-                    checksums, halts, decodes_rows, substitutes, rebuilders, rebuilt);
+                    checksums, halts, decodes_rows, substitutes, rebuilders, rebuilt, reason);
   }
 };
 
@@ -51,8 +53,12 @@ struct Plan : Membership {
   std::map<Call, MatrixPlan> matrices;
   Call latest{-1};  ///< The one that was opened last. No other has steps to go.
 
+  std::vector<Rank> on_notice;  ///< The members that have asked to leave.
+  std::vector<Rank> leavers;    ///< Those of them that go once this plan is in force.
+
   auto fields() {
-    return std::tie(epoch, members, predecessors, losses, settled, errors, matrices, latest);
+    return std::tie(epoch, members, predecessors, losses, settled, errors, matrices, latest,
+                    on_notice, leavers);
   }
 
   /// Null if there is no such matrix.
@@ -68,6 +74,10 @@ struct Plan : Membership {
         least = std::min(least.value_or(matrix.problem.checksums), matrix.redundancy());
     }
     return least;
+  }
+  bool verifies() const {
+    return std::ranges::any_of(matrices,
+                               [](const auto& entry) { return entry.second.problem.verifies; });
   }
   Index wipes_of(Rank rank) const {
     return std::ranges::count_if(losses,

@@ -1,6 +1,9 @@
 #include "ft/plan/plan_text.hpp"
 
+#include <cmath>
 #include <set>
+
+#include "hotlu/detail/numbers.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -30,9 +33,26 @@ std::string describe_takeover(const Loss& loss) {
 
 std::string name_ranks(const std::vector<Rank>& ranks) { return list("rank", ranks); }
 
+std::string describe(const runtime::Finding& finding) {
+  const std::string what = !finding.error ? "changed bits"
+                           : std::isfinite(*finding.error)
+                               ? "an error of " + two_digits(*finding.error)
+                               : "an error that is not finite";
+  return what + " in " + finding.place;
+}
+
+std::string describe(Rank rank, const Reason& reason) {
+  const std::string name = name_ranks({rank});
+  if (reason.cause == Cause::notice) return name + " on " + reason.host + " left on notice";
+  if (reason.cause != Cause::corrupt) return name + " was lost";
+  return name + " on " + reason.host + " was found corrupt (" + reason.finding + ')';
+}
+
 std::string describe(const Loss& loss) {
-  std::string text = name_ranks({loss.rank}) + (loss.wiped ? " was wiped" : " was lost");
-  if (loss.redundancy_before) text += " at step " + std::to_string(loss.step.value);
+  const bool is_corrupt = loss.reason.cause == Cause::corrupt;
+  std::string text = loss.wiped && !is_corrupt ? name_ranks({loss.rank}) + " was wiped"
+                                               : describe(loss.rank, loss.reason);
+  if (loss.redundancy_before || is_corrupt) text += " at step " + std::to_string(loss.step.value);
 
   if (loss.stage == Stage::lost) return text + "; too little is left to go on";
   if (loss.stage == Stage::loading)
@@ -58,6 +78,15 @@ std::string name_fatal_losses(const Plan& previous, const Plan& next, Index chec
 std::string describe_slots_out(Index slots, Index checksums) {
   return ", leaving " + std::to_string(slots) + (slots == 1 ? " slot" : " slots") +
          " out at once; the checksums cover " + std::to_string(checksums);
+}
+
+std::string name_culprits(const Plan& plan) {
+  std::string text;
+  for (const Loss& loss : plan.losses) {
+    if (loss.reason.cause != Cause::corrupt) continue;
+    text += "; " + describe(loss.rank, loss.reason) + " at step " + std::to_string(loss.step.value);
+  }
+  return text;
 }
 
 }  // namespace hotlu::ft

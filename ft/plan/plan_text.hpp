@@ -2,10 +2,17 @@
 #pragma once
 
 #include "ft/plan/plan.hpp"
+#include "runtime/findings.hpp"
 
 namespace hotlu::ft {
 
 std::string name_ranks(const std::vector<Rank>& ranks);
+
+/// Such as "an error of 2.0e-03 in a panel".
+std::string describe(const runtime::Finding& finding);
+
+/// Such as "rank 3 on n1 left on notice", or "rank 3 was lost".
+std::string describe(Rank rank, const Reason& reason);
 
 /// Which rank, which step, what took over, and how much redundancy is left.
 std::string describe(const Loss& loss);
@@ -15,5 +22,8 @@ std::string name_fatal_losses(const Plan& previous, const Plan& next, Index chec
 
 /// What follows that, if too many slots are out.
 std::string describe_slots_out(Index slots, Index checksums);
+
+/// What ends such a message: a clause for each corrupt rank, with what it found.
+std::string name_culprits(const Plan& plan);
 
 }  // namespace hotlu::ft

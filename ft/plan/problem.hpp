@@ -32,6 +32,9 @@ struct Problem {
   Index panel_segment = std::numeric_limits<Index>::max();
   Index sum_segment = 1;  ///< The matrix columns in a segment of a restore.
   Index snapshots = 0;    ///< Tile columns that a source of a restore may hold a copy of.
+  bool verifies = false;  ///< Ranks check their own arithmetic, and their tiles make room for that.
+  /// With fewer ranks a caller's arrays may be lost, for a plan cannot tell when they are covered.
+  Index ranks_for_arrays = 0;
 
   bool operator==(const Problem&) const = default;
   Index slots() const { return tiling.group_width + checksums; }

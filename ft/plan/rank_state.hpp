@@ -21,6 +21,8 @@ struct RankState {
   /// As far as it knows, every slot holds the latest matrix's panels before this one.
   Step reached;
   Index wipes = 0;
+  bool has_notice = false;
+  Reasons reasons;  ///< As far as it knows them, of the members that are lost.
 
   Call call;                       ///< The one that its program is in.
   Call settled;                    ///< The calls before this one are over.
@@ -29,7 +31,8 @@ struct RankState {
   bool loaded = false;             ///< All members have loaded the latest one.
 
   auto fields() {
-    return std::tie(matrices, wanted, reached, wipes, call, settled, error, opens, loaded);
+    return std::tie(matrices, wanted, reached, wipes, has_notice, reasons, call, settled, error,
+                    opens, loaded);
   }
 };
 

@@ -37,6 +37,7 @@ void MatrixProtocol::join_slot(bool is_wiped) {
   const Step first = plan_->slots[coords->slot].held;
   if (!stays) {
     if (goes_back) {
+      tiles.check_all();
       tiles.history.undo_from(first);
     } else {
       tiles.set_row(coords->row);
@@ -48,7 +49,10 @@ void MatrixProtocol::join_slot(bool is_wiped) {
   slot_->log.adopt(plan_);
   slot_->schedule.adopt(plan_);
   for (const auto& [g, position] : columns) {
-    if (!stays) slot_->schedule.join(g, position, first);
+    if (!stays) {
+      tiles.seal(g);
+      slot_->schedule.join(g, position, first);
+    }
     HOTLU_ASSERT(slot_->schedule.column(g), "a rank holds what the column map says");
   }
 }
@@ -114,6 +118,16 @@ void MatrixProtocol::on(Rank from, const PanelLogMessage& message) {
 
 void MatrixProtocol::on(Epoch formed, const SlotMessage& message) {
   if (slot_ && slot_->coords.formed == formed) slot_->schedule.on(message);
+}
+
+// The last column is in use the longest.
+bool MatrixProtocol::flip(Index bit) {
+  for (Group g = plan_->problem.groups().last - 1; slot_ && g >= Group(0); g = g - 1) {
+    if (!slot_->schedule.column(g)) continue;
+    slot_->tiles.flip(g, bit);
+    return true;
+  }
+  return false;
 }
 
 MatrixState MatrixProtocol::state() const {

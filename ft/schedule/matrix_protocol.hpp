@@ -38,6 +38,9 @@ class MatrixProtocol {
   void on(Rank from, const PanelLogMessage& message);
   void on(Epoch formed, const SlotMessage& message);
 
+  /// For an injected failure. Returns false if the rank holds no column.
+  bool flip(Index bit);
+
   const MatrixPlan& plan() const { return *plan_; }
   MatrixState state() const;
   bool wants_new_plan() const;

@@ -33,8 +33,9 @@ EngineSession::~EngineSession() {
   close(lock);
   if (protocol_.is_evicted()) runtime::skip_finalize();
   // A rank that was left behind while stopped would keep the job from ending.
-  for (const Rank rank : engine_.peers().ranks()) {
-    if (!protocol_.is_evicted() && !protocol_.plan()->is_member(rank)) kill_if_local(rank);
+  for (const Loss& loss : protocol_.plan()->losses) {
+    const bool is_out = !loss.wiped && loss.reason.cause != Cause::notice;
+    if (is_out && !protocol_.is_evicted()) kill_if_local(loss.rank);
   }
   lock.unlock();
   engine_.stop();
@@ -61,7 +62,14 @@ std::vector<Failure> EngineSession::failures() {
   return protocol_.failures();
 }
 
-void EngineSession::send(Rank to, Message message) { engine_.send(to, encode(std::move(message))); }
+void EngineSession::give_notice() noexcept {
+  has_notice_ = true;
+  engine_.wake();
+}
+
+void EngineSession::send(Rank to, Message message) {
+  engine_.send(to, encode(std::move(message), protocol_.plan()->verifies()));
+}
 
 void EngineSession::announce(const Event& event) {
   using Kind = Event::Kind;
@@ -79,7 +87,8 @@ void EngineSession::fail_self(Fault::Kind kind) {
 }
 
 void EngineSession::on_packet(Rank from, runtime::Packet packet) {
-  protocol_.receive(from, decode(packet));
+  const std::optional<Message> message = decode(packet);
+  message ? protocol_.receive(from, *message) : protocol_.receive_damaged(from);
 }
 
 void EngineSession::on_loss(Rank rank, bool confirmed) {
@@ -87,6 +96,7 @@ void EngineSession::on_loss(Rank rank, bool confirmed) {
 }
 
 double EngineSession::settle() {
+  if (has_notice_) protocol_.give_notice();
   const double deadline = protocol_.settle();
   if (awaited_ != nullptr && (*awaited_)()) fulfilled_.notify_one();
   return deadline;

@@ -27,6 +27,8 @@ class EngineSession final : public Session, private Environment, private runtime
   runtime::Executor& executor() override { return engine_.workers(); }
   Index workers() const override;
   void flush_events() { event_thread_.flush(); }
+  /// A signal handler may call it.
+  void give_notice() noexcept;
   std::shared_ptr<const Plan> latest_plan();
   std::vector<Failure> failures();
 
@@ -43,6 +45,7 @@ class EngineSession final : public Session, private Environment, private runtime
   void give_up(Rank rank) override { engine_.give_up(rank); }
   bool is_local(Rank rank) const override { return engine_.peers().is_local(rank); }
   void kill_if_local(Rank rank) override { engine_.peers().kill(rank); }
+  std::string host_of(Rank rank) const override { return engine_.peers().host(rank); }
   void announce(const Event& event) override;
   void fail_self(Fault::Kind kind) override;
 
@@ -53,6 +56,7 @@ class EngineSession final : public Session, private Environment, private runtime
   EventThread event_thread_;
   runtime::Engine engine_;
   RankProtocol protocol_;
+  std::atomic<bool> has_notice_ = false;
   const std::function<bool()>* awaited_ = nullptr;
   std::condition_variable fulfilled_;
 };

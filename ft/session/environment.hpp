@@ -10,6 +10,7 @@ class Environment : public Host {
   virtual void send(Rank to, Message message) = 0;
   /// Nothing more is expected of this rank.
   virtual void give_up(Rank rank) = 0;
+  virtual std::string host_of(Rank rank) const = 0;
   virtual void announce(const Event& event) = 0;
   /// Kills or stops this rank, for an injected failure, once what it has sent is on its way.
   virtual void fail_self(Fault::Kind kind) = 0;

@@ -7,8 +7,14 @@ namespace hotlu::ft {
 // A loss stays in all later plans: a plan that any survivor has adopted is built upon.
 void EventEmitter::adopt(const Plan& plan) {
   for (std::size_t i = failures_.size(); i < plan.losses.size(); ++i) {
-    failures_.push_back({static_cast<int>(plan.losses[i].rank.value), plan.losses[i].step.value});
-    noticed_at_.push_back(environment_.now() - plan.losses[i].age);
+    const Loss& loss = plan.losses[i];
+    failures_.push_back({.rank = static_cast<int>(loss.rank.value),
+                         .step = loss.step.value,
+                         .cause = loss.reason.cause,
+                         .host = environment_.host_of(loss.rank),
+                         .error = loss.reason.error,
+                         .finding = loss.reason.finding});
+    noticed_at_.push_back(environment_.now() - loss.age);
   }
   if (std::exchange(latest_, plan.latest) != plan.latest) reached_ = Step(0);
 }
@@ -21,7 +27,13 @@ void EventEmitter::establish(const Plan& plan) {
     const Loss& loss = plan.losses[told_];
     const Failure& failure = failures_[told_++];
     if (takes_steps) reach(plan, std::min(Step(failure.step), latest->problem.tiling.end()));
-    Event event{.kind = Event::Kind::failure, .step = failure.step, .rank = failure.rank};
+    Event event{.kind = Event::Kind::failure,
+                .step = failure.step,
+                .rank = failure.rank,
+                .cause = failure.cause,
+                .host = failure.host,
+                .error = failure.error,
+                .finding = failure.finding};
     if (loss.coords)
       std::tie(event.slot, event.row) = std::tie(loss.coords->slot.value, loss.coords->row.value);
     event.together = loss.together;

@@ -12,8 +12,8 @@ namespace hotlu::ft {
 /// The job's last call is over.
 struct Shutdown {};
 
-using Body = std::variant<Ping, Pong, Shutdown, AgreementMessage, TreeMessage, RestoreMessage,
-                          PanelLogMessage, SlotMessage, CallData>;
+using Body = std::variant<Ping, Pong, Shutdown, Farewell, AgreementMessage, TreeMessage,
+                          RestoreMessage, PanelLogMessage, SlotMessage, CallData>;
 
 struct Message {
   Epoch epoch;

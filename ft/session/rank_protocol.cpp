@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "ft/plan/next_plan.hpp"
+#include "ft/plan/plan_text.hpp"
 #include "hotlu/detail/assert.hpp"
 
 namespace hotlu::ft {
@@ -44,7 +45,9 @@ RankProtocol::RankProtocol(Rank self, Index ranks, double heartbeat_timeout,
 }
 
 void RankProtocol::send(Rank to, Message message) {
-  if (is_killed_) return;
+  if (is_killed_ || departure_) return;
+  const bool is_corrupt = (findings_->any() || reasons_.contains(self_)) && !is_closing_;
+  if (is_corrupt && !std::holds_alternative<AgreementMessage>(message.body)) return;
   if (to == self_) return to_self_.push_back(std::move(message));
   if (agreement_.suspects(to) && !message.is<Evict>()) return;
   detector_.watch(to);
@@ -53,6 +56,12 @@ void RankProtocol::send(Rank to, Message message) {
 
 void RankProtocol::receive(Rank from, const Message& message) {
   if (is_evicted() || is_closed_) return;
+  if (const auto* const farewell = std::get_if<Farewell>(&message.body)) {
+    if (plan_->is_member(from)) note_reason(reasons_, from, farewell->reason);
+    suspect(from, Suspicion::dead);
+    return send(from, {plan_->epoch, Evict{}});
+  }
+  if (departure_) return message.is<Evict>() || message.is<Shutdown>() ? departure_->end() : void();
   if (message.is<Shutdown>()) return close();
   if (message.is<Prepare>()) from = coordinator_of(message.epoch);  // Whoever has passed it on.
   // A suspect is not listened to, but for an eviction on this host. One that keeps talking is
@@ -61,6 +70,10 @@ void RankProtocol::receive(Rank from, const Message& message) {
     return dispatch(from, message);
   if (message.is<Ping>() || message.is<PlanRequest>() || message.is<Prepare>())
     agreement_.fence(from);
+}
+
+void RankProtocol::suspect(Rank rank, Suspicion suspicion) {
+  departure_ ? departure_->give_up_on(rank) : agreement_.suspect(rank, suspicion);
 }
 
 void RankProtocol::dispatch(Rank from, const Message& message) {
@@ -91,8 +104,13 @@ void RankProtocol::dispatch(Rank from, const Message& message) {
 double RankProtocol::settle() {
   is_failing_ = false;
   if (is_evicted() || is_closed_) return HUGE_VAL;
+  if (const std::optional<runtime::Finding> finding = findings_->take()) act_on(*finding);
+  if (departure_) return await_answer();
   if (environment_.now() >= detector_.next_tick()) {
-    for (const Rank rank : detector_.tick(agreement_.trusted())) suspect(rank, Suspicion::silent);
+    for (const Rank rank : detector_.tick(agreement_.trusted())) {
+      note_reason(reasons_, rank, {Cause::silent});
+      suspect(rank, Suspicion::silent);
+    }
   }
   inject(environment_.now());
   do {
@@ -100,6 +118,10 @@ double RankProtocol::settle() {
     work();
     agreement_.advance();
   } while (!to_self_.empty() && !is_evicted() && !is_failing_);
+  flip_bits();
+  if (is_running() && !is_closing_ && std::ranges::count(plan_->leavers, self_) > 0)
+    leave({Cause::notice});
+  if (departure_) return await_answer();
   if (is_closing_ && calls_.is_over()) close();
   if (is_failing_) return environment_.now();
   return std::min(detector_.next_tick(), injector_ ? injector_->next_time() : HUGE_VAL);
@@ -137,15 +159,26 @@ MatrixProtocol::Limits RankProtocol::limits_of(const MatrixProtocol& matrix) con
   return injector_->limits({*plan_, matrix, events_.reached()});
 }
 
-void RankProtocol::fail(std::optional<Fault::Kind> kind) {
-  if (!kind) return;
+void RankProtocol::fail(const std::optional<Fault>& fault) {
+  if (!fault) return;
   is_failing_ = true;
-  if (kind == Fault::Kind::wipe) {
+  if (fault->kind == Fault::Kind::wipe) {
     wipes_ = wipes_done_ + 1;
+  } else if (fault->kind == Fault::Kind::flip) {
+    bits_to_flip_.push_back(fault->bit);
+    flip_bits();
   } else {
-    is_killed_ = kind == Fault::Kind::kill;
-    environment_.fail_self(*kind);
+    is_killed_ = fault->kind == Fault::Kind::kill;
+    environment_.fail_self(fault->kind);
   }
+}
+
+// A product's result is the latest matrix while it is loaded from the one before.
+void RankProtocol::flip_bits() {
+  std::erase_if(bits_to_flip_, [this](Index bit) {
+    return std::any_of(matrices_.rbegin(), matrices_.rend(),
+                       [bit](auto& entry) { return entry.second.flip(bit); });
+  });
 }
 
 void RankProtocol::begin_closing() {
@@ -171,7 +204,10 @@ void RankProtocol::close() {
 }
 
 std::shared_ptr<const RankState> RankProtocol::state() const {
-  RankState state{.reached = events_.reached(), .wipes = wipes_};
+  RankState state{.reached = events_.reached(),
+                  .wipes = wipes_,
+                  .has_notice = has_notice_,
+                  .reasons = reasons_};
   for (const auto& [id, matrix] : matrices_) state.matrices[id] = matrix.state();
   for (const auto& hold : wanted_) {
     if (const auto id = hold.lock()) state.wanted.push_back(*id);
@@ -188,7 +224,9 @@ std::shared_ptr<const Membership> RankProtocol::make_plan(const Membership& base
 }
 
 bool RankProtocol::wants_new_plan() const {
-  return wipes_ > wipes_done_ || calls_.wants_new_plan() ||
+  const bool asks_to_leave =
+      has_notice_ && !is_closing_ && !std::ranges::binary_search(plan_->on_notice, self_);
+  return wipes_ > wipes_done_ || asks_to_leave || calls_.wants_new_plan() ||
          std::ranges::any_of(matrices_,
                              [](const auto& entry) { return entry.second.wants_new_plan(); });
 }
@@ -204,6 +242,9 @@ void RankProtocol::on_adopt() {
   std::erase_if(matrices_,
                 [&](const auto& entry) { return !plan_->matrices.contains(entry.first); });
   const bool is_wiped = std::exchange(wipes_done_, plan_->wipes_of(self_)) < plan_->wipes_of(self_);
+  std::erase_if(reasons_, [&](const auto& entry) {
+    return entry.first == self_ ? is_wiped : !plan_->is_member(entry.first);
+  });
   for (const auto& [id, matrix] : plan_->matrices) {
     if (!matrices_.contains(id)) {
       HOTLU_ASSERT(next_algorithm_ && next_algorithm_->first == id,

@@ -8,6 +8,7 @@
 #include "ft/membership/agreement.hpp"
 #include "ft/membership/failure_detector.hpp"
 #include "ft/session/event_emitter.hpp"
+#include "runtime/findings.hpp"
 
 namespace hotlu::ft {
 
@@ -19,14 +20,21 @@ class RankProtocol final : private Agreement::Client {
                Environment& environment, std::size_t fan_out = Agreement::kFanOut);
 
   void receive(Rank from, const Message& message);
-  void suspect(Rank rank, Suspicion suspicion) { agreement_.suspect(rank, suspicion); }
+  /// A message did not match its digest.
+  void receive_damaged(Rank from);
+  void suspect(Rank rank, Suspicion suspicion);
+  /// The rank asks to leave, and works on until a plan lets it.
+  void give_notice() { has_notice_ = true; }
   /// Does all that can be done now. Returns when it must be called again at the latest.
   double settle();
 
   Rank self() const { return self_; }
   const std::shared_ptr<const Plan>& plan() const { return plan_; }
-  bool is_running() const { return agreement_.is_running(); }
-  bool is_evicted() const { return agreement_.is_evicted(); }
+  bool is_running() const { return agreement_.is_running() && !departure_; }
+  bool is_evicted() const { return departure_ ? departure_->is_over() : agreement_.is_evicted(); }
+  std::string why_evicted() const;
+  /// Where the rank's checks report. From then on it passes on nothing that it has computed.
+  const std::shared_ptr<runtime::Findings>& findings() const { return findings_; }
   /// One of the plan's.
   const MatrixProtocol& matrix(Call id) const { return matrices_.at(id); }
   const std::vector<Failure>& failures() const { return events_.failures(); }
@@ -58,12 +66,16 @@ class RankProtocol final : private Agreement::Client {
   void dispatch(Rank from, const Message& message);
   void work();
   void close();
+  void act_on(const runtime::Finding& finding);
+  void leave(Reason reason);
+  double await_answer();
   MatrixProtocol::Limits limits_of(const MatrixProtocol& matrix) const;
   template <class Occasion>
   void inject(const Occasion& occasion) {
     if (injector_ && !is_failing_) fail(injector_->take_due(occasion));
   }
-  void fail(std::optional<Fault::Kind> kind);
+  void fail(const std::optional<Fault>& fault);
+  void flip_bits();
 
   std::shared_ptr<const RankState> state() const override;
   std::shared_ptr<const Membership> make_plan(const Membership& base, Membership next,
@@ -90,7 +102,13 @@ class RankProtocol final : private Agreement::Client {
   bool is_closing_ = false;
   bool is_closed_ = false;
 
+  std::shared_ptr<runtime::Findings> findings_ = std::make_shared<runtime::Findings>();
+  Reasons reasons_;  ///< Of members. Its own is there while it waits to be wiped for a finding.
+  bool has_notice_ = false;
+  std::optional<Departure> departure_;
+
   std::optional<Injector> injector_;
+  std::vector<Index> bits_to_flip_;  ///< They wait until the rank holds a column.
   Index wipes_ = 0;
   Index wipes_done_ = 0;
   bool is_failing_ = false;  ///< An injected failure has struck since `settle` began.

@@ -80,8 +80,7 @@ void Session::commit_action(const std::function<void(Attempt&)>& work) {
   for (;;) {
     wait(lock, [&] { return calls.is_over() || protocol().is_running(); });
     if (calls.is_over()) break;
-    if (has_left())
-      throw Error(Status::evicted, "this rank is cut off from the majority of the job");
+    if (has_left()) throw Error(Status::evicted, protocol().why_evicted());
 
     const std::shared_ptr<const Plan> plan = protocol().plan();
     lock.unlock();

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstring>
 
+#include "kernels/digest.hpp"
+
 namespace hotlu::ft {
 namespace {
 
@@ -109,21 +111,44 @@ class Archive {
   std::size_t buffers_read_ = 0;
 };
 
+using kernels::Digest;
+
+/// The fields end with a digest, or with this.
+constexpr Digest kNoDigest = 0;
+
+Buffer without_digest(const Buffer& fields) {
+  return fields.part(0, fields.size - Index{sizeof(Digest)});
+}
+
+Digest digest_of(const std::vector<Buffer>& packet) {
+  std::vector<Digest> parts;
+  for (const Buffer& buffer : packet)
+    parts.push_back(kernels::digest((parts.empty() ? without_digest(buffer) : buffer).bytes()));
+  return kernels::digest(std::as_bytes(std::span(parts)));
+}
+
 }  // namespace
 
-std::vector<Buffer> encode(Message message) {
+std::vector<Buffer> encode(Message message, bool with_digest) {
   Archive<false> archive;
   archive.buffers.emplace_back();
   archive(message);
-  archive.buffers.front() = runtime::allocate(std::ssize(archive.bytes));
-  std::ranges::copy(archive.bytes, archive.buffers.front().data.get());
+  const Buffer fields = archive.buffers.front() =
+      runtime::allocate(std::ssize(archive.bytes) + Index{sizeof(Digest)});
+  std::byte* const end = std::ranges::copy(archive.bytes, fields.data.get()).out;
+  const Digest digest = with_digest ? digest_of(archive.buffers) : kNoDigest;
+  std::memcpy(end, &digest, sizeof digest);
   return std::move(archive.buffers);
 }
 
-Message decode(const std::vector<Buffer>& packet) {
-  const Buffer& fields = packet.front();
+std::optional<Message> decode(const std::vector<Buffer>& packet) {
+  const std::span<const std::byte> fields = without_digest(packet.front()).bytes();
+  Digest digest = kNoDigest;
+  std::memcpy(&digest, fields.data() + fields.size(), sizeof digest);
+  if (digest != kNoDigest && digest != digest_of(packet)) return {};
+
   Archive<true> archive;
-  archive.bytes.assign(fields.data.get(), fields.data.get() + fields.size);
+  archive.bytes.assign(fields.begin(), fields.end());
   archive.buffers = packet;
   Message message;
   archive(message);

@@ -6,7 +6,8 @@
 namespace hotlu::ft {
 
 /// The first buffer holds the fields, and the others are the message's own buffers, not copied.
-std::vector<Buffer> encode(Message message);
-Message decode(const std::vector<Buffer>& packet);
+std::vector<Buffer> encode(Message message, bool with_digest);
+/// Empty if the packet has a digest, and does not match it.
+std::optional<Message> decode(const std::vector<Buffer>& packet);
 
 }  // namespace hotlu::ft

@@ -46,7 +46,7 @@ std::string Job::what_is_stuck() const {
 void Job::send(Rank from, Rank to, Message message) {
   count_cost(from, message);
   count_down(from, to, message);
-  if (scenario.uses_wire) message = decode(encode(std::move(message)));
+  if (scenario.uses_wire) message = decode(encode(std::move(message), true)).value();
 
   const Index here = scenario.host_of(from);
   const Index there = scenario.host_of(to);

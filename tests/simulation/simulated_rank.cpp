@@ -112,6 +112,10 @@ void SimulatedRank::kill_if_local(Rank rank) {
   if (is_local(rank)) job_.kill(rank);
 }
 
+std::string SimulatedRank::host_of(Rank rank) const {
+  return "host" + std::to_string(job_.scenario.host_of(rank));
+}
+
 void SimulatedRank::announce(const Event& event) {
   if (event.kind == Event::Kind::step) {
     expect(event.step == steps_told_++ % event.steps, "a step was told twice or not at all");

@@ -48,6 +48,7 @@ class SimulatedRank final : private ft::Session, private ft::Environment {
   void give_up(Rank /*rank*/) override {}
   bool is_local(Rank rank) const override;
   void kill_if_local(Rank rank) override;
+  std::string host_of(Rank rank) const override;
   void announce(const Event& event) override;
   void fail_self(ft::Fault::Kind /*kind*/) override { is_struck_ = true; }
 

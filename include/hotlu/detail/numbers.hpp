@@ -1,9 +1,11 @@
 // The one parser of numbers in options, variables and the small files of the system.
 #pragma once
 
+#include <array>
 #include <charconv>
 #include <cmath>
 #include <optional>
+#include <string>
 #include <string_view>
 
 namespace hotlu {
@@ -16,6 +18,13 @@ std::optional<T> parse_number(std::string_view text) {
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
   if (error != std::errc() || end != text.data() + text.size() || !std::isfinite(value)) return {};
   return value;
+}
+
+/// Such as "1.5e+20", whatever the locale.
+inline std::string two_digits(double value) {
+  std::array<char, 32> text{};
+  return {text.data(),
+          std::to_chars(text.begin(), text.end(), value, std::chars_format::scientific, 1).ptr};
 }
 
 }  // namespace hotlu

@@ -162,6 +162,7 @@ class TimedRank final : private Environment {
   void give_up(Rank /*rank*/) override {}
   bool is_local(Rank /*rank*/) const override { return true; }
   void kill_if_local(Rank rank) override { world_.kill(rank); }
+  std::string host_of(Rank /*rank*/) const override { return {}; }
   void announce(const Event& /*event*/) override {}
   void fail_self(Fault::Kind kind) override {
     is_gone_ = true;

@@ -1,0 +1,38 @@
+#include "ft/plan/leavers.hpp"
+
+#include <algorithm>
+
+namespace hotlu::ft {
+namespace {
+
+bool can_spare(const Plan& plan, const MatrixPlan& matrix, const std::vector<Rank>& ranks) {
+  if (matrix.stage == Stage::lost) return true;
+  if (matrix.stage != Stage::coded || matrix.decodes_rows()) return false;
+  const Problem& problem = matrix.problem;
+  const Index left = std::ssize(plan.members) - std::ssize(ranks);
+  const Index grid = problem.tiling.process_rows * problem.tiling.group_width;
+  if (left < std::max(grid, problem.ranks_for_arrays)) return false;
+
+  std::set<Slot> broken;
+  for (const Rank rank : ranks) {
+    if (const std::optional<GridCoords> coords = matrix.coords_of(rank))
+      broken.insert(coords->slot);
+  }
+  return matrix.redundancy_without(broken) >= 0;
+}
+
+}  // namespace
+
+std::vector<Rank> choose_leavers(const Plan& plan) {
+  std::vector<Rank> leavers;
+  // Without a matrix there is no telling how many ranks the next one needs.
+  if (!plan.redundancy()) return leavers;
+  for (const Rank rank : plan.on_notice) {
+    leavers.push_back(rank);
+    const auto allows = [&](const auto& entry) { return can_spare(plan, entry.second, leavers); };
+    if (!std::ranges::all_of(plan.matrices, allows)) leavers.pop_back();
+  }
+  return leavers;
+}
+
+}  // namespace hotlu::ft
