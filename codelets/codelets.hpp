@@ -17,9 +17,10 @@ inline constexpr runtime::Codelet kScale{"scale"};
 inline constexpr runtime::Codelet kEncode{"encode"};
 inline constexpr runtime::Codelet kSolve{"solve"};
 inline constexpr runtime::Codelet kUndo{"undo"};
+inline constexpr runtime::Codelet kCheck{"check"};
 inline constexpr std::array kNames{kPanel.name,    kSwap.name,    kTrsm.name,  kUpdate.name,
                                    kChecksum.name, kRebuild.name, kScale.name, kEncode.name,
-                                   kSolve.name,    kUndo.name};
+                                   kSolve.name,    kUndo.name,    kCheck.name};
 
 /// Higher runs first. Only the order of the six matters.
 struct Priorities {

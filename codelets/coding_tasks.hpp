@@ -31,30 +31,38 @@ template <class T>
 Completion LocalMatrix<T>::code_l(const Panel& panel, double weight) {
   const Step k = panel.step;
   const Group g = tiling_.group_of(k);
-  const Index nb = tiling_.nb;
-  const View a = view(row_, g);
+  const View a = with_sums(row_, {g, g + 1});
   const coding_detail::Band band(tiling_, row_, g, k + 1);
   const bool opens = k == tiling_.steps_of(g).first;
 
-  if (opens) l_codes_[g] = allocate_matrix<T>(a.rows - band.first, nb);
+  if (opens) l_codes_[g] = allocate_matrix<T>(a.rows - band.first, width());
   const Buffer open = l_codes_[g];
-  if (band.finished) l_codes_[g] = runtime::reserve(band.l_rows * nb * Index{sizeof(T)});
+  const View code = in_code_layout(open);
+  const SummedColumn<T> column = summed(g);
+  if (band.finished) l_codes_[g] = reserve_code(band.l_rows);
 
-  const auto add_l = [open, nb, tile = rows_above(k) - band.first,
-                      below = rows_above(k + 1) - band.first, part = panel.part,
-                      l = PanelPart<T>(panel.part, tiling_, row_, k)](double factor) {
-    const View code = as_matrix<T>(open, nb);
-    kernels::add_lower<T>(factor, l.diagonal, code.row_range(tile, below));
-    kernels::axpy<T>(factor, l.below, code.below(below).top(l.below.rows));
+  const View tile = code.row_range(rows_above(k) - band.first, rows_above(k + 1) - band.first);
+  const PanelPart<T> l = part_of(panel.part, k);
+  const auto add_l = [=, below = code.below(rows_above(k + 1) - band.first).top(l.below.rows),
+                      kept = panel.part](double factor) {
+    kernels::add_lower<T>(factor, l.diagonal, column.entries(tile));
+    kernels::axpy<T>(factor, l.summed.below(l.diagonal.rows), below);
   };
   Completion done;
   submit(
       kChecksum, k, priorities().level(priorities().checksum), {g, g + 1},
-      [=, code = as_matrix<T>(open, nb), closed = l_codes_[g]] {
+      [=, closed = l_codes_[g]] {
         if (opens) kernels::fill(code, 0);
+        if (column.checks().are_on()) column.check_rows(tile);
         add_l(weight);
+        if (column.checks().are_on()) {
+          column.seal_rows(tile, kernels::row_sums<T>(column.entries(tile)));
+          column.bound().template grow<T>(l.factors.cols,
+                                          std::abs(weight * std::real(l.size_below())));
+          if (band.finished) column.renew();  // Some rows are about to be overwritten.
+        }
         if (!band.finished) return;
-        kernels::copy<T>(code, as_matrix<T>(closed, nb));
+        kernels::copy<T>(code, as_matrix<T>(closed, code.cols));
         kernels::copy<T>(code.below(band.l_rows), a.below(band.last));
       },
       done.expect());
@@ -77,30 +85,34 @@ template <class T>
 Future<Buffer> LocalMatrix<T>::add(const RestoreColumn& source, const Term& term, Range<Index> cols,
                                    std::optional<Buffer> sum) {
   const coding_detail::Band band(tiling_, row_, source.group, source.step);
-  const View from = in_column_layout(source.entries).col_range(cols.first, cols.last);
-  const View own_code = as_matrix<T>(source.l_code, tiling_.nb).col_range(cols.first, cols.last);
+  const View from = entries(in_column_layout(source.entries)).col_range(cols.first, cols.last);
+  const View own_code = entries(in_code_layout(source.l_code)).col_range(cols.first, cols.last);
   const Index tile = rows_above(term.factored_at.value_or(Step(0)));
   const Index below = rows_above(term.factored_at.value_or(Step(0)) + 1);
   const Buffer segment = sum ? *sum : allocate_matrix<T>(from.rows + band.l_rows, from.cols);
 
-  return {segment, submit(source, [=, kept = source, starts = !sum] {
-            const View whole = as_matrix<T>(segment, from.cols);
-            const View to = whole.top(from.rows);
-            const View code = whole.below(from.rows);
-            if (starts) kernels::fill(whole, 0);
-            if (!own_code.empty()) kernels::axpy<T>(term.l, own_code, code);
+  return {
+      segment,
+      submit_term(source, cols, tiling_.nb, [=, kept = source, starts = !sum, checks = checks()] {
+        const auto axpy = [&](double weight, View term_of, View sum_of) {
+          checks.axpy<T>(place::kRestore, weight, term_of, sum_of);
+        };
+        const View whole = as_matrix<T>(segment, from.cols);
+        const View to = whole.top(from.rows);
+        const View code = whole.below(from.rows);
+        if (starts) kernels::fill(whole, 0);
+        if (!own_code.empty()) axpy(term.l, own_code, code);
 
-            const Index shared = band.finished ? band.last : to.rows;  // Below it lies L.
-            kernels::axpy<T>(term.l, from.below(shared), to.below(shared));
-            if (!term.factored_at) return kernels::axpy<T>(term.u, from, to.top(shared));
+        const Index shared = band.finished ? band.last : to.rows;  // Below it lies L.
+        axpy(term.l, from.below(shared), to.below(shared));
+        if (!term.factored_at) return axpy(term.u, from, to.top(shared));
 
-            kernels::axpy<T>(term.u, from, to.top(tile));
-            kernels::add_upper<T>(term.u, from.below(tile), to.row_range(tile, below), cols.first);
-            kernels::add_lower<T>(term.l, from.below(tile),
-                                  code.row_range(tile - band.first, below - band.first),
-                                  cols.first);
-            kernels::axpy<T>(term.l, from.below(below), code.below(below - band.first));
-          })};
+        axpy(term.u, from, to.top(tile));
+        kernels::add_upper<T>(term.u, from.below(tile), to.row_range(tile, below), cols.first);
+        kernels::add_lower<T>(term.l, from.below(tile),
+                              code.row_range(tile - band.first, below - band.first), cols.first);
+        axpy(term.l, from.below(below), code.below(below - band.first));
+      })};
 }
 
 template <class T>
@@ -108,37 +120,42 @@ RestoreColumn LocalMatrix<T>::target(Group g, Step step, const runtime::Codelet&
                                      bool beside) {
   const Index l_rows = coding_detail::Band(tiling_, row_, g, step).l_rows;
   RestoreColumn room = source(g, step, codelet);
-  room.l_code = runtime::reserve(l_rows * tiling_.nb * Index{sizeof(T)});
+  room.l_code = reserve_code(l_rows);
   if (beside) move_beside(room);
   return room;
 }
 
 template <class T>
 Completion LocalMatrix<T>::store(const RestoreColumn& target, Range<Index> cols, Buffer sum) {
-  return submit(target, [target, cols, sum = std::move(sum), a = in_column_layout(target.entries)] {
-    const View whole = as_matrix<T>(sum, cols.size());
-    kernels::copy<T>(whole, a.col_range(cols.first, cols.last));
-    kernels::copy<T>(whole.below(a.rows),
-                     as_matrix<T>(target.l_code, a.cols).col_range(cols.first, cols.last));
-  });
+  return submit_store(
+      target, cols, tiling_.nb,
+      [cols, sum = std::move(sum), kept = target, a = entries(in_column_layout(target.entries)),
+       code = entries(in_code_layout(target.l_code))] {
+        const View whole = as_matrix<T>(sum, cols.size());
+        kernels::copy<T>(whole, a.col_range(cols.first, cols.last));
+        kernels::copy<T>(whole.below(a.rows), code.col_range(cols.first, cols.last));
+      });
 }
 
 template <class T>
-void LocalMatrix<T>::install(const RestoreColumn& target, std::optional<Step> factored_at) {
+void LocalMatrix<T>::install(const RestoreColumn& target, std::optional<Step> factored_at,
+                             Index skipped_columns) {
   const Index first = rows_above(tiling_.steps_of(target.group).first);
   const Index tile = rows_above(factored_at.value_or(Step(0)));
   const Index below = rows_above(factored_at.value_or(Step(0)) + 1);
   const View a = view(row_, target.group);
+  const View padding =
+      a.top(tiling_.rows_without_padding(row_)).col_range(a.cols - skipped_columns, a.cols);
   l_codes_[target.group] = factored_at ? Buffer{} : target.l_code;
 
-  submit(*target.codelet, target.step, priorities().level(priorities().rebuild, true),
-         {target.group, target.group + 1}, [=, from = in_column_layout(target.entries)] {
-           if (from.data != a.data) kernels::copy<T>(from, a);
-           if (!factored_at) return;
-           const View l = as_matrix<T>(target.l_code, a.cols);
-           kernels::copy_lower<T>(l.below(tile - first), a.row_range(tile, below));
-           kernels::copy<T>(l.below(below - first), a.row_range(below, first + l.rows));
-         });
+  submit_install(target, [=, from = entries(in_column_layout(target.entries)),
+                          l = entries(in_code_layout(target.l_code))] {
+    if (from.data != a.data) kernels::copy<T>(from, a);
+    kernels::fill(padding, 0);
+    if (!factored_at) return;
+    kernels::copy_lower<T>(l.below(tile - first), a.row_range(tile, below));
+    kernels::copy<T>(l.below(below - first), a.row_range(below, first + l.rows));
+  });
 }
 
 }  // namespace hotlu::codelets

@@ -36,28 +36,33 @@ struct WithRowNumbers {
   }
 };
 
-/// A process row's part of a panel: the pivots, and its rows from the diagonal down.
+/// A process row's part of a panel: the pivots, and its rows from the diagonal down. With checks on
+/// the rows have their sums in front, and are followed by the largest size of a row of `below`.
 template <class T>
 struct PanelPart {
   std::span<Index> pivots;
+  kernels::View<T> summed;    ///< All rows, with their sums.
   kernels::View<T> factors;   ///< `diagonal` on top of `below`.
   kernels::View<T> diagonal;  ///< L and U of the diagonal tile, if this process row has that.
   kernels::View<T> below;
 
-  PanelPart(const runtime::Buffer& part, const Tiling& tiling, Row row, Step k) {
+  PanelPart(const runtime::Buffer& part, const Tiling& tiling, Row row, Step k, Index sum_columns) {
     const WithRowNumbers<T> whole(part, tiling.nb, tiling.nb);
     pivots = whole.numbers;
-    factors = whole.matrix;
+    summed = kernels::packed(whole.matrix.data, rows(tiling, row, k), tiling.nb + sum_columns);
+    factors = summed.col_range(sum_columns, summed.cols);
     diagonal = factors.top(row == tiling.row_of(k) ? tiling.nb : 0);
     below = factors.below(diagonal.rows);
   }
 
-  static Index bytes(const Tiling& tiling, Row row, Step k) {
-    const Index rows = tiling.rows_in_step(row, k) - tiling.rows_above(row, k);
-    return WithRowNumbers<T>::bytes(tiling.nb, rows, tiling.nb);
+  T& size_below() const { return *summed.column(summed.cols); }
+
+  static Index rows(const Tiling& tiling, Row row, Step k) {
+    return tiling.rows_in_step(row, k) - tiling.rows_above(row, k);
   }
-  static runtime::Buffer allocate(const Tiling& tiling, Row row, Step k) {
-    return runtime::allocate(bytes(tiling, row, k));
+  static Index bytes(const Tiling& tiling, Row row, Step k, Index sum_columns) {
+    return WithRowNumbers<T>::bytes(tiling.nb, rows(tiling, row, k), tiling.nb + sum_columns) +
+           sum_columns * Index{sizeof(T)};
   }
 };
 

@@ -15,6 +15,7 @@ struct LuPanel : Panel {
 
   kernels::View<const T> diagonal;  ///< On the root.
   kernels::View<const T> l_below;
+  double size_below = 0;  ///< If the checks are on.
   std::vector<kernels::RowMove> moves;
   By<Row, std::vector<kernels::RowExchange>> exchanges;  ///< In each process row's row numbers.
   std::optional<kernels::UnitLower<T>> lower;            ///< On the root.
@@ -25,15 +26,30 @@ std::shared_ptr<const LuPanel<T>> panel_of(const Update& update) {
   return std::static_pointer_cast<const LuPanel<T>>(update.panel);
 }
 
+/// A w = L (U w). Rounding in the sums would grow with inv(L), so they take no part in the solve.
+template <class T>
+void solve_and_check(const LuPanel<T>& panel, const SummedColumn<T>& column,
+                     kernels::View<T> tile) {
+  const kernels::View<T> u = column.entries(tile);
+  const kernels::Sums<T> before = column.check_rows(tile);
+  panel.lower->solve(u);
+  const kernels::Sums<T> after = kernels::row_sums<T>(u);
+  column.checks().report(place::kRowOfU, kernels::check_substitution<T>(
+                                             kernels::Triangle::unit_lower, kernels::Op::none,
+                                             panel.diagonal, before, after, u.cols));
+  column.seal_rows(tile, after);
+}
+
 }  // namespace
 
 template <class T>
 std::shared_ptr<const Panel> LocalLu<T>::read_panel(Step k, const Buffers& segments) const {
   const auto panel = std::make_shared<LuPanel<T>>(Panel{k, runtime::concatenate(segments)});
-  const PanelPart<T> part(panel->part, tiling_, tiles_.row(), k);
+  const PanelPart<T> part = tiles_.part_of(panel->part, k);
   panel->pivots.assign(part.pivots.begin(), part.pivots.end());
   panel->diagonal = part.diagonal;
   panel->l_below = part.below;
+  if (tiles_.checks().are_on()) panel->size_below = std::real(part.size_below());
   if (is_root(k)) panel->lower.emplace(part.diagonal);
 
   kernels::Swaps swaps = kernels::resolve_swaps(panel->pivots);
@@ -57,8 +73,9 @@ Future<Buffer> LocalLu<T>::copy_pivot_rows(const Update& update) {
   Future<Buffer> rows{allocate_matrix<T>(std::ssize(panel->exchanges[tiles_.row()]), a.cols)};
   submit(
       kSwap, tiles_.priorities().swap, update,
-      [a, copy = rows.value, panel, row = tiles_.row()] {
+      [a, copy = rows.value, panel, row = tiles_.row(), columns = summed(update)] {
         kernels::gather_rows<T>(a, panel->exchanges[row], as_matrix<T>(copy, a.cols));
+        columns.renew_rows(as_matrix<T>(copy, a.cols));
       },
       rows.ready.expect());
   // Not for this task, which changes nothing, but for the rows that will come in their place.
@@ -83,8 +100,10 @@ Future<Buffers> LocalLu<T>::swap_rows(const Update& update, Buffers pivot_rows) 
   submit(
       kSwap, tiles_.priorities().swap, update,
       [a, tile = tile_row(update), panel, remote, row = tiles_.row(),
-       kept = std::pair(std::move(pivot_rows), displaced.value)] {
+       rising = std::move(pivot_rows), sinking = displaced.value, columns = summed(update)] {
+        for (const Buffer& rows : rising) columns.admit_rows(as_matrix<T>(rows, a.cols));
         kernels::swap_rows<T>(tile, panel->moves, a, panel->exchanges[row], remote);
+        for (const Buffer& rows : sinking) columns.renew_rows(as_matrix<T>(rows, a.cols));
       },
       remote.empty() ? Callback() : displaced.ready.expect());
   tiles_.note_undo(
@@ -102,8 +121,11 @@ Future<Buffer> LocalLu<T>::solve_for_u(const Update& update) {
   Future<Buffer> copy{is_sent ? allocate_matrix<T>(u.rows, u.cols) : Buffer()};
   submit(
       kTrsm, tiles_.priorities().trsm, update,
-      [u, is_sent, panel = panel_of<T>(update), copy = copy.value] {
-        panel->lower->solve(u);
+      [u, is_sent, panel = panel_of<T>(update), copy = copy.value, columns = summed(update)] {
+        if (columns.columns.empty()) panel->lower->solve(u);
+        columns.for_each(u, [&](const SummedColumn<T>& column, View tile) {
+          solve_and_check(*panel, column, tile);
+        });
         if (is_sent) kernels::copy<T>(u, as_matrix<T>(copy, u.cols));
       },
       is_sent ? copy.ready.expect() : Callback());
@@ -129,19 +151,24 @@ Completion LocalLu<T>::multiply(const Update& update, Buffer u_copy, Buffer disp
         kUpdate, update.is_checksum ? priorities.checksum : priorities.update, update,
         [=, first = i * trailing.rows / pieces, last = (i + 1) * trailing.rows / pieces,
          rows = std::exchange(displaced, {}), kept = u_copy, panel = panel_of<T>(update),
-         row = tiles_.row()] {
-          if (rows.size > 0)
+         row = tiles_.row(), columns = summed(update)] {
+          if (rows.size > 0) {
+            columns.admit_rows(as_matrix<T>(rows, a.cols));
             kernels::scatter_rows<T>(as_matrix<T>(rows, a.cols), panel->exchanges[row], a);
+          }
+          if (i == 0) columns.prepare_update(panel->size_below, u);
           kernels::gemm<T>(-1, kernels::Op::none, panel->l_below.row_range(first, last), u,
                            trailing.row_range(first, last));
+          if (i + 1 == pieces) columns.end_update();
         },
         i + 1 == pieces ? done.expect() : Callback(), i > 0);
   }
   tiles_.note_undo(k, update.groups,
                    [u, below = a.below(tiles_.rows_above(k + 1)), is_zero = trailing.rows == 0,
-                    kept = u_copy, panel = panel_of<T>(update)] {
+                    kept = u_copy, panel = panel_of<T>(update), checks = tiles_.checks()] {
                      if (is_zero) kernels::fill(below, 0);
-                     kernels::gemm<T>(1, kernels::Op::none, panel->l_below, u, below);
+                     checks.template gemm<T>(place::kUndo, 1, kernels::Op::none, panel->l_below, u,
+                                             below);
                    });
   return done;
 }
@@ -150,7 +177,7 @@ template <class T>
 kernels::View<T> LocalLu<T>::view(const Update& update) const {
   const Row row = tiles_.row();
   const View all =
-      tiles_.view(row, update.groups).top(tiling_.rows_in_step(row, update.panel->step));
+      tiles_.with_sums(row, update.groups).top(tiling_.rows_in_step(row, update.panel->step));
   return all.col_range(0, all.cols - (update.ends_in_padding ? tiling_.padding() : 0));
 }
 

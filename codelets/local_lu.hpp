@@ -9,8 +9,9 @@ namespace hotlu::codelets {
 template <class T>
 class LocalLu final : public LuTasks {
  public:
-  LocalLu(const Tiling& tiling, const Priorities& priorities, runtime::Executor& executor)
-      : tiles_(tiling, priorities, executor), tiling_(tiles_.tiling()) {}
+  LocalLu(const Tiling& tiling, const Priorities& priorities, runtime::Executor& executor,
+          const Checks& checks)
+      : tiles_(tiling, priorities, executor, checks), tiling_(tiles_.tiling()) {}
 
   LocalMatrix<T>& tiles() override { return tiles_; }
 
@@ -33,9 +34,12 @@ class LocalLu final : public LuTasks {
   using View = kernels::View<T>;
 
   bool is_root(Step k) const { return tiles_.row() == tiling_.row_of(k); }
+  // These views include the row sums.
   View panel_rows(Step k) const;
   View view(const Update& update) const;
   View tile_row(const Update& update) const;
+  SummedColumns<T> summed(const Update& update) { return {tiles_, update.groups, tiling_.nb}; }
+  Buffer allocate_part(Step k) const;
   Completion submit_panel(Step k, Callback body);
   void submit(const runtime::Codelet& codelet, Index priority, const Update& update, Callback body,
               Callback done, bool continues = false);

@@ -1,6 +1,7 @@
 // The tiles of one rank in an LU factorization.
 #pragma once
 
+#include "codelets/layouts.hpp"
 #include "codelets/tile_columns.hpp"
 
 namespace hotlu::codelets {
@@ -15,14 +16,20 @@ class LocalMatrix final : public TileColumns {
  public:
   using View = kernels::View<T>;
 
-  LocalMatrix(const Tiling& tiling, const Priorities& priorities, runtime::Executor& executor);
+  LocalMatrix(const Tiling& tiling, const Priorities& priorities, runtime::Executor& executor,
+              const Checks& checks);
 
   const Tiling& tiling() const { return tiling_; }
   Index rows_above(Step k) const { return tiling_.rows_above(row_, k); }
 
-  /// Tile columns as the rank in process row `row` holds them.
-  View view(Row row, Range<Group> groups) const;
-  View view(Row row, Group g) const { return view(row, {g, g + 1}); }
+  /// A tile column as the rank in process row `row` holds it.
+  View view(Row row, Group g) const { return entries(with_sums(row, {g, g + 1})); }
+  /// Several, each with its row sums in front.
+  View with_sums(Row row, Range<Group> groups) const;
+  SummedColumn<T> summed(Group g) { return summed(source(g, Step(0), kCheck)); }
+  PanelPart<T> part_of(const Buffer& panel, Step k) const {
+    return {panel, tiling_, row_, k, sum_columns()};
+  }
 
   /// Has the system supply the memory of the tiles and of a few panels now, rather than piece by
   /// piece on the critical path. No task may be running.
@@ -39,10 +46,21 @@ class LocalMatrix final : public TileColumns {
                      std::optional<Buffer> sum) override;
   RestoreColumn target(Group g, Step step, const runtime::Codelet& codelet, bool beside) override;
   Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum) override;
-  void install(const RestoreColumn& target, std::optional<Step> factored_at) override;
+  void install(const RestoreColumn& target, std::optional<Step> factored_at,
+               Index skipped_columns) override;
 
  private:
+  Index width() const { return tiling_.nb + sum_columns(); }
+  View entries(View column) const { return column.col_range(sum_columns(), width()); }
   View in_column_layout(const Buffer& column) const;
+  View in_code_layout(const Buffer& code) const { return as_matrix<T>(code, width()); }
+  Buffer reserve_code(Index rows) const {
+    return runtime::reserve(rows * width() * Index{sizeof(T)});
+  }
+  SummedColumn<T> summed(const RestoreColumn& column) const;
+  std::shared_ptr<const SealedColumn> sealed(const RestoreColumn& column) const override {
+    return std::make_shared<SummedColumn<T>>(summed(column));
+  }
 
   Tiling tiling_;
   Index stride_;

@@ -16,7 +16,8 @@ Index most_rows(const Tiling& tiling) {
 
 template <class T>
 LocalProduct<T>::LocalProduct(const Tiling& rows, const Tiling& inner, const Tiling& cols,
-                              const Priorities& priorities, runtime::Executor& executor)
+                              const Priorities& priorities, runtime::Executor& executor,
+                              const Checks& checks)
     : rows_(rows),
       inner_(inner),
       cols_(cols),
@@ -24,26 +25,33 @@ LocalProduct<T>::LocalProduct(const Tiling& rows, const Tiling& inner, const Til
              {{inner.groups(), most_rows(rows), true},
               {{inner.groups().last, inner.groups().last + cols.groups().size()},
                most_rows(inner) + most_rows(rows)}},
-             priorities, executor) {}
+             priorities, executor, checks) {}
 
 template <class T>
-kernels::View<T> LocalProduct<T>::b(Row row, Range<Group> groups) const {
-  return tiles_.view(groups).top(inner_.rows_without_padding(row));
+kernels::View<T> LocalProduct<T>::rows_of_b(Row row, View columns) const {
+  return columns.top(inner_.rows_without_padding(row));
 }
 
 template <class T>
-kernels::View<T> LocalProduct<T>::c(Row row, Range<Group> groups) const {
-  return tiles_.view(groups).below(most_rows(inner_)).top(rows_.rows_without_padding(row));
+kernels::View<T> LocalProduct<T>::rows_of_c(Row row, View columns) const {
+  return columns.below(most_rows(inner_)).top(rows_.rows_without_padding(row));
 }
 
 template <class T>
 Future<Buffer> LocalProduct<T>::copy_panel(Step k) {
   const Group g = inner_.group_of(k);
   const View column = a(tiles_.row(), g).col_range(0, depth(k));
-  Future<Buffer> part{allocate_matrix<T>(column.rows, column.cols)};
+  Future<Buffer> part{allocate_matrix<T>(column.rows * column.cols + tiles_.sum_columns(), 1)};
   tiles_.submit(
       kPanel, k, tiles_.priorities().level(tiles_.priorities().panel), {g, g + 1},
-      [column, copy = part.value] { kernels::copy<T>(column, as_matrix<T>(copy, column.cols)); },
+      [column, kept = part.value, sealed = tiles_.sealed(g), checks = tiles_.checks()] {
+        const View copy = kernels::packed(kept.as<T>(), column.rows, column.cols);
+        kernels::copy<T>(column, copy);
+        if (!checks.are_on()) return;
+        *copy.column(copy.cols) =
+            static_cast<kernels::Real<T>>(kernels::row_sums<T>(copy).largest_size());
+        sealed->check();
+      },
       part.ready.expect());
   return part;
 }
@@ -55,7 +63,11 @@ Future<Buffer> LocalProduct<T>::copy_row_of_b(const Update& update) {
   Future<Buffer> sent{allocate_matrix<T>(row.rows, row.cols)};
   tiles_.submit(
       kSwap, update.panel->step, priorities.level(priorities.swap, update.urgent), update.groups,
-      [row, copy = sent.value] { kernels::copy<T>(row, as_matrix<T>(copy, row.cols)); },
+      [row, copy = sent.value, columns = SummedColumns<T>(tiles_, update.groups, inner_.nb)] {
+        kernels::copy<T>(row, as_matrix<T>(copy, row.cols));
+        columns.admit_rows(
+            as_matrix<T>(copy, row.cols));  // B never changes, so its sums are fresh.
+      },
       sent.ready.expect());
   return sent;
 }
@@ -63,16 +75,14 @@ Future<Buffer> LocalProduct<T>::copy_row_of_b(const Update& update) {
 template <class T>
 Completion LocalProduct<T>::multiply(const Update& update, Buffer row_of_b) {
   const Step k = update.panel->step;
-  const View sum = without_padding(update, c(tiles_.row(), update.groups));
+  const View sum = rows_of_c(tiles_.row(), columns_of(update));
   const bool holds_b = inner_.row_of(k) == tiles_.row();
   if (holds_b) row_of_b = {};
-  const auto add = [sum, a = as_matrix<T>(update.panel->part, depth(k)),
-                    b = holds_b ? tile_row_of_b(update) : as_matrix<T>(row_of_b, sum.cols),
-                    kept = std::pair(update.panel, row_of_b)](double sign, Index first,
-                                                              Index last) {
-    kernels::gemm<T>(sign, kernels::Op::none, a.row_range(first, last), b,
-                     sum.row_range(first, last));
-  };
+  const View a = kernels::packed(update.panel->part.as<T>(), sum.rows, depth(k));
+  const View b = holds_b ? tile_row_of_b(update) : as_matrix<T>(row_of_b, sum.cols);
+  const double size_of_a = tiles_.checks().are_on() ? std::real(*a.column(a.cols)) : 0;
+  const SummedColumns<T> columns(tiles_, update.groups, inner_.nb);
+  const std::pair operands(update.panel, row_of_b);
 
   const Priorities& priorities = tiles_.priorities();
   const int level =
@@ -82,22 +92,30 @@ Completion LocalProduct<T>::multiply(const Update& update, Buffer row_of_b) {
   for (Index i = 0; i < pieces; ++i) {
     tiles_.submit(
         kUpdate, k, level, update.groups,
-        [=] { add(1, i * sum.rows / pieces, (i + 1) * sum.rows / pieces); },
+        [=, first = i * sum.rows / pieces, last = (i + 1) * sum.rows / pieces, kept = operands] {
+          if (i == 0) columns.prepare_update(size_of_a, b);
+          kernels::gemm<T>(1, kernels::Op::none, a.row_range(first, last), b,
+                           sum.row_range(first, last));
+          if (i + 1 == pieces) columns.end_update();
+        },
         i + 1 == pieces ? done.expect() : Callback(), i > 0);
   }
-  tiles_.note_undo(k, update.groups, [=] { add(-1, 0, sum.rows); });
+  tiles_.note_undo(k, update.groups, [=, kept = operands, checks = tiles_.checks()] {
+    checks.template gemm<T>(place::kUndo, -1, kernels::Op::none, a, b, sum);
+  });
   return done;
 }
 
 template <class T>
-kernels::View<T> LocalProduct<T>::without_padding(const Update& update, View columns) const {
+kernels::View<T> LocalProduct<T>::columns_of(const Update& update) const {
+  const View columns = tiles_.with_sums(update.groups);
   return columns.col_range(0, columns.cols - (update.ends_in_padding ? cols_.padding() : 0));
 }
 
 template <class T>
 kernels::View<T> LocalProduct<T>::tile_row_of_b(const Update& update) const {
   const Step k = update.panel->step;
-  const View all = without_padding(update, b(tiles_.row(), update.groups));
+  const View all = rows_of_b(tiles_.row(), columns_of(update));
   return all.below(inner_.rows_above(tiles_.row(), k)).top(depth(k));
 }
 

@@ -14,15 +14,16 @@ class LocalProduct {
 
   /// C has the rows of `rows` and the columns of `cols`, and `inner` is the columns of A.
   LocalProduct(const Tiling& rows, const Tiling& inner, const Tiling& cols,
-               const Priorities& priorities, runtime::Executor& executor);
+               const Priorities& priorities, runtime::Executor& executor, const Checks& checks);
 
   PlainTiles<T>& tiles() { return tiles_; }
   // Tile columns as the rank in this process row holds them.
   View a(Row row, Group g) const { return tiles_.view(g).top(rows_.rows_without_padding(row)); }
-  View b(Row row, Range<Group> groups) const;
-  View c(Row row, Range<Group> groups) const;
+  View b(Row row, Group g) const { return rows_of_b(row, tiles_.view(g)); }
+  View c(Row row, Group g) const { return rows_of_c(row, tiles_.view(g)); }
 
-  /// Returns this process row's part of tile column k of A.
+  /// Returns this process row's part of tile column k of A. With checks on, the largest size of a
+  /// row follows it.
   Future<Buffer> copy_panel(Step k);
   /// On the rank that holds tile row k of B: a copy for the other process rows.
   Future<Buffer> copy_row_of_b(const Update& update);
@@ -31,7 +32,10 @@ class LocalProduct {
 
  private:
   Index depth(Step k) const { return std::min(inner_.nb, inner_.n - inner_.first_index(k)); }
-  View without_padding(const Update& update, View columns) const;
+  View rows_of_b(Row row, View columns) const;
+  View rows_of_c(Row row, View columns) const;
+  /// With their row sums, and without padding.
+  View columns_of(const Update& update) const;
   View tile_row_of_b(const Update& update) const;
 
   Tiling rows_;

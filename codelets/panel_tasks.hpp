@@ -3,10 +3,12 @@
 // and again from those, until nb are left.
 #pragma once
 
+#include <mutex>
 #include <numeric>
 
 #include "codelets/layouts.hpp"
 #include "codelets/local_lu.hpp"
+#include "codelets/panel_check.hpp"
 #include "kernels/blas.hpp"
 #include "kernels/elementwise.hpp"
 #include "kernels/panel.hpp"
@@ -30,9 +32,11 @@ struct Candidates : WithRowNumbers<T> {
 /// The pivot rows of A in their order, or all rows if they are too few. A's factors go to
 /// `factors`.
 template <class T>
-std::vector<Index> best_rows(kernels::Input<T> a, const kernels::ParallelFor& parallel_for,
+std::vector<Index> best_rows(kernels::Input<T> a, PanelCheck<T> check,
+                             const kernels::ParallelFor& parallel_for,
                              kernels::View<T> factors = {}) {
   if (a.rows <= a.cols && factors.empty()) {
+    check.unchanged(a);
     std::vector<Index> all(static_cast<std::size_t>(a.rows));
     std::iota(all.begin(), all.end(), 0);
     return all;
@@ -40,9 +44,14 @@ std::vector<Index> best_rows(kernels::Input<T> a, const kernels::ParallelFor& pa
   const Buffer scratch = allocate_matrix<T>(a.rows, a.cols);
   const kernels::View<T> copy = as_matrix<T>(scratch, a.cols);
   kernels::copy<T>(a, copy);
-  std::vector<Index> rows = kernels::choose_pivot_rows(copy, parallel_for);
+  std::vector<Index> pivots(static_cast<std::size_t>(a.cols));
+  kernels::factor_panel<T>(copy, pivots, parallel_for);
+  check.after_pivoting(copy, pivots);
+  kernels::for_row_blocks(parallel_for, a.rows - a.cols, [&](Index first, Index last) {
+    check.below(copy.row_range(a.cols + first, a.cols + last), a.cols + first);
+  });
   kernels::copy<T>(copy, factors);
-  return rows;
+  return kernels::pivot_rows(pivots, a.rows);
 }
 
 /// Makes candidates of some rows of A, where row i has the number number_of(i).
@@ -65,8 +74,9 @@ Index count_rows(const Buffers& sets, Index nb) {
 
 /// One round of the tournament. Among equals, the earlier set wins.
 template <class T>
-void choose(const Buffers& sets, Index nb, const kernels::ParallelFor& parallel_for,
-            const Buffer& chosen, kernels::View<T> factors = {}) {
+void choose(const Buffers& sets, Index nb, const Checks& checks,
+            const kernels::ParallelFor& parallel_for, const Buffer& chosen,
+            kernels::View<T> factors = {}) {
   const Buffer memory = allocate_matrix<T>(count_rows<T>(sets, nb), nb);
   const kernels::View<T> stacked = as_matrix<T>(memory, nb);
   std::vector<Index> numbers;
@@ -76,7 +86,7 @@ void choose(const Buffers& sets, Index nb, const kernels::ParallelFor& parallel_
     numbers.insert(numbers.end(), set.numbers.begin(), set.numbers.end());
   }
   take_rows<T>(
-      stacked, best_rows<T>(stacked, parallel_for, factors),
+      stacked, best_rows<T>(stacked, PanelCheck<T>::fresh(checks, stacked), parallel_for, factors),
       [&](Index row) { return numbers[static_cast<std::size_t>(row)]; }, chosen);
 }
 
@@ -110,17 +120,47 @@ void unfactor(kernels::View<T> a, const Buffer& diagonal, const Tiling& tiling, 
     kernels::copy<T>(pivot_rows.below(swap.rises_to), a.below(swap.row).top(1));
 }
 
+/// Puts the rank's rows of a finished panel into its part, from which they are checked and summed.
+/// `finish` first does what is left to do on a block of the rows below the diagonal tile.
+template <class T, class Finish>
+void publish(kernels::View<T> summed, const SummedColumn<T>& column, const PanelCheck<T>& check,
+             const PanelPart<T>& part, const kernels::ParallelFor& parallel_for,
+             const Finish& finish) {
+  const kernels::View<T> a = column.entries(summed);
+  const Index top = part.diagonal.rows;
+  std::mutex mutex;
+  const auto copy_rows = [&](Index first, Index last) {
+    const kernels::View<T> rows = part.factors.row_range(first, last);
+    kernels::copy<T>(a.below(first), rows);
+    if (!column.checks().are_on()) return;
+    if (first >= top) check.below(rows, first);
+    const kernels::Sums<T> sums = kernels::row_sums<T>(rows);
+    const std::lock_guard lock(mutex);
+    column.seal_rows(summed.row_range(first, last), sums);
+    kernels::copy<T>(summed.below(first), part.summed.block(first, 0, last - first, 1));
+    if (first >= top)
+      part.size_below() = std::max(std::real(part.size_below()), std::ranges::max(sums.sizes));
+  };
+  if (column.checks().are_on()) part.size_below() = 0;
+  if (top > 0) copy_rows(0, top);
+  kernels::for_row_blocks(parallel_for, a.rows - top, [&](Index first, Index last) {
+    finish(a.row_range(top + first, top + last));
+    copy_rows(top + first, top + last);
+  });
+}
+
 }  // namespace panel_detail
 
 template <class T>
 Future<Buffer> LocalLu<T>::factor_panel(Step k) {
-  const Buffer buffer = PanelPart<T>::allocate(tiling_, tiles_.row(), k);
-  return {buffer, submit_panel(k, [buffer, part = PanelPart<T>(buffer, tiling_, tiles_.row(), k),
-                                   a = panel_rows(k), parallel_for = tiles_.parallel_for()] {
-            kernels::factor_panel<T>(a, part.pivots, parallel_for);
-            kernels::for_row_blocks(parallel_for, a.rows, [&](Index first, Index last) {
-              kernels::copy<T>(a.below(first), part.factors.row_range(first, last));
-            });
+  const Buffer buffer = allocate_part(k);
+  return {buffer, submit_panel(k, [buffer, part = tiles_.part_of(buffer, k), rows = panel_rows(k),
+                                   column = tiles_.summed(tiling_.group_of(k)),
+                                   parallel_for = tiles_.parallel_for()] {
+            PanelCheck<T> check(column, rows);
+            kernels::factor_panel<T>(column.entries(rows), part.pivots, parallel_for);
+            check.after_pivoting(column.entries(rows), part.pivots);
+            panel_detail::publish(rows, column, check, part, parallel_for, [](View) {});
           })};
 }
 
@@ -128,24 +168,28 @@ Future<Buffer> LocalLu<T>::factor_panel(Step k) {
 template <class T>
 Future<Buffer> LocalLu<T>::nominate(Step k) {
   constexpr Index kTilesInBlock = 16;
-  const View a = panel_rows(k);
+  const SummedColumn<T> column = tiles_.summed(tiling_.group_of(k));
+  const View rows = panel_rows(k);
+  const View a = column.entries(rows);
   const Buffer chosen = panel_detail::Candidates<T>::allocate(a.rows, a.cols);
   const auto number_of = [tiling = tiling_, k, row = tiles_.row()](Index i) {
     return tiling.to_global(row, tiling.rows_above(row, k) + i) - tiling.first_index(k);
   };
-  return {chosen, submit_panel(k, [a, chosen, number_of, parallel_for = tiles_.parallel_for()] {
+  return {chosen, submit_panel(k, [=, parallel_for = tiles_.parallel_for()] {
             const Index blocks = std::max(a.rows / (kTilesInBlock * a.cols), Index{1});
             Buffers sets(static_cast<std::size_t>(blocks));
             parallel_for(blocks, [&](Index i) {
               const Index first = i * a.rows / blocks;
               const View block = a.row_range(first, (i + 1) * a.rows / blocks);
+              const PanelCheck<T> check(column, rows.below(first).top(block.rows));
               Buffer& set = sets[static_cast<std::size_t>(i)];
               set = blocks == 1 ? chosen : panel_detail::Candidates<T>::allocate(a.cols, a.cols);
               panel_detail::take_rows<T>(
-                  block, panel_detail::best_rows<T>(block, parallel_for),
+                  block, panel_detail::best_rows<T>(block, check, parallel_for),
                   [&](Index row) { return number_of(first + row); }, set);
             });
-            if (blocks > 1) panel_detail::choose<T>(sets, a.cols, parallel_for, chosen);
+            if (blocks > 1)
+              panel_detail::choose<T>(sets, a.cols, column.checks(), parallel_for, chosen);
           })};
 }
 
@@ -155,8 +199,8 @@ Future<Buffer> LocalLu<T>::choose_among(Step k, Buffers candidates) {
   const Buffer chosen =
       panel_detail::Candidates<T>::allocate(panel_detail::count_rows<T>(candidates, nb), nb);
   return {chosen, submit_panel(k, [nb, chosen, sets = std::move(candidates),
-                                   parallel_for = tiles_.parallel_for()] {
-            panel_detail::choose<T>(sets, nb, parallel_for, chosen);
+                                   checks = tiles_.checks(), parallel_for = tiles_.parallel_for()] {
+            panel_detail::choose<T>(sets, nb, checks, parallel_for, chosen);
           })};
 }
 
@@ -165,49 +209,59 @@ template <class T>
 Future<Buffer> LocalLu<T>::factor_diagonal(Step k, Buffers candidates) {
   const Index nb = tiling_.nb;
   const Buffer diagonal = runtime::allocate(WithRowNumbers<T>::bytes(nb, 2 * nb, nb));
-  return {diagonal, submit_panel(k, [nb, diagonal, a = panel_rows(k), sets = std::move(candidates),
-                                     parallel_for = tiles_.parallel_for()] {
+  return {diagonal,
+          submit_panel(k, [nb, diagonal, tile = panel_rows(k).top(nb),
+                           column = tiles_.summed(tiling_.group_of(k)),
+                           sets = std::move(candidates), parallel_for = tiles_.parallel_for()] {
             const WithRowNumbers<T> out(diagonal, nb, nb);
             const Buffer chosen = panel_detail::Candidates<T>::allocate(nb, nb);
-            panel_detail::choose<T>(sets, nb, parallel_for, chosen, out.matrix.top(nb));
+            panel_detail::choose<T>(sets, nb, column.checks(), parallel_for, chosen,
+                                    out.matrix.top(nb));
             std::ranges::copy(kernels::pivots_for(panel_detail::Candidates<T>(chosen, nb).numbers),
                               out.numbers.begin());
-            kernels::copy<T>(a, out.matrix.below(nb));
+            kernels::copy<T>(column.entries(tile), out.matrix.below(nb));
+            PanelCheck<T>(column, tile).unchanged(out.matrix.below(nb));
           })};
 }
 
 template <class T>
 Future<Buffer> LocalLu<T>::solve_for_l(Step k, Buffer diagonal) {
-  const Buffer buffer = PanelPart<T>::allocate(tiling_, tiles_.row(), k);
+  const Buffer buffer = allocate_part(k);
   const Group g = tiling_.group_of(k);
-  tiles_.note_undo(k, {g, g + 1},
-                   [k, diagonal, a = panel_rows(k), tiling = tiling_, row = tiles_.row()] {
-                     panel_detail::unfactor<T>(a, diagonal, tiling, row, k);
-                   });
-  return {
-      buffer,
-      submit_panel(k, [k, buffer, diagonal = std::move(diagonal), a = panel_rows(k),
-                       tiling = tiling_, row = tiles_.row(), parallel_for = tiles_.parallel_for()] {
-        const WithRowNumbers<T> in(diagonal, a.cols, a.cols);
-        const PanelPart<T> part(buffer, tiling, row, k);
-        for (const auto& swap : panel_detail::own_exchanges(in.numbers, tiling, row, k))
-          kernels::copy<T>(in.matrix.below(a.cols + swap.replaced_by), a.below(swap.row).top(1));
-        std::ranges::copy(in.numbers, part.pivots.begin());
-        kernels::copy<T>(in.matrix, part.diagonal);
-        kernels::copy<T>(in.matrix, a.top(part.diagonal.rows));
+  const SummedColumn<T> column = tiles_.summed(g);
+  const View rows = panel_rows(k);
+  const View a = column.entries(rows);
+  tiles_.note_undo(k, {g, g + 1}, [k, diagonal, a, tiling = tiling_, row = tiles_.row()] {
+    panel_detail::unfactor<T>(a, diagonal, tiling, row, k);
+  });
+  return {buffer,
+          submit_panel(k, [=, kept = buffer, part = tiles_.part_of(buffer, k), tiling = tiling_,
+                           row = tiles_.row(), parallel_for = tiles_.parallel_for()] {
+            const WithRowNumbers<T> in(diagonal, a.cols, a.cols);
+            const View displaced = in.matrix.below(a.cols);
+            const auto exchanges = panel_detail::own_exchanges(in.numbers, tiling, row, k);
+            for (const auto& swap : exchanges)
+              kernels::copy<T>(displaced.below(swap.replaced_by), a.below(swap.row).top(1));
+            std::ranges::copy(in.numbers, part.pivots.begin());
+            kernels::copy<T>(in.matrix, a.top(part.diagonal.rows));
 
-        const View l = a.below(part.diagonal.rows);
-        kernels::for_row_blocks(parallel_for, l.rows, [&](Index first, Index last) {
-          kernels::divide_by_upper<T>(l.row_range(first, last), in.matrix);
-          kernels::copy<T>(l.below(first), part.below.row_range(first, last));
-        });
-      })};
+            PanelCheck<T> check(column, rows);
+            check.after_tournament(in.matrix, displaced, exchanges);
+            panel_detail::publish(rows, column, check, part, parallel_for,
+                                  [&](View l) { kernels::divide_by_upper<T>(l, in.matrix); });
+          })};
 }
 
 template <class T>
 kernels::View<T> LocalLu<T>::panel_rows(Step k) const {
-  return tiles_.view(tiles_.row(), tiling_.group_of(k))
+  const Group g = tiling_.group_of(k);
+  return tiles_.with_sums(tiles_.row(), {g, g + 1})
       .row_range(tiles_.rows_above(k), tiling_.rows_in_step(tiles_.row(), k));
+}
+
+template <class T>
+Buffer LocalLu<T>::allocate_part(Step k) const {
+  return runtime::allocate(PanelPart<T>::bytes(tiling_, tiles_.row(), k, tiles_.sum_columns()));
 }
 
 template <class T>

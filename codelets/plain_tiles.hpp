@@ -19,13 +19,16 @@ class PlainTiles final : public TileColumns {
   };
 
   PlainTiles(Index nb, const std::vector<Part>& parts, const Priorities& priorities,
-             runtime::Executor& executor);
+             runtime::Executor& executor, const Checks& checks);
 
-  /// Tile columns of one part, with at least its rows.
-  View view(Range<Group> groups) const;
-  View view(Group g) const { return view({g, g + 1}); }
+  /// A tile column, with at least the rows of its part.
+  View view(Group g) const;
+  /// Tile columns of one part. Unless that is exact, each has its row sums in front.
+  View with_sums(Range<Group> groups) const;
+  SummedColumn<T> summed(Group g) const { return summed(own_column(g, Step(0), kCheck)); }
 
-  void set_row(Row row) override { row_ = row; }
+  using TileColumns::sealed;
+  void set_row(Row row) override;
   void wipe() override;
   void drop_l_code(Group /*g*/) override {}
 
@@ -36,7 +39,8 @@ class PlainTiles final : public TileColumns {
                      std::optional<Buffer> sum) override;
   RestoreColumn target(Group g, Step step, const runtime::Codelet& codelet, bool beside) override;
   Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum) override;
-  void install(const RestoreColumn& target, std::optional<Step> factored_at) override;
+  void install(const RestoreColumn& target, std::optional<Step> factored_at,
+               Index skipped_columns) override;
 
  private:
   struct Array {
@@ -45,6 +49,10 @@ class PlainTiles final : public TileColumns {
   };
 
   const Array& array_of(Group g) const;
+  Index width(const Part& part) const { return nb_ + (part.is_exact ? 0 : sum_columns()); }
+  View whole(const RestoreColumn& column) const;
+  SummedColumn<T> summed(const RestoreColumn& column) const;
+  std::shared_ptr<const SealedColumn> sealed(const RestoreColumn& column) const override;
   Buffer segment(const RestoreColumn& column, Range<Index> cols) const;
 
   Index nb_;

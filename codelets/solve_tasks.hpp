@@ -3,8 +3,8 @@
 
 #include <span>
 
+#include "codelets/checks.hpp"
 #include "codelets/layouts.hpp"
-#include "kernels/blas.hpp"
 #include "kernels/elementwise.hpp"
 
 namespace hotlu::codelets {
@@ -53,17 +53,17 @@ struct SelectedRows {
 
 /// S(i) -= A(i, k) X(k), for some rows i.
 template <class T>
-void subtract_product(kernels::Input<T> column, RowPairs rows, kernels::Input<T> x_k,
-                      kernels::View<T> sums) {
+void subtract_product(const Checks& checks, kernels::Input<T> column, RowPairs rows,
+                      kernels::Input<T> x_k, kernels::View<T> sums) {
   const SelectedRows<T> a(column, rows.of_column);
   if (are_neighbours(rows.of_sums)) {
-    return kernels::gemm<T>(-1, kernels::Op::none, a.view, x_k,
-                            sums.below(rows.of_sums[0]).top(rows.size()));
+    return checks.gemm<T>(place::kSolve, -1, kernels::Op::none, a.view, x_k,
+                          sums.below(rows.of_sums[0]).top(rows.size()));
   }
   const runtime::Buffer memory = allocate_matrix<T>(rows.size(), sums.cols);
   const kernels::View<T> terms = as_matrix<T>(memory, sums.cols);
   kernels::fill(terms, 0);
-  kernels::gemm<T>(-1, kernels::Op::none, a.view, x_k, terms);
+  checks.gemm<T>(place::kSolve, -1, kernels::Op::none, a.view, x_k, terms);
   const T* next = terms.data;
   for (Index col = 0; col < sums.cols; ++col) {
     for (T* const to = sums.column(col); const std::int32_t row : rows.of_sums) to[row] += *next++;
@@ -72,11 +72,11 @@ void subtract_product(kernels::Input<T> column, RowPairs rows, kernels::Input<T>
 
 /// S(k) -= A(i, k)^H X(i), for some rows i.
 template <class T>
-void subtract_adjoint_product(kernels::Input<T> column, RowPairs rows, kernels::Input<T> x,
-                              kernels::View<T> sum_k) {
+void subtract_adjoint_product(const Checks& checks, kernels::Input<T> column, RowPairs rows,
+                              kernels::Input<T> x, kernels::View<T> sum_k) {
   const SelectedRows<T> a(column, rows.of_column);
   const SelectedRows<T> x_i(x, rows.of_sums);
-  kernels::gemm<T>(-1, kernels::Op::adjoint, a.view, x_i.view, sum_k);
+  checks.gemm<T>(place::kSolve, -1, kernels::Op::adjoint, a.view, x_i.view, sum_k);
 }
 
 }  // namespace hotlu::codelets

@@ -3,6 +3,7 @@
 namespace hotlu::codelets {
 
 TileColumns::~TileColumns() {
+  checks_.end();  // Tasks that are still queued will find zeros.
   for (const Buffer& memory : memory_) runtime::discard(memory);
 }
 
@@ -11,6 +12,7 @@ Buffer TileColumns::add_columns(Index count, Index bytes_each) {
   for (Index i = 0; i < count; ++i) {
     columns_.items.push_back(memory.part(i * bytes_each, bytes_each));
     handles_.items.push_back(executor_.track(columns_.items.back()));
+    seals_.items.push_back(std::make_shared<Seal>());
   }
   return memory;
 }
@@ -38,6 +40,58 @@ Completion TileColumns::submit(const RestoreColumn& column, Callback body) {
   return done;
 }
 
+void TileColumns::seal(Group g) {
+  if (checks_.are_on())
+    submit_urgent(kCheck, Step(0), {g, g + 1}, [column = sealed(g)] { column->seal(); });
+}
+
+void TileColumns::check_all() {
+  if (!checks_.are_on()) return;
+  for (const Group g : groups())
+    submit_urgent(kCheck, Step(0), {g, g + 1}, [column = sealed(g)] { column->check(); });
+}
+
+void TileColumns::flip(Group g, Index bit) {
+  submit_urgent(kCheck, Step(0), {g, g + 1}, [column = sealed(g), bit] { column->flip(bit); });
+}
+
+void TileColumns::unseal_all() {
+  if (!checks_.are_on()) return;
+  for (const Group g : groups())
+    submit_urgent(kCheck, Step(0), {g, g + 1}, [seal = seals_[g]] { *seal = {}; });
+}
+
+// A sum counts only with its last segment. A check after that covers all that was read.
+Completion TileColumns::submit_term(const RestoreColumn& source, Range<Index> cols, Index nb,
+                                    Callback body) {
+  return submit(source,
+                [body = std::move(body), column = sealed(source), is_last = cols.last == nb] {
+                  body();
+                  if (is_last) column->check();
+                });
+}
+
+Completion TileColumns::submit_store(const RestoreColumn& target, Range<Index> cols, Index nb,
+                                     Callback body) {
+  return submit(target, [=, body = std::move(body), column = sealed(target), seal = target.seal] {
+    body();
+    *seal = {.stored = seal->stored + cols.size()};
+    if (seal->stored < nb) return;
+    *seal = {};
+    column->seal();
+  });
+}
+
+void TileColumns::submit_install(const RestoreColumn& target, Callback body) {
+  submit(*target.codelet, target.step, priorities_.level(priorities_.rebuild, true),
+         {target.group, target.group + 1},
+         [body = std::move(body), sum = sealed(target), own = sealed(target.group), kept = target] {
+           sum->check();
+           body();
+           own->seal();
+         });
+}
+
 kernels::ParallelFor TileColumns::parallel_for() const {
   return [&executor = executor_](Index count, const std::function<void(Index)>& body) {
     executor.share(count, body);
@@ -45,12 +99,13 @@ kernels::ParallelFor TileColumns::parallel_for() const {
 }
 
 RestoreColumn TileColumns::own_column(Group g, Step step, const runtime::Codelet& codelet) const {
-  return {g, step, &codelet, columns_[g], {}, handles_[g]};
+  return {g, step, &codelet, columns_[g], {}, handles_[g], seals_[g]};
 }
 
 void TileColumns::move_beside(RestoreColumn& column) {
   column.entries = runtime::allocate(column.entries.size);
   column.handle = executor_.track(column.entries);
+  column.seal = std::make_shared<Seal>();
 }
 
 RestoreColumn TileColumns::snapshot(const RestoreColumn& source) {
@@ -64,6 +119,7 @@ RestoreColumn TileColumns::snapshot(const RestoreColumn& source) {
                     [source, copy] {
                       runtime::copy(source.entries, copy.entries);
                       runtime::copy(source.l_code, copy.l_code);
+                      *copy.seal = *source.seal;
                     }});
   return copy;
 }

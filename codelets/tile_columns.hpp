@@ -1,6 +1,7 @@
 // A rank's tile columns, whatever they hold, and the way in which tasks are submitted on them.
 #pragma once
 
+#include "codelets/seals.hpp"
 #include "codelets/tiles.hpp"
 #include "kernels/row_blocks.hpp"
 
@@ -12,6 +13,9 @@ class TileColumns : public Tiles {
   TileColumns& operator=(const TileColumns&) = delete;
 
   const Priorities& priorities() const { return priorities_; }
+  const Checks& checks() const { return checks_; }
+  /// The matrix columns in front of a tile column that takes updates, which hold its row sums.
+  Index sum_columns() const { return checks_.are_on() ? 1 : 0; }
   Row row() const { return row_; }
   Range<Group> groups() const { return handles_.ids(); }
 
@@ -31,11 +35,17 @@ class TileColumns : public Tiles {
   /// No task changes the tiles until the result is let go, so any thread may read them.
   runtime::Handle hold() { return executor_.hold(handles_.items); }
 
+  /// The rank's own column, for a task on it or while it is held.
+  std::shared_ptr<const SealedColumn> sealed(Group g) { return sealed(source(g, Step(0), kCheck)); }
+
+  void seal(Group g) override;
+  void check_all() override;
+  void flip(Group g, Index bit) override;
   RestoreColumn snapshot(const RestoreColumn& source) override;
 
  protected:
-  TileColumns(const Priorities& priorities, runtime::Executor& executor)
-      : priorities_(priorities), executor_(executor) {}
+  TileColumns(const Priorities& priorities, runtime::Executor& executor, Checks checks)
+      : priorities_(priorities), executor_(executor), checks_(std::move(checks)) {}
   ~TileColumns() override;
 
   /// An odd number of cache lines, so that the columns of a tile do not share cache sets.
@@ -51,14 +61,25 @@ class TileColumns : public Tiles {
   void move_beside(RestoreColumn& column);
   Completion submit(const RestoreColumn& column, Callback body);
 
+  virtual std::shared_ptr<const SealedColumn> sealed(const RestoreColumn& column) const = 0;
+  /// The columns hold nothing that can be checked.
+  void unseal_all();
+  /// The tasks of `add` and `store`, on the matrix columns `cols` of nb, with their checks.
+  Completion submit_term(const RestoreColumn& source, Range<Index> cols, Index nb, Callback body);
+  Completion submit_store(const RestoreColumn& target, Range<Index> cols, Index nb, Callback body);
+  /// The task of `install`, which changes the sum or moves it.
+  void submit_install(const RestoreColumn& target, Callback body);
+
   Row row_;
 
  private:
   Priorities priorities_;
   runtime::Executor& executor_;
+  Checks checks_;
   std::vector<Buffer> memory_;
   By<Group, Buffer> columns_;
   By<Group, runtime::Handle> handles_;
+  By<Group, std::shared_ptr<Seal>> seals_;
 };
 
 }  // namespace hotlu::codelets

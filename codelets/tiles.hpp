@@ -16,6 +16,8 @@ namespace hotlu::codelets {
 using runtime::Buffer;
 using runtime::Callback;
 
+struct Seal;
+
 /// One process row's part of a finished panel. It never changes. An algorithm may derive from it.
 struct Panel {
   Step step;
@@ -49,6 +51,7 @@ struct RestoreColumn {
   Buffer entries;
   Buffer l_code;
   runtime::Handle handle;
+  std::shared_ptr<Seal> seal;
 };
 
 /// How one slot's column counts in a sum. U and L have a code each, and so a coefficient each.
@@ -95,8 +98,10 @@ class Tiles {
   virtual RestoreColumn target(Group g, Step step, const runtime::Codelet& codelet,
                                bool beside) = 0;
   virtual Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum) = 0;
-  /// Makes a finished sum the rank's column: the panel `factored_at`, or else a checksum.
-  virtual void install(const RestoreColumn& target, std::optional<Step> factored_at) = 0;
+  /// Makes a finished sum the rank's column: the panel `factored_at`, or else a checksum. If
+  /// updates are going to skip its padding, that is made exactly zero, as its row sums assume.
+  virtual void install(const RestoreColumn& target, std::optional<Step> factored_at,
+                       Index skipped_columns) = 0;
 
   History history;
 };

@@ -47,11 +47,12 @@ bool suits_float(View<const T> a) {
 }
 
 /// S += |A| |X|. For many columns it is in single precision, if that has the range.
-template <class T, class U>
-void add_magnitudes(Input<T> a, Input<U> x, View<Real<T>> s) {
+/// multiply(A, B, C) must do C += A B.
+template <class T, class U, class Multiply>
+void add_magnitudes(Input<T> a, Input<U> x, View<Real<T>> s, const Multiply& multiply) {
   constexpr Index kLeastColumns = 32;
   if (x.cols < kLeastColumns || !suits_float(a) || !suits_float(x))
-    return gemm<Real<T>>(1, Op::none, Sizes<Real<T>>(a).view(), Sizes<Real<T>>(x).view(), s);
+    return multiply(Sizes<Real<T>>(a).view(), Sizes<Real<T>>(x).view(), s);
 
   constexpr Index kWidth = 256;  // So that the terms stay in the cache.
   const Sizes<float> of_a(a);
@@ -59,8 +60,8 @@ void add_magnitudes(Input<T> a, Input<U> x, View<Real<T>> s) {
   for (Index first = 0; first < s.cols; first += kWidth) {
     const Index last = std::min(first + kWidth, s.cols);
     terms.assign(static_cast<std::size_t>(s.rows * (last - first)), 0);
-    gemm<float>(1, Op::none, of_a.view(), Sizes<float>(x.col_range(first, last)).view(),
-                packed(terms.data(), s.rows, last - first));
+    multiply(of_a.view(), Sizes<float>(x.col_range(first, last)).view(),
+             packed(terms.data(), s.rows, last - first));
     const float* next = terms.data();
     for (Index col = first; col < last; ++col) {
       for (Index row = 0; row < s.rows; ++row) s(row, col) += *next++;

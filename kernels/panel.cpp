@@ -11,13 +11,6 @@
 namespace hotlu::kernels {
 namespace {
 
-template <class T>
-void exchange_rows(View<T> a, std::span<const Index> pivots) {
-  for (Index col = 0; col < a.cols; ++col) {
-    for (Index row = 0; const Index pivot : pivots) std::swap(a(row++, col), a(pivot, col));
-  }
-}
-
 /// Whether its reciprocal is finite.
 template <class T>
 bool is_invertible(T pivot) {
@@ -65,13 +58,10 @@ void factor_panel(View<T> a, std::span<Index> pivots, const ParallelFor& paralle
   for (Index& pivot : right_pivots) pivot += half;
 }
 
-template <class T>
-std::vector<Index> choose_pivot_rows(View<T> a, const ParallelFor& parallel_for) {
-  std::vector<Index> pivots(static_cast<std::size_t>(a.cols));
-  factor_panel(a, pivots, parallel_for);
-  std::vector<Index> rows(static_cast<std::size_t>(a.rows));
+std::vector<Index> pivot_rows(std::span<const Index> pivots, Index count) {
+  std::vector<Index> rows(static_cast<std::size_t>(count));
   std::iota(rows.begin(), rows.end(), 0);
-  exchange_rows(packed(rows.data(), a.rows, 1), pivots);
+  exchange_rows(packed(rows.data(), count, 1), pivots);
   rows.resize(pivots.size());
   return rows;
 }
@@ -99,9 +89,8 @@ void divide_by_upper(View<T> a, Input<T> u) {
   }
 }
 
-#define INSTANTIATE(T)                                                        \
-  template void factor_panel(View<T>, std::span<Index>, const ParallelFor&);  \
-  template std::vector<Index> choose_pivot_rows(View<T>, const ParallelFor&); \
+#define INSTANTIATE(T)                                                       \
+  template void factor_panel(View<T>, std::span<Index>, const ParallelFor&); \
   template void divide_by_upper(View<T>, Input<T>);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 

@@ -13,9 +13,16 @@ namespace hotlu::kernels {
 template <class T>
 void factor_panel(View<T> a, std::span<Index> pivots, const ParallelFor& parallel_for = serial_for);
 
-/// Factors a tall A in the same way, and returns the rows that became its pivot rows, in order.
+/// Makes the same exchanges in another matrix.
 template <class T>
-std::vector<Index> choose_pivot_rows(View<T> a, const ParallelFor& parallel_for);
+void exchange_rows(View<T> a, std::span<const Index> pivots) {
+  for (Index col = 0; col < a.cols; ++col) {
+    for (Index row = 0; const Index pivot : pivots) std::swap(a(row++, col), a(pivot, col));
+  }
+}
+
+/// Those of `count` rows that the exchanges bring to the top, in order.
+std::vector<Index> pivot_rows(std::span<const Index> pivots, Index count);
 
 /// The exchanges, as factor_panel gives them, that bring these rows to the top in this order.
 std::vector<Index> pivots_for(std::span<const Index> rows);

@@ -34,7 +34,9 @@ class TileFactorization final : public Factorization<T> {
     Scaling scaling;
     session_.commit_action([&](Attempt& attempt) {
       std::optional<Stopwatch> input(input_seconds);
-      if (!lu_) lu_ = std::make_shared<Lu<F>>(tiling(), priorities_, session_.executor());
+      if (!lu_)
+        lu_ = std::make_shared<Lu<F>>(tiling(), priorities_, session_.executor(),
+                                      session_.checks(problem().verifies));
       const MatrixPlan& plan = coded_.open(attempt, lu_);
       if (plan.stage == Stage::loading) {
         const Destination<F> tiles{plan, tiling(), tiling(),

@@ -80,7 +80,10 @@ UpperFactor inspect_upper(Attempt& attempt, const MatrixPlan& plan,
       parts[g].largest = kernels::larger(parts[g].largest, largest_of_column(u));
     }
   };
-  if (coords) run_on_columns(attempt, tiles, inspect_column);
+  if (coords) {
+    check_tiles(attempt, tiles);
+    run_on_columns(attempt, tiles, inspect_column);
+  }
 
   const auto combine = [](const UpperFactor& a, const UpperFactor& b) {
     const bool a_is_first = a.zero_pivot && (!b.zero_pivot || a.zero_pivot < b.zero_pivot);
@@ -108,8 +111,10 @@ Factors<T>::Factors(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMat
       }
     }
   }
-  if (const auto coords = plan_.coords_of(attempt.self()))
+  if (const auto coords = plan_.coords_of(attempt.self())) {
+    check_tiles(attempt, tiles);
     sweeps_.emplace(attempt, plan, tiles, *coords, swaps);
+  }
 }
 
 // inv(A) = T inv(L U) P^T. The rows are permuted on their way to the diagonal tiles, or back.
@@ -155,7 +160,9 @@ void Factors<T>::map_columns(Op op, kernels::View<T> x) const {
         const auto [from, to] =
             op == Op::none ? std::pair(position.value, j) : std::pair(j, position.value);
         if (weight != 0)
-          kernels::axpy<T>(weight, before.view.below(from * nb), rows.below(to * nb).top(nb));
+          attempt_.checks().template axpy<T>(codelets::place::kSolve, weight,
+                                             before.view.below(from * nb),
+                                             rows.below(to * nb).top(nb));
       }
     }
   }

@@ -30,8 +30,9 @@ class LuAlgorithm : public Algorithm {
 template <class T>
 class Lu final : public LuAlgorithm {
  public:
-  Lu(const Tiling& tiling, const codelets::Priorities& priorities, runtime::Executor& executor)
-      : LuAlgorithm(std::make_unique<codelets::LocalLu<T>>(tiling, priorities, executor)) {}
+  Lu(const Tiling& tiling, const codelets::Priorities& priorities, runtime::Executor& executor,
+     const codelets::Checks& checks)
+      : LuAlgorithm(std::make_unique<codelets::LocalLu<T>>(tiling, priorities, executor, checks)) {}
 
   codelets::LocalMatrix<T>& tiles() override {
     return static_cast<codelets::LocalMatrix<T>&>(LuAlgorithm::tiles());

@@ -230,8 +230,10 @@ RunningTasks Sweeps<T>::solve_diagonal(const FactorRows& triangle, Op op, Step k
                             .below(tiling_.rows_above(coords_.row, k))
                             .top(nb);
   return run(k, true, tile.view.cols, nb * nb / 2,
-             [diagonal, part = triangle->triangle(), op, tile](Range<Index> cols) {
-               kernels::trsm<T>(part, op, diagonal, tile.view.col_range(cols.first, cols.last));
+             [diagonal, part = triangle->triangle(), op, tile,
+              checks = tiles_.checks()](Range<Index> cols) {
+               checks.template trsm<T>(codelets::place::kSolve, part, op, diagonal,
+                                       tile.view.col_range(cols.first, cols.last));
              });
 }
 
@@ -247,13 +249,15 @@ RunningTasks Sweeps<T>::subtract(const FactorRows& triangle, Op op, Step k, bool
   // The tasks keep `triangle` for the sake of `rows`.
   if (op == Op::none) {
     return run(k, is_near, rows.size(), tiling_.nb * width,
-               [triangle, column, rows, tile, sums](Range<Index> part) {
-                 codelets::subtract_product<T>(column, rows.part(part), tile.view, sums.view);
+               [triangle, column, rows, tile, sums, checks = tiles_.checks()](Range<Index> part) {
+                 codelets::subtract_product<T>(checks, column, rows.part(part), tile.view,
+                                               sums.view);
                });
   }
   return run(k, is_near, tiling_.nb, rows.size() * width,
-             [triangle, column, rows, tile, sums](Range<Index> part) {
-               codelets::subtract_adjoint_product<T>(column.col_range(part.first, part.last), rows,
+             [triangle, column, rows, tile, sums, checks = tiles_.checks()](Range<Index> part) {
+               codelets::subtract_adjoint_product<T>(checks,
+                                                     column.col_range(part.first, part.last), rows,
                                                      sums.view, rows_of(tile, part));
              });
 }

@@ -113,15 +113,19 @@ struct Operands {
   Packed<Sum> y;
   Packed<kernels::Real<Sum>> s;
   bool is_compensated = false;
+  codelets::Checks checks;
 
   void add(Index row, Index col, Input<T> block) const {
     const auto in = [&](const auto& matrix) { return matrix.view.below(col).top(block.cols); };
     const auto out = [&](const auto& matrix) { return matrix.view.below(row).top(block.rows); };
     if constexpr (std::is_same_v<Sum, T>) {
-      kernels::gemm<T>(1, kernels::Op::none, block, in(x), out(y));
+      const auto multiply = [this]<class U>(View<const U> left, Input<U> right, View<U> sum) {
+        checks.gemm<U>(codelets::place::kResidual, 1, kernels::Op::none, left, right, sum);
+      };
+      multiply(block, in(x), out(y));
       if (s.view.empty()) return;
-      if (w.view.empty()) return kernels::add_magnitudes<T, T>(block, in(x), out(s));
-      kernels::add_magnitudes<T, kernels::Real<T>>(block, in(w), out(s));
+      if (w.view.empty()) return kernels::add_magnitudes<T, T>(block, in(x), out(s), multiply);
+      kernels::add_magnitudes<T, kernels::Real<T>>(block, in(w), out(s), multiply);
     } else if (is_compensated) {
       kernels::add_compensated_product<T>(block, in(x), out(y), out(s));
     } else {
@@ -204,11 +208,13 @@ Product<Sum> multiply_in(Attempt& attempt, const Pieces<T>& a, const Partition& 
     if (own_w) w = spread<kernels::Real<T>>(attempt, cols, w_owners, *own_w);
     y = zero_rows<Sum>(attempt, rows, owners.total());
     s = zero_rows<Real>(attempt, rows, w_owners.total());
+    // Entry by entry, a check would cost many times the product.
+    const codelets::Checks checks = a.scan ? codelets::Checks() : attempt.checks();
     std::map<std::pair<Index, Index>, Operands<T, Sum>> pieces;
     for (const auto& [i, sums] : y) {
       for (const auto& [j, part] : x) {
         if (a.holder(i, j) == attempt.self())
-          pieces[{i, j}] = {part, w[j], sums, s.at(i), is_compensated};
+          pieces[{i, j}] = {part, w[j], sums, s.at(i), is_compensated, checks};
       }
     }
     if (a.scan && !pieces.empty()) {

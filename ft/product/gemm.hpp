@@ -12,8 +12,8 @@ template <class T>
 class Gemm final : public Algorithm {
  public:
   Gemm(const Tiling& rows, const Problem& problem, const codelets::Priorities& priorities,
-       runtime::Executor& executor)
-      : local(rows, problem.tiling, problem.further(), priorities, executor) {}
+       runtime::Executor& executor, const codelets::Checks& checks)
+      : local(rows, problem.tiling, problem.further(), priorities, executor, checks) {}
 
   codelets::PlainTiles<T>& tiles() override { return local.tiles(); }
 

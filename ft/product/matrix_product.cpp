@@ -29,7 +29,8 @@ void MatrixProduct<T>::compute(StoredMatrix<T>& result) {
       const Stopwatch input(input_seconds_);
       attempt.locked([&](const RankProtocol&) {
         if (!gemm_)
-          gemm_ = std::make_shared<Gemm<T>>(rows_, problem_, priorities_, session_.executor());
+          gemm_ = std::make_shared<Gemm<T>>(rows_, problem_, priorities_, session_.executor(),
+                                            session_.checks(problem_.verifies));
       });
       plan = &work.open(attempt, gemm_);
     }
@@ -38,14 +39,14 @@ void MatrixProduct<T>::compute(StoredMatrix<T>& result) {
       go_to_next_stage(attempt);
     }
     if (plan->stage == Stage::coded) protect_operands(attempt);
-    work.await(attempt);
+    // No other check would follow the last updates of a checksum.
+    if (work.await(attempt).coords_of(attempt.self())) check_tiles(attempt, gemm_->tiles());
   });
   problem_ = work.problem();
 
   const auto sums = [&](Attempt& attempt) {
-    return further_columns<T>(attempt, work, rows_, gemm_->tiles(), [this](Row p, Group g) {
-      return gemm_->local.c(p, {g, g + 1});
-    });
+    return further_columns<T>(attempt, work, rows_, gemm_->tiles(),
+                              [this](Row p, Group g) { return gemm_->local.c(p, g); });
   };
   MatrixSource<T> scaled(InJob<T>{rows_.n, problem_.further_columns, problem_.id, sums});
   result.fill([&](Attempt& attempt, const Destination<T>& to) {
@@ -60,10 +61,7 @@ void MatrixProduct<T>::compute(StoredMatrix<T>& result) {
 template <class T>
 void MatrixProduct<T>::load(Attempt& attempt, const MatrixPlan& plan, StoredMatrix<T>& result) {
   codelets::LocalProduct<T>& local = gemm_->local;
-  const auto group = [&](Group g) {
-    const Group first = problem_.further_groups().first + g.value;
-    return Range{first, first + 1};
-  };
+  const auto group = [&](Group g) { return problem_.further_groups().first + g.value; };
   const LoadedProduct<T> product{
       {plan, rows_, problem_.tiling, [&](Row p, Group g) { return local.a(p, g); }},
       {plan, problem_.tiling, problem_.further(),

@@ -22,16 +22,26 @@ Arrays<T> further_columns(Attempt& attempt, const CodedMatrix& matrix, const Til
   const auto group_of = [cols, first = plan.problem.further_groups().first](Index j) {
     return first + j / cols.group_width;
   };
-  Arrays<T> arrays{
-      {rows.n, rows.nb, rows.process_rows, 0},
-      {cols.n, cols.nb, cols.end().value, 0},
-      [&plan, group_of, cols](Index i, Index j) {
-        return plan.rank_at(*plan.column_map[group_of(j)][Position(j % cols.group_width)].slot,
-                            Row(i));
-      },
-      [view = std::move(view), group_of](Index i, Index j) { return view(Row(i), group_of(j)); }};
+  // A read may be of a small part, so each column is checked only when it is first wanted.
+  const auto unchecked =
+      std::make_shared<By<Group, std::shared_ptr<const codelets::SealedColumn>>>();
+  Arrays<T> arrays{{rows.n, rows.nb, rows.process_rows, 0},
+                   {cols.n, cols.nb, cols.end().value, 0},
+                   [&plan, group_of, cols](Index i, Index j) {
+                     return plan.rank_at(
+                         *plan.column_map[group_of(j)][Position(j % cols.group_width)].slot,
+                         Row(i));
+                   },
+                   [view = std::move(view), group_of, unchecked](Index i, Index j) {
+                     if (const auto column = std::exchange((*unchecked)[group_of(j)], {}))
+                       column->check();
+                     return view(Row(i), group_of(j));
+                   }};
   finish_queued_tasks(attempt, tiles);
-  attempt.locked([&](const RankProtocol&) { arrays.held = tiles.hold(); });
+  attempt.locked([&](const RankProtocol&) {
+    arrays.held = tiles.hold();
+    for (const Group g : tiles.groups()) unchecked->items.push_back(tiles.sealed(g));
+  });
   return arrays;
 }
 
@@ -40,9 +50,9 @@ template <class T>
 class StoredMatrix<T>::Idle final : public Algorithm {
  public:
   Idle(const Tiling& rows, const Problem& problem, const codelets::Priorities& priorities,
-       runtime::Executor& executor)
+       runtime::Executor& executor, const codelets::Checks& checks)
       : tiles_(problem.tiling.nb, {{problem.groups(), rows.rows_without_padding(Row(0)), true}},
-               priorities, executor) {}
+               priorities, executor, checks) {}
 
   codelets::PlainTiles<T>& tiles() override { return tiles_; }
   Routine make_panel(Exchange& /*slot*/, Step /*k*/) override { refuse(); }
@@ -69,7 +79,8 @@ template <class T>
 codelets::PlainTiles<T>& StoredMatrix<T>::tiles(Attempt& attempt) {
   attempt.locked([&](const RankProtocol&) {
     if (!algorithm_)
-      algorithm_ = std::make_shared<Idle>(rows_, problem(), priorities_, session_.executor());
+      algorithm_ = std::make_shared<Idle>(rows_, problem(), priorities_, session_.executor(),
+                                          session_.checks(problem().verifies));
   });
   return algorithm_->tiles();
 }

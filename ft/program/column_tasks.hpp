@@ -26,4 +26,11 @@ inline void finish_queued_tasks(Attempt& attempt, codelets::TileColumns& tiles) 
   run_on_columns(attempt, tiles, [](Group) {});
 }
 
+/// A rank that finds an error passes nothing on, so the attempt cannot come to its end.
+inline void check_tiles(Attempt& attempt, codelets::TileColumns& tiles) {
+  if (!tiles.checks().are_on()) return;
+  attempt.locked([&](const RankProtocol&) { tiles.check_all(); });
+  finish_queued_tasks(attempt, tiles);
+}
+
 }  // namespace hotlu::ft

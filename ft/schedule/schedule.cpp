@@ -29,7 +29,11 @@ void Schedule::join(Group g, Position position, Step step) {
 }
 
 void Schedule::join(const codelets::RestoreColumn& sum, Position position) {
-  tiles().install(sum, problem().factored_at(sum.group, position, sum.step));
+  const Tiling columns = problem().makes_panels(sum.group) ? tiling() : problem().further();
+  const bool is_skipped =
+      sum.step < problem().end_of(sum.group) && ends_in_padding(sum.group, position, sum.step);
+  tiles().install(sum, problem().factored_at(sum.group, position, sum.step),
+                  is_skipped ? columns.padding() : 0);
   join(sum.group, position, sum.step);
 }
 
@@ -72,17 +76,13 @@ bool Schedule::try_update(Group g, Step k, const Limits& limits) {
   if (!is_at_front && columns_[g]->applied < k) return false;
   if (!is_at_front && k >= limits.far_updates && !columns_[g]->pin) return false;
 
-  // The padding of the last tile column can be skipped, unless it is mixed with other columns.
-  const Group last = problem().groups().last - 1;
-  const Index width = problem().width(last);
-  const bool holds_last_tile =
-      groups.contains(last) && tiling().group_of(k) != last &&
-      (width == 1 || plan_->column_map[last][columns_[last]->position].vector.value == width - 1);
+  const Group last = groups.last - 1;
+  const bool skips_padding = ends_in_padding(last, columns_[last]->position, k);
   const bool is_checksum = columns_[g]->position.value >= problem().width(g);
   const bool is_awaited = is_at_front && panel_step(g) && problem().lookahead > 0;
   const bool is_urgent = is_awaited || columns_[g]->pin;
   begin(k, groups,
-        codelets::Update{log_.at(k), groups, holds_last_tile, is_checksum, is_urgent,
+        codelets::Update{log_.at(k), groups, skips_padding, is_checksum, is_urgent,
                          !is_urgent && is_due_to_factor(k) ? problem().update_pieces : 1});
   return true;
 }
@@ -169,6 +169,13 @@ void Schedule::resume(Key key) {
 Step Schedule::end_of(Group g) const {
   const std::optional<Step> k = panel_step(g);
   return k ? std::min(*k + 1, problem().end_of(g)) : problem().end_of(g);
+}
+
+// The padding of the last tile column can be skipped, unless it is mixed with other columns.
+bool Schedule::ends_in_padding(Group g, Position position, Step k) const {
+  const Index width = problem().width(g);
+  return g == problem().groups().last - 1 && tiling().group_of(k) != g &&
+         (width == 1 || plan_->column_map[g][position].vector.value == width - 1);
 }
 
 bool Schedule::is_free_for(Group g, Step k) const {

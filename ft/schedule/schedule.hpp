@@ -70,6 +70,7 @@ class Schedule final : public RestoreClient {
     return problem().step_of(g, columns_[g]->position);
   }
   Step end_of(Group g) const;
+  bool ends_in_padding(Group g, Position position, Step k) const;
   bool is_free_for(Group g, Step k) const;
   Range<Group> columns_updated_with(Group g, Step k) const;
 

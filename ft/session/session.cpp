@@ -8,6 +8,8 @@ Rank Attempt::self() const { return session_.protocol().self(); }
 
 Index Attempt::workers() const { return session_.workers(); }
 
+codelets::Checks Attempt::checks() const { return session_.checks(plan_->verifies()); }
+
 void Attempt::submit(std::vector<runtime::Task> tasks) {
   locked([&](const RankProtocol&) {
     for (runtime::Task& task : tasks) session_.executor().submit(std::move(task));

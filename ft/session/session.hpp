@@ -4,6 +4,7 @@
 #include <latch>
 #include <mutex>
 
+#include "codelets/checks.hpp"
 #include "ft/session/rank_protocol.hpp"
 
 namespace hotlu::ft {
@@ -29,6 +30,9 @@ class Attempt {
   Index workers() const;
   /// Submits all or none. They run even if the attempt has unwound by then.
   void submit(std::vector<runtime::Task> tasks);
+
+  /// They are on if any matrix of the job has them on.
+  codelets::Checks checks() const;
 
   /// Unwinds now if the epoch has ended.
   void check();
@@ -65,6 +69,9 @@ class Session {
 
   virtual runtime::Executor& executor() = 0;
   virtual Index workers() const { return 1; }
+  codelets::Checks checks(bool are_on) {
+    return are_on ? codelets::Checks(protocol().findings()) : codelets::Checks();
+  }
 
  protected:
   using Lock = std::unique_lock<std::mutex>;

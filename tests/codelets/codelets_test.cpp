@@ -26,7 +26,7 @@ TEST(LocalMatrix, FactorsItsLastTileBeyondTwoToThe31Elements) {
   AtOnce executor;
   std::optional<LocalLu<double>> tasks;
   try {
-    tasks.emplace(tiling, Priorities(), executor);
+    tasks.emplace(tiling, Priorities(), executor, Checks());
   } catch (const Error& error) {
     GTEST_SKIP() << error.what();
   }

@@ -181,7 +181,9 @@ TYPED_TEST(Factors, ThePivotRowsAloneGiveTheSameFactors) {
     while (count > 0) body(--count);
   };
 
-  const std::vector<Index> pivots = pivots_for(choose_pivot_rows(lu, backwards));
+  std::vector<Index> pivots(kCols);
+  factor_panel<T>(lu, pivots, backwards);
+  ASSERT_EQ(pivots_for(pivot_rows(pivots, kRows)), pivots);
   for (Index col = 0; col < kCols; ++col) {
     for (Index row = 0; const Index pivot : pivots) std::swap(a(row++, col), a(pivot, col));
   }
@@ -240,8 +242,9 @@ TEST(Magnitudes, HaveFiveDigitsWithinAndBeyondTheRangeOfAFloat) {
     const std::vector<Complex> a{{-scale, scale}, 0, 3 * scale, -scale / 3};
     const std::vector<double> x(2 * kCols, -scale);
     std::vector<double> sums(2 * kCols, scale * scale);
-    add_magnitudes<Complex, double>(packed(a.data(), 2, 2), packed(x.data(), 2, kCols),
-                                    packed(sums.data(), 2, kCols));
+    add_magnitudes<Complex, double>(
+        packed(a.data(), 2, 2), packed(x.data(), 2, kCols), packed(sums.data(), 2, kCols),
+        [](auto left, auto right, auto sum) { gemm(1, Op::none, left, right, sum); });
     EXPECT_NEAR(sums.front() / (scale * scale), 6, 1e-5);
     EXPECT_NEAR(sums.back() / (scale * scale), 4.0 / 3, 1e-5);
   }

@@ -57,11 +57,24 @@ void Checker::observe(const std::shared_ptr<const Plan>& plan) {
   for (const auto& [id, matrix] : plan->matrices) note_branches(*plan, matrix);
   if (entry == in_force_.begin()) return;
   const Plan& before = *std::prev(entry)->second;
-  for (const Loss& loss : std::span(plan->losses).subspan(before.losses.size())) {
-    expect(loss.wiped || victims_.contains(loss.rank) || !job_.scenario.loses_only_victims(),
-           "a healthy rank was dropped");
-  }
+  for (const Loss& loss : std::span(plan->losses).subspan(before.losses.size())) check_loss(loss);
+  if (!plan->leavers.empty() && plan->leavers.size() < plan->on_notice.size())
+    branches_.insert("a rank on notice waited its turn");
   check_guarantee(before, *plan);
+}
+
+void Checker::check_loss(const Loss& loss) {
+  const Scenario& scenario = job_.scenario;
+  const bool is_suspect = scenario.flips(loss.rank) || may_be_corrupt_.contains(loss.rank);
+  expect(loss.wiped || is_suspect || victims_.contains(loss.rank) || !scenario.loses_only_victims(),
+         "a healthy rank was dropped");
+  expect(!scenario.has_only_notices() || loss.reason.cause == Cause::notice,
+         "the cause of a loss is wrong");
+  if (loss.reason.cause != Cause::corrupt) return;
+  expect(is_suspect, "a false alarm was raised");
+  branches_.insert(loss.wiped           ? "a corrupt rank stayed to end the job"
+                   : loss.reason.sender ? "a damaged message was caught"
+                                        : "a corrupt rank left");
 }
 
 // The arrays are protected before the first plan that encodes.
@@ -201,6 +214,9 @@ void Checker::check_finished(const Plan& plan, const MatrixPlan& matrix) {
   checked_[problem.id] = plan.epoch;
   expect(matrix.redundancy() >= formed_slots(matrix) - problem.tiling.group_width,
          "a slot was never rebuilt");
+  // A flipped bit may yet be found before the solve.
+  if (std::ranges::any_of(plan.members, [&](Rank rank) { return job_.scenario.flips(rank); }))
+    return;
   if (problem.further_columns == 0 && !job_.scenario.is_mixed) check_factors(matrix);
 }
 

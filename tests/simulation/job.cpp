@@ -28,6 +28,8 @@ void Job::run() {
     if (!Violation::first.empty()) throw Violation(Violation::first);
     if (clock.now() > last_change_ + patience) throw Violation(what_is_stuck() + " does not end");
   }
+  expect(!scenario.has_only_notices() || checker.verdict() == Status::solved,
+         "a rank left that could not be spared");
   expect(!scenario.loses_only_victims() || checker.verdict(), "a majority gave no verdict");
 }
 
@@ -46,7 +48,6 @@ std::string Job::what_is_stuck() const {
 void Job::send(Rank from, Rank to, Message message) {
   count_cost(from, message);
   count_down(from, to, message);
-  if (scenario.uses_wire) message = decode(encode(std::move(message), true)).value();
 
   const Index here = scenario.host_of(from);
   const Index there = scenario.host_of(to);
@@ -57,10 +58,29 @@ void Job::send(Rank from, Rank to, Message message) {
     if (cut.separates(here, there)) delay += std::max(0.0, cut.until - clock.now());
   }
   if (std::isinf(delay)) return;
-  process(to).after(delay, [=, this, message = std::move(message)] {
-    if (is_instant || !dead_.contains(from) || random.chance(0.5))
-      process(to).protocol().receive(from, message);
+  process(to).after(delay, [=, this, arrived = transmit(from, to, std::move(message))] {
+    if (!is_instant && dead_.contains(from) && random.chance(0.5)) return;
+    RankProtocol& protocol = process(to).protocol();
+    arrived ? protocol.receive(from, *arrived) : protocol.receive_damaged(from);
   });
+}
+
+std::optional<Message> Job::transmit(Rank from, Rank to, Message message) {
+  const bool has_digest = process(from).protocol().plan()->verifies();
+  const bool is_damaged = has_digest && messages_to_damage_ > 0;
+  if (!scenario.uses_wire && !is_damaged) return message;
+  std::vector<Buffer> packet = encode(std::move(message), has_digest);
+  if (is_damaged) {
+    --messages_to_damage_;
+    Buffer& part = packet.back().size > 0 ? packet.back() : packet.front();
+    part = runtime::concatenate({part, Buffer()});  // The sender keeps its own.
+    part.data.get()[random.between(0, part.size - 1)] ^= std::byte{1} << random.between(0, 7);
+    log() << "a message from " << from.value << " to " << to.value << " is damaged\n";
+    checker.note_damage(from, to);
+  }
+  std::optional<Message> arrived = decode(packet);
+  expect(arrived.has_value() != is_damaged, "a digest has failed");
+  return arrived;
 }
 
 // Whatever Q is, a rank passes a panel on twice at most, and says a bounded amount per step.
@@ -101,6 +121,8 @@ void Job::strike(const Disruption& disruption, Rank victim, Rank other) {
   switch (disruption.kind) {
     case Disruption::Kind::kill: return kill(victim);
     case Disruption::Kind::kill_together: return kill_together(victim, disruption.victims);
+    case Disruption::Kind::notice: return give_notice(victim, disruption.victims);
+    case Disruption::Kind::damage: return void(++messages_to_damage_);
     case Disruption::Kind::stop:
       if (process(victim).state() != SimulatedRank::State::running) return;
       process(victim).stop();
@@ -120,6 +142,13 @@ void Job::strike(const Disruption& disruption, Rank victim, Rank other) {
       return cuts_.push_back(
           {[=](Index a, Index b) { return a != b && std::minmax(a, b) == std::minmax(host, far); },
            until});
+  }
+}
+
+void Job::give_notice(Rank first, Index count) {
+  for (Rank rank = first; count > 0; --count, rank = Rank(random.between(0, scenario.ranks - 1))) {
+    checker.note_victim(rank);
+    process(rank).after(0, [=, this] { process(rank).protocol().give_notice(); });
   }
 }
 

@@ -40,6 +40,8 @@ class Job {
   void count_cost(Rank from, const ft::Message& message);
   void count_down(Rank from, Rank to, const ft::Message& message);
   void strike(const Disruption& disruption, Rank victim, Rank other);
+  std::optional<ft::Message> transmit(Rank from, Rank to, ft::Message message);
+  void give_notice(Rank first, Index count);
   void kill_together(Rank first, Index count);
   Range<Rank> neighbours(Rank rank) const;
 
@@ -49,6 +51,7 @@ class Job {
   std::deque<Disruption> disruptions_;
   std::vector<Cut> cuts_;
   std::set<Rank> dead_;
+  Index messages_to_damage_ = 0;
   double last_change_ = 0;
   std::map<std::tuple<Rank, ft::Epoch, Step>, Index> parts_sent_;
   std::map<std::tuple<Rank, ft::Epoch, std::optional<ft::Call>>, Index> progress_sent_;

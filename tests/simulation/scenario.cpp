@@ -24,6 +24,10 @@ Disruption draw_disruption(Random& random, const Scenario& job, bool is_first, b
     disruption.kind = Disruption::Kind::kill_together;
     disruption.victims = job.problem.checksums + random.between(1, 2);
   }
+  if (random.chance(0.1)) {
+    disruption.kind = random.chance(0.5) ? Disruption::Kind::notice : Disruption::Kind::damage;
+    disruption.victims = 1;
+  }
   disruption.victim = static_cast<Disruption::Victim>(random.between(0, 2));
   if (random.chance(0.7)) disruption.lasts = Scenario::kHeartbeatTimeout * 4 * random.unit();
 
@@ -51,11 +55,13 @@ Disruption draw_disruption(Random& random, const Scenario& job, bool is_first, b
 }
 
 Fault draw_fault(Random& random, const Scenario& job) {
-  return {.kind = random.chance(0.5) ? Fault::Kind::wipe : Fault::Kind::kill,
+  const Fault::Kind loss = random.chance(0.5) ? Fault::Kind::wipe : Fault::Kind::kill;
+  return {.kind = job.problem.verifies && random.chance(0.6) ? Fault::Kind::flip : loss,
           .rank = Rank(random.between(0, job.ranks - 1)),
           .step = Step(random.between(0, job.problem.tiling.end().value)),
-          .phase = static_cast<Fault::Phase>(
-              random.between(0, static_cast<Index>(Fault::Phase::solve)))};
+          .phase =
+              static_cast<Fault::Phase>(random.between(0, static_cast<Index>(Fault::Phase::solve))),
+          .bit = random.between(50, 63)};
 }
 
 }  // namespace
@@ -82,6 +88,7 @@ Scenario::Scenario(Random& random, Index most_ranks) {
     if (random.chance(0.3)) fan_out = static_cast<std::size_t>(random.between(2, 6));
   }
   problem.id = Call(0);
+  problem.verifies = random.chance(0.7);
   problem.lookahead = random.between(0, 3);
   problem.chunk = random.between(1, 6);
   problem.concurrent_updates = random.between(1, 4);
@@ -99,6 +106,7 @@ Scenario::Scenario(Random& random, Index most_ranks) {
   if (random.chance(0.2)) {
     array_grid = {static_cast<int>(random.between(1, tiling.process_rows)),
                   static_cast<int>(random.between(1, tiling.group_width))};
+    problem.ranks_for_arrays = ranks - problem.checksums;
   }
 
   is_mixed = random.chance(0.1);
@@ -122,8 +130,16 @@ Scenario::Scenario(Random& random, Index most_ranks) {
                       .seed = static_cast<std::uint64_t>(random.between(0, 999))});
     return;
   }
+  if (random.chance(0.05)) {
+    for (Index i = random.between(1, 2); i > 0; --i) {
+      Disruption& notice = disruptions.emplace_back(draw_disruption(random, *this, true, true));
+      notice.kind = Disruption::Kind::notice;
+      notice.victims = random.between(1, ranks);
+    }
+    return;
+  }
   for (Index i = random.between(1, problem.checksums + 4); i > 0; --i) {
-    if (random.chance(0.15)) {
+    if (random.chance(0.25)) {
       faults.push_back(draw_fault(random, *this));
     } else {
       disruptions.push_back(
@@ -135,12 +151,23 @@ Scenario::Scenario(Random& random, Index most_ranks) {
 bool Scenario::loses_only_victims() const {
   const auto names_victims = [](const Disruption& disruption) {
     return disruption.kind <= Disruption::Kind::stop ||
-           disruption.kind == Disruption::Kind::kill_together;
+           disruption.kind >= Disruption::Kind::kill_together;
   };
   Index losses = std::ssize(faults);
   for (const Disruption& disruption : disruptions) losses += disruption.victims;
   const bool keeps_majority = ranks_per_host >= ranks ? losses < ranks : 3 * losses <= ranks;
   return std::ranges::all_of(disruptions, names_victims) && keeps_majority;
+}
+
+bool Scenario::has_only_notices() const {
+  return faults.empty() && std::ranges::count(disruptions, Disruption::Kind::notice,
+                                              &Disruption::kind) == std::ssize(disruptions);
+}
+
+bool Scenario::flips(Rank rank) const {
+  return std::ranges::any_of(faults, [rank](const Fault& fault) {
+    return fault.kind == Fault::Kind::flip && fault.rank == rank;
+  });
 }
 
 std::string Scenario::describe() const {
@@ -153,7 +180,7 @@ std::string Scenario::describe() const {
        << problem.snapshots << ", fan-out " << fan_out
        << (problem.recovery == Recovery::stop ? ", stop" : ", hot") << ", "
        << (array_grid ? "arrays, " : "") << (stores_a ? "stored, " : "")
-       << (is_mixed ? "mixed, " : "")
+       << (is_mixed ? "mixed, " : "") << (problem.verifies ? "verified, " : "")
        << (problem.has_fixed_panels ? "product of " + std::to_string(product_rows) + " x " +
                                           std::to_string(problem.further_columns) + ", "
                                     : "")

@@ -10,7 +10,8 @@ namespace hotlu::simulation {
 
 struct Disruption {
   /// `kill_together` takes ranks of different slots and process rows, as far as there are such.
-  enum class Kind { kill, stop, lose_host, partition, cut_link, kill_together };
+  /// `notice` goes to any ranks at once. `damage` changes a bit of the next message with a digest.
+  enum class Kind { kill, stop, lose_host, partition, cut_link, kill_together, notice, damage };
   enum class Victim { sender, receiver, anyone };
 
   Kind kind = Kind::kill;
@@ -31,6 +32,8 @@ struct Scenario {
 
   /// Whether each failure names its victims, and those are too few to cost the majority.
   bool loses_only_victims() const;
+  bool has_only_notices() const;
+  bool flips(Rank rank) const;
   Index parities() const { return problem.checksums * problem.tiling.process_rows; }
   Index host_of(Rank rank) const { return rank.value / ranks_per_host; }
   std::string describe() const;

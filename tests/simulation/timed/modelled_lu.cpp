@@ -134,7 +134,8 @@ class ModelledLu final : public LuTasks, private Tiles {
     return submit(target, 0);
   }
 
-  void install(const RestoreColumn& target, std::optional<Step> /*factored_at*/) override {
+  void install(const RestoreColumn& target, std::optional<Step> /*factored_at*/,
+               Index /*skipped_columns*/) override {
     workers_.submit({target.codelet, target.step, priorities_.level(priorities_.rebuild, true)},
                     &columns_[target.group], 1);
   }

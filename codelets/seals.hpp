@@ -1,0 +1,141 @@
+// What lets a rank notice that a tile column is not what it should be.
+#pragma once
+
+#include "codelets/checks.hpp"
+#include "codelets/tiles.hpp"
+#include "kernels/digest.hpp"
+
+namespace hotlu::codelets {
+
+/// What is known about a column. Only tasks on that column touch it. By default all passes.
+struct Seal {
+  kernels::Bound bound;
+  Index updates = 0;  ///< Since the sums were fresh.
+  std::optional<kernels::Digest> digest;
+  Index stored = 0;  ///< The matrix columns that a restore has filled.
+};
+
+/// A tile column with its Seal, as a task sees it. But for `flip`, all does nothing if the checks
+/// are off.
+class SealedColumn {
+ public:
+  virtual ~SealedColumn() = default;
+  /// Takes the column as it stands to be right.
+  virtual void seal() const = 0;
+  virtual void check() const = 0;
+  virtual void flip(Index bit) const = 0;
+};
+
+/// A column that takes updates. With checks on, its entries C follow one more matrix column, which
+/// holds y = C w. Swaps and products take that along, and the Seal bounds its rounding.
+///
+/// A row that leaves the rank, or becomes a row of U, is checked and gets a fresh sum. That is NaN
+/// if the row is too large to be checked.
+template <class T>
+class SummedColumn final : public SealedColumn {
+ public:
+  using View = kernels::View<T>;
+
+  /// The views are of `memory`. The code of L has the same layout as the column, and its Seal.
+  SummedColumn(Checks checks, View column, View l_code, const RestoreColumn& memory)
+      : checks_(std::move(checks)),
+        column_(column),
+        l_code_(l_code),
+        kept_(memory.l_code),
+        seal_(memory.seal) {}
+
+  void seal() const override;
+  void check() const override;
+  void flip(Index bit) const override;
+
+  // The rest is only for checks that are on.
+
+  /// Checks and seals at once, so that the tolerance starts anew.
+  void renew() const;
+
+  /// Checks some of the column's rows, or a copy of them, and returns their sums.
+  kernels::Sums<T> check_rows(View rows) const;
+  /// The same, and makes the sums fresh.
+  void renew_rows(View rows) const;
+  /// Takes rows of the column to be right.
+  void seal_rows(View rows, const kernels::Sums<T>& sums) const;
+  /// Checks rows with fresh sums, and lets the column have them.
+  void admit_rows(View rows) const;
+
+  /// The column is about to get A B added. No row of |A| adds up to more than `size_of_a`, and B
+  /// has fresh sums, which are checked.
+  void prepare_update(double size_of_a, View b) const;
+  /// Renews the column after every few updates, since the tolerance grows with their square.
+  void end_update() const;
+
+  kernels::Bound& bound() const { return seal_->bound; }
+  const Checks& checks() const { return checks_; }
+  View entries(View rows) const { return rows.col_range(checks_.are_on() ? 1 : 0, rows.cols); }
+
+ private:
+  Index nb() const { return entries(column_).cols; }
+  double check_fresh(View rows) const;
+
+  Checks checks_;
+  View column_;
+  View l_code_;
+  Buffer kept_;  ///< The code of L, which the rank may drop before a task has run.
+  std::shared_ptr<Seal> seal_;
+};
+
+/// The neighbouring columns of an update.
+template <class T>
+struct SummedColumns {
+  /// Calls visit(a column, its part of `rows`) for each, if the checks are on.
+  template <class Visit>
+  void for_each(kernels::View<T> rows, const Visit& visit) const {
+    for (Index first = 0; const SummedColumn<T>& column : columns) {
+      visit(column, rows.col_range(first, std::min(first + width, rows.cols)));
+      first += width;
+    }
+  }
+  void renew_rows(kernels::View<T> rows) const {
+    for_each(rows, std::mem_fn(&SummedColumn<T>::renew_rows));
+  }
+  void admit_rows(kernels::View<T> rows) const {
+    for_each(rows, std::mem_fn(&SummedColumn<T>::admit_rows));
+  }
+  void prepare_update(double size_of_a, kernels::View<T> b) const {
+    for_each(b, [=](const SummedColumn<T>& column, kernels::View<T> own) {
+      column.prepare_update(size_of_a, own);
+    });
+  }
+  void end_update() const { std::ranges::for_each(columns, &SummedColumn<T>::end_update); }
+
+  template <class Local>
+  SummedColumns(Local& tiles, Range<Group> groups, Index nb) : width(nb + 1) {
+    for (const Group g : groups) {
+      if (tiles.checks().are_on()) columns.push_back(tiles.summed(g));
+    }
+  }
+
+  Index width;
+  std::vector<SummedColumn<T>> columns;
+};
+
+/// A column that never changes. Its checksums are no numbers, so a digest stands for it.
+template <class T>
+class ConstantColumn final : public SealedColumn {
+ public:
+  /// `column` is packed.
+  ConstantColumn(Checks checks, kernels::View<T> column, std::shared_ptr<Seal> seal)
+      : checks_(std::move(checks)), column_(column), seal_(std::move(seal)) {}
+
+  void seal() const override;
+  void check() const override;
+  void flip(Index bit) const override;
+
+ private:
+  kernels::Digest digest() const;
+
+  Checks checks_;
+  kernels::View<T> column_;
+  std::shared_ptr<Seal> seal_;
+};
+
+}  // namespace hotlu::codelets

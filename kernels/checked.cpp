@@ -1,0 +1,155 @@
+#include "kernels/checked.hpp"
+
+#include <numeric>
+
+#include "kernels/wide.hpp"
+
+namespace hotlu::kernels {
+namespace {
+
+/// Under partial pivoting |re| + |im| of an entry of L is 2 at most, but for rounding.
+constexpr double kLargestMultiplier = 3;
+
+template <class T>
+Sums<T> scaled(double alpha, Sums<T> sums) {
+  for (T& value : sums.values) value *= static_cast<Real<T>>(alpha);
+  for (Real<T>& size : sums.sizes) size *= static_cast<Real<T>>(std::abs(alpha));
+  return sums;
+}
+
+/// The operation, the sums before it and those after it each round once.
+template <class T>
+Mismatch compare(const Sums<T>& expected, Input<T> result, Index depth) {
+  const Sums<T> found = row_sums<T>(result);
+  Mismatch worst;
+  for (Index i = 0; i < found.count(); ++i) {
+    note_excess(worst, abs1(found.value(i) - expected.value(i)),
+                3 * rounding<T>(depth + result.cols, expected.size(i)));
+  }
+  return worst;
+}
+
+}  // namespace
+
+template <class T>
+Mismatch check_sums(const T* carried, const Sums<T>& found, double tolerance) {
+  Mismatch worst;
+  for (const T value : found.values) note_excess(worst, abs1(*carried++ - value), tolerance);
+  return worst;
+}
+
+template <class T>
+Mismatch checked_gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c) {
+  if (c.empty() || b.empty()) return {};
+  Sums<T> expected = row_sums<T>(c);
+  expected.add_product(op, a, scaled(alpha, row_sums<T>(b)));
+  gemm<T>(alpha, op, a, b, c);
+  return compare<T>(expected, c, b.rows);
+}
+
+template <class T>
+Mismatch checked_axpy(double alpha, Input<T> a, View<T> b) {
+  if (b.empty()) return {};
+  Sums<T> expected = row_sums<T>(b);
+  expected.add_product(Op::none, a.block(0, 0, b.rows, b.cols),
+                       scaled(alpha, Sums<T>::weights(b.cols)));
+  axpy<T>(alpha, a, b);
+  return compare<T>(expected, b, 1);
+}
+
+// |A(k, k)| |X(k)| w cannot be much more than the other terms of row k, so it need not be trusted.
+template <class T>
+Mismatch check_substitution(Triangle triangle, Op op, Input<T> a, const Sums<T>& of_b,
+                            const Sums<T>& of_x, Index cols) {
+  Sums<T> others(of_b.count());
+  const double least = others.largest_size();
+  others.add_strict_product(triangle, op, a.block(0, 0, of_b.count(), of_b.count()), of_x);
+  Mismatch worst;
+  for (Index k = 0; k < of_b.count(); ++k) {
+    const T pivot = triangle == Triangle::unit_lower ? T(1)
+                    : op == Op::none                 ? a(k, k)
+                                                     : conjugate(a(k, k));
+    const double scale = abs1(pivot);
+    const double size = of_b.size(k) + others.size(k) + scale * least;
+    // The BLAS multiplies by the reciprocal.
+    if (!(std::max(size, 1.0) / scale < kLargestSize<T> / 4 && scale < kLargestSize<T>)) continue;
+    note_excess(worst, abs1(of_b.value(k) - others.value(k) - pivot * of_x.value(k)),
+                4 * rounding<T>(of_b.count() + cols, size));
+  }
+  return worst;
+}
+
+template <class T>
+FactorCheck<T>::FactorCheck(Input<T> diagonal, const Bound& bound, bool is_pivoted)
+    : diagonal_(diagonal.top(diagonal.cols)), bound_(bound), of_u_(diagonal.cols) {
+  const Sums<T> w = Sums<T>::weights(diagonal.cols);
+  of_u_.add_strict_product(Triangle::upper, Op::none, diagonal_, w);
+  for (std::size_t k = 0; k < w.sizes.size(); ++k) {
+    const T pivot = diagonal(static_cast<Index>(k), static_cast<Index>(k));
+    of_u_.values[k] += pivot * w.sizes[k];
+    of_u_.sizes[k] += abs1(pivot) * w.sizes[k];
+    // Such a column of L is not divided, and only partial pivoting has made sure that it is zero.
+    if (pivot == T(0) && !is_pivoted) bound_ = {};
+  }
+  of_u_.saturate();
+  most_ = is_pivoted
+              ? kLargestMultiplier * std::accumulate(of_u_.sizes.begin(), of_u_.sizes.end(), 0.0)
+              : most_without_pivoting();
+}
+
+// |L| <= |A| inv(M), where M has the magnitudes of U and minus signs off the diagonal. That is far
+// too large for a tolerance, but shows that L cannot have overflowed.
+template <class T>
+double FactorCheck<T>::most_without_pivoting() const {
+  std::vector<double> sizes(of_u_.sizes.begin(), of_u_.sizes.end());
+  for (double& size : sizes) size = std::max(size, 1.0);
+  double most = 0;
+  for (Index col = diagonal_.cols - 1; col >= 0; --col) {
+    const double solved =
+        (is_real<T> ? 1.01 : 2.02) * sizes.data()[col] / abs1(diagonal_(col, col));
+    if (!(solved < HUGE_VAL)) return HUGE_VAL;
+    most = std::max(most, solved);
+    for (Index row = 0; row < col; ++row) sizes.data()[row] += abs1(diagonal_(row, col)) * solved;
+  }
+  return 2 * bound_.size * most;
+}
+
+template <class T>
+double FactorCheck<T>::tolerance(double size, double most) const {
+  return bound_.drift + 6 * rounding<T>(diagonal_.cols, bound_.size + std::fmin(size, most));
+}
+
+template <class T>
+Mismatch FactorCheck<T>::check_diagonal(const T* of_a) const {
+  Sums<T> others(of_u_.count());
+  others.add_strict_product(Triangle::unit_lower, Op::none, diagonal_, of_u_);
+  Mismatch worst;
+  double most = 0;
+  for (Index k = 0; k < of_u_.count(); ++k) {
+    note_excess(worst, abs1(of_a[k] - others.value(k) - of_u_.value(k)),
+                tolerance(others.size(k), most));
+    most += kLargestMultiplier * of_u_.size(k);
+  }
+  return worst;
+}
+
+template <class T>
+Mismatch FactorCheck<T>::check_below(Input<T> l, const T* of_a) const {
+  Sums<T> product(l.rows);
+  product.add_product(Op::none, l, of_u_);
+  Mismatch worst;
+  for (Index i = 0; i < l.rows; ++i)
+    note_excess(worst, abs1(of_a[i] - product.value(i)), tolerance(product.size(i), most_));
+  return worst;
+}
+
+#define INSTANTIATE(T)                                                                         \
+  template Mismatch check_sums(const T*, const Sums<T>&, double);                              \
+  template Mismatch checked_gemm(double, Op, Input<T>, Input<T>, View<T>);                     \
+  template Mismatch checked_axpy(double, Input<T>, View<T>);                                   \
+  template Mismatch check_substitution(Triangle, Op, Input<T>, const Sums<T>&, const Sums<T>&, \
+                                       Index);                                                 \
+  template class FactorCheck<T>;
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
+
+}  // namespace hotlu::kernels
