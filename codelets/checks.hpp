@@ -72,7 +72,7 @@ namespace place {
 inline constexpr const char* kTiles = "its tiles";
 inline constexpr const char* kPanel = "a panel";
 inline constexpr const char* kRowOfU = "a row of U";
-inline constexpr const char* kRows = "rows that it received";
+inline constexpr const char* kRows = "the rows for an update";
 inline constexpr const char* kRestore = "a sum of shares";
 inline constexpr const char* kUndo = "a step that it undid";
 inline constexpr const char* kSolve = "a solve";

@@ -126,9 +126,10 @@ RestoreColumn LocalMatrix<T>::target(Group g, Step step, const runtime::Codelet&
 }
 
 template <class T>
-Completion LocalMatrix<T>::store(const RestoreColumn& target, Range<Index> cols, Buffer sum) {
+Completion LocalMatrix<T>::store(const RestoreColumn& target, Range<Index> cols, Buffer sum,
+                                 bool is_last) {
   return submit_store(
-      target, cols, tiling_.nb,
+      target, is_last,
       [cols, sum = std::move(sum), kept = target, a = entries(in_column_layout(target.entries)),
        code = entries(in_code_layout(target.l_code))] {
         const View whole = as_matrix<T>(sum, cols.size());

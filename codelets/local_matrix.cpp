@@ -52,7 +52,7 @@ kernels::View<T> LocalMatrix<T>::in_column_layout(const Buffer& column) const {
 
 template <class T>
 SummedColumn<T> LocalMatrix<T>::summed(const RestoreColumn& column) const {
-  return {checks(), in_column_layout(column.entries), in_code_layout(column.l_code), column};
+  return {checks(), column, in_column_layout(column.entries), in_code_layout(column.l_code)};
 }
 
 #define INSTANTIATE(T) template class LocalMatrix<T>;

@@ -45,7 +45,8 @@ class LocalMatrix final : public TileColumns {
   Future<Buffer> add(const RestoreColumn& source, const Term& term, Range<Index> cols,
                      std::optional<Buffer> sum) override;
   RestoreColumn target(Group g, Step step, const runtime::Codelet& codelet, bool beside) override;
-  Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum) override;
+  Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum,
+                   bool is_last) override;
   void install(const RestoreColumn& target, std::optional<Step> factored_at,
                Index skipped_columns) override;
 

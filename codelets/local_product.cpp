@@ -24,7 +24,9 @@ LocalProduct<T>::LocalProduct(const Tiling& rows, const Tiling& inner, const Til
       tiles_(inner.nb,
              {{inner.groups(), most_rows(rows), true},
               {{inner.groups().last, inner.groups().last + cols.groups().size()},
-               most_rows(inner) + most_rows(rows)}},
+               most_rows(inner) + most_rows(rows),
+               false,
+               most_rows(inner)}},
              priorities, executor, checks) {}
 
 template <class T>
@@ -65,8 +67,10 @@ Future<Buffer> LocalProduct<T>::copy_row_of_b(const Update& update) {
       kSwap, update.panel->step, priorities.level(priorities.swap, update.urgent), update.groups,
       [row, copy = sent.value, columns = SummedColumns<T>(tiles_, update.groups, inner_.nb)] {
         kernels::copy<T>(row, as_matrix<T>(copy, row.cols));
-        columns.admit_rows(
-            as_matrix<T>(copy, row.cols));  // B never changes, so its sums are fresh.
+        columns.for_each(as_matrix<T>(copy, row.cols),
+                         [](const SummedColumn<T>& column, View rows) {
+                           column.check_fresh(rows, place::kTiles);
+                         });
       },
       sent.ready.expect());
   return sent;

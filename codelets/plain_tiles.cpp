@@ -64,7 +64,8 @@ kernels::View<T> PlainTiles<T>::whole(const RestoreColumn& column) const {
 
 template <class T>
 SummedColumn<T> PlainTiles<T>::summed(const RestoreColumn& column) const {
-  return {checks(), whole(column), whole(column).top(0), column};
+  return {checks(), column, whole(column), whole(column).top(0),
+          array_of(column.group).part.fixed_rows};
 }
 
 template <class T>
@@ -122,8 +123,9 @@ RestoreColumn PlainTiles<T>::target(Group g, Step step, const runtime::Codelet& 
 }
 
 template <class T>
-Completion PlainTiles<T>::store(const RestoreColumn& target, Range<Index> cols, Buffer sum) {
-  return submit_store(target, cols, nb_, [from = std::move(sum), to = segment(target, cols)] {
+Completion PlainTiles<T>::store(const RestoreColumn& target, Range<Index> cols, Buffer sum,
+                                bool is_last) {
+  return submit_store(target, is_last, [from = std::move(sum), to = segment(target, cols)] {
     runtime::copy(from, to);
   });
 }

@@ -16,6 +16,7 @@ class PlainTiles final : public TileColumns {
     Index rows = 0;  ///< The most that any process row has.
     /// The sums are of bits, and not of numbers. No arithmetic can be done on such a checksum.
     bool is_exact = false;
+    Index fixed_rows = 0;  ///< So many at the top never change.
   };
 
   PlainTiles(Index nb, const std::vector<Part>& parts, const Priorities& priorities,
@@ -38,7 +39,8 @@ class PlainTiles final : public TileColumns {
   Future<Buffer> add(const RestoreColumn& source, const Term& term, Range<Index> cols,
                      std::optional<Buffer> sum) override;
   RestoreColumn target(Group g, Step step, const runtime::Codelet& codelet, bool beside) override;
-  Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum) override;
+  Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum,
+                   bool is_last) override;
   void install(const RestoreColumn& target, std::optional<Step> factored_at,
                Index skipped_columns) override;
 

@@ -43,18 +43,21 @@ template <class T>
 void SummedColumn<T>::seal() const {
   if (!checks_.are_on()) return;
   *seal_ = {{0, 0}};
+  write_sums(fixed_, kernels::row_sums<T>(entries(fixed_)));
   for (const View rows : {column_, l_code_}) seal_rows(rows, kernels::row_sums<T>(entries(rows)));
 }
 
 template <class T>
 void SummedColumn<T>::check() const {
   if (!checks_.are_on() || !std::isfinite(bound().size)) return;
+  check_fresh(fixed_, place::kTiles);
   for (const View rows : {column_, l_code_}) check_rows(rows);
 }
 
 template <class T>
 void SummedColumn<T>::flip(Index bit) const {
-  flip_bit(entries(column_), bit);
+  const View all{fixed_.data, fixed_.rows + column_.rows, column_.cols, column_.stride};
+  flip_bit(entries(all), bit);
 }
 
 template <class T>
@@ -102,7 +105,7 @@ void SummedColumn<T>::end_update() const {
 
 // Whoever made a sum that is not NaN has found the row small enough.
 template <class T>
-double SummedColumn<T>::check_fresh(View rows) const {
+double SummedColumn<T>::check_fresh(View rows, const char* place) const {
   const Sums<T> sums = kernels::row_sums<T>(entries(rows));
   double largest = sums.largest_size();
   kernels::Mismatch worst;
@@ -115,7 +118,7 @@ double SummedColumn<T>::check_fresh(View rows) const {
     kernels::note_excess(worst, abs1(rows(i, 0) - sums.value(i)),
                          2 * kernels::rounding<T>(nb(), size));
   }
-  checks_.report(place::kRows, worst);
+  checks_.report(place, worst);
   return largest;
 }
 

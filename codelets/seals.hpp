@@ -12,7 +12,6 @@ struct Seal {
   kernels::Bound bound;
   Index updates = 0;  ///< Since the sums were fresh.
   std::optional<kernels::Digest> digest;
-  Index stored = 0;  ///< The matrix columns that a restore has filled.
 };
 
 /// A tile column with its Seal, as a task sees it. But for `flip`, all does nothing if the checks
@@ -36,10 +35,13 @@ class SummedColumn final : public SealedColumn {
  public:
   using View = kernels::View<T>;
 
-  /// The views are of `memory`. The code of L has the same layout as the column, and its Seal.
-  SummedColumn(Checks checks, View column, View l_code, const RestoreColumn& memory)
+  /// The views are of `memory`. The code of L has the same layout as the column, and its Seal. The
+  /// first `fixed_rows` take no updates, so each can be held to a tolerance of its own.
+  SummedColumn(Checks checks, const RestoreColumn& memory, View column, View l_code,
+               Index fixed_rows = 0)
       : checks_(std::move(checks)),
-        column_(column),
+        fixed_(column.top(fixed_rows)),
+        column_(column.below(fixed_rows)),
         l_code_(l_code),
         kept_(memory.l_code),
         seal_(memory.seal) {}
@@ -59,7 +61,9 @@ class SummedColumn final : public SealedColumn {
   void renew_rows(View rows) const;
   /// Takes rows of the column to be right.
   void seal_rows(View rows, const kernels::Sums<T>& sums) const;
-  /// Checks rows with fresh sums, and lets the column have them.
+  /// Checks rows with fresh sums, and returns their largest size.
+  double check_fresh(View rows, const char* place = place::kRows) const;
+  /// The same, and lets the column have them.
   void admit_rows(View rows) const;
 
   /// The column is about to get A B added. No row of |A| adds up to more than `size_of_a`, and B
@@ -74,9 +78,9 @@ class SummedColumn final : public SealedColumn {
 
  private:
   Index nb() const { return entries(column_).cols; }
-  double check_fresh(View rows) const;
 
   Checks checks_;
+  View fixed_;
   View column_;
   View l_code_;
   Buffer kept_;  ///< The code of L, which the rank may drop before a task has run.

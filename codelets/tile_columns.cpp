@@ -71,14 +71,11 @@ Completion TileColumns::submit_term(const RestoreColumn& source, Range<Index> co
                 });
 }
 
-Completion TileColumns::submit_store(const RestoreColumn& target, Range<Index> cols, Index nb,
-                                     Callback body) {
+Completion TileColumns::submit_store(const RestoreColumn& target, bool is_last, Callback body) {
   return submit(target, [=, body = std::move(body), column = sealed(target), seal = target.seal] {
     body();
-    *seal = {.stored = seal->stored + cols.size()};
-    if (seal->stored < nb) return;
     *seal = {};
-    column->seal();
+    if (is_last) column->seal();
   });
 }
 

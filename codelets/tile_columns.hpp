@@ -64,10 +64,9 @@ class TileColumns : public Tiles {
   virtual std::shared_ptr<const SealedColumn> sealed(const RestoreColumn& column) const = 0;
   /// The columns hold nothing that can be checked.
   void unseal_all();
-  /// The tasks of `add` and `store`, on the matrix columns `cols` of nb, with their checks.
+  // The tasks of `add`, `store` and `install`, with their checks.
   Completion submit_term(const RestoreColumn& source, Range<Index> cols, Index nb, Callback body);
-  Completion submit_store(const RestoreColumn& target, Range<Index> cols, Index nb, Callback body);
-  /// The task of `install`, which changes the sum or moves it.
+  Completion submit_store(const RestoreColumn& target, bool is_last, Callback body);
   void submit_install(const RestoreColumn& target, Callback body);
 
   Row row_;

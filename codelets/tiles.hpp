@@ -97,7 +97,9 @@ class Tiles {
   /// Room for a sum, in the rank's own column or, if that is still needed, beside it.
   virtual RestoreColumn target(Group g, Step step, const runtime::Codelet& codelet,
                                bool beside) = 0;
-  virtual Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum) = 0;
+  /// Segments come in any order.
+  virtual Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum,
+                           bool is_last) = 0;
   /// Makes a finished sum the rank's column: the panel `factored_at`, or else a checksum. If
   /// updates are going to skip its padding, that is made exactly zero, as its row sums assume.
   virtual void install(const RestoreColumn& target, std::optional<Step> factored_at,

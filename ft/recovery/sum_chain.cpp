@@ -131,7 +131,8 @@ void SumChain::store_sums() {
     if (target == targets.end()) return false;
     slot_.pivots().insert(sum.pivots.begin(), sum.pivots.end());
     slot_.tiles()
-        .store(target->second.sum, columns_of(sum.segment), sum.data)
+        .store(target->second.sum, columns_of(sum.segment), sum.data,
+               ++target->second.segments_stored == segments())
         .then(callbacks_.guard([this, from = arrival.from, batch = target->second.batch] {
           send_(from, plan_->epoch, SumTaken{});
           --segments_left_[batch];

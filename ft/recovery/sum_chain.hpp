@@ -49,6 +49,7 @@ class SumChain {
     Index batch;
     Position position;
     codelets::RestoreColumn sum;
+    Index segments_stored = 0;
   };
   /// The sums that end on this rank, until the caller takes them away.
   std::map<Group, Target> targets;

@@ -69,5 +69,11 @@ plant_bug(ProductNotDecoded "put back before they are read"
           plan/next_matrix_plan.cpp "if (plan_.cut == tiling_.end()) put_columns_back()" "")
 plant_bug(ColumnsDrown "a column of the product is wrong"
           product/matrix_product.cpp "is_scaled()" "false")
+plant_bug(LeaversNotCounted "a rank left that could not be spared"
+          plan/leavers.cpp "redundancy_without(broken) >= 0" "redundancy() >= 0")
+plant_bug(CorruptSourceUnchecked "X is wrong"
+          ../codelets/tile_columns.cpp "if (is_last) column->check()" "")
+plant_bug(ResultsPassedOnAfterFinding "a false alarm was raised"
+          session/rank_protocol.cpp "if (const std::optional<runtime::Finding> finding = findings_->take()) act_on(*finding)" "findings_->take()")
 
 add_subdirectory(timed)

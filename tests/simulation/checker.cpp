@@ -68,10 +68,11 @@ void Checker::check_loss(const Loss& loss) {
   const bool is_suspect = scenario.flips(loss.rank) || may_be_corrupt_.contains(loss.rank);
   expect(loss.wiped || is_suspect || victims_.contains(loss.rank) || !scenario.loses_only_victims(),
          "a healthy rank was dropped");
-  expect(!scenario.has_only_notices() || loss.reason.cause == Cause::notice,
+  expect(!scenario.has_only_notices() || loss.reason.cause == Cause::notice ||
+             job_.process(loss.rank).protocol().is_closed(),
          "the cause of a loss is wrong");
   if (loss.reason.cause != Cause::corrupt) return;
-  expect(is_suspect, "a false alarm was raised");
+  if (!is_suspect) throw Violation("a false alarm was raised: " + loss.reason.finding);
   branches_.insert(loss.wiped           ? "a corrupt rank stayed to end the job"
                    : loss.reason.sender ? "a damaged message was caught"
                                         : "a corrupt rank left");

@@ -130,7 +130,8 @@ class ModelledLu final : public LuTasks, private Tiles {
     return room;
   }
 
-  Completion store(const RestoreColumn& target, Range<Index> /*cols*/, Buffer /*sum*/) override {
+  Completion store(const RestoreColumn& target, Range<Index> /*cols*/, Buffer /*sum*/,
+                   bool /*is_last*/) override {
     return submit(target, 0);
   }
 
