@@ -24,7 +24,8 @@ class MatrixProduct {
  private:
   void load(Attempt& attempt, const MatrixPlan& plan, StoredMatrix<T>& result);
   void protect_operands(Attempt& attempt);
-  bool is_scaled() const { return problem_.checksums > 0; }
+  /// A sum over columns would drown the small ones.
+  bool is_scaled() const { return problem_.checksums > 0 || problem_.verifies; }
 
   Session& session_;
   ProductOperands<T> operands_;

@@ -185,6 +185,11 @@ std::string Scenario::describe() const {
                                           std::to_string(problem.further_columns) + ", "
                                     : "")
        << disruptions.size() << " disruptions, " << faults.size() << " injected";
+  for (const Fault& fault : faults) {
+    if (fault.kind == Fault::Kind::flip)
+      text << ", bit " << fault.bit << " flips on rank " << fault.rank.value << " at step "
+           << fault.step.value;
+  }
   return text.str();
 }
 
