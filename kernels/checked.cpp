@@ -29,6 +29,16 @@ Mismatch compare(const Sums<T>& expected, Input<T> result, Index depth) {
   return worst;
 }
 
+/// A vector kernel solves for up to 16 rows at once, with products by zero. So an overflow in one
+/// of them also spoils those before it, which are then within 3^16 of overflowing themselves.
+template <class T>
+bool may_overflow(Input<T> a, const Sums<T>& of_b, const Sums<T>& of_x) {
+  const auto is_near = [](double size) { return size > kLargestSize<T> / 0x1p40; };
+  return !std::isfinite(row_sums<T>(a).largest_size()) || is_near(of_b.largest_size()) ||
+         std::ranges::any_of(of_x.sizes,
+                             [&](double size) { return std::isfinite(size) && is_near(size); });
+}
+
 }  // namespace
 
 template <class T>
@@ -62,21 +72,23 @@ template <class T>
 Mismatch check_substitution(Triangle triangle, Op op, Input<T> a, const Sums<T>& of_b,
                             const Sums<T>& of_x, Index cols) {
   Sums<T> others(of_b.count());
-  const double least = others.largest_size();
-  others.add_strict_product(triangle, op, a.block(0, 0, of_b.count(), of_b.count()), of_x);
+  a = a.block(0, 0, of_b.count(), of_b.count());
+  others.add_strict_product(triangle, op, a, of_x);
   Mismatch worst;
+  Mismatch not_finite;
   for (Index k = 0; k < of_b.count(); ++k) {
     const T pivot = triangle == Triangle::unit_lower ? T(1)
                     : op == Op::none                 ? a(k, k)
                                                      : conjugate(a(k, k));
     const double scale = abs1(pivot);
-    const double size = of_b.size(k) + others.size(k) + scale * least;
+    const double size = of_b.size(k) + others.size(k) + scale * kLeastSize<T>;
     // The BLAS multiplies by the reciprocal.
     if (!(std::max(size, 1.0) / scale < kLargestSize<T> / 4 && scale < kLargestSize<T>)) continue;
-    note_excess(worst, abs1(of_b.value(k) - others.value(k) - pivot * of_x.value(k)),
+    const double difference = abs1(of_b.value(k) - others.value(k) - pivot * of_x.value(k));
+    note_excess(std::isfinite(difference) ? worst : not_finite, difference,
                 4 * rounding<T>(of_b.count() + cols, size));
   }
-  return worst;
+  return worst || !not_finite || may_overflow<T>(a, of_b, of_x) ? worst : not_finite;
 }
 
 template <class T>
@@ -92,9 +104,10 @@ FactorCheck<T>::FactorCheck(Input<T> diagonal, const Bound& bound, bool is_pivot
     if (pivot == T(0) && !is_pivoted) bound_ = {};
   }
   of_u_.saturate();
-  most_ = is_pivoted
-              ? kLargestMultiplier * std::accumulate(of_u_.sizes.begin(), of_u_.sizes.end(), 0.0)
-              : most_without_pivoting();
+  const double all_of_u = std::accumulate(of_u_.sizes.begin(), of_u_.sizes.end(), 0.0);
+  most_ = is_pivoted ? kLargestMultiplier * all_of_u : most_without_pivoting();
+  // An entry of L may underflow. Pivot rows that are A's own are covered by its size.
+  if (!is_pivoted) bound_.size += kLeastSize<T> * all_of_u;
 }
 
 // |L| <= |A| inv(M), where M has the magnitudes of U and minus signs off the diagonal. That is far

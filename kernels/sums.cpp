@@ -99,13 +99,9 @@ void add_strict(Sums<T>& y, Triangle triangle, Op op, Input<T> a, const Sums<T>&
 
 }  // namespace
 
-// An operation that underflows is off by the least normal number at most, even if it flushes to
-// zero, and a row takes fewer than 2^16 of them for each term that `rounding` is told of.
 template <class T>
 Sums<T>::Sums(Index count)
-    : values(static_cast<std::size_t>(count)),
-      sizes(values.size(),
-            static_cast<Real<T>>(0x1p16 * std::numeric_limits<Real<T>>::min() / kEpsilon<T>)) {}
+    : values(static_cast<std::size_t>(count)), sizes(values.size(), Real<T>(kLeastSize<T>)) {}
 
 template <class T>
 Sums<T> Sums<T>::weights(Index count, Index first) {

@@ -14,6 +14,11 @@ namespace hotlu::kernels {
 template <class T>
 inline constexpr double kLargestSize = std::numeric_limits<Real<T>>::max() / 64;
 
+/// What every size starts from, so that `rounding` covers underflow. That costs an operation the
+/// least normal number at most, even if it flushes to zero, and a term takes fewer than 2^16.
+template <class T>
+inline constexpr double kLeastSize = 0x1p16 * std::numeric_limits<Real<T>>::min() / kEpsilon<T>;
+
 /// The most by which rounding can change a sum of so many products whose magnitudes add up to
 /// `size`, in any order. It is infinite, and so lets all pass, where there is no telling.
 template <class T>
@@ -34,7 +39,7 @@ inline void note_excess(Mismatch& worst, double difference, double tolerance) {
 /// A vector, and for each entry the sum of the magnitudes of its terms.
 template <class T>
 struct Sums {
-  /// Zeros. Their sizes are just large enough to make `rounding` cover underflow.
+  /// Zeros, of the least size.
   explicit Sums(Index count);
   /// The fixed vector w, from entry `first` on. Its entries differ, and lie between 1 and 1.25.
   static Sums weights(Index count, Index first = 0);

@@ -81,6 +81,8 @@ void MatrixProtocol::advance(const Limits& limits) {
   }
   highest_claim_ = std::max(highest_claim_, own.applied);
   tree_->set_own(own);
+  // The root of the tree gets no message when its own progress has moved the window.
+  if (progress().applied > all.applied) return advance(limits);
   if (plan_->is_catching_up && !plan_->is_halted() && restorer_->is_done()) catch_up(limits);
 }
 

@@ -1,14 +1,10 @@
 #include <gtest/gtest.h>
 
 #include "codelets/local_lu.hpp"
+#include "tests/codelets/at_once.hpp"
 
 namespace hotlu::codelets {
 namespace {
-
-class AtOnce final : public runtime::Executor {
-  runtime::Handle track(const Buffer& /*memory*/) override { return {}; }
-  void submit(runtime::Task task) override { task.body(); }
-};
 
 TEST(Priorities, KeepTheOrderOfAnyIntegers) {
   const Priorities odd{

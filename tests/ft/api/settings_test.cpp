@@ -17,21 +17,25 @@ TEST(Fault, IsParsed) {
   EXPECT_EQ(fault.step, Step(5));
   EXPECT_EQ(fault.rank, Rank(2));
   EXPECT_EQ(parse_fault("kill:rank=0,time=1.5", 1).seconds, 1.5);
+  EXPECT_EQ(parse_fault("flip:rank=0,step=1,bit=62,phase=panel", 1).bit, 62);
   EXPECT_EQ(parse_fault("wipe:count=100,seed=7", 1).count, 100);
 }
 
 TEST(Fault, ThatMakesNoSenseIsRefusedWithItsCause) {
-  const std::pair<const char*, const char*> cases[] = {{"boil:rank=1", "kind"},
-                                                       {"kill:step=1", "needs a rank"},
-                                                       {"kill:rank=1", "needs a step"},
-                                                       {"kill:rank=3,step=1", "0 to 2"},
-                                                       {"kill:rank=1,step=-1", "0 or more"},
-                                                       {"kill:rank=1,time=nan", "number"},
-                                                       {"kill:rank=1,rank=2", "twice"},
-                                                       {"kill:count=2", "only wipe"},
-                                                       {"kill:rank=1,time=1,step=2", "'step'"},
-                                                       {"kill:rank", "key=value"},
-                                                       {"kill:rank=1,phase=nap", "phase"}};
+  const std::pair<const char*, const char*> cases[] = {
+      {"boil:rank=1", "kind"},
+      {"kill:step=1", "needs a rank"},
+      {"kill:rank=1", "needs a step"},
+      {"kill:rank=3,step=1", "0 to 2"},
+      {"kill:rank=1,step=-1", "0 or more"},
+      {"kill:rank=1,time=nan", "number"},
+      {"kill:rank=1,rank=2", "twice"},
+      {"kill:count=2", "only wipe"},
+      {"flip:rank=0,step=1,bit=64", "from 0 to 63"},
+      {"kill:rank=0,step=1,bit=5", "no meaning"},
+      {"kill:rank=1,time=1,step=2", "'step'"},
+      {"kill:rank", "key=value"},
+      {"kill:rank=1,phase=nap", "phase"}};
   for (const auto& bad : cases) {
     EXPECT_THAT([&] { parse_fault(bad.first, 3); }, ThrowsMessage<Error>(HasSubstr(bad.second)))
         << bad.first;

@@ -5,6 +5,7 @@
 
 #include <set>
 
+#include "ft/plan/leavers.hpp"
 #include "ft/plan/plan_text.hpp"
 #include "ft/session/wire.hpp"
 
@@ -98,6 +99,31 @@ TEST(NextPlan, RecordsTheSlotOfEachLossAndTheRedundancyBeforeIt) {
   EXPECT_EQ(after(encoding, {1}, {}).losses.at(0).redundancy_before, std::nullopt);
 }
 
+TEST(NextPlan, LetsRanksOnNoticeGoAsTheRedundancyAllows) {
+  const auto leavers = [](Plan plan, const std::vector<Index>& ranks) {
+    for (const Index rank : ranks) plan.on_notice.emplace_back(rank);
+    std::vector<Index> chosen;
+    for (const Rank rank : choose_leavers(plan)) chosen.push_back(rank.value);
+    return chosen;
+  };
+  using Ranks = std::vector<Index>;
+  const Plan whole = encoded({9, 1, 2, 3}, 1, 2);
+  EXPECT_EQ(leavers(whole, {0, 1, 2, 4, 9}), (Ranks{0, 1, 9}));
+  EXPECT_EQ(leavers(encoded({9, 1, 2, 3}, 2, 2), {0, 2, 4}), (Ranks{0, 2}));
+  EXPECT_EQ(leavers(after(whole, {0}, {}), {1, 2}), Ranks{1});
+  EXPECT_EQ(leavers(encoded({9, 1, 2, 3}, 0, 1), {0, 6}), Ranks{6});
+  EXPECT_EQ(leavers({{Epoch(), whole.members}}, {9}), Ranks());
+}
+
+TEST(NextPlan, GivesTheReasonThatAnySurvivorHasHeard) {
+  const Reason reason{Cause::corrupt, "n1", describe({"a panel", 2e-3})};
+  const Plan plan = after(encoded({9, 1, 1, 3}, 0, 0), {1}, {},
+                          {.reached = Step(4), .reasons = {{Rank(1), reason}}});
+  EXPECT_EQ(plan.losses.at(0).reason.cause, Cause::corrupt);
+  EXPECT_TRUE(matrix_of(plan).why_lost.ends_with(
+      "; rank 1 on n1 was found corrupt (an error of 2.0e-03 in a panel) at step 4"));
+}
+
 TEST(NextPlan, RestoresTheWeakestGroupsFirst) {
   const Plan first = after(encoded({9, 1, 1, 3}, 2, 2), {0}, {});
   const Plan second = after(first, {1}, {.finished_batches = 1});
@@ -177,7 +203,7 @@ TEST(GroupCode, AmplifiesLittleWhicheverSlotsAreLost) {
 TEST(Wire, CarriesThePlanOfAMillionRows) {
   const auto plan = std::make_shared<Plan>(
       after(encoded({1'000'000, 256, 8, 12}, 2, 3), {5}, {.held = Step(3000)}));
-  const Message message = decode(encode({Epoch(7), Propose{plan}}));
+  const Message message = decode(encode({Epoch(7), Propose{plan}}, true)).value();
   const auto& copy =
       static_cast<const Plan&>(*std::get<Propose>(std::get<AgreementMessage>(message.body)).plan);
   EXPECT_EQ(message.epoch, Epoch(7));
