@@ -11,11 +11,12 @@ module hotlu
   private
 
   public :: hotlu_create, hotlu_destroy, hotlu_finalize, hotlu_gesv, hotlu_factor, hotlu_solve
-  public :: hotlu_role, hotlu_survivors, hotlu_last_result, hotlu_version
+  public :: hotlu_role, hotlu_survivors, hotlu_last_result, hotlu_version, hotlu_give_notice
   public :: hotlu_result, hotlu_failure, hotlu_event, hotlu_event_handler
   public :: hotlu_solved, hotlu_inaccurate, hotlu_bad_input, hotlu_singular, hotlu_unrecoverable, &
             hotlu_refused, hotlu_evicted
   public :: hotlu_data, hotlu_checksum, hotlu_spare
+  public :: hotlu_cause_died, hotlu_cause_silent, hotlu_cause_corrupt, hotlu_cause_notice
   public :: hotlu_event_start, hotlu_event_step, hotlu_event_failure, hotlu_event_replaced, &
             hotlu_event_rebuilt
 
@@ -56,13 +57,13 @@ contains
 
   ! `order`, `nprow` and `npcol` are those of blacs_gridinit. The options are those of hotlu.h.
   subroutine hotlu_create(solver, comm, order, nprow, npcol, info, checksums, nb, workers, refine, &
-                          estimate_condition, threshold, faults, on_event, mixed_precision)
+                          estimate_condition, threshold, faults, on_event, mixed_precision, verify)
     type(hotlu_solver), intent(inout) :: solver
     integer, intent(in) :: comm, nprow, npcol
     character(*), intent(in) :: order
     integer, intent(out) :: info
     integer, intent(in), optional :: checksums, nb, workers
-    logical, intent(in), optional :: refine, estimate_condition, mixed_precision
+    logical, intent(in), optional :: refine, estimate_condition, mixed_precision, verify
     real(c_double), intent(in), optional :: threshold
     character(*), intent(in), optional :: faults(:)
     procedure(hotlu_event_handler), optional :: on_event
@@ -80,6 +81,7 @@ contains
     if (present(refine)) options%refine = merge(1, 0, refine)
     if (present(estimate_condition)) options%estimate_condition = merge(1, 0, estimate_condition)
     if (present(mixed_precision)) options%mixed_precision = merge(1, 0, mixed_precision)
+    if (present(verify)) options%verify = merge(1, 0, verify)
     if (present(threshold)) options%threshold = threshold
     if (present(faults)) then
       call list_for_c(faults, letters, texts)
@@ -120,6 +122,13 @@ contains
   subroutine hotlu_finalize(ierror)
     integer, intent(out) :: ierror
     ierror = c_mpi_finalize()
+  end subroutine
+
+  ! This rank is about to be ended from outside. It works on until the job can spare it, and `info`
+  ! is then hotlu_evicted. One rank may call it alone, also from a signal handler.
+  subroutine hotlu_give_notice(solver)
+    type(hotlu_solver), intent(in) :: solver
+    call c_give_notice(solver%handle)
   end subroutine
 
   ! What this rank does when a factorization starts; hotlu_spare if there is no solver.

@@ -11,6 +11,10 @@ module hotlu_c
     integer(c_int64_t) :: step, steps
     integer(c_int) :: rank, redundancy_left
     type(c_ptr) :: text
+    integer(c_int) :: cause
+    type(c_ptr) :: host
+    real(c_double) :: error
+    type(c_ptr) :: finding
   end type
 
   type, bind(c) :: c_options
@@ -23,6 +27,7 @@ module hotlu_c
     type(c_funptr) :: on_event = c_null_funptr
     type(c_ptr) :: context = c_null_ptr
     integer(c_int) :: mixed_precision = 0
+    integer(c_int64_t) :: verify = -1
   end type
 
   type, bind(c) :: c_matrix
@@ -40,6 +45,10 @@ module hotlu_c
     integer(c_int) :: rank
     integer(c_int64_t) :: step
     real(c_double) :: pause_seconds, rebuild_seconds
+    integer(c_int) :: cause
+    type(c_ptr) :: host
+    real(c_double) :: error
+    type(c_ptr) :: finding
   end type
 
   type, bind(c) :: c_result
@@ -69,6 +78,11 @@ module hotlu_c
     end function
 
     subroutine c_destroy(solver) bind(c, name='hotlu_destroy')
+      import
+      type(c_ptr), value :: solver
+    end subroutine
+
+    subroutine c_give_notice(solver) bind(c, name='hotlu_give_notice')
       import
       type(c_ptr), value :: solver
     end subroutine

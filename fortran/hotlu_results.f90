@@ -12,17 +12,25 @@ module hotlu_results
   integer, parameter, public :: hotlu_event_start = 0, hotlu_event_step = 1, &
                                 hotlu_event_failure = 2, hotlu_event_replaced = 3, &
                                 hotlu_event_rebuilt = 4
+  integer, parameter, public :: hotlu_cause_died = 0, hotlu_cause_silent = 1, &
+                                hotlu_cause_corrupt = 2, hotlu_cause_notice = 3
 
   type, public :: hotlu_event
     integer :: kind, step, steps, rank, redundancy_left
     logical :: leader
     real(c_double) :: seconds
     character(:), allocatable :: text
+    integer :: cause = hotlu_cause_died
+    real(c_double) :: error = 0
+    character(:), allocatable :: host, finding
   end type
 
   type, public :: hotlu_failure
     integer :: rank, step
     real(c_double) :: pause_seconds, rebuild_seconds
+    integer :: cause = hotlu_cause_died
+    real(c_double) :: error = 0
+    character(:), allocatable :: host, finding
   end type
 
   type, public :: hotlu_result
@@ -68,7 +76,11 @@ contains
     event%redundancy_left = given%redundancy_left
     event%leader = given%leader /= 0
     event%seconds = given%seconds
+    event%cause = given%cause
+    event%error = given%error
     call text_at(given%text, event%text)
+    call text_at(given%host, event%host)
+    call text_at(given%finding, event%finding)
   end function
 
   type(hotlu_result) function result_at(address) result(outcome)
@@ -98,8 +110,10 @@ contains
     call c_f_pointer(given%failures, failures, [given%failure_count])
     do i = 1, size(failures)
       call c_f_pointer(failures(i), failure)
-      outcome%failures(i) = hotlu_failure(failure%rank, int(failure%step), &
-                                          failure%pause_seconds, failure%rebuild_seconds)
+      outcome%failures(i) = hotlu_failure(failure%rank, int(failure%step), failure%pause_seconds, &
+                                          failure%rebuild_seconds, failure%cause, failure%error)
+      call text_at(failure%host, outcome%failures(i)%host)
+      call text_at(failure%finding, outcome%failures(i)%finding)
     end do
   end function
 end module

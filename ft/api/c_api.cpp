@@ -254,6 +254,10 @@ hotlu_status hotlu_read_float(hotlu_solver* solver, const hotlu_protected* matri
 
 void hotlu_release(hotlu_protected* matrix) { delete matrix; }
 
+void hotlu_give_notice(hotlu_solver* solver) {
+  if (solver != nullptr) solver->solver.give_notice();
+}
+
 hotlu_status hotlu_get_role(const hotlu_solver* solver, hotlu_role* role) {
   return guarded([&] {
     const hotlu_solver& self = required(solver, "solver");

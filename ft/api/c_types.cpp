@@ -23,6 +23,11 @@ static_assert(HOTLU_TRANSPOSE == static_cast<int>(Transform::transpose) &&
               HOTLU_ADJOINT == static_cast<int>(Transform::adjoint) &&
               HOTLU_CONJUGATE == static_cast<int>(Transform::conjugate));
 
+static_assert(HOTLU_CAUSE_DIED == static_cast<int>(Cause::died) &&
+              HOTLU_CAUSE_SILENT == static_cast<int>(Cause::silent) &&
+              HOTLU_CAUSE_CORRUPT == static_cast<int>(Cause::corrupt) &&
+              HOTLU_CAUSE_NOTICE == static_cast<int>(Cause::notice));
+
 /// In the first version, both of the caller's structs ended with `context`.
 template <class Struct>
 Struct overlay(const Struct* given, Struct defaults, const std::string& name) {
@@ -51,7 +56,11 @@ hotlu_event_kind to_c(Event::Kind kind) {
 }  // namespace
 
 hotlu_options complete(const hotlu_options* given) {
-  return overlay<hotlu_options>(given, HOTLU_OPTIONS_INIT, "hotlu_options");
+  const auto options = overlay<hotlu_options>(given, HOTLU_OPTIONS_INIT, "hotlu_options");
+  if (options.verify < -1 || options.verify > 1)
+    throw Error(Status::bad_input,
+                "verify must be -1, 0 or 1, not " + std::to_string(options.verify));
+  return options;
 }
 
 hotlu_matrix complete(const hotlu_matrix* given) {
@@ -71,7 +80,8 @@ Options to_options(const hotlu_options& options) {
           .checksums = options.checksums,
           .nb = options.nb,
           .estimate_condition = options.estimate_condition != 0,
-          .mixed_precision = options.mixed_precision != 0};
+          .mixed_precision = options.mixed_precision != 0,
+          .verify = options.verify < 0 ? std::nullopt : std::optional(options.verify == 1)};
 }
 
 Setup to_setup(const hotlu_options& options, int ranks) {
@@ -90,7 +100,11 @@ Setup to_setup(const hotlu_options& options, int ranks) {
                              .steps = event.steps,
                              .rank = event.rank,
                              .redundancy_left = event.redundancy_left,
-                             .text = event.text.c_str()};
+                             .text = event.text.c_str(),
+                             .cause = static_cast<hotlu_cause>(event.cause),
+                             .host = event.host.c_str(),
+                             .error = event.error.value_or(absent),
+                             .finding = event.finding.c_str()};
       tell(context, &view);
     };
   }
@@ -176,9 +190,12 @@ void StoredResult::keep(Status status, const char* message) noexcept {
 void StoredResult::keep(const Result& result) {
   keep(result.status, result.message.c_str());
   failures_.clear();
-  for (const Failure& failure : result.failures) {
+  originals_ = result.failures;
+  for (const Failure& failure : originals_) {
     failures_.push_back({failure.rank, failure.step, failure.pause_seconds,
-                         failure.rebuild_seconds.value_or(absent)});
+                         failure.rebuild_seconds.value_or(absent),
+                         static_cast<hotlu_cause>(failure.cause), failure.host.c_str(),
+                         failure.error.value_or(absent), failure.finding.c_str()});
   }
   failure_pointers_.clear();
   for (const hotlu_failure& failure : failures_) failure_pointers_.push_back(&failure);

@@ -80,6 +80,7 @@ class StoredResult {
   hotlu_result view_{};
   std::string message_;
   std::string warning_;
+  std::vector<Failure> originals_;  ///< They own the texts of `failures_`.
   std::vector<hotlu_failure> failures_;
   std::vector<const hotlu_failure*> failure_pointers_;
 };

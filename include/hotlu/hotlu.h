@@ -45,6 +45,14 @@ typedef enum hotlu_event_kind {
   HOTLU_EVENT_REBUILT
 } hotlu_event_kind;
 
+/* Why a rank was lost. Take a cause that you do not know for a death. */
+typedef enum hotlu_cause {
+  HOTLU_CAUSE_DIED,
+  HOTLU_CAUSE_SILENT,  /* It did not answer within the heartbeat timeout. */
+  HOTLU_CAUSE_CORRUPT, /* It found an error in its own arithmetic, its memory or a message. */
+  HOTLU_CAUSE_NOTICE   /* It had been given notice, and left when it could be spared. */
+} hotlu_cause;
+
 /* Valid until the callback returns. */
 typedef struct hotlu_event {
   hotlu_event_kind kind;
@@ -55,6 +63,11 @@ typedef struct hotlu_event {
   int rank;            /* Failure, replaced: the rank that was lost. */
   int redundancy_left; /* Further slots that may be lost now. */
   const char* text;    /* Replaced, rebuilt: one line for a person. Never NULL. */
+  /* Failure: as in hotlu_failure. */
+  hotlu_cause cause;
+  const char* host;
+  double error;
+  const char* finding;
 } hotlu_event;
 
 /* Start from HOTLU_OPTIONS_INIT. Ranks beyond P (Q + checksums) are spares. */
@@ -75,10 +88,14 @@ typedef struct hotlu_options {
   void* context;
   /* Whether to factor doubles in single precision, if refinement can make up for that. */
   int mixed_precision;
+  /* Whether each rank checks its own arithmetic and memory: 1, 0, or -1 for "if there are
+   * checksums". An int would fit in the padding of the struct without it, and not show in `size`.
+   */
+  int64_t verify;
 } hotlu_options;
 
 #define HOTLU_OPTIONS_INIT \
-  { sizeof(hotlu_options), 1, 1, 1, 0, 0, 1, 1, 16.0, NULL, NULL, NULL, 0 }
+  { sizeof(hotlu_options), 1, 1, 1, 0, 0, 1, 1, 16.0, NULL, NULL, NULL, 0, -1 }
 
 /* A matrix that lives in a solver's job, spread over its ranks under a code. It never changes. */
 typedef struct hotlu_protected hotlu_protected;
@@ -141,6 +158,12 @@ typedef struct hotlu_failure {
   int64_t step;
   double pause_seconds;   /* From the first survivor noticing until the work goes on. */
   double rebuild_seconds; /* From then until redundancy is whole again, if it ever is. */
+  hotlu_cause cause;
+  const char* host; /* Where the rank ran. Never NULL. */
+  /* Corrupt: how far a sum over a row was off, in the scaled matrix. It is infinite for a NaN, and
+   * does not apply where only a digest differed. */
+  double error;
+  const char* finding; /* Corrupt: what was wrong. Otherwise empty, and never NULL. */
 } hotlu_failure;
 
 /* The same on every surviving rank, but for the times. A figure that was not computed is NaN. */
@@ -211,6 +234,11 @@ hotlu_status hotlu_read_float(hotlu_solver* solver, const hotlu_protected* matri
 
 /* Accepts NULL. Once all ranks have let go, the next new matrix can take its memory. */
 void hotlu_release(hotlu_protected* matrix);
+
+/* This rank is about to be ended from outside. It works on until the job can spare it, and its
+ * calls then end with HOTLU_EVICTED. Not collective: any thread or signal handler may call it,
+ * until hotlu_destroy begins. Accepts NULL. */
+void hotlu_give_notice(hotlu_solver* solver);
 
 /* What this rank does when a factorization starts. A failure may change it. */
 hotlu_status hotlu_get_role(const hotlu_solver* solver, hotlu_role* role);

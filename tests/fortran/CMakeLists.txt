@@ -17,7 +17,7 @@ hotlu_configure_fortran(fortran_test)
 set_target_properties(fortran_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
 target_link_libraries(fortran_test PRIVATE hotlu::fortran MPI::MPI_Fortran)
 add_dependencies(job_tests fortran_test)
-foreach(case complex_through_a_kill forms_of_arrays mistakes)
+foreach(case complex_through_a_kill culprit_and_notice forms_of_arrays mistakes)
   fortran_test(${case} fortran_test 7 "^passed" ${case})
 endforeach()
 

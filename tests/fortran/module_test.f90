@@ -3,11 +3,13 @@ module heard
   use hotlu
   implicit none
   integer :: steps = 0, lost_rank = -1
-  character(200) :: text = ''
+  character(200) :: text = '', finding = ''
 contains
   subroutine hear(event)
     type(hotlu_event), intent(in) :: event
     if (event%kind == hotlu_event_step) steps = event%steps
+    if (event%kind == hotlu_event_failure .and. event%cause == hotlu_cause_corrupt) &
+      finding = event%finding
     if (event%kind /= hotlu_event_replaced) return
     lost_rank = event%rank
     text = event%text
@@ -40,6 +42,8 @@ program module_test
   select case (name)
   case ('complex_through_a_kill')
     call complex_through_a_kill()
+  case ('culprit_and_notice')
+    call culprit_and_notice()
   case ('forms_of_arrays')
     call forms_of_arrays()
   case ('mistakes')
@@ -89,6 +93,42 @@ contains
     call expect_x(abs(x - known_x(:, ::2)), 'a whole B, after the death')
     call hotlu_factor(solver, a, desca, info)
     call expect(info == hotlu_unrecoverable, 'that a dead rank''s array cannot be given again')
+  end subroutine
+
+  subroutine culprit_and_notice()
+    real(dp), allocatable :: a(:, :), b(:, :), x(:, :)
+    call place('Row', 1, 2, me)
+    call real_system(a, b)
+    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 1, 2, info, checksums=0, nb=5, verify=.true., &
+                      faults=['flip:rank=1,step=3'])
+    call hotlu_gesv(solver, a, desca, b, descb, x, info)
+    outcome = hotlu_last_result()
+    call expect(info == hotlu_unrecoverable .and. size(outcome%failures) == 1, 'a stop')
+    call expect(outcome%failures(1)%cause == hotlu_cause_corrupt, 'a culprit')
+    call hotlu_destroy(solver)
+
+    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 1, 2, info, checksums=2, nb=5, on_event=hear, &
+                      faults=['flip:rank=1,step=3'])
+    if (me == 6) call hotlu_give_notice(solver)
+    call hotlu_gesv(solver, a, desca, b, descb, x, info)
+    if (me == 1 .or. me == 6) then
+      call expect(info == hotlu_evicted, 'to have left')
+      return
+    end if
+    call expect_x(abs(x - real(known_x)), 'the others')
+    outcome = hotlu_last_result()
+    call expect(size(outcome%failures) == 2, 'two failures')
+    do i = 1, 2
+      associate (failure => outcome%failures(i))
+        call expect(len(failure%host) > 0, 'a host')
+        if (failure%rank == 1) then
+          call expect(failure%cause == hotlu_cause_corrupt .and. failure%error > 0 .and. &
+                      failure%finding == finding .and. finding /= '', 'a finding')
+        else
+          call expect(failure%cause == hotlu_cause_notice .and. ieee_is_nan(failure%error), 'notice')
+        end if
+      end associate
+    end do
   end subroutine
 
   subroutine forms_of_arrays()

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <csignal>
+#include <cstring>
 
 #include "hotlu/hotlu.h"
 #include "hotlu/hotlu.hpp"
@@ -91,6 +92,10 @@ TEST(CApi, NeedsNoJobToTellItsVersionOrRefuseACall) {
   expect_outcome(hotlu_gesv(nullptr, nullptr, nullptr, nullptr), HOTLU_BAD_INPUT, "NULL");
   expect_outcome(hotlu_get_role(nullptr, nullptr), HOTLU_BAD_INPUT, "NULL");
   expect_outcome(hotlu_get_survivors(nullptr, nullptr, nullptr), HOTLU_BAD_INPUT, "NULL");
+  options = one_by_two();
+  options.verify = 2;
+  expect_outcome(hotlu_create(MPI_COMM_WORLD, &options, &solver), HOTLU_BAD_INPUT, "verify");
+  hotlu_give_notice(nullptr);
   hotlu_destroy(nullptr);
 }
 
@@ -211,6 +216,75 @@ TEST(CApi, MistakesAreStatusesAndLeaveTheSolverUsable) {
 
     expect_outcome(hotlu_solve(solver.get(), &b, x.data()), HOTLU_SOLVED);
     system.expect_solved_by(x);
+  });
+}
+
+hotlu_status solve_and_check(hotlu_solver* solver) {
+  System<double> system(90, 1);
+  const hotlu_matrix a = filled_from(system.a);
+  const hotlu_matrix b = filled_from(system.b);
+  std::vector<double> x(system.x.values.size());
+  const hotlu_status status = hotlu_gesv(solver, &a, &b, x.data());
+  if (status == HOTLU_SOLVED) system.expect_solved_by(x);
+  return status;
+}
+
+constexpr std::array<const char*, 2> flip_in_rank_1 = {"flip:rank=1,step=2", nullptr};
+
+TEST(CApi, NamesACulpritEvenToACallerWhoseOptionsEndBeforeVerify) {
+  on_ranks(4, {}, [](int rank) {
+    std::string told;
+    hotlu_options options = one_by_two();
+    // All that follows the older struct's last field is left as such a caller might have it.
+    constexpr std::size_t end = offsetof(hotlu_options, mixed_precision) + sizeof(int);
+    std::memset(reinterpret_cast<char*>(&options) + end, 0, sizeof options - end);
+    options.size =
+        (end + alignof(hotlu_options) - 1) / alignof(hotlu_options) * alignof(hotlu_options);
+    options.faults = flip_in_rank_1.data();
+    options.context = &told;
+    options.on_event = [](void* context, const hotlu_event* event) {
+      if (event->kind == HOTLU_EVENT_FAILURE && event->cause == HOTLU_CAUSE_CORRUPT &&
+          event->error > 0)
+        *static_cast<std::string*>(context) = std::string(event->host) + event->finding;
+    };
+    const Handle solver = create(options);
+    expect_outcome(solve_and_check(solver.get()), rank == 1 ? HOTLU_EVICTED : HOTLU_SOLVED);
+    if (rank == 1) return;
+    ASSERT_EQ(hotlu_last_result()->failure_count, 1);
+    const hotlu_failure& failure = *hotlu_last_result()->failures[0];
+    EXPECT_EQ(failure.rank, 1);
+    EXPECT_EQ(failure.cause, HOTLU_CAUSE_CORRUPT);
+    EXPECT_GT(failure.error, 0);
+    EXPECT_STRNE(failure.host, "");
+    EXPECT_STRNE(failure.finding, "");
+    EXPECT_EQ(told, std::string(failure.host) + failure.finding);
+  });
+}
+
+TEST(CApi, VerifiesWithoutChecksumsOnlyIfAsked) {
+  on_ranks(2, {}, [](int) {
+    hotlu_options options = one_by_two();
+    options.checksums = 0;
+    options.refine = 0;
+    options.faults = flip_in_rank_1.data();
+    expect_outcome(solve_and_check(create(options).get()), HOTLU_INACCURATE);
+    options.verify = 1;
+    expect_outcome(solve_and_check(create(options).get()), HOTLU_UNRECOVERABLE, "rank 1");
+  });
+}
+
+TEST(CApi, ARankThatGivesNoticeLeaves) {
+  on_ranks(4, {}, [](int rank) {
+    const Handle solver = create(one_by_two());
+    if (rank == 0) hotlu_give_notice(solver.get());
+    expect_outcome(solve_and_check(solver.get()), rank == 0 ? HOTLU_EVICTED : HOTLU_SOLVED);
+    if (rank == 0) return;
+    ASSERT_EQ(hotlu_last_result()->failure_count, 1);
+    const hotlu_failure& failure = *hotlu_last_result()->failures[0];
+    EXPECT_EQ(failure.rank, 0);
+    EXPECT_EQ(failure.cause, HOTLU_CAUSE_NOTICE);
+    EXPECT_TRUE(std::isnan(failure.error));
+    EXPECT_STREQ(failure.finding, "");
   });
 }
 

@@ -35,6 +35,18 @@ class Answers(Case):
         rough = hotlu.solve(a, b, precision="single", **ONE_RANK)
         self.assertTrue(0 < np.abs(rough - x).max() < 1e-3 * np.abs(x).max())
 
+    def test_verifying(self):
+        a, b = random(64, 64), random(64)
+        flip = {"grid": (1, 2), "nb": 8, "fail": "flip:rank=1,step=2"}
+        x, report = hotlu.solve(a, b, return_report=True, quiet=True, **flip)
+        self.assert_same(x, np.linalg.solve(a, b))
+        self.assertEqual([(lost["rank"], lost["cause"]) for lost in report["failures"]],
+                         [(1, "corrupt")])
+        self.assertFalse(hotlu.solve(a, b, verify=False, return_report=True)[1]["verify"])
+        with self.assertRaisesRegex(hotlu.JobError, r"\Aunrecoverable: .*rank 1") as caught:
+            hotlu.solve(a, b, verify=True, checksums=0, **flip)
+        self.assertTrue(caught.exception.report["failures"][0]["finding"])
+
     def test_shapes_and_layouts(self):
         cases = {
             "lists": ([[1, 2], [3, 5]], (1, 2)),

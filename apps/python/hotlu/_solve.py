@@ -29,8 +29,9 @@ def solve(a: Matrix, b: Matrix, *, return_report: bool = False,
     `a` and `b` are arrays, or paths of files that `hotlu solve` reads. A path or a memory-mapped
     .npy file is not copied. Other arrays are written into the folder `scratch`.
 
-    The other options are the command's, such as grid=(2, 3), checksums=2, hosts=["a", "b"] and
-    fail=["kill:rank=1,step=3"]. With return_report=True the result is (x, report).
+    The other options are the command's, such as grid=(2, 3), checksums=2, hosts=["a", "b"],
+    verify=True and fail=["kill:rank=1,step=3"]. With return_report=True the result is (x, report),
+    and report["failures"] tells the cause and the host of each rank that was lost.
 
     Raises numpy.linalg.LinAlgError if `a` is singular, ValueError for bad input, and JobError if
     the job fails in another way.
