@@ -88,10 +88,13 @@ class Section {
     });
   }
 
-  void flag(const std::string& name, const std::string& help, bool& target, bool value = true) {
+  /// Of two flags with one target, the last on the command line counts.
+  template <class Target>
+  void flag(const std::string& name, const std::string& help, Target& target, bool value = true) {
     command_
         .add_flag_callback(
             name, [&target, value] { target = value; }, help)
+        ->trigger_on_parse()
         ->group(heading_);
   }
 
@@ -136,15 +139,21 @@ void add_precision(CLI::App& command, JobOptions& job) {
 
 void add_job(CLI::App& command, JobOptions& job) {
   add_layout(command, job);
-  Section(command, "Failures")
-      .option("--recovery", "hot|stop", "Hot replacement, or stop and wait [hot]",
-              [&job](const std::string& text) {
-                if (text != "hot" && text != "stop") {
-                  reject("--recovery needs hot or stop, not '" + text + "'");
-                }
-                job.recovery = text == "hot" ? Recovery::hot : Recovery::stop;
-              });
-  command.add_option("--fail", job.faults, "Inject a failure, as kill:rank=2,step=5; repeatable")
+  Section failures(command, "Failures");
+  failures.flag("--verify", "Each rank checks its own arithmetic [if there are checksums]",
+                job.verify);
+  failures.flag("--no-verify", "No rank does", job.verify, false);
+  failures.option("--recovery", "hot|stop", "Hot replacement, or stop and wait [hot]",
+                  [&job](const std::string& text) {
+                    if (text != "hot" && text != "stop") {
+                      reject("--recovery needs hot or stop, not '" + text + "'");
+                    }
+                    job.recovery = text == "hot" ? Recovery::hot : Recovery::stop;
+                  });
+  command
+      .add_option("--fail", job.faults,
+                  "Inject a kill, hang, wipe or flip; repeatable. Such as\n"
+                  "kill:rank=2,step=5 or flip:rank=2,step=5,bit=51")
       ->type_name("SPEC")
       ->allow_extra_args(false)
       ->group("Failures");

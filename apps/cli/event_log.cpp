@@ -6,9 +6,9 @@
 #include <cerrno>
 #include <cstring>
 #include <filesystem>
-#include <nlohmann/json.hpp>
 #include <utility>
 
+#include "apps/cli/failure_fields.hpp"
 #include "apps/cli/files.hpp"
 #include "apps/cli/formatting.hpp"
 #include "hotlu/detail/numbers.hpp"
@@ -24,20 +24,29 @@ constexpr std::string_view done = R"("event":"done")";
 
 std::string or_null(std::optional<Index> value) { return value ? std::to_string(*value) : "null"; }
 
+/// On one line, and valid whatever bytes its texts hold.
+std::string dump(const Json& json) {
+  return json.dump(-1, ' ', false, Json::error_handler_t::replace);
+}
+
+std::string members_of(const Json& object) {
+  const std::string text = dump(object);
+  return text.substr(1, text.size() - 2);
+}
+
 std::string fields_of(const Event& event) {
-  using Json = nlohmann::json;
   switch (event.kind) {
     case Event::Kind::start:
       return fmt::format(R"("event":"start","format":{},"pids":{},"hosts":{})", format,
-                         Json(event.pids).dump(),
-                         Json(event.hosts).dump(-1, ' ', false, Json::error_handler_t::replace));
+                         dump(event.pids), dump(event.hosts));
     case Event::Kind::step:
       return fmt::format(R"("event":"step","step":{},"steps":{})", event.step, event.steps);
     case Event::Kind::failure:
       return fmt::format(R"("event":"failure","rank":{},"slot":{},"redundancy_before":{},)"
-                         R"("row":{},"together":{})",
+                         R"("row":{},"together":{},"step":{},{})",
                          event.rank, or_null(event.slot), or_null(event.redundancy_before),
-                         or_null(event.row), event.together);
+                         or_null(event.row), event.together, event.step,
+                         members_of(cause_fields(event)));
     case Event::Kind::replaced: return fmt::format(R"("event":"replaced","rank":{})", event.rank);
     case Event::Kind::rebuilt: break;
   }

@@ -24,6 +24,11 @@ std::string_view name_of(Status status) {
   return names.at(static_cast<std::size_t>(status));
 }
 
+std::string_view name_of(Cause cause) {
+  constexpr std::array names{"died", "silent", "corrupt", "notice"};
+  return names.at(static_cast<std::size_t>(cause));
+}
+
 std::string notice(std::string_view text) { return fmt::format("hotlu: {}\n", text); }
 
 std::string counted(Index count, std::string_view noun) {

@@ -10,6 +10,7 @@ namespace hotlu::cli {
 
 /// As in the report and the events.
 std::string_view name_of(Status status);
+std::string_view name_of(Cause cause);
 
 /// One line for standard error, with the program's name before it.
 std::string notice(std::string_view text);

@@ -108,7 +108,7 @@ class HplSeries {
   Outcome run() {
     print(hpl::preamble(settings_, versions().hotlu));
     std::optional<Error> last_skip;
-    for (std::int64_t i = 0; i < settings_.run_count(); ++i) {
+    for (std::int64_t i = 0; i < settings_.run_count() && !is_stopped_; ++i) {
       const HplRun run = settings_.run(i);
       std::string text;
       try {
@@ -121,7 +121,7 @@ class HplSeries {
       }
       print(text);
     }
-    print(hpl::closing(counts_, settings_.threshold > 0));
+    print(hpl::closing(counts_, settings_.threshold > 0) + hpl::culprits(lost_ranks()));
     return tests_.empty() && last_skip ? outcome_of_nothing_run(*last_skip) : outcome();
   }
 
@@ -131,6 +131,31 @@ class HplSeries {
       printer_.print(text);
       return text;
     }));
+  }
+
+  /// Also those that were lost after the last test that was run.
+  std::vector<hpl::LostRank> lost_ranks() const {
+    std::vector<hpl::LostRank> lost = lost_;
+    Result all;
+    for (const hpl::LostRank& known : lost) all.failures.push_back(known.failure);
+    runner_.observer().add_later_failures(all);
+    for (std::size_t i = lost.size(); i < all.failures.size(); ++i)
+      lost.push_back({all.failures[i], counts_.all()});
+    return lost;
+  }
+
+  /// A culprit that could not be dropped would take part in all further tests.
+  bool keeps_a_culprit(const Result& result) {
+    if (result.status != Status::unrecoverable) return false;
+    const auto name_it = [&] {
+      const std::vector<int> alive = runner_.solver().survivors();
+      for (const Failure& failure : result.failures) {
+        if (failure.cause == Cause::corrupt && std::ranges::binary_search(alive, failure.rank))
+          return std::to_string(failure.rank);
+      }
+      return std::string();
+    };
+    return !runner_.on_one_rank(name_it).empty();
   }
 
   /// Deaths in earlier tests may have left too few ranks for all the checksums.
@@ -168,6 +193,8 @@ class HplSeries {
         report_of(solution, {run.n}, layout, job_, job_.nb ? NbSource::flag : NbSource::hpl_dat));
     const bool passed = solution.status == Status::solved;
     ++(passed ? counts_.passed : counts_.failed);
+    for (const Failure& failure : solution.failures) lost_.push_back({failure, counts_.all()});
+    is_stopped_ = keeps_a_culprit(solution);
     status_ = std::max(status_, solution.status);
     if (!passed && solution.status != Status::inaccurate) {
       cause_ = ": " + solution.message;
@@ -196,14 +223,15 @@ class HplSeries {
     report.tests = tests_;
     report.result.status = status_;
     report.result.failures.clear();
-    for (const Report& test : tests_) {
+    for (const hpl::LostRank& lost : lost_) report.result.failures.push_back(lost.failure);
+    for (const Report& test : tests_)
       report.result.fell_back = report.result.fell_back || test.result.fell_back;
-      for (const Failure& failure : test.result.failures) report.result.failures.push_back(failure);
-    }
     if (status_ == Status::solved) return {.report = report};
+    const std::string series = counted(settings_.run_count(), "test");
     report.result.message =
-        fmt::format("{} failed and {} skipped, of {}{}", counts_.failed, counts_.skipped,
-                    counted(settings_.run_count(), "test"), cause_);
+        is_stopped_ ? fmt::format("stopped in test {}, of {}{}", counts_.all(), series, cause_)
+                    : fmt::format("{} failed and {} skipped, of {}{}", counts_.failed,
+                                  counts_.skipped, series, cause_);
     return {.status = status_, .report = report, .message = notice(report.result.message)};
   }
 
@@ -214,6 +242,8 @@ class HplSeries {
   HplPrinter printer_;
   hpl::TestCounts counts_;
   std::vector<Report> tests_;
+  std::vector<hpl::LostRank> lost_;
+  bool is_stopped_ = false;
   Status status_ = Status::solved;
   std::string cause_;
 };

@@ -62,7 +62,8 @@ Options options_for(const JobOptions& job, const launcher::Layout& layout) {
           .checksums = layout.checksums,
           .nb = job.nb.value_or(0),
           .recovery = job.recovery,
-          .estimate_condition = false};
+          .estimate_condition = false,
+          .verify = job.verifies(layout.checksums)};
 }
 
 void check_settings(const JobOptions& job, const launcher::Layout& layout) {

@@ -10,6 +10,7 @@
 #include "apps/cli/files.hpp"
 #include "apps/cli/formatting.hpp"
 #include "apps/cli/job_launcher.hpp"
+#include "apps/cli/notice_signal.hpp"
 #include "apps/formats/output_file.hpp"
 #include "apps/launcher/rank_monitor.hpp"
 #include "hotlu/hotlu.hpp"
@@ -30,10 +31,16 @@ class Dispatcher {
 
   /// There is no Solver yet to choose a rank that prints. Every rank has reached the same verdict.
   int operator()(const launcher::Verdict& verdict) const {
+    if (verdict.status == Status::evicted) {
+      launcher::tell_why_evicted(verdict.message);
+      // Where this rank's exit ends the job, its status becomes the job's.
+      const bool ends_job = environment_ && !environment_->survives_deaths;
+      return static_cast<int>(ends_job ? Status::unrecoverable : Status::evicted);
+    }
     if (!environment_ || environment_->rank == 0 ||
         environment_->started_by == launcher::StartedBy::launcher) {
       launcher::give_verdict(verdict);
-    } else if (verdict.status != Status::solved && verdict.status != Status::evicted) {
+    } else if (verdict.status != Status::solved) {
       // The first rank to fail ends a plain mpirun's job, so rank 0 is given time to print.
       std::this_thread::sleep_for(std::chrono::seconds(1));
     }
@@ -56,6 +63,7 @@ class Dispatcher {
   template <class JobCommand>
   int operator()(const JobCommand& request) const {
     if (!environment_) return launch_job(request);
+    if (environment_->survives_deaths) take_sigterm_as_notice();
     if (environment_->rank == 0 && request.job.layout.checksums != 0) {
       const std::string warning = launcher::survival_warning(*environment_, argv_);
       if (!warning.empty()) std::cerr << notice("warning: " + warning);

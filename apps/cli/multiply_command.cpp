@@ -116,7 +116,9 @@ Outcome multiply(RankRunner& runner, const ProductFiles& files, const MultiplyRe
   require_reportable(c);
   outcome.status = c.status;
   const NbSource nb_source = job.nb ? NbSource::flag : NbSource::built_in;
-  runner.conclude(outcome, {c, files.shape, runner.layout(), job.recovery, nb_source, c.residual});
+  Report report{c, files.shape, runner.layout(), job.recovery, nb_source, c.residual};
+  report.verify = job.verifies(options.checksums);
+  runner.conclude(outcome, std::move(report));
   return outcome;
 }
 

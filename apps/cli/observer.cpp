@@ -66,7 +66,13 @@ void EventObserver::add_later_failures(Result& result) const {
 
 void EventObserver::note_death(const Event& event) {
   if (event.kind == Event::Kind::failure) {
-    deaths_.push_back({{.rank = event.rank, .step = event.step}, event.seconds});
+    deaths_.push_back({{.rank = event.rank,
+                        .step = event.step,
+                        .cause = event.cause,
+                        .host = event.host,
+                        .error = event.error,
+                        .finding = event.finding},
+                       event.seconds});
   } else if (event.kind == Event::Kind::replaced) {
     const auto death = std::find_if(deaths_.rbegin(), deaths_.rend(), [&](const Death& known) {
       return known.failure.rank == event.rank;

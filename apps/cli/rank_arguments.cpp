@@ -17,6 +17,7 @@ class Arguments {
     add("--nb", job.nb);
     if (job.recovery == Recovery::stop) add("--recovery", "stop");
     if (job.precision != Precision::full) add("--precision", name_of(job.precision));
+    if (job.verify) words_.emplace_back(*job.verify ? "--verify" : "--no-verify");
     for (const std::string& fault : job.faults) add("--fail", fault);
     add("--report", job.report).add("--events", job.events).add("--trace", job.trace);
     flag("--quiet", job.quiet);

@@ -197,8 +197,8 @@ void RankRunner::conclude(Outcome& outcome, Report report) {
     if (result.fell_back)
       outcome.message += notice("mixed precision would not do, so A was factored in double");
     if (!report.warning.empty()) outcome.message += notice("warning: " + report.warning);
-    if (result.failures.size() < job_.faults.size())
-      outcome.message += notice("warning: the run ended before every --fail had struck");
+    if (const std::string unseen = unseen_faults_warning(job_.faults, result); !unseen.empty())
+      outcome.message += notice("warning: " + unseen);
   }
   outcome.report = std::move(report);
 }

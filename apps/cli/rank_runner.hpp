@@ -7,6 +7,7 @@
 
 #include "apps/cli/files.hpp"
 #include "apps/cli/limits.hpp"
+#include "apps/cli/notice_signal.hpp"
 #include "apps/cli/observer.hpp"
 #include "apps/cli/report.hpp"
 #include "apps/cli/request.hpp"
@@ -90,7 +91,8 @@ class RankRunner {
   std::vector<std::string> outputs_;
   std::string job_name_;
   EventObserver observer_;
-  Solver solver_;  ///< Last, because it calls the observer for as long as it lives.
+  Solver solver_;  ///< After the observer, which it calls for as long as it lives.
+  NoticeForwarder notices_{solver_};
 };
 
 }  // namespace hotlu::cli

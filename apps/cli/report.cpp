@@ -5,15 +5,12 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <limits>
-#include <nlohmann/json.hpp>
 
+#include "apps/cli/failure_fields.hpp"
 #include "apps/hpl/matrix.hpp"
 
 namespace hotlu::cli {
 namespace {
-
-using Json = nlohmann::ordered_json;
 
 constexpr int format = 1;
 
@@ -28,11 +25,6 @@ SourceName name_of(NbSource source) {
   return names.at(static_cast<std::size_t>(source));
 }
 
-/// JSON has no infinity, and null would say that the figure was not computed.
-Json or_null(std::optional<double> value) {
-  return value ? Json(std::min(*value, std::numeric_limits<double>::max())) : Json(nullptr);
-}
-
 Json json_of(const Report& report) {
   const Result& result = report.result;
   Json failures = Json::array();
@@ -40,7 +32,8 @@ Json json_of(const Report& report) {
     failures.push_back({{"rank", failure.rank},
                         {"step", failure.step},
                         {"pause_seconds", failure.pause_seconds},
-                        {"rebuild_seconds", or_null(failure.rebuild_seconds)}});
+                        {"rebuild_seconds", figure_or_null(failure.rebuild_seconds)}});
+    failures.back().update(cause_fields(failure));
   }
   Json json{{"format", format},
             {"status", cli::name_of(result.status)},
@@ -53,14 +46,15 @@ Json json_of(const Report& report) {
             {"spares", report.layout.spares},
             {"recovery", report.recovery == Recovery::hot ? "hot" : "stop"},
             {"precision", cli::name_of(report.precision)},
+            {"verify", report.verify},
             {"fell_back", result.fell_back},
             {"seconds", result.seconds},
             {"gflops", report.gflops()},
-            {"residual", or_null(report.residual)},
-            {"rcond", or_null(result.rcond)},
-            {"backward_error", or_null(report.backward_error)},
-            {"error_bound", or_null(report.error_bound)},
-            {"pivot_growth", or_null(result.pivot_growth)},
+            {"residual", figure_or_null(report.residual)},
+            {"rcond", figure_or_null(result.rcond)},
+            {"backward_error", figure_or_null(report.backward_error)},
+            {"error_bound", figure_or_null(report.error_bound)},
+            {"pivot_growth", figure_or_null(result.pivot_growth)},
             {"refinements", report.refinements},
             {"refactored", result.refactored},
             {"redundancy_left", result.redundancy_left},
@@ -91,6 +85,17 @@ double Report::gflops() const {
 
 std::string to_json(const Report& report) {
   return json_of(report).dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
+}
+
+std::string unseen_faults_warning(const std::vector<std::string>& faults, const Result& result) {
+  const auto seen = [&](Cause cause) {
+    return std::ranges::count(result.failures, cause, &Failure::cause);
+  };
+  const auto flips = std::ranges::count_if(
+      faults, [](const std::string& fault) { return fault.starts_with("flip:"); });
+  const std::string text = "the run ended before every --fail had struck";
+  if (seen(Cause::corrupt) < flips) return text + ", or a flip passed unseen";
+  return seen(Cause::died) + seen(Cause::silent) < std::ssize(faults) - flips ? text : "";
 }
 
 std::string summary_line(const std::string& label, const std::string& value) {
@@ -136,6 +141,11 @@ std::string summary(const Report& report) {
   if (!result.failures.empty()) {
     text += summary_line("failures", fmt::format("{} survived, redundancy left: {}",
                                                  result.failures.size(), result.redundancy_left));
+  }
+  for (const Failure& failure : result.failures) {
+    if (failure.cause != Cause::corrupt) continue;
+    text += summary_line("culprit", fmt::format("rank {} on {}, at step {}: {}", failure.rank,
+                                                failure.host, failure.step, failure.finding));
   }
   if (result.refactored)
     text += summary_line("refactored", "to undo what a replacement cost in accuracy");

@@ -37,6 +37,7 @@ struct Report {
   bool nearly_singular = false;
   std::string warning;
   Precision precision = Precision::full;
+  bool verify = false;
   std::vector<Report> tests;  ///< Of `hotlu hpl`: every test that was run.
 
   /// The operations over the time; 0 unless the run came to its end.
@@ -58,7 +59,8 @@ Report report_of(const Solution<T>& solution, const SystemSize& shape,
           solution.error_bound,
           solution.nearly_singular,
           solution.warning,
-          job.precision};
+          job.precision,
+          job.verifies(layout.checksums)};
 }
 
 struct Norms {
@@ -77,6 +79,9 @@ Norms norms_of(const std::vector<Number>& vector) {
 }
 
 std::string to_json(const Report& report);
+
+/// Empty if the result has a failure for each of the specs of --fail.
+std::string unseen_faults_warning(const std::vector<std::string>& faults, const Result& result);
 
 /// One line of a summary.
 std::string summary_line(const std::string& label, const std::string& value);

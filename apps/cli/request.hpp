@@ -50,6 +50,10 @@ struct JobOptions {
   std::string trace;
   bool quiet = false;
   Precision precision = Precision::full;
+  std::optional<bool> verify;
+
+  /// Whether the ranks check their arithmetic in a run with so many checksums.
+  bool verifies(int checksums) const { return verify.value_or(checksums > 0); }
 };
 
 using formats::Input;

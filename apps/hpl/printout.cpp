@@ -140,8 +140,8 @@ std::string test_notice(const formats::HplRun& run, const std::string& outcome,
 }
 
 std::string closing(const TestCounts& counts, bool checked) {
-  std::string text = rule('=') + fmt::format("\nFinished {:6} tests with the following results:\n",
-                                             counts.passed + counts.failed + counts.skipped);
+  std::string text =
+      rule('=') + fmt::format("\nFinished {:6} tests with the following results:\n", counts.all());
   const auto count = [&](std::int64_t tests, std::string_view what) {
     text += fmt::format("         {:6} tests {}\n", tests, what);
   };
@@ -150,6 +150,19 @@ std::string closing(const TestCounts& counts, bool checked) {
   if (checked || counts.failed > 0) count(counts.failed, "completed and failed residual checks,");
   count(counts.skipped, "skipped because of illegal input values.");
   return text + rule('-') + "\nEnd of Tests.\n" + rule('=');
+}
+
+std::string culprits(const std::vector<LostRank>& lost) {
+  std::string text;
+  for (const auto& [failure, test] : lost) {
+    if (failure.cause == Cause::notice) continue;
+    const std::string what = failure.cause == Cause::corrupt  ? "corrupt, " + failure.finding
+                             : failure.cause == Cause::silent ? "silent"
+                                                              : "died";
+    text += fmt::format("Culprit: rank {} on {}, test {}, step {}: {}\n", failure.rank,
+                        failure.host, test, failure.step, what);
+  }
+  return text.empty() ? text : text + rule('=');
 }
 
 std::string describe(const formats::HplRun& run) {

@@ -5,8 +5,10 @@
 #include <ctime>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "apps/formats/hpl_dat.hpp"
+#include "hotlu/types.hpp"
 
 namespace hotlu::hpl {
 
@@ -27,6 +29,13 @@ struct TestCounts {
   std::int64_t passed = 0;
   std::int64_t failed = 0;
   std::int64_t skipped = 0;
+
+  std::int64_t all() const { return passed + failed + skipped; }
+};
+
+struct LostRank {
+  Failure failure;
+  std::int64_t test = 0;  ///< In which it was lost, counted from 1 in the order of --dry-run.
 };
 
 /// The banner, the legend and the settings.
@@ -40,6 +49,10 @@ std::string test_notice(const formats::HplRun& run, const std::string& outcome,
                         const std::string& reason);
 
 std::string closing(const TestCounts& counts, bool checked);
+
+/// What follows `closing`: a line for each rank that failed. Ranks that left on notice did not.
+/// Empty if there is none.
+std::string culprits(const std::vector<LostRank>& lost);
 
 /// The line of --dry-run, such as "N=1000 NB=64 P=2 Q=2".
 std::string describe(const formats::HplRun& run);

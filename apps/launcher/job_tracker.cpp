@@ -28,7 +28,7 @@ std::string describe_end(const std::optional<RankMessage>& end) {
   if (end->kind == Kind::killed) {
     return fmt::format("killed by signal {} ({})", end->number, strsignal(end->number));
   }
-  if (end->number == evicted) return "cut off from the majority";
+  if (end->number == evicted) return "left the job";
   return fmt::format("exited with status {}", end->number);
 }
 
@@ -59,6 +59,7 @@ ConsoleText JobTracker::receive(const RankMessage& message, double now) {
     case Kind::starting: starting_ = true; break;
     case Kind::started: started_ = true; break;
     case Kind::results: rank.results = message.text; break;
+    case Kind::evicted: rank.why_evicted = message.text; break;
     case Kind::output:
       if (!has_verdict_ && parts_.insert(message.number).second) return {.output = message.text};
       break;
@@ -120,6 +121,15 @@ std::string JobTracker::describe_ends() const {
   return text;
 }
 
+std::string JobTracker::describe_evictions() const {
+  std::set<std::string> told;  // Ranks that were cut off all say the same.
+  std::string text;
+  for (const RankRecord& rank : ranks_) {
+    if (told.insert(rank.why_evicted).second) text += rank.why_evicted;
+  }
+  return text;
+}
+
 JobExit JobTracker::outcome() const {
   constexpr int refused = static_cast<int>(Status::refused);
   if (status_) return {*status_};
@@ -139,7 +149,8 @@ JobExit JobTracker::outcome() const {
   // A rank that the system refuses what it needs says why, and exits with that status.
   const bool was_refused = exited_with([](int status) { return status == refused; }) > 0;
   return {was_refused ? refused : static_cast<int>(Status::unrecoverable),
-          fmt::format("hotlu: no rank is left to finish the job{}\n", describe_ends())};
+          fmt::format("hotlu: no rank is left to finish the job{}\n{}", describe_ends(),
+                      describe_evictions())};
 }
 
 }  // namespace hotlu::launcher

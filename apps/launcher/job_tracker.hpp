@@ -41,11 +41,13 @@ class JobTracker {
     std::optional<RankMessage> end;
     double last_heard = 0;
     std::string results;
+    std::string why_evicted;
   };
 
   ConsoleText receive_end(const RankMessage& message, double now);
   void end_by(double time);
   std::string describe_ends() const;
+  std::string describe_evictions() const;
 
   bool is_user_program_;
   std::vector<RankRecord> ranks_;

@@ -30,6 +30,7 @@ struct RankMessage {
     verdict,  ///< `number` is the status, `text` is for standard error.
     exited,   ///< `number` is the exit status.
     killed,   ///< `number` is the signal.
+    evicted,  ///< `text` says why, and is for standard error if no verdict comes.
   };
   Kind kind = Kind::alive;
   int rank = 0;

@@ -24,6 +24,10 @@ void give_verdict(const Verdict& verdict) {
   }
 }
 
+void tell_why_evicted(const std::string& message) {
+  if (!send_message(RankMessage::Kind::evicted, 0, message)) print(stderr, message);
+}
+
 void give_output(int part, const std::string& output) {
   if (!send_message(RankMessage::Kind::output, part, output)) print(stdout, output);
 }

@@ -19,6 +19,10 @@ struct Verdict {
 /// Status::evicted is no verdict, and does nothing.
 void give_verdict(const Verdict& verdict);
 
+/// The last words of a rank that leaves the job, for standard error as they are. The launcher
+/// prints them only if no rank is left to give a verdict. With no launcher this just prints.
+void tell_why_evicted(const std::string& message);
+
 /// Prints a part of the results ahead of the verdict, such as one test of a series. The launcher
 /// prints each `part` once, however many ranks give it. With no launcher this just prints.
 void give_output(int part, const std::string& output);

@@ -53,6 +53,17 @@ TEST(CommandLine, TheRanksAreGivenTheSameRequest) {
   EXPECT_EQ(job.launch.host_list, "");
 }
 
+TEST(CommandLine, TheLastWordOnVerifyingReachesTheRanks) {
+  const auto choice = [](const std::string& flags) {
+    return parse<BenchRequest>(
+               rank_arguments(parse<BenchRequest>(test::words("bench -n 9" + flags))))
+        .job.verify;
+  };
+  EXPECT_EQ(choice(""), std::nullopt);
+  EXPECT_EQ(choice(" --no-verify --verify"), true);
+  EXPECT_EQ(choice(" --verify --no-verify"), false);
+}
+
 TEST(CommandLine, OddPathsReachTheRanksAsPaths) {
   const SolveRequest given{.a = {"-np", "standard input"}, .b = {":"}, .output = "--é x=[1].mtx"};
   const auto request = parse<SolveRequest>(rank_arguments(given));

@@ -3,6 +3,8 @@
 
 #include <gmock/gmock.h>
 
+#include <cmath>
+
 #include <filesystem>
 #include <random>
 
@@ -59,9 +61,33 @@ TEST(EventLog, AFailureTellsItsSlotAndTheRedundancyBeforeIt) {
   EXPECT_THAT(folder.read("events"),
               ::testing::AllOf(
                   ::testing::HasSubstr(
-                      R"("rank":5,"slot":null,"redundancy_before":null,"row":null,"together":1})"),
+                      R"("rank":5,"slot":null,"redundancy_before":null,"row":null,"together":1,)"),
                   ::testing::HasSubstr(
-                      R"("rank":4,"slot":2,"redundancy_before":0,"row":1,"together":2})")));
+                      R"("rank":4,"slot":2,"redundancy_before":0,"row":1,"together":2,)")));
+}
+
+TEST(EventLog, AFailureTellsItsCauseOnceInValidJsonWhateverItsTexts) {
+  const test::Scratch folder;
+  EventLog first(folder / "events"), second(folder / "events");
+  Event event{.kind = Kind::failure,
+              .step = 7,
+              .cause = Cause::corrupt,
+              .host = "a\"b,\n\xff",
+              .error = HUGE_VAL,
+              .finding = "a NaN in {a panel}"};
+  first.begin();
+  second.begin();
+  second.record(event);
+  event.leader = true;
+  first.record(event);
+  second.finish(Status::solved);
+  const std::vector<test::Value> lines = test::parse_json_lines(folder.read("events"));
+  ASSERT_EQ(lines.size(), 2);
+  EXPECT_EQ(lines[0]["step"].number(), 7);
+  EXPECT_EQ(lines[0]["cause"].text(), "corrupt");
+  EXPECT_THAT(lines[0]["host"].text(), ::testing::StartsWith("a\"b,\n"));
+  EXPECT_GT(lines[0]["error"].number(), 1e308);
+  EXPECT_EQ(lines[0]["finding"].text(), event.finding);
 }
 
 // Ranks lag behind each other, their clocks differ, and a leader may die in mid-line.

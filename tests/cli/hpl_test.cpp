@@ -76,6 +76,17 @@ TEST(HplPrintout, AFailedCheckIsFollowedByHplsSixNorms) {
                           "||b||_oo . . . . . . . . . . . . . . . . . . . =           0.500000\n"));
 }
 
+TEST(HplPrintout, ListsTheRanksThatFailed) {
+  const LostRank left{{.rank = 1, .cause = Cause::notice}, 1};
+  EXPECT_EQ(culprits({}), "");
+  EXPECT_EQ(culprits({left}), "");
+  EXPECT_THAT(culprits({left,
+                        {{.rank = 2, .step = 3, .cause = Cause::silent, .host = "a"}, 4},
+                        {{.rank = 5, .cause = Cause::corrupt, .host = "b", .finding = "off"}, 6}}),
+              ::testing::StartsWith("Culprit: rank 2 on a, test 4, step 3: silent\n"
+                                    "Culprit: rank 5 on b, test 6, step 0: corrupt, off\n="));
+}
+
 TEST(HplPrintout, HasTheLinesThatScriptsParse) {
   const formats::HplRun run{.n = 1000,
                             .nb = 80,

@@ -41,14 +41,21 @@ TEST(EventObserver, AddsTheDeathsThatAResultMissed) {
   std::ostringstream errors;
   EventObserver observer("", errors, std::nullopt, true);
   observer.on_event({.kind = Kind::failure, .seconds = 1, .step = 3, .rank = 2});
-  observer.on_event({.kind = Kind::failure, .seconds = 5, .step = 9, .rank = 2});
+  observer.on_event({.kind = Kind::failure,
+                     .seconds = 5,
+                     .step = 9,
+                     .rank = 2,
+                     .cause = Cause::corrupt,
+                     .host = "n2",
+                     .error = 0.5,
+                     .finding = "off"});
   observer.on_event({.kind = Kind::replaced, .seconds = 5.5, .rank = 2, .redundancy_left = 0});
   Result result{.redundancy_left = 1, .failures = {{.rank = 2, .step = 3}}};
   observer.add_later_failures(result);
   observer.add_later_failures(result);
   ASSERT_EQ(result.failures.size(), 2);
-  EXPECT_EQ(result.failures[1].step, 9);
-  EXPECT_EQ(result.failures[1].pause_seconds, 0.5);
+  EXPECT_THAT(result.failures[1],
+              ::testing::FieldsAre(2, 9, 0.5, std::nullopt, Cause::corrupt, "n2", 0.5, "off"));
   EXPECT_EQ(result.redundancy_left, 0);
 }
 

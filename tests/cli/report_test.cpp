@@ -61,6 +61,37 @@ TEST(Report, TellsTheTruthAboutX) {
   EXPECT_THAT(summary(report), ::testing::HasSubstr("singular to working precision"));
 }
 
+TEST(Report, NamesCulpritsAndNoOtherRanksAsSuch) {
+  const Report report{.result = {.failures = {{.rank = 1, .cause = Cause::notice, .host = "n1"},
+                                              {.rank = 2,
+                                               .step = 5,
+                                               .cause = Cause::corrupt,
+                                               .host = "n2",
+                                               .error = 0.25,
+                                               .finding = "an error"}}},
+                      .verify = true};
+  const test::Value json = test::parse_json(to_json(report));
+  EXPECT_EQ(json["failures"][0]["cause"].text(), "notice");
+  EXPECT_TRUE(json["failures"][0]["error"].is_null);
+  EXPECT_TRUE(json["failures"][0]["finding"].is_null);
+  EXPECT_EQ(json["failures"][1]["host"].text(), "n2");
+  EXPECT_EQ(json["failures"][1]["error"].number(), 0.25);
+  EXPECT_THAT(to_json(report), ::testing::HasSubstr(R"("verify": true)"));
+  EXPECT_THAT(summary(report),
+              ::testing::HasSubstr("\nculprit    rank 2 on n2, at step 5: an error\n"));
+  EXPECT_THAT(summary(report), ::testing::Not(::testing::HasSubstr("n1")));
+}
+
+TEST(Report, ALossAccountsOnlyForAFaultOfItsKind) {
+  const auto warning = [](const std::string& fault, Cause cause) {
+    return unseen_faults_warning({fault}, {.failures = {{.cause = cause}}});
+  };
+  EXPECT_EQ(warning("hang:rank=1,step=1", Cause::silent), "");
+  EXPECT_EQ(warning("flip:rank=1,step=1", Cause::corrupt), "");
+  EXPECT_THAT(warning("kill:rank=1,time=9", Cause::notice), ::testing::EndsWith("had struck"));
+  EXPECT_THAT(warning("flip:rank=1,step=1", Cause::died), ::testing::EndsWith("passed unseen"));
+}
+
 TEST(Formatting, PicksUnits) {
   EXPECT_EQ(in_bytes(999.6e6), "1 GB");
   EXPECT_EQ(in_bytes(8.04e12), "8.04 TB");

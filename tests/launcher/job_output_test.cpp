@@ -79,10 +79,22 @@ TEST(JobTracker, AMinorityThatHasLeftEndsTheWait) {
   tracker.receive({Kind::exited, 0, 6}, 5);
   EXPECT_FALSE(tracker.is_over(9));
   EXPECT_TRUE(tracker.is_over(10));
-  EXPECT_THAT(
-      tracker.outcome(),
-      FieldsAre(4,
-                HasSubstr("rank 0 cut off from the majority; ranks 1, 2 stopped or out of reach")));
+  EXPECT_THAT(tracker.outcome(),
+              FieldsAre(4, HasSubstr("rank 0 left the job; ranks 1, 2 stopped or out of reach")));
+}
+
+TEST(JobTracker, TellsWhyRanksWereEvictedOnlyIfThereIsNoVerdict) {
+  JobTracker tracker(3, false);
+  tracker.receive({Kind::started, 0}, 0);
+  for (int rank = 0; rank < 3; ++rank) {
+    EXPECT_EQ(tracker.receive({Kind::evicted, rank, 0, rank == 1 ? "wrong\n" : "cut off\n"}, 1),
+              ConsoleText{});
+    tracker.receive({Kind::exited, rank, 6}, 1);
+  }
+  EXPECT_THAT(tracker.outcome(),
+              FieldsAre(4, ::testing::EndsWith("left the job\ncut off\nwrong\n")));
+  tracker.receive({Kind::verdict, 0, 0}, 2);
+  EXPECT_THAT(tracker.outcome(), FieldsAre(0, ""));
 }
 
 TEST(JobTracker, ADeathWhileStartingEndsTheJobUnlessItStartsAfterAll) {
