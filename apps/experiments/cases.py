@@ -75,6 +75,7 @@ class Hotlu:
     cluster: Cluster | None = None
     precision: str = "double"
     wipes: int = 0  # Injected.
+    verify: bool | None = None  # None leaves it to the program.
 
     def __str__(self) -> str:
         signals = f", {len(self.kills)} {'stopped' if self.hang else 'killed'}"
@@ -107,6 +108,7 @@ class Hotlu:
                 *(["--workers", "1"] if self.cluster else []),
                 *(["--precision", self.precision] if self.precision != "double" else []),
                 *(["--fail", f"wipe:count={self.wipes}"] if self.wipes else []),
+                *([] if self.verify is None else ["--verify" if self.verify else "--no-verify"]),
                 *(["--recovery", self.recovery] if self.recovery != "hot" else [])]
 
     def _problem(self) -> str:

@@ -1,51 +1,27 @@
-"""Runs small random jobs under real signals from outside, and checks every answer.
+"""Runs small random jobs under real signals from outside and flipped bits, and checks every answer.
 
 The exit status is 1 if any run was bad. Its seed and logs are kept.
 """
 
 import argparse
-import math
-import os
 import pprint
-import random
 import shutil
 import statistics
 import subprocess
 import sys
-import time
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
-from apps.experiments import chaos_scenario, console
-from apps.experiments.chaos_judge import Ending, judge, reported_lost
+from apps.experiments import campaign, chaos_scenario, console
+from apps.experiments.campaign import Tally
+from apps.experiments.chaos_judge import CAUSES, Ending, judge, reported_lost
 from apps.experiments.chaos_scenario import Scenario
 from apps.experiments.chaos_signals import Moment, SignalSender
-from apps.experiments.chaos_work import COMMANDS, Check
+from apps.experiments.chaos_work import COMMANDS, error_of
 from apps.experiments.jobs import Job, Layout
 
 _GDB = ["gdb", "-nx", "-batch", "-iex", "set debuginfod enabled off", "-ex", "thread apply all bt"]
 _MOST_TRIES = 8
-
-
-@dataclass
-class Tally:
-    """A share of the summary."""
-
-    counts: Counter[str] = field(default_factory=Counter)
-    gaps: list[float] = field(default_factory=list)
-
-
-def _error_of(path: Path, check: Check) -> float | None:
-    if not path.exists():
-        return None
-    try:
-        return check(np.load(path))
-    except (ValueError, EOFError, OSError):
-        return math.inf
 
 
 def _save_stacks(job: Job) -> None:
@@ -66,12 +42,15 @@ def _scenario(seed: int, options: argparse.Namespace) -> Scenario:
         return chaos_scenario.together(seed, _layout(options), options.commands)
     if options.same_row:
         return chaos_scenario.same_row(seed, _layout(options), options.commands)
-    draw = chaos_scenario.one_kill if options.one_kill else chaos_scenario.mixed
+    draw = (chaos_scenario.one_kill if options.one_kill else
+            chaos_scenario.one_flip if options.one_flip else
+            chaos_scenario.notices if options.notices else chaos_scenario.mixed)
     return draw(seed, options.commands)
 
 
 def _replay_command(seed: int, options: argparse.Namespace) -> str:
-    words = ["./run chaos", *["--one-kill"] * options.one_kill]
+    words = ["./run chaos", *["--one-kill"] * options.one_kill,
+             *["--one-flip"] * options.one_flip, *["--notices"] * options.notices]
     if options.together or options.same_row:
         layout = _layout(options)
         words += ["--together" if options.together else "--same-row",
@@ -97,22 +76,27 @@ def run(scenario: Scenario, options: argparse.Namespace, directory: Path) -> Tal
     required = (Ending.RIGHT if options.together else
                 Ending.REFUSED if options.same_row and on_time else None)
     ending, complaints = judge(scenario.layout, sender.signalled, outcome,
-                               _error_of(directory / "answer.npy", check), required)
+                               error_of(directory / "answer.npy", check), required,
+                               sender.noticed, scenario.flip)
+    if options.one_flip and not reported_lost(outcome):
+        complaints.append("the flip passed unseen")
     if complaints:
         lines = [pprint.pformat(scenario), *sender.log, ending.value, *complaints]
         (directory / "story.txt").write_text("\n".join(lines) + "\n")
-        print(f"{ending.value}: {'; '.join(complaints)}\n  {directory}\n  "
-              f"{_replay_command(scenario.seed, options)}", flush=True)
+        campaign.print_bad_run([ending.value, *complaints], directory,
+                               _replay_command(scenario.seed, options))
     else:
         shutil.rmtree(directory)
     return Tally(gaps=sender.gaps, counts=Counter({
         ending.value: 1,
-        (sender.first or Moment.DONE).value: 1,
+        (sender.first or Moment.DONE).value: 1 if scenario.signals else 0,
         "bad": 1 if complaints else 0,
         "missed": 0 if on_time else 1,
         "left behind": len(outcome.left_behind),
         "planned": sum(len(signal.ranks) for signal in scenario.signals),
         "in time": sender.in_time,
+        "flips": 1 if scenario.flip else 0,
+        **Counter(str(event.fields["cause"]) for event in outcome.named("failure")),
         "reported": len(reported_lost(outcome))}))
 
 
@@ -138,7 +122,9 @@ def _summary(tally: Tally, runs: int) -> str:
                       [[runs, *(counts[ending.value] for ending in Ending), counts["left behind"],
                         counts["bad"]]]),
         f"{counts['in time']} of {counts['planned']} signals landed before the job was done. "
-        f"The jobs reported {counts['reported']} lost ranks.",
+        f"{counts['flips']} runs had a flip.",
+        f"The jobs reported {counts['reported']} lost ranks. Their events tell of "
+        + ", ".join(f"{counts[cause]} {cause}" for cause in CAUSES) + ".",
         "Runs by their first signal: "
         + ", ".join(f"{counts[moment.value]} {moment.value}" for moment in Moment) + "."]
     if tally.gaps:
@@ -152,14 +138,17 @@ def _summary(tally: Tally, runs: int) -> str:
 
 def _parser() -> argparse.ArgumentParser:
     parser = console.new_parser("chaos", __doc__)
-    parser.add_argument("--runs", type=console.positive, help="how many (100; 1 with --replay)")
-    parser.add_argument("--jobs", type=console.positive, default=len(os.sched_getaffinity(0)) + 1,
-                        help="runs at a time (one more than the processors)")
+    campaign.add_options(parser)
     parser.add_argument("--commands", nargs="+", choices=COMMANDS, default=COMMANDS,
                         metavar="COMMAND", help=f"of hotlu, to draw from ({' '.join(COMMANDS)})")
     modes = parser.add_mutually_exclusive_group()
     modes.add_argument("--one-kill", action="store_true",
                        help="one SIGKILL a run, so that every answer must be right")
+    modes.add_argument("--one-flip", action="store_true",
+                       help="one flipped bit a run, and no signal: its rank must be named, and "
+                            "every answer right")
+    modes.add_argument("--notices", action="store_true",
+                       help="SIGTERM to any number of ranks: every answer must be right")
     modes.add_argument("--together", action="store_true",
                        help="one checksum, and SIGKILL at once to a rank of each row, in different "
                             "slots: every answer must be right")
@@ -169,13 +158,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--grid", type=console.grid, metavar="PxQ",
                         help="of --together and --same-row (2x2)")
     parser.add_argument("--spares", type=console.positive, help="of those two (one for each row)")
-    parser.add_argument("--limit", type=console.positive, default=60, metavar="SECONDS",
-                        help="when a run counts as hung (60)")
-    seeds = parser.add_mutually_exclusive_group()
-    seeds.add_argument("--seed", type=console.positive, default=random.randrange(1, 10**9),
-                       help="the first run's seed; the next runs count up from it (random)")
-    seeds.add_argument("--replay", type=console.positive, metavar="SEED",
-                       help="use this seed for every run")
     return parser
 
 
@@ -194,28 +176,10 @@ def main() -> int:
     parser = _parser()
     options = parser.parse_args()
     _check_options(parser, options)
-    directory = console.begin(parser, options.output)
-    runs = options.runs or (1 if options.replay else 100)
-    seeds = [options.replay or options.seed + index for index in range(runs)]
-    console.progress(f"Seeds {seeds[0]} to {seeds[-1]}, {options.jobs} at a time")
-
-    began = time.monotonic()
-    total = Tally()
-    pool = ThreadPoolExecutor(options.jobs)
-    try:
-        futures = [pool.submit(_run_seed, seed, options, directory / f"run{index}-seed{seed}")
-                   for index, seed in enumerate(seeds)]
-        for finished, future in enumerate(as_completed(futures), start=1):
-            total.counts.update(future.result().counts)
-            total.gaps += future.result().gaps
-            if finished % 50 == 0 or finished == runs:
-                console.progress(f"{finished} runs, {total.counts['bad']} bad, "
-                                 f"{time.monotonic() - began:.0f} s")
-    finally:
-        pool.shutdown(cancel_futures=True)
-    print(_summary(total, runs))
-    if not total.counts["bad"]:
-        directory.rmdir()
+    seeds = campaign.seeds_of(options)
+    total = campaign.run_all(lambda seed, directory: _run_seed(seed, options, directory), seeds,
+                             options.jobs, console.begin(parser, options.output))
+    print(_summary(total, len(seeds)))
     return 1 if total.counts["bad"] or total.counts["untested"] else 0
 
 

@@ -1,10 +1,11 @@
-"""What a seed stands for: a small job, and the signals that it gets."""
+"""What a seed stands for: a small job, the signals that it gets, and perhaps a flipped bit."""
 
 import enum
 import math
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from signal import SIGKILL, SIGSTOP, SIGTERM, Signals
 
 from apps.experiments.chaos_work import COMMANDS, Work, random_work
 from apps.experiments.jobs import Layout
@@ -30,6 +31,23 @@ class Signal:
     delay: float
     # None is SIGKILL. Otherwise SIGSTOP, and SIGCONT after these seconds, which may be infinite.
     stopped_for: float | None = None
+    is_notice: bool = False  # SIGTERM, in place of either.
+
+    @property
+    def number(self) -> Signals:
+        return SIGTERM if self.is_notice else SIGKILL if self.stopped_for is None else SIGSTOP
+
+
+@dataclass(frozen=True)
+class Flip:
+    rank: int
+    step: int
+    bit: int
+    phase: str  # Empty for any.
+
+    def spec(self) -> str:
+        phase = f",phase={self.phase}" if self.phase else ""
+        return f"flip:rank={self.rank},step={self.step},bit={self.bit}{phase}"
 
 
 @dataclass(frozen=True)
@@ -42,10 +60,12 @@ class Scenario:
     workers: int
     lookahead: int
     signals: tuple[Signal, ...] = ()
+    flip: Flip | None = None
 
     def options(self) -> list[str]:
         return [*self.layout.options(), "--nb", str(self.nb), "--recovery", self.recovery,
-                "--workers", str(self.workers)]
+                "--workers", str(self.workers),
+                *(["--fail", self.flip.spec()] if self.flip else [])]
 
     def sooner(self) -> "Scenario":
         """For another try, if the job was done before its signals came."""
@@ -67,6 +87,27 @@ def one_kill(seed: int, commands: Sequence[str] = COMMANDS) -> Scenario:
     rank = draw.randrange(scenario.layout.ranks)
     signal = Signal((rank,), Trigger.PROGRESS, _progress(draw, 0), _delay(draw, 0.01))
     return replace(scenario, signals=(signal,))
+
+
+def one_flip(seed: int, commands: Sequence[str] = COMMANDS) -> Scenario:
+    """A protected job, and a flip in a rank that holds tiles: it must be named."""
+    draw = random.Random(seed)
+    layout = _layout(draw, checksums=draw.choice([1, 1, 2]))
+    scenario = _job(seed, draw, layout, commands, few_steps=0)
+    return replace(scenario, flip=_flip(draw, draw.randrange(layout.rows * layout.slots)))
+
+
+def notices(seed: int, commands: Sequence[str] = COMMANDS) -> Scenario:
+    """Any job, and notice to some or all of its ranks, in one burst or two: it must be right."""
+    draw = random.Random(seed)
+    layout = _layout(draw, checksums=draw.choices(range(3), weights=[1, 8, 4])[0])
+    ranks = draw.sample(range(layout.ranks), draw.randint(1, layout.ranks))
+    split = draw.randint(1, len(ranks))
+    progress = _progress(draw, 0) * draw.random()
+    signals = [Signal(tuple(burst), trigger, progress, _delay(draw, 0.02), is_notice=True)
+               for burst, trigger in [(ranks[:split], Trigger.PROGRESS),
+                                      (ranks[split:], Trigger.PREVIOUS)] if burst]
+    return replace(_job(seed, draw, layout, commands), signals=tuple(signals))
 
 
 def together(seed: int, layout: Layout, commands: Sequence[str] = COMMANDS) -> Scenario:
@@ -93,9 +134,22 @@ def mixed(seed: int, commands: Sequence[str] = COMMANDS) -> Scenario:
     layout = _layout(draw, checksums=draw.choices(range(5), weights=[1, 12, 10, 5, 2])[0])
     scenario = _job(seed, draw, layout, commands)
     if layout.rows > 1 and layout.checksums > 0 and draw.random() < 0.5:
-        return replace(scenario, signals=_burst(draw, layout))
-    beyond_guarantee = layout.checksums == 0 or draw.random() < 0.15
-    return replace(scenario, signals=_signals(draw, layout, beyond_guarantee))
+        signals = _burst(draw, layout)
+    else:
+        signals = _signals(draw, layout, layout.checksums == 0 or draw.random() < 0.15)
+    signals = tuple(replace(signal, is_notice=True, stopped_for=None) if draw.random() < 0.2
+                    else signal for signal in signals)
+    # Without checksums nothing is checked. And here too, one rank is left alone.
+    untouched = sorted(set(range(layout.ranks)).difference(*(signal.ranks for signal in signals)))
+    flips = layout.checksums > 0 and len(untouched) > 1 and draw.random() < 0.25
+    return replace(scenario, signals=signals,
+                   flip=_flip(draw, draw.choice(untouched)) if flips else None)
+
+
+def _flip(draw: random.Random, rank: int) -> Flip:
+    """Of a bit so high that no answer could be right if it passed unseen."""
+    phase = draw.choice(["", "", "panel", "broadcast", "swap", "update"])
+    return Flip(rank, step=draw.randrange(8), bit=draw.randint(48, 63), phase=phase)
 
 
 def _layout(draw: random.Random, checksums: int) -> Layout:

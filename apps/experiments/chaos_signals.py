@@ -4,7 +4,7 @@ import enum
 import math
 import time
 from dataclasses import dataclass, field
-from signal import SIGCONT, SIGKILL, SIGSTOP, Signals
+from signal import SIGCONT, Signals
 
 from apps.experiments.chaos_scenario import Signal, Trigger
 from apps.experiments.jobs import Job
@@ -22,7 +22,8 @@ class Moment(enum.Enum):
 @dataclass
 class SignalSender:
     job: Job
-    signalled: set[int] = field(default_factory=set)
+    signalled: set[int] = field(default_factory=set)  # Killed or stopped.
+    noticed: set[int] = field(default_factory=set)  # Given notice.
     in_time: int = 0  # Signals that reached a rank before `done`.
     first: Moment | None = None  # When the first of them landed, or those sent with it.
     gaps: list[float] = field(default_factory=list)  # From a burst's first signal to its last.
@@ -35,8 +36,8 @@ class SignalSender:
                 return
             time.sleep(signal.delay)
             # Late signals are sent too, since a job must also survive them while it exits.
-            reached = self._send(signal.ranks, SIGKILL if signal.stopped_for is None else SIGSTOP)
-            self.signalled.update(reached)
+            reached = self._send(signal.ranks, signal.number)
+            (self.noticed if signal.is_notice else self.signalled).update(reached)
             if (moment := self._moment()) is not Moment.DONE and reached:
                 self.in_time += len(reached)
                 self.first = self.first or moment

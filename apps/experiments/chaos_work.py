@@ -1,5 +1,6 @@
 """What a chaos job computes: its command, its input files, and the check of its answer."""
 
+import math
 import random
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +15,16 @@ from apps.experiments.systems import RESIDUAL_THRESHOLD, Array
 COMMANDS = ("bench", "solve", "multiply")
 
 Check = Callable[[Array], float]  # An answer's error, over the error that is allowed.
+
+
+def error_of(path: Path, check: Check) -> float | None:
+    """That of the answer in a file; None if there is no file."""
+    if not path.exists():
+        return None
+    try:
+        return check(np.load(path))
+    except (ValueError, EOFError, OSError):
+        return math.inf
 
 
 @dataclass(frozen=True)

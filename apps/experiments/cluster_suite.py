@@ -15,11 +15,11 @@ CLUSTERS = {"8x8": (Layout(8, 8), 4000, 24, Cluster(gflops=0.03, mbps=3)),
             "12x2": (Layout(12, 2), 6000, 48, Cluster(gflops=0.25, mbps=25))}
 # On 2x12: ranks 3, 10 and 17, at steps 8, 28 and 50 of 120.
 THREE_KILLS = ((8 / 120, 3), (28 / 120, 10), (50 / 120, 17))
-ROWS = (*CLUSTERS, "checksum", "kills", "restore", "stop")
+ROWS = (*CLUSTERS, "checksum", "verify", "kills", "restore", "stop")
 
 
 def cluster(bench: Bench) -> Suite:
-    """hotlu over HPL, and the cost of a checksum and of failures, on emulated clusters (slow)"""
+    """hotlu over HPL, and what a checksum, checks and failures cost, on emulated clusters (slow)"""
     results = bench.results
     unprotected = {name: Hotlu(bench.options.hotlu, n, layout, nb, cluster=speeds)
                    for name, (layout, n, nb, speeds) in CLUSTERS.items()}
@@ -40,6 +40,8 @@ def cluster(bench: Bench) -> Suite:
             return "2x12, a halted restore, in times to send one share", [stop], "pause"
         label, above, below = {
             "checksum": ("with a checksum over that with none", protected, unprotected["2x12"]),
+            "verify": ("with --verify over that with --no-verify",
+                       replace(protected, verify=True), replace(protected, verify=False)),
             "kills": ("with three kills over that with none", hot, protected),
             "stop": ("with three kills, stop-and-wait over hot", stop, hot)}[row]
         return f"2x12, time {label}", [above, below], "seconds"

@@ -4,7 +4,6 @@
 // on a slow core, or on slow links. A sleeping rank leaves the real cores to the others, so each
 // rank seems to have a core of its own. docs/performance.md has the variables and the limits.
 #include <cblas.h>
-#include <dlfcn.h>
 #include <fcntl.h>
 #include <mpi.h>
 #include <sys/mman.h>
@@ -22,12 +21,7 @@
 #include <type_traits>
 #include <unordered_map>
 
-/// The function of this name that the program would have called without this library.
-#define REAL(name)                                                                       \
-  ([] {                                                                                  \
-    static const auto real = reinterpret_cast<decltype(&name)>(dlsym(RTLD_NEXT, #name)); \
-    return real;                                                                         \
-  }())
+#include "apps/experiments/real_function.hpp"
 
 namespace {
 

@@ -100,6 +100,14 @@ def checksum(bench: Bench) -> Suite:
                         "seconds")
 
 
+def verify(bench: Bench) -> Suite:
+    """the time that checking the arithmetic costs on 1x4 with one checksum"""
+    return bench.ratios(
+        [f"N = {bench.n}", "time with --verify, over that with --no-verify"],
+        {str(PROTECTED): [replace(bench.hotlu(PROTECTED), verify=on) for on in (True, False)]},
+        "seconds")
+
+
 def recovery(bench: Bench) -> Suite:
     """one SIGKILL: the pause under hot and stop, the rebuild, and the cost in all"""
     results, no_failure = bench.results, bench.hotlu(PROTECTED)

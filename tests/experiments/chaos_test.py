@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 
 from apps.experiments import chaos_scenario, systems
-from apps.experiments.chaos_judge import Ending, judge
+from apps.experiments.chaos_judge import CAUSES, Ending, judge
 from apps.experiments.chaos_work import Multiply
 from apps.experiments.jobs import Event, Layout, Outcome
 
@@ -20,7 +20,8 @@ STEP, REPLACED, REBUILT = (Event(name, {}, 0) for name in ("step", "replaced", "
 
 def lost(rank: int, slot: int | None, redundancy: int | None, **fields: object) -> Event:
     return Event("failure", {"rank": rank, "slot": slot, "redundancy_before": redundancy,
-                             "row": None if slot is None else rank % 2, "together": 1, **fields}, 0)
+                             "row": None if slot is None else rank % 2, "together": 1,
+                             "cause": "died", **fields}, 0)
 
 
 def at_once(layout: Layout, redundancy: int, *ranks: int) -> list[Event]:
@@ -124,6 +125,18 @@ class JudgeTest(unittest.TestCase):
         self.assertEqual(judge(LAYOUT, {0, 2}, ended(0), 0.01, Ending.REFUSED)[0], Ending.WRONG)
         self.assertEqual(judge(LAYOUT, {0, 3}, ended(0), 0.01, Ending.RIGHT), (Ending.RIGHT, []))
 
+    def test_a_loss_needs_the_reason_that_its_cause_names(self) -> None:
+        reasons = {"noticed": {2}, "flip": chaos_scenario.Flip(4, 0, 51, "")}
+        for rank, right in [(0, {"died", "silent"}), (2, {"notice"}), (4, {"corrupt"}), (6, ())]:
+            for cause in CAUSES:
+                outcome = ended(0, lost(rank, rank // 2, 1, cause=cause))
+                _, complaints = judge(LAYOUT, {0}, outcome, 0.01, **reasons)
+                self.assertEqual(not complaints, cause in right, (rank, cause))
+
+    def test_notices_alone_never_excuse_a_refusal(self) -> None:
+        outcome = ended(4, lost(0, 0, 1, cause="notice"), lost(2, 1, 0, cause="notice"))
+        self.assertEqual(judge(LAYOUT, set(), outcome, None, noticed={0, 2})[0], Ending.WRONG)
+
     def test_endings(self) -> None:
         for status, error, expected in [
                 (0, 0.01, Ending.RIGHT),
@@ -166,6 +179,16 @@ class ScenarioTest(unittest.TestCase):
         for scenario in map(chaos_scenario.mixed, range(2000)):
             ranks = [rank for signal in scenario.signals for rank in signal.ranks]
             self.assertTrue(0 < len(ranks) == len(set(ranks)) < scenario.layout.ranks, scenario)
+
+    def test_mixed_scenarios_have_notices_and_flips_that_are_checked(self) -> None:
+        scenarios = list(map(chaos_scenario.mixed, range(500)))
+        self.assertGreater(sum(signal.is_notice for s in scenarios for signal in s.signals), 50)
+        flipped = [scenario for scenario in scenarios if scenario.flip]
+        self.assertGreater(len(flipped), 50)
+        for scenario in flipped:
+            ranks = [scenario.flip.rank, *(r for signal in scenario.signals for r in signal.ranks)]
+            self.assertTrue(len(ranks) == len(set(ranks)) < scenario.layout.ranks, scenario)
+            self.assertGreater(scenario.layout.checksums, 0)
 
     def test_one_kill_can_always_be_survived(self) -> None:
         for scenario in map(chaos_scenario.one_kill, range(200)):
