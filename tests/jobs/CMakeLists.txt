@@ -17,10 +17,13 @@ find_program(HOTLU_SCIPY_PYTHON python3 HINTS /usr/bin)
 function(python_job_tests suite script)
   foreach(tests IN LISTS ARGN)
     add_test(NAME ${suite}.${tests}
-             COMMAND ${HOTLU_SCIPY_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/${script}
+             COMMAND ${HOTLU_SCIPY_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/${script}
                      $<TARGET_FILE:hotlu_cli> ${tests})
     set_tests_properties(${suite}.${tests} PROPERTIES LABELS job TIMEOUT 300)
   endforeach()
 endfunction()
 python_job_tests(Multiply multiply_test.py Failures Scales Inputs)
 python_job_tests(Precision precision_test.py Mixed Public Single)
+python_job_tests(Culprits culprits_test.py Flips WrongBlas Unprotected Causes Series)
+python_job_tests(Notice notice_test.py Leaving Staying)
+add_dependencies(job_tests slow_cluster wrong_node)
