@@ -125,7 +125,8 @@ contains
           call expect(failure%cause == hotlu_cause_corrupt .and. failure%error > 0 .and. &
                       failure%finding == finding .and. finding /= '', 'a finding')
         else
-          call expect(failure%cause == hotlu_cause_notice .and. ieee_is_nan(failure%error), 'notice')
+          call expect(failure%cause == hotlu_cause_notice .and. ieee_is_nan(failure%error), &
+                      'a notice')
         end if
       end associate
     end do
