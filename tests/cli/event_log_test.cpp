@@ -24,9 +24,8 @@ std::string story(const std::string& text) {
     EXPECT_GE(event["t"].number(), latest);
     latest = event["t"].number();
     words += (words.empty() ? "" : " ") + event["event"].text();
-    for (const char* key : {"step", "rank"}) {
-      if (event.has(key)) words += std::to_string(static_cast<int>(event[key].number()));
-    }
+    if (const char* const key = event.has("rank") ? "rank" : "step"; event.has(key))
+      words += std::to_string(static_cast<int>(event[key].number()));
   }
   return words;
 }
