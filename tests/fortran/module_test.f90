@@ -97,9 +97,9 @@ contains
 
   subroutine culprit_and_notice()
     real(dp), allocatable :: a(:, :), b(:, :), x(:, :)
-    call place('Row', 1, 2, me)
+    call place('Row', 2, 1, me)
     call real_system(a, b)
-    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 1, 2, info, checksums=0, nb=5, verify=.true., &
+    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 2, 1, info, checksums=0, nb=5, verify=.true., &
                       faults=['flip:rank=1,step=3'])
     call hotlu_gesv(solver, a, desca, b, descb, x, info)
     outcome = hotlu_last_result()
@@ -107,7 +107,7 @@ contains
     call expect(outcome%failures(1)%cause == hotlu_cause_corrupt, 'a culprit')
     call hotlu_destroy(solver)
 
-    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 1, 2, info, checksums=2, nb=5, on_event=hear, &
+    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 2, 1, info, checksums=1, nb=5, on_event=hear, &
                       faults=['flip:rank=1,step=3'])
     if (me == 6) call hotlu_give_notice(solver)
     call hotlu_gesv(solver, a, desca, b, descb, x, info)
