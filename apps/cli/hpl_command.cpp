@@ -144,13 +144,14 @@ class HplSeries {
     return lost;
   }
 
-  /// A culprit that could not be dropped would take part in all further tests.
-  bool keeps_a_culprit(const Result& result) {
+  /// An unprotected series ends at its first culprit. So does one that could not drop it.
+  bool ends_the_series(const Result& result, int checksums) {
     if (result.status != Status::unrecoverable) return false;
     const auto name_it = [&] {
       const std::vector<int> alive = runner_.solver().survivors();
       for (const Failure& failure : result.failures) {
-        if (failure.cause == Cause::corrupt && std::ranges::binary_search(alive, failure.rank))
+        if (failure.cause == Cause::corrupt &&
+            (checksums == 0 || std::ranges::binary_search(alive, failure.rank)))
           return std::to_string(failure.rank);
       }
       return std::string();
@@ -194,7 +195,7 @@ class HplSeries {
     const bool passed = solution.status == Status::solved;
     ++(passed ? counts_.passed : counts_.failed);
     for (const Failure& failure : solution.failures) lost_.push_back({failure, counts_.all()});
-    is_stopped_ = keeps_a_culprit(solution);
+    is_stopped_ = ends_the_series(solution, layout.checksums);
     status_ = std::max(status_, solution.status);
     if (!passed && solution.status != Status::inaccurate) {
       cause_ = ": " + solution.message;

@@ -159,11 +159,11 @@ class Series(Culprits):
     THREE_TESTS = ("title\nauthor\nHPL.out\n6\n3\n150 160 170\n1\n16\n0\n1\n1\n2\n16.0\n1\n2\n1\n"
                    "4\n1\n2\n1\n1\n1\n1\n1\n1\n2\n64\n0\n0\n1\n8\n")
 
-    def hpl(self, line: str) -> tuple[Outcome, list[str], list[str]]:
+    def hpl(self, line: str, **environment: str) -> tuple[Outcome, list[str], list[str]]:
         """Also returns the verdicts of the tests, and the lines after the end of HPL's report."""
         self.new_folder()
         (self.folder / "HPL.dat").write_text(self.THREE_TESTS)
-        with Job(HOTLU, ["hpl", *line.split()], self.folder, 60, {}) as job:
+        with Job(HOTLU, ["hpl", *line.split()], self.folder, 60, environment) as job:
             outcome = job.finish()
         report, _, rest = self.printed("stdout").partition("End of Tests.\n" + 80 * "=" + "\n")
         return outcome, re.findall("PASSED|FAILED", report + rest), rest.splitlines()
@@ -189,6 +189,12 @@ class Series(Culprits):
         self.assertEqual(verdicts, ["PASSED", "FAILED"])
         self.expect_facts(outcome, rest[0])
         self.expect_facts(outcome, self.printed())
+
+    def test_stops_too_if_that_culprit_has_left(self):
+        outcome, verdicts, _ = self.hpl("--checksums 0 --spares 1 --verify",
+                                        **wrong(1, call=3, routines=("recv",)))
+        self.expect_losses(outcome, 4, {1: "corrupt"})
+        self.assertEqual(verdicts, ["FAILED"])
 
 
 if __name__ == "__main__":
