@@ -136,6 +136,13 @@ class Unprotected(Culprits):
         self.assertEqual((outcome.status, outcome.left_behind), (4, []), self.printed())
         self.assertRegex(self.printed(), rf"rank \d.*{re.escape(HOST)}.*error of")
 
+    def test_the_launcher_tells_them_if_no_rank_is_left(self):
+        outcome = self.run_job(BENCH, "--grid 1x1 --nb 16 --spares 0 --fail flip:rank=0,step=2 "
+                                      "--fail kill:rank=1,phase=write")
+        self.assertEqual((outcome.status, outcome.report), (4, {}), self.printed())
+        self.assertRegex(self.printed(),
+                         rf"no rank is left.*\nhotlu: rank 0.*{re.escape(HOST)}.*error of")
+
     def test_under_an_mpirun_that_ends_at_the_first_exit(self):
         self.new_folder()
         line = f"bench -n 200 {WIDE} --checksums 1 --fail flip:rank=1,step=2"
