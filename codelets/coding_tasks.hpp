@@ -57,8 +57,7 @@ Completion LocalMatrix<T>::code_l(const Panel& panel, double weight) {
         add_l(weight);
         if (column.checks().are_on()) {
           column.seal_rows(tile, kernels::row_sums<T>(column.entries(tile)));
-          column.bound().template grow<T>(l.factors.cols,
-                                          std::abs(weight * std::real(l.size_below())));
+          column.expect_update(std::abs(weight * std::real(l.size_below())));
           if (band.finished) column.renew();  // Some rows are about to be overwritten.
         }
         if (!band.finished) return;
@@ -149,8 +148,9 @@ void LocalMatrix<T>::install(const RestoreColumn& target, std::optional<Step> fa
       a.top(tiling_.rows_without_padding(row_)).col_range(a.cols - skipped_columns, a.cols);
   l_codes_[target.group] = factored_at ? Buffer{} : target.l_code;
 
-  submit_install(target, [=, from = entries(in_column_layout(target.entries)),
-                          l = entries(in_code_layout(target.l_code))] {
+  const View from = entries(in_column_layout(target.entries));
+  if (from.data == a.data && !factored_at && skipped_columns == 0) return;
+  submit_install(target, [=, l = entries(in_code_layout(target.l_code))] {
     if (from.data != a.data) kernels::copy<T>(from, a);
     kernels::fill(padding, 0);
     if (!factored_at) return;

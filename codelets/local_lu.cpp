@@ -38,6 +38,7 @@ void solve_and_check(const LuPanel<T>& panel, const SummedColumn<T>& column,
                                              kernels::Triangle::unit_lower, kernels::Op::none,
                                              panel.diagonal, before, after, u.cols));
   column.seal_rows(tile, after);
+  column.expect_update(panel.size_below * after.largest_size());
 }
 
 }  // namespace
@@ -151,12 +152,12 @@ Completion LocalLu<T>::multiply(const Update& update, Buffer u_copy, Buffer disp
         kUpdate, update.is_checksum ? priorities.checksum : priorities.update, update,
         [=, first = i * trailing.rows / pieces, last = (i + 1) * trailing.rows / pieces,
          rows = std::exchange(displaced, {}), kept = u_copy, panel = panel_of<T>(update),
-         row = tiles_.row(), columns = summed(update)] {
+         row = tiles_.row(), columns = summed(update), has_copy = !is_root(k)] {
           if (rows.size > 0) {
             columns.admit_rows(as_matrix<T>(rows, a.cols));
             kernels::scatter_rows<T>(as_matrix<T>(rows, a.cols), panel->exchanges[row], a);
           }
-          if (i == 0) columns.prepare_update(panel->size_below, u);
+          if (i == 0 && has_copy) columns.prepare_update(panel->size_below, u);
           kernels::gemm<T>(-1, kernels::Op::none, panel->l_below.row_range(first, last), u,
                            trailing.row_range(first, last));
           if (i + 1 == pieces) columns.end_update();

@@ -93,14 +93,9 @@ void SummedColumn<T>::admit_rows(View rows) const {
 }
 
 template <class T>
-void SummedColumn<T>::prepare_update(double size_of_a, View b) const {
-  bound().template grow<T>(nb(), size_of_a * check_fresh(b));
-}
-
-template <class T>
 void SummedColumn<T>::end_update() const {
   constexpr Index kDepth = kernels::is_single<T> ? 1024 : 4096;  // A renewal costs 2 / kDepth.
-  if (++seal_->updates >= std::clamp(kDepth / nb(), Index{2}, Index{32})) renew();
+  if (++seal_->updates >= std::clamp(kDepth / nb(), Index{2}, Index{48})) renew();
 }
 
 // Whoever made a sum that is not NaN has found the row small enough.

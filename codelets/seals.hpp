@@ -66,9 +66,8 @@ class SummedColumn final : public SealedColumn {
   /// The same, and lets the column have them.
   void admit_rows(View rows) const;
 
-  /// The column is about to get A B added. No row of |A| adds up to more than `size_of_a`, and B
-  /// has fresh sums, which are checked.
-  void prepare_update(double size_of_a, View b) const;
+  /// The column is about to get A B added, where B has fresh sums and |A| |B| w is below `size`.
+  void expect_update(double size) const { bound().template grow<T>(nb(), size); }
   /// Renews the column after every few updates, since the tolerance grows with their square.
   void end_update() const;
 
@@ -104,9 +103,10 @@ struct SummedColumns {
   void admit_rows(kernels::View<T> rows) const {
     for_each(rows, std::mem_fn(&SummedColumn<T>::admit_rows));
   }
+  /// Checks B first. No row of |A| adds up to more than `size_of_a`.
   void prepare_update(double size_of_a, kernels::View<T> b) const {
     for_each(b, [=](const SummedColumn<T>& column, kernels::View<T> own) {
-      column.prepare_update(size_of_a, own);
+      column.expect_update(size_of_a * column.check_fresh(own));
     });
   }
   void end_update() const { std::ranges::for_each(columns, &SummedColumn<T>::end_update); }

@@ -2,7 +2,6 @@
 
 #include <csignal>
 
-#include "ft/session/wire.hpp"
 #include "kernels/blas_threads.hpp"
 
 namespace hotlu::ft {
@@ -68,7 +67,7 @@ void EngineSession::give_notice() noexcept {
 }
 
 void EngineSession::send(Rank to, Message message) {
-  engine_.send(to, encode(std::move(message), protocol_.plan()->verifies()));
+  engine_.send(to, encode(std::move(message), protocol_.plan()->verifies(), of_arrival_));
 }
 
 void EngineSession::announce(const Event& event) {
@@ -87,8 +86,9 @@ void EngineSession::fail_self(Fault::Kind kind) {
 }
 
 void EngineSession::on_packet(Rank from, runtime::Packet packet) {
-  const std::optional<Message> message = decode(packet);
+  const std::optional<Message> message = decode(packet, of_arrival_);
   message ? protocol_.receive(from, *message) : protocol_.receive_damaged(from);
+  of_arrival_.clear();  // The rank may now write to them.
 }
 
 void EngineSession::on_loss(Rank rank, bool confirmed) {

@@ -5,6 +5,7 @@
 
 #include "ft/session/event_thread.hpp"
 #include "ft/session/session.hpp"
+#include "ft/session/wire.hpp"
 #include "runtime/engine.hpp"
 #include "runtime/refusal.hpp"
 
@@ -56,6 +57,7 @@ class EngineSession final : public Session, private Environment, private runtime
   EventThread event_thread_;
   runtime::Engine engine_;
   RankProtocol protocol_;
+  KnownDigests of_arrival_;
   std::atomic<bool> has_notice_ = false;
   const std::function<bool()>* awaited_ = nullptr;
   std::condition_variable fulfilled_;

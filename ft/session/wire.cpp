@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cstring>
 
-#include "kernels/digest.hpp"
-
 namespace hotlu::ft {
 namespace {
 
@@ -120,32 +118,38 @@ Buffer without_digest(const Buffer& fields) {
   return fields.part(0, fields.size - Index{sizeof(Digest)});
 }
 
-Digest digest_of(const std::vector<Buffer>& packet) {
-  std::vector<Digest> parts;
-  for (const Buffer& buffer : packet)
-    parts.push_back(kernels::digest((parts.empty() ? without_digest(buffer) : buffer).bytes()));
+/// Adds those of the packet's buffers to `known`.
+Digest digest_of(const std::vector<Buffer>& packet, KnownDigests& known) {
+  std::vector<Digest> parts{kernels::digest(without_digest(packet.front()).bytes())};
+  for (const Buffer& buffer : std::span(packet).subspan(1)) {
+    auto entry = std::ranges::find_if(known, [&](const auto& one) {
+      return one.first.data == buffer.data && one.first.size == buffer.size;
+    });
+    if (entry == known.end()) entry = known.emplace(entry, buffer, kernels::digest(buffer.bytes()));
+    parts.push_back(entry->second);
+  }
   return kernels::digest(std::as_bytes(std::span(parts)));
 }
 
 }  // namespace
 
-std::vector<Buffer> encode(Message message, bool with_digest) {
+std::vector<Buffer> encode(Message message, bool with_digest, KnownDigests known) {
   Archive<false> archive;
   archive.buffers.emplace_back();
   archive(message);
   const Buffer fields = archive.buffers.front() =
       runtime::allocate(std::ssize(archive.bytes) + Index{sizeof(Digest)});
   std::byte* const end = std::ranges::copy(archive.bytes, fields.data.get()).out;
-  const Digest digest = with_digest ? digest_of(archive.buffers) : kNoDigest;
+  const Digest digest = with_digest ? digest_of(archive.buffers, known) : kNoDigest;
   std::memcpy(end, &digest, sizeof digest);
   return std::move(archive.buffers);
 }
 
-std::optional<Message> decode(const std::vector<Buffer>& packet) {
+std::optional<Message> decode(const std::vector<Buffer>& packet, KnownDigests& found) {
   const std::span<const std::byte> fields = without_digest(packet.front()).bytes();
   Digest digest = kNoDigest;
   std::memcpy(&digest, fields.data() + fields.size(), sizeof digest);
-  if (digest != kNoDigest && digest != digest_of(packet)) return {};
+  if (digest != kNoDigest && digest != digest_of(packet, found)) return {};
 
   Archive<true> archive;
   archive.bytes.assign(fields.begin(), fields.end());

@@ -78,7 +78,8 @@ std::optional<Message> Job::transmit(Rank from, Rank to, Message message) {
     log() << "a message from " << from.value << " to " << to.value << " is damaged\n";
     checker.note_damage(from, to);
   }
-  std::optional<Message> arrived = decode(packet);
+  KnownDigests digests;
+  std::optional<Message> arrived = decode(packet, digests);
   expect(arrived.has_value() != is_damaged, "a digest has failed");
   return arrived;
 }

@@ -203,7 +203,8 @@ TEST(GroupCode, AmplifiesLittleWhicheverSlotsAreLost) {
 TEST(Wire, CarriesThePlanOfAMillionRows) {
   const auto plan = std::make_shared<Plan>(
       after(encoded({1'000'000, 256, 8, 12}, 2, 3), {5}, {.held = Step(3000)}));
-  const Message message = decode(encode({Epoch(7), Propose{plan}}, true)).value();
+  KnownDigests digests;
+  const Message message = decode(encode({Epoch(7), Propose{plan}}, true), digests).value();
   const auto& copy =
       static_cast<const Plan&>(*std::get<Propose>(std::get<AgreementMessage>(message.body)).plan);
   EXPECT_EQ(message.epoch, Epoch(7));
