@@ -47,10 +47,11 @@ class PanelCheck {
   void after_tournament(kernels::Input<T> diagonal, kernels::Input<T> displaced,
                         std::span<const kernels::RowExchange> exchanges) {
     if (!checks_.are_on()) return;
-    const PanelCheck of_displaced = fresh(checks_, displaced);
-    bound_.include(of_displaced.bound_);
-    for (const kernels::RowExchange& swap : exchanges)
-      sums_.data()[swap.row] = of_displaced.sums_.data()[swap.replaced_by];
+    for (const kernels::RowExchange& swap : exchanges) {
+      const PanelCheck row = fresh(checks_, displaced.below(swap.replaced_by).top(1));
+      bound_.include(row.bound_);
+      sums_.data()[swap.row] = row.sums_.front();
+    }
     factors_.emplace(diagonal, bound_, false);
   }
 

@@ -246,7 +246,7 @@ Future<Buffer> LocalLu<T>::solve_for_l(Step k, Buffer diagonal) {
             kernels::copy<T>(in.matrix, a.top(part.diagonal.rows));
 
             PanelCheck<T> check(column, rows);
-            check.after_tournament(in.matrix, displaced, exchanges);
+            if (part.below.rows > 0) check.after_tournament(in.matrix, displaced, exchanges);
             panel_detail::publish(rows, column, check, part, parallel_for,
                                   [&](View l) { kernels::divide_by_upper<T>(l, in.matrix); });
           })};

@@ -21,7 +21,7 @@ double bytes_per_rank(Index n, Index right_hand_sides, const Options& options) {
   const double panels = buffer_panels(options, std::min(problem.lookahead, tiling.end().value));
   const double entries =
       (is_mixed ? 1.5 : 1) * real(tiling.local_rows(Row(0))) *
-          real(tiling.nb * tiling.groups().size()) +
+          real((tiling.nb + (problem.verifies ? 1 : 0)) * tiling.groups().size()) +
       panels * real(tiling.padded()) * real(tiling.nb) +
       real(n) * (kWholeCopies * real(right_hand_sides) +
                  kWorkingCopies * real(std::min(right_hand_sides, most_columns_at_once(tiling))));
@@ -40,7 +40,7 @@ double bytes_per_rank_to_multiply(Index m, Index k, Index n, const Options& opti
   const double nb = real(problem.tiling.nb);
   const double rows = real(ceil_div(m, options.grid.rows));
   const double inner = real(problem.tiling.local_rows(Row(0)));
-  const double cols = nb * real(problem.further_groups().size());
+  const double cols = (problem.verifies ? nb + 1 : nb) * real(problem.further_groups().size());
   const double in_flight = real(4 + std::min(problem.lookahead, problem.tiling.end().value));
   const double entries = rows * nb * real(problem.tiling.groups().size()) +
                          (inner + 2 * rows) * cols + in_flight * nb * (rows + cols);

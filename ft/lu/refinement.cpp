@@ -306,8 +306,9 @@ void Refinement<T>::correct(Progress& progress, const T* correction, T* x) const
 
   if (progress.is_in_first_stage) {
     const bool next_would_not_show = change * change <= kEpsilon<T> * progress.change;
-    const bool has_stalled = change > progress.change / 2;
     const bool is_mixed = are_factors_single_ && !kernels::is_single<T>;
+    // Rounding b to single precision may leave the first x with no digit, though later steps work.
+    const bool has_stalled = change > progress.change / 2 && !(is_mixed && is_first);
     const int most = is_mixed ? kMostStepsInMixedPrecision : kMostFirstStageSteps;
     progress.is_in_first_stage = !next_would_not_show && !has_stalled && progress.steps < most;
     progress.change = change;

@@ -12,6 +12,7 @@ import tempfile
 import time
 import unittest
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -132,6 +133,11 @@ class Inputs(Product):
         for m, k, n in [(1, 1, 1), (1, 50, 1), (40, 1, 30)]:
             a, b = self.matrix(m, k), self.matrix(k, n)
             self.expect(a @ b, "a.npy b.npy --grid 2x2", a=a, b=b)
+
+    def test_a_lone_rank_with_no_lookahead_does_not_wait_for_its_heartbeat(self):
+        a, b = self.matrix(9, 40), self.matrix(40, 9)
+        with mock.patch.dict(os.environ, HOTLU_LOOKAHEAD="0", HOTLU_HEARTBEAT_TIMEOUT="100000"):
+            self.expect(a @ b, "a.npy b.npy --grid 1x1 --checksums 0 --nb 4", a=a, b=b)
 
     def test_text_a_complex_factor_and_the_report(self):
         a, c0 = self.matrix(20, 7), self.matrix(7, 7)

@@ -71,9 +71,9 @@ plant_bug(ColumnsDrown "a column of the product is wrong"
           product/matrix_product.cpp "is_scaled()" "false")
 plant_bug(LeaversNotCounted "a rank left that could not be spared"
           plan/leavers.cpp "redundancy_without(broken) >= 0" "redundancy() >= 0")
-plant_bug(CorruptSourceUnchecked "X is wrong"
+plant_bug(CorruptSourceUnchecked "U is wrong"
           ../codelets/tile_columns.cpp "if (is_last) column->check()" "")
-plant_bug(ResultsPassedOnAfterFinding "a false alarm was raised"
+plant_bug(FindingIgnored "the product fails its check"
           session/rank_protocol.cpp "if (const std::optional<runtime::Finding> finding = findings_->take()) act_on(*finding)" "findings_->take()")
 
 add_subdirectory(timed)
