@@ -94,7 +94,7 @@ Future<Buffer> LocalMatrix<T>::add(const RestoreColumn& source, const Term& term
       segment,
       submit_term(source, cols, tiling_.nb, [=, kept = source, starts = !sum, checks = checks()] {
         const auto axpy = [&](double weight, View term_of, View sum_of) {
-          checks.axpy<T>(place::kRestore, weight, term_of, sum_of);
+          checks.template axpy<T>(place::kRestore, weight, term_of, sum_of);
         };
         const View whole = as_matrix<T>(segment, from.cols);
         const View to = whole.top(from.rows);
