@@ -1,7 +1,9 @@
 #include "kernels/checked.hpp"
 
+#include <cstring>
 #include <numeric>
 
+#include "kernels/own_kernels.hpp"
 #include "kernels/wide.hpp"
 
 namespace hotlu::kernels {
@@ -27,6 +29,35 @@ Mismatch compare(const Sums<T>& expected, Input<T> result, Index depth) {
                 3 * rounding<T>(depth + result.cols, expected.size(i)));
   }
   return worst;
+}
+
+constexpr Index kPiece = 1024;  // It stays in the cache.
+
+template <class R>
+HOTLU_AVX2 void multiply_add(R alpha, const R* a, const R* b, R* sum, Index count) {
+  for (Index i = 0; i < count; ++i) sum[i] = std::fma(alpha, a[i], b[i]);
+}
+
+/// The two sums are nearly always the same bits. They differ where only one is a fused operation.
+template <class R>
+void add_twice(R alpha, const R* a, R* b, Index count, Mismatch& worst) {
+  std::array<R, kPiece> memory;
+  R* const again = memory.data();
+  if (uses_own_kernels()) {
+    multiply_add(alpha, a, b, again, count);
+  } else {
+    std::copy_n(b, count, again);
+    axpy<R>(alpha, packed(a, count, 1), packed(again, count, 1));
+  }
+  axpy<R>(alpha, packed(a, count, 1), packed(b, count, 1));
+  if (std::memcmp(b, again, static_cast<std::size_t>(count) * sizeof(R)) == 0) return;
+  for (Index i = 0; i < count; ++i) {
+    // The BLAS may skip a product by zero.
+    if (!std::isfinite(a[i])) continue;
+    const double size =
+        std::fmin(std::abs(b[i]), std::abs(again[i])) + std::abs(alpha * a[i]) + kLeastSize<R>;
+    note_excess(worst, std::abs(b[i] - again[i]), rounding<R>(0, size));
+  }
 }
 
 /// A vector kernel solves for up to 16 rows at once, with products by zero. So an overflow in one
@@ -59,12 +90,17 @@ Mismatch checked_gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c) {
 
 template <class T>
 Mismatch checked_axpy(double alpha, Input<T> a, View<T> b) {
-  if (b.empty()) return {};
-  Sums<T> expected = row_sums<T>(b);
-  expected.add_product(Op::none, a.block(0, 0, b.rows, b.cols),
-                       scaled(alpha, Sums<T>::weights(b.cols)));
-  axpy<T>(alpha, a, b);
-  return compare<T>(expected, b, 1);
+  constexpr Index kParts = is_real<T> ? 1 : 2;
+  Mismatch worst;
+  for (Index col = 0; col < b.cols; ++col) {
+    const auto* const from = reinterpret_cast<const Real<T>*>(a.column(col));
+    auto* const to = reinterpret_cast<Real<T>*>(b.column(col));
+    for (Index first = 0; first < kParts * b.rows; first += kPiece) {
+      add_twice(static_cast<Real<T>>(alpha), from + first, to + first,
+                std::min(kPiece, kParts * b.rows - first), worst);
+    }
+  }
+  return worst;
 }
 
 // |A(k, k)| |X(k)| w cannot be much more than the other terms of row k, so it need not be trusted.

@@ -17,6 +17,7 @@ Mismatch check_sums(const T* carried, const Sums<T>& found, double tolerance);
 template <class T>
 Mismatch checked_gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c);
 
+/// As `axpy`. Sums over rows would cost three times as much, so it is simply done twice.
 template <class T>
 Mismatch checked_axpy(double alpha, Input<T> a, View<T> b);
 

@@ -41,7 +41,7 @@ def cluster(bench: Bench) -> Suite:
         label, above, below = {
             "checksum": ("with a checksum over that with none", protected, unprotected["2x12"]),
             "verify": ("with --verify over that with --no-verify",
-                       replace(protected, verify=True), replace(protected, verify=False)),
+                       protected, replace(protected, verify=False)),
             "kills": ("with three kills over that with none", hot, protected),
             "stop": ("with three kills, stop-and-wait over hot", stop, hot)}[row]
         return f"2x12, time {label}", [above, below], "seconds"
