@@ -2,6 +2,7 @@
 #include "codelets/local_lu.hpp"
 
 #include "codelets/panel_tasks.hpp"
+#include "codelets/tile_update.hpp"
 #include "kernels/blas.hpp"
 #include "kernels/unit_lower.hpp"
 
@@ -15,6 +16,7 @@ struct LuPanel : Panel {
 
   kernels::View<const T> diagonal;  ///< On the root.
   kernels::View<const T> l_below;
+  kernels::View<const T> summed_below;
   double size_below = 0;  ///< If the checks are on.
   std::vector<kernels::RowMove> moves;
   By<Row, std::vector<kernels::RowExchange>> exchanges;  ///< In each process row's row numbers.
@@ -28,17 +30,18 @@ std::shared_ptr<const LuPanel<T>> panel_of(const Update& update) {
 
 /// A w = L (U w). Rounding in the sums would grow with inv(L), so they take no part in the solve.
 template <class T>
-void solve_and_check(const LuPanel<T>& panel, const SummedColumn<T>& column,
-                     kernels::View<T> tile) {
-  const kernels::View<T> u = column.entries(tile);
+double solve_and_copy(const LuPanel<T>& panel, const SummedColumn<T>& column, kernels::View<T> tile,
+                      kernels::View<T> copy) {
+  const kernels::View<T> u = column.entries(copy);
   const kernels::Sums<T> before = column.check_rows(tile);
-  panel.lower->solve(u);
+  panel.lower->solve(column.entries(tile));
+  kernels::copy<T>(column.entries(tile), u);
   const kernels::Sums<T> after = kernels::row_sums<T>(u);
   column.checks().report(place::kRowOfU, kernels::check_substitution<T>(
                                              kernels::Triangle::unit_lower, kernels::Op::none,
                                              panel.diagonal, before, after, u.cols));
   column.seal_rows(tile, after);
-  column.expect_update(panel.size_below * after.largest_size());
+  return write_sums(copy, after);
 }
 
 }  // namespace
@@ -50,6 +53,7 @@ std::shared_ptr<const Panel> LocalLu<T>::read_panel(Step k, const Buffers& segme
   panel->pivots.assign(part.pivots.begin(), part.pivots.end());
   panel->diagonal = part.diagonal;
   panel->l_below = part.below;
+  panel->summed_below = part.summed.below(part.diagonal.rows);
   if (tiles_.checks().are_on()) panel->size_below = std::real(part.size_below());
   if (is_root(k)) panel->lower.emplace(part.diagonal);
 
@@ -119,15 +123,15 @@ template <class T>
 Future<Buffer> LocalLu<T>::solve_for_u(const Update& update) {
   const View u = tile_row(update);
   const bool is_sent = tiling_.process_rows > 1;
-  Future<Buffer> copy{is_sent ? allocate_matrix<T>(u.rows, u.cols) : Buffer()};
+  const bool is_checked = tiles_.checks().are_on();
+  std::optional<TileUpdate<T>> next;
+  if (is_sent || is_checked) next = TileUpdate<T>::for_copy_of(u, summed(update));
+  Future<Buffer> copy{next ? next->copy() : Buffer()};
   submit(
       kTrsm, tiles_.priorities().trsm, update,
-      [u, is_sent, panel = panel_of<T>(update), copy = copy.value, columns = summed(update)] {
-        if (columns.columns.empty()) panel->lower->solve(u);
-        columns.for_each(u, [&](const SummedColumn<T>& column, View tile) {
-          solve_and_check(*panel, column, tile);
-        });
-        if (is_sent) kernels::copy<T>(u, as_matrix<T>(copy, u.cols));
+      [u, is_checked, next, panel = panel_of<T>(update)] {
+        if (!is_checked) panel->lower->solve(u);
+        if (next) next->copy_from(u, std::bind_front(solve_and_copy<T>, std::cref(*panel)));
       },
       is_sent ? copy.ready.expect() : Callback());
   tiles_.note_undo(update.panel->step, update.groups, [u, panel = panel_of<T>(update)] {
@@ -140,8 +144,10 @@ template <class T>
 Completion LocalLu<T>::multiply(const Update& update, Buffer u_copy, Buffer displaced) {
   const Step k = update.panel->step;
   const View a = view(update);
-  const View u = is_root(k) ? tile_row(update) : as_matrix<T>(u_copy, a.cols);
-  if (is_root(k)) u_copy = {};
+  const SummedColumns<T> columns = summed(update);
+  const TileUpdate<T> product = is_root(k) && !tiles_.checks().are_on()
+                                    ? TileUpdate<T>(columns, tile_row(update))
+                                    : TileUpdate<T>(columns, u_copy, tiling_.nb, a.cols);
   const View trailing = a.below(cancels(tiling_, update) ? a.rows : tiles_.rows_above(k + 1));
   const Index pieces = count_pieces(tiling_, update, trailing.rows);
   const Priorities& priorities = tiles_.priorities();
@@ -151,26 +157,27 @@ Completion LocalLu<T>::multiply(const Update& update, Buffer u_copy, Buffer disp
     submit(
         kUpdate, update.is_checksum ? priorities.checksum : priorities.update, update,
         [=, first = i * trailing.rows / pieces, last = (i + 1) * trailing.rows / pieces,
-         rows = std::exchange(displaced, {}), kept = u_copy, panel = panel_of<T>(update),
-         row = tiles_.row(), columns = summed(update), has_copy = !is_root(k)] {
+         rows = std::exchange(displaced, {}), panel = panel_of<T>(update), row = tiles_.row()] {
           if (rows.size > 0) {
             columns.admit_rows(as_matrix<T>(rows, a.cols));
             kernels::scatter_rows<T>(as_matrix<T>(rows, a.cols), panel->exchanges[row], a);
           }
-          if (i == 0 && has_copy) columns.prepare_update(panel->size_below, u);
-          kernels::gemm<T>(-1, kernels::Op::none, panel->l_below.row_range(first, last), u,
+          if (i == 0) product.begin(panel->size_below);
+          product.multiply(-1, panel->summed_below.row_range(first, last),
                            trailing.row_range(first, last));
-          if (i + 1 == pieces) columns.end_update();
+          if (i + 1 == pieces) product.end();
         },
         i + 1 == pieces ? done.expect() : Callback(), i > 0);
   }
-  tiles_.note_undo(k, update.groups,
-                   [u, below = a.below(tiles_.rows_above(k + 1)), is_zero = trailing.rows == 0,
-                    kept = u_copy, panel = panel_of<T>(update), checks = tiles_.checks()] {
-                     if (is_zero) kernels::fill(below, 0);
-                     checks.template gemm<T>(place::kUndo, 1, kernels::Op::none, panel->l_below, u,
-                                             below);
-                   });
+  // The root has U in its tiles, and need not keep the copy.
+  tiles_.note_undo(
+      k, update.groups,
+      [u = is_root(k) ? tile_row(update) : product.b(), below = a.below(tiles_.rows_above(k + 1)),
+       is_zero = trailing.rows == 0, kept = is_root(k) ? Buffer() : u_copy,
+       panel = panel_of<T>(update), checks = tiles_.checks()] {
+        if (is_zero) kernels::fill(below, 0);
+        checks.template gemm<T>(place::kUndo, 1, kernels::Op::none, panel->l_below, u, below);
+      });
   return done;
 }
 

@@ -1,6 +1,7 @@
 #include "codelets/local_product.hpp"
 
 #include "codelets/layouts.hpp"
+#include "codelets/tile_update.hpp"
 #include "kernels/blas.hpp"
 #include "kernels/elementwise.hpp"
 
@@ -43,15 +44,16 @@ template <class T>
 Future<Buffer> LocalProduct<T>::copy_panel(Step k) {
   const Group g = inner_.group_of(k);
   const View column = a(tiles_.row(), g).col_range(0, depth(k));
-  Future<Buffer> part{allocate_matrix<T>(column.rows * column.cols + tiles_.sum_columns(), 1)};
+  const Index sums = tiles_.sum_columns();
+  Future<Buffer> part{allocate_matrix<T>(column.rows * (sums + column.cols) + sums, 1)};
   tiles_.submit(
       kPanel, k, tiles_.priorities().level(tiles_.priorities().panel), {g, g + 1},
-      [column, kept = part.value, sealed = tiles_.sealed(g), checks = tiles_.checks()] {
-        const View copy = kernels::packed(kept.as<T>(), column.rows, column.cols);
-        kernels::copy<T>(column, copy);
+      [column, sums, kept = part.value, sealed = tiles_.sealed(g), checks = tiles_.checks()] {
+        const View copy = kernels::packed(kept.as<T>(), column.rows, sums + column.cols);
+        kernels::copy<T>(column, copy.col_range(sums, copy.cols));
         if (!checks.are_on()) return;
         *copy.column(copy.cols) =
-            static_cast<kernels::Real<T>>(kernels::row_sums<T>(copy).largest_size());
+            static_cast<kernels::Real<T>>(sum_to_send(checks, copy).largest_size());
         sealed->check();
       },
       part.ready.expect());
@@ -60,17 +62,18 @@ Future<Buffer> LocalProduct<T>::copy_panel(Step k) {
 
 template <class T>
 Future<Buffer> LocalProduct<T>::copy_row_of_b(const Update& update) {
+  if (inner_.process_rows == 1 && !tiles_.checks().are_on()) return {};
   const View row = tile_row_of_b(update);
+  const auto next = TileUpdate<T>::for_copy_of(row, {tiles_, update.groups, inner_.nb});
   const Priorities& priorities = tiles_.priorities();
-  Future<Buffer> sent{allocate_matrix<T>(row.rows, row.cols)};
+  Future<Buffer> sent{next.copy()};
   tiles_.submit(
       kSwap, update.panel->step, priorities.level(priorities.swap, update.urgent), update.groups,
-      [row, copy = sent.value, columns = SummedColumns<T>(tiles_, update.groups, inner_.nb)] {
-        kernels::copy<T>(row, as_matrix<T>(copy, row.cols));
-        columns.for_each(as_matrix<T>(copy, row.cols),
-                         [](const SummedColumn<T>& column, View rows) {
-                           column.check_fresh(rows, place::kTiles);
-                         });
+      [row, next] {
+        next.copy_from(row, [](const SummedColumn<T>& column, View from, View to) {
+          kernels::copy<T>(from, to);
+          return check_fresh<T>(column.checks(), place::kTiles, to);
+        });
       },
       sent.ready.expect());
   return sent;
@@ -81,12 +84,13 @@ Completion LocalProduct<T>::multiply(const Update& update, Buffer row_of_b) {
   const Step k = update.panel->step;
   const View sum = rows_of_c(tiles_.row(), columns_of(update));
   const bool holds_b = inner_.row_of(k) == tiles_.row();
-  if (holds_b) row_of_b = {};
-  const View a = kernels::packed(update.panel->part.as<T>(), sum.rows, depth(k));
-  const View b = holds_b ? tile_row_of_b(update) : as_matrix<T>(row_of_b, sum.cols);
+  const Index sums = tiles_.sum_columns();
+  const View a = kernels::packed(update.panel->part.as<T>(), sum.rows, sums + depth(k));
   const double size_of_a = tiles_.checks().are_on() ? std::real(*a.column(a.cols)) : 0;
   const SummedColumns<T> columns(tiles_, update.groups, inner_.nb);
-  const std::pair operands(update.panel, row_of_b);
+  const TileUpdate<T> product = holds_b && !tiles_.checks().are_on()
+                                    ? TileUpdate<T>(columns, tile_row_of_b(update))
+                                    : TileUpdate<T>(columns, row_of_b, depth(k), sum.cols);
 
   const Priorities& priorities = tiles_.priorities();
   const int level =
@@ -96,17 +100,21 @@ Completion LocalProduct<T>::multiply(const Update& update, Buffer row_of_b) {
   for (Index i = 0; i < pieces; ++i) {
     tiles_.submit(
         kUpdate, k, level, update.groups,
-        [=, first = i * sum.rows / pieces, last = (i + 1) * sum.rows / pieces, kept = operands] {
-          if (i == 0) columns.prepare_update(size_of_a, b);
-          kernels::gemm<T>(1, kernels::Op::none, a.row_range(first, last), b,
-                           sum.row_range(first, last));
-          if (i + 1 == pieces) columns.end_update();
+        [=, first = i * sum.rows / pieces, last = (i + 1) * sum.rows / pieces,
+         kept = update.panel] {
+          if (i == 0) product.begin(size_of_a);
+          product.multiply(1, a.row_range(first, last), sum.row_range(first, last));
+          if (i + 1 == pieces) product.end();
         },
         i + 1 == pieces ? done.expect() : Callback(), i > 0);
   }
-  tiles_.note_undo(k, update.groups, [=, kept = operands, checks = tiles_.checks()] {
-    checks.template gemm<T>(place::kUndo, -1, kernels::Op::none, a, b, sum);
-  });
+  tiles_.note_undo(
+      k, update.groups,
+      [=, b = holds_b ? tile_row_of_b(update) : product.b(),
+       kept = std::pair(update.panel, holds_b ? Buffer() : row_of_b), checks = tiles_.checks()] {
+        checks.template gemm<T>(place::kUndo, -1, kernels::Op::none, a.col_range(sums, a.cols), b,
+                                sum);
+      });
   return done;
 }
 

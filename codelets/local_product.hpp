@@ -22,12 +22,11 @@ class LocalProduct {
   View b(Row row, Group g) const { return rows_of_b(row, tiles_.view(g)); }
   View c(Row row, Group g) const { return rows_of_c(row, tiles_.view(g)); }
 
-  /// Returns this process row's part of tile column k of A. With checks on, the largest size of a
-  /// row follows it.
+  /// Returns this process row's part of tile column k of A. With checks on, its row sums come
+  /// before it, and the largest size of a row after it.
   Future<Buffer> copy_panel(Step k);
-  /// On the rank that holds tile row k of B: a copy for the other process rows.
+  /// On the rank that holds tile row k of B: a copy, if `multiply` needs one anywhere.
   Future<Buffer> copy_row_of_b(const Update& update);
-  /// `row_of_b` is not needed on the rank that holds it.
   Completion multiply(const Update& update, Buffer row_of_b);
 
  private:

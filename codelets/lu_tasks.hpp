@@ -38,7 +38,7 @@ class LuTasks {
   virtual Future<Buffer> copy_pivot_rows(const Update& update) = 0;
   /// On the root: swaps the pivot rows into tile row k, and returns the rows that they displace.
   virtual Future<Buffers> swap_rows(const Update& update, Buffers pivot_rows) = 0;
-  /// On the root: solves for U in tile row k, and returns a copy for the other process rows.
+  /// On the root: solves for U in tile row k, and returns a copy, if `multiply` needs one anywhere.
   virtual Future<Buffer> solve_for_u(const Update& update) = 0;
   virtual Completion multiply(const Update& update, Buffer u, Buffer displaced) = 0;
   /// Adds weight * L to the code of L that the checksum column of the panel's group carries.

@@ -134,10 +134,9 @@ void publish(kernels::View<T> summed, const SummedColumn<T>& column, const Panel
     kernels::copy<T>(a.below(first), rows);
     if (!column.checks().are_on()) return;
     if (first >= top) check.below(rows, first);
-    const kernels::Sums<T> sums = kernels::row_sums<T>(rows);
+    const kernels::Sums<T> sums = sum_to_send(column.checks(), part.summed.row_range(first, last));
     const std::lock_guard lock(mutex);
     column.seal_rows(summed.row_range(first, last), sums);
-    kernels::copy<T>(summed.below(first), part.summed.block(first, 0, last - first, 1));
     if (first >= top)
       part.size_below() = std::max(std::real(part.size_below()), std::ranges::max(sums.sizes));
   };

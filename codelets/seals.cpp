@@ -11,15 +11,6 @@ namespace {
 using kernels::abs1;
 using kernels::Sums;
 
-/// Returns the largest size.
-template <class T>
-double write_sums(kernels::View<T> rows, const Sums<T>& sums) {
-  constexpr kernels::Real<T> kUnchecked = std::numeric_limits<kernels::Real<T>>::quiet_NaN();
-  for (Index i = 0; i < rows.rows; ++i)
-    rows(i, 0) = std::isfinite(sums.size(i)) ? sums.value(i) : T(kUnchecked);
-  return sums.largest_size();
-}
-
 /// In the first matrix column, which is never padding, and if possible in its last rows, which are
 /// in use the longest. A float takes a bit above its own as the one with the same role.
 template <class T>
@@ -40,6 +31,34 @@ void flip_bit(kernels::View<T> a, Index bit) {
 }  // namespace
 
 template <class T>
+double write_sums(kernels::View<T> rows, const Sums<T>& sums) {
+  constexpr kernels::Real<T> kUnchecked = std::numeric_limits<kernels::Real<T>>::quiet_NaN();
+  for (Index i = 0; i < rows.rows; ++i)
+    rows(i, 0) = std::isfinite(sums.size(i)) ? sums.value(i) : T(kUnchecked);
+  return sums.largest_size();
+}
+
+// Whoever made a sum that is not NaN has found the row small enough. One that is NaN must be of a
+// row that looks large here too.
+template <class T>
+double check_fresh(const Checks& checks, const char* place, kernels::Input<T> rows) {
+  const Sums<T> sums = kernels::row_sums<T>(rows.col_range(1, rows.cols));
+  double largest = sums.largest_size();
+  kernels::Mismatch worst;
+  for (Index i = 0; i < rows.rows; ++i) {
+    if (std::isnan(abs1(rows(i, 0))) && !(sums.size(i) < kernels::kLargestSize<T> / 2)) {
+      largest = HUGE_VAL;
+      continue;
+    }
+    const double size = std::min(sums.size(i), kernels::kLargestSize<T>);
+    kernels::note_excess(worst, abs1(rows(i, 0) - sums.value(i)),
+                         2 * kernels::rounding<T>(rows.cols - 1, size));
+  }
+  checks.report(place, worst);
+  return largest;
+}
+
+template <class T>
 void SummedColumn<T>::seal() const {
   if (!checks_.are_on()) return;
   *seal_ = {{0, 0}};
@@ -50,7 +69,7 @@ void SummedColumn<T>::seal() const {
 template <class T>
 void SummedColumn<T>::check() const {
   if (!checks_.are_on() || !std::isfinite(bound().size)) return;
-  check_fresh(fixed_, place::kTiles);
+  check_fresh<T>(checks_, place::kTiles, fixed_);
   for (const View rows : {column_, l_code_}) check_rows(rows);
 }
 
@@ -89,32 +108,13 @@ void SummedColumn<T>::seal_rows(View rows, const Sums<T>& sums) const {
 
 template <class T>
 void SummedColumn<T>::admit_rows(View rows) const {
-  bound().include(kernels::Bound::fresh<T>(nb(), check_fresh(rows)));
+  bound().include(kernels::Bound::fresh<T>(nb(), check_fresh<T>(checks_, place::kRows, rows)));
 }
 
 template <class T>
 void SummedColumn<T>::end_update() const {
   constexpr Index kDepth = kernels::is_single<T> ? 1024 : 4096;  // A renewal costs 2 / kDepth.
   if (++seal_->updates >= std::clamp(kDepth / nb(), Index{2}, Index{48})) renew();
-}
-
-// Whoever made a sum that is not NaN has found the row small enough.
-template <class T>
-double SummedColumn<T>::check_fresh(View rows, const char* place) const {
-  const Sums<T> sums = kernels::row_sums<T>(entries(rows));
-  double largest = sums.largest_size();
-  kernels::Mismatch worst;
-  for (Index i = 0; i < rows.rows; ++i) {
-    if (std::isnan(abs1(rows(i, 0)))) {
-      largest = HUGE_VAL;
-      continue;
-    }
-    const double size = std::min(sums.size(i), kernels::kLargestSize<T>);
-    kernels::note_excess(worst, abs1(rows(i, 0) - sums.value(i)),
-                         2 * kernels::rounding<T>(nb(), size));
-  }
-  checks_.report(place, worst);
-  return largest;
 }
 
 template <class T>
@@ -137,8 +137,10 @@ kernels::Digest ConstantColumn<T>::digest() const {
   return kernels::digest(std::as_bytes(std::span(column_.data, column_.column(column_.cols))));
 }
 
-#define INSTANTIATE(T)            \
-  template class SummedColumn<T>; \
+#define INSTANTIATE(T)                                                           \
+  template double write_sums(kernels::View<T>, const Sums<T>&);                  \
+  template double check_fresh<T>(const Checks&, const char*, kernels::Input<T>); \
+  template class SummedColumn<T>;                                                \
   template class ConstantColumn<T>;
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 

@@ -14,6 +14,25 @@ struct Seal {
   std::optional<kernels::Digest> digest;
 };
 
+// For rows with their sums in front. Both return the largest size of a row.
+
+/// Writes sums that were just computed. That of a row which is too large to be checked is NaN.
+template <class T>
+double write_sums(kernels::View<T> rows, const kernels::Sums<T>& sums);
+/// Checks each row against such a sum, with a tolerance of its own.
+template <class T>
+double check_fresh(const Checks& checks, const char* place, kernels::Input<T> rows);
+
+/// Gives rows of a panel their sums. Other ranks would take a wrong sum for an error of their own,
+/// so each is made twice.
+template <class T>
+kernels::Sums<T> sum_to_send(const Checks& checks, kernels::View<T> rows) {
+  kernels::Sums<T> sums = kernels::row_sums<T>(rows.col_range(1, rows.cols));
+  write_sums(rows, sums);
+  check_fresh<T>(checks, place::kPanel, rows);
+  return sums;
+}
+
 /// A tile column with its Seal, as a task sees it. But for `flip`, all does nothing if the checks
 /// are off.
 class SealedColumn {
@@ -28,8 +47,7 @@ class SealedColumn {
 /// A column that takes updates. With checks on, its entries C follow one more matrix column, which
 /// holds y = C w. Swaps and products take that along, and the Seal bounds its rounding.
 ///
-/// A row that leaves the rank, or becomes a row of U, is checked and gets a fresh sum. That is NaN
-/// if the row is too large to be checked.
+/// A row that leaves the rank, or becomes a row of U, is checked and gets a fresh sum.
 template <class T>
 class SummedColumn final : public SealedColumn {
  public:
@@ -61,9 +79,7 @@ class SummedColumn final : public SealedColumn {
   void renew_rows(View rows) const;
   /// Takes rows of the column to be right.
   void seal_rows(View rows, const kernels::Sums<T>& sums) const;
-  /// Checks rows with fresh sums, and returns their largest size.
-  double check_fresh(View rows, const char* place = place::kRows) const;
-  /// The same, and lets the column have them.
+  /// Checks rows with fresh sums, and lets the column have them.
   void admit_rows(View rows) const;
 
   /// The column is about to get A B added, where B has fresh sums and |A| |B| w is below `size`.
@@ -103,13 +119,6 @@ struct SummedColumns {
   void admit_rows(kernels::View<T> rows) const {
     for_each(rows, std::mem_fn(&SummedColumn<T>::admit_rows));
   }
-  /// Checks B first. No row of |A| adds up to more than `size_of_a`.
-  void prepare_update(double size_of_a, kernels::View<T> b) const {
-    for_each(b, [=](const SummedColumn<T>& column, kernels::View<T> own) {
-      column.expect_update(size_of_a * column.check_fresh(own));
-    });
-  }
-  void end_update() const { std::ranges::for_each(columns, &SummedColumn<T>::end_update); }
 
   template <class Local>
   SummedColumns(Local& tiles, Range<Group> groups, Index nb) : width(nb + 1) {

@@ -1,5 +1,8 @@
 #include "kernels/sums.hpp"
 
+#include <algorithm>
+#include <array>
+
 #include "kernels/own_kernels.hpp"
 #include "kernels/wide.hpp"
 
@@ -26,27 +29,43 @@ T times(T a, T b) {
   }
 }
 
+/// A tile's columns end before the hardware's prefetcher has picked them up, so the next ones are
+/// fetched meanwhile.
 template <class T, bool kHasValues, Index kWidth>
 [[gnu::always_inline]] inline void add_columns(const Product<T>& product, Index first) {
-  const T* __restrict const a = product.a.column(first);
-  const T* __restrict const x = product.x + first;
-  const Real<T>* __restrict const t = product.t + first;
-  T* __restrict const y = product.y;
-  Real<T>* __restrict const s = product.s;
+  constexpr Index kLine = 64 / sizeof(T);
+  const T* const a = product.a.column(first);
+  const T* const next = product.a.column(std::min(first + kWidth, product.a.cols - kWidth));
   const Index rows = product.a.rows;
   const Index stride = product.a.stride;
+  T* const y = product.y;
+  Real<T>* const s = product.s;
+  std::array<T, std::size_t{kWidth}> x;  // Copies stay in registers.
+  std::array<Real<T>, std::size_t{kWidth}> t;
+  std::copy_n(product.x + first, kWidth, x.data());
+  std::copy_n(product.t + first, kWidth, t.data());
+
+  const auto add_rows = [&](Index from, Index count) __attribute__((always_inline)) {
 #pragma GCC ivdep
-  for (Index row = 0; row < rows; ++row) {
-    T value = 0;
-    Real<T> size = 0;
-    for (Index col = 0; col < kWidth; ++col) {
-      const T entry = a[row + col * stride];
-      if (kHasValues) value += times(entry, x[col]);
-      size += abs1(entry) * t[col];
+#pragma GCC unroll 1
+    for (Index row = from; row < from + count; ++row) {
+      T value = 0;
+      Real<T> size = 0;
+      for (Index col = 0; col < kWidth; ++col) {
+        const T entry = a[row + col * stride];
+        if (kHasValues) value += times(entry, x.data()[col]);
+        size += abs1(entry) * t.data()[col];
+      }
+      if (kHasValues) y[row] += value;
+      s[row] += size;
     }
-    if (kHasValues) y[row] += value;
-    s[row] += size;
+  };
+  Index row = 0;
+  for (; row + kLine <= rows; row += kLine) {
+    for (Index col = 0; col < kWidth; ++col) __builtin_prefetch(next + row + col * stride, 0, 2);
+    add_rows(row, kLine);
   }
+  add_rows(row, rows - row);
 }
 
 template <class T, bool kHasValues>
@@ -106,8 +125,7 @@ Sums<T>::Sums(Index count)
 template <class T>
 Sums<T> Sums<T>::weights(Index count, Index first) {
   Sums w(count);
-  for (std::size_t i = 0; i < w.sizes.size(); ++i, ++first)
-    w.values[i] = w.sizes[i] = 1 + static_cast<Real<T>>(first * 633 % 1024) / 4096;
+  for (std::size_t i = 0; i < w.sizes.size(); ++i) w.values[i] = w.sizes[i] = weight<T>(first++);
   return w;
 }
 

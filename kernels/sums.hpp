@@ -36,12 +36,18 @@ inline void note_excess(Mismatch& worst, double difference, double tolerance) {
   worst = std::max(worst.value_or(0), std::isnan(difference) ? HUGE_VAL : difference);
 }
 
+/// Entry i of the fixed vector w. They differ, and lie between 1 and 1.25.
+template <class T>
+Real<T> weight(Index i) {
+  return 1 + static_cast<Real<T>>(i * 633 % 1024) / 4096;
+}
+
 /// A vector, and for each entry the sum of the magnitudes of its terms.
 template <class T>
 struct Sums {
   /// Zeros, of the least size.
   explicit Sums(Index count);
-  /// The fixed vector w, from entry `first` on. Its entries differ, and lie between 1 and 1.25.
+  /// w, from entry `first` on.
   static Sums weights(Index count, Index first = 0);
 
   /// Entries from `to` on += op(A) (entries of x from `from` on)

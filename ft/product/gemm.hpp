@@ -28,7 +28,7 @@ class Gemm final : public Algorithm {
   // C += A(:, k) B(k, :)
   Routine update(Exchange& slot, codelets::Update update) override {
     Future<Buffer> own;
-    if (slot.is_root() && !slot.is_alone()) own = local.copy_row_of_b(update);
+    if (slot.is_root()) own = local.copy_row_of_b(update);
     const Buffer row_of_b = co_await slot.broadcast(own);
     co_return {{}, local.multiply(update, row_of_b)};
   }

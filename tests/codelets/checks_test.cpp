@@ -1,83 +1,13 @@
 // The checks of LU on the ranks of one slot, with no protocol around them.
 #include <gtest/gtest.h>
 
-#include <deque>
 #include <random>
 
-#include "codelets/local_lu.hpp"
 #include "kernels/panel.hpp"
-#include "tests/codelets/at_once.hpp"
+#include "tests/codelets/one_slot.hpp"
 
 namespace hotlu::codelets {
 namespace {
-
-template <class T>
-class OneSlot {
- public:
-  using Entries = std::function<T(Index row, Index col)>;
-
-  OneSlot(const Tiling& tiling, const Entries& entry) : tiling_(tiling) {
-    for (const Row p : tiling.rows()) {
-      const auto& found = findings.emplace_back(std::make_shared<runtime::Findings>());
-      ranks_.emplace_back(tiling, Priorities(), executor, Checks(found)).tiles().set_row(p);
-      for (const Group g : tiling.groups()) {
-        const kernels::View<T> a = rank(p).tiles().view(p, g);
-        for (Index col = 0; col < a.cols; ++col) {
-          for (Index row = 0; row < a.rows; ++row)
-            a(row, col) = entry(tiling.to_global(p, row), g.value * tiling.nb + col);
-        }
-        rank(p).tiles().seal(g);
-      }
-    }
-  }
-
-  void factor() {
-    for (Step k(0); k < tiling_.end(); ++k) {
-      const std::vector<std::shared_ptr<const Panel>> panels = make_panel(k);
-      if (k + 1 < tiling_.end()) update(k, panels);
-    }
-    for (LocalLu<T>& one : ranks_) one.tiles().check_all();
-  }
-
-  LocalLu<T>& rank(Row p) { return ranks_[static_cast<std::size_t>(p.value)]; }
-
-  AtOnce executor;
-  std::vector<std::shared_ptr<runtime::Findings>> findings;
-
- private:
-  std::vector<std::shared_ptr<const Panel>> make_panel(Step k) {
-    if (ranks_.size() == 1) return {ranks_[0].read_panel(k, {ranks_[0].factor_panel(k).value})};
-    const Row root = tiling_.row_of(k);
-    Buffers candidates{rank(root).nominate(k).value};
-    for (const Row p : tiling_.rows()) {
-      if (p != root) candidates.push_back(rank(p).nominate(k).value);
-    }
-    const Buffer diagonal = rank(root).factor_diagonal(k, candidates).value;
-    std::vector<std::shared_ptr<const Panel>> panels;
-    for (LocalLu<T>& one : ranks_)
-      panels.push_back(one.read_panel(k, {one.solve_for_l(k, diagonal).value}));
-    return panels;
-  }
-
-  void update(Step k, const std::vector<std::shared_ptr<const Panel>>& panels) {
-    const auto of = [&](Row p) {
-      return Update{panels[static_cast<std::size_t>(p.value)],
-                    {Group(k.value + 1), tiling_.groups().last}};
-    };
-    const Row root = tiling_.row_of(k);
-    Buffers rising;
-    for (const Row p : panels[0]->pivot_holders)
-      rising.push_back(rank(p).copy_pivot_rows(of(p)).value);
-    const Buffers sinking = rank(root).swap_rows(of(root), rising).value;
-    const Buffer u = rank(root).solve_for_u(of(root)).value;
-    By<Row, Buffer> displaced(tiling_.process_rows);
-    for (std::size_t i = 0; const Row p : panels[0]->pivot_holders) displaced[p] = sinking[i++];
-    for (const Row p : tiling_.rows()) rank(p).multiply(of(p), u, displaced[p]);
-  }
-
-  Tiling tiling_;
-  std::deque<LocalLu<T>> ranks_;
-};
 
 template <class T>
 class Checked : public ::testing::Test {
@@ -186,13 +116,8 @@ TYPED_TEST(Checked, AChangedEntryIsFoundFirstByItsOwnRank) {
     OneSlot<TypeParam> slot(tiling, [&](Index, Index) { return this->number(); });
     const Row victim(this->below(tiling.process_rows));
     std::optional<Row> first;
-    const auto look = [&] {
-      for (Row p(0); const auto& findings : slot.findings) {
-        if (findings->any() && !first) first = p;
-        ++p;
-      }
-    };
-    slot.executor.before_task = [&, tasks = this->below(21)]() mutable {
+    const auto look = [&] { first = first ? first : slot.finder(); };
+    slot.before_task = [&, tasks = this->below(21)](Row) mutable {
       look();
       const auto a = slot.rank(victim).tiles().view(victim, Group(this->below(6)));
       if (tasks-- == 0) a(this->below(a.rows), this->below(a.cols)) += errors.at(trial % 3);
@@ -204,6 +129,27 @@ TYPED_TEST(Checked, AChangedEntryIsFoundFirstByItsOwnRank) {
     found += first ? 1 : 0;
   }
   EXPECT_GE(found, 285);
+}
+
+TYPED_TEST(Checked, AChangeInARanksCopyOfAPanelIsFoundByThatRank) {
+  using Real = kernels::Real<TypeParam>;
+  const std::array<Real, 3> errors{kernels::is_single<TypeParam> ? Real(0.5) : Real(1e-9), 1e30F,
+                                   std::numeric_limits<Real>::quiet_NaN()};
+  for (std::size_t trial = 0; trial < 300; ++trial) {
+    const Tiling tiling{24, 4, 1 + this->below(3), 1};
+    OneSlot<TypeParam> slot(tiling, [&](Index, Index) { return this->number(); });
+    const Row victim(this->below(tiling.process_rows));
+    std::optional<Row> first;
+    slot.before_task = [&](Row) { first = first ? first : slot.finder(); };
+    slot.after_panel = [&, step = Step(this->below(3))](const auto& panels) {
+      const Panel& panel = *panels[static_cast<std::size_t>(victim.value)];
+      if (panel.step != step) return;
+      const auto l = slot.rank(victim).tiles().part_of(panel.part, step).below;
+      l(this->below(l.rows), this->below(l.cols)) += errors.at(trial % 3);
+    };
+    slot.factor();
+    ASSERT_EQ(first ? first : slot.finder(), victim) << "trial " << trial;
+  }
 }
 
 TYPED_TEST(Checked, WrongFactorsAndSolutionsCannotExcuseThemselves) {
