@@ -85,12 +85,15 @@ TEST(Settings, ALargeGridWithSmallSharesGetsTilesThatDealOutEvenly) {
   EXPECT_EQ(nb(12'000, {2, 12}), 128);
 }
 
-TEST(Settings, ARanksMemoryAllowsForTwoColumnsOfARestore) {
-  const auto bytes = [](int checksums) {
-    return bytes_per_rank(24000, 1, false, {.grid = {1, 4}, .checksums = checksums, .nb = 200});
+TEST(Settings, ARanksMemoryAllowsForTwoColumnsOfARestoreAndForTheRowSums) {
+  const auto bytes = [](int checksums, std::optional<bool> verify = {}) {
+    Options options{.grid = {1, 4}, .checksums = checksums, .nb = 200};
+    options.verify = verify;
+    return bytes_per_rank(24000, 1, false, options);
   };
   EXPECT_GT(bytes(0), 24000.0 * 6000 * 8);
-  EXPECT_EQ(bytes(1) - bytes(0), 2 * 24000.0 * 200 * 8);
+  EXPECT_EQ(bytes(1, false) - bytes(0), 2 * 24000.0 * 200 * 8);
+  EXPECT_EQ(bytes(1) - bytes(1, false), 24000.0 * (6000 / 200.0) * 8);
 }
 
 TEST(Settings, ChunksAreEvenAndARestoreNeverPinsAllColumnsInOne) {
