@@ -22,6 +22,10 @@ def figure(value: float, form: str) -> str:
     return "no figure" if math.isnan(value) else format(value, form)
 
 
+def _range(ratios: Sequence[float]) -> str:
+    return f" ({min(ratios):.2f} to {max(ratios):.2f})" if len(ratios) > 1 else ""
+
+
 def _others_cpu_seconds() -> float:
     """Time that our processors have given to others since boot, a hypervisor's share included."""
     times = psutil.cpu_times(percpu=True)
@@ -83,7 +87,11 @@ class Measurements:
         text = figure(self.median(above, name) / (self.median(below, name) or math.nan), "#.3g")
         rounds = [a[name] / b[name] for a, b in zip(self._samples[above], self._samples[below])
                   if name in a and b.get(name)]
-        return text + (f" ({min(rounds):.2f} to {max(rounds):.2f})" if len(rounds) > 1 else "")
+        return text + _range(rounds)
+
+    def median_and_range(self, case: Case, name: str) -> str:
+        """For a figure that is a ratio in itself."""
+        return self.figure(case, name, ".3f") + _range(self._values(case, name))
 
     def _values(self, case: Case, name: str) -> list[float]:
         return [sample[name] for sample in self._samples[case] if name in sample]

@@ -12,6 +12,7 @@ from apps.experiments.cases import HEARTBEAT_TIMEOUT, Case, Hotlu, Hpl, Peer, St
 from apps.experiments.console import save_chart, table
 from apps.experiments.jobs import Layout
 from apps.experiments.measurements import Measurements, figure
+from apps.experiments.turns import InTurns, lasts_many_turns
 
 UNPROTECTED = Layout(1, 4)
 PROTECTED = Layout(1, 4, checksums=1, spares=1)
@@ -48,6 +49,19 @@ class Bench:
         return Suite([case for row in rows.values() for case in row], lambda: table(header, [
             [label, self.results.ratio(first, self.results.best(others), name)]
             for label, (first, *others) in rows.items()]))
+
+    def pairs(self, header: Sequence[str], rows: Mapping[str, tuple[Hotlu, Case]],
+              name: str = "gflops") -> Suite:
+        """Each row has its first case's figure over its second's. Long runs take turns."""
+        cases = {label: [InTurns(*pair)] if lasts_many_turns(pair[0].n) else pair
+                 for label, pair in rows.items()}
+
+        def ratio(first: Case, second: Case | None = None) -> str:
+            return (self.results.ratio(first, second, name) if second else
+                    self.results.median_and_range(first, f"{name}_ratio") + ", in turns")
+
+        return Suite([case for row in cases.values() for case in row],
+                     lambda: table(header, [[label, ratio(*row)] for label, row in cases.items()]))
 
     def median_and_longest(self, title: str, rows: Mapping[str, Case], name: str) -> Suite:
         return Suite(list(rows.values()), lambda: table([title, "median", "longest"], [
@@ -86,26 +100,25 @@ def peers(bench: Bench) -> Suite:
 def hpl(bench: Bench) -> Suite:
     """hotlu over HPL, grid by grid"""
     wide, tall, n = bench.wide, bench.tall, bench.n
-    rows = {f"its default layout, N = {n}":
-            [bench.hotlu(None), bench.best_hpl(wide, n), bench.best_hpl(tall, n)]}
+    best = bench.results.fastest_of([bench.best_hpl(wide, n), bench.best_hpl(tall, n)])
+    rows = {f"its default layout, N = {n}": (bench.hotlu(None), best)}
     for grid, size in [(wide, n), (tall, n), (wide, min(bench.options.sizes))]:
-        rows[f"{grid.grid}, N = {size}"] = [bench.hotlu(grid, size), bench.best_hpl(grid, size)]
-    return bench.ratios(["hotlu, unprotected", "speed over HPL's"], rows)
+        rows[f"{grid.grid}, N = {size}"] = (bench.hotlu(grid, size), bench.best_hpl(grid, size))
+    return bench.pairs(["hotlu, unprotected", "speed over HPL's"], rows)
 
 
 def checksum(bench: Bench) -> Suite:
     """the time that one checksum slot costs on 1x4"""
-    return bench.ratios([f"N = {bench.n}", "time with one checksum, over that with none"],
-                        {PROTECTED.grid: [bench.hotlu(PROTECTED), bench.hotlu(UNPROTECTED)]},
-                        "seconds")
+    return bench.pairs([f"N = {bench.n}", "time with one checksum, over that with none"],
+                       {PROTECTED.grid: (bench.hotlu(PROTECTED), bench.hotlu(UNPROTECTED))},
+                       "seconds")
 
 
 def verify(bench: Bench) -> Suite:
     """the time that checking the arithmetic costs on 1x4 with one checksum"""
-    return bench.ratios(
-        [f"N = {bench.n}", "time with --verify, over that with --no-verify"],
-        {str(PROTECTED): [replace(bench.hotlu(PROTECTED), verify=on) for on in (True, False)]},
-        "seconds")
+    on, off = (replace(bench.hotlu(PROTECTED), verify=value) for value in (True, False))
+    return bench.pairs([f"N = {bench.n}, {PROTECTED}", "time over that with --no-verify"],
+                       {"--verify": (on, off)}, "seconds")
 
 
 def recovery(bench: Bench) -> Suite:
@@ -186,7 +199,7 @@ def tune(bench: Bench) -> Suite:
 
 def against(bench: Bench) -> Suite:
     """the speed of --hotlu over that of another build, --program"""
-    return bench.ratios([f"N = {bench.n}", f"speed over that of {bench.options.program}"], {
+    return bench.pairs([f"N = {bench.n}", f"speed over that of {bench.options.program}"], {
         str(layout or "the default layout"):
-            [bench.hotlu(layout), Hotlu(bench.options.program, bench.n, layout)]
+            (bench.hotlu(layout), Hotlu(bench.options.program, bench.n, layout))
         for layout in (None, bench.wide, bench.tall, PROTECTED)})
