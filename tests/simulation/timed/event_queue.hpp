@@ -15,9 +15,9 @@ class EventQueue {
   double now() const { return now_; }
   bool is_empty() const { return sorted_.empty() && heap_.empty(); }
 
-  void add(double time, Event event) { heap_.push(store(time, std::move(event))); }
+  void add(double time, Event&& event) { heap_.push(store(time, std::move(event))); }
   /// Cheaper. The time must be no earlier than that of the previous call.
-  void append(double time, Event event) { sorted_.push_back(store(time, std::move(event))); }
+  void append(double time, Event&& event) { sorted_.push_back(store(time, std::move(event))); }
 
   /// Goes on to the next event. Those of one time come in the order in which they were given.
   Event take() {
@@ -40,7 +40,7 @@ class EventQueue {
     }
   };
 
-  Entry store(double time, Event event) {
+  Entry store(double time, Event&& event) {
     if (free_.empty()) {
       free_.push_back(events_.size());
       events_.emplace_back();

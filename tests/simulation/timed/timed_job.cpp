@@ -62,7 +62,7 @@ struct World {
     work_until(end + cluster.latency, std::move(arrival));
   }
 
-  void work_until(double time, Occurrence end) {
+  void work_until(double time, Occurrence&& end) {
     busy_until = std::max(busy_until, time);
     queue.add(time, std::move(end));
   }
