@@ -12,13 +12,14 @@ module hotlu
 
   public :: hotlu_create, hotlu_destroy, hotlu_finalize, hotlu_gesv, hotlu_factor, hotlu_solve
   public :: hotlu_role, hotlu_survivors, hotlu_last_result, hotlu_version, hotlu_give_notice
-  public :: hotlu_result, hotlu_failure, hotlu_event, hotlu_event_handler
+  public :: hotlu_result, hotlu_failure, hotlu_resent, hotlu_event, hotlu_event_handler
   public :: hotlu_solved, hotlu_inaccurate, hotlu_bad_input, hotlu_singular, hotlu_unrecoverable, &
             hotlu_refused, hotlu_evicted
   public :: hotlu_data, hotlu_checksum, hotlu_spare
-  public :: hotlu_cause_died, hotlu_cause_silent, hotlu_cause_corrupt, hotlu_cause_notice
+  public :: hotlu_cause_died, hotlu_cause_silent, hotlu_cause_corrupt, hotlu_cause_notice, &
+            hotlu_cause_stuck
   public :: hotlu_event_start, hotlu_event_step, hotlu_event_failure, hotlu_event_replaced, &
-            hotlu_event_rebuilt
+            hotlu_event_rebuilt, hotlu_event_resent
 
   type :: listener
     procedure(hotlu_event_handler), pointer, nopass :: on_event

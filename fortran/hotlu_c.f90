@@ -51,6 +51,12 @@ module hotlu_c
     type(c_ptr) :: finding
   end type
 
+  type, bind(c) :: c_resent
+    integer(c_int) :: from, to
+    integer(c_int64_t) :: step
+    type(c_ptr) :: from_host, to_host
+  end type
+
   type, bind(c) :: c_result
     integer(c_int) :: status, refinements
     type(c_ptr) :: message
@@ -60,7 +66,8 @@ module hotlu_c
     real(c_double) :: pivot_growth, backward_error, error_bound
     integer(c_int) :: refactored, nearly_singular
     type(c_ptr) :: warning
-    integer(c_int) :: fell_back
+    integer(c_int) :: fell_back, resent_count
+    type(c_ptr) :: resent
   end type
 
   interface

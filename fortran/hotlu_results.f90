@@ -11,9 +11,10 @@ module hotlu_results
   integer, parameter, public :: hotlu_data = 0, hotlu_checksum = 1, hotlu_spare = 2
   integer, parameter, public :: hotlu_event_start = 0, hotlu_event_step = 1, &
                                 hotlu_event_failure = 2, hotlu_event_replaced = 3, &
-                                hotlu_event_rebuilt = 4
+                                hotlu_event_rebuilt = 4, hotlu_event_resent = 5
   integer, parameter, public :: hotlu_cause_died = 0, hotlu_cause_silent = 1, &
-                                hotlu_cause_corrupt = 2, hotlu_cause_notice = 3
+                                hotlu_cause_corrupt = 2, hotlu_cause_notice = 3, &
+                                hotlu_cause_stuck = 4
 
   type, public :: hotlu_event
     integer :: kind, step, steps, rank, redundancy_left
@@ -33,12 +34,18 @@ module hotlu_results
     character(:), allocatable :: host, finding
   end type
 
+  type, public :: hotlu_resent
+    integer :: from, to, step
+    character(:), allocatable :: from_host, to_host
+  end type
+
   type, public :: hotlu_result
     integer :: status, refinements, redundancy_left
     real(c_double) :: seconds, residual, rcond, pivot_growth, backward_error, error_bound
     logical :: refactored, nearly_singular, fell_back
     character(:), allocatable :: message, warning
     type(hotlu_failure), allocatable :: failures(:)
+    type(hotlu_resent), allocatable :: resent(:)
   end type
 
   abstract interface
@@ -83,6 +90,25 @@ contains
     call text_at(given%finding, event%finding)
   end function
 
+  subroutine resent_of(given, resent)
+    type(c_result), intent(in) :: given
+    type(hotlu_resent), allocatable, intent(out) :: resent(:)
+    type(c_ptr), pointer :: links(:)
+    type(c_resent), pointer :: link
+    integer :: i
+    allocate (resent(given%resent_count))
+    if (given%resent_count == 0) return
+    call c_f_pointer(given%resent, links, [given%resent_count])
+    do i = 1, size(links)
+      call c_f_pointer(links(i), link)
+      resent(i)%from = link%from
+      resent(i)%to = link%to
+      resent(i)%step = int(link%step)
+      call text_at(link%from_host, resent(i)%from_host)
+      call text_at(link%to_host, resent(i)%to_host)
+    end do
+  end subroutine
+
   type(hotlu_result) function result_at(address) result(outcome)
     type(c_ptr), intent(in) :: address
     type(c_result), pointer :: given
@@ -104,6 +130,7 @@ contains
     outcome%nearly_singular = given%nearly_singular /= 0
     call text_at(given%message, outcome%message)
     call text_at(given%warning, outcome%warning)
+    call resent_of(given, outcome%resent)
 
     allocate (outcome%failures(given%failure_count))
     if (given%failure_count == 0) return

@@ -48,6 +48,7 @@ std::string fields_of(const Event& event) {
                          or_null(event.row), event.together, event.step,
                          members_of(cause_fields(event)));
     case Event::Kind::replaced: return fmt::format(R"("event":"replaced","rank":{})", event.rank);
+    case Event::Kind::resent: return R"("event":"resent",)" + members_of(link_fields(event.resent));
     case Event::Kind::rebuilt: break;
   }
   return R"("event":"rebuilt")";

@@ -26,4 +26,12 @@ Json cause_fields(const Loss& loss) {
           {"finding", loss.finding.empty() ? Json(nullptr) : Json(loss.finding)}};
 }
 
+inline Json link_fields(const Resent& link) {
+  return {{"from", link.from},
+          {"to", link.to},
+          {"step", link.step},
+          {"from_host", link.from_host},
+          {"to_host", link.to_host}};
+}
+
 }  // namespace hotlu::cli

@@ -25,7 +25,7 @@ std::string_view name_of(Status status) {
 }
 
 std::string_view name_of(Cause cause) {
-  constexpr std::array names{"died", "silent", "corrupt", "notice"};
+  constexpr std::array names{"died", "silent", "corrupt", "notice", "stuck"};
   return names.at(static_cast<std::size_t>(cause));
 }
 

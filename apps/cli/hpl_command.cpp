@@ -121,7 +121,10 @@ class HplSeries {
       }
       print(text);
     }
-    print(hpl::closing(counts_, settings_.threshold > 0) + hpl::culprits(lost_ranks()));
+    Result whole;
+    runner_.observer().add_later_failures(whole);
+    print(hpl::closing(counts_, settings_.threshold > 0) +
+          hpl::culprits(lost_ranks(), whole.resent));
     return tests_.empty() && last_skip ? outcome_of_nothing_run(*last_skip) : outcome();
   }
 

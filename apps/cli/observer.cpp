@@ -29,7 +29,9 @@ void EventObserver::on_event(const Event& event) {
   const std::lock_guard lock(mutex_);
   use_log([&] { log_.record(event); });
   note_death(event);
+  if (event.kind == Event::Kind::resent) resent_.push_back(event.resent);
   if (!event.leader) return;
+  if (event.kind == Event::Kind::resent) print(notice("warning: " + event.text));
   if (event.kind == Event::Kind::step) draw_bar(event);
   if (event.kind == Event::Kind::replaced || (event.kind == Event::Kind::rebuilt && !quiet_)) {
     print(notice(event.text));
@@ -55,6 +57,7 @@ void EventObserver::print_notice(const std::string& text) {
 
 void EventObserver::add_later_failures(Result& result) const {
   const std::lock_guard lock(mutex_);
+  if (resent_.size() > result.resent.size()) result.resent = resent_;
   std::map<int, int> known;
   for (const Failure& failure : result.failures) ++known[failure.rank];
   for (const Death& death : deaths_) {

@@ -31,7 +31,8 @@ class EventObserver {
   /// Prints a line above the bar.
   void print_notice(const std::string& text);
 
-  /// A Result knows nothing of the deaths that came after it, as X was being written.
+  /// A Result knows nothing of the deaths and the damage that came after it, as X was being
+  /// written.
   void add_later_failures(Result& result) const;
 
  private:
@@ -56,6 +57,7 @@ class EventObserver {
   Clock::time_point began_;
   std::optional<Clock::time_point> drawn_;
   std::vector<Death> deaths_;
+  std::vector<Resent> resent_;
   std::optional<int> redundancy_left_;
 };
 

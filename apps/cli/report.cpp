@@ -35,6 +35,8 @@ Json json_of(const Report& report) {
                         {"rebuild_seconds", figure_or_null(failure.rebuild_seconds)}});
     failures.back().update(cause_fields(failure));
   }
+  Json resent = Json::array();
+  for (const Resent& link : result.resent) resent.push_back(link_fields(link));
   Json json{{"format", format},
             {"status", cli::name_of(result.status)},
             {"n", report.shape.n},
@@ -60,7 +62,8 @@ Json json_of(const Report& report) {
             {"redundancy_left", result.redundancy_left},
             {"settings", result.settings},
             {"tasks", result.tasks},
-            {"failures", failures}};
+            {"failures", failures},
+            {"resent", resent}};
   if (report.shape.inner) json["inner"] = *report.shape.inner;
   if (!result.message.empty()) json["message"] = result.message;
   if (!report.warning.empty()) json["warning"] = report.warning;
@@ -143,9 +146,14 @@ std::string summary(const Report& report) {
                                                  result.failures.size(), result.redundancy_left));
   }
   for (const Failure& failure : result.failures) {
-    if (failure.cause != Cause::corrupt) continue;
+    if (failure.finding.empty()) continue;
     text += summary_line("culprit", fmt::format("rank {} on {}, at step {}: {}", failure.rank,
                                                 failure.host, failure.step, failure.finding));
+  }
+  for (const Resent& link : result.resent) {
+    text += summary_line("resent",
+                         fmt::format("from rank {} on {} to rank {} on {}, at step {}", link.from,
+                                     link.from_host, link.to, link.to_host, link.step));
   }
   if (result.refactored)
     text += summary_line("refactored", "to undo what a replacement cost in accuracy");

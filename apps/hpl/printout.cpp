@@ -152,15 +152,20 @@ std::string closing(const TestCounts& counts, bool checked) {
   return text + rule('-') + "\nEnd of Tests.\n" + rule('=');
 }
 
-std::string culprits(const std::vector<LostRank>& lost) {
+std::string culprits(const std::vector<LostRank>& lost, const std::vector<Resent>& resent) {
   std::string text;
   for (const auto& [failure, test] : lost) {
     if (failure.cause == Cause::notice) continue;
     const std::string what = failure.cause == Cause::corrupt  ? "corrupt, " + failure.finding
+                             : failure.cause == Cause::stuck  ? "stuck, " + failure.finding
                              : failure.cause == Cause::silent ? "silent"
                                                               : "died";
     text += fmt::format("Culprit: rank {} on {}, test {}, step {}: {}\n", failure.rank,
                         failure.host, test, failure.step, what);
+  }
+  for (const Resent& link : resent) {
+    text += fmt::format("Resent: from rank {} on {} to rank {} on {}\n", link.from, link.from_host,
+                        link.to, link.to_host);
   }
   return text.empty() ? text : text + rule('=');
 }

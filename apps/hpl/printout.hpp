@@ -50,9 +50,9 @@ std::string test_notice(const formats::HplRun& run, const std::string& outcome,
 
 std::string closing(const TestCounts& counts, bool checked);
 
-/// What follows `closing`: a line for each rank that failed. Ranks that left on notice did not.
-/// Empty if there is none.
-std::string culprits(const std::vector<LostRank>& lost);
+/// What follows `closing`: a line for each rank that failed, and for each link that damaged a
+/// message. Ranks that left on notice did not fail. Empty if there is no such line.
+std::string culprits(const std::vector<LostRank>& lost, const std::vector<Resent>& resent = {});
 
 /// The line of --dry-run, such as "N=1000 NB=64 P=2 Q=2".
 std::string describe(const formats::HplRun& run);

@@ -26,7 +26,8 @@ static_assert(HOTLU_TRANSPOSE == static_cast<int>(Transform::transpose) &&
 static_assert(HOTLU_CAUSE_DIED == static_cast<int>(Cause::died) &&
               HOTLU_CAUSE_SILENT == static_cast<int>(Cause::silent) &&
               HOTLU_CAUSE_CORRUPT == static_cast<int>(Cause::corrupt) &&
-              HOTLU_CAUSE_NOTICE == static_cast<int>(Cause::notice));
+              HOTLU_CAUSE_NOTICE == static_cast<int>(Cause::notice) &&
+              HOTLU_CAUSE_STUCK == static_cast<int>(Cause::stuck));
 
 /// In the first version, both of the caller's structs ended with `context`.
 template <class Struct>
@@ -47,6 +48,7 @@ hotlu_event_kind to_c(Event::Kind kind) {
     case Event::Kind::start: return HOTLU_EVENT_START;
     case Event::Kind::step: return HOTLU_EVENT_STEP;
     case Event::Kind::failure: return HOTLU_EVENT_FAILURE;
+    case Event::Kind::resent: return HOTLU_EVENT_RESENT;
     case Event::Kind::replaced: return HOTLU_EVENT_REPLACED;
     case Event::Kind::rebuilt: break;
   }
@@ -200,6 +202,14 @@ void StoredResult::keep(const Result& result) {
   failure_pointers_.clear();
   for (const hotlu_failure& failure : failures_) failure_pointers_.push_back(&failure);
 
+  resent_.clear();
+  original_resent_ = result.resent;
+  for (const Resent& link : original_resent_)
+    resent_.push_back(
+        {link.from, link.to, link.step, link.from_host.c_str(), link.to_host.c_str()});
+  resent_pointers_.clear();
+  for (const hotlu_resent& link : resent_) resent_pointers_.push_back(&link);
+
   view_.seconds = result.seconds;
   view_.rcond = result.rcond.value_or(absent);
   view_.pivot_growth = result.pivot_growth.value_or(absent);
@@ -208,6 +218,8 @@ void StoredResult::keep(const Result& result) {
   view_.redundancy_left = result.redundancy_left;
   view_.failure_count = static_cast<int>(failures_.size());
   view_.failures = failure_pointers_.data();
+  view_.resent_count = static_cast<int>(resent_.size());
+  view_.resent = resent_pointers_.data();
 }
 
 }  // namespace hotlu::capi

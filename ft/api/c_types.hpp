@@ -83,6 +83,9 @@ class StoredResult {
   std::vector<Failure> originals_;  ///< They own the texts of `failures_`.
   std::vector<hotlu_failure> failures_;
   std::vector<const hotlu_failure*> failure_pointers_;
+  std::vector<Resent> original_resent_;  ///< They own the texts of `resent_`.
+  std::vector<hotlu_resent> resent_;
+  std::vector<const hotlu_resent*> resent_pointers_;
 };
 
 }  // namespace hotlu::capi

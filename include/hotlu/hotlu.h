@@ -42,7 +42,8 @@ typedef enum hotlu_event_kind {
   HOTLU_EVENT_STEP,
   HOTLU_EVENT_FAILURE,
   HOTLU_EVENT_REPLACED,
-  HOTLU_EVENT_REBUILT
+  HOTLU_EVENT_REBUILT,
+  HOTLU_EVENT_RESENT /* A link has damaged its first message. */
 } hotlu_event_kind;
 
 /* Why a rank was lost. Take a cause that you do not know for a death. */
@@ -50,7 +51,8 @@ typedef enum hotlu_cause {
   HOTLU_CAUSE_DIED,
   HOTLU_CAUSE_SILENT,  /* It did not answer within the heartbeat timeout. */
   HOTLU_CAUSE_CORRUPT, /* It found an error in its own arithmetic, its memory or a message. */
-  HOTLU_CAUSE_NOTICE   /* It had been given notice, and left when it could be spared. */
+  HOTLU_CAUSE_NOTICE,  /* It had been given notice, and left when it could be spared. */
+  HOTLU_CAUSE_STUCK    /* One of its tasks did not end, though the rank still answered. */
 } hotlu_cause;
 
 /* Valid until the callback returns. */
@@ -62,7 +64,7 @@ typedef struct hotlu_event {
   int64_t steps;       /* Panels in all. */
   int rank;            /* Failure, replaced: the rank that was lost. */
   int redundancy_left; /* Further slots that may be lost now. */
-  const char* text;    /* Replaced, rebuilt: one line for a person. Never NULL. */
+  const char* text;    /* Replaced, rebuilt, resent: one line for a person. Never NULL. */
   /* Failure: as in hotlu_failure. */
   hotlu_cause cause;
   const char* host;
@@ -163,8 +165,17 @@ typedef struct hotlu_failure {
   /* Corrupt: how far a sum over a row was off, in the scaled matrix. It is infinite for a NaN, and
    * does not apply where only a digest differed. */
   double error;
-  const char* finding; /* Corrupt: what was wrong. Otherwise empty, and never NULL. */
+  const char* finding; /* Corrupt, stuck: what was wrong. Otherwise empty, and never NULL. */
 } hotlu_failure;
+
+/* A link that damaged a message, which was then sent again. Either end may be at fault. */
+typedef struct hotlu_resent {
+  int from;
+  int to;
+  int64_t step; /* Of the first such message on this link. */
+  const char* from_host;
+  const char* to_host;
+} hotlu_resent;
 
 /* The same on every surviving rank, but for the times. A figure that was not computed is NaN. */
 typedef struct hotlu_result {
@@ -184,6 +195,8 @@ typedef struct hotlu_result {
   int nearly_singular;   /* Even when scaled, A is singular to working precision. */
   const char* warning;   /* Empty unless X may have no correct digits; says why. */
   int fell_back;         /* Mixed precision would not do, so A was factored in double. */
+  int resent_count;
+  const hotlu_resent* const* resent; /* Since hotlu_create, one for each link. */
 } hotlu_result;
 
 typedef struct hotlu_solver hotlu_solver;

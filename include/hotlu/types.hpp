@@ -144,6 +144,7 @@ enum class Cause {
   silent,   ///< It did not answer within the heartbeat timeout.
   corrupt,  ///< It found an error in its own arithmetic, its memory or a message.
   notice,   ///< It had been given notice, and left when it could be spared.
+  stuck,    ///< One of its tasks did not end, though the rank still answered.
 };
 
 struct Failure {
@@ -158,12 +159,22 @@ struct Failure {
   /// corrupt: how far a sum over a row was off, in the scaled matrix. It is infinite for a NaN, and
   /// absent where only a digest differed.
   std::optional<double> error;
-  std::string finding;  ///< corrupt: what was wrong, such as "an error of 2.0e-03 in a panel".
+  /// corrupt, stuck: what was wrong, such as "an error of 2.0e-03 in a panel".
+  std::string finding;
+};
+
+/// A link that damaged a message, which was then sent again. Either end may be at fault.
+struct Resent {
+  int from = 0;
+  int to = 0;
+  Index step = 0;  ///< Of the first such message on this link.
+  std::string from_host;
+  std::string to_host;
 };
 
 /// Every surviving rank sees the same events, though it may see steps late.
 struct Event {
-  enum class Kind { start, step, failure, replaced, rebuilt };
+  enum class Kind { start, step, failure, replaced, rebuilt, resent };
   Kind kind = Kind::start;
   double seconds = 0;              ///< Since `start`.
   bool leader = false;             ///< This rank is the lowest alive, and so the one to tell.
@@ -171,7 +182,7 @@ struct Event {
   Index steps = 0;                 ///< Panels in all.
   int rank = 0;                    ///< failure, replaced: the rank that was lost.
   int redundancy_left = 0;         ///< Further slots that may be lost now.
-  std::string text;                ///< replaced, rebuilt: one line for a person.
+  std::string text;                ///< replaced, rebuilt, resent: one line for a person.
   std::vector<int> pids;           ///< start: by rank.
   std::vector<std::string> hosts;  ///< start: by rank.
   std::optional<Index> slot;       ///< failure: where the rank served, unless it was idle.
@@ -186,6 +197,8 @@ struct Event {
   std::string host;
   std::optional<double> error;
   std::string finding;
+
+  Resent resent;  ///< resent: the link. Each link has one event.
 };
 
 /// How the ranks of a Solver are set up, for all of its life.
@@ -213,8 +226,9 @@ struct Result {
   std::map<std::string, std::int64_t> tasks;  ///< Run by the survivors, by codelet.
   std::map<std::string, std::int64_t> settings;  ///< Workers, lookahead and priorities in force.
   std::optional<double> pivot_growth;  ///< The largest entry of U over that of the scaled A.
-  bool refactored = false;  ///< A was factored a second time, to undo what a replacement cost.
-  bool fell_back = false;   ///< Mixed precision would not do, so A was factored in double.
+  bool refactored = false;     ///< A was factored a second time, to undo what a replacement cost.
+  bool fell_back = false;      ///< Mixed precision would not do, so A was factored in double.
+  std::vector<Resent> resent;  ///< Since the Solver was made, one for each link.
 };
 
 template <class T>
