@@ -137,6 +137,24 @@ void add_precision(CLI::App& command, JobOptions& job) {
               });
 }
 
+void add_conventions(CLI::App& command, formats::Conventions& given) {
+  Section section(command, "Files");
+  section.flag("--header", "The first row of dense text is a heading [told from the file]",
+               given.header);
+  section.flag("--no-header", "It is a row of the matrix", given.header, false);
+  section.flag("--labels", "The first column of dense text holds labels [told from the file]",
+               given.labels);
+  section.flag("--no-labels", "It is a column of the matrix", given.labels, false);
+  section.option("--order", "rows|columns",
+                 "Which way an HDF5 data set runs, where its file does not say [rows]",
+                 [&given](const std::string& text) {
+                   if (text != "rows" && text != "columns") {
+                     reject("--order needs rows or columns, not '" + text + "'");
+                   }
+                   given.order = text == "rows" ? formats::Order::rows : formats::Order::columns;
+                 });
+}
+
 void add_job(CLI::App& command, JobOptions& job) {
   add_layout(command, job);
   Section failures(command, "Failures");
@@ -250,6 +268,7 @@ class Parser {
     add_original_name(command, "--name-a", solve_.a);
     add_original_name(command, "--name-b", solve_.b);
     add_precision(command, solve_.job);
+    add_conventions(command, solve_.conventions);
     add_job(command, solve_.job);
     command.callback([this] {
       require(!solve_.a.path.empty(), "the matrix A");
@@ -276,6 +295,7 @@ class Parser {
     add_original_name(command, "--name-a", multiply_.a);
     add_original_name(command, "--name-b", multiply_.b);
     add_original_name(command, "--name-add", multiply_.add);
+    add_conventions(command, multiply_.conventions);
     add_job(command, multiply_.job);
     command.callback([this, &command] {
       require(!multiply_.a.path.empty(), "the matrix A");

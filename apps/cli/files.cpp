@@ -82,6 +82,7 @@ void remove_files(const std::vector<std::string>& paths) {
 }
 
 void remove_temporaries(const std::vector<std::string>& outputs, const std::string& job) {
+  formats::remove_shared_scratch(job);
   for (const std::string& output : outputs) {
     if (output.empty()) continue;
     formats::discard_outputs(output, job);

@@ -30,7 +30,8 @@ void check_output_name(const std::string& output);
 /// Those that are missing are passed over.
 void remove_files(const std::vector<std::string>& paths);
 
-/// Removes what the ranks of a job began to write beside `outputs`, and their probes.
+/// Removes what the ranks of a job began to write beside `outputs`, their probes, and the copies
+/// that they unpacked.
 void remove_temporaries(const std::vector<std::string>& outputs, const std::string& job);
 
 /// Shows that hosts share a file system: one rank creates empty probe files, and all look for them.

@@ -4,6 +4,7 @@
 #include "apps/cli/commands.hpp"
 #include "apps/cli/formatting.hpp"
 #include "apps/cli/job_launcher.hpp"
+#include "apps/cli/operand_files.hpp"
 #include "apps/cli/rank_runner.hpp"
 #include "apps/formats/matrix_file.hpp"
 #include "apps/formats/matrix_writer.hpp"
@@ -13,8 +14,8 @@ namespace {
 
 /// The header of an operand's file, and how the operand goes in.
 struct OperandFile {
-  OperandFile(const Input& input, bool is_transposed)
-      : file(formats::MatrixFile::of_any_shape(input.path, input.name)),
+  OperandFile(const Input& input, bool is_transposed, const formats::Conventions& given)
+      : file(formats::MatrixFile::of_any_shape(input.path, input.name, given)),
         transposed(is_transposed) {}
 
   Index rows() const { return transposed ? file.cols() : file.rows(); }
@@ -22,7 +23,7 @@ struct OperandFile {
 
   std::string described() const {
     return fmt::format("{}{} is {} x {}{}", file.name(), transposed ? ", transposed," : "", rows(),
-                       cols(), file.note().empty() ? "" : " (" + file.note() + ')');
+                       cols(), file.remarks().empty() ? "" : " (" + file.remarks() + ')');
   }
 
   template <class T>
@@ -39,7 +40,8 @@ struct OperandFile {
 
 struct ProductFiles {
   explicit ProductFiles(const MultiplyRequest& request)
-      : a(request.a, request.transpose_a), b(request.b, request.transpose_b) {
+      : a(request.a, request.transpose_a, request.conventions),
+        b(request.b, request.transpose_b, request.conventions) {
     if (a.cols() != b.rows()) {
       throw Error(Status::bad_input,
                   fmt::format("the shapes do not fit: {}, and {}", a.described(), b.described()));
@@ -47,7 +49,7 @@ struct ProductFiles {
     shape = {a.rows(), b.cols(),
              a.file.is_complex() || b.file.is_complex() || request.alpha.imag() != 0, a.cols()};
     if (request.add.path.empty()) return;
-    c.emplace(request.add, false);
+    c.emplace(request.add, false, request.conventions);
     if (c->rows() != shape.n || c->cols() != shape.nrhs) {
       throw Error(Status::bad_input,
                   fmt::format("the shapes do not fit: the product is {} x {}, and {}", shape.n,
@@ -151,10 +153,15 @@ int run_as_rank(const MultiplyRequest& given, const launcher::RankEnvironment& e
     runner.check_files(files_of(request));
     std::optional<ProductFiles> headers;
     runner.solver().everywhere([&] { headers.emplace(request); });
-    const ProductFiles& files = headers.value();
+    ProductFiles& files = headers.value();
     runner.check_memory(files.shape, options_for(job, runner.layout()));
-    return files.shape.is_complex ? multiply<Complex>(runner, files, request)
-                                  : multiply<double>(runner, files, request);
+    OperandFiles operands{&files.a.file, &files.b.file};
+    if (files.c && request.beta != 0.0) operands.push_back(&files.c->file);
+    prepare_to_read(operands, runner, job);
+    Outcome outcome = files.shape.is_complex ? multiply<Complex>(runner, files, request)
+                                             : multiply<double>(runner, files, request);
+    tell_how_read(operands, outcome);
+    return outcome;
   });
 }
 

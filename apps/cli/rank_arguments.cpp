@@ -44,6 +44,13 @@ class Arguments {
     return *this;
   }
 
+  Arguments& conventions(const formats::Conventions& given) {
+    if (given.header) words_.emplace_back(*given.header ? "--header" : "--no-header");
+    if (given.labels) words_.emplace_back(*given.labels ? "--labels" : "--no-labels");
+    if (given.order) add("--order", given.order == formats::Order::rows ? "rows" : "columns");
+    return *this;
+  }
+
   /// mpirun takes a lone colon for the start of a second program.
   Arguments& input(const Input& input, const std::string& name_option) {
     if (input.path.empty()) return *this;
@@ -63,6 +70,7 @@ class Arguments {
 Words rank_arguments(const SolveRequest& request) {
   return Arguments("solve", request.job)
       .flag("--no-refine", !request.refine)
+      .conventions(request.conventions)
       .add("--output", request.output)
       .input(request.a, "--name-a")
       .input(request.b, "--name-b")
@@ -76,6 +84,7 @@ Words rank_arguments(const MultiplyRequest& request) {
   return Arguments("multiply", request.job)
       .flag("--transpose-a", request.transpose_a)
       .flag("--transpose-b", request.transpose_b)
+      .conventions(request.conventions)
       .add("--alpha", text(request.alpha))
       .add("--add", request.add.path)
       .add("--name-add", request.add.name)

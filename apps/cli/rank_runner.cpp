@@ -81,7 +81,7 @@ void RankRunner::once(const std::function<void()>& work) {
 Input RankRunner::readable(const Input& input) {
   if (!needs_copy(input)) return input;
   const std::string both = on_one_rank([&] {
-    const Input copy = copies_.readable(input, capacity_.ranks < environment_.size);
+    const Input copy = copies_.readable(input, spans_hosts());
     return copy.path + '\0' + copy.name;
   });
   const std::size_t split = both.find('\0');
@@ -93,7 +93,7 @@ void RankRunner::check_files(const Files& files) {
   const Files all = with_records(files, job_);
   outputs_ = all.outputs;
   once([&] { check_outputs(all); });
-  if (capacity_.ranks == environment_.size) return;
+  if (!spans_hosts()) return;
   const SharedFileCheck probes(all, job_name_);
   const std::string sizes = on_one_rank([&] { return probes.place(); });
   solver_.everywhere([&] { probes.check(sizes); });

@@ -43,6 +43,7 @@ class RankRunner {
 
   const launcher::Layout& layout() const { return layout_; }
   Solver& solver() { return solver_; }
+  bool spans_hosts() const { return capacity_.ranks < environment_.size; }
   EventObserver& observer() { return observer_; }
   formats::Author author() const { return {job_name_, solver_.rank()}; }
   /// One rank does the work, and all get its result. Solver::once starts over at any rank's death.

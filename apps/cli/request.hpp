@@ -7,6 +7,7 @@
 #include <variant>
 #include <vector>
 
+#include "apps/formats/conventions.hpp"
 #include "apps/formats/input_copies.hpp"
 #include "apps/launcher/layout.hpp"
 #include "apps/launcher/verdict.hpp"
@@ -64,6 +65,7 @@ struct SolveRequest {
   Input b;
   std::string output;
   bool refine = true;
+  formats::Conventions conventions;
 };
 
 struct MultiplyRequest {
@@ -76,6 +78,7 @@ struct MultiplyRequest {
   bool transpose_b = false;
   Complex alpha = 1;
   Complex beta = 1;
+  formats::Conventions conventions;
 };
 
 struct BenchRequest {

@@ -6,6 +6,7 @@
 #include "apps/cli/commands.hpp"
 #include "apps/cli/formatting.hpp"
 #include "apps/cli/job_launcher.hpp"
+#include "apps/cli/operand_files.hpp"
 #include "apps/cli/rank_runner.hpp"
 #include "apps/formats/matrix_file.hpp"
 #include "apps/formats/matrix_writer.hpp"
@@ -28,13 +29,16 @@ struct System {
 
 /// The headers of the files of A and B.
 struct SystemFiles {
-  SystemFiles(const Input& a_input, const Input& b_input) : a(a_input.path, a_input.name) {
+  SystemFiles(const Input& a_input, const Input& b_input, const formats::Conventions& given)
+      : a(a_input.path, a_input.name, nullptr, given) {
     a.require_square();
     shape = {a.rows(), 1, a.is_complex()};
     if (b_input.path.empty()) return;
-    b.emplace(b_input.path, b_input.name, &a);
+    b.emplace(b_input.path, b_input.name, &a, given);
     shape = {a.rows(), b->right_hand_side_count(a.rows()), a.is_complex() || b->is_complex()};
   }
+
+  OperandFiles all() { return b ? OperandFiles{&a, &*b} : OperandFiles{&a}; }
 
   formats::MatrixFile a;
   std::optional<formats::MatrixFile> b;
@@ -141,7 +145,7 @@ int launch_job(SolveRequest request) {
     check_outputs(with_records({{request.a.path, request.b.path}, {request.output}}, request.job));
     job_launcher.make_readable(request.a);
     job_launcher.make_readable(request.b);
-    const SystemSize shape = SystemFiles(request.a, request.b).shape;
+    const SystemSize shape = SystemFiles(request.a, request.b, request.conventions).shape;
     job_launcher.check_memory(shape, options_for(request.job, layout), request.job);
     if (!request.output.empty()) {
       formats::check_output_size(request.output, shape.n, shape.nrhs, shape.is_complex);
@@ -168,12 +172,15 @@ int run_as_rank(const SolveRequest& request, const launcher::RankEnvironment& en
     const Input b = runner.readable(request.b);
     runner.check_files({{a.path, b.path}, {request.output}});
     std::optional<SystemFiles> headers;
-    runner.solver().everywhere([&] { headers.emplace(a, b); });
-    const SystemFiles& files = headers.value();
+    runner.solver().everywhere([&] { headers.emplace(a, b, request.conventions); });
+    SystemFiles& files = headers.value();
     runner.check_memory(files.shape, options_for(job, runner.layout()));
-    return with_scalar(job.precision, files.shape.is_complex, [&]<class T>(T) {
+    prepare_to_read(files.all(), runner, job);
+    Outcome outcome = with_scalar(job.precision, files.shape.is_complex, [&]<class T>(T) {
       return solve(runner, system_in<T>(files, request.refine, runner), job, request.output);
     });
+    tell_how_read(files.all(), outcome);
+    return outcome;
   });
 }
 

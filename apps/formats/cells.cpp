@@ -1,5 +1,7 @@
 #include "apps/formats/cells.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
 namespace hotlu::formats {
@@ -58,6 +60,29 @@ bool starts_with_imaginary(std::string_view text) {
   return end != none && end > 0 && contains("ijIJ", text[end]);
 }
 
+/// Whether the # or % that starts `rest` belongs to a cell. Between bare spaces it never does.
+bool is_in_cell(std::string_view before, std::string_view rest) {
+  constexpr std::string_view separators = ",;|\t";
+  if (std::ranges::count(before, '"') % 2 != 0) return true;
+  const std::size_t next = rest.find_first_of(separators);
+  if (before.find_first_of(separators) == none && next == none) return false;
+  if (trim(before).ends_with('"') && trim(before) != "\"\"") return false;
+  if (trim(rest.substr(0, next)) == "%" && before.back() == ' ') return true;  // As in 5 %.
+
+  const bool follows_a_cell = trim(before).find_first_of(separators) != none;
+  // A comment may follow a number, and the separator after it.
+  before = before.substr(0, before.find_last_not_of(",;|\t \"") + 1);
+  const auto is_number_after = [&](std::string_view marks) {
+    std::string_view last = trim(before.substr(before.find_last_of(marks) + 1));
+    if (last.starts_with('"')) last.remove_prefix(1);
+    return starts_like_number(last);
+  };
+  if (is_number_after(separators)) return false;
+  // The label of "row 1 #2,3" ends in a number, but so does the row of "a 1 2 # one, two".
+  return follows_a_cell || !is_number_after(" ") ||
+         (next != none && !is_blank(rest[1]) && starts_like_number(rest.substr(next + 1)));
+}
+
 }  // namespace
 
 Separator separator_of(std::string_view row) {
@@ -78,21 +103,25 @@ Separator separator_of(std::string_view row) {
                                                                        : Separator::blanks;
 }
 
+bool starts_like_comment(std::string_view text) {
+  return text.substr(0, 1).find_first_of("#%") == 0 && !starts_with_spreadsheet_error(text);
+}
+
 std::string_view without_comment(std::string_view line) {
   for (const char sign : {'#', '%'}) {
-    // A sign that belongs to a cell, as in 5% and "node #1", must not pass unnoticed.
-    const std::size_t at = line.find(sign);
-    if (at == none || (at > 0 && !is_blank(line[at - 1]))) continue;
-    if (std::ranges::count(line.substr(0, at), '"') % 2 != 0) continue;
-    if (!starts_with_spreadsheet_error(line.substr(at))) line = trim(line.substr(0, at));
+    for (std::size_t at = line.find(sign, 1); at != none; at = line.find(sign, at + 1)) {
+      if (!is_blank(line[at - 1]) || !starts_like_comment(line.substr(at))) continue;
+      if (!is_in_cell(line.substr(0, at), line.substr(at))) line = trim(line.substr(0, at));
+    }
   }
   return line;
 }
 
 bool is_datum(std::string_view cell) {
   const std::string lower = lower_case(cell);
-  return starts_like_number(cell) || to_real(cell) || starts_with_spreadsheet_error(cell) ||
-         lower == "na" || lower == "n/a";
+  const bool has_wide_digit = cell >= "\xef\xbc\x90" && cell < "\xef\xbc\x9a";  // In UTF-8.
+  return starts_like_number(cell) || to_real(cell) || has_wide_digit ||
+         starts_with_spreadsheet_error(cell) || lower == "na" || lower == "n/a";
 }
 
 bool is_label(std::string_view cell) {
@@ -100,7 +129,7 @@ bool is_label(std::string_view cell) {
   if (lower.empty() || lower == "true" || lower == "false") return false;
   // In UTF-8, dashes and currency signs start with C2 or E2, and wide digits with EF.
   const auto first = static_cast<unsigned char>(lower.front());
-  if ((first >= 'a' && first <= 'z') || first == '_' || first == '[' ||
+  if ((first >= 'a' && first <= 'z') || contains("_[#%", lower.front()) ||
       (first > 0xc2 && first != 0xe2 && first != 0xef)) {
     return !is_datum(cell);
   }
@@ -108,15 +137,18 @@ bool is_label(std::string_view cell) {
   return lower == "0000-00-00";
 }
 
-std::optional<std::string_view> Rows::next() {
-  while (const std::optional<std::string_view> line = text_.next()) {
-    if (text_.line_number() < first_line_) continue;
-    const std::string_view row = without_comment(*line);
-    if (row.find_first_not_of(",;|\" \t") == none) continue;
-    const auto is_in_row = [&](char unit) { return contains(row, unit); };
-    return std::ranges::any_of(std::string_view("ijIJ"), is_in_row) ? closed_up(row) : row;
-  }
-  return std::nullopt;
+std::optional<Row> Rows::next() {
+  std::optional<std::string_view> line = text_.next_untrimmed();
+  while (line && text_.line_number() < first_line_) line = text_.next_untrimmed();
+  if (!line) return std::nullopt;
+  const std::string_view whole = trim(*line), text = without_comment(whole);
+  if (whole.empty()) return Row{Row::Kind::blanks, text, *line};
+  if (text.size() < whole.size()) line = std::string_view(line->begin(), text.end());
+  if (text.find_first_not_of(",;|\" \t") == none) return Row{Row::Kind::empty_cells, text, *line};
+  const auto is_in_row = [&](char unit) { return contains(text, unit); };
+  return Row{starts_like_comment(text) ? Row::Kind::signed_line : Row::Kind::cells,
+             std::ranges::any_of(std::string_view("ijIJ"), is_in_row) ? closed_up(text) : text,
+             *line};
 }
 
 std::string_view Rows::closed_up(std::string_view row) {
@@ -139,6 +171,35 @@ std::optional<std::string_view> Cells::next_label() {
 
 std::size_t Cells::closing_delimiter() const {
   return rest_.front() == '"' ? closing_quote(rest_) : std::min(rest_.find(')'), rest_.size());
+}
+
+void fail_empty_cell(const InputFile& file, Index line, Index col) {
+  file.fail(line,
+            fmt::format("the cell in column {} is empty, so a value is missing; write 0 for a zero",
+                        col + 1));
+}
+
+bool is_labelled_row(const Row& row, Separator separator, Index labels, Index cols) {
+  if (labels == 0) return false;
+  Cells cells(row.text, separator);
+  // Between spaces, a lone sign starts a comment.
+  if (cells.next_label().value_or("").size() == 1 && row.text.substr(1).starts_with(' ') &&
+      separator == Separator::blanks) {
+    return false;
+  }
+  for (Index label = 1; label < labels; ++label) cells.next_label();
+  Index count = 0, last_value = 0;
+  while (const std::optional<std::string_view> cell = cells.next()) {
+    ++count;
+    if (cell->empty()) continue;
+    if (!is_datum(*cell)) return false;
+    last_value = count;
+  }
+  if (row.text.ends_with(static_cast<char>(separator))) ++count;
+  if (separator == Separator::blanks) {
+    count = std::max(count, std::ranges::count(row.untrimmed, '\t') + 1 - labels);
+  }
+  return last_value > 0 && last_value <= cols && cols <= count;
 }
 
 }  // namespace hotlu::formats

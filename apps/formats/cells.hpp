@@ -15,15 +15,33 @@ enum class Separator : char { blanks = ' ', tab = '\t', comma = ',', semicolon =
 /// What a row suggests. It is never `tab`, which is for names that may have spaces in them.
 Separator separator_of(std::string_view row);
 
+/// A comment starts at # or % after a blank, unless the sign is part of a cell, as in a heading
+/// such as "u %,v". A line that starts with the sign is not judged here: see
+/// Row::Kind::signed_line.
 std::string_view without_comment(std::string_view line);
+/// Whether the text starts with # or %, and not as a spreadsheet's #N/A does.
+bool starts_like_comment(std::string_view text);
 
 /// Whether a cell is a number, or stands where a number is missing.
 bool is_datum(std::string_view cell);
 /// Whether a cell is a name or a date, and not a number gone wrong, such as $5.
 bool is_label(std::string_view cell);
 
-/// Passes over comments, and over the rows of empty cells that spreadsheets leave. Closes up a
-/// complex number that has spaces around its sign, as Julia's 1.0 + 2.0im does.
+struct Row {
+  enum class Kind {
+    cells,
+    /// It starts with # or %. Only the table can tell a comment from a row with such a label.
+    signed_line,
+    empty_cells,  ///< Such as ,,, or "".
+    blanks        ///< A blank line, or a row of empty cells between tabs.
+  };
+
+  Kind kind = Kind::cells;
+  std::string_view text;       ///< Without a comment at its end, or blanks at either.
+  std::string_view untrimmed;  ///< Without that comment.
+};
+
+/// Closes up a complex number that has spaces around its sign, as Julia's 1.0 + 2.0im does.
 class Rows {
  public:
   /// Starts at the first row in or after this line.
@@ -31,7 +49,7 @@ class Rows {
       : text_(file), first_line_(first_line) {}
 
   /// Valid until the next call.
-  std::optional<std::string_view> next();
+  std::optional<Row> next();
   TextReader& text() { return text_; }
 
  private:
@@ -79,5 +97,12 @@ class Cells {
   Separator separator_;
   bool was_quoted_ = false;
 };
+
+/// `col` counts from 0.
+[[noreturn]] void fail_empty_cell(const InputFile& file, Index line, Index col);
+
+/// Whether a line that starts with # or % is so many labels and then a value, or an empty cell, for
+/// each column.
+bool is_labelled_row(const Row& row, Separator separator, Index labels, Index cols);
 
 }  // namespace hotlu::formats

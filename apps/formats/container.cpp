@@ -51,6 +51,10 @@ bool is_named_as_matrix(const std::string& name) {
   return lower.ends_with(".mtx") || lower.ends_with(".csv") || lower.ends_with(".tsv");
 }
 
+bool is_read_as_a(const Reader& reader, Operand operand) {
+  return operand.a != nullptr && operand.a->file().is_same_part(reader.file());
+}
+
 struct Candidate {
   std::string description;
   std::unique_ptr<Reader> reader;
@@ -68,9 +72,13 @@ std::unique_ptr<Reader> only_fit(const InputFile& file, const Container& contain
       std::unique_ptr<Reader> reader = container.open(name, operand);
       if (!reader) continue;
       const Shape& shape = reader->shape();
-      const bool is_a = operand.a != nullptr && operand.a->file().is_same_part(reader->file());
-      all.push_back(
-          fmt::format("{} ({} x {}{})", name, shape.rows, shape.cols, is_a ? ", read as A" : ""));
+      const bool is_a = is_read_as_a(*reader, operand);
+      std::string_view remark = is_a ? ", read as A" : "";
+      if (shape.order_is_assumed && !operand.fits(shape.rows, shape.cols) &&
+          operand.fits(shape.cols, shape.rows)) {
+        remark = ", which fits with --order columns";
+      }
+      all.push_back(fmt::format("{} ({} x {}{})", name, shape.rows, shape.cols, remark));
       if (!is_a && operand.fits(shape.rows, shape.cols)) {
         fitting.push_back({all.back(), std::move(reader)});
       }
@@ -122,7 +130,8 @@ std::unique_ptr<Reader> choose(const InputFile& file, const Container& container
     }
   }
   if (names.size() == 1 && !names.front().empty()) {
-    return choose(file, container, names.front(), operand);
+    std::unique_ptr<Reader> only = choose(file, container, names.front(), operand);
+    if (!is_read_as_a(*only, operand)) return only;
   }
   return only_fit(file, container, names, operand);
 }

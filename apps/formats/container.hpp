@@ -31,7 +31,7 @@ bool is_old_mat(std::string_view head);
 std::unique_ptr<Container> open_old_mat(const SharedFile& file);
 
 /// Also true of a .mat file of version 7.3.
-bool is_hdf5(std::string_view head);
+bool is_hdf5(const InputFile& file, std::string_view head);
 std::unique_ptr<Container> open_hdf5(const SharedFile& file);
 
 /// These two return null if the file is in another format.

@@ -1,164 +1,102 @@
-// The matrices in an HDF5 file, also as MATLAB (.mat version 7.3), Octave and Julia lay them out.
+// Finds the matrices in an HDF5 file, also as MATLAB (.mat version 7.3), Octave, Julia, netCDF and
+// pandas lay them out.
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <type_traits>
 
 #include "apps/formats/container.hpp"
-#include "apps/formats/hdf5_data_set.hpp"
-#include "apps/formats/sparse.hpp"
+#include "apps/formats/hdf5_attributes.hpp"
+#include "apps/formats/hdf5_readers.hpp"
 #include "apps/formats/words.hpp"
 
 namespace hotlu::formats {
 namespace {
 
-using hdf5::checked;
-using hdf5::DataSet;
-using hdf5::Extent;
-using hdf5::Handle;
+using namespace hdf5;
 
 constexpr std::string_view matlab_mark = "MATLAB 7.3 MAT-file";
+constexpr std::string_view signature = "\x89HDF";
+/// The fields of Octave's struct S are in the group S/value.
+constexpr std::string_view octave_field = "/value/";
 constexpr std::size_t max_links = 100'000;
 
-/// A data set as a matrix. Column-major languages store its transpose.
-struct DenseMatrix {
-  DataSet set;
-  bool by_columns = false;
-
-  Index rows(const Extent& extent) const { return static_cast<Index>(extent[by_columns ? 1 : 0]); }
-  Index cols(const Extent& extent) const { return static_cast<Index>(extent[by_columns ? 0 : 1]); }
-  Shape shape() const { return {rows(set.size()), cols(set.size()), set.is_complex()}; }
-
-  /// Ranks read by tile columns. Chunks much wider than those would be unpacked again for each.
-  bool suits_tiles() const {
-    constexpr Index usual_tile = 256;
-    const Index width = set.packed_chunk() ? cols(*set.packed_chunk()) : 0;
-    return width <= 2 * usual_tile ||
-           set.caches(static_cast<double>(shape().rows) * static_cast<double>(width));
+std::string replaced(std::string text, std::string_view from, std::string_view to) {
+  for (std::size_t at = 0; (at = text.find(from, at)) != text.npos; at += to.size()) {
+    text.replace(at, from.size(), to);
   }
-
-  template <class T>
-  void fill(const InputFile& file, Index row, Index col, Block<T> block) const {
-    const auto extent = [&](Index i, Index j) {
-      return Extent{static_cast<hsize_t>(by_columns ? j : i),
-                    static_cast<hsize_t>(by_columns ? i : j)};
-    };
-    const std::vector<double> parts = set.read(extent(row, col), extent(block.rows, block.cols));
-    for (Index j = 0; j < block.cols; ++j) {
-      for (Index i = 0; i < block.rows; ++i) {
-        const auto at =
-            static_cast<std::size_t>(by_columns ? j * block.rows + i : i * block.cols + j);
-        if constexpr (std::is_same_v<T, Complex>) {
-          block(i, j) = set.is_complex() ? Complex(parts[2 * at], parts[2 * at + 1]) : parts[at];
-        } else {
-          block(i, j) = parts[at];
-        }
-        if (!is_finite(block(i, j))) fail_not_finite(file, row + i, col + j);
-      }
-    }
-  }
-};
-
-class HyperslabReader final : public BlockReader {
- public:
-  HyperslabReader(const SharedFile& file, DenseMatrix matrix)
-      : BlockReader(file, matrix.shape()), matrix_(std::move(matrix)) {}
-
-  void fill(Index row, Index col, Block<double> block) const override {
-    matrix_.fill(file(), row, col, block);
-  }
-  void fill(Index row, Index col, Block<Complex> block) const override {
-    matrix_.fill(file(), row, col, block);
-  }
-
- private:
-  DenseMatrix matrix_;
-};
-
-/// Reads chunk after chunk, a row at a time.
-class ChunkReader final : public StreamReader {
- public:
-  ChunkReader(const SharedFile& file, DenseMatrix matrix)
-      : StreamReader(file, matrix.shape()), matrix_(std::move(matrix)) {}
-
-  void scan(const EntrySink& sink) const override {
-    const Extent& chunk = matrix_.set.packed_chunk().value();
-    const Index height = matrix_.rows(chunk), width = matrix_.cols(chunk);
-    std::vector<Complex> values;
-    for (Index top = 0; top < shape().rows; top += height) {
-      for (Index left = 0; left < shape().cols; left += width) {
-        values.resize(static_cast<std::size_t>(std::min(width, shape().cols - left)));
-        for (Index row = top; row < std::min(top + height, shape().rows); ++row) {
-          matrix_.fill<Complex>(file(), row, left, {values.data(), 1, std::ssize(values), 1});
-          for (Index col = left; const Complex value : values) sink(row, col++, value);
-        }
-      }
-    }
-  }
-
- private:
-  DenseMatrix matrix_;
-};
-
-ArrayCursor values_of(const InputFile& file, const DataSet* set) {
-  if (set == nullptr) return {file, 0, {}};
-  return {file, static_cast<Index>(set->size()[0]), [set](Index first, std::span<Complex> out) {
-            const std::vector<double> parts =
-                set->read({static_cast<hsize_t>(first), 0}, {out.size(), 1});
-            for (std::size_t i = 0; i < out.size(); ++i) {
-              out[i] = set->is_complex() ? Complex(parts[2 * i], parts[2 * i + 1]) : parts[i];
-            }
-          }};
+  return text;
 }
 
-/// Compressed columns. A matrix of zeros has neither rows nor values.
-struct SparseMatrix {
-  DataSet starts;
-  std::unique_ptr<DataSet> rows, values;
+/// What an object is to its writer.
+struct Variable {
+  enum class Kind { dense, matlab_sparse, octave_sparse, refused, other };
+
+  Kind kind = Kind::other;
+  std::string data;  ///< What follows the path of a group to give that of its entries.
+  std::optional<Writer> writer;
+  std::string_view refusal;
 };
+using Kind = Variable::Kind;
 
-class SparseReader final : public StreamReader {
- public:
-  SparseReader(const SharedFile& file, Shape shape, SparseMatrix matrix)
-      : StreamReader(file, std::move(shape)), matrix_(std::move(matrix)) {}
-
-  void scan(const EntrySink& sink) const override {
-    ArrayCursor starts = values_of(file(), &matrix_.starts);
-    ArrayCursor rows = values_of(file(), matrix_.rows.get());
-    ArrayCursor values = values_of(file(), matrix_.values.get());
-    require_plausible(file(), shape(), rows.count());
-    scan_compressed(file(), shape().cols, shape().rows, starts, rows, [&](Index col, Index row) {
-      put_finite(file(), sink, row, col, values.next());
-    });
-  }
-
- private:
-  SparseMatrix matrix_;
-};
-
-bool has_attribute(hid_t object, const char* name) { return H5Aexists(object, name) > 0; }
-bool has_link(hid_t group, const char* name) { return H5Lexists(group, name, H5P_DEFAULT) > 0; }
-
-/// Reads an attribute of one element. False if there is none.
-bool read_attribute(hid_t object, const char* name, hid_t type, void* value) {
-  const Handle attribute(H5Aopen(object, name, H5P_DEFAULT));
-  return attribute && H5Sget_simple_extent_npoints(*Handle(H5Aget_space(*attribute))) == 1 &&
-         H5Aread(*attribute, type, value) >= 0;
+/// Writers store text, dates, handles, the sizes of empty matrices and bare axes as numbers too.
+bool holds_numbers(hid_t set) {
+  const std::string type = text_attribute(set, "MATLAB_class");
+  const bool is_matlab_number = type.empty() || type == "double" || type == "single" ||
+                                type == "logical" || type.starts_with("int") ||
+                                type.starts_with("uint");
+  return memory_type(*Handle(H5Dget_type(set))) && is_matlab_number &&
+         !has_attribute(set, "MATLAB_empty") &&
+         !(has_attribute(set, "FLAVOR") && has_attribute(set, "value_type")) &&
+         !text_attribute(set, "NAME").starts_with("This is a netCDF dimension but not");
 }
 
-/// MATLAB stores text and the handles of objects as integers too.
-bool has_numeric_class(hid_t object) {
-  std::array<char, 32> text{};
-  const Handle type(H5Tcopy(H5T_C_S1));
-  H5Tset_size(*type, text.size());
-  if (!read_attribute(object, "MATLAB_class", *type, text.data())) return true;
-  const std::string_view name = text.data();
-  return name == "double" || name == "single" || name == "logical" || name.starts_with("int") ||
-         name.starts_with("uint");
+bool has_numbers_at(hid_t group, const char* path) {
+  const Handle set(H5Dopen2(group, path, H5P_DEFAULT));
+  return set && holds_numbers(*set);
+}
+
+bool is_of_octave(hid_t object) { return has_attribute(object, "OCTAVE_NEW_FORMAT"); }
+
+Variable octave_variable(hid_t group) {
+  Variable variable{Kind::other, "/value", Writer{"Octave"}};
+  if (text_at(group, "type").ends_with("string") || has_attribute(group, "OCTAVE_EMPTY_MATRIX")) {
+    return variable;
+  }
+  if (has_numbers_at(group, "value")) variable.kind = Kind::dense;
+  if (has_numbers_at(group, "value/cidx")) variable.kind = Kind::octave_sparse;
+  return variable;
+}
+
+/// A Series or a DataFrame. Its labels are in other data sets of the group.
+Variable pandas_variable(hid_t group) {
+  const std::string type = text_attribute(group, "pandas_type");
+  if (type != "series" && type != "frame") {
+    return {.kind = Kind::refused, .refusal = "is a table of pandas; save it with format='fixed'"};
+  }
+  if (has_link(group, "block1_values")) {
+    return {
+        .kind = Kind::refused,
+        .refusal = "is a DataFrame whose columns pandas stored apart; save astype(float).copy()"};
+  }
+  const std::string data = type == "series" ? "values" : "block0_values";
+  return {has_numbers_at(group, data.c_str()) ? Kind::dense : Kind::other, '/' + data,
+          Writer{"pandas", Order::rows}};
+}
+
+Variable variable_at(hid_t object) {
+  if (H5Iget_type(object) == H5I_DATASET) {
+    Variable variable{holds_numbers(object) ? Kind::dense : Kind::other};
+    if (has_attribute(object, "MATLAB_class")) variable.writer = Writer{"MATLAB"};
+    if (has_attribute(object, "SCILAB_Class")) variable.writer = Writer{"Scilab"};
+    return variable;
+  }
+  if (has_attribute(object, "MATLAB_sparse")) return {Kind::matlab_sparse};
+  if (is_of_octave(object)) return octave_variable(object);
+  return has_attribute(object, "pandas_type") ? pandas_variable(object) : Variable{};
 }
 
 Handle open_file(const InputFile& file) {
-  const auto held = hdf5::lock();
+  const auto held = lock();
   const Handle access(H5Pcreate(H5P_FILE_ACCESS));
   // The default driver looks up the file's real path.
   if (!file.is_in_a_directory()) H5Pset_fapl_stdio(*access);
@@ -175,115 +113,136 @@ class Hdf5File final : public Container {
     std::string head(32, '\0');
     file_->read(0, head);
     is_matlab_ = head.starts_with(matlab_mark);
-    is_julia_ = head.starts_with("HDF5-based Julia") || head.starts_with("Julia data file");
+    if (is_matlab_) writer_ = Writer{"MATLAB"};
+    if (head.starts_with("HDF5-based Julia") || head.starts_with("Julia data file")) {
+      writer_ = Writer{"Julia"};
+    }
   }
 
   std::vector<std::string> names() const override {
-    const auto held = hdf5::lock();
-    std::vector<std::string> paths, names;
-    const H5L_iterate_t collect = [](hid_t, const char* path, const H5L_info_t* link, void* all) {
-      auto& found = *static_cast<std::vector<std::string>*>(all);
-      if (link->type == H5L_TYPE_HARD) found.emplace_back(path);
-      return found.size() > max_links ? 1 : 0;
-    };
-    if (checked(*file_, H5Lvisit(*root_, H5_INDEX_NAME, H5_ITER_INC, collect, &paths)) > 0) {
-      file_->fail(fmt::format("it has more objects than the limit of {}", max_links));
-    }
-    std::string variable;  // The last one found, whose own arrays follow it.
-    for (std::string& path : paths) {
+    const auto held = lock();
+    std::vector<std::string> names;
+    std::string owner;  // The last variable found, whose own data sets follow it.
+    for (const auto& [path, is_external] : links()) {
       if (is_matlab_ && path.starts_with('#')) continue;  // The contents of cells and objects.
-      if (!variable.empty() && path.starts_with(variable)) continue;
+      if (is_external) {
+        names.push_back(path);
+        continue;
+      }
       const Handle object(checked(*file_, H5Oopen(*root_, path.c_str(), H5P_DEFAULT)));
-      if (kind_of(*object) == Kind::other) continue;
-      variable = path + '/';
-      names.push_back(name_of(path));
+      const bool is_owned = !owner.empty() && path.starts_with(owner);
+      if (is_owned && H5Iget_type(*object) == H5I_DATASET) continue;
+      const Variable variable = variable_at(*object);
+      if (!is_owned && (variable.kind != Kind::other || !variable.data.empty())) owner = path + '/';
+      // The coordinates along an axis have the length of a right-hand side, but are labels.
+      if (variable.kind == Kind::other || text_attribute(*object, "CLASS") == "DIMENSION_SCALE") {
+        continue;
+      }
+      names.push_back(name_of(path, *object));
     }
     return names;
   }
 
-  std::unique_ptr<Reader> open(const std::string& name, Operand) const override {
-    const auto held = hdf5::lock();
-    std::string path = name.substr(std::min(name.find_first_not_of('/'), name.size()));
-    if (is_matlab_) std::replace(path.begin(), path.end(), '.', '/');
-    const SharedFile part = share(file_->part(name_of(path)));
-    const Handle object(H5Oopen(*root_, path.c_str(), H5P_DEFAULT));
+  std::unique_ptr<Reader> open(const std::string& name, Operand operand) const override {
+    const auto held = lock();
+    const std::string path = path_of(name);
+    const Handle object = object_at(path);
     if (!object) return nullptr;
-    switch (kind_of(*object)) {
-      case Kind::dense: return open_dense(part, *object, path);
-      case Kind::octave_dense: return open_dense(part, *object, path + "/value");
+    const SharedFile part = share(file_->part(name_of(path, *object)));
+    const Variable variable = variable_at(*object);
+    switch (variable.kind) {
+      case Kind::dense:
+        return open_dense(part, *root_, path + variable.data, writer_ ? writer_ : variable.writer,
+                          operand);
       case Kind::matlab_sparse: {
-        double rows = -1;
-        read_attribute(*object, "MATLAB_sparse", H5T_NATIVE_DOUBLE, &rows);
-        const ArrayCursor size(*part, 1, [&](Index, std::span<Complex> out) { out[0] = rows; });
-        return open_sparse(part, *object, size, "jc", "ir");
+        const std::vector<double> height = number_attribute(*object, "MATLAB_sparse");
+        return open_sparse(part, *object, height.size() == 1 ? height[0] : -1, {"jc", "ir"});
       }
       case Kind::octave_sparse: {
         const Handle group(checked(*part, H5Oopen(*object, "value", H5P_DEFAULT)));
-        const DataSet rows(part, *group, "nr");
-        return open_sparse(part, *group, values_of(*part, &rows), "cidx", "ridx");
+        const double height = DataSet(part, *group, "nr").read({0, 0}, {1, 1}).front();
+        return open_sparse(part, *group, height, {"cidx", "ridx"});
       }
+      case Kind::refused: part->fail(variable.refusal);
       case Kind::other: break;
     }
     return nullptr;
   }
 
  private:
-  enum class Kind { dense, matlab_sparse, octave_dense, octave_sparse, other };
+  struct Link {
+    std::string path;
+    bool is_external = false;
+  };
 
-  static Kind kind_of(hid_t object) {
-    if (H5Iget_type(object) == H5I_DATASET) {
-      const bool is_numeric = hdf5::memory_type(*Handle(H5Dget_type(object))) &&
-                              has_numeric_class(object) && !has_attribute(object, "MATLAB_empty");
-      return is_numeric ? Kind::dense : Kind::other;
-    }
-    if (has_attribute(object, "MATLAB_sparse")) return Kind::matlab_sparse;
-    if (!has_attribute(object, "OCTAVE_NEW_FORMAT")) return Kind::other;
-    const Handle value(H5Oopen(object, "value", H5P_DEFAULT));
-    if (H5Iget_type(*value) == H5I_DATASET) return Kind::octave_dense;
-    return has_link(*value, "cidx") ? Kind::octave_sparse : Kind::other;
-  }
-
-  std::string name_of(std::string path) const {
-    if (is_matlab_) std::replace(path.begin(), path.end(), '/', '.');
-    return path;
-  }
-
-  std::unique_ptr<Reader> open_dense(const SharedFile& part, hid_t object,
-                                     const std::string& path) const {
-    const std::string parent = path.substr(0, path.rfind('/') + 1) + '.';
-    const bool is_octave =
-        H5Aexists_by_name(*root_, parent.c_str(), "OCTAVE_NEW_FORMAT", H5P_DEFAULT) > 0;
-    DenseMatrix matrix{DataSet(part, *root_, path), is_matlab_ || is_julia_ || is_octave ||
-                                                        has_attribute(object, "MATLAB_class")};
-    if (matrix.suits_tiles()) return std::make_unique<HyperslabReader>(part, std::move(matrix));
-    return std::make_unique<ChunkReader>(part, std::move(matrix));
-  }
-
-  static std::unique_ptr<Reader> open_sparse(const SharedFile& part, hid_t group,
-                                             ArrayCursor height, const char* starts,
-                                             const char* rows) {
-    const auto if_there = [&](const char* name) {
-      return has_link(group, name) ? std::make_unique<DataSet>(part, group, name) : nullptr;
+  /// A soft link is left out, as a second name for what is listed already.
+  std::vector<Link> links() const {
+    std::vector<Link> links;
+    const H5L_iterate_t collect = [](hid_t, const char* path, const H5L_info_t* link, void* all) {
+      auto& found = *static_cast<std::vector<Link>*>(all);
+      if (link->type == H5L_TYPE_HARD || link->type == H5L_TYPE_EXTERNAL) {
+        found.push_back({path, link->type == H5L_TYPE_EXTERNAL});
+      }
+      return found.size() > max_links ? 1 : 0;
     };
-    SparseMatrix matrix{DataSet(part, group, starts), if_there(rows), if_there("data")};
-    const Shape shape{height.next_whole(0, max_whole_number),
-                      std::max<Index>(static_cast<Index>(matrix.starts.size()[0]) - 1, 0),
-                      matrix.values && matrix.values->is_complex()};
-    return std::make_unique<SparseReader>(part, shape, std::move(matrix));
+    if (checked(*file_, H5Lvisit(*root_, H5_INDEX_NAME, H5_ITER_INC, collect, &links)) > 0) {
+      file_->fail(fmt::format("it has more objects than the limit of {}", max_links));
+    }
+    return links;
+  }
+
+  /// False if there is none. A way through another file is refused: the library would look for that
+  /// file in the working folder too, and a change to it would go unnoticed.
+  Handle object_at(const std::string& path) const {
+    std::string target;
+    const H5L_elink_traverse_t refuse = [](const char*, const char*, const char* file,
+                                           const char* object, unsigned*, hid_t, void* found) {
+      *static_cast<std::string*>(found) = fmt::format("{}:{}", file, object);
+      return herr_t{-1};
+    };
+    const Handle access(H5Pcreate(H5P_LINK_ACCESS));
+    H5Pset_elink_cb(*access, refuse, &target);
+    Handle object(H5Oopen(*root_, path.c_str(), *access));
+    if (target.empty()) return object;
+    file_->part(path).fail(
+        fmt::format("is an external link to {}; name that file instead", printable(target)));
+  }
+
+  /// That of the variable, also if `name` is of the data set that holds the variable's entries.
+  std::string path_of(const std::string& name) const {
+    std::string path = name.substr(std::min(name.find_first_not_of('/'), name.size()));
+    if (!object_at(path)) path = replaced(path, ".", is_matlab_ ? "/" : octave_field);
+    const std::size_t slash = path.rfind('/');
+    if (slash == path.npos) return path;
+    const Handle parent = object_at(path.substr(0, slash));
+    return parent && variable_at(*parent).data == path.substr(slash) ? path.substr(0, slash) : path;
+  }
+
+  /// A field of a struct is named as in Problem.A.
+  std::string name_of(const std::string& path, hid_t object) const {
+    if (is_matlab_) return replaced(path, "/", ".");
+    return is_of_octave(object) ? replaced(path, octave_field, ".") : path;
   }
 
   SharedFile file_;
   Handle root_;
   bool is_matlab_ = false;
-  bool is_julia_ = false;
+  std::optional<Writer> writer_;  ///< If the header of the file names one.
 };
 
 }  // namespace
 
-bool is_hdf5(std::string_view head) {
+bool is_hdf5(const InputFile& file, std::string_view head) {
   // A user block of 512 bytes, or of a power of two above that, may come first.
-  for (std::size_t at = 0; at < head.size(); at = std::max<std::size_t>(2 * at, 512)) {
-    if (head.substr(at).starts_with("\x89HDF")) return true;
+  const Index end = std::max(std::ssize(head), file.member() ? 0 : file.size());
+  for (Index at = 0; at < end; at = std::max<Index>(2 * at, 512)) {
+    std::string bytes(signature.size(), '\0');
+    if (at < std::ssize(head)) {
+      bytes = head.substr(static_cast<std::size_t>(at), signature.size());
+    } else {
+      file.read(at, bytes);
+    }
+    if (bytes == signature) return true;
   }
   return head.starts_with(matlab_mark);
 }

@@ -4,6 +4,7 @@
 #include <lzf.h>
 
 #include <algorithm>
+#include <limits>
 
 #include "apps/formats/byte_stream.hpp"
 #include "apps/formats/words.hpp"
@@ -12,43 +13,37 @@ namespace hotlu::formats::hdf5 {
 namespace {
 
 constexpr double cache_bytes = 64 << 20;
+constexpr H5Z_filter_t lzf_filter = 32000;
 
 double elements_in(const Extent& extent) {
   return static_cast<double>(extent[0]) * static_cast<double>(extent[1]);
 }
 
-/// h5py's booleans are an enumeration. The library trusts a type's bits to lie inside its bytes.
-bool is_real(hid_t type) {
-  const H5T_class_t kind = H5Tget_class(type);
-  if (kind == H5T_ENUM) return is_real(*Handle(H5Tget_super(type)));
-  if (kind != H5T_INTEGER && kind != H5T_FLOAT) return false;
-  const std::size_t bits = 8 * H5Tget_size(type), used = H5Tget_precision(type);
-  if (bits > 128 || used == 0 || used + static_cast<std::size_t>(H5Tget_offset(type)) > bits) {
-    return false;
-  }
-  std::size_t sign = 0, exponent = 0, exponent_bits = 0, fraction = 0, fraction_bits = 0;
-  return kind == H5T_INTEGER ||
-         (H5Tget_fields(type, &sign, &exponent, &exponent_bits, &fraction, &fraction_bits) >= 0 &&
-          sign < bits && exponent_bits > 0 && exponent_bits < 32 &&
-          std::max(exponent + exponent_bits, fraction + fraction_bits) <= bits);
-}
+/// Whether LZF must give a whole chunk, as it does unless a filter before it changes the size. HDF5
+/// does not check that, and has no way to tell a filter. It is set for each read, under the lock.
+bool lzf_gives_whole_chunk = false;
 
 /// A filter of HDF5's pipeline, for reading only. h5py's third parameter is the size of a chunk.
 std::size_t unpack_lzf(unsigned flags, std::size_t count, const unsigned* parameters,
                        std::size_t packed_bytes, std::size_t* buffer_bytes, void** buffer) {
+  constexpr std::size_t best_ratio = 88, room_for_other_filters = 1024;
   if ((flags & H5Z_FLAG_REVERSE) == 0 || count < 3 || parameters[2] == 0) return 0;
-  void* chunk = H5allocate_memory(parameters[2], false);
+  const std::size_t chunk_bytes = parameters[2];
+  const std::size_t room =
+      std::min({best_ratio * packed_bytes, chunk_bytes + chunk_bytes / 8 + room_for_other_filters,
+                std::size_t{std::numeric_limits<unsigned>::max()}});
+  void* chunk = H5allocate_memory(room, false);
   if (chunk == nullptr) return 0;
-  const unsigned bytes =
-      lzf_decompress(*buffer, static_cast<unsigned>(packed_bytes), chunk, parameters[2]);
+  const unsigned bytes = lzf_decompress(*buffer, static_cast<unsigned>(packed_bytes), chunk,
+                                        static_cast<unsigned>(room));
   H5free_memory(std::exchange(*buffer, chunk));
-  *buffer_bytes = parameters[2];
-  return bytes == parameters[2] ? bytes : 0;
+  *buffer_bytes = room;
+  return bytes == chunk_bytes || !lzf_gives_whole_chunk ? bytes : 0;
 }
 
 /// h5py has LZF built in. Debian 12's plugin for other programs does not load.
 void add_lzf_filter() {
-  const H5Z_class2_t lzf{H5Z_CLASS_T_VERS, 32000, 0, 1, "lzf", nullptr, nullptr, unpack_lzf};
+  const H5Z_class2_t lzf{H5Z_CLASS_T_VERS, lzf_filter, 0, 1, "lzf", nullptr, nullptr, unpack_lzf};
   H5Zregister(&lzf);
 }
 
@@ -76,6 +71,22 @@ Handle::~Handle() {
   if (id_ < 0) return;
   const auto held = lock();
   H5Idec_ref(id_);
+}
+
+// The library trusts a type's bits to lie inside its bytes.
+bool is_real(hid_t type) {
+  const H5T_class_t kind = H5Tget_class(type);
+  if (kind == H5T_ENUM) return is_real(*Handle(H5Tget_super(type)));
+  if (kind != H5T_INTEGER && kind != H5T_FLOAT) return false;
+  const std::size_t bits = 8 * H5Tget_size(type), used = H5Tget_precision(type);
+  if (bits > 128 || used == 0 || used + static_cast<std::size_t>(H5Tget_offset(type)) > bits) {
+    return false;
+  }
+  std::size_t sign = 0, exponent = 0, exponent_bits = 0, fraction = 0, fraction_bits = 0;
+  return kind == H5T_INTEGER ||
+         (H5Tget_fields(type, &sign, &exponent, &exponent_bits, &fraction, &fraction_bits) >= 0 &&
+          sign < bits && exponent_bits > 0 && exponent_bits < 32 &&
+          std::max(exponent + exponent_bits, fraction + fraction_bits) <= bits);
 }
 
 Handle memory_type(hid_t stored) {
@@ -115,7 +126,8 @@ DataSet::DataSet(SharedFile file, hid_t parent, const std::string& path) : file_
   if (dimensions > 2) {
     file_->fail(fmt::format("the array has {} dimensions; a matrix has 2", dimensions));
   }
-  checked(*file_, H5Sget_simple_extent_dims(*space, size_.data(), nullptr));
+  is_matrix_ = dimensions == 2;
+  checked(*file_, H5Sget_simple_extent_dims(*space, size_.data(), largest_size_.data()));
   if (H5Sget_simple_extent_type(*space) == H5S_NULL) size_ = {0, 0};
   if (std::max(size_[0], size_[1]) > max_whole_number) {
     file_->fail(fmt::format("the size {} x {} is out of range", size_[0], size_[1]));
@@ -153,6 +165,7 @@ void DataSet::check_storage(hid_t properties) {
                             chunk[0], chunk[1], size_[0], size_[1]));
   }
   add_lzf_filter();
+  bool has_size_of_chunk = true;  // Of the data, as it enters the next filter.
   for (int i = 0; i < H5Pget_nfilters(properties); ++i) {
     std::array<char, 64> name{};
     const H5Z_filter_t filter = H5Pget_filter2(properties, static_cast<unsigned>(i), nullptr,
@@ -162,6 +175,8 @@ void DataSet::check_storage(hid_t properties) {
                               filter, quote(name.data())));
     }
     packed_chunk_ = chunk;
+    if (filter == lzf_filter) lzf_gives_whole_chunk_ = has_size_of_chunk;
+    has_size_of_chunk = has_size_of_chunk && filter == H5Z_FILTER_SHUFFLE;
   }
 }
 
@@ -177,6 +192,7 @@ std::vector<double> DataSet::read(const Extent& first, const Extent& count) cons
     checked(*file_, H5Sselect_hyperslab(*stored, H5S_SELECT_SET, first.data(), nullptr,
                                         count.data(), nullptr));
   }
+  lzf_gives_whole_chunk = lzf_gives_whole_chunk_;
   const Handle memory(H5Screate_simple(dimensions, count.data(), nullptr));
   checked(*file_, H5Dread(**set_, **type_, *memory, *stored, H5P_DEFAULT, parts.data()));
   return parts;

@@ -42,6 +42,13 @@ Result checked(const InputFile& file, Result result) {
   return result;
 }
 
+inline bool has_link(hid_t group, const char* name) {
+  return H5Lexists(group, name, H5P_DEFAULT) > 0;
+}
+
+/// Whether it is a sound type of integer or float, or an enumeration, as h5py's booleans are.
+bool is_real(hid_t type);
+
 /// The type that reads a stored one as double or Complex. False if that is not a type of number.
 Handle memory_type(hid_t stored);
 
@@ -54,7 +61,10 @@ class DataSet {
   /// Throws if anything else is at `path`.
   DataSet(SharedFile file, hid_t parent, const std::string& path);
 
+  hid_t id() const { return **set_; }
   const Extent& size() const { return size_; }
+  bool is_matrix() const { return is_matrix_; }  ///< It has two dimensions.
+  bool can_grow_both_ways() const { return largest_size_ == Extent{H5S_UNLIMITED, H5S_UNLIMITED}; }
   bool is_complex() const { return is_complex_; }
   /// The size of the chunks, if each must be unpacked whole.
   const std::optional<Extent>& packed_chunk() const { return packed_chunk_; }
@@ -71,7 +81,10 @@ class DataSet {
   std::optional<Handle> set_;
   std::optional<Handle> type_;
   Extent size_{1, 1};
+  Extent largest_size_{1, 1};
+  bool is_matrix_ = false;
   bool is_complex_ = false;
+  bool lzf_gives_whole_chunk_ = false;
   double element_bytes_ = 0;
   std::optional<Extent> packed_chunk_;
 };

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <cstdlib>
+#include <filesystem>
 
 #include "apps/formats/input_file.hpp"
 
@@ -41,7 +42,29 @@ bool is_stream(const std::string& path) {
   return device && isatty(device.get()) != 0;
 }
 
+std::string folder_of_copies(bool for_other_hosts) {
+  return for_other_hosts ? "." : temporary_directory();
+}
+
+std::string scratch_prefix(const std::string& job) { return ".hotlu-input-" + job + '-'; }
+
 }  // namespace
+
+SharedScratch::SharedScratch(const std::string& job, bool for_other_hosts)
+    : path(folder_of_copies(for_other_hosts) + '/' + scratch_prefix(job) + "XXXXXX"),
+      file(mkostemp(path.data(), O_CLOEXEC)) {}
+
+void remove_shared_scratch(const std::string& job) {
+  for (const bool for_other_hosts : {false, true}) {
+    std::error_code error;
+    for (std::filesystem::directory_iterator entry(folder_of_copies(for_other_hosts), error), end;
+         !error && entry != end; entry.increment(error)) {
+      if (entry->path().filename().native().starts_with(scratch_prefix(job))) {
+        unlink(entry->path().c_str());
+      }
+    }
+  }
+}
 
 bool needs_copy(const Input& input) {
   if (input.path.empty() || !input.name.empty()) return false;
@@ -57,7 +80,7 @@ Input InputCopies::readable(const Input& input, bool for_other_hosts) {
   if (!needs_copy(input)) return input;
   const auto [file, part] = split_input_path(input.path);
   const std::string name = file == "-" ? "standard input" : file;
-  const std::string folder = for_other_hosts ? "." : temporary_directory();
+  const std::string folder = folder_of_copies(for_other_hosts);
   // A and B may be two parts of what one pipe delivers.
   const auto earlier = by_source_.find(file);
   const std::string path =

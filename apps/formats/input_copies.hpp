@@ -5,6 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "hotlu/detail/descriptor.hpp"
+
 namespace hotlu::formats {
 
 struct Input {
@@ -15,6 +17,18 @@ struct Input {
 /// Whether other processes cannot read it again by this path: a pipe, a socket, a terminal, or a
 /// name such as /dev/stdin or /dev/fd/63 that means something only to this process.
 bool needs_copy(const Input& input);
+
+/// A new file for the ranks of `job` to share, in the folder where InputCopies would put it. Its
+/// descriptor is false if it cannot be made.
+struct SharedScratch {
+  SharedScratch(const std::string& job, bool for_other_hosts);
+
+  std::string path;
+  Descriptor file;
+};
+
+/// Removes every SharedScratch of the job, whichever rank made it.
+void remove_shared_scratch(const std::string& job);
 
 /// Owns temporary copies of inputs, and removes them when it dies.
 class InputCopies {

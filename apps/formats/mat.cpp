@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <limits>
 #include <map>
+#include <set>
 
 #include "apps/formats/container.hpp"
 #include "apps/formats/element_type.hpp"
@@ -64,11 +65,20 @@ class Variables {
       matvar_t* array = owned_.emplace_back(Mat_VarReadNextInfo(mat_.get()), Mat_VarFree).get();
       if (array == nullptr || array->name == nullptr || layout.unreadable.contains(i)) continue;
       if (*array->name != '\0') add(array->name, *array);
+      if (layout.too_large.contains(i)) too_large_.insert(array->name);
     }
     complaint.clear();
   }
 
   const std::map<std::string, matvar_t*>& arrays() const { return arrays_; }
+
+  /// Whether matio would misread the array of this name, as it counts in int.
+  bool is_too_large(const std::string& name) const {
+    const matvar_t& array = *arrays_.at(name);
+    const std::size_t entries = array.dims[0] * (array.rank > 1 ? array.dims[1] : 1);
+    return too_large_.contains(name.substr(0, name.find('.'))) ||
+           ((is_dense(array) || is_table(array)) && entries > std::numeric_limits<int>::max());
+  }
 
   /// Version 4 stores a sparse matrix as a table of rows, columns and values. Its last row holds
   /// the size, and a fourth column any imaginary parts.
@@ -79,9 +89,6 @@ class Variables {
   /// A stretch of a dense array or a table, by columns.
   ArrayCursor dense(matvar_t array, Index start, Index count) const {
     if (is_table(array)) array.class_type = MAT_C_DOUBLE;
-    if (start + count > std::numeric_limits<int>::max()) {
-      file_.fail("the variable is too large for this version of .mat; use save -v7.3");
-    }
     const Index slab = array.compression == MAT_COMPRESSION_NONE ? plain_slab : compressed_slab;
     const ElementType type = element_type(array.class_type);
     const auto bytes = static_cast<std::size_t>(std::min(slab, count) * type.bytes());
@@ -132,6 +139,7 @@ class Variables {
   std::unique_ptr<mat_t, int (*)(mat_t*)> mat_{nullptr, Mat_Close};
   std::vector<std::unique_ptr<matvar_t, void (*)(matvar_t*)>> owned_;
   std::map<std::string, matvar_t*> arrays_;
+  std::set<std::string> too_large_;
 };
 
 /// Opens the file anew for each pass, so that no entries stay in memory.
@@ -152,6 +160,8 @@ class MatReader final : public StreamReader {
       }
     }
   }
+
+  void require_content() const override {}  // check_mat_layout has counted the bytes.
 
  private:
   void scan_table(const Variables& variables, const matvar_t& table, const EntrySink& sink) const {
@@ -204,19 +214,23 @@ class MatFile final : public Container {
     const auto found = variables_.arrays().find(name);
     if (found == variables_.arrays().end() || !holds_numbers(*found->second)) return nullptr;
     const SharedFile part = share(file_->part(name));
+    if (variables_.is_too_large(name)) {
+      part->fail("the variable is too large for this version of .mat; use save -v7.3");
+    }
     return std::make_unique<MatReader>(part, shape_of(*part, *found->second), layout_, name);
   }
 
  private:
   static bool holds_numbers(const matvar_t& array) {
-    return is_dense(array) || array.class_type == MAT_C_SPARSE;
+    return array.rank > 0 && (is_dense(array) || array.class_type == MAT_C_SPARSE);
   }
 
   Shape shape_of(const InputFile& part, const matvar_t& array) const {
-    if (array.rank != 2) {
+    if (array.rank > 2) {
       part.fail(fmt::format("the array has {} dimensions; a matrix has 2", array.rank));
     }
-    const auto rows = static_cast<Index>(array.dims[0]), cols = static_cast<Index>(array.dims[1]);
+    const auto rows = static_cast<Index>(array.dims[0]);
+    const auto cols = static_cast<Index>(array.rank == 2 ? array.dims[1] : 1);
     if (!variables_.is_table(array)) return {rows, cols, array.isComplex != 0};
     if (rows == 0 || cols < 3 || cols > 4)
       part.fail("the sparse matrix is damaged: it has no size");

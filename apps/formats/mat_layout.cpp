@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <limits>
 #include <optional>
 
 #include "apps/formats/container.hpp"
@@ -96,7 +97,11 @@ class Version5 {
       if (variable.length > file_.size() - offset - 8) fail_truncated(file_);
       if (variable.type == MAT_T_COMPRESSED) {
         source_ = inflated(file_, stored_bytes(file_, offset + 8, variable.length), Deflate::zlib);
-        check_array(next_element(), 0);
+        const Element array = next_element();
+        if (array.length > std::numeric_limits<int>::max()) {
+          layout_.too_large.insert(layout_.variables);
+        }
+        check_array(array, 0);
         if (source_->skip(8) == 8) fail_damaged(file_, "more data follows a variable");
       } else {
         check_array(variable, 0);
@@ -165,7 +170,9 @@ class Version5 {
     const Index flags = word(parts[0].start, 0, big_endian_);
     const Index kind = flags & 0xff;
     if (kind == MAT_C_OPAQUE) return;  // It has no sizes.
-    require(parts[1].length >= 8 && parts[1].length <= 128 && parts[2].length <= 4096);
+    // R.matlab gives a vector only one size.
+    require(parts[1].length >= (kind == MAT_C_SPARSE ? 8 : 4) && parts[1].length <= 128 &&
+            parts[2].length <= 4096);
     double entries = 1;
     for (std::size_t i = 0; i < parts[1].start.size() / 4; ++i) {
       entries *= static_cast<double>(word(parts[1].start, i, big_endian_));

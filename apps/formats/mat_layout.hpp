@@ -13,6 +13,9 @@ struct MatLayout {
   /// The places of those that matio would misread: Octave saves a logical sparse matrix under the
   /// class of a dense one.
   std::set<Index> unreadable;
+  /// The places of those that are compressed and hold 2 GiB or more. matio counts their bytes in an
+  /// int, and past that it returns wrong entries with no error.
+  std::set<Index> too_large;
 };
 
 /// Throws if the file is damaged or beyond the limits.

@@ -121,12 +121,13 @@ class NpyBlockReader final : public BlockReader {
 
   void fill(Index row, Index col, Block<double> block) const override { read(row, col, block); }
   void fill(Index row, Index col, Block<Complex> block) const override { read(row, col, block); }
+  /// Not checked on opening, so that a header that claims too much memory is refused as such.
+  void require_content() const override { elements_.require_size(file().size()); }
 
  private:
   template <class T>
   void read(Index row, Index col, Block<T> block) const {
-    // Not checked on opening, so that a header that claims too much memory is refused as such.
-    elements_.require_size(file().size());
+    require_content();
     if (block.rows == 0 || block.cols == 0) return;
     if (elements_.lines_are_columns()) {
       read_columns({col, row}, block);

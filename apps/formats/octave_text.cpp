@@ -190,7 +190,7 @@ class Numbers {
       const std::optional<std::string_view> line = text_.next();
       const std::optional<HeaderField> keyword = line ? keyword_in(*line) : std::nullopt;
       if (!line || (keyword && keyword->word == "name")) return std::nullopt;
-      rest_ = without_comment(*line);
+      rest_ = starts_like_comment(*line) ? "" : without_comment(*line);
     }
     return take_word(rest_);
   }

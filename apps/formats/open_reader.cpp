@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include <map>
+#include <set>
 
 #include "apps/formats/byte_stream.hpp"
 #include "apps/formats/container.hpp"
@@ -13,8 +14,8 @@ namespace {
 
 /// Enough for an .npz in a tar. An archive can be made to contain itself.
 constexpr int max_nested_archives = 2;
-/// Enough to find an HDF5 file behind a user block of 4 KiB.
-constexpr std::size_t head_bytes = 4096 + 8;
+/// Enough for every signature, and to find a compressed HDF5 file behind a user block of 64 KiB.
+constexpr std::size_t head_bytes = (64 << 10) + 8;
 
 std::string_view base_name(std::string_view name) { return name.substr(name.rfind('/') + 1); }
 
@@ -29,13 +30,16 @@ class ArchiveFile final : public Container {
       : file_(std::move(file)), depth_(depth) {
     // A later member replaces an earlier one of the same name, as it does when tar extracts them.
     for (const Member& member : members) places_[without_dot_slash(member.name)] = member.place;
+    for (const Member& member : members) {
+      if (member.is_link) links_.insert(without_dot_slash(member.name));
+    }
   }
 
   std::vector<std::string> names() const override {
     std::vector<std::string> names;
     for (const auto& [name, place] : places_) {
-      // macOS adds ._A.mtx beside A.mtx.
-      if (!base_name(name).starts_with('.')) names.push_back(name);
+      // macOS adds ._A.mtx beside A.mtx. A link is no second candidate beside its target.
+      if (!base_name(name).starts_with('.') && !links_.contains(name)) names.push_back(name);
     }
     return names;
   }
@@ -64,7 +68,7 @@ class ArchiveFile final : public Container {
     for (auto member = places_.begin(); member != places_.end(); ++member) {
       const std::string_view base = base_name(member->first);
       if (base != name && base.substr(0, base.rfind('.')) != name) continue;
-      if (found != places_.end()) {
+      if (found != places_.end() && found->second != member->second) {
         file_->fail(fmt::format("{} is ambiguous: it may be {} or {}", quote(name),
                                 printable(found->first), printable(member->first)));
       }
@@ -76,6 +80,7 @@ class ArchiveFile final : public Container {
   SharedFile file_;
   int depth_;
   Places places_;
+  std::set<std::string> links_;
 };
 
 std::unique_ptr<Reader> only_matrix(std::unique_ptr<Reader> reader, const std::string& part) {
@@ -108,7 +113,7 @@ std::unique_ptr<Reader> open_reader(SharedFile file, const std::string& part, Op
     if (file->member() || (is_packed && is_zip(head))) file = share(unpacked_copy(*file));
     return open_archive(file, part, operand, depth);
   }
-  if (is_old_mat(head) || is_hdf5(head)) {
+  if (is_old_mat(head) || is_hdf5(*file, head)) {
     if (is_packed) file = share(unpacked_copy(*file));
     return choose(*file, *(is_old_mat(head) ? open_old_mat(file) : open_hdf5(file)), part, operand);
   }

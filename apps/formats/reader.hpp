@@ -3,9 +3,12 @@
 
 #include <cmath>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
+#include <vector>
 
+#include "apps/formats/conventions.hpp"
 #include "apps/formats/input_file.hpp"
 #include "hotlu/types.hpp"
 
@@ -13,6 +16,14 @@ namespace hotlu::formats {
 
 /// What a file shows about the commas of whoever saved it.
 enum class Commas { unknown, separate_cells, mark_decimals };
+
+/// The size of the compressed pieces that a matrix is stored in.
+struct Chunks {
+  Index rows = 0;
+  Index cols = 0;
+  /// False if reading one tile column after another would unpack each chunk many times.
+  bool suit_tiles = true;
+};
 
 struct Shape {
   Index rows = 0;
@@ -24,6 +35,14 @@ struct Shape {
   std::string ambiguity;
   Commas commas = Commas::unknown;
   bool has_row_labels = false;
+  /// Where the same bytes could mean another matrix than the one that is read.
+  std::vector<std::string> warnings;
+  /// Of an HDF5 data set: which way it was taken, and why.
+  std::string orientation;
+  bool order_is_assumed = false;  ///< Neither the file nor the user has said which way it runs.
+  std::optional<Chunks> chunks;
+
+  double entries() const { return static_cast<double>(rows) * static_cast<double>(cols); }
 };
 
 inline bool is_finite(Complex value) {
@@ -68,6 +87,8 @@ class Reader {
 
   const InputFile& file() const { return *file_; }
   const Shape& shape() const { return shape_; }
+  /// Throws if the file lacks the bytes that its shape promises. It takes little memory.
+  virtual void require_content() const {}
 
  private:
   SharedFile file_;
@@ -79,6 +100,13 @@ class StreamReader : public Reader {
  public:
   using Reader::Reader;
   virtual void scan(const EntrySink& sink) const = 0;
+
+  /// Only a pass can tell. It is spared where the size of the file vouches for that of the matrix.
+  void require_content() const override {
+    if (shape().entries() <= static_cast<double>(file().size()) / 2) return;
+    const Streamed<double>::Visitor ignore = [](Index, Index, double) {};
+    scan(EntrySink(ignore));
+  }
 };
 
 /// A format in which any block can be read on its own.
@@ -94,6 +122,7 @@ struct Operand {
   /// Null for A itself. For B, it is A.
   const Reader* a = nullptr;
   bool has_any_shape = false;  ///< It goes into a product, and not into a system.
+  Conventions given;
 
   bool fits(Index rows, Index cols) const {
     if (has_any_shape) return rows > 0 && cols > 0;

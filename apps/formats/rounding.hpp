@@ -1,9 +1,9 @@
 // Matrices of double precision, as those of a scalar type that may have less.
 #pragma once
 
-#include <fmt/core.h>
-
-#include <cmath>
+#include <complex>
+#include <string>
+#include <type_traits>
 
 #include "hotlu/types.hpp"
 
@@ -14,45 +14,15 @@ inline constexpr bool is_complex = !std::is_floating_point_v<T>;
 template <class T>
 using Double = std::conditional_t<is_complex<T>, Complex, double>;
 
-/// Reading an entry that T has no room for is an Error (bad_input) that starts with `name`.
+/// The lines of a matrix that must keep their value: each right-hand side of B, but each equation
+/// and each unknown of A.
+enum class Lines { columns, rows_and_columns };
+
+/// Reading is an Error (bad_input) that starts with `name` at an entry that is too large for T, or
+/// too small for T in a line that has no entry of a normal size. Beside such an entry, what
+/// underflows is less than a rounding error.
 template <class T>
-Matrix<T> rounded(Matrix<Double<T>> matrix, const std::string& name) {
-  if constexpr (std::is_same_v<T, Double<T>>) {
-    return matrix;
-  } else {
-    const auto round = [name](Index row, Index col, Double<T> entry) {
-      const auto result = static_cast<T>(entry);
-      if (std::isfinite(std::real(result)) && std::isfinite(std::imag(result))) return result;
-      throw Error(Status::bad_input,
-                  fmt::format("{}: the entry in row {}, column {} is too large for single "
-                              "precision; --precision mixed takes it",
-                              name, row + 1, col + 1));
-    };
-    if (const auto* const text = std::get_if<Streamed<Double<T>>>(&matrix)) {
-      return Streamed<T>{text->rows, text->cols, [round, scan = text->scan](const auto& visit) {
-                           scan([&](Index row, Index col, Double<T> entry) {
-                             visit(row, col, round(row, col, entry));
-                           });
-                         }};
-    }
-    const auto& blocks = std::get<Generated<Double<T>>>(matrix);
-    return Generated<T>{
-        blocks.rows, blocks.cols,
-        [round, fill = blocks.fill](Index row, Index col, Block<T> block) {
-          const Index width =
-              std::min(block.cols, std::max((Index{1} << 19) / block.rows, Index{32}));
-          std::vector<Double<T>> entries(static_cast<std::size_t>(block.rows * width));
-          for (Index first = 0; first < block.cols; first += width) {
-            const Block<Double<T>> exact{entries.data(), block.rows,
-                                         std::min(width, block.cols - first), block.rows};
-            fill(row, col + first, exact);
-            for (Index j = 0; j < exact.cols; ++j) {
-              for (Index i = 0; i < exact.rows; ++i)
-                block(i, first + j) = round(row + i, col + first + j, exact(i, j));
-            }
-          }
-        }};
-  }
-}
+Matrix<T> rounded(Matrix<Double<T>> matrix, const std::string& name,
+                  Lines lines = Lines::rows_and_columns);
 
 }  // namespace hotlu::formats

@@ -146,13 +146,17 @@ class SparseNpzReader final : public StreamReader {
     });
   }
 
+  /// Newer SciPy has one array, with a row of indices for each dimension.
   void scan_coordinates(Index count, const Put& put) const {
-    const bool is_vector = arrays_.has("coords") && shape().rows == 1;
-    const Array col = array(is_vector ? "coords" : "col"), row = is_vector ? col : array("row");
-    if (row.count() != count || col.count() != count) {
+    const bool are_joined = arrays_.has("coords");
+    const Array row = array(are_joined ? "coords" : "row"), col = are_joined ? row : array("col");
+    const bool is_vector = are_joined && shape().rows == 1 && row.count() == count;
+    const Index before_cols = are_joined && !is_vector ? count : 0;
+    if (row.count() != before_cols + count || col.count() != before_cols + count) {
       file().fail("the sparse matrix is damaged: its arrays differ in length");
     }
     ArrayCursor rows = row.values(), cols = col.values();
+    for (Index entry = 0; entry < before_cols; ++entry) cols.next();
     for (Index entry = 0; entry < count; ++entry) {
       put(is_vector ? 0 : rows.next_whole(0, shape().rows - 1),
           cols.next_whole(0, shape().cols - 1));

@@ -159,12 +159,15 @@ std::optional<std::string_view> TextReader::next_raw() {
   return line;
 }
 
+std::optional<std::string_view> TextReader::next_untrimmed() {
+  const std::optional<std::string_view> line = next_raw();
+  if (!line || only_ascii_ || is_ascii(*line)) return line;
+  return plain_line_ = without_lookalikes(*line);
+}
+
 std::optional<std::string_view> TextReader::next() {
-  while (std::optional<std::string_view> line = next_raw()) {
-    if (!only_ascii_ && !is_ascii(*line)) line = plain_line_ = without_lookalikes(*line);
-    leading_tabs_ = line->find_first_not_of('\t');
-    line = trim(*line);
-    if (!line->empty()) return line;
+  while (const std::optional<std::string_view> line = next_untrimmed()) {
+    if (!trim(*line).empty()) return trim(*line);
   }
   return std::nullopt;
 }

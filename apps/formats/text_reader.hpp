@@ -22,10 +22,10 @@ class TextReader {
 
   /// The next line that is not blank, without blanks at its ends. Valid until the next call.
   std::optional<std::string_view> next();
+  /// The same, but with all its blanks, which in a table may stand for empty cells.
+  std::optional<std::string_view> next_untrimmed();
   /// That of the last line read, counted from 1.
   Index line_number() const { return line_number_; }
-  /// Those of the last line read, which in a table may stand for empty cells.
-  std::size_t leading_tabs() const { return leading_tabs_; }
   /// Tells of numbers that are passed over unread, for the limit on unpacked data.
   void credit(Index numbers) { bytes_.credit(numbers); }
 
@@ -62,7 +62,6 @@ class TextReader {
   char32_t high_surrogate_ = 0;
   bool after_carriage_return_ = false;
   bool only_ascii_ = true;
-  std::size_t leading_tabs_ = 0;
 };
 
 }  // namespace hotlu::formats

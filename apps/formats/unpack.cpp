@@ -9,13 +9,18 @@
 #include <clocale>
 #include <cstdio>
 #include <exception>
+#include <filesystem>
+#include <map>
 
 #include "apps/formats/words.hpp"
 
 namespace hotlu::formats {
 namespace {
 
+namespace fs = std::filesystem;
+
 constexpr Index max_members = 100'000;
+constexpr int max_link_hops = 8;
 
 struct Compression {
   std::string_view name;
@@ -191,16 +196,33 @@ bool is_zip(std::string_view head) {
 std::vector<Member> list_members(const InputFile& file) {
   ArchiveSource entries(file);
   std::vector<Member> members;
+  std::map<fs::path, Index> places;
+  std::map<fs::path, fs::path> symbolic_links;
   for (Index place = 0; archive_entry* entry = entries.next(); ++place) {
     if (place == max_members) {
       file.fail(fmt::format("the archive has more members than the limit of {}", max_members));
     }
     const char* name = archive_entry_pathname(entry);
-    if (name == nullptr || archive_entry_filetype(entry) != AE_IFREG) continue;
-    if (archive_entry_is_encrypted(entry) != 0) file.fail("is encrypted; unpack it first");
-    members.push_back({name, place});
+    if (name == nullptr) continue;
+    const fs::path path = fs::path(name).lexically_normal();
+    if (const char* target = archive_entry_hardlink(entry)) {
+      const auto earlier = places.find(fs::path(target).lexically_normal());
+      if (earlier == places.end()) continue;
+      members.push_back({name, places[path] = earlier->second, true});
+    } else if (const char* relative = archive_entry_symlink(entry)) {
+      symbolic_links[path] = (path.parent_path() / relative).lexically_normal();
+    } else if (archive_entry_filetype(entry) == AE_IFREG) {
+      if (archive_entry_is_encrypted(entry) != 0) file.fail("is encrypted; unpack it first");
+      members.push_back({name, places[path] = place});
+    }
   }
   entries.verify_rest();
+  for (auto [path, target] : symbolic_links) {
+    for (int hops = 0; hops < max_link_hops && symbolic_links.contains(target); ++hops) {
+      target = symbolic_links.at(target);
+    }
+    if (places.contains(target)) members.push_back({path, places.at(target), true});
+  }
   return members;
 }
 

@@ -25,9 +25,11 @@ bool is_zip(std::string_view head);
 struct Member {
   std::string name;
   Index place = 0;  ///< Among all entries, counted from 0.
+  bool is_link = false;
 };
 
-/// The regular files of an archive. A compressed tar is read to its end, to verify its checksum.
+/// The regular files of an archive, and the links to them, which have their targets' places. A
+/// compressed tar is read to its end, to verify its checksum.
 std::vector<Member> list_members(const InputFile& file);
 
 /// The bytes of file.member().

@@ -14,6 +14,7 @@ using namespace std::string_view_literals;
 constexpr std::string_view convert = "save the matrix as Matrix Market, .npy or text";
 constexpr std::string_view unpack = "unpack it first";
 constexpr std::string_view save_csv = "save the sheet as CSV";
+constexpr std::string_view to_netcdf4 = "convert it with nccopy -k nc4";
 constexpr std::string_view download = "download the matrix itself";
 
 struct Signature {
@@ -27,8 +28,9 @@ constexpr std::array signatures = {
     Signature{"an Octave binary file", "use save -v7", "Octave-1-"},
     Signature{"an R data file", "use write.csv", "RDX3\n"},
     Signature{"an R data file", "use write.csv", "X\n\0\0\0"sv},
-    Signature{"a NetCDF file", convert, "CDF\1"},
-    Signature{"a NetCDF file", convert, "CDF\2"},
+    Signature{"a classic netCDF file", to_netcdf4, "CDF\1"},
+    Signature{"a classic netCDF file", to_netcdf4, "CDF\2"},
+    Signature{"a classic netCDF file", to_netcdf4, "CDF\5"},
     Signature{"a Parquet file", convert, "PAR1\x15"},
     Signature{"a PETSc binary matrix", convert, "\0\x12\x7b\x50"sv},
     Signature{"a Python pickle", "use numpy.save", "\x80\4\x95"},

@@ -17,6 +17,13 @@ inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
 inline bool contains(std::string_view text, char c) { return text.find(c) != text.npos; }
 
+inline bool is_digits(std::string_view word) {
+  return !word.empty() && word.find_first_not_of("0123456789") == word.npos;
+}
+inline bool is_integer(std::string_view word) {
+  return is_digits(word.substr(word.starts_with('-') ? 1 : 0));
+}
+
 inline bool starts_like_number(std::string_view text) {
   return text.substr(0, 1).find_first_of("0123456789+-.(") == 0;
 }

@@ -1,112 +1,22 @@
-"""Reads what pandas, NumPy, SciPy, h5py and tar save: saved_test.py CONVERT_MATRIX HOTLU [TEST]"""
+"""Reads what pandas, NumPy, SciPy and tar save: saved_test.py CONVERT_MATRIX HOTLU [TEST]"""
 
-import bz2
 import gzip
 import io
 import itertools
-import lzma
-import os
 import struct
-import subprocess
-import sys
 import tarfile
-import tempfile
 import unittest
 import zipfile
+import zlib
 
-SKIPPED = 77
-try:
-    import h5py
-    import numpy as np
-    import pandas as pd
-    import scipy.io
-    import scipy.sparse
-except ImportError as missing:
-    print(missing)
-    sys.exit(SKIPPED)
-
-CONVERT, HOTLU = (os.path.abspath(sys.argv.pop(1)) for _ in range(2))
-RANDOM = np.random.default_rng(1)
-A = RANDOM.standard_normal((6, 6)) * (RANDOM.random((6, 6)) < 0.6) + 4 * np.eye(6)
-C = A + 1j * A[::-1]
-B = RANDOM.standard_normal((6, 2))
-INTEGERS = (10 * A).astype(int)
-
-
-def zstd(data):
-    return subprocess.run(["zstd", "-1c"], input=data, capture_output=True, check=True).stdout
-
-
-PACKERS = {"gz": gzip.compress, "xz": lambda data: lzma.compress(data, preset=0),
-           "bz2": bz2.compress, "zst": zstd}
-
-
-def saved(save, matrix, **options):
-    buffer = io.BytesIO()
-    save(buffer, matrix, **options)
-    return buffer.getvalue()
-
-
-def market(matrix):
-    return saved(scipy.io.mmwrite, scipy.sparse.coo_matrix(matrix), precision=17)
-
-
-def tar_of(members):
-    buffer = io.BytesIO()
-    with tarfile.open(fileobj=buffer, mode="w") as archive:
-        for name, data in members.items():
-            entry = tarfile.TarInfo(name)
-            entry.size = len(data)
-            archive.addfile(entry, io.BytesIO(data))
-    return buffer.getvalue()
-
-
-def zip_of(members, method=zipfile.ZIP_DEFLATED):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", method) as archive:
-        for name, data in members.items():
-            archive.writestr(name, data)
-    return buffer.getvalue()
-
-
-def flipped(data, at):
-    return data[:at] + bytes([data[at] ^ 0x10]) + data[at + 1:]
-
-
-def write(path, data):
-    with open(path, "wb") as file:
-        file.write(data)
-    return path
-
-
-def read(path):
-    with open(path, "rb") as file:
-        return file.read()
-
-
-class Case(unittest.TestCase):
-    def setUp(self):
-        folder = tempfile.TemporaryDirectory(prefix="hotlu saved ")
-        self.addCleanup(folder.cleanup)
-        os.chdir(folder.name)
-        np.save("A.npy", A)
-
-    def convert(self, path, beside, output="out.npy"):
-        return subprocess.run([CONVERT, *(["--beside", beside] if beside else []), path, output],
-                              capture_output=True, text=True, timeout=120)
-
-    def check(self, path, expected, beside=None):
-        """With `beside`, the file is read as the B of that A."""
-        result = self.convert(path, beside)
-        self.assertEqual((result.returncode, result.stderr), (0, ""), path)
-        actual = np.load("out.npy")
-        self.assertEqual(actual.dtype, complex if np.iscomplexobj(expected) else float)
-        np.testing.assert_array_equal(actual, expected.reshape(len(expected), -1), path)
-
-    def refuses(self, path, cause, beside=None):
-        result = self.convert(path, beside)
-        self.assertEqual(result.returncode, 2, result.stderr)
-        self.assertRegex(result.stderr, rf"\A[^\n]*({cause})[^\n]*\n\Z")
+# The first import ends the test as skipped if one of the others is missing.
+from saving import (A, B, C, INTEGERS, PACKERS, RANDOM, Case, flipped, market, read,
+                    save_mat73, saved, tar_of, write, zip_of, zstd)
+import h5py
+import numpy as np
+import pandas as pd
+import scipy.io
+import scipy.sparse
 
 
 class Pandas(Case):
@@ -176,6 +86,17 @@ class Npz(Case):
                 scipy.sparse.save_npz("s.npz", sparse, compressed)
                 self.check("s.npz", matrix)
 
+    def test_coordinates_in_one_array(self):
+        for matrix, order in itertools.product([A[:, :4], A[:1], 0 * A], "CF"):
+            coords = np.array(matrix.nonzero(), order=order)
+            np.savez("s.npz", format="coo", shape=matrix.shape, data=matrix[matrix != 0],
+                     coords=coords)
+            self.check("s.npz", matrix)
+        np.savez("s.npz", format="coo", shape=[6], data=B[:, 0], coords=[range(6)])
+        self.check("s.npz", B[:, 0], "A.npy")
+        np.savez("s.npz", format="coo", shape=[2, 2], data=[1, 2], coords=[[0, 1]])
+        self.refuses("s.npz", "differ in length")
+
     def test_damage(self):
         for method in zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED:
             whole = zip_of({"A.npy": read("A.npy")}, method)
@@ -188,27 +109,6 @@ class Npz(Case):
                               ({"data": [1, np.nan]}, "row 2, column 2 is not finite")]:
             np.savez("s.npz", **{**good, **change})
             self.refuses("s.npz", cause)
-
-
-def save_mat73(path, variables):
-    """As MATLAB's save -v7.3 lays them out."""
-    def stored(values):
-        if not np.iscomplexobj(values):
-            return values
-        return np.ascontiguousarray(values).view([("real", "f8"), ("imag", "f8")])
-
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            if scipy.sparse.issparse(value):
-                item = file.create_group(name)
-                item.attrs["MATLAB_sparse"] = np.uint64(value.shape[0])
-                item["jc"], item["ir"] = value.indptr.astype("u8"), value.indices.astype("u8")
-                item["data"] = stored(value.data)
-            else:
-                item = file.create_dataset(name, data=stored(value.T), compression="gzip")
-            item.attrs["MATLAB_class"] = np.bytes_("char" if value.dtype == "u2" else "double")
-    with open(path, "r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
 class Mat(Case):
@@ -258,6 +158,27 @@ class Mat(Case):
             self.refuses(write("m", absurd), "does not match its data")
         self.refuses(write("m", saved(scipy.io.savemat, {"A": A + np.inf})), "not finite")
 
+    def test_a_vector_of_one_dimension_as_r_writes_it(self):
+        whole = saved(scipy.io.savemat, {"b": B[:, :1], "A": A})
+        whole = whole[:156] + struct.pack("=3i", 4, 6, 0) + whole[168:]
+        self.check(write("m", whole), A)
+        self.check("m", B[:, 0], "m")
+
+    def test_refuses_only_the_compressed_variable_of_two_gib(self):
+        n = 2**14 + 16
+        start = (struct.pack("=12i", 6, 8, 6, 0, 5, 8, n, n, 0x10001, ord("M"), 9, 0)[:-4]
+                 + struct.pack("=I", 8 * n * n))
+        start = struct.pack("=2I", 14, len(start) + 8 * n * n) + start
+        # After a full flush, one packed column of zeros can stand for each of them.
+        packer = zlib.compressobj()
+        packed = packer.compress(start) + packer.flush(zlib.Z_FULL_FLUSH)
+        packed += (packer.compress(bytes(8 * n)) + packer.flush(zlib.Z_FULL_FLUSH)) * n
+        high, low = divmod(zlib.adler32(start), 2**16)
+        packed += packer.flush()[:-4] + struct.pack(">2H", (high + 8 * n * n * low) % 65521, low)
+        write("m", saved(scipy.io.savemat, {"A": A}) + struct.pack("=2I", 15, len(packed)) + packed)
+        self.refuses("m:M", "too large.*-v7.3")
+        self.check("m:A", A)
+
     def test_passes_over_a_logical_sparse_matrix_of_octave(self):
         whole = saved(scipy.io.savemat, {"mask": scipy.sparse.csc_matrix(A > 0), "A": A})
         self.check(write("m", whole[:144] + b"\x09" + whole[145:]), A)  # Its class is uint8.
@@ -267,60 +188,6 @@ class Mat(Case):
             self.convert(write("x", saved(np.save, matrix)), None, "x.mat")
             np.testing.assert_array_equal(scipy.io.loadmat("x.mat")["X"], matrix)
             self.check("x.mat", matrix)
-
-
-class Hdf5(Case):
-    def test_types_and_storage(self):
-        real = RANDOM.standard_normal((60, 110))
-        with h5py.File("f.h5", "w") as file:
-            for name in "? i1 >i4 u8 f2 f4 >f8 g c8 >c16".split():
-                file[f"types/{name}"] = (abs(9 * real) + 1j * real if "c" in name
-                                         else np.floor(abs(9 * real))).astype(name)
-            for name, options in {"chunks": {"chunks": (7, 9)}, "lzf": {"compression": "lzf"},
-                                  "gzip": {"compression": "gzip", "shuffle": True,
-                                           "fletcher32": True}}.items():
-                file.create_dataset(f"storage/{name}", data=np.round(real), **options)
-            file["vector"], file["link"] = real[0], h5py.SoftLink("/storage/gzip")
-            expected = {path: file[path][()] for path in ["/vector", "link"] + [
-                f"{group}/{name}" for group in ("types", "storage") for name in file[group]]}
-        for path, matrix in expected.items():
-            self.check(f"f.h5:{path}", matrix)
-
-    def test_chunks_too_wide_to_read_by_tiles(self):
-        with h5py.File("f.h5", "w") as file:
-            wide = file.create_dataset("A", (2100, 1030), "G", chunks=(8, 1000), compression="gzip")
-            wide[2090:, 990:] = RANDOM.standard_normal((10, 40)) * 1j
-            self.assertGreater(2100 * 1000 * wide.dtype.itemsize, 64e6)
-            expected = wide[()].astype(complex)
-        self.check("f.h5", expected)
-
-    def test_choice_while_another_process_holds_the_lock(self):
-        with h5py.File("f.h5", "w") as file:
-            file["run/1/K"], file["run/1/f"], file["note"], file["step"] = A, B, "text", 0.1
-            file.flush()
-            self.check("f.h5", A)
-            self.check("f.h5", B, "f.h5")
-            self.refuses("f.h5:run", "no matrix named 'run', only run/1/K")
-
-    def test_damage_and_limits(self):
-        with h5py.File("f.h5", "w") as file:
-            packed = file.create_dataset("A", data=A, compression="gzip")
-            at = packed.id.get_chunk_info(0).byte_offset + 20
-            file.create_dataset("bomb", (2, 2), "f8", maxshape=(None, None), chunks=(20000, 20000))
-            file.create_dataset("huge", (2, 2**60), "i1", chunks=(1, 1))
-            file.create_dataset("outside", (2, 2), "f8", external=[("A.npy", 0, 32)])
-            file["cube"], file["nan"] = np.ones((2, 2, 2)), [[1, np.nan]]
-        for name, cause in {"bomb": "beyond the limit", "huge": "out of range", "cube": "3 dim",
-                            "outside": "other files", "nan": "row 1, column 2"}.items():
-            self.refuses(f"f.h5:{name}", cause)
-        self.refuses(write("bad", flipped(read("f.h5"), at)) + ":A", "damaged")
-        self.refuses(write("bad", read("f.h5")[:-9]), "truncated")
-
-    def test_output(self):
-        for matrix in B, C[:, :5]:
-            self.convert(write("x", saved(np.save, matrix)), None, "x.h5")
-            with h5py.File("x.h5") as file:
-                np.testing.assert_array_equal(file["X"][()], matrix)
 
 
 class Archives(Case):
@@ -357,6 +224,24 @@ class Archives(Case):
         self.refuses(write("m", zip_of({"xl/workbook.xml": b""})), "Excel .xlsx")
         self.refuses(write("m", zip_of({"a": zip_of({"a": zip_of({})})})), "nested too deeply")
 
+    def test_links(self):
+        with tarfile.open("m", "w") as archive:
+            entry = tarfile.TarInfo("./run1/A.npy")
+            entry.size = len(read("A.npy"))
+            archive.addfile(entry, io.BytesIO(read("A.npy")))
+            for name, kind, target in [("run2/A.npy", tarfile.LNKTYPE, "run1/A.npy"),
+                                       ("last", tarfile.SYMTYPE, "run3/K.npy"),
+                                       ("run3/K.npy", tarfile.SYMTYPE, "../run2/A.npy"),
+                                       ("outside", tarfile.SYMTYPE, "../A.npy"),
+                                       ("loop", tarfile.SYMTYPE, "loop")]:
+                link = tarfile.TarInfo(name)
+                link.type, link.linkname = kind, target
+                archive.addfile(link)
+        for path in "m", "m:A", "m:run2/A.npy", "m:K", "m:last":
+            self.check(path, A)
+        for name in "outside", "loop":
+            self.refuses(f"m:{name}", "no matrix named")
+
     def test_damage(self):
         for pack, data in itertools.product(PACKERS.values(),
                                             [market(A), tar_of({"a": market(A)})]):
@@ -374,31 +259,6 @@ class Archives(Case):
         entry.size = 2**32
         for start in entry.tobuf(), b"\x89HDF":
             self.refuses(write("a", zstd(start) + zstd(bytes(2**24)) * 256), "limit of 1 GiB")
-
-
-class Solve(Case):
-    def solve(self, *words, **options):
-        return subprocess.run([HOTLU, "solve", *words, "--grid", "1x2", "--nb", "2", "--quiet"],
-                              capture_output=True, timeout=120, **options)
-
-    def test_hdf5_and_pandas_through_a_kill(self):
-        with h5py.File("a b.h5", "w") as file:
-            file["run/K"], file["run/M"] = C, A
-        pd.Series(B[:, 0]).to_csv("b.csv")
-        result = self.solve("a b.h5:run/K", "b.csv", "-o", "x.mat", "--fail", "kill:rank=1,step=1")
-        self.assertEqual(result.returncode, 0, result.stderr)
-        np.testing.assert_allclose(C @ scipy.io.loadmat("x.mat")["X"], B[:, :1], atol=1e-13)
-        self.assertIn(b"also an input", self.solve("a b.h5:run/K", "-o", "a b.h5").stderr)
-
-    def test_two_variables_from_one_pipe(self):
-        data = saved(scipy.io.savemat, {"A": scipy.sparse.csc_matrix(A), "M": A.T, "b": B})
-        os.mkdir("tmp")
-        result = self.solve("/dev/stdin:A", "/dev/stdin:b", "-o", "x.h5", input=zstd(data),
-                            env={**os.environ, "TMPDIR": os.path.abspath("tmp")})
-        self.assertEqual(result.returncode, 0, result.stderr)
-        with h5py.File("x.h5") as file:
-            np.testing.assert_allclose(A @ file["X"][()], B, atol=1e-13)
-        self.assertEqual([name for name in os.listdir("tmp") if "input" in name], [])
 
 
 if __name__ == "__main__":
