@@ -1,6 +1,6 @@
 hotlu_layer(hotlu_kernels
             SOURCES blas.cpp blas_threads.cpp checked.cpp compensated.cpp digest.cpp digest_avx2.cpp
-                    galois.cpp panel.cpp sums.cpp swaps.cpp unit_lower.cpp
+                    galois.cpp panel.cpp pulse.cpp sums.cpp swaps.cpp unit_lower.cpp
             USES PkgConfig::HOTLU_OPENBLAS)
 set_source_files_properties(compensated.cpp PROPERTIES
                             COMPILE_OPTIONS "-fopenmp-simd;-ffp-contract=off")

@@ -8,6 +8,8 @@
 #include <stdexcept>
 #include <vector>
 
+#include "kernels/pulse.hpp"
+
 extern "C" {
 void dgels_(const char* trans, const blasint* m, const blasint* n, const blasint* nrhs, double* a,
             const blasint* lda, double* b, const blasint* ldb, double* work, const blasint* lwork,
@@ -89,6 +91,13 @@ blasint narrow(Index size) {
   return static_cast<blasint>(size);
 }
 
+/// The real operations in so many multiplications and additions for each entry of a result.
+template <class T>
+double flops_for(View<const T> result, Index terms = 1) {
+  return (is_real<T> ? 2 : 8) * static_cast<double>(result.rows * result.cols) *
+         static_cast<double>(terms);
+}
+
 CBLAS_TRANSPOSE to_blas(Op op) { return op == Op::none ? CblasNoTrans : CblasConjTrans; }
 
 /// trsm and trmm take the same arguments.
@@ -97,6 +106,7 @@ void apply_triangle(Routine routine, CBLAS_SIDE side, Triangle triangle, Op op, 
                     View<T> b) {
   if (b.empty()) return;
   const BufferedCall call;
+  const Busy busy(flops_for<T>(b, side == CblasLeft ? b.rows : b.cols) / 2);
   const auto part = triangle == Triangle::upper ? CblasUpper : CblasLower;
   const auto diagonal = triangle == Triangle::upper ? CblasNonUnit : CblasUnit;
   routine(CblasColMajor, side, part, to_blas(op), diagonal, narrow(b.rows), narrow(b.cols),
@@ -109,6 +119,7 @@ template <class T>
 void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c) {
   if (c.empty() || b.empty()) return;
   const BufferedCall call;
+  const Busy busy(flops_for<T>(c, b.rows));
   const T scale = static_cast<Real<T>>(alpha);
   if (c.cols == 1) {  // gemm would pack all of A for the sake of one column.
     return Routines<T>::gemv(CblasColMajor, to_blas(op), narrow(a.rows), narrow(a.cols),
@@ -144,6 +155,7 @@ template <class T>
 void axpy(double alpha, Input<T> a, View<T> b) {
   if (b.empty()) return;
   const SerialOpenMp serial;
+  const Busy busy(flops_for<T>(b));
   // A real factor treats a complex number as two real ones.
   const blasint length = narrow(b.rows * (is_real<T> ? 1 : 2));
   for (Index col = 0; col < b.cols; ++col) {
@@ -156,11 +168,13 @@ void axpy(double alpha, Input<T> a, View<T> b) {
 template <class T>
 void scal(T alpha, View<T> x) {
   const SerialOpenMp serial;
+  const Busy busy(flops_for<T>(x));
   Routines<T>::scal(narrow(x.rows), factor(alpha), x.data, 1);
 }
 
 template <class T>
 Index iamax(Input<T> x) {
+  const Busy busy(flops_for<T>(x));
   // At a NaN some kernels point past the end.
   return std::min(static_cast<Index>(Routines<T>::iamax(narrow(x.rows), x.data, 1)), x.rows - 1);
 }
@@ -180,6 +194,7 @@ void NormEstimator<T>::advance() {
     estimate = std::numeric_limits<Real<T>>::infinity();
     return;
   }
+  const Busy busy(static_cast<double>(x.size()));
   const blasint order = narrow(std::ssize(x));
   if constexpr (is_real<T>) {
     Routines<T>::lacn2(&order, work_.data(), x.data(), signs_.data(), &estimate, &kase,

@@ -15,6 +15,8 @@
 #include <string_view>
 #include <vector>
 
+#include "kernels/pulse.hpp"
+
 namespace hotlu::kernels {
 namespace {
 
@@ -131,6 +133,7 @@ SerialBlas::~SerialBlas() { set_blas_threads(threads_before_); }
 BufferedCall::BufferedCall() : takes_turn_(turns().at_once > 0) {
   if (!takes_turn_) return;
   Turns& all = turns();
+  const Busy waiting(std::nullopt);
   std::unique_lock lock(all.mutex);
   const std::int64_t ticket = all.asked++;
   all.ended_one.wait(lock, [&] { return ticket < all.ended + all.at_once; });

@@ -1,6 +1,8 @@
 // It must be compiled with no contraction of a product and a sum, which would lose their errors.
 #include "kernels/compensated.hpp"
 
+#include "kernels/pulse.hpp"
+
 namespace hotlu::kernels {
 namespace {
 
@@ -63,11 +65,13 @@ Sums real_product(View<const Number> a, const Number* x, Index step) {
 template <class T>
 void add_compensated_product(Input<T> a, Input<T> x, View<Wide<T>> y, View<Extended> s) {
   constexpr Index kParts = is_real<T> ? 1 : 2;
+  constexpr Index kFlopsPerTerm = 12;
   for (Index first = 0; first < a.rows; first += kRows / kParts) {
     const Index rows = std::min(kRows / kParts, a.rows - first);
     const View<const Real<T>> band{reinterpret_cast<const Real<T>*>(a.data + first), kParts * rows,
                                    a.cols, kParts * a.stride};
     for (Index j = 0; j < x.cols; ++j) {
+      const Busy busy(static_cast<double>(kFlopsPerTerm * kParts * band.rows * band.cols));
       const auto* const parts = reinterpret_cast<const Real<T>*>(x.column(j));
       const Sums u = real_product(band, parts, kParts);
       if constexpr (is_real<T>) {

@@ -2,6 +2,7 @@
 
 #include "kernels/blas.hpp"
 #include "kernels/own_kernels.hpp"
+#include "kernels/pulse.hpp"
 
 #ifdef __x86_64__
 #include <immintrin.h>
@@ -117,6 +118,7 @@ template <class T>
 void UnitLower<T>::solve(View<T> b) const {
   const View<const T> rest = l_.below(packed_rows_);
   if constexpr (is_real<T>) {
+    const Busy busy(static_cast<double>(packed_rows_ * packed_rows_ * b.cols));
     if (packed_rows_ > 0) substitute(packed_.data(), b.top(packed_rows_));
   }
   gemm<T>(-1, Op::none, rest.col_range(0, packed_rows_), b.top(packed_rows_),

@@ -128,7 +128,7 @@ bool Engine::run_once(const std::vector<Rank>& dead) {
     changed =
         workers_.collect() || changed || !deliveries.empty() || !dead.empty() || !broken.empty();
     // What a rank said before it died comes first.
-    for (auto& [from, packet] : deliveries) client_->on_packet(from, std::move(packet));
+    for (Delivery& delivery : deliveries) client_->on_delivery(std::exchange(delivery, {}));
     for (const Rank rank : dead) client_->on_loss(rank, true);
     for (const Rank rank : broken) client_->on_loss(rank, false);
     if (changed) deadline_ = client_->settle();

@@ -23,7 +23,7 @@ double now();
 class EngineClient {
  public:
   virtual ~EngineClient() = default;
-  virtual void on_packet(Rank from, Packet packet) = 0;
+  virtual void on_delivery(const Delivery& delivery) = 0;
   /// `confirmed` if the kernel says that the process is gone; else MPI gave an error.
   virtual void on_loss(Rank rank, bool confirmed) = 0;
   /// After any of the above, or a task's `done`. Returns when it must be called again at the
@@ -77,6 +77,7 @@ class Engine final : private ProgressClient {
   void on_activity(Rank peer) override { to_notify_.insert(peer); }
   void on_activity() override { quiet_turns_ = 0; }
   void on_error(Rank peer) override { transport_.note_broken(peer); }
+  void on_damage(Rank peer) override { transport_.note_damage(peer); }
   bool is_given_up(Rank peer) const override { return transport_.is_given_up(peer); }
 
   MPI_Comm frames_;

@@ -11,6 +11,8 @@
 #include <unordered_map>
 
 #include "runtime/refusal.hpp"
+#include "runtime/requests.hpp"
+#include "runtime/tripled.hpp"
 
 namespace hotlu::runtime {
 namespace {
@@ -19,11 +21,27 @@ struct Pending {
   Rank peer;
   bool is_send = false;
   bool failed = false;
+  std::vector<std::byte> envelope;  ///< What is sent in place of one of StarPU's: tripled.
+};
+
+/// StarPU's standing receive of envelopes on one communicator.
+struct Listening {
+  std::span<std::byte> envelope;
+  int tag = 0;
+  MPI_Comm communicator = MPI_COMM_NULL;
+  std::vector<std::byte> tripled;
+
+  int post(MPI_Request* request) {
+    tripled.resize(tripled_size(envelope.size()));
+    return PMPI_Irecv(tripled.data(), static_cast<int>(tripled.size()), MPI_BYTE, MPI_ANY_SOURCE,
+                      tag, communicator, request);
+  }
 };
 
 struct HookState {
   MPI_Comm first_communicator = MPI_COMM_NULL;
   int own_rank = 0;
+  int envelope_tag = 0;
   // A send to oneself that never starts and never ends. StarPU tests it once a round with no lock
   // held, which is not so for its test of arriving envelopes.
   const char sentinel = 0;
@@ -31,6 +49,7 @@ struct HookState {
 
   // StarPU keeps each MPI_Request at one address for all of its life.
   std::unordered_map<const MPI_Request*, Pending> pending;
+  std::unordered_map<const MPI_Request*, Listening> listening;
   ProgressClient* client = nullptr;
 
   std::mutex mutex;
@@ -48,9 +67,10 @@ std::atomic<bool> skips_finalize = false;
 thread_local bool on_progress_thread = false;
 
 // The first send on the private communicator is the envelope of the sentinel.
-bool recognize_thread(MPI_Comm communicator) {
+bool recognize_thread(MPI_Comm communicator, int tag) {
   if (communicator != awaited_communicator.load(std::memory_order_relaxed)) return false;
   awaited_communicator = nullptr;
+  hook_state().envelope_tag = tag;
   return on_progress_thread = true;
 }
 
@@ -82,10 +102,10 @@ void take_turn() {
   state.client->take_turn();
 }
 
-int began(int error, MPI_Request* request, Pending transfer) {
+int began(int error, MPI_Request* request, Pending begun) {
   HookState& state = hook_state();
+  Pending& transfer = state.pending[request] = std::move(begun);
   transfer.failed = error != MPI_SUCCESS;
-  state.pending[request] = transfer;
   if (transfer.failed) {
     // StarPU insists on a live request. This one is never started.
     PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.first_communicator, request);
@@ -107,9 +127,48 @@ int send(const void* data, int count, MPI_Datatype type, int peer, int tag, MPI_
   }
   const bool is_given_up =
       communicator != state.first_communicator && state.client->is_given_up(Rank(peer));
+  Pending transfer{.peer = Rank(peer), .is_send = true};
+  if (tag == state.envelope_tag) {
+    const std::span envelope(static_cast<const std::byte*>(data), static_cast<std::size_t>(count));
+    transfer.envelope.resize(tripled_size(envelope.size()));
+    write_tripled(envelope, transfer.envelope);
+    data = transfer.envelope.data();
+    count = static_cast<int>(transfer.envelope.size());
+  }
   const int error =
       is_given_up ? MPI_ERR_OTHER : PMPI_Isend(data, count, type, peer, tag, communicator, request);
-  return began(error, request, {.peer = Rank(peer), .is_send = true});
+  return began(error, request, std::move(transfer));
+}
+
+int receive(void* data, int count, MPI_Datatype type, int peer, int tag, MPI_Comm communicator,
+            MPI_Request* request) {
+  if (peer != MPI_ANY_SOURCE) {
+    return began(PMPI_Irecv(data, count, type, peer, tag, communicator, request), request,
+                 {.peer = Rank(peer)});
+  }
+  Listening& listening = hook_state().listening[request];
+  listening.envelope = {static_cast<std::byte*>(data), static_cast<std::size_t>(count)};
+  listening.tag = tag;
+  listening.communicator = communicator;
+  return listening.post(request);
+}
+
+// StarPU pairs each envelope with the next data from the same rank. Once an envelope is lost, no
+// later transfer from that rank can be trusted.
+int test_for_envelope(MPI_Request* request, int* done, MPI_Status* status) {
+  HookState& state = hook_state();
+  const int error = PMPI_Test(request, done, status);
+  if (*done == 0) return error;
+  state.client->on_activity();
+  Listening& listening = state.listening.at(request);
+  const Rank peer(status->MPI_SOURCE);
+  const Reading reading = read_tripled(listening.tripled, listening.envelope);
+  std::ranges::fill(listening.tripled, std::byte());  // The next may be cut short.
+  if (reading == Reading::mended) state.client->on_damage(peer);
+  if (reading != Reading::lost) return error;
+  state.client->on_error(peer);
+  *done = 0;
+  return listening.post(request);
 }
 
 int test(MPI_Request* request, int* done, MPI_Status* status) {
@@ -120,11 +179,7 @@ int test(MPI_Request* request, int* done, MPI_Status* status) {
     return MPI_SUCCESS;
   }
   const auto found = state.pending.find(request);
-  if (found == state.pending.end()) {  // The standing receive of envelopes.
-    const int error = PMPI_Test(request, done, status);
-    if (*done != 0) state.client->on_activity();
-    return error;
-  }
+  if (found == state.pending.end()) return test_for_envelope(request, done, status);
 
   Pending& transfer = found->second;
   transfer.failed = transfer.failed || state.client->is_given_up(transfer.peer);
@@ -138,6 +193,7 @@ int test(MPI_Request* request, int* done, MPI_Status* status) {
   if (*done == 0) return MPI_SUCCESS;
   if (!transfer.is_send) state.client->on_activity(transfer.peer);
   state.client->on_activity();
+  if (transfer.failed && !transfer.envelope.empty()) keep_for_ever(std::move(transfer.envelope));
   state.pending.erase(found);
   return MPI_SUCCESS;
 }
@@ -212,7 +268,7 @@ extern "C" {
 
 int MPI_Isend(const void* data, int count, MPI_Datatype type, int peer, int tag,
               MPI_Comm communicator, MPI_Request* request) {
-  if (on_progress_thread || hotlu::runtime::recognize_thread(communicator)) {
+  if (on_progress_thread || hotlu::runtime::recognize_thread(communicator, tag)) {
     return or_end_rank(
         [&] { return hotlu::runtime::send(data, count, type, peer, tag, communicator, request); });
   }
@@ -221,10 +277,9 @@ int MPI_Isend(const void* data, int count, MPI_Datatype type, int peer, int tag,
 
 int MPI_Irecv(void* data, int count, MPI_Datatype type, int peer, int tag, MPI_Comm communicator,
               MPI_Request* request) {
-  const int error = PMPI_Irecv(data, count, type, peer, tag, communicator, request);
-  if (!on_progress_thread || peer == MPI_ANY_SOURCE) return error;
+  if (!on_progress_thread) return PMPI_Irecv(data, count, type, peer, tag, communicator, request);
   return or_end_rank(
-      [&] { return hotlu::runtime::began(error, request, {.peer = hotlu::Rank(peer)}); });
+      [&] { return hotlu::runtime::receive(data, count, type, peer, tag, communicator, request); });
 }
 
 int MPI_Test(MPI_Request* request, int* done, MPI_Status* status) {

@@ -1,8 +1,9 @@
 // Hooks into StarPU-MPI's progress thread, through MPI's profiling interface.
 //
 // As it comes that thread spins while any request is pending, asserts on any MPI error, and cannot
-// give a request up. So the library defines MPI_Isend, MPI_Irecv, MPI_Test and MPI_Wait. They pass
-// straight through on every other thread.
+// give a request up. It also believes the envelope that it sends ahead of each transfer, where one
+// wrong bit ends or hangs the receiver. So the library defines MPI_Isend, MPI_Irecv, MPI_Test and
+// MPI_Wait. They pass straight through on every other thread.
 #pragma once
 
 #include <mpi.h>
@@ -22,8 +23,10 @@ class ProgressClient {
   virtual void on_activity(Rank peer) = 0;
   /// Something else happened that may lead to more.
   virtual void on_activity() = 0;
-  /// MPI gave an error.
+  /// MPI gave an error, or an envelope was damaged beyond repair.
   virtual void on_error(Rank peer) = 0;
+  /// An envelope from `peer` was damaged, and has been mended.
+  virtual void on_damage(Rank peer) = 0;
   /// Sends to such a peer count as done, and receives from it never end.
   virtual bool is_given_up(Rank peer) const = 0;
 };

@@ -11,6 +11,7 @@
 #include <mutex>
 
 #include "runtime/requests.hpp"
+#include "runtime/tripled.hpp"
 
 namespace hotlu::runtime {
 namespace {
@@ -19,6 +20,7 @@ constexpr int kRefusalTag = 2;  // Frames have 0, and greetings 1.
 
 // Messages are put together without the heap, which may be what has run out.
 using Text = std::array<char, 512>;
+using TripledText = std::array<std::byte, tripled_size(sizeof(Text))>;
 
 struct Failed {
   Status status = Status::refused;
@@ -61,11 +63,12 @@ Failed current_failure() noexcept {
 void tell_all(MPI_Comm communicator, const Text& text) {
   int size = 0;
   MPI_Comm_size(communicator, &size);
-  const auto length = static_cast<int>(std::strlen(text.data()));
+  static TripledText tripled;  // A send that has not ended may still read it.
+  write_tripled(std::as_bytes(std::span(text)), tripled);
   for (int rank = 0; rank < size; ++rank) {
     MPI_Request request = MPI_REQUEST_NULL;
-    if (PMPI_Isend(text.data(), length, MPI_CHAR, rank, kRefusalTag, communicator, &request) !=
-        MPI_SUCCESS) {
+    if (PMPI_Isend(tripled.data(), tripled.size(), MPI_BYTE, rank, kRefusalTag, communicator,
+                   &request) != MPI_SUCCESS) {
       continue;
     }
     // A short message leaves at once, unless its receiver is lost.
@@ -126,14 +129,22 @@ void end_rank() noexcept {
   _exit(static_cast<int>(Status::refused));
 }
 
+void end_stuck_rank(const std::string& why) noexcept {
+  std::fprintf(stderr, "hotlu: %s, and ends itself\n", why.c_str());
+  _exit(static_cast<int>(Status::evicted));
+}
+
 std::optional<std::string> refusal_heard() {
   int has_come = 0;
   MPI_Message message = MPI_MESSAGE_NULL;
   MPI_Improbe(MPI_ANY_SOURCE, kRefusalTag, to_be_told, &has_come, &message, MPI_STATUS_IGNORE);
   if (has_come == 0) return heard;
+  TripledText tripled{};
+  MPI_Mrecv(tripled.data(), tripled.size(), MPI_BYTE, &message, MPI_STATUS_IGNORE);
   Text text{};
-  MPI_Mrecv(text.data(), text.size() - 1, MPI_CHAR, &message, MPI_STATUS_IGNORE);
-  return heard = text.data();
+  if (read_tripled(tripled, std::as_writable_bytes(std::span(text))) != Reading::lost)
+    heard = text.data();
+  return heard;
 }
 
 }  // namespace hotlu::runtime

@@ -26,6 +26,10 @@ void tell_refusals_to(MPI_Comm communicator);
 /// ranks, and exits with Status::refused. The job takes that as any other death.
 [[noreturn]] void end_rank() noexcept;
 
+/// Prints the cause, and exits with Status::evicted. No call can return on a rank with a stuck
+/// thread: that thread may be the caller's, or may yet wake and write to the caller's memory.
+[[noreturn]] void end_stuck_rank(const std::string& why) noexcept;
+
 template <class Work>
 auto or_end_rank(const Work& work) noexcept {
   try {

@@ -1,14 +1,23 @@
-// Waiting for MPI while a job starts, before the engine runs.
+// What MPI's requests need beyond MPI's own calls.
 #pragma once
 
 #include <mpi.h>
 #include <unistd.h>
 
+#include <list>
 #include <span>
 
 namespace hotlu::runtime {
 
-/// MPI's own waits spin, and so take the processor from the ranks that they wait for.
+/// MPI may yet touch the memory of a request that was given up, so that is never freed.
+template <class T>
+void keep_for_ever(T&& memory) {
+  static auto& kept = *new std::list<std::remove_cvref_t<T>>;
+  kept.push_back(std::forward<T>(memory));
+}
+
+/// For a job's start, before the engine runs. MPI's own waits spin, and so take the processor from
+/// the ranks that they wait for.
 inline void sleep_until_done(std::span<MPI_Request> requests) {
   constexpr int kTestsPerSleep = 16;  // A collective may need one for each of its rounds.
   for (;; usleep(100)) {

@@ -4,30 +4,17 @@
 
 #include <algorithm>
 #include <atomic>
-#include <cstring>
+
+#include "runtime/requests.hpp"
 
 namespace hotlu::runtime {
 namespace {
 
 constexpr Index kSegmentBytes = Index{1} << 30;  // MPI counts in int.
-constexpr std::size_t kMostBuffers = 4;
 
-struct FrameHeader {
-  Index first_tag = 0;  ///< Each segment has the next.
-  Index count = 0;
-  std::array<Index, kMostBuffers> sizes{};
-  std::array<bool, kMostBuffers> in_frame{};
-};
-
-Index next_tag =
-    1;  // Never used twice in a process, since a transfer that was given up keeps its tag.
-
-// MPI may yet touch the memory of a request that was given up, so that is never freed.
-template <class T>
-void keep_for_ever(T&& memory) {
-  static auto& kept = *new std::list<std::remove_cvref_t<T>>;
-  kept.push_back(std::forward<T>(memory));
-}
+// Each segment has its own. None is used twice in a process, since a transfer that was given up
+// keeps its tag.
+Index next_tag = 1;
 
 }  // namespace
 
@@ -36,6 +23,7 @@ struct Transport::LargePart {
   Rank peer;
   bool is_send = false;
   Packet packet;
+  bool is_damaged = false;
   Index start = Trace::now();
   Index bytes = 0;
   std::atomic<Index> segments_left = 0;
@@ -58,20 +46,8 @@ void Transport::listen() {
 }
 
 void Transport::send(Rank to, const Packet& packet) {
-  FrameHeader header{.first_tag = next_tag, .count = std::ssize(packet)};
-  std::vector<std::byte> frame(sizeof header);
-  Packet large;
-  for (std::size_t i = 0; const Buffer& buffer : packet) {
-    header.sizes.at(i) = buffer.size;
-    header.in_frame[i] = std::ssize(frame) + buffer.size <= kFrameBytes;
-    if (header.in_frame[i++]) {
-      frame.insert(frame.end(), buffer.data.get(), buffer.data.get() + buffer.size);
-    } else {
-      large.push_back(buffer);
-    }
-  }
+  auto [frame, large] = to_frame(packet, next_tag);
   if (!large.empty() && is_given_up(to)) return;
-  std::memcpy(frame.data(), &header, sizeof header);
 
   Outgoing sent{to, std::move(frame)};
   if (PMPI_Isend(sent.frame.data(), static_cast<int>(sent.frame.size()), MPI_BYTE,
@@ -86,25 +62,30 @@ void Transport::send(Rank to, const Packet& packet) {
   for (const Buffer& buffer : large) transfer(part, buffer, next_tag);
 }
 
-void Transport::accept(Rank from) {
-  FrameHeader header;
-  std::memcpy(&header, frame_.data(), sizeof header);
-  const bool is_whole =
-      std::all_of(header.in_frame.begin(), header.in_frame.begin() + header.count, std::identity());
-  if (!is_whole && is_given_up(from)) return;
+void Transport::accept(const MPI_Status& status) {
+  const Rank from(status.MPI_SOURCE);
+  int bytes = 0;
+  PMPI_Get_count(&status, MPI_BYTE, &bytes);
+  std::optional<Unframed> unframed =
+      from_frame(std::span(frame_).first(static_cast<std::size_t>(bytes)));
+  if (!unframed) return deliveries_.push_back({.from = from, .is_damaged = true});
+  if (!unframed->large.empty() && is_given_up(from)) return;
 
-  const std::shared_ptr<LargePart> part(new LargePart{from, false});
-  const std::byte* next = frame_.data() + sizeof header;
-  for (std::size_t i = 0; i < static_cast<std::size_t>(header.count); ++i) {
-    const Buffer& buffer = part->packet.emplace_back(allocate(header.sizes[i]));
-    if (header.in_frame[i]) {
-      std::copy_n(next, buffer.size, buffer.data.get());
-      next += buffer.size;
-    } else {
-      transfer(part, buffer, header.first_tag);
+  const auto& part = large_parts_.emplace_back(
+      new LargePart{from, false, std::move(unframed->packet), unframed->is_damaged});
+  for (const Buffer& buffer : unframed->large) transfer(part, buffer, unframed->first_tag);
+}
+
+void Transport::deliver(LargePart& part) {
+  if (part.bytes > 0) {
+    trace_.transfer(part.peer, part.bytes, part.start);
+    if (const auto damaged = damaged_envelopes_.find(part.peer);
+        damaged != damaged_envelopes_.end()) {
+      part.is_damaged = true;
+      if (--damaged->second == 0) damaged_envelopes_.erase(damaged);
     }
   }
-  large_parts_.push_back(part);
+  deliveries_.push_back({part.peer, std::move(part.packet), part.is_damaged});
 }
 
 void Transport::transfer(const std::shared_ptr<LargePart>& part, const Buffer& buffer, Index& tag) {
@@ -144,7 +125,7 @@ bool Transport::poll() {
     MPI_Status status;
     const int error = PMPI_Test(&listening_, &arrived, &status);
     if (arrived == 0) break;
-    error == MPI_SUCCESS ? accept(Rank(status.MPI_SOURCE)) : note_broken(Rank(status.MPI_SOURCE));
+    error == MPI_SUCCESS ? accept(status) : note_broken(Rank(status.MPI_SOURCE));
     listen();
     is_active = true;
   }
@@ -156,10 +137,7 @@ bool Transport::poll() {
   // A send to a broken peer only looks complete: it stays until the peer is given up.
   large_parts_.remove_if([&](const std::shared_ptr<LargePart>& part) {
     if (part->segments_left > 0 || std::ranges::count(broken_, part->peer) > 0) return false;
-    if (!part->is_send) {
-      if (part->bytes > 0) trace_.transfer(part->peer, part->bytes, part->start);
-      deliveries_.push_back({part->peer, std::move(part->packet)});
-    }
+    if (!part->is_send) deliver(*part);
     return is_active = true;
   });
   return is_active || !broken_.empty();

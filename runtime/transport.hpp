@@ -5,17 +5,15 @@
 
 #include <array>
 #include <list>
+#include <map>
 #include <memory>
 #include <set>
 #include <vector>
 
-#include "runtime/buffer.hpp"
+#include "runtime/frame.hpp"
 #include "runtime/trace.hpp"
 
 namespace hotlu::runtime {
-
-/// A few buffers that arrive together or not at all. A sender must leave them unchanged.
-using Packet = std::vector<Buffer>;
 
 /// Carries packets between ranks, in any order. A packet is one short MPI message, the frame, which
 /// holds its small buffers and announces the others. Those travel through StarPU-MPI into fresh
@@ -24,11 +22,6 @@ using Packet = std::vector<Buffer>;
 /// Runs on the progress thread.
 class Transport {
  public:
-  struct Delivery {
-    Rank from;
-    Packet packet;
-  };
-
   Transport(MPI_Comm frames, MPI_Comm transfers, const Trace& trace);
   ~Transport();
   Transport(const Transport&) = delete;
@@ -45,14 +38,14 @@ class Transport {
   /// The peers on which MPI gave an error.
   std::vector<Rank> take_broken() { return std::exchange(broken_, {}); }
   void note_broken(Rank peer);
+  /// One of StarPU's envelopes had to be mended. The next large packet from `peer` answers for it.
+  void note_damage(Rank peer) { ++damaged_envelopes_[peer]; }
 
   /// Whether anything is under way with a peer that is not given up.
   bool is_busy() const;
   Index bytes_under_way() const;
 
  private:
-  static constexpr Index kFrameBytes = 3072;  // Within every eager limit, so it needs no answer.
-
   struct Outgoing {
     Rank to;
     std::vector<std::byte> frame;
@@ -61,7 +54,8 @@ class Transport {
   struct LargePart;
 
   void listen();
-  void accept(Rank from);
+  void accept(const MPI_Status& status);
+  void deliver(LargePart& part);
   void transfer(const std::shared_ptr<LargePart>& part, const Buffer& buffer, Index& tag);
 
   MPI_Comm frames_;
@@ -74,6 +68,7 @@ class Transport {
   std::set<Rank> given_up_;
   std::vector<Delivery> deliveries_;
   std::vector<Rank> broken_;
+  std::map<Rank, Index> damaged_envelopes_;
 };
 
 }  // namespace hotlu::runtime

@@ -7,6 +7,7 @@
 #include <atomic>
 #include <condition_variable>
 
+#include "kernels/pulse.hpp"
 #include "runtime/refusal.hpp"
 #include "runtime/startup.hpp"
 
@@ -58,7 +59,8 @@ class IdleWorkers {
 
   /// Workers that have tasks stay with those, since the cores are then busy anyway.
   void share(Index count, const std::function<void(Index)>& body) {
-    Loop loop{count, body};
+    Loop loop{count, body, kernels::work_of_this_thread()};
+    const kernels::Busy waiting(std::nullopt);
     std::unique_lock lock(mutex_);
     if (count > 1 && loop_ == nullptr) {
       loop_ = &loop;
@@ -94,6 +96,7 @@ class IdleWorkers {
   struct Loop {
     Index count;
     const std::function<void(Index)>& body;
+    std::optional<kernels::Work> work;
     Index next = 0;
     Index running = 0;
     std::condition_variable ended;
@@ -105,7 +108,10 @@ class IdleWorkers {
       if (loop.next == loop.count && loop_ == &loop) loop_ = nullptr;
       ++loop.running;
       lock.unlock();
-      or_end_rank([&] { loop.body(i); });
+      or_end_rank([&] {
+        const kernels::Busy busy(loop.work);
+        loop.body(i);
+      });
       lock.lock();
       if (--loop.running == 0) loop.ended.notify_one();
     }
@@ -157,6 +163,7 @@ class Registered final : public Data {
   Registered& operator=(const Registered&) = delete;
 
   starpu_data_handle_t get() const { return handle_; }
+  Index bytes() const { return memory_.size; }
 
  private:
   Buffer memory_;
@@ -191,12 +198,21 @@ struct Workers::Running {
   Trace::Lane lane;
   Index start = 0;
   Index end = 0;
+  double flops = 0;
 
   static void run(void* /*buffers*/[], void* argument) {
     Running& self = *static_cast<Running*>(argument);
     self.lane = Trace::Lane(starpu_worker_get_id());
     self.start = Trace::now();
-    or_end_rank(self.task.body);
+    or_end_rank([&] {
+      kernels::Work work{self.task.codelet->name};
+      for (const Handle& handle : self.task.writes)
+        work.bytes += static_cast<double>(static_cast<const Registered&>(*handle).bytes());
+      const kernels::Busy busy(work);
+      const double flops_before = kernels::flops_of_this_thread();
+      self.task.body();
+      self.flops = kernels::flops_of_this_thread() - flops_before;
+    });
     self.end = Trace::now();
   }
 
@@ -287,10 +303,25 @@ bool Workers::collect() {
   for (const auto& running : ended) {
     const Task& task = running->task;
     ++counts_[task.codelet->name];
+    flops_ += running->flops;
+    if (running->flops > 0) seconds_ += 1e-6 * static_cast<double>(running->end - running->start);
     trace_.task(running->lane, task.codelet->name, task.step, running->start, running->end);
     if (task.done) task.done();
   }
   return !ended.empty();
+}
+
+std::vector<Activity> Workers::activities() const {
+  constexpr double kLeastFlopsPerSecond = 1e8;
+  constexpr double kLeastBytesPerSecond = 1e9;
+  const double speed = std::max(kLeastFlopsPerSecond, seconds_ > 0 ? flops_ / seconds_ : 0);
+  std::vector<Activity> all;
+  for (const auto& [thread, beats, work] : kernels::take_pulses()) {
+    const bool is_first = work.task != nullptr ? !counts_.contains(work.task) : counts_.empty();
+    all.push_back({thread, beats, work.task, is_first,
+                   work.flops / speed + work.bytes / kLeastBytesPerSecond});
+  }
+  return all;
 }
 
 }  // namespace hotlu::runtime

@@ -5,6 +5,7 @@
 #include <mutex>
 #include <string>
 
+#include "runtime/activity.hpp"
 #include "runtime/executor.hpp"
 #include "runtime/placement.hpp"
 #include "runtime/trace.hpp"
@@ -34,6 +35,8 @@ class Workers final : public Executor {
   bool collect();
   /// The tasks collected so far, by codelet.
   const std::map<std::string, Index>& counts() const { return counts_; }
+  /// The threads that compute now, the program's among them.
+  std::vector<Activity> activities() const;
 
  private:
   struct Running;
@@ -41,6 +44,9 @@ class Workers final : public Executor {
   const Trace& trace_;
   Callback on_finished_;
   std::map<std::string, Index> counts_;
+  // Of the tasks collected that called kernels.
+  double flops_ = 0;
+  double seconds_ = 0;
   std::mutex mutex_;
   std::vector<std::unique_ptr<Running>> finished_;
 };

@@ -146,9 +146,11 @@ Settings::Settings(const Setup& setup, Index ranks) {
   lookahead = from_environment("HOTLU_LOOKAHEAD", Index{0}, count);
   session.rebuild_workers =
       from_environment("HOTLU_REBUILD_WORKERS", 0, count).value_or(session.rebuild_workers);
-  session.heartbeat_timeout =
-      from_environment("HOTLU_HEARTBEAT_TIMEOUT", 1e-3, "a time in seconds, 0.001 or more")
-          .value_or(session.heartbeat_timeout);
+  const std::string time = "a time in seconds, 0.001 or more";
+  Timeouts& timeouts = session.timeouts;
+  timeouts.heartbeat =
+      from_environment("HOTLU_HEARTBEAT_TIMEOUT", 1e-3, time).value_or(timeouts.heartbeat);
+  timeouts.stuck = from_environment("HOTLU_STUCK_TIMEOUT", 1e-3, time).value_or(timeouts.stuck);
   const char* const kernels = std::getenv("HOTLU_KERNELS");
   const std::string choice = kernels == nullptr ? "" : kernels;
   require(choice.empty() || choice == "own" || choice == "blas",

@@ -53,6 +53,7 @@ void Solver::Impl::run_on_factors(Result& result, const std::function<void()>& w
 
 void Solver::Impl::add_job_figures(Result& result) {
   std::vector<Index> counts;
+  std::size_t damaged_links = 0;
   session.commit_action([&](Attempt& attempt) {
     counts.clear();
     attempt.locked([&](const RankProtocol&) {
@@ -62,6 +63,7 @@ void Solver::Impl::add_job_figures(Result& result) {
     });
     reduce(attempt, counts);
     failures_told_ = std::ssize(attempt.plan().losses);
+    damaged_links = attempt.plan().damaged_links.size();
     // A caller's arrays are covered only by the ranks that hold none.
     const Index beyond_arrays = std::max(Index{0}, std::ssize(attempt.plan().members) - arrays_);
     result.redundancy_left = static_cast<int>(std::min(
@@ -70,6 +72,8 @@ void Solver::Impl::add_job_figures(Result& result) {
   for (std::size_t i = 0; i < counts.size(); ++i) result.tasks[codelets::kNames.at(i)] = counts[i];
   const std::vector<Failure> failures = session.failures();
   result.failures.assign(failures.begin() + first_failure_, failures.begin() + failures_told_);
+  result.resent = session.resent();
+  result.resent.resize(damaged_links);
   result.nb = problem_.tiling.nb;
   result.settings = settings.in_force(problem_);
   result.settings["workers"] = session.workers();

@@ -11,13 +11,13 @@ namespace hotlu::ft {
 
 struct Reason {
   Cause cause = Cause::died;
-  // The rest is known only of a rank that is corrupt or had notice.
+  // The rest is known only of a rank that has taken itself out.
   std::string host;
   std::string finding;
   std::optional<double> error;
-  std::optional<Rank> sender;  ///< Of a damaged message.
 
-  auto fields() { return std::tie(cause, host, finding, error, sender); }
+  bool names_culprit() const { return cause == Cause::corrupt || cause == Cause::stuck; }
+  auto fields() { return std::tie(cause, host, finding, error); }
 };
 using Reasons = std::map<Rank, Reason>;
 

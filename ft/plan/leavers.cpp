@@ -18,7 +18,9 @@ bool can_spare(const Plan& plan, const MatrixPlan& matrix, const std::vector<Ran
     if (const std::optional<GridCoords> coords = matrix.coords_of(rank))
       broken.insert(coords->slot);
   }
-  return matrix.redundancy_without(broken) >= 0;
+  // Of two or more checksums, one is kept for a death. A rank that costs none may always go.
+  const Index in_hand = problem.checksums > 1 ? std::min(matrix.redundancy(), Index{1}) : 0;
+  return matrix.redundancy_without(broken) >= in_hand;
 }
 
 }  // namespace

@@ -34,6 +34,7 @@ class PlanBuilder {
     for (const auto& [rank, promise] : promises_) {
       if (promise.state->has_notice) plan_.on_notice.push_back(rank);
     }
+    list_damaged_links();
     plan_.leavers = choose_leavers(plan_);
     // Later plans carry this mark, since a rank may never see the present one come into force.
     if (has_rebuilt()) plan_.losses[previous_.losses.size() - 1].rebuilt = true;
@@ -61,6 +62,15 @@ class PlanBuilder {
     for (Loss& loss : new_losses()) {
       loss.together = std::ssize(new_losses());
       loss.reason = reasons[loss.rank];
+    }
+  }
+
+  void list_damaged_links() {
+    plan_.damaged_links = previous_.damaged_links;
+    for (const auto& [rank, promise] : promises_) {
+      for (const DamagedLink& link : promise.state->damaged_links) {
+        if (plan_.lacks(link)) plan_.damaged_links.push_back(link);
+      }
     }
   }
 

@@ -36,6 +36,20 @@ struct Loss {
   }
 };
 
+/// A link on which a message was damaged.
+struct DamagedLink {
+  static constexpr std::size_t kMostKept = 256;  ///< A plan names no more.
+
+  Rank from;
+  Rank to;
+  Step step;  ///< Of the first such message.
+
+  bool is_among(const std::vector<DamagedLink>& links) const {
+    return std::ranges::any_of(
+        links, [&](const DamagedLink& link) { return link.from == from && link.to == to; });
+  }
+};
+
 struct CallError {
   Status status = Status::solved;
   std::string message;
@@ -53,14 +67,19 @@ struct Plan : Membership {
   std::map<Call, MatrixPlan> matrices;
   Call latest{-1};  ///< The one that was opened last. No other has steps to go.
 
-  std::vector<Rank> on_notice;  ///< The members that have asked to leave.
-  std::vector<Rank> leavers;    ///< Those of them that go once this plan is in force.
+  std::vector<Rank> on_notice;             ///< The members that have asked to leave.
+  std::vector<Rank> leavers;               ///< Those of them that go once this plan is in force.
+  std::vector<DamagedLink> damaged_links;  ///< Later plans only add to them.
 
   auto fields() {
     return std::tie(epoch, members, predecessors, losses, settled, errors, matrices, latest,
-                    on_notice, leavers);
+                    on_notice, leavers, damaged_links);
   }
 
+  /// Whether the next plan should name this link.
+  bool lacks(const DamagedLink& link) const {
+    return damaged_links.size() < DamagedLink::kMostKept && !link.is_among(damaged_links);
+  }
   /// Null if there is no such matrix.
   const MatrixPlan* find(Call id) const {
     const auto found = matrices.find(id);

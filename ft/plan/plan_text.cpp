@@ -44,15 +44,17 @@ std::string describe(const runtime::Finding& finding) {
 std::string describe(Rank rank, const Reason& reason) {
   const std::string name = name_ranks({rank});
   if (reason.cause == Cause::notice) return name + " on " + reason.host + " left on notice";
+  if (reason.cause == Cause::stuck)
+    return name + " on " + reason.host + " was stuck (" + reason.finding + ')';
   if (reason.cause != Cause::corrupt) return name + " was lost";
   return name + " on " + reason.host + " was found corrupt (" + reason.finding + ')';
 }
 
 std::string describe(const Loss& loss) {
-  const bool is_corrupt = loss.reason.cause == Cause::corrupt;
-  std::string text = loss.wiped && !is_corrupt ? name_ranks({loss.rank}) + " was wiped"
+  const bool is_culprit = loss.reason.names_culprit();
+  std::string text = loss.wiped && !is_culprit ? name_ranks({loss.rank}) + " was wiped"
                                                : describe(loss.rank, loss.reason);
-  if (loss.redundancy_before || is_corrupt) text += " at step " + std::to_string(loss.step.value);
+  if (loss.redundancy_before || is_culprit) text += " at step " + std::to_string(loss.step.value);
 
   if (loss.stage == Stage::lost) return text + "; too little is left to go on";
   if (loss.stage == Stage::loading)
@@ -83,7 +85,7 @@ std::string describe_slots_out(Index slots, Index checksums) {
 std::string name_culprits(const Plan& plan) {
   std::string text;
   for (const Loss& loss : plan.losses) {
-    if (loss.reason.cause != Cause::corrupt) continue;
+    if (!loss.reason.names_culprit()) continue;
     text += "; " + describe(loss.rank, loss.reason) + " at step " + std::to_string(loss.step.value);
   }
   return text;

@@ -23,7 +23,7 @@ std::string name_fatal_losses(const Plan& previous, const Plan& next, Index chec
 /// What follows that, if too many slots are out.
 std::string describe_slots_out(Index slots, Index checksums);
 
-/// What ends such a message: a clause for each corrupt rank, with what it found.
+/// What ends such a message: a clause for each corrupt or stuck rank, with what it found.
 std::string name_culprits(const Plan& plan);
 
 }  // namespace hotlu::ft

@@ -23,6 +23,7 @@ struct RankState {
   Index wipes = 0;
   bool has_notice = false;
   Reasons reasons;  ///< As far as it knows them, of the members that are lost.
+  std::vector<DamagedLink> damaged_links;  ///< Those that its plan lacks.
 
   Call call;                       ///< The one that its program is in.
   Call settled;                    ///< The calls before this one are over.
@@ -31,8 +32,8 @@ struct RankState {
   bool loaded = false;             ///< All members have loaded the latest one.
 
   auto fields() {
-    return std::tie(matrices, wanted, reached, wipes, has_notice, reasons, call, settled, error,
-                    opens, loaded);
+    return std::tie(matrices, wanted, reached, wipes, has_notice, reasons, damaged_links, call,
+                    settled, error, opens, loaded);
   }
 };
 

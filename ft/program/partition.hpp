@@ -87,7 +87,7 @@ inline void all_gather(Attempt& attempt, const Partition& partition, const Buffe
 }
 
 /// Combines the ranks' arrays of T, element by element. Each rank gets its own portion of the
-/// result.
+/// result. Nothing may write to the other portions afterwards.
 template <class T, class Combine = std::plus<>>
 void reduce_scatter(Attempt& attempt, const Partition& partition, const Buffer& whole,
                     Combine combine = {}) {
@@ -115,9 +115,13 @@ void reduce_long(Attempt& attempt, std::vector<T>& values, Combine combine = {})
   const Partition partition = Partition::even(attempt.plan().members, std::ssize(values));
   const Buffer whole = to_buffer<T>(values);
   reduce_scatter<T>(attempt, partition, whole, combine);
-  // A portion comes back only after all that was sent of it has arrived.
-  all_gather(attempt, partition, whole);
-  std::ranges::copy(contents<T>(whole), values.begin());
+  // What was sent of `whole` may have to be sent again, so the result goes elsewhere.
+  const Buffer result = runtime::allocate(whole.size);
+  const Index own = partition.index_of(attempt.self());
+  for (const Buffer& part : partition.parts(whole, own, 1))
+    runtime::copy(part, result.part(part.data.get() - whole.data.get(), part.size));
+  all_gather(attempt, partition, result);
+  std::ranges::copy(contents<T>(result), values.begin());
 }
 
 }  // namespace hotlu::ft

@@ -14,8 +14,9 @@ EngineSession::EngineSession(MPI_Comm communicator, const Setup& setup, const Se
                  event_thread_.start();
                  kernels::claim_blas_buffers(workers + 2);  // The engine and the program call too.
                }}),
-      protocol_(engine_.peers().self(), engine_.peers().ranks().size(), settings.heartbeat_timeout,
-                settings.faults, *this) {
+      protocol_(engine_.peers().self(), engine_.peers().ranks().size(), settings.timeouts,
+                settings.faults, *this),
+      courier_(protocol_.self(), protocol_.tick_length(), *this, protocol_) {
   const runtime::Peers& peers = engine_.peers();
   Event start{.kind = Event::Kind::start, .leader = peers.self() == Rank(0)};
   for (const Rank rank : peers.ranks()) {
@@ -61,18 +62,24 @@ std::vector<Failure> EngineSession::failures() {
   return protocol_.failures();
 }
 
+std::vector<Resent> EngineSession::resent() {
+  const auto lock = engine_.lock();
+  return protocol_.resent();
+}
+
 void EngineSession::give_notice() noexcept {
   has_notice_ = true;
   engine_.wake();
 }
 
-void EngineSession::send(Rank to, Message message) {
-  engine_.send(to, encode(std::move(message), protocol_.plan()->verifies(), of_arrival_));
+void EngineSession::give_up(Rank rank) {
+  courier_.forget(rank);
+  engine_.give_up(rank);
 }
 
 void EngineSession::announce(const Event& event) {
   using Kind = Event::Kind;
-  if (event.kind != Kind::step && event.leader) {
+  if (event.kind != Kind::step && event.kind != Kind::resent && event.leader) {
     const char* const name = event.kind == Kind::failure    ? "failure"
                              : event.kind == Kind::replaced ? "replaced"
                                                             : "rebuilt";
@@ -85,19 +92,15 @@ void EngineSession::fail_self(Fault::Kind kind) {
   engine_.raise_after_sending(kind == Fault::Kind::kill ? SIGKILL : SIGSTOP);
 }
 
-void EngineSession::on_packet(Rank from, runtime::Packet packet) {
-  const std::optional<Message> message = decode(packet, of_arrival_);
-  message ? protocol_.receive(from, *message) : protocol_.receive_damaged(from);
-  of_arrival_.clear();  // The rank may now write to them.
-}
-
 void EngineSession::on_loss(Rank rank, bool confirmed) {
   protocol_.suspect(rank, confirmed ? Suspicion::dead : Suspicion::silent);
 }
 
 double EngineSession::settle() {
   if (has_notice_) protocol_.give_notice();
-  const double deadline = protocol_.settle();
+  const double of_courier = courier_.settle(now());
+  const double deadline = std::min(of_courier, protocol_.settle());
+  if (protocol_.has_left_stuck()) runtime::end_stuck_rank(protocol_.why_evicted());
   if (awaited_ != nullptr && (*awaited_)()) fulfilled_.notify_one();
   return deadline;
 }

@@ -5,18 +5,20 @@
 
 #include "ft/session/event_thread.hpp"
 #include "ft/session/session.hpp"
-#include "ft/session/wire.hpp"
 #include "runtime/engine.hpp"
 #include "runtime/refusal.hpp"
 
 namespace hotlu::ft {
 
 /// A RankProtocol that the engine's thread drives, on StarPU and MPI.
-class EngineSession final : public Session, private Environment, private runtime::EngineClient {
+class EngineSession final : public Session,
+                            private Environment,
+                            private Courier::Network,
+                            private runtime::EngineClient {
  public:
   struct Settings {
     int rebuild_workers = 1;
-    double heartbeat_timeout = 8;
+    Timeouts timeouts;
     std::vector<Fault> faults;
   };
 
@@ -32,6 +34,7 @@ class EngineSession final : public Session, private Environment, private runtime
   void give_notice() noexcept;
   std::shared_ptr<const Plan> latest_plan();
   std::vector<Failure> failures();
+  std::vector<Resent> resent();
 
  private:
   RankProtocol& protocol() override { return protocol_; }
@@ -42,22 +45,25 @@ class EngineSession final : public Session, private Environment, private runtime
   std::optional<std::string> refusal_heard() override { return runtime::refusal_heard(); }
 
   double now() const override { return runtime::now(); }
-  void send(Rank to, Message message) override;
-  void give_up(Rank rank) override { engine_.give_up(rank); }
+  void send(Rank to, Message message) override { courier_.send(to, std::move(message)); }
+  void give_up(Rank rank) override;
   bool is_local(Rank rank) const override { return engine_.peers().is_local(rank); }
   void kill_if_local(Rank rank) override { engine_.peers().kill(rank); }
   std::string host_of(Rank rank) const override { return engine_.peers().host(rank); }
+  std::vector<runtime::Activity> activities() override { return engine_.workers().activities(); }
   void announce(const Event& event) override;
   void fail_self(Fault::Kind kind) override;
 
-  void on_packet(Rank from, runtime::Packet packet) override;
+  void transmit(Rank to, runtime::Packet packet) override { engine_.send(to, std::move(packet)); }
+
+  void on_delivery(const runtime::Delivery& delivery) override { courier_.on(delivery); }
   void on_loss(Rank rank, bool confirmed) override;
   double settle() override;
 
   EventThread event_thread_;
   runtime::Engine engine_;
   RankProtocol protocol_;
-  KnownDigests of_arrival_;
+  Courier courier_;
   std::atomic<bool> has_notice_ = false;
   const std::function<bool()>* awaited_ = nullptr;
   std::condition_variable fulfilled_;

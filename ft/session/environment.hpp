@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ft/session/messages.hpp"
+#include "runtime/activity.hpp"
 
 namespace hotlu::ft {
 
@@ -11,6 +12,8 @@ class Environment : public Host {
   /// Nothing more is expected of this rank.
   virtual void give_up(Rank rank) = 0;
   virtual std::string host_of(Rank rank) const = 0;
+  /// The threads of this rank that compute now.
+  virtual std::vector<runtime::Activity> activities() { return {}; }
   virtual void announce(const Event& event) = 0;
   /// Kills or stops this rank, for an injected failure, once what it has sent is on its way.
   virtual void fail_self(Fault::Kind kind) = 0;

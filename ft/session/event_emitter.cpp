@@ -22,6 +22,7 @@ void EventEmitter::adopt(const Plan& plan) {
 void EventEmitter::establish(const Plan& plan) {
   const MatrixPlan* const latest = plan.find(plan.latest);
   const bool takes_steps = latest != nullptr && latest->stage == Stage::coded;
+  tell_damage(plan);
   tell_rebuilds(plan);
   while (told_ < failures_.size()) {
     const Loss& loss = plan.losses[told_];
@@ -72,6 +73,22 @@ void EventEmitter::tell_rebuilds(const Plan& plan) {
   announce(plan, {.kind = Event::Kind::rebuilt,
                   .step = reached_.value,
                   .text = "rebuilt; redundancy is whole again"});
+}
+
+void EventEmitter::tell_damage(const Plan& plan) {
+  while (resent_.size() < plan.damaged_links.size()) {
+    const auto [from, to, step] = plan.damaged_links[resent_.size()];
+    const Resent& link = resent_.emplace_back(
+        Resent{static_cast<int>(from.value), static_cast<int>(to.value), step.value,
+               environment_.host_of(from), environment_.host_of(to)});
+    announce(plan,
+             {.kind = Event::Kind::resent,
+              .step = link.step,
+              .text = "a message from " + name_ranks({from}) + " on " + link.from_host + " to " +
+                      name_ranks({to}) + " on " + link.to_host + " was damaged at step " +
+                      std::to_string(link.step) + ", and was sent again",
+              .resent = link});
+  }
 }
 
 void EventEmitter::reach(const Plan& plan, Step k) {

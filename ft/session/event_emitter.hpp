@@ -19,10 +19,13 @@ class EventEmitter {
 
   /// One for each of the plan's losses.
   const std::vector<Failure>& failures() const { return failures_; }
+  /// One for each of the plan's damaged links.
+  const std::vector<Resent>& resent() const { return resent_; }
 
  private:
   void tell_replacements(const Plan& plan);
   void tell_rebuilds(const Plan& plan);
+  void tell_damage(const Plan& plan);
   void announce(const Plan& plan, Event event);
 
   Rank self_;
@@ -31,6 +34,7 @@ class EventEmitter {
   Call latest_;
   Step reached_;
   std::vector<Failure> failures_;
+  std::vector<Resent> resent_;
   std::vector<double> noticed_at_;
   std::size_t told_ = 0;
   std::size_t replaced_ = 0;

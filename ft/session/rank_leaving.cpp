@@ -1,4 +1,5 @@
-// The part of RankProtocol by which a rank that is corrupt, or has notice, takes itself out.
+// The part of RankProtocol by which a rank that is corrupt or stuck, or has notice, takes itself
+// out.
 #include "ft/plan/plan_text.hpp"
 #include "ft/session/rank_protocol.hpp"
 
@@ -21,18 +22,23 @@ void RankProtocol::act_on(const runtime::Finding& finding) {
   agreement_.advance();  // It stops before the current call can end.
 }
 
-// Either end may be at fault. The receiver goes, unless the sender has been named before.
-void RankProtocol::receive_damaged(Rank from) {
-  if (is_evicted() || is_closed_ || departure_ || agreement_.suspects(from)) return;
-  const auto names_it = [from](const Reason& reason) { return reason.sender == from; };
-  const std::string host = environment_.host_of(from);
-  if (std::ranges::none_of(plan_->losses, names_it, &Loss::reason) &&
-      std::ranges::none_of(reasons_, names_it, &Reasons::value_type::second)) {
-    const std::string finding = "a damaged message from " + name_ranks({from}) + " on " + host;
-    return leave({.cause = Cause::corrupt, .finding = finding, .sender = from});
-  }
-  note_reason(reasons_, from, {Cause::corrupt, host, "damaged messages to two ranks"});
-  suspect(from, Suspicion::silent);
+// The link goes into the next plan, so that all ranks name it, whichever of them are lost later.
+void RankProtocol::note_damage(Rank from, Rank to) {
+  const DamagedLink link{from, to, events_.reached()};
+  if (from != to && plan_->lacks(link) && !link.is_among(damaged_links_))
+    damaged_links_.push_back(link);
+}
+
+// Giving up its tiles would not mend this rank's links, so it goes even if it cannot be spared.
+void RankProtocol::take_blame(std::string finding) {
+  if (is_evicted() || is_closed_ || departure_) return;
+  leave({.cause = Cause::corrupt, .finding = std::move(finding)});
+}
+
+void RankProtocol::look_for_stuck_threads() {
+  if (departure_ || environment_.now() < stuck_watch_.next_tick()) return;
+  if (auto finding = stuck_watch_.tick(environment_.now(), environment_.activities()))
+    leave({.cause = Cause::stuck, .finding = std::move(*finding)});
 }
 
 void RankProtocol::leave(Reason reason) {

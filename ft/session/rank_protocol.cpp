@@ -28,16 +28,17 @@ bool hand_to(Layer& layer, const Body& body, Context... context) {
 
 }  // namespace
 
-RankProtocol::RankProtocol(Rank self, Index ranks, double heartbeat_timeout,
+RankProtocol::RankProtocol(Rank self, Index ranks, Timeouts timeouts,
                            const std::vector<Fault>& faults, Environment& environment,
                            std::size_t fan_out)
     : self_(self),
       environment_(environment),
       plan_(first_plan(ranks)),
-      detector_(self, heartbeat_timeout, environment,
+      detector_(self, timeouts.heartbeat, environment,
                 [this](Rank to, Epoch epoch, Ping ping) {
                   environment_.send(to, {epoch, ping});
                 }),
+      stuck_watch_(timeouts.stuck, environment.now()),
       agreement_(self, plan_, 2 * detector_.tick_length(), fan_out, environment, sender(), *this),
       events_(self, environment) {
   if (!faults.empty()) injector_.emplace(faults, self, environment.now());
@@ -105,6 +106,7 @@ double RankProtocol::settle() {
   is_failing_ = false;
   if (is_evicted() || is_closed_) return HUGE_VAL;
   if (const std::optional<runtime::Finding> finding = findings_->take()) act_on(*finding);
+  look_for_stuck_threads();
   if (departure_) return await_answer();
   if (environment_.now() >= detector_.next_tick()) {
     for (const Rank rank : detector_.tick(agreement_.trusted())) {
@@ -124,7 +126,8 @@ double RankProtocol::settle() {
   if (departure_) return await_answer();
   if (is_closing_ && calls_.is_over()) close();
   if (is_failing_) return environment_.now();
-  return std::min(detector_.next_tick(), injector_ ? injector_->next_time() : HUGE_VAL);
+  return std::min({detector_.next_tick(), stuck_watch_.next_tick(),
+                   injector_ ? injector_->next_time() : HUGE_VAL});
 }
 
 void RankProtocol::work() {
@@ -207,7 +210,8 @@ std::shared_ptr<const RankState> RankProtocol::state() const {
   RankState state{.reached = events_.reached(),
                   .wipes = wipes_,
                   .has_notice = has_notice_,
-                  .reasons = reasons_};
+                  .reasons = reasons_,
+                  .damaged_links = damaged_links_};
   for (const auto& [id, matrix] : matrices_) state.matrices[id] = matrix.state();
   for (const auto& hold : wanted_) {
     if (const auto id = hold.lock()) state.wanted.push_back(*id);
@@ -226,7 +230,8 @@ std::shared_ptr<const Membership> RankProtocol::make_plan(const Membership& base
 bool RankProtocol::wants_new_plan() const {
   const bool asks_to_leave =
       has_notice_ && !is_closing_ && !std::ranges::binary_search(plan_->on_notice, self_);
-  return wipes_ > wipes_done_ || asks_to_leave || calls_.wants_new_plan() ||
+  const bool names_link = !damaged_links_.empty() && !is_closing_;
+  return wipes_ > wipes_done_ || asks_to_leave || names_link || calls_.wants_new_plan() ||
          std::ranges::any_of(matrices_,
                              [](const auto& entry) { return entry.second.wants_new_plan(); });
 }
@@ -245,6 +250,7 @@ void RankProtocol::on_adopt() {
   std::erase_if(reasons_, [&](const auto& entry) {
     return entry.first == self_ ? is_wiped : !plan_->is_member(entry.first);
   });
+  std::erase_if(damaged_links_, [&](const DamagedLink& link) { return !plan_->lacks(link); });
   for (const auto& [id, matrix] : plan_->matrices) {
     if (!matrices_.contains(id)) {
       HOTLU_ASSERT(next_algorithm_ && next_algorithm_->first == id,

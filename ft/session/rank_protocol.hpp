@@ -7,21 +7,30 @@
 #include "ft/injection/injector.hpp"
 #include "ft/membership/agreement.hpp"
 #include "ft/membership/failure_detector.hpp"
+#include "ft/membership/stuck_watch.hpp"
+#include "ft/session/courier.hpp"
 #include "ft/session/event_emitter.hpp"
 #include "runtime/findings.hpp"
 
 namespace hotlu::ft {
 
+/// In seconds.
+struct Timeouts {
+  double heartbeat = 8;
+  double stuck = 60;
+};
+
 /// It has no thread, clock or network of its own: whoever drives it hands in what has happened, and
 /// then calls `settle`.
-class RankProtocol final : private Agreement::Client {
+class RankProtocol final : public Courier::Client, private Agreement::Client {
  public:
-  RankProtocol(Rank self, Index ranks, double heartbeat_timeout, const std::vector<Fault>& faults,
+  RankProtocol(Rank self, Index ranks, Timeouts timeouts, const std::vector<Fault>& faults,
                Environment& environment, std::size_t fan_out = Agreement::kFanOut);
 
-  void receive(Rank from, const Message& message);
-  /// A message did not match its digest.
-  void receive_damaged(Rank from);
+  void receive(Rank from, const Message& message) override;
+  const std::vector<Rank>& trusted() const override { return agreement_.trusted(); }
+  void note_damage(Rank from, Rank to) override;
+  void take_blame(std::string finding) override;
   void suspect(Rank rank, Suspicion suspicion);
   /// The rank asks to leave, and works on until a plan lets it.
   void give_notice() { has_notice_ = true; }
@@ -32,12 +41,18 @@ class RankProtocol final : private Agreement::Client {
   const std::shared_ptr<const Plan>& plan() const { return plan_; }
   bool is_running() const { return agreement_.is_running() && !departure_; }
   bool is_evicted() const { return departure_ ? departure_->is_over() : agreement_.is_evicted(); }
+  /// It has left for a thread that will not return.
+  bool has_left_stuck() const {
+    return is_evicted() && departure_ && departure_->reason().cause == Cause::stuck;
+  }
   std::string why_evicted() const;
   /// Where the rank's checks report. From then on it passes on nothing that it has computed.
   const std::shared_ptr<runtime::Findings>& findings() const { return findings_; }
   /// One of the plan's.
   const MatrixProtocol& matrix(Call id) const { return matrices_.at(id); }
   const std::vector<Failure>& failures() const { return events_.failures(); }
+  const std::vector<Resent>& resent() const { return events_.resent(); }
+  double tick_length() const { return detector_.tick_length(); }
 
   // For the rank's program; see CollectiveCalls. Those that vote or send need a running epoch.
   CollectiveCalls& calls() { return calls_; }
@@ -67,6 +82,7 @@ class RankProtocol final : private Agreement::Client {
   void work();
   void close();
   void act_on(const runtime::Finding& finding);
+  void look_for_stuck_threads();
   void leave(Reason reason);
   double await_answer();
   MatrixProtocol::Limits limits_of(const MatrixProtocol& matrix) const;
@@ -90,6 +106,7 @@ class RankProtocol final : private Agreement::Client {
   Environment& environment_;
   std::shared_ptr<const Plan> plan_;
   FailureDetector detector_;
+  StuckWatch stuck_watch_;
   Agreement agreement_;
   CollectiveCalls calls_;
   EventEmitter events_;
@@ -104,6 +121,7 @@ class RankProtocol final : private Agreement::Client {
 
   std::shared_ptr<runtime::Findings> findings_ = std::make_shared<runtime::Findings>();
   Reasons reasons_;  ///< Of members. Its own is there while it waits to be wiped for a finding.
+  std::vector<DamagedLink> damaged_links_;  ///< Those that the plan lacks.
   bool has_notice_ = false;
   std::optional<Departure> departure_;
 

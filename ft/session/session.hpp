@@ -22,7 +22,8 @@ class Attempt {
   Rank self() const;
   Rank leader() const { return plan_->members.front(); }
 
-  /// The sender must leave the buffer unchanged. If it also lets go of it, the receiver may write.
+  /// The sender must never change the buffer again, not even after an answer, since it may have to
+  /// be sent once more. If the sender also lets go of it, the receiver may write.
   void send(Rank to, Buffer data, Channel channel = {});
   Buffer receive(Rank from, Channel channel = {});
 

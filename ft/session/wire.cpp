@@ -1,7 +1,8 @@
 #include "ft/session/wire.hpp"
 
 #include <algorithm>
-#include <cstring>
+
+#include "hotlu/detail/assert.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -109,19 +110,50 @@ class Archive {
   std::size_t buffers_read_ = 0;
 };
 
-using kernels::Digest;
-
-/// The fields end with a digest, or with this.
-constexpr Digest kNoDigest = 0;
-
-Buffer without_digest(const Buffer& fields) {
-  return fields.part(0, fields.size - Index{sizeof(Digest)});
+Buffer tripled(std::span<const std::byte> plain) {
+  Buffer bytes = runtime::allocate(static_cast<Index>(runtime::tripled_size(plain.size())));
+  runtime::write_tripled(plain, bytes.bytes());
+  return bytes;
 }
 
-/// Adds those of the packet's buffers to `known`.
-Digest digest_of(const std::vector<Buffer>& packet, KnownDigests& known) {
-  std::vector<Digest> parts{kernels::digest(without_digest(packet.front()).bytes())};
-  for (const Buffer& buffer : std::span(packet).subspan(1)) {
+}  // namespace
+
+runtime::Packet encode(Message message) {
+  Archive<false> archive;
+  archive.buffers.emplace_back();
+  archive(message);
+  archive.buffers.front() = runtime::allocate(std::ssize(archive.bytes));
+  std::ranges::copy(archive.bytes, archive.buffers.front().data.get());
+  return std::move(archive.buffers);
+}
+
+Message decode(const runtime::Packet& body) {
+  Archive<true> archive;
+  const std::span<const std::byte> fields = body.front().bytes();
+  archive.bytes.assign(fields.begin(), fields.end());
+  archive.buffers = body;
+  Message message;
+  archive(message);
+  return message;
+}
+
+Buffer encode_tripled(Message message) {
+  const runtime::Packet body = encode(std::move(message));
+  HOTLU_ASSERT(body.size() == 1, "a message that is tripled has no buffers");
+  return tripled(body.front().bytes());
+}
+
+runtime::Reading decode_tripled(const Buffer& bytes, Message& message) {
+  const Buffer fields =
+      runtime::allocate(static_cast<Index>(runtime::plain_size(bytes.bytes().size())));
+  const runtime::Reading reading = runtime::read_tripled(bytes.bytes(), fields.bytes());
+  if (reading != runtime::Reading::lost) message = decode(runtime::Packet{fields});
+  return reading;
+}
+
+kernels::Digest digest_of(const runtime::Packet& body, KnownDigests& known) {
+  std::vector<kernels::Digest> parts{kernels::digest(body.front().bytes())};
+  for (const Buffer& buffer : std::span(body).subspan(1)) {
     auto entry = std::ranges::find_if(known, [&](const auto& one) {
       return one.first.data == buffer.data && one.first.size == buffer.size;
     });
@@ -131,32 +163,12 @@ Digest digest_of(const std::vector<Buffer>& packet, KnownDigests& known) {
   return kernels::digest(std::as_bytes(std::span(parts)));
 }
 
-}  // namespace
+static_assert(std::has_unique_object_representations_v<Label>, "a label has no padding");
 
-std::vector<Buffer> encode(Message message, bool with_digest, KnownDigests known) {
-  Archive<false> archive;
-  archive.buffers.emplace_back();
-  archive(message);
-  const Buffer fields = archive.buffers.front() =
-      runtime::allocate(std::ssize(archive.bytes) + Index{sizeof(Digest)});
-  std::byte* const end = std::ranges::copy(archive.bytes, fields.data.get()).out;
-  const Digest digest = with_digest ? digest_of(archive.buffers, known) : kNoDigest;
-  std::memcpy(end, &digest, sizeof digest);
-  return std::move(archive.buffers);
-}
+Buffer encode(const Label& label) { return tripled(std::as_bytes(std::span(&label, 1))); }
 
-std::optional<Message> decode(const std::vector<Buffer>& packet, KnownDigests& found) {
-  const std::span<const std::byte> fields = without_digest(packet.front()).bytes();
-  Digest digest = kNoDigest;
-  std::memcpy(&digest, fields.data() + fields.size(), sizeof digest);
-  if (digest != kNoDigest && digest != digest_of(packet, found)) return {};
-
-  Archive<true> archive;
-  archive.bytes.assign(fields.begin(), fields.end());
-  archive.buffers = packet;
-  Message message;
-  archive(message);
-  return message;
+runtime::Reading decode(const Buffer& bytes, Label& label) {
+  return runtime::read_tripled(bytes.bytes(), std::as_writable_bytes(std::span(&label, 1)));
 }
 
 }  // namespace hotlu::ft

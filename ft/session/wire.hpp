@@ -2,17 +2,50 @@
 #pragma once
 
 #include "ft/session/messages.hpp"
-#include "kernels/digest.hpp"
+#include "runtime/packet.hpp"
+#include "runtime/tripled.hpp"
 
 namespace hotlu::ft {
+
+/// The first buffer holds the fields, and the others are the message's own buffers, not copied.
+runtime::Packet encode(Message message);
+/// Only for bytes that have matched their digest.
+Message decode(const runtime::Packet& body);
+
+/// For a message with no buffers, which is to be read even if it arrives damaged.
+Buffer encode_tripled(Message message);
+runtime::Reading decode_tripled(const Buffer& bytes, Message& message);
 
 /// The digests of the buffers of a packet that has just arrived. They serve again if those are
 /// passed on at once, which saves time, and covers them on their way through the rank.
 using KnownDigests = std::vector<std::pair<Buffer, kernels::Digest>>;
 
-/// The first buffer holds the fields, and the others are the message's own buffers, not copied.
-std::vector<Buffer> encode(Message message, bool with_digest, KnownDigests known = {});
-/// Empty if the packet has a digest, and does not match it.
-std::optional<Message> decode(const std::vector<Buffer>& packet, KnownDigests& found);
+/// Adds the digests of the body's buffers to `known`.
+kernels::Digest digest_of(const runtime::Packet& body, KnownDigests& known);
+
+/// The first buffer of every packet. It is tripled, so that it can be read in a damaged one.
+struct Label {
+  enum class Kind : std::int16_t {
+    letter,      ///< An encoded message follows. A rank that is not its target passes it on.
+    last_word,   ///< A tripled message follows, which nobody keeps.
+    receipt,     ///< It says no more than `received`.
+    complaint,   ///< The letter with this label was damaged.
+    unreadable,  ///< So was a packet from `origin` to `target`, label and all.
+    blame,       ///< The rank that gets this damages what it receives.
+  };
+
+  Kind kind = Kind::letter;
+  std::int16_t wants_receipt = 0;
+  std::int32_t attempt = 0;  ///< How often the letter has been sent before.
+  Rank origin;
+  Rank target;
+  Index number = 0;  ///< Among the letters from `origin` to `target`.
+  kernels::Digest digest = 0;
+  /// The label's writer has had all letters before this one from the rank that it writes to.
+  Index received = 0;
+};
+
+Buffer encode(const Label& label);
+runtime::Reading decode(const Buffer& bytes, Label& label);
 
 }  // namespace hotlu::ft

@@ -44,8 +44,9 @@ TEST_F(BadInput, Usage) {
 }
 
 TEST_F(BadInput, Variables) {
-  for (const char* name : {"HOTLU_PRIORITY_PANEL", "HOTLU_PRIORITY_REBUILD", "HOTLU_LOOKAHEAD",
-                           "HOTLU_REBUILD_WORKERS", "HOTLU_HEARTBEAT_TIMEOUT"}) {
+  for (const char* name :
+       {"HOTLU_PRIORITY_PANEL", "HOTLU_PRIORITY_REBUILD", "HOTLU_LOOKAHEAD",
+        "HOTLU_REBUILD_WORKERS", "HOTLU_HEARTBEAT_TIMEOUT", "HOTLU_STUCK_TIMEOUT"}) {
     expect(2, "bench -n 10", name, {{name, "soon"}});
   }
   expect(2, "bench -n 10", "HOTLU_LOOKAHEAD", {{"HOTLU_LOOKAHEAD", "-1"}});

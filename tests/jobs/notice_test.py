@@ -109,6 +109,16 @@ class Staying(Notices):
             job.follow(lambda: job.progress > progress + 0.05)
             self.finish(job, {0: "notice"})
 
+    def test_one_of_two_checksums_is_kept_for_a_death(self):
+        with self.slow_job("--grid 1x2 --checksums 2 --spares 0") as job:
+            job.signal(0, SIGTERM)
+            self.assertTrue(job.wait_for("replaced", rank=0))
+            self.give_notice(job, 1)
+            progress = job.progress
+            job.follow(lambda: job.progress > progress + 0.05)
+            job.signal(2, SIGKILL)
+            self.finish(job, {0: "notice", 2: "died"})
+
     def test_a_second_sigterm_ends_it(self):
         with self.slow_job("--grid 1x2 --checksums 0") as job:
             self.give_notice(job, 1)

@@ -1,5 +1,5 @@
-add_library(hotlu_simulator OBJECT checker.cpp computation.cpp fiber.cpp guarantee.cpp job.cpp
-                                   scenario.cpp simulate.cpp simulated_rank.cpp)
+add_library(hotlu_simulator OBJECT bad_links.cpp checker.cpp computation.cpp fiber.cpp guarantee.cpp
+                                   job.cpp scenario.cpp simulate.cpp simulated_rank.cpp)
 hotlu_configure(hotlu_simulator)
 target_link_libraries(hotlu_simulator PUBLIC hotlu)
 
@@ -70,10 +70,16 @@ plant_bug(ProductNotDecoded "put back before they are read"
 plant_bug(ColumnsDrown "a column of the product is wrong"
           product/matrix_product.cpp "is_scaled()" "false")
 plant_bug(LeaversNotCounted "a rank left that could not be spared"
-          plan/leavers.cpp "redundancy_without(broken) >= 0" "redundancy() >= 0")
+          plan/leavers.cpp "redundancy_without(broken) >= in_hand" "redundancy() >= 0")
+plant_bug(NoChecksumInHand "notices took the last of several checksums"
+          plan/leavers.cpp "problem.checksums > 1" "false")
 plant_bug(CorruptSourceUnchecked "U is wrong"
           ../codelets/tile_columns.cpp "if (is_last) column->check()" "")
 plant_bug(FindingIgnored "the product fails its check"
           session/rank_protocol.cpp "if (const std::optional<runtime::Finding> finding = findings_->take()) act_on(*finding)" "findings_->take()")
+plant_bug(LetterTakenTwice "a message arrived twice"
+          session/courier.cpp "return is_new;" "return true;")
+plant_bug(WrongEndBlamed "a false alarm was raised"
+          session/route.cpp "is_cleared ? Blame::target : Blame::sender" "Blame::target")
 
 add_subdirectory(timed)

@@ -60,7 +60,28 @@ void Checker::observe(const std::shared_ptr<const Plan>& plan) {
   for (const Loss& loss : std::span(plan->losses).subspan(before.losses.size())) check_loss(loss);
   if (!plan->leavers.empty() && plan->leavers.size() < plan->on_notice.size())
     branches_.insert("a rank on notice waited its turn");
+  check_leavers(*plan);
+  for (const DamagedLink& link : plan->damaged_links)
+    expect(damaged_links_.contains({link.from, link.to}), "a sound link was named");
   check_guarantee(before, *plan);
+}
+
+void Checker::check_leavers(const Plan& plan) {
+  for (const auto& [id, matrix] : plan.matrices) {
+    if (matrix.stage != Stage::coded || matrix.problem.checksums < 2 || matrix.redundancy() == 0)
+      continue;
+    std::set<Slot> broken;
+    for (const Rank rank : plan.leavers) {
+      if (const auto coords = matrix.coords_of(rank)) broken.insert(coords->slot);
+    }
+    expect(matrix.redundancy_without(broken) > 0, "notices took the last of several checksums");
+  }
+}
+
+void Checker::note_damage(Rank from, Rank to) {
+  const bool is_heard =
+      from != to && std::ranges::binary_search(job_.process(to).protocol().trusted(), from);
+  damaged_links_[{from, to}] |= is_heard && !outcomes_[0].contains(to);
 }
 
 void Checker::check_loss(const Loss& loss) {
@@ -71,11 +92,20 @@ void Checker::check_loss(const Loss& loss) {
   expect(!scenario.has_only_notices() || loss.reason.cause == Cause::notice ||
              job_.process(loss.rank).protocol().is_closed(),
          "the cause of a loss is wrong");
+  if (loss.reason.cause == Cause::stuck) {
+    expect(stuck_.contains(loss.rank), "a rank that worked was called stuck");
+    branches_.insert("a stuck rank left");
+  }
   if (loss.reason.cause != Cause::corrupt) return;
   if (!is_suspect) throw Violation("a false alarm was raised: " + loss.reason.finding);
-  branches_.insert(loss.wiped           ? "a corrupt rank stayed to end the job"
-                   : loss.reason.sender ? "a damaged message was caught"
-                                        : "a corrupt rank left");
+  const auto says = [&](const char* words) {
+    return loss.reason.finding.find(words) != std::string::npos;
+  };
+  branches_.insert(loss.wiped                   ? "a corrupt rank stayed to end the job"
+                   : says("left it damaged")    ? "a rank that damages what it sends left"
+                   : says("reached it damaged") ? "a rank that damages what it receives left"
+                   : says("can read nothing")   ? "a rank that could read nothing left"
+                                                : "a corrupt rank left");
 }
 
 // The arrays are protected before the first plan that encodes.
@@ -174,6 +204,11 @@ void Checker::record(Rank rank, Index call, const CallError& outcome) {
     expect(!own.is_member(other) || !theirs.is_member(rank), "the survivors disagree on a call");
   }
   outcomes_[call][rank] = outcome.message;
+  for (const auto& [link, is_early] : damaged_links_) {
+    if (call == 0 || !is_early || link.second != rank) continue;
+    expect(!own.lacks({link.first, link.second}), "a link that erred was not named");
+    if (own.losses.empty()) branches_.insert("a damaged message cost no rank");
+  }
   if (call != 0) return;
   const bool has_lost_arrays = outcome.message.starts_with("a block-cyclic matrix has lost");
   const bool is_solved = outcome.status == Status::solved;

@@ -21,7 +21,10 @@ class Checker {
 
   const ft::Dense<double>& right_hand_sides() const { return b_; }
   void note_victim(Rank rank) { victims_.insert(rank); }
-  void note_damage(Rank from, Rank to) { may_be_corrupt_.insert({from, to}); }
+  void note_sick(Rank rank) { may_be_corrupt_.insert(rank); }
+  void note_stuck(Rank rank) { stuck_.insert(rank); }
+  /// A damaged packet has arrived.
+  void note_damage(Rank from, Rank to);
 
   /// Plans that come into force form one line, whichever side of a cut they are on.
   void observe(const std::shared_ptr<const ft::Plan>& plan);
@@ -41,6 +44,7 @@ class Checker {
  private:
   ft::Dense<double> collect(const ft::MatrixPlan& plan, Group g, ft::Position position);
   void check_loss(const ft::Loss& loss);
+  void check_leavers(const ft::Plan& plan);
   void check_factors(const ft::MatrixPlan& plan);
   void check_arrays(const ft::Plan& plan, bool are_lost);
   void note_branches(const ft::Plan& plan, const ft::MatrixPlan& matrix);
@@ -50,6 +54,9 @@ class Checker {
   ft::Dense<double> b_;
   std::set<Rank> victims_;
   std::set<Rank> may_be_corrupt_;
+  std::set<Rank> stuck_;
+  /// Those that erred, and whether that was early enough for the last call to know of it.
+  std::map<std::pair<Rank, Rank>, bool> damaged_links_;
   std::map<ft::Epoch, std::shared_ptr<const ft::Plan>> in_force_;
   std::map<Index, std::map<Rank, std::string>> outcomes_;
   std::optional<Status> verdict_;

@@ -1,7 +1,5 @@
 #include "tests/simulation/job.hpp"
 
-#include "ft/session/wire.hpp"
-
 namespace hotlu::simulation {
 
 using namespace ft;
@@ -30,6 +28,8 @@ void Job::run() {
   }
   expect(!scenario.has_only_notices() || checker.verdict() == Status::solved,
          "a rank left that could not be spared");
+  expect(!scenario.is_harmless() || checker.verdict() == Status::solved,
+         "a damaged message cost the answer");
   expect(!scenario.loses_only_victims() || checker.verdict(), "a majority gave no verdict");
 }
 
@@ -49,39 +49,62 @@ void Job::send(Rank from, Rank to, Message message) {
   count_cost(from, message);
   count_down(from, to, message);
 
+  is_sending_eviction_ = message.is<Evict>();
+  if (scenario.uses_wire) {
+    ++under_way_[{from, to}];
+    process(from).courier().send(to, std::move(message));
+  } else {
+    travel(from, to, [=, this] { process(to).protocol().receive(from, message); });
+  }
+  is_sending_eviction_ = false;
+}
+
+void Job::transmit(Rank from, Rank to, const runtime::Packet& packet) {
+  watch_for_changes(packet);
+  travel(from, to, [=, this, carried = bad_links_.carry(from, to, packet)] {
+    if (carried.was_damaged) {
+      log() << "a packet from " << from.value << " to " << to.value << " is damaged\n";
+      checker.note_damage(from, to);
+    }
+    process(to).courier().on(carried.delivery);
+  });
+}
+
+void Job::travel(Rank from, Rank to, Clock::Action arrive) {
   const Index here = scenario.host_of(from);
   const Index there = scenario.host_of(to);
   // Shared memory has a short message at once, even if its sender then dies.
-  const bool is_instant = here == there && message.is<Evict>();
+  const bool is_instant = here == there && is_sending_eviction_;
   double delay = is_instant ? 0 : random.delay(scenario.message_time);
   for (const Cut& cut : cuts_) {
     if (cut.separates(here, there)) delay += std::max(0.0, cut.until - clock.now());
   }
   if (std::isinf(delay)) return;
-  process(to).after(delay, [=, this, arrived = transmit(from, to, std::move(message))] {
-    if (!is_instant && dead_.contains(from) && random.chance(0.5)) return;
-    RankProtocol& protocol = process(to).protocol();
-    arrived ? protocol.receive(from, *arrived) : protocol.receive_damaged(from);
+  process(to).after(delay, [=, this, arrive = std::move(arrive)] {
+    if (is_instant || !dead_.contains(from) || random.chance(0.5)) arrive();
   });
 }
 
-std::optional<Message> Job::transmit(Rank from, Rank to, Message message) {
-  const bool has_digest = process(from).protocol().plan()->verifies();
-  const bool is_damaged = has_digest && messages_to_damage_ > 0;
-  if (!scenario.uses_wire && !is_damaged) return message;
-  std::vector<Buffer> packet = encode(std::move(message), has_digest);
-  if (is_damaged) {
-    --messages_to_damage_;
-    Buffer& part = packet.back().size > 0 ? packet.back() : packet.front();
-    part = runtime::concatenate({part, Buffer()});  // The sender keeps its own.
-    part.data.get()[random.between(0, part.size - 1)] ^= std::byte{1} << random.between(0, 7);
-    log() << "a message from " << from.value << " to " << to.value << " is damaged\n";
-    checker.note_damage(from, to);
-  }
-  KnownDigests digests;
-  std::optional<Message> arrived = decode(packet, digests);
-  expect(arrived.has_value() != is_damaged, "a digest has failed");
-  return arrived;
+// A packet may be asked for again long after it has arrived.
+void Job::watch_for_changes(const runtime::Packet& packet) {
+  if (packet.size() < 3) return;  // It has only a label and fields.
+  const runtime::Buffer& buffer = packet.back();
+  clock.after(Scenario::kHeartbeatTimeout, [buffer, digest = kernels::digest(buffer.bytes())] {
+    expect(kernels::digest(buffer.bytes()) == digest, "a buffer was changed after it was sent");
+  });
+}
+
+void Job::count_arrival(Rank from, Rank to) {
+  const bool is_heard = std::ranges::binary_search(process(to).protocol().trusted(), from);
+  expect(--under_way_[{from, to}] >= 0 || !is_heard, "a message arrived twice");
+}
+
+void Job::note_blame(Rank rank) {
+  last_change_ = clock.now();
+  Index fewest = scenario.ranks;
+  for (const auto& one : processes_)
+    fewest = std::min(fewest, std::ssize(one->protocol().trusted()));
+  if (bad_links_.can_mislead(fewest)) checker.note_sick(rank);
 }
 
 // Whatever Q is, a rank passes a panel on twice at most, and says a bounded amount per step.
@@ -116,14 +139,23 @@ void Job::strike(const Disruption& disruption, Rank victim, Rank other) {
   const Index host = scenario.host_of(victim);
   const double until = clock.now() + disruption.lasts.value_or(HUGE_VAL);
   last_change_ = clock.now();
-  checker.note_victim(victim);
+  const bool is_harmless = disruption.kind == Disruption::Kind::damage ||
+                           disruption.kind == Disruption::Kind::bad_link ||
+                           (disruption.kind == Disruption::Kind::stuck && disruption.lasts);
+  if (!is_harmless) checker.note_victim(victim);
   log() << "disruption " << static_cast<int>(disruption.kind) << " strikes rank " << victim.value
         << " until " << until << '\n';
   switch (disruption.kind) {
     case Disruption::Kind::kill: return kill(victim);
     case Disruption::Kind::kill_together: return kill_together(victim, disruption.victims);
     case Disruption::Kind::notice: return give_notice(victim, disruption.victims);
-    case Disruption::Kind::damage: return void(++messages_to_damage_);
+    case Disruption::Kind::stuck:
+      if (!disruption.lasts) checker.note_stuck(victim);
+      return process(victim).hold_up_task(disruption.lasts.value_or(HUGE_VAL));
+    case Disruption::Kind::bad_sender:
+    case Disruption::Kind::bad_receiver: checker.note_sick(victim); [[fallthrough]];
+    case Disruption::Kind::damage:
+    case Disruption::Kind::bad_link: return bad_links_.add(disruption, victim, other);
     case Disruption::Kind::stop:
       if (process(victim).state() != SimulatedRank::State::running) return;
       process(victim).stop();

@@ -3,6 +3,7 @@
 
 #include <ostream>
 
+#include "tests/simulation/bad_links.hpp"
 #include "tests/simulation/checker.hpp"
 #include "tests/simulation/scenario.hpp"
 #include "tests/simulation/simulated_rank.hpp"
@@ -18,6 +19,10 @@ class Job {
   void run();
 
   void send(Rank from, Rank to, ft::Message message);
+  /// For a rank's Courier.
+  void transmit(Rank from, Rank to, const runtime::Packet& packet);
+  void count_arrival(Rank from, Rank to);
+  void note_blame(Rank rank);
   void kill(Rank rank);
   /// The rank's program has ended. Its process may live on.
   void leave(Rank rank);
@@ -40,7 +45,8 @@ class Job {
   void count_cost(Rank from, const ft::Message& message);
   void count_down(Rank from, Rank to, const ft::Message& message);
   void strike(const Disruption& disruption, Rank victim, Rank other);
-  std::optional<ft::Message> transmit(Rank from, Rank to, ft::Message message);
+  void travel(Rank from, Rank to, Clock::Action arrive);
+  void watch_for_changes(const runtime::Packet& packet);
   void give_notice(Rank first, Index count);
   void kill_together(Rank first, Index count);
   Range<Rank> neighbours(Rank rank) const;
@@ -51,7 +57,9 @@ class Job {
   std::deque<Disruption> disruptions_;
   std::vector<Cut> cuts_;
   std::set<Rank> dead_;
-  Index messages_to_damage_ = 0;
+  BadLinks bad_links_{random};
+  bool is_sending_eviction_ = false;
+  std::map<std::pair<Rank, Rank>, Index> under_way_;
   double last_change_ = 0;
   std::map<std::tuple<Rank, ft::Epoch, Step>, Index> parts_sent_;
   std::map<std::tuple<Rank, ft::Epoch, std::optional<ft::Call>>, Index> progress_sent_;

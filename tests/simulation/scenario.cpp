@@ -14,6 +14,17 @@ auto any_of(Random& random) {
   return kinds.at(static_cast<std::size_t>(random.between(0, std::ssize(kinds) - 1)));
 }
 
+Disruption draw_sickness(Random& random) {
+  using Kind = Disruption::Kind;
+  Disruption sickness{static_cast<Kind>(
+      random.between(static_cast<Index>(Kind::stuck), static_cast<Index>(Kind::bad_link)))};
+  if (!sickness.damages()) return sickness;
+  if (random.chance(0.3)) sickness.least_bytes = random.between(300, 500);
+  // A link that garbles all it carries is as good as cut.
+  sickness.garbles = sickness.kind != Kind::bad_link && random.chance(0.25);
+  return sickness;
+}
+
 // The first disruption falls anywhere. Later ones aim at the agreement and the rebuild that it
 // causes.
 Disruption draw_disruption(Random& random, const Scenario& job, bool is_first, bool only_kills) {
@@ -24,12 +35,11 @@ Disruption draw_disruption(Random& random, const Scenario& job, bool is_first, b
     disruption.kind = Disruption::Kind::kill_together;
     disruption.victims = job.problem.checksums + random.between(1, 2);
   }
-  if (random.chance(0.1)) {
-    disruption.kind = random.chance(0.5) ? Disruption::Kind::notice : Disruption::Kind::damage;
-    disruption.victims = 1;
-  }
+  if (random.chance(0.05)) disruption = {Disruption::Kind::notice};
+  if (random.chance(0.12)) disruption = draw_sickness(random);
   disruption.victim = static_cast<Disruption::Victim>(random.between(0, 2));
-  if (random.chance(0.7)) disruption.lasts = Scenario::kHeartbeatTimeout * 4 * random.unit();
+  if (random.chance(disruption.kind == Disruption::Kind::stuck ? 0.3 : 0.7))
+    disruption.lasts = Scenario::kHeartbeatTimeout * 4 * random.unit();
 
   const Index messages =
       job.ranks * (12 + job.problem.tiling.end().value * (2 + job.problem.tiling.process_rows));
@@ -138,6 +148,14 @@ Scenario::Scenario(Random& random, Index most_ranks) {
     }
     return;
   }
+  if (random.chance(0.1)) {
+    const Disruption timing = draw_disruption(random, *this, true, true);
+    Disruption& sickness = disruptions.emplace_back(draw_sickness(random));
+    std::tie(sickness.victim, sickness.is_of_kind, sickness.countdown) =
+        std::tie(timing.victim, timing.is_of_kind, timing.countdown);
+    uses_wire = uses_wire || sickness.damages();
+    return;
+  }
   for (Index i = random.between(1, problem.checksums + 4); i > 0; --i) {
     if (random.chance(0.25)) {
       faults.push_back(draw_fault(random, *this));
@@ -146,6 +164,7 @@ Scenario::Scenario(Random& random, Index most_ranks) {
           draw_disruption(random, *this, disruptions.empty() && faults.empty(), only_kills));
     }
   }
+  uses_wire = uses_wire || std::ranges::any_of(disruptions, &Disruption::damages);
 }
 
 bool Scenario::loses_only_victims() const {
@@ -154,7 +173,11 @@ bool Scenario::loses_only_victims() const {
            disruption.kind >= Disruption::Kind::kill_together;
   };
   Index losses = std::ssize(faults);
-  for (const Disruption& disruption : disruptions) losses += disruption.victims;
+  for (const Disruption& disruption : disruptions) {
+    losses += disruption.victims;
+    // A rank that can read nothing knows so only from two others.
+    if (disruption.garbles && disruption.kind != Disruption::Kind::damage) losses += 2;
+  }
   const bool keeps_majority = ranks_per_host >= ranks ? losses < ranks : 3 * losses <= ranks;
   return std::ranges::all_of(disruptions, names_victims) && keeps_majority;
 }
@@ -162,6 +185,12 @@ bool Scenario::loses_only_victims() const {
 bool Scenario::has_only_notices() const {
   return faults.empty() && std::ranges::count(disruptions, Disruption::Kind::notice,
                                               &Disruption::kind) == std::ssize(disruptions);
+}
+
+bool Scenario::is_harmless() const {
+  if (!faults.empty() || disruptions.size() != 1) return false;
+  const Disruption::Kind kind = disruptions.front().kind;
+  return kind == Disruption::Kind::damage || (kind == Disruption::Kind::bad_link && ranks > 2);
 }
 
 bool Scenario::flips(Rank rank) const {

@@ -10,8 +10,23 @@ namespace hotlu::simulation {
 
 struct Disruption {
   /// `kill_together` takes ranks of different slots and process rows, as far as there are such.
-  /// `notice` goes to any ranks at once. `damage` changes a bit of the next message with a digest.
-  enum class Kind { kill, stop, lose_host, partition, cut_link, kill_together, notice, damage };
+  /// `notice` goes to any ranks at once. `damage` changes any byte of the next packet, and the
+  /// `bad_` kinds of all later ones from the victim, to it, or from it to one other rank. `stuck`
+  /// holds up the victim's next task.
+  enum class Kind {
+    kill,
+    stop,
+    lose_host,
+    partition,
+    cut_link,
+    kill_together,
+    notice,
+    stuck,
+    damage,
+    bad_sender,
+    bad_receiver,
+    bad_link
+  };
   enum class Victim { sender, receiver, anyone };
 
   Kind kind = Kind::kill;
@@ -20,12 +35,18 @@ struct Disruption {
   /// of this kind, or of any.
   bool (ft::Message::*is_of_kind)() const = nullptr;
   Index countdown = 0;
-  std::optional<double> lasts;  ///< Of a stop or a cut, which may be for ever.
+  /// Of a stop, a cut or a task, which may be for ever. A task that ends is an honest one.
+  std::optional<double> lasts;
   Index victims = 1;
+  Index least_bytes = 0;  ///< Shorter packets are not damaged.
+  bool garbles = false;   ///< Not one byte is damaged, but all of the frame or of a large buffer.
+
+  bool damages() const { return kind >= Kind::damage; }
 };
 
 struct Scenario {
   static constexpr double kHeartbeatTimeout = 0.5;
+  static constexpr double kStuckTimeout = 0.4;
 
   /// With `ranks` ranks if that is above 16, else with at most as many.
   Scenario(Random& random, Index ranks);
@@ -33,6 +54,8 @@ struct Scenario {
   /// Whether each failure names its victims, and those are too few to cost the majority.
   bool loses_only_victims() const;
   bool has_only_notices() const;
+  /// Whether no failure may cost a rank.
+  bool is_harmless() const;
   bool flips(Rank rank) const;
   Index parities() const { return problem.checksums * problem.tiling.process_rows; }
   Index host_of(Rank rank) const { return rank.value / ranks_per_host; }
@@ -44,7 +67,7 @@ struct Scenario {
   std::size_t fan_out = ft::Agreement::kFanOut;
   double message_time = 1e-4;
   double task_time = 1e-4;
-  bool uses_wire = false;          ///< Messages pass through their encoding.
+  bool uses_wire = false;          ///< Messages pass through a Courier, as bytes.
   std::optional<Grid> array_grid;  ///< Set if A is given as block-cyclic arrays.
   bool stores_a = false;  ///< A becomes a protected matrix first, and is read back at the end.
   /// If the problem has fixed panels: the rows of the product, and its form.

@@ -13,8 +13,9 @@ SimulatedRank::SimulatedRank(Job& job, Rank rank)
     : job_(job),
       rank_(rank),
       tasks_(job.scenario.problem.has_fixed_panels),
-      protocol_(rank, job.scenario.ranks, Scenario::kHeartbeatTimeout, job.scenario.faults, *this,
-                job.scenario.fan_out),
+      protocol_(rank, job.scenario.ranks, {Scenario::kHeartbeatTimeout, Scenario::kStuckTimeout},
+                job.scenario.faults, *this, job.scenario.fan_out),
+      courier_(rank, protocol_.tick_length(), *this, *this),
       program_([this] { run_program(); }) {
   after(0, [] {});
 }
@@ -38,7 +39,10 @@ void SimulatedRank::resume() {
 void SimulatedRank::settle() {
   double deadline = 0;
   for (;; program_.resume()) {
-    deadline = protocol_.settle();
+    const bool has_left = protocol_.is_evicted() || protocol_.is_closed();
+    deadline = job_.scenario.uses_wire && !has_left ? courier_.settle(now()) : HUGE_VAL;
+    deadline = std::min(deadline, protocol_.settle());
+    if (protocol_.has_left_stuck()) return job_.kill(rank_);
     if (protocol_.is_running()) job_.checker.observe(protocol_.plan());
     for (const auto& [id, matrix] : protocol_.plan()->matrices) {
       if (protocol_.is_running() && protocol_.matrix(id).is_done())
@@ -54,9 +58,20 @@ void SimulatedRank::settle() {
     next_settle_ = deadline;
     after(deadline - now() + 1e-9, [] {});
   }
-  if (!tasks_.is_empty() && !std::exchange(is_working_, true)) {
-    after(job_.random.delay(job_.scenario.task_time), [this] { run_task(); });
-  }
+  if (!tasks_.is_empty() && !std::exchange(is_working_, true)) start_task();
+}
+
+void SimulatedRank::start_task() {
+  const double seconds =
+      std::exchange(next_task_time_, {}).value_or(job_.random.delay(job_.scenario.task_time));
+  const bool ends = std::isfinite(seconds);
+  ++activity_.beats;
+  activity_.expected_seconds = ends ? seconds / 3 : job_.scenario.task_time;
+  if (ends) after(seconds, [this] { run_task(); });
+}
+
+std::vector<runtime::Activity> SimulatedRank::activities() {
+  return is_working_ ? std::vector{activity_} : std::vector<runtime::Activity>();
 }
 
 void SimulatedRank::run_task() {
@@ -103,6 +118,19 @@ void SimulatedRank::wait_for_tasks(std::latch& tasks) {
 double SimulatedRank::now() const { return job_.clock.now(); }
 
 void SimulatedRank::send(Rank to, Message message) { job_.send(rank_, to, std::move(message)); }
+
+void SimulatedRank::transmit(Rank to, runtime::Packet packet) { job_.transmit(rank_, to, packet); }
+
+void SimulatedRank::receive(Rank from, const Message& message) {
+  job_.count_arrival(from, rank_);
+  protocol_.receive(from, message);
+}
+
+void SimulatedRank::take_blame(std::string finding) {
+  job_.log() << "rank " << rank_.value << " takes the blame: " << finding << '\n';
+  job_.note_blame(rank_);
+  protocol_.take_blame(std::move(finding));
+}
 
 bool SimulatedRank::is_local(Rank rank) const {
   return job_.scenario.host_of(rank) == job_.scenario.host_of(rank_);

@@ -12,7 +12,10 @@ class Job;
 
 /// The production RankProtocol, under a program that runs the scenario's computation, makes a
 /// call that fails on some ranks, and closes.
-class SimulatedRank final : private ft::Session, private ft::Environment {
+class SimulatedRank final : private ft::Session,
+                            private ft::Environment,
+                            private ft::Courier::Network,
+                            private ft::Courier::Client {
  public:
   enum class State { running, stopped, gone };
 
@@ -24,9 +27,12 @@ class SimulatedRank final : private ft::Session, private ft::Environment {
   void resume();
   void vanish() { state_ = State::gone; }
   void finish_tasks();
+  /// The next task takes so long, which may be for ever.
+  void hold_up_task(double seconds) { next_task_time_ = seconds; }
 
   State state() const { return state_; }
   ft::RankProtocol& protocol() override { return protocol_; }
+  ft::Courier& courier() { return courier_; }
   const codelets::LocalMatrix<double>& tiles(ft::Call factors) const {
     return static_cast<const codelets::LocalMatrix<double>&>(
         protocol_.matrix(factors).slot_member()->tiles);
@@ -35,6 +41,7 @@ class SimulatedRank final : private ft::Session, private ft::Environment {
  private:
   void settle();
   void run_program();
+  void start_task();
   void run_task();
 
   runtime::Executor& executor() override { return tasks_; }
@@ -45,12 +52,19 @@ class SimulatedRank final : private ft::Session, private ft::Environment {
 
   double now() const override;
   void send(Rank to, ft::Message message) override;
-  void give_up(Rank /*rank*/) override {}
+  void give_up(Rank rank) override { courier_.forget(rank); }
   bool is_local(Rank rank) const override;
   void kill_if_local(Rank rank) override;
   std::string host_of(Rank rank) const override;
+  std::vector<runtime::Activity> activities() override;
   void announce(const Event& event) override;
   void fail_self(ft::Fault::Kind /*kind*/) override { is_struck_ = true; }
+
+  void transmit(Rank to, runtime::Packet packet) override;
+  void receive(Rank from, const ft::Message& message) override;
+  const std::vector<Rank>& trusted() const override { return protocol_.trusted(); }
+  void note_damage(Rank from, Rank to) override { protocol_.note_damage(from, to); }
+  void take_blame(std::string finding) override;
 
   Job& job_;
   Rank rank_;
@@ -63,7 +77,10 @@ class SimulatedRank final : private ft::Session, private ft::Environment {
 
   TaskQueue tasks_;
   bool is_working_ = false;
+  runtime::Activity activity_{.task = "simulated"};
+  std::optional<double> next_task_time_;
   ft::RankProtocol protocol_;
+  ft::Courier courier_;
   std::mutex mutex_;
   std::function<bool()> may_go_on_ = [] { return true; };
   Fiber program_;

@@ -45,7 +45,7 @@ TEST(Fault, ThatMakesNoSenseIsRefusedWithItsCause) {
 TEST(Settings, ABadVariableIsNamed) {
   for (const char* const name :
        {"HOTLU_LOOKAHEAD", "HOTLU_REBUILD_WORKERS", "HOTLU_HEARTBEAT_TIMEOUT",
-        "HOTLU_PRIORITY_TRSM", "HOTLU_KERNELS"}) {
+        "HOTLU_STUCK_TIMEOUT", "HOTLU_PRIORITY_TRSM", "HOTLU_KERNELS"}) {
     setenv(name, "1x", 1);
     EXPECT_THAT([] { return Settings({}, 1); }, ThrowsMessage<Error>(HasSubstr(name)));
     unsetenv(name);

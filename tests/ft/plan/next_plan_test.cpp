@@ -109,7 +109,10 @@ TEST(NextPlan, LetsRanksOnNoticeGoAsTheRedundancyAllows) {
   using Ranks = std::vector<Index>;
   const Plan whole = encoded({9, 1, 2, 3}, 1, 2);
   EXPECT_EQ(leavers(whole, {0, 1, 2, 4, 9}), (Ranks{0, 1, 9}));
-  EXPECT_EQ(leavers(encoded({9, 1, 2, 3}, 2, 2), {0, 2, 4}), (Ranks{0, 2}));
+  EXPECT_EQ(leavers(encoded({9, 1, 2, 3}, 2, 2), {0, 2, 4}), Ranks{0});
+  EXPECT_EQ(leavers(encoded({9, 1, 2, 3}, 3, 2), {0, 2, 4}), (Ranks{0, 2}));
+  EXPECT_EQ(leavers(after(encoded({9, 1, 1, 3}, 2, 0), {0}, {}), {1}), Ranks());
+  EXPECT_EQ(leavers(after(encoded({9, 1, 2, 3}, 2, 0), {0, 2, 3}, {}), {1, 4}), Ranks{1});
   EXPECT_EQ(leavers(after(whole, {0}, {}), {1, 2}), Ranks{1});
   EXPECT_EQ(leavers(encoded({9, 1, 2, 3}, 0, 1), {0, 6}), Ranks{6});
   EXPECT_EQ(leavers({{Epoch(), whole.members}}, {9}), Ranks());
@@ -203,8 +206,7 @@ TEST(GroupCode, AmplifiesLittleWhicheverSlotsAreLost) {
 TEST(Wire, CarriesThePlanOfAMillionRows) {
   const auto plan = std::make_shared<Plan>(
       after(encoded({1'000'000, 256, 8, 12}, 2, 3), {5}, {.held = Step(3000)}));
-  KnownDigests digests;
-  const Message message = decode(encode({Epoch(7), Propose{plan}}, true), digests).value();
+  const Message message = decode(encode(Message{Epoch(7), Propose{plan}}));
   const auto& copy =
       static_cast<const Plan&>(*std::get<Propose>(std::get<AgreementMessage>(message.body)).plan);
   EXPECT_EQ(message.epoch, Epoch(7));

@@ -76,7 +76,7 @@ struct World {
   // Heartbeats are short and so take no modelled time, but much real time. Only a hang needs them.
   double heartbeat_timeout() const {
     const auto hangs = std::ranges::count(settings.session.faults, Fault::Kind::hang, &Fault::kind);
-    return hangs > 0 ? settings.session.heartbeat_timeout : kNoHeartbeats;
+    return hangs > 0 ? settings.session.timeouts.heartbeat : kNoHeartbeats;
   }
 
   struct Link {
@@ -105,8 +105,8 @@ class TimedRank final : private Environment {
           world_.work_until(now() + static_cast<double>(cost) / (1e9 * world_.cluster.gflops),
                             {Occurrence::Kind::task_end, self_, static_cast<Index>(worker)});
         }),
-        protocol_(self, world.ranks, world.heartbeat_timeout(), world.settings.session.faults,
-                  *this) {
+        protocol_(self, world.ranks, {world.heartbeat_timeout(), kNoHeartbeats},
+                  world.settings.session.faults, *this) {
     world_.queue.add(0, {Occurrence::Kind::timer, self_});
   }
 
@@ -191,7 +191,7 @@ Timing time_job(const TimedJob& job) {
   for (const Rank rank : first_n<Rank>(size)) ranks.emplace_back(world, rank);
 
   Timing timing{.nb = world.problem.tiling.nb};
-  const double patience = 40 * world.settings.session.heartbeat_timeout;
+  const double patience = 40 * world.settings.session.timeouts.heartbeat;
   for (bool is_factored = false; !is_factored;) {
     HOTLU_ASSERT(!world.queue.is_empty() && world.queue.now() < world.busy_until + patience,
                  "the factorization ends");

@@ -1,0 +1,120 @@
+// Makes messages arrive whole and once, over a transport that may damage any byte.
+#pragma once
+
+#include "ft/session/route.hpp"
+#include "ft/session/wire.hpp"
+
+namespace hotlu::ft {
+
+/// It lies between a RankProtocol and any transport, and has no thread, clock or network of its
+/// own.
+///
+/// A message travels as a numbered letter, behind a Label with its digest. The sender keeps the
+/// letter until a label from the target says that it has come. A damaged letter is asked for again,
+/// and its Route says which way it then takes, and which end leaves if no way will do.
+///
+/// Receipts ride on the letters that go the other way. One travels alone only if the sender keeps
+/// much, or if no letter has gone that way for a tick.
+class Courier {
+ public:
+  /// What a rank may keep without having asked for a receipt: for one target, and for all.
+  static constexpr Index kUnaskedBytes = 1 << 20;
+  static constexpr Index kUnaskedBytesInAll = 16 << 20;
+  static constexpr Index kLeastBytesCounted = 16 << 10;  ///< For one letter.
+
+  /// The rest of the rank's protocol.
+  class Client {
+   public:
+    virtual ~Client() = default;
+    virtual void receive(Rank from, const Message& message) = 0;
+    /// The members that are not suspected, ascending. Nothing is kept for other ranks.
+    virtual const std::vector<Rank>& trusted() const = 0;
+    virtual void note_damage(Rank from, Rank to) = 0;
+    /// It is this rank that damages messages.
+    virtual void take_blame(std::string finding) = 0;
+  };
+
+  class Network {
+   public:
+    virtual ~Network() = default;
+    /// `to` may be this rank.
+    virtual void transmit(Rank to, runtime::Packet packet) = 0;
+    virtual std::string host_of(Rank rank) const = 0;
+  };
+
+  Courier(Rank self, double tick_length, Network& network, Client& client)
+      : self_(self), tick_length_(tick_length), network_(network), client_(client) {}
+
+  /// The message's buffers must never change again.
+  void send(Rank to, Message message);
+  void on(const runtime::Delivery& delivery);
+  /// Call it before the client settles. Returns when it must be called again at the latest.
+  double settle(double now);
+  /// The client no longer trusts this rank.
+  void forget(Rank rank);
+
+  /// Of the letters that wait for their receipts.
+  Index bytes_kept() const;
+
+ private:
+  struct Letter {
+    Label label;
+    runtime::Packet body;
+    Route route;
+    Index ticks_waited = 0;  ///< Since it was last sent through a witness, or judged.
+    Index patience = 2;      ///< In ticks.
+    bool is_judged = false;
+  };
+
+  /// What this rank knows of its traffic with one other.
+  struct Peer {
+    Index sent = 0;
+    std::map<Index, Letter> kept;  ///< By number.
+    Index unasked_bytes = 0;
+    std::optional<Rank> detour;  ///< The witness of the latest letter that needed one.
+
+    Index received = 0;           ///< All letters before this one have come.
+    std::map<Index, bool> early;  ///< Later ones that have come, and whether each wants a receipt.
+    std::optional<Index> receipt_owed_for;  ///< Ticks.
+
+    std::optional<Rank> relayed_for;  ///< The origin of the last letter that was passed on to it.
+    Index unreadable = 0;             ///< Its packets since the last tick.
+  };
+
+  // In courier.cpp: what happens when nothing is damaged.
+  bool trusts(Rank rank) const { return std::ranges::binary_search(client_.trusted(), rank); }
+  void post(Letter& letter);
+  void tell(Rank to, Label label);
+  Index give_receipt(Rank to);
+  void take_receipt(Rank from, Index received);
+  void on_letter(Rank from, const Label& label, const runtime::Packet& packet, bool is_damaged);
+  bool is_new(const Label& label);
+  void tick();
+
+  // In courier_damage.cpp.
+  void on_complaint(Rank from, const Label& label);
+  void on_unreadable(Rank from);
+  void ask_for_all(Rank from);
+  void on_all_asked_for(Rank from, const Label& label);
+  void on_damage(Letter& letter, bool at_target);
+  void on_silence(Letter& letter);
+  void send_again(Letter& letter);
+  Route::Choose witnesses_for(Rank target) const;
+  void tick_after_damage();
+  void blame_self(std::string finding);
+
+  Rank self_;
+  double tick_length_;
+  Network& network_;
+  Client& client_;
+  std::optional<double> next_tick_;
+
+  std::map<Rank, Peer> peers_;
+  Index unasked_bytes_ = 0;
+  KnownDigests of_arrival_;
+  std::set<Rank> unreadable_from_;  ///< Since the last packet that could be read.
+  Index deaf_ticks_ = 0;
+  std::optional<std::string> finding_;
+};
+
+}  // namespace hotlu::ft

@@ -1,0 +1,16 @@
+// What a rank's event loop can see of a thread that computes.
+#pragma once
+
+#include "runtime/indices.hpp"
+
+namespace hotlu::runtime {
+
+struct Activity {
+  Index thread = 0;
+  Index beats = 0;             ///< Grows whenever a task or a kernel begins or ends on the thread.
+  const char* task = nullptr;  ///< The codelet. Null for a kernel that the rank's program calls.
+  bool is_first_of_kind = false;  ///< No task of this codelet has ended on the rank.
+  double expected_seconds = 0;    ///< Until the next beat, at the rank's speed so far.
+};
+
+}  // namespace hotlu::runtime
