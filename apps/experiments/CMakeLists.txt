@@ -9,5 +9,5 @@ endfunction()
 
 # The cluster emulator, which `./run bench cluster` preloads into hotlu and HPL.
 preloaded_library(slow_cluster slow_cluster.cpp)
-# A node that computes or receives wrongly, for `./run culprits` and the job tests.
+# A node that computes, sends or receives wrongly, for the campaigns and the job tests.
 preloaded_library(wrong_node wrong_blas.cpp wrong_calls.cpp wrong_link.cpp)

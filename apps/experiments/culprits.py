@@ -108,9 +108,8 @@ def main() -> int:
     parser = console.new_parser("culprits", __doc__)
     campaign.add_options(parser)
     parser.add_argument("--routines", nargs="+", default=wrong_node.PRODUCTS, metavar="ROUTINE",
-                        choices=[*wrong_node.PRODUCTS, "trsm", "axpy", "recv"],
-                        help="that may go wrong: gemm, gemv, trsm, axpy, or recv for a payload "
-                             "(gemm gemv)")
+                        choices=[*wrong_node.PRODUCTS, "trsm", "axpy"],
+                        help="that may go wrong: gemm, gemv, trsm or axpy (gemm gemv)")
     options = parser.parse_args()
     if not wrong_node.LIBRARY.exists():
         sys.exit(f"{wrong_node.LIBRARY} is missing; ./run culprits provides it")

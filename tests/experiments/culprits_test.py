@@ -1,14 +1,16 @@
-"""The judges of the campaigns on wrong arithmetic, and the matrices that they draw."""
+"""The judges of the campaigns on sick ranks, and the matrices that they draw."""
 
 import itertools
 import math
 import unittest
+from dataclasses import replace
 
 import numpy as np
 
-from apps.experiments import culprits, false_alarms, hard_matrices
+from apps.experiments import culprits, false_alarms, hard_matrices, sick_ranks
 from apps.experiments.jobs import Event, Outcome
 from apps.experiments.products import random_matrix
+from apps.experiments.wrong_node import Wrong
 
 
 def ended(status: int | None, *losses: tuple[int, str]) -> Outcome:
@@ -28,6 +30,24 @@ class JudgesTest(unittest.TestCase):
                                (ended(4, named), None), (ended(None, named), 0.1)]:
             self.assertTrue(culprits.judge(outcome, error, 2), (outcome, error))
         self.assertTrue(culprits.judge(ended(0, named), 0.1, None))
+
+    def test_only_a_sick_rank_may_leave_and_only_its_links_be_named(self) -> None:
+        def complains(kind: str, links: list[tuple[int, int]], *losses: tuple[int, str],
+                      error: float = 0.1, is_in_time: bool = True) -> bool:
+            outcome = ended(0, *losses)
+            report = {**outcome.report, "resent": [{"from": a, "to": b} for a, b in links]}
+            return bool(sick_ranks.judge(kind, Wrong(2, routines=("send",)),
+                                         replace(outcome, report=report), error, is_in_time))
+
+        self.assertEqual([complains("once", [(2, 0)]), complains("once", [], is_in_time=False),
+                          complains("always", [(2, 0), (2, 1)], (2, "corrupt")),
+                          complains("stuck", [], (2, "stuck"))], 4 * [False])
+        self.assertEqual([complains("once", []), complains("once", [(0, 2)]),
+                          complains("once", [(2, 0)], error=1),
+                          complains("pair", [(2, 0)], (2, "corrupt")),
+                          complains("always", [(2, 0)]),
+                          complains("always", [(2, 0)], (0, "corrupt"), is_in_time=False),
+                          complains("stuck", [], (2, "silent"))], 7 * [True])
 
     def test_only_the_victim_may_be_lost_and_never_as_corrupt(self) -> None:
         for outcome in [ended(0), ended(1), ended(3, (1, "died"))]:

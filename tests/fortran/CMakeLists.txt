@@ -17,9 +17,15 @@ hotlu_configure_fortran(fortran_test)
 set_target_properties(fortran_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
 target_link_libraries(fortran_test PRIVATE hotlu::fortran MPI::MPI_Fortran)
 add_dependencies(job_tests fortran_test)
-foreach(case complex_through_a_kill culprit_and_notice forms_of_arrays mistakes)
+foreach(case complex_through_a_kill culprit_and_notice damaged_message forms_of_arrays mistakes
+             stuck_worker)
   fortran_test(${case} fortran_test 7 "^passed" ${case})
 endforeach()
+set(sick "LD_PRELOAD=$<TARGET_FILE:wrong_node>;WRONG_RANK=1;WRONG_CALL=3")
+set_tests_properties(fortran.damaged_message PROPERTIES
+                     ENVIRONMENT "${sick};WRONG_ROUTINES=send;WRONG_PEER=0")
+set_tests_properties(fortran.stuck_worker PROPERTIES
+                     ENVIRONMENT "${sick};WRONG_HOLDS=sleep;HOTLU_STUCK_TIMEOUT=1")
 
 if(TARGET beside_pdgesv)
   add_dependencies(job_tests beside_pdgesv)

@@ -44,6 +44,8 @@ program module_test
     call complex_through_a_kill()
   case ('culprit_and_notice')
     call culprit_and_notice()
+  case ('stuck_worker', 'damaged_message')
+    call sick_rank(name == 'stuck_worker')
   case ('forms_of_arrays')
     call forms_of_arrays()
   case ('mistakes')
@@ -93,6 +95,27 @@ contains
     call expect_x(abs(x - known_x(:, ::2)), 'a whole B, after the death')
     call hotlu_factor(solver, a, desca, info)
     call expect(info == hotlu_unrecoverable, 'that a dead rank''s array cannot be given again')
+  end subroutine
+
+  ! A preloaded library makes rank 1 sick.
+  subroutine sick_rank(is_stuck)
+    logical, intent(in) :: is_stuck
+    real(dp), allocatable :: a(:, :), b(:, :), x(:, :)
+    call place('Row', 2, 1, me)
+    call real_system(a, b)
+    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 2, 1, info, checksums=1, nb=5)
+    call hotlu_gesv(solver, a, desca, b, descb, x, info)
+    call expect_x(abs(x - real(known_x)), 'a sick rank')
+    outcome = hotlu_last_result()
+    call expect(size(outcome%failures) == merge(1, 0, is_stuck), 'a failure only if stuck')
+    call expect(size(outcome%resent) == merge(0, 1, is_stuck), 'a link only if it erred')
+    if (is_stuck) then
+      call expect(outcome%failures(1)%rank == 1 .and. outcome%failures(1)%finding /= '' .and. &
+                  outcome%failures(1)%cause == hotlu_cause_stuck, 'the stuck rank')
+    else
+      call expect(outcome%resent(1)%from == 1 .and. outcome%resent(1)%to == 0 .and. &
+                  len(outcome%resent(1)%to_host) > 0, 'the link')
+    end if
   end subroutine
 
   subroutine culprit_and_notice()

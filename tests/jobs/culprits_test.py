@@ -1,4 +1,4 @@
-"""Ranks that compute, remember or receive wrongly, in real jobs.
+"""Ranks that compute or remember wrongly, in real jobs.
 
 Usage: culprits_test.py HOTLU [TEST_CLASS]
 """
@@ -109,12 +109,6 @@ class WrongBlas(Culprits):
         self.expect_losses(outcome, 1, {})
         self.assertIs(outcome.report["verify"], False)
 
-    def test_a_damaged_payload(self):
-        outcome = self.run_job(BENCH, WIDE, wrong(1, call=2, routines=("recv",)))
-        self.expect_named(outcome, 1)
-        self.assertIsNone(outcome.report["failures"][0]["error"])
-        self.assertRegex(outcome.report["failures"][0]["finding"], r"rank [02]")
-
 
 class Unprotected(Culprits):
     def test_verify_stops_the_run_with_the_facts(self):
@@ -186,6 +180,12 @@ class Series(Culprits):
             f"Culprit: rank 2 on {HOST}, test 3, step {corrupt['step']}: corrupt, "
             + corrupt["finding"], 80 * "="])
 
+    def test_lists_a_link_that_erred_once(self):
+        outcome, verdicts, rest = self.hpl("", **wrong(0, call=9, routines=("send",), peer=1))
+        self.expect_losses(outcome, 0, {})
+        self.assertEqual((verdicts, len(outcome.report["resent"])), (3 * ["PASSED"], 1))
+        self.assertEqual(rest, [f"Resent: from rank 0 on {HOST} to rank 1 on {HOST}", 80 * "="])
+
     def test_adds_nothing_without_one(self):
         self.assertEqual(self.hpl("")[1:], (3 * ["PASSED"], []))
 
@@ -199,7 +199,8 @@ class Series(Culprits):
 
     def test_stops_too_if_that_culprit_has_left(self):
         outcome, verdicts, _ = self.hpl("--checksums 0 --spares 1 --verify",
-                                        **wrong(1, call=3, routines=("recv",)))
+                                        **wrong(1, call=3, routines=("recv",), stays=True,
+                                                least_bytes=4096))
         self.expect_losses(outcome, 4, {1: "corrupt"})
         self.assertEqual(verdicts, ["FAILED"])
 
