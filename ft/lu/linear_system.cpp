@@ -238,7 +238,8 @@ auto LinearSystem<T>::solve_batch(Attempt& attempt, const Generated<T>& b, Range
                            estimates_condition_);
 
   Batch batch;
-  const bool refines = options.refine || is_mixed();
+  // X of mixed precision is always a refined one, whichever factors it came from in the end.
+  const bool refines = options.refine || is_mixed() || fell_back_;
   if (!refines && (is_rough() || estimates_condition_ || options.threshold > 0)) {
     barrier(attempt);  // Else a rank with no part in the solve would count that as the check.
     const Stopwatch check(untimed);
@@ -263,7 +264,7 @@ bool LinearSystem<T>::is_accurate(const Errors& errors, bool is_refined) const {
 template <class T>
 void LinearSystem<T>::judge(const Errors& errors, const SolveOptions& options,
                             Solution<T>& solution) {
-  if (options.refine || is_rough()) solution.backward_error = errors.backward;
+  if (options.refine || is_rough() || fell_back_) solution.backward_error = errors.backward;
   if (options.threshold > 0) solution.residual = errors.scaled_residual;
   const std::optional<std::string> growth = blame_growth();
 

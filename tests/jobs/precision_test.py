@@ -76,6 +76,13 @@ class Mixed(Solves):
                 report = self.expect_as_double("a.npy b.npy", KILL if decades < 10 else "")
                 self.assertEqual(report["fell_back"], decades > 6)
 
+    def test_a_fallback_is_refined_even_under_no_refine(self):
+        u, v = (np.linalg.qr(self.matrix(120, 120))[0] for _ in range(2))
+        self.save(a=u * np.logspace(0, -11, 120) @ v, b=self.matrix(120, 2))
+        report = self.expect_as_double("a.npy b.npy", "--no-refine")
+        self.assertTrue(report["fell_back"])
+        self.assertGreater(report["refinements"], 0)
+
     def test_entries_far_beyond_the_range_of_single_precision(self):
         a, x = self.matrix(80, 80), self.matrix(80, 1)
         scales = 10.0 ** self.random.uniform(-100, 100, (80, 1))
