@@ -153,7 +153,7 @@ Generated<T> Solver::Impl::columns(const Operand<T>& matrix, Dense<T>& whole) {
   MatrixSource<T> source = checked_source(matrix, system<T>().order());
   if (const auto* const generated =
           std::get_if<Generated<T>>(std::get_if<Matrix<T>>(&matrix.matrix)))
-    return *generated;
+    return {generated->rows, generated->cols, as_input(generated->fill)};
   whole = session.commit([&](Attempt& attempt) { return source.gather(attempt); });
   return whole.blocks();
 }

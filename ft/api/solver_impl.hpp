@@ -3,6 +3,7 @@
 
 #include <atomic>
 
+#include "ft/api/callers_matrix.hpp"
 #include "ft/api/settings.hpp"
 #include "ft/lu/linear_system.hpp"
 #include "ft/product/stored_matrix.hpp"
@@ -84,7 +85,8 @@ class Solver::Impl {
   ft::MatrixSource<T> source_of(const Operand<T>& a, const Options& options) {
     if (const auto* const held = std::get_if<Protected<T>>(&a.matrix))
       return ft::MatrixSource<T>(contents(*held));
-    return {std::get<Matrix<T>>(a.matrix), ranks(), Index{options.checksums} * options.grid.rows};
+    return {ft::as_input<T>(std::get<Matrix<T>>(a.matrix)), ranks(),
+            Index{options.checksums} * options.grid.rows};
   }
 
   ft::OnlySolver only_solver;

@@ -123,8 +123,9 @@ std::optional<CallError> Session::attempt(const std::function<void(Attempt&)>& w
         runtime::refusal("rank " + std::to_string(protocol().self().value) + " is out of memory")
             .what()};
   } catch (const std::exception& error) {
-    return CallError{Status::bad_input, error.what()};
-  } catch (...) {
+    return CallError{Status::refused, "rank " + std::to_string(protocol().self().value) +
+                                          " met an unexpected exception: " + error.what()};
+  } catch (...) {  // hotlu throws nothing of another type.
     return CallError{Status::bad_input, "a callback threw an exception"};
   }
   return {};

@@ -133,14 +133,35 @@ TEST(Library, WhatAFillFunctionThrowsOnOneRankIsTheResultOnAll) {
     EXPECT_THAT(result.message, HasSubstr("no disk"));
 
     result = solver.factor(failing(system.a, [] { throw std::out_of_range("no mesh"); }), options);
-    EXPECT_NE(result.status, Status::solved);
+    EXPECT_EQ(result.status, Status::bad_input);
     EXPECT_THAT(result.message, HasSubstr("no mesh"));
+    const Streamed<double> unreadable{n, n,
+                                      [](const auto&) { throw std::out_of_range("no list"); }};
+    EXPECT_EQ(solver.factor(Matrix<double>(unreadable), options).status, Status::bad_input);
 
     EXPECT_NE(solver.factor(failing(system.a, [] { throw 1; }), options).status, Status::solved);
 
     expect_factored(solver, system.a.generated());
     EXPECT_EQ(solver.solve(failing(system.b, no_disk)).status, Status::refused);
+    EXPECT_EQ(solver.solve(failing(system.b, [] { throw std::out_of_range("no load"); })).status,
+              Status::bad_input);
     system.expect_solved_by(solver.solve(system.b.generated()));
+  });
+}
+
+TEST(Library, AnExceptionThatIsNotFromAMatrixIsNoBadInput) {
+  on_ranks(3, {}, [](int rank) {
+    Solver solver(MPI_COMM_WORLD);
+    try {
+      solver.everywhere([rank] {
+        if (rank == 1) throw std::length_error("too long");
+      });
+      ADD_FAILURE() << "nothing was thrown";
+    } catch (const Error& error) {
+      EXPECT_EQ(error.status(), Status::refused);
+      EXPECT_STREQ(error.what(), "rank 1 met an unexpected exception: too long");
+    }
+    expect_usable(solver);
   });
 }
 
