@@ -43,6 +43,10 @@ void check_plot_file(const std::string& path, const ModelOptions& options) {
       throw Error(Status::bad_input, "--plot would overwrite the report " + report);
     }
   }
+  if (std::error_code absent;
+      std::filesystem::equivalent(path, options.deaths.value_or(""), absent)) {
+    throw Error(Status::bad_input, "--plot would overwrite the file of --deaths");
+  }
   formats::check_writable(path);
 }
 
@@ -85,6 +89,12 @@ void add_command(CLI::App& app, int& exit_status) {
   command
       .add_option("--report", options.reports,
                   "Read speed, pause and rebuild time from real runs' reports")
+      ->type_name("FILE")
+      ->group(planner);
+  command
+      .add_option_function<std::string>(
+          "--deaths", [&options](const std::string& path) { options.deaths = path; },
+          "Also replay given deaths: a run a line, as RANK:SECONDS ...")
       ->type_name("FILE")
       ->group(planner);
   add_numbers(command, planner_options(), planner, options);

@@ -85,7 +85,7 @@ Durations durations_of(Evaluation& evaluation, const ModelOptions& options, Grid
                       evaluation.pause),
       .heartbeat = options.heartbeat_seconds.value_or(default_heartbeat_seconds),
       .rebuild = choose(options.rebuild_seconds, measured_rebuild, own_rebuild, evaluation.rebuild),
-      .batches = rebuild_batches(machine.n, grid),
+      .batches = sizes_for(machine.n, grid).restore_batches,
       .rebuilds_share_links = !options.rebuild_seconds,
       .encode_each = options.encode_seconds ? 0 : own_rebuild,
       .solve = choose(options.solve_seconds, {}, solve_seconds(machine, grid), evaluation.solve),
@@ -143,6 +143,7 @@ Evaluation evaluate(const ModelOptions& options) {
   evaluation.goal = goal_of(options, grid);
   evaluation.plan =
       recommend(job_of(options, grid, durations, evaluation.machine.mttf), evaluation.goal);
+  if (options.deaths) evaluation.replays = replay(evaluation.plan->job, *options.deaths);
   return evaluation;
 }
 

@@ -7,6 +7,7 @@
 #include "apps/model/equations.hpp"
 #include "apps/model/options.hpp"
 #include "apps/model/planner.hpp"
+#include "apps/model/replay.hpp"
 
 namespace hotlu::model {
 
@@ -22,6 +23,7 @@ struct Evaluation {
   ValueSource solve = ValueSource::assumed;
   Goal goal;
   std::optional<Recommendation> plan;
+  std::optional<std::vector<Replay>> replays;  ///< On the plan's layout.
 };
 
 /// An option overrides a report, which overrides the defaults. Throws Error(bad_input).

@@ -59,6 +59,11 @@ std::string as_json(const Evaluation& evaluation) {
               {"unprotected", unprotected_efficiency(machine)},
               {"unprotected_chance", unprotected_survival(machine)}};
   if (evaluation.plan) object["plan"] = plan_object(*evaluation.plan, evaluation.goal);
+  if (evaluation.replays) {
+    Json& replays = object["plan"]["replays"] = Json::array();
+    for (const Replay& run : *evaluation.replays)
+      replays.push_back({{"finished", run.finished}, {"survived", run.survived}});
+  }
   return object.dump(2) + '\n';
 }
 

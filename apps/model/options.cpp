@@ -60,7 +60,7 @@ constexpr auto planner = std::to_array<NumberOption>({
 }  // namespace
 
 bool ModelOptions::asks_for_plan() const {
-  return grid || !reports.empty() ||
+  return grid || !reports.empty() || deaths ||
          std::any_of(planner.begin(), planner.end(),
                      [&](const NumberOption& option) { return (this->*option.field).has_value(); });
 }

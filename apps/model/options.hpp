@@ -19,6 +19,7 @@ struct ModelOptions {
   // Any of these asks for a plan.
   std::optional<Grid> grid;
   std::vector<std::string> reports;
+  std::optional<std::string> deaths;
   Number chance, checksums, spares;
   Number shape, age_years, ranks_per_host, host_mttf_years;
   Number pause_seconds, rebuild_seconds, encode_seconds, solve_seconds, heartbeat_seconds;

@@ -145,7 +145,12 @@ std::string plan_part(const Evaluation& evaluation, const Recommendation& plan) 
   if (const std::optional<Estimate> share = efficiency(statistics, plan.job)) {
     text += row("efficiency", with_interval(*share, 3));
   }
-  return text + losses_part(statistics) + '\n' + conclusion(plan, evaluation.goal);
+  text += losses_part(statistics);
+  if (const auto& replays = evaluation.replays) {
+    const auto finished = std::ranges::count(*replays, true, &Replay::finished);
+    text += row("runs of --deaths that finish", fmt::format("{} of {}", finished, replays->size()));
+  }
+  return text + '\n' + conclusion(plan, evaluation.goal);
 }
 
 }  // namespace

@@ -63,6 +63,34 @@ TEST(ModelCommand, GivesThePapersNumbers) {
                                            HasSubstr(" 2.756\n"), HasSubstr(" 0.019\n")));
 }
 
+TEST(ModelCommand, ReplaysGivenDeaths) {
+  const test::Scratch folder;
+  // A run of 167 s.
+  const std::string job =
+      "--grid 1x4 -n 1e4 --gflops 1 --checksums 1 --spares 2 --encode-seconds 0 --solve-seconds 0 "
+      "--rebuild-seconds 10 --deaths ";
+  const std::string file = folder.write("deaths", "0:5 1:20\n\n1:14 0:5 2:90\n6:1 0:500 1:500\n");
+  EXPECT_EQ(json_of(job + file)["plan"]["replays"], Json::parse(R"([
+      {"finished": true, "survived": 2}, {"finished": false, "survived": 1},
+      {"finished": true, "survived": 1}])"));
+  EXPECT_THAT(model(job + file).output, HasSubstr(" 2 of 3\n"));
+  expect_rejection(job + folder.write("deaths", "0:1\n7:1\n"), "line 2: the rank");
+  expect_rejection(job + folder.write("deaths", "0 1\n"), "expected RANK:SECONDS");
+  expect_rejection(job + folder.write("deaths", "0:-1\n"), "before the start");
+}
+
+// The solver rebuilds a slot of this job in ten batches. So a spare's death 24 s into a rebuild
+// of 100 s costs it 4 s.
+TEST(ModelCommand, ARebuildKeepsTheBatchesThatTheSolverWould) {
+  const test::Scratch folder;
+  const Json plan = json_of(
+      "--grid 2x4 -n 19200 --gflops 1 --checksums 1 --spares 2 --encode-seconds 0 --solve-seconds 0"
+      " --rebuild-seconds 100 --pause-seconds 0 --deaths " +
+      folder.write("deaths", "0:10 11:34 2:115\n0:10 11:34 2:113\n"))["plan"];
+  EXPECT_EQ(plan["replays"][0]["finished"], true);
+  EXPECT_EQ(plan["replays"][1]["finished"], false);
+}
+
 TEST(ModelCommand, NamesTheOptionThatIsNonsense) {
   for (const auto options : {machine_options(), planner_options()}) {
     for (const NumberOption& option : options) {

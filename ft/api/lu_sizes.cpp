@@ -1,0 +1,13 @@
+#include "hotlu/detail/lu_sizes.hpp"
+
+#include "ft/api/settings.hpp"
+
+namespace hotlu {
+
+LuSizes lu_sizes(Index n, Grid grid) {
+  const ft::Problem problem = ft::Settings({}, 0).problem({.grid = grid, .checksums = 1}, n);
+  return {problem.tiling.nb, problem.lookahead, ceil_div(problem.groups().size(), problem.chunk),
+          problem.sum_segment};
+}
+
+}  // namespace hotlu
