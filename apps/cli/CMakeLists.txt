@@ -8,9 +8,9 @@ hotlu_library(hotlu_cli_parts
 set_source_files_properties(command_line.cpp event_log.cpp report.cpp
                             PROPERTIES COMPILE_OPTIONS -O0)
 
-add_executable(hotlu_cli hpl_command.cpp limits.cpp main.cpp multiply_command.cpp
-                         notice_signal.cpp operand_files.cpp process_start.cpp rank_runner.cpp
-                         solve_command.cpp job_launcher.cpp tune_command.cpp)
+add_executable(hotlu_cli hpl_command.cpp interruption.cpp job_launcher.cpp limits.cpp main.cpp
+                         multiply_command.cpp notice_signal.cpp operand_files.cpp process_start.cpp
+                         rank_runner.cpp solve_command.cpp tune_command.cpp)
 hotlu_configure(hotlu_cli)
 set_target_properties(hotlu_cli PROPERTIES OUTPUT_NAME hotlu)
 target_link_libraries(hotlu_cli PRIVATE hotlu_cli_parts hotlu)

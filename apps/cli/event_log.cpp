@@ -77,10 +77,12 @@ void EventLog::record(const Event& event) {
   add(event.seconds, fields_of(event));
 }
 
-void EventLog::finish(Status status) {
+void EventLog::finish(Status status) { finish(name_of(status)); }
+
+void EventLog::finish(std::string_view status) {
   leader_ = true;
   add(std::chrono::duration<double>(Clock::now() - start_).count(),
-      fmt::format(R"({},"status":"{}")", done, name_of(status)));
+      fmt::format(R"({},"status":"{}")", done, status));
 }
 
 void EventLog::add(double seconds, const std::string& fields) {

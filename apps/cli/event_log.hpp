@@ -27,6 +27,7 @@ class EventLog {
   void record(const Event& event);
   /// Writes whether or not this rank was the leader so far.
   void finish(Status status);
+  void finish(std::string_view status);
 
  private:
   /// Ranks agree on a line's `fields`, but not on its time. Equal lines are told apart by count.

@@ -37,7 +37,7 @@ std::string counted(Index count, std::string_view noun) {
 
 std::string in_bytes(double bytes) {
   constexpr std::array units{"MB", "GB", "TB", "PB", "EB"};
-  if (bytes >= 999.5e18) return "over 999 EB";
+  if (bytes >= 999.5e18) return fmt::format("{:.3g} bytes", bytes);
   std::size_t unit = 0;
   for (bytes /= 1e6; bytes >= 999.5 && unit + 1 < units.size(); bytes /= 1000) ++unit;
   return fmt::format("{:.3g} {}", bytes, units[unit]);

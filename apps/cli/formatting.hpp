@@ -9,6 +9,9 @@
 namespace hotlu::cli {
 
 /// As in the report and the events.
+/// In the report and the events, the status of a job that a signal has ended.
+inline constexpr std::string_view interrupted = "interrupted";
+
 std::string_view name_of(Status status);
 std::string_view name_of(Cause cause);
 

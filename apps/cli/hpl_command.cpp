@@ -327,7 +327,7 @@ int launch_job(HplRequest request) {
   if (!layout) return skip_all(job_launcher, settings, job);
   check_settings(job, *layout);
   job.layout.checksums = layout->checksums;
-  return job_launcher.run(rank_arguments(request), *layout, job);
+  return job_launcher.run(rank_arguments(request), *layout, job, {std::ranges::max(settings.ns)});
 }
 
 int run_as_rank(const HplRequest& request, const launcher::RankEnvironment& environment) {

@@ -5,6 +5,7 @@
 #include <filesystem>
 
 #include "apps/cli/files.hpp"
+#include "apps/cli/interruption.hpp"
 #include "apps/launcher/launch.hpp"
 #include "apps/trace/merge.hpp"
 #include "hotlu/hotlu.hpp"
@@ -24,7 +25,7 @@ launcher::Hosts hosts_of(const LaunchOptions& launch) {
 }  // namespace
 
 JobLauncher::JobLauncher(const LaunchOptions& launch)
-    : hosts_(hosts_of(launch)), only_prints_(launch.print_launch) {
+    : hosts_(hosts_of(launch)), hostfile_(launch.hostfile), only_prints_(launch.print_launch) {
   launcher::refuse_other_launchers();
 }
 
@@ -50,7 +51,7 @@ void JobLauncher::check_memory(const SystemSize& shape, const Options& options,
 }
 
 int JobLauncher::run(const Words& words, const launcher::Layout& layout, const JobOptions& request,
-                     const std::string& output) const {
+                     const SystemSize& shape, const std::string& output) const {
   const std::string& trace = request.trace;
   const std::vector<std::string> parts = trace::parts_of(trace, layout.ranks());
   launcher::Job job{.argv = words,
@@ -62,6 +63,8 @@ int JobLauncher::run(const Words& words, const launcher::Layout& layout, const J
   job.temporary_files.insert(job.temporary_files.end(), parts.begin(), parts.end());
   job.clean_up = [outputs = with_records({{}, {output}}, request).outputs](
                      const std::string& name) { remove_temporaries(outputs, name); };
+  InterruptionRecords records(request, layout, shape);
+  job.on_interrupt = [&](int signal, const std::string& news) { records.write(signal, news); };
   const int status = run(job);
   if (only_prints_ || parts.empty()) return status;
   // Parts are still there if no rank lived to merge them, which is when a trace is wanted most.
@@ -75,6 +78,7 @@ int JobLauncher::run(const Words& words, const launcher::Layout& layout, const J
 
 int JobLauncher::run(launcher::Job job) const {
   job.hosts = hosts_;
+  job.hostfile = hostfile_;
   if (!only_prints_ && hosts_.size() <= 1) allow_open_files(job.ranks);
   if (!only_prints_) return launcher::launch(job);
   launcher::give_verdict({.output = launcher::printable_command(job) + '\n'});

@@ -27,12 +27,14 @@ class JobLauncher {
   void check_memory(const SystemSize& shape, const Options& options, const JobOptions& job) const;
 
   /// Runs `hotlu words` on the layout's ranks, which write X to `output`. Returns the exit status.
+  /// `shape` is for the report of a job that is interrupted.
   int run(const Words& words, const launcher::Layout& layout, const JobOptions& request,
-          const std::string& output = "") const;
+          const SystemSize& shape, const std::string& output = "") const;
   int run(launcher::Job job) const;
 
  private:
   launcher::Hosts hosts_;
+  std::string hostfile_;
   bool only_prints_;
   formats::InputCopies copies_;
 };

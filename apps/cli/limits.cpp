@@ -19,16 +19,22 @@ std::string name_of(const SystemSize& shape) {
                      : fmt::format("N = {}", shape.n);
 }
 
+// The library counts in 64 bits, which would overflow far beyond any matrix that fits in memory. So
+// it is asked about a smaller one, and its answer grows as the largest operand does.
 double bytes_of_rank(const SystemSize& shape, const Options& options, Precision precision) {
-  // The library takes no order far beyond this, whose matrix alone fills 80 PB.
-  constexpr Index kMost = 100'000'000;
-  const Index n = std::min(shape.n, kMost);
-  const double excess = static_cast<double>(shape.n) / static_cast<double>(n);
-  return with_scalar(precision, shape.is_complex, [&]<class T>(T) {
-    if (!shape.inner) return excess * excess * bytes_per_rank<T>(n, shape.nrhs, options);
-    return excess * bytes_per_rank_to_multiply<T>(n, std::min(*shape.inner, 5 * kMost),
-                                                  std::min(shape.nrhs, 5 * kMost), options);
-  });
+  constexpr Index kMost = Index{1} << 36;
+  const auto capped = [&](Index extent) { return std::min(extent, kMost); };
+  const auto excess = [&](Index extent) {
+    return std::max(1.0, static_cast<double>(extent) / kMost);
+  };
+  const Index m = shape.n, k = shape.inner.value_or(m), n = shape.nrhs;
+  const double growth =
+      std::max({excess(m) * excess(k), excess(k) * excess(n), excess(m) * excess(n)});
+  return growth * with_scalar(precision, shape.is_complex, [&]<class T>(T) {
+           return shape.inner
+                      ? bytes_per_rank_to_multiply<T>(capped(m), capped(k), capped(n), options)
+                      : bytes_per_rank<T>(capped(m), capped(n), options);
+         });
 }
 
 // Under a limit this low, Open MPI may crash before a rank can name the cause.

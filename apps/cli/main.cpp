@@ -97,5 +97,6 @@ int run(const Words& argv) {
 
 int main(int argc, char** argv) {
   hotlu::launcher::act_as_monitor_if_asked(argc, argv);
+  hotlu::launcher::leave_parents_job();
   return hotlu::cli::run({argv, argv + argc});
 }

@@ -130,16 +130,17 @@ int launch_job(MultiplyRequest request) {
   JobLauncher job_launcher(request.job.launch);
   const launcher::Layout layout = job_launcher.choose_layout(request.job);
   check_output_name(request.output);
+  SystemSize shape;
   if (!job_launcher.only_prints()) {
     check_outputs(with_records(files_of(request), request.job));
     for (Input* const input : {&request.a, &request.b, &request.add})
       job_launcher.make_readable(*input);
-    const SystemSize shape = ProductFiles(request).shape;
+    shape = ProductFiles(request).shape;
     job_launcher.check_memory(shape, options_for(request.job, layout), request.job);
     if (!request.output.empty())
       formats::check_output_size(request.output, shape.n, shape.nrhs, shape.is_complex);
   }
-  return job_launcher.run(rank_arguments(request), layout, request.job, request.output);
+  return job_launcher.run(rank_arguments(request), layout, request.job, shape, request.output);
 }
 
 int run_as_rank(const MultiplyRequest& given, const launcher::RankEnvironment& environment) {

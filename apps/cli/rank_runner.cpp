@@ -49,7 +49,15 @@ Solver RankRunner::make_solver() {
   }
   check_settings(job_, layout_);
   Setup setup = setup_for(job_, layout_);
-  setup.on_event = [this](const Event& event) { observer_.on_event(event); };
+  setup.on_event = [this](const Event& event) {
+    observer_.on_event(event);
+    using enum Event::Kind;
+    if (event.leader && (event.kind == replaced || event.kind == rebuilt || event.kind == resent)) {
+      Result so_far;
+      observer_.add_later_failures(so_far);
+      launcher::tell_news(news_of(so_far));
+    }
+  };
   // An interrupted run may have left its part, and the Solver would add to it.
   if (!job_.trace.empty()) remove_files({setup.trace_prefix + std::to_string(environment_.rank)});
   const launcher::StartupScope starting;
@@ -153,11 +161,13 @@ Solution<T> RankRunner::solve(const Matrix<T>& a, const SystemSize& shape, Optio
                               const SolveOptions& solve_options) {
   const bool wants_mixed = job_.precision == Precision::mixed;
   options.mixed_precision = wants_mixed && has_room_for_mixed(shape, options);
+  SolveOptions asked = solve_options;
+  asked.refine = asked.refine || wants_mixed;  // Also where there was no room for it.
   observer_.begin_bar(workload_of(shape));
   Solution<T> solution{solver_.factor(a, options)};
   observer_.end_bar();
   try {
-    if (solution.status == Status::solved) solution = solver_.solve(make_b(), solve_options);
+    if (solution.status == Status::solved) solution = solver_.solve(make_b(), asked);
   } catch (const Error& error) {
     solution.status = error.status();
     solution.message = error.what();

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstring>
 
 #include "apps/cli/failure_fields.hpp"
 #include "apps/hpl/matrix.hpp"
@@ -71,6 +72,10 @@ Json json_of(const Report& report) {
   return json;
 }
 
+std::string text_of(const Json& json) {
+  return json.dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
+}
+
 }  // namespace
 
 // HPL's count for a solve. Neither counts a complex operation as more than one.
@@ -86,8 +91,23 @@ double Report::gflops() const {
   return ended && result.seconds > 0 ? workload_of(shape).flops / result.seconds / 1e9 : 0;
 }
 
-std::string to_json(const Report& report) {
-  return json_of(report).dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
+std::string to_json(const Report& report) { return text_of(json_of(report)); }
+
+std::string news_of(const Result& result) {
+  const Json all = json_of({.result = result});
+  Json news{{"failures", all["failures"]}, {"resent", all["resent"]}};
+  if (!result.failures.empty()) news["redundancy_left"] = all["redundancy_left"];
+  return text_of(news);
+}
+
+std::string interrupted_json(const Report& report, int signal, const std::string& news) {
+  Json json = json_of(report);
+  json["status"] = interrupted;
+  json["message"] = fmt::format("the job was ended by signal {} ({})", signal, strsignal(signal));
+  json["signal"] = signal;
+  json["gflops"] = 0.0;
+  if (const Json told = Json::parse(news, nullptr, false); told.is_object()) json.update(told);
+  return text_of(json);
 }
 
 std::string unseen_faults_warning(const std::vector<std::string>& faults, const Result& result) {

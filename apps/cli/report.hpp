@@ -80,6 +80,13 @@ Norms norms_of(const std::vector<Number>& vector) {
 
 std::string to_json(const Report& report);
 
+/// The failures and damaged messages of a run so far, as text for `interrupted_json`.
+std::string news_of(const Result& result);
+
+/// The report that the launcher gives of a job that a signal has ended. `report` has what was
+/// known at the launch, and `news` is from `news_of`, or empty.
+std::string interrupted_json(const Report& report, int signal, const std::string& news);
+
 /// Empty if the result has a failure for each of the specs of --fail.
 std::string unseen_faults_warning(const std::vector<std::string>& faults, const Result& result);
 

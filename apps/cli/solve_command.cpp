@@ -141,17 +141,18 @@ int launch_job(SolveRequest request) {
   JobLauncher job_launcher(request.job.launch);
   const launcher::Layout layout = job_launcher.choose_layout(request.job);
   check_output_name(request.output);
+  SystemSize shape;
   if (!job_launcher.only_prints()) {
     check_outputs(with_records({{request.a.path, request.b.path}, {request.output}}, request.job));
     job_launcher.make_readable(request.a);
     job_launcher.make_readable(request.b);
-    const SystemSize shape = SystemFiles(request.a, request.b, request.conventions).shape;
+    shape = SystemFiles(request.a, request.b, request.conventions).shape;
     job_launcher.check_memory(shape, options_for(request.job, layout), request.job);
     if (!request.output.empty()) {
       formats::check_output_size(request.output, shape.n, shape.nrhs, shape.is_complex);
     }
   }
-  return job_launcher.run(rank_arguments(request), layout, request.job, request.output);
+  return job_launcher.run(rank_arguments(request), layout, request.job, shape, request.output);
 }
 
 int launch_job(BenchRequest request) {
@@ -160,7 +161,8 @@ int launch_job(BenchRequest request) {
   check_output_name(request.output);
   if (!job_launcher.only_prints()) check_outputs(with_records({{}, {request.output}}, request.job));
   job_launcher.check_memory({request.n}, options_for(request.job, layout), request.job);
-  return job_launcher.run(rank_arguments(request), layout, request.job, request.output);
+  return job_launcher.run(rank_arguments(request), layout, request.job, {request.n},
+                          request.output);
 }
 
 int run_as_rank(const SolveRequest& request, const launcher::RankEnvironment& environment) {

@@ -96,7 +96,7 @@ int launch_job(TuneRequest request) {
   const launcher::Layout layout = job_launcher.choose_layout(request.job);
   job_launcher.check_memory({request.n}, options_for(request.job, layout), request.job);
   if (!job_launcher.only_prints()) tuning::prepare_to_store(tuning::tuning_path());
-  return job_launcher.run(rank_arguments(request), layout, request.job);
+  return job_launcher.run(rank_arguments(request), layout, request.job, {request.n});
 }
 
 int run_as_rank(const TuneRequest& request, const launcher::RankEnvironment& environment) {

@@ -17,6 +17,7 @@ namespace {
 using formats::quote;
 
 constexpr int most_cores = 100'000;
+constexpr int last_port = 65535;
 constexpr std::size_t largest_hostfile = std::size_t{64} << 20;
 
 [[noreturn]] void reject(std::string_view where, const std::string& cause) {
@@ -51,6 +52,32 @@ HostEntry parse_host(std::string_view text, std::string_view where) {
           colon == std::string_view::npos ? 0 : parse_cores(text.substr(colon + 1), where)};
 }
 
+/// Takes in one key=value of a host file's line, by any of the names that Open MPI has for the key.
+void apply_setting(HostEntry& host, std::string_view given, std::string_view value,
+                   std::string_view where) {
+  std::string key = formats::lower_case(given);
+  std::replace(key.begin(), key.end(), '-', '_');
+  const auto is_count = [](std::string_view word) {
+    return word == "slots" || word == "cpu" || word == "count";
+  };
+  const bool is_limit = (key.starts_with("max_") && is_count(key.substr(4))) ||
+                        (key.ends_with("_max") && is_count(key.substr(0, key.size() - 4)));
+  if (is_count(key) || is_limit) {
+    const int cores = parse_cores(value, where);
+    if (!is_limit || host.cores == 0) host.cores = cores;
+  } else if (key == "port") {
+    host.port = parse_number<int>(value).value_or(0);
+    if (host.port < 1 || host.port > last_port)
+      reject(where, fmt::format("{} is not a port from 1 to {}", quote(value), last_port));
+  } else if ((key == "username" || key == "user_name") && !value.empty()) {
+    const std::string bare = host.name.substr(host.name.rfind('@') + 1);
+    host.name = parse_host(fmt::format("{}@{}", value, bare), where).name;
+  } else {
+    reject(where,
+           "expected slots=N, port=N or username=U after the host's name, not " + quote(given));
+  }
+}
+
 /// If any name is repeated, the list names cores, not hosts.
 Hosts merge_repeats(const Hosts& entries, std::string_view where) {
   if (entries.empty()) reject(where, "names no host");
@@ -59,8 +86,15 @@ Hosts merge_repeats(const Hosts& entries, std::string_view where) {
   for (const HostEntry& entry : entries) {
     const auto [position, is_new] = positions.try_emplace(entry.name, hosts.size());
     if (is_new) hosts.push_back({entry.name});
-    int& cores = hosts[position->second].cores;
-    cores = std::min(most_cores, cores + std::max(1, entry.cores));
+    HostEntry& host = hosts[position->second];
+    host.cores = std::min(most_cores, host.cores + std::max(1, entry.cores));
+    if (entry.port == 0) continue;
+    if (host.port != 0 && host.port != entry.port) {
+      reject(where, fmt::format("{} has the ports {} and {}, and Open MPI would take them for one "
+                                "host: give each a name of its own in ~/.ssh/config",
+                                host.name, host.port, entry.port));
+    }
+    host.port = entry.port;
   }
   return hosts.size() == entries.size() ? entries : hosts;
 }
@@ -129,15 +163,8 @@ Hosts read_hostfile(const std::string& path) {
     const std::vector<std::string_view> words = words_of(line.substr(0, line.find('#')), " \t\r=");
     if (words.empty()) continue;
     HostEntry host = parse_host(words.front(), where);
-    for (std::size_t i = 1; i < words.size(); i += 2) {
-      const std::string key = formats::lower_case(words[i]);
-      const bool is_count = key == "slots" || key == "cpu" || key == "count";
-      if ((!is_count && key != "max_slots" && key != "max-slots") || i + 1 == words.size()) {
-        reject(where, "expected slots=N after the host's name, not " + quote(words[i]));
-      }
-      const int cores = parse_cores(words[i + 1], where);
-      if (is_count || host.cores == 0) host.cores = cores;
-    }
+    for (std::size_t i = 1; i < words.size(); i += 2)
+      apply_setting(host, words[i], i + 1 < words.size() ? words[i + 1] : "", where);
     entries.push_back(std::move(host));
   }
   return merge_repeats(entries, path);

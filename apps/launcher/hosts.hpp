@@ -10,6 +10,7 @@ namespace hotlu::launcher {
 struct HostEntry {
   std::string name;
   int cores = 0;  ///< 0 if not given; it is then taken to be like this machine.
+  int port = 0;   ///< Of its ssh server; 0 if not given.
 
   bool operator==(const HostEntry&) const = default;
 };
@@ -20,8 +21,9 @@ using Hosts = std::vector<HostEntry>;
 /// Parses the value of --hosts: "a,b,c" or, with cores, "a:16,b:16". Throws Error(bad_input).
 Hosts parse_host_list(std::string_view list);
 
-/// Reads Open MPI's format: "name [slots=N]" lines and # comments. A name on several lines, as in
-/// a PBS node file, has one core for each. Throws Error(bad_input) with the file and the line.
+/// Reads Open MPI's format: "name [slots=N] [port=N] [username=U]" lines and # comments. A name on
+/// several lines, as in a PBS node file, has one core for each. Throws Error(bad_input) with the
+/// file and the line.
 Hosts read_hostfile(const std::string& path);
 
 /// The hosts of the Slurm allocation that this process runs in; none if there is no allocation,

@@ -5,20 +5,14 @@
 
 #include <filesystem>
 #include <fstream>
-#include <utility>
 
 #include "apps/launcher/mpirun.hpp"
+#include "apps/launcher/shell.hpp"
 #include "apps/launcher/text.hpp"
 #include "hotlu/types.hpp"
 
 namespace hotlu::launcher {
 namespace {
-
-bool is_plain(std::string_view word) {
-  constexpr std::string_view harmless =
-      "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789%+,-./:=@_";
-  return !word.empty() && word.find_first_not_of(harmless) == std::string_view::npos;
-}
 
 /// Collects mpirun's options. A setting that the user has made in the environment is left alone.
 struct MpirunCommand {
@@ -117,18 +111,63 @@ void place_here(MpirunCommand& command, int ranks) {
   command.add({"--host", "localhost:" + std::to_string(ranks)});
 }
 
-/// Open MPI 4 takes "user@host" only from a host file, and the order of ranks only from --host.
-void name_users_in_file(MpirunCommand& command, const Hosts& hosts, const std::string& scratch) {
-  if (scratch.empty()) {
-    throw Error(
-        Status::bad_input,
-        "Open MPI 4 takes no user@host on its command line: name the user in ~/.ssh/config");
-  }
-  const std::string path = scratch + "/hosts";
+std::string without_user(const std::string& name) { return name.substr(name.rfind('@') + 1); }
+
+/// Whether mpirun must read the hosts from a file: its command line takes no port, and that of
+/// Open MPI 4 no user.
+bool needs_hostfile(const Hosts& hosts) {
+  return std::any_of(hosts.begin(), hosts.end(), [](const HostEntry& host) {
+    return host.port != 0 || (!uses_prrte && host.name != without_user(host.name));
+  });
+}
+
+std::string write_lines(const std::string& path, const std::vector<std::string>& lines) {
   std::ofstream file(path);
-  for (const HostEntry& host : hosts) file << host.name << '\n';
-  command.add({"--hostfile", path});
-  command.mca("orte_soft_locations", "1");  // Or --host would hide the file.
+  for (const std::string& line : lines) file << line << '\n';
+  if (!file.flush()) throw Error(Status::refused, "cannot write " + path);
+  return path;
+}
+
+/// A file that tells how to log in to each host. With no `scratch`, only the user's own will do.
+std::string hostfile_for(const Job& job, const std::string& scratch) {
+  if (scratch.empty()) {
+    if (!uses_prrte && !job.hostfile.empty()) return std::filesystem::absolute(job.hostfile);
+    throw Error(Status::bad_input,
+                uses_prrte ? "Open MPI 5 takes no port on its command line: name the port in "
+                             "~/.ssh/config"
+                           : "Open MPI 4 takes no user@host on its command line: name the user in "
+                             "a host file, or in ~/.ssh/config");
+  }
+  std::vector<std::string> lines;
+  for (const HostEntry& host : job.hosts)
+    lines.push_back(host.port == 0 ? host.name : host.name + " port=" + std::to_string(host.port));
+  return write_lines(scratch + "/hosts", lines);
+}
+
+/// Gives the seq mapper the host of each rank in turn.
+void map_ranks(MpirunCommand& command, const Job& job, const std::string& scratch) {
+  const bool has_file = needs_hostfile(job.hosts);
+  std::vector<std::string> names;
+  for (const int host : assign_ranks(cores_of(job.hosts), job.ranks, job.slot_size, job.spares)) {
+    const std::string& name = job.hosts[static_cast<std::size_t>(host)].name;
+    names.push_back(has_file ? without_user(name) : name);
+  }
+  if (has_file) {
+    command.add({"--hostfile", hostfile_for(job, scratch)});
+    // --host would hide the file. Only Open MPI 4 can be told otherwise.
+    if (uses_prrte)
+      return command.add({"--map-by", "seq:file=" + write_lines(scratch + "/ranks", names)});
+    command.mca("orte_soft_locations", "1");
+  }
+  command.add({"--map-by", "seq"});
+  // One word a host keeps each word short.
+  for (std::size_t rank = 0; rank < names.size(); ++rank) {
+    if (rank > 0 && names[rank] == names[rank - 1]) {
+      command.words.back() += "," + names[rank];
+    } else {
+      command.add({"--host", names[rank]});
+    }
+  }
 }
 
 void place_on_hosts(MpirunCommand& command, const Job& job, const std::string& scratch) {
@@ -150,19 +189,7 @@ void place_on_hosts(MpirunCommand& command, const Job& job, const std::string& s
   }
   // Open MPI 4 hangs if it tries to abbreviate such names for its daemons.
   if (!uses_prrte && names_have("_")) command.mca("regx", "naive");
-  if (!uses_prrte && names_have("@")) name_users_in_file(command, job.hosts, scratch);
-  // The seq mapper takes one name for each rank. One word a host keeps each word short.
-  command.add({"--map-by", "seq"});
-  int previous = -1;
-  for (const int host : assign_ranks(cores_of(job.hosts), job.ranks, job.slot_size, job.spares)) {
-    std::string name = job.hosts[static_cast<std::size_t>(host)].name;
-    if (!uses_prrte) name.erase(0, name.rfind('@') + 1);
-    if (std::exchange(previous, host) == host) {
-      command.words.back() += "," + name;
-    } else {
-      command.add({"--host", name});
-    }
-  }
+  map_ranks(command, job, scratch);
 }
 
 /// Ranks on this machine inherit all variables. A login on another host has loaded no modules, and
@@ -186,18 +213,10 @@ void pass_on_environment(MpirunCommand& command) {
   command.daemon_mca("plm_rsh_pass_libpath", "plm_ssh_pass_libpath", libraries);
 }
 
-std::string quoted_for_shell(const std::string& word) {
-  if (is_plain(word)) return word;
-  std::string text = "'";
-  for (const char c : word) text += c == '\'' ? std::string("'\\''") : std::string(1, c);
-  return text + "'";
-}
-
-std::string shell_line(const std::vector<std::string>& words) {
-  std::string line;
-  for (const std::string& word : words) line += quoted_for_shell(word) + ' ';
-  line.pop_back();
-  return line;
+/// A line for the user's shell, whose PATH may have the mpirun of another MPI first.
+std::string line_to_type(std::vector<std::string> command) {
+  command.front() = mpirun_word();
+  return shell_line(command);
 }
 
 }  // namespace
@@ -237,7 +256,7 @@ std::string printable_command(Job job) {
   if (std::string& program = job.argv.at(0); find_program(program, variable("PATH")).empty()) {
     if (std::string here = find_program(program, "."); !here.empty()) program = std::move(here);
   }
-  return shell_line(mpirun_command(job));
+  return line_to_type(mpirun_command(job));
 }
 
 std::string survival_warning(const RankEnvironment& environment,
@@ -249,7 +268,7 @@ std::string survival_warning(const RankEnvironment& environment,
     allow_deaths(command);
     one_host ? use_shared_memory(command) : use_network(command);
     return "as started, this job ends at the first death. To survive, use\n  " +
-           shell_line(command.running(environment.size, argv));
+           line_to_type(command.running(environment.size, argv));
   }
   if (!uses_prrte || (one_host && environment.is_certain)) return "";
   return std::string(lost_host_warning) + ". The deaths of ranks are survived" +

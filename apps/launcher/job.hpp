@@ -23,6 +23,10 @@ struct Job {
   /// Removes what the ranks left under their `RankEnvironment::job_name`. Runs in another process
   /// once they are gone, however the job and the launcher ended.
   std::function<void(const std::string& job_name)> clean_up;
+  std::string hostfile;  ///< The file that `hosts` were read from, if any.
+  /// Runs in the launcher if a signal ends the job before its verdict, once the ranks are gone.
+  /// `news` is the last that a rank has given to `tell_news`.
+  std::function<void(int signal, const std::string& news)> on_interrupt;
 };
 
 /// The absolute path of this program, for argv[0].

@@ -60,6 +60,7 @@ ConsoleText JobTracker::receive(const RankMessage& message, double now) {
     case Kind::started: started_ = true; break;
     case Kind::results: rank.results = message.text; break;
     case Kind::evicted: rank.why_evicted = message.text; break;
+    case Kind::news: news_ = message.text; break;
     case Kind::output:
       if (!has_verdict_ && parts_.insert(message.number).second) return {.output = message.text};
       break;

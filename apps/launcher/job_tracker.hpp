@@ -35,6 +35,8 @@ class JobTracker {
   bool is_over(double now) const;
 
   JobExit outcome() const;
+  bool has_verdict() const { return has_verdict_; }
+  const std::string& news() const { return news_; }
 
  private:
   struct RankRecord {
@@ -53,6 +55,7 @@ class JobTracker {
   std::vector<RankRecord> ranks_;
   std::size_t ended_ = 0;
   std::set<int> parts_;
+  std::string news_;
   std::optional<int> status_;
   bool has_verdict_ = false;
   bool heard_any_ = false;

@@ -145,7 +145,10 @@ int run(const Job& job, const std::function<void(const ConsoleText&)>& show) {
     }
   }
   supervisor.finish(interruption == 0);
-  if (interruption != 0) return 128 + interruption;
+  if (const int signal = interruption; signal != 0) {
+    if (job.on_interrupt && !tracker.has_verdict()) job.on_interrupt(signal, tracker.news());
+    return 128 + signal;
+  }
   const JobExit outcome = tracker.outcome();
   show({.errors = outcome.errors});
   return outcome.status;

@@ -30,6 +30,19 @@ bool has_hardware(const fs::path& device) {
   return false;
 }
 
+using Topology =
+    std::unique_ptr<hwloc_topology,
+                    decltype([](hwloc_topology* topology) { hwloc_topology_destroy(topology); })>;
+
+/// Null if hwloc fails.
+Topology load_topology() {
+  hwloc_topology_t raw = nullptr;
+  if (hwloc_topology_init(&raw) != 0) return nullptr;
+  Topology topology(raw);
+  if (hwloc_topology_load(raw) != 0) return nullptr;
+  return topology;
+}
+
 }  // namespace
 
 std::vector<std::string> active_devices() {
@@ -63,11 +76,9 @@ std::string host_name() {
 }
 
 int local_cores() {
-  hwloc_topology_t raw = nullptr;
-  if (hwloc_topology_init(&raw) != 0) return 1;
-  const std::unique_ptr<hwloc_topology, decltype(&hwloc_topology_destroy)> topology(
-      raw, hwloc_topology_destroy);
-  if (hwloc_topology_load(raw) != 0) return 1;
+  const Topology topology = load_topology();
+  if (!topology) return 1;
+  hwloc_topology* const raw = topology.get();
 
   // On a synthetic topology, hwloc answers that the process may use all of it.
   const std::unique_ptr<hwloc_bitmap_s, decltype(&hwloc_bitmap_free)> allowed(hwloc_bitmap_alloc(),
@@ -79,6 +90,13 @@ int local_cores() {
   const int cores = std::max(1, static_cast<int>(hwloc_get_nbobjs_by_depth(raw, depth)));
   return hwloc_topology_is_thissystem(raw) != 0 ? std::min(cores, cpu_quota().value_or(cores))
                                                 : cores;
+}
+
+int threads_per_core() {
+  const Topology topology = load_topology();
+  const hwloc_obj* const core =
+      topology ? hwloc_get_obj_by_type(topology.get(), HWLOC_OBJ_CORE, 0) : nullptr;
+  return core != nullptr ? std::max(1, hwloc_bitmap_weight(core->complete_cpuset)) : 1;
 }
 
 std::string cpu_model() {

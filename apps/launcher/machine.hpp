@@ -12,6 +12,9 @@ std::string host_name();
 /// The cores (not hardware threads) that this process may use, within its cgroup's CPU quota.
 int local_cores();
 
+/// The hardware threads of one core.
+int threads_per_core();
+
 /// Such as "AMD EPYC 7763 64-Core Processor".
 std::string cpu_model();
 

@@ -1,5 +1,6 @@
 #include "apps/launcher/mpirun.hpp"
 
+#include <dlfcn.h>
 #include <fmt/core.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -9,7 +10,9 @@
 #include <span>
 
 #include "apps/launcher/machine.hpp"
+#include "apps/launcher/shell.hpp"
 #include "apps/launcher/text.hpp"
+#include "hotlu/hotlu.hpp"
 
 namespace hotlu::launcher {
 namespace {
@@ -43,6 +46,55 @@ constexpr std::string_view rule =
 bool mentions(std::string_view text, std::span<const std::string_view> phrases) {
   return std::any_of(phrases.begin(), phrases.end(),
                      [&](std::string_view phrase) { return text.find(phrase) != npos; });
+}
+
+/// The file of the MPI library that this process has loaded, as its ranks will. But mpirun's
+/// options are those of the build's major version, so after a change of that it is the build's.
+fs::path mpi_library() {
+  Dl_info loaded{};
+  const bool fits =
+      versions().mpi.starts_with(fmt::format("Open MPI v{}.", HOTLU_OPEN_MPI_MAJOR)) &&
+      dladdr(dlsym(RTLD_DEFAULT, "PMPI_Init"), &loaded) != 0;
+  std::error_code ignored;
+  return fs::canonical(fits ? loaded.dli_fname : HOTLU_MPI_LIBRARY, ignored);
+}
+
+/// The mpirun that was installed with a library in PREFIX/lib, or in a folder or two below that.
+std::string mpirun_beside(const fs::path& library) {
+  fs::path prefix = library.parent_path();
+  for (int level = 0; level < 4 && prefix.has_relative_path(); ++level) {
+    prefix = prefix.parent_path();
+    // Debian's alternatives may give the plain name to MPICH.
+    for (const char* const name : {"mpirun.openmpi", "mpirun"}) {
+      std::string path = find_program(name, (prefix / "bin").native());
+      if (!path.empty()) return path;
+    }
+  }
+  return "";
+}
+
+std::string mpirun_in_path() {
+  const std::string path = find_program("mpirun", variable("PATH"));
+  return path.empty() ? find_program("mpirun.openmpi", variable("PATH")) : path;
+}
+
+/// Of "mpirun (Open MPI) 4.1.4", in which the first words vary with the program's name.
+std::string version_of(const std::string& mpirun) {
+  const std::string output = output_of({mpirun, "--version"});
+  return std::string(split(split(output, "\n").front(), " ").back());
+}
+
+/// Whether `mpirun` is `own`, or a site's wrapper of it. One that has a library of its own is
+/// neither, whatever its version: it may have been built with another PMIx.
+bool can_stand_in(const std::string& mpirun, const std::string& own) {
+  std::error_code ignored;
+  if (fs::equivalent(mpirun, own, ignored)) return true;
+  const fs::path prefix = fs::canonical(mpirun, ignored).parent_path().parent_path();
+  for (const char* const library : {"lib/libmpi.so", "lib64/libmpi.so"}) {
+    if (fs::exists(prefix / library, ignored))
+      return fs::equivalent(prefix / library, mpi_library(), ignored);
+  }
+  return version_of(mpirun) == version_of(own);
 }
 
 }  // namespace
@@ -84,19 +136,25 @@ std::string find_program(const std::string& name, std::string_view directories) 
 }
 
 std::string find_mpirun() {
-  const std::string path = find_program("mpirun", variable("PATH"));
-  std::error_code ignored;
-  // Debian's alternatives may give the plain name to MPICH.
-  const bool is_other = path.empty() || fs::canonical(path, ignored).extension() == ".hydra";
-  return is_other ? find_program("mpirun.openmpi", variable("PATH")) : path;
+  const std::string first = mpirun_in_path();
+  const std::string own = mpirun_beside(mpi_library());
+  return first.empty() || own.empty() || can_stand_in(first, own) ? first : own;
+}
+
+std::string mpirun_word() {
+  const std::string path = find_mpirun();
+  return path.empty() || path == find_program("mpirun", variable("PATH")) ? "mpirun" : path;
 }
 
 std::string open_mpi_prefix() {
   std::error_code ignored;
-  const fs::path folder = fs::canonical(find_mpirun(), ignored).parent_path();
+  const std::string mpirun = find_mpirun();
+  const fs::path folder = fs::canonical(mpirun, ignored).parent_path();
+  // A login finds the system's daemon by itself, unless its PATH too has another Open MPI first.
+  if (folder == "/usr/bin" && mpirun == mpirun_in_path()) return "";
   // A site's wrapper has no daemon beside it.
   const bool has_daemon = fs::exists(folder / (uses_prrte ? "prted" : "orted"), ignored);
-  if (!has_daemon || folder.filename() != "bin" || folder == "/usr/bin") return "";
+  if (!has_daemon || folder.filename() != "bin") return "";
   return folder.parent_path();
 }
 

@@ -18,8 +18,12 @@ inline constexpr std::string_view lost_host_warning =
 /// Looks in a list like PATH. Empty if there is no such program.
 std::string find_program(const std::string& name, std::string_view directories);
 
-/// Empty if it is not in PATH.
+/// The first mpirun in PATH; but if that belongs to another MPI, the one that was installed with
+/// hotlu's. Empty if PATH has none.
 std::string find_mpirun();
+
+/// What a user types to run that mpirun: its name if that will do, or else its path.
+std::string mpirun_word();
 
 /// The folder that mpirun is installed under, if other hosts must be told it to find its daemon.
 std::string open_mpi_prefix();

@@ -105,7 +105,66 @@ bool is_task_of_srun() {
   return int_variable("SLURM_STEP_NUM_TASKS") && !int_variable("MPI_LOCALRANKID");
 }
 
+// How the names start of the variables by which a process finds its place in a job.
+constexpr auto job_variables = std::to_array<std::string_view>({
+    "PMI_",
+    "PMIX_",
+    "HOTLU_LAUNCH_",
+    "SLURM_STEP_",
+    "MPI_LOCAL",
+    // Open MPI 4 and 5.
+    "OMPI_APP_CTX_",
+    "OMPI_ARGV",
+    "OMPI_COMMAND",
+    "OMPI_COMM_WORLD_",
+    "OMPI_FILE_LOCATION",
+    "OMPI_FIRST_RANKS",
+    "OMPI_MCA_initial_wdir",
+    "OMPI_NUM_APP_CTX",
+    "OMPI_UNIVERSE_SIZE",
+    // Open MPI 4.
+    "OMPI_MCA_ess",
+    "OMPI_MCA_mpi_oversubscribe",
+    "OMPI_MCA_orte_app_num",
+    "OMPI_MCA_orte_bound_at_launch",
+    "OMPI_MCA_orte_ess_",
+    "OMPI_MCA_orte_hnp_uri",
+    "OMPI_MCA_orte_jobfam_session_dir",
+    "OMPI_MCA_orte_launch=",
+    "OMPI_MCA_orte_local_daemon_uri",
+    "OMPI_MCA_orte_num_",
+    "OMPI_MCA_orte_precondition_transports",
+    "OMPI_MCA_orte_tmpdir_base",
+    "OMPI_MCA_orte_top_session_dir",
+    "OMPI_MCA_pmix=",
+    "ORTE_SCHIZO_DETECTION",
+    // Open MPI 5.
+    "OMPI_MCA_num_procs",
+    "OMPI_WORLD_",
+    "OPAL_USER_PARAMS_GIVEN",
+    "PRTE_LAUNCHED",
+});
+
+/// `entry` is NAME=VALUE.
+bool is_of_a_job(std::string_view entry) {
+  const auto has = [entry](std::string_view start) { return entry.starts_with(start); };
+  // These are a user's settings of PMIx, and where a site has installed it.
+  if (has("PMIX_MCA_") || has("PMIX_INSTALL_PREFIX=") || has("PMIX_PREFIX=")) return false;
+  return std::any_of(job_variables.begin(), job_variables.end(), has);
+}
+
 }  // namespace
+
+void leave_parents_job() {
+  constexpr const char* request = "HOTLU_OWN_JOB";
+  if (variable(request).empty() && variable("OMPI_MCA_ess") != "singleton") return;
+  std::vector<std::string> names{request};
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    if (is_of_a_job(*entry)) names.emplace_back(split(*entry, "=").front());
+  }
+  for (const OtherLauncher& other : other_launchers) names.emplace_back(other.rank);
+  for (const std::string& name : names) unsetenv(name.c_str());
+}
 
 std::optional<RankEnvironment> rank_environment() {
   if (const auto rank = int_variable("OMPI_COMM_WORLD_RANK")) {

@@ -25,6 +25,11 @@ struct RankEnvironment {
   std::string job_name;
 };
 
+/// A process inherits the variables of the MPI job that its parent is in, and they would make it,
+/// or its mpirun, a part of that job. This removes them, if the parent has started MPI alone, or
+/// has set HOTLU_OWN_JOB as the Python package does. The user's own settings stay.
+void leave_parents_job();
+
 /// Empty if the process is no rank: it was started directly, as from a Slurm batch script.
 std::optional<RankEnvironment> rank_environment();
 

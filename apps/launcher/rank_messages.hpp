@@ -31,6 +31,7 @@ struct RankMessage {
     exited,   ///< `number` is the exit status.
     killed,   ///< `number` is the signal.
     evicted,  ///< `text` says why, and is for standard error if no verdict comes.
+    news,     ///< `text` is for the report, if a signal ends the job.
   };
   Kind kind = Kind::alive;
   int rank = 0;

@@ -1,8 +1,12 @@
 // The hosts of a Slurm allocation, from the variables that sbatch and salloc set.
 #include <fmt/core.h>
 
+#include <map>
+#include <sstream>
+
 #include "apps/launcher/hosts.hpp"
 #include "apps/launcher/machine.hpp"
+#include "apps/launcher/shell.hpp"
 #include "apps/launcher/text.hpp"
 #include "hotlu/types.hpp"
 
@@ -50,19 +54,46 @@ Hosts expand_list(std::string_view list) {
   return hosts;
 }
 
-/// Reads "16(x2),8". Slurm's CPUs may be hardware threads; this machine shows how many make a core.
+/// How many of Slurm's CPUs make a core, by node. A site counts hardware threads or cores, as it
+/// likes. Empty if Slurm does not answer.
+std::map<std::string, int> cpus_per_core_by_node() {
+  std::istringstream lines(
+      output_of({"sinfo", "--noheader", "--all", "--Node", "--nodes",
+                 std::string(variable("SLURM_JOB_NODELIST")), "--format", "%N %c %X %Y"}));
+  std::map<std::string, int> by_node;
+  std::string node;
+  for (int cpus = 0, sockets = 0, cores = 0; lines >> node >> cpus >> sockets >> cores;) {
+    if (sockets > 0 && cores > 0) by_node[node] = cpus / sockets / cores;
+  }
+  return by_node;
+}
+
+/// The same by this machine. Under salloc that is a login node, on which the job has no CPUs.
+int cpus_per_core_here() {
+  const std::optional<int> cpus = int_variable("SLURM_CPUS_ON_NODE");
+  return cpus ? *cpus / local_cores() : threads_per_core();
+}
+
+/// Reads "16(x2),8", which counts Slurm's CPUs.
 void set_cores(Hosts& hosts) {
   constexpr const char* name = "SLURM_JOB_CPUS_PER_NODE";
   if (variable(name).empty()) return;
-  const int cpus_here = int_variable("SLURM_CPUS_ON_NODE").value_or(0);
-  const int threads = std::max(1, cpus_here / local_cores());
+  const std::map<std::string, int> by_node = cpus_per_core_by_node();
+  const int here = cpus_per_core_here();
+  // Under --threads-per-core, Slurm counts only the threads that the job may use.
+  const std::optional<int> most = int_variable("SLURM_THREADS_PER_CORE");
+  const auto cpus_per_core = [&](const std::string& node) {
+    const int all = by_node.contains(node) ? by_node.at(node) : here;
+    return std::max(1, std::min(all, most.value_or(all)));
+  };
   auto host = hosts.begin();
   for (const std::string_view run : split(variable(name), ",")) {
     const std::vector<std::string_view> parts = split(run, "(x)");
     const auto cpus = parse_number<int>(parts.front());
     const auto repeats = parts.size() == 4 ? parse_number<int>(parts[2]) : 1;
     if (!cpus || !repeats || *repeats > hosts.end() - host) reject(name);
-    for (int i = 0; i < *repeats; ++i) (host++)->cores = std::max(1, *cpus / threads);
+    for (int i = 0; i < *repeats; ++i, ++host)
+      host->cores = std::max(1, *cpus / cpus_per_core(host->name));
   }
 }
 

@@ -28,6 +28,8 @@ void tell_why_evicted(const std::string& message) {
   if (!send_message(RankMessage::Kind::evicted, 0, message)) print(stderr, message);
 }
 
+void tell_news(const std::string& news) { send_message(RankMessage::Kind::news, 0, news); }
+
 void give_output(int part, const std::string& output) {
   if (!send_message(RankMessage::Kind::output, part, output)) print(stdout, output);
 }

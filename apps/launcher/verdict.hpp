@@ -23,6 +23,9 @@ void give_verdict(const Verdict& verdict);
 /// prints them only if no rank is left to give a verdict. With no launcher this just prints.
 void tell_why_evicted(const std::string& message);
 
+/// Leaves with the launcher what it should report if a signal ends the job. It keeps the latest.
+void tell_news(const std::string& news);
+
 /// Prints a part of the results ahead of the verdict, such as one test of a series. The launcher
 /// prints each `part` once, however many ranks give it. With no launcher this just prints.
 void give_output(int part, const std::string& output);

@@ -96,7 +96,7 @@ TEST(Formatting, PicksUnits) {
   EXPECT_EQ(in_bytes(999.6e6), "1 GB");
   EXPECT_EQ(in_bytes(8.04e12), "8.04 TB");
   EXPECT_EQ(in_bytes(999e18), "999 EB");
-  EXPECT_EQ(in_bytes(1e31), "over 999 EB");
+  EXPECT_EQ(in_bytes(1e31), "1e+31 bytes");
 }
 
 }  // namespace

@@ -102,6 +102,17 @@ TEST_F(Hosts, MayBeNamedByDomainAddressAndUser) {
   EXPECT_THAT(cluster->logins(), IsSupersetOf({"b.cluster.test", "me@10.77.0.3", "me@10.77.0.4"}));
 }
 
+TEST_F(Hosts, MayHaveAPortInAHostFile) {
+  const std::string nodes =
+      folder.write("nodes", "c slots=2 port=2222\nb slots=1 port=23 username=me\nd slots=1\n");
+  const Words launch{HOTLU_BINARY_DIR "/bin/hotlu", "launch", "-np", "4", "--hostfile", nodes};
+  const Ended ended = run(cluster->on('a', launch + mock("init host barrier")), folder);
+  for (const char* line : {"0 c\n", "1 c\n", "2 b\n", "3 d\n"}) {
+    EXPECT_THAT(ended.output, HasSubstr(line)) << ended;
+  }
+  EXPECT_THAT(cluster->logins(), IsSupersetOf({"c:2222", "me@b:23", "d"}));
+}
+
 TEST_F(Hosts, MayHaveAnUnderscoreInTheirNames) {
   const Ended ended = run(cluster->on('a', mock("launch 2 init host barrier verdict=0")), folder,
                           {{"MOCK_HOSTS", "a,node_b"}});

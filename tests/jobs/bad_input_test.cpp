@@ -85,7 +85,10 @@ TEST_F(BadInput, MoreThanTheMemoryHolds) {
   write_matrix("huge.mtx", "5000000 5000000 1\n1 1 1\n");
   write_matrix("vast.mtx", "100000000000000 100000000000000 1\n1 1 1\n");
   expect(5, "solve huge.mtx -o x.mtx", "needs .* TB of memory.*available");
-  expect(5, "solve vast.mtx -o x.mtx", "memory");
+  expect(5, "solve vast.mtx -o x.mtx --grid 1x1 --checksums 0", "needs 8e\\+28 bytes of memory");
+  expect(5, "multiply vast.mtx vast.mtx --grid 1x1 --checksums 0", "needs [23].*e\\+29 bytes");
+  write_matrix("long.mtx", "1000 100000000000000 1\n1 1 1\n");
+  expect(5, "multiply long.mtx long.mtx --transpose-b", "needs [0-9.]+ EB of memory");
   expect(5, "bench -n 5000000", "memory");
   expect(5, "tune -n 5000000", "memory");
 }

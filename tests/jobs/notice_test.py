@@ -96,7 +96,8 @@ class Leaving(Notices):
         with self.slow_job("--grid 1x2") as job:
             job.ranks[0].parents()[3].terminate()  # Above the monitor, mpirun and the supervisor.
             outcome = job.finish()
-        self.assertEqual((outcome.status, outcome.left_behind, outcome.report), (-SIGTERM, [], {}))
+        self.assertEqual((outcome.status, outcome.left_behind, outcome.report["status"]),
+                         (-SIGTERM, [], "interrupted"))
 
 
 class Staying(Notices):

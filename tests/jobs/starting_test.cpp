@@ -103,7 +103,25 @@ TEST_F(Starting, ASignalToTheLauncherLeavesNothingBehind) {
     kill(job.pid(), signal);
     EXPECT_EQ(job.wait().status, 128 + signal);
     EXPECT_TRUE(eventually([&] { return job.family().empty(); }, 10)) << "signal " << signal;
+    EXPECT_EQ(std::filesystem::remove(folder / "report.json"), signal != SIGKILL);
     EXPECT_THAT(folder.names(), ElementsAre("events.jsonl")) << "signal " << signal;
+    std::filesystem::remove(folder / "events.jsonl");
+  }
+}
+
+TEST_F(Starting, AJobThatASignalEndsReportsThatAndItsFailures) {
+  for (const int signal : {SIGTERM, SIGHUP}) {
+    folder.write("report.json", R"({"status": "solved"})");
+    Process job(command("bench -n 8000 --grid 1x2 --fail kill:rank=0,step=1" + records), folder);
+    ASSERT_TRUE(saw("rebuilt"));
+    kill(-job.pid(), signal);
+    EXPECT_EQ(job.wait().status, 128 + signal);
+    EXPECT_EQ(report()["status"].text(), "interrupted");
+    EXPECT_THAT(folder.read("report.json"),
+                AllOf(HasSubstr("\"n\": 8000,"), HasSubstr("\"cause\": \"died\""),
+                      HasSubstr("\"signal\": " + std::to_string(signal))));
+    EXPECT_THAT(folder.read("events.jsonl"),
+                ::testing::EndsWith("\"event\":\"done\",\"status\":\"interrupted\"}\n"));
     std::filesystem::remove(folder / "events.jsonl");
   }
 }

@@ -81,6 +81,39 @@ TEST_F(Launch, RealErrorsOfMpirunAreShown) {
   EXPECT_THAT(absent.errors, HasSubstr("cannot find Open MPI's mpirun"));
 }
 
+class WithMpirunFirstInPath : public Launch {
+ protected:
+  /// Whether a job, and the printed command, run through an mpirun that begins with `script`.
+  bool is_used(const std::string& script) const {
+    std::filesystem::create_directories(folder / "bin");
+    std::filesystem::permissions(
+        folder.write("bin/mpirun", "#!/bin/sh\n" + script + "\n[ \"$1\" = --version ] || echo >>" +
+                                       folder / "used" + "\nexec " + real + " \"$@\"\n"),
+        std::filesystem::perms::owner_all);
+    const Environment path{{"PATH", folder / "bin" + ":" + std::getenv("PATH")}};
+    EXPECT_THAT(run(mock("launch 2 init verdict=0"), folder, path),
+                ends_with(0, "results\n", "message\n"));
+    EXPECT_THAT(run(shell("\"$0\" print 1 init say=hi | sh"), folder, path), ends_with(0, "hi\n"));
+    return folder.has("used");
+  }
+
+  const std::string real = launcher::find_mpirun();
+};
+
+TEST_F(WithMpirunFirstInPath, OneOfAnotherVersionOrMpiIsPassedOver) {
+  EXPECT_FALSE(is_used("echo 'mpirun (Open MPI) 9.0.0'; exit"));
+  EXPECT_FALSE(is_used("echo 'HYDRA build details:'; exit"));
+  EXPECT_FALSE(is_used("exit 1"));
+}
+
+TEST_F(WithMpirunFirstInPath, OneOfTheSameVersionWithALibraryOfItsOwnIsPassedOver) {
+  std::filesystem::create_directories(folder / "lib");
+  folder.write("lib/libmpi.so", "");
+  EXPECT_FALSE(is_used(""));
+}
+
+TEST_F(WithMpirunFirstInPath, ASitesWrapperIsUsed) { EXPECT_TRUE(is_used("")); }
+
 TEST_F(Launch, ArgumentsThatMpirunKnowsStillReachTheProgram) {
   EXPECT_THAT(run(mock("launch 1 : --mca pml nonsense -np init verdict=0"), folder),
               ends_with(0, "results\n", "message\n"));

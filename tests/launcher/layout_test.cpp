@@ -6,6 +6,7 @@
 #include "apps/launcher/job.hpp"
 #include "apps/launcher/layout.hpp"
 #include "apps/launcher/machine.hpp"
+#include "apps/launcher/mpirun.hpp"
 #include "tests/launcher/variables.hpp"
 
 namespace hotlu::launcher {
@@ -143,6 +144,23 @@ TEST(HostFile, ErrorsNameTheFileAndTheLine) {
   EXPECT_THAT(complaint([&] { read_hostfile("/dev/zero"); }), HasSubstr("too large"));
 }
 
+TEST(HostFile, TakesEveryKeyOfOpenMpi) {
+  const Scratch folder;
+  const char* const text =
+      "a port=2222 slots=4\nb slots-max=3 username=me\nyou@c user-name=me Port = 23 max_cpu=2\n";
+  EXPECT_THAT(read_hostfile(folder.write("hosts", text)),
+              ElementsAre(HostEntry{"a", 4, 2222}, HostEntry{"me@b", 3}, HostEntry{"me@c", 2, 23}));
+  EXPECT_THAT(read_hostfile(folder.write("hosts", "a\nb\na port=23\na\n")),
+              ElementsAre(HostEntry{"a", 3, 23}, HostEntry{"b", 1}));
+  for (const auto& [bad, cause] :
+       {std::pair("a port=0", "not a port"), std::pair("a port=65536", "not a port"),
+        std::pair("a port", "not a port"), std::pair("a username=-oProxy", "not a host name"),
+        std::pair("a port=22\na port=23", "ports 22 and 23")}) {
+    EXPECT_THAT(complaint([&, bad = bad] { read_hostfile(folder.write("hosts", bad)); }),
+                HasSubstr(cause));
+  }
+}
+
 TEST(Assignment, KeepsSlotsWholeAndSpreadsSpares) {
   EXPECT_THAT(assign_ranks({8, 8, 8}, 8, 2, 2), ElementsAre(0, 0, 1, 1, 2, 2, 0, 1));
   EXPECT_THAT(assign_ranks({8, 8, 8, 8}, 7, 2, 1), ElementsAre(0, 0, 1, 1, 2, 2, 3));
@@ -163,6 +181,36 @@ TEST(Slurm, TheAllocationGivesHostsAndCores) {
   EXPECT_TRUE(allocated_hosts().empty());
   const Variables damaged(Environment{{"SLURM_JOB_NODELIST", "n[3-"}});
   EXPECT_THAT(complaint([] { allocated_hosts(); }), HasSubstr("SLURM_JOB_NODELIST"));
+}
+
+class UnderSalloc : public ::testing::Test {
+ protected:
+  /// The cores of the allocation, where `sinfo` is this script.
+  std::vector<int> cores(const std::string& sinfo) const {
+    std::filesystem::permissions(folder.write("sinfo", "#!/bin/sh\n" + sinfo),
+                                 std::filesystem::perms::owner_all);
+    return cores_of(allocated_hosts());
+  }
+
+  Scratch folder;
+  Variables allocation{{{"SLURM_JOB_NODELIST", "n[1-3]"},
+                        {"SLURM_JOB_CPUS_PER_NODE", "32(x3)"},
+                        {"HWLOC_SYNTHETIC", "core:4 pu:2"},
+                        {"PATH", folder.path().string() + ':' + std::getenv("PATH")}}};
+};
+
+TEST_F(UnderSalloc, SlurmTellsHowManyCpusMakeACore) {
+  // Two threads to a core, four, and a node on which the site counts cores.
+  const std::string sinfo = "echo n1 64 2 16; echo n2 128 2 16; echo n3 32 2 16; echo n3 32 2 16";
+  EXPECT_THAT(cores(sinfo), ElementsAre(16, 8, 32));
+  const Variables fewer(Environment{{"SLURM_THREADS_PER_CORE", "2"}});
+  EXPECT_THAT(cores(sinfo), ElementsAre(16, 16, 32));
+}
+
+TEST_F(UnderSalloc, TheLoginNodeStandsInIfSlurmDoesNotAnswer) {
+  EXPECT_THAT(cores("exit 1"), ElementsAre(16, 16, 16));
+  const Variables fewer(Environment{{"SLURM_THREADS_PER_CORE", "1"}});
+  EXPECT_THAT(cores("exit 1"), ElementsAre(32, 32, 32));
 }
 
 TEST(Machine, OnlyBridgesWithNoCardUnderThemAreLeftOut) {
@@ -188,6 +236,17 @@ TEST(MpirunCommand, SeveralHostsUseUcxAndGetTheUsersVariables) {
               AllOf(HasSubstr("--mca pml ucx"), HasSubstr("--host a,a --host b,b --host a "),
                     HasSubstr(" STARPU_SCHED=lws "), HasSubstr(" UCX_TLS=rc,self "),
                     Not(HasSubstr("UCX_TLS=tcp"))));
+}
+
+TEST(MpirunCommand, APrintedLineTakesItsPortsFromTheUsersFile) {
+  const Job job{
+      .argv = {"app"}, .ranks = 2, .hosts = {{"a", 1, 23}, {"me@b", 1}}, .hostfile = "/my/nodes"};
+  if (uses_prrte) {
+    EXPECT_THAT(complaint([&] { printable_command(job); }), HasSubstr("~/.ssh/config"));
+  } else {
+    EXPECT_THAT(printable_command(job),
+                AllOf(HasSubstr(" --hostfile /my/nodes "), HasSubstr(" --host a --host b ")));
+  }
 }
 
 TEST(MpirunCommand, DevicesAreNotListedUnlessThatWouldHideAGivenTopology) {

@@ -65,5 +65,33 @@ TEST(RankEnvironment, ASingleCopyMayStartAJob) {
             "");
 }
 
+TEST(RankEnvironment, TheJobOfAParentIsLeftAndTheUsersSettingsStay) {
+  const Environment own{{"PMIX_MCA_gds", "hash"},
+                        {"OMPI_MCA_btl", "self,tcp"},
+                        {"OMPI_MCA_orte_launch_agent", "orted"},
+                        {"OMPI_ALLOW_RUN_AS_ROOT", "1"}};
+  const Environment singleton{{"OMPI_MCA_ess", "singleton"},
+                              {"OMPI_MCA_orte_launch", "1"},
+                              {"OMPI_MCA_pmix", "^s1,s2"},
+                              {"OMPI_APP_CTX_NUM_PROCS", "1"},
+                              {"PMIX_RANK", "0"},
+                              {"PMIX_SERVER_URI4", "uri"}};
+  const Environment python_as_a_rank{{"HOTLU_OWN_JOB", "1"},
+                                     {"OMPI_COMM_WORLD_RANK", "1"},
+                                     {"PMI_RANK", "1"},
+                                     {"PALS_RANKID", "1"},
+                                     {"SLURM_STEP_NUM_TASKS", "2"}};
+  for (const Environment& inherited : {singleton, python_as_a_rank}) {
+    const Variables settings(own), parents(inherited);
+    leave_parents_job();
+    EXPECT_EQ(refusal({}), "");
+    for (const auto& [name, value] : inherited) EXPECT_FALSE(std::getenv(name.c_str())) << name;
+    for (const auto& [name, value] : own) EXPECT_STREQ(std::getenv(name.c_str()), value.c_str());
+  }
+  const Variables rank({{"OMPI_COMM_WORLD_RANK", "1"}, {"OMPI_MCA_ess", "^singleton"}});
+  leave_parents_job();
+  EXPECT_TRUE(rank_environment());
+}
+
 }  // namespace
 }  // namespace hotlu::launcher
