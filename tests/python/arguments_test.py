@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
+import subprocess
 import unittest
 from pathlib import Path
 
 import numpy as np
-from support import ONE_RANK, Case, random
+from support import ONE_RANK, PROGRAM, Case, random
 
 import hotlu
 
@@ -65,6 +67,18 @@ class Operands(Case):
         self.assert_same(hotlu.solve("system.npz:K", self.b, **ONE_RANK), x)
         self.assert_same(hotlu.solve("system.npz:K", "b.csv", **ONE_RANK), x[:, None])
 
+    def test_masked_entries_are_refused_in_every_operand(self):
+        masked = np.ma.masked_array(self.a, np.eye(6))
+        for bad in masked, list(masked), [self.b, *masked[1:]]:
+            calls = [(hotlu.matmul, {"add": bad}, "add"), (hotlu.matmul, {"a": bad}, "a"),
+                     (hotlu.matmul, {"b": bad}, "b"), (hotlu.solve, {"a": bad}, "a"),
+                     (hotlu.solve, {"b": bad}, "b"), (hotlu.solve, {"b": masked[0]}, "b")]
+            for function, operand, name in calls:
+                with self.subTest(name), self.assertRaisesRegex(ValueError, f"^{name} has masked"):
+                    function(**{"a": self.a, "b": self.a, **operand})
+        self.assert_same(hotlu.matmul(np.ma.masked_invalid(self.a), self.b, **ONE_RANK),
+                         self.a @ self.b)
+
     def test_a_damaged_file_is_bad_input(self):
         Path(self.file).write_bytes(Path(self.file).read_bytes().replace(b"}", b"("))
         with self.assertRaisesRegex(ValueError, "a.npy"):
@@ -82,21 +96,36 @@ class Options(Case):
     def test_their_words(self):
         words = self.words_for(grid=np.array([2, 3]), nb=np.int64(8), hosts=["a", "b:4"],
                                spares=None, fail=("x:1,2", "-y"), refine=False, quiet=True,
-                               trace=Path("-t r"), any_other="text")
+                               trace=Path("-t r"))
         self.assertEqual(words[6:], ["--grid=2x3", "--nb=8", "--hosts=a,b:4", "--fail=x:1,2",
-                                     "--fail=-y", "--no-refine", "--quiet", "--trace=-t r",
-                                     "--any-other=text"])
+                                     "--fail=-y", "--no-refine", "--quiet", "--trace=-t r"])
         self.assertEqual(self.words_for(grid="2x3", fail="x", refine=True, quiet=False)[6:],
                          ["--grid=2x3", "--fail=x"])
 
     def test_bad_ones(self):
-        cases = [({"gird": (1, 2)}, "gird"), ({"nb": -1}, "nb"), ({"grid": (1, 2, 3)}, "1x2x3"),
+        cases = [({"nb": -1}, "nb"), ({"grid": (1, 2, 3)}, "1x2x3"),
                  ({"hosts": []}, "empty"), ({"output": "x.npy"}, "command only"),
                  ({"report": True}, "return_report"), ({"fail": "maim"}, "maim"),
                  ({"scratch": "missing"}, "missing")]
         for options, cause in cases:
             with self.subTest(cause), self.assertRaisesRegex(ValueError, cause):
                 hotlu.solve([[1]], [1], **options)
+
+    def test_an_unknown_keyword_is_a_type_error_whatever_its_value_and_the_operands(self):
+        self.use_program("exit 5")
+        for function, name in [(hotlu.solve, "gird"), (hotlu.solve, "alpha"),
+                               (hotlu.matmul, "out"), (hotlu.matmul, "precision")]:
+            message = rf"{function.__name__}\(\) got an unexpected keyword argument '{name}'"
+            for value, order in (2, 1), (None, 1), (False, 1), (2, 0):
+                with self.subTest(name), self.assertRaisesRegex(TypeError, message):
+                    function(np.eye(order), np.ones(order), **{name: value})
+
+    def test_every_option_of_the_command_is_a_keyword(self):
+        for function, command in (hotlu.solve, "solve"), (hotlu.matmul, "multiply"):
+            text = subprocess.check_output([PROGRAM, command, "--help"], text=True, timeout=60)
+            flags = re.findall(r"^ +(?:-\w, ?)?--([\w-]+)", text, re.MULTILINE)
+            self.assertIn("grid", flags)
+            function(np.eye(0), np.ones(0), **{flag.replace("-", "_"): None for flag in flags})
 
     def test_scratch_files_are_where_the_hosts_see_them(self):
         def parents(**options):

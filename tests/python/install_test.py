@@ -17,7 +17,7 @@ SCRIPT = """if True:
     x, report = hotlu.solve(a, b, grid=(1, 2), nb=8, fail="kill:rank=1,step=3", return_report=True)
     print(folder.is_relative_to(sys.prefix), (folder / "py.typed").exists(),
           np.allclose(x, np.linalg.solve(a, b)), len(report["failures"]),
-          importlib.metadata.version("hotlu"))"""
+          importlib.metadata.version("hotlu"), hotlu.__version__)"""
 
 
 class Install(Case):
@@ -43,10 +43,19 @@ class Install(Case):
         shutil.rmtree(self.source)
         version = self.output_of(os.environ["HOTLU_PROGRAM"], "--version").split()[1]
         self.assertEqual(self.output_of("v/bin/python", "-c", SCRIPT).split(),
-                         ["True", "True", "True", "1", version])
+                         ["True", "True", "True", "1", version, version])
 
     def test_from_the_folder(self):
         self.check(self.source / "apps/python")
+
+    def test_the_offline_recipe_names_all_that_the_build_needs(self):
+        os.chdir(self.source / "apps/python")
+        script = ("from setuptools import build_meta;"
+                  "print('\\n', *build_meta.get_requires_for_build_wheel())")
+        more = self.output_of(sys.executable, "-c", script).splitlines()[-1].split()
+        manual = (PACKAGE.parents[1] / "docs/python.md").read_text()
+        for name in "numpy", "setuptools", *more:
+            self.assertIn(f"python3-{name}", manual)
 
     def test_from_a_git_url(self):
         os.environ.update(GIT_CONFIG_GLOBAL=os.devnull)

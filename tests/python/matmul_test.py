@@ -3,6 +3,7 @@
 import contextlib
 import io
 import unittest
+from fractions import Fraction
 
 import numpy as np
 from support import KILL, ONE_RANK, Case, random
@@ -54,6 +55,20 @@ class Products(Case):
                             transpose_b=True, alpha=-2, add=c, beta=0.5, **ONE_RANK)
         self.assert_same(ours, -2 * a.T @ b.T + 0.5 * c)
         self.assertEqual(arguments()[1:3], [str(self.work / "a.npy"), str(self.work / "b.npz")])
+
+    def test_alpha_and_beta_are_numbers_of_any_type(self):
+        a, b, c = random(4, 3), random(3, 2), random(4, 2)
+        for alpha, beta in [(1 + 2j, -1e-7j), (np.complex64(-2j), np.float32(0.1)), (2 + 0j, True),
+                            (np.array(0.5), Fraction(1, 3))]:
+            with self.subTest(alpha):
+                self.assert_same(hotlu.matmul(a, b, alpha=alpha, add=c, beta=beta, **ONE_RANK),
+                                 alpha * (a @ b) + (beta * c).astype(np.result_type(c, beta * 1.0)))
+        self.assert_same(hotlu.matmul([[2]], [[3]], alpha=1j, **ONE_RANK), np.array([[6j]]))
+        self.assert_same(hotlu.matmul(np.ones((1, 0), "f"), np.ones(0, "f"), alpha=1j),
+                         np.zeros(1, "F"))
+        for bad in [1, 2], np.ma.masked, complex("nan"):
+            with self.subTest(bad), self.assertRaisesRegex(ValueError, "alpha"):
+                hotlu.matmul(a, b, alpha=bad)
 
     def test_a_vector_is_added_to_a_vector(self):
         a, b, c = random(4), random(4, 3), random(3)

@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -44,10 +45,45 @@ class Program(Case):
         with self.assertRaisesRegex(hotlu.JobError, "not on PATH"):
             hotlu.solve([[2]], [1])
 
+    def test_each_line_comes_once_from_one_that_is_slow_to_exit(self):
+        self.use_program("echo 'hotlu: rebuilt; all is well' >&2; echo last words >&2; sleep 0.5;"
+                         "exec 1>&- 2>&-; sleep 0.5; exit 4")
+        with contextlib.redirect_stderr(io.StringIO()) as told:
+            with self.assertRaisesRegex(hotlu.JobError, r"\Aunrecoverable: last words\Z"):
+                hotlu.solve([[2]], [1])
+        self.assertEqual(told.getvalue(), "hotlu: rebuilt; all is well\n")
+
     def test_its_death_is_told(self):
         self.use_program("echo last words >&2; kill -9 $$")
         with self.assertRaisesRegex(hotlu.JobError, "crashed: .*signal 9\nlast words"):
             hotlu.solve([[2]], [1])
+
+
+class Surroundings(Case):
+    SCRIPT = """if True:
+        from mpi4py import MPI
+        import hotlu
+        x, report = hotlu.solve([[2]], [1], grid=(1, 2), checksums=0, return_report=True)
+        MPI.COMM_WORLD.Barrier()
+        print(x[0], hotlu.matmul([2], [3], grid=(1, 1), checksums=0))"""
+
+    def output_of(self, *words):
+        ended = subprocess.run([*words], capture_output=True, text=True, timeout=120)
+        self.assertEqual(ended.returncode, 0, ended.stderr)
+        return ended.stdout
+
+    def test_the_interpreter_has_started_mpi(self):
+        self.assertEqual(self.output_of(sys.executable, "-B", "-c", self.SCRIPT), "0.5 6\n")
+
+    def test_it_runs_the_program_by_itself(self):
+        script = "from mpi4py import MPI; import os, sys; os.system(sys.argv[1])"
+        command = f"{shlex.quote(PROGRAM)} bench -n 8 --grid 1x2 --checksums 0"
+        self.assertIn("solved", self.output_of(sys.executable, "-c", script, command))
+
+    def test_it_is_a_rank_of_a_job(self):
+        output = self.output_of("mpirun", "--allow-run-as-root", "--oversubscribe", "-np", "2",
+                                sys.executable, "-B", "-c", self.SCRIPT)
+        self.assertEqual(sorted(output.split()), ["0.5", "0.5", "6", "6"])
 
 
 class Progress(Case):
@@ -86,14 +122,19 @@ class Interruption(Case):
             time.sleep(0.05)
         return json.loads(events.read_text().splitlines()[0])["pids"]
 
-    def check(self, send):
+    def check(self, send, number=signal.SIGINT):
         os.environ["HOTLU_HEARTBEAT_TIMEOUT"] = "200"
         python = subprocess.Popen([sys.executable, "-B", "-c", self.SCRIPT], start_new_session=True)
         try:
             ranks = self.ranks_once_started()
             self.assertTrue(all(map(is_running, ranks)))
-            send(python.pid, signal.SIGINT)
-            self.assertEqual(python.wait(30), 42)
+            send(python.pid, number)
+            self.assertEqual(python.wait(30), 42 if number == signal.SIGINT else -number)
+            # An interpreter that dies of the signal cannot wait for the cleaning to be done.
+            deadline = time.monotonic() + (0 if number == signal.SIGINT else 30)
+            while time.monotonic() < deadline and (any(map(is_running, ranks))
+                                                   or any(self.tmp.glob("hotlu-python-*"))):
+                time.sleep(0.05)
             self.assertEqual(list(filter(is_running, ranks)), [])
         finally:
             if python.poll() is None:
@@ -105,6 +146,14 @@ class Interruption(Case):
 
     def test_an_interrupt_of_the_interpreter_alone(self):
         self.check(os.kill)
+
+    def test_a_signal_that_ends_the_interpreter_leaves_no_rank_and_no_file(self):
+        for send, number in [(os.killpg, signal.SIGTERM), (os.killpg, signal.SIGKILL),
+                             (os.kill, signal.SIGTERM)]:
+            with self.subTest(send=send.__name__, signal=number):
+                Path("events").unlink(missing_ok=True)
+                self.check(send, number)
+                self.assertEqual(list(self.tmp.glob("hotlu-python-*")), [])
 
 
 if __name__ == "__main__":

@@ -7,4 +7,5 @@ from ._errors import HotluWarning, JobError
 from ._matmul import matmul
 from ._solve import solve
 
+__version__ = "0.1.0"
 __all__ = ["HotluWarning", "JobError", "matmul", "solve"]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import tempfile
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -17,6 +16,7 @@ from ._options import as_words
 from ._process import find_program, run_program
 from ._progress import Progress
 from ._record import Record
+from ._scratch import scratch_in
 
 _WARNING = "hotlu: warning: "
 _NEARLY_SINGULAR = "A is singular to working precision"
@@ -30,8 +30,8 @@ def run_job(command: str, operands: Sequence[Operand], options: Mapping[str, Any
     parent = options.pop("scratch", None) or _scratch_parent(options)
     if parent is not None and not os.path.isdir(parent):
         raise ValueError(f"scratch must be a folder, but is {parent}")
-    with tempfile.TemporaryDirectory(prefix="hotlu-python-", dir=parent) as name:
-        folder = Path(name).absolute()
+    with scratch_in(parent) as scratch:
+        folder = scratch.folder
         answer = folder / "answer.npy"
         options = {"report": folder / "report.json", "events": folder / "events.jsonl", **options}
         named = {name: value for name, value in options.items() if isinstance(value, Operand)}
@@ -42,7 +42,7 @@ def run_job(command: str, operands: Sequence[Operand], options: Mapping[str, Any
 
         report = Record(options["report"])
         progress = Progress(Record(options["events"]), work_done, options.get("quiet", False))
-        status, summary, lines = run_program([program, command, *paths, *words], progress)
+        status, summary, lines = run_program([program, command, *paths, *words], progress, scratch)
 
         for text in _warnings_in(lines, summary):
             warnings.warn(text, HotluWarning, stacklevel=3)

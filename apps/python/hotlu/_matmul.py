@@ -8,7 +8,11 @@ import numpy as np
 
 from ._errors import Report
 from ._job import run_job
-from ._operand import Array, Matrix, Operand
+from ._labels import Labels, aligned, differ, labels_of
+from ._operand import Array, Matrix, Operand, has_masked_entry
+from ._options import check_keywords
+
+_SCALARS = {"alpha", "beta"}
 
 
 @overload
@@ -30,19 +34,29 @@ def matmul(a: Matrix, b: Matrix, *, return_report: bool = False,
     the result is alpha * a @ b + beta * add, and transpose_a=True or transpose_b=True transposes an
     operand without a copy.
 
-    A product of integers is exact, or raises ValueError.
+    A product of integers is exact, or raises ValueError. As with @, pandas' frames and series are
+    aligned by their labels, and give a frame or a series.
     """
+    check_keywords("matmul", options)
     options = {name: value for name, value in options.items() if value is not None}
+    options.update({name: _as_number(name, options[name]) for name in _SCALARS & options.keys()})
     left, right = Operand("a", a), Operand("b", b)
     # As in NumPy, a vector is a row on the left and a column on the right, transposed or not.
     kept: Any = tuple(0 if factor.is_vector else slice(None) for factor in (left, right))
+    on_a = labels_of(a, is_row=True, is_transposed=options.get("transpose_a", False))
+    on_b = labels_of(b, is_transposed=options.get("transpose_b", False))
+    labels = Labels(on_a.rows, on_b.columns)
+
     left, of_a = _as_factor(left, "transpose_a", (1, -1), options)
     right, of_b = _as_factor(right, "transpose_b", (-1, 1), options)
     if of_a is not None and of_b is not None and of_a.shape[1] != of_b.shape[0]:
         raise ValueError(f"a has {of_a.shape[1]} columns, but b has {of_b.shape[0]} rows")
+    if of_b is not None and differ(on_a.columns, on_b.rows):
+        of_b = aligned(of_b, 0, on_b.rows, on_a.columns, "the columns of a and the rows of b")
+        right = Operand("b", of_b.T if "transpose_b" in options else of_b)
     arrays = [of_a, of_b]
     if "add" in options:
-        options["add"] = _as_term(Operand("add", options["add"]), is_row=kept[0] == 0)
+        options["add"], labels = _as_term(options["add"], labels, is_row=kept[0] == 0)
         arrays.append(options["add"].array)
 
     c: Array
@@ -52,10 +66,22 @@ def matmul(a: Matrix, b: Matrix, *, return_report: bool = False,
     else:
         c, report = run_job("multiply", [left, right], options, lambda steps: steps)
 
+    if any(isinstance(options.get(name), complex) for name in _SCALARS):
+        c = c.astype(complex, copy=False)
     known = [array for array in arrays if array is not None]
     if len(known) == len(arrays):
         c = _in_numpys_type(c, known, is_plain=options.keys().isdisjoint(["alpha", "add"]))
-    return (c[kept], report) if return_report else c[kept]
+    result = labels.select(c, kept)
+    return (result, report) if return_report else result
+
+
+def _as_number(name: str, given: Any) -> float | complex | str:
+    """Text is left for the program to read."""
+    if isinstance(given, str):
+        return given
+    if np.ndim(given) != 0 or has_masked_entry(given):
+        raise ValueError(f"{name} must be one number")
+    return complex(given) if np.iscomplexobj(given) else float(given)
 
 
 def _as_factor(operand: Operand, transpose: str, vector_shape: tuple[int, int],
@@ -71,11 +97,17 @@ def _as_factor(operand: Operand, transpose: str, vector_shape: tuple[int, int],
     return operand, operand.array
 
 
-def _as_term(term: Operand, is_row: bool) -> Operand:
-    """A term of the result's shape gets back the dimension that a vector factor takes away."""
-    if term.array is None or not term.is_vector:
-        return term
-    return Operand(term.name, np.expand_dims(term.array, 0 if is_row else 1))
+def _as_term(given: Matrix, product: Labels, is_row: bool) -> tuple[Operand, Labels]:
+    """A term of the result's shape, in the order of the product, and the labels of their sum."""
+    term, own = Operand("add", given), labels_of(given, is_row)
+    if term.array is None:
+        return term, product
+    # It gets back the dimension that a vector factor takes away.
+    array = np.expand_dims(term.array, 0 if is_row else 1) if term.is_vector else term.array
+    for axis, what in enumerate(["rows", "columns"]):
+        array = aligned(array, axis, own[axis], product[axis], f"the {what} of add and of a @ b")
+    labels = Labels(*(own[axis] if product[axis] is None else product[axis] for axis in (0, 1)))
+    return term if array is term.array else Operand("add", array), labels
 
 
 def _empty_product(a: Array, b: Array, options: dict[str, Any]) -> Array:

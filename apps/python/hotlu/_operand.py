@@ -15,6 +15,14 @@ Array = NDArray[Any]
 Matrix = Union[ArrayLike, "os.PathLike[str]"]
 
 
+def has_masked_entry(given: object) -> bool:
+    """numpy.asarray would drop the mask, of an array and of the rows in a list."""
+    if isinstance(given, (list, tuple)):
+        # A list of numbers is not searched: a masked one becomes NaN, which is refused too.
+        return any(map(has_masked_entry, given)) if given and np.ndim(given[0]) > 0 else False
+    return isinstance(given, np.ma.MaskedArray) and bool(np.ma.is_masked(given))  # type: ignore
+
+
 class Operand:
     """`array` is None for a file that only the program can read, whose shape is not known here."""
 
@@ -29,6 +37,8 @@ class Operand:
             self._path = path if os.path.isabs(path) else os.path.join(os.getcwd(), path)
             self.array = map_npy(self._path)
         else:
+            if has_masked_entry(given):
+                raise ValueError(f"{name} has masked entries; give them values with .filled()")
             self.array = np.asarray(given)
         if self.array is None:
             return

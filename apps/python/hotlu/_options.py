@@ -10,9 +10,20 @@ import numpy as np
 
 _SEPARATORS = {"grid": "x", "hosts": ","}
 _ON_BY_DEFAULT = {"refine"}
-_OFF_BY_DEFAULT = {"quiet", "no_refine"}
+_OFF_BY_DEFAULT = {"quiet", "no_refine", "no_verify", "no_header", "no_labels"}
 # With any of these there would be no answer to return.
 _WITHHELD = {"output", "print_launch", "help"}
+_OF_ANY_JOB = {"grid", "checksums", "spares", "nb", "workers", "verify", "no_verify", "recovery",
+               "fail", "report", "events", "trace", "quiet", "hosts", "hostfile", "header",
+               "no_header", "labels", "no_labels", "order", "scratch", *_WITHHELD}
+_KEYWORDS = {"solve": {"precision", "refine", "no_refine", *_OF_ANY_JOB},
+             "matmul": {"transpose_a", "transpose_b", "alpha", "add", "beta", *_OF_ANY_JOB}}
+
+
+def check_keywords(function: str, names: Iterable[str]) -> None:
+    for name in names:
+        if name not in _KEYWORDS[function]:
+            raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
 
 
 def as_words(options: Mapping[str, Any]) -> list[str]:
@@ -43,4 +54,6 @@ def _words_of(name: str, value: Any) -> list[str]:
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, complex):
+        return f"{value.real}{value.imag:+}j"
     return os.fsdecode(value) if isinstance(value, (bytes, os.PathLike)) else str(value)

@@ -9,6 +9,7 @@ import subprocess
 
 from ._errors import JobError
 from ._progress import Progress
+from ._scratch import Scratch
 
 _POLL_SECONDS = 0.1
 _SECONDS_TO_END = 20
@@ -26,15 +27,20 @@ def find_program() -> str:
     return program
 
 
-def run_program(words: list[str], progress: Progress) -> tuple[int, str, list[str]]:
+def run_program(words: list[str], progress: Progress,
+                scratch: Scratch) -> tuple[int, str, list[str]]:
     """The exit status, standard output, and the lines of standard error that were not told."""
+    # The interpreter may be a part of an MPI job, as it is once mpi4py has been imported.
+    environment = {**os.environ, "HOTLU_OWN_JOB": "1"}
     # It stays in our process group, so that Ctrl-Z and a closed terminal reach the job too.
     with subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
-                          stderr=subprocess.PIPE) as process:
+                          stderr=subprocess.PIPE, env=environment) as process:
         try:
+            scratch.set_program(process.pid)
             output, lines = _follow(process, progress)
         finally:
             _end(process)
+            scratch.set_program(None)
             progress.erase()
     return process.returncode, output, lines
 
@@ -47,6 +53,7 @@ def _follow(process: subprocess.Popen[bytes], progress: Progress) -> tuple[str, 
         try:
             output, errors = process.communicate(timeout=_POLL_SECONDS)
         except subprocess.TimeoutExpired as running:
+            # This is None once the pipes have closed, though the program has yet to exit.
             so_far = running.stderr or b""
             errors = so_far[:so_far.rfind(b"\n") + 1]
         for line in map(os.fsdecode, errors[seen:].splitlines()):
@@ -54,7 +61,7 @@ def _follow(process: subprocess.Popen[bytes], progress: Progress) -> tuple[str, 
                 progress.tell(line)
             else:
                 kept.append(line)
-        seen = len(errors)
+        seen = max(seen, len(errors))
         progress.update()
     return os.fsdecode(output), kept
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, Literal, overload
 
 import numpy as np
 
-from ._errors import Report
+from ._errors import HotluWarning, Report
 from ._job import run_job
+from ._labels import differ, labels_of
 from ._operand import Array, Matrix, Operand
+from ._options import check_keywords
 
 
 @overload
@@ -36,8 +39,13 @@ def solve(a: Matrix, b: Matrix, *, return_report: bool = False,
     Raises numpy.linalg.LinAlgError if `a` is singular, ValueError for bad input, and JobError if
     the job fails in another way.
     """
+    check_keywords("solve", options)
     matrix, sides = Operand("a", a), Operand("b", b)
     _check_shapes(matrix.shape, sides.shape)
+    if differ(labels_of(a).rows, labels_of(b).rows):
+        warnings.warn("the rows of a and b have different labels, and are matched by position, as "
+                      "in numpy.linalg.solve; b.loc[a.index] matches them by label",
+                      HotluWarning, stacklevel=2)
     x: Array
     report: Report
     if sides.array is not None and sides.array.size == 0 and matrix.array is not None:

@@ -1,0 +1,50 @@
+"""The scratch folder of a call, which goes however the interpreter ends."""
+
+from __future__ import annotations
+
+import contextlib
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+# A signal handler could be set only by the main thread, and would not run at SIGKILL. This waits
+# for the end of its input instead, which comes when the interpreter dies. Each line until then is
+# the pid of the program, or empty. A job that is ending may yet put a file into the folder.
+_SWEEPER = """
+trap '' HUP INT TERM
+while read -r line; do program=$line; done
+[ -z "$program" ] || kill "$program"
+for try in 1 2 3 4 5; do command -p rm -rf -- "$1" && break; command -p sleep 1; done
+"""
+
+
+@dataclass(frozen=True)
+class Scratch:
+    folder: Path
+    _sweeper: subprocess.Popen[bytes]
+
+    def set_program(self, pid: int | None) -> None:
+        """Names the process that is to be ended too, if the interpreter dies."""
+        assert self._sweeper.stdin is not None
+        with contextlib.suppress(BrokenPipeError):
+            self._sweeper.stdin.write(f"{pid or ''}\n".encode())
+
+
+@contextlib.contextmanager
+def scratch_in(parent: str | None) -> Iterator[Scratch]:
+    temporary = tempfile.TemporaryDirectory(prefix="hotlu-python-", dir=parent)
+    folder = Path(temporary.name).absolute()
+    # In a session of its own, the sweeper gets no signal that is sent to our process group.
+    with temporary, subprocess.Popen(
+            ["/bin/sh", "-c", _SWEEPER, "hotlu-sweeper", folder], bufsize=0, stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
+            start_new_session=True) as sweeper:
+        try:
+            yield Scratch(folder, sweeper)
+        finally:
+            try:
+                temporary.cleanup()
+            finally:
+                sweeper.kill()
