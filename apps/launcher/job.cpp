@@ -121,15 +121,16 @@ bool needs_hostfile(const Hosts& hosts) {
   });
 }
 
-std::string write_lines(const std::string& path, const std::vector<std::string>& lines) {
-  std::ofstream file(path);
-  for (const std::string& line : lines) file << line << '\n';
-  if (!file.flush()) throw Error(Status::refused, "cannot write " + path);
-  return path;
+/// The line of a host file that tells how to log in.
+std::string login_line(const HostEntry& host) {
+  std::string line = without_user(host.name);
+  if (line != host.name) line += " username=" + host.name.substr(0, host.name.rfind('@'));
+  if (host.port != 0) line += " port=" + std::to_string(host.port);
+  return line;
 }
 
-/// A file that tells how to log in to each host. With no `scratch`, only the user's own will do.
-std::string hostfile_for(const Job& job, const std::string& scratch) {
+/// A file with a line for each of `hosts`. With no `scratch`, only the user's own will do.
+std::string hostfile_of(const Hosts& hosts, const Job& job, const std::string& scratch) {
   if (scratch.empty()) {
     if (!uses_prrte && !job.hostfile.empty()) return std::filesystem::absolute(job.hostfile);
     throw Error(Status::bad_input,
@@ -138,34 +139,33 @@ std::string hostfile_for(const Job& job, const std::string& scratch) {
                            : "Open MPI 4 takes no user@host on its command line: name the user in "
                              "a host file, or in ~/.ssh/config");
   }
-  std::vector<std::string> lines;
-  for (const HostEntry& host : job.hosts)
-    lines.push_back(host.port == 0 ? host.name : host.name + " port=" + std::to_string(host.port));
-  return write_lines(scratch + "/hosts", lines);
+  std::string path = scratch + "/hosts";
+  std::ofstream file(path);
+  for (const HostEntry& host : hosts) file << login_line(host) << '\n';
+  if (!file.flush()) throw Error(Status::refused, "cannot write " + path);
+  return path;
 }
 
 /// Gives the seq mapper the host of each rank in turn.
 void map_ranks(MpirunCommand& command, const Job& job, const std::string& scratch) {
-  const bool has_file = needs_hostfile(job.hosts);
-  std::vector<std::string> names;
-  for (const int host : assign_ranks(cores_of(job.hosts), job.ranks, job.slot_size, job.spares)) {
-    const std::string& name = job.hosts[static_cast<std::size_t>(host)].name;
-    names.push_back(has_file ? without_user(name) : name);
-  }
-  if (has_file) {
-    command.add({"--hostfile", hostfile_for(job, scratch)});
-    // --host would hide the file. Only Open MPI 4 can be told otherwise.
-    if (uses_prrte)
-      return command.add({"--map-by", "seq:file=" + write_lines(scratch + "/ranks", names)});
+  Hosts by_rank;
+  for (const int host : assign_ranks(cores_of(job.hosts), job.ranks, job.slot_size, job.spares))
+    by_rank.push_back(job.hosts[static_cast<std::size_t>(host)]);
+  command.add({"--map-by", "seq"});
+  if (needs_hostfile(job.hosts)) {
+    // --host would hide the file. Open MPI 5 takes the order from the file, and 4 can be told to
+    // heed both.
+    command.add({"--hostfile", hostfile_of(uses_prrte ? by_rank : job.hosts, job, scratch)});
+    if (uses_prrte) return;
     command.mca("orte_soft_locations", "1");
   }
-  command.add({"--map-by", "seq"});
   // One word a host keeps each word short.
-  for (std::size_t rank = 0; rank < names.size(); ++rank) {
-    if (rank > 0 && names[rank] == names[rank - 1]) {
-      command.words.back() += "," + names[rank];
+  for (std::size_t rank = 0; rank < by_rank.size(); ++rank) {
+    const std::string name = uses_prrte ? by_rank[rank].name : without_user(by_rank[rank].name);
+    if (rank > 0 && by_rank[rank] == by_rank[rank - 1]) {
+      command.words.back() += "," + name;
     } else {
-      command.add({"--host", names[rank]});
+      command.add({"--host", name});
     }
   }
 }
