@@ -79,14 +79,14 @@ TEST(ModelCommand, ReplaysGivenDeaths) {
   expect_rejection(job + folder.write("deaths", "0:-1\n"), "before the start");
 }
 
-// The solver rebuilds a slot of this job in ten batches. So a spare's death 24 s into a rebuild
-// of 100 s costs it 4 s.
+// The solver rebuilds a slot of this job in nine batches. A spare's death 24 s into a rebuild of
+// 100 s leaves two of them done, so that it ends at 111.8 s.
 TEST(ModelCommand, ARebuildKeepsTheBatchesThatTheSolverWould) {
   const test::Scratch folder;
   const Json plan = json_of(
       "--grid 2x4 -n 19200 --gflops 1 --checksums 1 --spares 2 --encode-seconds 0 --solve-seconds 0"
       " --rebuild-seconds 100 --pause-seconds 0 --deaths " +
-      folder.write("deaths", "0:10 11:34 2:115\n0:10 11:34 2:113\n"))["plan"];
+      folder.write("deaths", "0:10 11:34 2:113\n0:10 11:34 2:111\n"))["plan"];
   EXPECT_EQ(plan["replays"][0]["finished"], true);
   EXPECT_EQ(plan["replays"][1]["finished"], false);
 }

@@ -9,7 +9,6 @@ struct LuSizes {
   Index nb = 0;
   Index lookahead = 0;
   Index restore_batches = 0;  ///< A rebuild that is disturbed keeps those that it has finished.
-  Index segment_columns = 0;  ///< The matrix columns in one message of a restore.
 };
 
 /// Of a protected factorization of order n, with default options.
