@@ -38,17 +38,22 @@ Deaths = Mapping[int, float]  # By rank, in seconds from the `start` event.
 @dataclass(frozen=True)
 class Trial:
     lifetimes: Deaths  # As drawn.
-    kills: Deaths  # Those that struck, at their true times, up to any that lost the job.
+    kills: Deaths  # Those that the planner is judged by, at their true times.
     survived: int  # How many of them.
     finished: bool
 
     @classmethod
     def of(cls, lifetimes: Deaths, sent: Deaths, outcome: Outcome) -> "Trial":
-        if outcome.status == 0:
-            return cls(lifetimes, sent, len(sent), True)
-        survived, failures = len(outcome.named("replaced")), outcome.named("failure")
-        fatal = failures[survived].fields["together"] if survived < len(failures) else len(sent)
-        return cls(lifetimes, dict(list(sent.items())[:survived + fatal]), survived, False)
+        """Keeps the kills up to one that lost the job, but none from the first that came together.
+
+        The planner takes a death to be noticed at once, and a busy machine may be slow to notice.
+        """
+        finished = outcome.status == 0
+        survived = len(sent) if finished else len(outcome.named("replaced"))
+        alone = next((number for number, failure in enumerate(outcome.named("failure"))
+                      if failure.fields["together"] > 1), len(sent))
+        kills = dict(list(sent.items())[:min(survived + 1, alone)])
+        return cls(lifetimes, kills, min(survived, len(kills)), finished)
 
 
 @dataclass(frozen=True)
@@ -62,7 +67,8 @@ class Errors:
     def of(cls, trials: Sequence[Trial], replays: Sequence[Mapping[str, Any]]) -> "Errors":
         pairs = list(zip(trials, replays, strict=True))
         gloomy = sum(not run["finished"] and run["survived"] < job.survived for job, run in pairs)
-        return cls(gloomy, sum(run["finished"] and not job.finished for job, run in pairs))
+        hopeful = sum(run["finished"] and job.survived < len(job.kills) for job, run in pairs)
+        return cls(gloomy, hopeful)
 
     @property
     def bias(self) -> int:

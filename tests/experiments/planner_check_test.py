@@ -15,19 +15,23 @@ def lost(*events: tuple[str, int]) -> Outcome:
 
 
 class Verdict(unittest.TestCase):
-    def test_a_lost_job_counts_the_kills_up_to_those_that_lost_it(self) -> None:
-        outcome = lost(("failure", 1), ("replaced", 0), ("failure", 2), ("failure", 2),
-                       ("failure", 1))
+    def test_a_lost_job_counts_the_kills_up_to_the_one_that_lost_it(self) -> None:
+        outcome = lost(("failure", 1), ("replaced", 0), ("failure", 1), ("failure", 1))
+        self.assertEqual(Trial.of({}, SENT, outcome), Trial({}, {4: 0.1, 0: 0.2}, 1, False))
+
+    def test_kills_that_were_taken_in_together_are_not_judged(self) -> None:
+        outcome = lost(("failure", 1), ("replaced", 0), ("failure", 2), ("failure", 2))
         trial = Trial.of({}, SENT, outcome)
-        self.assertEqual((list(trial.kills), trial.survived, trial.finished), ([4, 0, 1], 1, False))
-        self.assertEqual(Trial.of({}, SENT, lost()).kills, SENT)
+        self.assertEqual(trial, Trial({}, {4: 0.1}, 1, False))
+        self.assertEqual(Errors.of([trial], [{"finished": True, "survived": 1}]), Errors(0, 0))
 
     def test_only_a_kill_that_one_side_survived_is_an_error(self) -> None:
-        finished, lost_at_third = Trial({}, SENT, 4, True), Trial({}, SENT, 2, False)
+        finished = Trial({}, SENT, 4, True)
+        lost_at_third = Trial({}, {4: 0.1, 0: 0.2, 1: 0.21}, 2, False)
         for job, run_finished, survived, errors in [
                 (finished, True, 4, (0, 0)), (finished, False, 3, (1, 0)),
                 (lost_at_third, False, 1, (1, 0)), (lost_at_third, False, 2, (0, 0)),
-                (lost_at_third, False, 3, (0, 0)), (lost_at_third, True, 4, (0, 1))]:
+                (lost_at_third, True, 3, (0, 1))]:
             self.assertEqual(Errors.of([job], [{"finished": run_finished, "survived": survived}]),
                              Errors(*errors))
 
