@@ -81,37 +81,37 @@ RestoreColumn LocalMatrix<T>::source(Group g, Step step, const runtime::Codelet&
 
 // In a segment, the rows of the column lie on top of those of its code of L.
 template <class T>
-Future<Buffer> LocalMatrix<T>::add(const RestoreColumn& source, const Term& term, Range<Index> cols,
+Future<Buffer> LocalMatrix<T>::add(const RestoreColumn& source, const Term& term, Segment segment,
                                    std::optional<Buffer> sum) {
+  const Range<Index> cols = segment.of(tiling_.nb);
   const coding_detail::Band band(tiling_, row_, source.group, source.step);
   const View from = entries(in_column_layout(source.entries)).col_range(cols.first, cols.last);
   const View own_code = entries(in_code_layout(source.l_code)).col_range(cols.first, cols.last);
   const Index tile = rows_above(term.factored_at.value_or(Step(0)));
   const Index below = rows_above(term.factored_at.value_or(Step(0)) + 1);
-  const Buffer segment = sum ? *sum : allocate_matrix<T>(from.rows + band.l_rows, from.cols);
+  const Buffer room = sum ? *sum : allocate_matrix<T>(from.rows + band.l_rows, from.cols);
 
-  return {
-      segment,
-      submit_term(source, cols, tiling_.nb, [=, kept = source, starts = !sum, checks = checks()] {
-        const auto axpy = [&](double weight, View term_of, View sum_of) {
-          checks.template axpy<T>(place::kRestore, weight, term_of, sum_of);
-        };
-        const View whole = as_matrix<T>(segment, from.cols);
-        const View to = whole.top(from.rows);
-        const View code = whole.below(from.rows);
-        if (starts) kernels::fill(whole, 0);
-        if (!own_code.empty()) axpy(term.l, own_code, code);
+  return {room, submit_term(source, segment, [=, kept = source, starts = !sum, checks = checks()] {
+            const auto axpy = [&](double weight, View term_of, View sum_of) {
+              checks.template axpy<T>(place::kRestore, weight, term_of, sum_of);
+            };
+            const View whole = as_matrix<T>(room, from.cols);
+            const View to = whole.top(from.rows);
+            const View code = whole.below(from.rows);
+            if (starts) kernels::fill(whole, 0);
+            if (!own_code.empty()) axpy(term.l, own_code, code);
 
-        const Index shared = band.finished ? band.last : to.rows;  // Below it lies L.
-        axpy(term.l, from.below(shared), to.below(shared));
-        if (!term.factored_at) return axpy(term.u, from, to.top(shared));
+            const Index shared = band.finished ? band.last : to.rows;  // Below it lies L.
+            axpy(term.l, from.below(shared), to.below(shared));
+            if (!term.factored_at) return axpy(term.u, from, to.top(shared));
 
-        axpy(term.u, from, to.top(tile));
-        kernels::add_upper<T>(term.u, from.below(tile), to.row_range(tile, below), cols.first);
-        kernels::add_lower<T>(term.l, from.below(tile),
-                              code.row_range(tile - band.first, below - band.first), cols.first);
-        axpy(term.l, from.below(below), code.below(below - band.first));
-      })};
+            axpy(term.u, from, to.top(tile));
+            kernels::add_upper<T>(term.u, from.below(tile), to.row_range(tile, below), cols.first);
+            kernels::add_lower<T>(term.l, from.below(tile),
+                                  code.row_range(tile - band.first, below - band.first),
+                                  cols.first);
+            axpy(term.l, from.below(below), code.below(below - band.first));
+          })};
 }
 
 template <class T>
@@ -125,16 +125,17 @@ RestoreColumn LocalMatrix<T>::target(Group g, Step step, const runtime::Codelet&
 }
 
 template <class T>
-Completion LocalMatrix<T>::store(const RestoreColumn& target, Range<Index> cols, Buffer sum,
+Completion LocalMatrix<T>::store(const RestoreColumn& target, Segment segment, Buffer sum,
                                  bool is_last) {
-  return submit_store(
-      target, is_last,
-      [cols, sum = std::move(sum), kept = target, a = entries(in_column_layout(target.entries)),
-       code = entries(in_code_layout(target.l_code))] {
-        const View whole = as_matrix<T>(sum, cols.size());
-        kernels::copy<T>(whole, a.col_range(cols.first, cols.last));
-        kernels::copy<T>(whole.below(a.rows), code.col_range(cols.first, cols.last));
-      });
+  return submit_store(target, is_last,
+                      [cols = segment.of(tiling_.nb), sum = std::move(sum), kept = target,
+                       a = entries(in_column_layout(target.entries)),
+                       code = entries(in_code_layout(target.l_code))] {
+                        const View whole = as_matrix<T>(sum, cols.size());
+                        kernels::copy<T>(whole, a.col_range(cols.first, cols.last));
+                        kernels::copy<T>(whole.below(a.rows),
+                                         code.col_range(cols.first, cols.last));
+                      });
 }
 
 template <class T>

@@ -125,7 +125,7 @@ Future<Buffer> LocalLu<T>::solve_for_u(const Update& update) {
   const bool is_sent = tiling_.process_rows > 1;
   const bool is_checked = tiles_.checks().are_on();
   std::optional<TileUpdate<T>> next;
-  if (is_sent || is_checked) next = TileUpdate<T>::for_copy_of(u, summed(update));
+  if (is_sent || is_checked) next = TileUpdate<T>::with_room(u.rows, u.cols, summed(update));
   Future<Buffer> copy{next ? next->copy() : Buffer()};
   submit(
       kTrsm, tiles_.priorities().trsm, update,

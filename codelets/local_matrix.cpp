@@ -52,7 +52,8 @@ kernels::View<T> LocalMatrix<T>::in_column_layout(const Buffer& column) const {
 
 template <class T>
 SummedColumn<T> LocalMatrix<T>::summed(const RestoreColumn& column) const {
-  return {checks(), column, in_column_layout(column.entries), in_code_layout(column.l_code)};
+  return {checks(), column, in_column_layout(column.entries), in_code_layout(column.l_code),
+          tiling_.nb};
 }
 
 #define INSTANTIATE(T) template class LocalMatrix<T>;

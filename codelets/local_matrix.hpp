@@ -42,11 +42,10 @@ class LocalMatrix final : public TileColumns {
   Completion code_l(const Panel& panel, double weight);
   void drop_l_code(Group g) override { l_codes_[g] = {}; }
   RestoreColumn source(Group g, Step step, const runtime::Codelet& codelet) override;
-  Future<Buffer> add(const RestoreColumn& source, const Term& term, Range<Index> cols,
+  Future<Buffer> add(const RestoreColumn& source, const Term& term, Segment segment,
                      std::optional<Buffer> sum) override;
   RestoreColumn target(Group g, Step step, const runtime::Codelet& codelet, bool beside) override;
-  Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum,
-                   bool is_last) override;
+  Completion store(const RestoreColumn& target, Segment segment, Buffer sum, bool is_last) override;
   void install(const RestoreColumn& target, std::optional<Step> factored_at,
                Index skipped_columns) override;
 

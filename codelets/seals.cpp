@@ -62,21 +62,18 @@ template <class T>
 void SummedColumn<T>::seal() const {
   if (!checks_.are_on()) return;
   *seal_ = {{0, 0}};
-  write_sums(fixed_, kernels::row_sums<T>(entries(fixed_)));
   for (const View rows : {column_, l_code_}) seal_rows(rows, kernels::row_sums<T>(entries(rows)));
 }
 
 template <class T>
 void SummedColumn<T>::check() const {
   if (!checks_.are_on() || !std::isfinite(bound().size)) return;
-  check_fresh<T>(checks_, place::kTiles, fixed_);
   for (const View rows : {column_, l_code_}) check_rows(rows);
 }
 
 template <class T>
 void SummedColumn<T>::flip(Index bit) const {
-  const View all{fixed_.data, fixed_.rows + column_.rows, column_.cols, column_.stride};
-  flip_bit(entries(all), bit);
+  flip_bit(entries(column_), bit);
 }
 
 template <class T>
@@ -114,7 +111,7 @@ void SummedColumn<T>::admit_rows(View rows) const {
 template <class T>
 void SummedColumn<T>::end_update() const {
   constexpr Index kDepth = kernels::is_single<T> ? 1024 : 4096;  // A renewal costs 2 / kDepth.
-  if (++seal_->updates >= std::clamp(kDepth / nb(), Index{2}, Index{48})) renew();
+  if (++seal_->updates >= std::clamp(kDepth / terms(), Index{2}, Index{48})) renew();
 }
 
 template <class T>

@@ -53,14 +53,13 @@ class SummedColumn final : public SealedColumn {
  public:
   using View = kernels::View<T>;
 
-  /// The views are of `memory`. The code of L has the same layout as the column, and its Seal. The
-  /// first `fixed_rows` take no updates, so each can be held to a tolerance of its own.
-  SummedColumn(Checks checks, const RestoreColumn& memory, View column, View l_code,
-               Index fixed_rows = 0)
+  /// The views are of `memory`. The code of L has the same layout as the column, and its Seal. A
+  /// panel has `depth` columns at most.
+  SummedColumn(Checks checks, const RestoreColumn& memory, View column, View l_code, Index depth)
       : checks_(std::move(checks)),
-        fixed_(column.top(fixed_rows)),
-        column_(column.below(fixed_rows)),
+        column_(column),
         l_code_(l_code),
+        depth_(depth),
         kept_(memory.l_code),
         seal_(memory.seal) {}
 
@@ -83,7 +82,7 @@ class SummedColumn final : public SealedColumn {
   void admit_rows(View rows) const;
 
   /// The column is about to get A B added, where B has fresh sums and |A| |B| w is below `size`.
-  void expect_update(double size) const { bound().template grow<T>(nb(), size); }
+  void expect_update(double size) const { bound().template grow<T>(terms(), size); }
   /// Renews the column after every few updates, since the tolerance grows with their square.
   void end_update() const;
 
@@ -93,11 +92,13 @@ class SummedColumn final : public SealedColumn {
 
  private:
   Index nb() const { return entries(column_).cols; }
+  /// The most in any sum of an update.
+  Index terms() const { return std::max(nb(), depth_); }
 
   Checks checks_;
-  View fixed_;
   View column_;
   View l_code_;
+  Index depth_;
   Buffer kept_;  ///< The code of L, which the rank may drop before a task has run.
   std::shared_ptr<Seal> seal_;
 };

@@ -17,10 +17,13 @@ Buffer TileColumns::add_columns(Index count, Index bytes_each) {
   return memory;
 }
 
-void TileColumns::submit(const runtime::Codelet& codelet, Step step, int level, Range<Group> groups,
-                         Callback body, Callback done, bool continues) {
+void TileColumns::submit(const runtime::Codelet& codelet, Step step, int level,
+                         std::initializer_list<Range<Group>> runs, Callback body, Callback done,
+                         bool continues) {
   runtime::Task task{&codelet, step, level, {}, std::move(body), std::move(done), continues};
-  for (const Group g : groups) task.writes.push_back(handles_[g]);
+  for (const Range<Group> run : runs) {
+    for (const Group g : run) task.writes.push_back(handles_[g]);
+  }
   executor_.submit(std::move(task));
 }
 
@@ -62,10 +65,9 @@ void TileColumns::unseal_all() {
 }
 
 // A sum counts only with its last segment. A check after that covers all that was read.
-Completion TileColumns::submit_term(const RestoreColumn& source, Range<Index> cols, Index nb,
-                                    Callback body) {
+Completion TileColumns::submit_term(const RestoreColumn& source, Segment segment, Callback body) {
   return submit(source,
-                [body = std::move(body), column = sealed(source), is_last = cols.last == nb] {
+                [body = std::move(body), column = sealed(source), is_last = segment.is_last()] {
                   body();
                   if (is_last) column->check();
                 });

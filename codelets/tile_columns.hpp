@@ -21,7 +21,12 @@ class TileColumns : public Tiles {
 
   /// Tasks on the same tile column run in the order of their submission.
   void submit(const runtime::Codelet& codelet, Step step, int level, Range<Group> groups,
-              Callback body, Callback done = {}, bool continues = false);
+              Callback body, Callback done = {}, bool continues = false) {
+    submit(codelet, step, level, {groups}, std::move(body), std::move(done), continues);
+  }
+  void submit(const runtime::Codelet& codelet, Step step, int level,
+              std::initializer_list<Range<Group>> runs, Callback body, Callback done = {},
+              bool continues = false);
   /// The same, for a task that goes before all that can wait.
   void submit_urgent(const runtime::Codelet& codelet, Step step, Range<Group> groups,
                      Callback body);
@@ -65,7 +70,7 @@ class TileColumns : public Tiles {
   /// The columns hold nothing that can be checked.
   void unseal_all();
   // The tasks of `add`, `store` and `install`, with their checks.
-  Completion submit_term(const RestoreColumn& source, Range<Index> cols, Index nb, Callback body);
+  Completion submit_term(const RestoreColumn& source, Segment segment, Callback body);
   Completion submit_store(const RestoreColumn& target, bool is_last, Callback body);
   void submit_install(const RestoreColumn& target, Callback body);
 

@@ -26,9 +26,8 @@ class TileUpdate {
         copy_(std::move(copy)),
         b_(kernels::packed(copy_.as<T>(), rows, cols)) {}
   /// Has room for a copy of B.
-  static TileUpdate for_copy_of(View b, const SummedColumns<T>& columns) {
-    return {columns, allocate_matrix<T>(b.rows * b.cols + std::ssize(columns.columns), 1), b.rows,
-            b.cols};
+  static TileUpdate with_room(Index rows, Index cols, const SummedColumns<T>& columns) {
+    return {columns, allocate_matrix<T>(rows * cols + std::ssize(columns.columns), 1), rows, cols};
   }
 
   const Buffer& copy() const { return copy_; }
@@ -36,12 +35,14 @@ class TileUpdate {
 
   /// Fills the copy. With checks on, copy_tile(column, from, to) does it for each tile column. That
   /// must leave fresh sums, check what it has written, and return the largest size of a row.
+  /// The tiles of `b` need not have sums.
   template <class CopyTile>
   void copy_from(View b, const CopyTile& copy_tile) const {
     if (columns_.columns.empty()) kernels::copy<T>(b, b_);
+    const Index missing_sums = b.cols < b_.cols ? 1 : 0;
     for_each_tile(b_, [&](const SummedColumn<T>& column, View tile, T& size) {
-      size = static_cast<Real>(copy_tile(column, b.col_range(0, tile.cols), tile));
-      b = b.col_range(tile.cols, b.cols);
+      size = static_cast<Real>(copy_tile(column, b.col_range(0, tile.cols - missing_sums), tile));
+      b = b.col_range(tile.cols - missing_sums, b.cols);
       for (Index i = 0; i < tile.rows; ++i) tile(i, 0) += shift(size) * kernels::weight<T>(i);
     });
   }

@@ -54,6 +54,18 @@ struct RestoreColumn {
   std::shared_ptr<Seal> seal;
 };
 
+/// One of the pieces in which a restore's sum travels.
+struct Segment {
+  Index number = 0;
+  Index count = 1;
+
+  /// Its portion of so many items.
+  Range<Index> of(Index items) const {
+    return {number * items / count, (number + 1) * items / count};
+  }
+  bool is_last() const { return number + 1 == count; }
+};
+
 /// How one slot's column counts in a sum. U and L have a code each, and so a coefficient each.
 struct Term {
   std::optional<Step> factored_at;  ///< Set if the column was a panel.
@@ -84,21 +96,19 @@ class Tiles {
   /// Forgets the code of L that a checksum carries, when that takes the place of a tile column.
   virtual void drop_l_code(Group g) = 0;
 
-  // A sum travels in segments, each of which is some of the nb columns of a RestoreColumn.
-
   /// The rank's own column, once all its tasks before `step`, and no later ones, are submitted.
   virtual RestoreColumn source(Group g, Step step, const runtime::Codelet& codelet) = 0;
   /// A copy of it, so that the column can go on.
   virtual RestoreColumn snapshot(const RestoreColumn& source) = 0;
   /// Adds the source's term to a segment of a sum, or starts one with it.
-  virtual Future<Buffer> add(const RestoreColumn& source, const Term& term, Range<Index> cols,
+  virtual Future<Buffer> add(const RestoreColumn& source, const Term& term, Segment segment,
                              std::optional<Buffer> sum) = 0;
 
   /// Room for a sum, in the rank's own column or, if that is still needed, beside it.
   virtual RestoreColumn target(Group g, Step step, const runtime::Codelet& codelet,
                                bool beside) = 0;
   /// Segments come in any order.
-  virtual Completion store(const RestoreColumn& target, Range<Index> cols, Buffer sum,
+  virtual Completion store(const RestoreColumn& target, Segment segment, Buffer sum,
                            bool is_last) = 0;
   /// Makes a finished sum the rank's column: the panel `factored_at`, or else a checksum. If
   /// updates are going to skip its padding, that is made exactly zero, as its row sums assume.

@@ -39,11 +39,13 @@ double bytes_per_rank_to_multiply(Index m, Index k, Index n, const Options& opti
   const auto real = [](Index count) { return static_cast<double>(count); };
   const double nb = real(problem.tiling.nb);
   const double rows = real(ceil_div(m, options.grid.rows));
-  const double inner = real(problem.tiling.local_rows(Row(0)));
-  const double cols = (problem.verifies ? nb + 1 : nb) * real(problem.further_groups().size());
+  const double inner = real(problem.tiling.rows_without_padding(Row(0)));
+  const double cols =
+      real((problem.further_nb + (problem.verifies ? 1 : 0)) * problem.further_groups().size());
   const double in_flight = real(4 + std::min(problem.lookahead, problem.tiling.end().value));
+  // A, B, the product, the result, and a matrix to add if there is one.
   const double entries = rows * nb * real(problem.tiling.groups().size()) +
-                         (inner + 2 * rows) * cols + in_flight * nb * (rows + cols);
+                         (inner + 3 * rows) * cols + in_flight * nb * (rows + cols);
   return kProgramBytes + entries * sizeof(T);
 }
 

@@ -89,7 +89,7 @@ Computed<T> Solver::Impl::product(const std::vector<Operand<T>>& operands, const
     problem_ = with_arrays(settings.product(options, shape, session.workers()));
     const Tiling rows = even_rows(shape.m, options.grid.rows);
     const auto result = std::make_shared<StoredMatrix<T>>(
-        session, rows, settings.storage(options, shape.m, shape.n, problem_.tiling.nb),
+        session, rows, settings.storage(options, shape.m, shape.n, problem_.further_nb),
         settings.priorities);
     MatrixProduct<T> work(session, std::move(all), rows, problem_, settings.priorities);
     work.compute(*result);

@@ -14,6 +14,7 @@ using codelets::Priorities;
 
 constexpr Index kDefaultLookahead = 2;
 constexpr Index kLeastSegment = 32 << 10;  // Bytes. A shorter message is mostly latency.
+constexpr Index kWidestProductTile = 512;
 constexpr Index kMostChecksums = 64;
 constexpr Index kLargestOrder = std::numeric_limits<int>::max() / 4;  // BLAS counts rows in int.
 
@@ -76,24 +77,31 @@ Index choose_tile_size(Index n, const Options& options, bool is_single) {
                     Index{384});
 }
 
-// It takes the least time by a rough model, in operations: those of the rank with the most columns,
-// which are slower in short products, and a price for each entry of memory and for each step.
+// The tile columns of a product's B are no wider than its steps are deep, and as narrow as it takes
+// to give all slots the same load. But a very wide B does not get many groups.
+Index choose_further_nb(Index cols, Index nb, Grid grid) {
+  constexpr Index kMostGroups = 1024;
+  const Index groups = ceil_div(cols, std::min(nb, kWidestProductTile) * grid.cols);
+  return ceil_div(cols, std::min(groups, kMostGroups) * grid.cols);
+}
+
+// The depth of a product's steps. It takes the least time by a rough model, in operations: those of
+// a rank, which are slower in short products, and a price for each entry of memory and for each
+// step. Only a thin product, whose steps would otherwise have next to no work, gets very deep ones.
 Index choose_tile_size(ProductShape shape, Grid grid) {
   const auto real = [](Index count) { return static_cast<double>(count); };
+  const double rows = real(shape.m) / grid.rows;
+  const double cols = real(shape.n) / grid.cols;
   const auto cost = [&](Index nb) {
-    const auto widest = [&](Index cols) {
-      return real(nb * ceil_div(ceil_div(cols, nb), grid.cols));
-    };
-    const double rows = real(shape.m) / grid.rows;
-    const double inner = real(shape.k);
-    const double entries = rows * widest(shape.k) + (rows + inner / grid.rows) * widest(shape.n);
+    const double entries_of_a = rows * real(nb * ceil_div(ceil_div(shape.k, nb), grid.cols));
     const double first_panel = grid.cols > 1 ? 200 * rows * real(nb) : 0;
-    return 2 * rows * inner * std::min(widest(shape.n), real(shape.n)) * (1 + 12 / real(nb)) +
-           40 * entries + first_panel + 2e6 * real(ceil_div(shape.k, nb));
+    return 2 * rows * real(shape.k) * cols * (1 + 12 / real(nb)) + 40 * entries_of_a + first_panel +
+           2e6 * real(ceil_div(shape.k, nb));
   };
   const Index spread = std::max({shape.m, shape.k, shape.n}) / (Index{4} * grid.cols);
+  const auto thin = static_cast<Index>(std::min(0x1p19 / (rows + cols), 0x1p14));
   Index best = 8;
-  for (Index nb = 16; nb <= std::min(spread, Index{512}); nb += 8) {
+  for (Index nb = 16; nb <= std::min(spread, std::max(kWidestProductTile, thin)); nb += 8) {
     if (cost(nb) <= cost(best)) best = nb;
   }
   return best;
@@ -121,11 +129,11 @@ Index choose_panel_segment(const Tiling& tiling) {
 }
 
 // A restore takes the time of one share and of Q segments. A segment should also stay in the cache.
-Index choose_sum_segment(const Problem& problem, Index column_bytes) {
-  const Tiling& tiling = problem.tiling;
-  const Index columns = problem.groups().size() * tiling.nb / (8 * tiling.group_width);
-  const Index least = ceil_div(kLeastSegment, column_bytes);
-  return std::min(std::max(std::min(columns, (Index{2} << 20) / column_bytes), least), tiling.nb);
+// The result is in items of the given size, of which a tile column has `items`.
+Index choose_sum_segment(const Tiling& tiling, Index items, Index item_bytes) {
+  const Index of_share = tiling.groups().size() * items / (8 * tiling.group_width);
+  const Index least = ceil_div(kLeastSegment, item_bytes);
+  return std::min(std::max(std::min(of_share, (Index{2} << 20) / item_bytes), least), items);
 }
 
 // The two tile columns at the front, or as many as take little memory.
@@ -162,25 +170,28 @@ Problem Settings::problem(const Options& options, Index n, Index workers, bool i
   const Index nb = options.nb > 0 ? options.nb : choose_tile_size(n, options, is_single);
   const Tiling tiling{n, std::clamp(nb, Index{1}, std::max(n, Index{1})), options.grid.rows,
                       options.grid.cols};
-  return complete({.tiling = tiling}, options, tiling.local_rows(Row(0)), workers);
+  return complete({.tiling = tiling}, options, tiling.local_rows(Row(0)), 0, workers);
 }
 
 Problem Settings::product(const Options& options, ProductShape shape, Index workers) const {
   const Index nb = options.nb > 0 ? options.nb : choose_tile_size(shape, options.grid);
-  const Tiling inner{shape.k, std::min(nb, std::max(shape.k, shape.n)), options.grid.rows,
-                     options.grid.cols};
-  return complete({.tiling = inner, .further_columns = shape.n, .has_fixed_panels = true}, options,
-                  ceil_div(shape.m + shape.k, options.grid.rows), workers);
+  const Tiling inner{shape.k, std::min(nb, shape.k), options.grid.rows, options.grid.cols};
+  return complete({.tiling = inner,
+                   .further_columns = shape.n,
+                   .further_nb = choose_further_nb(shape.n, nb, options.grid),
+                   .has_fixed_panels = true},
+                  options, ceil_div(shape.m, options.grid.rows), inner.rows_without_padding(Row(0)),
+                  workers);
 }
 
 Problem Settings::storage(const Options& options, Index rows, Index cols, Index nb) const {
   const Index width = nb > 0 ? nb : even_rows(cols, options.grid.cols).nb;
   const Tiling no_steps{0, std::min(width, cols), options.grid.rows, options.grid.cols};
-  return complete({.tiling = no_steps, .further_columns = cols}, options,
-                  ceil_div(rows, options.grid.rows), 1);
+  return complete({.tiling = no_steps, .further_columns = cols, .further_nb = no_steps.nb}, options,
+                  0, ceil_div(rows, options.grid.rows), 1);
 }
 
-Problem Settings::complete(Problem problem, const Options& options, Index rows,
+Problem Settings::complete(Problem problem, const Options& options, Index rows, Index further_rows,
                            Index workers) const {
   // Only LU's columns get fewer as it goes. All others stay in the chunks that they start in.
   const bool shrinks = problem.further_columns == 0;
@@ -196,7 +207,10 @@ Problem Settings::complete(Problem problem, const Options& options, Index rows,
   problem.verifies = options.verify.value_or(options.checksums > 0);
   problem.update_pieces = is_large(updated) ? 4 : 1;
   problem.panel_segment = choose_panel_segment(updated);
-  problem.sum_segment = choose_sum_segment(problem, column_bytes);
+  problem.sum_segment = choose_sum_segment(problem.tiling, problem.tiling.nb, column_bytes);
+  const Index entries = std::max(further_rows, Index{1}) * problem.further_nb;
+  problem.further_segments =
+      ceil_div(entries, choose_sum_segment(problem.further(), entries, sizeof(double)));
   problem.snapshots = choose_snapshots(updated, column_bytes);
   return problem;
 }

@@ -2,16 +2,10 @@
 #pragma once
 
 #include "codelets/codelets.hpp"
+#include "ft/product/slabs.hpp"
 #include "ft/session/engine_session.hpp"
 
 namespace hotlu::ft {
-
-/// Of a product of m x k with k x n.
-struct ProductShape {
-  Index m;
-  Index k;
-  Index n;
-};
 
 struct Settings {
   Settings(const Setup& setup, Index ranks);
@@ -28,8 +22,10 @@ struct Settings {
   EngineSession::Settings session;
 
  private:
-  /// What all problems share. A rank's tile columns have at most `rows` rows.
-  Problem complete(Problem problem, const Options& options, Index rows, Index workers) const;
+  /// What all problems share. A rank's tile columns have at most `rows` rows, and its further ones
+  /// `further_rows`.
+  Problem complete(Problem problem, const Options& options, Index rows, Index further_rows,
+                   Index workers) const;
 };
 
 /// What a rank holds beyond its tiles, in buffers of N x nb.

@@ -16,6 +16,9 @@ using CodeVector = Id<struct CodeVectorTag>;
 struct Share {
   CodeVector vector;
   std::optional<Slot> slot;  ///< Empty while it is lost.
+  /// Only for a tile column of a product's B: the step from which its slot adds to the tile column
+  /// of C beside it.
+  std::optional<Step> first_step;
 
   bool operator==(const Share&) const = default;
 };

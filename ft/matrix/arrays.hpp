@@ -88,25 +88,27 @@ void for_each_overlap(const Arrays<T>& a, const Wanted& wanted, Visit visit) {
   }
 }
 
-/// Calls take(row, col, block) until this rank has all that it wants, which is one request at
-/// most. Every member passes the same requests.
+/// Sends another member what this rank holds of its request.
+template <class T>
+void send_wanted(Attempt& attempt, const Arrays<T>& a, const Wanted& wanted) {
+  if (wanted.reader == attempt.self()) return;
+  for_each_overlap(a, wanted, [&](Index i, Index j, const Overlap& overlap) {
+    if (a.holder(i, j) != attempt.self()) return;
+    const Packed<T> message(Overlap::length(overlap.rows), Overlap::length(overlap.cols));
+    overlap.for_each_block(a.view(i, j), message.view,
+                           [](kernels::View<const T> from, kernels::View<T> to, Index, Index) {
+                             kernels::copy<T>(from, to);
+                           });
+    attempt.send(wanted.reader, message.buffer);
+  });
+}
+
+/// Calls take(row, col, block) until this rank has all of its request. Requests are received in the
+/// order in which they were sent.
 template <class T, class Take>
-void fetch(Attempt& attempt, const Arrays<T>& a, const std::vector<Wanted>& requests, Take take) {
+void receive_wanted(Attempt& attempt, const Arrays<T>& a, const Wanted& wanted, Take take) {
   using Source = kernels::View<const T>;
-  for (const Wanted& wanted : requests) {
-    if (wanted.reader == attempt.self()) continue;
-    for_each_overlap(a, wanted, [&](Index i, Index j, const Overlap& overlap) {
-      if (a.holder(i, j) != attempt.self()) return;
-      const Packed<T> message(Overlap::length(overlap.rows), Overlap::length(overlap.cols));
-      overlap.for_each_block(
-          a.view(i, j), message.view,
-          [](Source from, kernels::View<T> to, Index, Index) { kernels::copy<T>(from, to); });
-      attempt.send(wanted.reader, message.buffer);
-    });
-  }
-  const auto own = std::ranges::find(requests, attempt.self(), &Wanted::reader);
-  if (own == requests.end()) return;
-  for_each_overlap(a, *own, [&](Index i, Index j, const Overlap& overlap) {
+  for_each_overlap(a, wanted, [&](Index i, Index j, const Overlap& overlap) {
     const bool is_here = a.holder(i, j) == attempt.self();
     const Index rows = Overlap::length(overlap.rows);
     const Index cols = Overlap::length(overlap.cols);
@@ -119,6 +121,14 @@ void fetch(Attempt& attempt, const Arrays<T>& a, const std::vector<Wanted>& requ
                              take(row, col, is_here ? held : sent);
                            });
   });
+}
+
+/// Both, for one request of each member at most. Every member passes the same requests.
+template <class T, class Take>
+void fetch(Attempt& attempt, const Arrays<T>& a, const std::vector<Wanted>& requests, Take take) {
+  for (const Wanted& wanted : requests) send_wanted(attempt, a, wanted);
+  const auto own = std::ranges::find(requests, attempt.self(), &Wanted::reader);
+  if (own != requests.end()) receive_wanted(attempt, a, *own, take);
 }
 
 /// Each member gets the block at (row, col) that it has room for, which may be empty. Collective.

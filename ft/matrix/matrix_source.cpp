@@ -244,10 +244,11 @@ Dense<T> MatrixSource<T>::gather(Attempt& attempt) {
 
 template <class T>
 void MatrixSource<T>::for_each_block(
-    Attempt& attempt, const std::function<void(Index, Index, kernels::View<const T>)>& visit) {
+    Attempt& attempt, Range<Index> rows, Range<Index> cols,
+    const std::function<void(Index, Index, kernels::View<const T>)>& visit) {
   if (const std::optional<Arrays<T>> held = arrays(attempt)) {
     return for_each_overlap(
-        *held, {{}, {{0, rows()}}, {{0, cols()}}}, [&](Index i, Index j, const Overlap& overlap) {
+        *held, {{}, {rows}, {cols}}, [&](Index i, Index j, const Overlap& overlap) {
           if (held->holder(i, j) != attempt.self()) return;
           overlap.for_each_block(held->view(i, j), View(),
                                  [&](kernels::View<const T> block, View, Index row, Index col) {
@@ -258,20 +259,21 @@ void MatrixSource<T>::for_each_block(
   if (const auto* const streamed = std::get_if<Streamed<T>>(&matrix_)) {
     if (attempt.self() != attempt.leader()) return;
     return scan_entries(*streamed, [&](Index row, Index col, const T value) {
-      visit(row, col, kernels::packed(&value, 1, 1));
+      if (rows.contains(row) && cols.contains(col))
+        visit(row - rows.first, col - cols.first, kernels::packed(&value, 1, 1));
     });
   }
   constexpr Index kSide = 512;
   const std::vector<Rank>& members = attempt.plan().members;
-  const Packed<T> memory(std::min(kSide, rows()), std::min(kSide, cols()));
+  const Packed<T> memory(std::min(kSide, rows.size()), std::min(kSide, cols.size()));
   std::size_t turn = 0;
-  for (Index col = 0; col < cols(); col += kSide) {
-    for (Index row = 0; row < rows(); row += kSide) {
+  for (Index col = 0; col < cols.size(); col += kSide) {
+    for (Index row = 0; row < rows.size(); row += kSide) {
       if (members[turn++ % members.size()] != attempt.self()) continue;
       attempt.check();
-      const View block =
-          memory.view.block(0, 0, std::min(kSide, rows() - row), std::min(kSide, cols() - col));
-      fill_block(std::get<Generated<T>>(matrix_), row, col, block);
+      const View block = memory.view.block(0, 0, std::min(kSide, rows.size() - row),
+                                           std::min(kSide, cols.size() - col));
+      fill_block(std::get<Generated<T>>(matrix_), rows.first + row, cols.first + col, block);
       visit(row, col, block);
     }
   }

@@ -48,8 +48,11 @@ class MatrixSource {
   /// See `multiply`.
   AnyProduct<T> times(Attempt& attempt, bool is_moderate, const Partition& owners,
                       kernels::Input<T> x, Magnitudes magnitudes);
-  /// Calls visit(row, col, block) on some member or other, for blocks whose sum is the matrix.
-  void for_each_block(Attempt& attempt,
+  /// Whether a part of the matrix costs as much to read as the whole.
+  bool is_streamed() const { return std::holds_alternative<Streamed<T>>(matrix_); }
+  /// Calls visit(row, col, block) on some member or other, for blocks whose sum is that part of the
+  /// matrix. The indices count from the part's corner.
+  void for_each_block(Attempt& attempt, Range<Index> rows, Range<Index> cols,
                       const std::function<void(Index, Index, kernels::View<const T>)>& visit);
 
  private:

@@ -44,13 +44,14 @@ std::optional<Slot> MatrixPlan::server(Step k) const {
   if (k >= problem.tiling.end()) return {};
   const Group g = problem.tiling.group_of(k);
   const Position position(k - problem.tiling.steps_of(g).first);
-  if (column_map[g].size() == 0) return {};
   if (column_map[g][position].slot || !problem.has_fixed_panels)
     return column_map[g][position].slot;
   for (const RestoreBatch& batch : batches) {
     if (!batch.groups.contains(g)) continue;
-    const auto restore = std::ranges::find(batch.restores, position, &Restore::position);
-    if (restore != batch.restores.end()) return restore->target;
+    for (const Restore& restore :
+         std::ranges::equal_range(batch.restores, g, {}, &Restore::group)) {
+      if (restore.position == position) return restore.target;
+    }
   }
   return {};
 }
@@ -85,15 +86,6 @@ bool MatrixPlan::is_halted() const {
   if (stage != Stage::coded) return true;
   if (batches.empty() || batches.front().converts) return false;
   return problem.recovery == Recovery::stop || decodes_rows();
-}
-
-bool MatrixPlan::has_substitutes() const {
-  for (const Group g : problem.further_groups()) {
-    for (const Position position : first_n<Position>(problem.width(g))) {
-      if (column_map[g][position].vector.value != position.value) return true;
-    }
-  }
-  return false;
 }
 
 }  // namespace hotlu::ft

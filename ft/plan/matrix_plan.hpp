@@ -52,8 +52,8 @@ struct Restore {
 /// Restores whose sources are all taken at one step.
 struct RestoreBatch {
   Range<Group> groups;
-  std::vector<Restore> restores;
-  bool converts = false;  ///< The targets give up a checksum to make room.
+  std::vector<Restore> restores;  ///< In the order of their groups.
+  bool converts = false;          ///< The targets give up a checksum to make room.
 
   auto fields() { return std::tie(groups, restores, converts); }
 };
@@ -64,7 +64,7 @@ struct MatrixPlan {
   Problem problem;
   std::vector<double> weights;  ///< Of checksum m for column j, at m Q + j.
   By<Slot, SlotRanks> slots;
-  ColumnMap column_map;  ///< A group of fixed panels has no shares once all have applied it.
+  ColumnMap column_map;
   std::vector<RestoreBatch> batches;
   /// A tile column has been replaced or decoded, with the rounding of a sum.
   bool has_replacement = false;
@@ -106,8 +106,6 @@ struct MatrixPlan {
   bool decodes_rows() const;
   /// No panel may be made until the batches are done.
   bool is_halted() const;
-  /// A checksum stands in for a further tile column, which must be decoded before it is read.
-  bool has_substitutes() const;
 };
 
 }  // namespace hotlu::ft

@@ -23,7 +23,8 @@ void drop_slots(MatrixPlan& plan, Which which) {
     for (const Group g : plan.column_map.ids()) {
       const std::optional<Position> position = plan.position_of(slot, g);
       if (!position) continue;
-      plan.column_map[g][*position].slot.reset();
+      Share& share = plan.column_map[g][*position];
+      share = {share.vector};
       if (plan.problem.step_of(g, *position)) plan.has_replacement = true;
     }
   }
@@ -84,7 +85,7 @@ class MatrixPlanBuilder {
     drop_slots(plan_, is_broken);
     find_cut();
     form_slots_from_free_ranks();
-    if (plan_.cut == tiling_.end()) put_columns_back();
+    start_new_columns();
     if (problem_.recovery == Recovery::hot) promote_checksums();
     plan_.batches = plan_restores(plan_);
     promote_checksums();  // Stop-and-wait falls back on it where no spare is left.
@@ -202,6 +203,7 @@ class MatrixPlanBuilder {
         if (position.value < problem_.width(g)) shares[position].slot = Slot(position.value);
       }
     }
+    start_new_columns();
     plan_.batches = plan_restores(plan_);
   }
 
@@ -225,10 +227,6 @@ class MatrixPlanBuilder {
     for (const Rank rank : members_) {
       if (state_of(rank) != nullptr)
         plan_.first_kept = std::max(plan_.first_kept, state_of(rank)->floor);
-    }
-    for (const Group g : tiling_.groups()) {
-      if (problem_.has_fixed_panels && tiling_.steps_of(g).last <= plan_.first_kept)
-        plan_.column_map[g] = {};
     }
   }
 
@@ -292,11 +290,16 @@ class MatrixPlanBuilder {
     }
   }
 
-  // After the last panel, further columns are wanted as they are. One that was replaced has been
-  // rebuilt as a checksum, or is now decoded as a factored column would be.
-  void put_columns_back() {
-    for (const Group g : problem_.further_groups())
-      std::ranges::sort(plan_.column_map[g], {}, &Share::vector);
+  // A column of a product that is loaded or restored takes the panels from the cut on. It does not
+  // catch up, which would hold the job back; the whole process row makes up for that at the end.
+  void start_new_columns(Step earliest = Step(0)) {
+    if (!problem_.has_fixed_panels) return;
+    for (const Group g : problem_.further_groups()) {
+      for (const Position position : first_n<Position>(problem_.width(g))) {
+        Share& share = plan_.column_map[g][position];
+        if (share.slot) share.first_step = std::max(share.first_step.value_or(plan_.cut), earliest);
+      }
+    }
   }
 
   bool is_scheduled(Group g, Position position) const {
@@ -326,6 +329,7 @@ class MatrixPlanBuilder {
     for (SlotRanks& slot : plan_.slots) {
       if (slot.formed) std::tie(slot.formed, slot.held) = std::tie(plan_.epoch, *step);
     }
+    start_new_columns(*step);
     plan_.batches = plan_row_decodes(plan_);
     return {};
   }

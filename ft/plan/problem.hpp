@@ -13,14 +13,16 @@ namespace hotlu::ft {
 using Call = Id<struct CallTag>;
 
 /// The tile columns of `tiling` become panels, one in each step. Further ones may follow in groups
-/// of their own, which take every panel and become none.
+/// of their own, which never change.
 ///
-/// LU has only the first kind. A product has both: A, and B on top of C. A matrix that is just kept
-/// has only the second, and so no steps.
+/// LU has only the first kind. A product has both: A, and B. Beside each tile column of B, its slot
+/// adds up one of C, which is under no code. A stored matrix has only the second kind, and no
+/// steps.
 struct Problem {
   Call id{-1};  ///< The call that opens it.
   Tiling tiling;
   Index further_columns = 0;      ///< Matrix columns.
+  Index further_nb = 1;           ///< The width of a further tile column.
   bool has_fixed_panels = false;  ///< A tile column takes no update before it becomes a panel.
   Index checksums = 0;
   Index lookahead = 0;
@@ -30,8 +32,9 @@ struct Problem {
   Index update_pieces = 1;  ///< Tasks for an update that a panel may have to wait for.
   /// The least bytes in a segment of a panel's message.
   Index panel_segment = std::numeric_limits<Index>::max();
-  Index sum_segment = 1;  ///< The matrix columns in a segment of a restore.
-  Index snapshots = 0;    ///< Tile columns that a source of a restore may hold a copy of.
+  Index sum_segment = 1;       ///< The matrix columns in a segment of a restore.
+  Index further_segments = 1;  ///< The segments in the restore of a further tile column.
+  Index snapshots = 0;         ///< Tile columns that a source of a restore may hold a copy of.
   bool verifies = false;  ///< Ranks check their own arithmetic, and their tiles make room for that.
   /// With fewer ranks a caller's arrays may be lost, for a plan cannot tell when they are covered.
   Index ranks_for_arrays = 0;
@@ -44,7 +47,7 @@ struct Problem {
 
   /// The further tile columns, counted from their own first.
   Tiling further() const {
-    return {further_columns, tiling.nb, tiling.process_rows, tiling.group_width};
+    return {further_columns, further_nb, tiling.process_rows, tiling.group_width};
   }
   Range<Group> further_groups() const {
     return {tiling.groups().last, tiling.groups().last + further().groups().size()};
@@ -59,17 +62,23 @@ struct Problem {
 
   /// The checksums of a group take the panels before this one.
   Step end_of(Group g) const {
-    if (!makes_panels(g)) return tiling.end();
-    return has_fixed_panels ? Step(0) : tiling.steps_of(g).last;
+    return makes_panels(g) && !has_fixed_panels ? tiling.steps_of(g).last : Step(0);
   }
   /// Such a group never changes, so its code can be an exact one.
   bool is_constant(Group g) const { return end_of(g) == Step(0); }
 
   Range<Group> chunk_of(Group g) const {
-    if (makes_panels(g) && has_fixed_panels) return {g, g + 1};
+    constexpr Index kFixedChunks = 64;  // They are small, since panels wait for their restore.
     const Range<Group> all = makes_panels(g) ? tiling.groups() : further_groups();
-    const Group first = all.first + (g - all.first) / chunk * chunk;
-    return {first, std::min(first + chunk, all.last)};
+    const Index size =
+        makes_panels(g) && has_fixed_panels ? ceil_div(all.size(), kFixedChunks) : chunk;
+    const Group first = all.first + (g - all.first) / size * size;
+    return {first, std::min(first + size, all.last)};
+  }
+  /// The groups in which panels are applied.
+  Range<Group> updated_groups() const { return has_fixed_panels ? further_groups() : groups(); }
+  Index segments_of(Group g) const {
+    return makes_panels(g) ? ceil_div(tiling.nb, sum_segment) : further_segments;
   }
 
   /// The panel that a position becomes, if any.

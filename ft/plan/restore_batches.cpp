@@ -31,6 +31,17 @@ std::vector<Slot> slots_without(const MatrixPlan& plan, Range<Group> groups) {
   return slots;
 }
 
+/// Among batches, fixed panels come in their turn and before all else. Those that the job has
+/// passed come last.
+void postpone_used_panels(const MatrixPlan& plan, std::vector<RestoreBatch>& batches) {
+  const Problem& problem = plan.problem;
+  std::ranges::stable_partition(batches, [&](const RestoreBatch& batch) {
+    const Group last = batch.groups.last - 1;
+    return !problem.has_fixed_panels || !problem.makes_panels(last) ||
+           problem.tiling.steps_of(last).last > plan.cut;
+  });
+}
+
 }  // namespace
 
 std::vector<RestoreBatch> plan_restores(const MatrixPlan& plan) {
@@ -46,8 +57,8 @@ std::vector<RestoreBatch> plan_restores(const MatrixPlan& plan) {
       }
     }
   });
-  // The weakest go first, or failures in quick succession would pile up on the same chunks. Among
-  // equals, fixed panels come in their turn and before all else.
+  postpone_used_panels(plan, batches);
+  // The weakest go first, or failures in quick succession would pile up on the same chunks.
   std::ranges::stable_sort(batches, std::greater(), [&](const RestoreBatch& batch) {
     return std::ranges::count(plan.column_map[batch.groups.first], std::optional<Slot>(),
                               &Share::slot);
@@ -59,7 +70,6 @@ std::vector<RestoreBatch> plan_conversions(const MatrixPlan& plan) {
   std::vector<RestoreBatch> batches;
   for (const Group g : plan.problem.groups()) {
     const auto& shares = plan.column_map[g];
-    if (shares.size() == 0) continue;
     RestoreBatch batch{{g, g + 1}, {}, true};
     Position checksum(plan.problem.width(g));
     for (const Position column : first_n<Position>(plan.problem.width(g))) {
@@ -70,6 +80,7 @@ std::vector<RestoreBatch> plan_conversions(const MatrixPlan& plan) {
     }
     if (!batch.restores.empty()) batches.push_back(std::move(batch));
   }
+  postpone_used_panels(plan, batches);
   return batches;
 }
 

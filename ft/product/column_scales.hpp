@@ -1,5 +1,5 @@
-// The scaling of a product's columns. Nothing refines a product, so a column must not drown in a
-// checksum with larger ones.
+// The scaling of a product by powers of two. It keeps the sums in range until the operands' factors
+// are applied, and changes no bit of a result that is in range anyway.
 #pragma once
 
 #include "ft/matrix/destination.hpp"
@@ -9,28 +9,36 @@ namespace hotlu::ft {
 
 using kernels::Extended;
 
-/// The three matrices of C += A B, as they were loaded.
+/// The matrices of `factor` A B + C, as they were loaded.
 template <class T>
 struct LoadedProduct {
-  Destination<T> a;
-  Destination<T> b;
-  Destination<T> c;
-  bool is_c_zero;
+  const Destination<T>& a;
+  const Destination<T>& b;
+  const Destination<T>* c;  ///< Null if there is none.
+  kernels::Wide<T> factor;
 };
 
-/// For each column j of the result, the largest power of two that is at most the sum of
-/// |a_k| |b_kj| over k and |c_j|, in the inf-norm; or 0 if that is zero. It is the size of that
-/// column which counts, and not of b_j: with B = I the small columns of A would drown.
-///
-/// If `divides`, it also divides column j of B and C by that. Throws for an entry that is not
-/// finite. Collective.
-template <class T>
-std::vector<Extended> find_column_sizes(Attempt& attempt, const LoadedProduct<T>& product,
-                                        bool divides);
+/// Exponents of two for column j of the result. Every rank has those of all columns.
+struct ColumnScale {
+  static constexpr std::int16_t kZero = std::numeric_limits<std::int16_t>::min();
 
-/// Multiplies each column by its factor. One of 0 leaves zeros, whatever was there.
+  /// Of |factor| times the sum of |a_k| |b_kj| over k, and |c_j|, in the inf-norm. All rounding is
+  /// relative to that size.
+  std::int16_t size = kZero;
+  /// By which the scaled A B is too large. It is kZero if all the terms are zero.
+  std::int16_t shift = kZero;
+};
+
+/// Scales A, and each column of B. With `evens_out`, small columns of the product are raised to the
+/// size of the largest, or a rank's checks would miss errors in them. Throws for an entry that is
+/// not finite. Collective.
 template <class T>
-void scale_columns(Attempt& attempt, const Destination<T>& matrix,
-                   const std::vector<Extended>& factors);
+std::vector<ColumnScale> scale_operands(Attempt& attempt, const LoadedProduct<T>& product,
+                                        bool evens_out);
+
+/// Turns the product of the scaled operands into `factor` A B.
+template <class T>
+void unscale_product(Attempt& attempt, const Destination<T>& product,
+                     const std::vector<ColumnScale>& scales, kernels::Wide<T> factor);
 
 }  // namespace hotlu::ft

@@ -1,4 +1,4 @@
-// C += A B, as an algorithm for the schedule: a trailing update with no panel to factor.
+// C = A B, as an algorithm for the schedule: a trailing update with no panel to factor.
 #pragma once
 
 #include "codelets/local_product.hpp"
@@ -7,15 +7,16 @@
 
 namespace hotlu::ft {
 
-/// Since C T = A (B T) for any column map T, a checksum of B and C can stand in for a lost column.
+/// A and B have an exact code, and C has none. ft/product/missed_steps.hpp makes up for a loss.
 template <class T>
 class Gemm final : public Algorithm {
  public:
-  Gemm(const Tiling& rows, const Problem& problem, const codelets::Priorities& priorities,
-       runtime::Executor& executor, const codelets::Checks& checks)
-      : local(rows, problem.tiling, problem.further(), priorities, executor, checks) {}
+  Gemm(const Tiling& rows, const Problem& problem, bool adds,
+       const codelets::Priorities& priorities, runtime::Executor& executor,
+       const codelets::Checks& checks)
+      : local(rows, problem.tiling, problem.further(), adds, priorities, executor, checks) {}
 
-  codelets::PlainTiles<T>& tiles() override { return local.tiles(); }
+  codelets::TileColumns& tiles() override { return local; }
 
   // A(:, k)
   Routine make_panel(Exchange& /*slot*/, Step k) override { co_return local.copy_panel(k); }

@@ -1,6 +1,7 @@
 // One product, from loading its operands to the check of its result.
 #pragma once
 
+#include "ft/product/column_scales.hpp"
 #include "ft/product/gemm.hpp"
 #include "ft/product/stored_matrix.hpp"
 
@@ -23,9 +24,8 @@ class MatrixProduct {
 
  private:
   void load(Attempt& attempt, const MatrixPlan& plan, StoredMatrix<T>& result);
+  void store(Attempt& attempt, const CodedMatrix& work, Destination<T> to);
   void protect_operands(Attempt& attempt);
-  /// A sum over columns would drown the small ones.
-  bool is_scaled() const { return problem_.checksums > 0 || problem_.verifies; }
 
   Session& session_;
   ProductOperands<T> operands_;
@@ -33,7 +33,7 @@ class MatrixProduct {
   Problem problem_;
   codelets::Priorities priorities_;
   std::shared_ptr<Gemm<T>> gemm_;
-  std::vector<kernels::Extended> column_sizes_;
+  std::vector<ColumnScale> scales_;
   double seconds_ = 0;
   double input_seconds_ = 0;
 };

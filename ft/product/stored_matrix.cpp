@@ -14,10 +14,9 @@ Tiling even_rows(Index rows, Index process_rows) {
 // After failures any slot may have any tile column, so each is an array of its own.
 template <class T>
 Arrays<T> further_columns(Attempt& attempt, const CodedMatrix& matrix, const Tiling& rows,
-                          codelets::TileColumns& tiles,
+                          codelets::TileColumns& tiles, Group first_held,
                           std::function<kernels::View<T>(Row, Group)> view) {
   const MatrixPlan& plan = matrix.await(attempt);
-  HOTLU_ASSERT(!plan.has_substitutes(), "replaced columns are put back before they are read");
   const Tiling cols = plan.problem.further();
   const auto group_of = [cols, first = plan.problem.further_groups().first](Index j) {
     return first + j / cols.group_width;
@@ -25,22 +24,23 @@ Arrays<T> further_columns(Attempt& attempt, const CodedMatrix& matrix, const Til
   // A read may be of a small part, so each column is checked only when it is first wanted.
   const auto unchecked =
       std::make_shared<By<Group, std::shared_ptr<const codelets::SealedColumn>>>();
-  Arrays<T> arrays{{rows.n, rows.nb, rows.process_rows, 0},
-                   {cols.n, cols.nb, cols.end().value, 0},
-                   [&plan, group_of, cols](Index i, Index j) {
-                     return plan.rank_at(
-                         *plan.column_map[group_of(j)][Position(j % cols.group_width)].slot,
-                         Row(i));
-                   },
-                   [view = std::move(view), group_of, unchecked](Index i, Index j) {
-                     if (const auto column = std::exchange((*unchecked)[group_of(j)], {}))
-                       column->check();
-                     return view(Row(i), group_of(j));
-                   }};
+  Arrays<T> arrays{
+      {rows.n, rows.nb, rows.process_rows, 0},
+      {cols.n, cols.nb, cols.end().value, 0},
+      [&plan, group_of, cols](Index i, Index j) {
+        return plan.rank_at(*plan.column_map[group_of(j)][Position(j % cols.group_width)].slot,
+                            Row(i));
+      },
+      [view = std::move(view), group_of, unchecked, cols](Index i, Index j) {
+        if (const auto column = std::exchange((*unchecked)[cols.group_of(Step(j))], {}))
+          column->check();
+        return view(Row(i), group_of(j));
+      }};
   finish_queued_tasks(attempt, tiles);
   attempt.locked([&](const RankProtocol&) {
     arrays.held = tiles.hold();
-    for (const Group g : tiles.groups()) unchecked->items.push_back(tiles.sealed(g));
+    for (const Group g : cols.groups())
+      unchecked->items.push_back(tiles.sealed(first_held + g.value));
   });
   return arrays;
 }
@@ -51,10 +51,10 @@ class StoredMatrix<T>::Idle final : public Algorithm {
  public:
   Idle(const Tiling& rows, const Problem& problem, const codelets::Priorities& priorities,
        runtime::Executor& executor, const codelets::Checks& checks)
-      : tiles_(problem.tiling.nb, {{problem.groups(), rows.rows_without_padding(Row(0)), true}},
+      : tiles_({{problem.groups(), rows.rows_without_padding(Row(0)), problem.further_nb}},
                priorities, executor, checks) {}
 
-  codelets::PlainTiles<T>& tiles() override { return tiles_; }
+  codelets::ConstantTiles<T>& tiles() override { return tiles_; }
   Routine make_panel(Exchange& /*slot*/, Step /*k*/) override { refuse(); }
   Routine update(Exchange& /*slot*/, codelets::Update /*update*/) override { refuse(); }
   std::shared_ptr<const codelets::Panel> read_panel(Step /*k*/,
@@ -67,7 +67,7 @@ class StoredMatrix<T>::Idle final : public Algorithm {
     break_invariant("a stored matrix has no steps", __FILE__, __LINE__);
   }
 
-  codelets::PlainTiles<T> tiles_;
+  codelets::ConstantTiles<T> tiles_;
 };
 
 template <class T>
@@ -76,7 +76,7 @@ StoredMatrix<T>::StoredMatrix(Session& session, const Tiling& rows, const Proble
     : session_(session), rows_(rows), coded_(problem), priorities_(priorities) {}
 
 template <class T>
-codelets::PlainTiles<T>& StoredMatrix<T>::tiles(Attempt& attempt) {
+codelets::ConstantTiles<T>& StoredMatrix<T>::tiles(Attempt& attempt) {
   attempt.locked([&](const RankProtocol&) {
     if (!algorithm_)
       algorithm_ = std::make_shared<Idle>(rows_, problem(), priorities_, session_.executor(),
@@ -87,14 +87,14 @@ codelets::PlainTiles<T>& StoredMatrix<T>::tiles(Attempt& attempt) {
 
 template <class T>
 void StoredMatrix<T>::claim_memory(Attempt& attempt) {
-  codelets::PlainTiles<T>& own = tiles(attempt);
+  codelets::ConstantTiles<T>& own = tiles(attempt);
   run_on_columns(attempt, own, [&](Group g) { kernels::fill(own.view(g), 0); });
 }
 
 template <class T>
 void StoredMatrix<T>::fill(const std::function<void(Attempt&, Destination<T>)>& load) {
   session_.commit_action([&](Attempt& attempt) {
-    codelets::PlainTiles<T>& tiles = this->tiles(attempt);
+    codelets::ConstantTiles<T>& tiles = this->tiles(attempt);
     const MatrixPlan& plan = coded_.open(attempt, algorithm_);
     if (plan.stage == Stage::loading) {
       finish_queued_tasks(attempt, tiles);  // Of an earlier try.
@@ -120,15 +120,15 @@ template <class T>
 InJob<T> StoredMatrix<T>::contents() {
   return {rows_.n, problem().further_columns, problem().id,
           [self = this->shared_from_this()](Attempt& attempt) {
-            codelets::PlainTiles<T>& tiles = self->algorithm_->tiles();
-            return further_columns<T>(attempt, self->coded_, self->rows_, tiles,
+            codelets::ConstantTiles<T>& tiles = self->algorithm_->tiles();
+            return further_columns<T>(attempt, self->coded_, self->rows_, tiles, Group(0),
                                       [&tiles](Row, Group g) { return tiles.view(g); });
           }};
 }
 
 #define INSTANTIATE(T)                                                             \
   template Arrays<T> further_columns(Attempt&, const CodedMatrix&, const Tiling&,  \
-                                     codelets::TileColumns&,                       \
+                                     codelets::TileColumns&, Group,                \
                                      std::function<kernels::View<T>(Row, Group)>); \
   template class StoredMatrix<T>;
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)

@@ -1,7 +1,7 @@
 // A matrix that lives in the job and never changes.
 #pragma once
 
-#include "codelets/plain_tiles.hpp"
+#include "codelets/constant_tiles.hpp"
 #include "ft/product/operand.hpp"
 #include "ft/program/coded_matrix.hpp"
 
@@ -10,15 +10,15 @@ namespace hotlu::ft {
 /// Blocks of rows that are dealt out evenly.
 Tiling even_rows(Index rows, Index process_rows);
 
-/// The further tile columns of a matrix, once they are all there. The plan must be newer than its
-/// last step.
-/// `view` gives a rank's tile column of a group.
+/// What the slots hold for the further tile columns of a matrix, once all steps and restores are
+/// done. `view` gives a rank's part for a further group. That lies in `tiles`, from `first_held`
+/// on.
 template <class T>
 Arrays<T> further_columns(Attempt& attempt, const CodedMatrix& matrix, const Tiling& rows,
-                          codelets::TileColumns& tiles,
+                          codelets::TileColumns& tiles, Group first_held,
                           std::function<kernels::View<T>(Row, Group)> view);
 
-/// It has the groups, the column map and the restores of any other, but its code is exact: what a
+/// A stored matrix has the groups, column map and restores of any other, and an exact code: what a
 /// death takes comes back bit for bit, however its entries are scaled. The price is that a sum
 /// must be encoded anew.
 template <class T>
@@ -41,7 +41,7 @@ class StoredMatrix : public std::enable_shared_from_this<StoredMatrix<T>> {
  private:
   class Idle;
 
-  codelets::PlainTiles<T>& tiles(Attempt& attempt);
+  codelets::ConstantTiles<T>& tiles(Attempt& attempt);
 
   Session& session_;
   Tiling rows_;

@@ -22,7 +22,7 @@ class CodedMatrix {
       attempt.end_epoch(
           [&](RankProtocol& protocol) { hold_ = protocol.open(problem_, algorithm); });
     const auto shape = [](const Problem& of) {
-      return std::tie(of.tiling, of.further_columns, of.checksums, of.verifies);
+      return std::tie(of.tiling, of.further_columns, of.further_nb, of.checksums, of.verifies);
     };
     if (shape(plan->problem) != shape(problem_))
       throw Error(Status::bad_input, "the ranks give different matrix sizes or options");

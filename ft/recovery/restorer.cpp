@@ -12,13 +12,12 @@ Restorer::Restorer(std::shared_ptr<const MatrixPlan> plan, RestoreClient* slot, 
 
 // Just enough to keep the chain full. Pinned columns go first, so with few of them the slowest
 // source has the first batch ready soon, and the target has work early. A conversion needs a column
-// of scratch memory. The work of a product does not shrink, so its target never has time to make up
-// for sums that were long on their way.
+// of scratch memory.
 Index Restorer::concurrent_batches() const {
   const Index batches = std::ssize(plan_->batches);
   if (plan_->stage == Stage::encoding) return batches;
   if (plan_->batches.front().converts) return 1;
-  return plan_->problem.has_fixed_panels && !plan_->is_halted() ? 2 : 2 + batches / 4;
+  return 2 + batches / 4;
 }
 
 void Restorer::advance() {

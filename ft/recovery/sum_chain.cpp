@@ -22,18 +22,22 @@ void SumChain::begin(Index number, Step step) {
     if (restore.target == slot_.coords().slot) {
       targets[g] = {number, restore.position,
                     slot_.tiles().target(g, step, codelet(), batch.converts)};
-      left += segments();
+      left += segments(g);
     }
     const std::optional<Position> own = plan_->position_of(slot_.coords(), g);
     if (!own) continue;
     if (sources_.empty() || sources_.back().group != g) {
-      slot_.pin_at(g, step);
       const bool is_final =
           plan_->problem.factored_at(g, *own, step) || step >= plan_->problem.end_of(g);
       sources_.push_back({number, g, step, {}, is_final});
+      if (plan_->problem.is_constant(g)) {
+        sources_.back().column = slot_.tiles().source(g, step, codelet());
+      } else {
+        slot_.pin_at(g, step);
+      }
     }
     sources_.back().links.push_back(link_for(restore, *own, step));
-    left += segments();
+    left += segments(g);
   }
 }
 
@@ -50,7 +54,8 @@ SumChain::Link SumChain::link_for(const Restore& restore, Position own, Step ste
 
   bool is_first = true;
   std::optional<Slot> next;
-  for (const auto& [vector, slot] : shares) {
+  for (const Share& share : shares) {
+    const std::optional<Slot> slot = share.slot;
     if (slot && *slot < coords.slot) is_first = false;
     if (slot && *slot > coords.slot) next = std::min(next.value_or(*slot), *slot);
   }
@@ -71,7 +76,7 @@ void SumChain::advance() {
   take_columns();
   while (!sources_.empty() && add_next_term(sources_.front())) {
     const Source& source = sources_.front();
-    if (source.segments_begun < std::ssize(source.links) * segments()) continue;
+    if (source.segments_begun < std::ssize(source.links) * segments(source.group)) continue;
     slot_.unpin(source.group);
     sources_.pop_front();
     take_columns();
@@ -84,6 +89,7 @@ void SumChain::advance() {
 void SumChain::take_columns() {
   Index room = plan_->is_halted() ? 0 : plan_->problem.snapshots;
   for (Source& source : sources_) {
+    if (plan_->problem.is_constant(source.group)) return;  // Then all are, and none is pinned.
     if (!source.column && slot_.has_reached_pin(source.group))
       source.column = slot_.tiles().source(source.group, source.step, codelet());
     if (source.is_final || room-- <= 0 || !source.column || source.is_copy) continue;
@@ -94,8 +100,9 @@ void SumChain::take_columns() {
 }
 
 bool SumChain::add_next_term(Source& source) {
-  const Link& link = source.links[static_cast<std::size_t>(source.segments_begun / segments())];
-  PartialSum sum{source.group, link.position, source.segments_begun % segments(), link.is_last};
+  const Index count = segments(source.group);
+  const Link& link = source.links[static_cast<std::size_t>(source.segments_begun / count)];
+  PartialSum sum{source.group, link.position, source.segments_begun % count, link.is_last};
   if (!source.column || untaken_[link.next] == kSegmentsInFlight) return false;
   const auto before = partial_.extract({sum.group, sum.position, sum.segment});
   if (!before && !link.is_first) return false;
@@ -103,14 +110,14 @@ bool SumChain::add_next_term(Source& source) {
   ++source.segments_begun;
   ++untaken_[link.next];
   // The target has the pivots of the later steps from its own log.
-  if (link.is_last && sum.segment == 0 && plan_->problem.makes_panels(sum.group)) {
+  if (link.is_last && sum.segment == 0 && !plan_->problem.is_constant(sum.group)) {
     const Range<Step> steps = plan_->problem.tiling.steps_of(sum.group);
     sum.pivots.insert(
         slot_.pivots().lower_bound(steps.first),
         slot_.pivots().lower_bound(std::clamp(plan_->first_kept, steps.first, steps.last)));
   }
   const codelets::Future<Buffer> added =
-      slot_.tiles().add(*source.column, link.term, columns_of(sum.segment),
+      slot_.tiles().add(*source.column, link.term, {sum.segment, count},
                         before ? std::optional(before.mapped().sum.data) : std::nullopt);
   sum.data = added.value;
   added.ready.then(
@@ -131,19 +138,14 @@ void SumChain::store_sums() {
     if (target == targets.end()) return false;
     slot_.pivots().insert(sum.pivots.begin(), sum.pivots.end());
     slot_.tiles()
-        .store(target->second.sum, columns_of(sum.segment), sum.data,
-               ++target->second.segments_stored == segments())
+        .store(target->second.sum, {sum.segment, segments(sum.group)}, sum.data,
+               ++target->second.segments_stored == segments(sum.group))
         .then(callbacks_.guard([this, from = arrival.from, batch = target->second.batch] {
           send_(from, plan_->epoch, SumTaken{});
           --segments_left_[batch];
         }));
     return true;
   });
-}
-
-Range<Index> SumChain::columns_of(Index segment) const {
-  const Index nb = plan_->problem.tiling.nb;
-  return {segment * nb / segments(), (segment + 1) * nb / segments()};
 }
 
 const runtime::Codelet& SumChain::codelet() const {

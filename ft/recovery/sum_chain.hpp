@@ -82,8 +82,7 @@ class SumChain {
   void take_columns();
   bool add_next_term(Source& source);
   void store_sums();
-  Index segments() const { return ceil_div(plan_->problem.tiling.nb, plan_->problem.sum_segment); }
-  Range<Index> columns_of(Index segment) const;
+  Index segments(Group g) const { return plan_->problem.segments_of(g); }
   const runtime::Codelet& codelet() const;
 
   std::shared_ptr<const MatrixPlan> plan_;

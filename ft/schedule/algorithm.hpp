@@ -7,8 +7,8 @@
 namespace hotlu::ft {
 
 /// In step k one slot makes panel k from its tile column, and every slot applies that to the tile
-/// columns that it still works on. An update must be linear in the columns, so that it keeps the
-/// checksums true. A task that changes a column must say in the tiles' history how to undo that.
+/// columns that it still works on. An update of a coded column must be linear in the columns, so
+/// that it keeps the checksums true, and must say in the tiles' history how it is undone.
 class Algorithm {
  public:
   virtual ~Algorithm() = default;

@@ -51,7 +51,7 @@ void MatrixProtocol::join_slot(bool is_wiped) {
   for (const auto& [g, position] : columns) {
     if (!stays) {
       tiles.seal(g);
-      slot_->schedule.join(g, position, first);
+      slot_->schedule.take_in(g, position, first);
     }
     HOTLU_ASSERT(slot_->schedule.column(g), "a rank holds what the column map says");
   }

@@ -58,7 +58,7 @@ void PanelLog::release_before(Step k) {
 void PanelLog::accept(Step k, const Buffers& segments) {
   HOTLU_ASSERT(k >= held() && !panels_.contains(k), "a panel arrives once");
   const auto& panel = panels_[k] = algorithm_.read_panel(k, segments);
-  pivots[k] = panel->pivots;
+  if (!panel->pivots.empty()) pivots[k] = panel->pivots;
   while (panels_.contains(held_)) ++held_;
   in_slot_->set_own({held_, held_});
 }

@@ -12,11 +12,11 @@ void Schedule::adopt(std::shared_ptr<const MatrixPlan> plan) {
   columns_.items.resize(static_cast<std::size_t>(problem().groups().size()));
   for (const Group g : columns_.ids()) {
     const std::optional<Position> position = plan_->position_of(coords_.slot, g);
-    if (plan_->column_map[g].size() == 0) columns_[g].reset();
     HOTLU_ASSERT(position || !holds(g), "a slot keeps its columns until it is broken");
     if (!position || !holds(g)) continue;
     columns_[g]->position = *position;
     unpin(g);
+    start_as_planned(g);
     if (panel_step(g)) tiles().drop_l_code(g);
   }
 }
@@ -28,18 +28,24 @@ void Schedule::join(Group g, Position position, Step step) {
   if (panel_step(g)) tiles().drop_l_code(g);
 }
 
+void Schedule::start_as_planned(Group g) {
+  Column& column = *columns_[g];
+  if (column.first_step) return;
+  column.first_step = plan_->column_map[g][column.position].first_step;
+  if (column.first_step) column.next = column.applied = *column.first_step;
+}
+
 void Schedule::join(const codelets::RestoreColumn& sum, Position position) {
-  const Tiling columns = problem().makes_panels(sum.group) ? tiling() : problem().further();
   const bool is_skipped =
       sum.step < problem().end_of(sum.group) && ends_in_padding(sum.group, position, sum.step);
   tiles().install(sum, problem().factored_at(sum.group, position, sum.step),
-                  is_skipped ? columns.padding() : 0);
+                  is_skipped ? tiling().padding() : 0);
   join(sum.group, position, sum.step);
 }
 
 void Schedule::advance(const Limits& limits) {
   if (problem().has_fixed_panels) try_fixed_panel(limits);
-  for (const Group g : columns_.ids()) {
+  for (const Group g : problem().updated_groups()) {
     for (bool began = holds(g); began;) {
       const Step k = columns_[g]->next;
       began = k < limits.steps && is_free_for(g, k) &&
@@ -98,21 +104,28 @@ bool Schedule::is_due_to_factor(Step k) const {
 
 Range<Group> Schedule::columns_updated_with(Group g, Step k) const {
   Range<Group> run = problem().chunk_of(g);
-  if (problem().makes_panels(g)) {
-    const Group front = tiling().group_of(k + 1);
-    if (g <= front) return {g, g + 1};
-    // Towards the end the chunks are halved, so that workers do not run dry.
-    const Index left = tiling().last_group() - front;
-    for (Index width = problem().chunk;
-         width > 1 && width * (problem().concurrent_updates - 1) >= left;) {
-      width = ceil_div(width, 2);
-      const Group middle = std::min(run.first + width, run.last);
-      run = g < middle ? Range{run.first, middle} : Range{middle, run.last};
-    }
-    run.first = std::max(run.first, front + 1);
+  if (!problem().makes_panels(g)) {
+    const auto takes_step = [&](Group other) {
+      return run.contains(other) && holds(other) &&
+             columns_[other]->first_step.value_or(k + 1) <= k;
+    };
+    Range<Group> neighbours{g, g + 1};
+    while (takes_step(neighbours.first - 1)) neighbours.first = neighbours.first - 1;
+    while (takes_step(neighbours.last)) ++neighbours.last;
+    return neighbours;
+  }
+  const Group front = tiling().group_of(k + 1);
+  if (g <= front) return {g, g + 1};
+  // Towards the end the chunks are halved, so that workers do not run dry.
+  const Index left = tiling().last_group() - front;
+  for (Index width = problem().chunk;
+       width > 1 && width * (problem().concurrent_updates - 1) >= left;) {
+    width = ceil_div(width, 2);
+    const Group middle = std::min(run.first + width, run.last);
+    run = g < middle ? Range{run.first, middle} : Range{middle, run.last};
   }
   // A short last group leaves some slots out.
-  return {run.first, holds(run.last - 1) ? run.last : run.last - 1};
+  return {std::max(run.first, front + 1), holds(run.last - 1) ? run.last : run.last - 1};
 }
 
 void Schedule::begin(Step k, Range<Group> groups, std::optional<codelets::Update> update) {
@@ -167,6 +180,7 @@ void Schedule::resume(Key key) {
 }
 
 Step Schedule::end_of(Group g) const {
+  if (columns_[g]->first_step) return tiling().end();
   const std::optional<Step> k = panel_step(g);
   return k ? std::min(*k + 1, problem().end_of(g)) : problem().end_of(g);
 }
@@ -186,7 +200,7 @@ bool Schedule::is_free_for(Group g, Step k) const {
 
 Step Schedule::applied() const {
   Step least = log_.slot_held();
-  for (const Group g : columns_.ids()) {
+  for (const Group g : problem().updated_groups()) {
     if (holds(g) && columns_[g]->applied < end_of(g)) least = std::min(least, columns_[g]->applied);
   }
   return least;

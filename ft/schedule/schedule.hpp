@@ -24,14 +24,18 @@ class Schedule final : public RestoreClient {
     Step applied;                ///< The tasks of all earlier steps have ended.
     bool is_exchanging = false;  ///< Some tasks of the step before `next` are not submitted yet.
     std::optional<Step> pin;
+    std::optional<Step> first_step;  ///< As in its Share, once a plan has given it one.
   };
 
   Schedule(GridCoords coords, Algorithm& algorithm, PanelLog& log, Sender<SlotMessage> send);
 
   /// Columns take the positions that the plan gives them. All pins are lifted.
   void adopt(std::shared_ptr<const MatrixPlan> plan);
-  /// Takes in a column that stands before `step`.
-  void join(Group g, Position position, Step step);
+  /// Takes in a column that stands before `step`, and that the plan counts.
+  void take_in(Group g, Position position, Step step) {
+    join(g, position, step);
+    start_as_planned(g);
+  }
   void advance(const Limits& limits);
   void on(const SlotMessage& message);
 
@@ -70,6 +74,8 @@ class Schedule final : public RestoreClient {
     return problem().step_of(g, columns_[g]->position);
   }
   Step end_of(Group g) const;
+  void join(Group g, Position position, Step step);
+  void start_as_planned(Group g);
   bool ends_in_padding(Group g, Position position, Step k) const;
   bool is_free_for(Group g, Step k) const;
   Range<Group> columns_updated_with(Group g, Step k) const;

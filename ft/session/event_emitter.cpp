@@ -16,7 +16,11 @@ void EventEmitter::adopt(const Plan& plan) {
                          .finding = loss.reason.finding});
     noticed_at_.push_back(environment_.now() - loss.age);
   }
-  if (std::exchange(latest_, plan.latest) != plan.latest) reached_ = Step(0);
+  // While a product's result is stored, the job stays at the end of the product's steps.
+  const MatrixPlan* const latest = plan.find(plan.latest);
+  if (std::exchange(latest_, plan.latest) != plan.latest &&
+      (latest == nullptr || latest->problem.has_steps()))
+    reached_ = Step(0);
 }
 
 void EventEmitter::establish(const Plan& plan) {

@@ -1,4 +1,4 @@
-"""hotlu multiply against NumPy, column by column, through failures.
+"""hotlu multiply against NumPy, entry by entry, through failures.
 
 Usage: multiply_test.py HOTLU [TEST_CLASS]
 """
@@ -106,7 +106,96 @@ class Failures(Product):
         self.assertIn("a.npy", errors)
 
 
+class Exact(Product):
+    def expect_exactly(self, expected, line, lost, **arrays):
+        self.expect(expected, line, lost, **arrays)
+        np.testing.assert_array_equal(np.load(self.folder / "c.npy"), expected)
+
+    def through_each_kill(self, rows, cols):
+        """Small integers and zeros stand in one row with those of 40 bits."""
+        a, b = self.random.integers(0, 2, (11, 16)), self.random.integers(-3, 4, (16, 26))
+        b[:, ::3] <<= 40
+        c0 = self.random.integers(0, 2, (11, 26))
+        for rank, step in itertools.product(range(rows * (cols + 1)), range(4)):
+            line = (f"a.npy b.npy --add c0.npy --grid {rows}x{cols} --nb 4"
+                    f" --spares {(rank + step) % 3 > 0:d} --fail kill:rank={rank},step={step}")
+            with self.subTest(line):
+                self.expect_exactly((a @ b + c0).astype(float), line, [rank], a=a, b=b, c0=c0)
+
+    def test_integers_through_a_kill_of_each_rank_at_each_step_on_1x3(self):
+        self.through_each_kill(1, 3)
+
+    def test_integers_through_a_kill_of_each_rank_at_each_step_on_2x2(self):
+        self.through_each_kill(2, 2)
+
+    def test_each_entry_is_within_its_own_bound(self):
+        """So a probability stays positive, and a sum of zeros is zero."""
+        a, b = (10.0 ** self.random.uniform(-30, 0, (40, 40)) * (self.random.random((40, 40)) < 0.2)
+                for _ in range(2))
+        truth = a.astype(np.longdouble) @ b.astype(np.longdouble)
+        for options, lost in [
+                ("--grid 1x3 --fail kill:rank=1,step=4", [1]),
+                ("--grid 1x3 --spares 2 --fail kill:rank=1,step=4 --fail kill:rank=0,phase=solve",
+                 [0, 1]),
+                ("--grid 2x2 --spares 2 --fail kill:rank=0,step=5 --fail kill:rank=3,step=5",
+                 [0, 3])]:
+            with self.subTest(options):
+                self.expect(a @ b, f"a.npy b.npy --nb 4 {options}", lost, a=a, b=b)
+                errors = np.abs(np.load(self.folder / "c.npy") - truth)
+                self.assertTrue((errors <= 40 * 2.0**-53 * truth).all())
+
+    def test_a_death_while_the_result_is_stored_is_reported_after_the_last_step(self):
+        a = self.matrix(20, 20)
+        self.expect(a @ a, "a.npy a.npy --grid 1x2 --nb 4 --fail kill:rank=1,phase=solve", [1], a=a)
+        self.assertEqual(self.report()["failures"][0]["step"], 5)
+
+
+class Thin(Product):
+    """Each is longer than a slab of the scaling and of the check."""
+
+    def test_each_dimension_may_be_the_long_one(self):
+        for m, k, n in [(2, 150000, 1), (150000, 3, 2), (1, 2, 150000)]:
+            a, b, c0 = (self.random.integers(-9, 10, shape).astype(float)
+                        for shape in [(m, k), (k, n), (m, n)])
+            with self.subTest((m, k, n)):
+                self.expect(a @ b + c0, "a.npy b.npy --add c0.npy --grid 2x2"
+                            " --fail kill:rank=1,step=3", [1], a=a, b=b, c0=c0)
+
+    def test_the_gram_matrix_of_a_tall_table_takes_few_steps(self):
+        x = self.random.integers(1, 10, (140000, 3)).astype(float)
+        np.savetxt(self.folder / "x.txt", x, fmt="%.1f")
+        self.expect(x.T @ x, "x.txt x.txt --transpose-a --grid 1x2")
+        self.assertGreater(self.report()["nb"], 4000)
+
+    def test_the_last_slab_is_looked_at(self):
+        a = np.ones((1, 70000))
+        a[0, -1] = 1e300
+        ended = self.hotlu("a.npy a.npy --transpose-b", a=a)
+        self.assertEqual(ended.returncode, 1)
+        self.assertIn("overflows", ended.stderr)
+
+
 class Scales(Product):
+    def test_alpha_may_bring_any_terms_into_range(self):
+        small = np.array([[1.0, 3], [0, 2]])
+        cases = [(1e200, 1e-200, 1e-200), (1e-200, 1e200, 1e-200), (1e-200, 1e200, 1e200),
+                 (1e200, 1e200, 1e-200), (1e-200, 1e-200, 1e200), (1e-300, 1e-300, 1e300),
+                 (1e200, 1e-200, 1e-200j), (1e300, np.array([[1e300], [1e-250]]), 1e-300),
+                 (1e-300, np.array([[1e200], [1e-200]]), 1e200)]
+        for number, (of_a, of_b, alpha) in enumerate(cases):
+            a, b = small * of_a, small * of_b
+            truth = (a.astype(np.longdouble) @ b.astype(np.longdouble) * alpha).astype(type(alpha))
+            line = f"a.npy b.npy --alpha {alpha} --grid 1x2 --checksums {number % 2}"
+            with self.subTest(line):
+                self.expect(truth, line, a=a, b=b)
+                np.testing.assert_allclose(np.load(self.folder / "c.npy"), truth, rtol=1e-15)
+
+    def test_rows_of_any_size_keep_their_digits(self):
+        a, b = self.matrix(9, 20) * np.logspace(-300, 300, 9)[:, None], self.matrix(20, 12)
+        self.expect(a @ b, "a.npy b.npy --grid 1x2 --nb 4 --fail kill:rank=1,step=2", [1], a=a, b=b)
+        errors = np.abs(np.load(self.folder / "c.npy") - a @ b)
+        self.assertTrue((errors <= 1e-14 * (np.abs(a) @ np.abs(b))).all())
+
     def test_columns_of_any_size_keep_their_digits(self):
         sizes = 10.0 ** self.random.permutation(np.linspace(-8, 8, 96))
         sizes[::7] = 0

@@ -65,10 +65,10 @@ plant_bug(StepsNotUndone "a panel was lost or applied twice"
           schedule/matrix_protocol.cpp "tiles.history.undo_from(first)" "")
 plant_bug(RowsNotDecoded "no process row had lost more than M"
           plan/next_matrix_plan.cpp "if (!step)" "if (true)")
-plant_bug(ProductNotDecoded "put back before they are read"
-          plan/next_matrix_plan.cpp "if (plan_.cut == tiling_.end()) put_columns_back()" "")
-plant_bug(ColumnsDrown "a column of the product is wrong"
-          product/matrix_product.cpp "is_scaled()" "false")
+plant_bug(MissedStepsLeftOut "the product fails its check"
+          product/matrix_product.cpp "add_missed_steps(attempt, work, rows_, gemm_->local)" "")
+plant_bug(ProductTakesAStepTwice "a panel was lost or applied twice"
+          ../codelets/local_product.cpp "if (k < next) return {}" "")
 plant_bug(LeaversNotCounted "a rank left that could not be spared"
           plan/leavers.cpp "redundancy_without(broken) >= in_hand" "redundancy() >= 0")
 plant_bug(NoChecksumInHand "notices took the last of several checksums"

@@ -166,7 +166,9 @@ void Checker::note_branches(const Plan& plan, const MatrixPlan& matrix) {
   branch(matrix.stage == Stage::lost, "too much was lost");
   branch(plan.members.size() > job_.scenario.fan_out + 1 && !plan.losses.empty(),
          "an agreement after a loss was passed on by other ranks");
-  branch(matrix.has_tiles() && matrix.has_substitutes(), "a column of a product was replaced");
+  branch(problem.has_fixed_panels && matrix.has_tiles() &&
+             matrix.column_map[problem.further_groups().first][Position(0)].first_step > Step(0),
+         "a column of a product began anew");
   branch(rebuilds && !problem.has_steps() && plan.latest != problem.id,
          "a stored matrix was restored beside another");
   if (matrix.decodes_rows()) {

@@ -16,9 +16,11 @@ double scattered(Index matrix, Index row, Index col) {
   return std::sin(static_cast<double>(1 + matrix + 7 * row * row + 131 * col + 17 * row * col));
 }
 
-/// Columns span 16 decades, and some are zero.
+/// Columns span 16 decades. Some are zero, and so are some entries of the others.
 double of_any_size(Index matrix, Index row, Index col) {
-  return col % 5 == 3 ? 0 : scattered(matrix, row, col) * std::pow(100.0, (col * 4) % 9);
+  return col % 5 == 3 || (row + 2 * col) % 7 == 5
+             ? 0
+             : scattered(matrix, row, col) * std::pow(100.0, (col * 4) % 9);
 }
 
 class Computation {
@@ -87,6 +89,8 @@ class Computation {
     Problem problem = scenario_.problem;
     problem.tiling.n = 0;
     problem.further_columns = cols;
+    problem.further_nb =
+        scenario_.problem.has_fixed_panels ? problem.further_nb : problem.tiling.nb;
     problem.has_fixed_panels = false;
     return std::make_shared<StoredMatrix<double>>(session_, in_rows(rows), problem,
                                                   codelets::Priorities());
@@ -124,19 +128,27 @@ class Computation {
     product.compute(*result);
     expect(product.check(*result) < 16, "the product fails its check");
     const Dense<double> c = read(*result);
+    // A flipped bit that the checks miss may be much for a small entry, but not for its column.
+    const bool has_flips =
+        std::ranges::count(scenario_.faults, Fault::Kind::flip, &Fault::kind) > 0;
     for (Index col = 0; col < n; ++col) {
-      double error = 0;
-      double size = 0;
+      long double largest_error = 0;
+      long double largest_size = 0;
       for (Index row = 0; row < m; ++row) {
-        double sum = of_c(row, col);
-        size = std::max(size, std::abs(sum));
+        long double sum = of_c(row, col);
+        long double size = std::abs(sum);
         for (Index i = 0; i < k; ++i) {
-          sum += of_a(row, i) * of_b(i, col);
-          size = std::max(size, std::abs(of_a(row, i) * of_b(i, col)));
+          const long double term = kernels::wide_product(of_a(row, i), of_b(i, col));
+          sum += term;
+          size += std::abs(term);
         }
-        error += std::abs(c.view()(row, col) - sum);
+        const long double error = std::abs(c.view()(row, col) - sum);
+        expect(has_flips || error <= static_cast<double>(k + 2) * kernels::kEpsilon<double> * size,
+               "an entry of the product is wrong");
+        largest_error = std::max(largest_error, error);
+        largest_size = std::max(largest_size, size);
       }
-      expect(error <= 1e-12 * static_cast<double>(m) * size, "a column of the product is wrong");
+      expect(largest_error <= 1e-13 * largest_size, "a column of the product is wrong");
     }
   }
 

@@ -124,6 +124,8 @@ Scenario::Scenario(Random& random, Index most_ranks) {
   if (random.chance(0.3)) {
     problem.has_fixed_panels = true;
     problem.further_columns = random.between(1, std::max(12 * tiling.nb, tiling.group_width));
+    problem.further_nb = random.between(1, 3);
+    problem.further_segments = random.between(1, 3);
     product_rows = random.between(1, 12);
     transposes_a = random.chance(0.3);
     transposes_b = random.chance(0.3);

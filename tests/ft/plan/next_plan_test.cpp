@@ -172,16 +172,21 @@ TEST(NextPlan, SaysWhyProcessRowsCannotBeDecoded) {
             "; the checksums cover 1, and a rebuild was under way");
 }
 
-TEST(NextPlan, ReplacesTheColumnsOfAProductAndDecodesThoseOfItsPanelsFirst) {
+TEST(NextPlan, DecodesAllOfAProductWithTheNextPanelsFirst) {
   const Problem product{
       .tiling = {9, 1, 1, 3}, .further_columns = 6, .has_fixed_panels = true, .checksums = 1};
   const Plan plan = after(encoded(product, 1), {1}, {.held = Step(4), .floor = Step(3)});
   EXPECT_FALSE(matrix_of(plan).is_halted());
-  EXPECT_EQ(plan.losses.at(0).substitutes, std::vector{Slot(3)});
-  EXPECT_EQ(matrix_of(plan).batches.front().groups.first, Group(1));  // All have applied the first.
+  EXPECT_TRUE(plan.losses.at(0).substitutes.empty());
+  std::vector<Index> order;
+  for (const RestoreBatch& batch : matrix_of(plan).batches)
+    order.push_back(batch.groups.first.value);
+  EXPECT_EQ(order, (std::vector<Index>{1, 2, 3, 4, 0}));
   EXPECT_EQ(matrix_of(plan).server(Step(4)), Slot(1));
-  EXPECT_TRUE(matrix_of(rebuilt(plan)).has_substitutes());
-  EXPECT_FALSE(matrix_of(after(rebuilt(plan), {}, {.held = Step(9)})).has_substitutes());
+
+  const Plan whole = after(plan, {}, {.held = Step(6), .finished_batches = 5});
+  EXPECT_EQ(matrix_of(whole).column_map[Group(3)][Position(0)].first_step, Step(0));
+  EXPECT_EQ(matrix_of(whole).column_map[Group(3)][Position(1)].first_step, Step(6));
 }
 
 TEST(GroupCode, AmplifiesLittleWhicheverSlotsAreLost) {

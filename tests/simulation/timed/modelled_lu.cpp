@@ -117,8 +117,9 @@ class ModelledLu final : public LuTasks, private Tiles {
     return copy;
   }
 
-  Future<Buffer> add(const RestoreColumn& source, const Term& /*term*/, Range<Index> cols,
+  Future<Buffer> add(const RestoreColumn& source, const Term& /*term*/, Segment segment,
                      std::optional<Buffer> /*sum*/) override {
+    const Range<Index> cols = segment.of(tiling_.nb);
     const Index rows = tiling_.local_rows(row_);
     return {matrix_of(rows + rows_of_l_code(source), cols.size()),
             submit(source, cost::axpy(rows, cols.size()))};
@@ -130,7 +131,7 @@ class ModelledLu final : public LuTasks, private Tiles {
     return room;
   }
 
-  Completion store(const RestoreColumn& target, Range<Index> /*cols*/, Buffer /*sum*/,
+  Completion store(const RestoreColumn& target, Segment /*segment*/, Buffer /*sum*/,
                    bool /*is_last*/) override {
     return submit(target, 0);
   }
