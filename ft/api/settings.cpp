@@ -77,12 +77,20 @@ Index choose_tile_size(Index n, const Options& options, bool is_single) {
                     Index{384});
 }
 
-// The tile columns of a product's B are no wider than its steps are deep, and as narrow as it takes
-// to give all slots the same load. But a very wide B does not get many groups.
-Index choose_further_nb(Index cols, Index nb, Grid grid) {
-  constexpr Index kMostGroups = 1024;
-  const Index groups = ceil_div(cols, std::min(nb, kWidestProductTile) * grid.cols);
-  return ceil_div(cols, std::min(groups, kMostGroups) * grid.cols);
+// The tile columns of a product's B are as narrow as it takes to give all slots the same load, and
+// no wider than `most`. But a very wide B does not get many groups.
+Index choose_further_nb(Index cols, Index most, Grid grid) {
+  constexpr Index kMostGroups = 256;
+  const Index groups = std::min(ceil_div(cols, most * grid.cols), kMostGroups);
+  return ceil_div(cols, groups * grid.cols);
+}
+
+// As wide as a step is deep, unless the tile columns of B and C would then have few entries.
+Index choose_most_further_nb(ProductShape shape, Index nb, Grid grid) {
+  constexpr Index kFewEntries = 1 << 16;
+  const Index rows = ceil_div(shape.m + shape.k, grid.rows);
+  return std::max(std::min(nb, kWidestProductTile),
+                  std::min(kFewEntries / rows, shape.n / (Index{4} * grid.cols)));
 }
 
 // The depth of a product's steps. It takes the least time by a rough model, in operations: those of
@@ -175,10 +183,11 @@ Problem Settings::problem(const Options& options, Index n, Index workers, bool i
 
 Problem Settings::product(const Options& options, ProductShape shape, Index workers) const {
   const Index nb = options.nb > 0 ? options.nb : choose_tile_size(shape, options.grid);
+  const Index widest = options.nb > 0 ? nb : choose_most_further_nb(shape, nb, options.grid);
   const Tiling inner{shape.k, std::min(nb, shape.k), options.grid.rows, options.grid.cols};
   return complete({.tiling = inner,
                    .further_columns = shape.n,
-                   .further_nb = choose_further_nb(shape.n, nb, options.grid),
+                   .further_nb = choose_further_nb(shape.n, widest, options.grid),
                    .has_fixed_panels = true},
                   options, ceil_div(shape.m, options.grid.rows), inner.rows_without_padding(Row(0)),
                   workers);

@@ -16,6 +16,7 @@ void EventEmitter::adopt(const Plan& plan) {
                          .finding = loss.reason.finding});
     noticed_at_.push_back(environment_.now() - loss.age);
   }
+  redundancy_ = static_cast<int>(plan.redundancy().value_or(0));
   // While a product's result is stored, the job stays at the end of the product's steps.
   const MatrixPlan* const latest = plan.find(plan.latest);
   if (std::exchange(latest_, plan.latest) != plan.latest &&
@@ -105,7 +106,7 @@ void EventEmitter::announce(const Plan& plan, Event event) {
   event.leader = plan.members.front() == self_;
   if (const MatrixPlan* const latest = plan.find(plan.latest))
     event.steps = latest->problem.tiling.end().value;
-  event.redundancy_left = static_cast<int>(plan.redundancy().value_or(0));
+  event.redundancy_left = redundancy_;
   environment_.announce(event);
 }
 

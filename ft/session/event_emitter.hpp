@@ -33,6 +33,7 @@ class EventEmitter {
   double start_;
   Call latest_;
   Step reached_;
+  int redundancy_ = 0;  ///< Of the plan. To find it takes a look at every group.
   std::vector<Failure> failures_;
   std::vector<Resent> resent_;
   std::vector<double> noticed_at_;
