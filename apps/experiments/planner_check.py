@@ -141,7 +141,11 @@ class PlannerCheck:
 
     def save(self, name: str, runs: Sequence[Deaths]) -> str:
         """A file for --deaths."""
-        lines = (" ".join(f"{rank}:{at}" for rank, at in deaths.items()) for deaths in runs)
+        # The solver uses its last spare first, and the planner its first.
+        spares = range(self.layout.ranks - self.layout.spares, self.layout.ranks)
+        twin = dict(zip(spares, reversed(spares), strict=True))
+        lines = (" ".join(f"{twin.get(rank, rank)}:{at}" for rank, at in deaths.items())
+                 for deaths in runs)
         (self.directory / name).write_text("\n".join(lines) + "\n")
         return str(self.directory / name)
 
