@@ -56,6 +56,14 @@ class Products(Case):
         self.assert_same(ours, -2 * a.T @ b.T + 0.5 * c)
         self.assertEqual(arguments()[1:3], [str(self.work / "a.npy"), str(self.work / "b.npz")])
 
+    def test_keywords_settle_how_a_file_is_read(self):
+        with open("a.csv", "w") as file:
+            file.write("0,1,2\n7,4,1\n5,2,3\n")
+        with self.assertWarnsRegex(hotlu.HotluWarning, "--header"):
+            self.assertEqual(hotlu.matmul("a.csv", np.eye(3), **ONE_RANK).shape, (3, 3))
+        ours = hotlu.matmul("a.csv", np.eye(2), header=True, labels=True, order="rows", **ONE_RANK)
+        self.assertEqual(ours.tolist(), [[4, 1], [2, 3]])
+
     def test_alpha_and_beta_are_numbers_of_any_type(self):
         a, b, c = random(4, 3), random(3, 2), random(4, 2)
         for alpha, beta in [(1 + 2j, -1e-7j), (np.complex64(-2j), np.float32(0.1)), (2 + 0j, True),
