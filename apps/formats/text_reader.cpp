@@ -4,7 +4,9 @@
 
 #include <algorithm>
 #include <array>
+#include <cerrno>
 #include <cmath>
+#include <cstdint>
 
 #include "apps/formats/words.hpp"
 
@@ -21,11 +23,17 @@ bool is_ascii(std::string_view text) {
   return all_bits < 0x80;
 }
 
-void append_utf8(std::string& text, char32_t code) {
-  constexpr std::array<char32_t, 4> lead = {0x00, 0xc0, 0xe0, 0xf0};
-  const std::size_t tail = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
-  text += static_cast<char>(lead[tail] | (code >> (6 * tail)));
-  for (std::size_t i = tail; i-- > 0;) text += static_cast<char>(0x80 | ((code >> (6 * i)) & 0x3f));
+/// The name that iconv has for UTF-16 or UTF-32, or null for any other text. With no byte-order
+/// mark, the zero bytes of the first ASCII characters tell.
+const char* wide_encoding_of(std::string_view head) {
+  std::string shape(head.substr(0, 4));
+  std::replace_if(
+      shape.begin(), shape.end(), [](char c) { return c != 0; }, 'x');
+  if (head.starts_with("\xff\xfe\0\0"sv) || shape == "x\0\0\0"sv) return "UTF-32LE";
+  if (head.starts_with("\0\0\xfe\xff"sv) || shape == "\0\0\0x"sv) return "UTF-32BE";
+  if (head.starts_with("\xff\xfe") || shape == "x\0x\0"sv) return "UTF-16LE";
+  if (head.starts_with("\xfe\xff") || shape == "\0x\0x"sv) return "UTF-16BE";
+  return nullptr;
 }
 
 /// What editors and word processors leave in place of ASCII.
@@ -67,41 +75,33 @@ std::string without_lookalikes(std::string_view line) {
 
 }  // namespace
 
-/// With no byte-order mark, the zero bytes of the first ASCII characters tell.
-TextReader::Encoding TextReader::encoding_of(std::string_view head) {
-  std::string shape(head.substr(0, 4));
-  std::replace_if(
-      shape.begin(), shape.end(), [](char c) { return c != 0; }, 'x');
-  if (head.starts_with("\xff\xfe\0\0"sv) || shape == "x\0\0\0"sv) return {4, false};
-  if (head.starts_with("\0\0\xfe\xff"sv) || shape == "\0\0\0x"sv) return {4, true};
-  if (head.starts_with("\xff\xfe") || shape == "x\0x\0"sv) return {2, false};
-  if (head.starts_with("\xfe\xff") || shape == "\0x\0x"sv) return {2, true};
-  return {1};
-}
-
 TextReader::TextReader(const InputFile& file)
     : file_(file), bytes_(file), chunk_(chunk_bytes, '\0') {
-  refill();
+  const std::string_view head(chunk_.data(), bytes_.read(chunk_));
+  encoding_ = wide_encoding_of(head);
+  if (encoding_ != nullptr) {
+    const iconv_t decoder = iconv_open("UTF-8", encoding_);
+    if (reinterpret_cast<std::intptr_t>(decoder) == -1) {
+      file.fail(fmt::format("cannot decode {}: {}", encoding_, last_error()));
+    }
+    decoder_.reset(decoder);
+  }
+  append(head);
 }
 
+/// No bytes stand for the end of the file.
 void TextReader::append_wide(std::string_view bytes) {
-  const std::size_t width = encoding_.unit_bytes;
-  for (; bytes.size() >= width; bytes.remove_prefix(width)) {
-    char32_t code = 0;
-    for (std::size_t i = 0; i < width; ++i) {
-      code =
-          code << 8 | static_cast<unsigned char>(bytes[encoding_.big_endian ? i : width - 1 - i]);
-    }
-    const bool is_low = code >= 0xdc00 && code < 0xe000;
-    if (high_surrogate_ != 0 && is_low) {
-      code = 0x10000 + ((high_surrogate_ - 0xd800) << 10) + (code - 0xdc00);
-    } else if (high_surrogate_ != 0 || is_low || code > 0x10ffff) {
-      file_.fail(fmt::format("is binary data or damaged UTF-{} text", 8 * width));
-    }
-    high_surrogate_ = code >= 0xd800 && code < 0xdc00 ? code : 0;
-    if (high_surrogate_ == 0) append_utf8(text_, code);
+  undecoded_ += bytes;
+  std::string utf8(2 * undecoded_.size(), '\0');
+  char *from = undecoded_.data(), *to = utf8.data();
+  std::size_t left = undecoded_.size(), room = utf8.size();
+  // EINVAL means that the bytes end within a character.
+  if (iconv(decoder_.get(), &from, &left, &to, &room) != 0 && (errno != EINVAL || bytes.empty())) {
+    file_.fail(fmt::format("is binary data or {} {} text", bytes.empty() ? "truncated" : "damaged",
+                           encoding_));
   }
-  if (!bytes.empty()) file_.fail(fmt::format("is binary data or truncated UTF-{} text", 8 * width));
+  text_.append(utf8.data(), to);
+  undecoded_.erase(0, undecoded_.size() - left);
 }
 
 void TextReader::unify_line_ends(std::size_t from) {
@@ -118,13 +118,17 @@ void TextReader::unify_line_ends(std::size_t from) {
 bool TextReader::refill() {
   text_.erase(0, start_);
   start_ = 0;
-  const std::size_t old_size = text_.size();
   const std::string_view bytes(chunk_.data(), bytes_.read(chunk_));
-  if (encoding_.unit_bytes == 0) encoding_ = encoding_of(bytes);
-  if (encoding_.unit_bytes == 1) {
-    text_ += bytes;
-  } else {
+  append(bytes);
+  return !bytes.empty();
+}
+
+void TextReader::append(std::string_view bytes) {
+  const std::size_t old_size = text_.size();
+  if (decoder_) {
     append_wide(bytes);
+  } else {
+    text_ += bytes;
   }
   unify_line_ends(old_size);
 
@@ -134,7 +138,6 @@ bool TextReader::refill() {
     file_.fail(line_number_ + 1 + std::count(added.begin(), added.begin() + zero, '\n'),
                "binary data (a zero byte) where text was expected");
   }
-  return !bytes.empty();
 }
 
 std::optional<std::string_view> TextReader::next_raw() {

@@ -1,6 +1,9 @@
 // The lines of a text file, however it was saved. Every text format is read through this.
 #pragma once
 
+#include <iconv.h>
+
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -40,26 +43,22 @@ class TextReader {
   [[noreturn]] void fail(std::string_view cause) const { file_.fail(line_number_, cause); }
 
  private:
-  struct Encoding {
-    std::size_t unit_bytes = 0;  ///< 0 until the first bytes are read.
-    bool big_endian = false;
-  };
-  static Encoding encoding_of(std::string_view head);
-
   std::optional<std::string_view> next_raw();
   bool refill();
+  void append(std::string_view bytes);
   void append_wide(std::string_view bytes);
   void unify_line_ends(std::size_t from);
 
   const InputFile& file_;
   ByteStream bytes_;
-  Encoding encoding_;
+  const char* encoding_ = nullptr;  ///< Null, as is the decoder, unless it is UTF-16 or UTF-32.
+  std::unique_ptr<void, int (*)(iconv_t)> decoder_{nullptr, iconv_close};
+  std::string undecoded_;  ///< The start of a character that the next chunk ends.
   std::string chunk_;
   std::string text_;       ///< Decoded, with LF for every line end.
   std::size_t start_ = 0;  ///< Of the next line in text_.
   std::string plain_line_;
   Index line_number_ = 0;
-  char32_t high_surrogate_ = 0;
   bool after_carriage_return_ = false;
   bool only_ascii_ = true;
 };
