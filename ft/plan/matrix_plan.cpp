@@ -48,9 +48,9 @@ std::optional<Slot> MatrixPlan::server(Step k) const {
     return column_map[g][position].slot;
   for (const RestoreBatch& batch : batches) {
     if (!batch.groups.contains(g)) continue;
-    for (const Restore& restore :
-         std::ranges::equal_range(batch.restores, g, {}, &Restore::group)) {
-      if (restore.position == position) return restore.target;
+    for (auto restore = std::ranges::lower_bound(batch.restores, g, {}, &Restore::group);
+         restore != batch.restores.end() && restore->group == g; ++restore) {
+      if (restore->position == position) return restore->target;
     }
   }
   return {};

@@ -35,7 +35,7 @@ std::vector<Slot> slots_without(const MatrixPlan& plan, Range<Group> groups) {
 /// passed come last.
 void postpone_used_panels(const MatrixPlan& plan, std::vector<RestoreBatch>& batches) {
   const Problem& problem = plan.problem;
-  std::ranges::stable_partition(batches, [&](const RestoreBatch& batch) {
+  std::stable_partition(batches.begin(), batches.end(), [&](const RestoreBatch& batch) {
     const Group last = batch.groups.last - 1;
     return !problem.has_fixed_panels || !problem.makes_panels(last) ||
            problem.tiling.steps_of(last).last > plan.cut;

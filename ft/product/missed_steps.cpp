@@ -165,7 +165,7 @@ class MissedSteps {
 
   /// A(rows, steps) B(steps, :), where `b` has just the tiles of those steps.
   Packed<T> multiply(const std::vector<Step>& steps, Range<Index> rows, View b) {
-    const Packed<T> sum = Packed<T>::zeros(rows.size(), b.cols);
+    Packed<T> sum = Packed<T>::zeros(rows.size(), b.cols);
     in_parallel(attempt_, rows.size(), b.rows * b.cols, [&](Range<Index> part) {
       for (Index first = 0; const Step k : steps) {
         const View a = local_.a(coords_->row, inner_.group_of(k))
