@@ -31,9 +31,11 @@ double bytes_of_rank(const SystemSize& shape, const Options& options, Precision 
   const double growth =
       std::max({excess(m) * excess(k), excess(k) * excess(n), excess(m) * excess(n)});
   return growth * with_scalar(precision, shape.is_complex, [&]<class T>(T) {
-           return shape.inner
-                      ? bytes_per_rank_to_multiply<T>(capped(m), capped(k), capped(n), options)
-                      : bytes_per_rank<T>(capped(m), capped(n), options);
+           if (!shape.inner) return bytes_per_rank<T>(capped(m), capped(n), options);
+           const double share_of_c = static_cast<double>(capped(m)) / options.grid.rows *
+                                     static_cast<double>(capped(n)) / options.grid.cols * sizeof(T);
+           return bytes_per_rank_to_multiply<T>(capped(m), capped(k), capped(n), options) +
+                  (shape.adds_matrix ? share_of_c : 0);
          });
 }
 

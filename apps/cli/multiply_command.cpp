@@ -42,6 +42,9 @@ struct ProductFiles {
   explicit ProductFiles(const MultiplyRequest& request)
       : a(request.a, request.transpose_a, request.conventions),
         b(request.b, request.transpose_b, request.conventions) {
+    // As in NumPy, a vector on the left is a row.
+    if (a.file.is_vector() && a.cols() != b.rows() && a.file.rows() == b.rows())
+      a.transposed = true;
     if (a.cols() != b.rows()) {
       throw Error(Status::bad_input,
                   fmt::format("the shapes do not fit: {}, and {}", a.described(), b.described()));
@@ -50,6 +53,8 @@ struct ProductFiles {
              a.file.is_complex() || b.file.is_complex() || request.alpha.imag() != 0, a.cols()};
     if (request.add.path.empty()) return;
     c.emplace(request.add, false, request.conventions);
+    c->transposed = c->file.is_vector() && shape.n == 1 && c->file.rows() == shape.nrhs;
+    shape.adds_matrix = true;
     if (c->rows() != shape.n || c->cols() != shape.nrhs) {
       throw Error(Status::bad_input,
                   fmt::format("the shapes do not fit: the product is {} x {}, and {}", shape.n,

@@ -20,6 +20,7 @@ struct SystemSize {
   Index nrhs = 1;
   bool is_complex = false;
   std::optional<Index> inner;  ///< Of a product alone.
+  bool adds_matrix = false;    ///< To a product.
 };
 
 Workload workload_of(const SystemSize& shape);

@@ -272,6 +272,7 @@ std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Operand operand)
   shape.warnings.insert(shape.warnings.end(), head.warnings.begin(), head.warnings.end());
   TableBody body = remove_numeric_labels(head, seen.first_column, operand, shape);
   judge_empty_cells(*file, head, seen, operand, shape);
+  shape.is_vector = shape.cols == 1;  // Programs write a vector with one number on each line.
   if (shape.note.empty() && shape.cols == 3 && shape.rows > 3) {
     shape.note = "if its lines are row, column and value, they need a Matrix Market header";
   }

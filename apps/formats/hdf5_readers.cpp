@@ -54,10 +54,11 @@ Shape shape_of(const DataSet& set, const Direction& direction) {
                      static_cast<Index>(extent[by_columns ? 0 : 1]));
   };
   const auto [rows, cols] = turned(set.size());
-  Shape shape{rows, cols, set.is_complex()};
+  Shape shape{rows, cols, set.is_complex(), true};
   shape.orientation = "as one column, since it has one dimension";
   if (set.is_matrix()) {
     shape.orientation = fmt::format("by {}, {}", by_columns ? "columns" : "rows", direction.reason);
+    shape.is_vector = false;
     shape.order_is_assumed = direction.is_assumed;
     if (direction.is_assumed) shape.note = "if it was written by columns, give --order columns";
     if (!direction.warning.empty() && std::max(rows, cols) > 1)

@@ -63,6 +63,7 @@ std::string MatrixFile::remarks() const { return remarks_on(reader_->shape()); }
 const std::string& MatrixFile::name() const { return reader_->file().name(); }
 Index MatrixFile::rows() const { return reader_->shape().rows; }
 Index MatrixFile::cols() const { return reader_->shape().cols; }
+bool MatrixFile::is_vector() const { return reader_->shape().is_vector; }
 bool MatrixFile::is_complex() const { return reader_->shape().is_complex; }
 const std::string& MatrixFile::orientation() const { return reader_->shape().orientation; }
 

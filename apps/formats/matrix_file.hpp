@@ -39,6 +39,8 @@ class MatrixFile {
   Index rows() const;
   Index cols() const;
   bool is_complex() const;
+  /// Whether that one column might as well be a row.
+  bool is_vector() const;
 
   /// Throws unless this can be the A of AX = B: square and not empty.
   void require_square() const;

@@ -238,7 +238,8 @@ class EntryParser {
 class MatrixMarketReader final : public StreamReader {
  public:
   MatrixMarketReader(const SharedFile& file, const Header& header)
-      : StreamReader(file, {header.rows, header.cols, header.field == Field::complex}),
+      : StreamReader(file, {header.rows, header.cols, header.field == Field::complex,
+                            header.object == Object::vector}),
         header_(header) {}
 
   void scan(const EntrySink& sink) const override {

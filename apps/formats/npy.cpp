@@ -34,7 +34,9 @@ class NpyElements {
     header.require_numbers(file);
   }
 
-  Shape shape() const { return {header_.rows(), header_.cols(), header_.type.parts == 2}; }
+  Shape shape() const {
+    return {header_.rows(), header_.cols(), header_.type.parts == 2, header_.sizes.size() == 1};
+  }
   bool lines_are_columns() const { return header_.fortran_order; }
   Index line_length() const { return lines_are_columns() ? header_.rows() : header_.cols(); }
   Index lines() const { return lines_are_columns() ? header_.cols() : header_.rows(); }

@@ -29,6 +29,7 @@ struct Shape {
   Index rows = 0;
   Index cols = 0;
   bool is_complex = false;
+  bool is_vector = false;  ///< It is given as one column, but the file has only one dimension.
   /// How the shape was arrived at, if that may surprise. Added to a message that it does not fit.
   std::string note;
   /// If set, the file might as well hold a B of fewer columns, and this message says so.

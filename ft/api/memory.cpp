@@ -43,9 +43,8 @@ double bytes_per_rank_to_multiply(Index m, Index k, Index n, const Options& opti
   const double cols =
       real((problem.further_nb + (problem.verifies ? 1 : 0)) * problem.further_groups().size());
   const double in_flight = real(4 + std::min(problem.lookahead, problem.tiling.end().value));
-  // A, B, the product, the result, and a matrix to add if there is one.
   const double entries = rows * nb * real(problem.tiling.groups().size()) +
-                         (inner + 3 * rows) * cols + in_flight * nb * (rows + cols);
+                         (inner + 2 * rows) * cols + in_flight * nb * (rows + cols);
   return kProgramBytes + entries * sizeof(T);
 }
 

@@ -239,6 +239,16 @@ class Inputs(Product):
                          [7, 20, 7, "solved"])
         self.assertLess(report["residual"], 1)
 
+    def test_a_vector_on_the_left_is_a_row(self):
+        v, b, w = self.matrix(5, 1)[:, 0], self.matrix(5, 3), self.matrix(3, 1)[:, 0]
+        np.savetxt(self.folder / "v.txt", v)
+        self.expect((v @ b + w)[None, :], "v.npy b.npy --add w.npy --grid 1x2", v=v, b=b, w=w)
+        self.expect(np.array([[v @ v]]), "v.txt v.npy --grid 1x2")
+        self.expect(np.outer(v, w), "v.npy w.npy --transpose-b --grid 1x2")
+        ended = self.hotlu("column.npy b.npy", column=v[:, None])
+        self.assertEqual(ended.returncode, 2)
+        self.assertIn("5 x 1", ended.stderr)
+
     def test_bad_input_is_named(self):
         (self.folder / "headed.csv").write_text("0,1,2\n.5,.25,.1\n.3,.2,.7\n")
         (self.folder / "indexed.csv").write_text("0,.5,.25\n1,.3,.2\n2,.1,.4\n")
