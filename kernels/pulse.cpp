@@ -1,10 +1,16 @@
 #include "kernels/pulse.hpp"
 
+#include <algorithm>
+#include <cmath>
 #include <mutex>
 #include <utility>
 
 namespace hotlu::kernels {
 namespace {
+
+using Clock = std::chrono::steady_clock;
+
+constexpr double kLeastTimedFlops = 1e4;
 
 class Thread;
 
@@ -48,8 +54,6 @@ class Thread {
 
   const std::optional<Work>& work() const { return work_; }
 
-  double flops = 0;
-
  private:
   std::mutex mutex_;
   std::int64_t number_ = 0;
@@ -62,6 +66,33 @@ Thread& this_thread() {
   return instance;
 }
 
+/// A geometric mean, weighted by the flops. So a call during which the machine was suspended counts
+/// for little.
+class MeanSpeed {
+ public:
+  void add(double flops, double seconds) {
+    const double term = flops * std::log(flops / std::max(seconds, 1e-9));
+    const std::lock_guard lock(mutex_);
+    flops_ += flops;
+    logarithms_ += term;
+  }
+
+  std::optional<double> get() {
+    const std::lock_guard lock(mutex_);
+    return flops_ > 0 ? std::optional(std::exp(logarithms_ / flops_)) : std::nullopt;
+  }
+
+ private:
+  std::mutex mutex_;
+  double flops_ = 0;
+  double logarithms_ = 0;
+};
+
+MeanSpeed& mean_speed() {
+  static MeanSpeed& instance = *new MeanSpeed;
+  return instance;
+}
+
 }  // namespace
 
 Busy::Busy(std::optional<Work> work) : outer_(this_thread().beat(work)) {}
@@ -70,15 +101,21 @@ Busy::Busy(double flops) {
   Thread& thread = this_thread();
   Work work = thread.work().value_or(Work{});
   work.flops = flops;
-  thread.flops += flops;
   outer_ = thread.beat(work);
+  if (flops < kLeastTimedFlops) return;
+  timed_flops_ = flops;
+  began_ = Clock::now();
 }
 
-Busy::~Busy() { this_thread().beat(outer_); }
+Busy::~Busy() {
+  if (timed_flops_ > 0)
+    mean_speed().add(timed_flops_, std::chrono::duration<double>(Clock::now() - began_).count());
+  this_thread().beat(outer_);
+}
 
 std::optional<Work> work_of_this_thread() { return this_thread().work(); }
 
-double flops_of_this_thread() { return this_thread().flops; }
+std::optional<double> kernel_speed() { return mean_speed().get(); }
 
 std::vector<Pulse> take_pulses() {
   std::vector<Pulse> pulses;

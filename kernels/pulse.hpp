@@ -1,6 +1,7 @@
 // Signs of life of the threads that compute, by which a stuck one is told from one with much to do.
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <vector>
@@ -27,11 +28,14 @@ class Busy {
 
  private:
   std::optional<Work> outer_;
+  double timed_flops_ = 0;
+  std::chrono::steady_clock::time_point began_;
 };
 
 std::optional<Work> work_of_this_thread();
-/// Of all the kernels that this thread has begun.
-double flops_of_this_thread();
+
+/// The flops a second of the kernels that have ended in this process, if any was worth timing.
+std::optional<double> kernel_speed();
 
 struct Pulse {
   std::int64_t thread = 0;

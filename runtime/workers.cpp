@@ -198,7 +198,6 @@ struct Workers::Running {
   Trace::Lane lane;
   Index start = 0;
   Index end = 0;
-  double flops = 0;
 
   static void run(void* /*buffers*/[], void* argument) {
     Running& self = *static_cast<Running*>(argument);
@@ -209,9 +208,7 @@ struct Workers::Running {
       for (const Handle& handle : self.task.writes)
         work.bytes += static_cast<double>(static_cast<const Registered&>(*handle).bytes());
       const kernels::Busy busy(work);
-      const double flops_before = kernels::flops_of_this_thread();
       self.task.body();
-      self.flops = kernels::flops_of_this_thread() - flops_before;
     });
     self.end = Trace::now();
   }
@@ -303,8 +300,6 @@ bool Workers::collect() {
   for (const auto& running : ended) {
     const Task& task = running->task;
     ++counts_[task.codelet->name];
-    flops_ += running->flops;
-    if (running->flops > 0) seconds_ += 1e-6 * static_cast<double>(running->end - running->start);
     trace_.task(running->lane, task.codelet->name, task.step, running->start, running->end);
     if (task.done) task.done();
   }
@@ -312,14 +307,15 @@ bool Workers::collect() {
 }
 
 std::vector<Activity> Workers::activities() const {
-  constexpr double kLeastFlopsPerSecond = 1e8;
-  constexpr double kLeastBytesPerSecond = 1e9;
-  const double speed = std::max(kLeastFlopsPerSecond, seconds_ > 0 ? flops_ / seconds_ : 0);
+  // Those of a slow core.
+  constexpr double kFlopsPerSecond = 1e9;
+  constexpr double kBytesPerSecond = 1e9;
+  const double speed = kernels::kernel_speed().value_or(kFlopsPerSecond);
   std::vector<Activity> all;
   for (const auto& [thread, beats, work] : kernels::take_pulses()) {
     const bool is_first = work.task != nullptr ? !counts_.contains(work.task) : counts_.empty();
-    all.push_back({thread, beats, work.task, is_first,
-                   work.flops / speed + work.bytes / kLeastBytesPerSecond});
+    all.push_back(
+        {thread, beats, work.task, is_first, work.flops / speed + work.bytes / kBytesPerSecond});
   }
   return all;
 }

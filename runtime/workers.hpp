@@ -44,9 +44,6 @@ class Workers final : public Executor {
   const Trace& trace_;
   Callback on_finished_;
   std::map<std::string, Index> counts_;
-  // Of the tasks collected that called kernels.
-  double flops_ = 0;
-  double seconds_ = 0;
   std::mutex mutex_;
   std::vector<std::unique_ptr<Running>> finished_;
 };

@@ -5,10 +5,12 @@ Usage: sick_ranks_test.py HOTLU [TEST_CLASS]
 
 import time
 import unittest
+from pathlib import Path
 from signal import SIGCONT, SIGSTOP
 
 from watched_jobs import BENCH, HOST, LIBRARIES, JobCase
 
+from apps.experiments import emulator
 from apps.experiments.chaos_work import Multiply, Solve
 from apps.experiments.jobs import Outcome
 from apps.experiments.wrong_node import Wrong, logged_calls
@@ -119,6 +121,15 @@ class Stuck(JobCase):
                                wrong(0, call=40, holds="sleep") | IMPATIENT)
         self.assertEqual((outcome.status, outcome.left_behind), (4, []), self.printed())
         self.assertIn(f"rank 0 on {HOST} was stuck", self.printed())
+
+    def test_long_honest_tasks_raise_no_alarm(self):
+        # On such cores the first update is one call that takes more than eight timeouts.
+        slow = (emulator.Cluster(gflops=0.002, mbps=1000).environment(Path())
+                | {"LD_PRELOAD": str(LIBRARIES / "libslow_cluster.so")})
+        outcome = self.run_job(Solve(300, 0, False),
+                               "--grid 1x1 --nb 100 --checksums 0 --workers 1",
+                               slow | {"HOTLU_STUCK_TIMEOUT": "0.2"})
+        self.expect_right(outcome, {})
 
     def test_a_suspended_machine_raises_no_alarm(self):
         environment = wrong(1, call=9, holds="sleep", seconds=0.5) | {"HOTLU_STUCK_TIMEOUT": "2"}
