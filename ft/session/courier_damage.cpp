@@ -97,7 +97,7 @@ void Courier::send_again(Letter& letter) {
 Route::Choose Courier::witnesses_for(Rank target) const {
   return [this, target](const std::vector<Rank>& tried) -> std::optional<Rank> {
     std::vector<Rank> ranks = client_.trusted();
-    std::ranges::rotate(ranks, std::ranges::upper_bound(ranks, target));
+    std::rotate(ranks.begin(), std::ranges::upper_bound(ranks, target), ranks.end());
     std::erase_if(ranks, [&](Rank rank) { return rank == self_ || rank == target; });
     if (ranks.empty()) ranks.push_back(self_);
     std::erase_if(ranks, [&](Rank rank) { return std::ranges::count(tried, rank) > 0; });
