@@ -44,7 +44,10 @@ void Courier::on_all_asked_for(Rank from, const Label& label) {
   for (auto& [target, peer] : peers_) {
     for (auto& [number, letter] : peer.kept) {
       const std::optional<Rank> witness = letter.route.witness();
-      if (witness.value_or(target) != from || (is_passed_on && target != label.target)) continue;
+      // A letter that this rank passes on for itself goes straight to the target too.
+      const bool went_there =
+          witness.value_or(target) == from || (witness == self_ && target == from);
+      if (!went_there || (is_passed_on && target != label.target)) continue;
       on_damage(letter, target == label.target);
     }
   }

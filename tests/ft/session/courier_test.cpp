@@ -173,13 +173,15 @@ TEST(Courier, IsNotMisledByASickWitness) {
 }
 
 TEST(Courier, BlamesATargetThatGarblesOnlyItsLongerFrames) {
-  Couriers job(4);
-  job.damage = [](Index, Index to, Bytes& frame) {
-    if (to == 1 && frame.size() > 1000) garble(frame);
-  };
-  job.send(0, 1, 2000);
-  job.run(4);
-  EXPECT_EQ(job.blamed, std::set<Index>{1});
+  for (const Index ranks : {2, 4}) {
+    Couriers job(ranks);
+    job.damage = [](Index, Index to, Bytes& frame) {
+      if (to == 1 && frame.size() > 1000) garble(frame);
+    };
+    job.send(0, 1, 2000);
+    job.run(4);
+    EXPECT_EQ(job.blamed, std::set<Index>{1});
+  }
 }
 
 TEST(Courier, BypassesOneBadLinkAndKeepsToTheDetour) {
