@@ -137,9 +137,10 @@ Index choose_panel_segment(const Tiling& tiling) {
 }
 
 // A restore takes the time of one share and of Q segments. A segment should also stay in the cache.
-// The result is in items of the given size, of which a tile column has `items`.
-Index choose_sum_segment(const Tiling& tiling, Index items, Index item_bytes) {
-  const Index of_share = tiling.groups().size() * items / (8 * tiling.group_width);
+// A share gets `per_slot` Q of them. The result is in items of the given size, of which a tile
+// column has `items`.
+Index choose_sum_segment(const Tiling& tiling, Index items, Index item_bytes, Index per_slot) {
+  const Index of_share = tiling.groups().size() * items / (per_slot * tiling.group_width);
   const Index least = ceil_div(kLeastSegment, item_bytes);
   return std::min(std::max(std::min(of_share, (Index{2} << 20) / item_bytes), least), items);
 }
@@ -216,10 +217,14 @@ Problem Settings::complete(Problem problem, const Options& options, Index rows, 
   problem.verifies = options.verify.value_or(options.checksums > 0);
   problem.update_pieces = is_large(updated) ? 4 : 1;
   problem.panel_segment = choose_panel_segment(updated);
-  problem.sum_segment = choose_sum_segment(problem.tiling, problem.tiling.nb, column_bytes);
+  // A product's restore competes with panels that never shrink. Each message may wait behind one,
+  // so it takes fewer.
+  const Index per_slot = shrinks ? 8 : 2;
+  problem.sum_segment =
+      choose_sum_segment(problem.tiling, problem.tiling.nb, column_bytes, per_slot);
   const Index entries = std::max(further_rows, Index{1}) * problem.further_nb;
   problem.further_segments =
-      ceil_div(entries, choose_sum_segment(problem.further(), entries, sizeof(double)));
+      ceil_div(entries, choose_sum_segment(problem.further(), entries, sizeof(double), per_slot));
   problem.snapshots = choose_snapshots(updated, column_bytes);
   return problem;
 }

@@ -10,9 +10,6 @@
 namespace hotlu::ft {
 namespace {
 
-/// The rows of B have the default one, and are all sent before the first sum.
-constexpr Channel kSums(1);
-
 /// Some steps that one process row's part of a tile column of C lacks.
 struct Gap {
   Row row;
@@ -47,8 +44,14 @@ class MissedSteps {
           further_columns<T>(attempt_, work_, inner_, local_, plan_.problem.further_groups().first,
                              [this](Row p, Group g) { return local_.b(p, g); });
       for (const Gap& gap : round) send_rows_of_b(b, gap);
+      std::erase_if(round, [&](const Gap& gap) { return !coords_ || coords_->row != gap.row; });
+      // No rank's product waits for another's, which it would if each sum were made in its turn.
+      std::deque<std::vector<Packed<T>>> terms;
+      for (const Gap& gap : round) terms.push_back(multiply(b, gap));
+      check_a(round);
       for (const Gap& gap : round) {
-        if (coords_ && coords_->row == gap.row) fill(b, gap);
+        sum_along_row(gap, terms.front());
+        terms.pop_front();
       }
       barrier(attempt_);
     }
@@ -120,71 +123,96 @@ class MissedSteps {
       send_wanted(attempt_, b, rows_of_b(gap, slot, steps));
   }
 
-  // The sum passes through the slots in segments of rows, and ends on the column's holder.
-  void fill(const Arrays<T>& b, const Gap& gap) {
-    StepsBySlot steps = by_server(gap.steps);
+  /// The rows of a tile column of C, as a sum of them travels.
+  std::vector<Range<Index>> segments(const Gap& gap) const {
+    constexpr Index kLeastBytes = 64 << 10;
+    constexpr Index kMostSegments = 16;
+    const Index height = rows_.rows_without_padding(gap.row);
+    return slabs(height, std::max(ceil_div(kLeastBytes, cols_.nb * Index{sizeof(T)}),
+                                  ceil_div(height, kMostSegments)));
+  }
+
+  /// A(:, steps) B(steps, column) for those of the gap's steps that this slot serves, in segments.
+  std::vector<Packed<T>> multiply(const Arrays<T>& b, const Gap& gap) {
+    const std::vector<Step> steps = by_server(gap.steps)[coords_->slot];
+    if (steps.empty() && coords_->slot != holder_of(gap.column)) return {};
+    const Packed<T> tiles(std::ssize(steps) * inner_.nb, indices(cols_, Step(gap.column)).size());
+    receive_wanted(attempt_, b, rows_of_b(gap, coords_->slot, steps),
+                   [&](Index row, Index col, kernels::View<const T> block) {
+                     kernels::copy<T>(block, tiles.view.block(row, col, block.rows, block.cols));
+                   });
+    std::vector<Packed<T>> term;
+    for (const Range<Index> rows : segments(gap)) {
+      const View sum = term.emplace_back(Packed<T>::zeros(rows.size(), tiles.view.cols)).view;
+      in_parallel(attempt_, rows.size(), tiles.view.rows * sum.cols, [&](Range<Index> part) {
+        View rest = tiles.view;
+        for (const View a : columns_of_a(steps)) {
+          local_.checks().template gemm<T>(
+              codelets::place::kRestore, 1, kernels::Op::none,
+              a.row_range(rows.first + part.first, rows.first + part.last), rest.top(a.cols),
+              sum.row_range(part.first, part.last));
+          rest = rest.below(a.cols);
+        }
+      });
+      attempt_.check();
+    }
+    return term;
+  }
+
+  /// Those that lie side by side come as one.
+  std::vector<View> columns_of_a(const std::vector<Step>& steps) const {
+    std::vector<View> runs;
+    for (const Step k : steps) {
+      const View a = local_.a(coords_->row, inner_.group_of(k)).col_range(0, local_.depth(k));
+      if (!runs.empty() && runs.back().column(runs.back().cols) == a.data) {
+        runs.back().cols += a.cols;
+      } else {
+        runs.push_back(a);
+      }
+    }
+    return runs;
+  }
+
+  /// After the products, and before any of them leaves the rank.
+  void check_a(const std::vector<Gap>& gaps) {
+    std::map<Group, std::shared_ptr<const codelets::SealedColumn>> used;
+    attempt_.locked([&](const RankProtocol&) {
+      for (const Gap& gap : gaps) {
+        for (const Step k : gap.steps) {
+          const Group g = inner_.group_of(k);
+          if (plan_.server(k) == coords_->slot && !used.contains(g)) used[g] = local_.sealed(g);
+        }
+      }
+    });
+    for (const auto& entry : used) entry.second->check();
+  }
+
+  // The sum passes through the slots that have a term, and ends on the column's holder.
+  void sum_along_row(const Gap& gap, const std::vector<Packed<T>>& term) {
+    if (term.empty()) return;
     const Slot holder = holder_of(gap.column);
     std::vector<Rank> chain;
-    for (const auto& entry : steps) {
+    for (const auto& entry : by_server(gap.steps)) {
       if (entry.first != holder) chain.push_back(plan_.rank_at(entry.first, gap.row));
     }
     chain.push_back(plan_.rank_at(holder, gap.row));
     const auto link = std::ranges::find(chain, attempt_.self());
-    if (link == chain.end()) return;
 
-    const std::vector<Step>& own = steps[coords_->slot];
-    const Index width = indices(cols_, Step(gap.column)).size();
-    const Packed<T> tiles(std::ssize(own) * inner_.nb, width);
-    receive_wanted(attempt_, b, rows_of_b(gap, coords_->slot, own),
-                   [&](Index row, Index col, kernels::View<const T> block) {
-                     kernels::copy<T>(block, tiles.view.block(row, col, block.rows, block.cols));
-                   });
-
-    constexpr Index kLeastBytes = 64 << 10;
-    constexpr Index kMostSegments = 16;
-    const Index height = rows_.rows_without_padding(gap.row);
-    const Index segment =
-        std::max(ceil_div(kLeastBytes, width * Index{sizeof(T)}), ceil_div(height, kMostSegments));
     const bool is_holder = coords_->slot == holder;
-    const Packed<T> whole(is_holder ? height : 0, width);
-    for (const Range<Index> rows : slabs(height, segment)) {
-      const Packed<T> sum = multiply(own, rows, tiles.view);
+    const Packed<T> whole(is_holder ? rows_.rows_without_padding(gap.row) : 0, term[0].view.cols);
+    for (Index first = 0; const Packed<T>& sum : term) {
       if (link != chain.begin()) {
-        const Packed<T> before(attempt_.receive(link[-1], kSums), rows.size(), width);
+        const Packed<T> before(attempt_.receive(link[-1]), sum.view.rows, sum.view.cols);
         local_.checks().template axpy<T>(codelets::place::kRestore, 1, before.view, sum.view);
       }
-      if (rows.last == height) check_a(own);  // The sum counts only with its last segment.
-      is_holder ? kernels::copy<T>(sum.view, whole.view.row_range(rows.first, rows.last))
-                : attempt_.send(link[1], sum.buffer, kSums);
+      is_holder ? kernels::copy<T>(sum.view, whole.view.below(first).top(sum.view.rows))
+                : attempt_.send(link[1], sum.buffer);
+      first += sum.view.rows;
     }
     if (!is_holder) return;
     attempt_.locked([&](const RankProtocol&) {
       local_.add_earlier_steps(group_of(gap.column), gap.steps, whole.buffer);
     });
-  }
-
-  /// A(rows, steps) B(steps, :), where `b` has just the tiles of those steps.
-  Packed<T> multiply(const std::vector<Step>& steps, Range<Index> rows, View b) {
-    Packed<T> sum = Packed<T>::zeros(rows.size(), b.cols);
-    in_parallel(attempt_, rows.size(), b.rows * b.cols, [&](Range<Index> part) {
-      for (Index first = 0; const Step k : steps) {
-        const View a = local_.a(coords_->row, inner_.group_of(k))
-                           .block(rows.first + part.first, 0, part.size(), local_.depth(k));
-        local_.checks().template gemm<T>(codelets::place::kRestore, 1, kernels::Op::none, a,
-                                         b.below(first).top(a.cols),
-                                         sum.view.row_range(part.first, part.last));
-        first += a.cols;
-      }
-    });
-    return sum;
-  }
-
-  void check_a(const std::vector<Step>& steps) {
-    std::vector<std::shared_ptr<const codelets::SealedColumn>> columns;
-    attempt_.locked([&](const RankProtocol&) {
-      for (const Step k : steps) columns.push_back(local_.sealed(inner_.group_of(k)));
-    });
-    for (const auto& column : columns) column->check();
   }
 
   Attempt& attempt_;

@@ -17,6 +17,7 @@ Index Restorer::concurrent_batches() const {
   const Index batches = std::ssize(plan_->batches);
   if (plan_->stage == Stage::encoding) return batches;
   if (plan_->batches.front().converts) return 1;
+  if (plan_->problem.is_constant(Group(0))) return batches;  // They pin nothing.
   return 2 + batches / 4;
 }
 
