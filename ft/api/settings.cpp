@@ -140,7 +140,8 @@ Index choose_panel_segment(const Tiling& tiling) {
 // A share gets `per_slot` Q of them. The result is in items of the given size, of which a tile
 // column has `items`.
 Index choose_sum_segment(const Tiling& tiling, Index items, Index item_bytes, Index per_slot) {
-  const Index of_share = tiling.groups().size() * items / (per_slot * tiling.group_width);
+  const Index segments = per_slot * tiling.group_width;
+  const Index of_share = std::min(tiling.groups().size(), segments) * items / segments;
   const Index least = ceil_div(kLeastSegment, item_bytes);
   return std::min(std::max(std::min(of_share, (Index{2} << 20) / item_bytes), least), items);
 }
@@ -222,7 +223,9 @@ Problem Settings::complete(Problem problem, const Options& options, Index rows, 
   const Index per_slot = shrinks ? 8 : 2;
   problem.sum_segment =
       choose_sum_segment(problem.tiling, problem.tiling.nb, column_bytes, per_slot);
-  const Index entries = std::max(further_rows, Index{1}) * problem.further_nb;
+  // The memory of a product may be asked for at sizes that no job can have.
+  const Index entries = std::clamp(further_rows, Index{1}, kLargestOrder) *
+                        std::min(problem.further_nb, Index{1} << 16);
   problem.further_segments =
       ceil_div(entries, choose_sum_segment(problem.further(), entries, sizeof(double), per_slot));
   problem.snapshots = choose_snapshots(updated, column_bytes);

@@ -10,6 +10,9 @@
 namespace hotlu::ft {
 namespace {
 
+/// The rows of B have the default one.
+constexpr Channel kSums(1);
+
 /// Some steps that one process row's part of a tile column of C lacks.
 struct Gap {
   Row row;
@@ -44,15 +47,10 @@ class MissedSteps {
           further_columns<T>(attempt_, work_, inner_, local_, plan_.problem.further_groups().first,
                              [this](Row p, Group g) { return local_.b(p, g); });
       for (const Gap& gap : round) send_rows_of_b(b, gap);
-      std::erase_if(round, [&](const Gap& gap) { return !coords_ || coords_->row != gap.row; });
-      // No rank's product waits for another's, which it would if each sum were made in its turn.
-      std::deque<std::vector<Packed<T>>> terms;
-      for (const Gap& gap : round) terms.push_back(multiply(b, gap));
-      check_a(round);
       for (const Gap& gap : round) {
-        sum_along_row(gap, terms.front());
-        terms.pop_front();
+        if (coords_ && coords_->row == gap.row) multiply(b, gap);
       }
+      while (!terms_.empty()) pass_on_first_term(receive_sum());
       barrier(attempt_);
     }
   }
@@ -60,6 +58,16 @@ class MissedSteps {
  private:
   using View = kernels::View<T>;
   using StepsBySlot = std::map<Slot, std::vector<Step>>;
+
+  /// This rank's product for a segment of rows. The sum of such terms passes through the slots that
+  /// have one, and ends on the column's holder.
+  struct Term {
+    Gap gap;
+    Range<Index> rows;
+    Packed<T> product;
+    std::optional<Rank> previous;
+    std::optional<Rank> next;
+  };
 
   /// A quarter of a rank's share of B, unless that is little.
   Index entries_in_round() const {
@@ -132,31 +140,50 @@ class MissedSteps {
                                   ceil_div(height, kMostSegments)));
   }
 
-  /// A(:, steps) B(steps, column) for those of the gap's steps that this slot serves, in segments.
-  std::vector<Packed<T>> multiply(const Arrays<T>& b, const Gap& gap) {
-    const std::vector<Step> steps = by_server(gap.steps)[coords_->slot];
-    if (steps.empty() && coords_->slot != holder_of(gap.column)) return {};
+  // A(:, steps) B(steps, column), for those of the gap's steps that this slot serves. No product
+  // waits for another rank's, so sums are passed on between them only as far as they have come.
+  void multiply(const Arrays<T>& b, const Gap& gap) {
+    StepsBySlot all = by_server(gap.steps);
+    const Slot holder = holder_of(gap.column);
+    std::vector<std::optional<Rank>> chain{std::nullopt};
+    for (const auto& entry : all) {
+      if (entry.first != holder) chain.emplace_back(plan_.rank_at(entry.first, gap.row));
+    }
+    chain.insert(chain.end(), {plan_.rank_at(holder, gap.row), std::nullopt});
+    const auto link = std::find(chain.begin(), chain.end(), attempt_.self());
+    if (link == chain.end()) return;
+
+    const std::vector<Step>& steps = all[coords_->slot];
     const Packed<T> tiles(std::ssize(steps) * inner_.nb, indices(cols_, Step(gap.column)).size());
     receive_wanted(attempt_, b, rows_of_b(gap, coords_->slot, steps),
                    [&](Index row, Index col, kernels::View<const T> block) {
                      kernels::copy<T>(block, tiles.view.block(row, col, block.rows, block.cols));
                    });
-    std::vector<Packed<T>> term;
     for (const Range<Index> rows : segments(gap)) {
-      const View sum = term.emplace_back(Packed<T>::zeros(rows.size(), tiles.view.cols)).view;
-      in_parallel(attempt_, rows.size(), tiles.view.rows * sum.cols, [&](Range<Index> part) {
-        View rest = tiles.view;
-        for (const View a : columns_of_a(steps)) {
-          local_.checks().template gemm<T>(
-              codelets::place::kRestore, 1, kernels::Op::none,
-              a.row_range(rows.first + part.first, rows.first + part.last), rest.top(a.cols),
-              sum.row_range(part.first, part.last));
-          rest = rest.below(a.cols);
-        }
-      });
-      attempt_.check();
+      terms_.push_back({gap, rows, product(steps, rows, tiles.view), link[-1], link[1]});
+      if (is_last(terms_.back())) check_a(steps);  // A sum counts only with its last segment.
+      pass_on_arrivals();
     }
-    return term;
+  }
+
+  bool is_last(const Term& term) const {
+    return term.rows.last == rows_.rows_without_padding(term.gap.row);
+  }
+
+  /// `b` has just the tiles of these steps.
+  Packed<T> product(const std::vector<Step>& steps, Range<Index> rows, View b) {
+    Packed<T> sum = Packed<T>::zeros(rows.size(), b.cols);
+    in_parallel(attempt_, rows.size(), b.rows * b.cols, [&](Range<Index> part) {
+      View rest = b;
+      for (const View a : columns_of_a(steps)) {
+        local_.checks().template gemm<T>(
+            codelets::place::kRestore, 1, kernels::Op::none,
+            a.row_range(rows.first + part.first, rows.first + part.last), rest.top(a.cols),
+            sum.view.row_range(part.first, part.last));
+        rest = rest.below(a.cols);
+      }
+    });
+    return sum;
   }
 
   /// Those that lie side by side come as one.
@@ -173,45 +200,47 @@ class MissedSteps {
     return runs;
   }
 
-  /// After the products, and before any of them leaves the rank.
-  void check_a(const std::vector<Gap>& gaps) {
-    std::map<Group, std::shared_ptr<const codelets::SealedColumn>> used;
+  void check_a(const std::vector<Step>& steps) {
+    std::vector<std::shared_ptr<const codelets::SealedColumn>> columns;
     attempt_.locked([&](const RankProtocol&) {
-      for (const Gap& gap : gaps) {
-        for (const Step k : gap.steps) {
-          const Group g = inner_.group_of(k);
-          if (plan_.server(k) == coords_->slot && !used.contains(g)) used[g] = local_.sealed(g);
-        }
-      }
+      for (const Step k : steps) columns.push_back(local_.sealed(inner_.group_of(k)));
     });
-    for (const auto& entry : used) entry.second->check();
+    for (const auto& column : columns) column->check();
   }
 
-  // The sum passes through the slots that have a term, and ends on the column's holder.
-  void sum_along_row(const Gap& gap, const std::vector<Packed<T>>& term) {
-    if (term.empty()) return;
-    const Slot holder = holder_of(gap.column);
-    std::vector<Rank> chain;
-    for (const auto& entry : by_server(gap.steps)) {
-      if (entry.first != holder) chain.push_back(plan_.rank_at(entry.first, gap.row));
-    }
-    chain.push_back(plan_.rank_at(holder, gap.row));
-    const auto link = std::ranges::find(chain, attempt_.self());
+  /// What the first term is to be added to, unless it begins its sum.
+  std::optional<Buffer> receive_sum() {
+    const std::optional<Rank> previous = terms_.front().previous;
+    return previous ? std::optional(attempt_.receive(*previous, kSums)) : std::nullopt;
+  }
 
-    const bool is_holder = coords_->slot == holder;
-    const Packed<T> whole(is_holder ? rows_.rows_without_padding(gap.row) : 0, term[0].view.cols);
-    for (Index first = 0; const Packed<T>& sum : term) {
-      if (link != chain.begin()) {
-        const Packed<T> before(attempt_.receive(link[-1]), sum.view.rows, sum.view.cols);
-        local_.checks().template axpy<T>(codelets::place::kRestore, 1, before.view, sum.view);
-      }
-      is_holder ? kernels::copy<T>(sum.view, whole.view.below(first).top(sum.view.rows))
-                : attempt_.send(link[1], sum.buffer);
-      first += sum.view.rows;
+  void pass_on_arrivals() {
+    while (!terms_.empty()) {
+      const std::optional<Rank> previous = terms_.front().previous;
+      std::optional<Buffer> sum;
+      attempt_.with_protocol([&](RankProtocol& protocol) {
+        if (previous) sum = protocol.calls().receive(*previous, kSums);
+      });
+      if (previous && !sum) return;
+      pass_on_first_term(sum);
     }
-    if (!is_holder) return;
+  }
+
+  void pass_on_first_term(const std::optional<Buffer>& sum) {
+    const Term term = std::move(terms_.front());
+    terms_.pop_front();
+    const View own = term.product.view;
+    if (sum) {
+      local_.checks().template axpy<T>(codelets::place::kRestore, 1,
+                                       Packed<T>(*sum, own.rows, own.cols).view, own);
+    }
+    if (term.next) return attempt_.send(*term.next, term.product.buffer, kSums);
+
+    if (term.rows.first == 0) whole_ = {rows_.rows_without_padding(term.gap.row), own.cols};
+    kernels::copy<T>(own, whole_.view.row_range(term.rows.first, term.rows.last));
+    if (!is_last(term)) return;
     attempt_.locked([&](const RankProtocol&) {
-      local_.add_earlier_steps(group_of(gap.column), gap.steps, whole.buffer);
+      local_.add_earlier_steps(group_of(term.gap.column), term.gap.steps, whole_.buffer);
     });
   }
 
@@ -223,6 +252,8 @@ class MissedSteps {
   Tiling rows_;
   std::optional<GridCoords> coords_;
   codelets::LocalProduct<T>& local_;
+  std::deque<Term> terms_;  ///< They wait for the sums of the slots before this one.
+  Packed<T> whole_;         ///< On a column's holder: the sum whose segments are coming in.
 };
 
 }  // namespace

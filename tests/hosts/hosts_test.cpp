@@ -105,7 +105,8 @@ TEST_F(Hosts, MayBeNamedByDomainAddressAndUser) {
 TEST_F(Hosts, MayHaveAPortInAHostFile) {
   const std::string nodes =
       folder.write("nodes", "c slots=2 port=2222\nb slots=1 port=23 username=me\nd slots=1\n");
-  const Words launch{HOTLU_BINARY_DIR "/bin/hotlu", "launch", "-np", "4", "--hostfile", nodes};
+  const std::string program = HOTLU_BINARY_DIR "/bin/hotlu";
+  const Words launch{program, "launch", "-np", "4", "--hostfile", nodes};
   const Ended ended = run(cluster->on('a', launch + mock("init host barrier")), folder);
   for (const char* line : {"0 c\n", "1 c\n", "2 b\n", "3 d\n"}) {
     EXPECT_THAT(ended.output, HasSubstr(line)) << ended;
