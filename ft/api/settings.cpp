@@ -228,7 +228,7 @@ Problem Settings::complete(Problem problem, const Options& options, Index rows, 
                         std::min(problem.further_nb, Index{1} << 16);
   problem.further_segments =
       ceil_div(entries, choose_sum_segment(problem.further(), entries, sizeof(double), per_slot));
-  problem.snapshots = choose_snapshots(updated, column_bytes);
+  if (shrinks) problem.snapshots = choose_snapshots(updated, column_bytes);  // Others never change.
   return problem;
 }
 
