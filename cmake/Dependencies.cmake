@@ -35,6 +35,8 @@ pkg_search_module(HOTLU_STARPU REQUIRED IMPORTED_TARGET starpumpi-1.4 starpumpi-
 pkg_check_modules(HOTLU_HWLOC REQUIRED IMPORTED_TARGET hwloc)
 pkg_check_modules(HOTLU_OPENBLAS REQUIRED IMPORTED_TARGET openblas)
 pkg_check_modules(HOTLU_XXHASH REQUIRED libxxhash>=0.8)  # Only its header is used.
+find_path(HOTLU_GF_COMPLETE_INCLUDE_DIR gf_complete.h REQUIRED)  # It has no pkg-config file.
+find_library(HOTLU_GF_COMPLETE_LIBRARY gf_complete REQUIRED)
 
 if(HOTLU_BUILD_PROGRAM)
   find_package(fmt REQUIRED)

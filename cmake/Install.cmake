@@ -31,25 +31,26 @@ write_basic_package_version_file(${generated}/hotluConfigVersion.cmake COMPATIBI
 install(FILES ${generated}/hotluConfig.cmake ${generated}/hotluConfigVersion.cmake
         DESTINATION ${config_dir})
 
-# MPI has no pkg-config name that all sites share, so its flags are spelled out.
+# MPI and gf-complete have no pkg-config name that all sites share, so their flags are spelled out.
 file(RELATIVE_PATH pc_includedir ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 list(TRANSFORM MPI_CXX_INCLUDE_DIRS PREPEND -I OUTPUT_VARIABLE mpi_includes)
 list(TRANSFORM MPI_CXX_COMPILE_DEFINITIONS PREPEND -D OUTPUT_VARIABLE mpi_definitions)
 list(TRANSFORM cxx_runtime PREPEND -l OUTPUT_VARIABLE runtime_flags)
 string(JOIN " " pc_cflags ${mpi_includes} ${mpi_definitions})
-string(JOIN " " pc_libs ${MPI_CXX_LINK_FLAGS} ${MPI_CXX_LIBRARIES} ${runtime_flags} -pthread)
+string(JOIN " " pc_libs ${HOTLU_GF_COMPLETE_LIBRARY} ${MPI_CXX_LINK_FLAGS} ${MPI_CXX_LIBRARIES}
+       ${runtime_flags} -pthread)
 configure_file(cmake/hotlu.pc.in ${generated}/hotlu.pc @ONLY)
 install(FILES ${generated}/hotlu.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 
 # A .mod file serves only the compiler that wrote it, so the source is there for all others.
-list(TRANSFORM HOTLU_FORTRAN_SOURCES PREPEND fortran/ OUTPUT_VARIABLE fortran_sources)
+list(TRANSFORM HOTLU_FORTRAN_SOURCES PREPEND ft/api/fortran/ OUTPUT_VARIABLE fortran_sources)
 install(FILES ${fortran_sources} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/hotlu/fortran)
 if(HOTLU_BUILD_FORTRAN)
   if(HOTLU_BUILD_PROGRAM)
     add_dependencies(hotlu_cli hotlu_fortran)  # A build of the program alone can be installed.
   endif()
   install(TARGETS hotlu_fortran)
-  install(DIRECTORY ${PROJECT_BINARY_DIR}/fortran/modules/
+  install(DIRECTORY ${PROJECT_BINARY_DIR}/ft/api/fortran/modules/
           DESTINATION ${CMAKE_INSTALL_LIBDIR}/hotlu/fortran FILES_MATCHING PATTERN *.mod)
   configure_file(cmake/hotlu-fortran.pc.in ${generated}/hotlu-fortran.pc @ONLY)
   install(FILES ${generated}/hotlu-fortran.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)

@@ -14,6 +14,6 @@ set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "openmpi-bin, libopenblas0-pthread")
 # Needed only to build programs with the library.
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS
-    "g++, libhwloc-dev, libopenblas-pthread-dev, libopenmpi-dev, libstarpu-dev, pkgconf")
+    "g++, libgf-complete-dev, libhwloc-dev, libopenblas-pthread-dev, libopenmpi-dev, libstarpu-dev, pkgconf")
 
 include(CPack)

@@ -9,7 +9,7 @@
 namespace hotlu::codelets {
 namespace {
 
-using kernels::Digest;
+using runtime::Digest;
 
 Index most_rows(const Tiling& tiling) { return tiling.rows_without_padding(Row(0)); }
 
@@ -23,7 +23,7 @@ Digest digest_of(kernels::View<T> tile) {
   Digest all = 0;
   for (Index j = 0; j < tile.cols; ++j) {
     const std::span column(tile.column(j), static_cast<std::size_t>(tile.rows));
-    all = 3 * all + kernels::digest(std::as_bytes(column));
+    all = 3 * all + runtime::digest(std::as_bytes(column));
   }
   return all;
 }

@@ -130,8 +130,8 @@ void ConstantColumn<T>::flip(Index bit) const {
 }
 
 template <class T>
-kernels::Digest ConstantColumn<T>::digest() const {
-  return kernels::digest(std::as_bytes(std::span(column_.data, column_.column(column_.cols))));
+runtime::Digest ConstantColumn<T>::digest() const {
+  return runtime::digest(std::as_bytes(std::span(column_.data, column_.column(column_.cols))));
 }
 
 #define INSTANTIATE(T)                                                           \

@@ -3,7 +3,7 @@
 
 #include "codelets/checks.hpp"
 #include "codelets/tiles.hpp"
-#include "kernels/digest.hpp"
+#include "runtime/digest.hpp"
 
 namespace hotlu::codelets {
 
@@ -11,7 +11,7 @@ namespace hotlu::codelets {
 struct Seal {
   kernels::Bound bound;
   Index updates = 0;  ///< Since the sums were fresh.
-  std::optional<kernels::Digest> digest;
+  std::optional<runtime::Digest> digest;
 };
 
 // For rows with their sums in front. Both return the largest size of a row.
@@ -145,7 +145,7 @@ class ConstantColumn final : public SealedColumn {
   void flip(Index bit) const override;
 
  private:
-  kernels::Digest digest() const;
+  runtime::Digest digest() const;
 
   Checks checks_;
   kernels::View<T> column_;

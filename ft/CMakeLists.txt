@@ -11,4 +11,9 @@ hotlu_configure(hotlu)
 target_include_directories(hotlu PUBLIC ${PROJECT_SOURCE_DIR}/include)
 target_link_libraries(hotlu
   PUBLIC MPI::MPI_CXX
-  PRIVATE PkgConfig::HOTLU_STARPU PkgConfig::HOTLU_HWLOC PkgConfig::HOTLU_OPENBLAS Threads::Threads)
+  PRIVATE PkgConfig::HOTLU_STARPU PkgConfig::HOTLU_HWLOC PkgConfig::HOTLU_OPENBLAS Threads::Threads
+          ${HOTLU_GF_COMPLETE_LIBRARY})
+
+if(HOTLU_BUILD_FORTRAN)
+  add_subdirectory(api/fortran)
+endif()

@@ -8,7 +8,7 @@
 #include <stdexcept>
 #include <vector>
 
-#include "kernels/pulse.hpp"
+#include "kernels/busy.hpp"
 
 extern "C" {
 void dgels_(const char* trans, const blasint* m, const blasint* n, const blasint* nrhs, double* a,
@@ -91,7 +91,7 @@ blasint narrow(Index size) {
   return static_cast<blasint>(size);
 }
 
-/// The real operations in so many multiplications and additions for each entry of a result.
+/// The real operations that `terms` multiply-adds for each entry of `result` take.
 template <class T>
 double flops_for(View<const T> result, Index terms = 1) {
   return (is_real<T> ? 2 : 8) * static_cast<double>(result.rows * result.cols) *
@@ -156,7 +156,7 @@ void axpy(double alpha, Input<T> a, View<T> b) {
   if (b.empty()) return;
   const SerialOpenMp serial;
   const Busy busy(flops_for<T>(b));
-  // A real factor treats a complex number as two real ones.
+  // With a real factor, a complex column can be treated as a real column of twice the length.
   const blasint length = narrow(b.rows * (is_real<T> ? 1 : 2));
   for (Index col = 0; col < b.cols; ++col) {
     Routines<Real<T>>::axpy(length, static_cast<Real<T>>(alpha),
@@ -175,7 +175,7 @@ void scal(T alpha, View<T> x) {
 template <class T>
 Index iamax(Input<T> x) {
   const Busy busy(flops_for<T>(x));
-  // At a NaN some kernels point past the end.
+  // If x holds a NaN, some of OpenBLAS's kernels return an index past the end.
   return std::min(static_cast<Index>(Routines<T>::iamax(narrow(x.rows), x.data, 1)), x.rows - 1);
 }
 
@@ -189,7 +189,7 @@ template <class T>
 void NormEstimator<T>::advance() {
   blasint kase = !request ? 0 : request == Op::none ? 1 : 2;
   request.reset();
-  // At a NaN the search for the largest entry may point past the end.
+  // If x holds a NaN, lacn2's search for the largest entry may return an index past the end.
   if (!std::ranges::all_of(x, [](T entry) { return std::isfinite(std::abs(entry)); })) {
     estimate = std::numeric_limits<Real<T>>::infinity();
     return;

@@ -42,7 +42,7 @@ void axpy(double alpha, Input<T> a, View<T> b);
 template <class T>
 void scal(T alpha, View<T> x);
 
-/// The first row of a column that is largest in |re| + |im|.
+/// The index of the first entry of the column x that is largest in |re| + |im|.
 template <class T>
 Index iamax(Input<T> x);
 

@@ -15,7 +15,7 @@
 #include <string_view>
 #include <vector>
 
-#include "kernels/pulse.hpp"
+#include "kernels/busy.hpp"
 
 namespace hotlu::kernels {
 namespace {
@@ -39,15 +39,16 @@ const OpenMp& openmp() {
   return instance;
 }
 
-// An OpenMP build also sets the calling thread's OpenMP limit, which belongs to the caller.
+// In an OpenMP build, openblas_set_num_threads also changes the caller's OpenMP thread limit, so
+// that limit is restored.
 void set_blas_threads(int threads) {
   const int own = openmp().is_used ? openmp().get_threads() : 0;
   openblas_set_num_threads(threads);
   if (own > 0) openmp().set_threads(own);
 }
 
-// A serial build gives two threads the same buffer, unless it was made with USE_LOCKING. The only
-// sign of that is that it imports a lock.
+// A serial build of OpenBLAS may give two threads the same buffer, unless it was made with
+// USE_LOCKING. The only sign of that option is that the library imports pthread_mutex_lock.
 bool locks_its_buffers() {
   if (openblas_get_parallel() != OPENBLAS_SEQUENTIAL) return true;
   Dl_info symbol{};
@@ -62,7 +63,8 @@ bool locks_its_buffers() {
     if (entry->d_tag == DT_STRTAB) names = entry->d_un.d_ptr;
     if (entry->d_tag == DT_STRSZ) length = entry->d_un.d_val;
   }
-  if (names < library->l_addr) names += library->l_addr;  // Not all loaders relocate it.
+  // Some loaders leave this address unrelocated.
+  if (names < library->l_addr) names += library->l_addr;
   // NOLINTNEXTLINE(performance-no-int-to-ptr): ELF gives addresses as integers.
   const std::string_view imports(reinterpret_cast<const char*>(names), length);
   return imports.find("pthread_mutex_lock") != std::string_view::npos;
@@ -84,7 +86,7 @@ int map_buffers(int wanted) {
   std::vector<void*> taken;
   taken.reserve(static_cast<std::size_t>(wanted));
   while (std::ssize(taken) < wanted) {
-    // All but the first only buy speed, so they must leave room for the matrix.
+    // Every buffer after the first only adds speed, so it must leave room for the matrix.
     const std::size_t room = taken.empty() ? kBufferBytes + kBufferBytes / 8 : 8 * kBufferBytes;
     if (std::ssize(taken) >= mapped && !can_map(room)) break;
     taken.push_back(take(0));
@@ -94,8 +96,8 @@ int map_buffers(int wanted) {
   return static_cast<int>(taken.size());
 }
 
-/// Calls are let in by the order of their coming, so that a busy worker cannot starve the
-/// engine.
+/// Admits BLAS calls in the order of their arrival, so that a busy worker cannot starve the event
+/// loop.
 struct Turns {
   std::atomic<int> at_once = 0;  ///< 0 if there is no limit.
   std::mutex mutex;

@@ -1,15 +1,16 @@
-// What it takes to call any build of OpenBLAS from several threads, each of which computes alone.
+// Lets several threads call any build of OpenBLAS at once, with each call running on its caller's
+// thread alone.
 #pragma once
 
 namespace hotlu::kernels {
 
-/// Has OpenBLAS map the work buffers of `threads` calls now, since it retries for ever if a mapping
-/// fails. Where address space is short it maps fewer, and calls then take turns. Throws if there is
-/// no room for one. No BLAS call may be under way.
+/// Makes OpenBLAS map work buffers for `threads` concurrent calls now, since OpenBLAS retries a
+/// failed mapping for ever. If address space is short, fewer buffers are mapped and calls take
+/// turns. Throws if not even one buffer fits. No BLAS call may be under way.
 void claim_blas_buffers(int threads);
 
-/// Holds an OpenMP build of OpenBLAS to one thread, for the calls of this thread while it lives.
-/// That build goes by OpenMP's limit, of which each thread has its own.
+/// While this object lives, an OpenMP build of OpenBLAS runs this thread's calls serially. Such a
+/// build obeys OpenMP's thread limit, which each thread has to set for itself.
 class SerialOpenMp {
  public:
   SerialOpenMp();
@@ -21,7 +22,7 @@ class SerialOpenMp {
   int threads_before_ = 1;
 };
 
-/// Holds BLAS to one thread while it lives: the tasks are the parallelism.
+/// While this object lives, BLAS uses one thread per call: the tasks supply the parallelism.
 class SerialBlas {
  public:
   SerialBlas();
@@ -33,7 +34,8 @@ class SerialBlas {
   int threads_before_;
 };
 
-/// Surrounds a call of level 2 or 3, or of LAPACK, and waits until a work buffer is free for it.
+/// Lives for the duration of a call of BLAS level 2 or 3, or of LAPACK. The constructor waits until
+/// one of OpenBLAS's work buffers is free.
 class BufferedCall {
  public:
   BufferedCall();

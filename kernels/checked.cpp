@@ -19,7 +19,8 @@ Sums<T> scaled(double alpha, Sums<T> sums) {
   return sums;
 }
 
-/// The operation, the sums before it and those after it each round once.
+/// Compares the row sums of `result` with `expected`. The tolerance covers the rounding of the
+/// operation and of both sets of sums.
 template <class T>
 Mismatch compare(const Sums<T>& expected, Input<T> result, Index depth) {
   const Sums<T> found = row_sums<T>(result);
@@ -31,14 +32,15 @@ Mismatch compare(const Sums<T>& expected, Input<T> result, Index depth) {
   return worst;
 }
 
-constexpr Index kPiece = 1024;  // It stays in the cache.
+constexpr Index kPiece = 1024;  // Entries at a time, few enough to stay in the cache.
 
 template <class R>
 HOTLU_AVX2 void multiply_add(R alpha, const R* a, const R* b, R* sum, Index count) {
   for (Index i = 0; i < count; ++i) sum[i] = std::fma(alpha, a[i], b[i]);
 }
 
-/// The two sums are nearly always the same bits. They differ where only one is a fused operation.
+/// Computes b += alpha a twice, and compares. The two results differ in rounding only where just
+/// one of them used a fused multiply-add.
 template <class R>
 void add_twice(R alpha, const R* a, R* b, Index count, Mismatch& worst) {
   std::array<R, kPiece> memory;
@@ -60,8 +62,9 @@ void add_twice(R alpha, const R* a, R* b, Index count, Mismatch& worst) {
   }
 }
 
-/// A vector kernel solves for up to 16 rows at once, with products by zero. So an overflow in one
-/// of them also spoils those before it, which are then within 3^16 of overflowing themselves.
+/// A vector kernel solves for up to 16 rows at once, and multiplies by zeros in doing so. So an
+/// overflow in one row also spoils the earlier rows of its band, which are then within a factor
+/// 3^16 of overflowing themselves.
 template <class T>
 bool may_overflow(Input<T> a, const Sums<T>& of_b, const Sums<T>& of_x) {
   const auto is_near = [](double size) { return size > kLargestSize<T> / 0x1p40; };
@@ -103,7 +106,8 @@ Mismatch checked_axpy(double alpha, Input<T> a, View<T> b) {
   return worst;
 }
 
-// |A(k, k)| |X(k)| w cannot be much more than the other terms of row k, so it need not be trusted.
+// In a correct result, |A(k, k)| |X(k)| w is not much more than the other terms of row k. So the
+// tolerance is made from those terms, and does not depend on the unchecked X(k).
 template <class T>
 Mismatch check_substitution(Triangle triangle, Op op, Input<T> a, const Sums<T>& of_b,
                             const Sums<T>& of_x, Index cols) {
@@ -118,7 +122,7 @@ Mismatch check_substitution(Triangle triangle, Op op, Input<T> a, const Sums<T>&
                                                      : conjugate(a(k, k));
     const double scale = abs1(pivot);
     const double size = of_b.size(k) + others.size(k) + scale * kLeastSize<T>;
-    // The BLAS multiplies by the reciprocal.
+    // The BLAS multiplies by the pivot's reciprocal, so skip rows where that may overflow.
     if (!(std::max(size, 1.0) / scale < kLargestSize<T> / 4 && scale < kLargestSize<T>)) continue;
     const double difference = abs1(of_b.value(k) - others.value(k) - pivot * of_x.value(k));
     note_excess(std::isfinite(difference) ? worst : not_finite, difference,
@@ -136,18 +140,19 @@ FactorCheck<T>::FactorCheck(Input<T> diagonal, const Bound& bound, bool is_pivot
     const T pivot = diagonal(static_cast<Index>(k), static_cast<Index>(k));
     of_u_.values[k] += pivot * w.sizes[k];
     of_u_.sizes[k] += abs1(pivot) * w.sizes[k];
-    // Such a column of L is not divided, and only partial pivoting has made sure that it is zero.
+    // Below a zero pivot L is not divided, and only partial pivoting guarantees zeros there.
     if (pivot == T(0) && !is_pivoted) bound_ = {};
   }
   of_u_.saturate();
   const double all_of_u = std::accumulate(of_u_.sizes.begin(), of_u_.sizes.end(), 0.0);
   most_ = is_pivoted ? kLargestMultiplier * all_of_u : most_without_pivoting();
-  // An entry of L may underflow. Pivot rows that are A's own are covered by its size.
+  // Allow for underflow in L. With partial pivoting, U comes from A's own rows, so A's bound covers
+  // that already.
   if (!is_pivoted) bound_.size += kLeastSize<T> * all_of_u;
 }
 
-// |L| <= |A| inv(M), where M has the magnitudes of U and minus signs off the diagonal. That is far
-// too large for a tolerance, but shows that L cannot have overflowed.
+// |L| <= |A| inv(M), where M is |U| with minus signs off the diagonal. This bound is far too large
+// for a tolerance, but can show that L has not overflowed.
 template <class T>
 double FactorCheck<T>::most_without_pivoting() const {
   std::vector<double> sizes(of_u_.sizes.begin(), of_u_.sizes.end());

@@ -1,7 +1,7 @@
 // Operations that check their own result by sums over its rows.
 //
-// Right arithmetic always passes, whatever the numbers. A tolerance depends only on what went in,
-// or on results that have passed already, so an error cannot excuse itself by being huge or NaN.
+// Correct arithmetic always passes, whatever the numbers. A tolerance depends only on the inputs,
+// or on results that have passed already, so a huge or NaN result cannot widen its own tolerance.
 // Rows that may have overflowed are not checked.
 #pragma once
 
@@ -9,15 +9,16 @@
 
 namespace hotlu::kernels {
 
-/// Holds the sums that rows carry against those that they have.
+/// Compares the row sums that were carried through the updates with freshly computed row sums.
 template <class T>
 Mismatch check_sums(const T* carried, const Sums<T>& found, double tolerance);
 
-/// As `gemm`. It reads A once more and C twice, which is little only if C is wide and A deep.
+/// A checked `gemm`. The check reads A once more and C twice, which is cheap only if both have many
+/// columns.
 template <class T>
 Mismatch checked_gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c);
 
-/// As `axpy`. Sums over rows would cost three times as much, so it is simply done twice.
+/// A checked `axpy`. Row sums would cost three times as much, so the axpy is simply done twice.
 template <class T>
 Mismatch checked_axpy(double alpha, Input<T> a, View<T> b);
 
@@ -26,15 +27,15 @@ template <class T>
 Mismatch check_substitution(Triangle triangle, Op op, Input<T> a, const Sums<T>& of_b,
                             const Sums<T>& of_x, Index cols);
 
-/// Holds the factors of a panel against P A w = L (U w).
+/// Checks the factors of a panel by testing P A w = L (U w), for the fixed weights w.
 template <class T>
 class FactorCheck {
  public:
-  /// `diagonal` has L(k, k) and U(k, k), and `bound` holds for A. If `is_pivoted`, partial pivoting
-  /// has seen all rows of L.
+  /// `diagonal` holds L(k, k) and U(k, k), and `bound` describes A. `is_pivoted` says that partial
+  /// pivoting has seen all rows of L, which bounds L's entries.
   FactorCheck(Input<T> diagonal, const Bound& bound, bool is_pivoted);
 
-  // `of_a` is the sums of the same rows of P A.
+  // `of_a` holds the row sums of P A for the rows that are checked.
   Mismatch check_diagonal(const T* of_a) const;
   Mismatch check_below(Input<T> l, const T* of_a) const;
 
@@ -45,7 +46,7 @@ class FactorCheck {
   View<const T> diagonal_;
   Bound bound_;
   Sums<T> of_u_;
-  double most_ = 0;  ///< Of |L| |U| w in a row below, known without a look at L.
+  double most_ = 0;  ///< Bounds |L| |U| w in any row below the diagonal tile, without reading L.
 };
 
 }  // namespace hotlu::kernels

@@ -1,12 +1,12 @@
-// It must be compiled with no contraction of a product and a sum, which would lose their errors.
+// Compile this file with -ffp-contract=off: a fused multiply-add would lose the error terms.
 #include "kernels/compensated.hpp"
 
-#include "kernels/pulse.hpp"
+#include "kernels/busy.hpp"
 
 namespace hotlu::kernels {
 namespace {
 
-constexpr Index kRows = 1024;  // Their sums stay in the cache.
+constexpr Index kRows = 1024;  // Rows at a time, few enough for their sums to stay in the cache.
 
 struct Sums {
   std::array<double, kRows> high{};
@@ -45,7 +45,7 @@ HOTLU_AVX2 void add_columns(View<const Number> a, const std::array<double, 4>& f
   }
 }
 
-/// A times the numbers that lie `step` apart from `x` on.
+/// A x, where the entries of x lie `step` apart.
 template <class Number>
 Sums real_product(View<const Number> a, const Number* x, Index step) {
   Sums sums;
@@ -61,7 +61,8 @@ Sums real_product(View<const Number> a, const Number* x, Index step) {
 
 }  // namespace
 
-// A complex column is a real one of twice the length, which meets both parts of x.
+// A complex column is treated as a real column of twice the length, and is multiplied by the real
+// and the imaginary part of x in turn.
 template <class T>
 void add_compensated_product(Input<T> a, Input<T> x, View<Wide<T>> y, View<Extended> s) {
   constexpr Index kParts = is_real<T> ? 1 : 2;

@@ -7,7 +7,7 @@
 
 namespace hotlu::kernels {
 
-/// The extent is that of `to`, here and below; `from` may be larger.
+/// Here and below, `to` sets the number of rows and columns; `from` may be larger.
 template <class T>
 void copy(Input<T> from, View<T> to) {
   for (Index col = 0; col < to.cols; ++col) std::copy_n(from.column(col), to.rows, to.column(col));
@@ -35,7 +35,7 @@ void fill(View<T> to, std::type_identity_t<T> value) {
 /// Calls combine(entry of `to`, entry of `from` or of its transpose) for each entry of `to`.
 template <class T, class Combine>
 void for_each_pair(Input<T> from, bool is_transposed, View<T> to, Combine combine) {
-  constexpr Index kBand = 16;  // So many columns of `from` stay in the cache.
+  constexpr Index kBand = 16;  // Columns of a transposed `from` that stay in the cache.
   const Index height = is_transposed ? kBand : to.rows;
   for (Index first = 0; first < to.rows; first += height) {
     const Index last = std::min(first + height, to.rows);
@@ -46,9 +46,9 @@ void for_each_pair(Input<T> from, bool is_transposed, View<T> to, Combine combin
   }
 }
 
-// A factored diagonal tile holds U on and above its diagonal, and L below. On a rank that does
-// not own the tile the view has no rows, and these do nothing. The views may be some of the tile's
-// columns, from `first` on.
+// A factored diagonal tile holds U on and above its diagonal, and L below. On a rank that does not
+// own the tile the view has no rows, and the functions below do nothing. If the views cover only
+// some of the tile's columns, `first` is the index of the first such column.
 
 template <class T>
 void add_upper(double alpha, Input<T> from, View<T> to, Index first = 0) {

@@ -1,8 +1,11 @@
 #include "kernels/galois.hpp"
 
+extern "C" {
+#include <gf_complete.h>
+}
+
 #include <algorithm>
 #include <array>
-#include <cstring>
 #include <functional>
 #include <stdexcept>
 #include <string>
@@ -10,39 +13,25 @@
 namespace hotlu::kernels::galois {
 namespace {
 
-/// Field elements are polynomials in x over GF(2), modulo x^16 + x^12 + x^3 + x + 1.
-Element times_x(Element a) {
-  return static_cast<Element>((a << 1) ^ ((a & 0x8000) != 0 ? 0x100B : 0));
+/// The field's tables are only read once they are built, so all threads share them.
+gf_t* field() {
+  static gf_t instance;
+  static const bool is_built = gf_init_easy(&instance, 8 * sizeof(Element)) != 0;
+  if (!is_built) throw std::bad_alloc();
+  return &instance;
 }
 
-/// The products of `factor` with every value of one byte.
-std::array<Element, 256> multiples(Element factor) {
-  std::array<Element, 256> table{};
-  for (std::size_t bit = 1; bit < table.size(); bit *= 2, factor = times_x(factor)) {
-    for (std::size_t rest = 0; rest < bit; ++rest) table[bit + rest] = table[rest] ^ factor;
-  }
-  return table;
+void add(std::span<const std::byte> from, std::span<std::byte> to) {
+  std::transform(from.begin(), from.end(), to.begin(), to.begin(), std::bit_xor<>());
 }
 
 }  // namespace
 
 Element multiply(Element a, Element b) {
-  Element product = 0;
-  for (; b != 0; b >>= 1, a = times_x(a)) {
-    if ((b & 1) != 0) product ^= a;
-  }
-  return product;
+  return static_cast<Element>(field()->multiply.w32(field(), a, b));
 }
 
-/// a^(2^16 - 2), as the product of a^2, a^4, ..., a^(2^15).
-Element inverse(Element a) {
-  Element result = 1;
-  for (int bit = 1; bit < 16; ++bit) {
-    a = multiply(a, a);
-    result = multiply(result, a);
-  }
-  return result;
-}
+Element inverse(Element a) { return static_cast<Element>(field()->inverse.w32(field(), a)); }
 
 void add_multiple(Element factor, std::span<const std::byte> from, std::span<std::byte> to) {
   if (from.size() % sizeof(Element) != 0 || from.size() > to.size()) {
@@ -50,19 +39,16 @@ void add_multiple(Element factor, std::span<const std::byte> from, std::span<std
                                 std::to_string(to.size()));
   }
   if (factor == 0) return;
-  if (factor == 1) {
-    std::transform(from.begin(), from.end(), to.begin(), to.begin(), std::bit_xor<>());
-    return;
-  }
-  const auto low = multiples(factor);
-  const auto high = multiples(multiply(factor, 256));
-  for (std::size_t at = 0; at < from.size(); at += sizeof(Element)) {
-    Element term = 0;
-    Element sum = 0;
-    std::memcpy(&term, &from[at], sizeof term);
-    std::memcpy(&sum, &to[at], sizeof sum);
-    sum = static_cast<Element>(sum ^ low[term & 0xFFU] ^ high[term >> 8]);
-    std::memcpy(&to[at], &sum, sizeof sum);
+  if (factor == 1) return add(from, to);
+  // gf-complete aborts unless source and target are aligned alike, and overruns a short region
+  // that is not aligned. So it multiplies an aligned copy.
+  alignas(64) std::array<std::byte, 16 << 10> term;
+  for (std::size_t at = 0; at < from.size(); at += term.size()) {
+    const std::size_t size = std::min(term.size(), from.size() - at);
+    std::copy_n(&from[at], size, term.begin());
+    field()->multiply_region.w32(field(), term.data(), term.data(), factor, static_cast<int>(size),
+                                 /*add=*/0);
+    add({term.data(), size}, to.subspan(at));
   }
 }
 

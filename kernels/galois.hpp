@@ -1,4 +1,4 @@
-// Arithmetic in GF(2^16), on the bits of whatever is to be coded exactly.
+// Arithmetic in GF(2^16), by gf-complete, for codes that restore data bit for bit.
 #pragma once
 
 #include <cstddef>
@@ -7,14 +7,15 @@
 
 namespace hotlu::kernels::galois {
 
-/// Bytes would allow a code only 256 pieces.
+/// A code has at most as many pieces as the field has elements. ISA-L is faster, but works in
+/// GF(2^8), and so allows only 256 pieces.
 using Element = std::uint16_t;
 
 Element multiply(Element a, Element b);
 Element inverse(Element a);
 
-/// to += factor * from. `from` has an even length, and if `to` is longer counts as padded with
-/// zeros. Pieces may be worked on in parts that start at even offsets.
+/// to += factor * from. `from` has an even length, and counts as padded with zeros if `to` is
+/// longer. A long piece may be added in parts that start at even offsets.
 void add_multiple(Element factor, std::span<const std::byte> from, std::span<std::byte> to);
 
 }  // namespace hotlu::kernels::galois

@@ -1,4 +1,4 @@
-// The product |A| |X|, which a residual is held against, and of which a few digits are enough.
+// The product |A| |X|, the scale by which a residual is judged. A few correct digits are enough.
 #pragma once
 
 #include <memory>
@@ -28,7 +28,7 @@ class Sizes {
   View<Size> view_;
 };
 
-/// Whether products of such entries, and long sums of those, stay within the range of a float.
+/// Whether products of entries like A's, and long sums of such products, fit the range of a float.
 template <class T>
 bool suits_float(View<const T> a) {
   double least = 1;
@@ -46,7 +46,7 @@ bool suits_float(View<const T> a) {
   return least >= 0x1p-60 && most <= 0x1p50;
 }
 
-/// S += |A| |X|. For many columns it is in single precision, if that has the range.
+/// S += |A| |X|. If X has many columns, the product is in single precision where the range allows.
 /// multiply(A, B, C) must do C += A B.
 template <class T, class U, class Multiply>
 void add_magnitudes(Input<T> a, Input<U> x, View<Real<T>> s, const Multiply& multiply) {

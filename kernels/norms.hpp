@@ -1,4 +1,4 @@
-// Sizes of matrices, and of their rows and columns.
+// Norms of matrices, and of their rows and columns.
 #pragma once
 
 #include <algorithm>
@@ -35,14 +35,16 @@ Real largest_entry(View<T> a) {
   return largest;
 }
 
-/// The 1-norm and the largest magnitude of some rows, or of some columns. Only a sum shows a NaN.
+/// The 1-norm and the largest magnitude of each of some rows or columns. A NaN shows in `sums`, but
+/// not in `maxima`.
 template <class Real>
 struct LineSizes {
   Real* sums;
   Real* maxima;
 };
 
-/// Adds the rows of diag(weights) A to the sizes in `rows`, and sets those of its columns.
+/// Measures diag(weights) A: accumulates the sizes of its rows in `rows`, and overwrites `cols`
+/// with the sizes of its columns.
 template <class Real, class T>
 void measure_lines(View<T> a, const Real* weights, LineSizes<Real> rows, LineSizes<Real> cols) {
   for (Index col = 0; col < a.cols; ++col) {

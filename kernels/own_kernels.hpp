@@ -13,7 +13,8 @@
 
 namespace hotlu::kernels {
 
-/// They need AVX2. Under HOTLU_KERNELS=blas all of the heavy arithmetic must be calls of CBLAS.
+/// The kernels need AVX2 and FMA. HOTLU_KERNELS=blas turns them off, so that CBLAS does all the
+/// heavy arithmetic.
 inline bool uses_own_kernels() {
 #ifdef __x86_64__
   static const char* const choice = std::getenv("HOTLU_KERNELS");

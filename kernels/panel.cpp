@@ -11,7 +11,7 @@
 namespace hotlu::kernels {
 namespace {
 
-/// Whether its reciprocal is finite.
+/// Whether the pivot's reciprocal is finite.
 template <class T>
 bool is_invertible(T pivot) {
   return std::abs(pivot) >= std::numeric_limits<Real<T>>::min();
@@ -42,7 +42,7 @@ void factor_panel(View<T> a, std::span<Index> pivots, const ParallelFor& paralle
     std::swap(a(0, 0), a(pivots[0], 0));
     return divide(a.below(1), a(0, 0));
   }
-  // The kernels of gemm like multiples of 8.
+  // gemm is fastest on multiples of 8 columns.
   const Index half = a.cols > 16 ? (a.cols + 8) / 16 * 8 : a.cols / 2;
   const View<T> left = a.col_range(0, half);
   const View<T> right = a.col_range(half, a.cols);
@@ -67,7 +67,7 @@ std::vector<Index> pivot_rows(std::span<const Index> pivots, Index count) {
 }
 
 std::vector<Index> pivots_for(std::span<const Index> rows) {
-  std::map<Index, Index> moved_to;  // Where the content of a top row went when its turn came.
+  std::map<Index, Index> moved_to;  // The row to which each top row was swapped.
   std::vector<Index> pivots;
   for (Index row : rows) {
     while (row < std::ssize(pivots)) row = moved_to.at(row);
@@ -79,7 +79,7 @@ std::vector<Index> pivots_for(std::span<const Index> rows) {
 
 template <class T>
 void divide_by_upper(View<T> a, Input<T> u) {
-  bool suits_blas = true;  // It multiplies by reciprocals.
+  bool suits_blas = true;  // The BLAS multiplies by the pivots' reciprocals, which must be finite.
   for (Index col = 0; col < a.cols; ++col) suits_blas = suits_blas && is_invertible(u(col, col));
   if (suits_blas) return trsm_right_upper<T>(u, a);
   for (Index col = 0; col < a.cols; ++col) {

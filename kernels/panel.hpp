@@ -13,7 +13,7 @@ namespace hotlu::kernels {
 template <class T>
 void factor_panel(View<T> a, std::span<Index> pivots, const ParallelFor& parallel_for = serial_for);
 
-/// Makes the same exchanges in another matrix.
+/// Applies the row exchanges of factor_panel to another matrix.
 template <class T>
 void exchange_rows(View<T> a, std::span<const Index> pivots) {
   for (Index col = 0; col < a.cols; ++col) {
@@ -21,10 +21,10 @@ void exchange_rows(View<T> a, std::span<const Index> pivots) {
   }
 }
 
-/// Those of `count` rows that the exchanges bring to the top, in order.
+/// The original indices of the rows that `pivots` bring to the top of `count` rows, in order.
 std::vector<Index> pivot_rows(std::span<const Index> pivots, Index count);
 
-/// The exchanges, as factor_panel gives them, that bring these rows to the top in this order.
+/// The inverse of pivot_rows: the pivots that bring `rows` to the top in this order.
 std::vector<Index> pivots_for(std::span<const Index> rows);
 
 /// A = A inv(U). As in factor_panel, nothing is divided by a zero pivot.

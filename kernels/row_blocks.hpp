@@ -15,8 +15,8 @@ inline void serial_for(Index count, const std::function<void(Index)>& body) {
   for (Index i = 0; i < count; ++i) body(i);
 }
 
-/// Calls body(first, last) for blocks of rows. The blocks do not depend on who runs them, and so
-/// neither does the rounding.
+/// Calls body(first, last) for blocks of rows. The blocks do not depend on the number of threads,
+/// so neither does the rounding.
 template <class Body>
 void for_row_blocks(const ParallelFor& parallel_for, Index rows, const Body& body) {
   constexpr Index kRows = 1024;

@@ -29,8 +29,8 @@ T times(T a, T b) {
   }
 }
 
-/// A tile's columns end before the hardware's prefetcher has picked them up, so the next ones are
-/// fetched meanwhile.
+/// A tile's columns are too short for the hardware's prefetcher, so this loop prefetches the next
+/// columns itself.
 template <class T, bool kHasValues, Index kWidth>
 [[gnu::always_inline]] inline void add_columns(const Product<T>& product, Index first) {
   constexpr Index kLine = 64 / sizeof(T);
@@ -97,7 +97,7 @@ template <class T, bool kHasValues>
   for (; col < product.a.cols; ++col) add_columns<T, kHasValues, 1>(product, col);
 }
 
-/// One pass over A gives both, and owes nothing to the BLAS that it is to check.
+/// Computes values and sizes in one pass over A, without the BLAS that these sums are to check.
 template <class T>
 HOTLU_AVX2 void add_values_and_sizes(Op op, const Product<T>& product) {
   add_terms<T, true>(op, product);

@@ -7,7 +7,8 @@
 namespace hotlu::kernels {
 namespace {
 
-// Pivot rows are scattered, so each is a cache miss that no hardware prefetcher foresees.
+// The column to prefetch. Pivot rows are scattered, so each is a cache miss that no hardware
+// prefetcher foresees.
 template <class T>
 const T* next_column(View<T> a, Index col) {
   return a.column(std::min(col + 1, a.cols - 1));
@@ -17,7 +18,7 @@ const T* next_column(View<T> a, Index col) {
 
 Swaps resolve_swaps(std::span<const Index> pivots) {
   const auto height = static_cast<Index>(pivots.size());
-  std::map<Index, Index> origin;  // Of what each touched row holds now.
+  std::map<Index, Index> origin;  // For each touched row, the row that its content came from.
   const auto at = [&](Index row) -> Index& { return origin.try_emplace(row, row).first->second; };
   for (Index row = 0; const Index pivot : pivots) std::swap(at(row++), at(pivot));
 

@@ -29,7 +29,8 @@ struct Swaps {
 /// The net effect of exchanging row i with row pivots[i] >= i, for each i in turn.
 Swaps resolve_swaps(std::span<const Index> pivots);
 
-/// The rows that another rank exchanges with the diagonal tile, one for each exchange.
+/// The rows that another rank exchanges with the diagonal tile: for each exchange, a row that rises
+/// into the tile and a row that sinks out of it.
 template <class T>
 struct RemoteRows {
   std::span<const RowExchange> exchanges;
@@ -37,12 +38,13 @@ struct RemoteRows {
   View<T> sinking;
 };
 
-/// Swaps rows on the rank that holds `tile`. The rows of `exchanges` are those of `a`.
+/// Swaps rows on the rank that holds the diagonal `tile`. `exchanges` name rows of the local matrix
+/// `a`.
 template <class T>
 void swap_rows(View<T> tile, std::span<const RowMove> moves, View<T> a,
                std::span<const RowExchange> exchanges, std::span<const RemoteRows<T>> remote);
 
-/// Reverses that, from the rows that sank.
+/// Reverses swap_rows, given the rows that it sent to other ranks.
 template <class T>
 void unswap_rows(View<T> tile, std::span<const RowMove> moves, View<T> a,
                  std::span<const RowExchange> exchanges, std::span<const RemoteRows<T>> remote);

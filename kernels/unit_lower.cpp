@@ -1,8 +1,8 @@
 #include "kernels/unit_lower.hpp"
 
 #include "kernels/blas.hpp"
+#include "kernels/busy.hpp"
 #include "kernels/own_kernels.hpp"
-#include "kernels/pulse.hpp"
 
 #ifdef __x86_64__
 #include <immintrin.h>
@@ -11,8 +11,8 @@
 namespace hotlu::kernels {
 namespace {
 
-// L is packed in bands of two registers, each column by column up to the end of its diagonal
-// block, with zeros on and above the diagonal.
+// L is packed in bands of rows, two vector registers high. A band is stored column by column up to
+// the end of its diagonal block, with zeros on and above the diagonal.
 template <class T>
 constexpr Index kBand = 64 / sizeof(T);
 
@@ -74,7 +74,7 @@ class Band {
   Register lower_[std::size_t{kWidth}];
 };
 
-// Six columns fill the 16 registers. Those left over go in narrower strips.
+// Six columns fill the 16 registers. Leftover columns go in narrower strips.
 template <class T, Index kWidth = 6>
 HOTLU_AVX2 void substitute(const T* packed, View<T> b) {
   for (; b.cols >= kWidth; b = b.col_range(kWidth, b.cols)) {
@@ -83,7 +83,7 @@ HOTLU_AVX2 void substitute(const T* packed, View<T> b) {
       Band<T, kWidth> band(b, first);
       Index row = 0;
       for (; row < first; ++row, l += kBand<T>) band.eliminate(l, row);
-      // Each pass settles one more row of the band, which the next reads back.
+      // Each pass finishes one more row of the band, which the next pass reads back.
       for (; row < first + kBand<T> - 1; ++row, l += kBand<T>) {
         band.store();
         band.eliminate(l, row);

@@ -13,7 +13,7 @@ namespace hotlu::kernels {
 template <class T>
 class UnitLower {
  public:
-  /// L must outlive this.
+  /// L must outlive this object.
   explicit UnitLower(Input<T> l);
 
   /// B = inv(L) B
@@ -21,7 +21,7 @@ class UnitLower {
 
  private:
   View<const T> l_;
-  Index packed_rows_ = 0;  ///< The rest is left to BLAS.
+  Index packed_rows_ = 0;  ///< The leading rows of L that are packed. BLAS solves the others.
   std::vector<T> packed_;
 };
 

@@ -14,7 +14,7 @@ template <class T>
 inline constexpr bool is_real = std::is_floating_point_v<T>;
 template <class T>
 using Real = decltype(std::real(T()));
-/// T's kind of number, with parts of the type R.
+/// R if T is real, and std::complex<R> if T is complex.
 template <class T, class R>
 using WithParts = std::conditional_t<is_real<T>, R, std::complex<R>>;
 template <class T>

@@ -7,7 +7,7 @@
 
 namespace hotlu::kernels {
 
-/// It has more digits than a double, and room for the product of any two.
+/// More digits than a double, and enough range for the product of any two doubles.
 using Extended = long double;
 
 template <class T>
@@ -33,7 +33,7 @@ auto abs1(T value) {
 /// Y += A X and S += |A| |X|, term by term in extended precision.
 template <class T>
 void add_wide_product(Input<T> a, Input<T> x, View<Wide<T>> y, View<Extended> s) {
-  constexpr Index kRun = 8;  // Extended numbers are slow to store, so each takes several terms.
+  constexpr Index kRun = 8;  // Terms added between stores, which are slow for long double.
   for (Index j = 0; j < x.cols; ++j) {
     for (Index first = 0; first < a.cols; first += kRun) {
       const Index last = std::min(first + kRun, a.cols);

@@ -1,5 +1,9 @@
 hotlu_layer(hotlu_runtime
-  SOURCES buffer.cpp calibration.cpp engine.cpp frame.cpp mpi_hooks.cpp peers.cpp placement.cpp
-          refusal.cpp resources.cpp scratch_file.cpp startup.cpp trace.cpp transport.cpp tripled.cpp
-          watched_process.cpp workers.cpp
-  USES hotlu_kernels PkgConfig::HOTLU_STARPU PkgConfig::HOTLU_HWLOC MPI::MPI_CXX Threads::Threads)
+  SOURCES buffer.cpp calibration.cpp digest.cpp digest_avx2.cpp engine.cpp frame.cpp mpi_hooks.cpp
+          peers.cpp placement.cpp pulse.cpp refusal.cpp resources.cpp scratch_file.cpp startup.cpp
+          trace.cpp transport.cpp tripled.cpp watched_process.cpp workers.cpp
+  USES PkgConfig::HOTLU_STARPU PkgConfig::HOTLU_HWLOC MPI::MPI_CXX Threads::Threads)
+target_include_directories(hotlu_runtime SYSTEM PRIVATE ${HOTLU_XXHASH_INCLUDE_DIRS})
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  set_source_files_properties(digest_avx2.cpp PROPERTIES COMPILE_OPTIONS -mavx2)
+endif()

@@ -8,9 +8,9 @@ namespace hotlu::runtime {
 struct Activity {
   Index thread = 0;
   Index beats = 0;             ///< Grows whenever a task or a kernel begins or ends on the thread.
-  const char* task = nullptr;  ///< The codelet. Null for a kernel that the rank's program calls.
+  const char* task = nullptr;  ///< The codelet's name. Null for a kernel outside any task.
   bool is_first_of_kind = false;  ///< No task of this codelet has ended on the rank.
-  double expected_seconds = 0;    ///< Until the next beat, at the rank's speed so far.
+  double expected_seconds = 0;    ///< The time between two beats, at the rank's speed so far.
 };
 
 }  // namespace hotlu::runtime

@@ -28,11 +28,11 @@ inline void copy(const Buffer& from, const Buffer& to) {
   std::copy_n(from.data.get(), from.size, to.data.get());
 }
 
-/// Uninitialized. Large buffers come from a pool, since fresh pages cost more than a panel's copy.
-/// Throws Error if the system refuses.
+/// Uninitialized memory. Large buffers come from a pool, since faulting in fresh pages costs more
+/// than copying a panel. Throws Error if the system refuses.
 Buffer allocate(Index bytes);
 
-/// The pieces, one after the other. A single one is not copied.
+/// The pieces, joined in order. A single piece is returned without a copy.
 Buffer concatenate(const std::vector<Buffer>& pieces);
 
 /// Address space that costs no memory until it is written.
@@ -41,7 +41,8 @@ Buffer reserve(Index bytes);
 /// Returns the memory behind a reserved buffer, even if an abandoned transfer still refers to it.
 void discard(const Buffer& reserved);
 
-/// Has the system supply so many buffers for the pool now, and not on the critical path.
+/// Faults in the pages of `buffers` pool buffers now, so that the critical path does not pay for
+/// it.
 void fill_pool(Index buffers, Index bytes);
 
 /// Returns the pool's idle memory to the system.

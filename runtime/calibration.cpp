@@ -25,7 +25,7 @@ std::string variable(const char* name) {
   return value != nullptr ? value : "";
 }
 
-/// Returns why it cannot be written, if it cannot.
+/// Creates the folder. Returns an error if the folder cannot be created or written.
 std::error_code make_folder(const fs::path& folder) {
   std::error_code error;
   fs::create_directories(folder, error);
@@ -33,7 +33,7 @@ std::error_code make_folder(const fs::path& folder) {
   return error;
 }
 
-/// Empty if there is none. The XDG specification has a relative path ignored.
+/// The base folder for the calibration, or an empty path. XDG says to ignore a relative path.
 fs::path home() {
   if (fs::path cache = variable("XDG_CACHE_HOME"); cache.is_absolute()) return cache;
   if (fs::path given = variable("STARPU_HOME"); !given.empty()) return given;
@@ -49,7 +49,7 @@ fs::path home() {
 
 fs::path find_folder() {
   if (fs::path given = variable("STARPU_PERF_MODEL_DIR"); !given.empty()) {
-    // A site may offer a calibration that nobody can change.
+    // A site may offer a read-only calibration, which is fine if it is there already.
     const std::error_code error = make_folder(given);
     if (error && access((given / "bus").c_str(), R_OK) != 0) refuse(given, error);
     return given;
@@ -66,8 +66,8 @@ fs::path find_folder() {
   return folder;
 }
 
-// StarPU 1.4 lists its folders once. In spite of STARPU_SILENT it then warns if its installation
-// has no perfmodels folder, as Debian's has not.
+// StarPU 1.4 lists its folders once, and then warns, even under STARPU_SILENT, if its installation
+// has no perfmodels folder. Debian's has none. So the listing is triggered here, with stderr muted.
 void list_folders_quietly() {
   if (STARPU_MAJOR_VERSION == 1 && STARPU_MINOR_VERSION < 4) return;
   std::FILE* const nowhere = std::fopen("/dev/null", "we");
@@ -77,7 +77,7 @@ void list_folders_quietly() {
   stderr = errors;  // `nowhere` stays open, since another thread may have picked it up.
 }
 
-/// As in the names of StarPU's files.
+/// The host's name, as StarPU writes it in the names of its files.
 std::string host_name() {
   std::string name = variable("STARPU_HOSTNAME");
   if (name.empty()) {
@@ -98,7 +98,7 @@ fs::path choose_calibration_folder() {
   return folder;
 }
 
-// Hosts that share a home have files of their own in it, and need not wait for each other.
+// Hosts that share a home folder each have their own files, and need not wait for each other.
 Descriptor lock_calibration(const fs::path& folder, bool to_write) {
   const fs::path path = folder / ("hotlu." + host_name() + ".lock");
   Descriptor lock(open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666));

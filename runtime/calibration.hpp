@@ -7,8 +7,9 @@
 
 namespace hotlu::runtime {
 
-/// Picks and makes the folder, and has StarPU use it. StarPU itself would take an empty variable
-/// for a path, and abort where it cannot write. Throws Error if there is no place for it.
+/// Picks and creates the folder, and makes StarPU use it. Left alone, StarPU would take an empty
+/// environment variable for a path, and abort where it cannot write. Throws Error if no folder can
+/// be written.
 std::filesystem::path choose_calibration_folder();
 
 /// Locks this host's files in `folder` against other processes, until the descriptor is closed.

@@ -46,8 +46,9 @@ Engine::Engine(MPI_Comm communicator, const Settings& settings)
 Engine::~Engine() { stop(); }
 
 // MPI makes a connection when it is first used, and some transports block if the other rank is dead
-// by then. So a small job connects all pairs now, and a large one those within each host, which
-// take no descriptors. Nobody leaves until that is done, for from then on ranks may die.
+// by then. So a small job connects all pairs now. A large job connects only the pairs within each
+// host, which take no file descriptors. The barrier keeps every rank here until all connections
+// exist, since ranks may die from then on.
 void Engine::connect() const {
   constexpr Index kMostFullyConnected = 64;
   std::vector<MPI_Request> requests;
@@ -92,9 +93,9 @@ void Engine::give_up(Rank peer) {
   if (!peers_.all_local()) skip_finalize();
 }
 
-// A rank on this host notifies this one when it has sent something. Other hosts cannot, nor can a
-// transfer that MPI moves piece by piece. A look for those comes late by a small share of the time
-// that the rank has waited already.
+// A rank on this host wakes this rank after sending to it. Ranks on other hosts cannot, and nothing
+// signals the progress of a transfer that MPI moves piece by piece. Both are polled for, at
+// intervals that are a small fraction of the time since the last activity.
 double Engine::sleep_length() const {
   if (quiet_turns_ < kTurnsBeforeSleep) return 0;
   const double quiet = now() - quiet_since_;
@@ -113,7 +114,7 @@ void Engine::take_turn() {
   if (quiet_turns_ == 0) quiet_since_ = now();
   const double length = sleep_length();
   const std::vector<Rank> dead = peers_.sleep(length);
-  // The first look after a sleep may only move a message along inside MPI.
+  // The first poll after a sleep may only move a message along inside MPI.
   const bool arrived = transport_.poll() || (length > 0 && transport_.poll());
   ++quiet_turns_;
   if (run_once(dead) || arrived) quiet_turns_ = 0;
@@ -127,7 +128,7 @@ bool Engine::run_once(const std::vector<Rank>& dead) {
     auto deliveries = transport_.take_deliveries();
     changed =
         workers_.collect() || changed || !deliveries.empty() || !dead.empty() || !broken.empty();
-    // What a rank said before it died comes first.
+    // A rank's last messages are handled before its death.
     for (Delivery& delivery : deliveries) client_->on_delivery(std::exchange(delivery, {}));
     for (const Rank rank : dead) client_->on_loss(rank, true);
     for (const Rank rank : broken) client_->on_loss(rank, false);

@@ -24,15 +24,16 @@ class EngineClient {
  public:
   virtual ~EngineClient() = default;
   virtual void on_delivery(const Delivery& delivery) = 0;
-  /// `confirmed` if the kernel says that the process is gone; else MPI gave an error.
+  /// `confirmed` if the operating system says that the process is gone; otherwise MPI gave an
+  /// error.
   virtual void on_loss(Rank rank, bool confirmed) = 0;
-  /// After any of the above, or a task's `done`. Returns when it must be called again at the
-  /// latest.
+  /// Called after deliveries, losses and finished tasks. Returns the latest time, by `now`, at
+  /// which it must be called again.
   virtual double settle() = 0;
 };
 
-/// It runs on StarPU-MPI's progress thread, so that one thread makes all
-/// MPI calls and wakes once for a message. Other threads hold `lock()` while they call in.
+/// The event loop runs on StarPU-MPI's progress thread, so that one thread makes all MPI calls and
+/// a message wakes only that thread. Other threads hold `lock()` while they call the engine.
 class Engine final : private ProgressClient {
  public:
   struct Settings {
@@ -40,17 +41,17 @@ class Engine final : private ProgressClient {
     int rebuild_workers = 1;
     int spares = 0;
     std::string trace_prefix;
-    /// Takes what else the rank needs, for this many workers. If it throws on any rank, the
-    /// constructor throws on all.
+    /// Acquires the rank's other resources, given the number of workers. If it throws on any rank,
+    /// the constructor throws on all ranks.
     std::function<void(int workers)> prepare;
   };
 
-  /// Collective, and the last thing that is.
+  /// The last collective operation of a job: ranks may die once it has returned.
   Engine(MPI_Comm communicator, const Settings& settings);
   ~Engine() override;
 
   void start(EngineClient& client);
-  /// Gives the last packets a moment to leave, and stops calling what it drives.
+  /// Stops calling the client, and gives the last packets a moment to leave.
   void stop();
 
   const Peers& peers() const { return peers_; }
@@ -59,13 +60,13 @@ class Engine final : private ProgressClient {
   Workers& workers() { return workers_; }
 
   std::unique_lock<std::mutex> lock() { return std::unique_lock(mutex_); }
-  /// Has the loop settle and send, after another thread has changed something. It needs no lock,
-  /// and a signal handler may call it.
+  /// Makes the loop call `settle` and send, after another thread has changed something. Needs no
+  /// lock, and may be called from a signal handler.
   void wake();
 
   void send(Rank to, Packet packet);
   void give_up(Rank peer);
-  /// Raises a signal in this process once the packets at hand have left.
+  /// Raises a signal in this process once the queued packets have left.
   void raise_after_sending(int signal) { signal_ = signal; }
 
  private:
@@ -98,7 +99,7 @@ class Engine final : private ProgressClient {
   std::vector<Rank> to_give_up_;
   int signal_ = 0;
 
-  // The progress thread's own.
+  // Only the progress thread uses the members below.
   std::set<Rank> to_notify_;
   Index quiet_turns_ = 0;
   double quiet_since_ = 0;

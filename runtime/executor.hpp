@@ -1,4 +1,4 @@
-// What the task graphs ask of whoever runs them: StarPU in a job, a seeded scheduler in a
+// The interface through which tasks are run: by StarPU in a job, and by a seeded scheduler in a
 // simulation.
 #pragma once
 
@@ -31,18 +31,20 @@ struct Task {
   const Codelet* codelet = nullptr;
   Step step;
   int level = 0;
-  /// Buffers need no handle: they are written by one task, and read only after it is done.
+  /// The tile columns that the task changes. A Buffer needs no handle: one task writes it, and it
+  /// is read only after that task is done.
   std::vector<Handle> writes;
   Callback body;
   Callback done;  ///< Optional. Runs later, on the thread that drives the protocol.
-  /// It is a further piece of the task before it, and goes before others of its level and step.
+  /// The task is a later piece of a split task, and so precedes others of its level and step.
   bool continues = false;
 };
 
 class Executor {
  public:
   virtual ~Executor() = default;
-  /// Lets any thread read this memory: later tasks on it wait until the result is let go.
+  /// Lets any thread read the memory of `handles`. Later tasks on that memory wait until the
+  /// returned handle is dropped.
   virtual Handle hold(const std::vector<Handle>& /*handles*/) { return {}; }
   virtual Handle track(const Buffer& memory) = 0;
   virtual void submit(Task task) = 0;

@@ -1,4 +1,4 @@
-// Where a rank's threads leave word that one of its checks has failed.
+// Where a rank's threads report that a check of its arithmetic or memory has failed.
 #pragma once
 
 #include <atomic>
@@ -13,8 +13,8 @@ struct Finding {
   std::optional<double> error;  ///< Absent if only a digest differs.
 };
 
-/// It keeps the first. A task reports before it ends, so whoever is about to pass a task's result
-/// on sees the finding.
+/// Keeps the first finding. A task reports before it ends, so the thread that is about to send the
+/// task's result sees the finding in time.
 class Findings {
  public:
   void report(Finding finding) {

@@ -7,21 +7,22 @@
 
 namespace hotlu::runtime {
 
-inline constexpr Index kFrameBytes = 3344;  ///< Within every eager limit, so it needs no answer.
+/// Below every eager limit of MPI, so that a send never waits for the receiver.
+inline constexpr Index kFrameBytes = 3344;
 
 struct Framed {
   std::vector<std::byte> frame;
   Packet large;  ///< The buffers that must follow the frame.
 };
 
-/// `first_tag` tells the receiver where to look for the large buffers.
+/// `first_tag` is the StarPU-MPI tag of the first large buffer.
 Framed to_frame(const Packet& packet, Index first_tag);
 
 struct Unframed {
   Packet packet;
-  Packet large;  ///< Those of the packet's buffers that have yet to be filled.
+  Packet large;  ///< The packet's buffers that are still to be received.
   Index first_tag = 0;
-  bool is_damaged = false;  ///< The frame's header was, and has been mended.
+  bool is_damaged = false;  ///< The frame's header was damaged, and has been mended.
 };
 
 /// Empty if the header is damaged beyond repair. No size is believed before it has been checked.

@@ -1,4 +1,4 @@
-// Distinct types for the things that are counted, so that one cannot be passed for another.
+// Distinct types for ranks, slots, steps and so on, so that a rank cannot be passed as a slot.
 #pragma once
 
 #include <compare>

@@ -21,7 +21,8 @@ struct Pending {
   Rank peer;
   bool is_send = false;
   bool failed = false;
-  std::vector<std::byte> envelope;  ///< What is sent in place of one of StarPU's: tripled.
+  /// The tripled copy that is sent in place of StarPU's envelope.
+  std::vector<std::byte> envelope;
 };
 
 /// StarPU's standing receive of envelopes on one communicator.
@@ -42,8 +43,8 @@ struct HookState {
   MPI_Comm first_communicator = MPI_COMM_NULL;
   int own_rank = 0;
   int envelope_tag = 0;
-  // A send to oneself that never starts and never ends. StarPU tests it once a round with no lock
-  // held, which is not so for its test of arriving envelopes.
+  // The sentinel is a send to this rank itself that never starts and never ends. StarPU tests it
+  // once per round with no lock held, so the client can safely take its turn within that test.
   const char sentinel = 0;
   const MPI_Request* sentinel_request = nullptr;
 
@@ -66,7 +67,8 @@ std::atomic<MPI_Comm> awaited_communicator = nullptr;
 std::atomic<bool> skips_finalize = false;
 thread_local bool on_progress_thread = false;
 
-// The first send on the private communicator is the envelope of the sentinel.
+// Identifies the progress thread: it makes the first send on the private communicator, which is the
+// sentinel's envelope.
 bool recognize_thread(MPI_Comm communicator, int tag) {
   if (communicator != awaited_communicator.load(std::memory_order_relaxed)) return false;
   awaited_communicator = nullptr;
@@ -74,7 +76,7 @@ bool recognize_thread(MPI_Comm communicator, int tag) {
   return on_progress_thread = true;
 }
 
-// Since Linux 6.12 a thread with a short slice preempts a busy worker as soon as it wakes.
+// Since Linux 6.12 a thread with a short time slice preempts a busy worker as soon as it wakes.
 void ask_for_short_slices() {
   struct {
     std::uint32_t size, policy;
@@ -102,13 +104,18 @@ void take_turn() {
   state.client->take_turn();
 }
 
+// StarPU insists on a valid request, so a failed transfer gets a request that is never started.
+int make_idle_request(MPI_Request* request) {
+  return PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, hook_state().first_communicator,
+                        request);
+}
+
 int began(int error, MPI_Request* request, Pending begun) {
   HookState& state = hook_state();
   Pending& transfer = state.pending[request] = std::move(begun);
   transfer.failed = error != MPI_SUCCESS;
   if (transfer.failed) {
-    // StarPU insists on a live request. This one is never started.
-    PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.first_communicator, request);
+    make_idle_request(request);
     state.client->on_error(transfer.peer);
   }
   if (transfer.is_send) state.client->on_activity(transfer.peer);
@@ -122,8 +129,7 @@ int send(const void* data, int count, MPI_Datatype type, int peer, int tag, MPI_
   if (state.client == nullptr) {
     ask_for_short_slices();
     if (data == &state.sentinel) state.sentinel_request = request;
-    return PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.first_communicator,
-                          request);
+    return make_idle_request(request);
   }
   const bool is_given_up =
       communicator != state.first_communicator && state.client->is_given_up(Rank(peer));
@@ -163,7 +169,7 @@ int test_for_envelope(MPI_Request* request, int* done, MPI_Status* status) {
   Listening& listening = state.listening.at(request);
   const Rank peer(status->MPI_SOURCE);
   const Reading reading = read_tripled(listening.tripled, listening.envelope);
-  std::ranges::fill(listening.tripled, std::byte());  // The next may be cut short.
+  std::ranges::fill(listening.tripled, std::byte());  // The next envelope may arrive truncated.
   if (reading == Reading::mended) state.client->on_damage(peer);
   if (reading != Reading::lost) return error;
   state.client->on_error(peer);
@@ -186,7 +192,7 @@ int test(MPI_Request* request, int* done, MPI_Status* status) {
   if (!transfer.failed && PMPI_Test(request, done, status) != MPI_SUCCESS) {
     transfer.failed = true;
     state.client->on_error(transfer.peer);
-    PMPI_Recv_init(nullptr, 0, MPI_BYTE, MPI_PROC_NULL, 0, state.first_communicator, request);
+    make_idle_request(request);
   }
   // A receive that failed holds garbage, and must never be called complete.
   if (transfer.failed) *done = transfer.is_send ? 1 : 0;
@@ -234,7 +240,8 @@ void attach(ProgressClient& client, MPI_Comm communicator) {
   state.changed.wait(lock, [&] { return state.client == &client; });
   if (communicator == state.first_communicator) return;
 
-  // StarPU listens on a new communicator only after an envelope has arrived on an old one.
+  // StarPU listens on a new communicator only after an envelope has arrived on an old communicator.
+  // So this rank sends itself a byte on both.
   static char from = 0;
   static char to = 0;
   int rank = 0;
@@ -263,7 +270,7 @@ void detach() {
 using hotlu::runtime::on_progress_thread;
 using hotlu::runtime::or_end_rank;
 
-// No exception may pass from these into StarPU.
+// No exception may pass from these functions into StarPU.
 extern "C" {
 
 int MPI_Isend(const void* data, int count, MPI_Datatype type, int peer, int tag,

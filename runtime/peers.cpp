@@ -23,7 +23,8 @@ namespace {
 
 constexpr Index kNotification = -1;
 constexpr Index kWakeUp = -2;
-constexpr std::chrono::milliseconds kBetweenLooks(50);  // At processes that have no pidfd.
+// How often processes without a pidfd are polled.
+constexpr std::chrono::milliseconds kBetweenLooks(50);
 
 std::size_t identify_kernel(const std::string& host) {
   std::string identity = host;
@@ -75,7 +76,7 @@ Peers::Peers(MPI_Comm communicator) : cpus_(allowed_cpus()) {
     all_local_ = all_local_ && is_local(peer);
     if (peer == self_ || !is_local(peer)) continue;
     WatchedProcess process(pid(peer));
-    if (!process) continue;  // The heartbeats are left to find its death.
+    if (!process) continue;  // Only heartbeats can detect this rank's death.
     if (process.pidfd()) watch(process.pidfd(), peer.value);
     processes_.emplace(peer, std::move(process));
   }

@@ -1,4 +1,4 @@
-// The processes of a job, and what the kernel can tell about those on this host.
+// The processes of a job, and what the operating system can tell about the processes on this host.
 #pragma once
 
 #include <mpi.h>
@@ -28,9 +28,11 @@ class Peers {
 
   bool is_local(Rank rank) const { return identities_[rank].kernel == identities_[self_].kernel; }
   bool all_local() const { return all_local_; }
-  /// Whether this is the lowest rank of those that may share files of this host.
+  /// Whether this is the lowest of the ranks that may share StarPU's calibration files for this
+  /// host.
   bool is_first_on_host() const;
-  /// This rank among those that compete for its processors, if the last `spares` are idle.
+  /// Describes this rank's processors and the ranks that compete for them. The job's last `spares`
+  /// ranks count as idle.
   PlacementRequest share_of_cores(Index spares) const;
 
   /// Wakes a rank on this host.
@@ -39,7 +41,8 @@ class Peers {
   void wake() const;
   /// Kills a rank on this host.
   void kill(Rank rank) const;
-  /// Sleeps until it is woken or the time is up. Returns the ranks that have newly died.
+  /// Sleeps until this rank is woken or the time is up. Returns the local ranks that have newly
+  /// died.
   std::vector<Rank> sleep(double seconds);
 
  private:

@@ -18,7 +18,7 @@ using AffinityMask = cpu_set_t[max_cpus / CPU_SETSIZE];
 
 struct Core {
   Cpus cpus;
-  int speed = 0;  ///< hwloc's ranking of its kind; higher is faster.
+  int speed = 0;  ///< hwloc's ranking of this kind of core; higher is faster.
 };
 
 using Topology = std::unique_ptr<hwloc_topology, decltype(&hwloc_topology_destroy)>;
@@ -41,7 +41,7 @@ int speed_of(hwloc_topology_t topology, hwloc_obj_t processor) {
   return efficiency;
 }
 
-/// The fastest first, and among equals neighbours side by side.
+/// The cores of the `allowed` processors: the fastest first, and equal cores in hwloc's order.
 std::vector<Core> cores_among(const Cpus& allowed) {
   const Topology topology = load_topology();
   std::map<std::size_t, Core> by_position;
@@ -66,7 +66,8 @@ std::vector<Core> cores_among(const Cpus& allowed) {
   return cores;
 }
 
-/// Every rank gets as many cores of each kind as the others, to within one, and they are adjacent.
+/// The cores of rank `index`. All ranks get equally many cores of each kind, to within one, and a
+/// rank's cores are adjacent.
 std::vector<Core> share_of(const std::vector<Core>& cores, int index, int ranks) {
   std::vector<Core> share;
   for (std::size_t first = 0, last = 0; first < cores.size(); first = last) {
@@ -89,8 +90,8 @@ Cpus cpus_of(std::span<const Core> cores) {
   return cpus;
 }
 
-/// The processors of the fastest kind on the host: those in `share` if it has any. Empty if that
-/// would confine nothing.
+/// The processors of the host's fastest kind of core, limited to `share` if that has any such core.
+/// Empty if binding to the result would exclude no processor.
 Cpus fastest(const std::vector<Core>& cores, const std::vector<Core>& share) {
   if (cores.empty()) return {};
   const auto is_fastest = [&](const Core& core) { return core.speed == cores.front().speed; };
@@ -100,8 +101,8 @@ Cpus fastest(const std::vector<Core>& cores, const std::vector<Core>& share) {
   return cpus_of({from.begin(), std::partition_point(from.begin(), from.end(), is_fastest)});
 }
 
-/// All ranks get the same number, since they have the same work. Napping makes a few threads too
-/// many cheaper than leaving over an eighth of the cores idle.
+/// All ranks get equally many workers, since they have equal work. Idle workers sleep, so a few
+/// threads too many cost less than leaving over an eighth of the cores idle.
 int workers_for(int cores, int ranks) {
   return std::max(1, cores / ranks + (cores % ranks * 8 > cores ? 1 : 0));
 }
@@ -131,13 +132,14 @@ std::vector<WorkerPlace> place_workers(const PlacementRequest& request) {
   const int core_count = static_cast<int>(cores.size());
   const int ranks = std::max(1, request.busy_ranks);
   int fair = workers_for(core_count, ranks);
-  // Threads beyond a quota get the whole cgroup paused, heartbeats and all.
+  // Exceeding a CPU quota pauses the whole cgroup, heartbeats included.
   if (request.quota_cores > 0) {
     fair = std::min(fair, workers_for(request.quota_cores, std::max(1, request.quota_ranks)));
   }
   const int workers = std::min(request.worker_limit, request.workers > 0 ? request.workers : fair);
 
-  // A spare gets no share, and so floats to the cores of whichever rank it replaces.
+  // A spare gets no cores of its own, so it is free to run on the cores of the rank that it
+  // replaces.
   const std::vector<Core> share =
       workers * ranks <= core_count ? share_of(cores, request.index, ranks) : std::vector<Core>{};
   std::vector<WorkerPlace> places(static_cast<std::size_t>(workers));

@@ -11,29 +11,30 @@ using Cpus = std::vector<int>;
 /// The processors that the calling thread may run on.
 Cpus allowed_cpus();
 
-/// Confines the calling thread. An empty set leaves it as it is.
+/// Confines the calling thread to `cpus`. An empty set changes nothing.
 void bind_this_thread(const Cpus& cpus);
 
 struct PlacementRequest {
-  Cpus allowed;             ///< What this rank shares with its neighbours.
+  Cpus allowed;             ///< The processors that this rank shares with its neighbours.
   int busy_ranks = 1;       ///< Ranks, spares aside, that share `allowed`.
-  int index = 0;            ///< This rank among them; spares come from `busy_ranks` up.
-  int workers = 0;          ///< 0 shares out the cores.
-  int rebuild_workers = 1;  ///< Wanted in addition.
+  int index = 0;            ///< This rank's place among the busy ranks. Spares come after them.
+  int workers = 0;          ///< 0 divides the cores among the busy ranks.
+  int rebuild_workers = 1;  ///< Workers reserved for rebuilding, in addition to `workers`.
   int worker_limit = 4;     ///< StarPU's limit per process.
-  int quota_cores = 0;      ///< Of a cgroup's CPU quota, or 0 if there is none.
+  int quota_cores = 0;      ///< A cgroup's CPU quota in cores, or 0 if there is none.
   int quota_ranks = 1;      ///< Ranks, spares aside, that share the quota.
 };
 
 struct WorkerPlace {
-  Cpus cpus;  ///< Empty if cores are oversubscribed, so that the kernel balances them.
+  Cpus cpus;  ///< Empty if cores are oversubscribed, so that Linux balances the workers.
   bool factors = true;
   bool rebuilds = false;
 };
 
-/// One entry per StarPU worker. A reserved worker sleeps while there is nothing to rebuild, so it
-/// shares one of the fastest cores with a worker that factors. Where the limit leaves no room for
-/// it, the workers on the fastest cores do both jobs; with none reserved, all do.
+/// One entry per StarPU worker. A worker that is reserved for rebuilding mostly sleeps, so it
+/// shares one of the fastest cores with a worker that factors. If `worker_limit` leaves no room for
+/// reserved workers, the workers on the fastest cores both factor and rebuild. If `rebuild_workers`
+/// is 0, all workers do both.
 std::vector<WorkerPlace> place_workers(const PlacementRequest& request);
 
 }  // namespace hotlu::runtime

@@ -1,4 +1,4 @@
-// Words refusals, and carries them to the other ranks.
+// Builds the message for a refused resource, and sends it to the other ranks.
 #include "runtime/refusal.hpp"
 
 #include <sys/resource.h>
@@ -16,7 +16,7 @@
 namespace hotlu::runtime {
 namespace {
 
-constexpr int kRefusalTag = 2;  // Frames have 0, and greetings 1.
+constexpr int kRefusalTag = 2;  // Transport uses tag 0, and Engine::connect tag 1.
 
 // Messages are put together without the heap, which may be what has run out.
 using Text = std::array<char, 512>;
@@ -43,7 +43,7 @@ Text with_limits(const char* cause) {
   return text;
 }
 
-/// The exception that is being handled.
+/// The status and message of the exception that is being handled.
 Failed current_failure() noexcept {
   try {
     throw;
@@ -63,7 +63,7 @@ Failed current_failure() noexcept {
 void tell_all(MPI_Comm communicator, const Text& text) {
   int size = 0;
   MPI_Comm_size(communicator, &size);
-  static TripledText tripled;  // A send that has not ended may still read it.
+  static TripledText tripled;  // Static, since an unfinished send may still read it.
   write_tripled(std::as_bytes(std::span(text)), tripled);
   for (int rank = 0; rank < size; ++rank) {
     MPI_Request request = MPI_REQUEST_NULL;

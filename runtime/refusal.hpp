@@ -1,4 +1,4 @@
-// What a rank does when the system refuses it something outside a collective call.
+// What a rank does when the system refuses it memory or a thread outside a collective call.
 #pragma once
 
 #include <mpi.h>
@@ -15,11 +15,11 @@ Error refusal(const std::string& cause);
 /// The same for a thread that could not be started.
 Error thread_refusal();
 
-/// Runs `work` on all ranks. If it throws on any, throws the lowest one's Error on all. Collective,
-/// and so only for the start.
+/// Runs `work` on all ranks. If `work` throws on any rank, all ranks throw the Error of the lowest
+/// such rank. It uses MPI's collectives, so it is safe only while the job starts.
 void all_or_none(MPI_Comm communicator, const Callback& work);
 
-/// From now on a rank that ends itself tells the ranks of `communicator`, unless that is null.
+/// Sets the communicator whose ranks `end_rank` tells of the cause. MPI_COMM_NULL tells nobody.
 void tell_refusals_to(MPI_Comm communicator);
 
 /// For a catch block on a thread that has no caller to throw to. Prints the cause, tells the other
@@ -39,7 +39,7 @@ auto or_end_rank(const Work& work) noexcept {
   }
 }
 
-/// What one of the ranks that have ended themselves gave as the cause, if any has told this one.
+/// The cause that another rank sent from `end_rank`, if such a message has arrived.
 std::optional<std::string> refusal_heard();
 
 }  // namespace hotlu::runtime

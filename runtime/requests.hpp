@@ -1,4 +1,4 @@
-// What MPI's requests need beyond MPI's own calls.
+// Helpers for abandoning MPI requests, and for waiting on them without spinning.
 #pragma once
 
 #include <mpi.h>
@@ -9,17 +9,17 @@
 
 namespace hotlu::runtime {
 
-/// MPI may yet touch the memory of a request that was given up, so that is never freed.
+/// MPI may still touch the memory of an abandoned request, so that memory is never freed.
 template <class T>
 void keep_for_ever(T&& memory) {
   static auto& kept = *new std::list<std::remove_cvref_t<T>>;
   kept.push_back(std::forward<T>(memory));
 }
 
-/// For a job's start, before the engine runs. MPI's own waits spin, and so take the processor from
-/// the ranks that they wait for.
+/// MPI_Waitall for a job's start, before the engine runs. MPI's own waits spin, and so take the
+/// processor from the ranks that they wait for.
 inline void sleep_until_done(std::span<MPI_Request> requests) {
-  constexpr int kTestsPerSleep = 16;  // A collective may need one for each of its rounds.
+  constexpr int kTestsPerSleep = 16;  // A collective may need a test for each of its rounds.
   for (;; usleep(100)) {
     for (int i = 0, done = 0; i < kTestsPerSleep; ++i) {
       const int result = MPI_Testall(static_cast<int>(requests.size()), requests.data(), &done,

@@ -1,4 +1,4 @@
-// Reads the limits from /proc and /sys, and defines the public functions that tell them.
+// Reads the limits from /proc and /sys, also for the public cpu_quota and available_memory.
 #include "runtime/resources.hpp"
 
 #include <starpu_config.h>
@@ -23,7 +23,7 @@ std::optional<double> next_number(std::istream& in) {
   return in >> number ? std::optional(number) : std::nullopt;
 }
 
-/// Empty if the file starts with no number, as "max" is not.
+/// Empty if the file does not start with a number, for instance if it says "max".
 std::optional<double> number_in(const fs::path& file) {
   std::ifstream in(file);
   return next_number(in);
@@ -38,8 +38,8 @@ std::optional<double> value_in(const fs::path& file, std::string_view key) {
   return {};
 }
 
-/// The folders of this process's cgroups and of their ancestors. A container may show its own group
-/// as the topmost, and then the others do not exist.
+/// The folders of this process's cgroups and of their ancestors. A container may show its own
+/// cgroup as the root, and then the deeper folders do not exist.
 std::vector<fs::path> cgroups(const fs::path& root, const std::string& controller) {
   std::vector<fs::path> folders;
   std::ifstream in(root / "proc/self/cgroup");
@@ -47,7 +47,7 @@ std::vector<fs::path> cgroups(const fs::path& root, const std::string& controlle
        std::getline(in, id, ':') && std::getline(in, controllers, ':') && std::getline(in, path);) {
     const bool is_listed =
         (',' + controllers + ',').find(',' + controller + ',') != std::string::npos;
-    if (!controllers.empty() && !is_listed) continue;  // Version 2 lists none.
+    if (!controllers.empty() && !is_listed) continue;  // cgroups v2 lists no controllers.
     folders.push_back(root / "sys/fs/cgroup" / controllers);
     for (const fs::path& name : fs::path(path).relative_path()) {
       folders.push_back(folders.back() / name);
@@ -83,7 +83,7 @@ double read_available_memory(const fs::path& root) {
     const bool version2 = fs::exists(group / "memory.max");
     const auto limit = number_in(group / (version2 ? "memory.max" : "memory.limit_in_bytes"));
     if (!limit) continue;
-    // Cached files count as used, but give way.
+    // The page cache counts as used, but can be reclaimed.
     double used =
         number_in(group / (version2 ? "memory.current" : "memory.usage_in_bytes")).value_or(0);
     for (const std::string key : {"inactive_file", "active_file"}) {

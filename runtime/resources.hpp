@@ -1,4 +1,4 @@
-// What the system grants this process: the limits of its cgroups, in both versions of those.
+// The processor time and memory that this process may use, under cgroups v1 or v2.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,4 @@
-// Room on a disk for what a rank would like to keep, and can do without.
+// Disk space for data that a rank would like to keep, but can do without.
 #pragma once
 
 #include <optional>
@@ -15,7 +15,8 @@ class ScratchFile {
   /// In TMPDIR, /tmp or /var/tmp: the first that can be written and is not held in memory.
   static std::optional<ScratchFile> create();
 
-  /// Says if it could, without taking half of the disk's free space or exceeding `ulimit -f`.
+  /// Returns false if the write fails, or would take half of the disk's free space or exceed
+  /// `ulimit -f`.
   bool append(std::span<const std::byte> bytes);
   /// Throws Error if the disk fails.
   void read(Index offset, std::span<std::byte> bytes) const;

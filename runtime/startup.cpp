@@ -22,7 +22,7 @@ namespace hotlu::runtime {
 namespace {
 
 constexpr const char* kScheduler = "prio";
-constexpr Index kRoomToStart = 100 << 20;  // Less than OpenBLAS needs next.
+constexpr Index kRoomToStart = 100 << 20;  // Bytes. Less than the buffer that OpenBLAS maps next.
 
 std::vector<MPI_Comm> transfer_communicators;
 
@@ -36,7 +36,7 @@ void set_defaults() {
       {"STARPU_WORKERS_NOBIND", "1"},  // StarPU would pile all ranks on the first core.
       {"STARPU_MPI_NOBIND", "1"},
       {"STARPU_MPI_CACHE", "0"},
-      {"STARPU_MPI_NDETACHED_SEND", "1000000"},  // Sends to a stopped rank would use up the 10.
+      {"STARPU_MPI_NDETACHED_SEND", "1000000"},  // A stopped rank would use up the default 10.
       {"STARPU_CATCH_SIGNALS", "0"},
       {"STARPU_FXT_TRACE", "0"},
   };
@@ -76,7 +76,7 @@ void try_resources(int thread_count) {
 void start_workers(const std::filesystem::path& calibration, bool is_first, int workers) {
   if (starpu_is_initialized() != 0) return;
   const Descriptor lock = lock_calibration(calibration, is_first);
-  if (!is_first) unsetenv("STARPU_BUS_CALIBRATE");  // The first has just done so.
+  if (!is_first) unsetenv("STARPU_BUS_CALIBRATE");  // The host's first rank has just calibrated.
   starpu_conf configuration{};
   starpu_conf_init(&configuration);
   configuration.ncpus = workers;
@@ -88,14 +88,15 @@ void start_workers(const std::filesystem::path& calibration, bool is_first, int 
     throw Error(Status::refused, "StarPU cannot start; check the STARPU_* variables");
   }
   let_idle_workers_sleep();
-  starpu_do_schedule();  // graph_test runs nothing until it is told to.
+  starpu_do_schedule();  // The graph_test scheduler runs nothing before this call.
 }
 
 // Ranks that calibrate at the same time read each other's half-written files, and abort. So one
 // rank of each host goes first, and a lock keeps other jobs out meanwhile. StarPU-MPI then starts
 // on all at once, since that may be collective.
 void start_in_stages(MPI_Comm transfers, bool is_first, int workers) {
-  const bool is_running = !transfer_communicators.empty();  // For another communicator.
+  // StarPU was started for an earlier Solver.
+  const bool is_running = !transfer_communicators.empty();
   std::filesystem::path calibration;
   set_defaults();
   drop_partial_settings(transfers);
@@ -168,7 +169,7 @@ int worker_limit() {
 }
 
 MPI_Comm start_starpu(MPI_Comm communicator, const Peers& peers, int workers) {
-  // StarPU polls every communicator that it has seen, for ever, so they are used again.
+  // StarPU polls every communicator that it has ever seen, so an equal communicator is reused.
   for (MPI_Comm known : transfer_communicators) {
     int relation = MPI_UNEQUAL;
     MPI_Comm_compare(known, communicator, &relation);

@@ -16,18 +16,18 @@ MPI_Comm whole_job();
 /// Throws Error unless MPI runs and allows threads.
 Index size_of(MPI_Comm communicator);
 
-/// A private copy that returns errors. Collective.
+/// A private copy of the communicator, on which errors are returned and not fatal. Collective.
 MPI_Comm duplicate(MPI_Comm communicator);
 
-/// False if the user has chosen another of StarPU's schedulers. Not all of those can keep a task
-/// to certain workers, or take more than a few priorities.
+/// False if the user has chosen a StarPU scheduler other than hotlu's. Some schedulers cannot
+/// confine a task to certain workers, or take only a few priorities.
 bool has_own_scheduler();
 
 /// The most workers that StarPU can give this process.
 int worker_limit();
 
-/// Starts StarPU unless it runs, and returns the communicator for its transfers among the ranks
-/// of `communicator`. Collective.
+/// Starts StarPU if it is not running yet, and returns the communicator for StarPU's transfers
+/// among the ranks of `communicator`. Collective.
 MPI_Comm start_starpu(MPI_Comm communicator, const Peers& peers, int workers);
 
 std::string starpu_version();

@@ -38,7 +38,8 @@ struct Tiling {
   Index rows_without_padding(Row p) const {
     return local_rows(p) - (p == row_of(end() - 1) ? padding() : 0);
   }
-  /// The rows that step k works on end here: the padding is zero in all groups but the last.
+  /// The number of local rows up to which step k works. The padding rows are left out before the
+  /// last group, since they are zero there.
   Index rows_in_step(Row p, Step k) const {
     return group_of(k) == last_group() ? local_rows(p) : rows_without_padding(p);
   }

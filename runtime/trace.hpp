@@ -1,4 +1,4 @@
-// The record behind --trace.
+// Writes the trace of tasks, transfers and events for --trace.
 #pragma once
 
 #include <string>
@@ -13,7 +13,7 @@ namespace hotlu::runtime {
 /// Names are the library's own words, and need no escaping.
 class Trace {
  public:
-  using Lane = Id<struct LaneTag>;  ///< A worker, or one of the two below.
+  using Lane = Id<struct LaneTag>;  ///< A line of the timeline: a worker, kTransfers or kEvents.
   static constexpr Lane kTransfers{1000};
   static constexpr Lane kEvents{1001};
 

@@ -12,7 +12,7 @@ namespace {
 
 constexpr Index kSegmentBytes = Index{1} << 30;  // MPI counts in int.
 
-// Each segment has its own. None is used twice in a process, since a transfer that was given up
+// Each segment gets its own tag. No tag is used twice in a process, since an abandoned transfer
 // keeps its tag.
 Index next_tag = 1;
 
@@ -134,7 +134,7 @@ bool Transport::poll() {
     if (PMPI_Test(&sent.request, &done, MPI_STATUS_IGNORE) != MPI_SUCCESS) note_broken(sent.to);
     return done != 0;
   });
-  // A send to a broken peer only looks complete: it stays until the peer is given up.
+  // A send to a broken peer only looks complete, so its memory is kept until the peer is given up.
   large_parts_.remove_if([&](const std::shared_ptr<LargePart>& part) {
     if (part->segments_left > 0 || std::ranges::count(broken_, part->peer) > 0) return false;
     if (!part->is_send) deliver(*part);

@@ -15,9 +15,10 @@
 
 namespace hotlu::runtime {
 
-/// Carries packets between ranks, in any order. A packet is one short MPI message, the frame, which
-/// holds its small buffers and announces the others. Those travel through StarPU-MPI into fresh
-/// memory, so that no task ever waits on a dead rank or reads a torn tile.
+/// Carries packets between ranks, in any order. A packet starts as one short MPI message, the
+/// frame, which holds the small buffers and announces the large buffers. Large buffers travel
+/// through StarPU-MPI into fresh memory, so that no task ever waits on a dead rank or reads a
+/// half-received tile.
 ///
 /// Runs on the progress thread.
 class Transport {
@@ -32,13 +33,14 @@ class Transport {
   void give_up(Rank peer);
   bool is_given_up(Rank peer) const { return given_up_.contains(peer); }
 
-  /// Says if anything happened.
+  /// Advances the transfers, and returns whether any made progress.
   bool poll();
   std::vector<Delivery> take_deliveries() { return std::exchange(deliveries_, {}); }
   /// The peers on which MPI gave an error.
   std::vector<Rank> take_broken() { return std::exchange(broken_, {}); }
   void note_broken(Rank peer);
-  /// One of StarPU's envelopes had to be mended. The next large packet from `peer` answers for it.
+  /// Records that a StarPU-MPI envelope had to be mended. The next large packet from `peer` is then
+  /// delivered as damaged.
   void note_damage(Rank peer) { ++damaged_envelopes_[peer]; }
 
   /// Whether anything is under way with a peer that is not given up.

@@ -9,10 +9,10 @@
 namespace hotlu::runtime {
 namespace {
 
-using DigestBytes = std::array<std::byte, sizeof(kernels::Digest)>;
+using DigestBytes = std::array<std::byte, sizeof(Digest)>;
 
 DigestBytes digest_of(std::span<const std::byte> bytes) {
-  return std::bit_cast<DigestBytes>(kernels::digest(bytes));
+  return std::bit_cast<DigestBytes>(digest(bytes));
 }
 
 }  // namespace

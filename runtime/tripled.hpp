@@ -1,28 +1,26 @@
-// Headers must be read even when they are damaged, or nobody could tell what to ask for again. So
-// they travel as three copies, each with a digest.
+// A header must be readable even when damaged, or the receiver could not tell which message to ask
+// for again. So a header travels as three copies, each with a digest.
 #pragma once
 
 #include <cstddef>
 #include <span>
 
-#include "kernels/digest.hpp"
+#include "runtime/digest.hpp"
 
 namespace hotlu::runtime {
 
-constexpr std::size_t tripled_size(std::size_t plain) {
-  return 3 * (plain + sizeof(kernels::Digest));
-}
+constexpr std::size_t tripled_size(std::size_t plain) { return 3 * (plain + sizeof(Digest)); }
 
-/// The other way, and 0 for what is too short.
+/// The inverse of tripled_size, or 0 if `tripled` is too short.
 constexpr std::size_t plain_size(std::size_t tripled) {
-  return tripled < tripled_size(0) ? 0 : tripled / 3 - sizeof(kernels::Digest);
+  return tripled < tripled_size(0) ? 0 : tripled / 3 - sizeof(Digest);
 }
 
 void write_tripled(std::span<const std::byte> plain, std::span<std::byte> tripled);
 
 enum class Reading {
   intact,
-  mended,  ///< One copy was whole, or every bit was right in two.
+  mended,  ///< One copy was intact, or a majority vote on each bit gave the digest.
   lost,
 };
 

@@ -11,7 +11,7 @@
 #include <string>
 #include <string_view>
 
-// Old headers lack these. The numbers are the same on all processors but Alpha and MIPS.
+// Old headers lack these system calls. Their numbers are the same everywhere but on Alpha and MIPS.
 #ifndef SYS_pidfd_open
 #define SYS_pidfd_open 434
 #endif
@@ -32,7 +32,8 @@ WatchedProcess::WatchedProcess(int pid)
 }
 
 bool WatchedProcess::has_died() const {
-  std::array<char, 64> start{};  // Of "pid (name) state ...", where the name may hold anything.
+  // The line is "pid (name) state ...", and the name may hold any character.
+  std::array<char, 64> start{};
   if (pread(stat_.get(), start.data(), start.size() - 1, 0) < 0) return errno == ESRCH;
   const std::string_view line = start.data();
   const std::string_view state = line.substr(line.rfind(')') + 1);

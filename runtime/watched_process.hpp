@@ -5,15 +5,15 @@
 
 namespace hotlu::runtime {
 
-/// Holds a pidfd. Before Linux 5.3, and in containers that forbid those, it holds the process's
-/// file in /proc instead.
+/// Holds a pidfd. Before Linux 5.3, and in containers that forbid pidfds, it holds the process's
+/// stat file in /proc instead.
 class WatchedProcess {
  public:
   explicit WatchedProcess(int pid);
 
-  /// False if it can be held in neither way.
+  /// False if neither a pidfd nor the file in /proc could be opened.
   explicit operator bool() const { return pidfd_ || stat_; }
-  /// Becomes readable at the death. Without it, `has_died` must be asked from time to time.
+  /// Becomes readable when the process dies. If there is no pidfd, poll `has_died`.
   const Descriptor& pidfd() const { return pidfd_; }
   /// Only for a process with no pidfd.
   bool has_died() const;

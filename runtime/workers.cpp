@@ -7,14 +7,14 @@
 #include <atomic>
 #include <condition_variable>
 
-#include "kernels/pulse.hpp"
+#include "runtime/pulse.hpp"
 #include "runtime/refusal.hpp"
 #include "runtime/startup.hpp"
 
 namespace hotlu::runtime {
 namespace {
 
-/// Where StarPU's workers, which would spin, sleep between tasks.
+/// Puts StarPU's workers to sleep between tasks. Left alone they would spin.
 class IdleWorkers {
  public:
   void assign(const std::vector<WorkerPlace>& places) {
@@ -37,7 +37,7 @@ class IdleWorkers {
     ++unfinished_[reserved];
   }
 
-  /// A task may have become ready.
+  /// Call this whenever a task may have become ready.
   void wake() {
     const std::lock_guard lock(mutex_);
     for (Worker& worker : workers_) {
@@ -57,10 +57,10 @@ class IdleWorkers {
     drained_.wait(lock, [&] { return unfinished_[0] + unfinished_[1] == 0; });
   }
 
-  /// Workers that have tasks stay with those, since the cores are then busy anyway.
+  /// Runs a parallel loop with the help of idle workers. Busy workers are not interrupted.
   void share(Index count, const std::function<void(Index)>& body) {
-    Loop loop{count, body, kernels::work_of_this_thread()};
-    const kernels::Busy waiting(std::nullopt);
+    Loop loop{count, body, work_of_this_thread()};
+    begin_work(std::nullopt);
     std::unique_lock lock(mutex_);
     if (count > 1 && loop_ == nullptr) {
       loop_ = &loop;
@@ -70,6 +70,7 @@ class IdleWorkers {
     }
     take_part(loop, lock);
     loop.ended.wait(lock, [&] { return loop.running == 0; });
+    end_work();
   }
 
   void sleep(unsigned id) {
@@ -87,7 +88,8 @@ class IdleWorkers {
 
  private:
   struct Worker {
-    std::array<std::atomic<bool>, 2> runs{};  // Ordinary and reserved tasks.
+    // Whether it runs [0] ordinary and [1] reserved tasks.
+    std::array<std::atomic<bool>, 2> runs{};
     Cpus move_to;
     bool is_woken = false;
     std::condition_variable wake_up;
@@ -96,7 +98,7 @@ class IdleWorkers {
   struct Loop {
     Index count;
     const std::function<void(Index)>& body;
-    std::optional<kernels::Work> work;
+    std::optional<Work> work;
     Index next = 0;
     Index running = 0;
     std::condition_variable ended;
@@ -109,8 +111,9 @@ class IdleWorkers {
       ++loop.running;
       lock.unlock();
       or_end_rank([&] {
-        const kernels::Busy busy(loop.work);
+        begin_work(loop.work);
         loop.body(i);
+        end_work();
       });
       lock.lock();
       if (--loop.running == 0) loop.ended.notify_one();
@@ -125,7 +128,7 @@ class IdleWorkers {
   std::array<Worker, STARPU_MAXCPUS> workers_;
   std::array<Index, 2> unfinished_{};
   std::condition_variable drained_;
-  Loop* loop_ = nullptr;  // One that has turns left to take.
+  Loop* loop_ = nullptr;  // The parallel loop that still has iterations to hand out, if any.
 };
 
 IdleWorkers& idle_workers() {
@@ -204,11 +207,12 @@ struct Workers::Running {
     self.lane = Trace::Lane(starpu_worker_get_id());
     self.start = Trace::now();
     or_end_rank([&] {
-      kernels::Work work{self.task.codelet->name};
+      Work work{self.task.codelet->name};
       for (const Handle& handle : self.task.writes)
         work.bytes += static_cast<double>(static_cast<const Registered&>(*handle).bytes());
-      const kernels::Busy busy(work);
+      begin_work(work);
       self.task.body();
+      end_work();
     });
     self.end = Trace::now();
   }
@@ -268,7 +272,7 @@ void Workers::submit(Task task) {
   job->cl = Running::describe(task.codelet);
   job->priority = priority_of(task);
   job->nbuffers = static_cast<int>(task.writes.size());
-  if (job->nbuffers > STARPU_NMAXBUFS) {  // StarPU frees these.
+  if (job->nbuffers > STARPU_NMAXBUFS) {  // StarPU frees these two arrays.
     job->dyn_handles =
         static_cast<starpu_data_handle_t*>(calloc(task.writes.size(), sizeof(void*)));
     job->dyn_modes = static_cast<starpu_data_access_mode*>(
@@ -307,12 +311,12 @@ bool Workers::collect() {
 }
 
 std::vector<Activity> Workers::activities() const {
-  // Those of a slow core.
+  // The rates of a slow core.
   constexpr double kFlopsPerSecond = 1e9;
   constexpr double kBytesPerSecond = 1e9;
-  const double speed = kernels::kernel_speed().value_or(kFlopsPerSecond);
+  const double speed = kernel_speed().value_or(kFlopsPerSecond);
   std::vector<Activity> all;
-  for (const auto& [thread, beats, work] : kernels::take_pulses()) {
+  for (const auto& [thread, beats, work] : take_pulses()) {
     const bool is_first = work.task != nullptr ? !counts_.contains(work.task) : counts_.empty();
     all.push_back(
         {thread, beats, work.task, is_first, work.flops / speed + work.bytes / kBytesPerSecond});

@@ -15,13 +15,13 @@ namespace hotlu::runtime {
 /// StarPU's workers spin from its start until this is called.
 void let_idle_workers_sleep();
 
-/// Runs tasks on StarPU's workers, which sleep while they have none. One thread at a time may
-/// call it.
+/// Runs tasks on StarPU's workers, which sleep while there is no task. Only one thread at a time
+/// may use this class.
 class Workers final : public Executor {
  public:
   /// `on_finished` is called by a worker when there is something to `collect`.
   Workers(const std::vector<WorkerPlace>& places, const Trace& trace, Callback on_finished);
-  /// Waits for the tasks, and drops their `done`.
+  /// Waits for all submitted tasks, without calling their `done`.
   ~Workers() override;
   Workers(const Workers&) = delete;
   Workers& operator=(const Workers&) = delete;
@@ -31,11 +31,11 @@ class Workers final : public Executor {
   void submit(Task task) override;
   void share(Index count, const std::function<void(Index)>& body) override;
 
-  /// Calls `done` of the tasks that have ended, and says if there were any.
+  /// Calls `done` of the tasks that have ended, and returns whether any had ended.
   bool collect();
   /// The tasks collected so far, by codelet.
   const std::map<std::string, Index>& counts() const { return counts_; }
-  /// The threads that compute now, the program's among them.
+  /// The threads that are computing now, including the thread that called the Solver.
   std::vector<Activity> activities() const;
 
  private:

@@ -3,8 +3,12 @@
 #include <csignal>
 
 #include "kernels/blas_threads.hpp"
+#include "kernels/busy.hpp"
+#include "runtime/pulse.hpp"
 
 namespace hotlu::ft {
+
+constexpr kernels::BusyHooks kWatchKernels{runtime::begin_kernel, runtime::end_work};
 
 EngineSession::EngineSession(MPI_Comm communicator, const Setup& setup, const Settings& settings)
     : event_thread_(setup.on_event),
@@ -12,6 +16,7 @@ EngineSession::EngineSession(MPI_Comm communicator, const Setup& setup, const Se
               {setup.workers, settings.rebuild_workers, setup.spares, setup.trace_prefix,
                [this](int workers) {
                  event_thread_.start();
+                 kernels::busy_hooks = &kWatchKernels;
                  kernels::claim_blas_buffers(workers + 2);  // The engine and the program call too.
                }}),
       protocol_(engine_.peers().self(), engine_.peers().ranks().size(), settings.timeouts,

@@ -151,16 +151,16 @@ runtime::Reading decode_tripled(const Buffer& bytes, Message& message) {
   return reading;
 }
 
-kernels::Digest digest_of(const runtime::Packet& body, KnownDigests& known) {
-  std::vector<kernels::Digest> parts{kernels::digest(body.front().bytes())};
+runtime::Digest digest_of(const runtime::Packet& body, KnownDigests& known) {
+  std::vector<runtime::Digest> parts{runtime::digest(body.front().bytes())};
   for (const Buffer& buffer : std::span(body).subspan(1)) {
     auto entry = std::ranges::find_if(known, [&](const auto& one) {
       return one.first.data == buffer.data && one.first.size == buffer.size;
     });
-    if (entry == known.end()) entry = known.emplace(entry, buffer, kernels::digest(buffer.bytes()));
+    if (entry == known.end()) entry = known.emplace(entry, buffer, runtime::digest(buffer.bytes()));
     parts.push_back(entry->second);
   }
-  return kernels::digest(std::as_bytes(std::span(parts)));
+  return runtime::digest(std::as_bytes(std::span(parts)));
 }
 
 static_assert(std::has_unique_object_representations_v<Label>, "a label has no padding");

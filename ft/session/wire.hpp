@@ -18,10 +18,10 @@ runtime::Reading decode_tripled(const Buffer& bytes, Message& message);
 
 /// The digests of the buffers of a packet that has just arrived. They serve again if those are
 /// passed on at once, which saves time, and covers them on their way through the rank.
-using KnownDigests = std::vector<std::pair<Buffer, kernels::Digest>>;
+using KnownDigests = std::vector<std::pair<Buffer, runtime::Digest>>;
 
 /// Adds the digests of the body's buffers to `known`.
-kernels::Digest digest_of(const runtime::Packet& body, KnownDigests& known);
+runtime::Digest digest_of(const runtime::Packet& body, KnownDigests& known);
 
 /// The first buffer of every packet. It is tripled, so that it can be read in a damaged one.
 struct Label {
@@ -40,7 +40,7 @@ struct Label {
   Rank origin;
   Rank target;
   Index number = 0;  ///< Among the letters from `origin` to `target`.
-  kernels::Digest digest = 0;
+  runtime::Digest digest = 0;
   /// The label's writer has had all letters before this one from the rank that it writes to.
   Index received = 0;
 };

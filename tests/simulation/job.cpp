@@ -89,8 +89,8 @@ void Job::travel(Rank from, Rank to, Clock::Action arrive) {
 void Job::watch_for_changes(const runtime::Packet& packet) {
   if (packet.size() < 3) return;  // It has only a label and fields.
   const runtime::Buffer& buffer = packet.back();
-  clock.after(Scenario::kHeartbeatTimeout, [buffer, digest = kernels::digest(buffer.bytes())] {
-    expect(kernels::digest(buffer.bytes()) == digest, "a buffer was changed after it was sent");
+  clock.after(Scenario::kHeartbeatTimeout, [buffer, digest = runtime::digest(buffer.bytes())] {
+    expect(runtime::digest(buffer.bytes()) == digest, "a buffer was changed after it was sent");
   });
 }
 

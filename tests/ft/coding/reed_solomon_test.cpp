@@ -115,6 +115,24 @@ TEST(ReedSolomon, AShortPieceCountsAsPaddedWithZeros) {
   }
 }
 
+TEST(ReedSolomon, AddsAtAnyAlignmentAndLengthAndWritesNothingElse) {
+  constexpr Coefficient factor = 0x1234;
+  std::mt19937 random(3);
+  std::vector<Coefficient> from(20'000);
+  for (Coefficient& element : from) element = static_cast<Coefficient>(random());
+  for (const std::size_t length : {0U, 1U, 2U, 17U, 8192U, 19'001U}) {
+    for (std::size_t offset = 0; offset < 16; ++offset) {
+      std::vector<Coefficient> to = from;
+      std::vector<Coefficient> expected = from;
+      for (std::size_t i = 0; i < length; ++i)
+        expected[offset + i] ^= kernels::galois::multiply(factor, from[3 + i]);
+      add_multiple(factor, std::as_bytes(std::span(from).subspan(3, length)),
+                   std::as_writable_bytes(std::span(to).subspan(offset)));
+      ASSERT_EQ(to, expected) << length << " elements at " << offset;
+    }
+  }
+}
+
 TEST(ReedSolomon, RefusesWhatItCannotDo) {
   const ReedSolomon code(2, 1);
   using Pieces = std::vector<Index>;

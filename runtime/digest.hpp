@@ -5,14 +5,14 @@
 #include <cstdint>
 #include <span>
 
-namespace hotlu::kernels {
+namespace hotlu::runtime {
 
 using Digest = std::uint64_t;
 
-/// XXH3, which gives the same on every processor.
+/// XXH3, whose result is the same on every processor.
 Digest digest(std::span<const std::byte> bytes);
 
-/// What `digest` calls where it can.
+/// The same hash, compiled for AVX2. `digest` calls it if the processor has AVX2.
 Digest digest_with_avx2(const std::byte* bytes, std::size_t count);
 
-}  // namespace hotlu::kernels
+}  // namespace hotlu::runtime

@@ -1,9 +1,9 @@
-#include "kernels/digest.hpp"
+#include "runtime/digest.hpp"
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-namespace hotlu::kernels {
+namespace hotlu::runtime {
 
 Digest digest(std::span<const std::byte> bytes) {
 #ifdef __x86_64__
@@ -12,4 +12,4 @@ Digest digest(std::span<const std::byte> bytes) {
   return XXH3_64bits(bytes.data(), bytes.size());
 }
 
-}  // namespace hotlu::kernels
+}  // namespace hotlu::runtime

@@ -1,11 +1,12 @@
-#include "kernels/pulse.hpp"
+#include "runtime/pulse.hpp"
 
 #include <algorithm>
+#include <chrono>
 #include <cmath>
 #include <mutex>
 #include <utility>
 
-namespace hotlu::kernels {
+namespace hotlu::runtime {
 namespace {
 
 using Clock = std::chrono::steady_clock;
@@ -39,14 +40,14 @@ class Thread {
   Thread(const Thread&) = delete;
   Thread& operator=(const Thread&) = delete;
 
-  /// Returns the work until now.
+  /// Counts a beat, sets the thread's work, and returns its previous work.
   std::optional<Work> beat(std::optional<Work> work) {
     const std::lock_guard lock(mutex_);
     ++beats_;
     return std::exchange(work_, work);
   }
 
-  /// The one member for other threads.
+  /// The only method that other threads call.
   std::optional<Pulse> pulse() {
     const std::lock_guard lock(mutex_);
     return work_ ? std::optional(Pulse{number_, beats_, *work_}) : std::nullopt;
@@ -65,6 +66,15 @@ Thread& this_thread() {
   thread_local Thread instance;
   return instance;
 }
+
+/// Work that has begun on this thread and not yet ended.
+struct Span {
+  std::optional<Work> outer;  ///< What the thread returns to afterwards.
+  double timed_flops = 0;
+  Clock::time_point began;
+};
+
+thread_local std::vector<Span> open_spans;
 
 /// A geometric mean, weighted by the flops. So a call during which the machine was suspended counts
 /// for little.
@@ -95,22 +105,24 @@ MeanSpeed& mean_speed() {
 
 }  // namespace
 
-Busy::Busy(std::optional<Work> work) : outer_(this_thread().beat(work)) {}
+void begin_work(std::optional<Work> work) { open_spans.push_back({this_thread().beat(work)}); }
 
-Busy::Busy(double flops) {
-  Thread& thread = this_thread();
-  Work work = thread.work().value_or(Work{});
-  work.flops = flops;
-  outer_ = thread.beat(work);
-  if (flops < kLeastTimedFlops) return;
-  timed_flops_ = flops;
-  began_ = Clock::now();
+void begin_kernel(std::optional<double> flops) {
+  if (!flops) return begin_work(std::nullopt);
+  Work work = this_thread().work().value_or(Work{});
+  work.flops = *flops;
+  begin_work(work);
+  if (*flops < kLeastTimedFlops) return;
+  open_spans.back().timed_flops = *flops;
+  open_spans.back().began = Clock::now();
 }
 
-Busy::~Busy() {
-  if (timed_flops_ > 0)
-    mean_speed().add(timed_flops_, std::chrono::duration<double>(Clock::now() - began_).count());
-  this_thread().beat(outer_);
+void end_work() {
+  const auto [outer, flops, began] = open_spans.back();
+  open_spans.pop_back();
+  if (flops > 0)
+    mean_speed().add(flops, std::chrono::duration<double>(Clock::now() - began).count());
+  this_thread().beat(outer);
 }
 
 std::optional<Work> work_of_this_thread() { return this_thread().work(); }
@@ -126,4 +138,4 @@ std::vector<Pulse> take_pulses() {
   return pulses;
 }
 
-}  // namespace hotlu::kernels
+}  // namespace hotlu::runtime

@@ -1,0 +1,39 @@
+// Signs of life of the threads that compute, which tell a stuck thread from a busy thread.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+namespace hotlu::runtime {
+
+/// What a thread is computing.
+struct Work {
+  const char* task = nullptr;  ///< The codelet's name. Null for a kernel outside any task.
+  double bytes = 0;            ///< The size of the tile columns that the task writes.
+  double flops = 0;            ///< The real operations of the running kernel.
+};
+
+// Each of these three calls counts as a beat of the calling thread. Pairs of begin and end nest.
+
+/// Without work, the thread waits for other threads, and is not watched meanwhile.
+void begin_work(std::optional<Work> work);
+/// A kernel starts within the thread's current task. Without flops, the thread waits as above.
+void begin_kernel(std::optional<double> flops);
+void end_work();
+
+std::optional<Work> work_of_this_thread();
+
+/// The mean flops a second of this process's finished kernels, if any was long enough to time.
+std::optional<double> kernel_speed();
+
+struct Pulse {
+  std::int64_t thread = 0;
+  std::int64_t beats = 0;
+  Work work;
+};
+
+/// A pulse for each thread of the process that is computing now.
+std::vector<Pulse> take_pulses();
+
+}  // namespace hotlu::runtime
