@@ -12,7 +12,6 @@ namespace hotlu::model {
 namespace {
 
 constexpr double default_pause_seconds = 0.05;
-constexpr double default_heartbeat_seconds = 8;
 constexpr Index most_grid_ranks = most_ranks / 5;  // Leaves room for the search.
 constexpr int most_grid_columns = 1'000'000;
 
@@ -83,7 +82,7 @@ Durations durations_of(Evaluation& evaluation, const ModelOptions& options, Grid
       .encode = options.encode_seconds.value_or(0),
       .pause = choose(options.pause_seconds, reports.pause_seconds, default_pause_seconds,
                       evaluation.pause),
-      .heartbeat = options.heartbeat_seconds.value_or(default_heartbeat_seconds),
+      .heartbeat = options.heartbeat_seconds.value_or(default_heartbeat_seconds()),
       .rebuild = choose(options.rebuild_seconds, measured_rebuild, own_rebuild, evaluation.rebuild),
       .batches = sizes_for(machine.n, grid).restore_batches,
       .rebuilds_share_links = !options.rebuild_seconds,

@@ -8,7 +8,7 @@
 #include <cmath>
 
 #include "apps/formats/words.hpp"
-#include "apps/model/planner.hpp"
+#include "hotlu/detail/lu_sizes.hpp"
 
 namespace hotlu::model {
 namespace {
@@ -32,7 +32,7 @@ constexpr auto machine = std::to_array<NumberOption>({
 
 constexpr auto planner = std::to_array<NumberOption>({
     {"--chance", &ModelOptions::chance, real, 0.001, 0.999999, "Wanted chance of finishing [0.99]"},
-    {"--checksums", &ModelOptions::checksums, whole, 0, most_checksums,
+    {"--checksums", &ModelOptions::checksums, whole, 0, kMostChecksums,
      "Checksum slots [the fewest that do]"},
     {"--spares", &ModelOptions::spares, whole, 0, 1e8, "Spare ranks [the fewest that do]"},
     {"--shape", &ModelOptions::shape, real, 0.1, 10,

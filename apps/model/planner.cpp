@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "hotlu/detail/lu_sizes.hpp"
+
 namespace hotlu::model {
 namespace {
 
@@ -45,7 +47,7 @@ class LayoutSearch {
     Layout layout{job_.layout.grid, goal_.checksums.value_or(0)};
     const Index room =
         (most_ranks - goal_.spares.value_or(0)) / layout.grid.rows - layout.grid.cols;
-    const Index limit = goal_.checksums.value_or(std::min(most_checksums, room));
+    const Index limit = goal_.checksums.value_or(std::min(kMostChecksums, room));
     while (true) {
       layout.spares = goal_.spares ? *goal_.spares : ample_spares(layout);
       Recommendation plan = simulate(layout, Effort::until_rejected);

@@ -12,9 +12,6 @@ namespace hotlu::model {
 /// Each modelled rank takes about four bytes.
 inline constexpr Index most_ranks = 100'000'000;
 
-/// The solver takes no more.
-inline constexpr Index most_checksums = 64;
-
 struct Goal {
   double chance = 0.99;            ///< Of finishing, below 1.
   std::optional<Index> checksums;  ///< What is not given is searched for.

@@ -20,9 +20,8 @@ inline double share_elements(double n, Grid grid) { return n * n / grid.rows / g
 /// row in segments, so that is one share, and Q segments until the first has arrived.
 inline double rebuild_elements(double n, Grid grid) {
   const double share = share_elements(n, grid);
-  // The solver's segments are whole columns: an eighth of a share in all, from 32 KB to 2 MB each.
-  const double wanted = std::clamp(share / 8 / grid.cols, 4096.0, 262144.0);
-  return share + grid.cols * std::min(std::max(wanted, n / grid.rows), share);
+  const double segment = static_cast<double>(sizes_for(n, grid).restore_segment) * n / grid.rows;
+  return share + grid.cols * std::min(segment, share);
 }
 
 /// As in Eq. 31, an element takes eight bytes to send; then it is multiplied and added.

@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "ft/product/stored_matrix.hpp"
+#include "hotlu/detail/lu_sizes.hpp"
 #include "hotlu/detail/numbers.hpp"
 
 namespace hotlu::ft {
@@ -15,7 +16,6 @@ using codelets::Priorities;
 constexpr Index kDefaultLookahead = 2;
 constexpr Index kLeastSegment = 32 << 10;  // Bytes. A shorter message is mostly latency.
 constexpr Index kWidestProductTile = 512;
-constexpr Index kMostChecksums = 64;
 constexpr Index kLargestOrder = std::numeric_limits<int>::max() / 4;  // BLAS counts rows in int.
 
 struct PriorityName {

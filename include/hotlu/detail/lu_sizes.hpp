@@ -1,17 +1,23 @@
-// The sizes that the solver chooses, for a model of it. Not installed.
+// The solver's limits, defaults and choices of size, for the performance model in apps/model.
 #pragma once
 
 #include "hotlu/types.hpp"
 
 namespace hotlu {
 
+inline constexpr Index kMostChecksums = 64;
+
 struct LuSizes {
   Index nb = 0;
   Index lookahead = 0;
-  Index restore_batches = 0;  ///< A rebuild that is disturbed keeps those that it has finished.
+  Index restore_batches = 0;  ///< The parts of a rebuild. Finished parts survive a further failure.
+  Index restore_segment = 0;  ///< The columns that a restore sends in one message.
 };
 
-/// Of a protected factorization of order n, with default options.
+/// The sizes for a protected factorization of order n, with default options.
 LuSizes lu_sizes(Index n, Grid grid);
+
+/// How long a silent rank stays in the job unless HOTLU_HEARTBEAT_TIMEOUT is set.
+double default_heartbeat_seconds();
 
 }  // namespace hotlu
