@@ -1,5 +1,5 @@
-// The erasure code of what never changes, such as a caller's arrays. It works on their bits, so
-// what it restores is exact, unlike a floating-point checksum.
+// The erasure code for data that never changes, such as a caller's arrays. The code works on bits,
+// so unlike a floating-point checksum it restores the data exactly.
 #pragma once
 
 #include <span>
@@ -13,7 +13,7 @@ namespace hotlu::ft {
 using Coefficient = kernels::galois::Element;
 
 /// A Reed-Solomon code over equally long pieces: first the data, numbered from 0, then the
-/// parities. Any `data` of them determine the rest. A single parity is the XOR of the data.
+/// parities. Any `data` pieces determine the rest. A single parity is the XOR of the data.
 class ReedSolomon {
  public:
   static constexpr Index max_pieces = Index{1} << 16;

@@ -16,7 +16,7 @@ extern "C" {
 
 /* The values up to HOTLU_REFUSED are the exit statuses of the `hotlu` command. */
 typedef enum hotlu_status {
-  HOTLU_SOLVED = 0,        /* The call did its job. */
+  HOTLU_SOLVED = 0,        /* The call succeeded. */
   HOTLU_INACCURATE = 1,    /* X failed the check against the original A and B. */
   HOTLU_BAD_INPUT = 2,     /* An argument, a setting or a matrix is not valid. */
   HOTLU_SINGULAR = 3,      /* A zero row, column or pivot. */
@@ -27,8 +27,8 @@ typedef enum hotlu_status {
 
 typedef enum hotlu_role { HOTLU_DATA, HOTLU_CHECKSUM, HOTLU_SPARE } hotlu_role;
 
-/* A complex element is two numbers, the real part first, as in `double _Complex`. The last two are
- * of `float`, and go with the fields and functions whose names end in _float. */
+/* A complex element is two numbers, the real part first, as in `double _Complex`. The types that
+ * end in _FLOAT are single precision, and go with the fields and functions that end in _float. */
 typedef enum hotlu_scalar {
   HOTLU_REAL,
   HOTLU_COMPLEX,
@@ -58,14 +58,14 @@ typedef enum hotlu_cause {
 /* Valid until the callback returns. */
 typedef struct hotlu_event {
   hotlu_event_kind kind;
-  int leader;          /* This rank is the lowest alive, and so the one to tell. */
+  int leader;          /* This rank is the lowest alive, so it should report the event. */
   double seconds;      /* Since the start event. */
   int64_t step;        /* The panel just factored, or the step of a failure. */
   int64_t steps;       /* Panels in all. */
   int rank;            /* Failure, replaced: the rank that was lost. */
-  int redundancy_left; /* Further slots that may be lost now. */
+  int redundancy_left; /* Further process columns that may be lost now. */
   const char* text;    /* Replaced, rebuilt, resent: one line for a person. Never NULL. */
-  /* Failure: as in hotlu_failure. */
+  /* The fields below are set for a failure, as in hotlu_failure. */
   hotlu_cause cause;
   const char* host;
   double error;
@@ -78,28 +78,28 @@ typedef struct hotlu_options {
   int grid_rows;          /* P */
   int grid_cols;          /* Q */
   int checksums;          /* 0 is an unprotected run. */
-  int workers;            /* Per rank; 0 shares out the host's cores. */
+  int workers;            /* Threads per rank; 0 divides the host's cores among its ranks. */
   int64_t nb;             /* Tile size; 0 picks one for the matrix. */
   int estimate_condition; /* Whether to compute rcond. */
   int refine;             /* Whether to refine X against the original A. */
-  double threshold;       /* The scaled residual must lie below it; 0 or less skips the check. */
+  double threshold;       /* The limit on the scaled residual; 0 or less skips the check. */
   /* Failures to inject, such as "kill:rank=2,step=5". NULL, or a list that ends with NULL. */
   const char* const* faults;
   /* Called on a thread of the library, one event at a time. It must not call the library. */
   void (*on_event)(void* context, const hotlu_event* event);
   void* context;
-  /* Whether to factor doubles in single precision, if refinement can make up for that. */
+  /* Whether to factor doubles in single precision, if refinement can recover double accuracy. */
   int mixed_precision;
   /* Whether each rank checks its own arithmetic and memory: 1, 0, or -1 for "if there are
-   * checksums". An int would fit in the padding of the struct without it, and not show in `size`.
-   */
+   * checksums". The field has 64 bits because an int would fit in the struct's padding, and so
+   * would not change `size`. */
   int64_t verify;
 } hotlu_options;
 
 #define HOTLU_OPTIONS_INIT \
   { sizeof(hotlu_options), 1, 1, 1, 0, 0, 1, 1, 16.0, NULL, NULL, NULL, 0, -1 }
 
-/* A matrix that lives in a solver's job, spread over its ranks under a code. It never changes. */
+/* A constant matrix that is spread over a solver's ranks under an erasure code. */
 typedef struct hotlu_protected hotlu_protected;
 
 /* Start from HOTLU_MATRIX_INIT, then set `fill`, the block-cyclic layout or `held`. Strides count
@@ -113,14 +113,14 @@ typedef struct hotlu_matrix {
   /* ScaLAPACK's layout on the first grid_rows * grid_cols ranks. The other ranks give the same
    * description, with no `local`. */
   int row_major;       /* 1 for a BLACS grid in "Row" order, 0 for "Col". */
-  int grid_rows;       /* NPROW; 0 means that of the options. */
-  int grid_cols;       /* NPCOL; likewise. */
+  int grid_rows;       /* NPROW; 0 means the options' grid_rows. */
+  int grid_cols;       /* NPCOL; 0 means the options' grid_cols. */
   int first_row;       /* RSRC */
   int first_col;       /* CSRC */
   int64_t row_block;   /* MB */
   int64_t col_block;   /* NB */
   int64_t stride;      /* LLD */
-  const double* local; /* Never changed. */
+  const double* local; /* This rank's array, which hotlu never changes. */
 
   /* Writes the rows x cols block whose first element is (row, col), counted from 0. Any rank may
    * be asked for any block, more than once. A result other than 0 fails the call on all ranks. */
@@ -147,7 +147,7 @@ typedef enum hotlu_transform {
   HOTLU_CONJUGATE
 } hotlu_transform;
 
-/* factor * transform(matrix). The factor is its real and its imaginary part. */
+/* factor * transform(matrix). factor[0] is the real part and factor[1] the imaginary part. */
 typedef struct hotlu_operand {
   const hotlu_matrix* matrix;
   hotlu_transform transform;
@@ -159,11 +159,11 @@ typedef struct hotlu_failure {
   int rank;
   int64_t step;
   double pause_seconds;   /* From the first survivor noticing until the work goes on. */
-  double rebuild_seconds; /* From then until redundancy is whole again, if it ever is. */
+  double rebuild_seconds; /* From the same moment until redundancy is whole again, if ever. */
   hotlu_cause cause;
   const char* host; /* Where the rank ran. Never NULL. */
-  /* Corrupt: how far a sum over a row was off, in the scaled matrix. It is infinite for a NaN, and
-   * does not apply where only a digest differed. */
+  /* For HOTLU_CAUSE_CORRUPT: the error in a row sum of the scaled matrix. Infinite if the sum was
+   * NaN. Does not apply if only a hash of the data differed. */
   double error;
   const char* finding; /* Corrupt, stuck: what was wrong. Otherwise empty, and never NULL. */
 } hotlu_failure;
@@ -172,17 +172,18 @@ typedef struct hotlu_failure {
 typedef struct hotlu_resent {
   int from;
   int to;
-  int64_t step; /* Of the first such message on this link. */
+  int64_t step; /* The step of the first damaged message on this link. */
   const char* from_host;
   const char* to_host;
 } hotlu_resent;
 
-/* The same on every surviving rank, but for the times. A figure that was not computed is NaN. */
+/* The outcome of a call. Except for the times, it is the same on every surviving rank. A figure
+ * that was not computed is NaN. */
 typedef struct hotlu_result {
   hotlu_status status;
   int refinements;
   const char* message; /* The cause; empty if solved. */
-  double seconds;      /* Factoring, this solve and all failure handling in them. */
+  double seconds;      /* The time for factoring and this solve, failures included. */
   double residual;     /* |Ax - b| / (eps (|A| |x| + |b|) N) in inf-norms, for the worst column. */
   double rcond;        /* Estimate of 1 / (|A| |inv(A)|) in the 1-norm. */
   int redundancy_left;
@@ -191,12 +192,12 @@ typedef struct hotlu_result {
   double pivot_growth;   /* The largest entry of U over that of the scaled A. */
   double backward_error; /* The largest |b - Ax| / (|A| |x| + |b|), entry by entry. */
   double error_bound;    /* Estimate of max |error of x| / max |x|, for the worst column. */
-  int refactored;        /* A was factored a second time, to undo what a replacement cost. */
+  int refactored;        /* A was factored again, to regain accuracy lost in a recovery. */
   int nearly_singular;   /* Even when scaled, A is singular to working precision. */
   const char* warning;   /* Empty unless X may have no correct digits; says why. */
-  int fell_back;         /* Mixed precision would not do, so A was factored in double. */
+  int fell_back;         /* Mixed precision was not enough, so A was factored in double. */
   int resent_count;
-  const hotlu_resent* const* resent; /* Since hotlu_create, one for each link. */
+  const hotlu_resent* const* resent; /* Each link that has damaged a message since hotlu_create. */
 } hotlu_result;
 
 typedef struct hotlu_solver hotlu_solver;
@@ -217,8 +218,8 @@ void hotlu_destroy(hotlu_solver* solver);
  * and unchanged for as long as the factors are used. */
 hotlu_status hotlu_factor(hotlu_solver* solver, const hotlu_matrix* a);
 
-/* Solves AX = B with the factors at hand. If solved or inaccurate, writes the whole of X,
- * column-major with no gaps, to `x`. A rank that does not want X passes NULL. */
+/* Solves AX = B with the latest factors. If the status is solved or inaccurate, writes the whole of
+ * X, column-major with no gaps, to `x`. A rank that does not want X passes NULL. */
 hotlu_status hotlu_solve(hotlu_solver* solver, const hotlu_matrix* b, double* x);
 hotlu_status hotlu_solve_float(hotlu_solver* solver, const hotlu_matrix* b, float* x);
 
@@ -229,9 +230,9 @@ hotlu_status hotlu_gesv(hotlu_solver* solver, const hotlu_matrix* a, const hotlu
 hotlu_status hotlu_gesv_float(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
                               float* x);
 
-/* These make a new protected matrix: A + B, and A B + C. The last operand may be NULL, so the first
- * also loads, scales and transposes. A product is checked against its operands. *result is NULL
- * unless the status is solved or inaccurate. The factors stay as they are. */
+/* Each call makes a new protected matrix: A + B, or A B + C. The last operand may be NULL, so
+ * hotlu_add also loads, scales and transposes. A product is checked against its operands. *result
+ * is NULL unless the status is solved or inaccurate. The factors stay as they are. */
 hotlu_status hotlu_add(hotlu_solver* solver, const hotlu_operand* a, const hotlu_operand* b,
                        hotlu_protected** result);
 hotlu_status hotlu_multiply(hotlu_solver* solver, const hotlu_operand* a, const hotlu_operand* b,
@@ -245,23 +246,23 @@ hotlu_status hotlu_read_float(hotlu_solver* solver, const hotlu_protected* matri
                               int64_t col, int64_t rows, int64_t cols, float* block,
                               int64_t stride);
 
-/* Accepts NULL. Once all ranks have let go, the next new matrix can take its memory. */
+/* Accepts NULL. Once all ranks have released a matrix, the next new matrix can reuse its memory. */
 void hotlu_release(hotlu_protected* matrix);
 
-/* This rank is about to be ended from outside. It works on until the job can spare it, and its
- * calls then end with HOTLU_EVICTED. Not collective: any thread or signal handler may call it,
- * until hotlu_destroy begins. Accepts NULL. */
+/* Announces that this rank will soon be ended from outside. The rank works on until the job can
+ * spare it, and its calls then end with HOTLU_EVICTED. Not collective: any thread or signal handler
+ * may call this, until hotlu_destroy begins. Accepts NULL. */
 void hotlu_give_notice(hotlu_solver* solver);
 
-/* What this rank does when a factorization starts. A failure may change it. */
+/* What this rank does when a factorization starts. A failure may change the role. */
 hotlu_status hotlu_get_role(const hotlu_solver* solver, hotlu_role* role);
 
 /* The ranks that are still part of the job, in ascending order. `ranks` needs room for all ranks
  * of the communicator. */
 hotlu_status hotlu_get_survivors(const hotlu_solver* solver, int* ranks, int* count);
 
-/* The outcome of this thread's last call that returned a status; a query that succeeds leaves it
- * alone. Never NULL, and valid until it is replaced. */
+/* The outcome of this thread's last call that returned a status, not counting a hotlu_get_* call
+ * that succeeded. Never NULL, and valid until the next such call. */
 const hotlu_result* hotlu_last_result(void);
 
 #ifdef __cplusplus

@@ -9,7 +9,7 @@
 
 namespace hotlu {
 
-/// What a rank does when a factorization starts. A failure may change it.
+/// What a rank does when a factorization starts. A failure may change the role.
 struct Role {
   enum class Kind { data, checksum, spare };
   Kind kind = Kind::spare;
@@ -36,8 +36,9 @@ class Solver {
   std::vector<int> survivors() const;
   Role role(const Options& options) const;
 
-  /// This rank is about to be ended from outside. It works on until the job can spare it, and its
-  /// calls then end with Status::evicted. Not collective; any thread or signal handler may call it.
+  /// Announces that this rank will soon be ended from outside. The rank works on until the job can
+  /// spare it, and its calls then end with Status::evicted. Not collective; any thread or signal
+  /// handler may call this.
   void give_notice() noexcept;
 
   /// Factors A, in place of any earlier matrix. The Solver keeps `a` to refine and check with.
@@ -46,7 +47,7 @@ class Solver {
   template <Scalar T>
   Result factor(const Protected<T>& a, const Options& options);
 
-  /// Solves AX = B with the factors at hand. T must be the type of A.
+  /// Solves AX = B with the factors from the last `factor`. T must be the type of A.
   template <Scalar T>
   Solution<T> solve(const Matrix<T>& b, const SolveOptions& options = {});
   template <Scalar T>
@@ -56,14 +57,15 @@ class Solver {
   template <Scalar T>
   std::vector<T> multiply(const Matrix<T>& x);
 
-  /// All of a matrix, column-major. A block-cyclic B has no protection of its own: gather it before
-  /// `factor`, while its holders live. Throws Error on every rank or on none.
+  /// Returns the whole matrix, column-major. A block-cyclic B is not protected, so gather B before
+  /// `factor`, while the ranks that hold it are alive. Throws Error on every rank or on none.
   template <Scalar T>
   std::vector<T> gather(const Matrix<T>& b);
 
-  // Each of these makes a new protected matrix, and leaves the factors and all others as they are.
+  // Each of the next four calls makes a new protected matrix, and changes neither the factors nor
+  // any other matrix.
 
-  /// A itself, which may be scaled, transposed or conjugated.
+  /// A copy of A, which may be scaled, transposed or conjugated.
   template <Scalar T>
   Computed<T> protect(const Operand<T>& a, const Options& options);
   /// A + B
@@ -81,11 +83,12 @@ class Solver {
   template <Scalar T>
   void read(const Protected<T>& matrix, Index row, Index col, Block<T> block);
 
-  /// Runs `work` on the lowest rank alive. If any rank dies before all have heard, it runs again on
-  /// the rank that is then the lowest. Returns its text on all ranks, or throws its Error on all.
+  /// Runs `work` on the lowest rank alive. If any rank dies before all ranks have the result,
+  /// `work` runs again on the rank that is then the lowest. All ranks return its text, or throw its
+  /// Error.
   std::string once(const std::function<std::string()>& work);
 
-  /// Runs `work` on every rank. If it throws an Error on some, one of those is thrown on all.
+  /// Runs `work` on every rank. If it throws on some ranks, all ranks throw one of those Errors.
   void everywhere(const std::function<void()>& work);
 
  private:
@@ -100,17 +103,17 @@ void validate(const Setup& setup, const Options& options, int ranks, Index n);
 /// The most memory that one rank needs to solve a system, in bytes.
 template <Scalar T>
 double bytes_per_rank(Index n, Index right_hand_sides, const Options& options);
-/// The same in double precision.
+/// bytes_per_rank for real or complex numbers in double precision.
 double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Options& options);
 
-/// The same to multiply a matrix of m x k with one of k x n, and keep the result.
+/// The most bytes that one rank needs to multiply an m x k by a k x n matrix and keep the result.
 template <Scalar T>
 double bytes_per_rank_to_multiply(Index m, Index k, Index n, const Options& options);
 
 /// The most workers that the installed StarPU runs in one process.
 int most_workers();
 
-/// The cores' worth of time that this process's cgroups allow, rounded up, if they set a quota.
+/// The CPU quota of this process's cgroups, in cores and rounded up, if they set a quota.
 std::optional<int> cpu_quota();
 
 /// Bytes that this host can give without swapping, within the limits of this process's cgroups.

@@ -20,13 +20,13 @@ using Index = std::int64_t;
 
 /// The values up to `refused` are the exit statuses of the `hotlu` command.
 enum class Status {
-  solved = 0,         ///< The call did its job.
+  solved = 0,         ///< The call succeeded.
   inaccurate = 1,     ///< X failed the check against the original A and B.
   bad_input = 2,      ///< A setting or a matrix is not valid.
   singular = 3,       ///< A zero row, column or pivot.
   unrecoverable = 4,  ///< More was lost than the redundancy covers.
   refused = 5,        ///< The system refused: memory, disk, launch.
-  evicted = 6,        ///< The job goes on without this rank, which must exit and give no verdict.
+  evicted = 6,        ///< The job goes on without this rank, which must exit and report no result.
 };
 
 class Error : public std::runtime_error {
@@ -69,7 +69,7 @@ struct Streamed {
   using Visitor = std::function<void(Index row, Index col, T value)>;
   Index rows = 0;
   Index cols = 0;
-  /// Visits the entries in any order. Missing ones are zero and repeated ones are summed.
+  /// Visits the entries in any order. Missing entries are zero and repeated entries are summed.
   std::function<void(const Visitor& visit)> scan;
 };
 
@@ -90,13 +90,14 @@ struct BlockCyclic {
   Index stride = 0;  ///< LLD
 };
 
-/// Where a matrix comes from. Its functions run on the thread that called the Solver; an Error
-/// that one throws on any rank becomes the result of that call on all of them.
+/// Where a matrix comes from. `fill` and `scan` run on the thread that called the Solver. An Error
+/// that they throw on any rank becomes the result of that call on all ranks.
 template <class T>
 using Matrix = std::variant<Generated<T>, Streamed<T>, BlockCyclic<T>>;
 
-/// A matrix that lives in a Solver's job, spread over its ranks under a code. It never changes. A
-/// copy is the same matrix, which lasts until the Solver ends or all ranks have dropped all copies.
+/// A constant matrix that is spread over a Solver's ranks under an erasure code. Copies of this
+/// handle refer to the same matrix, which lasts until the Solver ends or all ranks have dropped all
+/// copies.
 template <class T>
 struct Protected {
   Index rows = 0;
@@ -124,10 +125,10 @@ struct Options {
   Grid grid;
   int checksums = 1;
   Index nb = 0;                  ///< Tile size; 0 picks one for the matrix.
-  std::optional<int> lookahead;  ///< Panels; HOTLU_LOOKAHEAD beats it.
+  std::optional<int> lookahead;  ///< In panels. HOTLU_LOOKAHEAD overrides it.
   Recovery recovery = Recovery::hot;
   bool estimate_condition = true;
-  /// Factor a matrix of doubles in single precision, if refinement can make up for that.
+  /// Factor a matrix of doubles in single precision, if refinement can recover double accuracy.
   bool mixed_precision = false;
   /// Each rank checks its own arithmetic and memory. By default it does if there are checksums.
   std::optional<bool> verify;
@@ -135,7 +136,7 @@ struct Options {
 
 struct SolveOptions {
   bool refine = true;
-  double threshold = 16;  ///< The scaled residual must lie below it; 0 or less skips the check.
+  double threshold = 16;  ///< The limit on the scaled residual; 0 or less skips the check.
 };
 
 /// Why a rank was lost.
@@ -156,10 +157,10 @@ struct Failure {
   std::optional<double> rebuild_seconds;
   Cause cause = Cause::died;
   std::string host;
-  /// corrupt: how far a sum over a row was off, in the scaled matrix. It is infinite for a NaN, and
-  /// absent where only a digest differed.
+  /// For Cause::corrupt: the error in a row sum of the scaled matrix. Infinite for a NaN, and
+  /// absent if only a hash of the data differed.
   std::optional<double> error;
-  /// corrupt, stuck: what was wrong, such as "an error of 2.0e-03 in a panel".
+  /// For Cause::corrupt and Cause::stuck: what was wrong, such as "an error of 2.0e-03 in a panel".
   std::string finding;
 };
 
@@ -167,30 +168,32 @@ struct Failure {
 struct Resent {
   int from = 0;
   int to = 0;
-  Index step = 0;  ///< Of the first such message on this link.
+  Index step = 0;  ///< The step of the first damaged message on this link.
   std::string from_host;
   std::string to_host;
 };
 
-/// Every surviving rank sees the same events, though it may see steps late.
+/// Every surviving rank sees the same events, though it may see steps late. A field whose comment
+/// starts with kinds of event is set only for those kinds. A slot is a process column.
 struct Event {
   enum class Kind { start, step, failure, replaced, rebuilt, resent };
   Kind kind = Kind::start;
-  double seconds = 0;              ///< Since `start`.
-  bool leader = false;             ///< This rank is the lowest alive, and so the one to tell.
-  Index step = 0;                  ///< The panel just factored, or the step of a failure.
-  Index steps = 0;                 ///< Panels in all.
-  int rank = 0;                    ///< failure, replaced: the rank that was lost.
-  int redundancy_left = 0;         ///< Further slots that may be lost now.
-  std::string text;                ///< replaced, rebuilt, resent: one line for a person.
-  std::vector<int> pids;           ///< start: by rank.
+  double seconds = 0;       ///< Since `start`.
+  bool leader = false;      ///< This rank is the lowest alive, so it should report the event.
+  Index step = 0;           ///< The panel just factored, or the step of a failure.
+  Index steps = 0;          ///< Panels in all.
+  int rank = 0;             ///< failure, replaced: the rank that was lost.
+  int redundancy_left = 0;  ///< Further slots that may be lost now.
+  std::string text;         ///< replaced, rebuilt, resent: one line for a person.
+  std::vector<int> pids;    ///< start: by rank.
   std::vector<std::string> hosts;  ///< start: by rank.
-  std::optional<Index> slot;       ///< failure: where the rank served, unless it was idle.
-  /// failure: how many slots could be lost just before it. Absent while the job has no checksums
-  /// to count on: until encoding has ended, and once it has given up.
+  std::optional<Index> slot;       ///< failure: the slot of the lost rank, unless it was a spare.
+  /// failure: how many slots could be lost just before this failure. Absent while the job has no
+  /// checksums to count on: until encoding has ended, and once the job has given up.
   std::optional<Index> redundancy_before;
-  std::optional<Index> row;  ///< failure: the process row, beside `slot`.
-  Index together = 1;  ///< failure: how many were taken in at once. Their events follow each other.
+  std::optional<Index> row;  ///< failure: the process row of the lost rank, if `slot` is set.
+  /// failure: how many failures were handled together. Their events follow each other.
+  Index together = 1;
 
   // failure: as in Failure.
   Cause cause = Cause::died;
@@ -203,8 +206,8 @@ struct Event {
 
 /// How the ranks of a Solver are set up, for all of its life.
 struct Setup {
-  int workers = 0;  ///< Per rank; 0 shares out the host's cores.
-  int spares = 0;   ///< The last ranks, which start idle and so are given no cores of their own.
+  int workers = 0;  ///< Threads per rank; 0 divides the host's cores among its ranks.
+  int spares = 0;   ///< How many of the last ranks start idle, and so get no cores of their own.
   /// Failures to inject, such as "kill:rank=2,step=5".
   std::vector<std::string> faults;
   /// If set, rank r appends Chrome trace events, one JSON object a line, to `trace_prefix` + r.
@@ -213,22 +216,23 @@ struct Setup {
   std::function<void(const Event&)> on_event;
 };
 
-/// The same on every surviving rank, but for the times.
+/// The outcome of a call. Except for the times, it is the same on every surviving rank.
 struct Result {
   Status status = Status::solved;
   std::string message;  ///< The cause, unless solved.
   Index nb = 0;
-  /// Scaling, encoding, factoring, this solve, its refinement and all failure handling in them.
+  /// The time for scaling, encoding, factoring, this solve and its refinement, failures included.
   double seconds = 0;
   std::optional<double> rcond;  ///< Estimate of 1 / (|A| |inv(A)|) in the 1-norm.
   int redundancy_left = 0;
-  std::vector<Failure> failures;              ///< Since the Solver's previous matrix was done with.
-  std::map<std::string, std::int64_t> tasks;  ///< Run by the survivors, by codelet.
+  /// The failures since the Solver finished with its previous matrix.
+  std::vector<Failure> failures;
+  std::map<std::string, std::int64_t> tasks;     ///< How many tasks the survivors ran, by codelet.
   std::map<std::string, std::int64_t> settings;  ///< Workers, lookahead and priorities in force.
   std::optional<double> pivot_growth;  ///< The largest entry of U over that of the scaled A.
-  bool refactored = false;     ///< A was factored a second time, to undo what a replacement cost.
-  bool fell_back = false;      ///< Mixed precision would not do, so A was factored in double.
-  std::vector<Resent> resent;  ///< Since the Solver was made, one for each link.
+  bool refactored = false;     ///< A was factored again, to regain accuracy lost in a recovery.
+  bool fell_back = false;      ///< Mixed precision was not enough, so A was factored in double.
+  std::vector<Resent> resent;  ///< Each link that has damaged a message since the Solver was made.
 };
 
 template <class T>
@@ -236,13 +240,13 @@ struct Solution : Result {
   std::vector<T> x;  ///< Column-major and whole; empty unless solved or inaccurate.
   /// |Ax - b| / (eps (|A| |x| + |b|) N) in inf-norms, for the worst column; absent if not checked.
   std::optional<double> residual;
-  double norm_a = 0;  ///< The inf-norm.
+  double norm_a = 0;  ///< The inf-norm of A.
   int refinements = 0;
-  /// The largest |b - Ax| / (|A| |x| + |b|), entry by entry; absent if there was neither refinement
-  /// nor a replacement.
+  /// The largest |b - Ax| / (|A| |x| + |b|), entry by entry. Absent if X was not refined and no
+  /// checksum replaced a lost column.
   std::optional<double> backward_error;
 
-  // These need `estimate_condition`.
+  // The fields below are set only with Options::estimate_condition.
   std::optional<double> error_bound;  ///< Estimate of max |error of x| / max |x|; worst column.
   bool nearly_singular = false;       ///< Even when scaled, A is singular to working precision.
   std::string warning;                ///< Set if X may have no correct digits; says why.
@@ -251,7 +255,7 @@ struct Solution : Result {
 template <class T>
 struct Computed : Result {
   Protected<T> matrix;  ///< Absent unless solved or inaccurate.
-  /// Of a product: its error on random vectors, over what rounding allows. Below 16 passes.
+  /// For a product: its error on random vectors, divided by what rounding allows. Below 16 passes.
   std::optional<double> residual;
 };
 

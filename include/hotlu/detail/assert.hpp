@@ -1,16 +1,17 @@
-// Invariants. Like all of this folder it is for hotlu's own code, and is not installed.
+// Assertions of invariants. The headers of this folder are internal, and are not installed.
 #pragma once
 
 #include <cstdio>
 #include <cstdlib>
 
-/// Always on, so the condition must be cheap. The job takes a rank that fails it for dead.
+/// On in every build, so the condition must be cheap. A failed assertion ends the rank, which the
+/// job treats as a death.
 #define HOTLU_ASSERT(condition, invariant) \
   ((condition) ? void() : ::hotlu::break_invariant(invariant, __FILE__, __LINE__))
 
 namespace hotlu {
 
-/// The simulator sets this, to throw instead.
+/// The simulator sets this hook, to throw an exception in place of the abort.
 inline void (*on_broken_invariant)(const char* invariant) = nullptr;
 
 [[noreturn]] inline void break_invariant(const char* invariant, const char* file, int line) {
