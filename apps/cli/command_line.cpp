@@ -1,107 +1,14 @@
 #include "apps/cli/command_line.hpp"
 
-#include <fmt/format.h>
-
-#include <CLI/CLI.hpp>
 #include <algorithm>
-#include <cmath>
 
+#include "apps/cli/option_section.hpp"
 #include "apps/model/command.hpp"
-#include "hotlu/detail/numbers.hpp"
 
 namespace hotlu::cli {
 namespace {
 
 constexpr Index largest_order = Index{1} << 40;
-constexpr Index largest_count = 1 << 20;
-
-[[noreturn]] void reject(const std::string& cause) { throw Error(Status::bad_input, cause); }
-
-/// Such as 2, -1e-3, 2i or 1.5-2j.
-std::optional<Complex> parse_complex(std::string_view text) {
-  if (!text.ends_with('i') && !text.ends_with('j')) return parse_number<double>(text);
-  text.remove_suffix(1);
-  for (std::size_t split = 0; split < text.size(); ++split) {
-    if (split > 0 && text[split] != '+' && text[split] != '-') continue;
-    const std::optional<double> real = split == 0 ? 0 : parse_number<double>(text.substr(0, split));
-    const std::optional<double> imaginary = parse_number<double>(text.substr(split));
-    if (real && imaginary) return Complex(*real, *imaginary);
-  }
-  return {};
-}
-
-/// Declares options under one heading of a command's help. Numbers are not left to CLI11, which
-/// reads 010 as 8 and follows the locale.
-class Section {
- public:
-  Section(CLI::App& command, std::string heading)
-      : command_(command), heading_(std::move(heading)) {}
-
-  void option(const std::string& name, const std::string& value, const std::string& help,
-              const std::function<void(const std::string&)>& take) {
-    CLI::Option* option = command_.add_option_function<std::string>(name, take, help);
-    option->type_name(value)->group(heading_);
-    if (option->nonpositional()) option->take_last();
-  }
-
-  void text(const std::string& name, const std::string& value, const std::string& help,
-            std::string& target) {
-    option(name, value, help, [name, &target](const std::string& text) {
-      if (text.empty()) reject(name.substr(0, name.find(',')) + " is empty");
-      target = text;
-    });
-  }
-
-  template <class Whole = int, class Target>
-  void whole(const std::string& name, const std::string& value, const std::string& help,
-             Target& target, Index least, Index most = largest_count) {
-    option(name, value, help, [=, &target](const std::string& text) {
-      const std::optional<double> number = parse_number<double>(text);
-      if (!number || *number != std::floor(*number) || *number < static_cast<double>(least)) {
-        reject(fmt::format("{} needs a whole number, {} or more, not '{}'", name, least, text));
-      }
-      if (*number > static_cast<double>(most)) {
-        reject(fmt::format("{} can be at most {}, not {}", name, most, text));
-      }
-      target = static_cast<Whole>(*number);
-    });
-  }
-
-  template <class Target>
-  void seconds(const std::string& name, const std::string& help, Target& target) {
-    option(name, "SECONDS", help, [name, &target](const std::string& text) {
-      const std::optional<double> number = parse_number<double>(text);
-      if (!number || *number < 0) {
-        reject(fmt::format("{} needs a number of seconds, not '{}'", name, text));
-      }
-      target = *number;
-    });
-  }
-
-  void scalar(const std::string& name, const std::string& value, const std::string& help,
-              Complex& target) {
-    option(name, value, help, [name, &target](const std::string& text) {
-      const std::optional<Complex> number = parse_complex(text);
-      if (!number)
-        reject(fmt::format("{} needs a finite number, such as -2 or 1+2i, not '{}'", name, text));
-      target = *number;
-    });
-  }
-
-  /// Of two flags with one target, the last on the command line counts.
-  template <class Target>
-  void flag(const std::string& name, const std::string& help, Target& target, bool value = true) {
-    command_
-        .add_flag_callback(
-            name, [&target, value] { target = value; }, help)
-        ->trigger_on_parse()
-        ->group(heading_);
-  }
-
- private:
-  CLI::App& command_;
-  std::string heading_;
-};
 
 void add_launch_options(CLI::App& command, LaunchOptions& launch) {
   Section section(command, "Launch");
@@ -127,14 +34,8 @@ void add_layout(CLI::App& command, JobOptions& job) {
 
 void add_precision(CLI::App& command, JobOptions& job) {
   Section(command, "Options")
-      .option("--precision", "double|mixed|single",
-              "mixed factors in single, and refines to double [double]",
-              [&job](const std::string& text) {
-                const auto* const found = std::ranges::find(kPrecisionNames, text);
-                if (found == kPrecisionNames.end())
-                  reject("--precision needs double, mixed or single, not '" + text + "'");
-                job.precision = static_cast<Precision>(found - kPrecisionNames.begin());
-              });
+      .choice<Precision>("--precision", {kPrecisionNames.begin(), kPrecisionNames.end()},
+                         "mixed factors in single, and refines to double [double]", job.precision);
 }
 
 void add_conventions(CLI::App& command, formats::Conventions& given) {
@@ -145,14 +46,9 @@ void add_conventions(CLI::App& command, formats::Conventions& given) {
   section.flag("--labels", "The first column of dense text holds labels [told from the file]",
                given.labels);
   section.flag("--no-labels", "It is a column of the matrix", given.labels, false);
-  section.option("--order", "rows|columns",
-                 "Which way an HDF5 data set runs, where its file does not say [rows]",
-                 [&given](const std::string& text) {
-                   if (text != "rows" && text != "columns") {
-                     reject("--order needs rows or columns, not '" + text + "'");
-                   }
-                   given.order = text == "rows" ? formats::Order::rows : formats::Order::columns;
-                 });
+  section.choice<formats::Order>(
+      "--order", {"rows", "columns"},
+      "Which way an HDF5 data set runs, where its file does not say [rows]", given.order);
 }
 
 void add_job(CLI::App& command, JobOptions& job) {
@@ -161,13 +57,8 @@ void add_job(CLI::App& command, JobOptions& job) {
   failures.flag("--verify", "Each rank checks its own arithmetic [if there are checksums]",
                 job.verify);
   failures.flag("--no-verify", "No rank does", job.verify, false);
-  failures.option("--recovery", "hot|stop", "Hot replacement, or stop and wait [hot]",
-                  [&job](const std::string& text) {
-                    if (text != "hot" && text != "stop") {
-                      reject("--recovery needs hot or stop, not '" + text + "'");
-                    }
-                    job.recovery = text == "hot" ? Recovery::hot : Recovery::stop;
-                  });
+  failures.choice<Recovery>("--recovery", {"hot", "stop"},
+                            "Hot replacement, or stop and wait [hot]", job.recovery);
   command
       .add_option("--fail", job.faults,
                   "Inject a kill, hang, wipe or flip; repeatable. Such as\n"
@@ -199,7 +90,7 @@ class Parser {
     add_bench();
     add_hpl();
     add_tune();
-    model::add_command(app_, model_status_);
+    model::add_command(app_);
     add_launch();
     add_timeline();
     app_.footer(
@@ -219,14 +110,14 @@ class Parser {
     } catch (const CLI::Success&) {
       return launcher::Verdict{.output = help()};
     } catch (const CLI::ParseError& error) {
-      reject(fmt::format("{}; see '{} --help'", error.what(), command_name()));
+      reject_usage(fmt::format("{}; see '{} --help'", error.what(), command_name()));
     }
     if (version_) return launcher::Verdict{.output = version_text()};
     if (request_) return *request_;
     if (app_.get_subcommands().empty()) {
       return launcher::Verdict{.status = Status::bad_input, .message = help()};
     }
-    return launcher::Verdict{.status = static_cast<Status>(model_status_)};
+    return launcher::Verdict{};  // `hotlu model` has run during the parse.
   }
 
  private:
@@ -240,9 +131,10 @@ class Parser {
     return chosen.empty() ? app_.help() : chosen.front()->help("hotlu");
   }
 
-  /// Checked last, unlike CLI11's own, so that a misspelt option is named as the cause.
+  /// Rejects a missing argument. Unlike CLI11's own check this runs last, so that a misspelt option
+  /// is named as the cause.
   void require(bool given, const std::string& what) const {
-    if (!given) reject(fmt::format("{} is missing; see '{} --help'", what, command_name()));
+    if (!given) reject_usage(fmt::format("{} is missing; see '{} --help'", what, command_name()));
   }
 
   CLI::App& add_command(const std::string& name, const std::string& job, const Words& examples) {
@@ -348,7 +240,7 @@ class Parser {
     add_layout(command, tune_.job);
     add_launch_options(command, tune_.job.launch);
     command.callback([this] {
-      if (tune_.budget == 0) reject("--budget must be more than 0 seconds");
+      if (tune_.budget == 0) reject_usage("--budget must be more than 0 seconds");
       request_ = tune_;
     });
   }
@@ -369,7 +261,8 @@ class Parser {
     });
   }
 
-  /// The program's words are not ours to parse, and CLI11 cannot spell mpirun's -np.
+  /// Takes the launched program's arguments out of `words`, so that CLI11 does not parse them. Also
+  /// respells mpirun's -np, which CLI11 cannot declare.
   void split_off_program(Words& words) {
     auto word = words.begin() + 1;
     for (; word != words.end() && word->starts_with('-') && *word != "--"; ++word) {
@@ -399,7 +292,6 @@ class Parser {
   CLI::App app_{"hotlu solves dense linear systems, and keeps running when processes die.",
                 "hotlu"};
   bool version_ = false;
-  int model_status_ = 0;
   SolveRequest solve_;
   MultiplyRequest multiply_;
   BenchRequest bench_;

@@ -14,7 +14,7 @@ using Words = std::vector<std::string>;
 /// `words` leaves out the program's name. Throws Error (bad_input).
 Request parse_command_line(Words words, const std::function<std::string()>& version_text);
 
-/// The arguments of the ranks: parsing them gives the request again, but for its LaunchOptions.
+/// The arguments for the ranks. Parsing them gives the same request, except for its LaunchOptions.
 Words rank_arguments(const SolveRequest& request);
 Words rank_arguments(const MultiplyRequest& request);
 Words rank_arguments(const BenchRequest& request);

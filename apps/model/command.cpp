@@ -60,7 +60,7 @@ void run(const Invocation& invocation) {
 
 }  // namespace
 
-void add_command(CLI::App& app, int& exit_status) {
+void add_command(CLI::App& app) {
   auto invocation = std::make_shared<Invocation>();
   ModelOptions& options = invocation->options;
   CLI::App& command = *app.add_subcommand("model", "Efficiency and survival odds at any scale");
@@ -99,10 +99,7 @@ void add_command(CLI::App& app, int& exit_status) {
       ->group(planner);
   add_numbers(command, planner_options(), planner, options);
 
-  command.callback([invocation, &exit_status] {
-    run(*invocation);
-    exit_status = 0;
-  });
+  command.callback([invocation] { run(*invocation); });
 }
 
 }  // namespace hotlu::model

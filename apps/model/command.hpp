@@ -1,4 +1,4 @@
-// The `hotlu model` subcommand. It starts no job and does not depend on the solver.
+// The `hotlu model` subcommand. It starts no job.
 #pragma once
 
 namespace CLI {
@@ -7,8 +7,8 @@ class App;
 
 namespace hotlu::model {
 
-/// Adds `model` to `app`. It runs inside `app.parse()`, which may then throw hotlu::Error, and it
-/// sets `exit_status`, which must outlive that call.
-void add_command(CLI::App& app, int& exit_status);
+/// Adds the subcommand `model` to `app`. The subcommand runs inside `app.parse()`, which may
+/// therefore throw hotlu::Error.
+void add_command(CLI::App& app);
 
 }  // namespace hotlu::model

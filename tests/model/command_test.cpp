@@ -19,7 +19,7 @@ using testing::HasSubstr;
 using testing::Not;
 
 struct Outcome {
-  int status = -1;
+  int status = 0;
   std::string output;
   std::string error;
 };
@@ -27,7 +27,7 @@ struct Outcome {
 Outcome model(const std::string& arguments) {
   Outcome outcome;
   CLI::App app;
-  add_command(app, outcome.status);
+  add_command(app);
   testing::internal::CaptureStdout();
   try {
     app.parse("model " + arguments);
