@@ -2,14 +2,14 @@
 include(CheckLanguage)
 include(CheckSourceCompiles)
 
-# Each uses only those before it.
+# Each source uses only the modules of the sources before it.
 set(HOTLU_FORTRAN_SOURCES hotlu_c.f90 hotlu_results.f90 hotlu_arrays.f90 hotlu.f90)
 
 option(HOTLU_FORTRAN "Build the Fortran module, if there is a Fortran compiler" ON)
 # A project that includes ours decides for itself whether it speaks Fortran.
 if(HOTLU_FORTRAN AND PROJECT_IS_TOP_LEVEL)
   if(NOT CMAKE_Fortran_COMPILER)
-    unset(CMAKE_Fortran_COMPILER CACHE)  # One may have been installed since the last look.
+    unset(CMAKE_Fortran_COMPILER CACHE)  # A compiler may have been installed since the last run.
   endif()
   check_language(Fortran)
   if(CMAKE_Fortran_COMPILER)

@@ -9,13 +9,13 @@ install(DIRECTORY docs TYPE DOC PATTERN *.1 EXCLUDE)
 install(DIRECTORY apps/examples TYPE DOC)
 
 if(HOTLU_BUILD_PROGRAM)
-  # It keeps to the libraries that it was built with: the threaded OpenBLAS, a cluster's own MPI.
+  # The program keeps to the libraries that it was built with, such as a cluster's own MPI.
   set_target_properties(hotlu_cli PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
   install(TARGETS hotlu_cli)
   install(FILES docs/hotlu.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 endif()
 
-# What a C compiler does not link by itself.
+# The C++ runtime libraries, which a C compiler does not link by itself.
 set(cxx_runtime ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})
 list(REMOVE_ITEM cxx_runtime ${CMAKE_C_IMPLICIT_LINK_LIBRARIES})
 # The library needs the series of StarPU that it was built with.

@@ -15,10 +15,10 @@ from apps.experiments import console
 
 @dataclass
 class Tally:
-    """A share of the summary."""
+    """What one run, or several runs, add to a campaign's summary."""
 
     counts: Counter[str] = field(default_factory=Counter)
-    gaps: list[float] = field(default_factory=list)  # Within bursts of signals.
+    gaps: list[float] = field(default_factory=list)  # Seconds from first to last signal of a burst.
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:

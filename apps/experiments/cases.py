@@ -39,7 +39,7 @@ def cores() -> int:
 
 
 def time_limit(n: int, cluster: Cluster | None = None) -> float:
-    """Enough for a machine of one Gflop/s. An emulated cluster is slower, and slow to start."""
+    """Seconds that suffice at one Gflop/s. An emulated cluster is slower, and slow to start."""
     return (600 if cluster else 120) + n**3 / 1e9
 
 
@@ -55,13 +55,14 @@ def require_solved(outcome: Outcome, failures: int) -> None:
 
 
 def _own_tuning_file(directory: Path) -> dict[str, str]:
-    """What the user has tuned neither changes a figure nor is overwritten."""
+    """A private tuning file, so that the user's file neither affects a figure nor is
+    overwritten."""
     return {"HOTLU_TUNING_FILE": str(directory / "tuning.json")}
 
 
 @dataclass(frozen=True)
 class Hotlu:
-    """`hotlu bench`. Without a layout, it is unprotected and picks its own."""
+    """`hotlu bench`. Without a layout, the run is unprotected and picks its own grid."""
 
     program: Path
     n: int
@@ -74,8 +75,8 @@ class Hotlu:
     hang: bool = False  # SIGSTOP in place of SIGKILL.
     cluster: Cluster | None = None
     precision: str = "double"
-    wipes: int = 0  # Injected.
-    verify: bool | None = None  # None leaves it to the program.
+    wipes: int = 0  # How many wipes are injected with --fail.
+    verify: bool | None = None  # None leaves the choice to hotlu.
 
     def __str__(self) -> str:
         signals = f", {len(self.kills)} {'stopped' if self.hang else 'killed'}"
@@ -121,7 +122,7 @@ class Hotlu:
     def _kill(self, job: Job, index: int) -> float:
         """Returns the seconds from the signal until its `failure` event could be read."""
         share, rank = self.kills[index]
-        # Fast polling would take processor time that the run without a failure keeps.
+        # Poll slowly, or this run would lose processor time that the run without a failure keeps.
         if job.follow(lambda: job.progress >= share and job.count("rebuilt") >= index,
                       SLOW_POLL_SECONDS / 2):
             sent = time.monotonic()
@@ -186,7 +187,8 @@ def _under_mpirun(argv: Sequence[str], ranks: int, threads: int, directory: Path
     # Left to itself, mpirun would bind ranks to cores outside of those that we may use.
     binds = threads == 1 and not cluster and len(os.sched_getaffinity(0)) == os.cpu_count()
     mpirun = ["mpirun", "--allow-run-as-root", "--bind-to", "core" if binds else "none"]
-    # hotlu asks for huge pages, and this makes malloc do so. mpirun passes both on to the ranks.
+    # hotlu asks for huge pages, so malloc is told to do the same for the peers. mpirun passes both
+    # variables on to the ranks.
     environment = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1", "OPENBLAS_NUM_THREADS": str(threads)}
     if cluster:
         mpirun += ["--oversubscribe", "--mca", "mpi_yield_when_idle", "1"]
@@ -229,7 +231,7 @@ class Hpl:
 
 @dataclass(frozen=True)
 class Peer:
-    """A routine of apps/peers. ScaLAPACK's have one thread a rank; OpenBLAS's have one a core."""
+    """A routine of apps/peers. ScaLAPACK runs one thread a rank, and OpenBLAS one thread a core."""
 
     routine: str
     n: int

@@ -61,7 +61,7 @@ def _replay_command(seed: int, options: argparse.Namespace) -> str:
 
 
 def run(scenario: Scenario, options: argparse.Namespace, directory: Path) -> Tally:
-    """A bad run is printed, and keeps its `directory`."""
+    """Runs and judges a scenario. A bad run is printed, and its `directory` is kept."""
     directory.mkdir()
     command, check = scenario.work.prepare(directory, scenario.seed)
     with Job(options.hotlu, [*command, "-o", "answer.npy", *scenario.options()], directory,
@@ -71,7 +71,7 @@ def run(scenario: Scenario, options: argparse.Namespace, directory: Path) -> Tal
         outcome = job.finish()
         if outcome.status is None:
             _save_stacks(job)
-    # After its last step a job may need its shares no more, and so outlive any loss.
+    # After its last step a job may no longer need the matrix, and so may outlive any loss.
     on_time = sender.first is Moment.STEPS if options.same_row else sender.first is not None
     required = (Ending.RIGHT if options.together else
                 Ending.REFUSED if options.same_row and on_time else None)
@@ -101,7 +101,7 @@ def run(scenario: Scenario, options: argparse.Namespace, directory: Path) -> Tal
 
 
 def _run_seed(seed: int, options: argparse.Namespace, directory: Path) -> Tally:
-    """A run with one burst shows nothing if that came too late, and so is tried again."""
+    """Tries again if the only burst of signals came too late, since such a run shows nothing."""
     scenario = _scenario(seed, options)
     for tries in range(1, _MOST_TRIES + 1):
         tally = run(scenario, options, directory)

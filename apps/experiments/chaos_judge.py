@@ -26,9 +26,9 @@ def reported_lost(outcome: Outcome) -> set[int]:
 def judge(layout: Layout, signalled: Set[int], outcome: Outcome, error: float | None,
           required: Ending | None = None, noticed: Set[int] = frozenset(),
           flip: Flip | None = None) -> tuple[Ending, list[str]]:
-    """How the run ended, and the complaints about it: with any it is bad, even if it was right.
+    """How the run ended, and the complaints. Any complaint makes even a right answer a bad run.
 
-    `error` is that of the answer on disk, over what is allowed; None if there is no answer.
+    `error` is the error of the answer on disk, over its limit; None if there is no answer.
     `required` is the ending that the signals alone call for, whatever the job's events say.
     `signalled` are the ranks that were killed or stopped, and `noticed` those that got SIGTERM.
     """

@@ -13,24 +13,24 @@ class Together:
 
     out_before: int
     was_degraded: bool
-    seats: set[tuple[int, int]] = field(default_factory=set)  # Of the dead: slot and row.
+    seats: set[tuple[int, int]] = field(default_factory=set)  # (slot, row) of each dead rank.
 
     def can_be_mended(self, layout: Layout, alive: int) -> bool:
-        """Whether the rows can decode enough of their dead to leave at most M slots out."""
+        """Whether the process rows can decode enough dead ranks to leave at most M slots out."""
         in_a_row = max(Counter(row for _, row in self.seats).values())
         # While a slot is out, no event tells whether a restore is still under way.
         if self.was_degraded or in_a_row > layout.checksums:
             return False
         dead = sorted(Counter(slot for slot, _ in self.seats).values())
         needed = sum(dead[:max(len(dead) - layout.checksums, 0)])
-        # The survivors of a broken slot are not free: their rows decode from them.
+        # The survivors of a broken slot are not free: their rows need their data to decode.
         return needed <= alive - (layout.rows * layout.slots - sum(dead))
 
 
 class SlotsOut:
-    """Counts for itself which slots are out.
+    """Tracks which slots are out, independently of the job's own count.
 
-    It takes the job's word for which losses came together, and for the slot and row of a rank
+    The job's events are trusted for which losses came together, and for the slot and row of a rank
     that a recovery may have moved.
     """
 
@@ -38,12 +38,12 @@ class SlotsOut:
         self.slots: set[int] = set()
         self.complaints: list[str] = []
         self._layout = layout
-        self._ranks = list(range(layout.ranks))  # Those that were there when encoding ended.
+        self._ranks = list(range(layout.ranks))  # The ranks alive when encoding ended.
         self._alive = layout.ranks
         self._ever_out: set[int] = set()
         self._encoded = False
         self._beyond = False  # Whether the last loss of a slot went beyond the guarantee.
-        self._halt: Together | None = None  # While the rows decode, further losses join these.
+        self._halt: Together | None = None  # Losses being decoded; further losses join them.
         agreed: list[Event] = []
         for event in events:
             if event.name == "failure":
@@ -67,7 +67,7 @@ class SlotsOut:
         return self._beyond
 
     def _lose(self, failures: Sequence[Event]) -> None:
-        """Takes in the losses of one agreement."""
+        """Accounts for the losses that the survivors agreed on at one time."""
         redundancy = failures[0].fields["redundancy_before"]
         if any(failure.fields.get("together") != len(failures) for failure in failures):
             ranks = [failure.fields["rank"] for failure in failures]
@@ -78,7 +78,7 @@ class SlotsOut:
         elif not self._encoded:  # Otherwise the job had given up before these losses.
             for failure in failures:
                 self._ranks.remove(failure.fields["rank"])
-            # The others fill the slots anew, in order, as far as they go.
+            # The survivors fill the slots anew, in order, as far as they suffice.
             self.slots = set(range(len(self._ranks) // self._layout.rows, self._layout.slots))
             self._ever_out = set(self.slots)
         self._alive -= len(failures)
@@ -86,10 +86,10 @@ class SlotsOut:
     def _lose_encoded(self, failures: Sequence[Event], redundancy: int) -> None:
         layout = self._layout
         # A rebuild that leaves another slot out ends with no event, so our count may be too high.
-        # The job's own figure can therefore speak against it, though never for it.
+        # The job's own figure may therefore lower our count, but never raise it.
         unfilled = max(layout.slots - self._alive // layout.rows, 0)
         out_before = max(min(len(self.slots), layout.checksums - redundancy), unfilled)
-        # A rebuild counts until its event, which may come a few steps after the last share.
+        # A rebuild counts as running until its event, which may come a few steps after its end.
         together = self._halt or Together(out_before, bool(self.slots))
         together.seats |= {seat for failure in failures if (seat := self._seat_of(failure))}
         if not (broken := {slot for slot, _ in together.seats}):
@@ -107,7 +107,7 @@ class SlotsOut:
         rank, slot, row = failure.fields["rank"], failure.fields["slot"], failure.fields.get("row")
         first_slot, first_row = divmod(self._ranks.index(rank), self._layout.rows)
         if first_slot < self._layout.slots and first_slot not in self._ever_out:
-            # In the result of a product, a checksum slot takes the number of one that is out.
+            # In the result of a product, a checksum slot takes the number of a slot that is out.
             moved = first_slot >= self._layout.cols and slot in self._ever_out
             possible = row == first_row and (slot == first_slot or moved)
         else:

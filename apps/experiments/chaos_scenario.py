@@ -43,7 +43,7 @@ class Flip:
     rank: int
     step: int
     bit: int
-    phase: str  # Empty for any.
+    phase: str  # Empty for any phase.
 
     def spec(self) -> str:
         phase = f",phase={self.phase}" if self.phase else ""
@@ -68,7 +68,7 @@ class Scenario:
                 *(["--fail", self.flip.spec()] if self.flip else [])]
 
     def sooner(self) -> "Scenario":
-        """For another try, if the job was done before its signals came."""
+        """The scenario with earlier signals, for another try if the job ended before they came."""
         return replace(self, signals=tuple(
             replace(signal, progress=0.9 * signal.progress, delay=signal.delay / 2)
             for signal in self.signals))
@@ -81,7 +81,7 @@ class Scenario:
 
 
 def one_kill(seed: int, commands: Sequence[str] = COMMANDS) -> Scenario:
-    """A protected job, and one SIGKILL: it must give the right answer."""
+    """A protected job, and one SIGKILL. The job must give the right answer."""
     draw = random.Random(seed)
     scenario = _job(seed, draw, _layout(draw, checksums=draw.choice([1, 1, 2])), commands)
     rank = draw.randrange(scenario.layout.ranks)
@@ -90,7 +90,7 @@ def one_kill(seed: int, commands: Sequence[str] = COMMANDS) -> Scenario:
 
 
 def one_flip(seed: int, commands: Sequence[str] = COMMANDS) -> Scenario:
-    """A protected job, and a flip in a rank that holds tiles: it must be named."""
+    """A protected job, and a flipped bit in a rank that holds tiles. That rank must be named."""
     draw = random.Random(seed)
     layout = _layout(draw, checksums=draw.choice([1, 1, 2]))
     scenario = _job(seed, draw, layout, commands, few_steps=0)
@@ -98,7 +98,7 @@ def one_flip(seed: int, commands: Sequence[str] = COMMANDS) -> Scenario:
 
 
 def notices(seed: int, commands: Sequence[str] = COMMANDS) -> Scenario:
-    """Any job, and notice to some or all of its ranks, in one burst or two: it must be right."""
+    """Any job, and SIGTERM to some or all ranks in one or two bursts. The answer must be right."""
     draw = random.Random(seed)
     layout = _layout(draw, checksums=draw.choices(range(3), weights=[1, 8, 4])[0])
     ranks = draw.sample(range(layout.ranks), draw.randint(1, layout.ranks))
@@ -122,7 +122,7 @@ def together(seed: int, layout: Layout, commands: Sequence[str] = COMMANDS) -> S
 
 
 def same_row(seed: int, layout: Layout, commands: Sequence[str] = COMMANDS) -> Scenario:
-    """One burst after the first panel, of one kill more in a row than the row can lose."""
+    """One burst after the first panel that kills one rank more than a process row can lose."""
     draw = random.Random(seed)
     signal = Signal(_in_one_row(draw, layout), Trigger.PROGRESS, draw.uniform(0.01, 0.7), 0)
     return replace(_job(seed, draw, layout, commands, few_steps=0), signals=(signal,))
@@ -139,7 +139,7 @@ def mixed(seed: int, commands: Sequence[str] = COMMANDS) -> Scenario:
         signals = _signals(draw, layout, layout.checksums == 0 or draw.random() < 0.15)
     signals = tuple(replace(signal, is_notice=True, stopped_for=None) if draw.random() < 0.2
                     else signal for signal in signals)
-    # Without checksums nothing is checked. And here too, one rank is left alone.
+    # Without checksums nothing is checked. As with signals, one rank is always left alone.
     untouched = sorted(set(range(layout.ranks)).difference(*(signal.ranks for signal in signals)))
     flips = layout.checksums > 0 and len(untouched) > 1 and draw.random() < 0.25
     return replace(scenario, signals=signals,
@@ -147,7 +147,7 @@ def mixed(seed: int, commands: Sequence[str] = COMMANDS) -> Scenario:
 
 
 def _flip(draw: random.Random, rank: int) -> Flip:
-    """Of a bit so high that no answer could be right if it passed unseen."""
+    """A flip of a bit so high that no answer could be right if the flip went unnoticed."""
     phase = draw.choice(["", "", "panel", "broadcast", "swap", "update"])
     return Flip(rank, step=draw.randrange(8), bit=draw.randint(48, 63), phase=phase)
 

@@ -25,7 +25,7 @@ class SignalSender:
     signalled: set[int] = field(default_factory=set)  # Killed or stopped.
     noticed: set[int] = field(default_factory=set)  # Given notice.
     in_time: int = 0  # Signals that reached a rank before `done`.
-    first: Moment | None = None  # When the first of them landed, or those sent with it.
+    first: Moment | None = None  # When the first such signal, or its burst, landed.
     gaps: list[float] = field(default_factory=list)  # From a burst's first signal to its last.
     log: list[str] = field(default_factory=list)
     _continue_at: dict[int, float] = field(default_factory=dict)

@@ -18,7 +18,7 @@ Check = Callable[[Array], float]  # An answer's error, over the error that is al
 
 
 def error_of(path: Path, check: Check) -> float | None:
-    """That of the answer in a file; None if there is no file."""
+    """The error of the answer in a file; None if there is no file."""
     if not path.exists():
         return None
     try:
@@ -55,7 +55,7 @@ class Multiply:
     transpose_b: bool
     alpha: float
     beta: float | None  # None adds no C0.
-    spread: str  # Those of "a" and "b" whose columns span many decades.
+    spread: str  # Which of the operands "a" and "b" have columns that span many decades.
 
     def product(self, seed: int) -> Product:
         generator = np.random.default_rng(seed)
@@ -81,7 +81,7 @@ Work = Solve | Multiply
 
 
 def random_work(draw: random.Random, command: str, n: int) -> Work:
-    """`n` is the length along which the steps go."""
+    """`n` is the order of a system, or the inner dimension of a product."""
     is_complex = command != "bench" and draw.random() < 0.3
     if command != "multiply":
         return Solve(n, 0 if command == "bench" else draw.choice([1, 1, 3]), is_complex)

@@ -9,7 +9,7 @@ from apps.experiments.jobs import Layout
 from apps.experiments.measurements import figure
 from apps.experiments.suites import Bench, Suite
 
-# Layout, N, tile size and speeds. They are so slow that two real cores keep up with all ranks.
+# Layout, N, tile size and speeds. The speeds are so low that two real cores keep up with all ranks.
 CLUSTERS = {"8x8": (Layout(8, 8), 4000, 24, Cluster(gflops=0.03, mbps=3)),
             "2x12": (Layout(2, 12), 5760, 48, Cluster(gflops=0.25, mbps=25)),
             "12x2": (Layout(12, 2), 6000, 48, Cluster(gflops=0.25, mbps=25))}
@@ -30,7 +30,7 @@ def cluster(bench: Bench) -> Suite:
     seconds_to_send_share = 8 * wide_n**2 / wide.ranks / (1e6 * wide_speeds.mbps)
 
     def comparison(row: str) -> tuple[str, list[Case], str]:
-        """The row's label, its cases, and the figure of theirs that it compares."""
+        """The row's label, its cases, and the name of the figure that the row compares."""
         if row in CLUSTERS:
             layout, n, nb, speeds = CLUSTERS[row]
             hpl = results.fastest_of([Hpl(n, layout, nb, broadcast, speeds)

@@ -47,7 +47,7 @@ def new_parser(name: str, description: str | None) -> argparse.ArgumentParser:
 
 
 def add_numbers(parser: argparse.ArgumentParser, *options: tuple[str, int | str, str]) -> None:
-    """Each is (name, default, help). A default that is text makes it a list."""
+    """Each option is (name, default, help). An option whose default is text takes a list."""
     for name, default, meaning in options:
         is_list = isinstance(default, str)
         parser.add_argument(name, type=positives if is_list else positive, default=default,

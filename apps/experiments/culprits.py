@@ -40,13 +40,13 @@ def random_setting(draw: random.Random) -> Setting:
 
 
 def random_error(draw: random.Random) -> float:
-    """The smallest that must be found comes up most often."""
+    """An error to plant. The smallest error that must be found, 1e-3, comes up most often."""
     size = draw.choice([1e-3, 1e-3, 10**draw.uniform(-3, 3), 10**draw.uniform(3, 300), math.nan])
     return draw.choice([1, -1]) * size
 
 
 def judge(outcome: Outcome, error: float | None, culprit: int | None) -> list[str]:
-    """`error` is that of the answer, over what is allowed. `culprit` is None if none went wrong."""
+    """`error` is the answer's error over its limit. `culprit` is None if no rank went wrong."""
     if outcome.status is None:
         return ["still running at the time limit"]
     complaints = [f"left behind: {process}" for process in outcome.left_behind]
@@ -89,7 +89,7 @@ def run(seed: int, options: argparse.Namespace, directory: Path) -> Counter[str]
     if counts:
         rank = draw.choice(sorted(counts))
         call = 1 + int(draw.random() * counts[rank])
-        # The number of calls varies a little with the timing, so one of the last may never come.
+        # The number of calls varies a little with the timing, so a late call may never come.
         while call > 0 and not (struck or complaints):
             struck, complaints = _run_job(setting, replace(wrong, rank=rank, call=call), options,
                                           directory)

@@ -21,7 +21,7 @@ class Cluster:
 
 
 def set_suspended(directory: Path, suspended: bool) -> None:
-    """While it is suspended, the job in `directory` runs at its real speed."""
+    """While the emulator is suspended, the job in `directory` runs at its real speed."""
     (directory / _SHARED_FILE).touch()
     with open(directory / _SHARED_FILE, "r+b") as file:
         file.write(struct.pack("q", suspended))

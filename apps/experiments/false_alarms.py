@@ -39,7 +39,7 @@ def _system(draw: random.Random, n: int, directory: Path) -> list[str]:
     decades = 18 if precision == "single" else 150
     a = _matrix(draw, n, n, is_complex, decades)
     sides = draw.choice([1, 1, 3, 20])
-    # With columns of A as B, the scales of the two fit; with any other B, X may leave the range.
+    # If B is made of columns of A, their scales fit. With any other B, X may overflow or underflow.
     b = (a[:, draw.choices(range(n), k=sides)] if draw.random() < 0.6 else
          _matrix(draw, n, sides, is_complex, decades))
     np.save(directory / "a.npy", a)
@@ -59,7 +59,7 @@ def _precision(draw: random.Random) -> str:
 
 
 def _options(draw: random.Random, nb: int, steps: int) -> tuple[list[str], int | None]:
-    """Also returns the rank that is made to fail, if any is."""
+    """Random options for a job, and the rank that they make fail, if any."""
     layout = Layout(*draw.choice(GRIDS), checksums=draw.choice([0, 1, 1, 1, 1, 2]))
     victim, fault = None, []
     if layout.checksums and draw.random() < 0.35:

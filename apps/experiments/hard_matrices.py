@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from apps.experiments.systems import Array
 
-# Each makes a matrix from one of the same shape whose entries are uniform in (-1, 1).
+# A Kind makes a hard matrix from a matrix of the same shape with entries uniform in (-1, 1).
 Kind = Callable[[Generator, Array], Array]
 
 
@@ -31,14 +31,14 @@ def _ill_conditioned(generator: Generator, plain: Array) -> Array:
 
 
 def _singular(generator: Generator, plain: Array) -> Array:
-    """Of small integers, so that it is exactly so: a row comes twice."""
+    """An exactly singular matrix: its entries are multiples of 1/2, and one row comes twice."""
     matrix: Array = np.round(2 * plain) / 2
     matrix[generator.integers(len(matrix))] = matrix[0]
     return matrix
 
 
 def _wilkinson(_: Generator, plain: Array) -> Array:
-    """Partial pivoting doubles its last column in every step."""
+    """Wilkinson's matrix, whose last column doubles in every step of partial pivoting."""
     rows, cols = plain.shape
     matrix: Array = (np.eye(rows, cols) - np.tri(rows, cols, k=-1)).astype(plain.dtype)
     matrix[:, -1] = 1
@@ -57,7 +57,7 @@ def _sparse(generator: Generator, plain: Array) -> Array:
 
 
 def _wild(generator: Generator, plain: Array) -> Array:
-    """No scaling of rows and columns evens it out."""
+    """Entries of wildly different sizes, which no scaling of rows and columns evens out."""
     matrix: Array = plain * 10**generator.uniform(-generator.choice([10, 40, 300]), 0, plain.shape)
     return matrix
 

@@ -43,7 +43,7 @@ def hand_over_input(hpcc: Command, n: int, nb: int, rows: int, cols: int, broadc
         with open(descriptor, "w") as pipe:
             path.unlink()
             if len(texts) > 1:
-                os.mkfifo(path)  # A new one, since this reader may still hold the old one.
+                os.mkfifo(path)  # A new pipe, since this reader may still hold the old pipe.
             else:
                 before_hpl()
             pipe.write(texts.pop(0))

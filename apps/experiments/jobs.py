@@ -65,7 +65,7 @@ class Outcome:
     status: int | None  # The exit status; None if the job ran into its time limit.
     report: Mapping[str, Any]  # Empty if none was written.
     events: Sequence[Event]
-    peak_bytes: int  # The highest among the ranks, as last sampled.
+    peak_bytes: int  # The largest resident memory of any rank, as last sampled.
     left_behind: Sequence[str]
 
     def named(self, name: str) -> list[Event]:
@@ -146,7 +146,7 @@ class Job(Command):
 
 
 def _parse_object(text: bytes) -> dict[str, Any]:
-    """A damaged file is a finding about the job, and no reason to end a campaign."""
+    """The JSON object, or an empty one: a damaged file counts against the job, not the campaign."""
     with contextlib.suppress(ValueError):
         if isinstance(value := json.loads(text), dict):
             return value

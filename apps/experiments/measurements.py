@@ -18,7 +18,7 @@ from apps.experiments.cases import Case, RunFailed, Sample
 
 
 def figure(value: float, form: str) -> str:
-    """NaN stands for a figure that no run gave, and for all that is computed from one."""
+    """Formats a value. NaN stands for a figure that no run gave, or that was computed from such."""
     return "no figure" if math.isnan(value) else format(value, form)
 
 
@@ -46,7 +46,7 @@ class Measurements:
         self._others_before = _others_cpu_seconds()
 
     def conditions(self, repeats: int) -> str:
-        """A busy machine slows programs that spin, as HPL does, more than those that sleep."""
+        """Describes the other load, which slows programs that spin, like HPL, more than hotlu."""
         available = (time.monotonic() - self._began) * len(os.sched_getaffinity(0))
         share = max(_others_cpu_seconds() - self._others_before, 0) / available
         return (f"Medians of {repeats}; in brackets, the range of a ratio from round to round. "
@@ -62,7 +62,8 @@ class Measurements:
             order.reverse()
 
     def fastest_of(self, candidates: Sequence[Case], repeats: int = 3) -> Case:
-        """Picks by runs of its own: counted in a table, the winning run would be a lucky one."""
+        """The fastest candidate, by separate runs: in a table, the winning run would be a lucky
+        run."""
         if (key := tuple(candidates)) not in self._fastest:
             search = Measurements(self.directory)
             search.run(candidates, repeats if len(candidates) > 1 else 0)
@@ -90,7 +91,7 @@ class Measurements:
         return text + _range(rounds)
 
     def median_and_range(self, case: Case, name: str) -> str:
-        """For a figure that is a ratio in itself."""
+        """The median and the range of a figure that is itself a ratio."""
         return self.figure(case, name, ".3f") + _range(self._values(case, name))
 
     def _values(self, case: Case, name: str) -> list[float]:

@@ -26,7 +26,7 @@ class Multiply(Hotlu):
         generator = np.random.default_rng(1)
         a, b = (random_matrix(generator, self.n, self.n) for _ in range(2))
         arguments = Product(a, b).save(directory)
-        os.sync()  # Or else they would be written out during the run.
+        os.sync()  # Otherwise the operands would be written to disk during the run.
         return arguments
 
     def measure(self, directory: Path) -> Sample:

@@ -25,7 +25,7 @@ ACCURACY_PANELS = 125
 
 
 def three_kills(program: Path, grid: tuple[int, int], share: int) -> Hotlu:
-    """Each rank holds data when it dies, under either kind of recovery."""
+    """A case with three kills, each of a rank that holds data under either kind of recovery."""
     rows, cols = grid
     ranks = [index % cols * rows + index // cols for index in range(len(KILL_AT))]
     return Hotlu(program, round(share * math.sqrt(rows * cols)),

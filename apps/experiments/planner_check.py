@@ -38,13 +38,13 @@ Deaths = Mapping[int, float]  # By rank, in seconds from the `start` event.
 @dataclass(frozen=True)
 class Trial:
     lifetimes: Deaths  # As drawn.
-    kills: Deaths  # Those that the planner is judged by, at their true times.
-    survived: int  # How many of them.
+    kills: Deaths  # The kills that the planner is judged by, at their true times.
+    survived: int  # How many of these kills the job survived.
     finished: bool
 
     @classmethod
     def of(cls, lifetimes: Deaths, sent: Deaths, outcome: Outcome) -> "Trial":
-        """Keeps the kills up to one that lost the job, but none from the first that came together.
+        """Keeps the kills up to the fatal kill, and before the first that were noticed together.
 
         The planner takes a death to be noticed at once, and a busy machine may be slow to notice.
         """
@@ -150,7 +150,7 @@ class PlannerCheck:
         return str(self.directory / name)
 
     def errors(self, trials: Sequence[Trial], resample: bool = False) -> Errors:
-        """With `resample`, by another calibration that might as well have been measured."""
+        """The planner's errors. `resample` bootstraps the calibration, to show its noise."""
         struck = [trial for trial in trials if trial.kills]
         if not struck:
             return Errors(0, 0)
@@ -160,7 +160,7 @@ class PlannerCheck:
             encodings = self.draw.choices(encodings, k=len(encodings))
         evaluation = self.model(
             reports, "--encode-seconds", repr(statistics.mean(encodings)),
-            "--gflops", "1e-6",  # So slow a run meets every kill, as the job did.
+            "--gflops", "1e-6",  # So slow a modelled run meets every kill, as the job did.
             "--deaths", self.save("kills.txt", [trial.kills for trial in struck]))
         return Errors.of(struck, evaluation["plan"]["replays"])
 

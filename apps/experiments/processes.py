@@ -31,7 +31,7 @@ def send(process: psutil.Process, number: Signals) -> bool:
 
 def send_together(processes: Sequence[psutil.Process],
                   number: Signals) -> tuple[list[psutil.Process], float]:
-    """Returns those that were alive, and the seconds from the first signal to the last."""
+    """Returns the processes that were alive, and the seconds from the first signal to the last."""
     handles = {}
     with contextlib.ExitStack() as stack:
         for process in processes:
@@ -53,7 +53,7 @@ def send_together(processes: Sequence[psutil.Process],
 
 @contextlib.contextmanager
 def _ahead_of_others() -> Iterator[None]:
-    """A signal wakes its process, which would take our core. Only a privileged user can stop it."""
+    """Raises our priority, if permitted, so that a process woken by a signal cannot preempt us."""
     policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
     with contextlib.suppress(OSError):
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
@@ -123,7 +123,7 @@ class Command:
         return [process for process in descendants if self.process(process.pid)]
 
     def left_behind(self) -> list[str]:
-        """The processes that outlive the command. Those that are just dying get a moment."""
+        """The processes that outlive the command, after a moment's grace for any that are dying."""
         psutil.wait_procs(self.processes(), _GRACE_SECONDS)
         return [str(process) for process in self.processes()]
 

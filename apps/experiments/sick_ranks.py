@@ -25,7 +25,7 @@ KINDS = {"once": "damages one message",
          "stuck": "has a call of the BLAS that never returns"}
 GRIDS = ((1, 1), (1, 2), (1, 2), (1, 3), (2, 1), (2, 2), (3, 1))
 STUCK_TIMEOUT = 1.0
-# Seconds. What is damaged as the report is being written, or later, cannot be in it.
+# Seconds. Damage this close to the writing of the report, or later, cannot be in the report.
 _LAST_MOMENT = 0.01
 
 
@@ -67,7 +67,7 @@ def random_scenario(draw: random.Random, kind: str, seed: int) -> Scenario:
 
 def judge(kind: str, wrong: Wrong, outcome: Outcome, error: float | None,
           is_in_time: bool) -> list[str]:
-    """`error` is that of the answer, over what is allowed. A fault `is_in_time` for the report."""
+    """`error` is the answer's error over its limit. `is_in_time`: the fault preceded the report."""
     if outcome.status is None:
         return ["still running at the time limit"]
     complaints = [f"left behind: {process}" for process in outcome.left_behind]
@@ -116,7 +116,7 @@ def run(seed: int, options: argparse.Namespace, directory: Path) -> Counter[str]
     kind = options.kinds[seed % len(options.kinds)]
     scenario = random_scenario(draw, kind, seed)
     outcome, complaints = _run_job(scenario, seed, options, directory)
-    while not (outcome or complaints):  # That rank has fewer such calls, or none.
+    while not (outcome or complaints):  # Try again if the rank made too few such calls.
         call = scenario.wrong.call or 1
         scenario = (replace(scenario, wrong=replace(scenario.wrong, call=1 + call // 4))
                     if call > 4 else random_scenario(draw, kind, seed))

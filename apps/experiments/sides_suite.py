@@ -35,7 +35,7 @@ class FileToFile:
         system = random_system(self.n, self.sides, is_complex=False, seed=1)
         for name, matrix in [("a.npy", system.a), ("b.npy", system.b)]:
             np.save(directory / name, np.ascontiguousarray(matrix))
-        os.sync()  # Or else they would be written out during the run.
+        os.sync()  # Otherwise the operands would be written to disk during the run.
         environment = {"OPENBLAS_NUM_THREADS": str(cores())} if self.label == "NumPy" else {
             "HOTLU_TUNING_FILE": str(directory / "tuning.json")}
         with Command(self.argv, directory, time_limit(self.n + self.sides), environment) as command:

@@ -34,7 +34,7 @@ constexpr int least_charged_bytes = 4096;
 
 /// The file SLOW_SHARED, which all ranks map. emulator.py knows the first four fields.
 struct SharedState {
-  Counter suspended;  ///< While it is not 0, nothing is slowed or counted.
+  Counter suspended;  ///< While nonzero, nothing is slowed or counted.
   Counter flops, charged_bytes, small_message_bytes;
   /// By rank, when its link is next free in each direction.
   std::array<std::atomic<Clock::time_point>, most_ranks> sending_until, receiving_until;
@@ -75,8 +75,8 @@ Clock::duration as_duration(double seconds) {
 
 // Cores.
 
-/// Makes a BLAS call take the time of its flops or of its bytes, whichever are more. Both are given
-/// for double precision, and single precision costs half.
+/// Makes a BLAS call take the time of its flops or of its bytes, whichever is longer. Both are
+/// given for double precision, and single precision costs half.
 template <class T>
 void run_slowly(double flops, double bytes, const auto& call) {
   const Clock::time_point began = Clock::now();
@@ -202,7 +202,7 @@ extern "C" {
 SLOW_BLAS(d, double)
 SLOW_BLAS(s, float)
 
-// hotlu defines MPI_Irecv and MPI_Test itself, and calls these two.
+// hotlu defines MPI_Irecv and MPI_Test itself, and calls PMPI_Irecv and PMPI_Test.
 
 int PMPI_Irecv(void* data, int count, MPI_Datatype type, int from, int tag, MPI_Comm communicator,
                MPI_Request* request) {
@@ -217,7 +217,7 @@ int PMPI_Test(MPI_Request* request, int* done, MPI_Status* status) {
   return is_held_back(*request) ? MPI_SUCCESS : REAL(PMPI_Test)(request, done, status);
 }
 
-// Other programs, such as HPL, call these.
+// Other programs, such as HPL, call the MPI_ names.
 
 int MPI_Irecv(void* data, int count, MPI_Datatype type, int from, int tag, MPI_Comm communicator,
               MPI_Request* request) {

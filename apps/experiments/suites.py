@@ -23,8 +23,8 @@ ONE_KILL = ((0.25, 1),)
 @dataclass(frozen=True)
 class Suite:
     cases: Sequence[Case]
-    render: Callable[[], str]  # For when the runs are done.
-    once: Sequence[Case] = ()  # Too long to repeat.
+    render: Callable[[], str]  # Makes the table, once the runs are done.
+    once: Sequence[Case] = ()  # Cases that take too long to repeat.
 
 
 class Bench:
@@ -45,7 +45,8 @@ class Bench:
 
     def ratios(self, header: Sequence[str], rows: Mapping[str, Sequence[Case]],
                name: str = "gflops") -> Suite:
-        """Each row has the figure of its first case over that of the fastest of its others."""
+        """A table in which each row has its first case's figure over that of its fastest other
+        case."""
         return Suite([case for row in rows.values() for case in row], lambda: table(header, [
             [label, self.results.ratio(first, self.results.best(others), name)]
             for label, (first, *others) in rows.items()]))

@@ -14,7 +14,7 @@ RESIDUAL_THRESHOLD = 16
 @dataclass(frozen=True)
 class System:
     a: Array
-    b: Array  # A matrix, also if it has one column.
+    b: Array  # Two-dimensional, even with one column.
 
     def scaled_residual(self, x: Array) -> float:
         """HPL's measure, for the worst column. Infinite if x is no answer at all."""

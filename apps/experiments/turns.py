@@ -46,7 +46,7 @@ class InTurns:
         return f"{self.first}, in turns with {self.second}"
 
     def measure(self, directory: Path) -> Sample:
-        """The first's speed and time over the second's."""
+        """The first case's speed and time, divided by the second case's."""
         own = [directory.resolve() / name for name in ("first", "second")]
         for path in own:
             path.mkdir()
@@ -55,11 +55,11 @@ class InTurns:
                     pool.submit(self.second.measure, own[1])]
             running: list[psutil.Process] = []
             try:
-                # Once one has ended, the other must still sit out its turns.
+                # Once one case has ended, the other must still be stopped for every second turn.
                 for waiting, working in itertools.cycle([own, own[::-1]]):
                     if all(run.done() for run in runs):
                         break
-                    # Searching takes longer while a case runs, which would lengthen its turn.
+                    # Stop the known processes first: a search for others would lengthen their turn.
                     send_together(running, SIGSTOP)
                     send_together(_processes([waiting]), SIGSTOP)
                     send_together(running := _processes([working]), SIGCONT)

@@ -66,7 +66,7 @@ void log_call(std::string_view routine, std::int64_t call, std::int64_t size) {
     fail("WRONG_LOG", "must name a file that can be written");
 }
 
-/// Counts a call. If it is due, returns the source of its random choices.
+/// Counts a call. If the call is to go wrong, returns a generator for its random choices.
 std::optional<std::mt19937_64> count_call(std::string_view routine, std::int64_t size) {
   const std::string_view counted = routines != nullptr ? routines : "gemm,gemv";
   if (!is_chosen || size <= 0 || counted.find(routine) == std::string_view::npos) return {};

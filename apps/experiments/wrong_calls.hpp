@@ -2,7 +2,7 @@
 //
 //   WRONG_RANK      the rank that goes wrong; without it, every rank
 //   WRONG_ROUTINES  which calls count: any of gemm, gemv, trsm, axpy, send and recv [gemm,gemv]
-//   WRONG_CALL      the one of them that goes wrong, from 1; without it, all are only logged
+//   WRONG_CALL      which counted call goes wrong, from 1; without it, calls are only logged
 //   WRONG_STAYS     if set, all later calls go wrong too
 //   WRONG_ERROR     what is added to one entry of a result; it may be nan [1e-3]
 //   WRONG_SEED      picks that entry, or the bits of a message
@@ -21,10 +21,11 @@
 
 namespace wrong_node {
 
-/// Counts a call whose result has `size` entries. Returns the entry to spoil, if this call is due.
+/// Counts a call whose result has `size` entries. Returns the entry to spoil, if the call is to go
+/// wrong.
 std::optional<std::int64_t> entry_to_spoil(std::string_view routine, std::int64_t size);
 
-/// Counts a message to or from `peer`. Returns the bits to flip, if it is due.
+/// Counts a message to or from `peer`. Returns the bits to flip, if the message is to be damaged.
 std::vector<std::int64_t> bits_to_flip(std::string_view routine, int peer, std::int64_t bytes);
 
 double error();

@@ -13,7 +13,7 @@
 namespace {
 
 struct Transfer {
-  std::byte* destination = nullptr;  ///< Of a receive.
+  std::byte* destination = nullptr;  ///< A receive's buffer.
   std::vector<std::byte> copy;       ///< What a send carries in place of the rank's own bytes.
 };
 
@@ -38,7 +38,8 @@ void flip(std::byte* message, std::span<const std::int64_t> bits) {
 
 }  // namespace
 
-// hotlu defines MPI_Isend, MPI_Irecv and MPI_Test itself, and calls these. Its types have no gaps.
+// hotlu defines MPI_Isend, MPI_Irecv and MPI_Test itself, and calls the PMPI_ names. Its datatypes
+// are contiguous.
 extern "C" {
 
 int PMPI_Isend(const void* data, int count, MPI_Datatype type, int to, int tag,

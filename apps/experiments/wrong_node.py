@@ -12,7 +12,7 @@ _LOG = "wrong_calls.txt"
 
 @dataclass(frozen=True)
 class Wrong:
-    """With no `call`, nothing goes wrong and the calls are logged. No `rank` is every rank."""
+    """What goes wrong. Without `call`, calls are only logged. Without `rank`, all ranks count."""
 
     rank: int | None = None
     call: int | None = None

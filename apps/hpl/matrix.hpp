@@ -10,10 +10,10 @@ namespace hotlu::hpl {
 /// The first n columns of HPL's n x (n + 1) matrix [A|b].
 Generated<double> random_matrix(Index n);
 
-/// Its last column.
+/// b, the last column of [A|b].
 Generated<double> random_right_hand_side(Index n);
 
-/// The same, whole.
+/// b as a vector in memory.
 std::vector<double> random_vector(Index n);
 
 /// The 1-norm of each column of A, as one row.

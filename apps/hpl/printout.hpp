@@ -35,7 +35,7 @@ struct TestCounts {
 
 struct LostRank {
   Failure failure;
-  std::int64_t test = 0;  ///< In which it was lost, counted from 1 in the order of --dry-run.
+  std::int64_t test = 0;  ///< The test in which the rank was lost, from 1 in --dry-run's order.
 };
 
 /// The banner, the legend and the settings.

@@ -9,13 +9,13 @@ namespace hotlu::launcher {
 
 struct HostEntry {
   std::string name;
-  int cores = 0;  ///< 0 if not given; it is then taken to be like this machine.
-  int port = 0;   ///< Of its ssh server; 0 if not given.
+  int cores = 0;  ///< 0 if not given; the host is then assumed to be like this machine.
+  int port = 0;   ///< The port of the host's ssh server; 0 if not given.
 
   bool operator==(const HostEntry&) const = default;
 };
 
-/// No hosts means this machine alone.
+/// An empty list means this machine alone.
 using Hosts = std::vector<HostEntry>;
 
 /// Parses the value of --hosts: "a,b,c" or, with cores, "a:16,b:16". Throws Error(bad_input).
@@ -26,8 +26,8 @@ Hosts parse_host_list(std::string_view list);
 /// file and the line.
 Hosts read_hostfile(const std::string& path);
 
-/// The hosts of the Slurm allocation that this process runs in; none if there is no allocation,
-/// or if it is this machine alone. For when the user names no hosts.
+/// The hosts of the Slurm allocation that this process runs in, for when the user names no hosts.
+/// Empty if there is no allocation, or if the allocation is this machine alone.
 Hosts allocated_hosts();
 
 /// Whether all ranks would run on this machine.
@@ -37,7 +37,7 @@ bool is_this_machine(const Hosts& hosts);
 /// ranks are spares, and the others form slots of `slot_size` consecutive ranks.
 std::vector<int> assign_ranks(const std::vector<int>& cores, int ranks, int slot_size, int spares);
 
-/// The cores of each host, with this machine's standing in for those not given.
+/// The cores of each host. A host whose cores were not given counts as having this machine's.
 std::vector<int> cores_of(const Hosts& hosts);
 
 }  // namespace hotlu::launcher

@@ -31,7 +31,7 @@ struct MpirunCommand {
     }
   }
 
-  /// Open MPI 5 calls this transport sm, and still knows it as vader.
+  /// Sets a parameter of the shared-memory transport: vader, which Open MPI 5 also calls sm.
   void shared_memory_mca(const std::string& parameter, const std::string& value) {
     if (!is_set("OMPI_MCA_btl_sm_" + parameter)) mca("btl_vader_" + parameter, value);
   }
@@ -55,7 +55,8 @@ struct MpirunCommand {
     if (!variables.empty()) {
       add({"env"});
       words.insert(words.end(), variables.begin(), variables.end());
-      // env would take a path with "=" in it for one more variable.
+      // env would take a path with "=" in it for one more variable, so such a program is started by
+      // nice.
       if (!argv.empty() && argv.front().find('=') != std::string::npos) add({"nice", "-n0"});
     }
     words.insert(words.end(), argv.begin(), argv.end());
@@ -80,15 +81,15 @@ void allow_deaths(MpirunCommand& command) {
                                  : "OMPI_MCA_hwloc_base_binding_policy")) {
     command.add({"--bind-to", "none"});
   }
-  // Without it MPI_Finalize is a barrier, which a stopped rank or a lost host never reaches.
+  // Otherwise MPI_Finalize is a barrier, which a stopped rank or a lost host never reaches.
   command.mca("async_mpi_finalize", "1");
 }
 
 void use_shared_memory(MpirunCommand& command) {
   command.mca("pml", "ob1");
   command.mca("btl", "self,vader");
-  // A sender that dies halfway through a rank's shared queue would block it for all the others.
-  // This gives each pair of ranks a queue of its own from the first message on.
+  // A sender that dies while writing to a rank's shared queue would block that queue for all other
+  // senders. This setting gives each pair of ranks its own queue from the first message on.
   command.shared_memory_mca("fbox_threshold", "1");
 }
 
@@ -113,8 +114,8 @@ void place_here(MpirunCommand& command, int ranks) {
 
 std::string without_user(const std::string& name) { return name.substr(name.rfind('@') + 1); }
 
-/// Whether mpirun must read the hosts from a file: its command line takes no port, and that of
-/// Open MPI 4 no user.
+/// Whether mpirun must read the hosts from a file. Its command line cannot name an ssh port, nor,
+/// in Open MPI 4, a user.
 bool needs_hostfile(const Hosts& hosts) {
   return std::any_of(hosts.begin(), hosts.end(), [](const HostEntry& host) {
     return host.port != 0 || (!uses_prrte && host.name != without_user(host.name));
@@ -129,7 +130,8 @@ std::string login_line(const HostEntry& host) {
   return line;
 }
 
-/// A file with a line for each of `hosts`. With no `scratch`, only the user's own will do.
+/// The path of a host file with a line for each of `hosts`. Without a `scratch` folder to write to,
+/// only the user's own host file can serve.
 std::string hostfile_of(const Hosts& hosts, const Job& job, const std::string& scratch) {
   if (scratch.empty()) {
     if (!uses_prrte && !job.hostfile.empty()) return std::filesystem::absolute(job.hostfile);
@@ -146,20 +148,20 @@ std::string hostfile_of(const Hosts& hosts, const Job& job, const std::string& s
   return path;
 }
 
-/// Gives the seq mapper the host of each rank in turn.
+/// Names the host of each rank in turn, for mpirun's sequential mapper.
 void map_ranks(MpirunCommand& command, const Job& job, const std::string& scratch) {
   Hosts by_rank;
   for (const int host : assign_ranks(cores_of(job.hosts), job.ranks, job.slot_size, job.spares))
     by_rank.push_back(job.hosts[static_cast<std::size_t>(host)]);
   command.add({"--map-by", "seq"});
   if (needs_hostfile(job.hosts)) {
-    // --host would hide the file. Open MPI 5 takes the order from the file, and 4 can be told to
-    // heed both.
+    // --host would override the host file. Open MPI 5 takes the order of ranks from the file, and
+    // Open MPI 4 can be told to heed both.
     command.add({"--hostfile", hostfile_of(uses_prrte ? by_rank : job.hosts, job, scratch)});
     if (uses_prrte) return;
     command.mca("orte_soft_locations", "1");
   }
-  // One word a host keeps each word short.
+  // A separate --host argument for each host keeps every argument short.
   for (std::size_t rank = 0; rank < by_rank.size(); ++rank) {
     const std::string name = uses_prrte ? by_rank[rank].name : without_user(by_rank[rank].name);
     if (rank > 0 && by_rank[rank] == by_rank[rank - 1]) {
@@ -171,7 +173,7 @@ void map_ranks(MpirunCommand& command, const Job& job, const std::string& scratc
 }
 
 void place_on_hosts(MpirunCommand& command, const Job& job, const std::string& scratch) {
-  // No daemon starts or speaks for another, so that a lost host takes no other with it.
+  // No daemon launches another or routes its messages, so a lost host cuts off no other host.
   command.daemon_mca("plm_rsh_no_tree_spawn", "plm_ssh_no_tree_spawn", "1");
   if (!uses_prrte) {
     command.mca("routed", "direct");
@@ -187,7 +189,7 @@ void place_on_hosts(MpirunCommand& command, const Job& job, const std::string& s
   if (names_have(".")) {
     command.daemon_mca("orte_keep_fqdn_hostnames", "prte_keep_fqdn_hostnames", "1");
   }
-  // Open MPI 4 hangs if it tries to abbreviate such names for its daemons.
+  // Open MPI 4 hangs when it abbreviates host names with an underscore for its daemons.
   if (!uses_prrte && names_have("_")) command.mca("regx", "naive");
   map_ranks(command, job, scratch);
 }
@@ -201,7 +203,7 @@ void pass_on_environment(MpirunCommand& command) {
       if (std::string_view(*entry).starts_with(start)) command.variables.emplace_back(*entry);
     }
   }
-  // mpirun hands these to a shell unquoted.
+  // mpirun passes the prefix and the paths under it to a shell without quotes.
   const std::string prefix = open_mpi_prefix();
   if (!is_plain(prefix)) return;
   command.add({"--prefix", prefix});
@@ -263,7 +265,7 @@ std::string survival_warning(const RankEnvironment& environment,
                              const std::vector<std::string>& argv) {
   const bool one_host = ranks_on_this_host(environment.size) == environment.size;
   if (!environment.survives_deaths) {
-    // A rank's environment shows what its mpirun has set, not what the user's shell holds.
+    // Ignore this process's environment: it holds what mpirun set, not what the user's shell holds.
     MpirunCommand command{.heeds_environment = false};
     allow_deaths(command);
     one_host ? use_shared_memory(command) : use_network(command);

@@ -13,10 +13,10 @@ namespace {
 
 using Kind = RankMessage::Kind;
 
-constexpr double exit_grace = 2;     // For ranks and mpirun to exit once the verdict is in.
-constexpr double failure_grace = 5;  // For the others to print their errors after one fails.
-// Silent ranks are taken for lost soon if others have just finished. If not, the job may be well
-// and only out of reach for a while.
+constexpr double exit_grace = 2;     // Seconds for ranks and mpirun to exit after the verdict.
+constexpr double failure_grace = 5;  // Seconds for other ranks to print errors after a rank fails.
+// Silent ranks count as lost after `short_silence` if other ranks have just finished. Otherwise the
+// job may be healthy and only out of reach for a while, so `long_silence` applies.
 constexpr double short_silence = 5 * heartbeat_seconds;
 constexpr double long_silence = 300;
 constexpr double just_finished = 60;
@@ -110,7 +110,7 @@ bool JobTracker::is_over(double now) const {
 std::string JobTracker::describe_ends() const {
   std::map<std::string, std::vector<int>> by_end;
   for (std::size_t i = 0; i < ranks_.size(); ++i) {
-    // Ranks that are still starting are only waiting for the others.
+    // Ranks that are still starting are not to blame: they are waiting for the ranks that ended.
     if (ranks_[i].end || started_ || !starting_) {
       by_end[describe_end(ranks_[i].end)].push_back(static_cast<int>(i));
     }
@@ -147,7 +147,7 @@ JobExit JobTracker::outcome() const {
   if (!started_ && (starting_ || all_gave_up)) {
     return {refused, fmt::format("hotlu: the job did not start{}\n", describe_ends())};
   }
-  // A rank that the system refuses what it needs says why, and exits with that status.
+  // A rank that is refused memory or a thread prints the cause, and exits with Status::refused.
   const bool was_refused = exited_with([](int status) { return status == refused; }) > 0;
   return {was_refused ? refused : static_cast<int>(Status::unrecoverable),
           fmt::format("hotlu: no rank is left to finish the job{}\n{}", describe_ends(),

@@ -1,4 +1,4 @@
-// Decides, from the messages of a job and from the time, when it is over and what became of it.
+// Decides, from the ranks' messages and the time, when a job is over and what its exit status is.
 #pragma once
 
 #include <optional>
@@ -10,7 +10,7 @@
 
 namespace hotlu::launcher {
 
-/// What the user is to see.
+/// Text for the launcher's standard output and standard error.
 struct ConsoleText {
   std::string output;
   std::string errors;
@@ -20,7 +20,7 @@ struct ConsoleText {
 
 struct JobExit {
   int status = 0;
-  std::string errors;  ///< The cause, if no rank has given it.
+  std::string errors;  ///< The cause of a failure, if no rank has printed it.
 };
 
 /// Times are seconds since the launch.
@@ -30,8 +30,8 @@ class JobTracker {
 
   ConsoleText receive(const RankMessage& message, double now);
 
-  /// Whether to end the job, though mpirun has not returned. It never does if a rank is stopped,
-  /// a host is lost, or ranks wait in MPI for one that has gone.
+  /// Whether to end the job although mpirun has not returned. mpirun never returns if a rank is
+  /// stopped, a host is lost, or ranks wait in MPI for a dead rank.
   bool is_over(double now) const;
 
   JobExit outcome() const;

@@ -23,14 +23,15 @@ using Clock = std::chrono::steady_clock;
 
 volatile std::sig_atomic_t interruption = 0;
 
-// Open MPI 5 links UCX, which takes SIGHUP for its debugging as soon as it is loaded, even from
-// nohup. So the action is noted before any library's constructor has run, and put back after them.
+// Open MPI 5 links UCX, which installs a debugging handler for SIGHUP as soon as it is loaded, even
+// under nohup. So the inherited action is saved before any library's constructor runs, and restored
+// afterwards.
 struct sigaction inherited_hangup;
 void note_hangup() { sigaction(SIGHUP, nullptr, &inherited_hangup); }
 [[gnu::used, gnu::section(".preinit_array")]] void (*before_libraries)() = note_hangup;
 [[gnu::constructor]] void restore_hangup() { sigaction(SIGHUP, &inherited_hangup, nullptr); }
 
-/// While one lives, the signals that would end the launcher set `interruption`.
+/// While this object lives, the signals that would end the launcher only set `interruption`.
 class Interrupts {
  public:
   Interrupts() {
@@ -41,7 +42,7 @@ class Interrupts {
       action.sa_flags = SA_SIGINFO;
       action.sa_sigaction = note;
       if (before_[i].sa_handler == SIG_IGN) {
-        if (signals[i] != SIGINT) continue;  // As under nohup.
+        if (signals[i] != SIGINT) continue;  // An ignored signal stays ignored, as under nohup.
         action.sa_sigaction = note_unless_typed;
       }
       sigaction(signals[i], &action, nullptr);
@@ -106,7 +107,7 @@ SupervisorSetup setup_for(const Job& job, const std::string& token) {
   return setup;
 }
 
-/// Takes all that the pipe holds, and closes it at its end.
+/// Reads what the pipe holds now, and closes the pipe at end of file.
 std::string drain(Descriptor& pipe) {
   std::string bytes(std::size_t{1} << 16, '\0');
   const ssize_t size = read(pipe.get(), bytes.data(), bytes.size());
@@ -154,7 +155,7 @@ int run(const Job& job, const std::function<void(const ConsoleText&)>& show) {
   return outcome.status;
 }
 
-/// Returns 0, or the error.
+/// Returns 0, or the errno of the write that failed.
 int write_all(int fd, std::string_view text) {
   while (!text.empty() && interruption == 0) {
     const ssize_t written = write(fd, text.data(), text.size());

@@ -10,8 +10,8 @@
 namespace hotlu::launcher {
 namespace {
 
-// Checksums add M / Q to the arithmetic. Idle threads sleep, so a small machine runs more ranks
-// than it has cores to get this many columns.
+// Checksums add M / Q to the arithmetic, so a protected grid should have this many columns. Idle
+// threads sleep, so a small machine may run more ranks than it has cores to get them.
 constexpr int protected_cols = 4;
 constexpr int most_ranks_per_core = 64;
 constexpr int most_ranks = 10'000'000;
@@ -37,9 +37,9 @@ std::int64_t ranks_in(Grid grid, int checksums, int spares) {
   return std::int64_t{grid.rows} * (grid.cols + checksums) + spares;
 }
 
-/// The grid that uses all of the ranks, of which `per_host` tells how many each host holds. Rows
-/// cost swaps, so it is at least twice as wide as tall; but where a slot can fill more of a host,
-/// so that a lost host costs fewer slots, it may come close to square.
+/// The grid that uses all ranks; `per_host` counts the ranks on each host. Process rows make row
+/// swaps cost messages, so the grid is at least twice as wide as tall. It may be closer to square
+/// if whole slots then fit on each host, since a lost host then costs fewer slots.
 Grid shape(const std::vector<int>& per_host, int checksums) {
   const int ranks = std::accumulate(per_host.begin(), per_host.end(), 0);
   Grid best{1, ranks - checksums};

@@ -10,7 +10,7 @@
 
 namespace hotlu::launcher {
 
-/// What the user gave.
+/// The parts of a layout that the user has specified.
 struct LayoutRequest {
   std::optional<Grid> grid;
   std::optional<int> checksums;
@@ -30,17 +30,18 @@ struct Layout {
 /// Parses "PxQ". Throws Error(bad_input).
 Grid parse_grid(std::string_view text);
 
-/// For a job that is yet to be launched, on hosts with these cores (see `cores_of`). Its ranks
-/// have at most `worker_limit` workers, and come to the same layout if they are given its grid and
-/// checksums. Throws Error(bad_input).
+/// The layout of a job that is yet to be launched on hosts with `cores` (see `cores_of`). Its ranks
+/// have at most `worker_limit` workers. Given the resulting grid and checksums, layout_for_ranks
+/// arrives at the same layout. Throws Error(bad_input).
 Layout layout_for_cores(const LayoutRequest& request, const std::vector<int>& cores,
                         int worker_limit);
 
 /// Throws Error(bad_input) unless hosts with these cores can run that many ranks.
 void check_rank_count(std::int64_t ranks, const std::vector<int>& cores);
 
-/// For a job that has `ranks` ranks already. Checksums that are not given are 1 if the ranks allow
-/// it, else 0; the ranks left over are spares. Throws Error(bad_input) if the request cannot fit.
+/// The layout of a running job of `ranks` ranks. Unless given, there is 1 checksum if the ranks
+/// allow it, else 0; the ranks left over are spares. Throws Error(bad_input) if the request cannot
+/// fit.
 Layout layout_for_ranks(const LayoutRequest& request, int ranks);
 
 }  // namespace hotlu::launcher

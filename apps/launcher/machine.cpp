@@ -20,7 +20,8 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// Whether it is a card, or is built on one, as bridges, bonds and VLANs can be.
+/// Whether a network device is a physical card, or is built on one, as bridges, bonds and VLANs can
+/// be.
 bool has_hardware(const fs::path& device) {
   std::error_code error;
   for (fs::directory_iterator it(device, error), end; it != end; it.increment(error)) {

@@ -21,9 +21,9 @@ std::string cpu_model();
 /// The devices that are up and have an IPv4 address.
 std::vector<std::string> active_devices();
 
-/// UCX 1.13 takes every device to reach every host, even a bridge such as docker0 that has only
-/// this host's containers on it. This is a value for UCX_NET_DEVICES that leaves those out; it is
-/// empty if there are none, or no others. `root` is where sys/ is found.
+/// A value for UCX_NET_DEVICES that leaves out bridges such as docker0, which reach only this
+/// host's containers. UCX 1.13 assumes that every device reaches every host. Empty if there is no
+/// such bridge, or no other device. `root` is the folder that holds sys/.
 std::string without_private_bridges(const std::vector<std::string>& devices,
                                     const std::filesystem::path& root = "/");
 

@@ -21,7 +21,7 @@ namespace fs = std::filesystem;
 
 constexpr auto npos = std::string_view::npos;
 
-// Of lines that start with "[host:pid]" or "[time]".
+// Phrases that mark a death notice among the lines that start with "[host:pid]" or "[time]".
 constexpr auto notice_lines = std::to_array<std::string_view>({
     "PMIX ERROR: BAD-PARAM in file", "PMIX ERROR: UNREACHABLE in file",
     ", errno = 3\n",  // A copy straight from the memory of a process that is gone.
@@ -30,13 +30,13 @@ constexpr auto notice_lines = std::to_array<std::string_view>({
     "Warning: setpgid(",  // ssh was quicker than mpirun, and had set its group itself.
 });
 
-// Of messages between two lines of dashes.
+// Phrases that mark a death notice among the messages between two lines of dashes.
 constexpr auto notice_banners = std::to_array<std::string_view>({
     "noticed that process rank",
     "Primary job  terminated normally",
     "exiting improperly",
     "ORTE does not know how to route a message",
-    // The same words from Open MPI 5's PRTE are shown, since it then ends the job.
+    // Open MPI 5's version, which says PRTE, is not hidden: there a lost daemon ends the job.
     "ORTE has lost communication with a remote daemon",
 });
 
@@ -48,8 +48,9 @@ bool mentions(std::string_view text, std::span<const std::string_view> phrases) 
                      [&](std::string_view phrase) { return text.find(phrase) != npos; });
 }
 
-/// The file of the MPI library that this process has loaded, as its ranks will. But mpirun's
-/// options are those of the build's major version, so after a change of that it is the build's.
+/// The path of the MPI library that this process has loaded, and that its ranks will load. If that
+/// library's major version is not the build's, this is the build's library, since mpirun's options
+/// were chosen for that version.
 fs::path mpi_library() {
   Dl_info loaded{};
   const bool fits =
@@ -78,13 +79,13 @@ std::string mpirun_in_path() {
   return path.empty() ? find_program("mpirun.openmpi", variable("PATH")) : path;
 }
 
-/// Of "mpirun (Open MPI) 4.1.4", in which the first words vary with the program's name.
+/// The last word of "mpirun (Open MPI) 4.1.4". The first words vary with the program's name.
 std::string version_of(const std::string& mpirun) {
   const std::string output = output_of({mpirun, "--version"});
   return std::string(split(split(output, "\n").front(), " ").back());
 }
 
-/// Whether `mpirun` is `own`, or a site's wrapper of it. One that has a library of its own is
+/// Whether `mpirun` is `own`, or a site's wrapper of `own`. An mpirun with its own MPI library is
 /// neither, whatever its version: it may have been built with another PMIx.
 bool can_stand_in(const std::string& mpirun, const std::string& own) {
   std::error_code ignored;
@@ -104,7 +105,7 @@ std::string without_death_notices(std::string_view text) {
   while (!text.empty()) {
     const std::size_t newline = text.find('\n');
     std::string_view piece = text.substr(0, newline == npos ? npos : newline + 1);
-    std::size_t notice = npos;  // It may follow a progress bar, which ends in no newline.
+    std::size_t notice = npos;  // A notice may follow a progress bar, which has no newline.
     if (const std::size_t closing = piece.ends_with(rule) ? text.find(rule, piece.size()) : npos;
         closing != npos) {
       const std::size_t opening = piece.size() - rule.size();
@@ -115,7 +116,7 @@ std::string without_death_notices(std::string_view text) {
     }
     kept += piece.substr(0, notice);
     text.remove_prefix(piece.size());
-    // Open MPI 5 writes the end of the string too.
+    // Open MPI 5 also writes the string's terminating zero.
     if (piece.ends_with(rule) && text.starts_with('\0')) text.remove_prefix(1);
   }
   return kept;
@@ -150,7 +151,8 @@ std::string open_mpi_prefix() {
   std::error_code ignored;
   const std::string mpirun = find_mpirun();
   const fs::path folder = fs::canonical(mpirun, ignored).parent_path();
-  // A login finds the system's daemon by itself, unless its PATH too has another Open MPI first.
+  // A login on another host finds the system's daemon by itself, unless PATH there, like PATH here,
+  // has another Open MPI first.
   if (folder == "/usr/bin" && mpirun == mpirun_in_path()) return "";
   // A site's wrapper has no daemon beside it.
   const bool has_daemon = fs::exists(folder / (uses_prrte ? "prted" : "orted"), ignored);

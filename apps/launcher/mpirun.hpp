@@ -8,21 +8,21 @@
 
 namespace hotlu::launcher {
 
-/// From version 5 on, mpirun is PRRTE's. That has other names for its settings, does not tell the
-/// ranks whether they may die, and ends the job when it loses the daemon of a host.
+/// From Open MPI 5 on, mpirun comes from PRRTE. PRRTE has other names for its settings, does not
+/// tell the ranks whether the job survives deaths, and ends the job when it loses a host's daemon.
 inline constexpr bool uses_prrte = HOTLU_OPEN_MPI_MAJOR >= 5;
 
 inline constexpr std::string_view lost_host_warning =
     "Open MPI 5 ends the job if it loses a whole host, which Open MPI 4 does not";
 
-/// Looks in a list like PATH. Empty if there is no such program.
+/// Searches `directories`, a list like PATH. Empty if there is no such program.
 std::string find_program(const std::string& name, std::string_view directories);
 
-/// The first mpirun in PATH; but if that belongs to another MPI, the one that was installed with
-/// hotlu's. Empty if PATH has none.
+/// The first mpirun in PATH; but if that belongs to another MPI, the mpirun that was installed with
+/// hotlu's MPI. Empty if PATH has no mpirun.
 std::string find_mpirun();
 
-/// What a user types to run that mpirun: its name if that will do, or else its path.
+/// What a user types to run `find_mpirun()`: its name if PATH finds it first, or else its path.
 std::string mpirun_word();
 
 /// The folder that mpirun is installed under, if other hosts must be told it to find its daemon.

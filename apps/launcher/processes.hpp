@@ -33,7 +33,7 @@ struct Pipe {
   Descriptor writer;
 };
 
-/// 0 if the process is gone, or has no parent that can be seen.
+/// The parent's pid. 0 if the process is gone, or has no visible parent.
 inline pid_t parent_of(pid_t process) {
   std::ifstream status("/proc/" + std::to_string(process) + "/status");
   pid_t parent = 0;

@@ -19,7 +19,7 @@ namespace {
 
 bool launched() { return !variable(token_variable).empty(); }
 
-/// As Open MPI reads a switch.
+/// Whether Open MPI reads this value of a setting as true.
 bool is_on(std::string_view value) {
   return parse_number<int>(value).value_or(0) != 0 || value == "true" || value == "t" ||
          value == "enabled" || value == "yes" || value == "y";
@@ -56,8 +56,8 @@ bool asks_for_recovery(std::string_view previous, std::string_view given) {
   });
 }
 
-/// Open MPI 5 tells a rank nothing of recovery, so this looks at the mpirun above this process.
-/// Empty if that is on another host.
+/// Whether the mpirun above this process was asked to survive deaths, which Open MPI 5 does not
+/// tell its ranks. Empty if mpirun runs on another host.
 std::optional<bool> recovery_of_mpirun() {
   for (pid_t process = getppid(); process > 1; process = parent_of(process)) {
     const std::vector<std::string> argv = words_of(process, "cmdline");
@@ -71,7 +71,7 @@ std::optional<bool> recovery_of_mpirun() {
   return {};
 }
 
-/// Empty if not all ranks can tell, since they must agree.
+/// Whether the job survives deaths. All ranks must agree, so this is empty unless all can tell.
 std::optional<bool> recovery() {
   if (!uses_prrte) return is_on(variable("OMPI_MCA_orte_enable_recovery"));
   // Under --with-ft a death fails all receives from any source, which StarPU cannot bear.
@@ -82,12 +82,12 @@ std::optional<bool> recovery() {
 }
 
 struct OtherLauncher {
-  const char* rank;  ///< The variable that holds a copy's rank,
-  const char* size;  ///< and the one that counts its copies.
+  const char* rank;  ///< The variable that holds a process's rank.
+  const char* size;  ///< The variable that holds the number of processes.
   const char* name;
 };
 
-// The most specific come first: several of these set PMI_RANK or PMIX_RANK too.
+// The most specific variables come first: several of these launchers set PMI_RANK or PMIX_RANK too.
 constexpr auto other_launchers = std::to_array<OtherLauncher>({
     {"MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE", "MVAPICH's mpirun"},
     {"PALS_RANKID", "PMI_SIZE", "Cray's mpiexec"},
@@ -99,13 +99,13 @@ constexpr auto other_launchers = std::to_array<OtherLauncher>({
     {"PMIX_RANK", "PMI_SIZE", "a PMIx launcher such as prun"},
 });
 
-/// srun also sets PMI_RANK or PMIX_RANK. But MPICH's mpiexec reaches hosts through srun, and then
-/// it is the one that counts.
+/// Whether srun started this process as a task. MPICH's mpiexec also reaches hosts through srun,
+/// and then mpiexec counts as the launcher.
 bool is_task_of_srun() {
   return int_variable("SLURM_STEP_NUM_TASKS") && !int_variable("MPI_LOCALRANKID");
 }
 
-// How the names start of the variables by which a process finds its place in a job.
+// Prefixes of the variables by which a process finds its place in an MPI job.
 constexpr auto job_variables = std::to_array<std::string_view>({
     "PMI_",
     "PMIX_",
@@ -148,7 +148,7 @@ constexpr auto job_variables = std::to_array<std::string_view>({
 /// `entry` is NAME=VALUE.
 bool is_of_a_job(std::string_view entry) {
   const auto has = [entry](std::string_view start) { return entry.starts_with(start); };
-  // These are a user's settings of PMIx, and where a site has installed it.
+  // Keep a user's settings of PMIx, and the path at which a site has installed PMIx.
   if (has("PMIX_MCA_") || has("PMIX_INSTALL_PREFIX=") || has("PMIX_PREFIX=")) return false;
   return std::any_of(job_variables.begin(), job_variables.end(), has);
 }
@@ -177,7 +177,8 @@ std::optional<RankEnvironment> rank_environment() {
                            .job_name = std::string(variable(token_variable))};
   }
   if (!is_task_of_srun()) return {};
-  // A step of one task, such as the shell of `srun --pty`, is a place to launch from.
+  // A Slurm step of one task, such as the shell of `srun --pty`, is no rank: a job is launched from
+  // it.
   const auto rank = int_variable("SLURM_PROCID");
   const int tasks = int_variable("SLURM_STEP_NUM_TASKS").value_or(1);
   if (!rank || tasks == 1 || int_variable("SLURM_PTY_PORT")) return {};
@@ -189,7 +190,7 @@ void refuse_other_launchers() {
   if (is_task_of_srun()) return;
   for (const OtherLauncher& other : other_launchers) {
     if (!int_variable(other.rank)) continue;
-    if (int_variable(other.size) == 1) return;  // One copy starts one job.
+    if (int_variable(other.size) == 1) return;  // A single process may start a job of its own.
     throw Error(Status::refused,
                 fmt::format("started by {} ({} is set), but hotlu works with Open MPI only: start "
                             "it bare, or with Open MPI's mpirun",

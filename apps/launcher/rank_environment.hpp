@@ -17,27 +17,28 @@ struct RankEnvironment {
   StartedBy started_by = StartedBy::mpirun;
   int rank = 0;
   int size = 1;
-  /// The job outlives a rank's death, or may: see `is_certain`. The same in all ranks.
+  /// Whether the job outlives a rank's death; a guess unless `is_certain`. The same in all ranks.
   bool survives_deaths = false;
-  /// False under a user's own mpirun of Open MPI 5, unless all ranks are on its host.
+  /// False under a user's own mpirun of Open MPI 5, unless all ranks are on mpirun's host.
   bool is_certain = true;
   /// The launcher's name for this job: unique, and fit for a file name. Empty with no launcher.
   std::string job_name;
 };
 
-/// A process inherits the variables of the MPI job that its parent is in, and they would make it,
-/// or its mpirun, a part of that job. This removes them, if the parent has started MPI alone, or
-/// has set HOTLU_OWN_JOB as the Python package does. The user's own settings stay.
+/// Removes the variables of the parent's MPI job, which would make this process, or its mpirun, a
+/// part of that job. Does so only if the parent has started MPI without mpirun, or has set
+/// HOTLU_OWN_JOB as the Python package does. The user's own settings stay.
 void leave_parents_job();
 
 /// Empty if the process is no rank: it was started directly, as from a Slurm batch script.
 std::optional<RankEnvironment> rank_environment();
 
-/// Throws Error(refused) if this process is one of the copies that a launcher has started which
-/// is neither Open MPI's nor Slurm's. Each would take itself to be alone, and start a whole job.
+/// Throws Error(refused) if a launcher other than Open MPI's or Slurm's has started several copies
+/// of this program. Each copy would believe itself alone, and start a whole job.
 void refuse_other_launchers();
 
-/// Of a job of `ranks`. srun does not tell, so under it they are taken to be spread evenly.
+/// How many of the job's `ranks` run on this host. srun does not tell, so under srun the ranks are
+/// assumed to be spread evenly.
 int ranks_on_this_host(int ranks);
 
 /// The width of the terminal that shows this process's standard error, directly or through the

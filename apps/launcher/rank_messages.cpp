@@ -21,7 +21,8 @@ constexpr std::size_t bytes_per_line = 900;
 // may come between them.
 constexpr std::size_t forwarded_at_once = 4096;
 
-/// Waits, for up to two seconds, until `size` more bytes would be in the next piece forwarded.
+/// Waits, for up to two seconds, until the pipe is so empty that mpirun would forward `size` more
+/// bytes in one piece.
 void wait_for_room(std::size_t size) {
   for (int waited = 0; waited < 2000; ++waited) {
     int unread = 0;

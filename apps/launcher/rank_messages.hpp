@@ -1,5 +1,6 @@
 // The messages that ranks and their monitors send to the launcher. Under --enable-recovery mpirun's
-// exit status says nothing, but it forwards standard error from every host, so they travel in that.
+// exit status says nothing. But mpirun forwards standard error from every host, so the messages
+// travel in standard error.
 #pragma once
 
 #include <map>
@@ -12,9 +13,10 @@
 
 namespace hotlu::launcher {
 
-/// Holds a job's token, a random word that sets its messages apart from anything a program prints.
+/// The variable that holds a job's token: a random word that sets the job's messages apart from
+/// anything a program prints.
 inline constexpr const char* token_variable = "HOTLU_LAUNCH_TOKEN";
-/// Holds the width of the launcher's terminal, if it has one.
+/// The variable that holds the width of the launcher's terminal, if there is a terminal.
 inline constexpr const char* columns_variable = "HOTLU_LAUNCH_COLUMNS";
 
 /// A monitor sends `alive` this often, unless its rank is stopped.
@@ -41,10 +43,10 @@ struct RankMessage {
   bool operator==(const RankMessage&) const = default;
 };
 
-/// Lines that are each short enough to cross mpirun in one piece.
+/// Encodes a message as lines that are each short enough for mpirun to forward in one piece.
 std::vector<std::string> encode(const RankMessage& message, std::string_view token);
 
-/// Sends a message from this process's rank. Returns false if no launcher started it.
+/// Sends a message from this process's rank. Returns false if no launcher started the rank.
 bool send_message(RankMessage::Kind kind, int number = 0, std::string text = "");
 
 /// Takes the messages out of mpirun's standard error.
@@ -54,7 +56,7 @@ class RankMessageReader {
 
   /// A message, or the ordinary text between messages.
   using Item = std::variant<std::string, RankMessage>;
-  /// `bytes` may end anywhere; the start of a message is held back until the rest has come.
+  /// `bytes` may end in mid-message. An incomplete message is held back until the rest has come.
   std::vector<Item> feed(std::string_view bytes);
 
  private:

@@ -18,10 +18,12 @@ namespace {
 
 constexpr std::string_view monitor_flag = "--monitor-rank";
 
-// Goes before each argument, or mpirun would act on those that look like its own: ":", "--mca".
+// Goes before each of the rank's arguments, or mpirun would act on any that look like its own, such
+// as ":" and "--mca".
 constexpr char argument_prefix = '+';
 
-/// Done on each host, since their devices differ. A user's own choice of either variable stands.
+/// Runs on each host, since hosts have different devices. A user's own UCX_TLS or UCX_NET_DEVICES
+/// is respected.
 void choose_network_devices() {
   if (variable("UCX_TLS") != "tcp,self") return;
   const std::string devices = without_private_bridges(active_devices());

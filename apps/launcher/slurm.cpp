@@ -20,7 +20,8 @@ constexpr int most_hosts = 1'000'000;
   throw Error(Status::bad_input, fmt::format("cannot understand {}={}", name, variable(name)));
 }
 
-/// Appends the names that "rack[1-2]n[08-10,15]" stands for, each after `stem`.
+/// Appends the host names that a pattern such as "rack[1-2]n[08-10,15]" stands for, each prefixed
+/// with `stem`.
 void expand(const std::string& stem, std::string_view pattern, Hosts& hosts) {
   const std::size_t open = pattern.find('['), close = pattern.find(']');
   if (open == npos) {
@@ -68,13 +69,14 @@ std::map<std::string, int> cpus_per_core_by_node() {
   return by_node;
 }
 
-/// The same by this machine. Under salloc that is a login node, on which the job has no CPUs.
+/// Slurm's CPUs per core, judged from this machine. Under salloc this is a login node, on which the
+/// job has no CPUs.
 int cpus_per_core_here() {
   const std::optional<int> cpus = int_variable("SLURM_CPUS_ON_NODE");
   return cpus ? *cpus / local_cores() : threads_per_core();
 }
 
-/// Reads "16(x2),8", which counts Slurm's CPUs.
+/// Sets each host's cores from a list of Slurm's CPU counts, such as "16(x2),8".
 void set_cores(Hosts& hosts) {
   constexpr const char* name = "SLURM_JOB_CPUS_PER_NODE";
   if (variable(name).empty()) return;

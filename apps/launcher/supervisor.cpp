@@ -26,7 +26,7 @@ namespace fs = std::filesystem;
   execute(setup.program, setup.argv);
 }
 
-/// Reaps what has ended, and tells whether `program` was among that.
+/// Reaps the children that have ended, and returns whether `program` was among them.
 bool reaped(pid_t program) {
   bool found = false;
   for (pid_t child = 0; (child = waitpid(-1, nullptr, WNOHANG)) > 0;) found |= child == program;
@@ -51,8 +51,8 @@ void wait_for_program_or_launcher(pid_t program, int launcher_pipe, double grace
   }
 }
 
-/// The orphans of each generation become our children, so only our own children are ever
-/// signalled, and a pid cannot have been reused.
+/// Kills one generation at a time, whose orphans then become this process's children. Only own
+/// children are signalled, so a pid cannot have been reused.
 void kill_descendants() {
   while (waitpid(-1, nullptr, WNOHANG) >= 0) {
     std::vector<pid_t> children;
@@ -89,7 +89,7 @@ void kill_descendants() {
   fs::remove_all(setup.scratch, ignored);
   remove_session_folder(program);
   if (setup.clean_up) setup.clean_up();
-  // A launcher that goes on, and so removes these itself, has written one byte.
+  // A launcher that lives on writes one byte, and removes the temporary files itself.
   if (char byte = 0; read(launcher_pipe.reader.get(), &byte, 1) != 1) {
     for (const std::string& path : setup.temporary_files) fs::remove(path, ignored);
   }
@@ -113,7 +113,7 @@ Supervisor::Supervisor(const SupervisorSetup& setup) {
 
 void Supervisor::finish(bool launcher_lives_on) {
   if (pid_ < 0) return;
-  // We hold the reading end too, so this cannot fail or raise SIGPIPE.
+  // This process holds the reading end too, so the write cannot fail or raise SIGPIPE.
   if (launcher_lives_on) std::ignore = write(launcher_pipe_.writer.get(), ".", 1);
   launcher_pipe_.writer = Descriptor();
   while (waitpid(pid_, nullptr, 0) < 0 && errno == EINTR) {

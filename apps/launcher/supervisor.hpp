@@ -14,11 +14,11 @@ struct SupervisorSetup {
   std::string program;
   std::vector<std::string> argv;
   bool reads_input = false;
-  /// Before it is killed, mpirun is asked to end the job and given this long to tell other hosts.
+  /// Before mpirun is killed, it is asked to end the job and gets this long to tell other hosts.
   double grace_seconds = 0;
   std::string scratch;                       ///< A directory, removed at the end.
-  std::vector<std::string> temporary_files;  ///< Files removed unless the launcher lives to do it.
-  std::function<void()> clean_up;            ///< Called at the end, if there is one.
+  std::vector<std::string> temporary_files;  ///< Files to remove if the launcher dies.
+  std::function<void()> clean_up;            ///< Optional. Called at the end.
 };
 
 class Supervisor {
@@ -33,7 +33,7 @@ class Supervisor {
   Descriptor& output() { return output_.reader; }
   Descriptor& errors() { return errors_.reader; }
 
-  /// Returns once the program and all its descendants are gone, and the scratch with them.
+  /// Returns once the program, all its descendants and the scratch folder are gone.
   void finish(bool launcher_lives_on);
 
  private:

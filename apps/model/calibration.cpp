@@ -88,7 +88,7 @@ class ReportFile {
 
   /// What the run would have taken with no pause.
   double working_seconds() const {
-    std::set<double> pauses;  // Ranks that died together share one.
+    std::set<double> pauses;  // Ranks that died together share a pause.
     for (const Failure& failure : failures()) pauses.insert(failure.pause_seconds);
     const double all = seconds(root_, "seconds");
     double working = all;
@@ -151,7 +151,7 @@ Calibration calibrate(std::span<const std::string> report_paths) {
     for (const Failure& failure : report.failures()) {
       pause.add(failure.pause_seconds);
       if (!failure.rebuild_seconds) continue;
-      // A report counts both times from the same instant.
+      // A report counts the pause and the rebuild from the same instant.
       const double after_pause = std::max(0.0, *failure.rebuild_seconds - failure.pause_seconds);
       rebuild.add(after_pause / rebuild_elements(n, grid));
     }

@@ -7,7 +7,8 @@
 namespace hotlu::model {
 namespace {
 
-// 8 n^2 = 0.8 p m bytes with m = 0.4 f, so n^2 = 0.04 p f.
+// The matrix fills 80% of the memory, and a processor of f flop/s has m = 0.4 f bytes. So 8 n^2 =
+// 0.8 p m, and n^2 = 0.04 p f.
 constexpr double elements_per_flop_rate = 0.04;
 
 // Eq. 32 over M / p: the failures to expect during one attempt at a recovery.

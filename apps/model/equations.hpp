@@ -4,7 +4,7 @@
 
 namespace hotlu::model {
 
-/// The paper takes ten years as 3.15e8 s, and its third digits depend on that.
+/// The paper takes ten years as 3.15e8 s, and the third digit of its results depends on that.
 inline constexpr double seconds_per_year = 3.15e7;
 
 /// The defaults are the paper's machine, with processors of 1 Tflop/s.
@@ -23,10 +23,10 @@ struct Machine {
 double balanced_order(double processors, double flops);
 double balanced_flops(double processors, double n);
 
-/// Eq. 28: a run in which nothing fails.
+/// Eq. 28: the time of a run in which nothing fails.
 double run_seconds(const Machine& machine);
 
-/// Eq. 37.
+/// Eq. 37: the efficiency if the job stops for each recovery.
 double stop_and_wait_efficiency(const Machine& machine);
 
 /// Eq. 43: how much faster a rebuilding processor must be to finish between two failures.
@@ -39,13 +39,14 @@ double period_loss_chance(const Machine& machine);
 double periods_per_run(const Machine& machine);
 double log10_run_survival(const Machine& machine);
 
-/// Eq. 49; zero where its six redundant columns are the whole machine.
+/// Eq. 49: the efficiency of hot replacement. Zero if its six redundant process columns would fill
+/// the machine.
 double hot_efficiency(const Machine& machine);
 
 /// The Young-Daly interval: seconds of work between checkpoints.
 double checkpoint_interval(const Machine& machine);
 
-/// At that interval, with failures also during checkpoints and restarts.
+/// The efficiency at `checkpoint_interval`, with failures also during checkpoints and restarts.
 double checkpoint_efficiency(const Machine& machine);
 
 /// With no protection: the chance that nothing fails, and the efficiency if each failure restarts.

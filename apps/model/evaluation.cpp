@@ -12,7 +12,7 @@ namespace hotlu::model {
 namespace {
 
 constexpr double default_pause_seconds = 0.05;
-constexpr Index most_grid_ranks = most_ranks / 5;  // Leaves room for the search.
+constexpr Index most_grid_ranks = most_ranks / 5;  // Leaves room for checksums and spares.
 constexpr int most_grid_columns = 1'000'000;
 
 [[noreturn]] void reject(const std::string& message) { throw Error(Status::bad_input, message); }
@@ -21,7 +21,7 @@ std::optional<Index> whole(ModelOptions::Number number) {
   return number ? std::optional(static_cast<Index>(*number)) : std::nullopt;
 }
 
-/// The first value that exists. Sets `source` to which it was.
+/// The first of `given`, `measured` and `assumed` that exists. Sets `source` accordingly.
 double choose(ModelOptions::Number given, ModelOptions::Number measured, double assumed,
               ValueSource& source) {
   source = given ? ValueSource::given : measured ? ValueSource::measured : ValueSource::assumed;

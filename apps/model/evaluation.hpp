@@ -23,13 +23,13 @@ struct Evaluation {
   ValueSource solve = ValueSource::assumed;
   Goal goal;
   std::optional<Recommendation> plan;
-  std::optional<std::vector<Replay>> replays;  ///< On the plan's layout.
+  std::optional<std::vector<Replay>> replays;  ///< The runs of --deaths, on the plan's layout.
 };
 
 /// An option overrides a report, which overrides the defaults. Throws Error(bad_input).
 Evaluation evaluate(const ModelOptions& options);
 
-/// For a person.
+/// Text for a person to read.
 std::string as_table(const Evaluation& evaluation);
 
 /// One object and a newline.

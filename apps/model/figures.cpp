@@ -15,7 +15,8 @@ constexpr double fewest_processors = 100;
 
 using Efficiency = std::function<double(Machine)>;
 
-/// For machines like this one, of up to `most` processors, each filled by its matrix.
+/// The efficiency of machines like `machine` with up to `most` processors, each with a matrix that
+/// fills its memory.
 std::vector<plot::Point> curve(Machine machine, double most, const Efficiency& efficiency) {
   constexpr int steps = 160;
   std::vector<plot::Point> points;

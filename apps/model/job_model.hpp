@@ -20,19 +20,21 @@ struct Layout {
   Index ranks() const { return slot_ranks() + spares; }
 };
 
-/// In seconds.
+/// How long the parts of a job take, in seconds.
 struct Durations {
-  double run = 0;        ///< If nothing fails.
+  double run = 0;        ///< The factorization, if nothing fails.
   double encode = 0;     ///< The first part of `run`, until the checksums are whole.
   double pause = 0;      ///< The job halts for this long once it has noticed a death.
   double heartbeat = 0;  ///< Until the loss of a host is noticed.
-  double rebuild = 0;    ///< Of one slot, undisturbed.
-  Index batches = 1;  ///< A rebuild that is disturbed keeps the batches of groups it has finished.
-  bool rebuilds_share_links = false;  ///< Then k at once each take k times as long.
+  double rebuild = 0;    ///< The rebuild of one slot, if no death interrupts it.
+  Index batches = 1;     ///< The parts of a rebuild. Finished parts survive a further death.
+  bool rebuilds_share_links = false;  ///< If set, k concurrent rebuilds each take k times as long.
   double encode_each = 0;             ///< Encoding that comes on top of `run`, for each checksum.
-  /// After `run` and all rebuilds. Any death starts it again. With 0, nothing waits for a rebuild.
+  /// The final solve, after `run` and all rebuilds. Any death restarts it. If it is 0, the job does
+  /// not wait for rebuilds either.
   double solve = 0;
-  /// Of the steps that are under way. A halt to decode takes them back, and they are done again.
+  /// The time of the steps that are under way at any moment. A halt to decode undoes these steps,
+  /// and they are done again.
   double open_steps = 0;
 
   double added_encoding(const Layout& layout) const {
@@ -44,7 +46,7 @@ struct Durations {
 /// A Weibull distribution of lifetimes; shape 1 is the exponential distribution.
 class Weibull {
  public:
-  /// `age` is that of all parts when the job starts.
+  /// `age` is how old all parts are when the job starts.
   explicit Weibull(double mean, double shape = 1, double age = 0)
       : scale_(mean / std::tgamma(1 + 1 / shape)),
         shape_(shape),
@@ -71,7 +73,7 @@ class Weibull {
   double hazard_at_start_;
 };
 
-/// Hosts that fail on their own, and take all their ranks with them. The first runs `mpirun`.
+/// Hosts that fail independently, and take all their ranks with them. The first host runs `mpirun`.
 struct HostFailures {
   Index ranks_each = 1;  ///< Consecutive ranks.
   Weibull lifetime;
@@ -80,7 +82,7 @@ struct HostFailures {
 struct JobModel {
   Layout layout;
   Durations durations;
-  Weibull lifetime;  ///< Of a rank.
+  Weibull lifetime;  ///< The lifetime of a rank.
   std::optional<HostFailures> hosts;
 };
 

@@ -1,4 +1,5 @@
-// Counts the dead row by row, and gives the free ranks to the slots that need the fewest.
+// Counts the dead ranks in each process row, and gives the free ranks to the slots that need the
+// fewest.
 #include "apps/model/mending.hpp"
 
 #include <algorithm>
@@ -25,7 +26,7 @@ std::optional<Mending> plan_mending(const Layout& layout, const SlotAssignment& 
                             assignment.vacant_slots().end());
   if (out_before + most_dead_in_a_row(assignment, broken) > layout.checksums) return std::nullopt;
 
-  // The survivors of a broken slot are not free: their rows decode from them.
+  // The survivors of a broken slot are not free: their process rows need their data to decode.
   Index free = assignment.alive() - layout.grid.rows * (layout.slots() - out_before);
   for (const Index slot : broken) free += dead_in(slot);
 

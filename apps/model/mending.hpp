@@ -8,14 +8,15 @@
 
 namespace hotlu::model {
 
-/// Each process row is a code of its own, so it can decode its own dead onto free ranks.
+/// Each process row has its own erasure code, so it can decode its dead ranks' data onto free
+/// ranks.
 struct Mending {
-  std::vector<Index> slots;  ///< Those that there are free ranks for.
-  Index most_in_a_row = 0;   ///< The ranks that the busiest row decodes.
+  std::vector<Index> slots;  ///< The broken slots for which there are enough free ranks.
+  Index most_in_a_row = 0;   ///< The most ranks that any one process row decodes.
 };
 
-/// The oldest `out_before` vacant slots were out already; the deaths broke the others. There is
-/// no mending if a row has lost too many ranks, or if too many slots would stay out.
+/// The oldest `out_before` vacant slots were out already; the latest deaths broke the others.
+/// Returns nothing if a process row has lost too many ranks, or if too many slots would stay out.
 std::optional<Mending> plan_mending(const Layout& layout, const SlotAssignment& assignment,
                                     Index out_before);
 

@@ -14,8 +14,8 @@ namespace hotlu::model {
 /// The results of a number of sampled runs.
 struct RunStatistics {
   Mean finished;  ///< The seconds of the runs that finished.
-  Mean lost;      ///< The seconds until each of the others was lost.
-  Mean deaths;    ///< In any run.
+  Mean lost;      ///< The seconds until each lost run was lost.
+  Mean deaths;    ///< The deaths per run, finished or lost.
   std::array<Index, loss_causes> losses{};
 
   Index runs() const { return deaths.count(); }
@@ -23,11 +23,12 @@ struct RunStatistics {
   Estimate chance() const { return proportion(finished.count(), runs()); }
 };
 
-/// The expected time until an answer, if a lost run is started again at once on a whole machine.
-/// There is none to give if no run finished.
+/// The expected time until an answer, if a lost run is restarted at once on an intact machine.
+/// Empty if no run finished.
 std::optional<Estimate> seconds_to_answer(const RunStatistics& statistics);
 
-/// The paper's Eq. 29 for that time: the share of all ranks' time that goes into the answer.
+/// The paper's Eq. 29 for `seconds_to_answer`: the share of all ranks' time that goes into the
+/// answer.
 std::optional<Estimate> efficiency(const RunStatistics& statistics, const JobModel& job);
 
 /// The deaths to expect among all ranks in the time of a run in which nothing fails.

@@ -16,7 +16,7 @@ struct ModelOptions {
 
   Number processors, ratio, mttf_years, n, gflops, checkpoint_seconds;
 
-  // Any of these asks for a plan.
+  // Any of the options below asks for a plan.
   std::optional<Grid> grid;
   std::vector<std::string> reports;
   std::optional<std::string> deaths;

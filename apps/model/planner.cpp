@@ -64,7 +64,7 @@ class LayoutSearch {
     Layout layout = best.job.layout;
     // With thousands of deaths in a run, each step takes seconds.
     const Index close_enough = layout.spares < 1000 ? layout.spares / 100 : layout.spares / 8;
-    Index least = 0;  // Fewer are known to fall short.
+    Index least = 0;  // Fewer spares than this are known to fall short.
     for (layout.spares = 0; best.job.layout.spares - least > close_enough;
          layout.spares = (least + best.job.layout.spares) / 2) {
       if (const Recommendation plan = simulate(layout, Effort::until_rejected); plan.reached) {
@@ -76,7 +76,8 @@ class LayoutSearch {
     return best;
   }
 
-  /// Six standard deviations above the expected deaths, but at most about four times the job.
+  /// Spares for six standard deviations above the expected deaths, but at most about four times the
+  /// job's ranks.
   Index ample_spares(const Layout& layout) const {
     const Index limit = std::min(4 * layout.slot_ranks() + 64, most_ranks - layout.slot_ranks());
     const auto lost_together = static_cast<double>(job_.hosts ? job_.hosts->ranks_each : 1);

@@ -13,24 +13,24 @@ namespace hotlu::model {
 inline constexpr Index most_ranks = 100'000'000;
 
 struct Goal {
-  double chance = 0.99;            ///< Of finishing, below 1.
-  std::optional<Index> checksums;  ///< What is not given is searched for.
+  double chance = 0.99;            ///< The wanted chance of finishing, below 1.
+  std::optional<Index> checksums;  ///< Checksums and spares that are not given are searched for.
   std::optional<Index> spares;
-  std::optional<Index> runs;  ///< For each layout. By default enough to show `chance`.
+  std::optional<Index> runs;  ///< Simulated runs per layout. By default enough to show `chance`.
   std::uint64_t seed = 1;
 };
 
 struct Recommendation {
   JobModel job;  ///< With the layout that was found or given.
   RunStatistics statistics;
-  /// The whole confidence interval of the chance lies at or above the goal. If a search ends
-  /// without that, the layout is the most generous that it tried.
+  /// Whether the whole confidence interval of the chance lies at or above the goal. If not, `job`
+  /// has the most generous layout that was tried.
   bool reached = false;
 };
 
-/// Finds the fewest checksums that reach the goal, then about the fewest spares for those. Of the
-/// job's layout only the grid counts. Throws Error(bad_input) if the runs are too few to show
-/// the chance, or would take minutes for one layout.
+/// Finds the fewest checksums that reach the goal, then about the fewest spares for so many
+/// checksums. Of the job's layout only the grid counts. Throws Error(bad_input) if the runs are too
+/// few to show the chance, or would take minutes for one layout.
 Recommendation recommend(const JobModel& job, const Goal& goal);
 
 }  // namespace hotlu::model

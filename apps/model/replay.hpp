@@ -10,7 +10,7 @@ namespace hotlu::model {
 
 struct Replay {
   bool finished = true;
-  Index survived = 0;  ///< The deaths before its end, or before the one that lost it.
+  Index survived = 0;  ///< How many deaths the run survived.
 };
 
 /// One run for each line of the file, whose words are RANK:SECONDS in any order. Throws

@@ -72,7 +72,7 @@ void RunState::find_end() {
   end_ = std::max(factored_at_, rebuilt_at) + durations_.solve;
 }
 
-// A death comes together with those before it until the first of them is noticed.
+// Further deaths join the same agreement until the survivors notice its first death.
 void RunState::join_agreement(double time, double unnoticed) {
   if (time <= together_until_) return;
   assign_free_ranks();
@@ -133,7 +133,7 @@ LossCause RunState::begin_epoch(double time, double delay) {
   const double halted_from = std::max(halted_until_, time);
   agreed_at_ = std::max(agreed_at_, time + delay);
   halted_until_ = std::max(halted_until_, agreed_at_ + (mending_ ? seconds_to_mend() : 0));
-  // A death during the halt starts the decoding again, and counts as one with the first.
+  // A death during the halt restarts the decoding, and counts as simultaneous with the first death.
   if (mending_) together_until_ = halted_until_;
   if (encoding_ && assignment_.vacant() > vacant_before_) {
     // The shares are loaded and encoded anew, which is like the start of a run.

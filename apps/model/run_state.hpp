@@ -15,7 +15,7 @@ namespace hotlu::model {
 enum class LossCause {
   overlap,   ///< More slots were out than there are checksums, and they could not be mended.
   ranks,     ///< Too few ranks were left to fill the grid.
-  majority,  ///< Hosts fell silent, and those left were no majority.
+  majority,  ///< Hosts fell silent, and the remaining ranks were no majority.
   launcher,  ///< The host that runs `mpirun` failed.
   none,      ///< The run goes on.
 };
@@ -40,7 +40,7 @@ class RunState {
  private:
   struct PendingRebuild {
     Index slot;
-    Index done_at;  // The value of `batches_done_` at which it ends.
+    Index done_at;  // The value of `batches_done_` at which this rebuild ends.
   };
 
   double seconds_per_batch() const;
@@ -59,23 +59,25 @@ class RunState {
   double end_ = 0;
   double encoded_at_ = 0;
   double factored_at_ = 0;
-  double agreed_at_ = 0;  // The end of the last pause; a halt to decode goes on after it.
+  double agreed_at_ = 0;  // The end of the latest pause. A halt to decode lasts longer.
   double halted_until_ = 0;
 
-  // The latest agreement. Deaths may yet join it, so free ranks move only when the next begins.
+  // The survivors' latest agreement on who has died. More deaths may still join it, so free ranks
+  // are assigned only when the next agreement begins.
   double together_until_ = 0;
   Index vacant_before_ = 0;
   bool rebuilding_before_ = false;
   bool encoding_ = false;
-  std::optional<Mending> mending_;  // If it has more slots out than checksums.
+  std::optional<Mending> mending_;  // Set if the agreement has more slots out than checksums.
 
-  // Every death restarts all rebuilds at the beginning of a batch, and only a death starts one. So
-  // they all finish their batches at the same times, and can share one counter.
+  // Every death sends all rebuilds back to the start of their current batch, and only a death
+  // starts a rebuild. So all rebuilds finish their batches at the same times, and can share one
+  // counter.
   Index batches_done_ = 0;
   std::deque<PendingRebuild> rebuilds_;  // In the order they finish.
   std::vector<bool> rebuilding_;         // By slot; saves most deaths a search of `rebuilds_`.
 
-  // The ranks of lost hosts since the job last resumed, and the lowest of them.
+  // How many ranks were on hosts lost since the job last resumed, and the lowest such rank.
   Index silent_ = 0;
   Index lowest_silent_ = 0;
 };

@@ -1,4 +1,4 @@
-// Moves free ranks into the slots that have lost one.
+// Moves free ranks into the slots that have lost a rank.
 #include "apps/model/slot_assignment.hpp"
 
 namespace hotlu::model {
@@ -58,7 +58,7 @@ void SlotAssignment::refill(Index slot) {
 
 Index SlotAssignment::set_with_free_rank() {
   if (std::ssize(empty_rows(spare_set())) < layout_.spares) return spare_set();
-  // The caller has counted the free ranks, so some vacant slot has one.
+  // The caller has counted the free ranks, so some vacant slot still has a survivor.
   auto slot = vacant_.begin();
   while (std::ssize(empty_rows(*slot)) == layout_.grid.rows) ++slot;
   return *slot;

@@ -20,7 +20,7 @@ class SlotAssignment {
   Index alive() const { return alive_; }
   /// Slots that have lost a rank and are not formed again. Their survivors are free, like spares.
   Index vacant() const { return std::ssize(vacant_); }
-  /// Those slots, the oldest first.
+  /// The vacant slots, the oldest first.
   const std::deque<Index>& vacant_slots() const { return vacant_; }
   /// The process rows in which a slot has no rank.
   const std::vector<Index>& empty_rows(Index slot) const { return at(sets_, slot).empty_rows; }
@@ -34,17 +34,17 @@ class SlotAssignment {
     return vacant() - std::clamp<Index>(layout_.slots() - alive_ / layout_.grid.rows, 0, vacant());
   }
 
-  /// Forms a vacant slot again. Its own survivors keep their rows. The others go to spares, and
-  /// then to the survivors of the oldest vacant slots.
+  /// Fills a vacant slot. Its own survivors keep their rows. The empty rows go to spares, and then
+  /// to the survivors of the oldest vacant slots.
   void refill(Index slot);
 
  private:
   /// The ranks of a slot, or the spares.
   struct RankSet {
     bool vacant = false;
-    std::vector<Index> empty_rows;  // One for each rank fewer than at the start.
+    std::vector<Index> empty_rows;  // A process row for each rank that the set is short of.
     Index taken = 0;                // This many of its original ranks are known to have left.
-    std::vector<Index> joined;      // From other sets. Some may have died since.
+    std::vector<Index> joined;      // Ranks that came from other sets. Some may have died since.
   };
 
   template <class Vector>

@@ -9,35 +9,37 @@
 
 namespace hotlu::model {
 
-/// The solver's own choices. No order beyond the one at which they are cut off could be run.
+/// The sizes that the solver would choose. The order is capped at 1e12, which no job could reach.
 inline LuSizes sizes_for(double n, Grid grid) {
   return lu_sizes(static_cast<Index>(std::clamp(n, 1.0, 1e12)), grid);
 }
 
 inline double share_elements(double n, Grid grid) { return n * n / grid.rows / grid.cols; }
 
-/// The elements that one link could carry in the time of a restore. A sum passes along the process
-/// row in segments, so that is one share, and Q segments until the first has arrived.
+/// The cost of a restore, in elements sent over one link. A sum is pipelined along the process row
+/// in segments. So the cost is one rank's share of the matrix, plus Q segments until the first
+/// arrives.
 inline double rebuild_elements(double n, Grid grid) {
   const double share = share_elements(n, grid);
   const double segment = static_cast<double>(sizes_for(n, grid).restore_segment) * n / grid.rows;
   return share + grid.cols * std::min(segment, share);
 }
 
-/// As in Eq. 31, an element takes eight bytes to send; then it is multiplied and added.
+/// As in Eq. 31, each element is sent as eight bytes, and then multiplied and added.
 inline double rebuild_seconds(const Machine& machine, Grid grid) {
   return rebuild_elements(machine.n, grid) * (8 * machine.ratio + 2) / machine.flops;
 }
 
-/// The steps that are under way at once, each of the mean length.
+/// The time of the steps that are under way at once, taking each step to be of mean length.
 inline double open_steps_seconds(const Machine& machine, Grid grid) {
   const LuSizes sizes = sizes_for(machine.n, grid);
   const double columns = static_cast<double>(sizes.lookahead + 1) * static_cast<double>(sizes.nb);
   return run_seconds(machine) * std::min(1.0, columns / machine.n);
 }
 
-/// For one right-hand side. Each rank reads its share once, a byte in the time of a flop. The steps
-/// of L and of U form a chain: in each, nb elements go down a slot's tree and on to the next slot.
+/// The time of a solve for one right-hand side. Each rank reads its share once, a byte in the time
+/// of a flop. The steps through L and U are sequential: in each, nb elements go down a slot's tree
+/// and on to the next slot.
 inline double solve_seconds(const Machine& machine, Grid grid) {
   constexpr double latency = 5e-6;
   const auto nb = static_cast<double>(sizes_for(machine.n, grid).nb);

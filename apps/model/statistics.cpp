@@ -7,7 +7,7 @@
 namespace hotlu::model {
 namespace {
 
-constexpr double z = 1.959963984540054;  // 95% of the normal distribution lies within it.
+constexpr double z = 1.959963984540054;  // 95% of the normal distribution lies within z of 0.
 
 }  // namespace
 

@@ -25,13 +25,14 @@ class Mean {
  public:
   void add(double value);
   Index count() const { return count_; }
-  /// By the central limit theorem. With fewer than two values the interval is a point.
+  /// The mean, with an interval by the central limit theorem. With fewer than two values the
+  /// interval is a point.
   Estimate estimate() const;
 
  private:
   Index count_ = 0;
   double mean_ = 0;
-  double squares_ = 0;  // Of the differences from the mean, by Welford's update.
+  double squares_ = 0;  // The sum of squared differences from the mean (Welford's update).
 };
 
 }  // namespace hotlu::model

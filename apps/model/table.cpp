@@ -18,7 +18,7 @@ struct Unit {
   double seconds;
 };
 
-/// The largest of which there are at least two.
+/// The largest unit that fits into `seconds` at least twice.
 Unit unit_for(double seconds) {
   constexpr std::array<Unit, 4> units{
       {{"years", seconds_per_year}, {"days", 86400}, {"hours", 3600}, {"minutes", 60}}};
@@ -37,7 +37,7 @@ std::string amount(double count) {
   return count >= 100 && count < 1e9 ? fmt::format("{:.0f}", count) : fmt::format("{:.3g}", count);
 }
 
-/// From its logarithm, since it may lie far below the smallest double.
+/// Formats a chance from its logarithm, since the chance may lie far below the smallest double.
 std::string odds(double log10_chance) {
   if (log10_chance >= -3) return fmt::format("{:.3f}", std::pow(10, log10_chance));
   return fmt::format("1 in 10^{}", amount(std::round(-log10_chance)));
@@ -121,7 +121,7 @@ std::string plan_part(const Evaluation& evaluation, const Recommendation& plan) 
   const Layout& layout = plan.job.layout;
   const Durations& durations = plan.job.durations;
   const RunStatistics& statistics = plan.statistics;
-  // Enough to show that a chance is not 1.
+  // Enough decimals to show that a chance is not 1.
   const int decimals = std::max(3, static_cast<int>(std::log10(statistics.runs())));
   std::string text =
       fmt::format("\nhotlu, by simulation of {} runs, with 95% confidence intervals\n",

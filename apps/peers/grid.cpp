@@ -22,7 +22,8 @@ namespace {
 
 constexpr int zero = 0, one = 1;
 
-/// An odd number of cache lines, so that a row does not fall into one cache set.
+/// A leading dimension of an odd number of cache lines, so that a row does not fall into one cache
+/// set.
 int stride_for(int rows) { return (rows + 7) / 16 * 16 + 8; }
 
 }  // namespace

@@ -8,8 +8,8 @@
 
 namespace hotlu::peers {
 
-/// All ranks, in `rows` process rows. On one rank a local array is the whole matrix, so a routine
-/// of OpenBLAS shares the check with that of ScaLAPACK.
+/// A BLACS grid of all ranks. On one rank a local array is the whole matrix, so OpenBLAS's routines
+/// can share the check of ScaLAPACK's.
 struct Grid {
   Grid(int process_rows, int process_cols, int block);
 

@@ -29,7 +29,8 @@ namespace {
 
 constexpr int one = 1;
 
-/// The depth of the updates that PBLAS makes, whatever the block size. This is ScaLAPACK's own.
+/// The inner dimension of the updates that PBLAS makes, whatever the block size. 32 is ScaLAPACK's
+/// default.
 int update_depth = 32;
 
 void print(const Grid& grid, double flops, double seconds, double residual) {
@@ -37,7 +38,7 @@ void print(const Grid& grid, double flops, double seconds, double residual) {
   fmt::print("gflops={} residual={}\n", flops / seconds / 1e9, residual);
 }
 
-/// C += A B, where C is n x n. The residual is that of C x, for a random x.
+/// Times C += A B, where C is n x n. The residual checks C x, for a random x.
 void time_product(bool distributed, const Grid& grid, int n, int depth) {
   Matrix a(grid, n, depth, 1), b(grid, depth, n, 2), c(grid, n, n, 3);
   Matrix x(grid, n, 1, 4), bx(grid, depth, 1, 5), y(grid, n, 1, 6);
@@ -97,7 +98,7 @@ bool time_routine(std::string_view routine, const Grid& grid, int n) {
   } else if (routine == "pdgemm" || routine == "dgemm-square") {
     time_product(distributed, grid, n, n);
   } else if (routine == "dgemm") {
-    // As much arithmetic as a solve, so that it meets the same clock speed.
+    // As much arithmetic as a solve, so that the processor's clock speed is comparable.
     time_product(distributed, grid, n, (n + 2) / 3);
   } else {
     return false;
@@ -108,7 +109,7 @@ bool time_routine(std::string_view routine, const Grid& grid, int n) {
 }  // namespace
 }  // namespace hotlu::peers
 
-// ScaLAPACK means this to be replaced by whoever tunes it.
+// PBLAS asks this function for its update depth, and is meant to be tuned by replacing it.
 extern "C" int pilaenv_(const int* /*context*/, const char* /*precision*/) {
   return hotlu::peers::update_depth;
 }

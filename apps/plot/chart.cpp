@@ -15,7 +15,7 @@ constexpr double left_margin = 64, right_margin = 24;
 constexpr double top = 56, bottom = 336;
 constexpr double legend_top = bottom + 64, legend_row = 18;
 constexpr double tolerance =
-    1e-9;  // Keeps a value that rounding put just beyond the end of its axis.
+    1e-9;  // Slack for a value that rounding put just beyond the end of its axis.
 constexpr std::string_view centred = R"(text-anchor="middle")";
 
 // Okabe and Ito's colours, which colour-blind readers can tell apart.

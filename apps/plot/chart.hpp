@@ -18,7 +18,7 @@ struct Axis {
 
 struct LineSeries {
   std::string name;
-  std::vector<Point> points;  ///< In the axes' units. Those outside the axes leave a gap.
+  std::vector<Point> points;  ///< In the axes' units. Points outside the axes leave a gap.
   bool dashed = false;
 };
 

@@ -27,7 +27,7 @@ class Canvas {
   void line(std::span<const Point> points, std::string_view colour,
             std::string_view attributes = "");
   void line(Point from, Point to, std::string_view colour, std::string_view attributes = "");
-  /// Rectangles of one colour and height, each from `first` to `second` across.
+  /// Rectangles of one colour and height. Each of `extents` gives a left and a right edge.
   void bars(std::span<const std::pair<double, double>> extents, double top, double height,
             std::string_view colour);
 

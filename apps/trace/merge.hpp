@@ -1,4 +1,5 @@
-// Each rank traces into a file of its own, so that what it wrote outlives it. This joins them.
+// Each rank writes its trace to its own file, which survives the rank's death. These functions join
+// the files.
 #pragma once
 
 #include <string>
@@ -8,10 +9,10 @@
 
 namespace hotlu::trace {
 
-/// Setup::trace_prefix for a trace that is to end up at `path`. No path gives no prefix.
+/// Setup::trace_prefix for a trace that is to end up at `path`. Empty if `path` is empty.
 std::string part_prefix(const std::string& path);
 
-/// The files that the ranks trace into, by rank. No path gives none.
+/// The ranks' trace files, by rank. Empty if `path` is empty.
 std::vector<std::string> parts_of(const std::string& path, int ranks);
 
 /// Writes the parts of all ranks to `path` as one Chrome trace. A part may be missing, or end in

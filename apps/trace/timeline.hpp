@@ -17,7 +17,7 @@ struct TaskSpan {
 
 struct FailureEvent {
   std::string name;  ///< "failure", "replaced" or "rebuilt".
-  int rank = 0;      ///< The one that was lost.
+  int rank = 0;      ///< The rank that was lost.
   double time = 0;
 };
 

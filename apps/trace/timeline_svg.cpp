@@ -23,8 +23,8 @@ struct CodeletColour {
   std::string_view codelet, colour;
 };
 
-// Okabe and Ito's colours, which colour-blind readers can tell apart. Later ones are drawn on top,
-// so that rare, short tasks are not hidden.
+// Okabe and Ito's colours, which colour-blind readers can tell apart. Later entries are drawn on
+// top, so that rare, short tasks are not hidden.
 constexpr std::array<CodeletColour, 10> palette{{{"update", "#9ecae9"},
                                                  {"checksum", "#009e73"},
                                                  {"trsm", "#0072b2"},
@@ -53,7 +53,8 @@ class TimelinePainter {
     y_ += 26;
   }
 
-  /// Returns the height of each label. A label that would overlap the last goes a row lower.
+  /// Returns the height of each label. A label that would overlap the previous label goes a row
+  /// lower.
   std::vector<double> event_labels(const std::vector<FailureEvent>& events) {
     std::array<double, 3> free_from{};
     std::vector<double> heights;
@@ -146,8 +147,8 @@ class TimelinePainter {
   plot::Canvas canvas_;
 };
 
-/// Every survivor notes the same event within moments, and the first of them stands for all. A
-/// replacement follows its failure too closely to be drawn apart from it.
+/// Every survivor records the same event within moments, so only the first record is kept. A
+/// replacement follows its failure too closely to be drawn separately.
 std::vector<FailureEvent> distinct_events(const Timeline& timeline, double from, double to) {
   std::vector<FailureEvent> events;
   std::map<std::string, double> last_seen;

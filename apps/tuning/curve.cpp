@@ -5,13 +5,13 @@
 namespace hotlu::tuning {
 namespace {
 
-/// Real times are not this smooth, even on a quiet machine.
+/// Real timings scatter at least this much, even on a quiet machine.
 constexpr double least_scatter = 0.01;
 
 }  // namespace
 
-// The noise is log-normal, of unknown level and size. The best size is log-normal about the guess,
-// with a deviation of one octave.
+// A Bayesian fit. The noise of a timing is log-normal, with unknown mean and deviation. The prior
+// for the best tile size is log-normal about the guess, with a deviation of a factor of two.
 Curve::Curve(std::span<const Sample> samples, double guess) {
   const auto count = static_cast<double>(samples.size());
   double total = 0;

@@ -11,20 +11,22 @@ struct Sample {
   double seconds = 0;
 };
 
-/// What all timings together say about the tile size, where each alone may be off by more than the
-/// sizes differ. Updates lose in proportion to 1 / nb and panels to nb, so the time is taken to be
+/// Estimates the best tile size from all timings together, since the noise of a single timing may
+/// exceed the differences between sizes. Updates lose time in proportion to 1 / nb and panels in
+/// proportion to nb, so the time is modelled as
 ///
 ///   T (1 + bend (best / nb + nb / best - 2)).
 ///
-/// Each such curve counts by how well it fits the samples, and by how near `best` is to a guess.
+/// Each such curve is weighted by how well it fits the samples, and by how near `best` is to a
+/// guess.
 class Curve {
  public:
-  /// There is at least one sample.
+  /// `samples` must not be empty.
   Curve(std::span<const Sample> samples, double guess);
 
-  /// The time to expect at a tile size, over that at the best.
+  /// The expected time at tile size `nb`, divided by the time at the best size.
   double slowdown(double nb) const;
-  /// How far a timing strays from the curve, as a share of it.
+  /// The typical relative distance of a timing from the curve.
   double scatter() const { return scatter_; }
 
  private:

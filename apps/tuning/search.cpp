@@ -16,8 +16,9 @@ namespace {
 constexpr std::array<Index, 15> tile_sizes{16,  24,  32,  48,  64,  96,  128, 160,
                                            192, 224, 256, 320, 384, 512, 768};
 constexpr int usual_lookahead = 2;
-constexpr double tile_size_share = 0.75;  ///< Of the budget, if the lookahead is searched too.
-constexpr double clearly_slower = 1.08;   ///< One timing can be off by several percent.
+/// The share of the budget for tile sizes, if the lookahead is searched too.
+constexpr double tile_size_share = 0.75;
+constexpr double clearly_slower = 1.08;  ///< One timing can be off by several percent.
 constexpr std::size_t most_repeats = 7;
 constexpr double fewest_trials = 5;
 
@@ -27,7 +28,7 @@ class Trials {
 
   void allow_until(double deadline) { deadline_ = deadline; }
 
-  /// False if there is no time for it.
+  /// Runs one trial. Returns false if the budget has no time for it.
   bool run(Setting setting) {
     if (runs_ > 0 && spent_ + spent_ / runs_ > deadline_) return false;
     const Timing timing = run_trial_(setting);
@@ -54,7 +55,7 @@ class Trials {
     return all;
   }
 
-  /// Those of the settings that were tried, by ascending cost(setting).
+  /// The `settings` that have been tried, by ascending cost(setting).
   template <class Cost>
   std::vector<Setting> ranking(std::vector<Setting> settings, Cost cost) const {
     std::erase_if(settings, [&](Setting setting) { return count(setting) == 0; });
@@ -63,7 +64,7 @@ class Trials {
     return settings;
   }
 
-  /// Times once more the least tried of a ranking's first three. False if there is no time or no
+  /// Repeats the least tried of the three best settings. Returns false if there is no time or no
   /// need.
   bool repeat_one_of_the_best(std::vector<Setting> best) {
     best.resize(std::min<std::size_t>(best.size(), 3));
@@ -96,8 +97,9 @@ Curve fit(const SearchSpace& space, const Trials& trials) {
   return {trials.samples(), static_cast<double>(guess_tile_size(space.n))};
 }
 
-/// The time has one broad minimum. Strides outward from a good guess until it clearly rises, and
-/// then spends what is left on the neighbours of the best and on repeats.
+/// The time has one broad minimum. The search strides outward from a good guess until the time
+/// clearly rises, and then spends the rest of the budget on repeats and on the best size's
+/// neighbours.
 Setting search_tile_size(const SearchSpace& space, Trials& trials) {
   const std::vector<Setting> settings = candidates(space);
   const auto size = std::ssize(settings);
@@ -132,7 +134,7 @@ Setting search_tile_size(const SearchSpace& space, Trials& trials) {
   return best();
 }
 
-/// Another lookahead must win by more than noise could explain.
+/// Keeps the current lookahead unless another wins by more than noise could explain.
 Setting search_lookahead(Setting current, double scatter, Trials& trials) {
   std::vector<Setting> settings{current};
   for (const int lookahead : {1, 3, 0}) {

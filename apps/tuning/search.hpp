@@ -18,16 +18,16 @@ struct Setting {
 };
 
 struct Timing {
-  double seconds = 0;  ///< Of the factorization.
-  double cost = 0;     ///< Of the whole trial, as charged to the budget.
+  double seconds = 0;  ///< The time of the factorization.
+  double cost = 0;     ///< The time of the whole trial, as charged to the budget.
 };
 
 struct SearchSpace {
   Index n = 0;
-  int slots = 1;                 ///< Q: each should have several tile columns.
-  double budget = 0;             ///< Seconds. One trial is made whatever it is.
-  std::optional<Index> nb;       ///< If given, it is not searched.
-  std::optional<int> lookahead;  ///< Likewise.
+  int slots = 1;                 ///< Q. Each process column should get several tile columns.
+  double budget = 0;             ///< Seconds. At least one trial is made, however small this is.
+  std::optional<Index> nb;       ///< If given, the tile size is not searched.
+  std::optional<int> lookahead;  ///< If given, the lookahead is not searched.
 };
 
 struct SearchResult {
@@ -35,7 +35,8 @@ struct SearchResult {
   double seconds = 0;
 };
 
-/// The trials depend on nothing but the timings, so ranks that share those make the same ones.
+/// The choice of trials depends only on the timings, so ranks that share the timings run the same
+/// trials.
 SearchResult search(const SearchSpace& space, const std::function<Timing(Setting)>& run_trial);
 
 /// The order of the first, small run, which warms the job up and tells its speed.

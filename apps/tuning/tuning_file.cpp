@@ -21,7 +21,7 @@ namespace fs = std::filesystem;
 using launcher::variable;
 using Json = nlohmann::ordered_json;
 
-constexpr int format = 2;  // Format 1 has no precision, since all was in double.
+constexpr int format = 2;  // Format 1 stores no precision: all its entries are for double.
 constexpr Index widest_extrapolation = 8;
 constexpr std::uintmax_t largest_file = 1 << 22;
 
@@ -78,7 +78,7 @@ std::optional<std::vector<Entry>> intact_entries(const std::string& path) {
 
 std::string tuning_path() {
   if (std::string path(variable("HOTLU_TUNING_FILE")); !path.empty()) return path;
-  // The XDG specification has a relative path ignored.
+  // The XDG specification says to ignore a relative path.
   if (const std::string cache(variable("XDG_CACHE_HOME")); cache.starts_with('/')) {
     return cache + "/hotlu/tuning.json";
   }

@@ -9,7 +9,7 @@
 
 namespace hotlu::tuning {
 
-/// What a result holds for.
+/// The machine and layout for which a tuned setting is valid.
 struct Platform {
   std::string cpu;
   int rows = 1;  ///< P
@@ -32,8 +32,8 @@ struct Entry {
 /// HOTLU_TUNING_FILE, else hotlu/tuning.json in the user's cache; empty if there is no home.
 std::string tuning_path();
 
-/// No entries if there is no file. Throws Error (bad_input) if it is damaged or cannot be read,
-/// and Error (refused) if a later hotlu wrote it.
+/// Returns no entries if there is no file. Throws Error (bad_input) if the file is damaged or
+/// cannot be read, and Error (refused) if a later version of hotlu wrote it.
 std::vector<Entry> read_entries(const std::string& path);
 
 /// The platform's entry nearest in size. Tiles tuned on a far smaller matrix are too small, so
@@ -43,8 +43,8 @@ std::optional<Entry> nearest(const std::vector<Entry>& entries, const Platform& 
 /// Makes the file's folder, and throws Error (refused) if `store` would fail.
 void prepare_to_store(const std::string& path);
 
-/// Adds the entry, in place of one for the same platform and size, by one rename. A damaged file
-/// is kept as `path`.damaged.
+/// Adds the entry atomically, replacing any entry for the same platform and size. A damaged file is
+/// kept as `path`.damaged.
 void store(const std::string& path, const Entry& entry);
 
 }  // namespace hotlu::tuning

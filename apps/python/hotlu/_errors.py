@@ -21,7 +21,7 @@ class JobError(RuntimeError):
     """
 
     def __init__(self, status: str, message: str, report: Report | None = None) -> None:
-        # With both in `args` it can be pickled, as a pool of processes does.
+        # With status and message in `args`, the error can be pickled, as a process pool requires.
         super().__init__(status, message)
         self.status = status
         self.report = report or {}

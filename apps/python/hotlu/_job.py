@@ -24,7 +24,7 @@ _NEARLY_SINGULAR = "A is singular to working precision"
 
 def run_job(command: str, operands: Sequence[Operand], options: Mapping[str, Any],
             work_done: Callable[[float], float]) -> tuple[Array, Report]:
-    """Call it straight from a public function, so that warnings name the line of its caller."""
+    """Runs a job. Call it directly from a public function, so warnings name the user's line."""
     program = find_program()
     options = {name: value for name, value in options.items() if value is not None}
     parent = options.pop("scratch", None) or _scratch_parent(options)
@@ -36,7 +36,7 @@ def run_job(command: str, operands: Sequence[Operand], options: Mapping[str, Any
         options = {"report": folder / "report.json", "events": folder / "events.jsonl", **options}
         named = {name: value for name, value in options.items() if isinstance(value, Operand)}
         options.update({name: operand.path_in(folder) for name, operand in named.items()})
-        # Before the operands are written, which may take long.
+        # Check the options before the operands are written, which may take long.
         words = [f"--output={answer}", *as_words(options)]
         paths = [operand.path_in(folder) for operand in operands]
 
@@ -56,21 +56,21 @@ def run_job(command: str, operands: Sequence[Operand], options: Mapping[str, Any
 
 
 def _scratch_parent(options: Mapping[str, Any]) -> str | None:
-    """TMPDIR is each host's own, so with other hosts it is the working folder, as for a pipe."""
+    """None for TMPDIR; but a job on other hosts needs the working folder, which they share."""
     has_hosts = "hosts" in options or "hostfile" in options or os.environ.get("SLURM_JOB_NODELIST")
     return os.getcwd() if has_hosts else None
 
 
 def _warnings_in(lines: list[str], summary: str) -> list[str]:
     texts = [line.removeprefix(_WARNING) for line in lines if line.startswith(_WARNING)]
-    # The program says this in its summary, which a caller in Python does not see.
+    # The program warns of a nearly singular matrix in its summary, which Python does not show.
     if _NEARLY_SINGULAR in summary and not any(_NEARLY_SINGULAR in text for text in texts):
         texts.append(_NEARLY_SINGULAR)
     return texts
 
 
 def _message(lines: list[str], folder: Path, operands: Sequence[Operand]) -> str:
-    """The caller knows a copied operand by its name, and not by its file."""
+    """The program's error message, with each scratch file replaced by its operand's name."""
     message = "\n".join(line.removeprefix("hotlu: ") for line in lines)
     for operand in operands:
         message = message.replace(str(folder / f"{operand.name}.npy"), operand.name)

@@ -9,7 +9,7 @@ from ._operand import Array
 
 
 class Labels(NamedTuple):
-    """Each is a pandas.Index, or None."""
+    """The labels of the rows and of the columns: each a pandas.Index, or None."""
 
     rows: Any = None
     columns: Any = None

@@ -76,7 +76,7 @@ def matmul(a: Matrix, b: Matrix, *, return_report: bool = False,
 
 
 def _as_number(name: str, given: Any) -> float | complex | str:
-    """Text is left for the program to read."""
+    """Converts to a number, but leaves text for the program to parse."""
     if isinstance(given, str):
         return given
     if np.ndim(given) != 0 or has_masked_entry(given):
@@ -102,7 +102,7 @@ def _as_term(given: Matrix, product: Labels, is_row: bool) -> tuple[Operand, Lab
     term, own = Operand("add", given), labels_of(given, is_row)
     if term.array is None:
         return term, product
-    # It gets back the dimension that a vector factor takes away.
+    # A vector term regains the dimension that a vector factor removes from the product.
     array = np.expand_dims(term.array, 0 if is_row else 1) if term.is_vector else term.array
     for axis, what in enumerate(["rows", "columns"]):
         array = aligned(array, axis, own[axis], product[axis], f"the {what} of add and of a @ b")
@@ -141,5 +141,5 @@ def _is_product(c: Array, a: Array, b: Array) -> bool:
         return np.einsum("ij,jk->ik", matrix, vectors, dtype=np.uint64, casting="unsafe")
 
     probes = np.random.default_rng(0).integers(2**63, size=(c.shape[1], 2), dtype=np.uint64)
-    probes |= np.uint64(1)  # An even one would lose the highest bits of an error.
+    probes |= np.uint64(1)  # An even probe would lose the highest bits of an error.
     return np.array_equal(times(a, times(b, probes)), times(c, probes))

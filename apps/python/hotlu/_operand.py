@@ -16,9 +16,9 @@ Matrix = Union[ArrayLike, "os.PathLike[str]"]
 
 
 def has_masked_entry(given: object) -> bool:
-    """numpy.asarray would drop the mask, of an array and of the rows in a list."""
+    """Whether an array, or a row in a list, has a masked entry. numpy.asarray drops masks."""
     if isinstance(given, (list, tuple)):
-        # A list of numbers is not searched: a masked one becomes NaN, which is refused too.
+        # A list of numbers is not searched: a masked number becomes NaN, which is refused too.
         return any(map(has_masked_entry, given)) if given and np.ndim(given[0]) > 0 else False
     return isinstance(given, np.ma.MaskedArray) and bool(np.ma.is_masked(given))  # type: ignore
 
@@ -56,7 +56,7 @@ class Operand:
         return self.array is not None and self.array.ndim == 1
 
     def path_in(self, folder: Path) -> str:
-        """A file for the program to read. It is written into `folder` only if there is none."""
+        """A file for the program to read. An operand that has no file is written into `folder`."""
         if self._path is not None:
             return self._path
         assert self.array is not None

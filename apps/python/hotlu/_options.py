@@ -11,7 +11,7 @@ import numpy as np
 _SEPARATORS = {"grid": "x", "hosts": ","}
 _ON_BY_DEFAULT = {"refine"}
 _OFF_BY_DEFAULT = {"quiet", "no_refine", "no_verify", "no_header", "no_labels"}
-# With any of these there would be no answer to return.
+# With any of these options there would be no answer to return.
 _WITHHELD = {"output", "print_launch", "help"}
 _OF_ANY_JOB = {"grid", "checksums", "spares", "nb", "workers", "verify", "no_verify", "recovery",
                "fail", "report", "events", "trace", "quiet", "hosts", "hostfile", "header",
@@ -49,7 +49,7 @@ def _words_of(name: str, value: Any) -> list[str]:
         texts = [_SEPARATORS[name].join(texts)]
     if "" in texts:
         raise ValueError(f"{name} is empty")
-    # In one word, a value cannot be taken for an option.
+    # Joined to its flag by "=", a value cannot be mistaken for an option.
     return [f"--{flag}={text}" for text in texts]
 
 

@@ -13,7 +13,8 @@ from ._scratch import Scratch
 
 _POLL_SECONDS = 0.1
 _SECONDS_TO_END = 20
-# These are told at once. Any other line waits, since it may be the text of an exception.
+# Lines about failures are shown at once. Other lines wait, since they may become an exception's
+# text.
 _FAILURE_NEWS = re.compile(r"hotlu: (rank \d+ was (lost|wiped)[^,;]*;|rebuilt;)")
 
 
@@ -29,10 +30,11 @@ def find_program() -> str:
 
 def run_program(words: list[str], progress: Progress,
                 scratch: Scratch) -> tuple[int, str, list[str]]:
-    """The exit status, standard output, and the lines of standard error that were not told."""
+    """The exit status, standard output, and the lines of standard error not yet shown."""
     # The interpreter may be a part of an MPI job, as it is once mpi4py has been imported.
     environment = {**os.environ, "HOTLU_OWN_JOB": "1"}
-    # It stays in our process group, so that Ctrl-Z and a closed terminal reach the job too.
+    # The program stays in our process group, so that Ctrl-Z and a closed terminal reach the job
+    # too.
     with subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
                           stderr=subprocess.PIPE, env=environment) as process:
         try:
@@ -53,7 +55,7 @@ def _follow(process: subprocess.Popen[bytes], progress: Progress) -> tuple[str, 
         try:
             output, errors = process.communicate(timeout=_POLL_SECONDS)
         except subprocess.TimeoutExpired as running:
-            # This is None once the pipes have closed, though the program has yet to exit.
+            # `stderr` is None once the pipes have closed, though the program has yet to exit.
             so_far = running.stderr or b""
             errors = so_far[:so_far.rfind(b"\n") + 1]
         for line in map(os.fsdecode, errors[seen:].splitlines()):
@@ -67,7 +69,7 @@ def _follow(process: subprocess.Popen[bytes], progress: Progress) -> tuple[str, 
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:
-    """Either signal ends all ranks, but only after SIGTERM does the program wait for that."""
+    """Ends the job. SIGTERM comes first, since only then does the program wait for its ranks."""
     process.terminate()
     try:
         process.wait(_SECONDS_TO_END)

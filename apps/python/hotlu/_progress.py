@@ -45,7 +45,7 @@ class Progress:
 
 
 def _is_watched() -> bool:
-    """A notebook's stream is no terminal, though a person reads it."""
+    """Whether a person reads standard error: in a terminal, or in a notebook."""
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 

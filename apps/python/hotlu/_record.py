@@ -31,7 +31,7 @@ class Record:
         return objects
 
     def _stamp(self) -> tuple[int, int] | None:
-        # A pipe or a device is for another reader.
+        # Reading a pipe or a device would take the data from its real reader.
         if not os.path.isfile(self._path):
             return None
         status = os.stat(self._path)

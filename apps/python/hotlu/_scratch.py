@@ -1,4 +1,4 @@
-"""The scratch folder of a call, which goes however the interpreter ends."""
+"""The scratch folder of a call, which is removed however the interpreter ends."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-# A signal handler could be set only by the main thread, and would not run at SIGKILL. This waits
-# for the end of its input instead, which comes when the interpreter dies. Each line until then is
-# the pid of the program, or empty. A job that is ending may yet put a file into the folder.
+# A shell script that cleans up when its input ends, which happens when the interpreter dies. A
+# signal handler could be set only by the main thread, and would not run at SIGKILL. Each line of
+# input is the program's pid, or empty. The removal is retried, since a job that is ending may still
+# put a file into the folder.
 _SWEEPER = """
 trap '' HUP INT TERM
 while read -r line; do program=$line; done

@@ -66,7 +66,7 @@ def _check_shapes(a: tuple[int, ...] | None, b: tuple[int, ...] | None) -> None:
 
 
 def _result_type(x: Array, *operands: Operand) -> str:
-    """As in numpy.linalg, it is single only if all operands are."""
+    """The dtype of X. As in numpy.linalg, it is single precision only if all operands are."""
     is_single = all(o.array is not None and o.array.dtype.char in "fF" for o in operands)
     if np.iscomplexobj(x):
         return "complex64" if is_single else "complex128"

@@ -51,7 +51,7 @@ module hotlu
     module procedure solve_real, solve_complex, solve_whole_real, solve_whole_complex
   end interface
 
-  ! What this module found wrong with the last call, and which the library could not see.
+  ! A mistake in the last call's arguments that this module found, and the C library could not see.
   character(:), allocatable :: mistake
 
 contains
@@ -96,7 +96,7 @@ contains
     end if
     if (scan(order, 'RrCc') /= 1) then
       mistake = 'the order must be "Row" or "Col", not "'//order//'"'
-      options%grid_rows = 0  ! The library refuses this, and so has a result to tell.
+      options%grid_rows = 0  ! The C library refuses this, and so sets the last result.
     end if
 
     rank = 0
@@ -119,14 +119,15 @@ contains
     solver = hotlu_solver()
   end subroutine
 
-  ! In place of MPI_Finalize. Fortran's goes past the library's, and may wait for lost ranks.
+  ! Call this in place of MPI_Finalize. Fortran's MPI_Finalize bypasses hotlu's own, and may wait
+  ! for lost ranks.
   subroutine hotlu_finalize(ierror)
     integer, intent(out) :: ierror
     ierror = c_mpi_finalize()
   end subroutine
 
-  ! This rank is about to be ended from outside. It works on until the job can spare it, and `info`
-  ! is then hotlu_evicted. One rank may call it alone, also from a signal handler.
+  ! Announces that this rank will soon be ended from outside. The rank works on until the job can
+  ! spare it, and `info` is then hotlu_evicted. Not collective; a signal handler may call this.
   subroutine hotlu_give_notice(solver)
     type(hotlu_solver), intent(in) :: solver
     call c_give_notice(solver%handle)
@@ -283,14 +284,14 @@ contains
     integer(c_int), intent(in) :: scalar
     integer(c_int64_t) :: elements
     if (.not. c_associated(solver%handle)) mistake = 'hotlu_create has not made this solver'
-    ! One element stands for the rest of a work array, as in Fortran 77. The size of a(lld, *) comes
-    ! out negative.
+    ! A scalar argument stands for the rest of a work array, as in Fortran 77, so its size is
+    ! unknown. The size of an assumed-size a(lld, *) is negative too.
     elements = -1
     if (rank(local) > 0) elements = size(local, kind=c_int64_t)
     described = block_cyclic(solver%grid, name, desc, scalar, address_of(local), elements, mistake)
   end function
 
-  ! Null if there is no array, or if it has gaps: a copy would be gone before the factors are.
+  ! Null if the array is absent or not contiguous: a temporary copy would not outlive the factors.
   type(c_ptr) function address_of(array)
     type(*), intent(in), optional, target :: array(..)
     address_of = c_null_ptr
@@ -298,7 +299,8 @@ contains
     if (size(array, kind=c_int64_t) /= 0 .and. is_contiguous(array)) address_of = c_loc(array)
   end function
 
-  ! The C API would refuse this on one rank alone, and leave the others waiting.
+  ! Checks that B has as many rows as A. The C API would refuse a mismatch on one rank alone, and
+  ! leave the other ranks waiting.
   subroutine match_rows(a, b)
     type(c_matrix), intent(in) :: a
     type(c_matrix), intent(inout) :: b

@@ -17,7 +17,7 @@ module hotlu_arrays
     integer :: per_element = 1
   end type
 
-  ! The places in a ScaLAPACK descriptor.
+  ! The indices of the fields of a ScaLAPACK descriptor.
   integer, parameter :: dtype_ = 1, m_ = 3, n_ = 4, mb_ = 5, nb_ = 6, rsrc_ = 7, csrc_ = 8, lld_ = 9
 
 contains
@@ -46,8 +46,8 @@ contains
     end if
   end function
 
-  ! Were this rank simply to return, the others would wait for it. So it makes the call, with a
-  ! matrix that the library refuses on all ranks.
+  ! Makes `a` invalid. If this rank simply returned, the others would wait for it. So it makes the
+  ! call, with a matrix that the library refuses on all ranks.
   subroutine spoil(a, cause, mistake)
     type(c_matrix), intent(inout) :: a
     character(*), intent(in) :: cause
@@ -58,7 +58,7 @@ contains
     if (.not. allocated(mistake)) mistake = cause
   end subroutine
 
-  ! 0 for a descriptor that the library will refuse.
+  ! The size that the local array must have, or 0 for a descriptor that the library will refuse.
   integer(c_int64_t) function elements_needed(grid, desc) result(needed)
     type(process_grid), intent(in) :: grid
     integer, intent(in) :: desc(9)

@@ -1,4 +1,4 @@
-! <hotlu/hotlu.h> in Fortran's words. Programs use the module hotlu, and not this one.
+! The declarations of <hotlu/hotlu.h>, in Fortran. Programs use the module hotlu, not hotlu_c.
 module hotlu_c
   use, intrinsic :: iso_c_binding
   implicit none

@@ -57,7 +57,8 @@ module hotlu_results
 
 contains
 
-  ! No function, since gfortran keeps the length of a function's text where threads would share it.
+  ! Copies a C string. Not a function, since gfortran keeps the length of a function's result in
+  ! static memory, which threads would share.
   subroutine text_at(address, text)
     type(c_ptr), intent(in) :: address
     character(:), allocatable, intent(out) :: text
