@@ -1,0 +1,15 @@
+# Also a project of its own, to copy from: cmake -S . -B build -DCMAKE_PREFIX_PATH=<hotlu's prefix>
+cmake_minimum_required(VERSION 3.25)
+project(hotlu_examples LANGUAGES C CXX)
+if(NOT TARGET hotlu::hotlu)
+  find_package(hotlu REQUIRED)
+endif()
+
+add_executable(pdgesv_port pdgesv_port.c)
+target_link_libraries(pdgesv_port PRIVATE hotlu::hotlu m)
+
+add_executable(scattering scattering.cpp)
+target_link_libraries(scattering PRIVATE hotlu::hotlu)
+
+add_executable(ridge ridge.cpp)
+target_link_libraries(ridge PRIVATE hotlu::hotlu)

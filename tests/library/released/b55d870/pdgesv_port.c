@@ -1,0 +1,1 @@
+../68265c0/pdgesv_port.c
