@@ -5,6 +5,7 @@
 
 #include <set>
 
+#include "apps/model/run_state.hpp"
 #include "ft/plan/leavers.hpp"
 #include "ft/plan/plan_text.hpp"
 #include "ft/session/wire.hpp"
@@ -187,6 +188,71 @@ TEST(NextPlan, DecodesAllOfAProductWithTheNextPanelsFirst) {
   const Plan whole = after(plan, {}, {.held = Step(6), .finished_batches = 5});
   EXPECT_EQ(matrix_of(whole).column_map[Group(3)][Position(0)].first_step, Step(0));
   EXPECT_EQ(matrix_of(whole).column_map[Group(3)][Position(1)].first_step, Step(6));
+}
+
+/// The sets of up to `most` ranks below `ranks`, but for the empty set.
+std::vector<std::set<Index>> bursts(Index ranks, std::size_t most) {
+  std::vector<std::set<Index>> all{{}};
+  for (Index rank = 0; rank < ranks; ++rank) {
+    for (std::size_t i = all.size(); i-- > 0;) {
+      if (all[i].size() < most) all.emplace_back(std::set(all[i])).insert(rank);
+    }
+  }
+  return {all.begin() + 1, all.end()};
+}
+
+/// One job, as the solver plans it and as `hotlu model` simulates it with its own, faster rules.
+struct Twins {
+  static constexpr MatrixState kState{.can_return_to = {Step(0), Step(1)}};
+
+  /// Returns whether the job survives, on which both must agree.
+  bool kill(const std::set<Index>& dead, double time) {
+    plan = after(plan, dead, kState);
+    const bool survives = matrix_of(plan).stage != Stage::lost;
+    const auto survives_in_model = [&](Index rank) {
+      return run.kill(rank, time) == model::LossCause::none;
+    };
+    EXPECT_EQ(std::ranges::all_of(dead, survives_in_model), survives)
+        << testing::PrintToString(dead) << " at " << time;
+    return survives;
+  }
+
+  Plan plan;
+  model::RunState run;
+};
+
+TEST(NextPlan, LosesTheSameJobsAsTheModel) {
+  for (const model::Layout layout : {model::Layout{{1, 3}, 0, 1},
+                                     {{1, 2}, 2, 1},
+                                     {{2, 2}, 1, 0},
+                                     {{2, 2}, 1, 2},
+                                     {{2, 2}, 2, 1},
+                                     {{3, 2}, 1, 1}}) {
+    const auto [rows, cols] = layout.grid;
+    SCOPED_TRACE(testing::Message()
+                 << rows << 'x' << cols << '+' << layout.checksums << '+' << layout.spares);
+    Twins whole{encoded({4, 1, rows, cols}, layout.checksums, layout.spares)};
+    whole.run.start(layout, {.run = 100, .rebuild = 10});
+    for (const std::set<Index>& first : bursts(layout.ranks(), 3)) {
+      SCOPED_TRACE(testing::PrintToString(first));
+      Twins rebuilding = whole;
+      if (!rebuilding.kill(first, 1)) continue;
+      Twins settled = rebuilding;
+      while (!matrix_of(settled.plan).batches.empty()) settled.plan = rebuilt(settled.plan);
+
+      // The twins move free ranks differently, so the second burst hits only the intact slots.
+      const auto is_in_broken_slot = [&](Index rank) {
+        return std::ranges::any_of(
+            first, [&](Index dead) { return dead / layout.grid.rows == rank / layout.grid.rows; });
+      };
+      for (const std::set<Index>& second : bursts(layout.slot_ranks(), 2)) {
+        if (std::ranges::any_of(second, is_in_broken_slot)) continue;
+        if (std::ssize(first) + std::ssize(second) == layout.ranks()) continue;  // No survivor.
+        Twins(rebuilding).kill(second, 2);
+        Twins(settled).kill(second, 50);
+      }
+    }
+  }
 }
 
 TEST(GroupCode, AmplifiesLittleWhicheverSlotsAreLost) {
