@@ -39,8 +39,7 @@ double period_loss_chance(const Machine& machine);
 double periods_per_run(const Machine& machine);
 double log10_run_survival(const Machine& machine);
 
-/// Eq. 49: the efficiency of hot replacement. Zero if its six redundant process columns would fill
-/// the machine.
+/// Eq. 49: the efficiency of hot replacement. Zero if its six redundant columns fill the machine.
 double hot_efficiency(const Machine& machine);
 
 /// The Young-Daly interval: seconds of work between checkpoints.

@@ -1,5 +1,4 @@
-// Counts the dead ranks in each process row, and gives the free ranks to the slots that need the
-// fewest.
+// Counts the dead ranks by process row, and gives free ranks to the slots that need the fewest.
 #include "apps/model/mending.hpp"
 
 #include <algorithm>

@@ -8,8 +8,7 @@
 
 namespace hotlu::model {
 
-/// Each process row has its own erasure code, so it can decode its dead ranks' data onto free
-/// ranks.
+/// Each process row has its own erasure code, and can decode its dead ranks onto free ranks.
 struct Mending {
   std::vector<Index> slots;  ///< The broken slots for which there are enough free ranks.
   Index most_in_a_row = 0;   ///< The most ranks that any one process row decodes.

@@ -105,8 +105,7 @@ std::optional<Estimate> seconds_to_answer(const RunStatistics& statistics) {
   const Estimate finished = statistics.finished.estimate();
   const Estimate chance = statistics.chance();
   Estimate lost = statistics.lost.estimate();
-  // With fewer than ten lost runs, the time until a loss is hardly known, so its interval is
-  // widened.
+  // Fewer than ten lost runs tell little of the time until a loss, so its interval is widened.
   if (statistics.lost.count() < 10) lost = {lost.value, 0, std::max(lost.value, finished.high)};
   // Each end of the interval takes all three estimates at their worst, or at their best.
   const auto total = [](double success, double failure, double p) {

@@ -27,8 +27,7 @@ struct RunStatistics {
 /// Empty if no run finished.
 std::optional<Estimate> seconds_to_answer(const RunStatistics& statistics);
 
-/// The paper's Eq. 29 for `seconds_to_answer`: the share of all ranks' time that goes into the
-/// answer.
+/// Eq. 29 for `seconds_to_answer`: the share of all ranks' time that goes into the answer.
 std::optional<Estimate> efficiency(const RunStatistics& statistics, const JobModel& job);
 
 /// The deaths to expect among all ranks in the time of a run in which nothing fails.

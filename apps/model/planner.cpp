@@ -58,8 +58,7 @@ class LayoutSearch {
     }
   }
 
-  /// Bisects, since a layout with too few spares fails only late in its runs, and so is slow to
-  /// try.
+  /// Bisects, since a layout with too few spares fails late in its runs, and so is slow to try.
   Recommendation fewest_spares(Recommendation best) {
     Layout layout = best.job.layout;
     // With thousands of deaths in a run, each step takes seconds.
@@ -76,8 +75,7 @@ class LayoutSearch {
     return best;
   }
 
-  /// Spares for six standard deviations above the expected deaths, but at most about four times the
-  /// job's ranks.
+  /// Spares for the expected deaths plus six standard deviations, up to about four times the job.
   Index ample_spares(const Layout& layout) const {
     const Index limit = std::min(4 * layout.slot_ranks() + 64, most_ranks - layout.slot_ranks());
     const auto lost_together = static_cast<double>(job_.hosts ? job_.hosts->ranks_each : 1);

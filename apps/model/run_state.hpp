@@ -70,9 +70,8 @@ class RunState {
   bool encoding_ = false;
   std::optional<Mending> mending_;  // Set if the agreement has more slots out than checksums.
 
-  // Every death sends all rebuilds back to the start of their current batch, and only a death
-  // starts a rebuild. So all rebuilds finish their batches at the same times, and can share one
-  // counter.
+  // Every death sends all rebuilds back to the start of their batch, and only a death starts a
+  // rebuild. So all rebuilds finish their batches at the same times, and can share one counter.
   Index batches_done_ = 0;
   std::deque<PendingRebuild> rebuilds_;  // In the order they finish.
   std::vector<bool> rebuilding_;         // By slot; saves most deaths a search of `rebuilds_`.

@@ -16,13 +16,13 @@ inline LuSizes sizes_for(double n, Grid grid) {
 
 inline double share_elements(double n, Grid grid) { return n * n / grid.rows / grid.cols; }
 
-/// The cost of a restore, in elements sent over one link. A sum is pipelined along the process row
-/// in segments. So the cost is one rank's share of the matrix, plus Q segments until the first
-/// arrives.
+/// The cost of a restore, in elements sent over one link. A sum is pipelined along the process row,
+/// so the cost is one rank's share of the matrix, plus Q segments until the first arrives.
 inline double rebuild_elements(double n, Grid grid) {
   const double share = share_elements(n, grid);
-  const double segment = static_cast<double>(sizes_for(n, grid).restore_segment) * n / grid.rows;
-  return share + grid.cols * std::min(segment, share);
+  // The solver's segments, without their rounding to whole columns: a test ties the two together.
+  const double wanted = std::clamp(share / 8 / grid.cols, 4096.0, 262144.0);
+  return share + grid.cols * std::min(std::max(wanted, n / grid.rows), share);
 }
 
 /// As in Eq. 31, each element is sent as eight bytes, and then multiplied and added.

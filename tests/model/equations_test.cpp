@@ -5,6 +5,8 @@
 
 #include <cmath>
 
+#include "apps/model/solver_costs.hpp"
+
 namespace hotlu::model {
 namespace {
 
@@ -60,6 +62,17 @@ TEST(Equations, ARunShorterThanTheIntervalTakesNoCheckpoint) {
 TEST(Equations, NoProtectionIsHopelessAtAMillionProcessors) {
   EXPECT_EQ(unprotected_survival({}), 0);
   EXPECT_EQ(unprotected_efficiency({}), 0);
+}
+
+TEST(SolverCosts, TakeTheSegmentsOfARestoreToBeAboutAsLongAsTheSolversAre) {
+  for (const Grid grid : {Grid{1, 4}, Grid{2, 3}, Grid{8, 8}, Grid{32, 32}}) {
+    for (const double n : {4e3, 2e4, 1e5, 2e7}) {
+      const double of_model = (rebuild_elements(n, grid) - share_elements(n, grid)) / grid.cols;
+      const double of_solver =
+          static_cast<double>(sizes_for(n, grid).restore_segment) * n / grid.rows;
+      EXPECT_NEAR(of_solver / of_model, 1, 0.3) << n << " on " << grid.rows << 'x' << grid.cols;
+    }
+  }
 }
 
 }  // namespace
