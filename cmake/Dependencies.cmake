@@ -30,8 +30,7 @@ block(PROPAGATE HOTLU_OPEN_MPI_MAJOR)
   set(HOTLU_OPEN_MPI_MAJOR ${CMAKE_MATCH_2})
 endblock()
 
-# The prefix HOTLU_ avoids clashes with the targets and cache entries of a project that includes
-# ours.
+# HOTLU_ avoids clashes with the targets and cache entries of a project that includes ours.
 pkg_search_module(HOTLU_STARPU REQUIRED IMPORTED_TARGET starpumpi-1.4 starpumpi-1.3)
 pkg_check_modules(HOTLU_HWLOC REQUIRED IMPORTED_TARGET hwloc)
 pkg_check_modules(HOTLU_OPENBLAS REQUIRED IMPORTED_TARGET openblas)

@@ -31,51 +31,22 @@ namespace {
 template <class T>
 struct Routines;
 
-template <>
-struct Routines<float> {
-  static constexpr auto gemm = cblas_sgemm;
-  static constexpr auto gemv = cblas_sgemv;
-  static constexpr auto trsm = cblas_strsm;
-  static constexpr auto trmm = cblas_strmm;
-  static constexpr auto axpy = cblas_saxpy;
-  static constexpr auto scal = cblas_sscal;
-  static constexpr auto iamax = cblas_isamax;
-  static constexpr auto lacn2 = slacn2_;
-};
-
-template <>
-struct Routines<std::complex<float>> {
-  static constexpr auto gemm = cblas_cgemm;
-  static constexpr auto gemv = cblas_cgemv;
-  static constexpr auto trsm = cblas_ctrsm;
-  static constexpr auto trmm = cblas_ctrmm;
-  static constexpr auto scal = cblas_cscal;
-  static constexpr auto iamax = cblas_icamax;
-  static constexpr auto lacn2 = clacn2_;
-};
-
-template <>
-struct Routines<double> {
-  static constexpr auto gemm = cblas_dgemm;
-  static constexpr auto gemv = cblas_dgemv;
-  static constexpr auto trsm = cblas_dtrsm;
-  static constexpr auto trmm = cblas_dtrmm;
-  static constexpr auto axpy = cblas_daxpy;
-  static constexpr auto scal = cblas_dscal;
-  static constexpr auto iamax = cblas_idamax;
-  static constexpr auto lacn2 = dlacn2_;
-};
-
-template <>
-struct Routines<Complex> {
-  static constexpr auto gemm = cblas_zgemm;
-  static constexpr auto gemv = cblas_zgemv;
-  static constexpr auto trsm = cblas_ztrsm;
-  static constexpr auto trmm = cblas_ztrmm;
-  static constexpr auto scal = cblas_zscal;
-  static constexpr auto iamax = cblas_izamax;
-  static constexpr auto lacn2 = zlacn2_;
-};
+#define ROUTINES(T, letter)                              \
+  template <>                                            \
+  struct Routines<T> {                                   \
+    static constexpr auto gemm = cblas_##letter##gemm;   \
+    static constexpr auto gemv = cblas_##letter##gemv;   \
+    static constexpr auto trsm = cblas_##letter##trsm;   \
+    static constexpr auto trmm = cblas_##letter##trmm;   \
+    static constexpr auto axpy = cblas_##letter##axpy;   \
+    static constexpr auto scal = cblas_##letter##scal;   \
+    static constexpr auto iamax = cblas_i##letter##amax; \
+    static constexpr auto lacn2 = letter##lacn2_;        \
+  }
+ROUTINES(float, s);
+ROUTINES(double, d);
+ROUTINES(std::complex<float>, c);
+ROUTINES(std::complex<double>, z);
 
 template <class T>
 auto factor(const T& value) {

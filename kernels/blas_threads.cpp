@@ -96,8 +96,7 @@ int map_buffers(int wanted) {
   return static_cast<int>(taken.size());
 }
 
-/// Admits BLAS calls in the order of their arrival, so that a busy worker cannot starve the event
-/// loop.
+/// Admits BLAS calls in order of arrival, so that a busy worker cannot starve the event loop.
 struct Turns {
   std::atomic<int> at_once = 0;  ///< 0 if there is no limit.
   std::mutex mutex;

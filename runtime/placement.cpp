@@ -138,8 +138,7 @@ std::vector<WorkerPlace> place_workers(const PlacementRequest& request) {
   }
   const int workers = std::min(request.worker_limit, request.workers > 0 ? request.workers : fair);
 
-  // A spare gets no cores of its own, so it is free to run on the cores of the rank that it
-  // replaces.
+  // A spare gets no cores of its own, so it can run on the cores of the rank that it replaces.
   const std::vector<Core> share =
       workers * ranks <= core_count ? share_of(cores, request.index, ranks) : std::vector<Core>{};
   std::vector<WorkerPlace> places(static_cast<std::size_t>(workers));

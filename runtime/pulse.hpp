@@ -1,9 +1,10 @@
 // Signs of life of the threads that compute, which tell a stuck thread from a busy thread.
 #pragma once
 
-#include <cstdint>
 #include <optional>
 #include <vector>
+
+#include "runtime/activity.hpp"
 
 namespace hotlu::runtime {
 
@@ -24,16 +25,7 @@ void end_work();
 
 std::optional<Work> work_of_this_thread();
 
-/// The mean flops a second of this process's finished kernels, if any was long enough to time.
-std::optional<double> kernel_speed();
-
-struct Pulse {
-  std::int64_t thread = 0;
-  std::int64_t beats = 0;
-  Work work;
-};
-
-/// A pulse for each thread of the process that is computing now.
-std::vector<Pulse> take_pulses();
+/// What each computing thread of the process is doing now. `is_first_of_kind` is left false.
+std::vector<Activity> take_pulses();
 
 }  // namespace hotlu::runtime

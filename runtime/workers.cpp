@@ -311,16 +311,10 @@ bool Workers::collect() {
 }
 
 std::vector<Activity> Workers::activities() const {
-  // The rates of a slow core.
-  constexpr double kFlopsPerSecond = 1e9;
-  constexpr double kBytesPerSecond = 1e9;
-  const double speed = kernel_speed().value_or(kFlopsPerSecond);
-  std::vector<Activity> all;
-  for (const auto& [thread, beats, work] : take_pulses()) {
-    const bool is_first = work.task != nullptr ? !counts_.contains(work.task) : counts_.empty();
-    all.push_back(
-        {thread, beats, work.task, is_first, work.flops / speed + work.bytes / kBytesPerSecond});
-  }
+  std::vector<Activity> all = take_pulses();
+  for (Activity& thread : all)
+    thread.is_first_of_kind =
+        thread.task != nullptr ? !counts_.contains(thread.task) : counts_.empty();
   return all;
 }
 

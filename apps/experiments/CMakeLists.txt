@@ -2,8 +2,7 @@ function(preloaded_library name)
   add_library(${name} MODULE ${ARGN})
   hotlu_configure(${name})
   set_target_properties(${name} PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
-  # The library finds the BLAS at run time. If linked to the BLAS, it would start OpenBLAS's threads
-  # in mpirun too.
+  # Not linked to the BLAS, which would start OpenBLAS's threads in mpirun too.
   target_include_directories(${name} SYSTEM PRIVATE ${HOTLU_OPENBLAS_INCLUDE_DIRS})
   target_link_libraries(${name} PRIVATE MPI::MPI_CXX ${CMAKE_DL_LIBS})
 endfunction()

@@ -47,16 +47,22 @@ def random_error(draw: random.Random) -> float:
 
 def judge(outcome: Outcome, error: float | None, culprit: int | None) -> list[str]:
     """`error` is the answer's error over its limit. `culprit` is None if no rank went wrong."""
+    return judge_losses(outcome, error, [] if culprit is None else [(culprit, "corrupt")])
+
+
+def judge_losses(outcome: Outcome, error: float | None, expected: list[tuple[int | None, str]],
+                 is_in_time: bool = True) -> list[str]:
+    """Wants a right answer, and the `expected` (rank, cause) lost, or none if not `is_in_time`."""
     if outcome.status is None:
         return ["still running at the time limit"]
     complaints = [f"left behind: {process}" for process in outcome.left_behind]
     if outcome.status != 0 or error is None or not error < 1:
         complaints.append(f"status {outcome.status}, and an error of {error} times the allowed")
-    expected = [] if culprit is None else [(culprit, "corrupt")]
     for record, failures in [("report", outcome.report.get("failures", [])),
                              ("events", [event.fields for event in outcome.named("failure")])]:
-        if (named := [(failure["rank"], failure["cause"]) for failure in failures]) != expected:
-            complaints.append(f"named in the {record}: {named}, in place of {expected}")
+        lost = [(failure["rank"], failure["cause"]) for failure in failures]
+        if lost != expected and (lost or is_in_time):
+            complaints.append(f"lost in the {record}: {lost}, in place of {expected}")
     return complaints
 
 

@@ -16,6 +16,7 @@ from pathlib import Path
 
 from apps.experiments import campaign, console, wrong_node
 from apps.experiments.chaos_work import COMMANDS, Work, error_of, random_work
+from apps.experiments.culprits import judge_losses
 from apps.experiments.jobs import Job, Layout, Outcome
 from apps.experiments.wrong_node import Wrong
 
@@ -68,20 +69,10 @@ def random_scenario(draw: random.Random, kind: str, seed: int) -> Scenario:
 def judge(kind: str, wrong: Wrong, outcome: Outcome, error: float | None,
           is_in_time: bool) -> list[str]:
     """`error` is the answer's error over its limit. `is_in_time`: the fault preceded the report."""
-    if outcome.status is None:
-        return ["still running at the time limit"]
-    complaints = [f"left behind: {process}" for process in outcome.left_behind]
-    if outcome.status != 0 or error is None or not error < 1:
-        complaints.append(f"status {outcome.status}, and an error of {error} times the allowed")
-
     cause = {"always": "corrupt", "stuck": "stuck"}.get(kind)
-    expected = [(wrong.rank, cause)] if cause else []
-    for record, failures in [("report", outcome.report.get("failures", [])),
-                             ("events", [event.fields for event in outcome.named("failure")])]:
-        lost = [(failure["rank"], failure["cause"]) for failure in failures]
-        if lost != expected and (lost or is_in_time):
-            complaints.append(f"lost in the {record}: {lost}, in place of {expected}")
-
+    complaints = judge_losses(outcome, error, [(wrong.rank, cause)] if cause else [], is_in_time)
+    if outcome.status is None:
+        return complaints
     links = [(link["from"], link["to"]) for link in outcome.report.get("resent", [])]
     own, far = (0, 1) if "send" in wrong.routines else (1, 0)
     if kind == "stuck" and links or any(

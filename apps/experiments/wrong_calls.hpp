@@ -21,8 +21,7 @@
 
 namespace wrong_node {
 
-/// Counts a call whose result has `size` entries. Returns the entry to spoil, if the call is to go
-/// wrong.
+/// Counts a call with a result of `size` entries. Returns the entry to spoil, if any.
 std::optional<std::int64_t> entry_to_spoil(std::string_view routine, std::int64_t size);
 
 /// Counts a message to or from `peer`. Returns the bits to flip, if the message is to be damaged.

@@ -55,8 +55,7 @@ struct MpirunCommand {
     if (!variables.empty()) {
       add({"env"});
       words.insert(words.end(), variables.begin(), variables.end());
-      // env would take a path with "=" in it for one more variable, so such a program is started by
-      // nice.
+      // env would take a path with "=" in it for a variable, so nice starts such a program.
       if (!argv.empty() && argv.front().find('=') != std::string::npos) add({"nice", "-n0"});
     }
     words.insert(words.end(), argv.begin(), argv.end());

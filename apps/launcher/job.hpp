@@ -32,10 +32,9 @@ struct Job {
 /// The absolute path of this program, for argv[0].
 std::string own_executable();
 
-/// The command that starts the job: mpirun, its options and the program. `scratch` is a folder for
-/// the files that mpirun needs, or empty. If the job runs on this machine alone, Open MPI keeps its
-/// own files and its shared memory there too. The ranks get the `variables`, each written
-/// NAME=VALUE.
+/// mpirun, its options and the program. `scratch` is a folder for the files that mpirun needs, or
+/// empty. If the job runs on this machine alone, Open MPI keeps its own files and its shared memory
+/// there too. The ranks get the `variables`, each written NAME=VALUE.
 std::vector<std::string> mpirun_command(const Job& job, const std::string& scratch = "",
                                         const std::vector<std::string>& variables = {});
 

@@ -23,9 +23,8 @@ using Clock = std::chrono::steady_clock;
 
 volatile std::sig_atomic_t interruption = 0;
 
-// Open MPI 5 links UCX, which installs a debugging handler for SIGHUP as soon as it is loaded, even
-// under nohup. So the inherited action is saved before any library's constructor runs, and restored
-// afterwards.
+// Open MPI 5 links UCX, which installs a SIGHUP handler as soon as it is loaded, even under nohup.
+// So the inherited action is saved before any library's constructor runs, and restored afterwards.
 struct sigaction inherited_hangup;
 void note_hangup() { sigaction(SIGHUP, nullptr, &inherited_hangup); }
 [[gnu::used, gnu::section(".preinit_array")]] void (*before_libraries)() = note_hangup;

@@ -39,9 +39,8 @@ Layout layout_for_cores(const LayoutRequest& request, const std::vector<int>& co
 /// Throws Error(bad_input) unless hosts with these cores can run that many ranks.
 void check_rank_count(std::int64_t ranks, const std::vector<int>& cores);
 
-/// The layout of a running job of `ranks` ranks. Unless given, there is 1 checksum if the ranks
-/// allow it, else 0; the ranks left over are spares. Throws Error(bad_input) if the request cannot
-/// fit.
+/// The layout of a running job. Unless given, there is 1 checksum if `ranks` allow it, else 0; the
+/// ranks left over are spares. Throws Error(bad_input) if the request cannot fit.
 Layout layout_for_ranks(const LayoutRequest& request, int ranks);
 
 }  // namespace hotlu::launcher

@@ -20,8 +20,7 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// Whether a network device is a physical card, or is built on one, as bridges, bonds and VLANs can
-/// be.
+/// Whether a network device is a physical card, or a bridge, bond or VLAN on top of a card.
 bool has_hardware(const fs::path& device) {
   std::error_code error;
   for (fs::directory_iterator it(device, error), end; it != end; it.increment(error)) {

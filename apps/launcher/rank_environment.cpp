@@ -177,8 +177,7 @@ std::optional<RankEnvironment> rank_environment() {
                            .job_name = std::string(variable(token_variable))};
   }
   if (!is_task_of_srun()) return {};
-  // A Slurm step of one task, such as the shell of `srun --pty`, is no rank: a job is launched from
-  // it.
+  // A Slurm step of one task, such as the shell of `srun --pty`, is no rank: it may launch a job.
   const auto rank = int_variable("SLURM_PROCID");
   const int tasks = int_variable("SLURM_STEP_NUM_TASKS").value_or(1);
   if (!rank || tasks == 1 || int_variable("SLURM_PTY_PORT")) return {};

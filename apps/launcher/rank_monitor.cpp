@@ -22,8 +22,7 @@ constexpr std::string_view monitor_flag = "--monitor-rank";
 // as ":" and "--mca".
 constexpr char argument_prefix = '+';
 
-/// Runs on each host, since hosts have different devices. A user's own UCX_TLS or UCX_NET_DEVICES
-/// is respected.
+/// Runs on each host, since their devices differ. Respects a user's UCX_TLS and UCX_NET_DEVICES.
 void choose_network_devices() {
   if (variable("UCX_TLS") != "tcp,self") return;
   const std::string devices = without_private_bridges(active_devices());

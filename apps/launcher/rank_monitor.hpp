@@ -1,6 +1,5 @@
 // A monitor is the parent process of one rank. It tells the launcher that the rank is alive, and
-// later how the rank ended. Once mpirun's daemon is gone, the monitor kills the rank, even a
-// stopped rank.
+// how the rank ended. Once mpirun's daemon is gone, the monitor kills the rank, even if stopped.
 #pragma once
 
 #include <string>

@@ -20,8 +20,7 @@ constexpr int most_hosts = 1'000'000;
   throw Error(Status::bad_input, fmt::format("cannot understand {}={}", name, variable(name)));
 }
 
-/// Appends the host names that a pattern such as "rack[1-2]n[08-10,15]" stands for, each prefixed
-/// with `stem`.
+/// Appends the hosts of a pattern such as "rack[1-2]n[08-10,15]", each prefixed with `stem`.
 void expand(const std::string& stem, std::string_view pattern, Hosts& hosts) {
   const std::size_t open = pattern.find('['), close = pattern.find(']');
   if (open == npos) {

@@ -30,9 +30,8 @@ void tell_news(const std::string& news);
 /// prints each `part` once, however many ranks give it. With no launcher this just prints.
 void give_output(int part, const std::string& output);
 
-/// Keep a StartupScope alive while the Solver is constructed. MPI waits for ever for a rank that
-/// dies that early. So the launcher is told when start-up begins and ends, and ends the job after
-/// such a death.
+/// Lives while the Solver is constructed. MPI waits for ever for a rank that dies that early. So
+/// the launcher is told when start-up begins and ends, and ends the job after such a death.
 class StartupScope {
  public:
   StartupScope();

@@ -22,8 +22,7 @@ namespace {
 
 constexpr int zero = 0, one = 1;
 
-/// A leading dimension of an odd number of cache lines, so that a row does not fall into one cache
-/// set.
+/// A stride of an odd number of cache lines, so that a row does not fall into one cache set.
 int stride_for(int rows) { return (rows + 7) / 16 * 16 + 8; }
 
 }  // namespace

@@ -29,8 +29,7 @@ namespace {
 
 constexpr int one = 1;
 
-/// The inner dimension of the updates that PBLAS makes, whatever the block size. 32 is ScaLAPACK's
-/// default.
+/// The inner dimension of PBLAS's updates, whatever the block size. 32 is ScaLAPACK's default.
 int update_depth = 32;
 
 void print(const Grid& grid, double flops, double seconds, double residual) {

@@ -1,5 +1,4 @@
-// Each rank writes its trace to its own file, which survives the rank's death. These functions join
-// the files.
+// Joins the ranks' traces. Each rank writes its own file, which survives the rank's death.
 #pragma once
 
 #include <string>

@@ -53,8 +53,7 @@ class TimelinePainter {
     y_ += 26;
   }
 
-  /// Returns the height of each label. A label that would overlap the previous label goes a row
-  /// lower.
+  /// Returns the height of each label. A label that would overlap its neighbour goes a row lower.
   std::vector<double> event_labels(const std::vector<FailureEvent>& events) {
     std::array<double, 3> free_from{};
     std::vector<double> heights;

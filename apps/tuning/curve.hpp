@@ -17,8 +17,7 @@ struct Sample {
 ///
 ///   T (1 + bend (best / nb + nb / best - 2)).
 ///
-/// Each such curve is weighted by how well it fits the samples, and by how near `best` is to a
-/// guess.
+/// Each such curve is weighted by its fit to the samples, and by how near `best` is to a guess.
 class Curve {
  public:
   /// `samples` must not be empty.

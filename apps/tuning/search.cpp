@@ -9,13 +9,14 @@
 
 #include "apps/tuning/curve.hpp"
 
+#include "hotlu/detail/lu_sizes.hpp"
+
 namespace hotlu::tuning {
 namespace {
 
 // Multiples of the register blocks of OpenBLAS's kernels.
 constexpr std::array<Index, 15> tile_sizes{16,  24,  32,  48,  64,  96,  128, 160,
                                            192, 224, 256, 320, 384, 512, 768};
-constexpr int usual_lookahead = 2;
 /// The share of the budget for tile sizes, if the lookahead is searched too.
 constexpr double tile_size_share = 0.75;
 constexpr double clearly_slower = 1.08;  ///< One timing can be off by several percent.
@@ -64,8 +65,7 @@ class Trials {
     return settings;
   }
 
-  /// Repeats the least tried of the three best settings. Returns false if there is no time or no
-  /// need.
+  /// Repeats the least tried of the three best settings. False if there is no time or no need.
   bool repeat_one_of_the_best(std::vector<Setting> best) {
     best.resize(std::min<std::size_t>(best.size(), 3));
     const Setting next = *std::min_element(
@@ -82,7 +82,7 @@ class Trials {
 };
 
 std::vector<Setting> candidates(const SearchSpace& space) {
-  const int lookahead = space.lookahead.value_or(usual_lookahead);
+  const int lookahead = space.lookahead.value_or(kDefaultLookahead);
   if (space.nb) return {{*space.nb, lookahead}};
   std::vector<Setting> settings;
   for (const Index nb : tile_sizes) {
@@ -98,8 +98,7 @@ Curve fit(const SearchSpace& space, const Trials& trials) {
 }
 
 /// The time has one broad minimum. The search strides outward from a good guess until the time
-/// clearly rises, and then spends the rest of the budget on repeats and on the best size's
-/// neighbours.
+/// clearly rises, and spends the rest of the budget on repeats and on the best size's neighbours.
 Setting search_tile_size(const SearchSpace& space, Trials& trials) {
   const std::vector<Setting> settings = candidates(space);
   const auto size = std::ssize(settings);

@@ -35,8 +35,7 @@ struct SearchResult {
   double seconds = 0;
 };
 
-/// The choice of trials depends only on the timings, so ranks that share the timings run the same
-/// trials.
+/// Only the timings decide the trials, so ranks that share the timings run the same trials.
 SearchResult search(const SearchSpace& space, const std::function<Timing(Setting)>& run_trial);
 
 /// The order of the first, small run, which warms the job up and tells its speed.

@@ -13,7 +13,6 @@ namespace {
 
 using codelets::Priorities;
 
-constexpr Index kDefaultLookahead = 2;
 constexpr Index kLeastSegment = 32 << 10;  // Bytes. A shorter message is mostly latency.
 constexpr Index kWidestProductTile = 512;
 constexpr Index kLargestOrder = std::numeric_limits<int>::max() / 4;  // BLAS counts rows in int.

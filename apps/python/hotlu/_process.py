@@ -13,8 +13,7 @@ from ._scratch import Scratch
 
 _POLL_SECONDS = 0.1
 _SECONDS_TO_END = 20
-# Lines about failures are shown at once. Other lines wait, since they may become an exception's
-# text.
+# Lines about failures are shown at once. Other lines wait: they may become an exception's text.
 _FAILURE_NEWS = re.compile(r"hotlu: (rank \d+ was (lost|wiped)[^,;]*;|rebuilt;)")
 
 
@@ -33,8 +32,7 @@ def run_program(words: list[str], progress: Progress,
     """The exit status, standard output, and the lines of standard error not yet shown."""
     # The interpreter may be a part of an MPI job, as it is once mpi4py has been imported.
     environment = {**os.environ, "HOTLU_OWN_JOB": "1"}
-    # The program stays in our process group, so that Ctrl-Z and a closed terminal reach the job
-    # too.
+    # The program stays in our process group, so Ctrl-Z and a closed terminal reach the job too.
     with subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
                           stderr=subprocess.PIPE, env=environment) as process:
         try:

@@ -1,4 +1,4 @@
-// The solver's limits, defaults and choices of size, for the performance model in apps/model.
+// The solver's limits, defaults and choices of size, for `hotlu model` and `hotlu tune`.
 #pragma once
 
 #include "hotlu/types.hpp"
@@ -6,6 +6,7 @@
 namespace hotlu {
 
 inline constexpr Index kMostChecksums = 64;
+inline constexpr Index kDefaultLookahead = 2;
 
 struct LuSizes {
   Index nb = 0;
