@@ -1,4 +1,4 @@
-// What the user says of the operands' files, where their bytes could mean two things.
+// What the user says about the operands' files, where their bytes could mean two things.
 #pragma once
 
 #include <optional>
@@ -8,10 +8,10 @@ namespace hotlu::formats {
 /// Which of a matrix's indices is the first dimension of an HDF5 data set.
 enum class Order { rows, columns };
 
-/// What is left empty is told from the file.
+/// A field that is left empty is inferred from the file.
 struct Conventions {
   std::optional<bool> header;  ///< Whether the first row of dense text is a heading.
-  std::optional<bool> labels;  ///< Whether its first column holds labels.
+  std::optional<bool> labels;  ///< Whether the first column of dense text holds labels.
   std::optional<Order> order;
 };
 

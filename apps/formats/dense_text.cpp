@@ -1,282 +1,205 @@
-// A matrix as lines of numbers, as NumPy, pandas, R, Julia, MATLAB and spreadsheets write it.
-#include <fmt/core.h>
-
-#include <algorithm>
-#include <tuple>
-
-#include "apps/formats/cell_parser.hpp"
-#include "apps/formats/labels.hpp"
+// A matrix as lines of numbers, as NumPy, pandas, R, Julia, MATLAB and spreadsheets write it. This
+// file settles the doubts that take a look at the whole table, or at the shape that is needed.
+#include "apps/formats/table.hpp"
 
 namespace hotlu::formats {
 namespace {
 
-constexpr std::size_t none = std::string_view::npos;
-
-/// Ends the pass that learns the shape of a file that cannot be a matrix: this order takes 800 TB.
-constexpr Index max_rows = 10'000'000;
-
-struct Dialect {
-  Separator separator = Separator::blanks;
-  std::string note;
-  std::string ambiguity;
-};
-
-/// Rows such as 1,5 are two columns, or one with decimal commas. Looks for a row that tells.
-Dialect dialect_of_pairs(const InputFile& file, const TableHead& head, Commas likely) {
-  Rows all(file, head.body.first_line);
-  TextReader& text = all.text();
-  const std::string ambiguity = fmt::format(
-      "line {}: {} is ambiguous; for two columns put a space after the comma, and for one number "
-      "use a decimal point",
-      head.body.first_line, quote(head.first_row));
+/// Rows such as 1,5 are two columns, or one column with decimal commas. A row may tell which, or
+/// else the heading, or else the commas of A.
+void settle_commas(const InputFile& file, TableHead& head, Commas of_a) {
+  TextReader text(file);
   std::string note;
   Index rows = 0;
-  for (std::optional line = all.next(); line && rows < max_rows; line = all.next()) {
-    if (line->kind != Row::Kind::cells) continue;
+  for (TableLine line; line.read(text) && rows < max_text_rows;) {
+    if (line.number < head.body.first_line || line.kind != TableLine::Kind::cells) continue;
     ++rows;
-    const std::string_view row = line->text;
+    const std::string_view row = line.text;
+    if (contains(row, '.')) return;
     std::string number(row);
     std::replace(number.begin(), number.end(), ',', '.');
-    if (contains(row, '.') || !to_real(number)) return {Separator::comma};
+    if (!to_real(number)) return;
     const std::size_t comma = row.find(',');
     const bool cannot_be_two =
-        comma == none || row.starts_with("-0,") ||
+        comma == npos || row.starts_with("-0,") ||
         (row.size() > comma + 2 && row[comma + 1] == '0' && is_digit(row[comma + 2]));
     if (cannot_be_two && note.empty()) {
       note = fmt::format("commas were read as decimal commas, as line {} ({}) is not two columns",
-                         text.line_number(), quote(row));
+                         line.number, quote(row));
     }
     text.real(number, row);  // Counts towards the limit on unpacked data.
   }
-  if (!note.empty()) return {Separator::blanks, note};
-  if (head.heading == Heading::full_and_alike) return {Separator::comma};
-  if (likely == Commas::mark_decimals) return {Separator::blanks};
-  return {Separator::comma, "", likely == Commas::unknown ? ambiguity : ""};
+  if (note.empty() && head.heading == Heading::full_and_alike) return;
+  if (!note.empty()) head.note = note;
+  if (!note.empty() || of_a == Commas::mark_decimals) {
+    head.body.separator = Separator::blanks;
+  } else if (of_a == Commas::unknown && head.ambiguity.empty()) {
+    head.ambiguity = fmt::format(
+        "line {}: {} is ambiguous; for two columns put a space after the comma, and for one number "
+        "use a decimal point",
+        head.body.first_line, quote(head.first_row));
+  }
 }
 
-/// Lines of one kind that a pass has met.
-struct Tally {
-  Index count = 0;
-  Index first_line = 0;
-
-  void add(Index line) {
-    if (count++ == 0) first_line = line;
-  }
-};
-
-/// What a pass has seen.
-struct Survey {
-  Shape shape;
-  FirstColumn first_column;
-  Tally empty_rows;
-  Tally empty_rows_inside;  ///< Those between two rows of numbers.
-  Tally signed_rows;        ///< Lines that start with # or %, and are laid out as rows.
-};
-
-/// One pass over the rows.
-class RowParser {
- public:
-  RowParser(const InputFile& file, const TableBody& body)
-      : file_(file),
-        rows_(file, body.top_line),
-        text_(rows_.text()),
-        body_(body),
-        values_(file, text_, body.separator) {}
-
-  /// Entries outside `bounds` are not passed on.
-  Survey run(const EntrySink& sink, const Shape& bounds) {
-    Shape& shape = seen_.shape;
-    Index first_line = 0;
-    for (std::optional<std::string_view> row; (row = next_row()); ++shape.rows) {
-      if (shape.rows == max_rows) {
-        text_.fail(fmt::format("more rows than the limit of {} for dense text", max_rows));
-      }
-      const Index count = read_row(*row, sink, shape.rows < bounds.rows ? bounds.cols : 0);
-      if (shape.rows == 0) std::tie(shape.cols, first_line) = std::pair(count, text_.line_number());
-      if (count != shape.cols) {
-        text_.fail(fmt::format(
-            "the row has {} {}, but that in line {} has {}; no cell may be empty or missing", count,
-            count == 1 ? "value" : "values", first_line, shape.cols));
-      }
-    }
-    values_.conclude(shape);
-    if (!summary_.empty() && shape.rows > 1) shape.warnings.push_back(summary_);
-    return std::move(seen_);
-  }
-
- private:
-  /// Passes over comments and empty rows, but takes note of those that might be rows.
-  std::optional<std::string_view> next_row() {
-    Tally empty;
-    while (const std::optional<Row> row = rows_.next()) {
-      const bool is_signed_row =
-          row->kind == Row::Kind::signed_line &&
-          is_labelled_row(*row, body_.separator, body_.label_columns, body_.cols);
-      if (is_signed_row) seen_.signed_rows.add(text_.line_number());
-      if (row->kind == Row::Kind::cells || (is_signed_row && body_.has_signed_labels)) {
-        if (seen_.shape.rows > 0 && seen_.empty_rows_inside.count == 0)
-          seen_.empty_rows_inside = empty;
-        return row->text;
-      }
-      if (row->kind == Row::Kind::empty_cells || has_a_blank_for_each_gap(*row)) {
-        seen_.empty_rows.add(text_.line_number());
-        empty.add(text_.line_number());
-      }
-    }
-    return std::nullopt;
-  }
-
-  bool has_a_blank_for_each_gap(const Row& row) const {
-    const std::string_view line = row.untrimmed;
-    return row.kind == Row::Kind::blanks && body_.separator == Separator::blanks && !line.empty() &&
-           std::ssize(line) + 1 == body_.label_columns + body_.cols &&
-           line.find_first_not_of(line.front()) == none;
-  }
-
-  Index read_row(std::string_view row, const EntrySink& sink, Index cols_wanted) {
-    Cells cells(row, body_.separator);
-    skip_labels(cells);
-    Index col = 0;
-    bool after_empty = false;  // Empty cells at the end of a row are judged by its length.
-    while (const std::optional<std::string_view> cell = cells.next()) {
-      if (cell->empty()) {
-        after_empty = true;
-        continue;
-      }
-      if (after_empty) fail_empty_cell(file_, text_.line_number(), body_.label_columns + col);
-      seen_.first_column.see(seen_.shape.rows, col, *cell, cells.was_quoted());
-      const Complex value = values_.read(*cell);
-      if (col < cols_wanted) sink(seen_.shape.rows, col, value);
-      ++col;
-    }
-    return col;
-  }
-
-  void skip_labels(Cells& cells) {
-    for (Index col = 0; col < body_.label_columns; ++col) {
-      const std::string_view label = cells.next_label().value_or("");
-      if (std::ranges::binary_search(body_.name_columns, col) && !is_label(label)) {
-        text_.fail(fmt::format(
-            "column {} has {}, but in line {} a word, which is not a number; give a label to all "
-            "rows or to none, or say --labels",
-            col + 1, quote(label), body_.first_line));
-      }
-      const bool is_unlabelled =
-          label.empty() && body_.label_columns == 1 && seen_.shape.rows > 0 && had_label_;
-      had_label_ = !label.empty();
-      if (summary_.empty() && (is_unlabelled || names_a_summary(label))) {
-        summary_ = fmt::format(
-            "line {}: the row {} was read as part of the matrix; if it sums up the others, remove "
-            "it, and if not, give it another label",
-            text_.line_number(), is_unlabelled ? "with no label" : quote(label));
-      }
-    }
-  }
-
-  const InputFile& file_;
-  Rows rows_;
-  TextReader& text_;
-  const TableBody& body_;
-  CellParser values_;
-  Survey seen_;
-  bool had_label_ = false;
-  std::string summary_;  ///< The warning about the first row that may hold totals.
-};
-
-class DenseTextReader final : public StreamReader {
- public:
-  DenseTextReader(const SharedFile& file, Shape shape, TableBody body)
-      : StreamReader(file, std::move(shape)), body_(std::move(body)) {}
-
-  void scan(const EntrySink& sink) const override { RowParser(file(), body_).run(sink, shape()); }
-  void require_content() const override {}  // The shape comes from a pass.
-
- private:
-  TableBody body_;
-};
-
-Survey survey(const InputFile& file, const TableBody& body) {
-  const Streamed<double>::Visitor unused;
-  return RowParser(file, body).run(EntrySink(unused), Shape{});
-}
-
-/// A line that starts with # or % is a comment if the operand fits so, and else a row if it is laid
-/// out as one. The operands of a product fit either way, and there it is a row.
-Survey survey_with_signs_settled(const InputFile& file, TableHead& head, Operand operand) {
-  TableBody& body = head.body;
-  const bool may_be_comments = !body.has_signed_labels;
-  if (operand.has_any_shape) body.has_signed_labels = true;
-  Survey seen = survey(file, body);
-  if (seen.signed_rows.count == 0 || !may_be_comments) return seen;
+/// Makes the pass that learns the shape. Lines that start with # or % but are laid out as rows are
+/// comments if the operand fits without them, and else rows. In a factor of a product they are
+/// rows.
+Survey survey(const InputFile& file, TableHead& head, const Operand& operand) {
+  const bool may_be_comments = !head.body.comments_may_be_rows;
+  head.body.comments_may_be_rows |= operand.has_any_shape;
+  Survey seen = read_rows(file, head.body);
+  if (seen.comment_like_line == 0 || !may_be_comments) return seen;
   if (operand.has_any_shape) {
-    seen.shape.warnings.push_back(fmt::format(
+    seen.shape.warn(
         "line {} starts like a comment, but was read as a labelled row; if it is one, put its "
         "label in quotes, and if not, remove it",
-        seen.signed_rows.first_line));
+        seen.comment_like_line);
   } else if (!operand.fits(seen.shape.rows, seen.shape.cols) &&
              !(head.is_numbered && operand.fits(seen.shape.rows - 1, seen.shape.cols))) {
-    body.has_signed_labels = true;
-    return survey(file, body);
+    head.body.comments_may_be_rows = true;
+    return read_rows(file, head.body);
   }
   return seen;
 }
 
-/// Empty cells are passed over as a spreadsheet's padding, but pandas writes NaN so too.
-void judge_empty_cells(const InputFile& file, const TableHead& head, const Survey& seen,
-                       Operand operand, Shape& shape) {
-  const Index all_rows = seen.shape.rows + seen.empty_rows.count;
-  if (head.is_numbered && !operand.has_any_shape && seen.empty_rows.count > 0 &&
-      seen.empty_rows.first_line > head.body.first_line &&
-      operand.fits(all_rows - 1, seen.shape.cols)) {
-    file.fail(
-        seen.empty_rows.first_line,
-        fmt::format("the row is empty, so values are missing under the heading {}; if that is "
-                    "a row of numbers, give --no-header",
-                    quote(head.first_row)));
+/// Judges a first row such as 0,1,2. True if the row is removed as a heading, or is ambiguous.
+bool settle_first_row(const TableHead& head, const Operand& operand, TableBody& body,
+                      Shape& shape) {
+  if (head.is_numbered && !operand.fits(shape.rows, shape.cols) &&
+      operand.fits(shape.rows - 1, shape.cols)) {
+    body.top_line = ++body.first_line;
+    --shape.rows;
+    shape.ambiguity.clear();
+    return true;
   }
-  // A shape that fits shows that no row is missing above or below, and a square one no column.
+  if (!operand.has_any_shape || (!head.is_numbered && !head.is_a_run)) return false;
+  constexpr std::string_view remedy = "give --header if it is a heading, and --no-header if not";
+  if (head.is_numbered && head.is_above_fractions && shape.cols > 1) {
+    shape.ambiguity = fmt::format("line {}: the row counts the columns, which is ambiguous; {}",
+                                  body.first_line, remedy);
+    return true;
+  }
+  shape.warn("line {}: {} was read as a row, but may number the columns; {}", body.first_line,
+             quote(head.first_row), remedy);
+  return false;
+}
+
+enum class ColumnUse { numbers, labels, unclear };
+
+/// Judges a first column that counts the rows, in a table of two or more columns.
+ColumnUse use_of_counting_column(const TableHead& head, const FirstColumn& first,
+                                 const Operand& operand, const Shape& shape) {
+  using enum ColumnUse;
+  const bool has_heading = head.heading != Heading::none;
+  if (first.alone_is_quoted && (has_heading || shape.rows > 1)) return labels;
+  if (shape.rows < 2 || !operand.fits(shape.rows, shape.cols - 1)) return numbers;
+  const bool stands_out = first.counts_from_zero() || first.is_beside_fractions;
+  if (operand.a == nullptr && !operand.has_any_shape) {  // A is square only without the column.
+    const bool is_likely = has_heading ? head.heading != Heading::full_and_alike
+                                       : first.counts_from_zero() || (stands_out && shape.rows > 2);
+    return is_likely ? labels : numbers;
+  }
+  // B fits with and without the column, as does any factor of a product.
+  if (operand.a != nullptr && shape.rows != operand.a->shape.rows) return numbers;
+  const bool a_has_labels = operand.a != nullptr && operand.a->shape.has_row_labels;
+  const bool may_be_chance = shape.rows == 2 && !first.is_beside_fractions;
+  const ColumnUse as_in_a = a_has_labels ? labels : may_be_chance ? numbers : unclear;
+  if (head.heading == Heading::one_short_of_r) return labels;
+  if (head.heading == Heading::one_short) return as_in_a;
+  if (head.heading == Heading::full_and_alike) return numbers;
+  if (has_heading || a_has_labels) return stands_out ? as_in_a : numbers;
+  const bool is_as_pandas_writes =
+      first.counts_from_zero() &&
+      (first.is_beside_fractions_only() || (shape.rows > 2 && !head.has_spaces_between_cells));
+  return is_as_pandas_writes ? unclear : numbers;
+}
+
+/// Removes a first column of row numbers, or where that is unclear, adds an ambiguity or a warning.
+void settle_first_column(const TableHead& head, const FirstColumn& first, const Operand& operand,
+                         TableBody& body, Shape& shape) {
+  constexpr std::string_view remedy =
+      "give --labels if it holds row labels, and --no-labels if not";
+  const ColumnUse use =
+      first.counts ? use_of_counting_column(head, first, operand, shape) : ColumnUse::numbers;
+  const bool may_be_labels =
+      first.ascends && shape.rows >= 3 && head.heading != Heading::full_and_alike &&
+      operand.fits(shape.rows, shape.cols) && operand.fits(shape.rows, shape.cols - 1);
+  const bool stands_out =
+      first.is_beside_fractions_only() || first.counts_from_zero() ||
+      (first.counts && (first.is_beside_fractions || head.heading != Heading::none));
+  if (use == ColumnUse::labels) {
+    body.label_columns = 1;
+    body.cols = --shape.cols;
+    body.comments_may_be_rows = false;  // The pass that counted the rows left such lines out.
+    shape.ambiguity.clear();
+  } else if (use == ColumnUse::unclear && shape.ambiguity.empty()) {
+    shape.ambiguity =
+        fmt::format("line {}: the first column counts the rows, which is ambiguous; {}",
+                    body.first_line, remedy);
+  } else if (may_be_labels && stands_out) {
+    shape.warn("the first column was read as numbers, but may number the rows; {}", remedy);
+  }
+}
+
+/// Empty cells were passed over as a spreadsheet's padding, but pandas also writes NaN that way.
+void settle_empty_cells(const InputFile& file, const TableHead& head, const Survey& seen,
+                        const Operand& operand, Shape& shape) {
+  if (head.is_numbered && !operand.has_any_shape && seen.empty_line > head.body.first_line &&
+      operand.fits(seen.shape.rows + seen.empty_rows - 1, seen.shape.cols)) {
+    file.at_line(seen.empty_line)
+        .fail(
+            "the row is empty, so values are missing under the heading {}; if that is a row of "
+            "numbers, give --no-header",
+            quote(head.first_row));
+  }
+  // A shape that fits shows that no row is missing above or below, and for A that no column is.
   const bool rows_are_settled = !operand.has_any_shape && operand.fits(shape.rows, shape.cols);
   const bool cols_are_settled =
       rows_are_settled && operand.a == nullptr &&
-      (shape.has_row_labels || operand.given.labels || !seen.first_column.ascends() ||
-       (shape.rows < 3 && !seen.first_column.counts()));
-  if (const Tally& empty = rows_are_settled ? seen.empty_rows_inside : seen.empty_rows;
-      empty.count > 0) {
-    shape.warnings.push_back(fmt::format(
+      (shape.has_row_labels || operand.given.labels || !seen.first_column.ascends ||
+       (shape.rows < 3 && !seen.first_column.counts));
+  if (const Index line = rows_are_settled ? seen.inner_empty_line : seen.empty_line; line != 0) {
+    shape.warn(
         "line {}: a row of empty cells was left out; if its values are missing, write them, and if "
         "not, remove it",
-        empty.first_line));
+        line);
   }
-  if (!rows_are_settled && head.empty_row_line != 0) {
-    fail_empty_cell(file, head.empty_row_line, head.body.label_columns);
+  if (!rows_are_settled) {
+    if (head.empty_row_line != 0)
+      fail_empty_cell(file, head.empty_row_line, head.body.label_columns);
+    if (!head.row_as_heading.empty()) shape.warnings.push_back(head.row_as_heading);
   }
-  if (!rows_are_settled && !head.row_as_heading.empty())
-    shape.warnings.push_back(head.row_as_heading);
   if (!cols_are_settled && !head.empty_column.empty()) shape.warnings.push_back(head.empty_column);
 }
 
 }  // namespace
 
-std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Operand operand) {
-  TableHead head = read_table_head(*file, operand.given);
-  Dialect dialect{head.body.separator};
-  if (dialect.separator == Separator::comma && head.body.label_columns == 0) {
-    dialect = dialect_of_pairs(*file, head,
-                               operand.a != nullptr ? operand.a->shape().commas : Commas::unknown);
-    head.body.separator = dialect.separator;
+Reader open_dense_text(const InputFile& file, const Operand& operand) {
+  TableHead head = read_table_head(file, operand.given);
+  if (head.body.separator == Separator::comma && head.body.label_columns == 0) {
+    settle_commas(file, head, operand.a != nullptr ? operand.a->shape.commas : Commas::unknown);
   }
-  const Survey seen = survey_with_signs_settled(*file, head, operand);
+  const Survey seen = survey(file, head, operand);
+  TableBody body = head.body;
   Shape shape = seen.shape;
-  shape.note = dialect.note.empty() ? head.note : dialect.note;
-  shape.ambiguity = head.ambiguity.empty() ? dialect.ambiguity : head.ambiguity;
-  shape.warnings.insert(shape.warnings.end(), head.warnings.begin(), head.warnings.end());
-  TableBody body = remove_numeric_labels(head, seen.first_column, operand, shape);
-  judge_empty_cells(*file, head, seen, operand, shape);
+  shape.note = head.note;
+  shape.ambiguity = head.ambiguity;
+  if (!head.summary_column.empty()) shape.warnings.push_back(head.summary_column);
+  if (!settle_first_row(head, operand, body, shape) && !operand.given.labels &&
+      body.label_columns == 0 && shape.cols > 1) {
+    settle_first_column(head, seen.first_column, operand, body, shape);
+  }
+  shape.has_row_labels = body.label_columns > 0;
+  settle_empty_cells(file, head, seen, operand, shape);
   shape.is_vector = shape.cols == 1;  // Programs write a vector with one number on each line.
-  if (shape.note.empty() && shape.cols == 3 && shape.rows > 3) {
+  if (shape.has_row_labels) {
+    shape.note += shape.note.empty() ? "the first column was read as row labels"
+                                     : ", and the first column as row labels";
+  } else if (shape.note.empty() && shape.cols == 3 && shape.rows > 3) {
     shape.note = "if its lines are row, column and value, they need a Matrix Market header";
   }
-  return std::make_unique<DenseTextReader>(file, std::move(shape), std::move(body));
+  const auto scan = [=](const EntrySink& sink) { read_rows(file, body, shape, sink); };
+  return {.file = file, .shape = shape, .scan = scan, .is_known_complete = true};
 }
 
 }  // namespace hotlu::formats

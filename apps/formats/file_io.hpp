@@ -1,6 +1,7 @@
-// The system's file calls, as inputs and outputs both need them.
+// The system's file calls that both inputs and outputs need.
 #pragma once
 
+#include <filesystem>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -18,21 +19,21 @@ std::string temporary_directory();
 /// False, with errno set, if not all was written. Raises neither SIGPIPE nor SIGXFSZ.
 [[nodiscard]] bool write_all(const Descriptor& file, std::string_view bytes);
 
-/// Whether a read or write that has just failed is worth another try. If the descriptor does not
-/// block, this waits for the poll `events`.
+/// Whether a read or write that has just failed is worth another try. For a descriptor that does
+/// not block, first waits for the poll `events`.
 bool should_retry(const Descriptor& file, short events);
+
+/// Removes the files in `folder` whose names start with `prefix`, and ignores errors.
+void remove_by_prefix(const std::string& folder, std::string_view prefix);
 
 /// Where a path leads once its symbolic links are followed. The file need not exist.
 struct Resolved {
-  std::string directory;
-  std::string name;
+  std::filesystem::path path;
   /// Set for names such as /dev/stdout and /dev/fd/63, which stand for an open descriptor.
   std::optional<int> descriptor;
-
-  std::string path() const { return directory + '/' + name; }
 };
 
-/// Empty, with errno set, if the directory cannot be reached.
-std::optional<Resolved> resolve(std::string path);
+/// Empty, with errno set, if the file's directory cannot be reached.
+std::optional<Resolved> resolve(std::filesystem::path path);
 
 }  // namespace hotlu::formats

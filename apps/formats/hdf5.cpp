@@ -1,13 +1,6 @@
 // Finds the matrices in an HDF5 file, also as MATLAB (.mat version 7.3), Octave, Julia, netCDF and
 // pandas lay them out.
-#include <fmt/core.h>
-
-#include <algorithm>
-
-#include "apps/formats/container.hpp"
-#include "apps/formats/hdf5_attributes.hpp"
 #include "apps/formats/hdf5_readers.hpp"
-#include "apps/formats/words.hpp"
 
 namespace hotlu::formats {
 namespace {
@@ -15,35 +8,32 @@ namespace {
 using namespace hdf5;
 
 constexpr std::string_view matlab_mark = "MATLAB 7.3 MAT-file";
-constexpr std::string_view signature = "\x89HDF";
 /// The fields of Octave's struct S are in the group S/value.
 constexpr std::string_view octave_field = "/value/";
 constexpr std::size_t max_links = 100'000;
 
 std::string replaced(std::string text, std::string_view from, std::string_view to) {
-  for (std::size_t at = 0; (at = text.find(from, at)) != text.npos; at += to.size()) {
+  for (std::size_t at = 0; (at = text.find(from, at)) != npos; at += to.size()) {
     text.replace(at, from.size(), to);
   }
   return text;
 }
 
-/// What an object is to its writer.
-struct Variable {
-  enum class Kind { dense, matlab_sparse, octave_sparse, refused, other };
+enum class Kind { dense, matlab_sparse, octave_sparse, refused, other };
 
+/// What an HDF5 object stands for in the program that wrote the file.
+struct Variable {
   Kind kind = Kind::other;
-  std::string data;  ///< What follows the path of a group to give that of its entries.
-  std::optional<Writer> writer;
+  std::string data;  ///< For a group: the path from the group to its entries, such as "/value".
+  std::string_view writer;
   std::string_view refusal;
 };
-using Kind = Variable::Kind;
 
 /// Writers store text, dates, handles, the sizes of empty matrices and bare axes as numbers too.
 bool holds_numbers(hid_t set) {
   const std::string type = text_attribute(set, "MATLAB_class");
-  const bool is_matlab_number = type.empty() || type == "double" || type == "single" ||
-                                type == "logical" || type.starts_with("int") ||
-                                type.starts_with("uint");
+  const bool is_matlab_number = is_one_of(type, {"", "double", "single", "logical"}) ||
+                                type.starts_with("int") || type.starts_with("uint");
   return memory_type(*Handle(H5Dget_type(set))) && is_matlab_number &&
          !has_attribute(set, "MATLAB_empty") &&
          !(has_attribute(set, "FLAVOR") && has_attribute(set, "value_type")) &&
@@ -58,7 +48,7 @@ bool has_numbers_at(hid_t group, const char* path) {
 bool is_of_octave(hid_t object) { return has_attribute(object, "OCTAVE_NEW_FORMAT"); }
 
 Variable octave_variable(hid_t group) {
-  Variable variable{Kind::other, "/value", Writer{"Octave"}};
+  Variable variable{Kind::other, "/value", "Octave"};
   if (text_at(group, "type").ends_with("string") || has_attribute(group, "OCTAVE_EMPTY_MATRIX")) {
     return variable;
   }
@@ -67,7 +57,7 @@ Variable octave_variable(hid_t group) {
   return variable;
 }
 
-/// A Series or a DataFrame. Its labels are in other data sets of the group.
+/// A Series or a DataFrame. The labels are in other data sets of the group.
 Variable pandas_variable(hid_t group) {
   const std::string type = text_attribute(group, "pandas_type");
   if (type != "series" && type != "frame") {
@@ -79,15 +69,14 @@ Variable pandas_variable(hid_t group) {
         .refusal = "is a DataFrame whose columns pandas stored apart; save astype(float).copy()"};
   }
   const std::string data = type == "series" ? "values" : "block0_values";
-  return {has_numbers_at(group, data.c_str()) ? Kind::dense : Kind::other, '/' + data,
-          Writer{"pandas", Order::rows}};
+  return {has_numbers_at(group, data.c_str()) ? Kind::dense : Kind::other, '/' + data, "pandas"};
 }
 
 Variable variable_at(hid_t object) {
   if (H5Iget_type(object) == H5I_DATASET) {
     Variable variable{holds_numbers(object) ? Kind::dense : Kind::other};
-    if (has_attribute(object, "MATLAB_class")) variable.writer = Writer{"MATLAB"};
-    if (has_attribute(object, "SCILAB_Class")) variable.writer = Writer{"Scilab"};
+    if (has_attribute(object, "MATLAB_class")) variable.writer = "MATLAB";
+    if (has_attribute(object, "SCILAB_Class")) variable.writer = "Scilab";
     return variable;
   }
   if (has_attribute(object, "MATLAB_sparse")) return {Kind::matlab_sparse};
@@ -95,41 +84,35 @@ Variable variable_at(hid_t object) {
   return has_attribute(object, "pandas_type") ? pandas_variable(object) : Variable{};
 }
 
-Handle open_file(const InputFile& file) {
-  const auto held = lock();
-  const Handle access(H5Pcreate(H5P_FILE_ACCESS));
-  // The default driver looks up the file's real path.
-  if (!file.is_in_a_directory()) H5Pset_fapl_stdio(*access);
-  // Shared file systems often refuse locks, and a change to the file is noticed without them.
-  H5Pset_file_locking(*access, false, true);
-  // The sieve would read 64 KiB for each row of a tile.
-  H5Pset_sieve_buf_size(*access, 0);
-  return Handle(checked(file, H5Fopen(file.descriptor_path().c_str(), H5F_ACC_RDONLY, *access)));
-}
-
-class Hdf5File final : public Container {
+class Hdf5File {
  public:
-  explicit Hdf5File(SharedFile file) : file_(std::move(file)), root_(open_file(*file_)) {
-    std::string head(32, '\0');
-    file_->read(0, head);
-    is_matlab_ = head.starts_with(matlab_mark);
-    if (is_matlab_) writer_ = Writer{"MATLAB"};
-    if (head.starts_with("HDF5-based Julia") || head.starts_with("Julia data file")) {
-      writer_ = Writer{"Julia"};
-    }
+  Hdf5File(const InputFile& file, const Operand& operand) : file_(file), operand_(operand) {
+    const auto held = lock();
+    const Handle access(H5Pcreate(H5P_FILE_ACCESS));
+    // The default driver looks up the file's real path, and an unpacked copy has none.
+    if (!file.is_in_a_directory()) H5Pset_fapl_stdio(*access);
+    // Shared file systems often refuse locks, and a change to the file is noticed without locks.
+    H5Pset_file_locking(*access, false, true);
+    // The sieve buffer would read 64 KiB for each row of a tile.
+    H5Pset_sieve_buf_size(*access, 0);
+    root_ = Handle(checked(file, H5Fopen(file.descriptor_path().c_str(), H5F_ACC_RDONLY, *access)));
+    const std::string head = file.read(0, 32);
+    if (head.starts_with(matlab_mark)) writer_ = "MATLAB";
+    if (head.starts_with("HDF5-based Julia") || head.starts_with("Julia data file"))
+      writer_ = "Julia";
   }
 
-  std::vector<std::string> names() const override {
+  std::vector<std::string> names() const {
     const auto held = lock();
     std::vector<std::string> names;
-    std::string owner;  // The last variable found, whose own data sets follow it.
+    std::string owner;  // The last variable found. The data sets inside it are not variables.
     for (const auto& [path, is_external] : links()) {
-      if (is_matlab_ && path.starts_with('#')) continue;  // The contents of cells and objects.
+      if (is_matlab() && path.starts_with('#')) continue;  // The contents of cells and objects.
       if (is_external) {
         names.push_back(path);
         continue;
       }
-      const Handle object(checked(*file_, H5Oopen(*root_, path.c_str(), H5P_DEFAULT)));
+      const Handle object(checked(file_, H5Oopen(*root_, path.c_str(), H5P_DEFAULT)));
       const bool is_owned = !owner.empty() && path.starts_with(owner);
       if (is_owned && H5Iget_type(*object) == H5I_DATASET) continue;
       const Variable variable = variable_at(*object);
@@ -143,30 +126,25 @@ class Hdf5File final : public Container {
     return names;
   }
 
-  std::unique_ptr<Reader> open(const std::string& name, Operand operand) const override {
+  std::optional<Reader> open(const std::string& name) const {
     const auto held = lock();
     const std::string path = path_of(name);
     const Handle object = object_at(path);
-    if (!object) return nullptr;
-    const SharedFile part = share(file_->part(name_of(path, *object)));
-    const Variable variable = variable_at(*object);
-    switch (variable.kind) {
-      case Kind::dense:
-        return open_dense(part, *root_, path + variable.data, writer_ ? writer_ : variable.writer,
-                          operand);
-      case Kind::matlab_sparse: {
-        const std::vector<double> height = number_attribute(*object, "MATLAB_sparse");
-        return open_sparse(part, *object, height.size() == 1 ? height[0] : -1, {"jc", "ir"});
-      }
-      case Kind::octave_sparse: {
-        const Handle group(checked(*part, H5Oopen(*object, "value", H5P_DEFAULT)));
-        const double height = DataSet(part, *group, "nr").read({0, 0}, {1, 1}).front();
-        return open_sparse(part, *group, height, {"cidx", "ridx"});
-      }
-      case Kind::refused: part->fail(variable.refusal);
-      case Kind::other: break;
+    if (!object) return std::nullopt;
+    const InputFile part = file_.part(name_of(path, *object));
+    const auto [kind, data, writer, refusal] = variable_at(*object);
+    if (kind == Kind::refused) part.fail(refusal);
+    if (kind == Kind::other) return std::nullopt;
+    if (kind == Kind::dense) {
+      return open_dense(part, *root_, path + data, writer_.empty() ? writer : writer_, operand_);
     }
-    return nullptr;
+    if (kind == Kind::matlab_sparse) {
+      const std::vector<double> rows = number_attribute(*object, "MATLAB_sparse");
+      return open_sparse(part, *object, rows.size() == 1 ? rows[0] : -1, "jc", "ir");
+    }
+    const Handle group(checked(part, H5Oopen(*object, "value", H5P_DEFAULT)));
+    const double rows = DataSet(part, *group, "nr").read({0, 0}, {1, 1})[0].real();
+    return open_sparse(part, *group, rows, "cidx", "ridx");
   }
 
  private:
@@ -175,7 +153,9 @@ class Hdf5File final : public Container {
     bool is_external = false;
   };
 
-  /// A soft link is left out, as a second name for what is listed already.
+  bool is_matlab() const { return writer_ == "MATLAB"; }
+
+  /// Leaves out soft links, which are second names for objects that are listed already.
   std::vector<Link> links() const {
     std::vector<Link> links;
     const H5L_iterate_t collect = [](hid_t, const char* path, const H5L_info_t* link, void* all) {
@@ -185,14 +165,14 @@ class Hdf5File final : public Container {
       }
       return found.size() > max_links ? 1 : 0;
     };
-    if (checked(*file_, H5Lvisit(*root_, H5_INDEX_NAME, H5_ITER_INC, collect, &links)) > 0) {
-      file_->fail(fmt::format("it has more objects than the limit of {}", max_links));
+    if (checked(file_, H5Lvisit(*root_, H5_INDEX_NAME, H5_ITER_INC, collect, &links)) > 0) {
+      file_.fail("it has more objects than the limit of {}", max_links);
     }
     return links;
   }
 
-  /// False if there is none. A way through another file is refused: the library would look for that
-  /// file in the working folder too, and a change to it would go unnoticed.
+  /// Not valid if nothing is at `path`. A link to another file is refused: the library would look
+  /// for that file in the working folder too, and a change to that file would go unnoticed.
   Handle object_at(const std::string& path) const {
     std::string target;
     const H5L_elink_traverse_t refuse = [](const char*, const char*, const char* file,
@@ -204,30 +184,29 @@ class Hdf5File final : public Container {
     H5Pset_elink_cb(*access, refuse, &target);
     Handle object(H5Oopen(*root_, path.c_str(), *access));
     if (target.empty()) return object;
-    file_->part(path).fail(
-        fmt::format("is an external link to {}; name that file instead", printable(target)));
+    file_.part(path).fail("is an external link to {}; name that file instead", printable(target));
   }
 
-  /// That of the variable, also if `name` is of the data set that holds the variable's entries.
+  /// The variable's path, even if `name` is the data set that holds the variable's entries.
   std::string path_of(const std::string& name) const {
     std::string path = name.substr(std::min(name.find_first_not_of('/'), name.size()));
-    if (!object_at(path)) path = replaced(path, ".", is_matlab_ ? "/" : octave_field);
+    if (!object_at(path)) path = replaced(path, ".", is_matlab() ? "/" : octave_field);
     const std::size_t slash = path.rfind('/');
-    if (slash == path.npos) return path;
+    if (slash == npos) return path;
     const Handle parent = object_at(path.substr(0, slash));
     return parent && variable_at(*parent).data == path.substr(slash) ? path.substr(0, slash) : path;
   }
 
   /// A field of a struct is named as in Problem.A.
   std::string name_of(const std::string& path, hid_t object) const {
-    if (is_matlab_) return replaced(path, "/", ".");
+    if (is_matlab()) return replaced(path, "/", ".");
     return is_of_octave(object) ? replaced(path, octave_field, ".") : path;
   }
 
-  SharedFile file_;
+  InputFile file_;
+  Operand operand_;
   Handle root_;
-  bool is_matlab_ = false;
-  std::optional<Writer> writer_;  ///< If the header of the file names one.
+  std::string_view writer_;  ///< Set if the file's header names the program that wrote the file.
 };
 
 }  // namespace
@@ -236,19 +215,15 @@ bool is_hdf5(const InputFile& file, std::string_view head) {
   // A user block of 512 bytes, or of a power of two above that, may come first.
   const Index end = std::max(std::ssize(head), file.member() ? 0 : file.size());
   for (Index at = 0; at < end; at = std::max<Index>(2 * at, 512)) {
-    std::string bytes(signature.size(), '\0');
-    if (at < std::ssize(head)) {
-      bytes = head.substr(static_cast<std::size_t>(at), signature.size());
-    } else {
-      file.read(at, bytes);
-    }
-    if (bytes == signature) return true;
+    const bool is_in_head = at < std::ssize(head);
+    if ((is_in_head ? head.substr(at, 4) : file.read(at, 4)) == "\x89HDF") return true;
   }
   return head.starts_with(matlab_mark);
 }
 
-std::unique_ptr<Container> open_hdf5(const SharedFile& file) {
-  return std::make_unique<Hdf5File>(file);
+Container open_hdf5(const InputFile& file, const Operand& operand) {
+  const auto hdf5 = std::make_shared<const Hdf5File>(file, operand);
+  return {std::bind_front(&Hdf5File::names, hdf5), std::bind_front(&Hdf5File::open, hdf5)};
 }
 
 }  // namespace hotlu::formats

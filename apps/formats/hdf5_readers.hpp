@@ -1,31 +1,16 @@
-// Reads a dense or a sparse matrix from HDF5's data sets, once it is known where they are.
+// Reads a dense or a sparse matrix from HDF5 data sets, once it is known where the data sets are.
 #pragma once
 
-#include <memory>
-#include <optional>
-#include <string>
-#include <string_view>
-
-#include "apps/formats/hdf5_data_set.hpp"
+#include "apps/formats/hdf5_library.hpp"
 
 namespace hotlu::formats::hdf5 {
 
-/// A program whose files say which way their data sets run.
-struct Writer {
-  std::string_view name;
-  Order order = Order::columns;
-};
+/// `writer` names the program that wrote the data set, if the file shows that, and else is empty.
+Reader open_dense(const InputFile& part, hid_t root, const std::string& path,
+                  std::string_view writer, const Operand& operand);
 
-std::unique_ptr<Reader> open_dense(const SharedFile& part, hid_t root, const std::string& path,
-                                   std::optional<Writer> writer, Operand operand);
-
-/// The names of the data sets in a group that holds compressed columns, beside "data".
-struct SparseNames {
-  const char* starts;
-  const char* rows;
-};
-
-std::unique_ptr<Reader> open_sparse(const SharedFile& part, hid_t group, double height,
-                                    SparseNames names);
+/// Compressed columns (CSC) in a group: the data set "data", and two of indices with these names.
+Reader open_sparse(const InputFile& part, hid_t group, double rows, const char* column_starts,
+                   const char* row_indices);
 
 }  // namespace hotlu::formats::hdf5

@@ -1,13 +1,7 @@
 #include "apps/formats/hpl_dat.hpp"
 
-#include <fmt/core.h>
-
-#include <algorithm>
-#include <limits>
-
+#include "apps/formats/reader.hpp"
 #include "apps/formats/text_reader.hpp"
-#include "apps/formats/unsupported.hpp"
-#include "apps/formats/words.hpp"
 
 namespace hotlu::formats {
 namespace {
@@ -16,7 +10,7 @@ constexpr int max_count = 20;  // HPL_MAX_PARAM
 constexpr int any = std::numeric_limits<int>::min();
 constexpr int largest = std::numeric_limits<int>::max();
 
-/// Like take_word, but also for "1000, 2000" and "4#comment", which HPL reads as they are meant.
+/// Like take_word, but also for "1000, 2000" and "4#comment", which HPL also accepts.
 std::string_view take_value(std::string_view& line) {
   line = line.substr(0, line.find('#'));
   std::string_view word = take_word(line);
@@ -24,14 +18,15 @@ std::string_view take_value(std::string_view& line) {
   return word;
 }
 
-/// The lines of HPL.dat, each of which has its meaning from its position.
+/// Reads the lines of HPL.dat in order. A line's position gives its meaning.
 class HplDatLines {
  public:
   explicit HplDatLines(const InputFile& file) : file_(file), text_(file) {}
 
   /// Lines 1 to 3 may be blank and still count, while other blank lines do not. So the device is
-  /// in the first line from the fourth on that looks like it, or else the fourth that has text.
+  /// in the first line from line 4 on that looks like a device, or else in the fourth line of text.
   void read_output(HplDat& dat) {
+    Index name_line = 0;
     for (int with_text = 1;; ++with_text) {
       std::string_view line = next("the output device");
       const std::string_view first_word = line.substr(0, line.find_first_of(" \t"));
@@ -41,7 +36,7 @@ class HplDatLines {
         dat.device = number == 6   ? HplDat::Device::standard_output
                      : number == 7 ? HplDat::Device::standard_error
                                    : HplDat::Device::file;
-        const bool name_is_blank = text_.line_number() == 4 && name_line_ != 3;
+        const bool name_is_blank = text_.line_number() == 4 && name_line != 3;
         if (name_is_blank) dat.output_file.clear();
         if (dat.device == HplDat::Device::file && dat.output_file.empty()) {
           text_.fail("the device is a file, but the line above names none");
@@ -49,7 +44,7 @@ class HplDatLines {
         return;
       }
       dat.output_file = first_word;
-      name_line_ = text_.line_number();
+      name_line = text_.line_number();
     }
   }
 
@@ -61,28 +56,27 @@ class HplDatLines {
   double real(std::string_view what) {
     std::string_view line = next(what);
     const std::string_view word = take_value(line);
-    if (word.empty()) text_.fail(fmt::format("{} is missing", what));
+    if (word.empty()) text_.fail("{} is missing", what);
     return text_.real(word);
   }
 
-  int count(std::string_view what) {
-    return value(fmt::format("the number of values of {}", what), 1, max_count);
-  }
-
-  std::vector<int> values(std::string_view what, int count, int least) {
+  template <class Value = int>
+  std::vector<Value> values(std::string_view what, int count, int least) {
     std::string_view line = next(fmt::format("the values of {}", what));
-    std::vector<int> values;
+    std::vector<Value> values;
     for (int i = 1; i <= count; ++i) {
       const std::string name =
           count == 1 ? std::string(what) : fmt::format("value {} of {} for {}", i, count, what);
-      values.push_back(static_cast<int>(text_.whole(take_value(line), name, least, largest)));
+      values.push_back(static_cast<Value>(text_.whole(take_value(line), name, least, largest)));
     }
     return values;
   }
 
   /// A line with a count, and a line with that many values.
-  std::vector<int> list(std::string_view what, int least = any) {
-    return values(what, count(what), least);
+  template <class Value = int>
+  std::vector<Value> list(std::string_view what, int least = any) {
+    const int count = value(fmt::format("the number of values of {}", what), 1, max_count);
+    return values<Value>(what, count, least);
   }
 
   std::vector<Grid> grids() {
@@ -92,7 +86,7 @@ class HplDatLines {
     std::vector<Grid> grids;
     for (std::size_t i = 0; i < ps.size(); ++i) {
       if (Index{ps[i]} * qs[i] > largest) {
-        text_.fail(fmt::format("a {} x {} grid has more ranks than MPI allows", ps[i], qs[i]));
+        text_.fail("a {} x {} grid has more ranks than MPI allows", ps[i], qs[i]);
       }
       grids.push_back({ps[i], qs[i]});
     }
@@ -105,31 +99,22 @@ class HplDatLines {
       if (*line != "%" && *line != "#") return *line;
     }
     if (text_.line_number() == 0) file_.fail("the file is empty");
-    text_.fail(fmt::format("the file is truncated: it ends before {}", what));
+    text_.fail("the file is truncated: it ends before {}", what);
   }
 
   const InputFile& file_;
   TextReader text_;
-  Index name_line_ = 0;
 };
 
 std::vector<HplFactorization> factorizations(const std::vector<int>& codes) {
+  using enum HplFactorization;
   std::vector<HplFactorization> kinds;
-  kinds.reserve(codes.size());
-  for (const int code : codes) {
-    kinds.push_back(code == 0   ? HplFactorization::left
-                    : code == 1 ? HplFactorization::crout
-                                : HplFactorization::right);
-  }
+  for (const int code : codes) kinds.push_back(code == 0 ? left : code == 1 ? crout : right);
   return kinds;
 }
 
-/// HPL takes 1 for a broadcast or a swap that it does not know.
+/// HPL replaces an unknown code for a broadcast or a swap by 1.
 int known_or_one(int code, int last) { return code >= 0 && code <= last ? code : 1; }
-
-std::vector<Index> widened(const std::vector<int>& values) {
-  return {values.begin(), values.end()};
-}
 
 }  // namespace
 
@@ -172,8 +157,8 @@ HplDat read_hpl_dat(const std::string& path, const std::string& name) {
   HplDatLines lines(file);
   HplDat dat;
   lines.read_output(dat);
-  dat.ns = widened(lines.list("N", 0));
-  dat.nbs = widened(lines.list("NB", 1));
+  dat.ns = lines.list<Index>("N", 0);
+  dat.nbs = lines.list<Index>("NB", 1);
   dat.row_major = lines.value("PMAP") != 1;
   dat.grids = lines.grids();
   dat.threshold = lines.real("the threshold");

@@ -53,14 +53,14 @@ struct HplDat {
   bool equilibration = true;
   int alignment = 8;
 
-  /// The runs are numbered and not listed, since a legal file may ask for 20^9 of them.
+  /// The runs are numbered and not listed, since a legal file may ask for 20^9 runs.
   std::int64_t run_count() const;
-  /// The run that HPL would make after `index` others.
+  /// The run that HPL would make after `index` other runs.
   HplRun run(std::int64_t index) const;
 };
 
 /// Throws Error (bad_input) with the file, the line and the cause. `path` must be a regular file
-/// (see InputCopies). Messages call it `name`, by default its path.
+/// (see InputCopies). Messages call the file `name`, by default `path`.
 HplDat read_hpl_dat(const std::string& path, const std::string& name = "");
 
 }  // namespace hotlu::formats

@@ -2,11 +2,8 @@
 
 #include <fcntl.h>
 #include <poll.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include <cstdlib>
-#include <filesystem>
 
 #include "apps/formats/input_file.hpp"
 
@@ -17,20 +14,6 @@ std::optional<int> descriptor_of(const std::string& path) {
   if (path == "-") return STDIN_FILENO;
   const std::optional<Resolved> place = resolve(path);
   return place ? place->descriptor : std::nullopt;
-}
-
-/// False, with errno set, if the copy could not be written.
-bool copy_all(const Descriptor& from, const Descriptor& to, const std::string& name) {
-  std::string buffer(1 << 18, '\0');
-  while (true) {
-    const ssize_t count = read(from.get(), buffer.data(), buffer.size());
-    if (count == 0) return fsync(to.get()) == 0;  // Other hosts are about to read it.
-    if (count > 0) {
-      if (!write_all(to, {buffer.data(), static_cast<std::size_t>(count)})) return false;
-    } else if (!should_retry(from, POLLIN)) {
-      throw Error(Status::bad_input, name + ": cannot read: " + last_error());
-    }
-  }
 }
 
 bool is_stream(const std::string& path) {
@@ -56,13 +39,7 @@ SharedScratch::SharedScratch(const std::string& job, bool for_other_hosts)
 
 void remove_shared_scratch(const std::string& job) {
   for (const bool for_other_hosts : {false, true}) {
-    std::error_code error;
-    for (std::filesystem::directory_iterator entry(folder_of_copies(for_other_hosts), error), end;
-         !error && entry != end; entry.increment(error)) {
-      if (entry->path().filename().native().starts_with(scratch_prefix(job))) {
-        unlink(entry->path().c_str());
-      }
-    }
+    remove_by_prefix(folder_of_copies(for_other_hosts), scratch_prefix(job));
   }
 }
 
@@ -80,29 +57,39 @@ Input InputCopies::readable(const Input& input, bool for_other_hosts) {
   if (!needs_copy(input)) return input;
   const auto [file, part] = split_input_path(input.path);
   const std::string name = file == "-" ? "standard input" : file;
-  const std::string folder = folder_of_copies(for_other_hosts);
   // A and B may be two parts of what one pipe delivers.
   const auto earlier = by_source_.find(file);
-  const std::string path =
-      earlier != by_source_.end() && !part.empty() ? earlier->second : copy(file, name, folder);
+  const std::string path = earlier != by_source_.end() && !part.empty()
+                               ? earlier->second
+                               : copy(file, name, for_other_hosts);
   by_source_.emplace(file, path);
   return {part.empty() ? path : path + ':' + part, name};
 }
 
 std::string InputCopies::copy(const std::string& source, const std::string& name,
-                              const std::string& folder) {
+                              bool for_other_hosts) {
   const std::optional<int> inherited = descriptor_of(source);
   const Descriptor from(inherited ? fcntl(*inherited, F_DUPFD_CLOEXEC, 0)
                                   : open(source.c_str(), O_RDONLY | O_CLOEXEC | O_NOCTTY));
   if (!from) throw Error(Status::bad_input, name + ": cannot open: " + last_error());
-  if (const std::optional<Resolved> place = resolve(folder + "/.hotlu-input-XXXXXX")) {
-    std::string path = place->path();
-    const Descriptor to(mkostemp(path.data(), O_CLOEXEC));
-    if (to) paths_.push_back(path);
-    if (to && copy_all(from, to, name)) return path;
+  const auto require_written = [&](bool succeeded) {
+    if (succeeded) return;
+    const std::string cause = last_error(), folder = folder_of_copies(for_other_hosts);
+    throw Error(Status::refused, "cannot write a copy of " + name + " in " + folder + ": " + cause);
+  };
+  const SharedScratch to("copy", for_other_hosts);
+  require_written(static_cast<bool>(to.file));
+  paths_.push_back(resolve(to.path).value_or(Resolved{to.path}).path);
+  std::string buffer(1 << 18, '\0');
+  while (const ssize_t count = read(from.get(), buffer.data(), buffer.size())) {
+    if (count > 0) {
+      require_written(write_all(to.file, {buffer.data(), static_cast<std::size_t>(count)}));
+    } else if (!should_retry(from, POLLIN)) {
+      throw Error(Status::bad_input, name + ": cannot read: " + last_error());
+    }
   }
-  const std::string cause = last_error();
-  throw Error(Status::refused, "cannot write a copy of " + name + " in " + folder + ": " + cause);
+  require_written(fsync(to.file.get()) == 0);  // Other hosts are about to read the copy.
+  return paths_.back();
 }
 
 }  // namespace hotlu::formats

@@ -11,15 +11,15 @@ namespace hotlu::formats {
 
 struct Input {
   std::string path;  ///< FILE or FILE:NAME. The FILE "-" is standard input.
-  std::string name;  ///< Set only if `path` is a copy: what messages call it.
+  std::string name;  ///< Set only if `path` is a copy: the name that messages give to the input.
 };
 
-/// Whether other processes cannot read it again by this path: a pipe, a socket, a terminal, or a
+/// Whether other processes cannot read the input by its path: a pipe, a socket, a terminal, or a
 /// name such as /dev/stdin or /dev/fd/63 that means something only to this process.
 bool needs_copy(const Input& input);
 
-/// A new file for the ranks of `job` to share, in the folder where InputCopies would put it. Its
-/// descriptor is false if it cannot be made.
+/// A new file for the ranks of `job` to share, in the same folder as the copies of InputCopies.
+/// `file` is false if the file cannot be made.
 struct SharedScratch {
   SharedScratch(const std::string& job, bool for_other_hosts);
 
@@ -27,10 +27,10 @@ struct SharedScratch {
   Descriptor file;
 };
 
-/// Removes every SharedScratch of the job, whichever rank made it.
+/// Removes every SharedScratch of the job, whichever rank made the file.
 void remove_shared_scratch(const std::string& job);
 
-/// Owns temporary copies of inputs, and removes them when it dies.
+/// Owns temporary copies of inputs, and removes the copies in its destructor.
 class InputCopies {
  public:
   InputCopies() = default;
@@ -38,14 +38,14 @@ class InputCopies {
   InputCopies& operator=(const InputCopies&) = delete;
   ~InputCopies();
 
-  /// `input`, or if it needs one, a private copy. Other hosts cannot see this one's temporary
-  /// folder, so a copy that is `for_other_hosts` goes into the working folder.
-  /// Throws Error: bad_input if it cannot be read, refused if the copy cannot be written.
+  /// Returns `input`, or a private copy if needs_copy(). Other hosts cannot see this host's
+  /// temporary folder, so a copy `for_other_hosts` goes into the working folder.
+  /// Throws Error: bad_input if the input cannot be read, refused if the copy cannot be written.
   Input readable(const Input& input, bool for_other_hosts);
   const std::vector<std::string>& paths() const { return paths_; }
 
  private:
-  std::string copy(const std::string& source, const std::string& name, const std::string& folder);
+  std::string copy(const std::string& source, const std::string& name, bool for_other_hosts);
 
   std::vector<std::string> paths_;
   std::map<std::string, std::string> by_source_;

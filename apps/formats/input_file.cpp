@@ -1,12 +1,8 @@
 #include "apps/formats/input_file.hpp"
 
 #include <fcntl.h>
-#include <fmt/core.h>
-#include <unistd.h>
 
 #include <cerrno>
-
-#include "apps/formats/words.hpp"
 
 namespace hotlu::formats {
 
@@ -28,7 +24,7 @@ InputFile::InputFile(const std::string& path, const std::string& name)
     : name_(name.empty() ? path : name),
       descriptor_(std::make_shared<Descriptor>(
           open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY))) {
-  if (!*descriptor_) fail("cannot open: " + last_error());
+  if (!*descriptor_) fail("cannot open: {}", last_error());
   opened_ = status();
   if (S_ISDIR(opened_.st_mode)) fail("is a directory, not a file");
   if (!S_ISREG(opened_.st_mode)) fail("is not a regular file");
@@ -43,47 +39,42 @@ InputFile InputFile::part(std::string_view name, std::optional<Index> member) co
   return part;
 }
 
-InputFile InputFile::with_content(std::shared_ptr<const Descriptor> copy) const {
+InputFile InputFile::at_line(Index line) const {
   InputFile same = *this;
-  same.descriptor_ = std::move(copy);
+  same.name_ += fmt::format(": line {}", line);
+  return same;
+}
+
+InputFile InputFile::with_content(Descriptor copy) const {
+  InputFile same = *this;
+  same.descriptor_ = std::make_shared<Descriptor>(std::move(copy));
   same.opened_ = same.status();
   same.member_.reset();
   return same;
 }
 
-bool InputFile::is_same_part(const InputFile& other) const { return identity_ == other.identity_; }
-
-std::string InputFile::descriptor_path() const {
-  return fmt::format("/proc/self/fd/{}", descriptor_->get());
-}
-
 struct stat InputFile::status() const {
   struct stat now {};
-  if (fstat(descriptor_->get(), &now) != 0) fail("cannot read: " + last_error());
+  if (fstat(descriptor(), &now) != 0) fail("cannot read: {}", last_error());
   return now;
 }
 
 std::size_t InputFile::read(Index offset, std::span<char> bytes) const {
   std::size_t done = 0;
   while (done < bytes.size()) {
-    const ssize_t count = pread(descriptor_->get(), &bytes[done], bytes.size() - done,
-                                offset + static_cast<Index>(done));
+    const ssize_t count =
+        pread(descriptor(), &bytes[done], bytes.size() - done, offset + static_cast<Index>(done));
     if (count == 0) break;
-    if (count > 0) {
-      done += static_cast<std::size_t>(count);
-    } else if (errno != EINTR) {
-      fail("cannot read: " + last_error());
-    }
+    if (count < 0 && errno != EINTR) fail("cannot read: {}", last_error());
+    if (count > 0) done += static_cast<std::size_t>(count);
   }
   return done;
 }
 
-void InputFile::prefetch(Index offset, Index length) const {
-  // Linux cuts each request down to the device's read-ahead, which is this by default.
-  constexpr Index request = 128 << 10;
-  for (Index done = 0; done < length; done += request) {
-    posix_fadvise(descriptor_->get(), offset + done, request, POSIX_FADV_WILLNEED);
-  }
+std::string InputFile::read(Index offset, std::size_t count) const {
+  std::string bytes(count, '\0');
+  bytes.resize(read(offset, bytes));
+  return bytes;
 }
 
 void InputFile::require_unchanged() const {
@@ -96,10 +87,6 @@ void InputFile::require_unchanged() const {
 
 void InputFile::fail(std::string_view cause) const {
   throw Error(Status::bad_input, fmt::format("{}: {}", name_, cause));
-}
-
-void InputFile::fail(Index line, std::string_view cause) const {
-  throw Error(Status::bad_input, fmt::format("{}: line {}: {}", name_, line, cause));
 }
 
 }  // namespace hotlu::formats

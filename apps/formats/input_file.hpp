@@ -1,17 +1,14 @@
-// An open input file, or a named part of one. It has no position, so any number of readers can
-// share it.
+// An open input file, or a named part of such a file.
 #pragma once
 
+#include <fmt/core.h>
 #include <sys/stat.h>
 
 #include <memory>
-#include <optional>
 #include <span>
-#include <string>
-#include <string_view>
 
 #include "apps/formats/file_io.hpp"
-#include "hotlu/types.hpp"
+#include "apps/formats/words.hpp"
 
 namespace hotlu::formats {
 
@@ -21,40 +18,46 @@ struct InputPath {
   std::string part;  ///< Empty if there is no NAME.
 };
 
-/// FILE is the longest start of `path` that names a file, or "-". If none does, it is all of it.
+/// FILE is the longest start of `path` that is "-" or names a file, and otherwise all of `path`.
 InputPath split_input_path(const std::string& path);
 
+/// Copies share the descriptor. There is no file position, so readers do not disturb each other.
 class InputFile {
  public:
-  /// Throws unless `path` is a regular file. Messages call it `name`, or by its path if that is "".
+  /// Throws unless `path` is a regular file. Messages call the file `name`, or `path` if "".
   InputFile(const std::string& path, const std::string& name);
 
-  /// The same file, which messages call FILE:NAME. If it is an archive, `member` is the place of
-  /// the one that a ByteStream is to read.
+  /// The same file, which messages call FILE:NAME. For an archive, `member` is the index of the
+  /// entry that a ByteStream is to read.
   InputFile part(std::string_view name, std::optional<Index> member = {}) const;
+  /// The same file, whose messages also give a line number.
+  InputFile at_line(Index line) const;
   /// The same part, with its bytes taken from `copy`.
-  InputFile with_content(std::shared_ptr<const Descriptor> copy) const;
-  bool is_same_part(const InputFile& other) const;
+  InputFile with_content(Descriptor copy) const;
+  bool is_same_part(const InputFile& other) const { return identity_ == other.identity_; }
 
   const std::string& name() const { return name_; }
   std::optional<Index> member() const { return member_; }
+  int descriptor() const { return descriptor_->get(); }
   /// A path to the open file, for libraries that take no descriptor.
-  std::string descriptor_path() const;
+  std::string descriptor_path() const { return fmt::format("/proc/self/fd/{}", descriptor()); }
   bool is_in_a_directory() const { return status().st_nlink > 0; }
   Index size() const { return opened_.st_size; }
 
-  /// Fills `bytes` from `offset` on. Returns how many there were, which is fewer only at the end.
+  /// Fills `bytes` from `offset` on. Returns the count, which falls short only at the file's end.
   std::size_t read(Index offset, std::span<char> bytes) const;
+  /// The `count` bytes from `offset` on, or as many as the file has.
+  std::string read(Index offset, std::size_t count) const;
 
-  /// Has the system start to read a stretch into its cache.
-  void prefetch(Index offset, Index length) const;
-
-  /// A matrix is read several times, and an answer to a mix of two versions would be wrong.
+  /// A matrix is read several times, and a mix of two versions would give a wrong answer.
   void require_unchanged() const;
 
-  /// Throw Error (bad_input).
+  /// Throws Error (bad_input) with the file's name and the cause.
   [[noreturn]] void fail(std::string_view cause) const;
-  [[noreturn]] void fail(Index line, std::string_view cause) const;
+  template <class... Args>
+  [[noreturn]] void fail(fmt::format_string<const Args&...> cause, const Args&... args) const {
+    fail(fmt::format(cause, args...));
+  }
 
  private:
   struct stat status() const;

@@ -1,53 +1,75 @@
 #include "apps/formats/matrix_file.hpp"
 
-#include <fmt/core.h>
-
-#include <type_traits>
-
-#include "apps/formats/chunks.hpp"
-#include "apps/formats/reader.hpp"
+#include "apps/formats/npy_array.hpp"
 #include "apps/formats/rounding.hpp"
 
 namespace hotlu::formats {
 namespace {
 
-std::string remarks_on(const Shape& shape) {
-  std::string text = shape.note;
-  for (const std::string& warning : shape.warnings) text += (text.empty() ? "" : "; ") + warning;
-  return text;
-}
+constexpr Index entries_at_once = 1 << 20;
 
-[[noreturn]] void fail_shape(const Reader& reader, const std::string& cause) {
-  const std::string remarks = remarks_on(reader.shape());
-  reader.file().fail(remarks.empty() ? cause : cause + "; " + remarks);
+/// Calls visit(row, col, block) until it returns false, in an order that unpacks each chunk once. A
+/// block is a stack of whole chunks, or some columns of one large chunk, which stays in the cache.
+template <class T, class Visit>
+bool for_each_block(const Reader& reader, const Visit& visit) {
+  const Shape& shape = reader.shape;
+  const Chunks& chunk = shape.chunks.value();
+  const Index stacked = std::max<Index>(entries_at_once / (chunk.rows * chunk.cols), 1);
+  const Index height = std::min(stacked * chunk.rows, shape.rows);
+  const Index width = std::clamp<Index>(entries_at_once / height, 1, chunk.cols);
+  std::vector<T> entries(static_cast<std::size_t>(height * width));
+  for (Index left = 0; left < shape.cols; left += chunk.cols) {
+    const Index right = std::min(left + chunk.cols, shape.cols);
+    for (Index row = 0; row < shape.rows; row += height) {
+      for (Index col = left; col < right; col += width) {
+        const Block<T> block{entries.data(), std::min(height, shape.rows - row),
+                             std::min(width, right - col), height};
+        reader.fill(row, col, block);
+        if (!visit(row, col, block)) return false;
+      }
+    }
+  }
+  return true;
 }
 
 template <class T>
-Generated<T> column_from_row(Generated<T> row) {
-  return {row.cols, 1, [fill = std::move(row.fill)](Index first, Index, Block<T> block) {
-            fill(0, first, {block.data, block.cols, block.rows, 1});
-          }};
+bool unpack_chunks(const Reader& reader, const Descriptor& copy) {
+  const Shape& shape = reader.shape;
+  const std::string header = npy_header_bytes(shape.rows, shape.cols, shape.is_complex, sizeof(T));
+  const auto write_block = [&](Index row, Index col, Block<T> block) {
+    for (Index j = 0; j < block.cols; ++j) {
+      const Index offset = std::ssize(header) + (row + (col + j) * shape.rows) * Index{sizeof(T)};
+      const std::string_view column(reinterpret_cast<const char*>(&block(0, j)),
+                                    block.rows * sizeof(T));
+      if (lseek(copy.get(), offset, SEEK_SET) < 0 || !write_all(copy, column)) return false;
+    }
+    return true;
+  };
+  return write_all(copy, header) && for_each_block<T>(reader, write_block);
 }
 
-template <class T>
-Streamed<T> column_from_row(Streamed<T> row) {
-  return {row.cols, 1, [scan = std::move(row.scan)](const typename Streamed<T>::Visitor& visit) {
-            scan([&](Index, Index col, T value) { visit(col, 0, value); });
-          }};
+/// Calls visit(row, col, value) for all entries, from end to end.
+template <class T, class Visit>
+void scan(const Reader& reader, const Visit& visit) {
+  if (reader.scan) {
+    return reader.scan([&](Index row, Index col, Complex value) {
+      if (!is_finite(value)) fail_not_finite(reader.file, row, col);
+      visit(row, col, narrowed<T>(value));
+    });
+  }
+  for_each_block<T>(reader, [&](Index row, Index col, Block<T> block) {
+    for (Index j = 0; j < block.cols; ++j) {
+      for (Index i = 0; i < block.rows; ++i) visit(row + i, col + j, block(i, j));
+    }
+    return true;
+  });
 }
 
 }  // namespace
 
-MatrixFile::MatrixFile(const std::string& path, const std::string& name,
-                       const MatrixFile* companion, const Conventions& given)
-    : MatrixFile(
-          path, name,
-          Operand{.a = companion != nullptr ? companion->reader_.get() : nullptr, .given = given}) {
-}
-
 MatrixFile::MatrixFile(const std::string& path, const std::string& name, const Operand& operand) {
   const auto [file, part] = split_input_path(path);
-  entries_ = reader_ = open_reader(share(InputFile(file, name)), part, operand);
+  entries_ = reader_ = std::make_shared<Reader>(open_reader(InputFile(file, name), part, operand));
 }
 
 MatrixFile MatrixFile::of_any_shape(const std::string& path, const std::string& name,
@@ -55,108 +77,114 @@ MatrixFile MatrixFile::of_any_shape(const std::string& path, const std::string& 
   MatrixFile matrix(path, name, Operand{.has_any_shape = true, .given = given});
   matrix.require_entries();
   const Reader& reader = *matrix.reader_;
-  if (!reader.shape().ambiguity.empty()) reader.file().fail(reader.shape().ambiguity);
+  if (!reader.shape.ambiguity.empty()) reader.file.fail(reader.shape.ambiguity);
   return matrix;
 }
 
-std::string MatrixFile::remarks() const { return remarks_on(reader_->shape()); }
-const std::string& MatrixFile::name() const { return reader_->file().name(); }
-Index MatrixFile::rows() const { return reader_->shape().rows; }
-Index MatrixFile::cols() const { return reader_->shape().cols; }
-bool MatrixFile::is_vector() const { return reader_->shape().is_vector; }
-bool MatrixFile::is_complex() const { return reader_->shape().is_complex; }
-const std::string& MatrixFile::orientation() const { return reader_->shape().orientation; }
+std::string MatrixFile::remarks() const {
+  std::string text = reader_->shape.note;
+  for (const auto& warning : reader_->shape.warnings) text += (text.empty() ? "" : "; ") + warning;
+  return text;
+}
 
 std::vector<std::string> MatrixFile::warnings() const {
-  std::vector<std::string> all = reader_->shape().warnings;
+  std::vector<std::string> all = reader_->shape.warnings;
   for (std::string& warning : all) warning.insert(0, name() + ": ");
   return all;
 }
 
-void MatrixFile::require_content() const { reader_->require_content(); }
+void MatrixFile::fail_shape(const std::string& cause) const {
+  reader_->file.fail(remarks().empty() ? cause : cause + "; " + remarks());
+}
+
+void MatrixFile::require_entries() const {
+  if (rows() > 0 && cols() > 0) return;
+  fail_shape(fmt::format("the matrix is empty ({} x {})", rows(), cols()));
+}
+
+void MatrixFile::require_square() const {
+  require_entries();
+  if (rows() != cols())
+    fail_shape(fmt::format("the matrix is {} x {}, not square", rows(), cols()));
+}
+
+Index MatrixFile::right_hand_side_count(Index n) const {
+  if (rows() == n && cols() > 0) {
+    if (!reader_->shape.ambiguity.empty()) reader_->file.fail(reader_->shape.ambiguity);
+    return cols();
+  }
+  if (rows() == 1 && cols() == n) return 1;
+  if (cols() == 0) fail_shape("the right-hand side is empty: it has no columns");
+  fail_shape(fmt::format(
+      "the right-hand side has the wrong length: it is {} x {}, and the matrix has {} rows", rows(),
+      cols(), n));
+}
+
+void MatrixFile::require_content() const {
+  if (reader_->fill) return reader_->fill(0, 0, Block<double>{});
+  // Only a pass can tell. A file with two bytes for each entry justifies the memory without a pass.
+  const bool is_large_enough =
+      2 * reader_->shape.entries() <= static_cast<double>(reader_->file.size());
+  if (!reader_->is_known_complete && !is_large_enough) scan<double>(*reader_, [](auto...) {});
+}
 
 bool MatrixFile::is_wasteful_by_tiles(Grid grid, Index nb) const {
-  return formats::is_wasteful_by_tiles(entries_->shape(), grid, nb);
+  const std::optional<Chunks>& chunks = entries_->shape.chunks;
+  if (!chunks || entries_->shape.entries() < entries_at_once) return false;
+  // The share of the chunks in one direction that overlap some tile of a given rank.
+  const auto share = [nb](Index chunk, int ranks) {
+    return std::min(static_cast<double>(chunk + nb - 1) / static_cast<double>(nb * ranks), 1.0);
+  };
+  return !chunks->suit_tiles ||
+         share(chunks->rows, grid.rows) * share(chunks->cols, grid.cols) > 0.75;
 }
 
 bool MatrixFile::unpack_into(const Descriptor& copy) const {
-  const bool is_written = unpack_chunks(dynamic_cast<const BlockReader&>(*reader_), copy);
-  reader_->file().require_unchanged();
+  const bool is_written =
+      (is_complex() ? unpack_chunks<Complex> : unpack_chunks<double>)(*reader_, copy);
+  reader_->file.require_unchanged();
   return is_written;
 }
 
 MatrixFile MatrixFile::with_entries_from(const std::string& copy) const {
   MatrixFile same = *this;
-  same.entries_ = open_reader(share(InputFile(copy, "the unpacked copy of " + name())), "", {});
+  same.entries_ =
+      std::make_shared<Reader>(open_reader({copy, "the unpacked copy of " + name()}, "", {}));
   return same;
 }
 
-void MatrixFile::require_entries() const {
-  if (rows() == 0 || cols() == 0) {
-    fail_shape(*reader_, fmt::format("the matrix is empty ({} x {})", rows(), cols()));
+template <class T>
+Matrix<T> MatrixFile::in_double(bool row_as_column) const {
+  if (is_complex() && !std::is_same_v<T, Complex>) {
+    reader_->file.fail("holds complex numbers where real ones are needed");
   }
-}
-
-void MatrixFile::require_square() const {
-  require_entries();
-  if (rows() != cols()) {
-    fail_shape(*reader_, fmt::format("the matrix is {} x {}, not square", rows(), cols()));
+  const Index height = row_as_column ? cols() : rows(), width = row_as_column ? 1 : cols();
+  const std::shared_ptr<const Reader> reader = entries_;
+  if (reader->fill && reader->shape.chunks.value_or(Chunks()).suit_tiles) {
+    return Generated<T>{height, width, [=](Index row, Index col, Block<T> block) {
+                          if (row_as_column) block = {block.data, block.cols, block.rows, 1};
+                          reader->fill(row_as_column ? 0 : row, row_as_column ? row : col, block);
+                          reader->file.require_unchanged();
+                        }};
   }
-}
-
-Index MatrixFile::right_hand_side_count(Index n) const {
-  if (rows() == n && cols() > 0) {
-    if (!reader_->shape().ambiguity.empty()) reader_->file().fail(reader_->shape().ambiguity);
-    return cols();
-  }
-  if (rows() == 1 && cols() == n) return 1;
-  if (cols() == 0) fail_shape(*reader_, "the right-hand side is empty: it has no columns");
-  fail_shape(*reader_, fmt::format("the right-hand side has the wrong length: it is {} x {}, and "
-                                   "the matrix has {} rows",
-                                   rows(), cols(), n));
+  return Streamed<T>{height, width, [=](const typename Streamed<T>::Visitor& visit) {
+                       reader->file.require_unchanged();
+                       scan<T>(*reader, [&](Index row, Index col, T value) {
+                         row_as_column ? visit(col, row, value) : visit(row, col, value);
+                       });
+                       reader->file.require_unchanged();
+                     }};
 }
 
 template <class T>
 Matrix<T> MatrixFile::matrix() const {
-  return rounded<T>(in_double<Double<T>>(), name());
-}
-
-template <class T>
-Matrix<T> MatrixFile::in_double() const {
-  if (is_complex() && !std::is_same_v<T, Complex>) {
-    reader_->file().fail("holds complex numbers where real ones are needed");
-  }
-  const auto blocks = std::dynamic_pointer_cast<const BlockReader>(entries_);
-  if (blocks && blocks->shape().chunks.value_or(Chunks()).suit_tiles) {
-    return Generated<T>{rows(), cols(), [blocks](Index row, Index col, Block<T> block) {
-                          blocks->fill(row, col, block);
-                          blocks->file().require_unchanged();
-                        }};
-  }
-  return Streamed<T>{rows(), cols(),
-                     [blocks, reader = entries_](const typename Streamed<T>::Visitor& visit) {
-                       reader->file().require_unchanged();
-                       if (blocks) {
-                         scan_by_chunks(*blocks, EntrySink(visit));
-                       } else {
-                         static_cast<const StreamReader&>(*reader).scan(EntrySink(visit));
-                       }
-                       reader->file().require_unchanged();
-                     }};
+  return rounded<T>(in_double<Double<T>>(false), name());
 }
 
 template <class T>
 Matrix<T> MatrixFile::right_hand_sides(Index n) const {
   right_hand_side_count(n);
-  Matrix<Double<T>> b = in_double<Double<T>>();
-  if (rows() != n) {
-    if (auto* const row = std::get_if<Generated<Double<T>>>(&b)) {
-      b = column_from_row(std::move(*row));
-    } else {
-      b = column_from_row(std::get<Streamed<Double<T>>>(std::move(b)));
-    }
-  }
-  return rounded<T>(std::move(b), name(), Lines::columns);
+  return rounded<T>(in_double<Double<T>>(rows() != n), name(), Lines::columns);
 }
 
 #define INSTANTIATE(T)                           \

@@ -1,17 +1,12 @@
 #include "apps/formats/matrix_writer.hpp"
 
-#include <fmt/core.h>
 #include <matio.h>
 
-#include <algorithm>
-#include <array>
 #include <charconv>
-#include <cstdint>
 
-#include "apps/formats/hdf5_data_set.hpp"
-#include "apps/formats/npy_header.hpp"
+#include "apps/formats/hdf5_library.hpp"
+#include "apps/formats/npy_array.hpp"
 #include "apps/formats/rounding.hpp"
-#include "apps/formats/words.hpp"
 
 namespace hotlu::formats {
 namespace {
@@ -30,17 +25,6 @@ void append_number(std::string& text, Number value, char after) {
 }
 
 template <class Number>
-void append_text(std::string& text, Number value) {
-  append_number(text, value, '\n');
-}
-
-template <class Number>
-void append_text(std::string& text, std::complex<Number> value) {
-  append_number(text, value.real(), ' ');
-  append_number(text, value.imag(), '\n');
-}
-
-template <class Number>
 void append(std::string& bytes, Number number) {
   bytes.append(reinterpret_cast<const char*>(&number), sizeof number);
 }
@@ -55,8 +39,8 @@ Result built(Result result) {
   return result;
 }
 
-/// Version 5, not compressed, which MATLAB, Octave and SciPy all read. matio is not used: it writes
-/// only to a path of its own, and does not report a write that fails.
+/// Version 5, not compressed, which MATLAB, Octave and SciPy all read. matio is not used, because
+/// matio opens the file itself and does not report a write that fails.
 template <class T>
 void write_mat(Block<const T> matrix, const ByteSink& sink) {
   constexpr Index parts = is_complex<T> ? 2 : 1;
@@ -86,14 +70,14 @@ void write_mat(Block<const T> matrix, const ByteSink& sink) {
 }
 
 /// Row-major, and complex numbers as the compound of r and i, as h5py has them.
-/// The file is made in memory, so that it reaches the disk as every other output does.
+/// The file is made in memory, so that its bytes reach the disk through `sink` like any output.
 template <class T>
 void write_hdf5(Block<const T> matrix, const ByteSink& sink) {
   using hdf5::Handle;
   const auto held = hdf5::lock();
   const Handle access(built(H5Pcreate(H5P_FILE_ACCESS)));
   built(H5Pset_fapl_core(*access, 1 << 20, false));
-  // The driver would load a file that has this name, and none can.
+  // The core driver would load an existing file of this name, and no such file can exist.
   const Handle file(built(H5Fcreate("/dev/null/X", H5F_ACC_TRUNC, H5P_DEFAULT, *access)));
 
   const hid_t part = is_single<T> ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE;
@@ -147,26 +131,21 @@ template <class T>
 void write_matrix(Block<const T> matrix, OutputFormat format, const ByteSink& sink) {
   if (format == OutputFormat::mat) return write_mat(matrix, sink);
   if (format == OutputFormat::hdf5) return write_hdf5(matrix, sink);
-  constexpr std::size_t piece_bytes = 1 << 18;
-  const Index run = format == OutputFormat::npy ? 4096 : 1;
+  const bool is_npy = format == OutputFormat::npy;
   std::string bytes =
-      format == OutputFormat::npy
-          ? npy_header_bytes(matrix.rows, matrix.cols, is_complex<T>, sizeof(T))
-          : fmt::format("%%MatrixMarket matrix array {} general\n{} {}\n",
-                        is_complex<T> ? "complex" : "real", matrix.rows, matrix.cols);
-  for (Index col = 0; col < matrix.cols; ++col) {
-    for (Index row = 0; row < matrix.rows; row += run) {
-      if (format == OutputFormat::npy) {
-        bytes.append(reinterpret_cast<const char*>(&matrix(row, col)),
-                     static_cast<std::size_t>(std::min(run, matrix.rows - row)) * sizeof(T));
-      } else {
-        append_text(bytes, matrix(row, col));
-      }
-      if (bytes.size() >= piece_bytes) {
-        sink(bytes);
-        bytes.clear();
-      }
+      is_npy ? npy_header_bytes(matrix.rows, matrix.cols, is_complex<T>, sizeof(T))
+             : fmt::format("%%MatrixMarket matrix array {} general\n{} {}\n",
+                           is_complex<T> ? "complex" : "real", matrix.rows, matrix.cols);
+  for (Index col = 0; col < matrix.cols && matrix.rows > 0; ++col) {
+    if (is_npy)
+      bytes.append(reinterpret_cast<const char*>(&matrix(0, col)), matrix.rows * sizeof(T));
+    for (Index row = 0; row < matrix.rows && !is_npy; ++row) {
+      append_number(bytes, std::real(matrix(row, col)), is_complex<T> ? ' ' : '\n');
+      if (is_complex<T>) append_number(bytes, std::imag(matrix(row, col)), '\n');
     }
+    if (bytes.size() < 1 << 18) continue;
+    sink(bytes);
+    bytes.clear();
   }
   sink(bytes);
 }

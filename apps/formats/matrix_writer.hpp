@@ -1,4 +1,4 @@
-// Writes a dense matrix so that reading it gives back the same bits.
+// Writes a dense matrix so that reading the file gives back the same bits.
 #pragma once
 
 #include <string>
@@ -16,10 +16,10 @@ enum class OutputFormat {
   hdf5,           ///< The data set X.
 };
 
-/// The format that the end of a name asks for. Throws Error (bad_input) if it asks for none.
+/// The format that the end of a name asks for. Throws Error (bad_input) for any other name.
 OutputFormat output_format(const std::string& path);
 
-/// Throws Error (refused) if that format cannot hold so large a matrix.
+/// Throws Error (refused) if the format of `path` cannot hold so large a matrix.
 void check_output_size(const std::string& path, Index rows, Index cols, bool is_complex);
 
 template <class T>

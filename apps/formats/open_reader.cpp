@@ -1,21 +1,76 @@
 // Tells a file's format from its content, and goes down into archives.
-#include <fmt/core.h>
-
+#include <array>
 #include <map>
-#include <set>
 
-#include "apps/formats/byte_stream.hpp"
-#include "apps/formats/container.hpp"
-#include "apps/formats/unsupported.hpp"
-#include "apps/formats/words.hpp"
+#include "apps/formats/reader.hpp"
 
 namespace hotlu::formats {
 namespace {
 
-/// Enough for an .npz in a tar. An archive can be made to contain itself.
+using namespace std::string_view_literals;
+
+/// Enough for an .npz in a tar. There must be a limit, since an archive can contain itself.
 constexpr int max_nested_archives = 2;
 /// Enough for every signature, and to find a compressed HDF5 file behind a user block of 64 KiB.
-constexpr std::size_t head_bytes = (64 << 10) + 8;
+constexpr Index head_bytes = (64 << 10) + 8;
+
+constexpr std::string_view convert = "save the matrix as Matrix Market, .npy or text";
+constexpr std::string_view save_csv = "save the sheet as CSV";
+
+struct Unsupported {
+  std::string_view name, remedy;
+  std::array<std::string_view, 3> signatures;
+};
+
+constexpr std::array<Unsupported, 14> unsupported = {{
+    {"an Excel .xls workbook", save_csv, {"\xd0\xcf\x11\xe0"}},
+    {"an Octave binary file", "use save -v7", {"Octave-1-"}},
+    {"an R data file", "use write.csv", {"RDX3\n", "X\n\0\0\0"sv}},
+    {"a classic netCDF file", "convert it with nccopy -k nc4", {"CDF\1", "CDF\2", "CDF\5"}},
+    {"a Parquet file", convert, {"PAR1\x15"}},
+    {"a PETSc binary matrix", convert, {"\0\x12\x7b\x50"sv}},
+    {"a Python pickle", "use numpy.save", {"\x80\4\x95", "\x80\5\x95"}},
+    {"a RAR archive", "unpack it first", {"Rar!\x1a"}},
+    {"gzip inside gzip", "unpack it first", {"\x1f\x8b"}},
+    {"a PDF document", convert, {"%PDF-"}},
+    {"an RTF document", "save it as plain text", {"{\\rtf"}},
+    {"an HTML page", "download the matrix itself", {"<!DOCTYPE html", "<!doctype html", "<html"}},
+    {"an XML file", convert, {"<?xml"}},
+    {"a Git LFS pointer", "download the matrix itself", {"version https://git-lfs"}},
+}};
+
+[[noreturn]] void reject(const InputFile& file, std::string_view name, std::string_view remedy) {
+  file.fail("this is {}, which is not supported; {}", name, remedy);
+}
+
+/// In that format the third line starts with a type such as RUA, and the fourth with a Fortran
+/// format in parentheses.
+bool is_harwell_boeing(std::string_view head) {
+  std::array<std::string_view, 4> lines;
+  for (std::string_view& line : lines) {
+    const std::size_t end = head.find('\n');
+    if (end == npos) return false;
+    line = trim(head.substr(0, end));
+    head.remove_prefix(end + 1);
+  }
+  const std::string type = lower_case(take_word(lines[2]));
+  return type.size() == 3 && contains("rcpiq", type[0]) && contains("suhzr", type[1]) &&
+         contains("ae", type[2]) && lines[3].starts_with('(');
+}
+
+/// The oldest tar has no signature, but its header too has a mode in octal after a padded name.
+bool is_tar(std::string_view head) {
+  constexpr std::size_t mode = 100, magic = 257;
+  if (head.size() < magic + 5 || !contains(head.substr(0, magic), '\0')) return false;
+  return head.substr(magic).starts_with("ustar") ||
+         (head[0] != '\0' && head[mode - 1] == '\0' && head.substr(mode).starts_with("000") &&
+          head[mode + 7] == '\0');
+}
+
+Reader only_matrix(const Reader& reader, const std::string& part) {
+  if (part.empty()) return reader;
+  reader.file.fail("it holds one matrix with no name; leave out {}", quote(':' + part));
+}
 
 std::string_view base_name(std::string_view name) { return name.substr(name.rfind('/') + 1); }
 
@@ -24,105 +79,98 @@ std::string without_dot_slash(std::string_view name) {
   return std::string(name);
 }
 
-class ArchiveFile final : public Container {
- public:
-  ArchiveFile(SharedFile file, const std::vector<Member>& members, int depth)
-      : file_(std::move(file)), depth_(depth) {
-    // A later member replaces an earlier one of the same name, as it does when tar extracts them.
-    for (const Member& member : members) places_[without_dot_slash(member.name)] = member.place;
-    for (const Member& member : members) {
-      if (member.is_link) links_.insert(without_dot_slash(member.name));
-    }
+using Members = std::map<std::string, Member>;
+
+/// `name` may leave out the folders and the extension, if only one member then matches.
+const Member* find_member(const InputFile& file, const Members& members, const std::string& name) {
+  for (const std::string& whole : {name, name + ".npy"}) {
+    if (members.contains(whole)) return &members.at(whole);
   }
-
-  std::vector<std::string> names() const override {
-    std::vector<std::string> names;
-    for (const auto& [name, place] : places_) {
-      // macOS adds ._A.mtx beside A.mtx. A link is no second candidate beside its target.
-      if (!base_name(name).starts_with('.') && !links_.contains(name)) names.push_back(name);
+  const Member* found = nullptr;
+  for (const auto& [path, member] : members) {
+    const std::string_view base = base_name(path);
+    if (base != name && base.substr(0, base.rfind('.')) != name) continue;
+    if (found != nullptr && found->index != member.index) {
+      file.fail("{} is ambiguous: it may be {} or {}", quote(name), printable(found->name),
+                printable(path));
     }
-    return names;
+    found = &member;
   }
-
-  /// `name` may go on with a part of the member, as in data/problem.mat:A.
-  std::unique_ptr<Reader> open(const std::string& name, Operand operand) const override {
-    for (std::size_t end = name.size(); end != 0 && end != name.npos;
-         end = name.rfind(':', end - 1)) {
-      const auto member = find(without_dot_slash(name.substr(0, end)));
-      if (member == places_.end()) continue;
-      return open_reader(share(file_->part(member->first, member->second)),
-                         name.substr(std::min(end + 1, name.size())), operand, depth_ + 1);
-    }
-    return nullptr;
-  }
-
- private:
-  using Places = std::map<std::string, Index>;
-
-  /// The folders and the extension may be left out, if only one member then matches.
-  Places::const_iterator find(const std::string& name) const {
-    for (const std::string& whole : {name, name + ".npy"}) {
-      if (places_.contains(whole)) return places_.find(whole);
-    }
-    auto found = places_.end();
-    for (auto member = places_.begin(); member != places_.end(); ++member) {
-      const std::string_view base = base_name(member->first);
-      if (base != name && base.substr(0, base.rfind('.')) != name) continue;
-      if (found != places_.end() && found->second != member->second) {
-        file_->fail(fmt::format("{} is ambiguous: it may be {} or {}", quote(name),
-                                printable(found->first), printable(member->first)));
-      }
-      found = member;
-    }
-    return found;
-  }
-
-  SharedFile file_;
-  int depth_;
-  Places places_;
-  std::set<std::string> links_;
-};
-
-std::unique_ptr<Reader> only_matrix(std::unique_ptr<Reader> reader, const std::string& part) {
-  if (part.empty()) return reader;
-  reader->file().fail(
-      fmt::format("it holds one matrix with no name; leave out {}", quote(':' + part)));
+  return found;
 }
 
-std::unique_ptr<Reader> open_archive(const SharedFile& file, const std::string& part,
-                                     Operand operand, int depth) {
-  if (depth == max_nested_archives) file->fail("archives are nested too deeply; unpack it first");
-  const std::vector<Member> members = list_members(*file);
-  for (const Member& member : members) reject_workbook(*file, member.name);
-  if (auto sparse = open_sparse_npz(file, members)) return only_matrix(std::move(sparse), part);
-  return choose(*file, ArchiveFile(file, members, depth), part, operand);
+Reader open_archive(const InputFile& file, const std::string& part, const Operand& operand,
+                    int depth) {
+  if (depth == max_nested_archives) file.fail("archives are nested too deeply; unpack it first");
+  const std::vector<Member> listed = list_members(file);
+  Members members;
+  for (const auto& [path, index, is_link] : listed) {
+    if (path == "xl/workbook.xml") reject(file, "an Excel .xlsx workbook", save_csv);
+    if (path == "META-INF/manifest.xml") reject(file, "an OpenDocument .ods spreadsheet", save_csv);
+    // A later member replaces an earlier member of the same name, as when tar extracts them.
+    Member& member = members[without_dot_slash(path)];
+    member = {without_dot_slash(path), index, is_link || member.is_link};
+  }
+  if (const auto sparse = open_sparse_npz(file, listed)) return only_matrix(*sparse, part);
+
+  const auto names = [&] {
+    std::vector<std::string> found;
+    for (const auto& [path, member] : members) {
+      // macOS adds ._A.mtx beside A.mtx. A link is no second candidate beside its target.
+      if (!base_name(path).starts_with('.') && !member.is_link) found.push_back(path);
+    }
+    return found;
+  };
+  // A name may go on with a part of the member, as in data/problem.mat:A.
+  const auto open = [&](const std::string& name) -> std::optional<Reader> {
+    for (std::size_t end = name.size(); end != 0 && end != npos; end = name.rfind(':', end - 1)) {
+      if (const Member* found =
+              find_member(file, members, without_dot_slash(name.substr(0, end)))) {
+        return open_reader(file.part(found->name, found->index),
+                           name.substr(std::min(end + 1, name.size())), operand, depth + 1);
+      }
+    }
+    return std::nullopt;
+  };
+  return choose(file, {names, open}, part, operand);
 }
 
 }  // namespace
 
-std::unique_ptr<Reader> open_reader(SharedFile file, const std::string& part, Operand operand,
-                                    int depth) {
+void reject_unsupported_format(const InputFile& file, std::string_view head) {
+  for (const auto& [name, remedy, signatures] : unsupported) {
+    for (const std::string_view signature : signatures) {
+      if (!signature.empty() && head.starts_with(signature)) reject(file, name, remedy);
+    }
+  }
+  if (is_harwell_boeing(head)) {
+    reject(file, "a Harwell-Boeing or Rutherford-Boeing file", "convert it to Matrix Market");
+  }
+}
+
+Reader open_reader(InputFile file, const std::string& part, const Operand& operand, int depth) {
   const auto [head, is_packed] = [&] {
-    ByteStream stream(*file);
+    ByteStream stream(file);
     return std::pair(stream.read(head_bytes), stream.is_packed());
   }();
-  if (head.starts_with("\x93NUMPY")) return only_matrix(open_npy(file), part);
+  if (head.starts_with("\x93NUMPY")) return only_matrix(open_npy(file).value(), part);
 
   // The head of an archive may show the signature of its first member, so archives come first.
-  if (is_tar(head) || is_zip(head)) {
-    if (file->member() || (is_packed && is_zip(head))) file = share(unpacked_copy(*file));
+  // Zip and 7-Zip have their directory at the end, and cannot be read in order.
+  const bool is_zip = is_one_of(head.substr(0, 4), {"PK\3\4", "PK\5\6", "7z\xbc\xaf"});
+  if (is_zip || is_tar(head)) {
+    if (file.member() || (is_packed && is_zip)) file = unpacked_copy(file);
     return open_archive(file, part, operand, depth);
   }
-  if (is_old_mat(head) || is_hdf5(*file, head)) {
-    if (is_packed) file = share(unpacked_copy(*file));
-    return choose(*file, *(is_old_mat(head) ? open_old_mat(file) : open_hdf5(file)), part, operand);
+  if (is_old_mat(head) || is_hdf5(file, head)) {
+    if (is_packed) file = unpacked_copy(file);
+    return choose(file, is_old_mat(head) ? open_old_mat(file) : open_hdf5(file, operand), part,
+                  operand);
   }
-
-  reject_unsupported_format(*file, head);
-  if (auto reader = open_matrix_market(file)) return only_matrix(std::move(reader), part);
-  if (const auto variables = open_octave_text(file))
-    return choose(*file, *variables, part, operand);
-  return only_matrix(open_dense_text(file, operand), part);
+  reject_unsupported_format(file, head);
+  if (const auto reader = open_matrix_market(file)) return only_matrix(*reader, part);
+  if (const auto variables = open_octave_text(file)) return choose(file, *variables, part, operand);
+  return only_matrix(open_dense_text(file, operand), part);  // Dense text has no signature.
 }
 
 }  // namespace hotlu::formats

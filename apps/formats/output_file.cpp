@@ -1,14 +1,11 @@
 #include "apps/formats/output_file.hpp"
 
-#include <dirent.h>
 #include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/stat.h>
-#include <unistd.h>
 #include <zlib.h>
 
 #include <cerrno>
-#include <memory>
 #include <random>
 
 #include "apps/formats/file_io.hpp"
@@ -28,12 +25,13 @@ class OutputPath {
     const std::optional<Resolved> place = resolve(path);
     if (!place) fail();
     place_ = *place;
+    directory_ = place_.path.parent_path();
     exists_ = stat(path.c_str(), &old_) == 0;
     if (!exists_ && errno != ENOENT) fail();
     if (exists_ && S_ISDIR(old_.st_mode)) fail(EISDIR);
   }
 
-  /// A device, a pipe or an open descriptor, which a rename would destroy or miss.
+  /// Whether the output is a device, a pipe or an open descriptor, which a rename must not replace.
   bool is_stream() const { return place_.descriptor || (exists_ && !S_ISREG(old_.st_mode)); }
 
   void require_permission() const {
@@ -41,7 +39,7 @@ class OutputPath {
       const int flags = fcntl(*place_.descriptor, F_GETFL);
       if (flags < 0 || (flags & O_ACCMODE) == O_RDONLY) fail(EBADF);
     } else if (exists_) {
-      // A rename could replace a read-only file, but its owner has said not to.
+      // A rename could replace a read-only file, but the file's owner does not want that.
       if (faccessat(AT_FDCWD, given_.c_str(), W_OK, AT_EACCESS) != 0) fail();
       if (!is_stream()) require_replaceable();
     }
@@ -77,7 +75,7 @@ class OutputPath {
 
   void commit(const std::string& job, const std::string& commit_id) const {
     const std::string rank = commit_id.substr(0, commit_id.find(' '));
-    if (rename(temporary(job, rank).c_str(), place_.path().c_str()) != 0) {
+    if (rename(temporary(job, rank).c_str(), place_.path.c_str()) != 0) {
       const int error = errno;
       struct stat now {};
       const bool committed_before = error == ENOENT && stat(given_.c_str(), &now) == 0 &&
@@ -85,36 +83,30 @@ class OutputPath {
       if (!committed_before) fail(error);
     }
     // The file is in place whether or not this file system can flush a directory.
-    const Descriptor directory(open(place_.directory.c_str(), O_RDONLY | O_CLOEXEC));
+    const Descriptor directory(open(directory_.c_str(), O_RDONLY | O_CLOEXEC));
     if (directory) fsync(directory.get());
   }
 
-  /// Finds those of all ranks by listing the directory.
+  /// Removes the temporary files that any rank of the job has made for this output.
   void remove_temporaries(const std::string& job) const {
-    const std::unique_ptr<DIR, int (*)(DIR*)> listing(opendir(place_.directory.c_str()), closedir);
-    if (!listing) return;
-    const std::string prefix = temporary_prefix(job);
-    while (const dirent* entry = readdir(listing.get())) {
-      if (std::string_view(entry->d_name).starts_with(prefix)) {
-        unlinkat(dirfd(listing.get()), entry->d_name, 0);
-      }
-    }
+    remove_by_prefix(directory_, temporary_prefix(job));
   }
 
   std::string temporary(const std::string& job, const std::string& rank) const {
-    return place_.directory + '/' + temporary_prefix(job) + rank;
+    return directory_ + '/' + temporary_prefix(job) + rank;
   }
 
  private:
-  /// Holds a checksum of the name, as the name itself may be as long as names can be.
+  /// Holds a checksum of the output's name, which may itself have the longest length allowed.
   std::string temporary_prefix(const std::string& job) const {
-    const auto* name = reinterpret_cast<const Bytef*>(place_.name.data());
-    return fmt::format(".hotlu-{}-{:08x}.", job, crc32_z(0, name, place_.name.size()));
+    const std::string name = place_.path.filename();
+    return fmt::format(".hotlu-{}-{:08x}.", job,
+                       crc32_z(0, reinterpret_cast<const Bytef*>(name.data()), name.size()));
   }
 
   void require_replaceable() const {
     struct stat directory {};
-    if (stat(place_.directory.c_str(), &directory) != 0) fail();
+    if (stat(directory_.c_str(), &directory) != 0) fail();
     const uid_t user = geteuid();
     const bool is_sticky = (directory.st_mode & S_ISVTX) != 0;
     if (is_sticky && user != 0 && user != old_.st_uid && user != directory.st_uid) fail(EPERM);
@@ -126,7 +118,7 @@ class OutputPath {
     }
   }
 
-  /// As far as the user's rights and the file system allow.
+  /// Copies the old file's owner and mode, as far as the user's rights and the file system allow.
   void inherit_permissions(const Descriptor& file) const {
     const bool kept_group = fchown(file.get(), old_.st_uid, old_.st_gid) == 0 ||
                             fchown(file.get(), static_cast<uid_t>(-1), old_.st_gid) == 0;
@@ -139,10 +131,7 @@ class OutputPath {
     });
   }
 
-  [[noreturn]] void fail(int error = errno) const {
-    errno = error;
-    fail(last_error());
-  }
+  [[noreturn]] void fail(int error = errno) const { fail(std::generic_category().message(error)); }
 
   [[noreturn]] void fail(const std::string& cause) const {
     throw Error(Status::refused, fmt::format("{}: cannot write: {}", given_, cause));
@@ -150,13 +139,10 @@ class OutputPath {
 
   std::string given_;
   Resolved place_;
+  std::string directory_;
   bool exists_ = false;
   struct stat old_ {};
 };
-
-Content content_of(std::string_view text) {
-  return [text](const ByteSink& sink) { sink(text); };
-}
 
 }  // namespace
 
@@ -169,10 +155,10 @@ void check_writable(const std::string& path) {
   const OutputPath target(path);
   target.require_permission();
   if (target.is_stream()) return;
-  // Only writing tells of a full disk or a spent quota.
-  const Author author{unique_name()};
-  target.write_temporary(author, content_of("\n"));
-  unlink(target.temporary(author.job, std::to_string(author.rank)).c_str());
+  // Only a write reveals a full disk or a spent quota.
+  const std::string job = unique_name();
+  target.write_temporary({job, 0}, [](const ByteSink& sink) { sink("\n"); });
+  unlink(target.temporary(job, "0").c_str());
 }
 
 std::string prepare_output(const std::string& path, const Author& author, const Content& content) {
@@ -194,14 +180,14 @@ void discard_outputs(const std::string& path, const std::string& job) noexcept {
   try {
     OutputPath(path).remove_temporaries(job);
   } catch (const std::exception&) {
-    // No temporary can be reached where the output cannot.
+    // If the output's directory cannot be reached, neither can the temporary files.
   }
 }
 
 void write_text_file(const std::string& path, std::string_view text,
                      const std::optional<Author>& job_author) {
   const Author author = job_author ? *job_author : Author{unique_name()};
-  const std::string commit_id = prepare_output(path, author, content_of(text));
+  const std::string commit_id = prepare_output(path, author, [&](auto& sink) { sink(text); });
   try {
     commit_output(path, author.job, commit_id);
   } catch (const Error&) {

@@ -1,23 +1,18 @@
-// What MatrixFile asks of each format.
+// What each format gives to MatrixFile: a shape, and a function that reads the entries.
 #pragma once
 
 #include <cmath>
-#include <memory>
-#include <optional>
-#include <string>
-#include <utility>
-#include <vector>
+#include <variant>
 
+#include "apps/formats/byte_stream.hpp"
 #include "apps/formats/conventions.hpp"
-#include "apps/formats/input_file.hpp"
-#include "hotlu/types.hpp"
 
 namespace hotlu::formats {
 
-/// What a file shows about the commas of whoever saved it.
+/// How the writer of a text file uses commas.
 enum class Commas { unknown, separate_cells, mark_decimals };
 
-/// The size of the compressed pieces that a matrix is stored in.
+/// The size of the compressed pieces that a matrix is stored in. Each must be unpacked whole.
 struct Chunks {
   Index rows = 0;
   Index cols = 0;
@@ -29,21 +24,52 @@ struct Shape {
   Index rows = 0;
   Index cols = 0;
   bool is_complex = false;
-  bool is_vector = false;  ///< It is given as one column, but the file has only one dimension.
-  /// How the shape was arrived at, if that may surprise. Added to a message that it does not fit.
+  bool is_vector = false;  ///< The file has only one dimension, which is given here as a column.
+  /// How the shape was arrived at, if that may surprise. Shown if the shape does not fit.
   std::string note;
-  /// If set, the file might as well hold a B of fewer columns, and this message says so.
+  /// Set if the file might as well hold a B of fewer columns: the message that refuses such a B.
   std::string ambiguity;
-  Commas commas = Commas::unknown;
-  bool has_row_labels = false;
   /// Where the same bytes could mean another matrix than the one that is read.
   std::vector<std::string> warnings;
-  /// Of an HDF5 data set: which way it was taken, and why.
-  std::string orientation;
-  bool order_is_assumed = false;  ///< Neither the file nor the user has said which way it runs.
+  Commas commas = Commas::unknown;
+  bool has_row_labels = false;
+  std::string orientation;  ///< Whether an HDF5 data set was read by rows or columns, and why.
+  bool order_is_assumed = false;  ///< Neither the HDF5 file nor the user has given the orientation.
   std::optional<Chunks> chunks;
 
   double entries() const { return static_cast<double>(rows) * static_cast<double>(cols); }
+  template <class... Args>
+  void warn(fmt::format_string<const Args&...> warning, const Args&... args) {
+    warnings.push_back(fmt::format(warning, args...));
+  }
+};
+
+/// Takes real entries as Complex too, so that no parser needs to be a template.
+using EntrySink = Streamed<Complex>::Visitor;
+using AnyBlock = std::variant<Block<double>, Block<Complex>>;
+
+/// A matrix in an open file. Either `scan` or `fill` is set.
+struct Reader {
+  InputFile file;
+  Shape shape;
+  /// Reads from end to end. The caller checks that the entries are finite.
+  std::function<void(const EntrySink& sink)> scan;
+  /// Reads any block. Throws if the file is truncated, even for an empty block.
+  std::function<void(Index row, Index col, AnyBlock block)> fill;
+  bool is_known_complete = false;  ///< Opening the file has shown that `scan` finds all entries.
+};
+
+/// The role that a file is opened for. The role decides where the file allows several readings.
+struct Operand {
+  const Reader* a = nullptr;   ///< The A beside which a B is opened. Null when A is opened.
+  bool has_any_shape = false;  ///< The matrix is a factor of a product, not part of a system.
+  Conventions given;
+
+  bool fits(Index rows, Index cols) const {
+    if (has_any_shape) return rows > 0 && cols > 0;
+    if (a == nullptr) return rows == cols && rows > 0;
+    return (rows == a->shape.rows && cols > 0) || (rows == 1 && cols == a->shape.rows);
+  }
 };
 
 inline bool is_finite(Complex value) {
@@ -52,96 +78,52 @@ inline bool is_finite(Complex value) {
 
 /// `row` and `col` count from 0.
 [[noreturn]] inline void fail_not_finite(const InputFile& file, Index row, Index col) {
-  file.fail("the entry in row " + std::to_string(row + 1) + ", column " + std::to_string(col + 1) +
-            " is not finite (NaN or infinity)");
+  file.fail("the entry in row {}, column {} is not finite (NaN or infinity)", row + 1, col + 1);
 }
 
-/// Hands entries to a visitor of either scalar type, so that no parser needs to be a template.
-class EntrySink {
- public:
-  explicit EntrySink(const Streamed<double>::Visitor& visit) : real_(&visit) {}
-  explicit EntrySink(const Streamed<Complex>::Visitor& visit) : complex_(&visit) {}
-
-  void operator()(Index row, Index col, Complex value) const {
-    if (real_ != nullptr) {
-      (*real_)(row, col, value.real());
-    } else {
-      (*complex_)(row, col, value);
-    }
-  }
-
- private:
-  const Streamed<double>::Visitor* real_ = nullptr;
-  const Streamed<Complex>::Visitor* complex_ = nullptr;
-};
-
-using SharedFile = std::shared_ptr<const InputFile>;
-
-inline SharedFile share(InputFile file) {
-  return std::make_shared<const InputFile>(std::move(file));
+[[noreturn]] inline void fail_dimensions(const InputFile& file, Index dimensions) {
+  file.fail("the array has {} dimensions; a matrix has 2", dimensions);
 }
 
-class Reader {
- public:
-  Reader(SharedFile file, Shape shape) : file_(std::move(file)), shape_(std::move(shape)) {}
-  virtual ~Reader() = default;
-
-  const InputFile& file() const { return *file_; }
-  const Shape& shape() const { return shape_; }
-  /// Throws if the file lacks the bytes that its shape promises. It takes little memory.
-  virtual void require_content() const {}
-
- private:
-  SharedFile file_;
-  Shape shape_;
-};
-
-/// A format that must be read from end to end.
-class StreamReader : public Reader {
- public:
-  using Reader::Reader;
-  virtual void scan(const EntrySink& sink) const = 0;
-
-  /// Only a pass can tell. It is spared where the size of the file vouches for that of the matrix.
-  void require_content() const override {
-    if (shape().entries() <= static_cast<double>(file().size()) / 2) return;
-    const Streamed<double>::Visitor ignore = [](Index, Index, double) {};
-    scan(EntrySink(ignore));
+/// The value as a T. A real T drops the imaginary part.
+template <class T>
+T narrowed(Complex value) {
+  if constexpr (std::is_same_v<T, Complex>) {
+    return value;
+  } else {
+    return value.real();
   }
+}
+
+/// A file that holds several matrices under names.
+struct Container {
+  /// Lists the parts that may be matrices.
+  std::function<std::vector<std::string>()> names;
+  /// Empty if there is no such part. Throws if the part is no matrix.
+  std::function<std::optional<Reader>(const std::string& name)> open;
 };
 
-/// A format in which any block can be read on its own.
-class BlockReader : public Reader {
- public:
-  using Reader::Reader;
-  virtual void fill(Index row, Index col, Block<double> block) const = 0;
-  virtual void fill(Index row, Index col, Block<Complex> block) const = 0;
-};
-
-/// What a file is opened as. That decides where the file could be read in several ways.
-struct Operand {
-  /// Null for A itself. For B, it is A.
-  const Reader* a = nullptr;
-  bool has_any_shape = false;  ///< It goes into a product, and not into a system.
-  Conventions given;
-
-  bool fits(Index rows, Index cols) const {
-    if (has_any_shape) return rows > 0 && cols > 0;
-    if (a == nullptr) return rows == cols && rows > 0;
-    const Index n = a->shape().rows;
-    return (rows == n && cols > 0) || (rows == 1 && cols == n);
-  }
-};
-
-/// These two return null if the file is in another format.
-std::unique_ptr<Reader> open_npy(const SharedFile& file);
-std::unique_ptr<Reader> open_matrix_market(const SharedFile& file);
-/// Dense text has no signature, so it is tried last.
-std::unique_ptr<Reader> open_dense_text(const SharedFile& file, Operand operand);
+/// The part called `name`, or if `name` is empty, the only part that fits `operand`. Otherwise
+/// throws, with a list of the parts.
+Reader choose(const InputFile& file, const Container& container, const std::string& name,
+              const Operand& operand);
 
 /// Tells the format from the content. `part` is the NAME of FILE:NAME, or empty. `depth` counts
 /// the archives around the file.
-std::unique_ptr<Reader> open_reader(SharedFile file, const std::string& part, Operand operand,
-                                    int depth = 0);
+Reader open_reader(InputFile file, const std::string& part, const Operand& operand, int depth = 0);
+
+/// Throws, with a remedy, if content that starts with `head` is in a format that hotlu cannot read.
+void reject_unsupported_format(const InputFile& file, std::string_view head);
+
+// The formats. An optional result is empty if the file is in another format.
+std::optional<Reader> open_npy(const InputFile& file);
+std::optional<Reader> open_sparse_npz(const InputFile& file, const std::vector<Member>& members);
+std::optional<Reader> open_matrix_market(const InputFile& file);
+std::optional<Container> open_octave_text(const InputFile& file);
+Reader open_dense_text(const InputFile& file, const Operand& operand);
+bool is_old_mat(std::string_view head);  ///< Versions 4 to 7. Version 7.3 is HDF5.
+Container open_old_mat(const InputFile& file);
+bool is_hdf5(const InputFile& file, std::string_view head);
+Container open_hdf5(const InputFile& file, const Operand& operand);
 
 }  // namespace hotlu::formats

@@ -1,13 +1,8 @@
 #include "apps/formats/rounding.hpp"
 
-#include <fmt/core.h>
-
-#include <algorithm>
-#include <cmath>
-#include <limits>
 #include <map>
-#include <memory>
-#include <vector>
+
+#include "apps/formats/reader.hpp"
 
 namespace hotlu::formats {
 namespace {
@@ -28,110 +23,91 @@ bool underflows(Complex entry, Complex single) {
                   row + 1, col + 1, how));
 }
 
-[[noreturn]] void fail_small(const std::string& name, Index row, Index col, std::string_view line) {
-  fail_range(name, row, col, fmt::format("small for single precision, as is all its {}", line));
-}
+constexpr std::string_view small_in_column = "small for single precision, as is all its column";
+constexpr std::string_view small_in_row = "small for single precision, as is all its row";
 
 template <class T>
 T to_single(const std::string& name, Index row, Index col, Double<T> entry) {
   const auto single = static_cast<T>(entry);
-  if (std::isfinite(std::real(single)) && std::isfinite(std::imag(single))) return single;
-  fail_range(name, row, col, "large for single precision");
+  if (!is_finite(single)) fail_range(name, row, col, "large for single precision");
+  return single;
 }
 
-/// Which rows, or which columns, are known to have an entry of a normal size.
-class NormalLines {
- public:
-  explicit NormalLines(Index count) : is_known_(static_cast<std::size_t>(count)) {}
-  void add(Index line) { is_known_[static_cast<std::size_t>(line)] = true; }
-  bool contains(Index line) const { return is_known_[static_cast<std::size_t>(line)]; }
-
- private:
-  std::vector<bool> is_known_;
+/// Which rows and columns are known to have an entry of a normal size.
+struct NormalLines {
+  NormalLines(Index height, Index width) : rows(height), cols(width) {}
+  std::vector<bool> rows, cols;
 };
 
 template <class T>
-Streamed<T> rounded_stream(const Streamed<Double<T>>& exact, const std::string& name, Lines lines) {
-  return {exact.rows, exact.cols, [=](const typename Streamed<T>::Visitor& visit) {
-            NormalLines rows(exact.rows), cols(exact.cols);
-            std::map<Index, Index> lost_in_row, lost_in_col;  // Where the first underflow is.
-            exact.scan([&](Index row, Index col, Double<T> entry) {
-              const T single = to_single<T>(name, row, col, entry);
-              if (is_normal(entry)) {
-                rows.add(row);
-                cols.add(col);
-              } else if (underflows(entry, single)) {
-                if (!rows.contains(row)) lost_in_row.try_emplace(row, col);
-                if (!cols.contains(col)) lost_in_col.try_emplace(col, row);
-              }
-              visit(row, col, single);
-            });
-            for (const auto& [col, row] : lost_in_col) {
-              if (!cols.contains(col)) fail_small(name, row, col, "column");
-            }
-            if (lines == Lines::columns) return;
-            for (const auto& [row, col] : lost_in_row) {
-              if (!rows.contains(row)) fail_small(name, row, col, "row");
-            }
-          }};
+void scan_rounded(const Streamed<Double<T>>& exact, const std::string& name, Lines lines,
+                  const typename Streamed<T>::Visitor& visit) {
+  NormalLines normal(exact.rows, exact.cols);
+  std::map<Index, Index> lost_in_row, lost_in_col;  // Where each line's first underflow is.
+  exact.scan([&](Index row, Index col, Double<T> entry) {
+    const T single = to_single<T>(name, row, col, entry);
+    if (is_normal(entry)) normal.rows[row] = normal.cols[col] = true;
+    if (underflows(entry, single)) {
+      if (!normal.rows[row] && lines != Lines::columns) lost_in_row.try_emplace(row, col);
+      if (!normal.cols[col]) lost_in_col.try_emplace(col, row);
+    }
+    visit(row, col, single);
+  });
+  for (const auto& [col, row] : lost_in_col) {
+    if (!normal.cols[col]) fail_range(name, row, col, small_in_column);
+  }
+  for (const auto& [row, col] : lost_in_row) {
+    if (!normal.rows[row]) fail_range(name, row, col, small_in_row);
+  }
 }
 
-/// A rank sees only its own blocks, so at an underflow it reads more of that row and column.
+/// A rank sees only its own blocks, so at an underflow the rank reads more of that row and column.
 template <class T>
-class RoundedBlocks {
- public:
-  RoundedBlocks(Generated<Double<T>> exact, std::string name, Lines lines)
-      : exact_(std::move(exact)), name_(std::move(name)), lines_(lines) {}
+struct RoundedBlocks {
+  Generated<Double<T>> exact;
+  std::string name;
+  Lines lines;
+  std::optional<NormalLines> normal;
 
-  void fill(Index row, Index col, Block<T> block) {
+  void operator()(Index row, Index col, Block<T> block) {
     const Index width = std::min(block.cols, std::max((Index{1} << 19) / block.rows, Index{32}));
     std::vector<Double<T>> entries(static_cast<std::size_t>(block.rows * width));
     for (Index first = 0; first < block.cols; first += width) {
-      const Block<Double<T>> exact{entries.data(), block.rows, std::min(width, block.cols - first),
-                                   block.rows};
-      exact_.fill(row, col + first, exact);
-      for (Index j = 0; j < exact.cols; ++j) {
-        for (Index i = 0; i < exact.rows; ++i) {
-          const T single = to_single<T>(name_, row + i, col + first + j, exact(i, j));
-          if (underflows(exact(i, j), single)) require_normal_lines(row + i, col + first + j);
+      const Block<Double<T>> part{entries.data(), block.rows, std::min(width, block.cols - first),
+                                  block.rows};
+      exact.fill(row, col + first, part);
+      for (Index j = 0; j < part.cols; ++j) {
+        for (Index i = 0; i < part.rows; ++i) {
+          const T single = to_single<T>(name, row + i, col + first + j, part(i, j));
+          if (underflows(part(i, j), single)) require_normal_lines(row + i, col + first + j);
           block(i, first + j) = single;
         }
       }
     }
   }
 
- private:
   bool has_normal_entry(Index row, Index col, Index rows, Index cols) const {
     std::vector<Double<T>> entries(static_cast<std::size_t>(rows * cols));
-    exact_.fill(row, col, {entries.data(), rows, cols, rows});
+    exact.fill(row, col, {entries.data(), rows, cols, rows});
     return std::ranges::any_of(entries, is_normal);
   }
 
-  /// Where a matrix decays until it underflows, as a kernel does, this spares reading whole lines.
-  bool has_normal_diagonal(Index at) const {
-    return at < std::min(exact_.rows, exact_.cols) && has_normal_entry(at, at, 1, 1);
-  }
-
   void require_normal_lines(Index row, Index col) {
-    if (!cols_) cols_.emplace(exact_.cols);
-    if (!cols_->contains(col) && !has_normal_diagonal(col) &&
-        !has_normal_entry(0, col, exact_.rows, 1)) {
-      fail_small(name_, row, col, "column");
+    if (!normal) normal.emplace(exact.rows, exact.cols);
+    // In a matrix that decays away from its diagonal, one entry spares reading a whole line.
+    const auto is_normal_on_diagonal = [&](Index at) {
+      return at < std::min(exact.rows, exact.cols) && has_normal_entry(at, at, 1, 1);
+    };
+    if (!normal->cols[col] && !is_normal_on_diagonal(col) &&
+        !has_normal_entry(0, col, exact.rows, 1)) {
+      fail_range(name, row, col, small_in_column);
     }
-    cols_->add(col);
-    if (lines_ == Lines::columns) return;
-    if (!rows_) rows_.emplace(exact_.rows);
-    if (!rows_->contains(row) && !has_normal_diagonal(row) &&
-        !has_normal_entry(row, 0, 1, exact_.cols)) {
-      fail_small(name_, row, col, "row");
+    if (lines != Lines::columns && !normal->rows[row] && !is_normal_on_diagonal(row) &&
+        !has_normal_entry(row, 0, 1, exact.cols)) {
+      fail_range(name, row, col, small_in_row);
     }
-    rows_->add(row);
+    normal->rows[row] = normal->cols[col] = true;
   }
-
-  Generated<Double<T>> exact_;
-  std::string name_;
-  Lines lines_;
-  std::optional<NormalLines> rows_, cols_;
 };
 
 }  // namespace
@@ -140,15 +116,12 @@ template <class T>
 Matrix<T> rounded(Matrix<Double<T>> matrix, const std::string& name, Lines lines) {
   if constexpr (std::is_same_v<T, Double<T>>) {
     return matrix;
+  } else if (const auto* const stream = std::get_if<Streamed<Double<T>>>(&matrix)) {
+    return Streamed<T>{stream->rows, stream->cols,
+                       std::bind_front(scan_rounded<T>, *stream, name, lines)};
   } else {
-    if (const auto* const stream = std::get_if<Streamed<Double<T>>>(&matrix)) {
-      return rounded_stream<T>(*stream, name, lines);
-    }
     const auto& exact = std::get<Generated<Double<T>>>(matrix);
-    const auto blocks = std::make_shared<RoundedBlocks<T>>(exact, name, lines);
-    return Generated<T>{exact.rows, exact.cols, [blocks](Index row, Index col, Block<T> block) {
-                          blocks->fill(row, col, block);
-                        }};
+    return Generated<T>{exact.rows, exact.cols, RoundedBlocks<T>{exact, name, lines}};
   }
 }
 

@@ -1,23 +1,18 @@
-#include "apps/formats/table_head.hpp"
-
-#include <fmt/core.h>
-
-#include <algorithm>
-#include <array>
+// Tells the numbers of dense text from headings and row labels, as far as the first lines and the
+// user's options show them.
 #include <set>
-#include <span>
 
-#include "apps/formats/text_line.hpp"
+#include "apps/formats/table.hpp"
 
 namespace hotlu::formats {
 namespace {
 
-/// Lines of titles and column names above the numbers.
+/// The most lines of titles and column names above the numbers.
 constexpr std::size_t max_headings = 4;
 
 using Names = std::span<const std::string_view>;
 
-/// Whether these are the prefix with `first`, the prefix with the next number, and so on.
+/// Whether the names count up from `first`, as V1, V2, V3 do with the prefix V.
 bool are_numbered(Names names, Index first, std::string_view prefix = "") {
   return !names.empty() && std::ranges::all_of(names, [&](std::string_view name) {
     return name.starts_with(prefix) && name.substr(prefix.size()) == std::to_string(first++);
@@ -26,6 +21,7 @@ bool are_numbered(Names names, Index first, std::string_view prefix = "") {
 
 bool is_number(std::string_view cell) { return to_real(cell).has_value(); }
 
+/// Whether two names belong to a series, as b1 and b2 or x and y do.
 bool are_alike(std::string_view a, std::string_view b) {
   const auto stem = [](std::string_view name) {
     return name.substr(0, name.find_last_not_of("0123456789") + 1);
@@ -34,41 +30,39 @@ bool are_alike(std::string_view a, std::string_view b) {
                                 a.starts_with(b.substr(0, b.size() - 1)));
 }
 
-/// What people and pandas call a column of labels.
+/// Whether people or pandas give this name to a column of labels.
 bool names_labels(std::string_view name) {
-  constexpr std::array usual = {"index",  "idx",      "id",       "row",       "rows",
-                                "rowid",  "rowname",  "rownames", "row.names", "label",
-                                "labels", "name",     "key",      "node",      "dof",
-                                "eq",     "equation", "level_0",  "level_1"};
-  const bool is_sign = name == "#";
+  if (name == "#") return true;
   if (starts_like_comment(name)) name = trim(name.substr(1));
   const std::string lower = lower_case(name);
-  return is_sign || std::ranges::count(usual, lower) > 0 || lower.starts_with("unnamed: 0") ||
-         lower.ends_with("_id") || lower.ends_with("_index");
+  return lower.starts_with("unnamed: 0") || lower.ends_with("_id") || lower.ends_with("_index") ||
+         is_one_of(lower, {"index", "idx", "id", "row", "rows", "rowid", "rowname", "rownames",
+                           "row.names", "label", "labels", "name", "key", "node", "dof", "eq",
+                           "equation", "level_0", "level_1"});
 }
 
-/// Whether the row below has more cells than `line`, which its leading tabs make up for.
-bool has_tabs_for_corner(const TextLine& line, const TextLine& below) {
+/// Whether `line` lacks cells above the labels of the row below, and has a leading tab for each.
+bool has_tabs_for_corner(const TableLine& line, const TableLine& below) {
   return line.leading_tabs() > 0 && below.leading_tabs() == 0 && contains(below.text, '\t') &&
          line.names(Separator::blanks).size() + line.leading_tabs() ==
              below.cells(Separator::blanks).size();
 }
 
-/// Whether a line with numbers in it is a heading all the same, judged by the row below.
-bool heads(const TextLine& line, const TextLine& below) {
-  const std::vector<std::string_view> names = line.names(line.separator());
+/// Whether a line that contains numbers is still a heading, judged by the row below.
+bool heads(const TableLine& line, const TableLine& below) {
   const Separator own = line.separator(), other = below.separator();
-  const auto parts = [](Separator separator, const TextLine& some) {
+  const CellList names = line.names(own);
+  const auto splits = [](Separator separator, const TableLine& some) {
     return separator != Separator::blanks && contains(some.text, static_cast<char>(separator));
   };
-  const std::vector<std::string_view> cells =
-      below.cells(parts(own, below) && other == Separator::blanks ? own : other);
+  const CellList cells =
+      below.cells(splits(own, below) && other == Separator::blanks ? own : other);
   if (has_tabs_for_corner(line, below)) return true;
-  // The 1 of "id,case 1,load" is no number.
-  if (parts(other, line) && std::ranges::none_of(line.names(other), is_datum)) return true;
+  // The 1 of "id,case 1,load" is part of a name.
+  if (splits(other, line) && std::ranges::none_of(line.names(other), is_datum)) return true;
   if (is_label(names[0])) {  // As in "id,0,1,2", or a title such as "Case 3".
-    return !is_label(cells[0]) && (are_numbered(Names(names).subspan(1), 0) ||
-                                   line.cells(line.separator()).size() != cells.size());
+    return !is_label(cells[0]) &&
+           (are_numbered(Names(names).subspan(1), 0) || line.cells(own).size() != cells.size());
   }
   if (names.size() + 1 != cells.size()) return false;
   return (line.is_all_quoted() && below.text.starts_with('"')) ||
@@ -84,23 +78,24 @@ bool is_surely_heading(Names names, Names cells) {
          (std::ranges::all_of(names, is_digits) && std::ranges::any_of(cells, is_fraction));
 }
 
-std::size_t guess_headings(const InputFile& file, const std::vector<TextLine>& lines) {
+std::size_t guess_headings(const InputFile& file, const std::vector<TableLine>& lines) {
   for (std::size_t i = 0; i < lines.size() && i <= max_headings; ++i) {
-    const TextLine& line = lines[i];
+    const TableLine& line = lines[i];
     const bool is_last = i + 1 == lines.size();
     if (line.has_no_numbers()) continue;
     if (is_last || !(line.has_empty_corner() || heads(line, lines[i + 1]))) return i;
   }
   if (!lines[0].has_no_numbers()) return 0;
-  file.fail(lines[0].number, "unknown format: expected a matrix file or rows of numbers, found " +
-                                 quote(lines[0].text));
+  file.at_line(lines[0].number)
+      .fail("unknown format: expected a matrix file or rows of numbers, found {}",
+            quote(lines[0].text));
 }
 
-/// The columns of labels that a heading shows by its empty cells, or by having too few.
-Index columns_left_unnamed(const InputFile& file, const TextLine& heading, const TextLine& first,
+/// How many columns of labels a heading shows, by leading empty cells or by having too few cells.
+Index columns_left_unnamed(const InputFile& file, const TableLine& heading, const TableLine& first,
                            Separator separator, const Conventions& given) {
-  const std::vector<std::string_view> names = heading.names(separator);
-  const std::vector<std::string_view> cells = first.cells(separator);
+  const CellList names = heading.names(separator);
+  const CellList cells = first.cells(separator);
   const auto named = std::ranges::find_if(names, [](std::string_view n) { return !n.empty(); });
   Index count = names.size() >= cells.size() && named != names.end() ? named - names.begin() : 0;
   if (count > 0 && names.size() > cells.size()) {
@@ -117,15 +112,16 @@ Index columns_left_unnamed(const InputFile& file, const TextLine& heading, const
   const bool is_sure =
       count > 0 && (heading.is_all_quoted() || is_surely_heading({named, names.end()}, cells));
   if (!is_sure && (count > 0 || (heading.has_empty_corner() && !heading.has_no_numbers()))) {
-    file.fail(heading.number,
-              "the cell in column 1 is empty, which is ambiguous; write 0 for a zero, or if the "
-              "line is a heading above row labels, give --header");
+    file.at_line(heading.number)
+        .fail(
+            "the cell in column 1 is empty, which is ambiguous; write 0 for a zero, or if the "
+            "line is a heading above row labels, give --header");
   }
   return count;
 }
 
-/// Whether the rows have whole numbers in this column, however written, and no two the same.
-bool has_identifiers(std::span<const std::vector<std::string_view>> rows, std::size_t col) {
+/// Whether the rows have distinct whole numbers in this column, written as 10 or as 10.0.
+bool has_identifiers(std::span<const CellList> rows, std::size_t col) {
   std::set<std::optional<Index>> values;
   for (const Names row : rows) values.insert(col < row.size() ? to_whole(row[col]) : std::nullopt);
   return values.size() == rows.size() && !values.contains(std::nullopt);
@@ -136,9 +132,7 @@ Heading fit_of(Names names, Names cells) {
     const bool is_alike = names.size() > 1 && !names[0].empty() && are_alike(names[0], names[1]);
     return is_alike ? Heading::full_and_alike : Heading::full;
   }
-  const auto is_title = [](std::string_view name) {
-    return name.find_first_of(" =:") != name.npos;
-  };
+  const auto is_title = [](std::string_view name) { return name.find_first_of(" =:") != npos; };
   if (names.size() + 1 != cells.size() || std::ranges::any_of(names, is_title))
     return Heading::none;
   const bool is_of_r = (names.size() == 1 && names[0] == "x") || are_numbered(names, 1, "V") ||
@@ -146,15 +140,16 @@ Heading fit_of(Names names, Names cells) {
   return is_of_r ? Heading::one_short_of_r : Heading::one_short;
 }
 
-/// A line such as "#,load" is no comment if it has a cell for each column of the row below, and
-/// either its first names labels, or the user has said that there is a heading.
-bool is_signed_heading(const TextLine& line, const TextLine& below, const Conventions& given) {
+/// A line such as "#,load" is a heading, not a comment, if it has a cell for each column of the row
+/// below, and either its first cell is a name for labels or the user has given --header.
+bool is_comment_like_heading(const TableLine& line, const TableLine& below,
+                             const Conventions& given) {
   const Separator separator = below.separator();
   if (line.text.empty() || given.header == false || below.has_no_numbers() ||
       (separator == Separator::blanks && !contains(line.text, '\t'))) {
     return false;
   }
-  const std::vector<std::string_view> names = line.names(separator), cells = below.cells(separator);
+  const CellList names = line.names(separator), cells = below.cells(separator);
   if (names.size() > 1 && has_tabs_for_corner(line, below)) return line.has_no_numbers();
   return names.size() == cells.size() && names.size() > 1 && !are_numbered(cells, 0) &&
          !below.has_empty_corner() &&
@@ -162,14 +157,14 @@ bool is_signed_heading(const TextLine& line, const TextLine& below, const Conven
           (line.has_no_numbers() && (given.header || names_labels(names[0]))));
 }
 
-std::size_t count_headings(const InputFile& file, const std::vector<TextLine>& lines,
+std::size_t count_headings(const InputFile& file, const std::vector<TableLine>& lines,
                            const Conventions& given) {
   if (given.header == false) return 0;
   const std::size_t count = guess_headings(file, lines);
   if (!given.header) return count;
-  // What was found is the heading, unless it is a title above one that numbers the columns.
+  // The guessed lines include the heading, unless they are titles above a row such as 0,1,2.
   const Separator separator = lines[count].separator();
-  const std::vector<std::string_view> cells = lines[count].cells(separator);
+  const CellList cells = lines[count].cells(separator);
   if (count > 0 &&
       (!are_numbered(cells, 0) || lines[count - 1].names(separator).size() == cells.size() ||
        lines[count - 1].has_empty_corner())) {
@@ -183,16 +178,14 @@ std::size_t count_headings(const InputFile& file, const std::vector<TextLine>& l
 class HeadReader {
  public:
   HeadReader(const InputFile& file, const Conventions& given) : file_(file), given_(given) {
-    FirstLines first = first_lines(file, max_headings + 2);
-    lines_ = std::move(first.lines);
-    body().has_signed_labels = first.has_only_signed_rows;
-    if (is_signed_heading(first.signed_above[0], lines_[0], given) &&
-        guess_headings(file, lines_) == 0) {
-      lines_.insert(lines_.begin(), std::move(first.signed_above[0]));
-      headings_ = std::span(lines_).first(1);
-    } else {
-      headings_ = std::span(lines_).first(count_headings(file, lines_, given));
-    }
+    auto [lines, comment_above, has_only_comment_like_rows] = first_lines(file, max_headings + 2);
+    lines_ = std::move(lines);
+    head_.body.comments_may_be_rows = has_only_comment_like_rows;
+    const bool starts_at_comment = is_comment_like_heading(comment_above, lines_[0], given) &&
+                                   guess_headings(file, lines_) == 0;
+    if (starts_at_comment) lines_.insert(lines_.begin(), comment_above);
+    headings_ =
+        std::span(lines_).first(starts_at_comment ? 1 : count_headings(file, lines_, given));
   }
 
   TableHead read() {
@@ -200,7 +193,7 @@ class HeadReader {
     body().separator = separator_of(first().text);
     body().top_line = headings_.empty() ? 0 : headings_.back().number + 1;
     body().first_line = first().number;
-    for (const TextLine& heading : headings_) {
+    for (const TableLine& heading : headings_) {
       if (heading.has_empty_corner() &&
           contains(first().text, static_cast<char>(heading.separator()))) {
         body().separator = heading.separator();
@@ -208,7 +201,7 @@ class HeadReader {
     }
     head_.has_spaces_between_cells =
         body().separator == Separator::blanks && !contains(first().text, '\t');
-    for (const TextLine& line : std::span(lines_).subspan(headings_.size())) {
+    for (const TableLine& line : std::span(lines_).subspan(headings_.size())) {
       rows_.push_back(line.cells(body().separator));
     }
     if (!headings_.empty()) {
@@ -228,12 +221,12 @@ class HeadReader {
 
  private:
   TableBody& body() { return head_.body; }
-  const TextLine& first() const { return lines_[headings_.size()]; }
+  const TableLine& first() const { return lines_[headings_.size()]; }
   Names cells() const { return rows_.front(); }
   bool is_full() const { return names_.size() == cells().size(); }
   std::size_t labels() const { return static_cast<std::size_t>(head_.body.label_columns); }
 
-  /// What parts one field from the next, even where a field is empty.
+  /// The character between two fields, even where a field is empty.
   char mark() const {
     if (head_.body.separator != Separator::blanks) return static_cast<char>(head_.body.separator);
     const bool has_tabs = contains(first().text, '\t') ||
@@ -241,11 +234,11 @@ class HeadReader {
     return has_tabs ? '\t' : ' ';
   }
 
-  /// Only the first row needs this: beside a full row, one with an empty cell is too short.
+  /// Only the first row needs this check: a later row with an empty cell is shorter than the first.
   void look_at_empty_cells() {
     const auto is_empty = [](std::string_view field) { return field.empty(); };
-    const std::vector<std::string_view> row = first().fields(mark());
-    std::vector<std::string_view> above;
+    const CellList row = first().fields(mark());
+    CellList above;
     if (!headings_.empty()) above = headings_.back().fields(mark());
     const bool has_corner = !above.empty() && above[0].empty() && !row[0].empty();
     const bool has_more_names =
@@ -268,7 +261,7 @@ class HeadReader {
   }
 
   void find_labels() {
-    for (const TextLine& heading : headings_) {
+    for (const TableLine& heading : headings_) {
       // Above a heading that names every column, a tab only indents a title.
       if (heading.leading_tabs() > 0 && is_full()) continue;
       body().label_columns =
@@ -288,12 +281,12 @@ class HeadReader {
     }
   }
 
-  /// A row that has lost all its values, or its first, looks like one more line of headings.
+  /// A row that has lost all its values, or its first value, looks like one more line of headings.
   void look_for_rows_among_headings() {
     std::size_t full_headings = 0;
     bool is_corner_named = false;
-    for (const TextLine& line : headings_) {
-      const std::vector<std::string_view> fields = line.fields(mark());
+    for (const TableLine& line : headings_) {
+      const CellList fields = line.fields(mark());
       const std::size_t filled = line.names(body().separator).size();
       if (fields.size() < cells().size() || mark() == ' ') continue;
       if (filled <= labels() && !fields[0].empty()) {
@@ -309,7 +302,7 @@ class HeadReader {
       } else if (!fields[cells().size() - 1].empty()) {
         ++full_headings;
         is_corner_named = !fields[0].empty();
-        head_.row_as_heading.clear();  // What lies above a heading is a title.
+        head_.row_as_heading.clear();  // A line above a full heading is a title.
         head_.empty_row_line = 0;
       }
     }
@@ -333,10 +326,10 @@ class HeadReader {
     const Names of_values = Names(names_).last(std::min(names_.size(), cells().size() - labels()));
     if (const auto name = std::ranges::find_if(of_values, names_a_summary);
         name != of_values.end()) {
-      head_.warnings.push_back(fmt::format(
+      head_.summary_column = fmt::format(
           "line {}: the column {} was read as part of the matrix; if it sums up the others, remove "
           "it, and if not, rename it",
-          headings_.back().number, quote(*name)));
+          headings_.back().number, quote(*name));
     }
   }
 
@@ -354,10 +347,10 @@ class HeadReader {
 
   const InputFile& file_;
   const Conventions& given_;
-  std::vector<TextLine> lines_;
-  std::span<const TextLine> headings_;
-  std::vector<std::string_view> names_;              ///< Of the last heading.
-  std::vector<std::vector<std::string_view>> rows_;  ///< The cells of the lines below it.
+  std::vector<TableLine> lines_;
+  std::span<const TableLine> headings_;
+  CellList names_;              ///< The cells of the last heading.
+  std::vector<CellList> rows_;  ///< The cells of the lines below the headings.
   TableHead head_;
 };
 
@@ -368,15 +361,14 @@ TableHead read_table_head(const InputFile& file, const Conventions& given) {
 }
 
 bool names_a_summary(std::string_view label) {
-  constexpr std::array words = {"total",   "totals",  "subtotal", "sum",    "sums",    "rowsum",
-                                "rowsums", "colsum",  "colsums",  "all",    "overall", "mean",
-                                "means",   "average", "avg",      "median", "std",     "stdev",
-                                "min",     "max",     "count",    "summe",  "gesamt",  "mittelwert",
-                                "somme",   "suma",    "totale",   "totaal"};
   const std::string lower = lower_case(label);
   for (std::size_t start = 0, end = 0; start < lower.size(); start = end + 1) {
     end = std::min(lower.find_first_not_of("abcdefghijklmnopqrstuvwxyz", start), lower.size());
-    if (std::ranges::count(words, std::string_view(lower).substr(start, end - start)) > 0)
+    if (is_one_of(std::string_view(lower).substr(start, end - start),
+                  {"total",  "totals",  "subtotal",   "sum",     "sums", "rowsum", "rowsums",
+                   "colsum", "colsums", "all",        "overall", "mean", "means",  "average",
+                   "avg",    "median",  "std",        "stdev",   "min",  "max",    "count",
+                   "summe",  "gesamt",  "mittelwert", "somme",   "suma", "totale", "totaal"}))
       return true;
   }
   return false;

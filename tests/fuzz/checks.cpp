@@ -67,12 +67,12 @@ void check_refusal(const Error& error) {
 void check_matrix(std::string_view bytes, Opener open) {
   const testing::MemoryFile memory(bytes);
   try {
-    const auto input = std::make_shared<const InputFile>(memory.path(), "A");
+    const InputFile input(memory.path(), "A");
     if (!open(input)) return;
     const MatrixFile file(memory.path(), "A");
     check_entries(file);
     if (std::max<Index>(file.rows(), 1) > most_entries / std::max<Index>(file.cols(), 1)) return;
-    check_other_ways(bytes, ByteStream(*input).is_packed(), file,
+    check_other_ways(bytes, ByteStream(input).is_packed(), file,
                      testing::load(file.matrix<Complex>()));
     testing::load(file.right_hand_sides<Complex>(file.cols()));
     file.require_square();

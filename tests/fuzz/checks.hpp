@@ -17,10 +17,10 @@ void require(bool condition, const char* what);
 /// A refusal is bad_input, and one printable line that starts with the file's name, "A".
 void check_refusal(const Error& error);
 
-using Opener = std::unique_ptr<Reader> (*)(const SharedFile& file);
+using Opener = std::optional<Reader> (*)(const InputFile& file);
 
-/// If `open` takes these bytes: entries lie inside the matrix and are finite, every way to read
-/// them agrees, and so does what is written from them.
+/// If `open` accepts the bytes, checks that the entries are finite and inside the matrix, that every
+/// way to read the bytes agrees, and that the matrix survives being written and read again.
 void check_matrix(std::string_view bytes, Opener open);
 
 }  // namespace hotlu::formats::fuzz

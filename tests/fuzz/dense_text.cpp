@@ -3,7 +3,8 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace hotlu::formats;
-  fuzz::check_matrix(fuzz::as_text(data, size),
-                     [](const SharedFile& file) { return open_dense_text(file, Operand{}); });
+  fuzz::check_matrix(fuzz::as_text(data, size), [](const InputFile& file) {
+    return std::optional(open_dense_text(file, {}));
+  });
   return 0;
 }
