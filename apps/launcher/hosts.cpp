@@ -6,6 +6,7 @@
 #include <map>
 #include <queue>
 
+#include "apps/formats/utf8_decoder.hpp"
 #include "apps/formats/words.hpp"
 #include "apps/launcher/machine.hpp"
 #include "apps/launcher/processes.hpp"
@@ -38,7 +39,7 @@ int parse_cores(std::string_view text, std::string_view where) {
   return cores;
 }
 
-/// "name" or "name:cores". The name goes to ssh, so it must not read as an option or a command.
+/// Parses "name" or "name:cores". The name goes to ssh, and must not read as an option or command.
 HostEntry parse_host(std::string_view text, std::string_view where) {
   const std::size_t colon = text.find(':');
   const std::string_view name = text.substr(0, colon);
@@ -52,7 +53,7 @@ HostEntry parse_host(std::string_view text, std::string_view where) {
           colon == std::string_view::npos ? 0 : parse_cores(text.substr(colon + 1), where)};
 }
 
-/// Takes in one key=value of a host file's line, by any of the names that Open MPI has for the key.
+/// Applies one key=value of a host file's line. Accepts all of Open MPI's spellings of each key.
 void apply_setting(HostEntry& host, std::string_view given, std::string_view value,
                    std::string_view where) {
   std::string key = formats::lower_case(given);
@@ -78,7 +79,7 @@ void apply_setting(HostEntry& host, std::string_view given, std::string_view val
   }
 }
 
-/// If any name is repeated, the list names cores, not hosts.
+/// If any host is repeated, an entry without a count stands for one core, and repeats add up.
 Hosts merge_repeats(const Hosts& entries, std::string_view where) {
   if (entries.empty()) reject(where, "names no host");
   Hosts hosts;
@@ -109,19 +110,12 @@ std::string read_text(const std::string& path) {
     text.append(buffer, static_cast<std::size_t>(size));
     if (text.size() > largest_hostfile) reject(path, "is over 64 MiB, too large for a host file");
   }
-  if (text.starts_with("\xEF\xBB\xBF")) return text.substr(3);
-  const bool big_endian = text.starts_with("\xFE\xFF");
-  if (!big_endian && !text.starts_with("\xFF\xFE")) return text;
-  // UTF-16. All that matters in the file is ASCII.
-  std::string narrow;
-  for (std::size_t i = 2; i + 1 < text.size(); i += 2) {
-    narrow += text[big_endian ? i : i + 1] == 0 ? text[big_endian ? i + 1 : i] : '?';
-  }
-  return narrow;
+  text = formats::Utf8Decoder().decode(std::move(text));
+  return text.starts_with("\xEF\xBB\xBF") ? text.substr(3) : text;  // The byte-order mark.
 }
 
-/// The host of each rank of `count` units of `size` ranks. Each unit goes to the host that it
-/// leaves least loaded for its cores, and is added to that host's `loads`.
+/// Places `count` units of `size` ranks, and returns each rank's host. A unit goes to the host that
+/// then has the fewest ranks per core. `loads` counts the ranks on each host, and is updated.
 std::vector<int> balance(int count, int size, const std::vector<int>& cores,
                          std::vector<int>& loads) {
   using Choice = std::pair<double, std::size_t>;
@@ -180,7 +174,7 @@ bool is_this_machine(const Hosts& hosts) {
 
 std::vector<int> assign_ranks(const std::vector<int>& cores, int ranks, int slot_size, int spares) {
   const int busy = ranks - spares;
-  // Slots are split only if keeping them whole would leave half of the hosts idle.
+  // The ranks of a slot share a host, unless that would leave half of the hosts idle.
   const bool whole = busy % slot_size == 0 && busy / slot_size > std::ssize(cores) / 2;
   const int unit = whole ? slot_size : 1;
   std::vector<int> loads(cores.size());
