@@ -44,7 +44,7 @@ TEST(HplMatrix, EveryBlockAgreesWithThePlainRecurrence) {
 }
 
 TEST(HplMatrix, JumpsPastTwoToTheThirtyTwo) {
-  // Position 5 * 10^11, reached in two ways.
+  // Entry 5 * 10^11 of the random sequence, in matrices of two orders.
   EXPECT_EQ(block_of(1'000'000, 0, 500'000, 5, 1), block_of(2'000'000, 0, 250'000, 5, 1));
 }
 

@@ -14,7 +14,7 @@ using ::testing::AllOf;
 using ::testing::HasSubstr;
 using ::testing::Not;
 
-/// RankRunner 0 died in mid-line, and rank 1 before it wrote anything.
+/// Rank 0 died in mid-line, and rank 1 before it wrote anything.
 std::string merged_trace(const test::Scratch& folder) {
   std::string path = folder / "trace.json";
   const std::vector<std::string> parts = parts_of(path, 3);

@@ -37,7 +37,7 @@ TEST(Search, EndsNearTheBestWithinItsBudgetDespiteNoise) {
   }
 }
 
-// A shared machine: seven or so timings, each off by more than the good tile sizes differ.
+// A shared machine: about seven timings, each with more noise than the good tile sizes differ by.
 TEST(Search, IsRarelyMisledByNoiseThatDrownsTheDifferences) {
   int misled = 0;
   for (unsigned seed = 0; seed < 200; ++seed) {

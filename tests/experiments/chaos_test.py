@@ -25,7 +25,7 @@ def lost(rank: int, slot: int | None, redundancy: int | None, **fields: object) 
 
 
 def at_once(layout: Layout, redundancy: int, *ranks: int) -> list[Event]:
-    """The losses of ranks that are where they started."""
+    """The events of simultaneous losses of ranks that are still in their first slots."""
     return [lost(rank, layout.slot_of(rank), redundancy, together=len(ranks),
                  row=None if layout.slot_of(rank) is None else rank % layout.rows)
             for rank in ranks]

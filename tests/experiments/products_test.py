@@ -15,7 +15,7 @@ from apps.experiments.systems import Array
 
 
 def multiply(arguments: list[str], directory: Path) -> Array:
-    """What `hotlu multiply` is to make of these arguments."""
+    """The product that `hotlu multiply` should compute from these arguments."""
     def load(name: str) -> Array:
         return np.load(directory / name)
 

@@ -1,4 +1,4 @@
-! Tests of the Fortran module, on seven ranks. The argument names one. Every rank checks.
+! Tests of the Fortran module, on seven ranks. The argument names the test. Every rank checks.
 module heard
   use hotlu
   implicit none
@@ -23,7 +23,7 @@ program module_test
   use hotlu
   use mpi
   implicit none
-  ! All differ, so that no two fields of a descriptor can be swapped unnoticed.
+  ! These values all differ, so that no two fields of a descriptor can be swapped unnoticed.
   integer, parameter :: n = 61, nrhs = 9, mb = 7, nb = 4, rsrc = 1, csrc = 0, padding = 3
   complex(dp) :: whole_a(n, n), known_x(n, nrhs)
   type(hotlu_solver) :: solver

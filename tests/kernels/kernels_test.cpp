@@ -88,7 +88,7 @@ class OwnKernels : public testing::Test {};
 using AllScalars = testing::Types<double, Complex, float, std::complex<float>>;
 TYPED_TEST_SUITE(OwnKernels, AllScalars);
 
-// The second half of the terms cancels the first, and leaves a tiny one that plain sums would lose.
+// The second half of the terms cancels the first, and leaves a tiny term that plain sums lose.
 TYPED_TEST(OwnKernels, ACompensatedProductKeepsWhatCancellationLeaves) {
   using T = TypeParam;
   if (!uses_own_kernels()) GTEST_SKIP();

@@ -1,5 +1,5 @@
-// Stands in for hotlu in the launcher's tests: `mock launch|user RANKS SCRIPT...` launches
-// itself, and each rank acts out the script. A word of it is ACTION[=VALUE][@RANK].
+// Stands in for hotlu in the launcher's tests: `mock launch|user RANKS SCRIPT...` launches itself,
+// and each rank acts out the script, whose words are ACTION[=VALUE][@RANK].
 #include <mpi.h>
 #include <unistd.h>
 

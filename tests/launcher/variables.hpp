@@ -1,4 +1,4 @@
-// Sets variables in the test's own environment, for as long as it lives.
+// Sets variables in the test's own environment, for the length of a scope.
 #pragma once
 
 #include <cstdlib>

@@ -38,7 +38,7 @@ void expect_agreement(const JobModel& job, double exact,
   EXPECT_NEAR(pooled.value, exact, pooled.high - pooled.low);
 }
 
-/// That at most `most` of `count` independent parts fail.
+/// The chance that at most `most` of `count` independent parts fail.
 double binomial_up_to(int most, int count, double survival) {
   double term = std::pow(survival, count);
   double sum = term;
@@ -82,7 +82,7 @@ TEST(ClosedForm, NoSparesAndSlotsOfSeveralRanks) {
   const double slot_survival = std::exp(-3.0 / 15);
   expect_agreement({{{3, 6}, 1}, {.run = 1, .rebuild = 0.01}, Weibull(15)},
                    binomial_up_to(1, 7, slot_survival));
-  // With more checksums the survivors of lost slots form new ones, unless no rebuild ever ends.
+  // With more checksums the survivors of lost slots form new slots, unless no rebuild ever ends.
   expect_agreement({{{3, 6}, 3}, {.run = 1, .rebuild = never}, Weibull(15)},
                    binomial_up_to(3, 9, slot_survival));
 }
@@ -122,7 +122,8 @@ TEST(ClosedForm, ThePapersOneRebuildPeriod) {
 }
 
 TEST(ClosedForm, MeanTimeUntilADeathDuringARebuild) {
-  // While a slot is rebuilt, a death in the 100 others is fatal, and one in it starts it again.
+  // During a slot's rebuild, a death in the 100 other slots is fatal, and a death in that slot
+  // restarts the rebuild.
   constexpr double fatal = 100, any = 101, rebuild = 0.005;
   const double undisturbed = std::exp(-any * rebuild);
   const double rebuilt = undisturbed / (1 - (1 - undisturbed) / any);

@@ -55,7 +55,7 @@ TEST(Rules, TheSurvivorsOfALostSlotServeAsSpares) {
   auto run = started({{3, 3}, 2, 0});
   EXPECT_EQ(run.kill(0, 1), survived);   // Ranks 1 and 2 are free.
   EXPECT_EQ(run.kill(3, 20), survived);  // Rank 1 fills the gap.
-  EXPECT_EQ(run.kill(6, 40), survived);  // And rank 2 this one.
+  EXPECT_EQ(run.kill(6, 40), survived);  // Rank 2 fills this gap.
   EXPECT_EQ(run.kill(1, 60), survived);  // No rank is free for this slot: two are vacant.
   EXPECT_EQ(run.kill(2, 80), LossCause::overlap);
 }
@@ -88,7 +88,7 @@ TEST(Rules, RebuildsOverlap) {
 }
 
 TEST(Rules, RebuildsThatShareTheLinksSlowEachOther) {
-  // The first has half of its batches left when the second begins, and so ends at 15, not at 10.
+  // The first rebuild is half done when the second begins, and so ends at 15, not at 10.
   for (const double last_death : {14.9, 15.1}) {
     auto run = started({{1, 6}, 2, 9},
                        {.run = 100, .rebuild = 10, .batches = 10, .rebuilds_share_links = true});
@@ -159,7 +159,8 @@ TEST(Rules, SilentLossesNeedAMajority) {
   for (const double second_host : {8.9, 9.1}) {
     auto run = started(layout, durations);
     EXPECT_EQ(run.lose_host(2, 4, 1), survived);
-    // Four of six at once; or two of four, with the lowest rank on the side that is left.
+    // Four of six ranks are lost at once; or two of four, and the lowest rank is among the
+    // survivors.
     EXPECT_EQ(run.lose_host(4, 6, second_host), second_host < 9 ? LossCause::majority : survived);
   }
   auto run = started({{1, 1}, 4, 0}, durations);

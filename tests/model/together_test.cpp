@@ -78,7 +78,7 @@ TEST(Together, ADeathInAnotherRowDuringARebuildIsNotCovered) {
   EXPECT_EQ(run.kill(0, 1), survived);
   EXPECT_EQ(run.kill(3, 2), lost);
 
-  // Nor if the same agreement breaks the slot that is being rebuilt.
+  // The run is also lost if the same agreement breaks the slot that is being rebuilt.
   run = started({{2, 2}, 1, 4});
   EXPECT_EQ(run.kill(0, 1), survived);
   EXPECT_EQ(kill_all(run, {1, 2}, 2), lost);

@@ -126,7 +126,7 @@ TEST_F(Placement, RanksShareOutACpuQuota) {
   request.quota_cores = 4;
   request.quota_ranks = 2;
   EXPECT_THAT(place_workers(request), ElementsAre(does_both_on({0, 1}), does_both_on({2, 3})));
-  request.quota_ranks = 5;  // Others, which are bound to other processors.
+  request.quota_ranks = 5;  // The quota also covers ranks on other processors.
   EXPECT_EQ(place_workers(request).size(), 1);
   request.workers = 3;
   EXPECT_EQ(place_workers(request).size(), 3);
