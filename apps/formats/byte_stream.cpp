@@ -13,11 +13,6 @@
 namespace hotlu::formats {
 namespace {
 
-template <class Reader>
-ByteSource source_of(std::shared_ptr<Reader> reader) {
-  return [reader](std::span<char> bytes) { return reader->read(bytes); };
-}
-
 /// Unpacks one deflate stream after another, as `cat a.gz b.gz` and bgzip leave them.
 class Inflater {
  public:
@@ -65,7 +60,7 @@ class Inflater {
 };
 
 /// Limits data that is unpacked but not parsed, and so earns no credit in a ByteStream.
-ByteSource limited(const InputFile& file, ByteSource unpacked) {
+ByteSource limited(const InputFile& file, const ByteSource& unpacked) {
   return [=, position = Index{0}](std::span<char> bytes) mutable {
     const std::size_t count = unpacked(bytes);
     position += static_cast<Index>(count);
@@ -115,7 +110,7 @@ class Archive {
   explicit Archive(const InputFile& file) : file_(file), what_("archive") {
     archive_read_support_format_tar(archive_.get());
     if (ByteSource content = stored_bytes(file); !unpack(file, content).empty()) {
-      stream_ = limited(file, std::move(content));
+      stream_ = limited(file, content);
     } else {
       archive_read_support_format_zip_seekable(archive_.get());
       archive_read_support_format_7zip(archive_.get());
@@ -210,9 +205,12 @@ std::string_view unpack(const InputFile& file, ByteSource& source) {
   };
   for (const Compression& compression : compressions) {
     if (!head.starts_with(compression.magic)) continue;
-    source = compression.enable == nullptr
-                 ? inflated(file, source, true)
-                 : source_of(std::make_shared<Archive>(file, source, compression));
+    if (compression.name == "gzip") {
+      source = inflated(file, source, true);
+    } else {
+      source =
+          std::bind_front(&Archive::read, std::make_shared<Archive>(file, source, compression));
+    }
     return compression.name;
   }
   return "";
@@ -225,7 +223,7 @@ ByteSource packed_content(const InputFile& file) {
   for (Index index = 0; index <= *file.member(); ++index) {
     if (entries->next() == nullptr) file.fail("the file changed while it was in use");
   }
-  return source_of(entries);
+  return std::bind_front(&Archive::read, entries);
 }
 
 }  // namespace
@@ -241,7 +239,8 @@ ByteSource stored_bytes(const InputFile& file, Index offset, Index length) {
 }
 
 ByteSource inflated(const InputFile& file, ByteSource packed, bool is_gzip) {
-  return source_of(std::make_shared<Inflater>(file, std::move(packed), is_gzip));
+  return std::bind_front(&Inflater::read,
+                         std::make_shared<Inflater>(file, std::move(packed), is_gzip));
 }
 
 std::string take(const ByteSource& source, Index count) {
@@ -275,19 +274,19 @@ std::string ByteStream::read(Index count) {
 }
 
 InputFile unpacked_copy(const InputFile& file) {
-  const auto refusal = [&](const std::string& cause) {
-    return Error(Status::refused, fmt::format("cannot unpack {} in {}: {}", file.name(),
-                                              temporary_directory(), cause));
-  };
   SharedScratch copy("unpacked", false);
-  if (!copy.file) throw refusal(last_error());
+  const auto refusal = [&] {
+    return Error(Status::refused,
+                 fmt::format("cannot unpack {} in {}: {}", file.name(), copy.folder, last_error()));
+  };
+  if (!copy.file) throw refusal();
   unlink(copy.path.c_str());
   ByteSource content = packed_content(file);
   unpack(file, content);
   content = limited(file, content);
   std::string buffer(1 << 18, '\0');
   while (const std::size_t count = content(buffer)) {
-    if (!write_all(copy.file, {buffer.data(), count})) throw refusal(last_error());
+    if (!write_all(copy.file, {buffer.data(), count})) throw refusal();
   }
   return file.with_content(std::move(copy.file));
 }

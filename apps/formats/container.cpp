@@ -72,8 +72,8 @@ Reader only_fit(const InputFile& file, const Container& container, const Names& 
     } catch (const Error& error) {
       // A faulty member that is named like a matrix may well be the member that the user means.
       const std::string extension = lower_case(name.substr(std::min(name.rfind('.'), name.size())));
-      if (error.status() != Status::bad_input || is_one_of(extension, {".mtx", ".csv", ".tsv"}))
-        throw;
+      const bool is_named_as_matrix = is_one_of(extension, {".mtx", ".csv", ".tsv"});
+      if (error.status() != Status::bad_input || is_named_as_matrix) throw;
       std::string_view cause = error.what();
       cause.remove_prefix(std::min(cause.find(": ", file.name().size()) + 2, cause.size()));
       all.push_back(fmt::format("{} ({})", name, cause));

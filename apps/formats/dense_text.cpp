@@ -41,9 +41,8 @@ void settle_commas(const InputFile& file, TableHead& head, Commas of_a) {
   }
 }
 
-/// Makes the pass that learns the shape. Lines that start with # or % but are laid out as rows are
-/// comments if the operand fits without them, and else rows. In a factor of a product they are
-/// rows.
+/// Makes the pass that learns the shape. Comment-like lines that are laid out as rows count as rows
+/// in a factor of a product, and in an A or B that does not fit without them.
 Survey survey(const InputFile& file, TableHead& head, const Operand& operand) {
   const bool may_be_comments = !head.body.comments_may_be_rows;
   head.body.comments_may_be_rows |= operand.has_any_shape;
@@ -146,11 +145,10 @@ void settle_empty_cells(const InputFile& file, const TableHead& head, const Surv
                         const Operand& operand, Shape& shape) {
   if (head.is_numbered && !operand.has_any_shape && seen.empty_line > head.body.first_line &&
       operand.fits(seen.shape.rows + seen.empty_rows - 1, seen.shape.cols)) {
-    file.at_line(seen.empty_line)
-        .fail(
-            "the row is empty, so values are missing under the heading {}; if that is a row of "
-            "numbers, give --no-header",
-            quote(head.first_row));
+    file.fail(seen.empty_line,
+              "the row is empty, so values are missing under the heading {}; if that is a row of "
+              "numbers, give --no-header",
+              quote(head.first_row));
   }
   // A shape that fits shows that no row is missing above or below, and for A that no column is.
   const bool rows_are_settled = !operand.has_any_shape && operand.fits(shape.rows, shape.cols);

@@ -4,7 +4,6 @@
 
 #include <cerrno>
 #include <csignal>
-#include <cstdlib>
 
 #include "hotlu/detail/numbers.hpp"
 
@@ -13,11 +12,6 @@ namespace hotlu::formats {
 namespace fs = std::filesystem;
 
 std::string last_error() { return std::generic_category().message(errno); }
-
-std::string temporary_directory() {
-  const char* chosen = std::getenv("TMPDIR");
-  return chosen != nullptr && *chosen != '\0' ? chosen : "/tmp";
-}
 
 bool should_retry(const Descriptor& file, short events) {
   if (errno != EAGAIN) return errno == EINTR;

@@ -13,9 +13,6 @@ namespace hotlu::formats {
 /// The system's words for errno.
 std::string last_error();
 
-/// TMPDIR, or /tmp.
-std::string temporary_directory();
-
 /// False, with errno set, if not all was written. Raises neither SIGPIPE nor SIGXFSZ.
 [[nodiscard]] bool write_all(const Descriptor& file, std::string_view bytes);
 

@@ -1,6 +1,6 @@
-// Finds the matrices in an HDF5 file, also as MATLAB (.mat version 7.3), Octave, Julia, netCDF and
-// pandas lay them out.
-#include "apps/formats/hdf5_readers.hpp"
+// Finds the matrices in an HDF5 file, including the layouts of MATLAB (.mat version 7.3), Octave,
+// Julia, netCDF and pandas.
+#include "apps/formats/hdf5_library.hpp"
 
 namespace hotlu::formats {
 namespace {
@@ -49,9 +49,8 @@ bool is_of_octave(hid_t object) { return has_attribute(object, "OCTAVE_NEW_FORMA
 
 Variable octave_variable(hid_t group) {
   Variable variable{Kind::other, "/value", "Octave"};
-  if (text_at(group, "type").ends_with("string") || has_attribute(group, "OCTAVE_EMPTY_MATRIX")) {
-    return variable;
-  }
+  const std::string type = text_of(Handle(H5Dopen2(group, "type", H5P_DEFAULT)));
+  if (type.ends_with("string") || has_attribute(group, "OCTAVE_EMPTY_MATRIX")) return variable;
   if (has_numbers_at(group, "value")) variable.kind = Kind::dense;
   if (has_numbers_at(group, "value/cidx")) variable.kind = Kind::octave_sparse;
   return variable;
@@ -96,7 +95,7 @@ class Hdf5File {
     // The sieve buffer would read 64 KiB for each row of a tile.
     H5Pset_sieve_buf_size(*access, 0);
     root_ = Handle(checked(file, H5Fopen(file.descriptor_path().c_str(), H5F_ACC_RDONLY, *access)));
-    const std::string head = file.read(0, 32);
+    const std::string head = take(stored_bytes(file), 32);
     if (head.starts_with(matlab_mark)) writer_ = "MATLAB";
     if (head.starts_with("HDF5-based Julia") || head.starts_with("Julia data file"))
       writer_ = "Julia";
@@ -106,9 +105,9 @@ class Hdf5File {
     const auto held = lock();
     std::vector<std::string> names;
     std::string owner;  // The last variable found. The data sets inside it are not variables.
-    for (const auto& [path, is_external] : links()) {
+    for (const auto& [path, link] : links()) {
       if (is_matlab() && path.starts_with('#')) continue;  // The contents of cells and objects.
-      if (is_external) {
+      if (link == H5L_TYPE_EXTERNAL) {
         names.push_back(path);
         continue;
       }
@@ -118,10 +117,8 @@ class Hdf5File {
       const Variable variable = variable_at(*object);
       if (!is_owned && (variable.kind != Kind::other || !variable.data.empty())) owner = path + '/';
       // The coordinates along an axis have the length of a right-hand side, but are labels.
-      if (variable.kind == Kind::other || text_attribute(*object, "CLASS") == "DIMENSION_SCALE") {
-        continue;
-      }
-      names.push_back(name_of(path, *object));
+      const bool is_axis = text_attribute(*object, "CLASS") == "DIMENSION_SCALE";
+      if (variable.kind != Kind::other && !is_axis) names.push_back(name_of(path, *object));
     }
     return names;
   }
@@ -148,21 +145,18 @@ class Hdf5File {
   }
 
  private:
-  struct Link {
-    std::string path;
-    bool is_external = false;
-  };
-
   bool is_matlab() const { return writer_ == "MATLAB"; }
 
+  /// Each link's path and kind.
+  using Links = std::vector<std::pair<std::string, H5L_type_t>>;
+
   /// Leaves out soft links, which are second names for objects that are listed already.
-  std::vector<Link> links() const {
-    std::vector<Link> links;
+  Links links() const {
+    Links links;
     const H5L_iterate_t collect = [](hid_t, const char* path, const H5L_info_t* link, void* all) {
-      auto& found = *static_cast<std::vector<Link>*>(all);
-      if (link->type == H5L_TYPE_HARD || link->type == H5L_TYPE_EXTERNAL) {
-        found.push_back({path, link->type == H5L_TYPE_EXTERNAL});
-      }
+      auto& found = *static_cast<Links*>(all);
+      const H5L_type_t kind = link->type;
+      if (kind == H5L_TYPE_HARD || kind == H5L_TYPE_EXTERNAL) found.emplace_back(path, kind);
       return found.size() > max_links ? 1 : 0;
     };
     if (checked(file_, H5Lvisit(*root_, H5_INDEX_NAME, H5_ITER_INC, collect, &links)) > 0) {
@@ -215,8 +209,9 @@ bool is_hdf5(const InputFile& file, std::string_view head) {
   // A user block of 512 bytes, or of a power of two above that, may come first.
   const Index end = std::max(std::ssize(head), file.member() ? 0 : file.size());
   for (Index at = 0; at < end; at = std::max<Index>(2 * at, 512)) {
-    const bool is_in_head = at < std::ssize(head);
-    if ((is_in_head ? head.substr(at, 4) : file.read(at, 4)) == "\x89HDF") return true;
+    const std::string bytes =
+        at < std::ssize(head) ? std::string(head.substr(at, 4)) : take(stored_bytes(file, at), 4);
+    if (bytes == "\x89HDF") return true;
   }
   return head.starts_with(matlab_mark);
 }

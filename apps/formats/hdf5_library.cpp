@@ -12,9 +12,8 @@ double elements_in(const Extent& extent) {
   return static_cast<double>(extent[0]) * static_cast<double>(extent[1]);
 }
 
-/// Whether LZF's output must be a whole chunk, which holds unless an earlier filter changes the
-/// size. HDF5 neither checks the size nor can pass this flag to a filter, so each read sets it
-/// here.
+/// Whether LZF's output must be a whole chunk: true unless an earlier filter changes the size. HDF5
+/// neither checks the size nor can pass this flag to a filter, so each read sets the flag here.
 bool lzf_gives_whole_chunk = false;
 
 /// h5py's LZF filter, for reading only: Debian 12's plugin does not load. The third parameter is
@@ -53,17 +52,6 @@ bool is_real(hid_t type) {
           std::max(exponent + exponent_bits, fraction + fraction_bits) <= bits);
 }
 
-/// Calls read(type in memory, buffer) for a string of a fixed length, and returns its start.
-template <class Read>
-std::string fixed_text(hid_t stored, const Read& read) {
-  std::array<char, 128> text{};
-  if (H5Tget_class(stored) != H5T_STRING) return "";
-  const Handle type(H5Tcopy(H5T_C_S1));
-  H5Tset_size(*type, text.size());
-  H5Tset_cset(*type, H5Tget_cset(stored));
-  return read(*type, text.data()) >= 0 ? text.data() : "";
-}
-
 }  // namespace
 
 std::unique_lock<std::recursive_mutex> lock() {
@@ -84,41 +72,43 @@ std::string last_cause() {
   return printable(cause);
 }
 
-Handle::~Handle() {
-  if (id_ < 0) return;
-  const auto held = lock();
-  H5Idec_ref(id_);
+Handle::Handle(hid_t id) : id_(id) {
+  const auto close = [id](void*) {
+    const auto held = lock();
+    H5Idec_ref(id);
+  };
+  if (id >= 0) closer_ = {nullptr, close};
 }
 
-std::string text_attribute(hid_t object, const char* name) {
-  const Handle attribute(H5Aopen(object, name, H5P_DEFAULT));
-  if (!attribute || H5Sget_simple_extent_npoints(*Handle(H5Aget_space(*attribute))) != 1) return "";
-  const Handle stored(H5Aget_type(*attribute));
-  if (H5Tis_variable_str(*stored) <= 0) {
-    return fixed_text(*stored, [&](hid_t type, char* to) { return H5Aread(*attribute, type, to); });
+std::string text_of(const Handle& object) {
+  if (!object) return "";
+  const bool is_attribute = H5Iget_type(*object) == H5I_ATTR;
+  const Handle space(is_attribute ? H5Aget_space(*object) : H5Dget_space(*object));
+  const Handle stored(is_attribute ? H5Aget_type(*object) : H5Dget_type(*object));
+  if (H5Sget_simple_extent_npoints(*space) != 1 || H5Tget_class(*stored) != H5T_STRING) return "";
+  if (char* text = nullptr; is_attribute && H5Tis_variable_str(*stored) > 0) {
+    if (H5Aread(*object, *stored, static_cast<void*>(&text)) < 0 || text == nullptr) return "";
+    return std::unique_ptr<char, herr_t (*)(void*)>(text, H5free_memory).get();
   }
-  char* text = nullptr;
-  if (H5Aread(*attribute, *stored, static_cast<void*>(&text)) < 0 || text == nullptr) return "";
-  return std::unique_ptr<char, herr_t (*)(void*)>(text, H5free_memory).get();
+  std::array<char, 128> start{};
+  const Handle type(H5Tcopy(H5T_C_S1));
+  H5Tset_size(*type, start.size());
+  H5Tset_cset(*type, H5Tget_cset(*stored));
+  const herr_t result = is_attribute
+                            ? H5Aread(*object, *type, start.data())
+                            : H5Dread(*object, *type, H5S_ALL, H5S_ALL, H5P_DEFAULT, start.data());
+  return result >= 0 ? start.data() : "";
 }
 
 std::vector<double> number_attribute(hid_t object, const char* name) {
   const Handle attribute(H5Aopen(object, name, H5P_DEFAULT));
   if (!attribute) return {};
-  if (const auto spelt = to_real(trim(text_attribute(object, name)))) return {*spelt};
+  if (const auto spelt = to_real(trim(text_of(attribute)))) return {*spelt};
   const hssize_t count = H5Sget_simple_extent_npoints(*Handle(H5Aget_space(*attribute)));
   if (count <= 0 || count > 1024 || !is_real(*Handle(H5Aget_type(*attribute)))) return {};
   std::vector<double> numbers(static_cast<std::size_t>(count));
   if (H5Aread(*attribute, H5T_NATIVE_DOUBLE, numbers.data()) < 0) return {};
   return numbers;
-}
-
-std::string text_at(hid_t group, const char* path) {
-  const Handle set(H5Dopen2(group, path, H5P_DEFAULT));
-  if (!set || H5Sget_simple_extent_npoints(*Handle(H5Dget_space(*set))) != 1) return "";
-  return fixed_text(*Handle(H5Dget_type(*set)), [&](hid_t type, char* to) {
-    return H5Dread(*set, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, to);
-  });
 }
 
 Handle memory_type(hid_t stored) {

@@ -1,4 +1,4 @@
-// The HDF5 library's objects, with ownership and errors as C++ has them.
+// The HDF5 library's objects with C++ ownership and errors, and the matrices that data sets hold.
 #pragma once
 
 #include <hdf5.h>
@@ -24,37 +24,33 @@ Result checked(const InputFile& file, Result result) {
   return result;
 }
 
-/// Owns an identifier of any kind. Not valid if the call that should have made it failed.
+/// Shares an identifier of any kind. Not valid if the call that should have made the identifier
+/// failed.
 class Handle {
  public:
-  explicit Handle(hid_t id = H5I_INVALID_HID) : id_(id) {}
-  Handle(Handle&& other) noexcept : id_(std::exchange(other.id_, H5I_INVALID_HID)) {}
-  Handle& operator=(Handle&& other) noexcept {
-    std::swap(id_, other.id_);
-    return *this;
-  }
-  ~Handle();
+  explicit Handle(hid_t id = H5I_INVALID_HID);
 
   explicit operator bool() const { return id_ >= 0; }
   hid_t operator*() const { return id_; }
 
  private:
   hid_t id_;
+  std::shared_ptr<void> closer_;
 };
 
 inline bool has_link(hid_t group, const char* name) {
   return H5Lexists(group, name, H5P_DEFAULT) > 0;
 }
 inline bool has_attribute(hid_t object, const char* name) { return H5Aexists(object, name) > 0; }
-/// Empty unless the attribute is one string.
-std::string text_attribute(hid_t object, const char* name);
+/// The string in an attribute, or in a data set of fixed length. Empty for any other object.
+std::string text_of(const Handle& object);
+inline std::string text_attribute(hid_t object, const char* name) {
+  return text_of(Handle(H5Aopen(object, name, H5P_DEFAULT)));
+}
 /// Empty unless the attribute holds real numbers, or is a string that spells a number.
 std::vector<double> number_attribute(hid_t object, const char* name);
-/// Empty unless the data set at `path` is one string of a fixed length.
-std::string text_at(hid_t group, const char* path);
 
-/// The type that reads `stored` as double or Complex. Not valid unless `stored` is a type of
-/// number.
+/// The type that reads `stored` as double or Complex. Not valid for a type of non-numbers.
 Handle memory_type(hid_t stored);
 
 /// Rows and columns in HDF5's own, row-major order. A vector is one column.
@@ -95,5 +91,14 @@ class DataSet {
   bool lzf_gives_whole_chunk_ = false;
   double element_bytes_ = 0;
 };
+
+/// `writer` names the program that wrote the data set, if the file shows that, and else is empty.
+Reader open_dense(const InputFile& part, hid_t root, const std::string& path,
+                  std::string_view writer, const Operand& operand);
+
+/// Compressed columns (CSC) in a group: the data set "data", and the two named data sets of
+/// indices.
+Reader open_sparse(const InputFile& part, hid_t group, double rows, const char* column_starts,
+                   const char* row_indices);
 
 }  // namespace hotlu::formats::hdf5

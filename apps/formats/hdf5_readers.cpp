@@ -1,6 +1,6 @@
-#include "apps/formats/hdf5_readers.hpp"
-
+// Reads a dense or a sparse matrix from HDF5 data sets, once it is known where the data sets are.
 #include "apps/formats/binary_array.hpp"
+#include "apps/formats/hdf5_library.hpp"
 
 namespace hotlu::formats::hdf5 {
 namespace {
@@ -92,8 +92,7 @@ class Encoding {
                   double& bound) {
     const std::vector<double> numbers = number_attribute(set, name);
     if (numbers.size() != count) return;
-    // Bounds apply to the stored numbers, but float bounds on stored integers to the scaled
-    // numbers.
+    // A bound of another class than the data (float for integers) applies after scaling.
     const Handle type(H5Aget_type(*Handle(H5Aopen(set, name, H5P_DEFAULT))));
     range_is_scaled_ = H5Tget_class(*type) != kind_;
     bound = range_is_scaled_ && !is_single() ? numbers[index] : as_stored(numbers[index]);
@@ -168,8 +167,8 @@ void fill(const InputFile& file, const DataSet& set, const Encoding& encoding, b
   }
 }
 
-/// A null `set` has no elements.
-ArrayCursor values_of(const InputFile& file, const DataSet* set) {
+/// An absent data set has no elements.
+ArrayCursor values_of(const InputFile& file, const std::optional<DataSet>& set) {
   return {file, set ? static_cast<Index>(set->size[0]) : 0,
           [set](Index first, std::span<Complex> out) {
             const Slab slab = set->read({static_cast<hsize_t>(first), 0}, {out.size(), 1});
@@ -181,26 +180,25 @@ ArrayCursor values_of(const InputFile& file, const DataSet* set) {
 
 Reader open_dense(const InputFile& part, hid_t root, const std::string& path,
                   std::string_view writer, const Operand& operand) {
-  const auto set = std::make_shared<const DataSet>(part, root, path);
-  Shape shape{.is_complex = set->is_complex, .is_vector = !set->is_matrix};
+  const DataSet set(part, root, path);
+  Shape shape{.is_complex = set.is_complex, .is_vector = !set.is_matrix};
   shape.orientation = "as one column, since it has one dimension";
-  const bool by_columns =
-      set->is_matrix && order_of(*set, writer, operand, shape) == Order::columns;
+  const bool by_columns = set.is_matrix && order_of(set, writer, operand, shape) == Order::columns;
   const auto turned = [&](const Extent& extent) {
     return std::pair<Index, Index>(extent[by_columns ? 1 : 0], extent[by_columns ? 0 : 1]);
   };
-  std::tie(shape.rows, shape.cols) = turned(set->size);
+  std::tie(shape.rows, shape.cols) = turned(set.size);
   if (std::max(shape.rows, shape.cols) <= 1) shape.warnings.clear();  // A scalar has no order.
-  if (set->packed_chunk) {
+  if (set.packed_chunk) {
     // Ranks read by tile columns. A much wider chunk would be unpacked again for each tile column.
     constexpr Index usual_tile = 256;
-    const auto [height, width] = turned(*set->packed_chunk);
-    const bool stay_cached = set->caches(Shape{shape.rows, width}.entries());
+    const auto [height, width] = turned(*set.packed_chunk);
+    const bool stay_cached = set.caches(Shape{shape.rows, width}.entries());
     shape.chunks = {height, width, width <= 2 * usual_tile || stay_cached};
   }
-  const Encoding encoding(part, set->id(), shape);
+  const Encoding encoding(part, set.id(), shape);
   return {part, shape, nullptr, [=](Index row, Index col, AnyBlock any) {
-            std::visit([&](auto block) { fill(part, *set, encoding, by_columns, row, col, block); },
+            std::visit([&](auto block) { fill(part, set, encoding, by_columns, row, col, block); },
                        any);
           }};
 }
@@ -209,19 +207,17 @@ Reader open_sparse(const InputFile& part, hid_t group, double rows, const char* 
                    const char* row_indices) {
   // A matrix of zeros has neither row indices nor values.
   const auto if_there = [&](const char* name) {
-    return has_link(group, name) ? std::make_shared<DataSet>(part, group, name) : nullptr;
+    return has_link(group, name) ? std::optional(DataSet(part, group, name)) : std::nullopt;
   };
-  const auto starts = std::make_shared<DataSet>(part, group, column_starts);
+  const DataSet starts(part, group, column_starts);
   const auto indices = if_there(row_indices), data = if_there("data");
   Shape shape{ArrayCursor::whole(part, rows, 0, max_whole_number),
-              std::max<Index>(static_cast<Index>(starts->size[0]) - 1, 0),
-              data && data->is_complex};
+              std::max<Index>(static_cast<Index>(starts.size[0]) - 1, 0), data && data->is_complex};
   shape.orientation = "by columns, as a sparse matrix is stored";
   return {part, shape, [=](const EntrySink& sink) {
-            ArrayCursor index = values_of(part, indices.get()),
-                        values = values_of(part, data.get());
+            ArrayCursor index = values_of(part, indices), values = values_of(part, data);
             require_plausible(part, shape, index.count());
-            scan_compressed(part, shape.rows, shape.cols, values_of(part, starts.get()), index,
+            scan_compressed(part, shape.rows, shape.cols, values_of(part, starts), index,
                             [&](Index row, Index col) { sink(row, col, values.next()); });
           }};
 }

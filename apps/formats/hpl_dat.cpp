@@ -27,25 +27,21 @@ class HplDatLines {
   /// in the first line from line 4 on that looks like a device, or else in the fourth line of text.
   void read_output(HplDat& dat) {
     Index name_line = 0;
+    std::optional<Index> device;
     for (int with_text = 1;; ++with_text) {
       std::string_view line = next("the output device");
       const std::string_view first_word = line.substr(0, line.find_first_of(" \t"));
       const std::string word = lower_case(take_value(line));
-      const std::optional<Index> number = to_whole(word);
-      if (with_text == 4 || (text_.line_number() >= 4 && (number || word == "file"))) {
-        dat.device = number == 6   ? HplDat::Device::standard_output
-                     : number == 7 ? HplDat::Device::standard_error
-                                   : HplDat::Device::file;
-        const bool name_is_blank = text_.line_number() == 4 && name_line != 3;
-        if (name_is_blank) dat.output_file.clear();
-        if (dat.device == HplDat::Device::file && dat.output_file.empty()) {
-          text_.fail("the device is a file, but the line above names none");
-        }
-        return;
-      }
+      device = to_whole(word);
+      if (with_text == 4 || (text_.line_number() >= 4 && (device || word == "file"))) break;
       dat.output_file = first_word;
       name_line = text_.line_number();
     }
+    if (text_.line_number() == 4 && name_line != 3) dat.output_file.clear();  // Line 3 is blank.
+    using enum HplDat::Device;
+    dat.device = device == 6 ? standard_output : device == 7 ? standard_error : file;
+    if (dat.device == file && dat.output_file.empty())
+      text_.fail("the device is a file, but the line above names none");
   }
 
   int value(std::string_view what, int least = any, int most = largest) {
@@ -80,9 +76,8 @@ class HplDatLines {
   }
 
   std::vector<Grid> grids() {
-    const int grid_count = value("the number of process grids", 1, max_count);
-    const std::vector<int> ps = values("P", grid_count, 1);
-    const std::vector<int> qs = values("Q", grid_count, 1);
+    const int count = value("the number of process grids", 1, max_count);
+    const std::vector<int> ps = values("P", count, 1), qs = values("Q", count, 1);
     std::vector<Grid> grids;
     for (std::size_t i = 0; i < ps.size(); ++i) {
       if (Index{ps[i]} * qs[i] > largest) {

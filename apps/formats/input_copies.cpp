@@ -26,7 +26,8 @@ bool is_stream(const std::string& path) {
 }
 
 std::string folder_of_copies(bool for_other_hosts) {
-  return for_other_hosts ? "." : temporary_directory();
+  const char* chosen = std::getenv("TMPDIR");
+  return for_other_hosts ? "." : chosen != nullptr && *chosen != '\0' ? chosen : "/tmp";
 }
 
 std::string scratch_prefix(const std::string& job) { return ".hotlu-input-" + job + '-'; }
@@ -34,7 +35,8 @@ std::string scratch_prefix(const std::string& job) { return ".hotlu-input-" + jo
 }  // namespace
 
 SharedScratch::SharedScratch(const std::string& job, bool for_other_hosts)
-    : path(folder_of_copies(for_other_hosts) + '/' + scratch_prefix(job) + "XXXXXX"),
+    : folder(folder_of_copies(for_other_hosts)),
+      path(folder + '/' + scratch_prefix(job) + "XXXXXX"),
       file(mkostemp(path.data(), O_CLOEXEC)) {}
 
 void remove_shared_scratch(const std::string& job) {
@@ -72,12 +74,12 @@ std::string InputCopies::copy(const std::string& source, const std::string& name
   const Descriptor from(inherited ? fcntl(*inherited, F_DUPFD_CLOEXEC, 0)
                                   : open(source.c_str(), O_RDONLY | O_CLOEXEC | O_NOCTTY));
   if (!from) throw Error(Status::bad_input, name + ": cannot open: " + last_error());
+  const SharedScratch to("copy", for_other_hosts);
   const auto require_written = [&](bool succeeded) {
     if (succeeded) return;
-    const std::string cause = last_error(), folder = folder_of_copies(for_other_hosts);
-    throw Error(Status::refused, "cannot write a copy of " + name + " in " + folder + ": " + cause);
+    throw Error(Status::refused,
+                fmt::format("cannot write a copy of {} in {}: {}", name, to.folder, last_error()));
   };
-  const SharedScratch to("copy", for_other_hosts);
   require_written(static_cast<bool>(to.file));
   paths_.push_back(resolve(to.path).value_or(Resolved{to.path}).path);
   std::string buffer(1 << 18, '\0');

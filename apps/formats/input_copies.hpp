@@ -18,12 +18,12 @@ struct Input {
 /// name such as /dev/stdin or /dev/fd/63 that means something only to this process.
 bool needs_copy(const Input& input);
 
-/// A new file for the ranks of `job` to share, in the same folder as the copies of InputCopies.
-/// `file` is false if the file cannot be made.
+/// A new file for the ranks of `job` to share, in TMPDIR, or in the working folder if other
+/// hosts must see the file. `file` is false if the file cannot be made.
 struct SharedScratch {
   SharedScratch(const std::string& job, bool for_other_hosts);
 
-  std::string path;
+  std::string folder, path;
   Descriptor file;
 };
 
@@ -38,9 +38,8 @@ class InputCopies {
   InputCopies& operator=(const InputCopies&) = delete;
   ~InputCopies();
 
-  /// Returns `input`, or a private copy if needs_copy(). Other hosts cannot see this host's
-  /// temporary folder, so a copy `for_other_hosts` goes into the working folder.
-  /// Throws Error: bad_input if the input cannot be read, refused if the copy cannot be written.
+  /// Returns `input`, or if needs_copy(), a copy in a SharedScratch. Throws Error: bad_input if the
+  /// input cannot be read, refused if the copy cannot be written.
   Input readable(const Input& input, bool for_other_hosts);
   const std::vector<std::string>& paths() const { return paths_; }
 

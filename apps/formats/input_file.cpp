@@ -39,12 +39,6 @@ InputFile InputFile::part(std::string_view name, std::optional<Index> member) co
   return part;
 }
 
-InputFile InputFile::at_line(Index line) const {
-  InputFile same = *this;
-  same.name_ += fmt::format(": line {}", line);
-  return same;
-}
-
 InputFile InputFile::with_content(Descriptor copy) const {
   InputFile same = *this;
   same.descriptor_ = std::make_shared<Descriptor>(std::move(copy));
@@ -69,12 +63,6 @@ std::size_t InputFile::read(Index offset, std::span<char> bytes) const {
     if (count > 0) done += static_cast<std::size_t>(count);
   }
   return done;
-}
-
-std::string InputFile::read(Index offset, std::size_t count) const {
-  std::string bytes(count, '\0');
-  bytes.resize(read(offset, bytes));
-  return bytes;
 }
 
 void InputFile::require_unchanged() const {

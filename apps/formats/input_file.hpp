@@ -30,8 +30,6 @@ class InputFile {
   /// The same file, which messages call FILE:NAME. For an archive, `member` is the index of the
   /// entry that a ByteStream is to read.
   InputFile part(std::string_view name, std::optional<Index> member = {}) const;
-  /// The same file, whose messages also give a line number.
-  InputFile at_line(Index line) const;
   /// The same part, with its bytes taken from `copy`.
   InputFile with_content(Descriptor copy) const;
   bool is_same_part(const InputFile& other) const { return identity_ == other.identity_; }
@@ -46,17 +44,20 @@ class InputFile {
 
   /// Fills `bytes` from `offset` on. Returns the count, which falls short only at the file's end.
   std::size_t read(Index offset, std::span<char> bytes) const;
-  /// The `count` bytes from `offset` on, or as many as the file has.
-  std::string read(Index offset, std::size_t count) const;
 
   /// A matrix is read several times, and a mix of two versions would give a wrong answer.
   void require_unchanged() const;
 
-  /// Throws Error (bad_input) with the file's name and the cause.
+  /// Throws Error (bad_input) with the file's name, the line if given, and the cause.
   [[noreturn]] void fail(std::string_view cause) const;
   template <class... Args>
   [[noreturn]] void fail(fmt::format_string<const Args&...> cause, const Args&... args) const {
     fail(fmt::format(cause, args...));
+  }
+  template <class... Args>
+  [[noreturn]] void fail(Index line, fmt::format_string<const Args&...> cause,
+                         const Args&... args) const {
+    fail("line {}: {}", line, fmt::format(cause, args...));
   }
 
  private:

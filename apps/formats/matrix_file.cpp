@@ -1,6 +1,6 @@
 #include "apps/formats/matrix_file.hpp"
 
-#include "apps/formats/npy_array.hpp"
+#include "apps/formats/npy.hpp"
 #include "apps/formats/rounding.hpp"
 
 namespace hotlu::formats {

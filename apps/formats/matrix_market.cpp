@@ -7,8 +7,8 @@
 namespace hotlu::formats {
 namespace {
 
-/// In the order of the words that read_header() lists.
-enum class Field { real, real_as_double, integer, unsigned_integer, complex, pattern };
+/// The values of these two types are in the order of the banner's words in read_header().
+enum class Field { real, double_real, integer, unsigned_integer, complex, pattern };
 enum class Symmetry { general, symmetric, skew_symmetric, hermitian };
 
 struct Header {

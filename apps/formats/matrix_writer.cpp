@@ -5,7 +5,7 @@
 #include <charconv>
 
 #include "apps/formats/hdf5_library.hpp"
-#include "apps/formats/npy_array.hpp"
+#include "apps/formats/npy.hpp"
 #include "apps/formats/rounding.hpp"
 
 namespace hotlu::formats {
@@ -92,7 +92,7 @@ void write_hdf5(Block<const T> matrix, const ByteSink& sink) {
   built(H5Pset_obj_track_times(*properties, false));  // The same X gives the same bytes.
   const Handle set(
       built(H5Dcreate2(*file, "X", *type, *space, H5P_DEFAULT, *properties, H5P_DEFAULT)));
-  {
+  {  // The transposed copy is freed before the file's image is copied.
     std::vector<T> by_rows;
     by_rows.reserve(size[0] * size[1]);
     for (Index row = 0; row < matrix.rows; ++row) {
@@ -114,9 +114,10 @@ OutputFormat output_format(const std::string& path) {
   if (lower.ends_with(".npy")) return OutputFormat::npy;
   if (lower.ends_with(".mat")) return OutputFormat::mat;
   if (lower.ends_with(".h5") || lower.ends_with(".hdf5")) return OutputFormat::hdf5;
-  throw Error(Status::bad_input, path +
-                                     ": the output's name must end in .mtx (Matrix Market), .npy "
-                                     "(NumPy), .mat (MATLAB) or .h5 (HDF5)");
+  throw Error(Status::bad_input,
+              path +
+                  ": the output's name must end in .mtx (Matrix Market), .npy (NumPy), "
+                  ".mat (MATLAB) or .h5 (HDF5)");
 }
 
 void check_output_size(const std::string& path, Index rows, Index cols, bool is_complex) {
@@ -143,9 +144,7 @@ void write_matrix(Block<const T> matrix, OutputFormat format, const ByteSink& si
       append_number(bytes, std::real(matrix(row, col)), is_complex<T> ? ' ' : '\n');
       if (is_complex<T>) append_number(bytes, std::imag(matrix(row, col)), '\n');
     }
-    if (bytes.size() < 1 << 18) continue;
-    sink(bytes);
-    bytes.clear();
+    if (bytes.size() >= 1 << 18) sink(std::exchange(bytes, ""));
   }
   sink(bytes);
 }

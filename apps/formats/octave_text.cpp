@@ -109,7 +109,7 @@ std::map<std::string, Variable> read_headers(const InputFile& file) {
       current->take_field(text, field->first, field->second);
     } else if (current && current->awaits_sizes) {
       current->take_sizes(text, *line);
-    } else if (current) {
+    } else if (current && text.is_packed()) {
       while (starts_like_number(take_word(*line))) text.credit(1);
     }
   }

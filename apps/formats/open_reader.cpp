@@ -43,8 +43,8 @@ constexpr std::array<Unsupported, 14> unsupported = {{
   file.fail("this is {}, which is not supported; {}", name, remedy);
 }
 
-/// In that format the third line starts with a type such as RUA, and the fourth with a Fortran
-/// format in parentheses.
+/// Harwell-Boeing's third line starts with a type such as RUA, and its fourth with a format:
+/// (16I5).
 bool is_harwell_boeing(std::string_view head) {
   std::array<std::string_view, 4> lines;
   for (std::string_view& line : lines) {

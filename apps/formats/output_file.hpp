@@ -17,12 +17,10 @@ using Content = std::function<void(const ByteSink& sink)>;
 /// Throws unless a file could be put at `path` now. Changes nothing that exists.
 void check_writable(const std::string& path);
 
-/// A random name for a job, or for a write outside a job. Process ids would repeat from host to
-/// host.
+/// A random name for a job or a single write. Process ids would repeat from host to host.
 std::string unique_name();
 
-/// The rank that writes. `job` is the same on all ranks, unique to the run, and fit for a file
-/// name.
+/// A rank that writes. `job` is the same on all ranks, unique to the run, and valid in a file name.
 struct Author {
   std::string job;
   int rank = 0;

@@ -1,13 +1,12 @@
 // What scipy.sparse.save_npz writes: a zip of .npy arrays, which are read side by side.
 #include <map>
 
-#include "apps/formats/npy_array.hpp"
+#include "apps/formats/npy.hpp"
 
 namespace hotlu::formats {
 namespace {
 
-/// The elements in C order. An array in Fortran order, which SciPy seldom writes, is held in
-/// memory.
+/// The elements in C order. A Fortran-order array, which SciPy seldom writes, is held in memory.
 ArrayCursor values_of(const NpyArray& array) {
   ArrayCursor stored = array.elements(
       [file = array.file](Index) { file.fail("the array is not as long as it declares"); });
@@ -111,7 +110,8 @@ struct SparseNpz {
       const Index shift = shifts.next_whole(-max_whole_number, max_whole_number);
       for (Index col = 0; col < data.cols(); ++col) {
         const bool is_inside = col >= shift && col - shift < shape.rows && col < shape.cols;
-        is_inside ? put(col - shift, col) : void(values.next());
+        if (is_inside) put(col - shift, col);
+        if (!is_inside) values.next();
       }
     }
   }

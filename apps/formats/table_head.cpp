@@ -1,5 +1,4 @@
-// Tells the numbers of dense text from headings and row labels, as far as the first lines and the
-// user's options show them.
+// Finds the headings and row labels of dense text from its first lines and the user's options.
 #include <set>
 
 #include "apps/formats/table.hpp"
@@ -80,22 +79,19 @@ bool is_surely_heading(Names names, Names cells) {
 
 std::size_t guess_headings(const InputFile& file, const std::vector<TableLine>& lines) {
   for (std::size_t i = 0; i < lines.size() && i <= max_headings; ++i) {
-    const TableLine& line = lines[i];
-    const bool is_last = i + 1 == lines.size();
-    if (line.has_no_numbers()) continue;
-    if (is_last || !(line.has_empty_corner() || heads(line, lines[i + 1]))) return i;
+    if (lines[i].has_no_numbers()) continue;
+    if (i + 1 == lines.size() || !(lines[i].has_empty_corner() || heads(lines[i], lines[i + 1])))
+      return i;
   }
   if (!lines[0].has_no_numbers()) return 0;
-  file.at_line(lines[0].number)
-      .fail("unknown format: expected a matrix file or rows of numbers, found {}",
+  file.fail(lines[0].number, "unknown format: expected a matrix file or rows of numbers, found {}",
             quote(lines[0].text));
 }
 
 /// How many columns of labels a heading shows, by leading empty cells or by having too few cells.
 Index columns_left_unnamed(const InputFile& file, const TableLine& heading, const TableLine& first,
                            Separator separator, const Conventions& given) {
-  const CellList names = heading.names(separator);
-  const CellList cells = first.cells(separator);
+  const CellList names = heading.names(separator), cells = first.cells(separator);
   const auto named = std::ranges::find_if(names, [](std::string_view n) { return !n.empty(); });
   Index count = names.size() >= cells.size() && named != names.end() ? named - names.begin() : 0;
   if (count > 0 && names.size() > cells.size()) {
@@ -112,10 +108,9 @@ Index columns_left_unnamed(const InputFile& file, const TableLine& heading, cons
   const bool is_sure =
       count > 0 && (heading.is_all_quoted() || is_surely_heading({named, names.end()}, cells));
   if (!is_sure && (count > 0 || (heading.has_empty_corner() && !heading.has_no_numbers()))) {
-    file.at_line(heading.number)
-        .fail(
-            "the cell in column 1 is empty, which is ambiguous; write 0 for a zero, or if the "
-            "line is a heading above row labels, give --header");
+    file.fail(heading.number,
+              "the cell in column 1 is empty, which is ambiguous; write 0 for a zero, or if the "
+              "line is a heading above row labels, give --header");
   }
   return count;
 }
@@ -174,61 +169,80 @@ std::size_t count_headings(const InputFile& file, const std::vector<TableLine>& 
   return count + 1;
 }
 
-/// Works through the first lines, from the headings down and from the labels to the right.
-class HeadReader {
+/// Fills in a TableHead, from the headings down and from the labels to the right.
+class HeadReader : public TableHead {
  public:
   HeadReader(const InputFile& file, const Conventions& given) : file_(file), given_(given) {
-    auto [lines, comment_above, has_only_comment_like_rows] = first_lines(file, max_headings + 2);
-    lines_ = std::move(lines);
-    head_.body.comments_may_be_rows = has_only_comment_like_rows;
-    const bool starts_at_comment = is_comment_like_heading(comment_above, lines_[0], given) &&
-                                   guess_headings(file, lines_) == 0;
-    if (starts_at_comment) lines_.insert(lines_.begin(), comment_above);
+    const TableLine comment = read_first_lines();
+    const bool starts_at_comment =
+        is_comment_like_heading(comment, lines_[0], given) && guess_headings(file, lines_) == 0;
+    if (starts_at_comment) lines_.insert(lines_.begin(), comment);
     headings_ =
         std::span(lines_).first(starts_at_comment ? 1 : count_headings(file, lines_, given));
-  }
-
-  TableHead read() {
-    head_.first_row = first().text;
-    body().separator = separator_of(first().text);
-    body().top_line = headings_.empty() ? 0 : headings_.back().number + 1;
-    body().first_line = first().number;
-    for (const TableLine& heading : headings_) {
-      if (heading.has_empty_corner() &&
-          contains(first().text, static_cast<char>(heading.separator()))) {
-        body().separator = heading.separator();
+    first_row = first().text;
+    body.separator = separator_of(first().text);
+    body.top_line = headings_.empty() ? 0 : headings_.back().number + 1;
+    body.first_line = first().number;
+    for (const TableLine& line : headings_) {
+      if (line.has_empty_corner() && contains(first().text, static_cast<char>(line.separator()))) {
+        body.separator = line.separator();
       }
     }
-    head_.has_spaces_between_cells =
-        body().separator == Separator::blanks && !contains(first().text, '\t');
+    has_spaces_between_cells = body.separator == Separator::blanks && !contains(first().text, '\t');
     for (const TableLine& line : std::span(lines_).subspan(headings_.size())) {
-      rows_.push_back(line.cells(body().separator));
+      rows_.push_back(line.cells(body.separator));
     }
     if (!headings_.empty()) {
-      names_ = headings_.back().names(body().separator);
-      head_.heading = fit_of(names_, cells());
-      head_.note = fmt::format("line {} ({}) was read as a heading", lines_[0].number,
-                               quote(lines_[0].text));
+      names_ = headings_.back().names(body.separator);
+      heading = fit_of(names_, cells());
+      note = fmt::format("line {} ({}) was read as a heading", lines_[0].number,
+                         quote(lines_[0].text));
     }
     look_at_empty_cells();
     if (given_.labels != false) find_labels();
-    body().cols = std::ssize(cells()) - body().label_columns;
+    body.cols = std::ssize(cells()) - body.label_columns;
     look_for_rows_among_headings();
     look_at_names();
     if (!given_.header) look_for_numbered_heading();
-    return std::move(head_);
   }
 
  private:
-  TableBody& body() { return head_.body; }
   const TableLine& first() const { return lines_[headings_.size()]; }
   Names cells() const { return rows_.front(); }
   bool is_full() const { return names_.size() == cells().size(); }
-  std::size_t labels() const { return static_cast<std::size_t>(head_.body.label_columns); }
+  std::size_t labels() const { return static_cast<std::size_t>(body.label_columns); }
+
+  /// Reads lines_, and returns the last comment-like line above them. Comment-like lines go into
+  /// lines_ only if no other line has numbers.
+  TableLine read_first_lines() {
+    constexpr std::size_t count = max_headings + 2;
+    TextReader text(file_);
+    TableLine comment;
+    std::vector<TableLine> rows;  // The comment-like lines that are laid out as rows.
+    for (TableLine line; lines_.size() < count && line.read(text);) {
+      if (line.kind == TableLine::Kind::cells) lines_.push_back(line);
+      if (line.kind != TableLine::Kind::comment_like) continue;
+      if (lines_.empty()) comment = line;
+      const Index width = std::ssize(line.cells(line.separator()));
+      if (!line.is_labelled_row(line.separator(), 1, width - 1)) continue;
+      text.credit(width);
+      if (rows.size() < count) rows.push_back(line);
+    }
+    if (lines_.empty()) comment = {};
+    const auto is_heading = [](const TableLine& line) {
+      return line.has_no_numbers() || line.has_empty_corner() || line.leading_tabs() > 0;
+    };
+    body.comments_may_be_rows = !rows.empty() && std::ranges::all_of(lines_, is_heading) &&
+                                (lines_.empty() || lines_.back().number < rows.front().number);
+    if (body.comments_may_be_rows) lines_.insert(lines_.end(), rows.begin(), rows.end());
+    if (lines_.empty()) file_.fail("the file is empty: it holds no numbers");
+    for (std::size_t i = 0; i + 1 < lines_.size(); ++i) lines_[i].cut_comment(lines_.back());
+    return comment;
+  }
 
   /// The character between two fields, even where a field is empty.
   char mark() const {
-    if (head_.body.separator != Separator::blanks) return static_cast<char>(head_.body.separator);
+    if (body.separator != Separator::blanks) return static_cast<char>(body.separator);
     const bool has_tabs = contains(first().text, '\t') ||
                           (contains(first().untrimmed, '\t') && !contains(first().text, ' '));
     return has_tabs ? '\t' : ' ';
@@ -238,13 +252,12 @@ class HeadReader {
   void look_at_empty_cells() {
     const auto is_empty = [](std::string_view field) { return field.empty(); };
     const CellList row = first().fields(mark());
-    CellList above;
-    if (!headings_.empty()) above = headings_.back().fields(mark());
+    const CellList above = headings_.empty() ? CellList() : headings_.back().fields(mark());
     const bool has_corner = !above.empty() && above[0].empty() && !row[0].empty();
     const bool has_more_names =
         std::ssize(above) - std::ranges::count_if(above, is_empty) + (has_corner ? 1 : 0) >
         std::ssize(row) - std::ranges::count_if(row, is_empty);
-    for (std::size_t col = 0; col < row.size() && head_.empty_column.empty(); ++col) {
+    for (std::size_t col = 0; col < row.size() && empty_column.empty(); ++col) {
       if (!row[col].empty()) continue;
       const bool is_named = has_more_names && col < above.size() && !above[col].empty();
       // Spaces also align columns, and the words of a title may be as many as the fields.
@@ -252,7 +265,7 @@ class HeadReader {
         fail_empty_cell(file_, first().number, static_cast<Index>(col));
       if (mark() == ' ' ? is_named && above.size() == row.size()
                         : above.size() < row.size() && !(is_blank(mark()) && is_full())) {
-        head_.empty_column = fmt::format(
+        empty_column = fmt::format(
             "line {}: the cell in column {} is empty, and that column was left out; if its values "
             "are missing, write them",
             first().number, col + 1);
@@ -261,14 +274,13 @@ class HeadReader {
   }
 
   void find_labels() {
-    for (const TableLine& heading : headings_) {
+    for (const TableLine& line : headings_) {
       // Above a heading that names every column, a tab only indents a title.
-      if (heading.leading_tabs() > 0 && is_full()) continue;
-      body().label_columns =
-          std::max(body().label_columns,
-                   columns_left_unnamed(file_, heading, first(), body().separator, given_));
+      if (line.leading_tabs() > 0 && is_full()) continue;
+      const Index unnamed = columns_left_unnamed(file_, line, first(), body.separator, given_);
+      body.label_columns = std::max(body.label_columns, unnamed);
     }
-    if (given_.labels) body().label_columns = std::max<Index>(body().label_columns, 1);
+    if (given_.labels) body.label_columns = std::max<Index>(body.label_columns, 1);
     for (std::size_t col = labels(); col + 1 < cells().size(); ++col) {
       const bool is_announced =
           !given_.labels && is_full() && !is_datum(names_[col]) &&
@@ -276,8 +288,8 @@ class HeadReader {
             (is_digits(cells()[col]) || !to_real(cells()[col]) || has_identifiers(rows_, col))) ||
            are_numbered(Names(names_).subspan(col + 1), 0));
       if (!is_announced && !is_label(cells()[col])) break;
-      if (!is_announced) body().name_columns.push_back(body().label_columns);
-      ++body().label_columns;
+      if (!is_announced) body.name_columns.push_back(body.label_columns);
+      ++body.label_columns;
     }
   }
 
@@ -287,12 +299,12 @@ class HeadReader {
     bool is_corner_named = false;
     for (const TableLine& line : headings_) {
       const CellList fields = line.fields(mark());
-      const std::size_t filled = line.names(body().separator).size();
+      const std::size_t filled = line.names(body.separator).size();
       if (fields.size() < cells().size() || mark() == ' ') continue;
       if (filled <= labels() && !fields[0].empty()) {
         // pandas puts the name of the index on such a line, but only below several headings.
-        if (full_headings == 1) head_.empty_row_line = line.number;
-        head_.row_as_heading = fmt::format(
+        if (full_headings == 1) empty_row_line = line.number;
+        row_as_heading = fmt::format(
             "line {}: {} has only empty cells beside it, and was read as a heading; if it labels a "
             "row whose values are missing, write them",
             line.number, quote(fields[0]));
@@ -302,12 +314,12 @@ class HeadReader {
       } else if (!fields[cells().size() - 1].empty()) {
         ++full_headings;
         is_corner_named = !fields[0].empty();
-        head_.row_as_heading.clear();  // A line above a full heading is a title.
-        head_.empty_row_line = 0;
+        row_as_heading.clear();  // A line above a full heading is a title.
+        empty_row_line = 0;
       }
     }
     if (cells().size() == 1 && headings_.size() > 1 && std::ranges::any_of(names_, is_number)) {
-      head_.row_as_heading = fmt::format(
+      row_as_heading = fmt::format(
           "line {}: {} was read as a second heading; if it is a row, leave only its number",
           headings_.back().number, quote(headings_.back().text));
     }
@@ -317,16 +329,16 @@ class HeadReader {
     for (std::size_t col = labels() + 1; col < cells().size(); ++col) {
       if (given_.labels || !is_full() || !names_labels(names_[col])) continue;
       if (!has_identifiers(rows_, col)) continue;
-      head_.ambiguity = fmt::format(
+      ambiguity = fmt::format(
           "line {}: the column {} is ambiguous; put row labels first, or if it holds numbers, give "
           "--{}labels",
           headings_.back().number, quote(names_[col]), labels() > 0 ? "" : "no-");
     }
-    if (head_.heading == Heading::none || body().cols < 2) return;
+    if (heading == Heading::none || body.cols < 2) return;
     const Names of_values = Names(names_).last(std::min(names_.size(), cells().size() - labels()));
     if (const auto name = std::ranges::find_if(of_values, names_a_summary);
         name != of_values.end()) {
-      head_.summary_column = fmt::format(
+      summary_column = fmt::format(
           "line {}: the column {} was read as part of the matrix; if it sums up the others, remove "
           "it, and if not, rename it",
           headings_.back().number, quote(*name));
@@ -334,15 +346,14 @@ class HeadReader {
   }
 
   void look_for_numbered_heading() {
-    if (is_full() || rows_.size() < 2 || labels() != body().name_columns.size()) return;
+    if (is_full() || rows_.size() < 2 || labels() != body.name_columns.size()) return;
     const Names numbers = cells().subspan(labels());
     const Names below = Names(rows_[1]).last(std::min(numbers.size(), rows_[1].size()));
-    head_.is_numbered =
+    is_numbered =
         are_numbered(numbers, 0) || (first().is_all_quoted() && !contains(lines_.back().text, '"'));
-    head_.is_above_fractions = !std::ranges::all_of(below, is_integer);
-    head_.is_a_run = numbers.size() > 1 &&
-                     are_numbered(numbers, to_whole(numbers[0]).value_or(0)) &&
-                     std::ranges::none_of(below, is_integer);
+    is_above_fractions = !std::ranges::all_of(below, is_integer);
+    is_a_run = numbers.size() > 1 && are_numbered(numbers, to_whole(numbers[0]).value_or(0)) &&
+               std::ranges::none_of(below, is_integer);
   }
 
   const InputFile& file_;
@@ -351,13 +362,12 @@ class HeadReader {
   std::span<const TableLine> headings_;
   CellList names_;              ///< The cells of the last heading.
   std::vector<CellList> rows_;  ///< The cells of the lines below the headings.
-  TableHead head_;
 };
 
 }  // namespace
 
 TableHead read_table_head(const InputFile& file, const Conventions& given) {
-  return HeadReader(file, given).read();
+  return HeadReader(file, given);
 }
 
 bool names_a_summary(std::string_view label) {

@@ -10,8 +10,7 @@ bool starts_with_spreadsheet_error(std::string_view text) {
   return cell == "#N/A" || cell == "#NV" || contains("!?", cell.back());
 }
 
-/// Where the quoted cell at the start of `text` ends. For a quote in a cell, CSV writes "" and R
-/// \".
+/// Where the quoted cell that starts `text` ends. CSV escapes a quote as "", and R as \".
 std::size_t closing_quote(std::string_view text) {
   for (std::size_t at = 1; at < text.size(); ++at) {
     const std::string_view pair = text.substr(at, 2);
@@ -50,8 +49,8 @@ bool starts_with_imaginary(std::string_view text) {
   return end != npos && end > 0 && contains("ijIJ", text[end]);
 }
 
-/// Whether the # or % that starts `rest` belongs to a cell. It never does in a line that has only
-/// spaces between its cells and no quotes.
+/// Whether the # or % that starts `rest` belongs to a cell. Outside quotes, a line with only
+/// spaces between its cells has no such cell.
 bool is_in_cell(std::string_view before, std::string_view rest) {
   constexpr std::string_view separators = ",;|\t";
   if (std::ranges::count(before, '"') % 2 != 0) return true;
@@ -86,26 +85,6 @@ void close_up_complex_numbers(std::string& row) {
     rest.remove_prefix(space + (is_sign ? 3 : 1));
   }
   row = std::move(closed.append(rest));
-}
-
-/// without_comment() keeps a # or % that follows a name. This function cuts the line there after
-/// all, unless the line has the same separator as `row` and no more fields.
-void cut_comment(TableLine& line, const TableLine& row) {
-  for (const char mark : {';', '|', '\t', ','}) {
-    if (!contains(line.untrimmed, mark) || !contains(row.text, mark)) continue;
-    if (line.fields(mark).size() <= row.fields(mark).size()) return;
-    break;
-  }
-  for (std::size_t at = 1; at < line.text.size(); ++at) {
-    const std::string_view text = line.text;
-    if (!is_blank(text[at - 1]) || !starts_like_comment(text.substr(at)) ||
-        std::ranges::count(text.substr(0, at), '"') % 2 != 0) {
-      continue;
-    }
-    const std::size_t indent = line.untrimmed.find(text.front());
-    line.text.resize(trim(text.substr(0, at)).size());
-    line.untrimmed.resize(indent + line.text.size());
-  }
 }
 
 }  // namespace
@@ -143,11 +122,9 @@ std::string_view without_comment(std::string_view line) {
 }
 
 bool is_datum(std::string_view cell) {
-  const std::string lower = lower_case(cell);
-  const bool has_wide_digit =
-      cell >= "\xef\xbc\x90" && cell < "\xef\xbc\x9a";  // Full-width, in UTF-8.
+  const bool has_wide_digit = cell >= "\uff10" && cell < "\uff1a";  // Full-width 0 to 9.
   return starts_like_number(cell) || to_real(cell) || has_wide_digit ||
-         starts_with_spreadsheet_error(cell) || is_one_of(lower, {"na", "n/a"});
+         starts_with_spreadsheet_error(cell) || is_one_of(lower_case(cell), {"na", "n/a"});
 }
 
 bool is_label(std::string_view cell) {
@@ -263,34 +240,22 @@ bool TableLine::is_labelled_row(Separator separator, Index labels, Index cols) c
   return last_value > 0 && last_value <= cols && cols <= count;
 }
 
-FirstLines first_lines(const InputFile& file, std::size_t count) {
-  FirstLines first;
-  std::vector<TableLine>& lines = first.lines;
-  std::vector<TableLine> comment_like_rows;
-  TextReader text(file);
-  for (TableLine line; lines.size() < count && line.read(text);) {
-    if (line.kind == TableLine::Kind::cells) lines.push_back(line);
-    if (line.kind != TableLine::Kind::comment_like) continue;
-    if (lines.empty()) first.comment_above = line;
-    const Index cells = std::ssize(line.cells(line.separator()));
-    // The width of the table is not known yet, so tabs at the end of the line count for nothing.
-    if (!TableLine{.text = line.text}.is_labelled_row(line.separator(), 1, cells - 1)) continue;
-    text.credit(cells);
-    if (comment_like_rows.size() < count) comment_like_rows.push_back(line);
+void TableLine::cut_comment(const TableLine& row) {
+  for (const char mark : {';', '|', '\t', ','}) {
+    if (!contains(untrimmed, mark) || !contains(row.text, mark)) continue;
+    if (fields(mark).size() <= row.fields(mark).size()) return;
+    break;
   }
-  if (lines.empty()) first.comment_above = {};
-
-  const auto is_heading = [](const TableLine& line) {
-    return line.has_no_numbers() || line.has_empty_corner() || line.leading_tabs() > 0;
-  };
-  first.has_only_comment_like_rows =
-      !comment_like_rows.empty() && std::ranges::all_of(lines, is_heading) &&
-      (lines.empty() || lines.back().number < comment_like_rows.front().number);
-  if (first.has_only_comment_like_rows)
-    lines.insert(lines.end(), comment_like_rows.begin(), comment_like_rows.end());
-  if (lines.empty()) file.fail("the file is empty: it holds no numbers");
-  for (TableLine& line : std::span(lines).first(lines.size() - 1)) cut_comment(line, lines.back());
-  return first;
+  for (std::size_t at = 1; at < text.size(); ++at) {
+    const std::string_view before(text.data(), at), after(&text[at], text.size() - at);
+    if (!is_blank(text[at - 1]) || !starts_like_comment(after) ||
+        std::ranges::count(before, '"') % 2 != 0) {
+      continue;
+    }
+    const std::size_t indent = untrimmed.find(text.front());
+    text.resize(trim(before).size());
+    untrimmed.resize(indent + text.size());
+  }
 }
 
 }  // namespace hotlu::formats

@@ -36,20 +36,16 @@ class Cells {
  private:
   std::optional<std::string_view> next(Separator separator) {
     if (rest_.empty()) return std::nullopt;
-    const std::size_t end = cell_end(separator);
+    std::size_t end = rest_.front() == '"' || rest_.front() == '(' ? closing_delimiter() : 0;
+    if (separator == Separator::blanks) {
+      while (end < rest_.size() && !is_blank(rest_[end])) ++end;
+    } else {
+      end = std::min(rest_.find(static_cast<char>(separator), end), rest_.size());
+    }
     std::string_view cell = trim(rest_.substr(0, end));
     rest_ = trim(rest_.substr(end == rest_.size() ? end : end + 1));
     was_quoted_ = cell.size() >= 2 && cell.front() == '"' && cell.back() == '"';
     return was_quoted_ ? trim(cell.substr(1, cell.size() - 2)) : cell;
-  }
-
-  std::size_t cell_end(Separator separator) const {
-    std::size_t end = rest_.front() == '"' || rest_.front() == '(' ? closing_delimiter() : 0;
-    if (separator != Separator::blanks) {
-      return std::min(rest_.find(static_cast<char>(separator), end), rest_.size());
-    }
-    while (end < rest_.size() && !is_blank(rest_[end])) ++end;
-    return end;
   }
 
   std::size_t closing_delimiter() const;
@@ -77,6 +73,9 @@ struct TableLine {
 
   /// Becomes the next line of `reader`. False at the end of the file.
   bool read(TextReader& reader);
+  /// read() keeps a # or % that follows a name. This function cuts the line there after all, unless
+  /// the line has the separator of `row` and no more fields than `row`.
+  void cut_comment(const TableLine& row);
 
   std::size_t leading_tabs() const { return untrimmed.find_first_not_of('\t'); }
   /// Whether the first cell is empty, as pandas and R leave the cell above the labels.
@@ -94,21 +93,10 @@ struct TableLine {
   bool is_labelled_row(Separator separator, Index labels, Index cols) const;
 };
 
-/// The start of a table, which is kept in memory to tell the headings from the rows.
-struct FirstLines {
-  /// Not empty. Includes comment-like lines only if no other line has numbers.
-  std::vector<TableLine> lines;
-  TableLine comment_above;  ///< The last comment-like line above lines[0], if any.
-  bool has_only_comment_like_rows = false;
-};
-
-/// Reads up to `count` lines of cells. Throws if the file has none.
-FirstLines first_lines(const InputFile& file, std::size_t count);
-
 /// `col` counts from 0.
 [[noreturn]] inline void fail_empty_cell(const InputFile& file, Index line, Index col) {
-  file.at_line(line).fail(
-      "the cell in column {} is empty, so a value is missing; write 0 for a zero", col + 1);
+  file.fail(line, "the cell in column {} is empty, so a value is missing; write 0 for a zero",
+            col + 1);
 }
 
 }  // namespace hotlu::formats

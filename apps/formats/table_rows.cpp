@@ -38,20 +38,19 @@ class CellParser {
   void conclude(const InputFile& file, Shape& shape) const {
     const bool has_semicolons = separator_ == Separator::semicolon;
     if (comma_ && point_) {
-      file.at_line(comma_->line)
-          .fail(
-              "{} has a comma, but {} in line {} has a point, which is ambiguous; use one decimal "
-              "mark "
-              "and no thousands separators",
-              comma_->text, point_->text, point_->line);
+      file.fail(
+          comma_->line,
+          "{} has a comma, but {} in line {} has a point, which is ambiguous; use one decimal "
+          "mark "
+          "and no thousands separators",
+          comma_->text, point_->text, point_->line);
     }
     if (comma_ && !commas_are_decimal_ && !has_semicolons) {
-      file.at_line(comma_->line)
-          .fail(
-              "{} is ambiguous: the comma may mark decimals or thousands; use decimal points and "
-              "no "
-              "thousands separators",
-              comma_->text);
+      file.fail(comma_->line,
+                "{} is ambiguous: the comma may mark decimals or thousands; use decimal points and "
+                "no "
+                "thousands separators",
+                comma_->text);
     }
     shape.is_complex = is_complex_;
     if (separator_ == Separator::comma) shape.commas = Commas::separate_cells;

@@ -25,8 +25,7 @@ constexpr std::array<Lookalike, 6> lookalikes = {{
     {"\xa0", " "},          // no-break space in Latin-1
 }};
 
-/// Whether a space between `before` and `after` is that of 1 234, which must not become two
-/// numbers.
+/// Whether a space between `before` and `after` groups thousands: 1 234 is not two numbers.
 bool groups_thousands(std::string_view before, std::string_view after) {
   return !before.empty() && is_digit(before.back()) &&
          std::min(after.find_first_not_of("0123456789"), after.size()) == 3;
@@ -54,9 +53,9 @@ bool TextReader::refill() {
   std::string added = bytes_.read(1 << 16);
   const bool at_end = added.empty();
   added = decoder_.decode(std::move(added));
-  if (decoder_.is_damaged() || (at_end && decoder_.ends_within_character())) {
+  if (decoder_.is_damaged || (at_end && !decoder_.undecoded.empty())) {
     file_.fail("is binary data or {} {} text", at_end ? "truncated" : "damaged",
-               decoder_.encoding());
+               *decoder_.encoding);
   }
   if (after_carriage_return_ || contains(added, '\r')) {
     std::size_t kept = 0;

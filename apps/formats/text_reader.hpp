@@ -20,6 +20,7 @@ class TextReader {
   std::optional<std::string_view> next_untrimmed();
   /// The number of the last line read, counted from 1.
   Index line_number() const { return line_number_; }
+  bool is_packed() const { return bytes_.is_packed(); }
   /// Counts numbers that are passed over unparsed towards the limit on unpacked data.
   void credit(Index numbers) { bytes_.credit(numbers); }
 
@@ -31,7 +32,7 @@ class TextReader {
   Index whole(std::string_view word, std::string_view what, Index least, Index most);
 
   /// Throws Error (bad_input) for the last line read.
-  [[noreturn]] void fail(std::string_view cause) const { file_.at_line(line_number_).fail(cause); }
+  [[noreturn]] void fail(std::string_view cause) const { file_.fail(line_number_, "{}", cause); }
   template <class... Args>
   [[noreturn]] void fail(fmt::format_string<const Args&...> cause, const Args&... args) const {
     fail(fmt::format(cause, args...));

@@ -2,14 +2,13 @@
 
 #include <cerrno>
 #include <cstdint>
-#include <utility>
 
 #include "hotlu/types.hpp"
 
 namespace hotlu::formats {
 namespace {
 
-/// iconv must be told the encoding. Without a byte-order mark, the zero bytes of ASCII show it.
+/// The encoding's name for iconv, from a byte-order mark or from the zero bytes of ASCII letters.
 const char* wide_encoding_of(std::string_view head) {
   using namespace std::string_view_literals;
   std::string zeros;
@@ -18,32 +17,32 @@ const char* wide_encoding_of(std::string_view head) {
   if (head.starts_with("\0\0\xfe\xff"sv) || zeros == "000x") return "UTF-32BE";
   if (head.starts_with("\xff\xfe") || zeros == "x0x0") return "UTF-16LE";
   if (head.starts_with("\xfe\xff") || zeros == "0x0x") return "UTF-16BE";
-  return nullptr;
+  return "";
 }
 
 }  // namespace
 
 std::string Utf8Decoder::decode(std::string bytes) {
-  if (!std::exchange(has_started_, true)) encoding_ = wide_encoding_of(bytes);
-  if (encoding_ == nullptr) return bytes;
-  if (!converter_) {
-    const iconv_t converter = iconv_open("UTF-8", encoding_);
-    if (reinterpret_cast<std::intptr_t>(converter) == -1) {
-      throw Error(Status::bad_input, std::string("this system's iconv lacks ") + encoding_);
+  if (!encoding) encoding = wide_encoding_of(bytes);
+  if (encoding->empty()) return bytes;
+  if (!converter) {
+    const iconv_t opened = iconv_open("UTF-8", encoding->c_str());
+    if (reinterpret_cast<std::intptr_t>(opened) == -1) {
+      throw Error(Status::bad_input, "this system's iconv lacks " + *encoding);
     }
-    converter_.reset(converter);
+    converter.reset(opened);
   }
-  undecoded_ += bytes;
-  std::string text(2 * undecoded_.size(), '\0');
-  char *from = undecoded_.data(), *to = text.data();
-  std::size_t left = undecoded_.size(), room = text.size();
-  while (iconv(converter_.get(), &from, &left, &to, &room) == SIZE_MAX && errno == EILSEQ) {
-    const std::size_t code_unit = std::string_view(encoding_).starts_with("UTF-16") ? 2 : 4;
+  undecoded += bytes;
+  std::string text(2 * undecoded.size(), '\0');
+  char *from = undecoded.data(), *to = text.data();
+  std::size_t left = undecoded.size(), room = text.size();
+  while (iconv(converter.get(), &from, &left, &to, &room) == SIZE_MAX && errno == EILSEQ) {
+    const std::size_t code_unit = encoding->starts_with("UTF-16") ? 2 : 4;
     from += code_unit;
     left -= code_unit;
-    is_damaged_ = true;
+    is_damaged = true;
   }
-  undecoded_.erase(0, undecoded_.size() - left);
+  undecoded.erase(0, undecoded.size() - left);
   return text.erase(text.size() - room);
 }
 

@@ -43,10 +43,10 @@ Json parse(const formats::InputFile& file) {
   try {
     return Json::parse(text);
   } catch (const Json::parse_error& error) {
-    if (error.byte > text.size()) file.at_line(lines).fail("the report is cut short");
+    if (error.byte > text.size()) file.fail(lines, "the report is cut short");
     const std::string_view read = std::string_view(text).substr(0, error.byte - 1);
-    file.at_line(1 + std::count(read.begin(), read.end(), '\n'))
-        .fail("is not valid as a report, which is one JSON object");
+    file.fail(1 + std::count(read.begin(), read.end(), '\n'),
+              "is not valid as a report, which is one JSON object");
   } catch (const Json::out_of_range&) {
     file.fail("holds a number that is too large");
   }
