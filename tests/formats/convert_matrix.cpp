@@ -1,5 +1,5 @@
 // convert_matrix [--any-shape | --beside A] [--order rows|columns] IN OUT...: reads a matrix and
-// writes it in the formats that the names ask for, for other programs to check. With --beside, it
+// writes it in the formats that the names ask for, for other programs to check. With --beside, IN
 // is read as the right-hand sides of A, and with --any-shape as a factor of a product. Warnings go
 // to standard error.
 #include <cstdio>

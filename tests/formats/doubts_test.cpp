@@ -31,7 +31,7 @@ std::vector<std::string> separated(std::initializer_list<std::string> texts) {
   return all;
 }
 
-/// With no warning if `words` is empty, and else with one that has them.
+/// Expects no warning if `words` is empty, and otherwise a warning that contains `words`.
 template <class T = double>
 void expect_read(Use use, const std::vector<std::string>& files, const Dense<T>& expected,
                  std::string_view words = "", const Conventions& given = {}) {

@@ -11,7 +11,7 @@
 
 namespace hotlu::formats::testing {
 
-/// The message of the Error with this status that `action` throws, or else what it did instead.
+/// The message of the Error with this status that `action` throws, or else what happened instead.
 inline std::string refusal(const std::function<void()>& action, Status status = Status::bad_input) {
   try {
     action();
@@ -26,7 +26,7 @@ inline ::testing::AssertionResult starts(const std::string& text, std::string_vi
   return ::testing::AssertionFailure() << "got: " << text << "\nnot: " << start;
 }
 
-/// A file, and how the message about it goes on after "A: ".
+/// A file, and the start of its error message after "A: ".
 struct Refused {
   std::string bytes;
   std::string message;

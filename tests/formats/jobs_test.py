@@ -66,7 +66,7 @@ class Solve(Case):
                      b"# name: A\n# type: matrix\n# rows: 8000\n# columns: 8000\n1\n"]:
             result = self.hotlu("solve", write("a", data), "--checksums", "0")
             self.assertRegex(result.stderr, b"truncated")
-            # A rank's share is 256 MB. The children's figure is that of the largest descendant.
+            # A rank's share is 256 MB. ru_maxrss is the peak of the largest descendant process.
             self.assertLess(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, 200_000)
 
     def test_large_chunks_are_unpacked_once_for_all_ranks(self):

@@ -1,5 +1,5 @@
-// Dense text with headings and row labels, as R, Julia and people write it. saved_test.py has
-// pandas write its own.
+// Dense text with headings and row labels, as R, Julia and people write it. saved_test.py tests
+// files from pandas.
 #include "apps/formats/matrix_file.hpp"
 #include "tests/formats/expect.hpp"
 
@@ -23,7 +23,7 @@ void expect_b(const Dense<double>& expected, std::initializer_list<std::string> 
   }
 }
 
-/// Spares the tests a backslash before each quote.
+/// Turns ' into ", which spares the tests a backslash before each quote.
 std::string quoted(const std::string& text) { return replaced(text, "'", "\""); }
 
 TEST(Table, ReadsAAsRWritesIt) {

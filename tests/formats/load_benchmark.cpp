@@ -16,7 +16,7 @@ using namespace hotlu::formats;
 constexpr int repeats = 5;
 constexpr Index tile = 256;
 
-/// As the solver asks for it: a tile column at a time, or in one scan.
+/// Loads the matrix as the solver does: a tile column at a time, or in one scan.
 void load(const std::string& path, Block<double> into) {
   const Matrix<double> matrix = MatrixFile(path).matrix<double>();
   if (const auto* generated = std::get_if<Generated<double>>(&matrix)) {

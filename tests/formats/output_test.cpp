@@ -46,7 +46,7 @@ struct Pipe {
   std::optional<Descriptor> out, in;
 };
 
-/// Makes writes fail as on a full disk, which needs no rights to mount one.
+/// Makes writes fail as on a full disk, without the rights that mounting a small disk would need.
 class FileSizeLimit {
  public:
   explicit FileSizeLimit(rlim_t bytes) {

@@ -7,8 +7,8 @@ namespace {
 
 enum class Use { a, b };
 
-/// What becomes of a matrix as a file that is read by blocks, which must be what becomes of it as
-/// one that is read from end to end.
+/// Reads the matrix in single precision, by blocks and from end to end. Both readings must give the
+/// same result, which is returned: "accepted" or an error message.
 std::string in_single(const Dense<double>& matrix, Use use) {
   std::vector<std::string> results;
   for (const OutputFormat format : {OutputFormat::npy, OutputFormat::matrix_market}) {

@@ -169,7 +169,7 @@ class Mat(Case):
         start = (struct.pack("=12i", 6, 8, 6, 0, 5, 8, n, n, 0x10001, ord("M"), 9, 0)[:-4]
                  + struct.pack("=I", 8 * n * n))
         start = struct.pack("=2I", 14, len(start) + 8 * n * n) + start
-        # After a full flush, one packed column of zeros can stand for each of them.
+        # After a full flush, one packed column of zeros can be repeated for all n columns.
         packer = zlib.compressobj()
         packed = packer.compress(start) + packer.flush(zlib.Z_FULL_FLUSH)
         packed += (packer.compress(bytes(8 * n)) + packer.flush(zlib.Z_FULL_FLUSH)) * n
@@ -181,7 +181,7 @@ class Mat(Case):
 
     def test_passes_over_a_logical_sparse_matrix_of_octave(self):
         whole = saved(scipy.io.savemat, {"mask": scipy.sparse.csc_matrix(A > 0), "A": A})
-        self.check(write("m", whole[:144] + b"\x09" + whole[145:]), A)  # Its class is uint8.
+        self.check(write("m", whole[:144] + b"\x09" + whole[145:]), A)  # 9 is class uint8.
 
     def test_output(self):
         for matrix in B, C[:, :5]:

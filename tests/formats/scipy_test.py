@@ -100,7 +100,7 @@ class Generated(Case):
                     scipy.io.mmwrite(str(path), scipy.sparse.coo_matrix(matrix) if sparse
                                      else matrix, symmetry=kind, precision=17)
                     if not sparse and kind == "skew-symmetric" and "\n0.0" in path.read_text():
-                        # SciPy 1.10 writes the diagonal of a complex one, and cannot read it back.
+                        # SciPy 1.10 writes the diagonal of such a complex matrix, then fails on it.
                         self.assertIn("more entries", self.convert(path, "out.mtx").stderr)
                     else:
                         self.check(path, matrix, "out.mtx")

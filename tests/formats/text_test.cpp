@@ -5,6 +5,7 @@
 
 #include "apps/formats/matrix_file.hpp"
 #include "apps/formats/text_reader.hpp"
+#include "apps/formats/utf8_decoder.hpp"
 #include "apps/formats/words.hpp"
 #include "tests/formats/expect.hpp"
 
@@ -51,6 +52,16 @@ TEST(Text, EveryEncodingGivesTheCleanResult) {
                   "\xfe\xff" + widen(clean, 2, true), widen(clean, 2, false), widen(clean, 2, true),
                   "\xff\xfe\0\0"s + widen(clean, 4, false), "\0\0\xfe\xff"s + widen(clean, 4, true),
                   widen(clean, 4, false), gzip("\xff\xfe" + widen(clean, 2, false))});
+}
+
+// The launcher reads on past such damage, which in a host file may lie in a comment.
+TEST(Text, TheDecoderReportsDamageAndKeepsTheRest) {
+  Utf8Decoder decoder;
+  const std::string lone_surrogate = "\x00\xde"s;
+  EXPECT_EQ(decoder.decode(widen("ab", 2, false) + lone_surrogate + widen("c", 2, false) + "d"),
+            "abc");
+  EXPECT_TRUE(decoder.is_damaged);
+  EXPECT_EQ(decoder.decode("\0"s), "d");
 }
 
 TEST(Text, EveryLayoutGivesTheCleanResult) {

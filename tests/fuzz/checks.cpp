@@ -16,7 +16,7 @@ using testing::Dense;
 
 constexpr Index most_entries = 1 << 12;
 
-/// Needs no room for the matrix, so it also suits a header that claims a huge one.
+/// Allocates no matrix, so this check also works when a header claims a huge size.
 void check_entries(const MatrixFile& file) {
   const Matrix<Complex> matrix = file.matrix<Complex>();
   if (const auto* streamed = std::get_if<Streamed<Complex>>(&matrix)) {

@@ -1,4 +1,4 @@
-// What must hold for any bytes at all. A breach aborts, which libFuzzer reports.
+// What must hold for any bytes at all. A violation aborts, which libFuzzer reports.
 #pragma once
 
 #include <cstdint>
@@ -19,8 +19,8 @@ void check_refusal(const Error& error);
 
 using Opener = std::optional<Reader> (*)(const InputFile& file);
 
-/// If `open` accepts the bytes, checks that the entries are finite and inside the matrix, that every
-/// way to read the bytes agrees, and that the matrix survives being written and read again.
+/// If `open` accepts the bytes, checks that the entries are finite and inside the matrix, that
+/// every way to read the bytes agrees, and that the matrix survives being written and read again.
 void check_matrix(std::string_view bytes, Opener open);
 
 }  // namespace hotlu::formats::fuzz

@@ -7,7 +7,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     const std::optional<Container> variables = open_octave_text(file);
     std::optional<Reader> reader;
     if (variables) reader = choose(file, *variables, "", {});
-    // A range of any length takes one line.
+    // One short line can declare a range that takes too long to expand.
     if (reader && reader->shape.cols > 1 << 20) reader.reset();
     return reader;
   });
