@@ -162,7 +162,11 @@ void fill(const InputFile& file, const DataSet& set, const Encoding& encoding, b
             row + i + 1, col + j + 1, stored.real());
       }
       if (!is_finite(*entry)) fail_not_finite(file, row + i, col + j);
-      block(i, j) = narrowed<T>(*entry);
+      if constexpr (std::is_same_v<T, Complex>) {
+        block(i, j) = *entry;
+      } else {
+        block(i, j) = entry->real();
+      }
     }
   }
 }

@@ -48,14 +48,13 @@ bool unpack_chunks(const Reader& reader, const Descriptor& copy) {
   return write_all(copy, header) && for_each_block<T>(reader, write_block);
 }
 
-/// Calls visit(row, col, value) for all entries, from end to end.
-template <class T, class Visit>
-void scan(const Reader& reader, const Visit& visit) {
-  if (reader.scan) {
-    return reader.scan([&](Index row, Index col, Complex value) {
-      if (!is_finite(value)) fail_not_finite(reader.file, row, col);
-      visit(row, col, narrowed<T>(value));
-    });
+/// Visits all entries, from end to end.
+template <class T>
+void scan(const Reader& reader, const typename Streamed<T>::Visitor& visit) {
+  if constexpr (std::is_same_v<T, Complex>) {
+    if (reader.scan) return reader.scan({.file = &reader.file, .complex = &visit});
+  } else {
+    if (reader.scan) return reader.scan({.file = &reader.file, .real = &visit});
   }
   for_each_block<T>(reader, [&](Index row, Index col, Block<T> block) {
     for (Index j = 0; j < block.cols; ++j) {
@@ -169,9 +168,8 @@ Matrix<T> MatrixFile::in_double(bool row_as_column) const {
   }
   return Streamed<T>{height, width, [=](const typename Streamed<T>::Visitor& visit) {
                        reader->file.require_unchanged();
-                       scan<T>(*reader, [&](Index row, Index col, T value) {
-                         row_as_column ? visit(col, row, value) : visit(row, col, value);
-                       });
+                       const auto turned = [&](Index, Index col, T value) { visit(col, 0, value); };
+                       scan<T>(*reader, row_as_column ? turned : visit);
                        reader->file.require_unchanged();
                      }};
 }

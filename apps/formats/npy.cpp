@@ -152,8 +152,8 @@ class Blocks {
     const ElementType& type = array_.type;
     const auto size = static_cast<std::size_t>(count * type.bytes());
     const bool is_native = type.decoder() == ElementType().decoder() && type.bytes() == sizeof(T);
-    std::string raw(is_native ? 0 : size, '\0');
-    char* const bytes = is_native ? reinterpret_cast<char*>(out) : raw.data();
+    const auto raw = is_native ? nullptr : std::make_unique_for_overwrite<char[]>(size);
+    char* const bytes = is_native ? reinterpret_cast<char*>(out) : raw.get();
     if (array_.file.read(offset(row, col), {bytes, size}) < size) {
       array_.file.fail("the file was truncated while it was in use");
     }

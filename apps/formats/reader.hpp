@@ -44,15 +44,34 @@ struct Shape {
   }
 };
 
-/// Takes real entries as Complex too, so that no parser needs to be a template.
-using EntrySink = Streamed<Complex>::Visitor;
+inline bool is_finite(Complex value) {
+  return std::isfinite(value.real()) && std::isfinite(value.imag());
+}
+
+/// `row` and `col` count from 0.
+[[noreturn]] inline void fail_not_finite(const InputFile& file, Index row, Index col) {
+  file.fail("the entry in row {}, column {} is not finite (NaN or infinity)", row + 1, col + 1);
+}
+
+/// Gives finite entries to whichever visitor is set, so that no parser needs to be a template.
+struct EntrySink {
+  const InputFile* file = nullptr;
+  const Streamed<double>::Visitor* real = nullptr;
+  const Streamed<Complex>::Visitor* complex = nullptr;
+
+  void operator()(Index row, Index col, Complex value) const {
+    if (!is_finite(value)) fail_not_finite(*file, row, col);
+    real != nullptr ? (*real)(row, col, value.real()) : (*complex)(row, col, value);
+  }
+};
+
 using AnyBlock = std::variant<Block<double>, Block<Complex>>;
 
 /// A matrix in an open file. Either `scan` or `fill` is set.
 struct Reader {
   InputFile file;
   Shape shape;
-  /// Reads from end to end. The caller checks that the entries are finite.
+  /// Reads from end to end.
   std::function<void(const EntrySink& sink)> scan;
   /// Reads any block. Throws if the file is truncated, even for an empty block.
   std::function<void(Index row, Index col, AnyBlock block)> fill;
@@ -72,27 +91,8 @@ struct Operand {
   }
 };
 
-inline bool is_finite(Complex value) {
-  return std::isfinite(value.real()) && std::isfinite(value.imag());
-}
-
-/// `row` and `col` count from 0.
-[[noreturn]] inline void fail_not_finite(const InputFile& file, Index row, Index col) {
-  file.fail("the entry in row {}, column {} is not finite (NaN or infinity)", row + 1, col + 1);
-}
-
 [[noreturn]] inline void fail_dimensions(const InputFile& file, Index dimensions) {
   file.fail("the array has {} dimensions; a matrix has 2", dimensions);
-}
-
-/// The value as a T. A real T drops the imaginary part.
-template <class T>
-T narrowed(Complex value) {
-  if constexpr (std::is_same_v<T, Complex>) {
-    return value;
-  } else {
-    return value.real();
-  }
 }
 
 /// A file that holds several matrices under names.
