@@ -31,8 +31,8 @@ struct Priorities {
   Index checksum = 10;  ///< Updates of checksum tiles, and the coding of L.
   Index rebuild = 0;
 
-  /// The level of a task whose kind has `priority`. An urgent task, which a panel or a rebuild
-  /// waits on, ranks with the panels at least.
+  /// The scheduler's level for a task whose kind has `priority`. An urgent task, which a panel or a
+  /// rebuild waits on, gets at least the level of a panel.
   int level(Index priority, bool urgent = false) const;
 };
 

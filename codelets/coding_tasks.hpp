@@ -9,7 +9,8 @@
 namespace hotlu::codelets {
 namespace coding_detail {
 
-/// The local rows of a group's diagonal block, and which rows its code of L has before a step.
+/// [first, last) are the local rows of a group's diagonal block. `l_rows` is the height of the
+/// group's panel code, the weighted sum of its finished panels of L, before `step`.
 struct Band {
   Index first;
   Index last;
@@ -35,11 +36,11 @@ Completion LocalMatrix<T>::code_l(const Panel& panel, double weight) {
   const coding_detail::Band band(tiling_, row_, g, k + 1);
   const bool opens = k == tiling_.steps_of(g).first;
 
-  if (opens) l_codes_[g] = allocate_matrix<T>(a.rows - band.first, width());
-  const Buffer open = l_codes_[g];
+  if (opens) panel_codes_[g] = allocate_matrix<T>(a.rows - band.first, width());
+  const Buffer open = panel_codes_[g];
   const View code = in_code_layout(open);
   const SummedColumn<T> column = summed(g);
-  if (band.finished) l_codes_[g] = reserve_code(band.l_rows);
+  if (band.finished) panel_codes_[g] = reserve_code(band.l_rows);
 
   const View tile = code.row_range(rows_above(k) - band.first, rows_above(k + 1) - band.first);
   const PanelPart<T> l = part_of(panel.part, k);
@@ -51,7 +52,7 @@ Completion LocalMatrix<T>::code_l(const Panel& panel, double weight) {
   Completion done;
   submit(
       kChecksum, k, priorities().level(priorities().checksum), {g, g + 1},
-      [=, closed = l_codes_[g]] {
+      [=, closed = panel_codes_[g]] {
         if (opens) kernels::fill(code, 0);
         if (column.checks().are_on()) column.check_rows(tile);
         add_l(weight);
@@ -66,7 +67,7 @@ Completion LocalMatrix<T>::code_l(const Panel& panel, double weight) {
       },
       done.expect());
   history.note(k, [=, this] {
-    l_codes_[g] = opens ? Buffer() : open;
+    panel_codes_[g] = opens ? Buffer() : open;
     if (!opens) submit_urgent(kUndo, k, {g, g + 1}, [=] { add_l(-weight); });
   });
   return done;
@@ -75,18 +76,22 @@ Completion LocalMatrix<T>::code_l(const Panel& panel, double weight) {
 template <class T>
 RestoreColumn LocalMatrix<T>::source(Group g, Step step, const runtime::Codelet& codelet) {
   RestoreColumn column = own_column(g, step, codelet);
-  column.l_code = l_codes_[g];
+  column.panel_code = panel_codes_[g];
   return column;
 }
 
-// In a segment, the rows of the column lie on top of those of its code of L.
+// sum += weight * source, for some matrix columns. There are two weights, since a checksum holds
+// two codes. U and the unfactored entries are linear in the columns of A, and are weighted
+// `by_vector`. L is not, so it has a plain weighted sum of the group's finished panels, the panel
+// code, which is weighted `by_position`. In a segment, the column's rows lie on top of those of the
+// panel code.
 template <class T>
 Future<Buffer> LocalMatrix<T>::add(const RestoreColumn& source, const Term& term, Segment segment,
                                    std::optional<Buffer> sum) {
   const Range<Index> cols = segment.of(tiling_.nb);
   const coding_detail::Band band(tiling_, row_, source.group, source.step);
   const View from = entries(in_column_layout(source.entries)).col_range(cols.first, cols.last);
-  const View own_code = entries(in_code_layout(source.l_code)).col_range(cols.first, cols.last);
+  const View own_code = entries(in_code_layout(source.panel_code)).col_range(cols.first, cols.last);
   const Index tile = rows_above(term.factored_at.value_or(Step(0)));
   const Index below = rows_above(term.factored_at.value_or(Step(0)) + 1);
   const Buffer room = sum ? *sum : allocate_matrix<T>(from.rows + band.l_rows, from.cols);
@@ -99,18 +104,19 @@ Future<Buffer> LocalMatrix<T>::add(const RestoreColumn& source, const Term& term
             const View to = whole.top(from.rows);
             const View code = whole.below(from.rows);
             if (starts) kernels::fill(whole, 0);
-            if (!own_code.empty()) axpy(term.l, own_code, code);
+            if (!own_code.empty()) axpy(term.weights.by_position, own_code, code);
 
-            const Index shared = band.finished ? band.last : to.rows;  // Below it lies L.
-            axpy(term.l, from.below(shared), to.below(shared));
-            if (!term.factored_at) return axpy(term.u, from, to.top(shared));
+            const Index shared = band.finished ? band.last : to.rows;  // L lies below this row.
+            axpy(term.weights.by_position, from.below(shared), to.below(shared));
+            if (!term.factored_at) return axpy(term.weights.by_vector, from, to.top(shared));
 
-            axpy(term.u, from, to.top(tile));
-            kernels::add_upper<T>(term.u, from.below(tile), to.row_range(tile, below), cols.first);
-            kernels::add_lower<T>(term.l, from.below(tile),
+            axpy(term.weights.by_vector, from, to.top(tile));
+            kernels::add_upper<T>(term.weights.by_vector, from.below(tile),
+                                  to.row_range(tile, below), cols.first);
+            kernels::add_lower<T>(term.weights.by_position, from.below(tile),
                                   code.row_range(tile - band.first, below - band.first),
                                   cols.first);
-            axpy(term.l, from.below(below), code.below(below - band.first));
+            axpy(term.weights.by_position, from.below(below), code.below(below - band.first));
           })};
 }
 
@@ -119,7 +125,7 @@ RestoreColumn LocalMatrix<T>::target(Group g, Step step, const runtime::Codelet&
                                      bool beside) {
   const Index l_rows = coding_detail::Band(tiling_, row_, g, step).l_rows;
   RestoreColumn room = source(g, step, codelet);
-  room.l_code = reserve_code(l_rows);
+  room.panel_code = reserve_code(l_rows);
   if (beside) move_beside(room);
   return room;
 }
@@ -130,7 +136,7 @@ Completion LocalMatrix<T>::store(const RestoreColumn& target, Segment segment, B
   return submit_store(target, is_last,
                       [cols = segment.of(tiling_.nb), sum = std::move(sum), kept = target,
                        a = entries(in_column_layout(target.entries)),
-                       code = entries(in_code_layout(target.l_code))] {
+                       code = entries(in_code_layout(target.panel_code))] {
                         const View whole = as_matrix<T>(sum, cols.size());
                         kernels::copy<T>(whole, a.col_range(cols.first, cols.last));
                         kernels::copy<T>(whole.below(a.rows),
@@ -147,11 +153,11 @@ void LocalMatrix<T>::install(const RestoreColumn& target, std::optional<Step> fa
   const View a = view(row_, target.group);
   const View padding =
       a.top(tiling_.rows_without_padding(row_)).col_range(a.cols - skipped_columns, a.cols);
-  l_codes_[target.group] = factored_at ? Buffer{} : target.l_code;
+  panel_codes_[target.group] = factored_at ? Buffer{} : target.panel_code;
 
   const View from = entries(in_column_layout(target.entries));
   if (from.data == a.data && !factored_at && skipped_columns == 0) return;
-  submit_install(target, [=, l = entries(in_code_layout(target.l_code))] {
+  submit_install(target, [=, l = entries(in_code_layout(target.panel_code))] {
     if (from.data != a.data) kernels::copy<T>(from, a);
     kernels::fill(padding, 0);
     if (!factored_at) return;

@@ -9,7 +9,7 @@
 namespace hotlu::codelets {
 namespace {
 
-/// There is no cheaper way to check a sum of bits than to make it twice.
+/// With checks on, the sum is computed twice: there is no cheaper way to check a sum of bits.
 void add_exactly(const Checks& checks, kernels::galois::Element factor, const Buffer& from,
                  const Buffer& to) {
   if (!checks.are_on()) return kernels::galois::add_multiple(factor, from.bytes(), to.bytes());
@@ -37,7 +37,7 @@ template <class T>
 ConstantTiles<T>::ConstantTiles(const std::vector<Part>& parts, const Priorities& priorities,
                                 runtime::Executor& executor, const Checks& checks)
     : TileColumns(priorities, executor, checks) {
-  constexpr Index kFewRows = 64;  // Padding would be much of such a matrix.
+  constexpr Index kFewRows = 64;  // Fewer rows get no padding, which would dominate them.
   for (const Part& part : parts) {
     const Index rows = part.rows < kFewRows ? part.rows : stride_for<T>(part.rows);
     const Buffer memory = add_columns(part.groups.size(), rows * part.width * Index{sizeof(T)});
@@ -90,7 +90,7 @@ Future<Buffer> ConstantTiles<T>::add(const RestoreColumn& source, const Term& te
   const Buffer to = sum ? *sum : runtime::allocate(from.size);
   return {to, submit_term(source, segment, [=, checks = checks(), starts = !sum] {
             if (starts) std::ranges::fill(to.bytes(), std::byte());
-            add_exactly(checks, term.exact, from, to);
+            add_exactly(checks, term.weights.exact, from, to);
           })};
 }
 

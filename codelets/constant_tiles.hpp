@@ -1,4 +1,4 @@
-// The tile columns of one rank that never change, so that their checksums can be sums of bits.
+// The tile columns of one rank that never change, and so can have exact, bitwise checksums.
 #pragma once
 
 #include "codelets/tile_columns.hpp"
@@ -13,21 +13,20 @@ class ConstantTiles : public TileColumns {
   /// Neighbouring groups whose tile columns have one shape, and lie side by side.
   struct Part {
     Range<Group> groups;
-    Index rows = 0;  ///< The most that any process row has.
+    Index rows = 0;  ///< The most rows that any process row has.
     Index width = 0;
   };
 
   ConstantTiles(const std::vector<Part>& parts, const Priorities& priorities,
                 runtime::Executor& executor, const Checks& checks);
 
-  /// Tile columns of one part, with at least its rows.
+  /// Tile columns of one Part. The view may have more rows than the Part asked for.
   View view(Range<Group> groups) const;
   View view(Group g) const { return view({g, g + 1}); }
 
   using TileColumns::sealed;
   void set_row(Row row) override;
   void wipe() override;
-  void drop_l_code(Group /*g*/) override {}
 
   RestoreColumn source(Group g, Step step, const runtime::Codelet& codelet) override {
     return own_column(g, step, codelet);

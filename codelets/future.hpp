@@ -10,10 +10,11 @@
 
 namespace hotlu::codelets {
 
-/// The end of a task, as the thread that drives the protocol sees it. By default it has come.
+/// The end of a task, as the thread that drives the protocol sees it. A new Completion counts as
+/// having ended.
 class Completion {
  public:
-  /// Makes it pending, until the callback that this returns is called.
+  /// Makes the Completion pending, until the callback that this returns is called.
   runtime::Callback expect() {
     waiting_ = std::make_shared<std::optional<std::vector<runtime::Callback>>>(std::in_place);
     return [waiting = waiting_] {
@@ -32,7 +33,7 @@ class Completion {
 };
 
 /// Buffers that a task fills. Later tasks on the same tile columns may use them at once, since
-/// those run in order. All else must wait until they are `ready`.
+/// such tasks run in order. All other readers must wait for `ready`.
 template <class T>
 struct Future {
   T value;

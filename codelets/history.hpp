@@ -10,8 +10,8 @@ namespace hotlu::codelets {
 
 /// The ranks of a process row can decode each other only if their columns stand at one step. A slot
 /// with a dead rank cannot go forward, but every rank can go back by itself: an update is undone
-/// from the panel and the rows that it was made of, which are kept for as long as it is in the
-/// window.
+/// from the panel and the rows that went into it, which are kept until all ranks have applied
+/// that step.
 class History {
  public:
   explicit History(bool is_kept = false) : is_kept_(is_kept) {}
@@ -26,7 +26,7 @@ class History {
     std::erase_if(entries_, [step](const Entry& entry) { return entry.step < step; });
   }
 
-  /// Afterwards no column has had this step, or a later one.
+  /// Undoes `step` and all later steps, on every column.
   void undo_from(Step step) {
     forget_before(step);
     for (; !entries_.empty(); entries_.pop_back()) entries_.back().undo();

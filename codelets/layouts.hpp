@@ -43,7 +43,7 @@ struct PanelPart {
   std::span<Index> pivots;
   kernels::View<T> summed;    ///< All rows, with their sums.
   kernels::View<T> factors;   ///< `diagonal` on top of `below`.
-  kernels::View<T> diagonal;  ///< L and U of the diagonal tile, if this process row has that.
+  kernels::View<T> diagonal;  ///< L and U of the diagonal tile. Empty in other process rows.
   kernels::View<T> below;
 
   PanelPart(const runtime::Buffer& part, const Tiling& tiling, Row row, Step k, Index sum_columns) {

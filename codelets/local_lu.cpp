@@ -2,7 +2,6 @@
 #include "codelets/local_lu.hpp"
 
 #include "codelets/panel_tasks.hpp"
-#include "codelets/tile_update.hpp"
 #include "kernels/blas.hpp"
 #include "kernels/unit_lower.hpp"
 
@@ -11,16 +10,16 @@ namespace {
 
 /// A panel, with what all of its updates need worked out once.
 template <class T>
-struct LuPanel : Panel {
-  explicit LuPanel(Panel base) : Panel(std::move(base)) {}
+struct LuPanel : PivotedPanel {
+  explicit LuPanel(Panel base) : PivotedPanel{std::move(base)} {}
 
-  kernels::View<const T> diagonal;  ///< On the root.
+  kernels::View<const T> diagonal;  ///< Only on the root: the rank with the diagonal tile.
   kernels::View<const T> l_below;
   kernels::View<const T> summed_below;
-  double size_below = 0;  ///< If the checks are on.
+  double size_below = 0;  ///< With checks on: the largest size of a row of `l_below`.
   std::vector<kernels::RowMove> moves;
   By<Row, std::vector<kernels::RowExchange>> exchanges;  ///< In each process row's row numbers.
-  std::optional<kernels::UnitLower<T>> lower;            ///< On the root.
+  std::optional<kernels::UnitLower<T>> lower;            ///< Only on the root.
 };
 
 template <class T>
@@ -28,7 +27,8 @@ std::shared_ptr<const LuPanel<T>> panel_of(const Update& update) {
   return std::static_pointer_cast<const LuPanel<T>>(update.panel);
 }
 
-/// A w = L (U w). Rounding in the sums would grow with inv(L), so they take no part in the solve.
+/// Solves for a tile of U, and checks A w = L (U w). The row sums take no part in the solve, since
+/// their rounding would grow with inv(L).
 template <class T>
 double solve_and_copy(const LuPanel<T>& panel, const SummedColumn<T>& column, kernels::View<T> tile,
                       kernels::View<T> copy) {
@@ -50,14 +50,15 @@ template <class T>
 std::shared_ptr<const Panel> LocalLu<T>::read_panel(Step k, const Buffers& segments) const {
   const auto panel = std::make_shared<LuPanel<T>>(Panel{k, runtime::concatenate(segments)});
   const PanelPart<T> part = tiles_.part_of(panel->part, k);
-  panel->pivots.assign(part.pivots.begin(), part.pivots.end());
+  const std::span<const std::byte> pivots = std::as_bytes(part.pivots);
+  panel->note.assign(pivots.begin(), pivots.end());
   panel->diagonal = part.diagonal;
   panel->l_below = part.below;
   panel->summed_below = part.summed.below(part.diagonal.rows);
   if (tiles_.checks().are_on()) panel->size_below = std::real(part.size_below());
   if (is_root(k)) panel->lower.emplace(part.diagonal);
 
-  kernels::Swaps swaps = kernels::resolve_swaps(panel->pivots);
+  kernels::Swaps swaps = kernels::resolve_swaps(part.pivots);
   panel->moves = std::move(swaps.moves);
   panel->exchanges = By<Row, std::vector<kernels::RowExchange>>(tiling_.process_rows);
   for (const kernels::RowExchange& exchange : swaps.exchanges) {
@@ -83,7 +84,8 @@ Future<Buffer> LocalLu<T>::copy_pivot_rows(const Update& update) {
         columns.renew_rows(as_matrix<T>(copy, a.cols));
       },
       rows.ready.expect());
-  // Not for this task, which changes nothing, but for the rows that will come in their place.
+  // `multiply` later overwrites the pivot rows. The undo is noted here, where their copy is at
+  // hand.
   tiles_.note_undo(panel->step, update.groups, [a, copy = rows.value, panel, row = tiles_.row()] {
     kernels::scatter_rows<T>(as_matrix<T>(copy, a.cols), panel->exchanges[row], a);
   });

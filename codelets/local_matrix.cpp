@@ -14,7 +14,7 @@ LocalMatrix<T>::LocalMatrix(const Tiling& tiling, const Priorities& priorities,
       tiling_(tiling),
       stride_(stride_for<T>(tiling.local_rows(Row(0)))),
       memory_(add_columns(tiling.groups().size(), stride_ * width() * Index{sizeof(T)})),
-      l_codes_(tiling.groups().size()) {}
+      panel_codes_(tiling.groups().size()) {}
 
 template <class T>
 void LocalMatrix<T>::claim_memory(Row row, Index panels, bool with_tiles) {
@@ -27,7 +27,7 @@ void LocalMatrix<T>::claim_memory(Row row, Index panels, bool with_tiles) {
 template <class T>
 void LocalMatrix<T>::set_row(Row row) {
   row_ = row;
-  for (Buffer& code : l_codes_) code = {};
+  for (Buffer& code : panel_codes_) code = {};
   unseal_all();
 }
 
@@ -52,7 +52,7 @@ kernels::View<T> LocalMatrix<T>::in_column_layout(const Buffer& column) const {
 
 template <class T>
 SummedColumn<T> LocalMatrix<T>::summed(const RestoreColumn& column) const {
-  return {checks(), column, in_column_layout(column.entries), in_code_layout(column.l_code),
+  return {checks(), column, in_column_layout(column.entries), in_code_layout(column.panel_code),
           tiling_.nb};
 }
 

@@ -8,9 +8,9 @@ namespace hotlu::codelets {
 
 /// The tiles of one rank, as one column-major array, so that a task can span many of them.
 ///
-/// A checksum column codes U in its own rows. While its group is being factored the code of L
-/// grows beside it; at the group's end all but the diagonal block of that moves into the rows
-/// below, where the code of U is zero.
+/// A checksum column codes U in its own rows. While its group is being factored, the code of L (the
+/// `panel_code`) grows in a separate buffer. At the group's end the code of L moves into the rows
+/// below the diagonal block, where the code of U is zero. Only its diagonal block stays apart.
 template <class T>
 class LocalMatrix final : public TileColumns {
  public:
@@ -24,7 +24,7 @@ class LocalMatrix final : public TileColumns {
 
   /// A tile column as the rank in process row `row` holds it.
   View view(Row row, Group g) const { return entries(with_sums(row, {g, g + 1})); }
-  /// Several, each with its row sums in front.
+  /// Neighbouring tile columns, each with its row sums in front.
   View with_sums(Row row, Range<Group> groups) const;
   SummedColumn<T> summed(Group g) { return summed(source(g, Step(0), kCheck)); }
   PanelPart<T> part_of(const Buffer& panel, Step k) const {
@@ -40,7 +40,7 @@ class LocalMatrix final : public TileColumns {
 
   /// Adds weight * L to the code of L that the checksum column of the panel's group carries.
   Completion code_l(const Panel& panel, double weight);
-  void drop_l_code(Group g) override { l_codes_[g] = {}; }
+  void drop_panel_code(Group g) override { panel_codes_[g] = {}; }
   RestoreColumn source(Group g, Step step, const runtime::Codelet& codelet) override;
   Future<Buffer> add(const RestoreColumn& source, const Term& term, Segment segment,
                      std::optional<Buffer> sum) override;
@@ -65,7 +65,7 @@ class LocalMatrix final : public TileColumns {
   Tiling tiling_;
   Index stride_;
   Buffer memory_;
-  By<Group, Buffer> l_codes_;
+  By<Group, Buffer> panel_codes_;
 };
 
 }  // namespace hotlu::codelets

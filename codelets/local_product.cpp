@@ -1,7 +1,6 @@
 #include "codelets/local_product.hpp"
 
 #include "codelets/layouts.hpp"
-#include "codelets/tile_update.hpp"
 #include "hotlu/detail/assert.hpp"
 #include "kernels/blas.hpp"
 #include "kernels/elementwise.hpp"
@@ -17,7 +16,7 @@ Range<Group> next_groups(Range<Group> before, const Tiling& cols) {
   return {before.last, before.last + cols.groups().size()};
 }
 
-/// The same for a tile and for a packed copy of it.
+/// Goes column by column, so that a tile and a packed copy of it have the same digest.
 template <class T>
 Digest digest_of(kernels::View<T> tile) {
   Digest all = 0;
@@ -92,9 +91,9 @@ void LocalProduct<T>::wipe() {
 }
 
 template <class T>
-void LocalProduct<T>::flip(Group g, Index bit) {
+void LocalProduct<T>::tamper(Group g, const std::function<void(AnyView)>& change) {
   const bool has_c = progress_.contains(g) && !c(this->row(), g).empty();
-  TileColumns::flip(has_c ? group_of_c(g) : g, bit);
+  TileColumns::tamper(has_c ? group_of_c(g) : g, change);
 }
 
 template <class T>

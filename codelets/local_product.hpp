@@ -1,4 +1,4 @@
-// The tasks of C = A B on one rank. ft/product/gemm.hpp puts those of a step together.
+// The tasks of C = A B on one rank. ft/product/gemm.hpp makes a step of them.
 #pragma once
 
 #include <map>
@@ -7,62 +7,63 @@
 
 namespace hotlu::codelets {
 
-/// The coded groups are those of A, and then those of B, with the matrix to add below it.
+/// The groups under the erasure code are A's, then B's. Any matrix to add is stored below B.
 ///
-/// Each tile column of B has one of C beside it, which no code covers, since a sum of numbers would
-/// round. A tile column of C begins as zeros with whichever step reaches it first.
+/// Beside each tile column of B lies a tile column of C. C has no checksums, since a floating-point
+/// sum would round. A tile column of C starts from zero at the first step that reaches it.
 template <class T>
 class LocalProduct final : public ConstantTiles<T> {
  public:
   using View = kernels::View<T>;
 
-  /// C has the rows of `rows` and the columns of `cols`, and `inner` is the columns of A.
+  /// `rows` and `cols` tile the rows and columns of C, and `inner` tiles the columns of A.
   LocalProduct(const Tiling& rows, const Tiling& inner, const Tiling& cols, bool adds,
                const Priorities& priorities, runtime::Executor& executor, const Checks& checks);
 
-  // Tile columns as this process row holds them. All but A's go by the group of B.
+  // Tile columns as a process row holds them. `a` takes a group of A, and the others a group of B.
   View a(Row row, Group g) const { return this->view(g).top(rows_.rows_without_padding(row)); }
   View b(Row row, Group g) const { return this->view(g).top(inner_.rows_without_padding(row)); }
   View added(Row row, Group g) const;
   View c(Row row, Group g) const;
   /// The rank's own number for the tile column of C beside a group of B.
   Group group_of_c(Group g) const { return g + cols_.groups().size(); }
-  /// The columns of A in step k.
+  /// How many columns of A step k uses.
   Index depth(Step k) const { return std::min(inner_.nb, inner_.n - inner_.first_index(k)); }
 
-  /// Returns this process row's part of tile column k of A. With checks on, its row sums come
-  /// before it, and the largest size of a row after it.
+  /// Returns this process row's part of tile column k of A. With checks on, the row sums come
+  /// first in the buffer, and the largest size of a row comes last.
   Future<Buffer> copy_panel(Step k);
-  /// On the rank that holds tile row k of B.
+  /// Copies tile row k of B for the slot. Only the rank that holds that tile row calls this.
   Future<Buffer> copy_row_of_b(const Update& update);
-  /// Does nothing to columns that have had the step, so a step that is taken again needs no
-  /// undoing.
+  /// Adds step k's term to C. Columns that have that term already are skipped, so a step can be
+  /// repeated after a failure with no undoing.
   Completion multiply(const Update& update, Buffer row_of_b);
 
-  /// After the last step: a tile column of C lacks the steps before this one.
+  /// After the last step: the first step that a tile column of C has had. Earlier
+  /// steps are missing.
   Step first_step(Group g) const;
-  /// Adds the product of these steps, which end at `first_step`.
+  /// Adds to a tile column of C the terms of missed `steps`, which must end at `first_step`.
   void add_earlier_steps(Group g, Range<Step> steps, Buffer product);
 
   using TileColumns::sealed;
   SummedColumn<T> summed(Group g) const;
   void set_row(Row row) override;
   void wipe() override;
-  void flip(Group g, Index bit) override;
+  void tamper(Group g, const std::function<void(AnyView)>& change) override;
 
  private:
   /// A tile column of C that has begun.
   struct Progress {
     Range<Step> steps;
-    /// With checks on, a Digest for each of the rank's tiles of B, so that a change in one is found
-    /// before it reaches another rank.
+    /// With checks on, a Digest for each of the rank's tiles of B, so that a corrupted tile is
+    /// found before it reaches another rank.
     Buffer digests_of_b;
   };
 
   std::shared_ptr<const SealedColumn> sealed(const RestoreColumn& column) const override;
   Range<Group> groups_of_c(Range<Group> groups) const;
   Progress& begin(Group g, Step k);
-  /// With their row sums.
+  /// The view includes the row sums.
   View columns_of_c(const Update& update) const;
 
   Tiling rows_;

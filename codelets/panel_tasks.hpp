@@ -1,6 +1,6 @@
 // The `panel` tasks of LocalLu. With several process rows the pivots are chosen by a tournament
 // (Grigori, Demmel and Xiang, 2011): partial pivoting picks nb candidates from each set of rows,
-// and again from those, until nb are left.
+// and again from the winners, until nb are left.
 #pragma once
 
 #include <mutex>
@@ -8,7 +8,6 @@
 
 #include "codelets/layouts.hpp"
 #include "codelets/local_lu.hpp"
-#include "codelets/panel_check.hpp"
 #include "kernels/blas.hpp"
 #include "kernels/elementwise.hpp"
 #include "kernels/panel.hpp"
@@ -72,7 +71,7 @@ Index count_rows(const Buffers& sets, Index nb) {
   return rows;
 }
 
-/// One round of the tournament. Among equals, the earlier set wins.
+/// One round of the tournament. In a tie, the row from the earlier set wins.
 template <class T>
 void choose(const Buffers& sets, Index nb, const Checks& checks,
             const kernels::ParallelFor& parallel_for, const Buffer& chosen,
@@ -86,11 +85,12 @@ void choose(const Buffers& sets, Index nb, const Checks& checks,
     numbers.insert(numbers.end(), set.numbers.begin(), set.numbers.end());
   }
   take_rows<T>(
-      stacked, best_rows<T>(stacked, PanelCheck<T>::fresh(checks, stacked), parallel_for, factors),
+      stacked, best_rows<T>(stacked, PanelCheck<T>(checks, stacked), parallel_for, factors),
       [&](Index row) { return numbers[static_cast<std::size_t>(row)]; }, chosen);
 }
 
-/// The exchanges of panel k that take a row from this process row, by the rank's rows of the panel.
+/// The exchanges of panel k that take a row from this process row. The rows are numbered within the
+/// rank's part of the panel.
 inline std::vector<kernels::RowExchange> own_exchanges(std::span<const Index> pivots,
                                                        const Tiling& tiling, Row row, Step k) {
   std::vector<kernels::RowExchange> own;
@@ -102,7 +102,7 @@ inline std::vector<kernels::RowExchange> own_exchanges(std::span<const Index> pi
   return own;
 }
 
-/// Turns a rank's rows of a panel back into those of the column, from what factor_diagonal gave.
+/// Undoes the factorization of a rank's rows of a panel. `diagonal` is what factor_diagonal gave.
 template <class T>
 void unfactor(kernels::View<T> a, const Buffer& diagonal, const Tiling& tiling, Row row, Step k) {
   const Index nb = tiling.nb;
@@ -120,8 +120,8 @@ void unfactor(kernels::View<T> a, const Buffer& diagonal, const Tiling& tiling, 
     kernels::copy<T>(pivot_rows.below(swap.rises_to), a.below(swap.row).top(1));
 }
 
-/// Puts the rank's rows of a finished panel into its part, from which they are checked and summed.
-/// `finish` first does what is left to do on a block of the rows below the diagonal tile.
+/// Copies the rank's rows of a finished panel into `part`, and checks and sums the copy. `finish`
+/// is first called on each block of rows below the diagonal tile, to complete that block.
 template <class T, class Finish>
 void publish(kernels::View<T> summed, const SummedColumn<T>& column, const PanelCheck<T>& check,
              const PanelPart<T>& part, const kernels::ParallelFor& parallel_for,

@@ -11,7 +11,7 @@ namespace hotlu::codelets {
 
 using RowList = std::span<const std::int32_t>;
 
-/// Rows of a tile column, and for each the row of the sums that it goes with.
+/// Rows of a tile column, each paired with the row of the running sums that it adds to.
 struct RowPairs {
   RowList of_column;
   RowList of_sums;
@@ -36,7 +36,7 @@ struct SelectedRows {
     copy = allocate_matrix<T>(view.rows, view.cols);
     view = as_matrix<T>(copy, a.cols);
     T* next = copy.as<T>();
-    // The rows come in no order, so a column of which most lines are needed is fetched ahead.
+    // The rows are unordered, so prefetch the next column if most of its cache lines are needed.
     constexpr Index kLine = 64 / sizeof(T);
     const auto [first, last] = std::ranges::minmax(rows);
     const bool is_dense = view.rows * kLine >= last - first;

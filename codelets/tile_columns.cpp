@@ -54,8 +54,9 @@ void TileColumns::check_all() {
     submit_urgent(kCheck, Step(0), {g, g + 1}, [column = sealed(g)] { column->check(); });
 }
 
-void TileColumns::flip(Group g, Index bit) {
-  submit_urgent(kCheck, Step(0), {g, g + 1}, [column = sealed(g), bit] { column->flip(bit); });
+void TileColumns::tamper(Group g, const std::function<void(AnyView)>& change) {
+  submit_urgent(kCheck, Step(0), {g, g + 1},
+                [column = sealed(g), change] { change(column->all_entries()); });
 }
 
 void TileColumns::unseal_all() {
@@ -64,7 +65,8 @@ void TileColumns::unseal_all() {
     submit_urgent(kCheck, Step(0), {g, g + 1}, [seal = seals_[g]] { *seal = {}; });
 }
 
-// A sum counts only with its last segment. A check after that covers all that was read.
+// A sum counts only once its last segment has come, so one check of the source at that point covers
+// all segments.
 Completion TileColumns::submit_term(const RestoreColumn& source, Segment segment, Callback body) {
   return submit(source,
                 [body = std::move(body), column = sealed(source), is_last = segment.is_last()] {
@@ -110,14 +112,14 @@ void TileColumns::move_beside(RestoreColumn& column) {
 RestoreColumn TileColumns::snapshot(const RestoreColumn& source) {
   RestoreColumn copy = source;
   move_beside(copy);
-  copy.l_code = runtime::allocate(source.l_code.size);
+  copy.panel_code = runtime::allocate(source.panel_code.size);
   executor_.submit({source.codelet,
                     source.step,
                     priorities_.level(priorities_.rebuild, true),
                     {source.handle, copy.handle},
                     [source, copy] {
                       runtime::copy(source.entries, copy.entries);
-                      runtime::copy(source.l_code, copy.l_code);
+                      runtime::copy(source.panel_code, copy.panel_code);
                       *copy.seal = *source.seal;
                     }});
   return copy;

@@ -1,8 +1,7 @@
 // A rank's tile columns, whatever they hold, and the way in which tasks are submitted on them.
 #pragma once
 
-#include "codelets/seals.hpp"
-#include "codelets/tiles.hpp"
+#include "codelets/checks.hpp"
 #include "kernels/row_blocks.hpp"
 
 namespace hotlu::codelets {
@@ -14,7 +13,7 @@ class TileColumns : public Tiles {
 
   const Priorities& priorities() const { return priorities_; }
   const Checks& checks() const { return checks_; }
-  /// The matrix columns in front of a tile column that takes updates, which hold its row sums.
+  /// How many matrix columns of row sums lie in front of a tile column that takes updates.
   Index sum_columns() const { return checks_.are_on() ? 1 : 0; }
   Row row() const { return row_; }
   Range<Group> groups() const { return handles_.ids(); }
@@ -27,7 +26,7 @@ class TileColumns : public Tiles {
   void submit(const runtime::Codelet& codelet, Step step, int level,
               std::initializer_list<Range<Group>> runs, Callback body, Callback done = {},
               bool continues = false);
-  /// The same, for a task that goes before all that can wait.
+  /// Submits a task at the priority of a panel.
   void submit_urgent(const runtime::Codelet& codelet, Step step, Range<Group> groups,
                      Callback body);
   /// Enters in the history a task that reverses the latest change.
@@ -37,15 +36,15 @@ class TileColumns : public Tiles {
   }
   /// Lets a task share a loop with the rank's idle workers.
   kernels::ParallelFor parallel_for() const;
-  /// No task changes the tiles until the result is let go, so any thread may read them.
+  /// No task changes the tiles until the handle is released, so any thread may read them.
   runtime::Handle hold() { return executor_.hold(handles_.items); }
 
-  /// The rank's own column, for a task on it or while it is held.
+  /// The rank's own column with its seal. Use it in a task on that column, or during `hold`.
   std::shared_ptr<const SealedColumn> sealed(Group g) { return sealed(source(g, Step(0), kCheck)); }
 
   void seal(Group g) override;
   void check_all() override;
-  void flip(Group g, Index bit) override;
+  void tamper(Group g, const std::function<void(AnyView)>& change) override;
   RestoreColumn snapshot(const RestoreColumn& source) override;
 
  protected:
@@ -53,7 +52,7 @@ class TileColumns : public Tiles {
       : priorities_(priorities), executor_(executor), checks_(std::move(checks)) {}
   ~TileColumns() override;
 
-  /// An odd number of cache lines, so that the columns of a tile do not share cache sets.
+  /// A leading dimension of an odd number of cache lines, so that columns do not share cache sets.
   template <class T>
   static Index stride_for(Index rows) {
     constexpr Index kLine = std::max<Index>(64 / sizeof(T), 8);
@@ -62,12 +61,12 @@ class TileColumns : public Tiles {
   /// Appends tile columns that lie side by side, and returns their memory.
   Buffer add_columns(Index count, Index bytes_each);
   RestoreColumn own_column(Group g, Step step, const runtime::Codelet& codelet) const;
-  /// Gives a column memory of its own, in place of the rank's.
+  /// Points `column` at newly allocated memory, in place of the rank's own tile column.
   void move_beside(RestoreColumn& column);
   Completion submit(const RestoreColumn& column, Callback body);
 
   virtual std::shared_ptr<const SealedColumn> sealed(const RestoreColumn& column) const = 0;
-  /// The columns hold nothing that can be checked.
+  /// Forgets all seals, since the columns no longer hold what was sealed.
   void unseal_all();
   // The tasks of `add`, `store` and `install`, with their checks.
   Completion submit_term(const RestoreColumn& source, Segment segment, Callback body);

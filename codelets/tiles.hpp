@@ -1,14 +1,17 @@
-// A rank's share of the matrix, as the protocol sees it: with no scalar type.
+// A rank's part of a matrix as the protocol sees it, with no scalar type and no algorithm.
 #pragma once
 
+#include <map>
 #include <memory>
 #include <optional>
+#include <variant>
 #include <vector>
 
 #include "codelets/codelets.hpp"
 #include "codelets/future.hpp"
 #include "codelets/history.hpp"
 #include "kernels/galois.hpp"
+#include "kernels/view.hpp"
 #include "runtime/tiling.hpp"
 
 namespace hotlu::codelets {
@@ -18,38 +21,41 @@ using runtime::Callback;
 
 struct Seal;
 
-/// One process row's part of a finished panel. It never changes. An algorithm may derive from it.
+/// The few bytes of a panel that the solves need and the tiles do not hold, such as LU's pivots.
+using PanelNote = std::vector<std::byte>;
+using PanelNotes = std::map<Step, PanelNote>;
+
+/// One process row's part of a finished panel, which never changes. An algorithm may derive from
+/// this struct.
 struct Panel {
   Step step;
   Buffer part;
-  std::vector<Index> pivots;  ///< Counted from the diagonal tile's first row.
-  /// The process rows, other than the diagonal tile's, that hold a pivot row.
-  std::vector<Row> pivot_holders;
+  PanelNote note;
 };
 
-/// Neighbouring tile columns of one rank, which a panel is applied to in one go.
+/// Neighbouring tile columns of one rank, to which a panel is applied in one go.
 struct Update {
   std::shared_ptr<const Panel> panel;
   Range<Group> groups;
-  bool ends_in_padding = false;  ///< The last matrix columns are zero in all rows that matter.
+  bool ends_in_padding = false;  ///< The last matrix columns are zero padding, and are skipped.
   bool is_checksum = false;
-  bool urgent = false;
-  Index pieces = 1;  ///< So many tasks at most, between which more urgent ones get their turn.
+  bool urgent = false;  ///< A panel or a restore waits for this update.
+  Index pieces = 1;     ///< The most tasks to cut the update into, so that urgent tasks get a turn.
 };
 
-/// Into how many tasks an update of so many rows is cut. Each packs its tile row anew, so none is
-/// short.
+/// The number of tasks for an update of `rows` rows. Each task packs the tile row anew, so a task
+/// gets at least four tiles.
 inline Index count_pieces(const Tiling& tiling, const Update& update, Index rows) {
   return std::clamp(rows / (4 * tiling.nb), Index{1}, update.pieces);
 }
 
-/// A tile column of `group` as it stands before `step`, with its code of L, in a restore.
+/// A source or the target of a restore: a tile column of `group` as it stands before `step`.
 struct RestoreColumn {
   Group group;
   Step step;
-  const runtime::Codelet* codelet = nullptr;  ///< Of the tasks on it.
+  const runtime::Codelet* codelet = nullptr;  ///< The kind of the tasks on this column.
   Buffer entries;
-  Buffer l_code;
+  Buffer panel_code;  ///< Of a checksum: the weighted sum of its group's finished panels.
   runtime::Handle handle;
   std::shared_ptr<Seal> seal;
 };
@@ -59,63 +65,73 @@ struct Segment {
   Index number = 0;
   Index count = 1;
 
-  /// Its portion of so many items.
+  /// This segment's part of the indices from 0 up to `items`.
   Range<Index> of(Index items) const {
     return {number * items / count, (number + 1) * items / count};
   }
   bool is_last() const { return number + 1 == count; }
 };
 
-/// How one slot's column counts in a sum. U and L have a code each, and so a coefficient each.
-struct Term {
-  std::optional<Step> factored_at;  ///< Set if the column was a panel.
-  double u = 0;
-  double l = 0;
+/// The coefficients of one share (a tile column or a checksum) in the sum that restores another
+/// share. ft/coding/group_code.hpp explains why there are three.
+struct Weights {
+  double by_vector = 0;                ///< For the entries that updates have worked on.
+  double by_position = 0;              ///< For what finished panels have left in the matrix.
   kernels::galois::Element exact = 0;  ///< In a group that never changes.
 };
 
-/// The rank has one tile column for each group. Functions only submit tasks.
+/// How one slot's tile column counts in a restore's sum.
+struct Term {
+  std::optional<Step> factored_at;  ///< Set if the column has been a panel.
+  Weights weights;
+};
+
+#define HOTLU_OR_VIEW_OF(T) , kernels::View<T>
+using AnyView = std::variant<std::monostate HOTLU_FOR_EACH_SCALAR(HOTLU_OR_VIEW_OF)>;
+
+/// The rank has one tile column for each group. The functions only submit tasks.
 class Tiles {
  public:
   virtual ~Tiles() = default;
 
-  /// Takes up a process row; what was held before is forgotten.
+  /// The rank takes up a process row, and forgets the columns that it held.
   virtual void set_row(Row row) = 0;
   /// Turns every tile into NaN.
   virtual void wipe() = 0;
 
-  // These do nothing where there are no numbers to check.
-
-  /// Takes a column as it stands to be right. Later checks hold it against that.
+  /// Records a column's present contents as correct, for later checks to compare with.
   virtual void seal(Group /*g*/) {}
   /// Checks every column that is sealed.
   virtual void check_all() {}
-  /// Flips a bit of one large entry, for an injected failure.
-  virtual void flip(Group /*g*/, Index /*bit*/) {}
+  /// A hook for tests: has `change` work on a column's entries, behind the back of the checks.
+  virtual void tamper(Group /*g*/, const std::function<void(AnyView)>& /*change*/) {}
 
-  /// Forgets the code of L that a checksum carries, when that takes the place of a tile column.
-  virtual void drop_l_code(Group g) = 0;
+  /// Frees the sum of its group's panels that a checksum holds, once it replaces a tile column.
+  virtual void drop_panel_code(Group /*g*/) {}
 
-  /// The rank's own column, once all its tasks before `step`, and no later ones, are submitted.
+  /// The rank's own column. Exactly its tasks of the steps before `step` must have been submitted.
   virtual RestoreColumn source(Group g, Step step, const runtime::Codelet& codelet) = 0;
-  /// A copy of it, so that the column can go on.
+  /// Copies a source, so that the rank's own column can take further updates.
   virtual RestoreColumn snapshot(const RestoreColumn& source) = 0;
-  /// Adds the source's term to a segment of a sum, or starts one with it.
+  /// Adds the source's term to a segment of a sum. With no `sum`, the term begins a new sum.
   virtual Future<Buffer> add(const RestoreColumn& source, const Term& term, Segment segment,
                              std::optional<Buffer> sum) = 0;
 
-  /// Room for a sum, in the rank's own column or, if that is still needed, beside it.
+  /// Room for a sum: the rank's own column, or new memory `beside` it if the column is still
+  /// needed.
   virtual RestoreColumn target(Group g, Step step, const runtime::Codelet& codelet,
                                bool beside) = 0;
-  /// Segments come in any order.
+  /// Segments come in any order. `is_last` says that all others have been stored.
   virtual Completion store(const RestoreColumn& target, Segment segment, Buffer sum,
                            bool is_last) = 0;
-  /// Makes a finished sum the rank's column: the panel `factored_at`, or else a checksum. If
-  /// updates are going to skip its padding, that is made exactly zero, as its row sums assume.
+  /// Makes a finished sum the rank's column. The last `skipped_columns` matrix columns are padding
+  /// that updates will skip. They are made exactly zero, as the row sums assume.
   virtual void install(const RestoreColumn& target, std::optional<Step> factored_at,
                        Index skipped_columns) = 0;
 
   History history;
+  /// The notes of the panels that the rank has seen. A restored column brings its group's notes.
+  PanelNotes notes;
 };
 
 }  // namespace hotlu::codelets

@@ -1,5 +1,6 @@
-# From the bottom. Each layer uses the one before it.
-foreach(layer coding membership plan recovery schedule injection session program matrix lu product api)
+# From the bottom. Each layer's own CMakeLists.txt says which earlier layers it uses.
+foreach(layer coding membership plan recovery schedule session injection program matrix solve lu
+              product job api)
   add_subdirectory(${layer})
 endforeach()
 

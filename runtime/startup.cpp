@@ -22,7 +22,9 @@ namespace hotlu::runtime {
 namespace {
 
 constexpr const char* kScheduler = "prio";
-constexpr Index kRoomToStart = 100 << 20;  // Bytes. Less than the buffer that OpenBLAS maps next.
+/// The bytes that must be available before StarPU starts. OpenBLAS maps more than this right
+/// afterwards, so the test refuses no run that could have worked.
+constexpr Index kRoomToStart = 100 << 20;
 
 std::vector<MPI_Comm> transfer_communicators;
 

@@ -8,6 +8,7 @@
 #include "apps/cli/rank_runner.hpp"
 #include "apps/formats/matrix_file.hpp"
 #include "apps/formats/matrix_writer.hpp"
+#include "hotlu/detail/requests.hpp"
 
 namespace hotlu::cli {
 namespace {
@@ -26,12 +27,8 @@ struct OperandFile {
                        cols(), file.remarks().empty() ? "" : " (" + file.remarks() + ')');
   }
 
-  template <class T>
-  Operand<T> operand(Complex factor) const {
-    Operand<T> result{file.matrix<T>(), transposed ? Transform::transpose : Transform::none,
-                      factor.real()};
-    if constexpr (!std::is_floating_point_v<T>) result.factor = factor;
-    return result;
+  requests::Term term(const requests::Name& name, Complex factor) const {
+    return {name, transposed ? Transform::transpose : Transform::none, factor};
   }
 
   formats::MatrixFile file;
@@ -73,7 +70,7 @@ Files files_of(const MultiplyRequest& request) {
   return {{request.a.path, request.b.path, request.add.path}, {request.output}};
 }
 
-/// Only the rank that writes C gets all of it. If that dies, the next one reads it anew.
+/// Only the rank that writes C gets all of C. If that rank dies, the next rank reads C anew.
 template <class T>
 std::string prepare_output(RankRunner& runner, const Protected<T>& c, const std::string& output) {
   constexpr Index kEntriesAtOnce = 1 << 22;
@@ -104,13 +101,16 @@ template <class T>
 Outcome multiply(RankRunner& runner, const ProductFiles& files, const MultiplyRequest& request) {
   const JobOptions& job = request.job;
   const Options options = options_for(job, runner.layout());
-  const Operand<T> a = files.a.operand<T>(1);
-  const Operand<T> b = files.b.operand<T>(request.alpha);
+  requests::Inputs<T> inputs{{"A", files.a.file.matrix<T>()}, {"B", files.b.file.matrix<T>()}};
+  requests::Multiply product{
+      {files.a.term("A", 1), files.b.term("B", request.alpha)}, options, "C"};
+  if (files.c) {
+    inputs["C0"] = files.c->file.matrix<T>();
+    product.terms.push_back(files.c->term("C0", request.beta));
+  }
   runner.begin_events();
   runner.observer().begin_bar(workload_of(files.shape));
-  Computed<T> c =
-      files.c ? runner.solver().multiply_add(a, b, files.c->operand<T>(request.beta), options)
-              : runner.solver().multiply(a, b, options);
+  requests::Answer<T> c = requests::Runner::run<T>(runner.solver(), inputs, {product});
   runner.observer().end_bar();
 
   Outcome outcome{.output = request.output};

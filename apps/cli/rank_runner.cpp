@@ -10,6 +10,7 @@
 #include "apps/launcher/machine.hpp"
 #include "apps/launcher/verdict.hpp"
 #include "apps/trace/merge.hpp"
+#include "hotlu/detail/requests.hpp"
 
 namespace hotlu::cli {
 namespace {
@@ -156,36 +157,42 @@ bool RankRunner::has_room_for_mixed(const SystemSize& shape, Options options) {
 }
 
 template <class T>
-Solution<T> RankRunner::solve(const Matrix<T>& a, const SystemSize& shape, Options options,
-                              const std::function<Matrix<T>()>& make_b,
-                              const SolveOptions& solve_options) {
+Solution<T> RankRunner::solve(const Matrix<T>& a, const std::optional<Matrix<T>>& b,
+                              const SystemSize& shape, Options options,
+                              SolveOptions solve_options) {
+  using namespace requests;
   const bool wants_mixed = job_.precision == Precision::mixed;
   options.mixed_precision = wants_mixed && has_room_for_mixed(shape, options);
-  SolveOptions asked = solve_options;
-  asked.refine = asked.refine || wants_mixed;  // Also where there was no room for it.
-  observer_.begin_bar(workload_of(shape));
-  Solution<T> solution{solver_.factor(a, options)};
-  observer_.end_bar();
-  try {
-    if (solution.status == Status::solved) solution = solver_.solve(make_b(), asked);
-  } catch (const Error& error) {
-    solution.status = error.status();
-    solution.message = error.what();
+  if (wants_mixed) solve_options.refine = true;  // Also if there was no room for mixed precision.
+
+  Inputs<T> inputs{{"A", a}};
+  std::vector<requests::Request> list{Factor{"A", options, "factors"}};
+  if (b) {
+    inputs["B"] = *b;
+  } else {
+    inputs["ones"] = Generated<T>{shape.n, 1, [](Index, Index, Block<T> block) {
+                                    std::fill_n(block.data, block.rows, T{1});
+                                  }};
+    list.emplace_back(Apply{"factors", "ones", "B"});
   }
+  list.emplace_back(Solve{"factors", "B", solve_options, "X"});
+
+  observer_.begin_bar(workload_of(shape));
+  Solution<T> solution = Runner::run<T>(solver_, inputs, list, [&] { observer_.end_bar(); });
   require_reportable(solution);
   if (wants_mixed && !options.mixed_precision) solution.fell_back = true;
   return solution;
 }
 
-#define INSTANTIATE(T)                                                                 \
-  template Solution<T> RankRunner::solve(const Matrix<T>&, const SystemSize&, Options, \
-                                         const std::function<Matrix<T>()>&, const SolveOptions&);
+#define INSTANTIATE(T)                                                                      \
+  template Solution<T> RankRunner::solve(const Matrix<T>&, const std::optional<Matrix<T>>&, \
+                                         const SystemSize&, Options, SolveOptions);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 Solution<double> RankRunner::solve_random(Index n, const Options& options, double threshold) {
   const auto solve_in = [&]<class T>(T) {
-    return solve<T>(formats::rounded<T>(hpl::random_matrix(n), "A"), {n}, options,
-                    [n] { return formats::rounded<T>(hpl::random_right_hand_side(n), "b"); },
+    return solve<T>(formats::rounded<T>(hpl::random_matrix(n), "A"),
+                    formats::rounded<T>(hpl::random_right_hand_side(n), "b"), {n}, options,
                     {.refine = false, .threshold = threshold});
   };
   if (job_.precision != Precision::single) return solve_in(double());

@@ -64,12 +64,11 @@ class RankRunner {
   /// user gave stays. One rank reads the file for all; if it is damaged, that rank warns.
   NbSource apply_tuning(Index n, Options& options);
 
-  /// Factors A and, unless that fails, solves for the B that `make_b` then gives. Mixed precision
-  /// falls back at once if there is no room for it. Throws if the
-  /// status is none that a report can hold.
+  /// Factors A and solves for B, or with no B, for A times a column of ones. Mixed precision falls
+  /// back at once if there is no room for it. Throws if the status is one that no report can hold.
   template <class T>
-  Solution<T> solve(const Matrix<T>& a, const SystemSize& shape, Options options,
-                    const std::function<Matrix<T>()>& make_b, const SolveOptions& solve_options);
+  Solution<T> solve(const Matrix<T>& a, const std::optional<Matrix<T>>& b, const SystemSize& shape,
+                    Options options, SolveOptions solve_options);
 
   /// Solves HPL's system in the job's precision, without refinement unless that is mixed.
   Solution<double> solve_random(Index n, const Options& options, double threshold);

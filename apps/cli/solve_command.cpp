@@ -20,7 +20,7 @@ template <class T>
 struct System {
   SystemSize shape;
   Matrix<T> a;
-  std::function<Matrix<T>()> make_b;  ///< Called once A is factored.
+  std::optional<Matrix<T>> b;  ///< If absent, B is A times a column of ones.
   bool refine = false;
   bool estimate_condition = false;
   /// The lines of the summary that are peculiar to this system.
@@ -54,7 +54,8 @@ Generated<T> in_memory(Index rows, std::vector<T> entries) {
           }};
 }
 
-/// So that a fault in B shows now, and not after the factorization. Text is not parsed again.
+/// Reads all of B, so that a fault in it shows now and not after the factorization. A B that had to
+/// be parsed is then kept in memory.
 template <class T>
 Generated<T> read_once(const Matrix<T>& b, Solver& solver) {
   if (const auto* const text = std::get_if<Streamed<T>>(&b))
@@ -82,12 +83,8 @@ System<T> system_in(const SystemFiles& files, bool refine, RankRunner& runner) {
   const Index n = files.shape.n;
   System<T> system{files.shape, files.a.matrix<T>(), {}, refine, true};
   if (files.b) {
-    system.make_b = [b = read_once(files.b->right_hand_sides<T>(n), runner.solver())] { return b; };
+    system.b = read_once(files.b->right_hand_sides<T>(n), runner.solver());
   } else {
-    system.make_b = [&runner, n] {
-      const Matrix<T> ones = in_memory(n, std::vector<T>(static_cast<std::size_t>(n), T{1}));
-      return in_memory(n, runner.solver().multiply(ones));
-    };
     system.remarks = distance_from_ones<T>;
   }
   return system;
@@ -108,7 +105,7 @@ template <class T>
 System<T> random_system(Index n) {
   return {.shape = {n},
           .a = formats::rounded<T>(hpl::random_matrix(n), "A"),
-          .make_b = [n] { return formats::rounded<T>(hpl::random_right_hand_side(n), "b"); },
+          .b = formats::rounded<T>(hpl::random_right_hand_side(n), "b"),
           .remarks = hpl_norms<T>};
 }
 
@@ -121,7 +118,7 @@ Outcome solve(RankRunner& runner, const System<T>& system, const JobOptions& job
   const NbSource nb_source = runner.apply_tuning(n, options);
   runner.begin_events();
   const Solution<T> solution =
-      runner.solve<T>(system.a, system.shape, options, system.make_b, {.refine = system.refine});
+      runner.solve<T>(system.a, system.b, system.shape, options, {.refine = system.refine});
 
   Outcome outcome{.status = solution.status, .output = output};
   if (solution.status == Status::solved) {

@@ -1,4 +1,4 @@
-// The functions of the C API. No exception leaves them.
+// The functions of the C API. No exception leaves these functions.
 #include <algorithm>
 #include <new>
 
@@ -43,7 +43,7 @@ T& required(T* argument, const char* name) {
   return *argument;
 }
 
-/// MPI itself would abort the process at either mistake.
+/// Checks that MPI is running and the communicator valid. MPI itself would abort the process.
 int size_of(MPI_Comm communicator) {
   int started = 0;
   int ended = 0;
@@ -71,7 +71,7 @@ hotlu_status with_scalar_of(const hotlu_matrix& matrix, const Use& use) {
   return last_result.view().status;
 }
 
-/// A caller's array of numbers, as one of the matrix's elements.
+/// Views a caller's array of real numbers as an array of the matrix's scalar type.
 template <class T, class Number>
 T* as_elements(Number* numbers) {
   if (std::is_same_v<capi::Part<T>, Number>) return reinterpret_cast<T*>(numbers);

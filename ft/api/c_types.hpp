@@ -16,8 +16,9 @@ struct hotlu_protected {
 
 namespace hotlu::capi {
 
-/// A caller's struct with every field of this version: those that the caller was built without
-/// get their defaults. Throws Error if it is missing or has no size that this version knows.
+/// A caller's struct with every field of this version: fields that the caller was built without
+/// get their defaults. Throws Error if the struct is missing or has no size that this version
+/// knows.
 hotlu_options complete(const hotlu_options* given);
 hotlu_matrix complete(const hotlu_matrix* given);
 
@@ -38,7 +39,7 @@ Setup to_setup(const hotlu_options& options, int ranks);
 template <class T>
 Matrix<T> to_matrix(const hotlu_matrix& matrix, Grid grid);
 
-/// Throws Error unless it has the scalar type T.
+/// Throws Error unless the matrix has the scalar type T.
 template <class T>
 Operand<T> to_operand(const hotlu_operand& operand, Grid grid);
 
@@ -54,7 +55,7 @@ class StoredResult {
   StoredResult(const StoredResult&) = delete;
   StoredResult& operator=(const StoredResult&) = delete;
 
-  /// Works even when memory has run out, if with a shorter message.
+  /// Works even when memory has run out, though the message may then be shorter.
   void keep(Status status, const char* message) noexcept;
   void keep(const Result& result);
   template <class T>
@@ -80,10 +81,10 @@ class StoredResult {
   hotlu_result view_{};
   std::string message_;
   std::string warning_;
-  std::vector<Failure> originals_;  ///< They own the texts of `failures_`.
+  std::vector<Failure> originals_;  ///< These own the texts of `failures_`.
   std::vector<hotlu_failure> failures_;
   std::vector<const hotlu_failure*> failure_pointers_;
-  std::vector<Resent> original_resent_;  ///< They own the texts of `resent_`.
+  std::vector<Resent> original_resent_;  ///< These own the texts of `resent_`.
   std::vector<hotlu_resent> resent_;
   std::vector<const hotlu_resent*> resent_pointers_;
 };

@@ -1,6 +1,6 @@
 // The public estimates of the memory that a rank needs.
 #include "ft/api/settings.hpp"
-#include "ft/lu/linear_system.hpp"
+#include "ft/solve/linear_system.hpp"
 #include "hotlu/hotlu.hpp"
 
 namespace hotlu {
@@ -18,13 +18,15 @@ double bytes_per_rank(Index n, Index right_hand_sides, const Options& options) {
   const Problem problem = Settings({}, 0).problem(options, n, 1, kernels::is_single<T>);
   const Tiling& tiling = problem.tiling;
   const auto real = [](Index count) { return static_cast<double>(count); };
-  const double panels = buffer_panels(options, std::min(problem.lookahead, tiling.end().value));
+  const double panels =
+      buffer_panels(options, std::min(problem.tuning.lookahead, tiling.end().value));
   const double entries =
       (is_mixed ? 1.5 : 1) * real(tiling.local_rows(Row(0))) *
-          real((tiling.nb + (problem.verifies ? 1 : 0)) * tiling.groups().size()) +
+          real((tiling.nb + (problem.protection.verifies ? 1 : 0)) * tiling.groups().size()) +
       panels * real(tiling.padded()) * real(tiling.nb) +
       real(n) * (kWholeCopies * real(right_hand_sides) +
-                 kWorkingCopies * real(std::min(right_hand_sides, most_columns_at_once(tiling))));
+                 kWorkingCopies *
+                     real(std::min(right_hand_sides, most_columns_at_once(tiling.group_width))));
   return kProgramBytes + entries * sizeof(T);
 }
 
@@ -35,14 +37,14 @@ double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Op
 
 template <Scalar T>
 double bytes_per_rank_to_multiply(Index m, Index k, Index n, const Options& options) {
-  const Problem problem = Settings({}, 0).product(options, {m, k, n});
+  const Problem problem = Settings({}, 0).product(options, {m, k, n}, 1);
   const auto real = [](Index count) { return static_cast<double>(count); };
   const double nb = real(problem.tiling.nb);
   const double rows = real(ceil_div(m, options.grid.rows));
   const double inner = real(problem.tiling.rows_without_padding(Row(0)));
-  const double cols =
-      real((problem.further_nb + (problem.verifies ? 1 : 0)) * problem.further_groups().size());
-  const double in_flight = real(4 + std::min(problem.lookahead, problem.tiling.end().value));
+  const double cols = real((problem.further_nb + (problem.protection.verifies ? 1 : 0)) *
+                           problem.further_groups().size());
+  const double in_flight = real(4 + std::min(problem.tuning.lookahead, problem.tiling.end().value));
   const double entries = rows * nb * real(problem.tiling.groups().size()) +
                          (inner + 2 * rows) * cols + in_flight * nb * (rows + cols);
   return kProgramBytes + entries * sizeof(T);

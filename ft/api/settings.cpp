@@ -4,7 +4,7 @@
 #include <cstdlib>
 #include <limits>
 
-#include "ft/product/stored_matrix.hpp"
+#include "ft/injection/injector.hpp"
 #include "hotlu/detail/lu_sizes.hpp"
 #include "hotlu/detail/numbers.hpp"
 
@@ -44,13 +44,13 @@ std::optional<T> from_environment(const char* name, T least, const std::string& 
   return value;
 }
 
-// On a few ranks the cores are the limit. On many it is the path from one panel to the next, on
-// which no message should wait for a long task.
+// On a few ranks the cores are the limit. On many ranks the limit is the path from one panel to the
+// next, on which no message should wait for a long task.
 bool is_large(Index rows, Index cols) { return rows * cols >= 8; }
 bool is_large(const Tiling& tiling) { return is_large(tiling.process_rows, tiling.group_width); }
 
 // Ranks with a tile more than others cost about 1.5 nb max(P, Q) / n of the time, as the timed
-// simulator shows, and short products about 12 / nb. This is where the sum is least.
+// simulator shows, and short products about 12 / nb. This tile size makes the sum of both least.
 double even_tile_size(double n, Grid grid) {
   return is_large(grid.rows, grid.cols) ? std::sqrt(8 * n / std::max(grid.rows, grid.cols)) : n;
 }
@@ -84,7 +84,8 @@ Index choose_further_nb(Index cols, Index most, Grid grid) {
   return ceil_div(cols, groups * grid.cols);
 }
 
-// As wide as a step is deep, unless the tile columns of B and C would then have few entries.
+// The widest that a tile column of B may be: as wide as a step is deep, unless the tile columns of
+// B and C would then have few entries.
 Index choose_most_further_nb(ProductShape shape, Index nb, Grid grid) {
   constexpr Index kFewEntries = 1 << 16;
   const Index rows = ceil_div(shape.m + shape.k, grid.rows);
@@ -92,9 +93,10 @@ Index choose_most_further_nb(ProductShape shape, Index nb, Grid grid) {
                   std::min(kFewEntries / rows, shape.n / (Index{4} * grid.cols)));
 }
 
-// The depth of a product's steps. It takes the least time by a rough model, in operations: those of
-// a rank, which are slower in short products, and a price for each entry of memory and for each
-// step. Only a thin product, whose steps would otherwise have next to no work, gets very deep ones.
+// The depth of a product's steps. This is the depth of least time by a rough model, in operations:
+// a rank's arithmetic, which is slower in short products, and a price for each entry of memory and
+// for each step. Only a thin product, whose steps would otherwise have next to no work, gets very
+// deep ones.
 Index choose_tile_size(ProductShape shape, Grid grid) {
   const auto real = [](Index count) { return static_cast<double>(count); };
   const double rows = real(shape.m) / grid.rows;
@@ -114,8 +116,8 @@ Index choose_tile_size(ProductShape shape, Grid grid) {
   return best;
 }
 
-// Wide updates pack the panel less often. But a restore pins whole chunks, and needs others that
-// can go on meanwhile.
+// Wide updates pack the panel less often. But a restore pins whole chunks, and needs other chunks
+// that can go on meanwhile.
 Index choose_chunk(const Tiling& tiling, Index checksums, Index least_chunks) {
   constexpr Index kMostColumns = 4096;
   const Index groups = std::max(tiling.groups().size(), Index{1});
@@ -124,8 +126,8 @@ Index choose_chunk(const Tiling& tiling, Index checksums, Index least_chunks) {
   return ceil_div(groups, std::max({ceil_div(groups, widest), for_restores, least_chunks}));
 }
 
-// The run of columns at the front is a remnant, so each further worker needs two more. With several
-// process rows, some are always waiting for their rows of U.
+// The chunk at the front is nearly used up, so each further worker needs two more updates. With
+// several process rows, some updates are always waiting for their rows of U.
 Index choose_concurrent_updates(const Tiling& tiling, Index workers) {
   return 2 * workers - 1 + (tiling.process_rows == 1 ? 0 : 3);
 }
@@ -136,7 +138,7 @@ Index choose_panel_segment(const Tiling& tiling) {
 }
 
 // A restore takes the time of one share and of Q segments. A segment should also stay in the cache.
-// A share gets `per_slot` Q of them. The result is in items of the given size, of which a tile
+// A share gets `per_slot` Q segments. The result is in items of the given size, of which a tile
 // column has `items`.
 Index choose_sum_segment(const Tiling& tiling, Index items, Index item_bytes, Index per_slot) {
   const Index segments = per_slot * tiling.group_width;
@@ -145,14 +147,14 @@ Index choose_sum_segment(const Tiling& tiling, Index items, Index item_bytes, In
   return std::min(std::max(std::min(of_share, (Index{2} << 20) / item_bytes), least), items);
 }
 
-// The two tile columns at the front, or as many as take little memory.
+// A source of a restore may copy two tile columns, or as many as fit in 16 MiB.
 Index choose_snapshots(const Tiling& tiling, Index column_bytes) {
   return std::max(Index{2}, (Index{16} << 20) / (column_bytes * tiling.nb));
 }
 
 }  // namespace
 
-Settings::Settings(const Setup& setup, Index ranks) {
+Settings::Settings(const Setup& setup, Index ranks) : ranks_(ranks) {
   require(setup.workers >= 0, "the number of workers must not be negative");
   require(setup.spares >= 0, "the number of spares must not be negative");
   for (const auto& [variable, setting, level] : kPriorityNames) {
@@ -160,7 +162,7 @@ Settings::Settings(const Setup& setup, Index ranks) {
                             .value_or(priorities.*level);
   }
   const std::string count = "a whole number, 0 or more";
-  lookahead = from_environment("HOTLU_LOOKAHEAD", Index{0}, count);
+  lookahead_ = from_environment("HOTLU_LOOKAHEAD", Index{0}, count);
   session.rebuild_workers =
       from_environment("HOTLU_REBUILD_WORKERS", 0, count).value_or(session.rebuild_workers);
   const std::string time = "a time in seconds, 0.001 or more";
@@ -172,67 +174,73 @@ Settings::Settings(const Setup& setup, Index ranks) {
   const std::string choice = kernels == nullptr ? "" : kernels;
   require(choice.empty() || choice == "own" || choice == "blas",
           "HOTLU_KERNELS must be own or blas, not '" + choice + "'");
-  for (const std::string& spec : setup.faults) session.faults.push_back(parse_fault(spec, ranks));
+  for (const std::string& spec : setup.faults) faults.push_back(parse_fault(spec, ranks));
+  if (faults.empty()) return;
+  session.make_hooks = [all = faults](runtime::Engine& engine) {
+    return std::make_unique<Injector>(
+        all, engine.peers().self(), runtime::now(),
+        [&engine](int signal) { engine.raise_after_sending(signal); });
+  };
 }
 
 Problem Settings::problem(const Options& options, Index n, Index workers, bool is_single) const {
   const Index nb = options.nb > 0 ? options.nb : choose_tile_size(n, options, is_single);
   const Tiling tiling{n, std::clamp(nb, Index{1}, std::max(n, Index{1})), options.grid.rows,
                       options.grid.cols};
-  return complete({.tiling = tiling}, options, tiling.local_rows(Row(0)), 0, workers);
+  return complete({{tiling}, ProblemKind::factorization}, options, tiling.local_rows(Row(0)), 0,
+                  workers);
 }
 
 Problem Settings::product(const Options& options, ProductShape shape, Index workers) const {
   const Index nb = options.nb > 0 ? options.nb : choose_tile_size(shape, options.grid);
   const Index widest = options.nb > 0 ? nb : choose_most_further_nb(shape, nb, options.grid);
   const Tiling inner{shape.k, std::min(nb, shape.k), options.grid.rows, options.grid.cols};
-  return complete({.tiling = inner,
-                   .further_columns = shape.n,
-                   .further_nb = choose_further_nb(shape.n, widest, options.grid),
-                   .has_fixed_panels = true},
-                  options, ceil_div(shape.m, options.grid.rows), inner.rows_without_padding(Row(0)),
-                  workers);
+  return complete(
+      {{inner, shape.n, choose_further_nb(shape.n, widest, options.grid)}, ProblemKind::product},
+      options, ceil_div(shape.m, options.grid.rows), inner.rows_without_padding(Row(0)), workers);
 }
 
 Problem Settings::storage(const Options& options, Index rows, Index cols, Index nb) const {
   const Index width = nb > 0 ? nb : even_rows(cols, options.grid.cols).nb;
   const Tiling no_steps{0, std::min(width, cols), options.grid.rows, options.grid.cols};
-  return complete({.tiling = no_steps, .further_columns = cols, .further_nb = no_steps.nb}, options,
-                  0, ceil_div(rows, options.grid.rows), 1);
+  return complete({{no_steps, cols, no_steps.nb}, ProblemKind::storage}, options, 0,
+                  ceil_div(rows, options.grid.rows), 1);
 }
 
 Problem Settings::complete(Problem problem, const Options& options, Index rows, Index further_rows,
                            Index workers) const {
-  // Only LU's columns get fewer as it goes. All others stay in the chunks that they start in.
-  const bool shrinks = problem.further_columns == 0;
+  // Only in a factorization do the columns to update get fewer. Else the chunks stay as they begin.
+  const bool shrinks = problem.kind == ProblemKind::factorization;
   const Tiling updated = shrinks ? problem.tiling : problem.further();
   const Index column_bytes = std::max(rows, Index{1}) * Index{sizeof(double)};
-  problem.checksums = options.checksums;
-  problem.lookahead =
-      std::min(lookahead.value_or(options.lookahead.value_or(kDefaultLookahead)), kLargestOrder);
-  problem.concurrent_updates = choose_concurrent_updates(updated, workers);
-  problem.chunk =
-      choose_chunk(updated, options.checksums, shrinks ? 1 : problem.concurrent_updates);
-  problem.recovery = options.recovery;
-  problem.verifies = options.verify.value_or(options.checksums > 0);
-  problem.update_pieces = is_large(updated) ? 4 : 1;
-  problem.panel_segment = choose_panel_segment(updated);
-  // A product's restore competes with panels that never shrink. Each message may wait behind one,
-  // so it takes fewer.
+  problem.protection.checksums = options.checksums;
+  problem.tuning.lookahead =
+      std::min(lookahead_.value_or(options.lookahead.value_or(kDefaultLookahead)), kLargestOrder);
+  problem.tuning.concurrent_updates = choose_concurrent_updates(updated, workers);
+  problem.tuning.chunk =
+      choose_chunk(updated, options.checksums, shrinks ? 1 : problem.tuning.concurrent_updates);
+  problem.protection.recovery = options.recovery;
+  problem.protection.verifies = options.verify.value_or(options.checksums > 0);
+  problem.tuning.update_pieces = is_large(updated) ? 4 : 1;
+  problem.tuning.panel_segment = choose_panel_segment(updated);
+  // A product's restore competes with panels that never shrink. Each message may wait behind a
+  // panel, so it takes fewer segments.
   const Index per_slot = shrinks ? 8 : 2;
-  problem.sum_segment =
+  problem.tuning.sum_segment =
       choose_sum_segment(problem.tiling, problem.tiling.nb, column_bytes, per_slot);
   // The memory of a product may be asked for at sizes that no job can have.
   const Index entries = std::clamp(further_rows, Index{1}, kLargestOrder) *
                         std::min(problem.further_nb, Index{1} << 16);
-  problem.further_segments =
+  problem.tuning.further_segments =
       ceil_div(entries, choose_sum_segment(problem.further(), entries, sizeof(double), per_slot));
-  if (shrinks) problem.snapshots = choose_snapshots(updated, column_bytes);  // Others never change.
+  if (shrinks)
+    problem.tuning.snapshots =
+        choose_snapshots(updated, column_bytes);  // Constant columns need none.
   return problem;
 }
 
-std::map<std::string, std::int64_t> Settings::in_force(const Problem& problem) const {
-  std::map<std::string, std::int64_t> values{{"lookahead", problem.lookahead},
+std::map<std::string, std::int64_t> Settings::in_force(Index lookahead) const {
+  std::map<std::string, std::int64_t> values{{"lookahead", lookahead},
                                              {"rebuild_workers", session.rebuild_workers}};
   for (const auto& [variable, setting, level] : kPriorityNames) values[setting] = priorities.*level;
   return values;
@@ -246,7 +254,7 @@ double buffer_panels(const Options& options, Index lookahead) {
   return tall / options.grid.rows + wide / options.grid.cols;
 }
 
-void check_options(const Options& options, Index ranks, Index n) {
+void Settings::check(const Options& options, Index n) const {
   const auto [rows, cols] = options.grid;
   const std::string grid = std::to_string(rows) + 'x' + std::to_string(cols);
   require(rows >= 1 && cols >= 1, "the grid " + grid + " is empty");
@@ -257,9 +265,9 @@ void check_options(const Options& options, Index ranks, Index n) {
   require(n >= 0 && n <= kLargestOrder,
           "the order of the matrix must be at most " + std::to_string(kLargestOrder));
   const Index needed = Index{rows} * (Index{cols} + options.checksums);
-  require(needed <= ranks, "a " + grid + " grid with " + std::to_string(options.checksums) +
-                               " checksum slots needs " + std::to_string(needed) +
-                               " ranks, and the job has " + std::to_string(ranks));
+  require(needed <= ranks_, "a " + grid + " grid with " + std::to_string(options.checksums) +
+                                " checksum slots needs " + std::to_string(needed) +
+                                " ranks, and the job has " + std::to_string(ranks_));
 }
 
 }  // namespace hotlu::ft

@@ -1,37 +1,39 @@
-// From the caller's options and the HOTLU_* variables to the values in force. Bad ones throw Error.
+// From the caller's options and the HOTLU_* variables to the values in force. Bad values throw
+// Error.
 #pragma once
 
-#include "codelets/codelets.hpp"
-#include "ft/product/slabs.hpp"
+#include "ft/injection/fault.hpp"
+#include "ft/job/job.hpp"
 #include "ft/session/engine_session.hpp"
 
 namespace hotlu::ft {
 
-struct Settings {
+class Settings final : public Tuner {
+ public:
   Settings(const Setup& setup, Index ranks);
 
-  /// How a matrix of order n is factored, in double precision or in single.
-  Problem problem(const Options& options, Index n, Index workers = 1, bool is_single = false) const;
-  Problem product(const Options& options, ProductShape shape, Index workers = 1) const;
-  /// How a matrix is kept. `nb` is the width of its tile columns, or 0 to choose one.
-  Problem storage(const Options& options, Index rows, Index cols, Index nb) const;
-  std::map<std::string, std::int64_t> in_force(const Problem& problem) const;
+  void check(const Options& options, Index n) const override;
+  Problem problem(const Options& options, Index n, Index workers, bool is_single) const override;
+  Problem problem(const Options& options, Index n) const { return problem(options, n, 1, false); }
+  Problem product(const Options& options, ProductShape shape, Index workers) const override;
+  Problem storage(const Options& options, Index rows, Index cols, Index nb) const override;
+  /// For the report of a run with this lookahead.
+  std::map<std::string, std::int64_t> in_force(Index lookahead) const;
 
-  codelets::Priorities priorities;
-  std::optional<Index> lookahead;
   EngineSession::Settings session;
+  std::vector<Fault> faults;
 
  private:
-  /// What all problems share. A rank's tile columns have at most `rows` rows, and its further ones
-  /// `further_rows`.
+  /// Fills in the protection and the tuning. A rank's tile columns have at most `rows` rows, and
+  /// its further tile columns `further_rows`.
   Problem complete(Problem problem, const Options& options, Index rows, Index further_rows,
                    Index workers) const;
+
+  Index ranks_;
+  std::optional<Index> lookahead_;
 };
 
 /// What a rank holds beyond its tiles, in buffers of N x nb.
 double buffer_panels(const Options& options, Index lookahead);
-
-/// `n` is 0 if it is not known.
-void check_options(const Options& options, Index ranks, Index n);
 
 }  // namespace hotlu::ft

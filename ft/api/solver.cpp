@@ -1,161 +1,181 @@
-// The public Solver: its job, its factors and its solves.
-#include "ft/api/solver_impl.hpp"
-#include "ft/program/collectives.hpp"
+// The public Solver. Its functions turn their arguments into requests, and the outcome into a
+// Result.
+#include <atomic>
+
+#include "ft/api/settings.hpp"
+#include "ft/matrix/callers_matrix.hpp"
+#include "kernels/blas_threads.hpp"
+#include "runtime/startup.hpp"
 
 namespace hotlu {
 
 using namespace ft;
+using namespace requests;
 
-void Solver::Impl::begin_matrix(Index ranks_with_arrays) {
-  std::erase_if(stored_, [](const auto& entry) { return entry.first.expired(); });
-  arrays_ = ranks_with_arrays;
-  first_failure_ = failures_told_;
-  const auto lock = session.engine().lock();
-  tasks_before_ = session.engine().workers().counts();
+namespace {
+
+/// A Solver has one set of factors at a time.
+constexpr const char* kFactors = "factors";
+
+/// StarPU's workers and its progress thread can serve one Solver at a time.
+class OnlySolver {
+ public:
+  OnlySolver() {
+    if (taken.exchange(true))
+      throw Error(Status::bad_input, "a process can have only one Solver at a time");
+  }
+  ~OnlySolver() { taken = false; }
+  OnlySolver(const OnlySolver&) = delete;
+  OnlySolver& operator=(const OnlySolver&) = delete;
+
+ private:
+  static inline std::atomic<bool> taken = false;
+};
+
+/// An initializer list would copy the matrix.
+template <class T>
+Inputs<T> only_input(const Name& name, Matrix<T> matrix) {
+  Inputs<T> inputs;
+  inputs.emplace(name, std::move(matrix));
+  return inputs;
 }
 
-Problem Solver::Impl::with_arrays(Problem problem) {
-  if (arrays_ == 0) return problem;
-  const Index covered = (ranks() - arrays_) / problem.tiling.process_rows;
-  problem.ranks_for_arrays = ranks() - std::min(problem.checksums, covered);
-  return problem;
-}
+}  // namespace
 
-void Solver::Impl::run_call(Result& result, const std::function<void()>& work) {
-  const auto try_to = [&](const std::function<void()>& action) {
-    try {
-      action();
-    } catch (const Error& error) {
-      std::tie(result.status, result.message) = std::tuple(error.status(), error.what());
-    }
-  };
-  try_to([&] {
+class Solver::Impl {
+  OnlySolver only_solver_;
+
+ public:
+  Impl(MPI_Comm communicator, const Setup& setup)
+      : settings(setup, runtime::size_of(communicator)),
+        session(communicator, setup, settings.session),
+        member{session, settings, session.engine().peers().ranks().size()} {}
+  ~Impl() { session.keep({}); }  // A death during the last call then starts no restore.
+
+  /// Runs a list of requests, but leaves out what the job has been through meanwhile.
+  template <class T>
+  Solution<T> execute(Inputs<T> inputs, std::vector<Request> list,
+                      const std::function<void()>& after_each = {}) {
+    std::erase_if(handles_, [&](const auto& entry) {
+      if (entry.first.expired()) member.dropped.insert(entry.second);
+      return entry.first.expired();
+    });
     const kernels::SerialBlas serial;
-    work();
-  });
-  try_to([&] { add_job_figures(result); });
-  runtime::trim_pool();
-  session.flush_events();
-}
-
-void Solver::Impl::run_on_factors(Result& result, const std::function<void()>& work) {
-  run_call(result, work);
-  std::visit(
-      [&]<class Held>(const Held& system) {
-        if constexpr (!std::is_same_v<Held, std::monostate>) {
-          system.describe(result);
-          result.nb = system.problem().tiling.nb;
-          if (!system.is_factored()) factored_.emplace<std::monostate>();
-        }
-      },
-      factored_);
-}
-
-void Solver::Impl::add_job_figures(Result& result) {
-  std::vector<Index> counts;
-  std::size_t damaged_links = 0;
-  session.commit_action([&](Attempt& attempt) {
-    counts.clear();
-    attempt.locked([&](const RankProtocol&) {
-      auto done = session.engine().workers().counts();
-      for (const char* const name : codelets::kNames)
-        counts.push_back(done[name] - tasks_before_[name]);
-    });
-    reduce(attempt, counts);
-    failures_told_ = std::ssize(attempt.plan().losses);
-    damaged_links = attempt.plan().damaged_links.size();
-    // A caller's arrays are covered only by the ranks that hold none.
-    const Index beyond_arrays = std::max(Index{0}, std::ssize(attempt.plan().members) - arrays_);
-    result.redundancy_left = static_cast<int>(std::min(
-        attempt.plan().redundancy().value_or(0), beyond_arrays / problem_.tiling.process_rows));
-  });
-  for (std::size_t i = 0; i < counts.size(); ++i) result.tasks[codelets::kNames.at(i)] = counts[i];
-  const std::vector<Failure> failures = session.failures();
-  result.failures.assign(failures.begin() + first_failure_, failures.begin() + failures_told_);
-  result.resent = session.resent();
-  result.resent.resize(damaged_links);
-  result.nb = problem_.tiling.nb;
-  result.settings = settings.in_force(problem_);
-  result.settings["workers"] = session.workers();
-}
-
-template <class T>
-Result Solver::Impl::factor(const Operand<T>& a, const Options& options) {
-  factored_.emplace<std::monostate>();
-  begin_matrix(ranks_with_arrays(a));
-  Result result;
-  run_on_factors(result, [&] {
-    std::optional<MatrixSource<T>> source;
-    session.commit_action([&](Attempt&) {
-      source.emplace(source_of(a, options));
-      if (source->rows() != source->cols() || source->rows() < 1) {
-        throw Error(Status::bad_input,
-                    "A must be square and not empty, but is " + shape_of(*source));
-      }
-      check_options(options, ranks(), source->rows());
-    });
-    const auto problem = [&](bool is_single) {
-      return with_arrays(settings.problem(options, source->rows(), session.workers(), is_single));
-    };
-    problem_ = problem(kernels::is_single<T>);
-    std::optional<Problem> lowered;
-    if (options.mixed_precision && !kernels::is_single<T>) lowered = problem(true);
-    factored_
-        .emplace<LinearSystem<T>>(session, std::move(*source), problem_, settings.priorities,
-                                  options.estimate_condition, lowered)
-        .factor();
-  });
-  if (result.status != Status::solved) factored_.emplace<std::monostate>();
-  return result;
-}
-
-template <class T>
-Solution<T> Solver::Impl::solve(const Operand<T>& b, const SolveOptions& options) {
-  Solution<T> solution;
-  run_on_factors(solution, [&] {
-    Dense<T> whole;
-    const Generated<T> sides = columns(b, whole);
-    if (sides.cols > 0) system<T>().solve(sides, options, solution);
-  });
-  if (solution.status != Status::solved && solution.status != Status::inaccurate)
-    solution.x.clear();
-  has_answered = true;
-  return solution;
-}
-
-template <class T>
-LinearSystem<T>& Solver::Impl::system() {
-  auto* const typed = std::get_if<LinearSystem<T>>(&factored_);
-  if (typed != nullptr) return *typed;
-  throw Error(Status::bad_input,
-              factored_.index() == 0
-                  ? "no matrix has been factored"
-                  : "A and B must both be real or both complex, and have the same precision");
-}
-
-template <class T>
-MatrixSource<T> Solver::Impl::checked_source(const Operand<T>& matrix, std::optional<Index> rows) {
-  std::optional<MatrixSource<T>> source;
-  session.commit_action([&](Attempt& attempt) {
-    source.emplace(source_of(matrix, {.checksums = 0}));
-    if (source->rows() != rows.value_or(source->rows()) || source->rows() < 0 ||
-        source->cols() < 0) {
-      throw Error(Status::bad_input, "a matrix of " + shape_of(*source) + " does not fit here" +
-                                         (rows ? ": A has order " + std::to_string(*rows) : ""));
+    for (begin<T>(state, member, std::move(inputs), std::move(list)); !state.requests.empty();) {
+      const Request& request = state.requests.front();
+      has_answer = has_answer || std::holds_alternative<Solve>(request) ||
+                   std::holds_alternative<Multiply>(request);
+      if (!advance(state, member) || !after_each) continue;
+      session.flush_events();
+      after_each();
     }
-    source->require_same(attempt);
-  });
-  return std::move(*source);
-}
+    return take_answer<T>(state, member);
+  }
 
-template <class T>
-Generated<T> Solver::Impl::columns(const Operand<T>& matrix, Dense<T>& whole) {
-  MatrixSource<T> source = checked_source(matrix, system<T>().order());
-  if (const auto* const generated =
-          std::get_if<Generated<T>>(std::get_if<Matrix<T>>(&matrix.matrix)))
-    return {generated->rows, generated->cols, as_input(generated->fill)};
-  whole = session.commit([&](Attempt& attempt) { return source.gather(attempt); });
-  return whole.blocks();
+  template <class T>
+  Answer<T> run(Inputs<T> inputs, std::vector<Request> list,
+                const std::function<void()>& after_each = {}) {
+    // A solve's failures and tasks are counted from the start of its factorization.
+    if (!std::holds_alternative<Solve>(list.front())) begin_counting();
+    Answer<T> answer{execute<T>(std::move(inputs), std::move(list), after_each)};
+    const auto result = state.objects.find(state.outcome.result);
+    if (result != state.objects.end()) {
+      if (const auto* const stored = std::get_if<StoredMatrix>(&result->second.value)) {
+        answer.matrix = {stored->rows.n, stored->cols,
+                         std::make_shared<const Index>(stored->id.value)};
+        handles_[answer.matrix.id] = result->first;
+      }
+    }
+    try {
+      add_job_figures(answer);
+    } catch (const Error& error) {
+      std::tie(answer.status, answer.message) = std::tuple(error.status(), error.what());
+      answer.x.clear();
+    }
+    session.flush_events();
+    return answer;
+  }
+
+  /// Runs a Sum or a Multiply.
+  template <class Kind, class T>
+  Computed<T> compute(const std::vector<Operand<T>>& operands, const Options& options) {
+    Inputs<T> inputs;
+    Kind request{{}, options, "matrix " + std::to_string(session.next_call().value)};
+    for (const auto& [matrix, transform, factor] : operands) {
+      const auto* const given = std::get_if<Matrix<T>>(&matrix);
+      const Name name = given != nullptr ? "operand " + std::to_string(request.terms.size())
+                                         : name_of(std::get<Protected<T>>(matrix));
+      if (given != nullptr) inputs[name] = *given;
+      request.terms.push_back({name, transform, Complex(factor)});
+    }
+    const Answer<T> answer = run<T>(std::move(inputs), {request});
+    return {answer, answer.matrix, answer.residual};
+  }
+
+  /// A handle of another Solver gets a name that nothing has.
+  template <class T>
+  Name name_of(const Protected<T>& matrix) const {
+    const auto found = handles_.find(matrix.id);
+    return found != handles_.end() ? found->second : Name();
+  }
+
+  Settings settings;
+  EngineSession session;
+  Member member;
+  JobState state;
+  bool has_answer = false;  ///< A solve or a product has been asked for.
+
+ private:
+  void begin_counting() {
+    first_failure_ = failures_told_;
+    const auto lock = session.engine().lock();
+    tasks_before_ = session.engine().workers().counts();
+  }
+
+  void add_job_figures(Result& result) {
+    std::vector<Index> counts;
+    std::size_t damaged_links = 0;
+    session.commit_action([&](Attempt& attempt) {
+      // A request that was cut short may have left its matrix at work. Singular factors are whole,
+      // and the result gives their redundancy.
+      if (result.status != Status::singular) free_unkept_matrices(attempt);
+      counts.clear();
+      attempt.locked([&](const RankProtocol&) {
+        auto done = session.engine().workers().counts();
+        for (const char* const name : codelets::kNames)
+          counts.push_back(done[name] - tasks_before_[name]);
+      });
+      reduce(attempt, counts);
+      const Plan& plan = attempt.plan();
+      failures_told_ = std::ssize(plan.losses);
+      damaged_links = plan.damaged_links.size();
+      // A caller's arrays are covered only by the ranks that hold none.
+      const Index beyond_arrays =
+          std::max(Index{0}, std::ssize(plan.members) - state.latest.ranks_with_arrays);
+      result.redundancy_left = static_cast<int>(
+          std::min(plan.redundancy().value_or(0), beyond_arrays / state.latest.process_rows));
+    });
+    for (std::size_t i = 0; i < counts.size(); ++i)
+      result.tasks[codelets::kNames.at(i)] = counts[i];
+    const std::vector<Failure> failures = session.failures();
+    result.failures.assign(failures.begin() + first_failure_, failures.begin() + failures_told_);
+    result.resent = session.resent();
+    result.resent.resize(damaged_links);
+    result.settings = settings.in_force(state.latest.lookahead);
+    result.settings["workers"] = session.workers();
+  }
+
+  /// The stored matrices of which the caller may still have a Protected.
+  std::map<std::weak_ptr<const Index>, Name, std::owner_less<>> handles_;
+  std::map<std::string, Index> tasks_before_;
+  Index first_failure_ = 0;
+  Index failures_told_ = 0;
+};
+
+template <Scalar T>
+Answer<T> Runner::run(Solver& solver, Inputs<T> inputs, std::vector<Request> requests,
+                      const std::function<void()>& after_each) {
+  return solver.impl_->run<T>(std::move(inputs), std::move(requests), after_each);
 }
 
 Solver::Solver(MPI_Comm communicator, const Setup& setup)
@@ -164,7 +184,7 @@ Solver::Solver(const Setup& setup) : Solver(runtime::whole_job(), setup) {}
 Solver::~Solver() = default;
 
 int Solver::rank() const { return static_cast<int>(impl_->session.engine().peers().self().value); }
-int Solver::size() const { return static_cast<int>(impl_->ranks()); }
+int Solver::size() const { return static_cast<int>(impl_->member.ranks); }
 
 std::vector<int> Solver::survivors() const {
   const auto plan = impl_->session.latest_plan();
@@ -174,7 +194,7 @@ std::vector<int> Solver::survivors() const {
 }
 
 Role Solver::role(const Options& options) const {
-  check_options(options, size(), 0);
+  impl_->settings.check(options, 0);
   const std::vector<int> ranks = survivors();
   const auto place = static_cast<int>(std::ranges::find(ranks, rank()) - ranks.begin());
   const int slot = place / options.grid.rows;
@@ -189,43 +209,88 @@ void Solver::give_notice() noexcept { impl_->session.give_notice(); }
 
 template <Scalar T>
 Result Solver::factor(Matrix<T> a, const Options& options) {
-  return impl_->factor<T>({std::move(a)}, options);
+  return impl_->run<T>(only_input("A", std::move(a)), {Factor{"A", options, kFactors}});
 }
 
 template <Scalar T>
 Result Solver::factor(const Protected<T>& a, const Options& options) {
-  return impl_->factor<T>({a}, options);
+  return impl_->run<T>({}, {Factor{impl_->name_of(a), options, kFactors}});
 }
 
 template <Scalar T>
 Solution<T> Solver::solve(const Matrix<T>& b, const SolveOptions& options) {
-  return impl_->solve<T>({b}, options);
+  return impl_->run<T>(only_input("B", b), {Solve{kFactors, "B", options, "X"}});
 }
 
 template <Scalar T>
 Solution<T> Solver::solve(const Protected<T>& b, const SolveOptions& options) {
-  return impl_->solve<T>({b}, options);
+  return impl_->run<T>({}, {Solve{kFactors, impl_->name_of(b), options, "X"}});
 }
 
 template <Scalar T>
 std::vector<T> Solver::multiply(const Matrix<T>& x) {
-  const kernels::SerialBlas serial;
-  Dense<T> whole;
-  return impl_->system<T>().multiply(impl_->columns<T>({x}, whole));
+  Solution<T> product = impl_->execute<T>(only_input("X", x), {Apply{kFactors, "X", "A X"}});
+  if (product.status != Status::solved) throw Error(product.status, product.message);
+  return std::move(product.x);
 }
 
 template <Scalar T>
+Computed<T> Solver::protect(const Operand<T>& a, const Options& options) {
+  return impl_->compute<Sum, T>({a}, options);
+}
+
+template <Scalar T>
+Computed<T> Solver::add(const Operand<T>& a, const Operand<T>& b, const Options& options) {
+  return impl_->compute<Sum, T>({a, b}, options);
+}
+
+template <Scalar T>
+Computed<T> Solver::multiply(const Operand<T>& a, const Operand<T>& b, const Options& options) {
+  return impl_->compute<Multiply, T>({a, b}, options);
+}
+
+template <Scalar T>
+Computed<T> Solver::multiply_add(const Operand<T>& a, const Operand<T>& b, const Operand<T>& c,
+                                 const Options& options) {
+  return impl_->compute<Multiply, T>({a, b, c}, options);
+}
+
+// The remaining calls only read, and so are no requests: they leave the job's state as it is.
+
+template <Scalar T>
 std::vector<T> Solver::gather(const Matrix<T>& b) {
-  MatrixSource<T> source = impl_->checked_source<T>({b}, {});
-  return impl_->session.commit([&](Attempt& attempt) { return source.gather(attempt); }).values;
+  MatrixSource<T> source(as_input<T>(b), size(), 0);
+  impl_->session.commit_action([&](Attempt& attempt) { source.require_same(attempt, {}); });
+  return impl_->session.commit([&](Attempt& attempt) { return ft::gather(attempt, source); })
+      .values;
+}
+
+template <Scalar T>
+void Solver::read(const Protected<T>& matrix, Index row, Index col, Block<T> block) {
+  impl_->session.commit_action([&](Attempt& attempt) {
+    MatrixSource<T> source(stored_matrix<T>(impl_->state, impl_->name_of(matrix)));
+    source.require_same(attempt);
+    const auto lies_in = [](Index first, Index count, Index size) {
+      return first >= 0 && count >= 0 && count <= size - first;
+    };
+    if (!lies_in(row, block.rows, source.rows()) || !lies_in(col, block.cols, source.cols())) {
+      throw Error(Status::bad_input, "the block at row " + std::to_string(row) + ", column " +
+                                         std::to_string(col) + " does not lie within a matrix of " +
+                                         shape_of(source));
+    }
+    const kernels::View<T> to{block.data, block.rows, block.cols, block.stride};
+    if (!to.empty() && (to.data == nullptr || to.stride < to.rows))
+      throw Error(Status::bad_input, "the block to read has no memory, or a stride below its rows");
+    read_block(attempt, *source.arrays(attempt), row, col, to);
+  });
+  impl_->session.flush_events();
 }
 
 std::string Solver::once(const std::function<std::string()>& work) {
   EngineSession& session = impl_->session;
   std::string text = session.commit([&](Attempt& attempt) {
-    // What follows a solve or a product is the writing of its answer.
-    if (impl_->has_answered)
-      attempt.with_protocol([](RankProtocol& protocol) { protocol.enter(Fault::Phase::write); });
+    // After a solve or a product, `once` is how the answer gets written.
+    if (impl_->has_answer) attempt.pass(Milestone::write);
     barrier(attempt);  // Only a leader that the others still follow may act.
     session.flush_events();
     const Buffer own = to_buffer<char>(attempt.self() == attempt.leader() ? work() : "");
@@ -244,18 +309,25 @@ void Solver::everywhere(const std::function<void()>& work) {
   impl_->session.flush_events();
 }
 
-#define INSTANTIATE(T)                                                          \
-  template Result Solver::factor(Matrix<T>, const Options&);                    \
-  template Solution<T> Solver::solve(const Matrix<T>&, const SolveOptions&);    \
-  template Result Solver::factor(const Protected<T>&, const Options&);          \
-  template Solution<T> Solver::solve(const Protected<T>&, const SolveOptions&); \
-  template std::vector<T> Solver::multiply(const Matrix<T>&);                   \
-  template std::vector<T> Solver::gather(const Matrix<T>&);
+#define INSTANTIATE(T)                                                                         \
+  template Answer<T> Runner::run(Solver&, Inputs<T>, std::vector<Request>,                     \
+                                 const std::function<void()>&);                                \
+  template Result Solver::factor(Matrix<T>, const Options&);                                   \
+  template Result Solver::factor(const Protected<T>&, const Options&);                         \
+  template Solution<T> Solver::solve(const Matrix<T>&, const SolveOptions&);                   \
+  template Solution<T> Solver::solve(const Protected<T>&, const SolveOptions&);                \
+  template std::vector<T> Solver::multiply(const Matrix<T>&);                                  \
+  template Computed<T> Solver::protect(const Operand<T>&, const Options&);                     \
+  template Computed<T> Solver::add(const Operand<T>&, const Operand<T>&, const Options&);      \
+  template Computed<T> Solver::multiply(const Operand<T>&, const Operand<T>&, const Options&); \
+  template Computed<T> Solver::multiply_add(const Operand<T>&, const Operand<T>&,              \
+                                            const Operand<T>&, const Options&);                \
+  template std::vector<T> Solver::gather(const Matrix<T>&);                                    \
+  template void Solver::read(const Protected<T>&, Index, Index, Block<T>);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 void validate(const Setup& setup, const Options& options, int ranks, Index n) {
-  const Settings settings(setup, ranks);
-  check_options(options, ranks, n);
+  Settings(setup, ranks).check(options, n);
 }
 
 Versions versions() {

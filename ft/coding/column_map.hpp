@@ -7,15 +7,17 @@
 
 namespace hotlu::ft {
 
-/// A role within a group of r tile columns: below r one of those columns, from r up a checksum.
+/// A role within a group of r tile columns. Positions 0 to r - 1 are the columns, and the positions
+/// from r up are checksums.
 using Position = Id<struct PositionTag>;
-/// One of a group's fixed vectors: below r a unit vector, from r up the weights of a checksum.
+/// One of a group's fixed vectors. Numbers 0 to r - 1 are the unit vectors, and the numbers from r
+/// up are the weights of the checksums.
 using CodeVector = Id<struct CodeVectorTag>;
 
-/// The group times `vector`, and who holds that.
+/// The group's tile columns times `vector`, and the slot that holds this combination.
 struct Share {
   CodeVector vector;
-  std::optional<Slot> slot;  ///< Empty while it is lost.
+  std::optional<Slot> slot;  ///< Empty while the share is lost.
   /// Only for a tile column of a product's B: the step from which its slot adds to the tile column
   /// of C beside it.
   std::optional<Step> first_step;

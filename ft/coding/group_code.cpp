@@ -29,23 +29,24 @@ std::vector<double> GroupCode::express(CodeVector wanted,
   return result;
 }
 
-By<Position, GroupCode::Coefficients> GroupCode::coefficients(Position wanted) const {
-  std::vector<CodeVector> u_basis;
-  std::vector<CodeVector> l_basis;
+By<Position, codelets::Weights> GroupCode::weights_for(Position wanted) const {
+  std::vector<CodeVector> vectors;
+  std::vector<CodeVector> positions;
   std::vector<Index> present;
   for (const Position held : shares_.ids()) {
     if (!shares_[held].slot) continue;
-    u_basis.push_back(shares_[held].vector);
-    l_basis.emplace_back(held.value);
+    vectors.push_back(shares_[held].vector);
+    positions.emplace_back(held.value);
     present.push_back(held.value);
   }
-  const std::vector<double> u = express(shares_[wanted].vector, u_basis);
-  const std::vector<double> l = express(CodeVector(wanted.value), l_basis);
+  const std::vector<double> by_vector = express(shares_[wanted].vector, vectors);
+  const std::vector<double> by_position = express(CodeVector(wanted.value), positions);
   const std::vector<Coefficient> exact =
       ReedSolomon(width_, checksums_).coefficients(wanted.value, present);
 
-  By<Position, Coefficients> result(shares_.size());
-  for (std::size_t i = 0; i < u.size(); ++i) result[Position(present[i])] = {u[i], l[i], exact[i]};
+  By<Position, codelets::Weights> result(shares_.size());
+  for (std::size_t i = 0; i < present.size(); ++i)
+    result[Position(present[i])] = {by_vector[i], by_position[i], exact[i]};
   return result;
 }
 

@@ -1,6 +1,8 @@
-// The weights by which the shares of a group are made from each other.
+// The coefficients that give one share of a group (a tile column or a checksum) as a linear
+// combination of the others.
 #pragma once
 
+#include "codelets/tiles.hpp"
 #include "ft/coding/column_map.hpp"
 #include "ft/coding/reed_solomon.hpp"
 
@@ -8,12 +10,13 @@ namespace hotlu::ft {
 
 /// The erasure code of one group, as a column map has it.
 ///
-/// U and the unfactored tiles are coded by each share's vector, which stays with the data when a
-/// checksum is promoted. L is coded by position, whatever vector stands there. So is a group
-/// that never changes, but exactly.
+/// Entries that updates work on are coded by each share's vector, which stays with the data when a
+/// checksum replaces a column. What finished panels leave in the matrix (LU's L) is not linear in
+/// the columns, and is coded by position, whatever vector stands there. A group that never changes
+/// is coded by position too, but exactly.
 class GroupCode {
  public:
-  /// `weights` has those of checksum m for column j at m Q + j.
+  /// weights[m Q + j] is the weight of column j in checksum m.
   GroupCode(const By<Position, Share>& shares, const std::vector<double>& weights, Index checksums)
       : shares_(shares),
         weights_(weights),
@@ -22,18 +25,16 @@ class GroupCode {
 
   /// Entry j of a vector.
   double entry(CodeVector vector, Index j) const;
-  /// The weight of the panel at position j in the code of L that a position holds.
-  double l_entry(Position position, Index j) const { return entry(CodeVector(position.value), j); }
+  /// The weight of the group's panel j in the panel code that a position holds.
+  double panel_weight(Position position, Index j) const {
+    return entry(CodeVector(position.value), j);
+  }
 
-  struct Coefficients {
-    double u = 0;
-    double l = 0;
-    Coefficient exact = 0;
-  };
-  /// How an empty position is the sum of all that are held, with the least amplification.
-  By<Position, Coefficients> coefficients(Position wanted) const;
+  /// The weights that combine the surviving shares into the missing share `wanted`. Of all such
+  /// weights, these amplify rounding least.
+  By<Position, codelets::Weights> weights_for(Position wanted) const;
 
-  /// The checksum that has most of a lost column in it, in the basis of the columns as they are.
+  /// The checksum with the largest coefficient of the lost column, in the basis of present columns.
   Position best_substitute(Position lost) const;
 
  private:

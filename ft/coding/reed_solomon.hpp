@@ -21,9 +21,9 @@ class ReedSolomon {
   /// Throws Error for more than `max_pieces` in all.
   ReedSolomon(Index data, Index parities);
 
-  /// The c for which piece `wanted` is the sum of c[i] times piece present[i]. To encode, want a
-  /// parity with the data present. Throws std::invalid_argument unless `present` names at least
-  /// `data` pieces, each once.
+  /// The c for which piece `wanted` is the sum of c[i] times piece present[i]. To encode, pass a
+  /// parity as `wanted` and the data as `present`. Throws std::invalid_argument unless `present`
+  /// names at least `data` pieces, each once.
   std::vector<Coefficient> coefficients(Index wanted, std::span<const Index> present) const;
 
  private:

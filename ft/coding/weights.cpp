@@ -15,7 +15,7 @@ using Column = std::vector<double>;
 using Subset = std::vector<std::size_t>;
 
 constexpr int kCandidates = 256;
-constexpr std::size_t kMostHyperplanes = 4000;  // Beyond it a sample stands for all.
+constexpr std::size_t kMostHyperplanes = 4000;  // If there are more, a random sample is used.
 
 double dot(const Column& a, const Column& b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);

@@ -7,8 +7,9 @@
 
 namespace hotlu::ft {
 
-/// The weight of column j in checksum m, at m * columns + j. Any `columns` of the unit vectors and
-/// the checksums are far from dependent, and so they are if only the first columns are used.
+/// The weight of column j in checksum m, at m * columns + j. Any choice of `columns` vectors
+/// among the unit vectors and the checksums is far from dependent. That also holds for a shorter
+/// group, which uses only the first weights of each checksum.
 std::vector<double> choose_weights(Index columns, Index checksums);
 
 }  // namespace hotlu::ft

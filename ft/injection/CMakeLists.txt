@@ -1,1 +1,1 @@
-hotlu_layer(hotlu_injection USES hotlu_schedule SOURCES fault.cpp injector.cpp)
+hotlu_layer(hotlu_injection USES hotlu_session SOURCES fault.cpp injector.cpp)

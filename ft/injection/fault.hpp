@@ -21,8 +21,8 @@ struct Fault {
   std::optional<double> seconds;
   Index count = 0;  ///< If positive, this many wipes of random ranks at random steps.
   std::uint64_t seed = 0;
-  Index after = 0;  ///< So many factorizations and products go by first.
-  Index bit = 51;   ///< Of a flip. By default the highest of a double's fraction.
+  Index after = 0;  ///< How many factorizations and products to skip before striking.
+  Index bit = 51;   ///< The bit that a flip changes. 51 is the highest of a double's fraction.
 };
 
 /// Parses "KIND:key=value,..." for a job of `ranks` ranks. Throws Error.

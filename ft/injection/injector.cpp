@@ -1,8 +1,12 @@
 #include "ft/injection/injector.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <csignal>
 #include <random>
+
+#include "kernels/wide.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -15,23 +19,88 @@ Step step_at(double share, const MatrixPlan& plan) {
   return Step(static_cast<Index>(share * static_cast<double>(plan.problem.tiling.end().value)));
 }
 
-/// The step by which a fault strikes, if it does so while factoring.
+/// The step by which a fault strikes, if it strikes during the steps.
 std::optional<Step> latest_step(const Fault& fault, const MatrixPlan& plan) {
   if (fault.seconds || fault.phase == Phase::solve || fault.phase == Phase::write) return {};
   if (fault.phase == Phase::encode) return Step(0);
   return fault.phase == Phase::rebuild ? last_step(plan) : std::min(fault.step, last_step(plan));
 }
 
-/// Whether a column has begun its update of step k, or has got `past_swaps`, or none has such work.
-bool has_begun_update(const MatrixPlan& plan, const Schedule& schedule, Step k, bool past_swaps) {
+/// Whether some column has begun its update of step k, or has submitted all of it if `wholly`. Also
+/// true if no column takes that update.
+bool has_begun_update(const Problem& problem, const Steps::InSlot& steps, Step k, bool wholly) {
   bool has_work = false;
-  for (const Group g : plan.column_map.ids()) {
-    const std::optional<Schedule::Column>& column = schedule.column(g);
-    if (!column || k >= schedule.updates_end(g)) continue;
-    if (column->next > (past_swaps && column->is_exchanging ? k + 1 : k)) return true;
+  for (const Group g : steps.columns.ids()) {
+    const std::optional<Column>& column = steps.columns[g];
+    if (!column || k >= column->end(problem, g) || k == problem.step_of(g, column->position))
+      continue;
+    if (column->next > (wholly && column->is_exchanging ? k + 1 : k)) return true;
     has_work = true;
   }
   return !has_work;
+}
+
+/// Whether the rank has come to the fault's step and phase in the latest matrix.
+bool has_come_to(const Fault& fault, const RankProtocol& rank) {
+  const MatrixProtocol& latest = rank.matrix(rank.plan()->latest);
+  const MatrixPlan& plan = latest.plan();
+  const Step reached = rank.events().reached();
+  const std::optional<Step> k = latest_step(fault, plan);
+  if (!k) return false;
+  if (plan.stage == Stage::encoding) return fault.phase == Phase::encode && latest.is_restoring();
+  if (!plan.problem.has_steps()) return false;
+  if (fault.phase == Phase::rebuild && reached >= fault.step && latest.is_restoring()) return true;
+  if (reached < *k) return false;
+  const std::optional<Steps::InSlot>& slot = latest.steps().slot;
+  if (!slot) return true;
+
+  switch (fault.phase) {
+    case Phase::panel:
+      return plan.server(*k) != plan.coords_of(rank.self())->slot || *k < plan.cut ||
+             slot->latest_panel >= *k;
+    case Phase::broadcast: return slot->held > *k;
+    case Phase::swap: return has_begun_update(plan.problem, *slot, *k, false);
+    case Phase::update: return has_begun_update(plan.problem, *slot, *k, true);
+    case Phase::rebuild: return plan.batches.empty() || latest.is_restoring();
+    default: return true;
+  }
+}
+
+/// Flips a bit of a large entry in the first matrix column, which is never padding, and if possible
+/// in its last rows, which are in use the longest. `bit` counts in a double; for a float it is
+/// mapped to the bit with the same role.
+template <class T>
+void flip_bit(kernels::View<T> a, Index bit) {
+  if (a.rows == 0) return;
+  const auto largest_from = [a](Index first) {
+    return std::ranges::max_element(a.data + first, a.data + a.rows, {}, kernels::abs1<T>);
+  };
+  T* entry = largest_from(3 * a.rows / 4);
+  if (*entry == T(0)) entry = largest_from(0);
+  if (kernels::is_single<T> && bit > 31) bit = bit > 61 ? bit - 32 : std::min(bit - 29, Index{29});
+
+  using Bits = std::conditional_t<kernels::is_single<T>, std::uint32_t, std::uint64_t>;
+  auto& part = *reinterpret_cast<kernels::Real<T>*>(entry);
+  part = std::bit_cast<kernels::Real<T>>(std::bit_cast<Bits>(part) ^ (Bits{1} << bit));
+}
+void flip_bit(std::monostate /*none*/, Index /*bit*/) {}
+
+/// Flips a bit in the rank's last tile column, which is in use the longest, of the newest matrix in
+/// which the rank has a column. Returns false if the rank has no column.
+bool flip(const RankProtocol& rank, Index bit) {
+  const auto& matrices = rank.plan()->matrices;
+  return std::any_of(matrices.rbegin(), matrices.rend(), [&](const auto& entry) {
+    const MatrixProtocol& matrix = rank.matrix(entry.first);
+    const std::optional<Steps::InSlot>& slot = matrix.steps().slot;
+    for (Group g = entry.second.problem.groups().last - 1; slot && g >= Group(0); g = g - 1) {
+      if (!slot->columns[g]) continue;
+      matrix.algorithm()->tiles().tamper(g, [bit](codelets::AnyView entries) {
+        std::visit([bit](auto view) { flip_bit(view, bit); }, entries);
+      });
+      return true;
+    }
+    return false;
+  });
 }
 
 /// Whether each matrix has all the redundancy that there are ranks for.
@@ -44,8 +113,9 @@ bool is_at_rest(const Plan& plan) {
 
 }  // namespace
 
-Injector::Injector(const std::vector<Fault>& faults, Rank self, double start)
-    : self_(self), start_(start), all_(faults) {
+Injector::Injector(const std::vector<Fault>& faults, Rank self, double start,
+                   std::function<void(int)> raise)
+    : start_(start), raise_(std::move(raise)), all_(faults) {
   for (const Fault& fault : faults) {
     if (fault.rank == self) own_.push_back(fault);
     std::mt19937_64 random(fault.seed);
@@ -62,103 +132,98 @@ const Injector::Wipe* Injector::next_wipe(const Plan& plan) const {
   return done < wipes_.size() ? &wipes_[done] : nullptr;
 }
 
-void Injector::adopt(const Plan& plan) {
+void Injector::count_problems(const Plan& plan) {
   const MatrixPlan* const latest = plan.find(plan.latest);
   if (latest != nullptr && latest->problem.has_steps() &&
       std::exchange(latest_, plan.latest) != plan.latest)
-    ++begun_;
+    ++problems_;
 }
 
-MatrixProtocol::Limits Injector::limits(const Observation& seen) const {
-  const MatrixPlan& plan = seen.latest.plan();
-  const Step end = plan.problem.tiling.end();
-  const Wipe* const wipe = next_wipe(seen.plan);
-  const Step waits = wipe != nullptr ? step_at(wipe->when, plan) : end;
-  MatrixProtocol::Limits limits{waits, end, waits};
+void Injector::limit(const RankProtocol& rank, Limits& limits) {
+  const Plan& plan = *rank.plan();
+  const MatrixPlan& matrix = plan.matrices.at(plan.latest);
+  count_problems(plan);
+  if (const Wipe* const wipe = next_wipe(plan))
+    limits.claims = limits.pause = step_at(wipe->when, matrix);
   for (const Fault& fault : own_) {
-    if (!plan.problem.has_steps() || !is_armed(fault)) continue;
-    const Step latest = latest_step(fault, plan).value_or(end);
-    limits.claims = std::min(limits.claims, latest);
-    if (seen.reached < latest) limits.work = std::min(limits.work, latest);
-  }
-  return limits;
-}
-
-bool Injector::is_due(const Fault& fault, const Observation& seen) {
-  const MatrixPlan& plan = seen.latest.plan();
-  const SlotMember* const slot = seen.latest.slot_member();
-  const std::optional<Step> k = latest_step(fault, plan);
-  if (!k) return false;
-  if (plan.stage == Stage::encoding)
-    return fault.phase == Phase::encode && seen.latest.is_restoring();
-  if (!plan.problem.has_steps()) return false;
-  if (fault.phase == Phase::rebuild && seen.reached >= fault.step && seen.latest.is_restoring())
-    return true;
-  if (seen.reached < *k) return false;
-  if (slot == nullptr) return true;
-
-  const Schedule& schedule = slot->schedule;
-  switch (fault.phase) {
-    case Phase::panel:
-      return plan.server(*k) != slot->coords.slot || *k < plan.cut || schedule.has_begun_panel(*k);
-    case Phase::broadcast: return slot->log.held() > *k;
-    case Phase::swap: return has_begun_update(plan, schedule, *k, false);
-    case Phase::update: return has_begun_update(plan, schedule, *k, true);
-    case Phase::rebuild: return plan.batches.empty() || seen.latest.is_restoring();
-    default: return true;
+    const std::optional<Step> k = latest_step(fault, matrix);
+    if (!k || !matrix.problem.has_steps() || !is_armed(fault)) continue;
+    limits.claims = std::min(limits.claims, *k);
+    if (rank.events().reached() < *k) limits.work = std::min(limits.work, *k);
   }
 }
 
-template <class Condition>
-std::optional<Fault> Injector::take_first(Condition is_due) {
-  const auto due = std::ranges::find_if(
-      own_, [&](const Fault& fault) { return is_armed(fault) && is_due(fault); });
-  if (due == own_.end()) return {};
-  const Fault fault = *due;
-  own_.erase(due);
-  return fault;
-}
-
-std::optional<Fault> Injector::take_due(const Observation& seen) {
-  const MatrixPlan& plan = seen.latest.plan();
-  const Wipe* const wipe = next_wipe(seen.plan);
-  if (wipe != nullptr && plan.problem.has_steps() && is_at_rest(seen.plan) &&
-      seen.reached >= step_at(wipe->when, plan)) {
-    std::vector<Rank> serving;
-    for (const SlotRanks& slot : plan.slots) {
-      if (slot.formed) serving.insert(serving.end(), slot.ranks.begin(), slot.ranks.end());
-    }
-    if (serving[wipe->victim % serving.size()] == self_) return Fault{Fault::Kind::wipe};
+double Injector::after_work(RankProtocol& rank, double now) {
+  if (rank.calls().is_last()) return HUGE_VAL;
+  const Plan& plan = *rank.plan();
+  count_problems(plan);
+  const MatrixPlan* const latest = plan.find(plan.latest);
+  const bool takes_steps =
+      rank.is_running() && latest != nullptr && latest->has_tiles() && !rank.wants_new_plan();
+  if (takes_steps && is_wipe_due(rank)) {
+    rank.health().give_up_tiles();
+    return now;
   }
-  return take_first([&](const Fault& fault) { return is_due(fault, seen); });
+  const bool has_struck = strike_first(rank, [&](const Fault& fault) {
+    return fault.seconds ? now >= start_ + *fault.seconds : takes_steps && has_come_to(fault, rank);
+  });
+  std::erase_if(bits_to_flip_, [&](Index bit) { return flip(rank, bit); });
+
+  double next = has_struck ? now : HUGE_VAL;
+  for (const Fault& fault : own_) {
+    if (fault.seconds) next = std::min(next, start_ + *fault.seconds);
+  }
+  return next;
 }
 
-std::optional<Fault> Injector::take_due(Phase phase) {
-  return take_first([&](const Fault& fault) { return fault.phase == phase; });
+bool Injector::is_wipe_due(const RankProtocol& rank) const {
+  const Plan& plan = *rank.plan();
+  const MatrixPlan& matrix = plan.matrices.at(plan.latest);
+  const Wipe* const wipe = next_wipe(plan);
+  if (wipe == nullptr || !matrix.problem.has_steps() || !is_at_rest(plan) ||
+      rank.events().reached() < step_at(wipe->when, matrix))
+    return false;
+  std::vector<Rank> serving;
+  for (const SlotRanks& slot : matrix.slots) {
+    if (slot.formed) serving.insert(serving.end(), slot.ranks.begin(), slot.ranks.end());
+  }
+  return serving[wipe->victim % serving.size()] == rank.self();
 }
 
-std::optional<Fault> Injector::take_due(double now) {
-  return take_first(
-      [&](const Fault& fault) { return fault.seconds && now >= start_ + *fault.seconds; });
+void Injector::on_milestone(RankProtocol& rank, Milestone milestone) {
+  const Phase phase = milestone == Milestone::solve ? Phase::solve : Phase::write;
+  strike_first(rank, [&](const Fault& fault) { return fault.phase == phase; });
 }
 
-std::optional<Fault> Injector::take_due(Rank suspect) {
+// Kills that differ only in their rank strike together. So this rank dies as soon as it suspects
+// another victim of such a kill.
+void Injector::on_suspect(RankProtocol& rank, Rank suspect) {
+  if (rank.calls().is_last()) return;
   const auto when = [](const Fault& fault) {
     return std::tie(fault.kind, fault.step, fault.phase, fault.seconds, fault.after);
   };
-  return take_first([&](const Fault& fault) {
+  strike_first(rank, [&](const Fault& fault) {
     return fault.kind == Fault::Kind::kill && std::ranges::any_of(all_, [&](const Fault& other) {
              return other.rank == suspect && when(other) == when(fault);
            });
   });
 }
 
-double Injector::next_time() const {
-  double next = HUGE_VAL;
-  for (const Fault& fault : own_) {
-    if (fault.seconds) next = std::min(next, start_ + *fault.seconds);
+bool Injector::strike_first(RankProtocol& rank, const std::function<bool(const Fault&)>& is_due) {
+  const auto due = std::ranges::find_if(
+      own_, [&](const Fault& fault) { return is_armed(fault) && is_due(fault); });
+  if (due == own_.end()) return false;
+  const Fault fault = *due;
+  own_.erase(due);
+  switch (fault.kind) {
+    case Fault::Kind::wipe: rank.health().give_up_tiles(); break;
+    case Fault::Kind::flip:
+      if (!flip(rank, fault.bit)) bits_to_flip_.push_back(fault.bit);
+      break;
+    case Fault::Kind::hang: raise_(SIGSTOP); break;
+    case Fault::Kind::kill: is_killed_ = true; raise_(SIGKILL);
   }
-  return next;
+  return true;
 }
 
 }  // namespace hotlu::ft

@@ -1,2 +1,2 @@
-hotlu_layer(hotlu_lu USES hotlu_matrix
-            SOURCES factorization.cpp factors.cpp linear_system.cpp lu.cpp refinement.cpp sum_rows.cpp sweeps.cpp)
+hotlu_layer(hotlu_lu USES hotlu_solve
+            SOURCES factorization.cpp factors.cpp lu.cpp sum_rows.cpp sweeps.cpp)

@@ -1,16 +1,16 @@
 #include "ft/lu/factorization.hpp"
 
+#include "ft/lu/factors.hpp"
 #include "ft/lu/lu.hpp"
 #include "ft/program/coded_matrix.hpp"
 #include "ft/program/column_tasks.hpp"
-#include "ft/program/stopwatch.hpp"
 
 namespace hotlu::ft {
 namespace {
 
 constexpr Index kPanelsAtStart = 5;
 
-/// Zeroes what lies beyond the matrix in tile column k, but for ones on the diagonal.
+/// Zeroes the padding of tile column k, and puts ones on the padding's diagonal.
 template <class F>
 void pad(const Tiling& tiling, Row p, Step k, kernels::View<F> column) {
   const Index first = tiling.first_index(k);
@@ -21,118 +21,102 @@ void pad(const Tiling& tiling, Row p, Step k, kernels::View<F> column) {
     column(tiling.to_local(first + col), col) = 1;
 }
 
-/// The tiles are of F.
+/// A is of T, and the tiles are of F.
 template <class T, class F>
-class TileFactorization final : public Factorization<T> {
+class LuFactorization final : public Factorization<T> {
  public:
-  TileFactorization(Session& session, const Problem& problem,
-                    const codelets::Priorities& priorities)
-      : session_(session), coded_(problem), priorities_(priorities) {}
+  LuFactorization(Session& session, const codelets::Priorities& priorities)
+      : session_(session), priorities_(priorities) {}
 
-  // The program only loads. The RankProtocol encodes, factors and recovers by itself.
-  Scaling factor(MatrixSource<T>& a, double& input_seconds) override {
-    Scaling scaling;
-    session_.commit_action([&](Attempt& attempt) {
-      std::optional<Stopwatch> input(input_seconds);
-      if (!lu_)
-        lu_ = std::make_shared<Lu<F>>(tiling(), priorities_, session_.executor(),
-                                      session_.checks(problem().verifies));
-      const MatrixPlan& plan = coded_.open(attempt, lu_);
-      if (plan.stage == Stage::loading) {
-        const Destination<F> tiles{plan, tiling(), tiling(),
-                                   [&](Row p, Group g) { return lu_->tiles().view(p, g); }};
-        const Destination<T> loaded = load(attempt, a, tiles);
-        input.reset();
-        scaling = equilibrate(attempt, lu_->tiles(), loaded, tiles);
-        go_to_next_stage(attempt);
-      }
-      input.reset();
-      if (plan.stage == Stage::coded) a.protect(attempt);
-      swaps_ = share_pivots(attempt, await(attempt));
-    });
-    return scaling;
+  Call load(Attempt& attempt, const Problem& problem, Original<T>& a, Scaling& scaling,
+            double& untimed) const override {
+    const Tiling& tiling = problem.tiling;
+    const auto make = [&] {
+      return std::make_shared<Lu<F>>(tiling, priorities_, session_.executor(),
+                                     session_.checks(problem.protection.verifies));
+    };
+    const auto load_and_scale = [&](const CodedMatrix<Lu<F>>& lu) {
+      codelets::LocalMatrix<F>& tiles = lu.algorithm->tiles();
+      const Destination<F> scaled{lu.plan, tiling, tiling,
+                                  [&](Row p, Group g) { return tiles.view(p, g); }};
+      scaling = equilibrate(attempt, tiles, read(attempt, a, tiles, scaled, untimed), scaled);
+    };
+    return encode_matrix<Lu<F>>(attempt, problem, make, load_and_scale, untimed);
   }
 
-  const MatrixPlan& await(Attempt& attempt) override {
-    const MatrixPlan& plan = coded_.await(attempt);
-    has_replacement_ = plan.has_replacement;
-    return plan;
+  RowSwaps share_swaps(Attempt& attempt, const Factors& factors) const override {
+    const auto lu = await_matrix(attempt, factors.matrix);
+    return share_pivots(attempt, lu.plan, lu.algorithm->tiles());
   }
 
-  UpperFactor inspect(Attempt& attempt) override {
-    return inspect_upper(attempt, await(attempt), lu_->tiles());
+  Inspection inspect(Attempt& attempt, const Factors& factors) const override {
+    const auto lu = await_matrix<Lu<F>>(attempt, factors.matrix);
+    return inspect_upper(attempt, lu.plan, lu.algorithm->tiles());
   }
 
-  typename Factorization<T>::Solve solver(Attempt& attempt) override {
-    const auto factors =
-        std::make_shared<Factors<F>>(attempt, await(attempt), lu_->tiles(), swaps_);
-    return [factors](kernels::Op op, const Partition& owners, kernels::View<T> x) {
+  typename Factorization<T>::Solve solver(Attempt& attempt, const Factors& factors) const override {
+    const auto lu = await_matrix<Lu<F>>(attempt, factors.matrix);
+    const auto inverse =
+        std::make_shared<LuInverse<F>>(attempt, lu.plan, lu.algorithm->tiles(), factors.swaps);
+    return [kept = lu.algorithm, inverse](kernels::Op op, const Partition& owners,
+                                          kernels::View<T> x) {
       if constexpr (kIsLowered) {
         const Packed<F> rounded(x.rows, x.cols);
         kernels::convert<T>(x, rounded.view);
-        factors->solve(op, owners, rounded.view);
+        inverse->solve(op, owners, rounded.view);
         kernels::convert<F>(rounded.view, x);
       } else {
-        factors->solve(op, owners, x);
+        inverse->solve(op, owners, x);
       }
     };
   }
-
-  const Problem& problem() const override { return coded_.problem(); }
-  bool is_single() const override { return kernels::is_single<F>; }
-  bool has_replacement() const override { return has_replacement_; }
 
  private:
   static constexpr bool kIsLowered = !std::is_same_v<T, F>;
 
-  const Tiling& tiling() const { return problem().tiling; }
-
-  /// Returns where A is. It must be scaled before it is rounded, so that is not in tiles of a lower
-  /// precision.
-  Destination<T> load(Attempt& attempt, MatrixSource<T>& a, const Destination<F>& to) {
-    codelets::LocalMatrix<F>& tiles = lu_->tiles();
-    finish_queued_tasks(attempt, tiles);  // Of an earlier try.
+  /// Returns where A was put. A must be scaled before it is rounded, so it is not put into tiles of
+  /// a lower precision.
+  static Destination<T> read(Attempt& attempt, Original<T>& a, codelets::LocalMatrix<F>& tiles,
+                             const Destination<F>& to, double& untimed) {
+    const Stopwatch input(untimed);
+    const Tiling& tiling = tiles.tiling();
+    finish_queued_tasks(attempt, tiles);  // An earlier attempt may have left tasks queued.
     const std::optional<GridCoords> coords = to.plan.coords_of(attempt.self());
     if (coords)
       tiles.claim_memory(coords->row, kPanelsAtStart,
-                         kIsLowered || coords->slot.value >= tiling().group_width);
-    for (const Group g : tiling().groups()) {
+                         kIsLowered || coords->slot.value >= tiling.group_width);
+    for (const Group g : tiling.groups()) {
       if (const auto k = to.column_of(coords, g))
-        pad(tiling(), coords->row, *k, tiles.view(coords->row, g));
+        pad(tiling, coords->row, *k, tiles.view(coords->row, g));
     }
-    const auto read = [&] {
+    Destination<T> loaded = [&] {
       if constexpr (kIsLowered) {
         return a.load_into_memory(attempt, to.plan);
       } else {
-        a.load_to_factor(attempt, to);
+        a.load(attempt, to);
         return to;
       }
-    };
-    Destination<T> loaded = read();
+    }();
     barrier(attempt);
     return loaded;
   }
 
   Session& session_;
-  CodedMatrix coded_;
   codelets::Priorities priorities_;
-  std::shared_ptr<Lu<F>> lu_;
-  RowSwaps swaps_;
-  bool has_replacement_ = false;
 };
 
 }  // namespace
 
 template <class T>
-std::unique_ptr<Factorization<T>> Factorization<T>::make(Session& session, const Problem& problem,
-                                                         const codelets::Priorities& priorities,
-                                                         bool is_lowered) {
+std::unique_ptr<Factorization<T>> make_lu(Session& session, const codelets::Priorities& priorities,
+                                          bool is_lowered) {
   if (is_lowered)
-    return std::make_unique<TileFactorization<T, kernels::Single<T>>>(session, problem, priorities);
-  return std::make_unique<TileFactorization<T, T>>(session, problem, priorities);
+    return std::make_unique<LuFactorization<T, kernels::Single<T>>>(session, priorities);
+  return std::make_unique<LuFactorization<T, T>>(session, priorities);
 }
 
-#define INSTANTIATE(T) template class Factorization<T>;
+#define INSTANTIATE(T) \
+  template std::unique_ptr<Factorization<T>> make_lu(Session&, const codelets::Priorities&, bool);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::ft

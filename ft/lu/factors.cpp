@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "codelets/lu_tasks.hpp"
 #include "ft/matrix/dealt_columns.hpp"
 #include "ft/program/column_tasks.hpp"
 #include "kernels/norms.hpp"
@@ -20,7 +21,7 @@ std::map<Rank, std::vector<Step>> diagonal_steps(const MatrixPlan& plan) {
   return steps;
 }
 
-/// As kernels::largest_entry, but in vector registers, where only a sum shows a NaN.
+/// As kernels::largest_entry, but vectorized. A vector maximum drops a NaN, so a sum is taken too.
 template <class T>
 double largest_of_column(kernels::View<T> column) {
   double largest = 0;
@@ -36,7 +37,7 @@ double largest_of_column(kernels::View<T> column) {
 
 }  // namespace
 
-RowSwaps share_pivots(Attempt& attempt, const MatrixPlan& plan) {
+RowSwaps share_pivots(Attempt& attempt, const MatrixPlan& plan, const codelets::Tiles& tiles) {
   const Tiling& tiling = plan.problem.tiling;
   std::map<Rank, std::vector<Step>> steps = diagonal_steps(plan);
   const std::vector<Rank>& members = attempt.plan().members;
@@ -44,9 +45,9 @@ RowSwaps share_pivots(Attempt& attempt, const MatrixPlan& plan) {
   for (const Rank rank : members) counts.push_back(std::ssize(steps[rank]));
 
   const Packed<std::int32_t> own(tiling.nb, std::ssize(steps[attempt.self()]));
-  attempt.locked([&](const RankProtocol& protocol) {
+  attempt.locked([&](const RankProtocol&) {
     for (std::int32_t* next = own.view.data; const Step k : steps[attempt.self()]) {
-      for (const Index pivot : protocol.matrix(plan.problem.id).slot_member()->log.pivots.at(k))
+      for (const Index pivot : codelets::pivots_in(tiles.notes.at(k)))
         *next++ = static_cast<std::int32_t>(tiling.first_index(k) + pivot);
     }
   });
@@ -60,11 +61,11 @@ RowSwaps share_pivots(Attempt& attempt, const MatrixPlan& plan) {
 }
 
 template <class T>
-UpperFactor inspect_upper(Attempt& attempt, const MatrixPlan& plan,
-                          codelets::LocalMatrix<T>& tiles) {
+Inspection inspect_upper(Attempt& attempt, const MatrixPlan& plan,
+                         codelets::LocalMatrix<T>& tiles) {
   const Tiling& tiling = plan.problem.tiling;
   const std::optional<GridCoords> coords = plan.coords_of(attempt.self());
-  By<Group, UpperFactor> parts(tiling.groups().size());
+  By<Group, Inspection> parts(tiling.groups().size());
   const auto inspect_column = [&](Group g) {
     const std::optional<Position> position = plan.position_of(coords->slot, g);
     const std::optional<Step> k = position ? plan.problem.step_of(g, *position) : std::nullopt;
@@ -85,18 +86,18 @@ UpperFactor inspect_upper(Attempt& attempt, const MatrixPlan& plan,
     run_on_columns(attempt, tiles, inspect_column);
   }
 
-  const auto combine = [](const UpperFactor& a, const UpperFactor& b) {
+  const auto combine = [](const Inspection& a, const Inspection& b) {
     const bool a_is_first = a.zero_pivot && (!b.zero_pivot || a.zero_pivot < b.zero_pivot);
-    return UpperFactor{kernels::larger(a.largest, b.largest), (a_is_first ? a : b).zero_pivot};
+    return Inspection{kernels::larger(a.largest, b.largest), (a_is_first ? a : b).zero_pivot};
   };
-  std::vector all{std::accumulate(parts.begin(), parts.end(), UpperFactor(), combine)};
+  std::vector all{std::accumulate(parts.begin(), parts.end(), Inspection(), combine)};
   reduce(attempt, all, combine);
   return all.front();
 }
 
 template <class T>
-Factors<T>::Factors(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles,
-                    const RowSwaps& swaps)
+LuInverse<T>::LuInverse(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles,
+                        const RowSwaps& swaps)
     : attempt_(attempt), plan_(plan), tiling_(plan_.problem.tiling) {
   std::vector<Index> origin(swaps.size());
   std::iota(origin.begin(), origin.end(), 0);
@@ -119,7 +120,7 @@ Factors<T>::Factors(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMat
 
 // inv(A) = T inv(L U) P^T. The rows are permuted on their way to the diagonal tiles, or back.
 template <class T>
-void Factors<T>::solve(Op op, const Partition& owners, kernels::View<T> x) {
+void LuInverse<T>::solve(Op op, const Partition& owners, kernels::View<T> x) {
   const auto own = diagonal_.find(attempt_.self());
   const Packed<T> held(own == diagonal_.end() ? 0 : std::ssize(own->second.rows), owners.total());
   const auto submatrices = [&](bool are_swapped) {
@@ -137,9 +138,9 @@ void Factors<T>::solve(Op op, const Partition& owners, kernels::View<T> x) {
   if (op == Op::none) map_columns(op, x);
 }
 
-// X = op(T) X. Column `position` of a group's T is the vector that stands there.
+// X = op(T) X. Column `position` of a group's T is the code vector of the share at that position.
 template <class T>
-void Factors<T>::map_columns(Op op, kernels::View<T> x) const {
+void LuInverse<T>::map_columns(Op op, kernels::View<T> x) const {
   const Index nb = tiling_.nb;
   for (const Group g : tiling_.groups()) {
     const Range<Step> steps = tiling_.steps_of(g);
@@ -168,9 +169,9 @@ void Factors<T>::map_columns(Op op, kernels::View<T> x) const {
   }
 }
 
-#define INSTANTIATE(T)                                                                        \
-  template UpperFactor inspect_upper(Attempt&, const MatrixPlan&, codelets::LocalMatrix<T>&); \
-  template class Factors<T>;
+#define INSTANTIATE(T)                                                                       \
+  template Inspection inspect_upper(Attempt&, const MatrixPlan&, codelets::LocalMatrix<T>&); \
+  template class LuInverse<T>;
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::ft

@@ -1,43 +1,36 @@
-// The finished factors as one operator, which solves for columns that are dealt out.
+// The finished factors as one operator, for right-hand sides that are distributed by columns.
 #pragma once
 
 #include "ft/lu/sweeps.hpp"
-#include "ft/program/partition.hpp"
+#include "ft/solve/factorization.hpp"
 
 namespace hotlu::ft {
 
-// All of this needs factors that are whole: `plan` is what CodedMatrix::await has given.
+// These functions need finished, fully restored factors: `plan` must come from await_matrix.
 
 /// Gives every member all the pivots. Collective.
-RowSwaps share_pivots(Attempt& attempt, const MatrixPlan& plan);
+RowSwaps share_pivots(Attempt& attempt, const MatrixPlan& plan, const codelets::Tiles& tiles);
 
-struct UpperFactor {
-  double largest = 0;
-  std::optional<Index> zero_pivot;  ///< The first.
-};
-
-/// Collective.
+/// Finds the largest entry of U, and the first zero pivot. Collective.
 template <class T>
-UpperFactor inspect_upper(Attempt& attempt, const MatrixPlan& plan,
-                          codelets::LocalMatrix<T>& tiles);
+Inspection inspect_upper(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles);
 
-/// The factors of the scaled matrix A, from A T = P L U, where T is the column map. A solve does
-/// not change them, so it can be done over after a death.
+/// The inverse of the scaled matrix A, from A T = P L U, where T is the column map. A solve does
+/// not change the factors, so it can be done over after a death.
 template <class T>
-class Factors {
+class LuInverse {
  public:
-  Factors(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles,
-          const RowSwaps& swaps);
+  LuInverse(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles,
+            const RowSwaps& swaps);
 
-  /// X = inv(A) X or inv(A)^H X. `x` holds this rank's columns, with room for the rows of the
-  /// padding, whatever is in them. Collective.
+  /// See Factorization::Solve.
   void solve(kernels::Op op, const Partition& owners, kernels::View<T> x);
 
  private:
   /// The rows of the diagonal tiles that one rank holds.
   struct DiagonalRows {
     std::vector<Index> rows;
-    std::vector<Index> before_swaps;  ///< Where they were in A.
+    std::vector<Index> before_swaps;  ///< Where each of the rows was in A.
   };
 
   void map_columns(kernels::Op op, kernels::View<T> x) const;
@@ -46,7 +39,7 @@ class Factors {
   const MatrixPlan& plan_;
   const Tiling& tiling_;
   std::map<Rank, DiagonalRows> diagonal_;
-  std::optional<Sweeps<T>> sweeps_;  ///< A spare has none.
+  std::optional<Sweeps<T>> sweeps_;  ///< Empty on a spare.
 };
 
 }  // namespace hotlu::ft

@@ -1,5 +1,5 @@
-// The LU step. Every rank of a slot runs these routines, on its own rows. Pivots are never applied
-// to the left, so a finished panel never changes. The solves are in sweeps.cpp.
+// The LU step. Every rank of a slot (process column) runs these routines, on its own rows. Pivots
+// are never applied to the left, so a finished panel never changes. The solves are in sweeps.cpp.
 #include "ft/lu/lu.hpp"
 
 namespace hotlu::ft {
@@ -26,7 +26,7 @@ Routine LuAlgorithm::make_panel(Exchange& slot, Step k) {
 
 Routine LuAlgorithm::update(Exchange& slot, codelets::Update update) {
   // A = P^T A,  U(k, :) = inv(L(k, k)) A(k, :)
-  const std::vector<Row>& holders = update.panel->pivot_holders;
+  const std::vector<Row>& holders = codelets::pivot_holders(*update.panel);
   Future<Buffer> own_rows;
   if (slot.is_among(holders)) own_rows = tasks_->copy_pivot_rows(update);
   const Buffers pivot_rows = co_await slot.gather(holders, own_rows);

@@ -26,7 +26,7 @@ class LuAlgorithm : public Algorithm {
   std::unique_ptr<codelets::LuTasks> tasks_;
 };
 
-/// The same, on real tiles.
+/// LU on tiles of numbers. The timed simulator runs LuAlgorithm on modelled tiles instead.
 template <class T>
 class Lu final : public LuAlgorithm {
  public:

@@ -4,21 +4,18 @@
 #include <map>
 
 #include "codelets/solve_tasks.hpp"
-#include "runtime/tiling.hpp"
+#include "ft/solve/state.hpp"
 
 namespace hotlu::ft {
 
-/// All pivots of a factorization: row i was exchanged with row swaps[i], for each i in turn.
-using RowSwaps = std::vector<std::int32_t>;
-
 /// The sums have a row for each row of the solution that this process row adds to, in their order.
 ///
-/// For U those are its own rows. But pivots are never applied to the left, so a row of L belongs to
-/// the row that later swaps take it to, which may lie in any process row. Its terms are added up
-/// where they arise, and no sum is ever swapped.
+/// For U these are the process row's own rows. But pivots are never applied to the left, so a row
+/// of L adds to the row where later swaps would have moved it, which may lie in any process row. A
+/// row's terms are added up where they arise, and no sum is ever swapped.
 class SumRows {
  public:
-  /// `steps` are those whose tile columns this rank holds.
+  /// This rank holds the tile columns of `steps`.
   SumRows(const Tiling& tiling, kernels::Triangle triangle, Row row, const std::vector<Step>& steps,
           const RowSwaps& swaps);
 
@@ -33,15 +30,15 @@ class SumRows {
 
   /// The rows of tile column k that the next Q - 1 steps need.
   codelets::RowPairs near(Step k) const;
-  /// All others off the diagonal.
+  /// The other rows of tile column k, but for the diagonal tile.
   codelets::RowPairs far(Step k) const;
-  /// The far ones as neighbours, so that they need no copy. For L that takes in the near ones.
+  /// The far rows as one contiguous run, which needs no copy. For L the run includes the near rows.
   codelets::RowPairs far_in_place(Step k) const;
 
  private:
   using Rows = std::vector<std::int32_t>;
   struct Column {
-    Rows sums;  ///< For each row below the diagonal tile.
+    Rows sums;  ///< The row of the sums for each row below the diagonal tile.
     Rows sorted_rows;
     Rows sorted_sums;
   };
@@ -56,7 +53,7 @@ class SumRows {
   Row row_;
   Rows local_rows_;  ///< 0, 1, 2 and so on.
   Rows solution_rows_;
-  std::map<Step, Column> columns_;  ///< Of L.
+  std::map<Step, Column> columns_;  ///< The tile columns of L that this rank holds.
 };
 
 }  // namespace hotlu::ft

@@ -10,9 +10,9 @@ using kernels::Op;
 /// From this width on, a copy of the rows of L costs little beside their product.
 constexpr Index kLeastLaneWidth = 32;
 
-// Each lane reads the factors anew, so use only as many as keep every slot busy. A lane moves on
-// once its near rows are done, which are about 2 Q / steps of a column, and keeps steps / 2 Q slots
-// busy. With several process rows it also waits for messages within each slot.
+// Each lane reads the factors anew, so use only as many lanes as keep every slot busy. A lane moves
+// on once its near rows are done, which are about 2 Q / steps of a column, so one lane keeps steps
+// / (2 Q) slots busy. With several process rows a lane also waits for messages within a slot.
 Index most_lanes(const Tiling& tiling) {
   const Index slots = tiling.group_width;
   if (tiling.process_rows > 1) return 2 * slots;
@@ -65,16 +65,16 @@ template <class T>
 void Sweeps<T>::solve(Op op, View x) {
   const Index count = std::clamp(x.cols / kLeastLaneWidth, Index{1}, most_lanes(tiling_));
   has_one_lane_ = count == 1;
-  std::vector<Lane> lanes;
+  std::vector<Routine> lanes;
   for (Index lane = 0; lane < count; ++lane) {
     const View columns = x.col_range(lane * x.cols / count, (lane + 1) * x.cols / count);
     lanes.push_back(op == Op::none ? solve_plain(lane, columns) : solve_adjoint(lane, columns));
   }
-  Lane::run_all(attempt_, lanes);
+  run_lanes(attempt_, lanes);
 }
 
 template <class T>
-Lane Sweeps<T>::solve_plain(Index lane, View x) {
+Routine Sweeps<T>::solve_plain(Index lane, View x) {
   const Index reach = tiling_.group_width;
   const Channel in_slot = channel(lane, Traffic::in_slot);
   const Channel of_window = channel(lane, Traffic::window);
@@ -87,14 +87,14 @@ Lane Sweeps<T>::solve_plain(Index lane, View x) {
       // S = -A(:, j) X(j), summed over the earlier steps j
       Packed<T> sums;
       if (const std::optional<Step> from = rows->after(k, -reach)) {
-        const Buffer far = co_await Arrival(server(*from), of_sums);
+        const Buffer far = co_await attempt_.arrival(server(*from), of_sums);
         sums = Packed<T>(far, rows->size(), x.cols);
       } else {
         sums = Packed<T>::zeros(rows->size(), x.cols);
       }
       const View incoming = rows_of(sums, rows->rows_after(k, 0, reach - 1));
       if (const std::optional<Step> from = rows->after(k, -1); from && !incoming.empty()) {
-        const Buffer window = co_await Arrival(server(*from), of_window);
+        const Buffer window = co_await attempt_.arrival(server(*from), of_window);
         kernels::add<T>(as_rows_of(window, incoming), incoming);
       }
 
@@ -104,12 +104,12 @@ Lane Sweeps<T>::solve_plain(Index lane, View x) {
           links.parent ? Packed<T>::zeros(tiling_.nb, x.cols) : Packed<T>::copy_of(tile_row(x, k));
       match_rows(*rows, k, sums.view, tile.view, [](T sum, T& entry) { entry += sum; });
       for (std::size_t i = 0; is_lower && i < links.children.size(); ++i) {
-        const Buffer theirs = co_await Arrival(links.children[i], in_slot);
+        const Buffer theirs = co_await attempt_.arrival(links.children[i], in_slot);
         kernels::add<T>(as_rows_of(theirs, tile.view), tile.view);
       }
       if (links.parent) {
         if (is_lower) attempt_.send(*links.parent, tile.buffer, in_slot);
-        const Buffer solved = co_await Arrival(*links.parent, in_slot);
+        const Buffer solved = co_await attempt_.arrival(*links.parent, in_slot);
         tile = Packed<T>(solved, tiling_.nb, x.cols);
       } else {
         co_await solve_diagonal(rows, Op::none, k, tile);
@@ -127,11 +127,12 @@ Lane Sweeps<T>::solve_plain(Index lane, View x) {
         attempt_.send(server(*to), sums.buffer, of_sums);
     }
   }
+  co_return {};
 }
 
-// The same with every message reversed: the solution spreads to where the sums came from.
+// As solve_plain, with every message reversed: the solution spreads to where the sums came from.
 template <class T>
-Lane Sweeps<T>::solve_adjoint(Index lane, View x) {
+Routine Sweeps<T>::solve_adjoint(Index lane, View x) {
   const Index reach = tiling_.group_width;
   const Channel in_slot = channel(lane, Traffic::in_slot);
   const Channel of_window = channel(lane, Traffic::window);
@@ -144,7 +145,7 @@ Lane Sweeps<T>::solve_adjoint(Index lane, View x) {
       // S(k) = B(k) - A(:, k)^H X. The near rows of X are zero until the window brings them.
       Packed<T> known;
       if (const std::optional<Step> from = rows->after(k, reach)) {
-        const Buffer far = co_await Arrival(server(*from), of_sums);
+        const Buffer far = co_await attempt_.arrival(server(*from), of_sums);
         known = Packed<T>(far, rows->size(), x.cols);
       } else {
         known = Packed<T>::zeros(rows->size(), x.cols);
@@ -155,20 +156,20 @@ Lane Sweeps<T>::solve_adjoint(Index lane, View x) {
       co_await subtract(rows, Op::adjoint, k, false, tile, known);
       const View incoming = rows_of(known, rows->rows_after(k, 1, reach));
       if (!incoming.empty()) {
-        const Buffer window = co_await Arrival(server(*rows->after(k, 1)), of_window);
+        const Buffer window = co_await attempt_.arrival(server(*rows->after(k, 1)), of_window);
         kernels::copy<T>(as_rows_of(window, incoming), incoming);
       }
       co_await subtract(rows, Op::adjoint, k, true, tile, known);
 
       // X(k) = inv(A(k, k))^H S(k)
       for (const Rank child : links.children) {
-        const Buffer theirs = co_await Arrival(child, in_slot);
+        const Buffer theirs = co_await attempt_.arrival(child, in_slot);
         kernels::add<T>(as_rows_of(theirs, tile.view), tile.view);
       }
       if (links.parent) {
         attempt_.send(*links.parent, tile.buffer, in_slot);
         if (is_lower) {
-          const Buffer solved = co_await Arrival(*links.parent, in_slot);
+          const Buffer solved = co_await attempt_.arrival(*links.parent, in_slot);
           tile = Packed<T>(solved, tiling_.nb, x.cols);
         }
       } else {
@@ -186,6 +187,7 @@ Lane Sweeps<T>::solve_adjoint(Index lane, View x) {
         attempt_.send(server(*to), known.buffer, of_sums);
     }
   }
+  co_return {};
 }
 
 template <class T>
@@ -193,7 +195,8 @@ std::vector<Step> Sweeps<T>::steps_in_order(bool ascending) const {
   return ascending ? steps_ : std::vector(steps_.rbegin(), steps_.rend());
 }
 
-// Over the slot, from the diagonal tile. It is flat while latency costs more than bytes do.
+// A tree over the slot, whose root has the diagonal tile. The tree is flat while latency costs more
+// than bytes do.
 template <class T>
 auto Sweeps<T>::tree(Step k, Index width) const -> Tree {
   constexpr Index kShortBytes = 2048;
@@ -223,8 +226,8 @@ Channel Sweeps<T>::channel(Index lane, Traffic traffic) {
 }
 
 template <class T>
-RunningTasks Sweeps<T>::solve_diagonal(const FactorRows& triangle, Op op, Step k,
-                                       const Packed<T>& tile) {
+Awaited<void> Sweeps<T>::solve_diagonal(const FactorRows& triangle, Op op, Step k,
+                                        const Packed<T>& tile) {
   const Index nb = tiling_.nb;
   const View diagonal = tiles_.view(coords_.row, tiling_.group_of(k))
                             .below(tiling_.rows_above(coords_.row, k))
@@ -238,15 +241,15 @@ RunningTasks Sweeps<T>::solve_diagonal(const FactorRows& triangle, Op op, Step k
 }
 
 template <class T>
-RunningTasks Sweeps<T>::subtract(const FactorRows& triangle, Op op, Step k, bool is_near,
-                                 const Packed<T>& tile, const Packed<T>& sums) {
+Awaited<void> Sweeps<T>::subtract(const FactorRows& triangle, Op op, Step k, bool is_near,
+                                  const Packed<T>& tile, const Packed<T>& sums) {
   const Index width = tile.view.cols;
   const codelets::RowPairs rows = is_near                    ? triangle->near(k)
                                   : width >= kLeastLaneWidth ? triangle->far(k)
                                                              : triangle->far_in_place(k);
   const View column = tiles_.view(coords_.row, tiling_.group_of(k));
-  if (rows.size() == 0) return {attempt_, {}};
-  // The tasks keep `triangle` for the sake of `rows`.
+  if (rows.size() == 0) return run_tasks(attempt_, {});
+  // The tasks capture `triangle` because `rows` points into it.
   if (op == Op::none) {
     return run(k, is_near, rows.size(), tiling_.nb * width,
                [triangle, column, rows, tile, sums, checks = tiles_.checks()](Range<Index> part) {
@@ -262,14 +265,14 @@ RunningTasks Sweeps<T>::subtract(const FactorRows& triangle, Op op, Step k, bool
              });
 }
 
-/// Partition `count` items out among the workers. But a lone lane does a small job itself, in less
+/// Shares `count` items out among the workers. But a lone lane does a small job itself, in less
 /// time than it takes to wake a worker and to be woken again.
 template <class T>
-RunningTasks Sweeps<T>::run(Step k, bool is_urgent, Index count, Index entries_each,
-                            const std::function<void(Range<Index>)>& body) {
+Awaited<void> Sweeps<T>::run(Step k, bool is_urgent, Index count, Index entries_each,
+                             const std::function<void(Range<Index>)>& body) {
   if (has_one_lane_ && count * entries_each < kEntriesWorthSharing) {
     body({0, count});
-    return {attempt_, {}};
+    return run_tasks(attempt_, {});
   }
   std::vector<runtime::Task> tasks;
   for (const Range<Index> part : parts_for_workers(attempt_, count, entries_each)) {
@@ -281,7 +284,7 @@ RunningTasks Sweeps<T>::run(Step k, bool is_urgent, Index count, Index entries_e
                        held.reset();
                      }});
   }
-  return {attempt_, std::move(tasks)};
+  return run_tasks(attempt_, std::move(tasks));
 }
 
 #define INSTANTIATE(T) template class Sweeps<T>;

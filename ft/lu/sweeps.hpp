@@ -11,13 +11,13 @@ namespace hotlu::ft {
 /// The factors stay where they are. Tile row k of the right-hand sides, and then of the solution,
 /// lies on the rank that holds diagonal tile k.
 ///
-/// At step k, the slot with tile column k solves for X(k) and multiplies its column with that. It
-/// does the near rows first, which the next Q - 1 steps need, and passes their sums on to the next
-/// slot: they are the window. The far rows can wait until its own next step, Q later, so all slots
-/// work on theirs at once. Where a failure has given that step to another slot, the sums move
-/// there.
+/// At step k, the slot (process column) with tile column k solves for X(k) and multiplies the
+/// column by X(k). The slot does the near rows first, which the next Q - 1 steps need, and passes
+/// their sums, the window, on to the next slot. The far rows can wait until the slot's own next
+/// step, k + Q, so all slots work on their far rows at once. If a failure has given step k + Q to
+/// another slot, the sums move there.
 ///
-/// Many right-hand sides go in lanes, one behind the other, so that no slot waits its turn.
+/// Many right-hand sides are split into lanes, which are pipelined so that no slot is idle.
 template <class T>
 class Sweeps {
  public:
@@ -37,33 +37,33 @@ class Sweeps {
     std::vector<Rank> children;
   };
 
-  Lane solve_plain(Index lane, View x);
-  Lane solve_adjoint(Index lane, View x);
+  Routine solve_plain(Index lane, View x);
+  Routine solve_adjoint(Index lane, View x);
 
   std::vector<Step> steps_in_order(bool ascending) const;
   Tree tree(Step k, Index width) const;
   View tile_row(View x, Step k) const;
   static Channel channel(Index lane, Traffic traffic);
-  /// The rank of this process row that has step k.
+  /// The rank of this process row that holds tile column k.
   Rank server(Step k) const { return plan_.rank_at(*plan_.server(k), coords_.row); }
 
-  RunningTasks solve_diagonal(const FactorRows& triangle, kernels::Op op, Step k,
-                              const Packed<T>& tile);
-  RunningTasks subtract(const FactorRows& triangle, kernels::Op op, Step k, bool is_near,
-                        const Packed<T>& tile, const Packed<T>& sums);
-  RunningTasks run(Step k, bool is_urgent, Index count, Index entries_each,
-                   const std::function<void(Range<Index>)>& body);
+  Awaited<void> solve_diagonal(const FactorRows& triangle, kernels::Op op, Step k,
+                               const Packed<T>& tile);
+  Awaited<void> subtract(const FactorRows& triangle, kernels::Op op, Step k, bool is_near,
+                         const Packed<T>& tile, const Packed<T>& sums);
+  Awaited<void> run(Step k, bool is_urgent, Index count, Index entries_each,
+                    const std::function<void(Range<Index>)>& body);
 
   Attempt& attempt_;
   codelets::LocalMatrix<T>& tiles_;
   const MatrixPlan& plan_;
   const Tiling& tiling_;
   GridCoords coords_;
-  std::vector<Step> steps_;           ///< Of this slot.
-  std::vector<Step> diagonal_steps_;  ///< Of this rank.
+  std::vector<Step> steps_;           ///< The steps whose tile columns this slot holds.
+  std::vector<Step> diagonal_steps_;  ///< The steps whose diagonal tiles this rank holds.
   FactorRows lower_;
   FactorRows upper_;
-  /// A new epoch may restore over the tiles, while this attempt has yet to notice its end.
+  /// Keeps a new epoch from restoring over the tiles before this attempt has noticed its own end.
   runtime::Handle tiles_held_;
   bool has_one_lane_ = true;
 };

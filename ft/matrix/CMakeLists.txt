@@ -1,3 +1,4 @@
 hotlu_layer(hotlu_matrix USES hotlu_program
-            SOURCES kept_piece.cpp matrix_source.cpp parity_backup.cpp product.cpp scaling.cpp)
+            SOURCES kept_piece.cpp matrix_source.cpp original.cpp parity_backup.cpp product.cpp
+                    reading.cpp scaling.cpp)
 target_compile_options(hotlu_matrix PUBLIC -fopenmp-simd)

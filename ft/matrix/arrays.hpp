@@ -1,4 +1,5 @@
-// A matrix that the members hold in arrays, and the moving of its entries to those who want them.
+// A matrix that the members hold in arrays, and the moving of its entries to the ranks that want
+// them.
 #pragma once
 
 #include "ft/matrix/block_cyclic.hpp"
@@ -7,15 +8,15 @@
 
 namespace hotlu::ft {
 
-/// It holds for one attempt.
+/// A block-cyclic matrix. The description is valid for one attempt.
 template <class T>
 struct Arrays {
   BlockCyclicAxis rows;
   BlockCyclicAxis cols;
-  /// Of array (i, j), which is not empty. A rank may have several.
+  /// The rank that has array (i, j), which must not be empty. A rank may have several arrays.
   std::function<Rank(Index i, Index j)> holder;
   std::function<kernels::View<const T>(Index i, Index j)> view;
-  runtime::Handle held;  ///< Keeps tasks from changing them.
+  runtime::Handle held;  ///< Keeps tasks from changing the arrays.
 };
 
 using Runs = std::vector<Range<Index>>;
@@ -51,7 +52,7 @@ inline std::map<Index, std::vector<Stretch>> stretches_of(const BlockCyclicAxis&
   return all;
 }
 
-/// What one array has of a request. It travels packed, as one message.
+/// The entries that one array has of what a member wants. They travel packed, as one message.
 struct Overlap {
   const std::vector<Stretch>& rows;
   const std::vector<Stretch>& cols;
@@ -62,7 +63,7 @@ struct Overlap {
     return sum;
   }
 
-  /// Calls visit(its block of the array, its block of the message, its row and column in what is
+  /// Calls visit(block of the array, block of the message, row and column within what is
   /// wanted) for each pair of stretches. Either matrix may be absent.
   template <class T, class Visit>
   void for_each_block(kernels::View<const T> array, kernels::View<T> message, Visit visit) const {
@@ -88,7 +89,7 @@ void for_each_overlap(const Arrays<T>& a, const Wanted& wanted, Visit visit) {
   }
 }
 
-/// Sends another member what this rank holds of its request.
+/// Sends another member the entries of that member's request which this rank holds.
 template <class T>
 void send_wanted(Attempt& attempt, const Arrays<T>& a, const Wanted& wanted) {
   if (wanted.reader == attempt.self()) return;
@@ -103,8 +104,8 @@ void send_wanted(Attempt& attempt, const Arrays<T>& a, const Wanted& wanted) {
   });
 }
 
-/// Calls take(row, col, block) until this rank has all of its request. Requests are received in the
-/// order in which they were sent.
+/// Calls take(row, col, block) until this rank has all the entries in `wanted`. Several requests
+/// must be received in the order in which `send_wanted` served them.
 template <class T, class Take>
 void receive_wanted(Attempt& attempt, const Arrays<T>& a, const Wanted& wanted, Take take) {
   using Source = kernels::View<const T>;
@@ -123,7 +124,8 @@ void receive_wanted(Attempt& attempt, const Arrays<T>& a, const Wanted& wanted, 
   });
 }
 
-/// Both, for one request of each member at most. Every member passes the same requests.
+/// Sends and receives, for at most one request of each member. Every member passes the same
+/// requests.
 template <class T, class Take>
 void fetch(Attempt& attempt, const Arrays<T>& a, const std::vector<Wanted>& requests, Take take) {
   for (const Wanted& wanted : requests) send_wanted(attempt, a, wanted);
@@ -131,7 +133,7 @@ void fetch(Attempt& attempt, const Arrays<T>& a, const std::vector<Wanted>& requ
   if (own != requests.end()) receive_wanted(attempt, a, *own, take);
 }
 
-/// Each member gets the block at (row, col) that it has room for, which may be empty. Collective.
+/// Reads the block at (row, col) into `to`. Each member has its own block, maybe empty. Collective.
 template <class T>
 void read_block(Attempt& attempt, const Arrays<T>& a, Index row, Index col, kernels::View<T> to) {
   const std::vector<Rank>& members = attempt.plan().members;

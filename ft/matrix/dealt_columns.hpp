@@ -14,7 +14,7 @@ struct Submatrix {
   Rank holder;
   std::span<const Index> rows;
   Range<Index> cols;
-  Packed<T> entries;  ///< Only the holder has them.
+  Packed<T> entries;  ///< Empty on all ranks but the holder.
 };
 
 inline Range<Index> overlap(Range<Index> a, Range<Index> b) {
@@ -55,7 +55,7 @@ void scatter(Attempt& attempt, const Partition& owners, kernels::Input<T> own,
   }
 }
 
-/// The other way. Nothing may write to the submatrices afterwards. Collective.
+/// The reverse of `scatter`. Nothing may write to the submatrices afterwards. Collective.
 template <class T>
 void collect(Attempt& attempt, const Partition& owners,
              const std::vector<Submatrix<T>>& submatrices, kernels::View<T> own) {

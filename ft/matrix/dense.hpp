@@ -19,7 +19,7 @@ struct Dense {
   kernels::View<T> view() { return kernels::packed(values.data(), rows, cols); }
   kernels::View<const T> view() const { return kernels::packed(values.data(), rows, cols); }
 
-  /// It refers to this matrix.
+  /// The result refers to this matrix, which must outlive it.
   Generated<T> blocks() const {
     return {rows, cols, [all = view()](Index row, Index col, Block<T> block) {
               kernels::copy<T>(all.below(row).col_range(col, all.cols),

@@ -26,11 +26,11 @@ struct Destination {
   using View = kernels::View<T>;
 
   const MatrixPlan& plan;
-  Tiling rows;  ///< Its `n` is the number of rows.
+  Tiling rows;  ///< rows.n is the number of rows, and cols.n the number of columns.
   Tiling cols;
   /// A rank's tile column of a group of `cols`, perhaps with padding.
   std::function<View(Row, Group)> tiles;
-  bool adds = false;  ///< To what is there.
+  bool adds = false;  ///< Entries are added to what the tiles hold.
 
   /// The tile column that a rank has in a group.
   std::optional<Step> column_of(const std::optional<GridCoords>& coords, Group g) const {

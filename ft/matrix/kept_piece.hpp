@@ -1,5 +1,5 @@
-// A rank's piece of a streamed matrix, kept so that a residual needs no further scan. It serves
-// products alone: neither recovery nor a second factorization reads it.
+// A rank's piece of a streamed matrix, kept so that a residual needs no further scan. Only products
+// read the piece; recovery and a second factorization do not.
 #pragma once
 
 #include "ft/matrix/product.hpp"
@@ -7,18 +7,18 @@
 
 namespace hotlu::ft {
 
-/// The nonzero entries, which may come in any order, sorted by the blocks of a product. All but a
-/// small piece goes to a scratch file.
+/// The nonzero entries, which may come in any order, sorted by the blocks of a product. Entries
+/// beyond `most_bytes_in_memory` go to a scratch file.
 template <class T>
 class KeptPiece {
  public:
   KeptPiece(Index rows, Index cols, BlockShape shape, Index most_bytes_in_memory = 8 << 20);
 
   void add(Index row, Index col, T value);
-  /// After the last entry. Says if there was room for all.
+  /// Call this after the last entry. Says if there was room for all entries.
   bool finish();
 
-  /// Writes the block that starts at (row, col), or says that it is all zero.
+  /// Writes the block that starts at (row, col), or returns false if the block is all zero.
   bool fill(Index row, Index col, kernels::View<T> block) const;
 
  private:

@@ -7,7 +7,6 @@ namespace {
 
 constexpr Rank kNobody(-1);
 constexpr Index kMostSegmentBytes = 1 << 20;
-constexpr Index kSegmentsInFlight = 4;
 
 void require(bool holds, const std::string& cause) {
   if (!holds) throw Error(Status::bad_input, "block-cyclic matrix: " + cause);
@@ -67,37 +66,19 @@ bool ParityBackup<T>::restore(Attempt& attempt, const By<Slot, SlotRanks>& slots
     sources.push_back(std::move(*present));
   }
 
-  std::vector<Chain> chains;
+  ChainedSums sums(attempt);
   for (const Piece piece : holders_.ids()) {
-    if (holder(piece) || is_empty(piece)) continue;
+    if (holder(piece) || is_empty(piece) || rows.size == 0 || cols.size == 0) continue;
     const std::optional<Rank> target = choose_holder(attempt.plan(), slots, piece);
     if (!target) continue;
-    const std::vector<Index>& present = sources[static_cast<std::size_t>(code_of(piece))];
-    const std::vector<Coefficient> factors = ReedSolomon(std::ssize(present), parities_ / codes_)
-                                                 .coefficients(piece.value / codes_, present);
-    Chain& chain = chains.emplace_back(Chain{piece, {}, {}});
-    for (std::size_t i = 0; i < present.size(); ++i) {
-      const Piece source(present[i] * codes_ + code_of(piece));
-      if (is_empty(source)) continue;
-      chain.sources.push_back({source, factors[i]});
-      chain.ranks.push_back(*holder(source));
-    }
-    chain.ranks.push_back(*target);
+    sums.begin(sum_for(piece, sources.begin()[code_of(piece)], *target, attempt.self()));
     holders_[piece] = *target;
   }
-
-  std::vector<Lane> lanes;
-  for (const Chain& chain : chains) {
-    for (Index link = 0; const Rank rank : chain.ranks) {
-      if (rank == attempt.self()) lanes.push_back(pass_on(attempt, chain, link));
-      ++link;
-    }
-  }
-  Lane::run_all(attempt, lanes);
+  sums.finish();
   return true;
 }
 
-/// As many of a code's pieces as determine the rest, by their numbers within it.
+/// Enough surviving pieces of a code to determine the rest, numbered within that code.
 template <class T>
 std::optional<std::vector<Index>> ParityBackup<T>::sources_of(Index code) const {
   const Index needed = ceil_div(data_pieces().size() - code, codes_);
@@ -109,8 +90,9 @@ std::optional<std::vector<Index>> ParityBackup<T>::sources_of(Index code) const 
   return {};
 }
 
-// A parity beside another piece of its code would die with it, but data must lie somewhere. A rank
-// in the code's own process row is best, for then a lost slot costs each code one piece.
+// A parity never shares a rank with another piece of its code, since both would die together. A
+// data piece may, since it must lie somewhere. A rank in the code's own process row is best, for
+// then a lost slot costs each code one piece.
 template <class T>
 std::optional<Rank> ParityBackup<T>::choose_holder(const Plan& plan,
                                                    const By<Slot, SlotRanks>& slots,
@@ -139,54 +121,61 @@ std::optional<Rank> ParityBackup<T>::choose_holder(const Plan& plan,
   return suits_parity || data_pieces().contains(piece) ? std::optional(best) : std::nullopt;
 }
 
-// Adds one source to the running sum and passes that on, or at the chain's end keeps it. All pieces
-// count as being as large as the largest. They go a few columns at a time, so that all links work
-// at once, and each segment is acknowledged, so that none pile up.
+// A segment is a few columns. All pieces count as being as large as the largest, with zeros beyond.
 template <class T>
-Lane ParityBackup<T>::pass_on(Attempt& attempt, const Chain& chain, Index link) {
+SumChain::Sum ParityBackup<T>::sum_for(Piece wanted, const std::vector<Index>& present, Rank target,
+                                       Rank self) {
+  const std::vector<Coefficient> factors = ReedSolomon(std::ssize(present), parities_ / codes_)
+                                               .coefficients(wanted.value / codes_, present);
+  std::set<Rank> sources;
+  std::vector<std::pair<kernels::View<const T>, Coefficient>> own_terms;
+  for (std::size_t i = 0; i < present.size(); ++i) {
+    const Piece source(present[i] * codes_ + code_of(wanted));
+    if (is_empty(source)) continue;
+    sources.insert(holders_[source]);
+    if (holders_[source] == self) own_terms.emplace_back(view(source), factors[i]);
+  }
+  if (sources.empty()) sources.insert(target);
+
   const Index height = rows.count(rows.first_process);
   const Index width = cols.count(cols.first_process);
   const Index column_bytes = height * Index{sizeof(T)};
-  const Index links = std::ssize(chain.sources);
-  const Index stride =
-      std::max(Index{1}, std::min(kMostSegmentBytes / column_bytes, width / (8 * (links + 1))));
-  const auto rank = [&](Index i) { return chain.ranks[static_cast<std::size_t>(i)]; };
-  const auto channel = [&](Index into, bool is_reply) {
-    return Channel(1 + 2 * (chain.wanted.value * holders_.size() + into) + (is_reply ? 1 : 0));
+  const Index count = std::min(width, std::max(ceil_div(width * column_bytes, kMostSegmentBytes),
+                                               8 * (std::ssize(sources) + 1)));
+  const auto columns_in = [=](const PartialSum& sum) {
+    const Range<Index> columns = codelets::Segment{sum.segment, count}.of(width);
+    require(sum.data.size == columns.size() * column_bytes, "the ranks describe it differently");
+    return columns;
   };
-  const Buffer made = link == links ? runtime::reserve(width * column_bytes) : Buffer();
+  const Buffer made = target == self ? runtime::reserve(width * column_bytes) : Buffer();
 
-  Index unanswered = 0;
-  for (Index first = 0; first < width; first += stride) {
-    const Index count = std::min(stride, width - first);
-    Buffer sum;
-    if (link == 0) {
-      sum = runtime::allocate(count * column_bytes);
-      std::ranges::fill(sum.bytes(), std::byte());
-    } else {
-      sum = co_await Arrival(rank(link - 1), channel(link, false));
-      require(sum.size == count * column_bytes, "the ranks describe it differently");
-      attempt.send(rank(link - 1), {}, channel(link, true));
+  SumChain::Sum sum{SumId(wanted.value), count, {sources.begin(), sources.end()}, target};
+  sum.is_ready = [](Index) { return true; };
+  sum.add = [=](PartialSum& out, std::optional<Buffer> before) {
+    out.data = before ? *before
+                      : runtime::allocate(codelets::Segment{out.segment, count}.of(width).size() *
+                                          column_bytes);
+    if (!before) std::ranges::fill(out.data.bytes(), std::byte());
+    const Range<Index> columns = columns_in(out);
+    for (const auto& [own, factor] : own_terms) {
+      for (const Index col : Range{columns.first, std::min(columns.last, own.cols)}) {
+        kernels::galois::add_multiple(
+            factor, std::as_bytes(std::span(own.column(col), static_cast<std::size_t>(own.rows))),
+            out.data.part((col - columns.first) * column_bytes, column_bytes).bytes());
+      }
     }
-    if (link == links) {
-      std::ranges::copy(sum.bytes(), made.data.get() + first * column_bytes);
-      continue;
+    return codelets::Completion();
+  };
+  sum.store = [=, this](const PartialSum& complete, bool is_last) {
+    runtime::copy(complete.data,
+                  made.part(columns_in(complete).first * column_bytes, complete.data.size));
+    if (is_last) {
+      memory_.push_back(made);
+      held_[wanted] = kernels::packed<const T>(made.as<T>(), height, width);
     }
-    const typename Chain::Source source = chain.sources[static_cast<std::size_t>(link)];
-    const kernels::View<const T> own = view(source.piece);
-    for (Index col = first; col < std::min(first + count, own.cols); ++col) {
-      kernels::galois::add_multiple(
-          source.factor,
-          std::as_bytes(std::span(own.column(col), static_cast<std::size_t>(own.rows))),
-          sum.part((col - first) * column_bytes, column_bytes).bytes());
-    }
-    attempt.send(rank(link + 1), std::move(sum), channel(link + 1, false));
-    for (++unanswered; unanswered > (first + count < width ? kSegmentsInFlight : 0); --unanswered)
-      co_await Arrival(rank(link + 1), channel(link + 1, true));
-  }
-  if (link < links) co_return;
-  memory_.push_back(made);
-  held_[chain.wanted] = kernels::packed<const T>(made.as<T>(), height, width);
+    return codelets::Completion();
+  };
+  return sum;
 }
 
 #define INSTANTIATE(T) template class ParityBackup<T>;

@@ -3,7 +3,7 @@
 
 #include "ft/coding/reed_solomon.hpp"
 #include "ft/matrix/block_cyclic.hpp"
-#include "ft/program/lanes.hpp"
+#include "ft/program/chained_sums.hpp"
 #include "kernels/view.hpp"
 
 namespace hotlu::ft {
@@ -12,8 +12,8 @@ namespace hotlu::ft {
 /// i is piece i; parity pieces, and pieces whose rank has died, lie on other ranks.
 ///
 /// Like the factors, the arrays have a code for each of the solver's P process rows: piece i is in
-/// code i mod P. So an array goes into M parities, and not into all P M. Only if there are too few
-/// ranks for that many do all pieces form one code.
+/// code i mod P. So an array goes into M parities, and not into all P M. If there are too few
+/// ranks for P M parities, all pieces form one code.
 template <class T>
 class ParityBackup {
  public:
@@ -23,8 +23,8 @@ class ParityBackup {
   ParityBackup(const BlockCyclic<T>& matrix, Rank self, Index ranks, Index most_parities,
                Index process_rows);
 
-  /// Makes the pieces that no member holds, and says if it could. `slots` tell which process row
-  /// a rank is in. Collective.
+  /// Makes the pieces that no member holds, and says if enough were left for that. `slots` tell
+  /// which process row a rank is in. Collective.
   bool restore(Attempt& attempt, const By<Slot, SlotRanks>& slots);
 
   const BlockCyclicAxis rows;
@@ -39,28 +39,17 @@ class ParityBackup {
   Piece piece_at(Index row, Index col) const {
     return Piece(row_major_ ? row * cols.processes + col : col * rows.processes + row);
   }
-  /// As of the last `restore`. Empty pieces have none.
+  /// As of the last `restore`. An empty piece has no holder.
   std::optional<Rank> holder(Piece piece) const;
   kernels::View<const T> view(Piece piece) const { return held_.at(piece); }
 
  private:
-  /// The ranks that a piece passes through while it is summed up, and the one that it ends on.
-  struct Chain {
-    struct Source {
-      Piece piece;
-      Coefficient factor;
-    };
-    Piece wanted;
-    std::vector<Source> sources;
-    std::vector<Rank> ranks;  ///< One for each source, and the target.
-  };
-
   bool is_empty(Piece piece) const;
   Index code_of(Piece piece) const { return piece.value % codes_; }
   std::optional<std::vector<Index>> sources_of(Index code) const;
   std::optional<Rank> choose_holder(const Plan& plan, const By<Slot, SlotRanks>& slots,
                                     Piece piece) const;
-  Lane pass_on(Attempt& attempt, const Chain& chain, Index link);
+  SumChain::Sum sum_for(Piece wanted, const std::vector<Index>& present, Rank target, Rank self);
 
   bool row_major_;
   Index parities_;

@@ -1,5 +1,5 @@
 // A stays where it is. The ranks of a column of pieces share the rows of X that they need, each
-// multiplies, and those of a row of pieces add up their results.
+// multiplies, and the ranks of a row of pieces add up their results.
 #include "ft/matrix/product.hpp"
 
 #include <atomic>
@@ -18,8 +18,8 @@ using kernels::View;
 
 /// A row or a column of pieces.
 struct Line {
-  std::vector<Index> indices;  ///< Of the matrix's rows or columns.
-  std::vector<Rank> holders;   ///< Each once.
+  std::vector<Index> indices;  ///< The matrix's rows or columns that lie in this line.
+  std::vector<Rank> holders;   ///< Without repeats.
 };
 
 template <class Holder>
@@ -32,7 +32,7 @@ std::vector<Line> lines_along(const BlockCyclicAxis& axis, const BlockCyclicAxis
       if (across.count(j) > 0 && std::ranges::count(line.holders, holder(i, j)) == 0)
         line.holders.push_back(holder(i, j));
     }
-    // So that a single column starts from a different row of pieces in each line.
+    // Rotates the holders, so that in each line a single column goes to a different row of pieces.
     if (!line.holders.empty())
       std::rotate(line.holders.begin(), line.holders.begin() + i % std::ssize(line.holders),
                   line.holders.end());
@@ -40,7 +40,7 @@ std::vector<Line> lines_along(const BlockCyclicAxis& axis, const BlockCyclicAxis
   return lines;
 }
 
-/// By line, the rows of a dealt matrix that go with it, for the lines that this rank is in.
+/// For each line of pieces that this rank is in: the rows of a dealt matrix that go with the line.
 template <class T>
 using LineRows = std::map<Index, Packed<T>>;
 
@@ -59,7 +59,8 @@ const Line& at(const std::vector<Line>& lines, Index i) {
   return lines[static_cast<std::size_t>(i)];
 }
 
-/// Each rank of a line deals with the owners for its portion of the columns.
+/// Splits a line's columns among its ranks. Each rank exchanges its portion with
+/// the columns' owners.
 template <class T>
 std::vector<Submatrix<T>> submatrices(const Attempt& attempt, const std::vector<Line>& lines,
                                       const LineRows<T>& rows, Index cols) {
@@ -135,7 +136,7 @@ struct Operands {
 };
 
 // A caller's function must run on this thread, so it fills a block while the workers multiply with
-// those before. Blocks under way lie in different rows.
+// earlier blocks. Blocks under way lie in different rows.
 template <class T, class Sum>
 void multiply_piece(Attempt& attempt, const Pieces<T>& a, Index i, Index j,
                     const Operands<T, Sum>& operands) {
@@ -190,8 +191,8 @@ void multiply_piece(Attempt& attempt, const Pieces<T>& a, Index i, Index j,
   while (!running.empty()) finish_oldest();
 }
 
-/// |A| is multiplied with the columns `own_w` if there are any such, and else with |X|. In either
-/// case `w_owners` tells how many of the results each rank gets.
+/// |A| is multiplied with the columns `own_w` if any rank has such columns, and else with |X|. In
+/// either case `w_owners` tells how many of the results each rank gets.
 template <class Sum, class T>
 Product<Sum> multiply_in(Attempt& attempt, const Pieces<T>& a, const Partition& owners,
                          Input<T> own, bool is_compensated, const Partition& w_owners,
@@ -248,7 +249,7 @@ bool are_moderate(Attempt& attempt, Input<T> x) {
   return all;
 }
 
-/// A column that is nowhere less than any column of |X| over its norm. Also gives those norms.
+/// A column that is, entry by entry, at least |x| / norm(x) for each column x. Fills `norms` too.
 template <class T>
 Packed<kernels::Real<T>> envelope(Input<T> x, std::vector<kernels::Real<T>>& norms) {
   using Real = kernels::Real<T>;
@@ -289,7 +290,7 @@ Product<T> multiply_by_blas(Attempt& attempt, const Pieces<T>& a, const Partitio
 
 }  // namespace
 
-// Several workers get two bands of rows each, so that one that is late holds up no other.
+// Several workers get two bands of rows each, so that a late worker holds up no other.
 BlockShape::BlockShape(Index piece_rows, Index workers) {
   const Index bands = std::max(ceil_div(piece_rows, 1024), workers > 1 ? 2 * workers : 1);
   rows = std::max(ceil_div(piece_rows, bands), std::min(piece_rows, Index{128}));
@@ -299,7 +300,8 @@ template <class T>
 AnyProduct<T> multiply(Attempt& attempt, const Pieces<T>& a, bool a_is_moderate,
                        const Partition& owners, Input<T> x, Magnitudes magnitudes) {
   const bool is_many = owners.total() > kMostWideColumns;
-  // Floats are summed in doubles, which have the range for any. Else it pays if A is at hand.
+  // Floats are summed in doubles, which have the range for any float. For doubles, compensated
+  // summation pays only if A is in memory.
   const bool may_compensate = kernels::is_single<T> ? !a.scan : a.array != nullptr;
   bool is_x_moderate = false;
   if (a_is_moderate && (is_many || a.array)) {

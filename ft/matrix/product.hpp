@@ -1,4 +1,4 @@
-// The product of the original A with columns that are dealt out, which residuals are made of.
+// The product, for residuals, of the original A with an X that is distributed by columns.
 #pragma once
 
 #include <variant>
@@ -15,17 +15,17 @@ template <class T>
 struct Pieces {
   BlockCyclicAxis rows;
   BlockCyclicAxis cols;
-  /// Of piece (i, j), which is not empty. A rank may have several.
+  /// The rank that has piece (i, j), which must not be empty. A rank may have several pieces.
   std::function<Rank(Index i, Index j)> holder;
-  /// Writes the block at (row, col) of one of this rank's pieces, or says that it is all zero.
+  /// Writes the block at (row, col) of one of this rank's pieces, or returns false if it is zero.
   std::function<bool(Index i, Index j, Index row, Index col, kernels::View<T> block)> fill;
   /// Set in place of `fill` if this rank can only go through the entries of the whole matrix.
   std::function<void(const typename Streamed<T>::Visitor&)> scan;
-  /// Or if it has the whole piece in memory.
+  /// Set in place of `fill` if this rank has its whole pieces in memory.
   std::function<Packed<T>(Index i, Index j)> array;
 };
 
-/// The rank in this place, or while its slot is out, some other member.
+/// The rank at this place of the grid. While that slot is lost, some other member stands in.
 inline Rank holder_or_stand_in(const std::vector<Rank>& members, const MatrixPlan& plan, Slot slot,
                                Row row) {
   if (plan.slots.ids().contains(slot) && plan.slots[slot].is_whole())
@@ -42,7 +42,8 @@ struct BlockShape {
   Index cols = 256;
 };
 
-/// What a product tells of |A| |X|. By BLAS, `each` adds half to the work, and `bound` a column.
+/// How much of |A| |X| a product computes: nothing, one column that bounds all columns, or each
+/// column. With the BLAS, `bound` costs one more column and `each` 50% more.
 enum class Magnitudes { none, bound, each };
 
 /// This rank's columns of A X, summed in the type `Sum`.
@@ -52,8 +53,8 @@ struct Product {
 
   Packed<Sum> values;
   Packed<Real> magnitudes;
-  /// If there are any, `magnitudes` is one column, and column j of |A| |X| is taken for that
-  /// column times factor j.
+  /// If `factors` is not empty, `magnitudes` is one column, and factors[j] times that column stands
+  /// for column j of |A| |X|.
   std::vector<Real> factors;
 };
 
@@ -67,12 +68,12 @@ bool is_moderate(kernels::Extended size) {
   return size >= 1 / kMost && size <= kMost;
 }
 
-/// Up to this many columns a product is summed in extended precision. That is too slow for more,
-/// but only it has the range for entries that are not moderate.
+/// Up to this many columns a product is summed in extended precision. For more columns that is too
+/// slow, and is done only if the entries are not moderate and so need the range.
 inline constexpr Index kMostWideColumns = 8;
 
-/// In extended precision `each` magnitude comes for free, and is given whatever is asked. The
-/// highest that any member asks for holds. Collective.
+/// A X. All members get the most detailed Magnitudes that any of them asks for. A product in
+/// extended precision always gives `each`, which costs nothing there. Collective.
 template <class T>
 AnyProduct<T> multiply(Attempt& attempt, const Pieces<T>& a, bool a_is_moderate,
                        const Partition& owners, kernels::Input<T> x, Magnitudes magnitudes);

@@ -1,5 +1,5 @@
-// A copy of A in the members' memory, for when residuals are many. It serves products alone:
-// neither recovery nor a second factorization reads it.
+// A copy of A in the members' memory, for when residuals are many. Only products read the copy;
+// recovery and a second factorization do not.
 #pragma once
 
 #include "ft/matrix/destination.hpp"
@@ -11,14 +11,14 @@ namespace hotlu::ft {
 template <class T>
 class ResidentCopy {
  public:
-  /// `wipes` are those that this rank has had so far.
+  /// `wipes` is how often this rank has been wiped so far.
   ResidentCopy(const Tiling& tiling, Index wipes)
       : tiling_(tiling),
         rows_{tiling.n, tiling.nb, tiling.process_rows, 0},
         cols_{tiling.n, tiling.nb, tiling.group_width, 0},
         wipes_(wipes) {}
 
-  /// Makes room for a piece, and returns that as the tiles of its place in the grid.
+  /// Makes room for a piece, and returns the room as the tiles of that place in the grid.
   Destination<T> room_for(const MatrixPlan& plan, std::optional<GridCoords> place) {
     kernels::View<T> piece;
     if (place && place->slot.value < cols_.processes) {
@@ -35,7 +35,7 @@ class ResidentCopy {
   /// `read` fills a place's tiles from the source, for each piece that is new on this rank.
   template <class Read>
   Pieces<T> pieces(const Attempt& attempt, const MatrixPlan& plan, Read read) {
-    // A rank that has come back empty has lost this too.
+    // A rank that has been wiped has lost its pieces too.
     const Index wipes = attempt.plan().wipes_of(attempt.self());
     if (std::exchange(wipes_, wipes) != wipes) pieces_.clear();
     const auto holder = [&members = attempt.plan().members, &plan](Index i, Index j) {

@@ -109,7 +109,7 @@ class LoadedTiles {
   std::optional<GridCoords> coords_;
 };
 
-/// Throws for the first line whose sum is bad.
+/// Throws for the first column or row whose sum is bad.
 template <class IsBad>
 void refuse_if(const Sizes& sizes, IsBad is_bad, Status status, const std::string& before,
                const std::string& after) {
@@ -121,7 +121,7 @@ void refuse_if(const Sizes& sizes, IsBad is_bad, Status status, const std::strin
   }
 }
 
-/// Lines that are all near 1 already are left alone, which saves a pass over the tiles.
+/// Rows or columns whose maxima are all near 1 are left alone, which saves a pass over the tiles.
 bool needs_scaling(const Lines& lines) {
   const auto [least, most] = std::ranges::minmax(lines.maxima);
   return least < 0.25 || most >= 2;

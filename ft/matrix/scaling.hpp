@@ -15,19 +15,20 @@ struct Scaling {
   std::vector<Extended> rows;     ///< R
   std::vector<Extended> columns;  ///< C
   bool is_identity = true;
-  /// Products of A with numbers of like size stay well within the range of A's type.
+  /// Whether products of A with numbers of like size stay well within the range of A's type.
   bool is_moderate = true;
 
-  std::vector<Extended> row_sums;  ///< Of |A|.
-  Extended norm_one = 0;           ///< Of A.
-  Extended norm_inf = 0;           ///< Of A.
+  std::vector<Extended> row_sums;  ///< The sums of the rows of |A|.
+  // The norms of A, and then those of R A C.
+  Extended norm_one = 0;
+  Extended norm_inf = 0;
   double scaled_norm_one = 0;
   double scaled_largest = 0;
 };
 
-/// Puts R A C into `scaled`, which is where A is unless it has a lower precision. The work is done
-/// in tasks on `tiles`. Throws for an entry that is not finite, and for a zero row or column.
-/// Collective.
+/// Puts R A C into `scaled`, which is the same as `loaded` unless F has a lower precision than T.
+/// The work is done in tasks on `tiles`. Throws for an entry that is not finite, and for a zero row
+/// or column. Collective.
 template <class T, class F>
 Scaling equilibrate(Attempt& attempt, codelets::TileColumns& tiles, const Destination<T>& loaded,
                     const Destination<F>& scaled);

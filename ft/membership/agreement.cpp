@@ -78,7 +78,8 @@ void Agreement::on(Rank /*from*/, Epoch epoch, const Prepare& prepare) {
   if (epoch <= promised_) return;
   promised_ = epoch;
   stop();
-  // The way up may lead through a suspect of which the coordinator has not heard.
+  // If this rank suspects ranks that the coordinator does not, its Promise may be routed through
+  // one of them. So the coordinator is told of them directly.
   has_new_suspects_ = suspects_.size() > prepare.suspects.size();
 
   std::vector<Rank> members;
@@ -102,8 +103,8 @@ void Agreement::on(Rank /*from*/, Epoch epoch, const Propose& propose) {
   for (const Rank rank : before->members) {
     if (plan_->is_member(rank)) continue;
     suspect(rank, Suspicion::silent);
-    // A stopped rank of this host may wake up after this one has died. It would not count the dead
-    // rank's vote, and so could find a second majority. Tell it now that it is out.
+    // Evict a silent rank of this host now. If it woke up after this rank had died, it would leave
+    // this rank out of the vote, and might form a second majority.
     if (host_.is_local(rank) && suspects_.at(rank) == Suspicion::silent)
       send_(rank, epoch, Evict{});
   }
@@ -140,11 +141,11 @@ void Agreement::on(Rank /*from*/, Epoch /*epoch*/, const Evict& /*evict*/) { evi
 void Agreement::on(Rank /*from*/, Epoch epoch, const PlanRequest& request) {
   merge(request.suspects);
   if (ballot_ || trusted_.front() != self_) return;
-  // A request about an earlier plan has been dealt with, unless it names a member of this one.
+  // A request about an earlier plan has been dealt with, unless it suspects a present member.
   if (epoch == plan_->epoch || trusted_ != plan_->members) begin_ballot();
 }
 
-// Only a side that lacks the majority does so.
+// Bypasses the tree. Only a partition that lacks the majority does this.
 void Agreement::tell_all(const AgreementMessage& message) {
   for (const Rank rank : trusted_) send_(rank, ballot_->epoch, message);
 }
@@ -168,7 +169,8 @@ void Agreement::on(Rank /*from*/, Epoch epoch, const Accept& accept) {
   if (ballot_ && epoch == ballot_->epoch) ballot_->accepts.insert(accept.member);
 }
 
-// Confirmed deaths do not vote, since they can be on no other side. A tie goes to the lowest rank.
+// Ranks that are known to be dead are not counted, since they cannot be in another partition. In a
+// tie, the side with the lowest counted rank wins.
 bool Agreement::has_majority(const std::vector<Rank>& voters) const {
   Index lead = 0;
   std::optional<bool> has_lowest;

@@ -11,12 +11,14 @@ namespace hotlu::ft {
 ///
 ///   PlanRequest -> Prepare -> Promise -> Propose -> Accept -> Commit
 ///
-/// A rank stops when it asks for a plan or promises, and stays so until Commit. As Commit needs
-/// every member's Accept, nobody acts on a plan that another has not adopted. Suspicion is never
-/// taken back and suspects are not listened to, so a new coordinator outranks all before it.
+/// A rank stops when it asks for a plan or promises, and stays stopped until Commit. As Commit
+/// needs every member's Accept, nobody acts on a plan that another has not adopted. Suspicion is
+/// never taken back and suspects are not listened to, so a new coordinator outranks all earlier
+/// ones.
 ///
 /// A ballot's messages are passed on along a wide tree over its members, so that no rank needs a
-/// connection to all. A further suspicion may have broken that tree, and begins a new ballot.
+/// connection to all others. A further suspicion may have broken that tree, and begins a new
+/// ballot.
 class Agreement {
  public:
   static constexpr std::size_t kFanOut = 64;
@@ -31,19 +33,19 @@ class Agreement {
     virtual std::shared_ptr<const Membership> make_plan(const Membership& base, Membership next,
                                                         const std::map<Rank, Promise>& promises,
                                                         double age) const = 0;
-    /// Something other than a failure calls for a new plan.
+    /// Whether something other than a failure calls for a new plan.
     virtual bool wants_new_plan() const = 0;
     virtual void on_suspect(Rank rank) = 0;
     virtual void on_adopt() = 0;
     virtual void on_establish() = 0;
   };
 
-  /// `grace` is how long a side without a majority waits for deaths to be confirmed.
+  /// `grace` is how long a network partition without a majority waits for deaths to be confirmed.
   Agreement(Rank self, std::shared_ptr<const Membership> first, double grace, std::size_t fan_out,
             Host& host, Sender<AgreementMessage> send, Client& client);
 
   const std::shared_ptr<const Membership>& plan() const { return plan_; }
-  /// The plan is in force, and this rank knows of no reason for another.
+  /// The plan is in force, and this rank knows of no reason for a new plan.
   bool is_running() const { return established_ && !stopped_at_ && !evicted_; }
   bool is_evicted() const { return evicted_; }
   bool suspects(Rank rank) const { return suspects_.contains(rank); }
@@ -52,7 +54,7 @@ class Agreement {
   const std::vector<Rank>& trusted() const { return trusted_; }
 
   void suspect(Rank rank, Suspicion suspicion);
-  /// A member has acted in `epoch`, which is as good as its Commit.
+  /// A member has acted in `epoch`, which shows that the Commit of that epoch was sent.
   void infer_commit(Epoch epoch);
   /// Tells a suspect that is still talking that the job has gone on without it.
   void fence(Rank rank);
@@ -97,10 +99,10 @@ class Agreement {
 
   Suspects suspects_;
   std::vector<Rank> trusted_;
-  bool has_new_suspects_ = false;  ///< The coordinator may not know of them.
+  bool has_new_suspects_ = false;  ///< The coordinator may not know of these suspects.
   std::shared_ptr<const Membership> plan_;
   Epoch promised_;
-  std::optional<TreeLinks> links_;  ///< In the ballot that is promised.
+  std::optional<TreeLinks> links_;  ///< The tree of the ballot that this rank has promised.
   bool established_ = true;
   std::optional<double> stopped_at_;
   bool evicted_ = false;

@@ -28,8 +28,8 @@ std::vector<Rank> FailureDetector::tick(const std::vector<Rank>& trusted) {
 
   const auto own = std::ranges::lower_bound(trusted, self_);
   watch(own + 1 == trusted.end() ? trusted.front() : own[1]);
-  // If the coordinator is going, the ranks next in line may be too: find out about all in one
-  // timeout.
+  // If the coordinator is silent, the ranks next in line may be silent too. Ping them now, so that
+  // one timeout finds them all.
   const auto coordinator = silent_ticks_.find(trusted.front());
   if (coordinator != silent_ticks_.end() && coordinator->second == kTicksPerTimeout / 2) {
     wanted_.insert(trusted.begin(), own);

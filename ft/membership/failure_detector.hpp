@@ -1,4 +1,4 @@
-// Heartbeats.
+// Heartbeats, by which silent ranks are found.
 #pragma once
 
 #include <set>

@@ -30,14 +30,15 @@ class MemberTree {
   const TreeLinks& links() const { return links_; }
 
   void set_own(Progress progress) { progress_.set_own(progress); }
-  /// The least over all members, once known. `applied` falls back when a restored column joins.
+  /// The least progress of any member, once known. `applied` falls back when a restored column
+  /// joins.
   std::optional<Progress> progress() const {
     const Progress least = progress_.least();
     return least.held >= Step(0) ? std::optional(least) : std::nullopt;
   }
 
   void vote(Topic topic, Index value = 0) { on(self_, Vote{topic, value}); }
-  /// The highest value, once all members have voted. It is given out once.
+  /// The highest value of any vote, once all members have voted. Each result can be taken once.
   std::optional<Index> take_result(Topic topic);
 
   void on(Rank from, const LeastProgress& word) { progress_.on(from, word); }

@@ -1,5 +1,4 @@
-// Who is part of the job, what ranks say to agree on that, and what they need from outside to do
-// so.
+// Who is part of the job, the messages by which ranks agree on that, and the clock that they use.
 #pragma once
 
 #include <algorithm>
@@ -13,7 +12,7 @@
 
 namespace hotlu::ft {
 
-/// Names a ballot, and the plan that came of it. Later ones compare higher.
+/// Names a ballot, and the plan that came of it. Later epochs compare higher.
 using Epoch = Id<struct EpochTag>;
 
 inline Epoch nth_epoch_of(Rank coordinator, Index n) {
@@ -21,11 +20,12 @@ inline Epoch nth_epoch_of(Rank coordinator, Index n) {
 }
 inline Rank coordinator_of(Epoch epoch) { return Rank(epoch.value >> 32); }
 
-/// The part of a Plan that this layer knows. It carries the rest unread, as it does a RankState.
+/// The part of a Plan that the agreement needs. The agreement passes on the rest of a Plan, and a
+/// RankState, without reading them.
 struct Membership {
   Epoch epoch;
   std::vector<Rank> members;  ///< Ascending.
-  /// The members of earlier plans that may still be in force, if this one never comes to be.
+  /// The members of earlier plans that may still be in force, if this plan never comes into force.
   std::vector<std::vector<Rank>> predecessors;
 
   bool is_member(Rank rank) const { return std::ranges::binary_search(members, rank); }
@@ -44,7 +44,7 @@ struct PlanRequest {
 };
 struct Prepare {
   Suspects suspects;
-  Epoch known;  ///< The coordinator's plan. A Promise need only bring a later one.
+  Epoch known;  ///< The epoch of the coordinator's plan. A Promise carries only a later plan.
   auto fields() { return std::tie(suspects, known); }
 };
 struct Promise {

@@ -7,7 +7,7 @@
 
 namespace hotlu::ft {
 
-/// A rank's place in a tree over some ranks, whose root is the first.
+/// A rank's place in a tree over some ranks, whose root is the first of them.
 struct TreeLinks {
   static constexpr std::size_t kArity = 4;
 
@@ -22,14 +22,15 @@ struct Progress {
   Step applied;  ///< The tile columns have had the panels before this one.
   bool operator==(const Progress&) const = default;
 };
-/// The least on the sender's side of a link. A higher serial number is the later word.
+/// The least progress among the ranks on the sender's side of a link of the tree. Of two such
+/// messages, the one with the higher serial number is the later.
 struct LeastProgress {
   Index serial;
   Progress progress;
 };
 
-/// Each rank tells each of its neighbours the least of all the rest. So news spreads from where it
-/// arises, and need not pass the root.
+/// Each rank tells each neighbour the least progress that it knows of from elsewhere. So news
+/// spreads from where it arises, and need not pass the root.
 class ProgressTree {
  public:
   /// All ranks begin at `start`.

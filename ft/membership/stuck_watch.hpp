@@ -1,4 +1,4 @@
-// Finds a thread of this rank that no longer gets on, while the rank still answers its heartbeats.
+// Finds a thread of this rank that makes no progress, while the rank still answers its heartbeats.
 #pragma once
 
 #include <map>
@@ -10,15 +10,15 @@
 
 namespace hotlu::ft {
 
-/// A thread is stuck when it has had no beat for the timeout, and also for far longer than its work
-/// should take and than any earlier wait for a beat on this rank.
+/// A thread is stuck when it has shown no progress (no beat) for the timeout, and also for far
+/// longer than its work should take and than any earlier wait for a beat on this rank.
 ///
 /// Time is counted in the watch's own ticks, so a machine that is suspended raises no alarm.
 class StuckWatch {
  public:
   static constexpr Index kTicksPerTimeout = 8;
   static constexpr Index kFarLonger = 10;
-  /// For the first task of a codelet, which has no like to be compared with.
+  /// The first task of a codelet gets this many timeouts, since no earlier task tells its duration.
   static constexpr Index kTimeoutsForFirst = 4;
 
   StuckWatch(double timeout, double now)
@@ -39,7 +39,7 @@ class StuckWatch {
   double tick_length_;
   double next_tick_;
   std::map<Index, Silence> silences_;  ///< By thread.
-  Index longest_ended_ = 0;            ///< In ticks.
+  Index longest_ended_ = 0;            ///< The longest silence that has ended, in ticks.
 };
 
 }  // namespace hotlu::ft

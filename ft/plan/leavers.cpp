@@ -11,15 +11,15 @@ bool can_spare(const Plan& plan, const MatrixPlan& matrix, const std::vector<Ran
   const Problem& problem = matrix.problem;
   const Index left = std::ssize(plan.members) - std::ssize(ranks);
   const Index grid = problem.tiling.process_rows * problem.tiling.group_width;
-  if (left < std::max(grid, problem.ranks_for_arrays)) return false;
+  if (left < std::max(grid, problem.protection.ranks_for_arrays)) return false;
 
   std::set<Slot> broken;
   for (const Rank rank : ranks) {
     if (const std::optional<GridCoords> coords = matrix.coords_of(rank))
       broken.insert(coords->slot);
   }
-  // Of two or more checksums, one is kept for a death. A rank that costs none may always go.
-  const Index in_hand = problem.checksums > 1 ? std::min(matrix.redundancy(), Index{1}) : 0;
+  // With two or more checksums, one stays in reserve for a death. Ranks that cost none may go.
+  const Index in_hand = problem.checksums() > 1 ? std::min(matrix.redundancy(), Index{1}) : 0;
   return matrix.redundancy_without(broken) >= in_hand;
 }
 
@@ -27,7 +27,7 @@ bool can_spare(const Plan& plan, const MatrixPlan& matrix, const std::vector<Ran
 
 std::vector<Rank> choose_leavers(const Plan& plan) {
   std::vector<Rank> leavers;
-  // Without a matrix there is no telling how many ranks the next one needs.
+  // Without a matrix there is no telling how many ranks the next matrix needs.
   if (!plan.redundancy()) return leavers;
   for (const Rank rank : plan.on_notice) {
     leavers.push_back(rank);

@@ -44,7 +44,7 @@ std::optional<Slot> MatrixPlan::server(Step k) const {
   if (k >= problem.tiling.end()) return {};
   const Group g = problem.tiling.group_of(k);
   const Position position(k - problem.tiling.steps_of(g).first);
-  if (column_map[g][position].slot || !problem.has_fixed_panels)
+  if (column_map[g][position].slot || !problem.has_fixed_panels())
     return column_map[g][position].slot;
   for (const RestoreBatch& batch : batches) {
     if (!batch.groups.contains(g)) continue;
@@ -65,7 +65,7 @@ Index MatrixPlan::redundancy() const {
     for (Row row(0); rows_differ && row < problem.tiling.rows().last; ++row)
       most_lost = std::max(most_lost, count_lost(shares_in(row, g)));
   }
-  return problem.checksums - most_lost;
+  return problem.checksums() - most_lost;
 }
 
 Index MatrixPlan::redundancy_without(const std::set<Slot>& broken) const {
@@ -85,7 +85,7 @@ bool MatrixPlan::decodes_rows() const {
 bool MatrixPlan::is_halted() const {
   if (stage != Stage::coded) return true;
   if (batches.empty() || batches.front().converts) return false;
-  return problem.recovery == Recovery::stop || decodes_rows();
+  return problem.protection.recovery == Recovery::stop || decodes_rows();
 }
 
 }  // namespace hotlu::ft

@@ -20,9 +20,9 @@ inline constexpr Rank kNoRank(-1);
 
 struct SlotRanks {
   By<Row, Rank> ranks;
-  std::optional<Epoch> formed;  ///< Empty while the slot is lost.
-  Step held;                    ///< All its ranks hold the panels before this one.
-  /// The process rows in which the slot's shares are missing, while the others keep theirs.
+  std::optional<Epoch> formed;  ///< When the slot got these ranks. Empty while it is lost.
+  Step held;                    ///< The first panel that some rank of the slot lacks.
+  /// The process rows in which the slot's shares are missing. Its other rows still hold theirs.
   std::vector<Row> empty_rows;
 
   bool is_whole() const { return formed && empty_rows.empty(); }
@@ -33,7 +33,7 @@ struct SlotRanks {
   auto fields() { return std::tie(ranks, formed, held, empty_rows); }
 };
 
-/// Where a rank serves. `formed` tells its slot from an earlier one of the same number.
+/// A rank's place in the grid. `formed` tells the slot from an earlier slot with the same number.
 struct GridCoords {
   Slot slot;
   Row row;
@@ -42,7 +42,8 @@ struct GridCoords {
   bool operator==(const GridCoords&) const = default;
 };
 
-/// A share that is to be made from the others, on a target slot, in each process row that lacks it.
+/// A share that is to be made on a target slot from the group's other shares, in each process row
+/// that lacks the share.
 struct Restore {
   Group group;
   Position position;
@@ -62,18 +63,19 @@ struct MatrixPlan {
   Epoch epoch;
   Stage stage = Stage::loading;
   Problem problem;
-  std::vector<double> weights;  ///< Of checksum m for column j, at m Q + j.
+  std::vector<double> weights;  ///< The weight of column j in checksum m is at m Q + j.
   By<Slot, SlotRanks> slots;
   ColumnMap column_map;
   std::vector<RestoreBatch> batches;
   /// A tile column has been replaced or decoded, with the rounding of a sum.
   bool has_replacement = false;
 
-  Step first_kept;  ///< No slot lacks a panel before this one.
-  Step cut;         ///< The panels before this one are final, and `log_slot` holds them.
+  // ft/schedule/steps.hpp shows how these steps relate to the counters of a rank.
+  Step first_kept;  ///< Every column has had the panels before this step.
+  Step cut;         ///< The panels before this step are final, and `log_slot` holds them.
   Slot log_slot;
-  /// A restored column has no history before the step of its sum, and may lag behind the others.
-  /// Process rows cannot be decoded until all columns have passed `restored_at`, and each other.
+  /// A restored column cannot undo steps from before its restore, and may lag behind the others. So
+  /// process rows cannot be decoded until all columns have passed `restored_at` and drawn level.
   bool is_catching_up = false;
   Step restored_at;
   std::string why_lost;
@@ -87,20 +89,21 @@ struct MatrixPlan {
   std::optional<GridCoords> coords_of(Rank rank) const;
   Rank rank_at(Slot slot, Row row) const { return slots[slot].ranks[row]; }
 
-  GroupCode code(Group g) const { return {column_map[g], weights, problem.checksums}; }
+  GroupCode code(Group g) const { return {column_map[g], weights, problem.checksums()}; }
   /// A group's shares as one process row has them.
   By<Position, Share> shares_in(Row row, Group g) const;
   std::optional<Position> position_of(Slot slot, Group g) const;
-  /// The same, unless the rank's own part of that share is missing.
+  /// The position of the rank's slot. Empty if the rank's own part of that share is missing.
   std::optional<Position> position_of(GridCoords rank, Group g) const;
-  /// The slot that makes panel k. A fixed one may have to be restored there first.
+  /// The slot that makes panel k. In a product, that slot may first have to restore
+  /// the tile column.
   std::optional<Slot> server(Step k) const;
 
   /// How many more slots may be lost; negative if the shares no longer determine the matrix.
   Index redundancy() const;
   Index redundancy_without(const std::set<Slot>& broken) const;
   bool is_degraded() const {
-    return stage == Stage::coded && (is_catching_up || redundancy() < problem.checksums);
+    return stage == Stage::coded && (is_catching_up || redundancy() < problem.checksums());
   }
   /// More than M slots are broken, so each process row decodes its own lost ranks.
   bool decodes_rows() const;

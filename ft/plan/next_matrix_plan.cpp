@@ -1,4 +1,9 @@
-// Nothing here moves a tile. A death is handled by `mark_empty_rows` and then `recover`.
+// Decides what a death does to a matrix: see `mark_empty_rows` and then `recover`. Nothing here
+// moves a tile. ft/schedule/matrix_protocol.cpp carries the decision out on each rank.
+//
+// A slot is a process column. Of each group of Q tile columns, a slot holds one share: a fixed
+// combination (`vector`) of the group's columns. The column map says which share stands at which
+// position. The first Q positions get factored, and the others are checksums.
 #include "ft/plan/next_matrix_plan.hpp"
 
 #include <algorithm>
@@ -13,7 +18,23 @@
 namespace hotlu::ft {
 namespace {
 
-/// The slots in `which` leave the column map.
+/// What becomes of a share that is lost.
+enum class Remedy {
+  replace,          ///< A checksum takes the column's position at once: hot replacement.
+  wait_or_replace,  ///< The job waits for the share to be decoded. With no spare, it is replaced.
+  decode,           ///< The share is made anew from the others, and keeps its position.
+};
+
+/// The policy for a share that is lost when the panels before `cut` are final. Only a
+/// column not yet factored may be replaced: replacing a factored column would leave the
+/// factors not triangular.
+Remedy remedy_for(const Problem& problem, Group g, Position lost, Step cut) {
+  if (problem.kind != ProblemKind::factorization || !(problem.step_of(g, lost) >= cut))
+    return Remedy::decode;
+  return problem.protection.recovery == Recovery::hot ? Remedy::replace : Remedy::wait_or_replace;
+}
+
+/// Takes the slots for which `which` holds out of the column map.
 template <class Which>
 void drop_slots(MatrixPlan& plan, Which which) {
   for (const Slot slot : plan.slots.ids()) {
@@ -33,7 +54,7 @@ void drop_slots(MatrixPlan& plan, Which which) {
 template <class Which>
 bool can_drop_slots(MatrixPlan plan, Which which) {
   drop_slots(plan, which);
-  for (SlotRanks& slot : plan.slots) slot.empty_rows.clear();  // The others will be mended.
+  for (SlotRanks& slot : plan.slots) slot.empty_rows.clear();  // The other slots will be mended.
   return plan.redundancy() >= 0;
 }
 
@@ -73,8 +94,8 @@ class MatrixPlanBuilder {
   void recover() {
     enter_finished_restores();
     forget_applied_panels();
-    // A decode that was cut short goes on, since to drop its slots would throw their survivors
-    // away.
+    // A decode by process rows that was cut short goes on, since dropping its slots would throw
+    // away what their survivors hold.
     const bool is_too_much = !can_drop_slots(plan_, is_broken);
     if (is_too_much || (previous_.decodes_rows() &&
                         std::ranges::any_of(plan_.slots, &SlotRanks::is_being_mended))) {
@@ -86,13 +107,14 @@ class MatrixPlanBuilder {
     find_cut();
     form_slots_from_free_ranks();
     start_new_columns();
-    if (problem_.recovery == Recovery::hot) promote_checksums();
-    plan_.batches = plan_restores(plan_);
-    promote_checksums();  // Stop-and-wait falls back on it where no spare is left.
+    replace_lost_columns(Remedy::replace);
+    plan_.batches = plan_restores(plan_);  // The new slots get the shares that are still missing.
+    replace_lost_columns(Remedy::wait_or_replace);  // Only the columns that got no new slot.
+    // With no new slot at all, a missing column is decoded over one of its group's checksums.
     if (plan_.batches.empty()) plan_.batches = plan_conversions(plan_);
     track_catching_up();
     HOTLU_ASSERT(plan_.first_kept <= plan_.cut, "the panels that some slot lacks are still held");
-    HOTLU_ASSERT(plan_.is_halted() || problem_.has_fixed_panels || plan_.cut == tiling_.end() ||
+    HOTLU_ASSERT(plan_.is_halted() || problem_.has_fixed_panels() || plan_.cut == tiling_.end() ||
                      plan_.server(plan_.cut),
                  "the next panel has a slot to factor it");
   }
@@ -147,12 +169,12 @@ class MatrixPlanBuilder {
 
   void give_up(const std::string& cause) {
     reset_to(Stage::lost);
-    plan_.why_lost = name_fatal_losses(reports_.previous, reports_.next, problem_.checksums) +
+    plan_.why_lost = name_fatal_losses(reports_.previous, reports_.next, problem_.checksums()) +
                      cause + name_culprits(reports_.next);
   }
 
-  // Beside a matrix on as many process rows, ranks keep their places, so that a failure costs each
-  // matrix the same. Only a slot that is out there gives its number to the last.
+  // If another matrix has as many process rows, ranks keep the places that they have there, so that
+  // a failure costs each matrix the same slot. The last slot moves into the place of a lost slot.
   std::vector<Rank> ranks_in_slot_order() const {
     std::vector<SlotRanks> kept;
     for (const auto& [id, other] : reports_.next.matrices) {
@@ -191,13 +213,14 @@ class MatrixPlanBuilder {
     }
   }
 
-  // Encoding restores checksums that nobody has held yet. A short last group is a code of its own.
+  // The first encoding is planned as a restore of every checksum. A last group of fewer than Q
+  // columns gets a shorter code of its own.
   void begin_encoding() {
     plan_.stage = Stage::encoding;
     plan_.column_map = ColumnMap(problem_.groups().size());
     for (const Group g : problem_.groups()) {
       auto& shares = plan_.column_map[g] =
-          By<Position, Share>(problem_.width(g) + problem_.checksums);
+          By<Position, Share>(problem_.width(g) + problem_.checksums());
       for (const Position position : shares.ids()) {
         shares[position].vector = CodeVector(position.value);
         if (position.value < problem_.width(g)) shares[position].slot = Slot(position.value);
@@ -208,7 +231,7 @@ class MatrixPlanBuilder {
   }
 
   void enter_finished_restores() {
-    if (previous_.decodes_rows()) return;  // Its shares never left the column map.
+    if (previous_.decodes_rows()) return;  // A decode by rows leaves its shares in the map.
     for (Index number = 1; const RestoreBatch& batch : previous_.batches) {
       const auto is_done = [&](Rank rank) { return has_finished(rank, number); };
       for (const Restore& restore : batch.restores) {
@@ -256,7 +279,7 @@ class MatrixPlanBuilder {
     return free;
   }
 
-  // The survivors of a slot keep their rows, so that it stays on its host.
+  // The survivors of a broken slot keep their rows, so that the new slot stays on the same host.
   void form_slots_from_free_ranks() {
     std::set<Rank> free = free_ranks();
     for (SlotRanks& slot : plan_.slots) {
@@ -277,12 +300,14 @@ class MatrixPlanBuilder {
     }
   }
 
-  // Hot replacement: a checksum takes the position of each lost column that has updates to come,
-  // and the lost vector becomes a checksum to be rebuilt.
-  void promote_checksums() {
+  // For each lost column that has this remedy and no restore, a surviving checksum swaps positions
+  // with it, and so gets factored in its place. The lost column is rebuilt later, to serve as a
+  // checksum. The job thus factors A T, where T holds the vectors at the factored positions, and a
+  // solve multiplies its result by T (ft/lu/factors.cpp).
+  void replace_lost_columns(Remedy remedy) {
     for (const Group g : problem_.groups()) {
       for (const Position lost : first_n<Position>(problem_.width(g))) {
-        if (problem_.end_of(g) <= plan_.cut || problem_.factored_at(g, lost, plan_.cut)) continue;
+        if (remedy_for(problem_, g, lost, plan_.cut) != remedy) continue;
         if (plan_.column_map[g][lost].slot || is_scheduled(g, lost)) continue;
         std::swap(plan_.column_map[g][lost],
                   plan_.column_map[g][plan_.code(g).best_substitute(lost)]);
@@ -290,10 +315,11 @@ class MatrixPlanBuilder {
     }
   }
 
-  // A column of a product that is loaded or restored takes the panels from the cut on. It does not
-  // catch up, which would hold the job back; the whole process row makes up for that at the end.
+  // In C = A B, a column of B that is newly loaded or restored adds to C from the cut on. To replay
+  // the earlier steps now would hold the job back, so its process row adds them after the last
+  // step.
   void start_new_columns(Step earliest = Step(0)) {
-    if (!problem_.has_fixed_panels) return;
+    if (!problem_.has_fixed_panels()) return;
     for (const Group g : problem_.further_groups()) {
       for (const Position position : first_n<Position>(problem_.width(g))) {
         Share& share = plan_.column_map[g][position];
@@ -311,8 +337,9 @@ class MatrixPlanBuilder {
     });
   }
 
-  // More than M slots are broken, and none of them can take another step. But each process row is
-  // a code of its own: all ranks go back to one step, and each row decodes its dead onto spares.
+  // More than M slots are broken, and none of them can take another step. But each process
+  // row is a code of its own: all ranks go back to one step, and each row decodes its lost
+  // tiles onto spares.
   // Returns what stands in the way, if anything.
   std::optional<std::string> try_to_decode_rows() {
     const std::optional<Step> step = plan_.redundancy() >= 0 ? common_step() : std::nullopt;
@@ -337,10 +364,11 @@ class MatrixPlanBuilder {
   std::string slots_out() const {
     MatrixPlan without_them = plan_;
     drop_slots(without_them, is_broken);
-    return describe_slots_out(problem_.checksums - without_them.redundancy(), problem_.checksums);
+    return describe_slots_out(problem_.checksums() - without_them.redundancy(),
+                              problem_.checksums());
   }
 
-  /// The latest step before which all columns that are left can stand.
+  /// The latest step to which all surviving columns can go back.
   std::optional<Step> common_step() const {
     if (!previous_.batches.empty() && !previous_.decodes_rows()) return {};
     Range<Step> steps{plan_.first_kept, tiling_.end() + 1};
@@ -357,7 +385,7 @@ class MatrixPlanBuilder {
     return steps.size() > 0 ? std::optional(steps.last - 1) : std::nullopt;
   }
 
-  // Those that need the fewest spares go first.
+  // The slots that need the fewest spares get theirs first.
   void mend_slots(By<Slot, SlotRanks>& slots) const {
     std::set<Rank> free = free_ranks();
     for (const Index needed : Range{Index{1}, tiling_.process_rows + 1}) {
@@ -381,7 +409,7 @@ class MatrixPlanBuilder {
 MatrixPlan first_matrix_plan(const Problem& problem, const Reports& reports) {
   return next_matrix_plan(
       {.problem = problem,
-       .weights = choose_weights(problem.tiling.group_width, problem.checksums)},
+       .weights = choose_weights(problem.tiling.group_width, problem.checksums())},
       reports);
 }
 

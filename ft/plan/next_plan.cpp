@@ -36,7 +36,7 @@ class PlanBuilder {
     }
     list_damaged_links();
     plan_.leavers = choose_leavers(plan_);
-    // Later plans carry this mark, since a rank may never see the present one come into force.
+    // Later plans carry `rebuilt` too, since a rank may never see the present plan come into force.
     if (has_rebuilt()) plan_.losses[previous_.losses.size() - 1].rebuilt = true;
     return std::move(plan_);
   }
@@ -82,7 +82,7 @@ class PlanBuilder {
     });
   }
 
-  // A call that one rank has seen end has ended: all had their result by then.
+  // If any rank has seen a call end, the call is over for all: every member had its result by then.
   void settle_calls() {
     Call slowest = promises_.begin()->second.state->call;
     for (const auto& [rank, promise] : promises_) {
@@ -129,7 +129,7 @@ class PlanBuilder {
     for (Loss& loss : new_losses()) {
       loss.stage = after->stage;
       loss.redundancy = after->redundancy();
-      loss.checksums = after->problem.checksums;
+      loss.checksums = after->problem.checksums();
       if (before == nullptr) continue;
       if (before->stage == Stage::coded)
         loss.redundancy_before = before->redundancy_without(broken);
@@ -149,8 +149,10 @@ class PlanBuilder {
     }
     for (const Group g : after.problem.groups()) {
       const std::optional<Position> lost = before.position_of(loss.coords->slot, g);
-      if (loss.halts || !lost || lost->value >= after.problem.width(g)) continue;
-      if (after.problem.end_of(g) <= after.cut) continue;
+      // A column that is still to be factored is held again only if a checksum has replaced it.
+      if (loss.halts || !lost || after.problem.is_constant(g) ||
+          !(after.problem.step_of(g, *lost) >= after.cut))
+        continue;
       const std::optional<Slot> substitute = after.column_map[g][*lost].slot;
       if (substitute && std::ranges::count(loss.substitutes, *substitute) == 0)
         loss.substitutes.push_back(*substitute);

@@ -5,8 +5,8 @@
 
 namespace hotlu::ft {
 
-/// `previous` is the latest plan that any of the promises has adopted, and `next` names those who
-/// gave one. `age` is how long ago the first of them stopped.
+/// `previous` is the latest plan that any of the promises has adopted, and `next` names the ranks
+/// that have promised. `age` is how many seconds ago the first of them stopped work.
 Plan next_plan(const Plan& previous, Membership next, const std::map<Rank, Promise>& promises,
                double age);
 

@@ -8,24 +8,24 @@
 
 namespace hotlu::ft {
 
-/// The loss of a rank, and what the plan that first held it did about it. That is told of the
-/// newest matrix that was coded, or else of the newest.
+/// The loss of a rank, and what the first plan without the rank did about the loss. The fields
+/// describe the newest matrix that was coded, or if none was, the newest matrix.
 struct Loss {
   Rank rank;
   Step step;
   bool wiped = false;                      ///< The rank has come back empty.
-  double age = 0;                          ///< Seconds from its first notice until that plan.
-  Index together = 1;                      ///< The losses that are new in that plan.
+  double age = 0;                          ///< Seconds from the first suspicion until that plan.
+  Index together = 1;                      ///< How many losses were new in that plan.
   std::optional<GridCoords> coords;        ///< Where the rank served, unless it was idle.
-  std::optional<Index> redundancy_before;  ///< Only once encoding has ended.
+  std::optional<Index> redundancy_before;  ///< Empty unless encoding had ended.
 
   std::optional<Stage> stage;  ///< Empty if the job had no matrix.
   Index redundancy = 0;
   Index checksums = 0;
   bool halts = false;
   bool decodes_rows = false;
-  std::vector<Slot> substitutes;  ///< The checksum slots that took over from the rank's.
-  std::vector<Rank> rebuilders;   ///< The ranks on which what is lost is made anew.
+  std::vector<Slot> substitutes;  ///< The checksum slots that took over from the rank's slot.
+  std::vector<Rank> rebuilders;   ///< The ranks on which the lost shares are made anew.
   bool rebuilt = false;           ///< Redundancy became whole again, before any further loss.
   Reason reason;
 
@@ -38,11 +38,11 @@ struct Loss {
 
 /// A link on which a message was damaged.
 struct DamagedLink {
-  static constexpr std::size_t kMostKept = 256;  ///< A plan names no more.
+  static constexpr std::size_t kMostKept = 256;  ///< A plan names no more links than this.
 
   Rank from;
   Rank to;
-  Step step;  ///< Of the first such message.
+  Step step;  ///< When the first message was damaged.
 
   bool is_among(const std::vector<DamagedLink>& links) const {
     return std::ranges::any_of(
@@ -58,18 +58,18 @@ struct CallError {
 };
 
 struct Plan : Membership {
-  std::vector<Loss> losses;  ///< All so far.
+  std::vector<Loss> losses;  ///< Since the job began.
 
   Call settled;  ///< The calls before this one are over.
   std::map<Call, CallError> errors;
 
-  /// All that some member still wants, by their problems' ids. Each recovers by itself.
+  /// The matrices that some member still wants, by their problems' ids. Each recovers separately.
   std::map<Call, MatrixPlan> matrices;
-  Call latest{-1};  ///< The one that was opened last. No other has steps to go.
+  Call latest{-1};  ///< The matrix that was opened last. No other matrix has steps left.
 
-  std::vector<Rank> on_notice;             ///< The members that have asked to leave.
-  std::vector<Rank> leavers;               ///< Those of them that go once this plan is in force.
-  std::vector<DamagedLink> damaged_links;  ///< Later plans only add to them.
+  std::vector<Rank> on_notice;  ///< The members that have asked to leave.
+  std::vector<Rank> leavers;    ///< The ranks on notice that go once this plan is in force.
+  std::vector<DamagedLink> damaged_links;  ///< Later plans only add to this list.
 
   auto fields() {
     return std::tie(epoch, members, predecessors, losses, settled, errors, matrices, latest,
@@ -85,18 +85,18 @@ struct Plan : Membership {
     const auto found = matrices.find(id);
     return found != matrices.end() ? &found->second : nullptr;
   }
-  /// The least of the matrices that are coded, if any is.
+  /// The least redundancy among the coded matrices. Empty if no matrix is coded.
   std::optional<Index> redundancy() const {
     std::optional<Index> least;
     for (const auto& [id, matrix] : matrices) {
       if (matrix.stage == Stage::coded)
-        least = std::min(least.value_or(matrix.problem.checksums), matrix.redundancy());
+        least = std::min(least.value_or(matrix.problem.checksums()), matrix.redundancy());
     }
     return least;
   }
   bool verifies() const {
-    return std::ranges::any_of(matrices,
-                               [](const auto& entry) { return entry.second.problem.verifies; });
+    return std::ranges::any_of(
+        matrices, [](const auto& entry) { return entry.second.problem.protection.verifies; });
   }
   Index wipes_of(Rank rank) const {
     return std::ranges::count_if(losses,

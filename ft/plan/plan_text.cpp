@@ -68,7 +68,7 @@ std::string describe(const Loss& loss) {
                                   : "rebuilding on " + name_ranks(loss.rebuilders));
 }
 
-// It names every rank that is gone, but a wiped one only if it is new or among the last M losses.
+// Names every rank that is gone, but a wiped rank only if its loss is new or among the last M.
 std::string name_fatal_losses(const Plan& previous, const Plan& next, Index checksums) {
   std::set<Rank> lost;
   for (Index i = 0; const Loss& loss : next.losses) {

@@ -20,10 +20,10 @@ std::string describe(const Loss& loss);
 /// Such as "ranks 1 and 2 were lost", for a matrix that `next` gives up.
 std::string name_fatal_losses(const Plan& previous, const Plan& next, Index checksums);
 
-/// What follows that, if too many slots are out.
+/// The clause that follows `name_fatal_losses` if too many slots are lost at once.
 std::string describe_slots_out(Index slots, Index checksums);
 
-/// What ends such a message: a clause for each corrupt or stuck rank, with what it found.
+/// Ends the message about a lost matrix: a clause for each corrupt or stuck rank, with its finding.
 std::string name_culprits(const Plan& plan);
 
 }  // namespace hotlu::ft

@@ -1,35 +1,37 @@
-// What a rank tells the coordinator, from which that makes the next plan.
+// What each rank tells the coordinator, which makes the next plan from these reports.
 #pragma once
 
 #include "ft/plan/plan.hpp"
 
 namespace hotlu::ft {
 
+/// ft/schedule/steps.hpp shows how the steps relate.
 struct MatrixState {
   Step held;   ///< The first panel that the rank lacks.
-  Step floor;  ///< As far as it knows, every tile column has had the panels before this one.
-  Index finished_batches = 0;  ///< From the first.
-  Step restored_at;            ///< The latest step of a batch.
-  bool has_caught_up = false;  ///< So have all members, after the last batch.
-  /// It can take all of its columns back to stand before any of these steps.
+  Step floor;  ///< As far as the rank knows, every tile column has had the panels before this step.
+  Index finished_batches = 0;  ///< How many of the plan's batches the rank has done its part in.
+  Step restored_at;            ///< The latest step at which a batch's sources were read.
+  /// Since the last batch, every member has applied the panels that its restored columns missed.
+  bool has_caught_up = false;
+  /// The rank can undo updates until all its columns stand before any one of these steps.
   Range<Step> can_return_to;
 };
 
 struct RankState {
   std::map<Call, MatrixState> matrices;
-  std::vector<Call> wanted;  ///< The matrices that its program has not let go.
-  /// As far as it knows, every slot holds the latest matrix's panels before this one.
+  std::vector<Call> wanted;  ///< The matrices that the rank's program still needs.
+  /// As far as the rank knows, every slot holds the latest matrix's panels before this step.
   Step reached;
-  Index wipes = 0;
+  Index wipes = 0;  ///< How often the rank has given up its tiles, or is about to.
   bool has_notice = false;
-  Reasons reasons;  ///< As far as it knows them, of the members that are lost.
-  std::vector<DamagedLink> damaged_links;  ///< Those that its plan lacks.
+  Reasons reasons;                         ///< Why members were lost, as far as the rank knows.
+  std::vector<DamagedLink> damaged_links;  ///< The links that the rank's plan does not name yet.
 
-  Call call;                       ///< The one that its program is in.
+  Call call;                       ///< The call that the rank's program is in.
   Call settled;                    ///< The calls before this one are over.
-  std::optional<CallError> error;  ///< Of `call`.
-  std::optional<Problem> opens;    ///< All members are ready for this problem.
-  bool loaded = false;             ///< All members have loaded the latest one.
+  std::optional<CallError> error;  ///< What the rank's program threw in `call`.
+  std::optional<Problem> opens;    ///< Set once all members are ready to open this problem.
+  bool loaded = false;             ///< All members have loaded the latest matrix.
 
   auto fields() {
     return std::tie(matrices, wanted, reached, wipes, has_notice, reasons, damaged_links, call,

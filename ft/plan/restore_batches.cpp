@@ -1,3 +1,5 @@
+// A slot (process column) holds one share of each group of Q tile columns: one of the columns, or a
+// checksum of them. A restore names a missing share, and the slot on which it is to be made.
 #include "ft/plan/restore_batches.hpp"
 
 #include <algorithm>
@@ -5,7 +7,7 @@
 namespace hotlu::ft {
 namespace {
 
-/// A slot is given a whole chunk at once, since it updates one in a single task.
+/// A slot is given a whole chunk at once, since it updates a chunk in a single task.
 template <class AddRestores>
 std::vector<RestoreBatch> by_chunks(const Problem& problem, AddRestores add_restores) {
   std::vector<RestoreBatch> batches;
@@ -31,13 +33,13 @@ std::vector<Slot> slots_without(const MatrixPlan& plan, Range<Group> groups) {
   return slots;
 }
 
-/// Among batches, fixed panels come in their turn and before all else. Those that the job has
-/// passed come last.
+/// In a product, moves to the end the batches of A's tile columns that have been used already: no
+/// step waits for them.
 void postpone_used_panels(const MatrixPlan& plan, std::vector<RestoreBatch>& batches) {
   const Problem& problem = plan.problem;
   std::stable_partition(batches.begin(), batches.end(), [&](const RestoreBatch& batch) {
     const Group last = batch.groups.last - 1;
-    return !problem.has_fixed_panels || !problem.makes_panels(last) ||
+    return !problem.has_fixed_panels() || !problem.makes_panels(last) ||
            problem.tiling.steps_of(last).last > plan.cut;
   });
 }
@@ -47,7 +49,8 @@ void postpone_used_panels(const MatrixPlan& plan, std::vector<RestoreBatch>& bat
 std::vector<RestoreBatch> plan_restores(const MatrixPlan& plan) {
   std::vector<RestoreBatch> batches = by_chunks(plan.problem, [&](RestoreBatch& batch) {
     std::vector<Slot> targets = slots_without(plan, batch.groups);
-    // Checksum slots come first, so that it is they that get the checksums of a short last group.
+    // Give out the highest slots first, so that a short last group's checksums go to the checksum
+    // slots.
     std::ranges::reverse(targets);
     for (const Group g : batch.groups) {
       auto target = targets.begin();
@@ -58,7 +61,8 @@ std::vector<RestoreBatch> plan_restores(const MatrixPlan& plan) {
     }
   });
   postpone_used_panels(plan, batches);
-  // The weakest go first, or failures in quick succession would pile up on the same chunks.
+  // The chunks with the least redundancy go first, or failures in quick succession would pile up on
+  // the same chunks.
   std::ranges::stable_sort(batches, std::greater(), [&](const RestoreBatch& batch) {
     return std::ranges::count(plan.column_map[batch.groups.first], std::optional<Slot>(),
                               &Share::slot);

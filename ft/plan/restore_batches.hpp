@@ -5,13 +5,13 @@
 
 namespace hotlu::ft {
 
-/// Gives lost shares to the slots that hold none of their group.
+/// Gives each lost share to a slot that holds no share of that group.
 std::vector<RestoreBatch> plan_restores(const MatrixPlan& plan);
 
 /// With no spare left, a lost column takes the place of one of its group's checksums.
 std::vector<RestoreBatch> plan_conversions(const MatrixPlan& plan);
 
-/// Fills the empty rows of the slots that have a rank in each.
+/// Fills the empty rows of each broken slot that has got a rank for every row.
 std::vector<RestoreBatch> plan_row_decodes(const MatrixPlan& plan);
 
 }  // namespace hotlu::ft

@@ -9,9 +9,9 @@ namespace hotlu::ft {
 namespace {
 
 template <class T>
-using Limits = std::numeric_limits<kernels::Real<T>>;
+using NumericLimits = std::numeric_limits<kernels::Real<T>>;
 
-/// Runs body(column of the matrix, this rank's rows of it) on its workers.
+/// Runs body(column of the matrix, this rank's rows of that column) on the rank's workers.
 template <class T, class Body>
 void for_each_column(Attempt& attempt, const Destination<T>& matrix, Range<Index> cols,
                      const Body& body) {
@@ -31,10 +31,10 @@ void for_each_column(Attempt& attempt, const Destination<T>& matrix, Range<Index
   });
 }
 
-/// Of the real and imaginary parts of some entries.
+/// The extreme sizes among the real and imaginary parts of some entries.
 struct Extremes {
-  double largest = 0;          ///< NaN unless all are finite.
-  double smallest = HUGE_VAL;  ///< Of those that are not zero.
+  double largest = 0;          ///< NaN unless all parts are finite.
+  double smallest = HUGE_VAL;  ///< Among the parts that are not zero.
 
   Extremes operator+(const Extremes& other) const {
     return {kernels::larger(largest, other.largest), std::min(smallest, other.smallest)};
@@ -46,12 +46,12 @@ Extremes extremes_of(std::span<T> column) {
   using Real = kernels::Real<T>;
   const auto* const parts = reinterpret_cast<const Real*>(column.data());
   Real largest = 0;
-  Real smallest = Limits<T>::max();
+  Real smallest = NumericLimits<T>::max();
   Real zero = 0;
 #pragma omp simd reduction(max : largest) reduction(min : smallest) reduction(+ : zero)
   for (std::size_t i = 0; i < column.size_bytes() / sizeof(Real); ++i) {
     const Real size = std::abs(parts[i]);
-    const Real nonzero = size > 0 ? size : Limits<T>::max();
+    const Real nonzero = size > 0 ? size : NumericLimits<T>::max();
     largest = size > largest ? size : largest;
     smallest = nonzero < smallest ? nonzero : smallest;
     zero += size * 0;
@@ -59,7 +59,7 @@ Extremes extremes_of(std::span<T> column) {
   return {largest + zero, smallest};
 }
 
-/// One for each of these columns. Collective.
+/// The extremes of each of these columns. Collective.
 template <class T>
 std::vector<Extremes> measure(Attempt& attempt, const Destination<T>& matrix, Range<Index> cols,
                               const std::string& name) {
@@ -78,7 +78,7 @@ std::vector<Extremes> measure(Attempt& attempt, const Destination<T>& matrix, Ra
   return all;
 }
 
-/// For each of these columns j, the sum of |a_k| |b_kj| over k. It also measures A. Collective.
+/// For each of these columns j, the sum of |a_k| |b_kj| over k. Also measures A. Collective.
 template <class T>
 std::vector<Extended> sizes_of_terms(Attempt& attempt, const LoadedProduct<T>& product,
                                      Range<Index> cols, Index slab_length, Extremes& of_a) {
@@ -87,7 +87,7 @@ std::vector<Extended> sizes_of_terms(Attempt& attempt, const LoadedProduct<T>& p
   std::vector<Extended> sizes(static_cast<std::size_t>(cols.size()));
   std::size_t first_row = 0;
   for (const Range<Index> slab : slabs(inner.n, slab_length)) {
-    std::vector<double> weights;  // Of this rank's rows of B.
+    std::vector<double> weights;  // One for each of this rank's rows of B.
     for (Index k = slab.first;
          const Extremes& column : measure(attempt, product.a, slab, "left factor")) {
       of_a = of_a + column;
@@ -109,10 +109,10 @@ std::int16_t exponent_of(Extended size) {
   return size == 0 ? ColumnScale::kZero : static_cast<std::int16_t>(std::ilogb(size));
 }
 
-/// The exponent of two by which numbers of this size can grow.
+/// How many times a number with this exponent can be doubled without overflow.
 template <class T>
 int room_above(int exponent) {
-  return Limits<T>::max_exponent - 1 - exponent;
+  return NumericLimits<T>::max_exponent - 1 - exponent;
 }
 
 template <class T>
@@ -156,22 +156,23 @@ std::vector<ColumnScale> scale_operands(Attempt& attempt, const LoadedProduct<T>
     }
   }
 
-  // To scale up loses nothing, and saves terms that only the factor brings into range. To scale
-  // down may lose small entries, so it is done only where the sums could overflow.
+  // Scaling up loses nothing, and saves terms that would underflow before `factor` is applied.
+  // Scaling down may lose small entries, so it is done only where the sums could overflow.
   constexpr int kRoomForChecks = 32;
-  level = std::min(level, Limits<T>::max_exponent - kRoomForChecks);
+  level = std::min(level, NumericLimits<T>::max_exponent - kRoomForChecks);
   const auto wanted_shift = [&](const Column& column) {
     const int up = std::max({0, int{exponent_of(factor)}, evens_out ? level - column.terms : 0});
     return std::min(up, room_above<T>(column.terms) - 2);
   };
-  // A takes the part that all columns have in common, as far as it can with no loss.
+  // The scale that all columns have in common is put on A, as far as A then loses no bit.
   std::optional<int> common;
   for (const Column& column : columns) {
     if (column.terms != ColumnScale::kZero)
       common = std::min(common.value_or(wanted_shift(column)), wanted_shift(column));
   }
   if (!common) return scales;
-  const int room_below = std::max(std::ilogb(of_a.smallest) - (Limits<T>::min_exponent - 1), 0);
+  const int room_below =
+      std::max(std::ilogb(of_a.smallest) - (NumericLimits<T>::min_exponent - 1), 0);
   const int shift_of_a = std::clamp(*common, -room_below, room_above<T>(std::ilogb(of_a.largest)));
   for (std::size_t j = 0; j < columns.size(); ++j) {
     if (columns[j].terms == ColumnScale::kZero) continue;

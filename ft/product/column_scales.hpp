@@ -1,5 +1,5 @@
-// The scaling of a product by powers of two. It keeps the sums in range until the operands' factors
-// are applied, and changes no bit of a result that is in range anyway.
+// The scaling of a product by powers of two. The scaling keeps the sums in range until the
+// operands' factors are applied, and changes no bit of a result that is in range anyway.
 #pragma once
 
 #include "ft/matrix/destination.hpp"
@@ -18,14 +18,14 @@ struct LoadedProduct {
   kernels::Wide<T> factor;
 };
 
-/// Exponents of two for column j of the result. Every rank has those of all columns.
+/// Exponents of two for column j of the result. Every rank has the scales of all columns.
 struct ColumnScale {
   static constexpr std::int16_t kZero = std::numeric_limits<std::int16_t>::min();
 
-  /// Of |factor| times the sum of |a_k| |b_kj| over k, and |c_j|, in the inf-norm. All rounding is
-  /// relative to that size.
+  /// The exponent of |factor| sum_k |a_k| |b_kj| + |c_j|, where |a_k| and |c_j| are the inf-norms
+  /// of columns. All rounding is relative to that size.
   std::int16_t size = kZero;
-  /// By which the scaled A B is too large. It is kZero if all the terms are zero.
+  /// The scaled A B is 2^shift times too large. kZero means that all its terms are zero.
   std::int16_t shift = kZero;
 };
 

@@ -7,7 +7,7 @@
 
 namespace hotlu::ft {
 
-/// A and B have an exact code, and C has none. ft/product/missed_steps.hpp makes up for a loss.
+/// A and B have an exact code, and C has none. missed_steps.hpp makes up for a lost column of C.
 template <class T>
 class Gemm final : public Algorithm {
  public:

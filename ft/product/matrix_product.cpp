@@ -3,131 +3,137 @@
 #include "ft/product/missed_steps.hpp"
 #include "ft/product/product_check.hpp"
 #include "ft/program/column_tasks.hpp"
-#include "ft/program/stopwatch.hpp"
 
 namespace hotlu::ft {
 
 constexpr Index kPanelsAtStart = 4;
 
 template <class T>
-MatrixProduct<T>::MatrixProduct(Session& session, ProductOperands<T> operands, const Tiling& rows,
-                                const Problem& problem, const codelets::Priorities& priorities)
-    : session_(session),
-      operands_(std::move(operands)),
-      rows_(rows),
-      problem_(problem),
-      priorities_(priorities) {}
+std::optional<double> MatrixProduct<T>::advance(Multiplying& progress, Seconds& seconds) {
+  using Stage = Multiplying::Stage;
+  if (progress.stage == Stage::check) {
+    FormedSource<T> result{MatrixSource<T>(contents<T>(progress.result))};
+    return session.commit([&](Attempt& attempt) {
+      free_unkept_matrices(attempt);  // The work is no longer needed.
+      return check_product(attempt, operands, result, progress.scales);
+    });
+  }
 
-// The work stays coded until the result is, so there is no moment at which a death loses both.
-template <class T>
-void MatrixProduct<T>::compute(StoredMatrix<T>& result) {
-  const Stopwatch all(seconds_);
-  CodedMatrix work(problem_);
-  session_.commit_action([&](Attempt& attempt) {
-    const MatrixPlan* plan = nullptr;
-    {
-      const Stopwatch input(input_seconds_);
-      attempt.locked([&](const RankProtocol&) {
-        if (!gemm_)
-          gemm_ =
-              std::make_shared<Gemm<T>>(rows_, problem_, operands_.c.has_value(), priorities_,
-                                        session_.executor(), session_.checks(problem_.verifies));
-      });
-      plan = &work.open(attempt, gemm_);
-    }
-    if (plan->stage == Stage::loading) {
-      load(attempt, *plan, result);
-      go_to_next_stage(attempt);
-    }
-    if (plan->stage == Stage::coded) protect_operands(attempt);
-    // No other check would look at the checksums.
-    if (work.await(attempt).coords_of(attempt.self())) check_tiles(attempt, gemm_->tiles());
-  });
-  problem_ = work.problem();
-
-  result.fill([&](Attempt& attempt, const Destination<T>& to) {
-    protect_operands(attempt);
-    attempt.with_protocol([](RankProtocol& protocol) { protocol.enter(Fault::Phase::solve); });
-    add_missed_steps(attempt, work, rows_, gemm_->local);
-    store(attempt, work, to);
-  });
-  gemm_.reset();
+  const Stopwatch timed(seconds.all);
+  if (progress.stage == Stage::load) {
+    const auto make = [&] {
+      return std::make_shared<Gemm<T>>(rows, work_problem, operands.c != nullptr, priorities,
+                                       session.executor(),
+                                       session.checks(work_problem.protection.verifies));
+    };
+    std::vector<ColumnScale> scales;
+    progress.work = session.commit([&](Attempt& attempt) {
+      return encode_matrix<Gemm<T>>(
+          attempt, work_problem, make,
+          [&](const Work& work) { scales = load(attempt, work, seconds.untimed); },
+          seconds.untimed);
+    });
+    progress.scales = std::move(scales);
+    progress.stage = Stage::multiply;
+  } else if (progress.stage == Stage::multiply) {
+    session.commit_action([&](Attempt& attempt) {
+      if (attempt.plan().matrices.at(progress.work).has_tiles()) protect_operands(attempt);
+      const auto work = await_matrix<Gemm<T>>(attempt, progress.work);
+      // No other check would look at the checksums.
+      if (work.plan.coords_of(attempt.self())) check_tiles(attempt, work.algorithm->tiles());
+    });
+    progress.stage = Stage::store;
+  } else {
+    progress.result = store<T>(
+        session, rows, result_problem, [&] { return result_storage(); },
+        [&](Attempt& attempt, const Destination<T>& to) { copy_result(attempt, progress, to); });
+    progress.stage = Stage::check;
+  }
+  return {};
 }
 
 template <class T>
-void MatrixProduct<T>::load(Attempt& attempt, const MatrixPlan& plan, StoredMatrix<T>& result) {
-  codelets::LocalProduct<T>& local = gemm_->local;
-  const auto further = [&](const Tiling& rows, auto view) {
-    return Destination<T>{plan, rows, problem_.further(), [this, &local, view](Row p, Group g) {
-                            return (local.*view)(p, problem_.further_groups().first + g.value);
+std::vector<ColumnScale> MatrixProduct<T>::load(Attempt& attempt, const Work& work,
+                                                double& untimed) {
+  const Problem& problem = work_problem;
+  codelets::LocalProduct<T>& local = work.algorithm->local;
+  const auto further = [&](const Tiling& height, auto view) {
+    return Destination<T>{work.plan, height, problem.further(), [&, view](Row p, Group g) {
+                            return (local.*view)(p, problem.further_groups().first + g.value);
                           }};
   };
-  const Destination<T> a{plan, rows_, problem_.tiling,
+  const Destination<T> a{work.plan, rows, problem.tiling,
                          [&](Row p, Group g) { return local.a(p, g); }};
-  const Destination<T> b = further(problem_.tiling, &codelets::LocalProduct<T>::b);
-  const Destination<T> c = further(rows_, &codelets::LocalProduct<T>::added);
-  std::optional<Stopwatch> input(input_seconds_);
-  const std::optional<GridCoords> coords = plan.coords_of(attempt.self());
-  // Padding must be zero. This also has the system supply the memory that the rank is going to use.
+  const Destination<T> b = further(problem.tiling, &codelets::LocalProduct<T>::b);
+  const Destination<T> c = further(rows, &codelets::LocalProduct<T>::added);
+  std::optional<Stopwatch> input(untimed);
+  const std::optional<GridCoords> coords = work.plan.coords_of(attempt.self());
+  // Padding must be zero. Writing zeros also has the system supply the memory now, and not later.
   run_on_columns(attempt, local, [&](Group g) {
     if (!coords) return;
-    const bool is_c = g >= problem_.groups().last;
-    const Index width = problem_.width(is_c ? g - problem_.further_groups().size() : g);
-    const bool is_checksum = coords->slot.value >= problem_.tiling.group_width;
+    const bool is_c = g >= problem.groups().last;
+    const Index width = problem.width(is_c ? g - problem.further_groups().size() : g);
+    const bool is_checksum = coords->slot.value >= problem.tiling.group_width;
     if (is_checksum ? !is_c : coords->slot.value < width) kernels::fill(local.view(g), 0);
   });
-  operands_.a.load_without_factor(attempt, a);
-  operands_.b.load_without_factor(attempt, b);
-  if (operands_.c) operands_.c->load(attempt, c);
+  operands.a.load_without_factor(attempt, a);
+  operands.b.load_without_factor(attempt, b);
+  if (operands.c) operands.c->load(attempt, c);
   if (coords) {
-    result.claim_memory(attempt);
-    const Index panel = rows_.rows_without_padding(coords->row) * problem_.tiling.nb;
-    runtime::fill_pool(std::min(kPanelsAtStart, problem_.tiling.end().value),
+    attempt.locked([&](const RankProtocol&) { result_storage(); });
+    run_on_columns(attempt, storage->tiles(),
+                   [&](Group g) { kernels::fill(storage->tiles().view(g), 0); });
+    const Index panel = rows.rows_without_padding(coords->row) * problem.tiling.nb;
+    runtime::fill_pool(std::min(kPanelsAtStart, problem.tiling.end().value),
                        panel * Index{sizeof(T)});
   }
   barrier(attempt);
-  if (problem_.checksums > 0 || problem_.verifies)
-    input.reset();  // Else it serves mostly the check.
-  scales_ = scale_operands<T>(attempt, {a, b, operands_.c ? &c : nullptr, operands_.factor()},
-                              problem_.verifies);
+  // Without protection the scaling serves mostly the final check, and so is not timed.
+  if (problem.checksums() > 0 || problem.protection.verifies) input.reset();
+  return scale_operands<T>(attempt, {a, b, operands.c ? &c : nullptr, operands.factor()},
+                           problem.protection.verifies);
 }
 
+// result = factor A B + C
 template <class T>
-void MatrixProduct<T>::store(Attempt& attempt, const CodedMatrix& work, Destination<T> to) {
-  codelets::LocalProduct<T>& local = gemm_->local;
+void MatrixProduct<T>::copy_result(Attempt& attempt, const Multiplying& progress,
+                                   Destination<T> to) {
+  protect_operands(attempt);
+  attempt.pass(Milestone::solve);
+  const Work work = await_matrix<Gemm<T>>(attempt, progress.work);
+  codelets::LocalProduct<T>& local = work.algorithm->local;
+  add_missed_steps(attempt, work.plan, rows, local);
+
   const auto copy = [&](Group first_held, auto view) {
-    const auto arrays = [&](Attempt& now) {
-      return further_columns<T>(now, work, rows_, local, first_held, std::bind_front(view, &local));
-    };
-    MatrixSource<T>(InJob<T>{rows_.n, problem_.further_columns, problem_.id, arrays})
-        .load(attempt, to, {});
+    MatrixSource<T> source(
+        InJob<T>{rows.n, work_problem.further_columns, progress.work, [&](Attempt&) {
+                   return further_columns<T>(attempt, work.plan, rows, local, first_held,
+                                             std::bind_front(view, &local));
+                 }});
+    ft::load(attempt, source, to);
   };
-  const Group first = problem_.further_groups().first;
+  const Group first = work_problem.further_groups().first;
   copy(local.group_of_c(first), &codelets::LocalProduct<T>::c);
-  unscale_product(attempt, to, scales_, operands_.factor());
+  unscale_product(attempt, to, progress.scales, operands.factor());
   to.adds = true;
-  if (operands_.c) copy(first, &codelets::LocalProduct<T>::added);
+  if (operands.c) copy(first, &codelets::LocalProduct<T>::added);
 }
 
-// The check will need a caller's arrays.
+// The final check will need a caller's arrays.
 template <class T>
 void MatrixProduct<T>::protect_operands(Attempt& attempt) {
-  operands_.a.source.protect(attempt);
-  operands_.b.source.protect(attempt);
-  if (operands_.c) operands_.c->source.protect(attempt);
+  operands.a.source.protect(attempt);
+  operands.b.source.protect(attempt);
+  if (operands.c) operands.c->source.protect(attempt);
 }
 
 template <class T>
-double MatrixProduct<T>::check(StoredMatrix<T>& result) {
-  FormedSource<T> stored{MatrixSource<T>(result.contents())};
-  return session_.commit([&](Attempt& attempt) {
-    if (attempt.plan().find(problem_.id) != nullptr)
-      go_to_next_stage(attempt);  // It frees the work.
-    return check_product(attempt, operands_, stored, scales_);
-  });
+std::shared_ptr<Storage<T>> MatrixProduct<T>::result_storage() {
+  if (!storage) storage = std::make_shared<Storage<T>>(session, rows, result_problem, priorities);
+  return storage;
 }
 
-#define INSTANTIATE(T) template class MatrixProduct<T>;
+#define INSTANTIATE(T) template struct MatrixProduct<T>;
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::ft

@@ -7,35 +7,44 @@
 
 namespace hotlu::ft {
 
-/// The functions are collective, and throw the same Error on all members.
-template <class T>
-class MatrixProduct {
- public:
-  /// The shapes must fit each other and `problem`.
-  MatrixProduct(Session& session, ProductOperands<T> operands, const Tiling& rows,
-                const Problem& problem, const codelets::Priorities& priorities);
+/// How far a product has got. It is plain data, and part of the job's state (ft/job/state.hpp).
+struct Multiplying {
+  /// What is to be done in the next commit.
+  enum class Stage { load, multiply, store, check };
 
-  /// `result` must have the rows that this was given.
-  void compute(StoredMatrix<T>& result);
-  /// See `check_product`.
-  double check(StoredMatrix<T>& result);
-  /// Of `compute`, less the loading and what serves only the check.
-  double seconds() const { return seconds_ - input_seconds_; }
+  Stage stage = Stage::load;
+  Call work{-1};  ///< The job's matrix that has A, B and the sums of their product.
+  std::vector<ColumnScale> scales;
+  StoredMatrix result;
+
+  /// The matrix that the job must keep. `work` is kept until the result is encoded, so there is no
+  /// moment at which a death loses both.
+  Call needed() const { return stage == Stage::check ? result.id : work; }
+};
+
+/// Moves a product on by one commit (a collective call). All progress lies in `Multiplying`, so a
+/// MatrixProduct may be made anew for each commit.
+template <class T>
+struct MatrixProduct {
+  /// After the last stage, returns the residual of `check_product`. Collective.
+  std::optional<double> advance(Multiplying& progress, Seconds& seconds);
+
+  Session& session;
+  ProductOperands<T> operands;
+  Tiling rows;  ///< The rows of A and of the result.
+  Problem work_problem;
+  Problem result_problem;
+  codelets::Priorities priorities;
+  /// The tiles of the result, if they have been allocated ahead of their use.
+  std::shared_ptr<Storage<T>>& storage;
 
  private:
-  void load(Attempt& attempt, const MatrixPlan& plan, StoredMatrix<T>& result);
-  void store(Attempt& attempt, const CodedMatrix& work, Destination<T> to);
-  void protect_operands(Attempt& attempt);
+  using Work = CodedMatrix<Gemm<T>>;
 
-  Session& session_;
-  ProductOperands<T> operands_;
-  Tiling rows_;
-  Problem problem_;
-  codelets::Priorities priorities_;
-  std::shared_ptr<Gemm<T>> gemm_;
-  std::vector<ColumnScale> scales_;
-  double seconds_ = 0;
-  double input_seconds_ = 0;
+  std::vector<ColumnScale> load(Attempt& attempt, const Work& work, double& untimed);
+  void copy_result(Attempt& attempt, const Multiplying& progress, Destination<T> to);
+  void protect_operands(Attempt& attempt);
+  std::shared_ptr<Storage<T>> result_storage();
 };
 
 }  // namespace hotlu::ft

@@ -4,14 +4,12 @@
 
 #include "ft/product/slabs.hpp"
 #include "ft/product/stored_matrix.hpp"
+#include "ft/program/chained_sums.hpp"
 #include "ft/program/parallel.hpp"
 #include "ft/program/partition.hpp"
 
 namespace hotlu::ft {
 namespace {
-
-/// The rows of B have the default one.
-constexpr Channel kSums(1);
 
 /// Some steps that one process row's part of a tile column of C lacks.
 struct Gap {
@@ -23,18 +21,17 @@ struct Gap {
 template <class T>
 class MissedSteps {
  public:
-  MissedSteps(Attempt& attempt, const CodedMatrix& work, const Tiling& rows,
+  MissedSteps(Attempt& attempt, const MatrixPlan& work, const Tiling& rows,
               codelets::LocalProduct<T>& local)
       : attempt_(attempt),
-        work_(work),
-        plan_(work.await(attempt)),
+        plan_(work),
         inner_(plan_.problem.tiling),
         cols_(plan_.problem.further()),
         rows_(rows),
         coords_(plan_.coords_of(attempt.self())),
         local_(local) {}
 
-  // A round bounds what is in flight.
+  // The gaps are closed in rounds, which bounds the memory of what is in flight.
   void add() {
     for (std::deque<Gap> gaps = find_gaps(); !gaps.empty();) {
       std::vector<Gap> round;
@@ -44,13 +41,15 @@ class MissedSteps {
                 inner_.process_rows;
       }
       const Arrays<T> b =
-          further_columns<T>(attempt_, work_, inner_, local_, plan_.problem.further_groups().first,
+          further_columns<T>(attempt_, plan_, inner_, local_, plan_.problem.further_groups().first,
                              [this](Row p, Group g) { return local_.b(p, g); });
       for (const Gap& gap : round) send_rows_of_b(b, gap);
-      for (const Gap& gap : round) {
-        if (coords_ && coords_->row == gap.row) multiply(b, gap);
+      ChainedSums sums(attempt_);
+      for (SumId id(0); const Gap& gap : round) {
+        if (coords_ && coords_->row == gap.row) multiply(b, gap, id, sums);
+        ++id;
       }
-      while (!terms_.empty()) pass_on_first_term(receive_sum());
+      sums.finish();
       barrier(attempt_);
     }
   }
@@ -59,17 +58,7 @@ class MissedSteps {
   using View = kernels::View<T>;
   using StepsBySlot = std::map<Slot, std::vector<Step>>;
 
-  /// This rank's product for a segment of rows. The sum of such terms passes through the slots that
-  /// have one, and ends on the column's holder.
-  struct Term {
-    Gap gap;
-    Range<Index> rows;
-    Packed<T> product;
-    std::optional<Rank> previous;
-    std::optional<Rank> next;
-  };
-
-  /// A quarter of a rank's share of B, unless that is little.
+  /// A quarter of a rank's part of B, but at least two million entries.
   Index entries_in_round() const {
     return std::max(Index{1} << 21,
                     inner_.n / (4 * inner_.process_rows * inner_.group_width) * cols_.n);
@@ -84,7 +73,7 @@ class MissedSteps {
     return {tiling.first_index(k), std::min(tiling.first_index(k + 1), tiling.n)};
   }
 
-  /// The latest steps of a column come first, so that those which it has are always one run.
+  /// A column's latest missing steps come first, so that its finished steps stay contiguous.
   std::deque<Gap> find_gaps() {
     const Index columns = cols_.end().value;
     std::vector<Step> first_steps(static_cast<std::size_t>(columns * inner_.process_rows));
@@ -131,8 +120,8 @@ class MissedSteps {
       send_wanted(attempt_, b, rows_of_b(gap, slot, steps));
   }
 
-  /// The rows of a tile column of C, as a sum of them travels.
-  std::vector<Range<Index>> segments(const Gap& gap) const {
+  /// The rows of a tile column of C, in the segments in which their sum travels.
+  std::vector<Range<Index>> segments_of(const Gap& gap) const {
     constexpr Index kLeastBytes = 64 << 10;
     constexpr Index kMostSegments = 16;
     const Index height = rows_.rows_without_padding(gap.row);
@@ -140,18 +129,38 @@ class MissedSteps {
                                   ceil_div(height, kMostSegments)));
   }
 
-  // A(:, steps) B(steps, column), for those of the gap's steps that this slot serves. No product
-  // waits for another rank's, so sums are passed on between them only as far as they have come.
-  void multiply(const Arrays<T>& b, const Gap& gap) {
+  // This rank's term is A(:, steps) B(steps, column), over the gap's steps that its slot serves.
+  // The sum passes through the slots that have a term, and through the column's holder last. No
+  // product waits for another rank's: between two products, sums are passed on only as far as they
+  // have come.
+  void multiply(const Arrays<T>& b, const Gap& gap, SumId id, ChainedSums& sums) {
     StepsBySlot all = by_server(gap.steps);
     const Slot holder = holder_of(gap.column);
-    std::vector<std::optional<Rank>> chain{std::nullopt};
+    if (coords_->slot != holder && !all.contains(coords_->slot)) return;
+    const std::vector<Range<Index>> segments = segments_of(gap);
+    SumChain::Sum sum{id, std::ssize(segments), {}, plan_.rank_at(holder, gap.row)};
     for (const auto& entry : all) {
-      if (entry.first != holder) chain.emplace_back(plan_.rank_at(entry.first, gap.row));
+      if (entry.first != holder) sum.sources.push_back(plan_.rank_at(entry.first, gap.row));
     }
-    chain.insert(chain.end(), {plan_.rank_at(holder, gap.row), std::nullopt});
-    const auto link = std::find(chain.begin(), chain.end(), attempt_.self());
-    if (link == chain.end()) return;
+    sum.sources.push_back(sum.target);
+
+    const auto terms = std::make_shared<std::deque<Packed<T>>>();
+    sum.is_ready = [terms](Index) { return !terms->empty(); };
+    sum.add = [this, terms](PartialSum& out, std::optional<Buffer> before) {
+      const View own = terms->front().view;
+      if (before) {
+        local_.checks().template axpy<T>(codelets::place::kRestore, 1,
+                                         Packed<T>(*before, own.rows, own.cols).view, own);
+      }
+      out.data = terms->front().buffer;
+      terms->pop_front();
+      return codelets::Completion();
+    };
+    sum.store = [this, gap, segments](const PartialSum& complete, bool is_last) {
+      store(gap, segments.begin()[complete.segment], complete.data, is_last);
+      return codelets::Completion();
+    };
+    sums.begin(std::move(sum));
 
     const std::vector<Step>& steps = all[coords_->slot];
     const Packed<T> tiles(std::ssize(steps) * inner_.nb, indices(cols_, Step(gap.column)).size());
@@ -159,15 +168,24 @@ class MissedSteps {
                    [&](Index row, Index col, kernels::View<const T> block) {
                      kernels::copy<T>(block, tiles.view.block(row, col, block.rows, block.cols));
                    });
-    for (const Range<Index> rows : segments(gap)) {
-      terms_.push_back({gap, rows, product(steps, rows, tiles.view), link[-1], link[1]});
-      if (is_last(terms_.back())) check_a(steps);  // A sum counts only with its last segment.
-      pass_on_arrivals();
+    for (const Range<Index> rows : segments) {
+      terms->push_back(product(steps, rows, tiles.view));
+      // A sum counts only once its last segment has come, so one check of A covers all segments.
+      if (rows.last == segments.back().last) check_a(steps);
+      sums.advance();
     }
   }
 
-  bool is_last(const Term& term) const {
-    return term.rows.last == rows_.rows_without_padding(term.gap.row);
+  /// On the column's holder. The segments come in order, since the last source is this rank.
+  void store(const Gap& gap, Range<Index> rows, const Buffer& segment, bool is_last) {
+    const Index width = indices(cols_, Step(gap.column)).size();
+    if (rows.first == 0) whole_ = {rows_.rows_without_padding(gap.row), width};
+    kernels::copy<T>(Packed<T>(segment, rows.size(), width).view,
+                     whole_.view.row_range(rows.first, rows.last));
+    if (!is_last) return;
+    attempt_.locked([&](const RankProtocol&) {
+      local_.add_earlier_steps(group_of(gap.column), gap.steps, whole_.buffer);
+    });
   }
 
   /// `b` has just the tiles of these steps.
@@ -186,7 +204,7 @@ class MissedSteps {
     return sum;
   }
 
-  /// Those that lie side by side come as one.
+  /// The tile columns of A for these steps. Neighbours in memory are joined into one view.
   std::vector<View> columns_of_a(const std::vector<Step>& steps) const {
     std::vector<View> runs;
     for (const Step k : steps) {
@@ -208,64 +226,26 @@ class MissedSteps {
     for (const auto& column : columns) column->check();
   }
 
-  /// What the first term is to be added to, unless it begins its sum.
-  std::optional<Buffer> receive_sum() {
-    const std::optional<Rank> previous = terms_.front().previous;
-    return previous ? std::optional(attempt_.receive(*previous, kSums)) : std::nullopt;
-  }
-
-  void pass_on_arrivals() {
-    while (!terms_.empty()) {
-      const std::optional<Rank> previous = terms_.front().previous;
-      std::optional<Buffer> sum;
-      attempt_.with_protocol([&](RankProtocol& protocol) {
-        if (previous) sum = protocol.calls().receive(*previous, kSums);
-      });
-      if (previous && !sum) return;
-      pass_on_first_term(sum);
-    }
-  }
-
-  void pass_on_first_term(const std::optional<Buffer>& sum) {
-    const Term term = std::move(terms_.front());
-    terms_.pop_front();
-    const View own = term.product.view;
-    if (sum) {
-      local_.checks().template axpy<T>(codelets::place::kRestore, 1,
-                                       Packed<T>(*sum, own.rows, own.cols).view, own);
-    }
-    if (term.next) return attempt_.send(*term.next, term.product.buffer, kSums);
-
-    if (term.rows.first == 0) whole_ = {rows_.rows_without_padding(term.gap.row), own.cols};
-    kernels::copy<T>(own, whole_.view.row_range(term.rows.first, term.rows.last));
-    if (!is_last(term)) return;
-    attempt_.locked([&](const RankProtocol&) {
-      local_.add_earlier_steps(group_of(term.gap.column), term.gap.steps, whole_.buffer);
-    });
-  }
-
   Attempt& attempt_;
-  const CodedMatrix& work_;
   const MatrixPlan& plan_;
   Tiling inner_;
   Tiling cols_;
   Tiling rows_;
   std::optional<GridCoords> coords_;
   codelets::LocalProduct<T>& local_;
-  std::deque<Term> terms_;  ///< They wait for the sums of the slots before this one.
-  Packed<T> whole_;         ///< On a column's holder: the sum whose segments are coming in.
+  Packed<T> whole_;  ///< On a column's holder: the sum whose segments are coming in.
 };
 
 }  // namespace
 
 template <class T>
-void add_missed_steps(Attempt& attempt, const CodedMatrix& work, const Tiling& rows,
+void add_missed_steps(Attempt& attempt, const MatrixPlan& work, const Tiling& rows,
                       codelets::LocalProduct<T>& local) {
   MissedSteps<T>(attempt, work, rows, local).add();
 }
 
-#define INSTANTIATE(T)                                                        \
-  template void add_missed_steps(Attempt&, const CodedMatrix&, const Tiling&, \
+#define INSTANTIATE(T)                                                       \
+  template void add_missed_steps(Attempt&, const MatrixPlan&, const Tiling&, \
                                  codelets::LocalProduct<T>&);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 

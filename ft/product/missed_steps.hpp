@@ -1,5 +1,5 @@
-// A tile column of C that was lost begins anew with the step that the job has reached. This makes
-// up for the steps before that, from the restored A and B.
+// A tile column of C that was lost begins anew with the step that the job has reached. This file
+// adds the earlier steps, from the restored A and B.
 #pragma once
 
 #include "codelets/local_product.hpp"
@@ -10,9 +10,10 @@ namespace hotlu::ft {
 /// Each slot multiplies its own tile columns of A with their rows of B, and the products are summed
 /// along the process row. So A stays where it is, and all slots share the work.
 ///
-/// It waits for the last step. What it has added stays, if the attempt is cut short. Collective.
+/// All steps and restores of `work` must be done. If the attempt is cut short, the steps that were
+/// added stay added. Collective.
 template <class T>
-void add_missed_steps(Attempt& attempt, const CodedMatrix& work, const Tiling& rows,
+void add_missed_steps(Attempt& attempt, const MatrixPlan& work, const Tiling& rows,
                       codelets::LocalProduct<T>& local);
 
 }  // namespace hotlu::ft

@@ -24,7 +24,7 @@ struct Entry {
 template <class T>
 using Vectors = std::vector<Entry<T>>;
 
-// The operator of std::complex looks out for infinities, at many times the cost.
+// std::complex's own operator* looks out for infinities, at many times the cost.
 Extended times(Extended a, Extended b) { return a * b; }
 std::complex<Extended> times(std::complex<Extended> a, std::complex<Extended> b) {
   return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
@@ -43,12 +43,12 @@ void add_product(Attempt& attempt, FormedSource<T>& a, Range<Index> rows, Range<
   const Form<T> form{.is_conjugated = a.form.is_conjugated};
   const bool is_transposed = a.form.is_transposed;
   if (is_transposed) std::swap(rows, cols);
-  a.source.for_each_block(
-      attempt, rows, cols, [&](Index row, Index col, kernels::View<const T> block) {
+  for_each_block<T>(
+      attempt, a.source, rows, cols, [&](Index row, Index col, kernels::View<const T> block) {
         const Entry<T>* const from = x.data() + (is_transposed ? row : col);
         Entry<T>* const to = y.data() + (is_transposed ? col : row);
-        constexpr Index kRun =
-            16;  // Extended numbers are slow to store, so each takes several terms.
+        // Extended numbers are slow to store, so each sum takes a run of terms at once.
+        constexpr Index kRun = 16;
         const auto [height, width] =
             is_transposed ? std::pair(block.cols, block.rows) : std::pair(block.rows, block.cols);
         for (Index first = 0; first < width; first += kRun) {
@@ -86,7 +86,7 @@ Index slab_length(const Attempt& attempt, const ProductOperands<T>& operands) {
   const ProductShape shape{a.rows(), a.cols(), b.cols()};
   if (!a.source.is_streamed() && !b.source.is_streamed() && !(c && c->source.is_streamed()))
     return shape.slab_length();
-  // Each slab takes a pass over such an operand, so their number must not grow with it.
+  // Each slab takes a pass over a streamed operand, so longer operands must not get more slabs.
   const Index longest = std::max({shape.m, shape.k, shape.n});
   return std::max(shape.slab_length(), ceil_div(longest, std::ssize(attempt.plan().members)));
 }
@@ -107,7 +107,7 @@ double check_product(Attempt& attempt, ProductOperands<T>& operands, FormedSourc
   for (const Range<Index> cols : slabs(result.cols(), length)) {
     const Vectors<T> x =
         draw_vectors<T>(random, {scales.begin() + cols.first, scales.begin() + cols.last});
-    // An entry of the result that underflows is as good as one of the least normal size.
+    // An entry of the result that underflows counts as having the size of the least normal number.
     Extended least = 0;
     for (const Entry<T>& entry : x)
       least += entry.size * std::numeric_limits<kernels::Real<T>>::min();

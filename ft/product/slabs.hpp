@@ -1,5 +1,5 @@
-// Every rank holds the vectors that go with a product's scaling and its check. Those of a long,
-// thin product would outweigh the matrices, so they are taken a slab at a time.
+// Every rank holds the vectors that go with a product's scaling and its check. In a long,
+// thin product these vectors would outweigh the matrices, so they are taken a slab at a time.
 #pragma once
 
 #include <algorithm>
@@ -9,7 +9,7 @@
 
 namespace hotlu::ft {
 
-/// Of a product of m x k with k x n.
+/// The sizes in a product of m x k with k x n.
 struct ProductShape {
   Index m;
   Index k;
@@ -24,7 +24,7 @@ struct ProductShape {
   }
 };
 
-/// Cuts the indices below `count` into runs of `length`, and a last one.
+/// Cuts the indices below `count` into runs of `length`. The last run may be shorter.
 inline std::vector<Range<Index>> slabs(Index count, Index length) {
   std::vector<Range<Index>> all;
   for (Index first = 0; first < count; first += length)

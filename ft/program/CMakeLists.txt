@@ -1,3 +1,3 @@
 hotlu_layer(hotlu_program USES hotlu_session)
-# It has only headers, so CMake cannot tell the language.
+# The layer has only headers, so CMake cannot tell the language.
 set_target_properties(hotlu_program PROPERTIES LINKER_LANGUAGE CXX)

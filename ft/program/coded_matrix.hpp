@@ -1,52 +1,79 @@
-// One of the job's matrices, as a rank's program holds it.
+// How a rank's program makes one of the job's matrices, and gets at it later. The program only
+// opens and loads a matrix. The RankProtocol then encodes it, takes its steps and restores it, also
+// between calls, for as long as some member keeps its id (see Session::keep).
 #pragma once
 
+#include "ft/program/stopwatch.hpp"
 #include "ft/session/session.hpp"
 
 namespace hotlu::ft {
 
-/// The program opens and loads it. The RankProtocol then encodes it, takes its steps and restores
-/// it by itself, also between calls, until all members have let go of this.
-class CodedMatrix {
- public:
-  explicit CodedMatrix(const Problem& problem) : problem_(problem) {}
-
-  const Problem& problem() const { return problem_; }
-
-  /// Makes it the matrix of the current call, in place of any that it was before.
-  const MatrixPlan& open(Attempt& attempt, const std::shared_ptr<Algorithm>& algorithm) {
-    attempt.with_protocol(
-        [&](RankProtocol& protocol) { problem_.id = protocol.calls().current(); });
-    const MatrixPlan* const plan = attempt.plan().find(problem_.id);
-    if (plan == nullptr)
-      attempt.end_epoch(
-          [&](RankProtocol& protocol) { hold_ = protocol.open(problem_, algorithm); });
-    const auto shape = [](const Problem& of) {
-      return std::tie(of.tiling, of.further_columns, of.further_nb, of.checksums, of.verifies);
-    };
-    if (shape(plan->problem) != shape(problem_))
-      throw Error(Status::bad_input, "the ranks give different matrix sizes or options");
-    return *plan;
-  }
-
-  /// Waits until all steps are taken and all restores are made. Throws Error if it is lost.
-  const MatrixPlan& await(Attempt& attempt) const {
-    const MatrixPlan& plan = attempt.plan().matrices.at(problem_.id);
+/// A matrix within one attempt. `A` is the Algorithm that it was opened with, and owns the tiles.
+template <class A>
+struct CodedMatrix {
+  CodedMatrix(Attempt& attempt, Call id) : plan(attempt.plan().matrices.at(id)) {
     if (plan.stage == Stage::lost) throw Error(Status::unrecoverable, plan.why_lost);
-    attempt.wait_until(
-        [&](RankProtocol& protocol) { return protocol.matrix(problem_.id).is_done(); });
-    return plan;
+    attempt.locked([&](const RankProtocol& protocol) {
+      algorithm = std::static_pointer_cast<A>(protocol.matrix(id).algorithm());
+    });
   }
 
- private:
-  Problem problem_;
-  std::shared_ptr<const Call> hold_;
+  const MatrixPlan& plan;
+  std::shared_ptr<A> algorithm;
 };
 
-/// Once all members are here, there is a new plan. That encodes the matrix that they have loaded,
-/// and frees those that they have let go.
+/// Waits until all of a matrix's steps are taken and all its restores are made. Throws Error if the
+/// matrix is lost.
+template <class A = Algorithm>
+CodedMatrix<A> await_matrix(Attempt& attempt, Call id) {
+  CodedMatrix<A> matrix(attempt, id);
+  attempt.wait_until([&](RankProtocol& protocol) { return protocol.matrix(id).is_done(); });
+  return matrix;
+}
+
+/// Once all members have called this, there is a new plan. That plan encodes the matrix that they
+/// have loaded, and frees the matrices that none of them keeps.
 [[noreturn]] inline void go_to_next_stage(Attempt& attempt) {
-  attempt.end_epoch([](RankProtocol& protocol) { protocol.mark_loaded(); });
+  attempt.end_epoch([](RankProtocol& protocol) { protocol.calls().mark_loaded(); });
+}
+
+/// Returns once the plan has only the matrices that the members keep. They all keep the same.
+inline void free_unkept_matrices(Attempt& attempt) {
+  bool keeps_all = true;
+  attempt.with_protocol([&](RankProtocol& protocol) {
+    for (const auto& [id, matrix] : attempt.plan().matrices)
+      keeps_all = keeps_all && protocol.calls().keeps(id);
+  });
+  if (!keeps_all) go_to_next_stage(attempt);
+}
+
+/// Makes the matrix of the current call, and returns its id once it is encoded. That takes at least
+/// three attempts: one opens the problem with what `make_algorithm` gives, one calls `load`, and
+/// one finds the matrix encoded. A death before that last point means that `load` is called again.
+template <class A>
+Call encode_matrix(Attempt& attempt, Problem problem,
+                   const std::function<std::shared_ptr<A>()>& make_algorithm,
+                   const std::function<void(const CodedMatrix<A>&)>& load, double& untimed) {
+  attempt.with_protocol([&](RankProtocol& protocol) { problem.id = protocol.calls().current(); });
+  const MatrixPlan* const plan = attempt.plan().find(problem.id);
+  if (plan == nullptr) {
+    const Stopwatch waiting_for_others(untimed);
+    free_unkept_matrices(attempt);  // So that old and new tiles never take memory at once.
+    attempt.end_epoch(
+        [&](RankProtocol& protocol) { protocol.calls().open(problem, make_algorithm); });
+  }
+  if (static_cast<const Shape&>(plan->problem) != problem ||
+      plan->problem.checksums() != problem.checksums() ||
+      plan->problem.protection.verifies != problem.protection.verifies)
+    throw Error(Status::bad_input, "the ranks give different matrix sizes or options");
+
+  const CodedMatrix<A> matrix(attempt, problem.id);
+  if (plan->stage == Stage::loading) {
+    load(matrix);
+    go_to_next_stage(attempt);
+  }
+  if (plan->stage == Stage::encoding) attempt.end_epoch([](RankProtocol&) {});
+  return problem.id;
 }
 
 }  // namespace hotlu::ft

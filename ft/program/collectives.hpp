@@ -1,4 +1,5 @@
-// Sums and broadcasts over a plan's members. Unlike MPI's, they end when a member dies.
+// Sums and broadcasts over a plan's members. Unlike MPI's collectives, these return, by an
+// exception, when a member dies.
 #pragma once
 
 #include <algorithm>
@@ -20,7 +21,7 @@ std::span<const T> contents(const Buffer& buffer) {
   return {buffer.as<T>(), static_cast<std::size_t>(buffer.size) / sizeof(T)};
 }
 
-/// The next buffer from a rank, whose size follows from what both should know.
+/// Receives a buffer that must have this size. Another size means that the callers disagree.
 inline Buffer receive_bytes(Attempt& attempt, Rank from, Index bytes) {
   Buffer buffer = attempt.receive(from);
   if (buffer.size != bytes)

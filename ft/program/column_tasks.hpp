@@ -6,8 +6,8 @@
 
 namespace hotlu::ft {
 
-/// Runs body(g) as a task on each of a rank's tile columns, after those already queued there, and
-/// waits for them all, even if the epoch ends meanwhile.
+/// Runs body(g) as a task on each of a rank's tile columns, after the tasks already queued there.
+/// Waits for all of them, even if the epoch ends meanwhile.
 template <class Body>
 void run_on_columns(Attempt& attempt, codelets::TileColumns& tiles, const Body& body) {
   const auto left = std::make_shared<std::latch>(tiles.groups().size());
@@ -26,7 +26,8 @@ inline void finish_queued_tasks(Attempt& attempt, codelets::TileColumns& tiles) 
   run_on_columns(attempt, tiles, [](Group) {});
 }
 
-/// A rank that finds an error passes nothing on, so the attempt cannot come to its end.
+/// Checks all of a rank's tiles. A rank that finds an error sends nothing more, so the call cannot
+/// end.
 inline void check_tiles(Attempt& attempt, codelets::TileColumns& tiles) {
   if (!tiles.checks().are_on()) return;
   attempt.locked([&](const RankProtocol&) { tiles.check_all(); });

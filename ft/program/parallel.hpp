@@ -19,7 +19,8 @@ inline std::vector<Range<Index>> parts_for_workers(const Attempt& attempt, Index
   return parts;
 }
 
-/// Runs body(part) on such parts, and waits for them all, even if the epoch ends meanwhile.
+/// Runs body(part) on each part of `parts_for_workers`, and waits for all, even if the epoch ends
+/// meanwhile.
 inline void in_parallel(Attempt& attempt, Index count, Index entries,
                         const std::function<void(Range<Index>)>& body) {
   const std::vector<Range<Index>> parts = parts_for_workers(attempt, count, entries);

@@ -1,6 +1,6 @@
-// Collectives on arrays that are too long to pass whole through each level of a tree. Each takes
-// log n rounds among n ranks (Bruck's algorithm), and if the portions are even no link carries more
-// than the array once.
+// Collectives on arrays that are too long to pass whole through each level of a tree. Each
+// collective takes log n rounds among n ranks (Bruck's algorithm), and if the portions are even no
+// link carries more than the array once.
 #pragma once
 
 #include <numeric>
@@ -15,7 +15,7 @@ class Partition {
   Partition(std::vector<Rank> ranks, const std::vector<Index>& counts) : ranks_(std::move(ranks)) {
     std::partial_sum(counts.begin(), counts.end(), std::back_inserter(starts_));
   }
-  /// The first rank has the first item.
+  /// Portions of about equal size. The first rank always has the first item.
   static Partition even(const std::vector<Rank>& ranks, Index total) {
     const Index n = std::ssize(ranks);
     std::vector<Index> counts;
@@ -23,7 +23,7 @@ class Partition {
       counts.push_back(ceil_div((i + 1) * total, n) - ceil_div(i * total, n));
     return {ranks, counts};
   }
-  /// Each member has as many as it says. Collective.
+  /// Each member has `own` items, a number that may differ among them. Collective.
   static Partition as_held(Attempt& attempt, Index own) {
     const std::vector<Rank>& members = attempt.plan().members;
     std::vector<Index> counts;
@@ -52,7 +52,7 @@ class Partition {
     }
   }
 
-  /// The bytes of `count` portions from `first` on, round the end, in as few parts as it takes.
+  /// The bytes of `count` portions from `first` on, wrapping round at the end, in one or two parts.
   std::vector<Buffer> parts(const Buffer& whole, Index first, Index count) const {
     std::vector<Buffer> found;
     first %= size();
@@ -110,12 +110,12 @@ void reduce_scatter(Attempt& attempt, const Partition& partition, const Buffer& 
 /// As `reduce`, for a vector whose length the members are known to agree on.
 template <class T, class Combine = std::plus<>>
 void reduce_long(Attempt& attempt, std::vector<T>& values, Combine combine = {}) {
-  constexpr std::size_t kShortBytes = 8 << 10;  // Below this the tree's fewer messages win.
+  constexpr std::size_t kShortBytes = 8 << 10;  // Up to this size `reduce` is faster.
   if (values.size() * sizeof(T) <= kShortBytes) return reduce(attempt, values, combine);
   const Partition partition = Partition::even(attempt.plan().members, std::ssize(values));
   const Buffer whole = to_buffer<T>(values);
   reduce_scatter<T>(attempt, partition, whole, combine);
-  // What was sent of `whole` may have to be sent again, so the result goes elsewhere.
+  // Parts of `whole` that were sent may have to be sent again, so the result gets its own buffer.
   const Buffer result = runtime::allocate(whole.size);
   const Index own = partition.index_of(attempt.self());
   for (const Buffer& part : partition.parts(whole, own, 1))

@@ -5,6 +5,14 @@
 
 namespace hotlu::ft {
 
+/// The time of some work on this rank.
+struct Seconds {
+  double all = 0;
+  double untimed = 0;  ///< The part of `all` that reports leave out: input, and the final check.
+
+  double timed() const { return all - untimed; }
+};
+
 /// Adds its own lifetime to a sum of seconds.
 class Stopwatch {
  public:

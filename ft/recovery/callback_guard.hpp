@@ -5,7 +5,7 @@
 
 namespace hotlu::ft {
 
-/// Lets an object drop its work by simply ending: its tasks drain, and their callbacks do nothing.
+/// Lets an object be destroyed with tasks pending: the tasks run, but their callbacks do nothing.
 class CallbackGuard {
  public:
   template <class Function>

@@ -1,57 +1,103 @@
-// Restores: at which step each batch is taken, and when it counts.
+// Restores: how the shares that a plan lacks are made from the others of their groups.
 #pragma once
 
 #include "ft/membership/member_tree.hpp"
+#include "ft/plan/matrix_plan.hpp"
 #include "ft/recovery/sum_chain.hpp"
 
 namespace hotlu::ft {
 
-/// One rank's part in the restores of one plan. Encoding, decoding a column or a rank,
-/// rebuilding a checksum and the stop-and-wait baseline are all this. In each batch:
-///
-///  1. the sources pin their columns, and all agree on a step that none has passed;
-///  2. the sources go on to that step, give their terms to a SumChain, and go on again;
-///  3. when every target has its sums, those join the others.
+/// What a restore needs of the schedule that runs on a rank's tile columns.
+class RestoreClient {
+ public:
+  virtual ~RestoreClient() = default;
+  virtual GridCoords coords() const = 0;
+  virtual codelets::Tiles& tiles() = 0;
+  /// The panels that every rank of the slot holds.
+  virtual Range<Step> panels() const = 0;
+
+  /// Stops a column from beginning further steps, and returns the first step that it has not begun.
+  virtual Step pin(Group g) = 0;
+  /// Lets a pinned column go on until it has had the panels before `step`.
+  virtual void pin_at(Group g, Step step) = 0;
+  /// Whether all of the column's tasks before its pin are submitted.
+  virtual bool has_reached_pin(Group g) const = 0;
+  virtual void unpin(Group g) = 0;
+  /// Takes in a restored column, which then catches up with the panels that it has missed.
+  virtual void join(const codelets::RestoreColumn& sum, Position position) = 0;
+};
+
+/// One rank's part in the restores of one plan. restorer.cpp tells how a restore goes.
 class Restorer {
  public:
   /// `slot` is null on a spare.
-  Restorer(std::shared_ptr<const MatrixPlan> plan, RestoreClient* slot, MemberTree& tree,
-           Sender<RestoreMessage> send);
+  Restorer(std::shared_ptr<const MatrixPlan> plan, Rank self, RestoreClient* slot, MemberTree& tree,
+           Sender<ChainMessage> send);
 
   void advance();
-  template <class Message>
-  void on(Rank from, const Message& message) {
-    chain_->on(from, message);
-  }
+  void on(Rank from, const ChainMessage& message) { chain_.on(from, message); }
 
-  bool has_begun() const { return !steps_.empty(); }
+  bool has_begun() const { return !begun_.empty(); }
   bool is_done() const { return finished_everywhere_ == std::ssize(plan_->batches); }
-  /// This rank has finished its part in so many batches, from the first.
+  /// How many of the plan's batches this rank has finished its part in.
   Index finished_batches() const { return finished_here_; }
-  /// The latest step at which a batch was taken.
+  /// The latest step at which a batch's sources were read.
   Step last_step() const;
-  /// The first panel that a sum will need when it joins.
+  /// The first panel that some column being restored here will need in order to catch up.
   std::optional<Step> first_panel_needed() const;
-  /// Installs the finished sums that `later` records as restored.
+  /// Makes the finished sums the rank's columns, if the plan `later` records them as restored.
   void hand_over(const MatrixPlan& later);
 
  private:
+  struct BegunBatch {
+    Step step;
+    SumId end;  ///< The first sum of the next batch.
+  };
+  /// One of this rank's columns that is a term in some sums.
+  struct Source {
+    Group group;
+    Step step;
+    bool is_final;                                  ///< The column takes no more updates.
+    std::optional<codelets::RestoreColumn> column;  ///< Empty until the column has reached `step`.
+    bool is_copy = false;
+    Index segments_left = 0;  ///< Over all sums of the group.
+  };
+  struct Target {
+    Position position;
+    codelets::RestoreColumn sum;
+  };
+
+  const RestoreBatch& batch(Index number) const { return plan_->batches.begin()[number]; }
   Index concurrent_batches() const;
   void pin(Index number);
+  void begin_sums(Index number, Step step);
+  void give_term(SumChain::Sum& sum, const Restore& restore, Position own, Step step);
+  void take_sources();
   bool has_finished(Index number) const;
   void join_sums(Index number);
+
+  codelets::Weights weights_of(Position own, const Restore& restore);
+  codelets::PanelNotes notes_for_target(Group g) const;
+  const runtime::Codelet& codelet() const;
 
   std::shared_ptr<const MatrixPlan> plan_;
   RestoreClient* slot_;
   MemberTree& tree_;
-  std::optional<SumChain> chain_;
+  SumChain chain_;
+  std::deque<Source> sources_;
+  std::map<Group, Target> targets_;
+
   // Batches pass each of these stages in order.
   Index pinned_ = 0;
-  std::vector<Step> steps_;  ///< As agreed.
+  std::vector<BegunBatch> begun_;
   Index finished_here_ = 0;
   Index finished_everywhere_ = 0;
-  std::map<Index, Step>
-      target_steps_;  ///< By batch, for those with a sum to come: as far as known.
+  /// For each batch with a target on this rank: its step, or a lower bound until that is agreed.
+  std::map<Index, Step> target_steps_;
+
+  /// A cache: most groups have the same shares, and finding the weights takes Q^3 operations.
+  By<Position, Share> known_shares_;
+  std::map<Position, By<Position, codelets::Weights>> known_weights_;
 };
 
 }  // namespace hotlu::ft

@@ -1,101 +1,97 @@
-// The reduction that makes a share from the others of its group.
+// A sum that passes from rank to rank. Such sums restore the job's matrices and a caller's arrays,
+// and add up the steps that a product's column has missed.
 #pragma once
 
 #include <deque>
 
+#include "codelets/tiles.hpp"
+#include "ft/membership/membership.hpp"
 #include "ft/recovery/callback_guard.hpp"
-#include "ft/recovery/restore_client.hpp"
 
 namespace hotlu::ft {
 
 using runtime::Buffer;
 
-/// A segment of a share that is being made, with the terms of the slots that it has passed.
+using SumId = Id<struct SumTag>;
+
+/// A segment of a sum, with the terms of the ranks that it has passed.
 struct PartialSum {
-  Group group;
-  Position position;
+  SumId sum;
   Index segment = 0;
   bool is_complete = false;
   Buffer data;
-  Pivots pivots;  ///< The group's, with the first complete segment.
-  auto fields() { return std::tie(group, position, segment, is_complete, data, pivots); }
+  codelets::PanelNotes notes;  ///< For the target of a restore.
+  auto fields() { return std::tie(sum, segment, is_complete, data, notes); }
 };
 /// The receiver of a PartialSum is done with it, and has room for another.
 struct SumTaken {};
-using RestoreMessage = std::variant<PartialSum, SumTaken>;
+using ChainMessage = std::variant<PartialSum, SumTaken>;
 
-/// One rank's link in the chains of its process row. A sum passes through the sources in the order
-/// of their slots, each of which adds its own term, and ends on the target. It goes in segments, so
-/// all links work at once, and each carries one share once.
+/// One rank's part in any number of sums. A sum passes through its sources in turn, each of which
+/// adds its own term, and ends on the target. It goes in segments, so all links work at once, and
+/// each link carries the sum once.
 ///
-/// All ranks take the segments in one order. So the oldest unfinished one can always be sent, and
-/// there is no deadlock.
+/// All ranks begin the sums in the order of their ids. So the oldest unfinished segment can always
+/// be sent, and there is no deadlock.
 class SumChain {
  public:
-  SumChain(std::shared_ptr<const MatrixPlan> plan, RestoreClient& slot,
-           Sender<RestoreMessage> send);
+  struct Sum {
+    SumId id;
+    Index segments = 1;
+    std::vector<Rank> sources;  ///< Distinct. The target may be among them.
+    Rank target;
 
-  /// Begins the sums of a batch as they stand before `step`, where this rank's sources are pinned.
-  /// Batches come in the plan's order. Each source is unpinned once it is copied or added.
-  void begin(Index number, Step step);
-  void advance();
-  void on(Rank from, const PartialSum& sum);
-  void on(Rank from, const SumTaken& /*taken*/) { --untaken_[from]; }
-
-  /// Whether this rank has added all its terms to a batch that has begun, and stored all its sums.
-  bool has_finished(Index number) const { return segments_left_.at(number) == 0; }
-
-  struct Target {
-    Index batch;
-    Position position;
-    codelets::RestoreColumn sum;
-    Index segments_stored = 0;
+    // For a source.
+    std::function<bool(Index segment)> is_ready;
+    /// Sets `out.data` to this rank's term plus `before`, which the first source does not get.
+    std::function<codelets::Completion(PartialSum& out, std::optional<Buffer> before)> add;
+    /// For the target. Segments come in any order; `is_last` says that all others have come.
+    std::function<codelets::Completion(const PartialSum& complete, bool is_last)> store;
   };
-  /// The sums that end on this rank, until the caller takes them away.
-  std::map<Group, Target> targets;
+
+  SumChain(Rank self, std::function<void(Rank, ChainMessage)> send)
+      : self_(self), send_(std::move(send)) {}
+
+  /// Does nothing if this rank is neither a source nor the target.
+  void begin(Sum sum);
+  void advance();
+  void on(Rank from, const ChainMessage& message);
+
+  /// Whether this rank has sent all its terms of the sums before `end`, and stored all its results.
+  bool has_finished(SumId end) const { return left_.empty() || left_.begin()->first >= end; }
+  /// Whether all sums are finished here, and no further message is on its way to this rank.
+  bool is_idle() const;
 
  private:
-  /// This rank's term in the sum for one position.
+  /// This rank's place among the sources of a sum.
   struct Link {
-    Position position;
-    codelets::Term term;
+    std::shared_ptr<const Sum> sum;
     bool is_first;
     bool is_last;
     Rank next;
+    Index segments_begun = 0;
   };
-  struct Source {
-    Index batch;
-    Group group;
-    Step step;
-    std::vector<Link> links;
-    bool is_final;  ///< The column will not change any more.
-    std::optional<codelets::RestoreColumn> column;
-    bool is_copy = false;
-    Index segments_begun = 0;  ///< Over all links.
+  struct Target {
+    std::shared_ptr<const Sum> sum;
+    Index segments_stored = 0;
   };
   struct Arrival {
     Rank from;
-    PartialSum sum;
+    PartialSum partial;
   };
 
-  Link link_for(const Restore& restore, Position own, Step step);
-  void take_columns();
-  bool add_next_term(Source& source);
-  void store_sums();
-  Index segments(Group g) const { return plan_->problem.segments_of(g); }
-  const runtime::Codelet& codelet() const;
+  bool add_next_segment(Link& link);
+  bool store(const Arrival& arrival);
+  void finish_segment(SumId id, std::optional<Rank> came_from);
 
-  std::shared_ptr<const MatrixPlan> plan_;
-  RestoreClient& slot_;
-  Sender<RestoreMessage> send_;
-  std::deque<Source> sources_;
-  std::map<std::tuple<Group, Position, Index>, Arrival> partial_;
+  Rank self_;
+  std::function<void(Rank, ChainMessage)> send_;
+  std::deque<Link> links_;
+  std::map<SumId, Target> targets_;
+  std::map<std::pair<SumId, Index>, Arrival> partial_;
   std::vector<Arrival> complete_;
-  std::map<Rank, Index> untaken_;         ///< Segments sent, or about to be, by receiver.
-  std::map<Index, Index> segments_left_;  ///< By batch.
-  /// Most groups have the same shares, and coefficients cost Q^3 operations.
-  By<Position, Share> known_shares_;
-  std::map<Position, By<Position, GroupCode::Coefficients>> known_coefficients_;
+  std::map<Rank, Index> untaken_;  ///< By receiver: the segments that it has yet to acknowledge.
+  std::map<SumId, Index> left_;    ///< The segments that this rank has yet to send or to store.
   CallbackGuard callbacks_;
 };
 

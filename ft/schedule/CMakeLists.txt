@@ -1,2 +1,2 @@
 hotlu_layer(hotlu_schedule USES hotlu_recovery
-            SOURCES exchange.cpp matrix_protocol.cpp panel_log.cpp schedule.cpp)
+            SOURCES exchange.cpp matrix_protocol.cpp panel_log.cpp schedule.cpp steps.cpp)

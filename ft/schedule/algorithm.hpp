@@ -6,9 +6,9 @@
 
 namespace hotlu::ft {
 
-/// In step k one slot makes panel k from its tile column, and every slot applies that to the tile
-/// columns that it still works on. An update of a coded column must be linear in the columns, so
-/// that it keeps the checksums true, and must say in the tiles' history how it is undone.
+/// In step k one slot (process column) makes panel k from its tile column, and every slot applies
+/// the panel to its unfinished tile columns. An update of a coded column must be linear in the
+/// columns, to keep the checksums true, and must record in the tiles' history how it is undone.
 class Algorithm {
  public:
   virtual ~Algorithm() = default;
@@ -16,13 +16,13 @@ class Algorithm {
   virtual codelets::Tiles& tiles() = 0;
   /// Returns this process row's part of the panel.
   virtual Routine make_panel(Exchange& slot, Step k) = 0;
-  /// Puts a part together and prepares it for its updates, on each rank that gets it.
+  /// Joins the segments of a part and prepares it for the updates. Every rank in a slot calls this.
   virtual std::shared_ptr<const codelets::Panel> read_panel(Step k,
                                                             const Buffers& segments) const = 0;
-  /// Returns no buffer, but the end of its last task.
+  /// Returns no buffer, but the Completion of the update's last task.
   virtual Routine update(Exchange& slot, codelets::Update update) = 0;
-  /// Follows the update of a checksum by a panel of its own group, which stays in the matrix and
-  /// must be coded too. With fixed panels there is no such update.
+  /// Adds `weight` times a finished panel to the panel code of its group's checksum, after that
+  /// checksum's update. Only a factorization, whose panels stay in the matrix, needs this.
   virtual codelets::Completion encode_panel(const codelets::Panel& /*panel*/, double /*weight*/) {
     return {};
   }

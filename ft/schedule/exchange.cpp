@@ -5,37 +5,35 @@
 namespace hotlu::ft {
 namespace {
 
-// A broadcast is bound by its links, and a reduction by the tasks that wait at each level.
+// A broadcast is limited by bandwidth, and a reduction by the tasks that wait at each level.
 constexpr Index kBroadcastArity = 2;
 constexpr Index kReductionArity = 4;
 
 }  // namespace
 
-Exchange::Awaited<Buffers> Exchange::gather(const std::vector<Row>& senders,
-                                            const Future<Buffer>& own) {
+Awaited<Buffers> Exchange::gather(const std::vector<Row>& senders, const Future<Buffer>& own) {
   Awaited<Buffers> all = receive_from(is_root() ? senders : std::vector<Row>());
   if (is_among(senders)) send(root_, own);
   return all;
 }
 
-Exchange::Awaited<Buffer> Exchange::scatter(const std::vector<Row>& receivers,
-                                            const Future<Buffers>& all) {
+Awaited<Buffer> Exchange::scatter(const std::vector<Row>& receivers, const Future<Buffers>& all) {
   const Inbox& inbox = expect(is_among(receivers) ? 1 : 0);
   for (std::size_t i = 0; is_root() && i < receivers.size(); ++i)
     send(receivers[i], {all.value[i], all.ready});
-  return {*this, [&inbox] { return inbox.empty() ? Buffer() : inbox.begin()->second; }};
+  return {all_have_come(), [&inbox] { return inbox.empty() ? Buffer() : inbox.begin()->second; }};
 }
 
-Exchange::Awaited<Buffer> Exchange::broadcast(const Future<Buffer>& data) {
+Awaited<Buffer> Exchange::broadcast(const Future<Buffer>& data) {
   const Inbox& inbox = expect(is_root() ? 0 : 1);
-  return {*this, [this, &inbox, data] {
+  return {all_have_come(), [this, &inbox, data] {
             const Future<Buffer> held = is_root() ? data : Future<Buffer>{inbox.begin()->second};
             for (const Row child : children(kBroadcastArity)) send(child, held);
             return held.value;
           }};
 }
 
-Exchange::Awaited<Buffers> Exchange::receive_from_children() {
+Awaited<Buffers> Exchange::receive_from_children() {
   return receive_from(children(kReductionArity));
 }
 
@@ -43,9 +41,9 @@ void Exchange::send_to_parent(const Future<Buffer>& data) const {
   send(parent(kReductionArity), data);
 }
 
-Exchange::Awaited<Buffers> Exchange::receive_from(std::vector<Row> senders) {
+Awaited<Buffers> Exchange::receive_from(std::vector<Row> senders) {
   const Inbox& inbox = expect(std::ssize(senders));
-  return {*this, [&inbox, senders = std::move(senders)] {
+  return {all_have_come(), [&inbox, senders = std::move(senders)] {
             Buffers all;
             for (const Row row : senders) all.push_back(inbox.at(row));
             return all;
@@ -71,10 +69,15 @@ void Exchange::on(const SlotMessage& message) {
 }
 
 std::optional<Future<Buffer>> Exchange::resume() {
-  if (!routine_ || !has_all()) return {};
-  routine_->handle_.resume();
-  if (!routine_->handle_.done()) return {};
-  return std::move(routine_->handle_.promise().result);
+  if (!routine_ || !routine_->can_go_on()) return {};
+  routine_->resume();
+  if (!routine_->has_returned()) return {};
+  return routine_->take_result();
+}
+
+std::function<bool()> Exchange::all_have_come() {
+  const auto is_full = [this] { return std::ssize(inboxes_[header_.collective]) == expected_; };
+  return is_full() ? std::function<bool()>() : is_full;
 }
 
 Exchange::Inbox& Exchange::expect(Index messages) {

@@ -4,18 +4,11 @@
 
 namespace hotlu::ft {
 
+// What a death does on a survivor. Its slot is either unbroken, and goes on where it was; or is
+// formed anew and empty; or, if process rows are decoded, is formed anew with the columns it had.
 void MatrixProtocol::adopt(const Membership& job, std::shared_ptr<const MatrixPlan> plan,
                            bool is_wiped) {
   plan_ = std::move(plan);
-  join_slot(is_wiped);
-  floor_ = highest_claim_ = plan_->first_kept;
-  has_voted_ = has_caught_up_ = false;
-  restorer_.reset();
-  tree_.emplace(job, self_, send_.tree);
-  restorer_.emplace(plan_, slot_ ? &slot_->schedule : nullptr, *tree_, send_.restores);
-}
-
-void MatrixProtocol::join_slot(bool is_wiped) {
   const std::optional<GridCoords> coords =
       plan_->has_tiles() ? plan_->coords_of(self_) : std::nullopt;
   std::map<Group, Position> columns;
@@ -23,94 +16,115 @@ void MatrixProtocol::join_slot(bool is_wiped) {
     if (const auto position = coords ? plan_->position_of(*coords, g) : std::nullopt)
       columns[g] = *position;
   }
-  const bool stays = coords && slot_ && slot_->coords == *coords;
-  // A slot that is formed anew has columns only if it has loaded them, or if rows are decoded.
-  const bool goes_back = slot_ && !stays && !columns.empty();
-  if (stays || goes_back) restorer_->hand_over(*plan_);
-  Pivots pivots = goes_back ? std::move(slot_->log.pivots) : Pivots();
-  if (!stays) slot_.reset();
-  // A wipe waits for this plan, since until then the rank still takes part in exchanges.
-  codelets::Tiles& tiles = algorithm_->tiles();
-  if (is_wiped) tiles.wipe();
-  if (!coords) return;
+  const bool is_unbroken = coords && slot_ && slot_->coords == *coords;
+  const bool keeps_columns = is_unbroken || (slot_ && !columns.empty());
 
-  const Step first = plan_->slots[coords->slot].held;
-  if (!stays) {
-    if (goes_back) {
-      tiles.check_all();
-      tiles.history.undo_from(first);
-    } else {
-      tiles.set_row(coords->row);
-      tiles.history = codelets::History(plan_->problem.codes_by_row());
-    }
-    slot_.emplace(*coords, first, *algorithm_, send_.panels, send_.in_slot);
-    slot_->log.pivots = std::move(pivots);
+  // Restores that the plan records as finished are kept. The others are dropped and planned again.
+  if (keeps_columns) restorer_->hand_over(*plan_);
+  restorer_.reset();
+  if (!is_unbroken) {
+    slot_.reset();
+    steps_.slot.reset();
   }
-  slot_->log.adopt(plan_);
-  slot_->schedule.adopt(plan_);
+  // The tiles are wiped only now, since until this plan the slot's exchanges could still use them.
+  if (is_wiped) algorithm_->tiles().wipe();
+
+  if (coords) {
+    if (!is_unbroken) enter_slot(*coords, keeps_columns);
+    slot_->log.adopt(plan_);       // Drops the panels that only some ranks of the slot hold.
+    slot_->schedule.adopt(plan_);  // Hot replacement: a checksum just gets a column's position.
+  }
   for (const auto& [g, position] : columns) {
-    if (!stays) {
-      tiles.seal(g);
-      slot_->schedule.take_in(g, position, first);
+    if (!is_unbroken) {
+      algorithm_->tiles().seal(g);
+      slot_->schedule.take_in(g, position, steps_.slot->held);
     }
-    HOTLU_ASSERT(slot_->schedule.column(g), "a rank holds what the column map says");
+    HOTLU_ASSERT(steps_.slot->columns[g], "a rank holds what the column map says");
   }
+
+  steps_.floor = steps_.reached = steps_.highest_claim = plan_->first_kept;
+  has_voted_ = has_caught_up_ = false;
+  tree_.emplace(job, self_, send_.tree);
+  restorer_.emplace(plan_, self_, slot_ ? &slot_->schedule : nullptr, *tree_, send_.restores);
 }
 
+void MatrixProtocol::enter_slot(GridCoords coords, bool keeps_columns) {
+  codelets::Tiles& tiles = algorithm_->tiles();
+  const Step first = plan_->slots[coords.slot].held;
+  if (keeps_columns) {
+    // All ranks go back to one step, at which each process row can decode its lost tiles.
+    tiles.check_all();
+    tiles.history.undo_from(first);
+  } else {
+    tiles.set_row(coords.row);
+    tiles.history = codelets::History(plan_->problem.codes_by_row());
+    tiles.notes.clear();
+  }
+  slot_.emplace(coords, steps_.slot.emplace(Steps::InSlot{first}), *algorithm_, send_);
+}
+
+// The slot that holds the most panels sends the other slots what they lack.
 void MatrixProtocol::resume() {
-  if (slot_) slot_->log.resume();
+  if (slot_ && slot_->coords.slot == plan_->log_slot)
+    slot_->log.send_again({plan_->first_kept, plan_->cut});
 }
 
-void MatrixProtocol::advance(const Limits& limits) {
+void MatrixProtocol::advance(Limits limits) {
   if (!plan_->has_tiles()) return;
   const Progress all = progress();
-  floor_ = std::max(floor_, all.applied);
+  steps_.floor = std::max(steps_.floor, all.applied);
 
   if (slot_) slot_->log.publish_own();
   restorer_->advance();
   Progress own{limits.claims, limits.claims};
   if (slot_) {
-    auto& [coords, tiles, log, schedule] = *slot_;
-    // The window bounds the panels in the log, and so memory.
-    const Step window = all.applied + plan_->problem.lookahead + 1;
-    schedule.advance({plan_->is_halted() ? Step(0) : window, far_limit(), limits.work});
-    log.release_before(
-        std::min({floor_, schedule.applied(), restorer_->first_panel_needed().value_or(floor_)}));
-    tiles.history.forget_before(floor_);
-    own = {std::min(own.held, log.slot_held()), std::min(own.applied, schedule.applied())};
+    // The lookahead window bounds the panels in the log, and so the memory.
+    run_schedule(limits, all.applied + plan_->problem.tuning.lookahead + 1);
+    const Step applied = steps_.applied(plan_->problem);
+    slot_->log.release_before(
+        std::min({steps_.floor, applied, restorer_->first_panel_needed().value_or(applied)}));
+    algorithm_->tiles().history.forget_before(steps_.floor);
+    own = {std::min(own.held, steps_.slot->slot_held), std::min(own.applied, applied)};
   }
-  highest_claim_ = std::max(highest_claim_, own.applied);
+  steps_.highest_claim = std::max(steps_.highest_claim, own.applied);
   tree_->set_own(own);
+  steps_.reached = progress().held;
+  steps_.assert_order(*plan_);
   // The root of the tree gets no message when its own progress has moved the window.
   if (progress().applied > all.applied) return advance(limits);
-  if (plan_->is_catching_up && !plan_->is_halted() && restorer_->is_done()) catch_up(limits);
+  if (plan_->is_catching_up && !plan_->is_halted() && restorer_->is_done())
+    vote_when_caught_up(limits);
 }
 
-void MatrixProtocol::catch_up(const Limits& limits) {
+void MatrixProtocol::keep_updating(Limits limits) {
+  if (slot_) run_schedule(limits, Step(0));
+}
+
+// Updates of columns beyond the next panel's group have a window too, since a restore must wait
+// until the slowest slot has drawn level with the fastest.
+void MatrixProtocol::run_schedule(Limits limits, Step window) {
+  limits.panels = window;
+  limits.far_updates = steps_.floor + std::max(plan_->problem.tuning.lookahead, Index{2});
+  if (plan_->is_halted()) limits.panels = limits.far_updates = Step(0);
+  slot_->schedule.advance(limits);
+}
+
+void MatrixProtocol::vote_when_caught_up(const Limits& limits) {
   const Step restored_at = std::max(plan_->restored_at, restorer_->last_step());
-  const Step passed = std::max(highest_claim_, std::min(restored_at, limits.waits));
-  if ((!slot_ || slot_->schedule.applied() >= passed) && !std::exchange(has_voted_, true))
+  const Step passed = std::max(steps_.highest_claim, std::min(restored_at, limits.pause));
+  if ((!slot_ || steps_.applied(plan_->problem) >= passed) && !std::exchange(has_voted_, true))
     tree_->vote({Topic::Kind::caught_up});
   if (tree_->take_result({Topic::Kind::caught_up})) has_caught_up_ = true;
 }
 
-void MatrixProtocol::keep_on(const Limits& limits) {
-  if (slot_) slot_->schedule.advance({Step(0), far_limit(), limits.work});
-}
-
-// A slot gains nothing by being far ahead of the slowest, and a restore waits for that to catch up.
-Step MatrixProtocol::far_limit() const {
-  if (plan_->is_halted()) return Step(0);
-  return floor_ + std::max(plan_->problem.lookahead, Index{2});
-}
-
 void MatrixProtocol::on(Rank from, const TreeMessage& message) {
   std::visit([&](const auto& kind) { tree_->on(from, kind); }, message);
+  steps_.reached = progress().held;
 }
 
-void MatrixProtocol::on(Rank from, const RestoreMessage& message) {
+void MatrixProtocol::on(Rank from, const ChainMessage& message) {
   HOTLU_ASSERT(slot_, "a spare gets no share");
-  std::visit([&](const auto& kind) { restorer_->on(from, kind); }, message);
+  restorer_->on(from, message);
 }
 
 void MatrixProtocol::on(Rank from, const PanelLogMessage& message) {
@@ -122,27 +136,17 @@ void MatrixProtocol::on(Epoch formed, const SlotMessage& message) {
   if (slot_ && slot_->coords.formed == formed) slot_->schedule.on(message);
 }
 
-// The last column is in use the longest.
-bool MatrixProtocol::flip(Index bit) {
-  for (Group g = plan_->problem.groups().last - 1; slot_ && g >= Group(0); g = g - 1) {
-    if (!slot_->schedule.column(g)) continue;
-    slot_->tiles.flip(g, bit);
-    return true;
-  }
-  return false;
-}
-
 MatrixState MatrixProtocol::state() const {
-  MatrixState state{.floor = floor_,
+  MatrixState state{.floor = steps_.floor,
                     .finished_batches = restorer_->finished_batches(),
                     .restored_at = restorer_->last_step(),
                     .has_caught_up = has_caught_up_};
   if (!slot_) return state;
-  state.held = slot_->log.held();
-  // Sums that are still to join have no history.
+  state.held = steps_.slot->held;
+  // No undoing is offered while a restore is under way, since a restored column cannot go back.
   if (restorer_->is_done() || plan_->decodes_rows() || plan_->stage == Stage::encoding) {
-    state.can_return_to = {std::max(floor_, slot_->schedule.latest_join()),
-                           slot_->schedule.applied() + 1};
+    state.can_return_to = {std::max(steps_.floor, steps_.slot->latest_join),
+                           steps_.applied(plan_->problem) + 1};
   }
   return state;
 }

@@ -6,34 +6,30 @@
 
 namespace hotlu::ft {
 
-PanelLog::PanelLog(GridCoords coords, Step first, const Algorithm& algorithm,
-                   Sender<PanelLogMessage> send)
-    : coords_(coords), algorithm_(algorithm), send_(std::move(send)), first_(first) {}
-
 void PanelLog::adopt(std::shared_ptr<const MatrixPlan> plan) {
   plan_ = std::move(plan);
   const Step agreed = plan_->slots[coords_.slot].held;
-  HOTLU_ASSERT(!in_slot_ || (slot_held() <= agreed && agreed <= held()),
+  HOTLU_ASSERT(!in_slot_ || (steps_.slot_held <= agreed && agreed <= steps_.held),
                "a plan keeps the panels that the slot may have applied, and counts on no others");
-  held_ = agreed;
+  steps_.slot_held = steps_.held = agreed;
   in_slot_.emplace(
       TreeLinks(plan_->slots[coords_.slot].ranks.items, plan_->rank_at(coords_.slot, coords_.row)),
       Progress{agreed, agreed},
       [this](Rank to, LeastProgress least) { send_(to, plan_->epoch, PanelsHeld{least}); });
   arriving_.clear();
   panels_.erase(panels_.lower_bound(agreed), panels_.end());
-  pivots.erase(pivots.lower_bound(agreed), pivots.end());
+  codelets::PanelNotes& notes = algorithm_.tiles().notes;
+  notes.erase(notes.lower_bound(agreed), notes.end());
 }
 
-void PanelLog::resume() {
-  if (coords_.slot != plan_->log_slot) return;
-  for (const Step k : Range{plan_->first_kept, plan_->cut}) send_part(k, at(k)->part);
+void PanelLog::send_again(Range<Step> panels) {
+  for (const Step k : panels) send_part(k, at(k)->part);
 }
 
 void PanelLog::keep_own(Step k, Buffer part) { own_ = {k, std::move(part)}; }
 
 void PanelLog::publish_own() {
-  if (!own_ || own_->first != held()) return;
+  if (!own_ || own_->first != steps_.held) return;
   send_part(own_->first, own_->second);
   accept(own_->first, {own_->second});
 }
@@ -49,23 +45,30 @@ void PanelLog::on(Rank /*from*/, const PanelMessage& panel) {
   accept(panel.step, segments);
 }
 
+void PanelLog::on(Rank from, const PanelsHeld& held) {
+  in_slot_->on(from, held.least);
+  steps_.slot_held = in_slot_->least().held;
+}
+
 void PanelLog::release_before(Step k) {
-  first_ = std::max(first_, k);
-  panels_.erase(panels_.begin(), panels_.lower_bound(first_));
-  if (own_ && own_->first < first_) own_.reset();
+  steps_.first_logged = std::max(steps_.first_logged, k);
+  panels_.erase(panels_.begin(), panels_.lower_bound(steps_.first_logged));
+  if (own_ && own_->first < steps_.first_logged) own_.reset();
 }
 
 void PanelLog::accept(Step k, const Buffers& segments) {
-  HOTLU_ASSERT(k >= held() && !panels_.contains(k), "a panel arrives once");
+  HOTLU_ASSERT(k >= steps_.held && !panels_.contains(k), "a panel arrives once");
   const auto& panel = panels_[k] = algorithm_.read_panel(k, segments);
-  if (!panel->pivots.empty()) pivots[k] = panel->pivots;
-  while (panels_.contains(held_)) ++held_;
-  in_slot_->set_own({held_, held_});
+  if (!panel->note.empty()) algorithm_.tiles().notes[k] = panel->note;
+  while (panels_.contains(steps_.held)) ++steps_.held;
+  in_slot_->set_own({steps_.held, steps_.held});
+  steps_.slot_held = in_slot_->least().held;
 }
 
 void PanelLog::send_part(Step k, const Buffer& part) {
   constexpr Index kMostSegments = 8;
-  const Index count = std::clamp(part.size / plan_->problem.panel_segment, Index{1}, kMostSegments);
+  const Index count =
+      std::clamp(part.size / plan_->problem.tuning.panel_segment, Index{1}, kMostSegments);
   for (const Rank to : next_on_the_way(k)) {
     for (Index i = 0; i < count; ++i) {
       const Index first = i * part.size / count;
@@ -75,8 +78,8 @@ void PanelLog::send_part(Step k, const Buffer& part) {
   }
 }
 
-// The slots come in the order in which they will factor. Slot 0 sends to 1 and 1 to 2, which leaves
-// their links free for the next panels. Each later slot i sends to 2i - 1 and 2i.
+// The slots come in the order in which they will make panels. Slot 0 sends to 1 and 1 to 2, which
+// leaves their links free for the next panels. Each later slot i sends to 2i - 1 and 2i.
 std::vector<Rank> PanelLog::next_on_the_way(Step k) const {
   const Slot root = k < plan_->cut ? plan_->log_slot : *plan_->server(k);
   std::vector<Slot> tree{root};

@@ -4,8 +4,14 @@
 
 namespace hotlu::ft {
 
-Schedule::Schedule(GridCoords coords, Algorithm& algorithm, PanelLog& log, Sender<SlotMessage> send)
-    : coords_(coords), algorithm_(algorithm), log_(log), send_(std::move(send)) {}
+Schedule::Schedule(GridCoords coords, Steps::InSlot& steps, Algorithm& algorithm, PanelLog& log,
+                   Sender<SlotMessage> send)
+    : coords_(coords),
+      steps_(steps),
+      columns_(steps.columns),
+      algorithm_(algorithm),
+      log_(log),
+      send_(std::move(send)) {}
 
 void Schedule::adopt(std::shared_ptr<const MatrixPlan> plan) {
   plan_ = std::move(plan);
@@ -17,15 +23,15 @@ void Schedule::adopt(std::shared_ptr<const MatrixPlan> plan) {
     columns_[g]->position = *position;
     unpin(g);
     start_as_planned(g);
-    if (panel_step(g)) tiles().drop_l_code(g);
+    if (panel_step(g)) tiles().drop_panel_code(g);
   }
 }
 
 void Schedule::join(Group g, Position position, Step step) {
   Column& column = columns_[g].emplace(Column{position});
   column.next = column.applied = std::min(step, end_of(g));
-  latest_join_ = std::max(latest_join_, column.next);
-  if (panel_step(g)) tiles().drop_l_code(g);
+  steps_.latest_join = std::max(steps_.latest_join, column.next);
+  if (panel_step(g)) tiles().drop_panel_code(g);
 }
 
 void Schedule::start_as_planned(Group g) {
@@ -44,11 +50,11 @@ void Schedule::join(const codelets::RestoreColumn& sum, Position position) {
 }
 
 void Schedule::advance(const Limits& limits) {
-  if (problem().has_fixed_panels) try_fixed_panel(limits);
+  if (problem().has_fixed_panels()) try_fixed_panel(limits);
   for (const Group g : problem().updated_groups()) {
     for (bool began = holds(g); began;) {
       const Step k = columns_[g]->next;
-      began = k < limits.steps && is_free_for(g, k) &&
+      began = k < limits.work && is_free_for(g, k) &&
               (k == panel_step(g) ? try_panel(g, k, limits) : try_update(g, k, limits));
     }
   }
@@ -60,24 +66,23 @@ bool Schedule::try_panel(Group g, Step k, const Limits& limits) {
   return true;
 }
 
-// It waits for no update, but as any other for the panel before it, so that the log keeps its
-// order.
+// A fixed panel (a tile column of a product's A) waits for no update. It does wait for the previous
+// panel, so that the log keeps its order.
 void Schedule::try_fixed_panel(const Limits& limits) {
-  const Step k = log_.slot_held();
-  if (k < plan_->cut || k >= std::min({limits.panels, limits.steps, tiling().end()})) return;
+  const Step k = steps_.slot_held;
+  if (k < plan_->cut || k >= std::min({limits.panels, limits.work, tiling().end()})) return;
   const Group g = tiling().group_of(k);
-  if (holds(g) && panel_step(g) == k && !has_begun_panel(k)) begin(k, {g, g + 1}, {});
+  if (holds(g) && panel_step(g) == k && steps_.latest_panel < k) begin(k, {g, g + 1}, {});
 }
-
-bool Schedule::has_begun_panel(Step k) const { return latest_panel_ >= k; }
 
 bool Schedule::try_update(Group g, Step k, const Limits& limits) {
   const Range<Group> groups = columns_updated_with(g, k);
-  if (k >= log_.slot_held() || groups.first != g) return false;
+  if (k >= steps_.slot_held || groups.first != g) return false;
   for (const Group other : groups) {
     if (!is_free_for(other, k)) return false;
   }
-  // Columns far from the front are not queued ahead, so that a rebuild can pin them at once.
+  // Only updates up to the next panel's group are queued ahead, so a restore can pin
+  // others at once.
   const bool is_at_front = problem().makes_panels(g) && g <= tiling().group_of(k + 1);
   if (!is_at_front && columns_[g]->applied < k) return false;
   if (!is_at_front && k >= limits.far_updates && !columns_[g]->pin) return false;
@@ -85,17 +90,18 @@ bool Schedule::try_update(Group g, Step k, const Limits& limits) {
   const Group last = groups.last - 1;
   const bool skips_padding = ends_in_padding(last, columns_[last]->position, k);
   const bool is_checksum = columns_[g]->position.value >= problem().width(g);
-  const bool is_awaited = is_at_front && panel_step(g) && problem().lookahead > 0;
+  const bool is_awaited = is_at_front && panel_step(g) && problem().tuning.lookahead > 0;
   const bool is_urgent = is_awaited || columns_[g]->pin;
   begin(k, groups,
         codelets::Update{log_.at(k), groups, skips_padding, is_checksum, is_urgent,
-                         !is_urgent && is_due_to_factor(k) ? problem().update_pieces : 1});
+                         !is_urgent && is_due_to_factor(k) ? problem().tuning.update_pieces : 1});
   return true;
 }
 
-// Whether this slot factors one of the next few panels, whose tasks cannot interrupt an update.
+// Whether this slot makes one of the next few panels. A panel's tasks cannot interrupt an update
+// that is running, so the updates should then be short.
 bool Schedule::is_due_to_factor(Step k) const {
-  const Index reach = std::min(problem().lookahead + 1, tiling().group_width);
+  const Index reach = std::min(problem().tuning.lookahead + 1, tiling().group_width);
   for (const Step later : Range{k + 1, k + reach + 1}) {
     if (plan_->server(later) == coords_.slot) return true;
   }
@@ -118,8 +124,8 @@ Range<Group> Schedule::columns_updated_with(Group g, Step k) const {
   if (g <= front) return {g, g + 1};
   // Towards the end the chunks are halved, so that workers do not run dry.
   const Index left = tiling().last_group() - front;
-  for (Index width = problem().chunk;
-       width > 1 && width * (problem().concurrent_updates - 1) >= left;) {
+  for (Index width = problem().tuning.chunk;
+       width > 1 && width * (problem().tuning.concurrent_updates - 1) >= left;) {
     width = ceil_div(width, 2);
     const Group middle = std::min(run.first + width, run.last);
     run = g < middle ? Range{run.first, middle} : Range{middle, run.last};
@@ -133,7 +139,7 @@ void Schedule::begin(Step k, Range<Group> groups, std::optional<codelets::Update
     columns_[g]->next = k + 1;
     columns_[g]->is_exchanging = true;
   }
-  if (!update) latest_panel_ = k;
+  if (!update) steps_.latest_panel = k;
   Work& begun = work({k, groups.first});
   begun.update = std::move(update);
   begun.exchange.start(begun.update ? algorithm_.update(begun.exchange, *begun.update)
@@ -166,9 +172,11 @@ void Schedule::resume(Key key) {
   const Range<Group> groups = update ? update->groups : Range{g, g + 1};
   for (const Group other : groups) columns_[other]->is_exchanging = false;
 
+  // A checksum also codes the panels of its own group. The column's position is looked up only now,
+  // since a plan may have changed it during the exchange.
   if (update && !panel_step(g) && tiling().group_of(k) == g) {
     const double weight =
-        plan_->code(g).l_entry(columns_[g]->position, k - tiling().steps_of(g).first);
+        plan_->code(g).panel_weight(columns_[g]->position, k - tiling().steps_of(g).first);
     result->ready = algorithm_.encode_panel(*update->panel, weight);
   }
   result->ready.then(callbacks_.guard([=, this, is_panel = !update, part = result->value] {
@@ -177,12 +185,6 @@ void Schedule::resume(Key key) {
       if (holds(other)) columns_[other]->applied = std::max(columns_[other]->applied, k + 1);
     }
   }));
-}
-
-Step Schedule::end_of(Group g) const {
-  if (columns_[g]->first_step) return tiling().end();
-  const std::optional<Step> k = panel_step(g);
-  return k ? std::min(*k + 1, problem().end_of(g)) : problem().end_of(g);
 }
 
 // The padding of the last tile column can be skipped, unless it is mixed with other columns.
@@ -196,14 +198,6 @@ bool Schedule::is_free_for(Group g, Step k) const {
   const Column& column = *columns_[g];
   return column.next == k && !column.is_exchanging && k < end_of(g) &&
          k < column.pin.value_or(k + 1);
-}
-
-Step Schedule::applied() const {
-  Step least = log_.slot_held();
-  for (const Group g : problem().updated_groups()) {
-    if (holds(g) && columns_[g]->applied < end_of(g)) least = std::min(least, columns_[g]->applied);
-  }
-  return least;
 }
 
 bool Schedule::has_reached_pin(Group g) const {

@@ -3,16 +3,15 @@
 
 #include "ft/membership/member_tree.hpp"
 #include "ft/plan/rank_state.hpp"
-#include "runtime/buffer.hpp"
+#include "ft/recovery/sum_chain.hpp"
+#include "ft/schedule/algorithm.hpp"
 
 namespace hotlu::ft {
-
-using runtime::Buffer;
 
 /// Buffers between two ranks keep their order within a channel.
 using Channel = Id<struct ChannelTag>;
 
-/// From one rank's program to another's.
+/// A buffer from one rank's program to another's.
 struct CallData {
   Call call;
   Channel channel;
@@ -22,42 +21,72 @@ struct CallData {
 };
 
 /// Where a rank's program meets the protocol. The program makes a series of collective calls. It
-/// attempts each within one epoch, and again in the next if that ends first. A call ends for all
-/// members or for none, and all get the same error, if any.
+/// attempts each call within one epoch, and again in the next epoch if the first one ends too soon.
+/// A call ends for all members or for none, and all get the same error, if any.
 class CollectiveCalls {
  public:
+  struct Senders {
+    Sender<TreeMessage> tree;
+    Sender<ChainMessage> sums;
+    Sender<CallData> data;
+  };
+
+  CollectiveCalls(Rank self, Senders send) : self_(self), send_(std::move(send)) {}
+
   Call current() const { return current_; }
   bool is_over() const { return current_ < settled_; }
   /// Moves on from a call that is over, and returns its error.
   std::optional<CallError> next();
+  /// The job ends with the current call.
+  void mark_last() { is_last_ = true; }
+  bool is_last() const { return is_last_; }
+  /// The matrices that the program still needs. A plan drops a matrix that no member needs.
+  void keep(std::vector<Call> matrices) { wanted_ = std::move(matrices); }
+  bool keeps(Call matrix) const { return std::ranges::count(wanted_, matrix) > 0; }
 
-  // An attempt ends in one of four ways. The last two lead to a new plan, and so a new attempt.
-  void finish(MemberTree& tree) { tree.vote({Topic::Kind::call, current_.value}); }
+  // An attempt ends in one of four ways. All but `fail` need a running epoch. When all members have
+  // called `open` or `mark_loaded`, there is a new plan, and so a new attempt.
+  void finish() { tree_->vote({Topic::Kind::call, current_.value}); }
   void fail(CallError error);
-  void open(MemberTree& tree, const Problem& problem);
-  void mark_loaded(MemberTree& tree);
+  void open(const Problem& problem, const std::function<std::shared_ptr<Algorithm>()>& make);
+  void mark_loaded() { tree_->vote({Topic::Kind::next_stage}); }
 
-  /// Numbers a buffer that is to be sent in this attempt.
-  CallData address(Rank to, Channel channel, Buffer data) {
-    return {current_, channel, sent_[{to, channel}]++, std::move(data)};
-  }
-  /// The next buffer that `from` has sent in this attempt, if it has come.
+  // The messages of the present attempt.
+  void send(Rank to, Channel channel, Buffer data);
+  /// The next buffer that `from` has sent on this channel, if it has come.
   std::optional<Buffer> receive(Rank from, Channel channel);
-  void on(Rank from, const CallData& message);
+  void send(Rank to, ChainMessage message) const { send_.sums(to, epoch_, std::move(message)); }
+  /// The SumChain messages that have come, with their senders. The program removes them.
+  std::vector<std::pair<Rank, ChainMessage>> chain_messages;
 
-  void advance(MemberTree& tree);
+  // For the RankProtocol.
+  void on(Rank from, const TreeMessage& message);
+  void on(Rank from, const ChainMessage& message) { chain_messages.emplace_back(from, message); }
+  void on(Rank from, const CallData& message);
+  void advance();
   bool wants_new_plan() const { return error_ || is_next_stage_due_; }
   void describe(RankState& state) const;
-  void adopt();
+  /// The algorithm with which the program has opened this matrix.
+  std::shared_ptr<Algorithm> take_algorithm(Call id);
+  void adopt(const Plan& plan);
   void establish(const Plan& plan);
+  const TreeLinks& links() const { return tree_->links(); }
 
  private:
+  Rank self_;
+  Senders send_;
+  Epoch epoch_;
+  std::optional<MemberTree> tree_;
+
   Call current_;
   Call settled_;
+  bool is_last_ = false;
   std::map<Call, CallError> errors_;
-  std::optional<CallError> error_;  ///< This rank's, until a plan has settled the call.
+  std::optional<CallError> error_;  ///< What this rank threw, until a plan has settled the call.
 
+  std::vector<Call> wanted_;
   std::optional<Problem> opens_;
+  std::shared_ptr<Algorithm> next_algorithm_;  ///< For the matrix that the current call opens.
   bool is_next_stage_due_ = false;
 
   std::map<std::pair<Rank, Channel>, Index> sent_;

@@ -11,7 +11,7 @@ using Kind = Label::Kind;
 using runtime::Packet;
 using runtime::Reading;
 
-/// One end does not stay to send such a message again, or to ask for it.
+/// Whether the sender or the receiver is about to exit, so that the message cannot be sent again.
 bool is_last_word(const Message& message) {
   return message.is<Farewell>() || message.is<Evict>() || message.is<Shutdown>();
 }
@@ -54,7 +54,7 @@ void Courier::send(Rank to, Message message) {
 void Courier::post(Letter& letter) {
   Label& label = letter.label;
   const std::optional<Rank> witness = letter.route.witness();
-  if (witness) label.wants_receipt = 1;  // No heartbeat watches that way.
+  if (witness) label.wants_receipt = 1;  // No heartbeat watches the route through a witness.
   label.received = give_receipt(label.target);
   letter.ticks_waited = 0;
   Packet packet{encode(label)};
@@ -130,11 +130,12 @@ void Courier::on_letter(Rank from, const Label& label, const Packet& packet, boo
     peers_[label.target].relayed_for = label.origin;
     return network_.transmit(label.target, packet);
   }
-  // What the client takes from a suspect, it can take twice.
+  // A suspect's letters are not checked for duplicates: the few that the client
+  // heeds are idempotent.
   if (trusts(label.origin) && !is_new(label)) return;
   of_arrival_ = std::move(found);
   client_.receive(label.origin, decode(body));
-  of_arrival_.clear();  // The rank may now write to them.
+  of_arrival_.clear();  // The rank may now write to these buffers, so their digests go.
 }
 
 bool Courier::is_new(const Label& label) {

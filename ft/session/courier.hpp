@@ -6,21 +6,23 @@
 
 namespace hotlu::ft {
 
-/// It lies between a RankProtocol and any transport, and has no thread, clock or network of its
-/// own.
+/// A Courier lies between a RankProtocol and any transport, and has no thread, clock or network of
+/// its own.
 ///
 /// A message travels as a numbered letter, behind a Label with its digest. The sender keeps the
-/// letter until a label from the target says that it has come. A damaged letter is asked for again,
-/// and its Route says which way it then takes, and which end leaves if no way will do.
+/// letter until a label from the target says that the letter has come. A damaged letter is asked
+/// for again, and its Route says which way the letter then takes, and which end leaves if no way
+/// will do.
 ///
-/// Receipts ride on the letters that go the other way. One travels alone only if the sender keeps
-/// much, or if no letter has gone that way for a tick.
+/// Receipts ride on the letters that go the other way. A receipt travels alone only if the sender
+/// keeps many bytes, or if no letter has gone that way for a tick.
 class Courier {
  public:
-  /// What a rank may keep without having asked for a receipt: for one target, and for all.
+  /// The bytes of letters that a rank may keep before it asks for a receipt: for one target, and
+  /// for all targets together.
   static constexpr Index kUnaskedBytes = 1 << 20;
   static constexpr Index kUnaskedBytesInAll = 16 << 20;
-  static constexpr Index kLeastBytesCounted = 16 << 10;  ///< For one letter.
+  static constexpr Index kLeastBytesCounted = 16 << 10;  ///< A shorter letter counts as this long.
 
   /// The rest of the rank's protocol.
   class Client {
@@ -30,7 +32,7 @@ class Courier {
     /// The members that are not suspected, ascending. Nothing is kept for other ranks.
     virtual const std::vector<Rank>& trusted() const = 0;
     virtual void note_damage(Rank from, Rank to) = 0;
-    /// It is this rank that damages messages.
+    /// The evidence shows that this rank is the one that damages messages.
     virtual void take_blame(std::string finding) = 0;
   };
 
@@ -48,12 +50,12 @@ class Courier {
   /// The message's buffers must never change again.
   void send(Rank to, Message message);
   void on(const runtime::Delivery& delivery);
-  /// Call it before the client settles. Returns when it must be called again at the latest.
+  /// Call this before the client's own `settle`. Returns the time by which it must be called again.
   double settle(double now);
-  /// The client no longer trusts this rank.
+  /// The client no longer trusts that rank.
   void forget(Rank rank);
 
-  /// Of the letters that wait for their receipts.
+  /// The size of the letters that wait for their receipts.
   Index bytes_kept() const;
 
  private:
@@ -61,24 +63,24 @@ class Courier {
     Label label;
     runtime::Packet body;
     Route route;
-    Index ticks_waited = 0;  ///< Since it was last sent through a witness, or judged.
+    Index ticks_waited = 0;  ///< Since the letter was last sent, or an end was blamed for it.
     Index patience = 2;      ///< In ticks.
     bool is_judged = false;
   };
 
-  /// What this rank knows of its traffic with one other.
+  /// What this rank knows of its traffic with one other rank.
   struct Peer {
     Index sent = 0;
     std::map<Index, Letter> kept;  ///< By number.
     Index unasked_bytes = 0;
-    std::optional<Rank> detour;  ///< The witness of the latest letter that needed one.
+    std::optional<Rank> detour;  ///< The third rank that relayed the latest damaged letter.
 
     Index received = 0;           ///< All letters before this one have come.
-    std::map<Index, bool> early;  ///< Later ones that have come, and whether each wants a receipt.
-    std::optional<Index> receipt_owed_for;  ///< Ticks.
+    std::map<Index, bool> early;  ///< Later letters that have come, and if each wants a receipt.
+    std::optional<Index> receipt_owed_for;  ///< For how many ticks a receipt has been due.
 
-    std::optional<Rank> relayed_for;  ///< The origin of the last letter that was passed on to it.
-    Index unreadable = 0;             ///< Its packets since the last tick.
+    std::optional<Rank> relayed_for;  ///< The origin of the last letter relayed to this peer.
+    Index unreadable = 0;             ///< The peer's unreadable packets since the last tick.
   };
 
   // In courier.cpp: what happens when nothing is damaged.

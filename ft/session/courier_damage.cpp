@@ -9,9 +9,9 @@ namespace {
 
 using Kind = Label::Kind;
 
-/// Two ranks that can read nothing of each other's would otherwise complain without a pause.
+/// Without this limit, two ranks that cannot read each other's packets would complain nonstop.
 constexpr Index kMostUnreadableAnswered = 4;  // For each peer and tick.
-/// A rank that can read nobody must leave before it takes the others for silent.
+/// A rank that can read no peer's packets must leave before it suspects the peers of silence.
 constexpr Index kMostDeafTicks = 2;
 
 }  // namespace
@@ -31,20 +31,20 @@ void Courier::on_unreadable(Rank from) {
   if (++peers_[from].unreadable <= kMostUnreadableAnswered) ask_for_all(from);
 }
 
-// The packet may have been any letter, or a complaint about one of this rank's.
+// The unreadable packet may have been any letter, or a complaint about a letter from this rank.
 void Courier::ask_for_all(Rank from) {
   tell(from, {.kind = Kind::unreadable, .origin = from, .target = self_});
   for (auto& [number, letter] : peers_[from].kept) send_again(letter);
 }
 
-// `label.target` could not read a packet from `label.origin`. If that is this rank as a witness,
-// the packet may have been another's letter.
+// `label.target` could not read a packet from `label.origin`. If this rank sent that packet as a
+// witness, the packet may have held another rank's letter.
 void Courier::on_all_asked_for(Rank from, const Label& label) {
   const bool is_passed_on = label.origin != self_;
   for (auto& [target, peer] : peers_) {
     for (auto& [number, letter] : peer.kept) {
       const std::optional<Rank> witness = letter.route.witness();
-      // A letter that this rank passes on for itself goes straight to the target too.
+      // A letter for which this rank is its own witness also goes straight to the target.
       const bool went_there =
           witness.value_or(target) == from || (witness == self_ && target == from);
       if (!went_there || (is_passed_on && target != label.target)) continue;
@@ -96,7 +96,7 @@ void Courier::send_again(Letter& letter) {
 }
 
 // The ranks of a host share its links, so a witness on a third host tells most. With no third rank
-// at all, this one sends the letter to itself.
+// at all, this rank acts as its own witness.
 Route::Choose Courier::witnesses_for(Rank target) const {
   return [this, target](const std::vector<Rank>& tried) -> std::optional<Rank> {
     std::vector<Rank> ranks = client_.trusted();
@@ -127,7 +127,7 @@ void Courier::tick_after_damage() {
              name_ranks({unreadable_from_.begin(), unreadable_from_.end()}));
 }
 
-// The client may be in the middle of something, so it is told when it next settles.
+// The client may be in the middle of something, so it is told of the blame when it next settles.
 void Courier::blame_self(std::string finding) {
   if (!finding_) finding_ = std::move(finding);
 }

@@ -1,7 +1,5 @@
 #include "ft/session/engine_session.hpp"
 
-#include <csignal>
-
 #include "kernels/blas_threads.hpp"
 #include "kernels/busy.hpp"
 #include "runtime/pulse.hpp"
@@ -17,10 +15,11 @@ EngineSession::EngineSession(MPI_Comm communicator, const Setup& setup, const Se
                [this](int workers) {
                  event_thread_.start();
                  kernels::busy_hooks = &kWatchKernels;
-                 kernels::claim_blas_buffers(workers + 2);  // The engine and the program call too.
+                 // The engine and the program use the BLAS too.
+                 kernels::claim_blas_buffers(workers + 2);
                }}),
-      protocol_(engine_.peers().self(), engine_.peers().ranks().size(), settings.timeouts,
-                settings.faults, *this),
+      protocol_(engine_.peers().self(), engine_.peers().ranks().size(), settings.timeouts, *this,
+                settings.make_hooks ? settings.make_hooks(engine_) : nullptr),
       courier_(protocol_.self(), protocol_.tick_length(), *this, protocol_) {
   const runtime::Peers& peers = engine_.peers();
   Event start{.kind = Event::Kind::start, .leader = peers.self() == Rank(0)};
@@ -64,12 +63,12 @@ std::shared_ptr<const Plan> EngineSession::latest_plan() {
 
 std::vector<Failure> EngineSession::failures() {
   const auto lock = engine_.lock();
-  return protocol_.failures();
+  return protocol_.events().failures();
 }
 
 std::vector<Resent> EngineSession::resent() {
   const auto lock = engine_.lock();
-  return protocol_.resent();
+  return protocol_.events().resent();
 }
 
 void EngineSession::give_notice() noexcept {
@@ -93,16 +92,12 @@ void EngineSession::announce(const Event& event) {
   event_thread_.post(event);
 }
 
-void EngineSession::fail_self(Fault::Kind kind) {
-  engine_.raise_after_sending(kind == Fault::Kind::kill ? SIGKILL : SIGSTOP);
-}
-
 void EngineSession::on_loss(Rank rank, bool confirmed) {
   protocol_.suspect(rank, confirmed ? Suspicion::dead : Suspicion::silent);
 }
 
 double EngineSession::settle() {
-  if (has_notice_) protocol_.give_notice();
+  if (has_notice_) protocol_.health().give_notice();
   const double of_courier = courier_.settle(now());
   const double deadline = std::min(of_courier, protocol_.settle());
   if (protocol_.has_left_stuck()) runtime::end_stuck_rank(protocol_.why_evicted());

@@ -19,7 +19,8 @@ class EngineSession final : public Session,
   struct Settings {
     int rebuild_workers = 1;
     Timeouts timeouts;
-    std::vector<Fault> faults;
+    /// Empty, except in a test.
+    std::function<std::unique_ptr<Hooks>(runtime::Engine&)> make_hooks;
   };
 
   /// Collective.
@@ -30,7 +31,7 @@ class EngineSession final : public Session,
   runtime::Executor& executor() override { return engine_.workers(); }
   Index workers() const override;
   void flush_events() { event_thread_.flush(); }
-  /// A signal handler may call it.
+  /// A signal handler may call this.
   void give_notice() noexcept;
   std::shared_ptr<const Plan> latest_plan();
   std::vector<Failure> failures();
@@ -52,7 +53,6 @@ class EngineSession final : public Session,
   std::string host_of(Rank rank) const override { return engine_.peers().host(rank); }
   std::vector<runtime::Activity> activities() override { return engine_.workers().activities(); }
   void announce(const Event& event) override;
-  void fail_self(Fault::Kind kind) override;
 
   void transmit(Rank to, runtime::Packet packet) override { engine_.send(to, std::move(packet)); }
 

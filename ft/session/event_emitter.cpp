@@ -4,7 +4,7 @@
 
 namespace hotlu::ft {
 
-// A loss stays in all later plans: a plan that any survivor has adopted is built upon.
+// A loss stays in all later plans, since the next plan builds on any plan that a survivor adopted.
 void EventEmitter::adopt(const Plan& plan) {
   for (std::size_t i = failures_.size(); i < plan.losses.size(); ++i) {
     const Loss& loss = plan.losses[i];

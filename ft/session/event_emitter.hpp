@@ -33,10 +33,11 @@ class EventEmitter {
   double start_;
   Call latest_;
   Step reached_;
-  int redundancy_ = 0;  ///< Of the plan. To find it takes a look at every group.
+  int redundancy_ = 0;  ///< Cached from the plan, since computing it takes a look at every group.
   std::vector<Failure> failures_;
   std::vector<Resent> resent_;
   std::vector<double> noticed_at_;
+  // For how many of the failures each kind of event has been announced.
   std::size_t told_ = 0;
   std::size_t replaced_ = 0;
   std::size_t rebuilt_ = 0;

@@ -44,7 +44,7 @@ void EventThread::deliver() {
   for (;;) {
     changed_.wait(lock, [&] { return is_ending_ || !queue_.empty(); });
     if (queue_.empty()) return;
-    const Event& event = queue_.front();  // Adding to a deque moves nothing.
+    const Event& event = queue_.front();  // Stays valid: a deque moves nothing as it grows.
     lock.unlock();
     try {
       listener_(event);

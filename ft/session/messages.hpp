@@ -1,9 +1,6 @@
 // Everything that ranks say to each other, put together from the messages of each layer.
 #pragma once
 
-#include "ft/injection/fault.hpp"
-#include "ft/recovery/restorer.hpp"
-#include "ft/schedule/exchange.hpp"
 #include "ft/schedule/panel_log.hpp"
 #include "ft/session/calls.hpp"
 
@@ -13,15 +10,15 @@ namespace hotlu::ft {
 struct Shutdown {};
 
 using Body = std::variant<Ping, Pong, Shutdown, Farewell, AgreementMessage, TreeMessage,
-                          RestoreMessage, PanelLogMessage, SlotMessage, CallData>;
+                          ChainMessage, PanelLogMessage, SlotMessage, CallData>;
 
 struct Message {
   Epoch epoch;
   Body body;
-  std::optional<Call> matrix;  ///< Which of the job's it concerns, if any.
+  std::optional<Call> matrix;  ///< The matrix that the message concerns, if any.
   auto fields() { return std::tie(epoch, body, matrix); }
 
-  /// Whether it is of this kind, at the top or within its layer.
+  /// Whether the body is of this kind, directly or within a layer's variant.
   template <class Kind>
   bool is() const {
     return std::visit([](const auto& message) { return holds<Kind>(message); }, body);

@@ -17,22 +17,28 @@ void Attempt::submit(std::vector<runtime::Task> tasks) {
 }
 
 void Attempt::send(Rank to, Buffer data, Channel channel) {
-  if (to != self()) {
-    return with_protocol(
-        [&](RankProtocol& protocol) { protocol.send_data(to, channel, std::move(data)); });
-  }
   locked([&](const RankProtocol&) {
-    CollectiveCalls& calls = session_.protocol().calls();
-    calls.on(to, calls.address(to, channel, std::move(data)));
+    session_.protocol().calls().send(to, channel, std::move(data));
+    if (to != self()) session_.wake();
   });
 }
 
 Buffer Attempt::receive(Rank from, Channel channel) {
-  std::optional<Buffer> message;
-  wait_until([&](RankProtocol& protocol) {
-    return message || (message = protocol.calls().receive(from, channel));
-  });
-  return std::move(*message);
+  const Awaited<Buffer> buffer = arrival(from, channel);
+  wait_until([&](RankProtocol&) { return buffer.is_ready(); });
+  return buffer.take();
+}
+
+Awaited<Buffer> Attempt::arrival(Rank from, Channel channel) {
+  const auto buffer = std::make_shared<std::optional<Buffer>>();
+  return {[=, this] {
+            return *buffer || (*buffer = session_.protocol().calls().receive(from, channel));
+          },
+          [buffer] { return std::move(**buffer); }};
+}
+
+void Attempt::pass(Milestone milestone) {
+  with_protocol([&](RankProtocol& protocol) { protocol.pass(milestone); });
 }
 
 void Attempt::check() {
@@ -65,12 +71,22 @@ void Attempt::end_epoch(const std::function<void(RankProtocol&)>& action) {
 
 void Attempt::wait_for_tasks(std::latch& tasks) { session_.wait_for_tasks(tasks); }
 
+Call Session::next_call() {
+  const Lock held = lock();
+  return protocol().calls().current();
+}
+
+void Session::keep(std::vector<Call> matrices) {
+  const Lock held = lock();
+  protocol().calls().keep(std::move(matrices));
+}
+
 void Session::close(Lock& lock) {
-  protocol().begin_closing();
+  protocol().calls().mark_last();
   while (!has_left()) {
     const std::shared_ptr<const Plan> plan = protocol().plan();
     const bool is_running = is_in(*plan);
-    if (is_running) protocol().finish_call();
+    if (is_running) protocol().calls().finish();
     wake();
     wait(lock, [&] { return is_running ? !is_in(*plan) : protocol().is_running(); });
   }
@@ -112,7 +128,7 @@ std::optional<CallError> Session::attempt(const std::function<void(Attempt&)>& w
   try {
     Attempt attempt(*this, std::move(plan));
     work(attempt);
-    attempt.with_protocol([](RankProtocol& protocol) { protocol.finish_call(); });
+    attempt.with_protocol([](RankProtocol& protocol) { protocol.calls().finish(); });
   } catch (const Interrupted&) {
     // The next plan says whether to try again.
   } catch (const Error& error) {

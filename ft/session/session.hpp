@@ -11,8 +11,8 @@ namespace hotlu::ft {
 
 class Session;
 
-/// One try at a collective call, under one plan. If the epoch ends, whatever it does next unwinds
-/// it, and the Session tries again.
+/// One try at a collective call, under one plan. Once the epoch has ended, these functions throw,
+/// which unwinds the attempt, and the Session tries again.
 class Attempt {
  public:
   Attempt(Session& session, std::shared_ptr<const Plan> plan)
@@ -23,27 +23,30 @@ class Attempt {
   Rank leader() const { return plan_->members.front(); }
 
   /// The sender must never change the buffer again, not even after an answer, since it may have to
-  /// be sent once more. If the sender also lets go of it, the receiver may write.
+  /// be sent once more. The receiver may write to the buffer if the sender no longer reads it.
   void send(Rank to, Buffer data, Channel channel = {});
   Buffer receive(Rank from, Channel channel = {});
+  /// As `receive`, for a routine that `run_lanes` drives.
+  Awaited<Buffer> arrival(Rank from, Channel channel);
 
-  /// How many tasks this rank runs at once. Other ranks may differ.
+  /// How many tasks this rank runs at once. Other ranks may have other numbers.
   Index workers() const;
-  /// Submits all or none. They run even if the attempt has unwound by then.
+  /// Submits all tasks or none. The tasks run even if the attempt has unwound by then.
   void submit(std::vector<runtime::Task> tasks);
 
-  /// They are on if any matrix of the job has them on.
+  /// The checks are on if any matrix of the job has them on.
   codelets::Checks checks() const;
 
   /// Unwinds now if the epoch has ended.
   void check();
-  /// Calls `action` with the protocol at rest. `with_protocol` then has it act on the changes.
+  /// Calls `action` with the protocol locked. `with_protocol` also wakes the protocol afterwards.
   void locked(const std::function<void(const RankProtocol&)>& action);
   void with_protocol(const std::function<void(RankProtocol&)>& action);
   void wait_until(const std::function<bool(RankProtocol&)>& condition);
-  /// Returns only when the tasks have counted it down, even if the epoch ends.
+  void pass(Milestone milestone);
+  /// Returns only when the tasks have counted the latch down, even if the epoch ends.
   void wait_for_tasks(std::latch& tasks);
-  /// Calls `action`, which asks for a new plan, and waits for that.
+  /// Calls `action`, which asks for a new plan, and waits for the epoch to end.
   [[noreturn]] void end_epoch(const std::function<void(RankProtocol&)>& action);
 
  private:
@@ -57,9 +60,9 @@ class Session {
  public:
   virtual ~Session() = default;
 
-  /// Runs `work` until it has come to its end on all members within one epoch, and returns what it
-  /// gave then. If it throws on any member, this throws the same Error on all. Since `work` may run
-  /// many times, it must change nothing that it cannot do over.
+  /// Runs `work` until it has come to its end on all members within one epoch, and returns its
+  /// result. If `work` throws on any member, `commit` throws the same Error on all. Since `work`
+  /// may run many times, it must change nothing that it cannot do over.
   template <class Work>
   auto commit(Work work) {
     std::optional<std::invoke_result_t<Work, Attempt&>> result;
@@ -68,10 +71,15 @@ class Session {
   }
   void commit_action(const std::function<void(Attempt&)>& work);
 
+  /// The number of the next collective call. Use this only between calls.
+  Call next_call();
+  /// Says which matrices this rank still needs. Use this only between calls.
+  void keep(std::vector<Call> matrices);
+
   virtual runtime::Executor& executor() = 0;
   virtual Index workers() const { return 1; }
   codelets::Checks checks(bool are_on) {
-    return are_on ? codelets::Checks(protocol().findings()) : codelets::Checks();
+    return are_on ? codelets::Checks(protocol().health().findings()) : codelets::Checks();
   }
 
  protected:
@@ -85,13 +93,14 @@ class Session {
   struct Interrupted {};
 
   virtual RankProtocol& protocol() = 0;
-  /// The protocol is not driven while this is held.
+  /// The protocol is not driven while the lock is held.
   virtual Lock lock() = 0;
   /// Has the protocol settle, after the program has changed something.
   virtual void wake() = 0;
   virtual void sleep_until(Lock& lock, const std::function<bool()>& condition) = 0;
   virtual void wait_for_tasks(std::latch& tasks) = 0;
-  /// Why a lost rank ended itself, if one has said so.
+  /// The resource that the system refused to a rank which then exited, if any rank
+  /// has reported one.
   virtual std::optional<std::string> refusal_heard() { return {}; }
 
   void wait(Lock& lock, const std::function<bool()>& condition) {

@@ -16,22 +16,23 @@ Message decode(const runtime::Packet& body);
 Buffer encode_tripled(Message message);
 runtime::Reading decode_tripled(const Buffer& bytes, Message& message);
 
-/// The digests of the buffers of a packet that has just arrived. They serve again if those are
-/// passed on at once, which saves time, and covers them on their way through the rank.
+/// The digests of the buffers of a packet that has just arrived. If the buffers are passed on
+/// at once, the digests are used again. That saves time, and covers the way through this rank too.
 using KnownDigests = std::vector<std::pair<Buffer, runtime::Digest>>;
 
 /// Adds the digests of the body's buffers to `known`.
 runtime::Digest digest_of(const runtime::Packet& body, KnownDigests& known);
 
-/// The first buffer of every packet. It is tripled, so that it can be read in a damaged one.
+/// The first buffer of every packet. A label is sent in three copies, so that it can be read even
+/// if the packet is damaged.
 struct Label {
   enum class Kind : std::int16_t {
-    letter,      ///< An encoded message follows. A rank that is not its target passes it on.
-    last_word,   ///< A tripled message follows, which nobody keeps.
-    receipt,     ///< It says no more than `received`.
+    letter,      ///< An encoded message follows. A rank other than `target` passes it on.
+    last_word,   ///< A message follows in three copies, and is never sent again.
+    receipt,     ///< Only the field `received` matters.
     complaint,   ///< The letter with this label was damaged.
-    unreadable,  ///< So was a packet from `origin` to `target`, label and all.
-    blame,       ///< The rank that gets this damages what it receives.
+    unreadable,  ///< A packet from `origin` to `target` was damaged, label and all.
+    blame,       ///< The rank that gets this label is the one that damages letters.
   };
 
   Kind kind = Kind::letter;
@@ -41,7 +42,7 @@ struct Label {
   Rank target;
   Index number = 0;  ///< Among the letters from `origin` to `target`.
   runtime::Digest digest = 0;
-  /// The label's writer has had all letters before this one from the rank that it writes to.
+  /// A receipt: the label's writer has had all letters below this number from the addressee.
   Index received = 0;
 };
 

@@ -9,6 +9,10 @@
 
 namespace hotlu {
 
+namespace requests {
+struct Runner;
+}
+
 /// What a rank does when a factorization starts. A failure may change the role.
 struct Role {
   enum class Kind { data, checksum, spare };
@@ -92,6 +96,7 @@ class Solver {
   void everywhere(const std::function<void()>& work);
 
  private:
+  friend struct requests::Runner;
   class Impl;
   std::unique_ptr<Impl> impl_;
 };

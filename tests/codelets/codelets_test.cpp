@@ -32,7 +32,7 @@ TEST(LocalMatrix, FactorsItsLastTileBeyondTwoToThe31Elements) {
   std::tie(corner(0, 0), corner(0, 1), corner(1, 0), corner(1, 1)) = std::tuple(1, 2, 4, 8);
 
   const auto panel = tasks->read_panel(k, {tasks->factor_panel(k).value});
-  EXPECT_EQ(panel->pivots, (std::vector<Index>{1, 1}));
+  EXPECT_TRUE(std::ranges::equal(pivots_in(panel->note), std::vector<Index>{1, 1}));
   EXPECT_EQ(corner(1, 0), 0.25);
   EXPECT_EQ(corner(1, 1), 0);
 }

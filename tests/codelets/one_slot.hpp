@@ -74,12 +74,12 @@ class OneSlot {
     };
     const Row root = tiling_.row_of(k);
     Buffers rising;
-    for (const Row p : panels[0]->pivot_holders)
+    for (const Row p : pivot_holders(*panels[0]))
       rising.push_back(rank(p).copy_pivot_rows(of(p)).value);
     const Buffers sinking = rank(root).swap_rows(of(root), rising).value;
     const Buffer u = rank(root).solve_for_u(of(root)).value;
     By<Row, Buffer> displaced(tiling_.process_rows);
-    for (std::size_t i = 0; const Row p : panels[0]->pivot_holders) displaced[p] = sinking[i++];
+    for (std::size_t i = 0; const Row p : pivot_holders(*panels[0])) displaced[p] = sinking[i++];
     for (const Row p : tiling_.rows()) rank(p).multiply(of(p), u, displaced[p]);
   }
 

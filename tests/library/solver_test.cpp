@@ -178,5 +178,30 @@ TEST(Library, AnEventCallbackThatThrowsDoesNoHarm) {
   });
 }
 
+TEST(Library, CopiesACallersFunctionOnlyWhereItsInterfaceSaysSo) {
+  on_ranks(1, {}, [](int /*rank*/) {
+    struct CountsCopies {
+      CountsCopies(Dense<double> entries, int& count) : matrix(std::move(entries)), copies(count) {}
+      CountsCopies(const CountsCopies& other) : matrix(other.matrix), copies(++other.copies) {}
+      CountsCopies(CountsCopies&&) = default;
+      void operator()(Index row, Index col, Block<double> to) const {
+        matrix.copy_to(row, col, to);
+      }
+
+      Dense<double> matrix;
+      int& copies;
+    };
+    Solver solver(MPI_COMM_WORLD);
+    const System<double> system(20, 2);
+    int copies = 0;
+    solver.factor<double>(Generated<double>{20, 20, CountsCopies(system.a, copies)},
+                          {.checksums = 0});
+    EXPECT_EQ(copies, 0);
+    system.expect_solved_by(
+        solver.solve<double>(Generated<double>{20, 2, CountsCopies(system.b, copies)}));
+    EXPECT_EQ(copies, 1) << "B is passed by reference";
+  });
+}
+
 }  // namespace
 }  // namespace hotlu::test

@@ -39,24 +39,24 @@ plant_bug(MinorityGoesOn "two sides went on apart"
 plant_bug(CommitComesEarly "an agreement does not end"
           membership/agreement.cpp "accepts.size() == trusted_.size()" "accepts.size() > 0")
 plant_bug(FactoredColumnReplaced "U is wrong"
-          plan/next_matrix_plan.cpp "factored_at(g, lost, plan_.cut)" "factored_at(g, lost, plan_.first_kept)")
+          plan/next_matrix_plan.cpp "g, lost, plan_.cut)" "g, lost, plan_.first_kept)")
 plant_bug(HalfRestoreCounted "U is wrong"
           plan/next_matrix_plan.cpp "all_of(target.ranks" "any_of(target.ranks")
 plant_bug(RebuildsNotCounted "at most M slots out at once"
           plan/next_matrix_plan.cpp "    forget_applied_panels();"
-          "if (std::ssize(reports_.next.losses) > problem_.checksums) return give_up({}); forget_applied_panels();")
+          "if (std::ssize(reports_.next.losses) > problem_.checksums()) return give_up({}); forget_applied_panels();")
 plant_bug(PanelsNotResent "the factorization does not end"
-          schedule/panel_log.cpp "if (coords_.slot != plan_->log_slot) return" "return")
+          schedule/matrix_protocol.cpp "slot_->log.send_again({plan_->first_kept, plan_->cut})" "")
 plant_bug(PanelAppliedEarly "a plan keeps the panels that the slot may have applied"
-          schedule/panel_log.cpp "in_slot_->set_own({held_, held_})"
-          "in_slot_.emplace(TreeLinks({Rank(0)}, Rank(0)), Progress{held_, held_}, nullptr)")
+          schedule/panel_log.cpp "in_slot_->set_own({steps_.held, steps_.held})"
+          "in_slot_.emplace(TreeLinks({Rank(0)}, Rank(0)), Progress{steps_.held, steps_.held}, nullptr)")
 plant_bug(SourceNotAtRest "a panel was lost or applied twice"
-          recovery/sum_chain.cpp "&& slot_.has_reached_pin(source.group)" "")
+          recovery/restorer.cpp "&& slot_->has_reached_pin(source.group)" "")
 plant_bug(SourceGoesOnUncopied "a checksum is wrong"
-          recovery/sum_chain.cpp "source.column = slot_.tiles().snapshot(*source.column)" "")
+          recovery/restorer.cpp "source.column = slot_->tiles().snapshot(*source.column)" "")
 plant_bug(CandidatesLeftOut "a pivot was not the largest"
           lu/lu.cpp "if (candidates.size() > 1) best = tasks_->choose_among(k, candidates)" "")
-plant_bug(CodeOfLFollowsT "the code of L is wrong" coding/group_code.cpp "u[i], l[i]" "u[i], u[i]")
+plant_bug(CodeOfLFollowsT "the code of L is wrong" coding/group_code.cpp "by_vector[i], by_position[i]" "by_vector[i], by_vector[i]")
 # A lost array comes back as zeros.
 plant_bug(ParityIsEmpty "the matrix is singular" ../kernels/galois.cpp "if (factor == 0) return" "return")
 plant_bug(ColumnMapIgnored "an ordinary matrix was factored again"
@@ -66,17 +66,20 @@ plant_bug(StepsNotUndone "a panel was lost or applied twice"
 plant_bug(RowsNotDecoded "no process row had lost more than M"
           plan/next_matrix_plan.cpp "if (!step)" "if (true)")
 plant_bug(MissedStepsLeftOut "the product fails its check"
-          product/matrix_product.cpp "add_missed_steps(attempt, work, rows_, gemm_->local)" "")
+          product/matrix_product.cpp "add_missed_steps(attempt, work.plan, rows, local)" "")
 plant_bug(ProductTakesAStepTwice "a panel was lost or applied twice"
           ../codelets/local_product.cpp "if (k < next) return {}" "")
 plant_bug(LeaversNotCounted "a rank left that could not be spared"
           plan/leavers.cpp "redundancy_without(broken) >= in_hand" "redundancy() >= 0")
 plant_bug(NoChecksumInHand "notices took the last of several checksums"
-          plan/leavers.cpp "problem.checksums > 1" "false")
+          plan/leavers.cpp "problem.checksums() > 1" "false")
 plant_bug(CorruptSourceUnchecked "U is wrong"
           ../codelets/tile_columns.cpp "if (is_last) column->check()" "")
 plant_bug(FindingIgnored "the product fails its check"
-          session/rank_protocol.cpp "if (const std::optional<runtime::Finding> finding = findings_->take()) act_on(*finding)" "findings_->take()")
+          session/health.cpp "act_on(*finding)" "")
+plant_bug(DecodedStateDiffers "the product fails its check"
+          job/state.cpp "  if (!archive.has_read_all())"
+          "for (ColumnScale& scale : state.progress.multiplying.scales) ++scale.shift; if (!archive.has_read_all())")
 plant_bug(LetterTakenTwice "a message arrived twice"
           session/courier.cpp "return is_new;" "return true;")
 plant_bug(WrongEndBlamed "a false alarm was raised"

@@ -2,6 +2,7 @@
 
 #include <span>
 
+#include "codelets/lu_tasks.hpp"
 #include "tests/simulation/guarantee.hpp"
 #include "tests/simulation/job.hpp"
 
@@ -68,7 +69,7 @@ void Checker::observe(const std::shared_ptr<const Plan>& plan) {
 
 void Checker::check_leavers(const Plan& plan) {
   for (const auto& [id, matrix] : plan.matrices) {
-    if (matrix.stage != Stage::coded || matrix.problem.checksums < 2 || matrix.redundancy() == 0)
+    if (matrix.stage != Stage::coded || matrix.problem.checksums() < 2 || matrix.redundancy() == 0)
       continue;
     std::set<Slot> broken;
     for (const Rank rank : plan.leavers) {
@@ -160,20 +161,20 @@ void Checker::note_branches(const Plan& plan, const MatrixPlan& matrix) {
   branch(plan.members.front() != Rank(0), "the coordinator was lost");
   branch(matrix.stage == Stage::loading && !plan.losses.empty(), "a share was loaded again");
   branch(converts, "a checksum made room for a factored column");
-  branch(converts && problem.has_fixed_panels, "a checksum made room for a column of a product");
+  branch(converts && problem.has_fixed_panels(), "a checksum made room for a column of a product");
   branch(rebuilds && matrix.is_halted(), "the factorization waited for a decode");
-  branch(rebuilds && problem.checksums - matrix.redundancy() > 2, "three slots were out at once");
+  branch(rebuilds && problem.checksums() - matrix.redundancy() > 2, "three slots were out at once");
   branch(matrix.stage == Stage::lost, "too much was lost");
   branch(plan.members.size() > job_.scenario.fan_out + 1 && !plan.losses.empty(),
          "an agreement after a loss was passed on by other ranks");
-  branch(problem.has_fixed_panels && matrix.has_tiles() &&
+  branch(problem.has_fixed_panels() && matrix.has_tiles() &&
              matrix.column_map[problem.further_groups().first][Position(0)].first_step > Step(0),
          "a column of a product began anew");
   branch(rebuilds && !problem.has_steps() && plan.latest != problem.id,
          "a stored matrix was restored beside another");
   if (matrix.decodes_rows()) {
-    branch(problem.has_fixed_panels, "process rows were decoded in a product");
-    branch(!problem.has_fixed_panels && matrix.cut < problem.tiling.end(),
+    branch(problem.has_fixed_panels(), "process rows were decoded in a product");
+    branch(!problem.has_fixed_panels() && matrix.cut < problem.tiling.end(),
            "process rows were decoded in a factorization");
     branch(std::ranges::any_of(matrix.slots,
                                [](const SlotRanks& slot) {
@@ -186,7 +187,7 @@ void Checker::note_branches(const Plan& plan, const MatrixPlan& matrix) {
   if (before == nullptr) return;
   branch(checked_.contains(problem.id) && problem.has_steps() && rebuilds,
          "the factors were restored for a solve");
-  branch(matrix.stage == Stage::coded && std::ssize(plan.losses) > problem.checksums + 1,
+  branch(matrix.stage == Stage::coded && std::ssize(plan.losses) > problem.checksums() + 1,
          "more losses than checksums were survived");
   branch(matrix.has_tiles() && !matrix.decodes_rows() && matrix.cut < before->cut,
          "the cut went back");
@@ -207,7 +208,7 @@ void Checker::record(Rank rank, Index call, const CallError& outcome) {
   }
   outcomes_[call][rank] = outcome.message;
   for (const auto& [link, is_early] : damaged_links_) {
-    if (call == 0 || !is_early || link.second != rank) continue;
+    if (call != 1 || !is_early || link.second != rank) continue;
     expect(!own.lacks({link.first, link.second}), "a link that erred was not named");
     if (own.losses.empty()) branches_.insert("a damaged message cost no rank");
   }
@@ -219,6 +220,18 @@ void Checker::record(Rank rank, Index call, const CallError& outcome) {
   if (job_.scenario.array_grid && (is_solved || has_lost_arrays))
     check_arrays(own, has_lost_arrays);
   verdict_ = outcome.status;
+}
+
+void Checker::compare_state(Rank rank, Index step, const std::vector<std::byte>& state) {
+  const Plan& own = *job_.process(rank).protocol().plan();
+  for (const auto& [other, theirs] : states_[step]) {
+    expect(state == theirs || !own.is_member(other) ||
+               !job_.process(other).protocol().plan()->is_member(rank),
+           "the members' states differ after a commit");
+  }
+  if (states_[step].size() < 3) states_[step][rank] = state;
+  if (!own.losses.empty())
+    branches_.insert("a request went on from its encoded state after a loss");
 }
 
 void Checker::hear(std::size_t number, const Event& event) {
@@ -264,16 +277,13 @@ void Checker::check_factors(const MatrixPlan& plan) {
   const Tiling& tiling = plan.problem.tiling;
   const Index nb = tiling.nb;
   By<Step, Dense<double>> panels(tiling.end().value);
-  By<Step, std::vector<Index>> pivots(tiling.end().value);
+  By<Step, std::span<const Index>> pivots(tiling.end().value);
   for (const Step k : panels.ids()) {
     expect(plan.server(k).has_value(), "a factored column is missing");
     const Group g = tiling.group_of(k);
     panels[k] = collect(plan, g, Position(k - tiling.steps_of(g).first));
-    pivots[k] = job_.process(plan.rank_at(*plan.server(k), tiling.row_of(k)))
-                    .protocol()
-                    .matrix(plan.problem.id)
-                    .slot_member()
-                    ->log.pivots.at(k);
+    SimulatedRank& root = job_.process(plan.rank_at(*plan.server(k), tiling.row_of(k)));
+    pivots[k] = codelets::pivots_in(root.tiles(plan.problem.id).notes.at(k));
   }
   // The winners of a tournament need not be the largest, but are never far from it.
   const double most = tiling.process_rows == 1 || nb == 1 ? 1 + 1e-6 : 8;
@@ -312,7 +322,7 @@ void Checker::check_factors(const MatrixPlan& plan) {
                  own ? "U is wrong" : "a checksum is wrong");
           double coded_l = 0;
           for (Step k = steps.first; !own && i >= u_rows && k < steps.last; ++k) {
-            coded_l += code.l_entry(position, k - steps.first) * panels[k].view()(i, j);
+            coded_l += code.panel_weight(position, k - steps.first) * panels[k].view()(i, j);
           }
           expect(own || i < u_rows || is_near(coded_l, held.view()(i, j)),
                  "the code of L is wrong");

@@ -30,6 +30,8 @@ class Checker {
   void observe(const std::shared_ptr<const ft::Plan>& plan);
   /// A call ends in the same way for all ranks that stay together.
   void record(Rank rank, Index call, const ft::CallError& outcome);
+  /// After each step of a request, all ranks that stay together have the same encoded state.
+  void compare_state(Rank rank, Index step, const std::vector<std::byte>& state);
   /// All ranks hear of the same failures and rebuilds, in the same order.
   void hear(std::size_t number, const Event& event);
   /// All redundancy is made that can be. Tiles of LU are the factors of A T, and coded as such.
@@ -55,10 +57,11 @@ class Checker {
   std::set<Rank> victims_;
   std::set<Rank> may_be_corrupt_;
   std::set<Rank> stuck_;
-  /// Those that erred, and whether that was early enough for the last call to know of it.
+  /// The links that erred, and whether each did so before the call that makes the report.
   std::map<std::pair<Rank, Rank>, bool> damaged_links_;
   std::map<ft::Epoch, std::shared_ptr<const ft::Plan>> in_force_;
   std::map<Index, std::map<Rank, std::string>> outcomes_;
+  std::map<Index, std::map<Rank, std::vector<std::byte>>> states_;  ///< Of the first few ranks.
   std::optional<Status> verdict_;
   std::vector<Event> events_;
   std::map<ft::Call, ft::Epoch> checked_;

@@ -1,13 +1,13 @@
 #include "tests/simulation/computation.hpp"
 
-#include "ft/lu/linear_system.hpp"
-#include "ft/product/matrix_product.hpp"
+#include "ft/job/job.hpp"
 #include "tests/simulation/job.hpp"
 
 namespace hotlu::simulation {
 namespace {
 
 using namespace ft;
+using namespace requests;
 
 using Entries = std::function<double(Index, Index)>;
 
@@ -23,39 +23,73 @@ double of_any_size(Index matrix, Index row, Index col) {
              : scattered(matrix, row, col) * std::pow(100.0, (col * 4) % 9);
 }
 
+/// Gives every request the scenario's random sizes.
+class ScenarioTuner final : public Tuner {
+ public:
+  explicit ScenarioTuner(const Problem& problem) : problem_(problem) {}
+
+  void check(const Options& /*options*/, Index /*n*/) const override {}
+  Problem problem(const Options& /*options*/, Index /*n*/, Index /*workers*/,
+                  bool /*is_single*/) const override {
+    return problem_;
+  }
+  Problem product(const Options& /*options*/, ProductShape /*shape*/,
+                  Index /*workers*/) const override {
+    return problem_;
+  }
+  Problem storage(const Options& /*options*/, Index /*rows*/, Index cols,
+                  Index /*nb*/) const override {
+    Problem stored = problem_;
+    stored.kind = ProblemKind::storage;
+    stored.tiling.n = 0;
+    stored.further_columns = cols;
+    if (problem_.kind != ProblemKind::product) stored.further_nb = problem_.tiling.nb;
+    return stored;
+  }
+  Tiling rows(const Options& /*options*/, Index count) const override {
+    return {count, 2, problem_.tiling.process_rows};
+  }
+
+ private:
+  Problem problem_;
+};
+
 class Computation {
  public:
   Computation(Job& job, Session& session, Rank self)
-      : job_(job), scenario_(job.scenario), session_(session), self_(self) {}
+      : job_(job),
+        scenario_(job.scenario),
+        self_(self),
+        tuner_(scenario_.problem),
+        member_{session, tuner_, scenario_.ranks},
+        options_{.grid = {static_cast<int>(scenario_.problem.tiling.process_rows),
+                          static_cast<int>(scenario_.problem.tiling.group_width)},
+                 .checksums = static_cast<int>(scenario_.problem.checksums()),
+                 .estimate_condition = false,
+                 .mixed_precision = scenario_.is_mixed} {}
 
   void run() {
+    const bool is_product = scenario_.problem.kind == ProblemKind::product;
     const Index n = scenario_.problem.tiling.n;
     Entries entry = [&](Index row, Index col) { return job_.checker.entry(row, col); };
-    if (scenario_.problem.has_fixed_panels)
-      entry = [](Index row, Index col) { return of_any_size(0, row, col); };
-    const Index rows = scenario_.problem.has_fixed_panels ? scenario_.product_rows : n;
-    std::vector<FormedSource<double>> given;
-    given.push_back(operand(rows, n, entry, scenario_.transposes_a, scenario_.array_grid));
+    if (is_product) entry = [](Index row, Index col) { return of_any_size(0, row, col); };
+    const Index rows = is_product ? scenario_.product_rows : n;
+    Term a = operand("A", rows, n, entry, scenario_.transposes_a, scenario_.array_grid);
+    if (scenario_.stores_a)
+      list_.emplace_back(Sum{{std::exchange(a, {"stored A"})}, options_, "stored A"});
 
-    std::shared_ptr<StoredMatrix<double>> stored;
-    if (scenario_.stores_a) {
-      stored = storage(rows, n);
-      stored->fill_with_sum(given);
-    }
-    FormedSource<double> a =
-        stored ? FormedSource<double>{MatrixSource(stored->contents())} : std::move(given.front());
-    scenario_.problem.has_fixed_panels ? multiply(std::move(a), entry) : solve(std::move(a.source));
-    if (!stored) return;
-    const Dense<double> back = read(*stored);
+    is_product ? multiply(a, entry) : solve(a.matrix);
+    if (!scenario_.stores_a) return;
+    const Dense<double> back = read("stored A");
     for (Index i = 0; i < rows * n; ++i)
       expect(back.view()(i % rows, i / rows) == entry(i % rows, i / rows),
              "a stored matrix has changed");
   }
 
  private:
-  /// It is `entry` once it is transposed, if that is asked for.
-  FormedSource<double> operand(Index rows, Index cols, Entries entry, bool is_transposed,
-                               std::optional<Grid> grid = {}) {
+  /// Adds an input. The term has the entries `entry`, whether or not the input is transposed.
+  Term operand(const Name& name, Index rows, Index cols, Entries entry, bool is_transposed,
+               std::optional<Grid> grid = {}) {
     if (is_transposed) {
       std::swap(rows, cols);
       entry = [entry](Index row, Index col) { return entry(col, row); };
@@ -80,39 +114,44 @@ class Computation {
       matrix = BlockCyclic<double>{rows,       cols, 2, 3, *grid, true, 0, 0, array_.values.data(),
                                    array_.rows};
     }
-    return {{matrix, scenario_.ranks, scenario_.parities()}, {.is_transposed = is_transposed}};
+    inputs_[name] = matrix;
+    return {name, is_transposed ? Transform::transpose : Transform::none};
   }
 
-  Tiling in_rows(Index rows) const { return {rows, 2, scenario_.problem.tiling.process_rows}; }
-
-  std::shared_ptr<StoredMatrix<double>> storage(Index rows, Index cols) {
-    Problem problem = scenario_.problem;
-    problem.tiling.n = 0;
-    problem.further_columns = cols;
-    problem.further_nb =
-        scenario_.problem.has_fixed_panels ? problem.further_nb : problem.tiling.nb;
-    problem.has_fixed_panels = false;
-    return std::make_shared<StoredMatrix<double>>(session_, in_rows(rows), problem,
-                                                  codelets::Priorities());
+  Solution<double> run_list() {
+    begin<double>(state_, member_, inputs_, list_);
+    for (Index step = 0; !state_.requests.empty(); ++step) {
+      advance(state_, member_);
+      if (scenario_.stops_at_commits && state_.outcome.status != Status::evicted)
+        stop_and_go_on(step);
+    }
+    Solution<double> answer = take_answer<double>(state_, member_);
+    if (answer.status != Status::solved) throw Error(answer.status, answer.message);
+    return answer;
   }
 
-  Dense<double> read(StoredMatrix<double>& matrix) {
-    MatrixSource<double> source(matrix.contents());
-    return session_.commit([&](Attempt& attempt) { return source.gather(attempt); });
+  // Only the inputs, the whole columns and the parities of arrays outlive this.
+  void stop_and_go_on(Index step) {
+    const std::vector<std::byte> bytes = encode(std::exchange(state_, {}));
+    job_.checker.compare_state(self_, step, bytes);
+    Holdings<double>& held = member_.holdings<double>();
+    if (!scenario_.array_grid) held = {std::move(held.inputs), std::move(held.columns)};
+    state_ = decode_state(bytes);
   }
 
-  void solve(MatrixSource<double> a) {
-    LinearSystem<double> system(
-        session_, std::move(a), scenario_.problem, {}, false,
-        scenario_.is_mixed ? std::optional(scenario_.problem) : std::nullopt);
-    system.factor();
-    Solution<double> solution;
-    system.solve(job_.checker.right_hand_sides().blocks(), {.refine = scenario_.refines}, solution);
-    system.describe(solution);
-    job_.checker.check_solution(solution);
+  Dense<double> read(const Name& name) {
+    MatrixSource<double> source(stored_matrix<double>(state_, name));
+    return member_.session.commit([&](Attempt& attempt) { return gather(attempt, source); });
   }
 
-  void multiply(FormedSource<double> a, const Entries& of_a) {
+  void solve(const Name& a) {
+    inputs_["B"] = job_.checker.right_hand_sides().blocks();
+    list_.emplace_back(Factor{a, options_, "factors"});
+    list_.emplace_back(Solve{"factors", "B", {.refine = scenario_.refines}, "X"});
+    job_.checker.check_solution(run_list());
+  }
+
+  void multiply(const Term& a, const Entries& of_a) {
     const Index m = scenario_.product_rows;
     const Index k = scenario_.problem.tiling.n;
     const Index n = scenario_.problem.further_columns;
@@ -120,14 +159,11 @@ class Computation {
     const Entries of_c = [&](Index row, Index col) {
       return scenario_.adds ? scattered(2, row, col) : 0;
     };
-    ProductOperands<double> operands{std::move(a), operand(k, n, of_b, scenario_.transposes_b)};
-    if (scenario_.adds) operands.c.emplace(operand(m, n, of_c, false));
-
-    const auto result = storage(m, n);
-    MatrixProduct<double> product(session_, std::move(operands), in_rows(m), scenario_.problem, {});
-    product.compute(*result);
-    expect(product.check(*result) < 16, "the product fails its check");
-    const Dense<double> c = read(*result);
+    Multiply product{{a, operand("B", k, n, of_b, scenario_.transposes_b)}, options_, "C"};
+    if (scenario_.adds) product.terms.push_back(operand("C0", m, n, of_c, false));
+    list_.emplace_back(product);
+    run_list();
+    const Dense<double> c = read("C");
     // A flipped bit that the checks miss may be much for a small entry, but not for its column.
     const bool has_flips =
         std::ranges::count(scenario_.faults, Fault::Kind::flip, &Fault::kind) > 0;
@@ -154,8 +190,13 @@ class Computation {
 
   Job& job_;
   const Scenario& scenario_;
-  Session& session_;
   Rank self_;
+  ScenarioTuner tuner_;
+  Member member_;
+  JobState state_;
+  Options options_;
+  Inputs<double> inputs_;
+  std::vector<Request> list_;
   Dense<double> array_;
 };
 

@@ -31,7 +31,7 @@ bool rows_cover(const MatrixPlan& before, const Plan& plan, const std::set<Rank>
   const bool rebuilds =
       before.is_catching_up || (!before.batches.empty() && !before.decodes_rows());
   if (before.stage != Stage::coded || rebuilds) return false;
-  const Index checksums = before.problem.checksums;
+  const Index checksums = before.problem.checksums();
   By<Row, Index> in_row(before.problem.tiling.process_rows);
   Index losses = 0;
   Index spares = std::ssize(plan.members);
@@ -76,7 +76,7 @@ void check_guarantee(const Plan& before, const Plan& plan) {
     const bool was_coded =
         earlier != nullptr &&
         (earlier->has_tiles() || formed_slots(*earlier) == problem.tiling.group_width);
-    expect(was_coded && count_slots_out(*earlier, lost) > problem.checksums,
+    expect(was_coded && count_slots_out(*earlier, lost) > problem.checksums(),
            "a job with at most M slots out at once was lost");
     expect(!came_together || !rows_cover(*earlier, plan, lost),
            "a job was lost though no process row had lost more than M");

@@ -181,7 +181,7 @@ void Job::strike(const Disruption& disruption, Rank victim, Rank other) {
 void Job::give_notice(Rank first, Index count) {
   for (Rank rank = first; count > 0; --count, rank = Rank(random.between(0, scenario.ranks - 1))) {
     checker.note_victim(rank);
-    process(rank).after(0, [=, this] { process(rank).protocol().give_notice(); });
+    process(rank).after(0, [=, this] { process(rank).protocol().health().give_notice(); });
   }
 }
 

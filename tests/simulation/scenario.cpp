@@ -33,7 +33,7 @@ Disruption draw_disruption(Random& random, const Scenario& job, bool is_first, b
     disruption.kind = static_cast<Disruption::Kind>(random.between(1, 4));
   if (job.problem.tiling.process_rows > 1 && random.chance(is_first ? 0.4 : 0.15)) {
     disruption.kind = Disruption::Kind::kill_together;
-    disruption.victims = job.problem.checksums + random.between(1, 2);
+    disruption.victims = job.problem.checksums() + random.between(1, 2);
   }
   if (random.chance(0.05)) disruption = {Disruption::Kind::notice};
   if (random.chance(0.12)) disruption = draw_sickness(random);
@@ -66,7 +66,7 @@ Disruption draw_disruption(Random& random, const Scenario& job, bool is_first, b
 
 Fault draw_fault(Random& random, const Scenario& job) {
   const Fault::Kind loss = random.chance(0.5) ? Fault::Kind::wipe : Fault::Kind::kill;
-  return {.kind = job.problem.verifies && random.chance(0.6) ? Fault::Kind::flip : loss,
+  return {.kind = job.problem.protection.verifies && random.chance(0.6) ? Fault::Kind::flip : loss,
           .rank = Rank(random.between(0, job.ranks - 1)),
           .step = Step(random.between(0, job.problem.tiling.end().value)),
           .phase =
@@ -81,16 +81,16 @@ Scenario::Scenario(Random& random, Index most_ranks) {
   if (most_ranks > 16) {
     ranks = most_ranks;
     tiling.process_rows = random.between(2, 8);
-    problem.checksums = random.between(1, 3);
+    problem.protection.checksums = random.between(1, 3);
     tiling.group_width = std::max(
-        Index{1}, (ranks - random.between(0, 8)) / tiling.process_rows - problem.checksums);
+        Index{1}, (ranks - random.between(0, 8)) / tiling.process_rows - problem.checksums());
     tiling.n = random.between(4, 24) +
                (tiling.process_rows == 8 && random.chance(0.3) ? tiling.group_width : 0);
   } else {
     do {
       tiling.process_rows = random.chance(0.05) ? random.between(4, 7) : random.between(1, 3);
       tiling.group_width = random.between(1, 5);
-      problem.checksums = random.chance(0.05) ? 0 : random.between(1, 4);
+      problem.protection.checksums = random.chance(0.05) ? 0 : random.between(1, 4);
       ranks = tiling.process_rows * problem.slots() + random.between(0, 4);
     } while (ranks > most_ranks);
     tiling.nb = random.chance(0.1) ? 3 : random.between(1, 2);
@@ -98,15 +98,15 @@ Scenario::Scenario(Random& random, Index most_ranks) {
     if (random.chance(0.3)) fan_out = static_cast<std::size_t>(random.between(2, 6));
   }
   problem.id = Call(0);
-  problem.verifies = random.chance(0.7);
-  problem.lookahead = random.between(0, 3);
-  problem.chunk = random.between(1, 6);
-  problem.concurrent_updates = random.between(1, 4);
-  problem.recovery = random.chance(0.25) ? Recovery::stop : Recovery::hot;
-  problem.update_pieces = random.between(1, 3);
-  if (random.chance(0.3)) problem.panel_segment = random.between(24, 96);
-  problem.sum_segment = random.between(1, tiling.nb);
-  problem.snapshots = random.chance(0.2) ? 16 : random.between(0, 3);
+  problem.protection.verifies = random.chance(0.7);
+  problem.tuning.lookahead = random.between(0, 3);
+  problem.tuning.chunk = random.between(1, 6);
+  problem.tuning.concurrent_updates = random.between(1, 4);
+  problem.protection.recovery = random.chance(0.25) ? Recovery::stop : Recovery::hot;
+  problem.tuning.update_pieces = random.between(1, 3);
+  if (random.chance(0.3)) problem.tuning.panel_segment = random.between(24, 96);
+  problem.tuning.sum_segment = random.between(1, tiling.nb);
+  problem.tuning.snapshots = random.chance(0.2) ? 16 : random.between(0, 3);
   task_time =
       message_time * std::array{0.1, 1.0, 5.0}.at(static_cast<std::size_t>(random.between(0, 2)));
   uses_wire = ranks <= 16 && random.chance(0.2);
@@ -116,16 +116,17 @@ Scenario::Scenario(Random& random, Index most_ranks) {
   if (random.chance(0.2)) {
     array_grid = {static_cast<int>(random.between(1, tiling.process_rows)),
                   static_cast<int>(random.between(1, tiling.group_width))};
-    problem.ranks_for_arrays = ranks - problem.checksums;
+    problem.protection.ranks_for_arrays = ranks - problem.checksums();
   }
 
+  stops_at_commits = random.chance(0.5);
   is_mixed = random.chance(0.1);
   stores_a = random.chance(0.2);
   if (random.chance(0.3)) {
-    problem.has_fixed_panels = true;
+    problem.kind = ProblemKind::product;
     problem.further_columns = random.between(1, std::max(12 * tiling.nb, tiling.group_width));
     problem.further_nb = random.between(1, 3);
-    problem.further_segments = random.between(1, 3);
+    problem.tuning.further_segments = random.between(1, 3);
     product_rows = random.between(1, 12);
     transposes_a = random.chance(0.3);
     transposes_b = random.chance(0.3);
@@ -158,7 +159,7 @@ Scenario::Scenario(Random& random, Index most_ranks) {
     uses_wire = uses_wire || sickness.damages();
     return;
   }
-  for (Index i = random.between(1, problem.checksums + 4); i > 0; --i) {
+  for (Index i = random.between(1, problem.checksums() + 4); i > 0; --i) {
     if (random.chance(0.25)) {
       faults.push_back(draw_fault(random, *this));
     } else {
@@ -205,16 +206,17 @@ std::string Scenario::describe() const {
   const Tiling& tiling = problem.tiling;
   std::ostringstream text;
   text << ranks << " ranks, " << ranks_per_host << " a host, grid " << tiling.process_rows << 'x'
-       << tiling.group_width << ", " << problem.checksums << " checksums, n " << tiling.n << ", nb "
-       << tiling.nb << ", chunk " << problem.chunk << ", concurrent_updates "
-       << problem.concurrent_updates << ", lookahead " << problem.lookahead << ", snapshots "
-       << problem.snapshots << ", fan-out " << fan_out
-       << (problem.recovery == Recovery::stop ? ", stop" : ", hot") << ", "
+       << tiling.group_width << ", " << problem.checksums() << " checksums, n " << tiling.n
+       << ", nb " << tiling.nb << ", chunk " << problem.tuning.chunk << ", concurrent_updates "
+       << problem.tuning.concurrent_updates << ", lookahead " << problem.tuning.lookahead
+       << ", snapshots " << problem.tuning.snapshots << ", fan-out " << fan_out
+       << (problem.protection.recovery == Recovery::stop ? ", stop" : ", hot") << ", "
        << (array_grid ? "arrays, " : "") << (stores_a ? "stored, " : "")
-       << (is_mixed ? "mixed, " : "") << (problem.verifies ? "verified, " : "")
-       << (problem.has_fixed_panels ? "product of " + std::to_string(product_rows) + " x " +
-                                          std::to_string(problem.further_columns) + ", "
-                                    : "")
+       << (stops_at_commits ? "stops at commits, " : "") << (is_mixed ? "mixed, " : "")
+       << (problem.protection.verifies ? "verified, " : "")
+       << (problem.has_fixed_panels() ? "product of " + std::to_string(product_rows) + " x " +
+                                            std::to_string(problem.further_columns) + ", "
+                                      : "")
        << disruptions.size() << " disruptions, " << faults.size() << " injected";
   for (const Fault& fault : faults) {
     if (fault.kind == Fault::Kind::flip)

@@ -57,7 +57,7 @@ struct Scenario {
   /// Whether no failure may cost a rank.
   bool is_harmless() const;
   bool flips(Rank rank) const;
-  Index parities() const { return problem.checksums * problem.tiling.process_rows; }
+  Index parities() const { return problem.checksums() * problem.tiling.process_rows; }
   Index host_of(Rank rank) const { return rank.value / ranks_per_host; }
   std::string describe() const;
 
@@ -75,6 +75,8 @@ struct Scenario {
   bool transposes_a = false;
   bool transposes_b = false;
   bool adds = false;
+  /// After each commit a rank encodes the job's state, forgets all that it can, and decodes it.
+  bool stops_at_commits = false;
   Index right_hand_sides = 1;
   bool refines = false;
   bool is_mixed = false;  ///< The factors are in single precision.

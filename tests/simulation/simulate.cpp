@@ -11,7 +11,7 @@ using namespace hotlu;
 
 namespace {
 
-constexpr std::size_t kAllBranches = 29;
+constexpr std::size_t kAllBranches = 30;
 constexpr Index kSeedsForAllBranches = 2000;
 
 const char* name_of(std::optional<Status> verdict) {

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "ft/injection/injector.hpp"
 #include "tests/simulation/computation.hpp"
 #include "tests/simulation/job.hpp"
 
@@ -12,12 +13,18 @@ using namespace ft;
 SimulatedRank::SimulatedRank(Job& job, Rank rank)
     : job_(job),
       rank_(rank),
-      tasks_(job.scenario.problem.has_fixed_panels),
+      tasks_(job.scenario.problem.has_fixed_panels()),
       protocol_(rank, job.scenario.ranks, {Scenario::kHeartbeatTimeout, Scenario::kStuckTimeout},
-                job.scenario.faults, *this, job.scenario.fan_out),
+                *this, make_hooks(), job.scenario.fan_out),
       courier_(rank, protocol_.tick_length(), *this, *this),
       program_([this] { run_program(); }) {
   after(0, [] {});
+}
+
+std::unique_ptr<Hooks> SimulatedRank::make_hooks() {
+  if (job_.scenario.faults.empty()) return nullptr;
+  return std::make_unique<Injector>(job_.scenario.faults, rank_, now(),
+                                    [this](int) { is_struck_ = true; });
 }
 
 void SimulatedRank::after(double delay, Clock::Action action) {
@@ -96,7 +103,10 @@ void SimulatedRank::run_program() {
     job_.checker.record(rank_, call, outcome);
   };
   record(0, [this] { compute(job_, *this, rank_); });
-  record(1, [this] {
+  // A real job makes its report in such a call. It cannot end without each member's vote, whereas
+  // the next call may end, by another rank's error, before this rank has begun it.
+  record(1, [this] { commit_action([](Attempt&) {}); });
+  record(2, [this] {
     commit_action([this](Attempt&) {
       if (rank_.value % 5 == 1) throw Error(Status::refused, "rank " + std::to_string(rank_.value));
     });

@@ -10,8 +10,8 @@ namespace hotlu::simulation {
 
 class Job;
 
-/// The production RankProtocol, under a program that runs the scenario's computation, makes a
-/// call that fails on some ranks, and closes.
+/// The production RankProtocol, under a program that runs the scenario's computation, makes one
+/// call that succeeds and one that fails on some ranks, and closes.
 class SimulatedRank final : private ft::Session,
                             private ft::Environment,
                             private ft::Courier::Network,
@@ -35,11 +35,12 @@ class SimulatedRank final : private ft::Session,
   ft::Courier& courier() { return courier_; }
   const codelets::LocalMatrix<double>& tiles(ft::Call factors) const {
     return static_cast<const codelets::LocalMatrix<double>&>(
-        protocol_.matrix(factors).slot_member()->tiles);
+        protocol_.matrix(factors).algorithm()->tiles());
   }
 
  private:
   void settle();
+  std::unique_ptr<ft::Hooks> make_hooks();
   void run_program();
   void start_task();
   void run_task();
@@ -58,7 +59,6 @@ class SimulatedRank final : private ft::Session,
   std::string host_of(Rank rank) const override;
   std::vector<runtime::Activity> activities() override;
   void announce(const Event& event) override;
-  void fail_self(ft::Fault::Kind /*kind*/) override { is_struck_ = true; }
 
   void transmit(Rank to, runtime::Packet packet) override;
   void receive(Rank from, const ft::Message& message) override;

@@ -54,9 +54,9 @@ TEST(Settings, ABadVariableIsNamed) {
 
 TEST(Settings, TheEnvironmentBeatsTheOptions) {
   setenv("HOTLU_LOOKAHEAD", "0", 1);
-  EXPECT_EQ(Settings({}, 1).problem({.lookahead = 3}, 100).lookahead, 0);
+  EXPECT_EQ(Settings({}, 1).problem({.lookahead = 3}, 100).tuning.lookahead, 0);
   unsetenv("HOTLU_LOOKAHEAD");
-  EXPECT_EQ(Settings({}, 1).problem({.lookahead = 3}, 100).lookahead, 3);
+  EXPECT_EQ(Settings({}, 1).problem({.lookahead = 3}, 100).tuning.lookahead, 3);
 }
 
 TEST(Settings, TilesShrinkWherePanelsWouldOutweighAQuarterOfTheShare) {
@@ -99,7 +99,7 @@ TEST(Settings, ARanksMemoryAllowsForTwoColumnsOfARestoreAndForTheRowSums) {
 TEST(Settings, ChunksAreEvenAndARestoreNeverPinsAllColumnsInOne) {
   const auto chunk = [](Index groups, int cols, int checksums) {
     const Options options{.grid = {1, cols}, .checksums = checksums, .nb = 256};
-    return Settings({}, 1).problem(options, groups * cols * 256).chunk;
+    return Settings({}, 1).problem(options, groups * cols * 256).tuning.chunk;
   };
   EXPECT_EQ(chunk(16, 2, 0), 16);
   EXPECT_EQ(chunk(17, 2, 0), 9);

@@ -48,7 +48,7 @@ Plan encoded(Problem problem, Index spares) {
 
 Plan encoded(const Tiling& tiling, Index checksums, Index spares,
              Recovery recovery = Recovery::hot) {
-  return encoded({.tiling = tiling, .checksums = checksums, .recovery = recovery}, spares);
+  return encoded(Problem{{tiling}, ProblemKind::factorization, {checksums, recovery}}, spares);
 }
 
 TEST(NextPlan, ReplacesWhatIsNotFactoredAndDecodesTheRest) {
@@ -174,8 +174,7 @@ TEST(NextPlan, SaysWhyProcessRowsCannotBeDecoded) {
 }
 
 TEST(NextPlan, DecodesAllOfAProductWithTheNextPanelsFirst) {
-  const Problem product{
-      .tiling = {9, 1, 1, 3}, .further_columns = 6, .has_fixed_panels = true, .checksums = 1};
+  const Problem product{{.tiling = {9, 1, 1, 3}, .further_columns = 6}, ProblemKind::product, {1}};
   const Plan plan = after(encoded(product, 1), {1}, {.held = Step(4), .floor = Step(3)});
   EXPECT_FALSE(matrix_of(plan).is_halted());
   EXPECT_TRUE(plan.losses.at(0).substitutes.empty());
@@ -264,7 +263,7 @@ TEST(GroupCode, AmplifiesLittleWhicheverSlotsAreLost) {
         MatrixPlan plan = matrix_of(whole);
         for (const Position lost : {a, b, c}) plan.column_map[Group(0)][lost].slot.reset();
         for (const Position lost : {a, b, c}) {
-          for (const auto [u, l, exact] : plan.code(Group(0)).coefficients(lost))
+          for (const auto [u, l, exact] : plan.code(Group(0)).weights_for(lost))
             worst = std::max(worst, std::abs(u));
         }
       }

@@ -51,7 +51,7 @@ class ModelledLu final : public LuTasks, private Tiles {
   }
 
   std::shared_ptr<const Panel> read_panel(Step k, const Buffers& /*segments*/) const override {
-    const auto panel = std::make_shared<Panel>(Panel{k, part(k)});
+    const auto panel = std::make_shared<PivotedPanel>(PivotedPanel{{k, part(k)}});
     panel->pivot_holders.reserve(static_cast<std::size_t>(tiling_.process_rows));
     const Row root = tiling_.row_of(k);
     for (const Row row : tiling_.rows()) {
@@ -102,7 +102,6 @@ class ModelledLu final : public LuTasks, private Tiles {
  private:
   void set_row(Row row) override { row_ = row; }
   void wipe() override {}
-  void drop_l_code(Group /*g*/) override {}
 
   RestoreColumn source(Group g, Step step, const runtime::Codelet& codelet) override {
     return {.group = g, .step = step, .codelet = &codelet, .handle = columns_[g]};
@@ -121,7 +120,7 @@ class ModelledLu final : public LuTasks, private Tiles {
                      std::optional<Buffer> /*sum*/) override {
     const Range<Index> cols = segment.of(tiling_.nb);
     const Index rows = tiling_.local_rows(row_);
-    return {matrix_of(rows + rows_of_l_code(source), cols.size()),
+    return {matrix_of(rows + rows_of_panel_code(source), cols.size()),
             submit(source, cost::axpy(rows, cols.size()))};
   }
 
@@ -147,7 +146,7 @@ class ModelledLu final : public LuTasks, private Tiles {
     return std::max(tiling_.rows_in_step(row_, k) - tiling_.rows_above(row_, first), Index{0});
   }
 
-  Index rows_of_l_code(const RestoreColumn& column) const {
+  Index rows_of_panel_code(const RestoreColumn& column) const {
     const Range<Step> steps = tiling_.steps_of(column.group);
     if (column.step <= steps.first) return 0;
     return tiling_.rows_above(row_, column.step < steps.last ? tiling_.end() : steps.last) -

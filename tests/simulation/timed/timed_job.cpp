@@ -1,6 +1,9 @@
 #include "tests/simulation/timed/timed_job.hpp"
 
+#include <csignal>
+
 #include "ft/api/settings.hpp"
+#include "ft/injection/injector.hpp"
 #include "ft/lu/lu.hpp"
 #include "hotlu/detail/assert.hpp"
 #include "kernels/blas_threads.hpp"
@@ -30,7 +33,7 @@ Index payload(const Body& body) {
   if (const auto* const in_slot = std::get_if<SlotMessage>(&body)) return in_slot->data.size;
   if (const auto* const panel = std::get_if<PanelMessage>(std::get_if<PanelLogMessage>(&body)))
     return panel->data.size;
-  const auto* const sum = std::get_if<PartialSum>(std::get_if<RestoreMessage>(&body));
+  const auto* const sum = std::get_if<PartialSum>(std::get_if<ChainMessage>(&body));
   return sum != nullptr ? sum->data.size : 0;
 }
 
@@ -75,7 +78,7 @@ struct World {
 
   // Heartbeats are short and so take no modelled time, but much real time. Only a hang needs them.
   double heartbeat_timeout() const {
-    const auto hangs = std::ranges::count(settings.session.faults, Fault::Kind::hang, &Fault::kind);
+    const auto hangs = std::ranges::count(settings.faults, Fault::Kind::hang, &Fault::kind);
     return hangs > 0 ? settings.session.timeouts.heartbeat : kNoHeartbeats;
   }
 
@@ -95,7 +98,7 @@ struct World {
   double busy_until = 0;
 };
 
-/// The production RankProtocol, under a program that does what LinearSystem::factor_once does.
+/// The production RankProtocol, under a program that does what encode_matrix does.
 class TimedRank final : private Environment {
  public:
   TimedRank(World& world, Rank self)
@@ -105,8 +108,8 @@ class TimedRank final : private Environment {
           world_.work_until(now() + static_cast<double>(cost) / (1e9 * world_.cluster.gflops),
                             {Occurrence::Kind::task_end, self_, static_cast<Index>(worker)});
         }),
-        protocol_(self, world.ranks, {world.heartbeat_timeout(), kNoHeartbeats},
-                  world.settings.session.faults, *this) {
+        protocol_(self, world.ranks, {world.heartbeat_timeout(), kNoHeartbeats}, *this,
+                  make_hooks()) {
     world_.queue.add(0, {Occurrence::Kind::timer, self_});
   }
 
@@ -148,11 +151,12 @@ class TimedRank final : private Environment {
     if (!protocol_.is_running() || asked_in_ == plan.epoch) return false;
     asked_in_ = plan.epoch;
     if (matrix != nullptr) {
-      protocol_.mark_loaded();
+      protocol_.calls().mark_loaded();
     } else {
-      hold_ =
-          protocol_.open(world_.problem, std::make_shared<LuAlgorithm>(make_modelled_lu(
-                                             world_.matrix, world_.settings.priorities, workers_)));
+      protocol_.calls().open(world_.problem, [&] {
+        return std::make_shared<LuAlgorithm>(
+            make_modelled_lu(world_.matrix, world_.settings.priorities, workers_));
+      });
     }
     return true;
   }
@@ -164,9 +168,13 @@ class TimedRank final : private Environment {
   void kill_if_local(Rank rank) override { world_.kill(rank); }
   std::string host_of(Rank /*rank*/) const override { return {}; }
   void announce(const Event& /*event*/) override {}
-  void fail_self(Fault::Kind kind) override {
-    is_gone_ = true;
-    if (kind == Fault::Kind::kill) world_.kill(self_);
+
+  std::unique_ptr<Hooks> make_hooks() {
+    if (world_.settings.faults.empty()) return nullptr;
+    return std::make_unique<Injector>(world_.settings.faults, self_, now(), [this](int signal) {
+      is_gone_ = true;
+      if (signal == SIGKILL) world_.kill(self_);
+    });
   }
 
   World& world_;
@@ -174,7 +182,6 @@ class TimedRank final : private Environment {
   bool is_gone_ = false;
   double next_timer_ = HUGE_VAL;
   std::optional<Epoch> asked_in_;
-  std::shared_ptr<const Call> hold_;
   TimedWorkers workers_;
   RankProtocol protocol_;
 };
@@ -184,7 +191,7 @@ class TimedRank final : private Environment {
 Timing time_job(const TimedJob& job) {
   const Grid grid = job.options.grid;
   const Index size = grid.rows * (Index{grid.cols} + job.options.checksums) + job.spares;
-  check_options(job.options, size, job.n);
+  Settings({}, size).check(job.options, job.n);
   const kernels::SerialBlas serial;
   World world(job, size);
   std::deque<TimedRank> ranks;
@@ -206,7 +213,7 @@ Timing time_job(const TimedJob& job) {
       throw Error(Status::unrecoverable, "more was lost than the checksums cover");
     if (stage == Stage::encoding) timing.encode_seconds = world.queue.now();
     is_factored = matrix.is_done();
-    if (is_factored) timing.failures = protocol.failures();
+    if (is_factored) timing.failures = protocol.events().failures();
   }
   timing.seconds = world.queue.now();
   const Index most = std::ranges::max(world.links, {}, &World::Link::messages_sent).messages_sent;

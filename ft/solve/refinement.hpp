@@ -2,42 +2,29 @@
 // LAPACK's gerfs. Each rank decides for its own columns; solves and residuals are collective.
 #pragma once
 
-#include "ft/lu/factorization.hpp"
+#include "ft/solve/factorization.hpp"
 
 namespace hotlu::ft {
 
 using kernels::kEpsilon;
 
-/// What the residual R = B - A X says of X. Each figure is that of the worst column.
-struct Errors {
-  double backward = 0;         ///< The largest |r| / (|A| |x| + |b|), entry by entry.
-  double scaled_residual = 0;  ///< HPL's.
-  /// The backward error that the rounding of X and of R alone may leave.
-  double rounding = 0;
-  /// |inv(A)| times this bounds the error of x over its largest entry. It may be left empty.
-  std::vector<Extended> uncertainty;
-
-  /// Takes in those of further columns.
-  void merge(const Errors& other);
-};
-
 /// Some right-hand sides and their solution, within one attempt. All functions are collective.
 template <class T>
 class Refinement {
  public:
-  /// Solves for X, unrefined. `b` has this rank's columns, and must outlive this.
-  Refinement(Attempt& attempt, MatrixSource<T>& a, const Scaling& scaling,
-             Factorization<T>& factors, const Partition& owners, kernels::Input<T> b,
+  /// Solves for X, unrefined. `b` has this rank's columns, and must outlive the Refinement.
+  Refinement(Attempt& attempt, Original<T>& a, const Factors& factors,
+             const Factorization<T>& method, const Partition& owners, kernels::Input<T> b,
              bool wants_uncertainty);
 
-  /// This rank's columns.
+  /// This rank's columns of X.
   kernels::View<const T> x() const { return x_.view.top(b_.rows); }
 
-  /// The backward error holds only with `each` magnitude, and the uncertainty not with `none`.
+  /// The backward error needs Magnitudes::each. The uncertainty needs `each` or `bound`.
   Errors measure(Magnitudes magnitudes);
-  /// Takes at least `least` steps, and adds those of the slowest column to `steps`.
+  /// Takes at least `least` steps, and adds the slowest column's number of steps to `steps`.
   Errors refine(int least, int& steps);
-  /// The share of X that a step of refinement would change, in the worst column.
+  /// The relative change in X that a step of refinement would make, in the worst column.
   double first_change();
 
  private:
@@ -58,7 +45,7 @@ class Refinement {
   Extended scaled_norm(const T* x) const;
 
   Attempt& attempt_;
-  MatrixSource<T>& a_;
+  Original<T>& a_;
   const Scaling& scaling_;
   typename Factorization<T>::Solve solve_;
   bool are_factors_single_;

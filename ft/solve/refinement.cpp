@@ -2,7 +2,7 @@
 // the rounding error of a large entry would be corrected anew at every step, and each correction
 // leaves a little of itself in the small entries. So the second stage corrects only for the
 // entries of the residual that exceed their own rounding, which settles the rest from the top down.
-#include "ft/lu/refinement.hpp"
+#include "ft/solve/refinement.hpp"
 
 #include <limits>
 #include <numeric>
@@ -46,13 +46,13 @@ template <class T>
 struct Refinement<T>::Progress {
   int steps = 0;
   bool is_in_first_stage = true;
-  double change = 1;                 ///< The last correction, over x.
-  double contraction = kEpsilon<T>;  ///< The share of a correction that is wrong.
+  double change = 1;                 ///< The size of the last correction, divided by that of x.
+  double contraction = kEpsilon<T>;  ///< The fraction of a correction that is wrong.
   Extended least_excess = std::numeric_limits<Extended>::infinity();
   int setbacks = 0;
 };
 
-/// One column of B - A X, which takes the place of that of A X.
+/// One column of B - A X, which overwrites the column of A X.
 template <class T>
 template <class Sum>
 class Refinement<T>::Residual {
@@ -67,7 +67,7 @@ class Refinement<T>::Residual {
     for (Index row = 0; row < n_; ++row) r_[row] = Sum(b[row]) - r_[row];
   }
 
-  /// Says whether the column takes another step, and if so leaves what is to be solved for.
+  /// Says whether the column takes another step. If so, leaves that step's right-hand side in `r_`.
   bool goes_on(Progress& progress, bool must) const {
     if (!std::all_of(r_, r_ + n_, [](Sum entry) { return std::isfinite(abs1(entry)); }))
       return false;
@@ -100,7 +100,7 @@ class Refinement<T>::Residual {
         larger(errors.scaled_residual,
                static_cast<double>(norm_r / (scale * kEpsilon<T> * static_cast<Extended>(n_))));
     Extended* const uncertainty = errors.uncertainty.data();
-    // Divisions are slow, so only a new maximum takes one. A NaN counts as one.
+    // Divisions are slow, so one is done only for a new maximum. A NaN counts as a new maximum.
     for (Index row = 0; row < n_; ++row) {
       const Extended error = abs1(r_[row]);
       const Extended of_row = size(row);
@@ -114,10 +114,10 @@ class Refinement<T>::Residual {
   }
 
  private:
-  /// As a share of `size`.
+  /// The rounding error in an entry of the residual, as a fraction of its `size`.
   static constexpr double kRounding = (std::is_same_v<Sum, T> ? 32 : 4) * kEpsilon<T>;
 
-  /// Of |A| |x| + |b|. An entry of x that underflows is as good as one of the least normal size.
+  /// An entry of |A| |x| + |b|. An entry of x that underflows counts as the least normal number.
   Extended size(Index row) const {
     return Extended{magnitudes_[row]} * factor_ + abs1(kernels::Wide<T>(b_[row])) +
            at(scaling_.row_sums, row) * std::numeric_limits<kernels::Real<T>>::min();
@@ -133,15 +133,15 @@ class Refinement<T>::Residual {
 };
 
 template <class T>
-Refinement<T>::Refinement(Attempt& attempt, MatrixSource<T>& a, const Scaling& scaling,
-                          Factorization<T>& factors, const Partition& owners, kernels::Input<T> b,
-                          bool wants_uncertainty)
+Refinement<T>::Refinement(Attempt& attempt, Original<T>& a, const Factors& factors,
+                          const Factorization<T>& method, const Partition& owners,
+                          kernels::Input<T> b, bool wants_uncertainty)
     : attempt_(attempt),
       a_(a),
-      scaling_(scaling),
-      solve_(factors.solver(attempt)),
-      are_factors_single_(factors.is_single()),
-      padded_(factors.problem().tiling.padded()),
+      scaling_(factors.scaling),
+      solve_(method.solver(attempt, factors)),
+      are_factors_single_(factors.is_lowered || kernels::is_single<T>),
+      padded_(factors.padded()),
       owners_(owners),
       b_(b),
       wants_uncertainty_(wants_uncertainty),
@@ -181,7 +181,7 @@ Packed<T> Refinement<T>::solve_scaled(const Partition& owners, kernels::View<con
   return y;
 }
 
-/// A times these of this rank's columns of X.
+/// A times the given columns of this rank's part of X.
 template <class T>
 AnyProduct<T> Refinement<T>::multiply(const Partition& owners, const std::vector<Index>& columns,
                                       Magnitudes magnitudes) const {
@@ -193,8 +193,8 @@ AnyProduct<T> Refinement<T>::multiply(const Partition& owners, const std::vector
   return a_.times(attempt_, scaling_.is_moderate, owners, some.view, magnitudes);
 }
 
-/// Turns the product into the residual, and adds the errors of each column that is_done(i,
-/// residual).
+/// Turns the product into the residual, and adds the errors of each column i for which
+/// is_done(i, residual) holds.
 template <class T>
 template <class Sum, class IsDone>
 void Refinement<T>::assess(const Product<Sum>& product, const std::vector<Index>& columns,
@@ -296,7 +296,7 @@ void Refinement<T>::correct(Progress& progress, const T* correction, T* x) const
   const double change = size == 0 ? 0 : static_cast<double>(size / scaled_norm(x));
   const bool is_first = progress.steps++ == 0;
   if (is_first && std::isfinite(change)) progress.contraction = std::max(change, kEpsilon<T>);
-  // Of a matrix that is singular to working precision, the corrections do not shrink.
+  // If the matrix is singular to working precision, the corrections do not shrink.
   if (!std::isfinite(change) ||
       (!is_first && progress.is_in_first_stage && change >= progress.change)) {
     progress.is_in_first_stage = false;
@@ -314,9 +314,9 @@ void Refinement<T>::correct(Progress& progress, const T* correction, T* x) const
     progress.change = change;
     return;
   }
-  // An entry that has no settled digit, and is no larger than the error of this correction, becomes
-  // zero. If that is its true value, as where b is sparse, its rows would otherwise keep a backward
-  // error near 1 however small it got. If not, the residual brings it back.
+  // An entry of x that has no settled digit, and is no larger than the error of this correction, is
+  // set to zero. If the true value is zero, as where b is sparse, the entry's rows would otherwise
+  // keep a backward error near 1 however small the entry got. If not, the next step restores it.
   const Extended noise = size * std::min(1000 * progress.contraction, 0x1p-6);
   for (Index row = 0; row < b_.rows; ++row) {
     const Extended entry = abs1(x[row]);

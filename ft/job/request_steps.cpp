@@ -1,0 +1,308 @@
+#include "ft/job/request_steps.hpp"
+
+#include "ft/lu/factorization.hpp"
+#include "ft/solve/linear_system.hpp"
+
+namespace hotlu::ft {
+namespace {
+
+using namespace requests;
+using RequestStage = RequestProgress::Stage;
+
+void require(bool holds, const std::string& message) {
+  if (!holds) throw Error(Status::bad_input, message);
+}
+
+template <class T>
+Form<T> form_of(const Term& term) {
+  Form<T> form{static_cast<kernels::Real<T>>(term.factor.real()),
+               term.transform == Transform::transpose || term.transform == Transform::adjoint,
+               term.transform == Transform::adjoint || term.transform == Transform::conjugate};
+  if constexpr (!kernels::is_real<T>) form.factor = T(term.factor);
+  return form;
+}
+
+/// One step of the request in hand. Each `step` returns whether its request is done.
+template <class T>
+class Stepper {
+ public:
+  Stepper(JobState& state, Member& member)
+      : state_(state),
+        progress_(state.progress),
+        member_(member),
+        session_(member.session),
+        tuner_(member.tuner),
+        held_(member.holdings<T>()) {}
+
+  bool step(const Factor& request) {
+    if (progress_.stage == RequestStage::checked) {
+      note_layout(problem_of(request.result));
+      state_.latest.ranks_with_arrays = original(request.result).source.ranks_with_arrays();
+      return factor(request.result);
+    }
+    forget(state_, member_, request.result);
+    check([&](Attempt&) {
+      const MatrixSource<T> a = open(request.a, request.options);
+      require(a.rows() == a.cols() && a.rows() > 0,
+              "A must be square and not empty, but is " + shape_of(a));
+      tuner_.check(request.options, a.rows());
+    });
+    FactoredMatrix made{Method::lu, request.options, request.a};
+    if (!held_.inputs.contains(request.a))
+      made.original = std::get<StoredMatrix>(state_.objects.at(request.a).value);
+    made.factors = {.order = open(request.a, request.options).rows(),
+                    .estimates_condition = request.options.estimate_condition,
+                    .is_lowered = request.options.mixed_precision && !kernels::is_single<T>};
+    state_.objects[request.result] = {kScalarType<T>, std::move(made)};
+    return false;
+  }
+
+  bool step(const Solve& request) {
+    if (progress_.stage != RequestStage::gathered)
+      return gather_columns(request.factors, request.b);
+    const Generated<T> b = columns(request.b);
+    if (b.cols == 0) return true;
+    if (factored(request.factors).factors.stage != Factors::Stage::ready) {
+      factor(request.factors);  // The first factors were not good enough for this B.
+      return false;
+    }
+    Dense<T>& x = held_.columns[request.result];
+    std::tie(x.rows, x.cols) = std::tie(b.rows, b.cols);
+    return system(request.factors)
+        .solve(b, request.options, progress_.solving, state_.outcome.accuracy, x.values,
+               member_.seconds);
+  }
+
+  bool step(const Apply& request) {
+    if (progress_.stage != RequestStage::gathered)
+      return gather_columns(request.factors, request.x);
+    held_.columns[request.result] = system(request.factors).multiply(columns(request.x));
+    return true;
+  }
+
+  bool step(const Sum& request) {
+    if (progress_.stage == RequestStage::unchecked)
+      return check_terms(request.terms, request.options);
+    std::vector<FormedSource<T>>& terms = operands(request.terms, request.options);
+    const FormedSource<T>& a = terms.front();
+    require(shape_of(a) == shape_of(terms.back()),
+            "a matrix of " + shape_of(a) + " cannot be added to one of " + shape_of(terms.back()));
+    const Problem problem = tuner_.storage(request.options, a.rows(), a.cols(), request.options.nb);
+    note_layout(problem);
+    const Tiling rows = tuner_.rows(request.options, a.rows());
+    const Stopwatch timed(member_.seconds.all);
+    const StoredMatrix sum = store<T>(
+        session_, rows, problem,
+        [&] { return std::make_shared<Storage<T>>(session_, rows, problem, tuner_.priorities); },
+        [&](Attempt& attempt, Destination<T> to) {
+          for (FormedSource<T>& term : terms) {
+            term.load(attempt, to);
+            to.adds = true;
+          }
+        });
+    state_.objects[request.result] = {kScalarType<T>, sum};
+    return true;
+  }
+
+  bool step(const Multiply& request) {
+    const Options& options = request.options;
+    if (progress_.stage == RequestStage::unchecked) return check_terms(request.terms, options);
+    std::vector<FormedSource<T>>& terms = operands(request.terms, options);
+    ProductOperands<T> all{terms[0], terms[1], terms.size() > 2 ? &terms[2] : nullptr};
+    const ProductShape shape{all.a.rows(), all.a.cols(), all.b.cols()};
+    require(all.b.rows() == shape.k, "a matrix of " + shape_of(all.a) +
+                                         " cannot be multiplied with one of " + shape_of(all.b));
+    if (all.c != nullptr) {
+      require(all.c->rows() == shape.m && all.c->cols() == shape.n,
+              "a matrix of " + shape_of(*all.c) + " cannot be added to the product of " +
+                  shape_of(all.a) + " and " + shape_of(all.b));
+      if (all.c->form.factor == T(0)) all.c = nullptr;  // As in the BLAS, C is then not read.
+    }
+    const Problem work = with_arrays(tuner_.product(options, shape, session_.workers()),
+                                     state_.latest.ranks_with_arrays);
+    note_layout(work);
+    MatrixProduct<T> product{session_,
+                             all,
+                             tuner_.rows(options, shape.m),
+                             work,
+                             tuner_.storage(options, shape.m, shape.n, work.further_nb),
+                             tuner_.priorities,
+                             held_.result_storage};
+    const std::optional<double> residual = product.advance(progress_.multiplying, member_.seconds);
+    if (!residual) return false;
+
+    state_.outcome.accuracy.residual = residual;
+    state_.objects[request.result] = {kScalarType<T>, progress_.multiplying.result};
+    if (*residual < SolveOptions().threshold) return true;
+    throw Error(Status::inaccurate, std::isfinite(*residual)
+                                        ? "the product fails its check against the operands"
+                                        : "the product overflows");
+  }
+
+ private:
+  /// A request's first commit, which also frees the stored matrices that all callers have dropped.
+  void check(const std::function<void(Attempt&)>& work) {
+    const std::vector<char> are_dropped = session_.commit([&](Attempt& attempt) {
+      work(attempt);
+      std::vector<char> flags;
+      for (const auto& [name, object] : state_.objects) {
+        if (std::holds_alternative<StoredMatrix>(object.value))
+          flags.push_back(member_.dropped.contains(name) ? 1 : 0);
+      }
+      if (!flags.empty()) reduce(attempt, flags, [](char a, char b) { return std::min(a, b); });
+      return flags;
+    });
+    auto flag = are_dropped.begin();
+    std::erase_if(state_.objects, [&](const auto& entry) {
+      return std::holds_alternative<StoredMatrix>(entry.second.value) && *flag++ != 0 &&
+             member_.dropped.erase(entry.first) > 0;
+    });
+    progress_.stage = RequestStage::checked;
+  }
+
+  bool check_terms(const std::vector<Term>& terms, const Options& options) {
+    check([&](Attempt& attempt) {
+      for (const FormedSource<T>& a : operands(terms, options)) {
+        a.source.require_same(attempt);
+        require(a.rows() > 0 && a.cols() > 0,
+                "a matrix must not be empty, but one is " + shape_of(a));
+        require(std::isfinite(kernels::abs1(a.form.factor)), "an operand's factor is not finite");
+        tuner_.check(options, std::max(a.rows(), a.cols()));
+      }
+    });
+    Index& arrays = state_.latest.ranks_with_arrays = 0;
+    for (const FormedSource<T>& a : held_.operands)
+      arrays = std::max(arrays, a.source.ranks_with_arrays());
+    return false;
+  }
+
+  /// Checks columns against the order of some factors, and then makes them readable on every
+  /// member.
+  bool gather_columns(const Name& factors, const Name& name) {
+    const Index order = factored(factors).factors.order;
+    if (progress_.stage == RequestStage::unchecked) {
+      check([&](Attempt& attempt) { open(name, {.checksums = 0}).require_same(attempt, order); });
+      return false;
+    }
+    MatrixSource<T> source = open(name, {.checksums = 0});
+    if (source.generated() == nullptr)
+      held_.columns[name] =
+          session_.commit([&](Attempt& attempt) { return gather(attempt, source); });
+    progress_.stage = RequestStage::gathered;
+    return false;
+  }
+
+  Generated<T> columns(const Name& name) { return *open(name, {}).generated(); }
+
+  /// Throws on this rank alone if there is no such matrix, so the first call belongs in a commit.
+  MatrixSource<T> open(const Name& name, const Options& options) {
+    const Index parities = Index{options.checksums} * options.grid.rows;
+    if (const auto whole = held_.columns.find(name); whole != held_.columns.end())
+      return {whole->second.blocks(), member_.ranks, parities};
+    if (const auto input = held_.inputs.find(name); input != held_.inputs.end())
+      return {input->second, member_.ranks, parities};
+    return MatrixSource<T>(stored_matrix<T>(state_, name));
+  }
+
+  std::vector<FormedSource<T>>& operands(const std::vector<Term>& terms, const Options& options) {
+    while (held_.operands.size() < terms.size()) {
+      const Term& term = terms[held_.operands.size()];
+      held_.operands.push_back({open(term.matrix, options), form_of<T>(term)});
+    }
+    return held_.operands;
+  }
+
+  FactoredMatrix& factored(const Name& name) {
+    const auto found = state_.objects.find(name);
+    require(found != state_.objects.end() &&
+                std::holds_alternative<FactoredMatrix>(found->second.value),
+            "no matrix has been factored");
+    require(found->second.scalar == kScalarType<T>,
+            "A and B must both be real or both complex, and have the same precision");
+    return std::get<FactoredMatrix>(found->second.value);
+  }
+
+  Original<T>& original(const Name& name) {
+    const FactoredMatrix& a = factored(name);
+    if (!held_.originals.contains(name)) {
+      const auto* const stored = std::get_if<StoredMatrix>(&a.original);
+      held_.originals.try_emplace(name, stored != nullptr
+                                            ? MatrixSource<T>(contents<T>(*stored))
+                                            : open(std::get<Name>(a.original), a.options));
+    }
+    Original<T>& found = held_.originals.at(name);
+    found.source.loaded_into = a.factors.matrix;
+    return found;
+  }
+
+  Problem problem_of(const Name& name) {
+    const FactoredMatrix& a = factored(name);
+    return with_arrays(tuner_.problem(a.options, a.factors.order, session_.workers(),
+                                      a.factors.is_lowered || kernels::is_single<T>),
+                       original(name).source.ranks_with_arrays());
+  }
+
+  /// The one place that knows which methods of factoring there are.
+  LinearSystem<T> system(const Name& name) {
+    Factors& factors = factored(name).factors;
+    return {session_, original(name), factors,
+            make_lu<T>(session_, tuner_.priorities, factors.is_lowered), problem_of(name)};
+  }
+
+  /// Returns whether the factors are ready.
+  bool factor(const Name& name) {
+    system(name).factor(member_.factor_seconds[name]);
+    return factored(name).factors.stage == Factors::Stage::ready;
+  }
+
+  /// Tells the problem how many ranks the caller's arrays can do without.
+  Problem with_arrays(Problem problem, Index ranks_with_arrays) const {
+    if (ranks_with_arrays == 0) return problem;
+    const Index covered = (member_.ranks - ranks_with_arrays) / problem.tiling.process_rows;
+    problem.protection.ranks_for_arrays = member_.ranks - std::min(problem.checksums(), covered);
+    return problem;
+  }
+
+  void note_layout(const Problem& problem) {
+    state_.latest = {problem.tiling.nb, problem.tuning.lookahead, problem.tiling.process_rows,
+                     state_.latest.ranks_with_arrays};
+  }
+
+  JobState& state_;
+  RequestProgress& progress_;
+  Member& member_;
+  Session& session_;
+  const Tuner& tuner_;
+  Holdings<T>& held_;
+};
+
+}  // namespace
+
+template <class T>
+bool step_request(JobState& state, Member& member) {
+  Stepper<T> stepper(state, member);
+  return std::visit([&](const auto& kind) { return stepper.step(kind); }, state.requests.front());
+}
+
+void forget(JobState& state, Member& member, const Name& name) {
+  state.objects.erase(name);
+  member.factor_seconds.erase(name);
+#define FORGET_ORIGINAL(T) member.holdings<T>().originals.erase(name);
+  HOTLU_FOR_EACH_SCALAR(FORGET_ORIGINAL)
+}
+
+template <class T>
+InJob<T> stored_matrix(const JobState& state, const Name& name) {
+  const auto found = state.objects.find(name);
+  require(found != state.objects.end() && found->second.scalar == kScalarType<T> &&
+              std::holds_alternative<StoredMatrix>(found->second.value),
+          "the protected matrix is none of this Solver's");
+  return contents<T>(std::get<StoredMatrix>(found->second.value));
+}
+
+#define INSTANTIATE(T)                               \
+  template bool step_request<T>(JobState&, Member&); \
+  template InJob<T> stored_matrix(const JobState&, const Name&);
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
+
+}  // namespace hotlu::ft

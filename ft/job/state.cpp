@@ -1,0 +1,112 @@
+// The encoding of a state is a Header, and then all fields in the order of the lists below.
+#include "ft/job/state.hpp"
+
+#include <cstring>
+
+#include "ft/session/archive.hpp"
+#include "runtime/digest.hpp"
+
+namespace hotlu::ft {
+namespace {
+
+/// Any change to the lists below, or to an enum in them, needs a new version.
+constexpr Index kVersion = 1;
+
+struct Header {
+  std::array<char, 8> magic{'h', 'o', 't', 'l', 'u', 'j', 'o', 'b'};
+  Index version = kVersion;
+  runtime::Digest digest = 0;  ///< Of the fields.
+};
+
+[[noreturn]] void refuse(const std::string& cause) {
+  throw Error(Status::bad_input, "the job's state " + cause);
+}
+
+}  // namespace
+
+// A struct that gains or loses a field no longer compiles here.
+#define FIELDS(Type, ...)           \
+  template <>                       \
+  struct Fields<Type> {             \
+    static auto of(Type& whole) {   \
+      auto& [__VA_ARGS__] = whole;  \
+      return std::tie(__VA_ARGS__); \
+    }                               \
+  };
+
+FIELDS(Options, grid, checksums, nb, lookahead, recovery, estimate_condition, mixed_precision,
+       verify)
+FIELDS(SolveOptions, refine, threshold)
+FIELDS(requests::Factor, a, options, result)
+FIELDS(requests::Solve, factors, b, options, result)
+FIELDS(requests::Apply, factors, x, result)
+FIELDS(requests::Term, matrix, transform, factor)
+FIELDS(requests::Sum, terms, options, result)
+FIELDS(requests::Multiply, terms, options, result)
+FIELDS(Tiling, n, nb, process_rows, group_width)
+FIELDS(StoredMatrix, id, rows, cols)
+FIELDS(Scaling, rows, columns, is_identity, is_moderate, row_sums, norm_one, norm_inf,
+       scaled_norm_one, scaled_largest)
+FIELDS(FactorFigures, nb, fell_back, factorizations, pivot_growth, rcond)
+FIELDS(Factors, order, estimates_condition, is_lowered, stage, matrix, scaling, swaps,
+       has_replacement, scaled_rcond, figures)
+FIELDS(FactoredMatrix, method, options, original, factors)
+FIELDS(Object, scalar, value)
+FIELDS(Errors, backward, scaled_residual, rounding, uncertainty)
+FIELDS(Solving, batches_done, errors)
+FIELDS(ColumnScale, size, shift)
+FIELDS(Multiplying, stage, work, scales, result)
+FIELDS(RequestProgress, stage, solving, multiplying)
+FIELDS(Accuracy, residual, norm_a, refinements, backward_error, error_bound, nearly_singular,
+       warning)
+FIELDS(Outcome, status, message, result, factors, accuracy)
+FIELDS(LatestLayout, nb, lookahead, process_rows, ranks_with_arrays)
+FIELDS(JobState, objects, latest, scalar, requests, progress, outcome, call)
+
+std::vector<Call> JobState::matrices() const {
+  std::vector<Call> ids{progress.multiplying.needed()};
+  for (const auto& [name, object] : objects) {
+    const auto* const factored = std::get_if<FactoredMatrix>(&object.value);
+    if (factored != nullptr) ids.push_back(factored->factors.matrix);
+    const auto* const stored = factored != nullptr ? std::get_if<StoredMatrix>(&factored->original)
+                                                   : std::get_if<StoredMatrix>(&object.value);
+    if (stored != nullptr) ids.push_back(stored->id);
+  }
+  std::erase(ids, Call(-1));
+  return ids;
+}
+
+std::vector<std::byte> encode(const JobState& state) {
+  Archive<false> archive;
+  archive.bytes.resize(sizeof(Header));
+  archive(const_cast<JobState&>(state));  // Writing changes nothing.
+  const Header header{.digest = runtime::digest(std::span(archive.bytes).subspan(sizeof(Header)))};
+  std::memcpy(archive.bytes.data(), &header, sizeof(Header));
+  return std::move(archive.bytes);
+}
+
+JobState decode_state(std::span<const std::byte> bytes) {
+  Header header;
+  if (bytes.size() < sizeof(Header)) refuse("is cut short");
+  std::memcpy(&header, bytes.data(), sizeof(Header));
+  const std::span<const std::byte> fields = bytes.subspan(sizeof(Header));
+  if (header.magic != Header().magic) refuse("was not written by hotlu");
+  if (header.version != kVersion) {
+    refuse("has version " + std::to_string(header.version) + ", and this hotlu reads version " +
+           std::to_string(kVersion));
+  }
+  if (header.digest != runtime::digest(fields)) refuse("is damaged");
+
+  Archive<true> archive;
+  archive.bytes.assign(fields.begin(), fields.end());
+  JobState state;
+  try {
+    archive(state);
+  } catch (const std::out_of_range&) {
+    refuse("does not have the fields of its version");
+  }
+  if (!archive.has_read_all()) refuse("does not have the fields of its version");
+  return state;
+}
+
+}  // namespace hotlu::ft

@@ -1,0 +1,356 @@
+#include "ft/solve/linear_system.hpp"
+
+#include <random>
+
+#include "ft/matrix/dealt_columns.hpp"
+#include "ft/program/coded_matrix.hpp"
+#include "hotlu/detail/numbers.hpp"
+
+namespace hotlu::ft {
+namespace {
+
+using kernels::Op;
+
+/// Below this scaled rcond, the rounding of a replacement may be all that hides a zero pivot.
+constexpr double kDoubtfulRcond = 64 * kEpsilon<double>;
+/// If this fraction of each correction is wrong, refinement takes 26 steps to double precision.
+constexpr double kSlowestContraction = 0.25;
+
+double reciprocal(Extended condition) {
+  return condition > 0 ? static_cast<double>(1 / condition) : 0;
+}
+
+/// Reads this rank's portion of the columns that `owners` deals out, which start at `first_col`.
+template <class T>
+Packed<T> read_own_columns(const Attempt& attempt, const Generated<T>& matrix,
+                           const Partition& owners, Index first_col) {
+  const Range<Index> own = owners.of(attempt.self());
+  Packed<T> columns(matrix.rows, own.size());
+  fill_block(matrix, 0, first_col + own.first, columns.view);
+  return columns;
+}
+
+template <class T>
+bool is_finite(T value) {
+  return std::isfinite(std::real(value)) && std::isfinite(std::imag(value));
+}
+
+}  // namespace
+
+template <class T>
+struct LinearSystem<T>::Batch {
+  Packed<T> x;  ///< All columns of the batch.
+  std::optional<Errors> errors;
+  int refinements = 0;
+};
+
+template <class T>
+struct LinearSystem<T>::Weights {
+  const std::vector<Extended>& left;
+  const std::vector<Extended>& right;
+};
+
+/// Commits work that uses the tiles, and notes whether a column had been replaced or
+/// decoded by then.
+template <class T>
+template <class Work>
+auto LinearSystem<T>::commit_on_factors(Work work) {
+  auto committed = session_.commit([&](Attempt& attempt) {
+    return std::pair(work(attempt), attempt.plan().matrices.at(factors_.matrix).has_replacement);
+  });
+  factors_.has_replacement = committed.second;
+  return std::move(committed.first);
+}
+
+// A column's replacement by a checksum, or a lower precision, can turn a zero pivot into a tiny
+// one, or the reverse. So such rough factors must show that they can be trusted: in double
+// precision by their rcond, and in single, where any large matrix has an rcond near epsilon, by
+// a trial solve.
+template <class T>
+void LinearSystem<T>::factor(Seconds& seconds) {
+  using Stage = Factors::Stage;
+  switch (factors_.stage) {
+    case Stage::load: return load(seconds);
+    case Stage::factor: {
+      const Stopwatch timed(seconds.all);
+      factors_.swaps = commit_on_factors([&](Attempt& attempt) {
+        if (attempt.plan().matrices.at(factors_.matrix).has_tiles()) a_.source.protect(attempt);
+        return method_->share_swaps(attempt, factors_);
+      });
+      factors_.stage = Stage::inspect;
+      return;
+    }
+    case Stage::inspect: return inspect();
+    case Stage::probe: {
+      const Stopwatch timed(seconds.all);
+      if (!refinement_converges()) return start_over();
+      factors_.stage = stage_after_probe();
+      return;
+    }
+    case Stage::estimate:
+      estimate_condition();
+      if (!is_single() && factors_.is_rough() && !(*factors_.scaled_rcond >= kDoubtfulRcond))
+        return start_over();
+      factors_.stage = Stage::ready;
+      return;
+    case Stage::ready: return;
+  }
+}
+
+template <class T>
+void LinearSystem<T>::load(Seconds& seconds) {
+  const Stopwatch timed(seconds.all);
+  ++factors_.figures.factorizations;  // Counted first, so that a report includes a failed one.
+  factors_.figures.nb = problem_.tiling.nb;
+  Scaling scaling;
+  factors_.matrix = session_.commit([&](Attempt& attempt) {
+    return method_->load(attempt, problem_, a_, scaling, seconds.untimed);
+  });
+  factors_.scaling = std::move(scaling);
+  factors_.stage = Factors::Stage::factor;
+}
+
+template <class T>
+void LinearSystem<T>::inspect() {
+  const Inspection found =
+      commit_on_factors([&](Attempt& attempt) { return method_->inspect(attempt, factors_); });
+  factors_.figures.pivot_growth =
+      std::isnan(found.largest) ? HUGE_VAL : found.largest / scaling().scaled_largest;
+  factors_.figures.rcond = factors_.scaled_rcond = std::nullopt;
+  if (!found.zero_pivot) {
+    factors_.stage =
+        is_single() && factors_.is_rough() ? Factors::Stage::probe : stage_after_probe();
+    return;
+  }
+  if (factors_.is_rough()) return start_over();
+  const std::string pivot = "zero pivot in column " + std::to_string(*found.zero_pivot + 1);
+  const std::optional<std::string> growth = blame_growth();
+  throw Error(Status::singular,
+              growth ? pivot + *growth : "the matrix is singular to working precision: " + pivot);
+}
+
+template <class T>
+Factors::Stage LinearSystem<T>::stage_after_probe() const {
+  const bool needs_rcond = factors_.estimates_condition || (factors_.is_rough() && !is_single());
+  return needs_rcond ? Factors::Stage::estimate : Factors::Stage::ready;
+}
+
+template <class T>
+void LinearSystem<T>::start_over() {
+  if (std::exchange(factors_.is_lowered, false)) {
+    factors_.figures.fell_back = true;
+    factors_.figures.factorizations = 0;
+  }
+  factors_.stage = Factors::Stage::load;
+  factors_.matrix = Call(-1);
+}
+
+// The caller's B might hide that A is singular, so the probe uses a random right-hand side.
+template <class T>
+bool LinearSystem<T>::refinement_converges() {
+  return commit_on_factors([&](Attempt& attempt) {
+    const Partition owners = Partition::even(attempt.plan().members, 1);
+    const Packed<T> b(order(), owners.of(attempt.self()).size());
+    std::mt19937_64 random(1);
+    for (Index row = 0; row < b.view.rows * b.view.cols; ++row) {
+      const Extended entry = std::ldexp(static_cast<Extended>(random()), -64) - 0.5L;
+      b.view(row, 0) =
+          static_cast<kernels::Real<T>>(entry / scaling().rows[static_cast<std::size_t>(row)]);
+    }
+    return Refinement<T>(attempt, a_, factors_, *method_, owners, b.view, false).first_change() <
+           kSlowestContraction;
+  });
+}
+
+template <class T>
+void LinearSystem<T>::estimate_condition() {
+  const std::vector<Extended> ones(scaling().rows.size(), 1);
+  std::vector<Weights> weights{{ones, ones}};
+  if (factors_.estimates_condition && !scaling().is_identity)
+    weights.push_back({scaling().columns, scaling().rows});
+  const std::vector<Extended> norms = estimate_norms(Op::none, weights);
+  factors_.scaled_rcond = reciprocal(scaling().scaled_norm_one * norms.front());
+  if (!factors_.estimates_condition) return;
+  factors_.figures.rcond = scaling().is_identity ? *factors_.scaled_rcond
+                                                 : reciprocal(scaling().norm_one * norms.back());
+}
+
+/// The 1-norms of diag(left) op(inv(R A C)) diag(right). The estimates share their solves.
+template <class T>
+std::vector<Extended> LinearSystem<T>::estimate_norms(Op op, const std::vector<Weights>& all) {
+  const auto weigh = [](const std::vector<Extended>& weights, const T* from, T* to) {
+    const Extended largest = std::ranges::max(weights);
+    for (const Extended weight : weights)
+      *to++ = *from++ * static_cast<kernels::Real<T>>(weight / largest);
+  };
+  return commit_on_factors([&](Attempt& attempt) {
+    const auto solve = method_->solver(attempt, factors_);
+    std::vector estimators(all.size(), kernels::NormEstimator<T>(order()));
+    for (bool is_plain = true;
+         std::ranges::any_of(estimators, [](const auto& one) { return one.request.has_value(); });
+         is_plain = !is_plain) {
+      const Op applied = is_plain ? Op::none : Op::adjoint;
+      std::vector<std::size_t> asking;
+      for (std::size_t i = 0; i < all.size(); ++i) {
+        if (estimators[i].request == applied) asking.push_back(i);
+      }
+      if (asking.empty()) continue;
+      const Partition owners = Partition::even(attempt.plan().members, std::ssize(asking));
+      const Packed<T> x(factors_.padded(), owners.total());
+      for (Index col = 0; const std::size_t i : asking)
+        weigh(is_plain ? all[i].right : all[i].left, estimators[i].x.data(), x.view.column(col++));
+      const kernels::View<T> own = x.columns(owners.of(attempt.self())).view;
+      solve(applied == op ? Op::none : Op::adjoint, owners, own);
+      const Packed<T> solved = replicate<T>(attempt, owners, own.top(order()));
+      for (Index col = 0; const std::size_t i : asking) {
+        weigh(is_plain ? all[i].left : all[i].right, solved.view.column(col++),
+              estimators[i].x.data());
+        estimators[i].advance();
+      }
+    }
+    std::vector<Extended> norms;
+    for (std::size_t i = 0; i < all.size(); ++i)
+      norms.push_back(estimators[i].estimate * std::ranges::max(all[i].left) *
+                      std::ranges::max(all[i].right));
+    return norms;
+  });
+}
+
+template <class T>
+bool LinearSystem<T>::solve(const Generated<T>& b, const SolveOptions& options, Solving& progress,
+                            Accuracy& accuracy, std::vector<T>& x, Seconds& seconds) {
+  const Index batches = ceil_div(b.cols, most_columns_at_once(problem_.tiling.group_width));
+  const Index i = progress.batches_done;
+  if (i == batches) {
+    accuracy.norm_a = static_cast<double>(scaling().norm_inf);
+    if (progress.errors) judge(*progress.errors, options, accuracy);
+    return true;
+  }
+
+  const Stopwatch timed(seconds.all);
+  const Batch batch = commit_on_factors([&](Attempt& attempt) {
+    x.reserve(static_cast<std::size_t>(b.rows * b.cols));
+    return solve_batch(attempt, b, {i * b.cols / batches, (i + 1) * b.cols / batches}, options,
+                       seconds.untimed);
+  });
+  if (factors_.is_rough() && !is_accurate(*batch.errors, batch.refinements > 0)) {
+    start_over();
+    progress = {};
+    accuracy = {};
+    x.clear();
+    return false;
+  }
+  if (++progress.batches_done == batches) runtime::trim_pool();  // X can take the idle memory.
+  const std::span<const T> entries = contents<T>(batch.x.buffer);
+  x.insert(x.end(), entries.begin(), entries.end());
+  accuracy.refinements = std::max(accuracy.refinements, batch.refinements);
+  if (batch.errors)
+    (progress.errors ? *progress.errors : progress.errors.emplace()).merge(*batch.errors);
+  return false;
+}
+
+/// Adds the seconds of input and of the check to `untimed`.
+template <class T>
+auto LinearSystem<T>::solve_batch(Attempt& attempt, const Generated<T>& b, Range<Index> cols,
+                                  const SolveOptions& options, double& untimed) -> Batch {
+  const Partition owners = Partition::even(attempt.plan().members, cols.size());
+  Packed<T> sides;
+  {
+    const Stopwatch input(untimed);
+    sides = read_own_columns(attempt, b, owners, cols.first);
+    if (!std::ranges::all_of(contents<T>(sides.buffer), is_finite<T>))
+      throw Error(Status::bad_input, "the right-hand side is not finite");
+  }
+  const bool has_replacement = await_matrix(attempt, factors_.matrix).plan.has_replacement;
+  const bool is_rough = factors_.is_lowered || has_replacement;
+  attempt.pass(Milestone::solve);
+  Refinement<T> refinement(attempt, a_, factors_, *method_, owners, sides.view,
+                           factors_.estimates_condition);
+
+  Batch batch;
+  // In mixed precision X is always refined, even after a fall back to full precision.
+  const bool refines = options.refine || factors_.is_lowered || factors_.figures.fell_back;
+  if (!refines && (is_rough || factors_.estimates_condition || options.threshold > 0)) {
+    barrier(attempt);  // Else a rank with no part in the solve would time its wait as the check.
+    const Stopwatch check(untimed);
+    batch.errors = refinement.measure(is_rough                       ? Magnitudes::each
+                                      : factors_.estimates_condition ? Magnitudes::bound
+                                                                     : Magnitudes::none);
+    if (!is_rough) batch.errors->backward = 0;
+  }
+  // Even unasked, X is refined if a replacement has left it worse than LU alone would.
+  if (refines || (is_rough && !is_accurate(*batch.errors, false)))
+    batch.errors = refinement.refine(is_rough ? 2 : 1, batch.refinements);
+  batch.x = replicate<T>(attempt, owners, refinement.x());
+  return batch;
+}
+
+template <class T>
+bool LinearSystem<T>::is_accurate(const Errors& errors, bool is_refined) const {
+  return errors.backward <= 16 * errors.rounding ||
+         (!is_refined && errors.backward <= 4 * static_cast<double>(order()) * kEpsilon<T>);
+}
+
+template <class T>
+void LinearSystem<T>::judge(const Errors& errors, const SolveOptions& options, Accuracy& accuracy) {
+  if (options.refine || factors_.is_rough() || factors_.figures.fell_back)
+    accuracy.backward_error = errors.backward;
+  if (options.threshold > 0) accuracy.residual = errors.scaled_residual;
+  const std::optional<std::string> growth = blame_growth();
+
+  if (factors_.estimates_condition) {
+    // The inf-norm of |inv(A)| u is the 1-norm of diag(u) inv(A)^H.
+    std::vector<Extended> weights = errors.uncertainty;
+    std::ranges::transform(weights, scaling().rows, weights.begin(), std::multiplies());
+    const bool is_zero = std::ranges::count(weights, 0) == order();
+    const Extended norm =
+        is_zero ? 0 : estimate_norms(Op::adjoint, {{weights, scaling().columns}}).front();
+    const double bound = std::isnan(norm) ? HUGE_VAL : static_cast<double>(norm);
+    accuracy.error_bound = bound;
+    // A small bound shows that the matrix was only scaled badly.
+    accuracy.nearly_singular = !growth && *factors_.scaled_rcond < 2 * kEpsilon<T> &&
+                               (is_zero || bound * bound > kEpsilon<T>);
+    if (bound >= 0.1) {
+      accuracy.warning =
+          "X may have no correct digits (error bound " + two_digits(bound) + ')' +
+          growth.value_or(accuracy.nearly_singular ? ": A is singular to working precision"
+                                                   : ": the system is ill-conditioned");
+    }
+  }
+  if (accuracy.residual && !(*accuracy.residual < options.threshold)) {
+    const std::string fault = std::isfinite(*accuracy.residual)
+                                  ? "the scaled residual is " + two_digits(*accuracy.residual) +
+                                        ", and must be below " + two_digits(options.threshold)
+                                  : "X overflows";
+    throw Error(Status::inaccurate, fault + growth.value_or(""));
+  }
+}
+
+// With partial pivoting the growth stays far below n, except for matrices such as Wilkinson's and
+// Wright's.
+template <class T>
+std::optional<std::string> LinearSystem<T>::blame_growth() const {
+  if (*factors_.figures.pivot_growth < 100 * static_cast<double>(order())) return {};
+  return "; the cause is pivot growth of " + two_digits(*factors_.figures.pivot_growth) +
+         ", at which partial pivoting fails even on a well-conditioned matrix";
+}
+
+template <class T>
+Dense<T> LinearSystem<T>::multiply(const Generated<T>& x) {
+  const Packed<T> whole = session_.commit([&](Attempt& attempt) {
+    const Partition owners = Partition::even(attempt.plan().members, x.cols);
+    const Packed<T> own = read_own_columns(attempt, x, owners, 0);
+    const auto round = [&]<class Sum>(const Product<Sum>& product) {
+      std::ranges::transform(contents<Sum>(product.values.buffer), own.view.data,
+                             [](Sum entry) { return static_cast<T>(entry); });
+    };
+    std::visit(round, a_.times(attempt, scaling().is_moderate, owners, own.view, Magnitudes::none));
+    return replicate<T>(attempt, owners, own.view);
+  });
+  return {x.rows, x.cols, {whole.view.data, whole.view.column(x.cols)}};
+}
+
+#define INSTANTIATE(T) template class LinearSystem<T>;
+HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
+
+}  // namespace hotlu::ft
