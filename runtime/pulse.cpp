@@ -54,12 +54,17 @@ struct Thread {
   std::vector<Span> spans{Span()};  ///< The innermost last. The first stands for an idle thread.
 };
 
-thread_local Thread this_thread;
+// Local to a function, so that std::bad_alloc from its construction can be caught. At namespace
+// scope the exception would end in std::terminate.
+Thread& this_thread() {
+  thread_local Thread instance;
+  return instance;
+}
 
 void begin(const Span& span) {
-  const std::lock_guard lock(this_thread.mutex);
-  ++this_thread.beats;
-  this_thread.spans.push_back(span);
+  const std::lock_guard lock(this_thread().mutex);
+  ++this_thread().beats;
+  this_thread().spans.push_back(span);
 }
 
 }  // namespace
@@ -74,19 +79,19 @@ void begin_kernel(std::optional<double> flops) {
 }
 
 void end_work() {
-  if (const auto& [work, began] = this_thread.spans.back(); work && began) {
+  if (const auto& [work, began] = this_thread().spans.back(); work && began) {
     const double seconds = std::chrono::duration<double>(Clock::now() - *began).count();
     const double term = work->flops * std::log(work->flops / std::max(seconds, 1e-9));
     const std::lock_guard lock(process().mutex);
     process().timed_flops += work->flops;
     process().weighted_logarithms += term;
   }
-  const std::lock_guard lock(this_thread.mutex);
-  ++this_thread.beats;
-  this_thread.spans.pop_back();
+  const std::lock_guard lock(this_thread().mutex);
+  ++this_thread().beats;
+  this_thread().spans.pop_back();
 }
 
-std::optional<Work> work_of_this_thread() { return this_thread.spans.back().work; }
+std::optional<Work> work_of_this_thread() { return this_thread().spans.back().work; }
 
 std::vector<Activity> take_pulses() {
   // The rates of a slow core.
