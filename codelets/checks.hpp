@@ -10,7 +10,7 @@
 //   a weighted sum in a restore            Checks          it is computed twice
 //
 // A failed check is a Finding. From then on the rank sends no results, and ft/session/health.cpp
-// takes it out of the job.
+// takes the rank, or at least its tiles, out of the job.
 #pragma once
 
 #include "codelets/tiles.hpp"

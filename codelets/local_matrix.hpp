@@ -8,9 +8,10 @@ namespace hotlu::codelets {
 
 /// The tiles of one rank, as one column-major array, so that a task can span many of them.
 ///
-/// A checksum column codes U in its own rows. While its group is being factored, the code of L (the
-/// `panel_code`) grows in a separate buffer. At the group's end the code of L moves into the rows
-/// below the diagonal block, where the code of U is zero. Only its diagonal block stays apart.
+/// A checksum column's tiles hold the checksum of U. While its group is being factored, the
+/// checksum of L (the `panel_code`) grows in a separate buffer. At the group's end that is copied
+/// below the diagonal block, where the checksum of U is zero. Only its diagonal block stays in the
+/// buffer.
 template <class T>
 class LocalMatrix final : public TileColumns {
  public:

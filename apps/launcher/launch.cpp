@@ -181,7 +181,8 @@ int launch(const Job& job) {
     if (error == ENOSPC || error == EDQUOT || error == EFBIG) disk_error = error;
     write_all(STDERR_FILENO, text.errors);
   };
-  // hotlu's own ranks give this warning themselves, since they may have no launcher.
+  // Warn only for a user's program. hotlu's own ranks warn by themselves, with or without a
+  // launcher.
   if (uses_prrte && job.is_user_program && job.hosts.size() > 1) {
     print({.errors = fmt::format("hotlu: warning: {}\n", lost_host_warning)});
   }

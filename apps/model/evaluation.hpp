@@ -23,7 +23,8 @@ struct Evaluation {
   ValueSource solve = ValueSource::assumed;
   Goal goal;
   std::optional<Recommendation> plan;
-  std::optional<std::vector<Replay>> replays;  ///< The runs of --deaths, on the plan's layout.
+  /// One replay for each line of the --deaths file, on the layout that `plan` recommends.
+  std::optional<std::vector<Replay>> replays;
 };
 
 /// An option overrides a report, which overrides the defaults. Throws Error(bad_input).

@@ -4,7 +4,7 @@
 namespace hotlu::model {
 
 void SlotAssignment::reset(const Layout& layout) {
-  // A set can only have changed if one of its original ranks has died or moved.
+  // Only the slots, or the spares, among which a dead or moved rank began can have changed.
   for (const Index rank : touched_) {
     at(dead_, rank) = at(moved_, rank) = false;
     RankSet& set = at(sets_, set_with(rank));

@@ -47,9 +47,9 @@ inline void free_unkept_matrices(Attempt& attempt) {
   if (!keeps_all) go_to_next_stage(attempt);
 }
 
-/// Makes the matrix of the current call, and returns its id once it is encoded. That takes at least
-/// three attempts: one opens the problem with what `make_algorithm` gives, one calls `load`, and
-/// one finds the matrix encoded. A death before that last point means that `load` is called again.
+/// Creates the current call's matrix, and returns its id once it is encoded. Each new plan restarts
+/// the call, so this function is entered at least three times: to open the problem, to `load` it,
+/// and to return the id. If a slot loses a rank before the encoding has ended, `load` runs again.
 template <class A>
 Call encode_matrix(Attempt& attempt, Problem problem,
                    const std::function<std::shared_ptr<A>()>& make_algorithm,
