@@ -83,7 +83,7 @@ Future<Buffer> LocalLu<T>::copy_pivot_rows(const Update& update) {
         kernels::gather_rows<T>(a, panel->exchanges[row], as_matrix<T>(copy, a.cols));
         columns.renew_rows(as_matrix<T>(copy, a.cols));
       },
-      rows.ready.expect());
+      rows.ready.expect(), product_flops<T>(tiling_.nb, a.cols, 1));
   // `multiply` later overwrites the pivot rows. The undo is noted here, where their copy is at
   // hand.
   tiles_.note_undo(panel->step, update.groups, [a, copy = rows.value, panel, row = tiles_.row()] {
@@ -112,7 +112,8 @@ Future<Buffers> LocalLu<T>::swap_rows(const Update& update, Buffers pivot_rows) 
         kernels::swap_rows<T>(tile, panel->moves, a, panel->exchanges[row], remote);
         for (const Buffer& rows : sinking) columns.renew_rows(as_matrix<T>(rows, a.cols));
       },
-      remote.empty() ? Callback() : displaced.ready.expect());
+      remote.empty() ? Callback() : displaced.ready.expect(),
+      product_flops<T>(tiling_.nb, a.cols, 1));
   tiles_.note_undo(
       panel->step, update.groups,
       [a, tile = tile_row(update), panel, remote, row = tiles_.row(), kept = displaced.value] {
@@ -135,7 +136,7 @@ Future<Buffer> LocalLu<T>::solve_for_u(const Update& update) {
         if (!is_checked) panel->lower->solve(u);
         if (next) next->copy_from(u, std::bind_front(solve_and_copy<T>, std::cref(*panel)));
       },
-      is_sent ? copy.ready.expect() : Callback());
+      is_sent ? copy.ready.expect() : Callback(), product_flops<T>(u.rows, u.cols, u.rows) / 2);
   tiles_.note_undo(update.panel->step, update.groups, [u, panel = panel_of<T>(update)] {
     kernels::trmm_unit_lower<T>(panel->diagonal, u);
   });
@@ -169,7 +170,8 @@ Completion LocalLu<T>::multiply(const Update& update, Buffer u_copy, Buffer disp
                            trailing.row_range(first, last));
           if (i + 1 == pieces) product.end();
         },
-        i + 1 == pieces ? done.expect() : Callback(), i > 0);
+        i + 1 == pieces ? done.expect() : Callback(),
+        product_flops<T>(std::max(trailing.rows / pieces, Index{1}), a.cols, tiling_.nb), i > 0);
   }
   // The root has U in its tiles, and need not keep the copy.
   tiles_.note_undo(
@@ -198,9 +200,9 @@ kernels::View<T> LocalLu<T>::tile_row(const Update& update) const {
 
 template <class T>
 void LocalLu<T>::submit(const runtime::Codelet& codelet, Index priority, const Update& update,
-                        Callback body, Callback done, bool continues) {
+                        Callback body, Callback done, double flops, bool continues) {
   tiles_.submit(codelet, update.panel->step, tiles_.priorities().level(priority, update.urgent),
-                update.groups, std::move(body), std::move(done), continues);
+                update.groups, std::move(body), std::move(done), continues, flops);
 }
 
 #define INSTANTIATE(T) template class LocalLu<T>;

@@ -42,7 +42,7 @@ class LocalLu final : public LuTasks {
   Buffer allocate_part(Step k) const;
   Completion submit_panel(Step k, Callback body);
   void submit(const runtime::Codelet& codelet, Index priority, const Update& update, Callback body,
-              Callback done, bool continues = false);
+              Callback done, double flops, bool continues = false);
 
   LocalMatrix<T> tiles_;
   const Tiling& tiling_;

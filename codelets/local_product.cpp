@@ -194,7 +194,8 @@ Completion LocalProduct<T>::multiply(const Update& update, Buffer row_of_b) {
           product.multiply(1, a.row_range(first, last), sum.row_range(first, last));
           if (i + 1 == pieces) product.end();
         },
-        i + 1 == pieces ? done.expect() : Callback(), i > 0);
+        i + 1 == pieces ? done.expect() : Callback(), i > 0,
+        product_flops<T>(sum.rows / pieces, sum.cols, depth(k)));
   }
   return done;
 }

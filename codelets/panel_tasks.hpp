@@ -268,7 +268,8 @@ Completion LocalLu<T>::submit_panel(Step k, Callback body) {
   const Group g = tiling_.group_of(k);
   Completion done;
   tiles_.submit(kPanel, k, tiles_.priorities().level(tiles_.priorities().panel), {g, g + 1},
-                std::move(body), done.expect());
+                std::move(body), done.expect(), false,
+                product_flops<T>(panel_rows(k).rows, tiling_.nb, tiling_.nb) / 2);
   return done;
 }
 

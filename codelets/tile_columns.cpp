@@ -19,8 +19,8 @@ Buffer TileColumns::add_columns(Index count, Index bytes_each) {
 
 void TileColumns::submit(const runtime::Codelet& codelet, Step step, int level,
                          std::initializer_list<Range<Group>> runs, Callback body, Callback done,
-                         bool continues) {
-  runtime::Task task{&codelet, step, level, {}, std::move(body), std::move(done), continues};
+                         bool continues, double flops) {
+  runtime::Task task{&codelet, step, level, {}, std::move(body), std::move(done), continues, flops};
   for (const Range<Group> run : runs) {
     for (const Group g : run) task.writes.push_back(handles_[g]);
   }

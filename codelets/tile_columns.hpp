@@ -6,6 +6,12 @@
 
 namespace hotlu::codelets {
 
+/// The real operations in a product of m x k with k x n.
+template <class T>
+double product_flops(Index m, Index n, Index k) {
+  return (kernels::is_real<T> ? 2 : 8) * static_cast<double>(m * n) * static_cast<double>(k);
+}
+
 class TileColumns : public Tiles {
  public:
   TileColumns(const TileColumns&) = delete;
@@ -20,12 +26,12 @@ class TileColumns : public Tiles {
 
   /// Tasks on the same tile column run in the order of their submission.
   void submit(const runtime::Codelet& codelet, Step step, int level, Range<Group> groups,
-              Callback body, Callback done = {}, bool continues = false) {
-    submit(codelet, step, level, {groups}, std::move(body), std::move(done), continues);
+              Callback body, Callback done = {}, bool continues = false, double flops = 0) {
+    submit(codelet, step, level, {groups}, std::move(body), std::move(done), continues, flops);
   }
   void submit(const runtime::Codelet& codelet, Step step, int level,
               std::initializer_list<Range<Group>> runs, Callback body, Callback done = {},
-              bool continues = false);
+              bool continues = false, double flops = 0);
   /// Submits a task at the priority of a panel.
   void submit_urgent(const runtime::Codelet& codelet, Step step, Range<Group> groups,
                      Callback body);

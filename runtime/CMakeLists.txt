@@ -1,7 +1,8 @@
 hotlu_layer(hotlu_runtime
-  SOURCES buffer.cpp calibration.cpp digest.cpp digest_avx2.cpp engine.cpp frame.cpp mpi_hooks.cpp
-          peers.cpp placement.cpp pulse.cpp refusal.cpp resources.cpp scratch_file.cpp startup.cpp
-          trace.cpp transport.cpp tripled.cpp watched_process.cpp workers.cpp
+  SOURCES buffer.cpp calibration.cpp digest.cpp digest_avx2.cpp engine.cpp frame.cpp idle_workers.cpp
+          mpi_hooks.cpp mpi_transport.cpp peers.cpp placement.cpp plain_carrier.cpp pulse.cpp
+          refusal.cpp resources.cpp scratch_file.cpp starpu_carrier.cpp startup.cpp trace.cpp
+          tripled.cpp watched_process.cpp workers.cpp
   USES PkgConfig::HOTLU_STARPU PkgConfig::HOTLU_HWLOC MPI::MPI_CXX Threads::Threads)
 target_include_directories(hotlu_runtime SYSTEM PRIVATE ${HOTLU_XXHASH_INCLUDE_DIRS})
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")

@@ -38,6 +38,7 @@ struct Task {
   Callback done;  ///< Optional. Runs later, on the thread that drives the protocol.
   /// The task is a later piece of a split task, and so precedes others of its level and step.
   bool continues = false;
+  double flops = 0;  ///< For performance models. If it is 0, they go by the size of `writes`.
 };
 
 class Executor {

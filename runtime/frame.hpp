@@ -15,7 +15,7 @@ struct Framed {
   Packet large;  ///< The buffers that must follow the frame.
 };
 
-/// `first_tag` is the StarPU-MPI tag of the first large buffer.
+/// `first_tag` is the tag of the first large buffer.
 Framed to_frame(const Packet& packet, Index first_tag);
 
 struct Unframed {

@@ -2,14 +2,14 @@
 
 #include <dlfcn.h>
 #include <starpu_mpi.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 #include <atomic>
 #include <condition_variable>
 #include <mutex>
+#include <string_view>
 #include <unordered_map>
 
+#include "runtime/placement.hpp"
 #include "runtime/refusal.hpp"
 #include "runtime/requests.hpp"
 #include "runtime/tripled.hpp"
@@ -56,6 +56,9 @@ struct HookState {
   std::mutex mutex;
   std::condition_variable changed;
   std::atomic<ProgressClient*> wanted = nullptr;
+  std::vector<int> lost_ranks;  // In MPI_COMM_WORLD.
+
+  std::function<void()> before_finalize;
 };
 
 HookState& hook_state() {
@@ -74,20 +77,6 @@ bool recognize_thread(MPI_Comm communicator, int tag) {
   awaited_communicator = nullptr;
   hook_state().envelope_tag = tag;
   return on_progress_thread = true;
-}
-
-// Since Linux 6.12 a thread with a short time slice preempts a busy worker as soon as it wakes.
-void ask_for_short_slices() {
-  struct {
-    std::uint32_t size, policy;
-    std::uint64_t flags;
-    std::int32_t nice;
-    std::uint32_t priority;
-    std::uint64_t runtime, deadline, period;
-  } attributes{};
-  if (syscall(SYS_sched_getattr, 0, &attributes, sizeof attributes, 0) != 0) return;
-  attributes.runtime = 100'000;
-  syscall(SYS_sched_setattr, 0, &attributes, 0);
 }
 
 void take_turn() {
@@ -204,6 +193,31 @@ int test(MPI_Request* request, int* done, MPI_Status* status) {
   return MPI_SUCCESS;
 }
 
+int translate(int rank, MPI_Comm from, MPI_Comm to) {
+  MPI_Group of_from = MPI_GROUP_NULL;
+  MPI_Group of_to = MPI_GROUP_NULL;
+  MPI_Comm_group(from, &of_from);
+  MPI_Comm_group(to, &of_to);
+  int translated = MPI_UNDEFINED;
+  MPI_Group_translate_ranks(of_from, 1, &rank, of_to, &translated);
+  MPI_Group_free(&of_from);
+  MPI_Group_free(&of_to);
+  return translated;
+}
+
+bool is_in_starpu(const void* address) {
+  Dl_info found{};
+  return dladdr(address, &found) != 0 &&
+         std::string_view(found.dli_fname).find("libstarpumpi") != std::string_view::npos;
+}
+
+bool has_lost_rank(MPI_Comm communicator) {
+  const std::lock_guard lock(hook_state().mutex);
+  return std::ranges::any_of(hook_state().lost_ranks, [&](int rank) {
+    return translate(rank, MPI_COMM_WORLD, communicator) != MPI_UNDEFINED;
+  });
+}
+
 starpu_data_handle_t register_byte(const char& byte) {
   starpu_data_handle_t handle = nullptr;
   starpu_variable_data_register(&handle, STARPU_MAIN_RAM, reinterpret_cast<uintptr_t>(&byte), 1);
@@ -212,16 +226,26 @@ starpu_data_handle_t register_byte(const char& byte) {
 
 }  // namespace
 
-void require_hooks() {
+bool has_hooks() {
   Dl_info found{};
   Dl_info own{};
   dladdr(dlsym(RTLD_DEFAULT, "MPI_Test"), &found);
   dladdr(&awaited_communicator, &own);
-  if (found.dli_fbase == own.dli_fbase) return;
-  throw Error(Status::refused, "hotlu must be linked ahead of MPI and of any MPI profiler");
+  return found.dli_fbase == own.dli_fbase;
 }
 
 void skip_finalize() { skips_finalize = true; }
+
+void note_lost_rank(MPI_Comm communicator, Rank rank, bool is_job_on_one_host) {
+  if (!is_job_on_one_host) skip_finalize();
+  const int in_world = translate(static_cast<int>(rank.value), communicator, MPI_COMM_WORLD);
+  const std::lock_guard lock(hook_state().mutex);
+  hook_state().lost_ranks.push_back(in_world);
+}
+
+void call_before_finalize(std::function<void()> function) {
+  hook_state().before_finalize = std::move(function);
+}
 
 void take_over_progress(MPI_Comm first_communicator) {
   HookState& state = hook_state();
@@ -256,12 +280,13 @@ void attach(ProgressClient& client, MPI_Comm communicator) {
     starpu_data_unregister_submit(target);
     starpu_data_unregister_submit(source);
   }
+  client.wake();
 }
 
 void detach() {
   HookState& state = hook_state();
   std::unique_lock lock(state.mutex);
-  state.wanted = nullptr;
+  if (const ProgressClient* const client = state.wanted.exchange(nullptr)) client->wake();
   state.changed.wait(lock, [&] { return state.client == nullptr; });
 }
 
@@ -306,7 +331,16 @@ int MPI_Wait(MPI_Request* request, MPI_Status* status) {
   return MPI_SUCCESS;
 }
 
+// A caller's own barrier is left alone: to skip it would hide that it has not done its job.
+int MPI_Barrier(MPI_Comm communicator) {
+  if (hotlu::runtime::has_lost_rank(communicator) &&
+      hotlu::runtime::is_in_starpu(__builtin_return_address(0)))
+    return MPI_SUCCESS;
+  return PMPI_Barrier(communicator);
+}
+
 int MPI_Finalize() {
+  if (const auto& first = hotlu::runtime::hook_state().before_finalize) first();
   hotlu::runtime::detach();
   return hotlu::runtime::skips_finalize ? MPI_SUCCESS : PMPI_Finalize();
 }

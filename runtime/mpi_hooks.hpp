@@ -3,22 +3,29 @@
 // Unmodified, that thread spins while any request is pending, asserts on any MPI error, and cannot
 // abandon a request. It also trusts the envelope (the header that StarPU-MPI sends ahead of each
 // transfer), in which one wrong bit ends or hangs the receiver. So the library defines MPI_Isend,
-// MPI_Irecv, MPI_Test and MPI_Wait. On every other thread they just call MPI.
+// MPI_Irecv, MPI_Test and MPI_Wait. On every other thread they just call MPI, and so they do
+// on the progress thread of a caller's own StarPU-MPI.
+//
+// The library also defines MPI_Barrier and MPI_Finalize, so that a program can end after a death.
 #pragma once
 
 #include <mpi.h>
+
+#include <functional>
 
 #include "runtime/indices.hpp"
 
 namespace hotlu::runtime {
 
-/// Called on the progress thread only.
+/// Called on the progress thread only, except for `wake`.
 class ProgressClient {
  public:
   virtual ~ProgressClient() = default;
 
   /// Called once in each round of the progress loop, with no lock of StarPU's held. May sleep.
   virtual void take_turn() = 0;
+  /// Ends a sleep in `take_turn`.
+  virtual void wake() const = 0;
   /// A transfer with `peer` began or ended, so the peer may have to be woken.
   virtual void on_activity(Rank peer) = 0;
   /// MPI made progress that concerns no known peer, so the thread should not sleep yet.
@@ -31,11 +38,16 @@ class ProgressClient {
   virtual bool is_given_up(Rank peer) const = 0;
 };
 
-/// Throws Error if other definitions of the MPI functions come before the library's.
-void require_hooks();
+/// False if other definitions of the MPI functions come before the library's.
+bool has_hooks();
 
 /// Turns MPI_Finalize into a no-op. Across hosts it would wait for ranks that are lost.
 void skip_finalize();
+/// From now on StarPU-MPI's barriers over a communicator with this rank return at once, since they
+/// could never end. StarPU-MPI 1.3 has one in its shutdown.
+void note_lost_rank(MPI_Comm communicator, Rank rank, bool is_job_on_one_host);
+/// Sets the only function that MPI_Finalize calls first. It must end all use of MPI.
+void call_before_finalize(std::function<void()> function);
 
 /// Call this once, right after StarPU-MPI has started on `first_communicator`.
 void take_over_progress(MPI_Comm first_communicator);

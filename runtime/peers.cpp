@@ -43,10 +43,24 @@ std::size_t identify(const Cpus& cpus) {
 }
 
 // An abstract socket, which vanishes with its process.
-sockaddr_un address_of(std::size_t socket_name) {
+sockaddr_un address_of(std::size_t socket_name, Sleeper thread) {
   sockaddr_un address{.sun_family = AF_UNIX};
-  std::snprintf(address.sun_path + 1, sizeof address.sun_path - 1, "hotlu-%zx", socket_name);
+  std::snprintf(address.sun_path + 1, sizeof address.sun_path - 1, "hotlu-%zx-%d", socket_name,
+                static_cast<int>(thread));
   return address;
+}
+
+/// Returns whether the descriptor has become readable. poll and epoll_wait count in milliseconds,
+/// which is too coarse.
+bool await_input(const Descriptor& descriptor, double seconds) {
+  const auto nanoseconds = static_cast<Index>(seconds * 1e9);
+  const timespec limit{nanoseconds / 1'000'000'000, nanoseconds % 1'000'000'000};
+  pollfd awaited{.fd = descriptor.get(), .events = POLLIN};
+  return ppoll(&awaited, 1, &limit, nullptr) > 0;
+}
+
+void discard_notifications(const Descriptor& socket) {
+  for (char ignored = 0; recv(socket.get(), &ignored, 1, 0) >= 0;) continue;
 }
 
 }  // namespace
@@ -88,11 +102,16 @@ void Peers::open_socket(std::size_t name) {
     throw Error(Status::refused,
                 std::string("cannot open a local socket: ") + std::strerror(errno));
   };
-  socket_ = Descriptor(checked(socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)));
+  const auto socket_of = [&](Sleeper thread) {
+    Descriptor opened(checked(socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)));
+    const sockaddr_un address = address_of(name, thread);
+    checked(bind(opened.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address));
+    return opened;
+  };
+  socket_ = socket_of(Sleeper::engine);
+  progress_socket_ = socket_of(Sleeper::progress);
   wake_up_ = Descriptor(checked(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)));
   watched_ = Descriptor(checked(epoll_create1(EPOLL_CLOEXEC)));
-  const sockaddr_un address = address_of(name);
-  checked(bind(socket_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address));
   watch(socket_, kNotification);
   watch(wake_up_, kWakeUp);
 }
@@ -125,10 +144,10 @@ PlacementRequest Peers::share_of_cores(Index spares) const {
   return request;
 }
 
-void Peers::notify(Rank rank) const {
+void Peers::notify(Rank rank, Sleeper thread) const {
   if (!is_local(rank)) return;
   // If this fails, the rank is dead or has notifications waiting.
-  const sockaddr_un address = address_of(identities_[rank].socket_name);
+  const sockaddr_un address = address_of(identities_[rank].socket_name, thread);
   sendto(socket_.get(), "", 1, MSG_NOSIGNAL, reinterpret_cast<const sockaddr*>(&address),
          sizeof address);
 }
@@ -152,16 +171,16 @@ std::vector<Rank> Peers::look_for_deaths() {
   return dead;
 }
 
+bool Peers::sleep_progress(double seconds) const {
+  if (!await_input(progress_socket_, seconds)) return false;
+  discard_notifications(progress_socket_);
+  return true;
+}
+
 std::vector<Rank> Peers::sleep(double seconds) {
   std::vector<Rank> dead = look_for_deaths();
   if (!dead.empty()) return dead;
-  if (seconds > 0) {
-    // epoll_wait counts in milliseconds, which is too coarse.
-    const auto nanoseconds = static_cast<Index>(seconds * 1e9);
-    const timespec limit{nanoseconds / 1'000'000'000, nanoseconds % 1'000'000'000};
-    pollfd any{.fd = watched_.get(), .events = POLLIN};
-    if (ppoll(&any, 1, &limit, nullptr) <= 0) return {};
-  }
+  if (seconds > 0 && !await_input(watched_, seconds)) return {};
   std::array<epoll_event, 64> events{};
   const int count = epoll_wait(watched_.get(), events.data(), events.size(), 0);
   for (int i = 0; i < count; ++i) {
@@ -170,7 +189,7 @@ std::vector<Rank> Peers::sleep(double seconds) {
     if (label == kWakeUp) {
       eventfd_read(wake_up_.get(), &ignored);
     } else if (label == kNotification) {
-      while (recv(socket_.get(), &ignored, sizeof ignored, 0) >= 0) continue;
+      discard_notifications(socket_);
     } else {
       epoll_ctl(watched_.get(), EPOLL_CTL_DEL, processes_.at(Rank(label)).pidfd().get(), nullptr);
       processes_.erase(dead.emplace_back(label));

@@ -16,6 +16,9 @@
 
 namespace hotlu::runtime {
 
+/// The two threads of a rank that sleep until a message comes.
+enum class Sleeper { engine, progress };
+
 class Peers {
  public:
   /// Collective.
@@ -35,15 +38,17 @@ class Peers {
   /// ranks count as idle.
   PlacementRequest share_of_cores(Index spares) const;
 
-  /// Wakes a rank on this host.
-  void notify(Rank rank) const;
-  /// Wakes this rank, from any thread.
+  /// Wakes a thread of a rank on this host, which may be this rank.
+  void notify(Rank rank, Sleeper thread) const;
+  /// Wakes this rank's engine, from any thread.
   void wake() const;
   /// Kills a rank on this host.
   void kill(Rank rank) const;
-  /// Sleeps until this rank is woken or the time is up. Returns the local ranks that have newly
-  /// died.
+  /// For the engine: sleeps until it is woken or the time is up. Returns the local ranks that have
+  /// newly died.
   std::vector<Rank> sleep(double seconds);
+  /// The same for StarPU-MPI's progress thread. Returns whether the thread was woken.
+  bool sleep_progress(double seconds) const;
 
  private:
   struct Identity {
@@ -64,6 +69,7 @@ class Peers {
   Cpus cpus_;
   bool all_local_ = true;
   Descriptor socket_;
+  Descriptor progress_socket_;
   Descriptor wake_up_;
   Descriptor watched_;
   std::map<Rank, WatchedProcess> processes_;

@@ -14,6 +14,10 @@ Cpus allowed_cpus();
 /// Confines the calling thread to `cpus`. An empty set changes nothing.
 void bind_this_thread(const Cpus& cpus);
 
+/// For a thread that mostly sleeps: since Linux 6.12 it then preempts a busy worker as soon as it
+/// wakes.
+void ask_for_short_slices();
+
 struct PlacementRequest {
   Cpus allowed;             ///< The processors that this rank shares with its neighbours.
   int busy_ranks = 1;       ///< Ranks, spares aside, that share `allowed`.

@@ -16,7 +16,7 @@
 namespace hotlu::runtime {
 namespace {
 
-constexpr int kRefusalTag = 2;  // Transport uses tag 0, and Engine::connect tag 1.
+constexpr int kRefusalTag = 2;  // MpiTransport::connect uses tag 1, and the carriers higher ones.
 
 // Messages are put together without the heap, which may be what has run out.
 using Text = std::array<char, 512>;

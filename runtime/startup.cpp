@@ -1,9 +1,9 @@
 #include "runtime/startup.hpp"
 
+#include <dlfcn.h>
 #include <starpu_mpi.h>
 
 #include <algorithm>
-#include <csignal>
 #include <cstdlib>
 #include <mutex>
 #include <system_error>
@@ -26,7 +26,48 @@ constexpr const char* kScheduler = "prio";
 /// afterwards, so the test refuses no run that could have worked.
 constexpr Index kRoomToStart = 100 << 20;
 
-std::vector<MPI_Comm> transfer_communicators;
+bool has_started_starpu = false;
+bool has_started_starpu_mpi = false;
+
+MPI_Comm duplicate(MPI_Comm communicator) {
+  MPI_Comm copy = MPI_COMM_NULL;
+  MPI_Request request = MPI_REQUEST_NULL;
+  MPI_Comm_idup(communicator, &copy, &request);
+  sleep_until_done({&request, 1});
+  MPI_Comm_set_errhandler(copy, MPI_ERRORS_RETURN);
+  return copy;
+}
+
+int count_ranks(MPI_Comm communicator, bool counts) {
+  int ranks = counts ? 1 : 0;
+  MPI_Request request = MPI_REQUEST_NULL;
+  MPI_Iallreduce(MPI_IN_PLACE, &ranks, 1, MPI_INT, MPI_SUM, communicator, &request);
+  sleep_until_done({&request, 1});
+  return ranks;
+}
+
+std::string_view scheduler() {
+  const char* const name = std::getenv("STARPU_SCHED");
+  return name != nullptr ? name : kScheduler;
+}
+
+// Without its hooks hotlu can still move tiles, by plain MPI. But after a death it could not keep
+// MPI_Finalize from waiting for other hosts, nor the shutdown of StarPU-MPI 1.3 from waiting at
+// all.
+void require_hooks_where_needed(const Peers& peers) {
+  const bool shutdown_waits = is_guest() && STARPU_MAJOR_VERSION == 1 && STARPU_MINOR_VERSION < 4;
+  if (has_hooks() || (peers.all_local() && !shutdown_waits)) return;
+  Dl_info own{};
+  dladdr(&has_started_starpu, &own);
+  const std::string_view file = own.dli_fname;
+  throw Error(
+      Status::refused,
+      "MPI's own functions come before hotlu's, so this program could not end after a death. Link "
+      "hotlu ahead of MPI and of any MPI profiler" +
+          (file.find(".so") == std::string_view::npos
+               ? ""
+               : ", or run with LD_PRELOAD=" + std::string(file)));
+}
 
 // A user's own settings win.
 void set_defaults() {
@@ -52,10 +93,8 @@ void drop_partial_settings(MPI_Comm communicator) {
   MPI_Comm_size(MPI_COMM_WORLD, &world);
   for (const char* const name : {"STARPU_DISPLAY_BINDINGS", "STARPU_FXT_TRACE"}) {
     const char* const value = std::getenv(name);
-    int ranks = value != nullptr && parse_number<int>(value).value_or(0) != 0 ? 1 : 0;
-    MPI_Request request = MPI_REQUEST_NULL;
-    MPI_Iallreduce(MPI_IN_PLACE, &ranks, 1, MPI_INT, MPI_SUM, communicator, &request);
-    sleep_until_done({&request, 1});
+    const int ranks =
+        count_ranks(communicator, value != nullptr && parse_number<int>(value).value_or(0) != 0);
     if (ranks > 0 && ranks < world) setenv(name, "0", 1);
   }
 }
@@ -82,37 +121,17 @@ void start_workers(const std::filesystem::path& calibration, bool is_first, int 
   starpu_conf configuration{};
   starpu_conf_init(&configuration);
   configuration.ncpus = workers;
-  if (!has_own_scheduler()) {
+  if (scheduler() == "heteroprio") {  // It allows only a few priorities.
     configuration.global_sched_ctx_min_priority = 0;
-    configuration.global_sched_ctx_max_priority = kPriorityLevels;  // heteroprio allows only a few.
+    configuration.global_sched_ctx_max_priority = kPriorityLevels;
   }
   if (starpu_init(&configuration) != 0) {
     throw Error(Status::refused, "StarPU cannot start; check the STARPU_* variables");
   }
+  has_started_starpu = true;
   let_idle_workers_sleep();
+  std::atexit(save_measurements);
   starpu_do_schedule();  // The graph_test scheduler runs nothing before this call.
-}
-
-// Ranks that calibrate at the same time read each other's half-written files, and abort. So one
-// rank of each host goes first, and a lock keeps other jobs out meanwhile. StarPU-MPI then starts
-// on all at once, since that may be collective.
-void start_in_stages(MPI_Comm transfers, bool is_first, int workers) {
-  // StarPU was started for an earlier Solver.
-  const bool is_running = !transfer_communicators.empty();
-  std::filesystem::path calibration;
-  set_defaults();
-  drop_partial_settings(transfers);
-  all_or_none(transfers, [&] {
-    if (is_running) return;
-    calibration = choose_calibration_folder();
-    try_resources(workers + 1);
-    if (is_first) start_workers(calibration, true, workers);
-  });
-  all_or_none(transfers, [&] { start_workers(calibration, is_first, workers); });
-  if (is_running) return;
-  std::signal(SIGPIPE, SIG_IGN);  // A write to a dead peer's socket would kill the survivor.
-  starpu_mpi_init_comm(nullptr, nullptr, 0, transfers);
-  take_over_progress(transfers);
 }
 
 }  // namespace
@@ -147,22 +166,25 @@ Index size_of(MPI_Comm communicator) {
   return size;
 }
 
-MPI_Comm duplicate(MPI_Comm communicator) {
-  MPI_Comm copy = MPI_COMM_NULL;
-  MPI_Request request = MPI_REQUEST_NULL;
-  MPI_Comm_idup(communicator, &copy, &request);
-  sleep_until_done({&request, 1});
-  MPI_Comm_set_errhandler(copy, MPI_ERRORS_RETURN);
-  return copy;
+Communicators communicators_for(MPI_Comm communicator) {
+  constexpr int kTags = 1 << 15;  // MPI promises no more.
+  static auto& all = *new std::vector<Communicators>;
+  for (Communicators& known : all) {
+    int relation = MPI_UNEQUAL;
+    MPI_Comm_compare(known.frames, communicator, &relation);
+    if (relation != MPI_CONGRUENT) continue;
+    known.frame_tag = (known.frame_tag + 1) % kTags;
+    return known;
+  }
+  return all.emplace_back(Communicators{duplicate(communicator), duplicate(communicator)});
 }
 
-bool has_own_scheduler() {
-  const char* const name = std::getenv("STARPU_SCHED");
-  return name == nullptr || std::string_view(name) == kScheduler;
-}
+bool is_guest() { return !has_started_starpu && starpu_is_initialized() != 0; }
+
+bool can_reserve_workers() { return !is_guest() && scheduler() == kScheduler; }
 
 int worker_limit() {
-  if (!transfer_communicators.empty()) return static_cast<int>(starpu_cpu_worker_get_count());
+  if (starpu_is_initialized() != 0) return static_cast<int>(starpu_cpu_worker_get_count());
   for (const char* const name : {"STARPU_NCPU", "STARPU_NCPUS"}) {
     const int asked = starpu_get_env_number(name);
     if (asked > 0) return std::min(asked, STARPU_MAXCPUS);
@@ -170,17 +192,28 @@ int worker_limit() {
   return STARPU_MAXCPUS;
 }
 
-MPI_Comm start_starpu(MPI_Comm communicator, const Peers& peers, int workers) {
-  // StarPU polls every communicator that it has ever seen, so an equal communicator is reused.
-  for (MPI_Comm known : transfer_communicators) {
-    int relation = MPI_UNEQUAL;
-    MPI_Comm_compare(known, communicator, &relation);
-    if (relation == MPI_CONGRUENT) return known;
+// Ranks that calibrate at the same time read each other's half-written files, and abort. So one
+// rank of each host goes first, and a lock keeps other jobs out meanwhile. StarPU-MPI then starts
+// on all at once, since that may be collective.
+bool start_starpu(MPI_Comm transfers, const Peers& peers, int workers) {
+  const bool uses_starpu_mpi = count_ranks(transfers, is_guest() || !has_hooks()) == 0;
+  if (!is_guest()) set_defaults();
+  if (uses_starpu_mpi) drop_partial_settings(transfers);
+  std::filesystem::path calibration;
+  all_or_none(transfers, [&] {
+    require_hooks_where_needed(peers);
+    if (workers == 0) throw Error(Status::bad_input, "StarPU was started with no CPU worker");
+    if (starpu_is_initialized() != 0) return;
+    calibration = choose_calibration_folder();
+    try_resources(workers + 1);
+    if (peers.is_first_on_host()) start_workers(calibration, true, workers);
+  });
+  all_or_none(transfers, [&] { start_workers(calibration, peers.is_first_on_host(), workers); });
+  if (uses_starpu_mpi && !std::exchange(has_started_starpu_mpi, true)) {
+    starpu_mpi_init_comm(nullptr, nullptr, 0, transfers);
+    take_over_progress(transfers);
   }
-  require_hooks();
-  MPI_Comm transfers = duplicate(communicator);
-  start_in_stages(transfers, peers.is_first_on_host(), workers);
-  return transfer_communicators.emplace_back(transfers);
+  return uses_starpu_mpi;
 }
 
 std::string starpu_version() {

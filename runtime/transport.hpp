@@ -1,76 +1,41 @@
-// Packets between ranks, over MPI and StarPU-MPI.
+// What the engine needs of any way to carry packets between ranks.
 #pragma once
 
-#include <mpi.h>
+#include <chrono>
 
-#include <array>
-#include <list>
-#include <map>
-#include <memory>
-#include <set>
-#include <vector>
-
-#include "runtime/frame.hpp"
-#include "runtime/trace.hpp"
+#include "runtime/packet.hpp"
 
 namespace hotlu::runtime {
 
-/// Carries packets between ranks, in any order. A packet starts as one short MPI message, the
-/// frame, which holds the small buffers and announces the large buffers. Large buffers travel
-/// through StarPU-MPI into fresh memory, so that no task ever waits on a dead rank or reads a
-/// half-received tile.
-///
-/// Runs on the progress thread.
+/// Seconds on a steady clock.
+inline double now() {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
+
+struct Arrivals {
+  std::vector<Delivery> deliveries;
+  std::vector<Rank> dead;    ///< The operating system says that these processes are gone.
+  std::vector<Rank> broken;  ///< The way to these ranks gave an error.
+
+  bool empty() const { return deliveries.empty() && dead.empty() && broken.empty(); }
+};
+
+/// Carries packets in any order. No function waits for another rank, and none fails because another
+/// rank has died. Only the engine's thread calls them, except for `wake`.
 class Transport {
  public:
-  Transport(MPI_Comm frames, MPI_Comm transfers, const Trace& trace);
-  ~Transport();
-  Transport(const Transport&) = delete;
-  Transport& operator=(const Transport&) = delete;
+  virtual ~Transport() = default;
 
-  void send(Rank to, const Packet& packet);
-  /// From now on only packets that fit in a frame pass to and from `peer`.
-  void give_up(Rank peer);
-  bool is_given_up(Rank peer) const { return given_up_.contains(peer); }
-
-  /// Advances the transfers, and returns whether any made progress.
-  bool poll();
-  std::vector<Delivery> take_deliveries() { return std::exchange(deliveries_, {}); }
-  /// The peers on which MPI gave an error.
-  std::vector<Rank> take_broken() { return std::exchange(broken_, {}); }
-  void note_broken(Rank peer);
-  /// Records that a StarPU-MPI envelope had to be mended. The next large packet from `peer` is then
-  /// delivered as damaged.
-  void note_damage(Rank peer) { ++damaged_envelopes_[peer]; }
-
+  /// The packet leaves by the next `receive` at the latest.
+  virtual void send(Rank to, const Packet& packet) = 0;
+  /// From now on only short packets pass to and from `peer`, and transfers under way are abandoned.
+  virtual void give_up(Rank peer) = 0;
+  /// Advances the transfers. If nothing has arrived, this may sleep until `deadline`, by `now`.
+  virtual Arrivals receive(double deadline) = 0;
+  /// Makes `receive` return. Any thread or signal handler may call this.
+  virtual void wake() = 0;
   /// Whether anything is under way with a peer that is not given up.
-  bool is_busy() const;
-  Index bytes_under_way() const;
-
- private:
-  struct Outgoing {
-    Rank to;
-    std::vector<std::byte> frame;
-    MPI_Request request = MPI_REQUEST_NULL;
-  };
-  struct LargePart;
-
-  void listen();
-  void accept(const MPI_Status& status);
-  void deliver(LargePart& part);
-  void transfer(const std::shared_ptr<LargePart>& part, const Buffer& buffer, Index& tag);
-
-  MPI_Comm frames_;
-  MPI_Comm transfers_;
-  const Trace& trace_;
-  std::array<std::byte, kFrameBytes> frame_{};
-  MPI_Request listening_ = MPI_REQUEST_NULL;
-  std::list<Outgoing> outgoing_;
-  std::list<std::shared_ptr<LargePart>> large_parts_;
-  std::set<Rank> given_up_;
-  std::vector<Delivery> deliveries_;
-  std::vector<Rank> broken_;
-  std::map<Rank, Index> damaged_envelopes_;
+  virtual bool is_busy() const = 0;
 };
 
 }  // namespace hotlu::runtime

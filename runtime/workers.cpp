@@ -3,10 +3,10 @@
 #include <starpu.h>
 
 #include <algorithm>
-#include <array>
 #include <atomic>
-#include <condition_variable>
 
+#include "runtime/calibration.hpp"
+#include "runtime/idle_workers.hpp"
 #include "runtime/pulse.hpp"
 #include "runtime/refusal.hpp"
 #include "runtime/startup.hpp"
@@ -14,145 +14,34 @@
 namespace hotlu::runtime {
 namespace {
 
-/// Puts StarPU's workers to sleep between tasks. Left alone they would spin.
-class IdleWorkers {
- public:
-  void assign(const std::vector<WorkerPlace>& places) {
-    const std::lock_guard lock(mutex_);
-    for (std::size_t id = 0; id < workers_.size(); ++id) {
-      Worker& worker = workers_[id];
-      const WorkerPlace place = id < places.size() ? places[id] : WorkerPlace{{}, false, false};
-      worker.runs[0] = place.factors || !has_own_scheduler();
-      worker.runs[1] = place.rebuilds || !has_own_scheduler();
-      worker.move_to = place.cpus;
-      worker.is_woken = true;
-      worker.wake_up.notify_one();
-    }
-  }
+IdleWorkers& idle_workers() { return IdleWorkers::instance(); }
 
-  bool runs(unsigned id, bool reserved) const { return workers_[id].runs[reserved]; }
-
-  void expect(bool reserved) {
-    const std::lock_guard lock(mutex_);
-    ++unfinished_[reserved];
-  }
-
-  /// Call this whenever a task may have become ready.
-  void wake() {
-    const std::lock_guard lock(mutex_);
-    for (Worker& worker : workers_) {
-      if (!has_work(worker)) continue;
-      worker.is_woken = true;
-      worker.wake_up.notify_one();
-    }
-  }
-
-  void finish(bool reserved) {
-    const std::lock_guard lock(mutex_);
-    if (--unfinished_[reserved] == 0) drained_.notify_all();
-  }
-
-  void drain() {
-    std::unique_lock lock(mutex_);
-    drained_.wait(lock, [&] { return unfinished_[0] + unfinished_[1] == 0; });
-  }
-
-  /// Runs a parallel loop with the help of idle workers. Busy workers are not interrupted.
-  void share(Index count, const std::function<void(Index)>& body) {
-    Loop loop{count, body, work_of_this_thread()};
-    begin_work(std::nullopt);
-    std::unique_lock lock(mutex_);
-    if (count > 1 && loop_ == nullptr) {
-      loop_ = &loop;
-      for (Worker& worker : workers_) {
-        if (worker.runs[0]) worker.wake_up.notify_one();
-      }
-    }
-    take_part(loop, lock);
-    loop.ended.wait(lock, [&] { return loop.running == 0; });
-    end_work();
-  }
-
-  void sleep(unsigned id) {
-    using namespace std::chrono_literals;
-    Worker& worker = workers_[id];
-    std::unique_lock lock(mutex_);
-    // Some of StarPU's schedulers may fail to hand over a ready task at the first asking.
-    const auto can_help = [&] { return loop_ != nullptr && worker.runs[0]; };
-    worker.wake_up.wait_for(lock, has_work(worker) ? 5ms : 500ms,
-                            [&] { return worker.is_woken || can_help(); });
-    if (can_help()) take_part(*loop_, lock);
-    worker.is_woken = false;
-    if (!worker.move_to.empty()) bind_this_thread(std::exchange(worker.move_to, {}));
-  }
-
- private:
-  struct Worker {
-    // Whether it runs [0] ordinary and [1] reserved tasks.
-    std::array<std::atomic<bool>, 2> runs{};
-    Cpus move_to;
-    bool is_woken = false;
-    std::condition_variable wake_up;
-  };
-
-  struct Loop {
-    Index count;
-    const std::function<void(Index)>& body;
-    std::optional<Work> work;
-    Index next = 0;
-    Index running = 0;
-    std::condition_variable ended;
-  };
-
-  void take_part(Loop& loop, std::unique_lock<std::mutex>& lock) {
-    while (loop.next < loop.count) {
-      const Index i = loop.next++;
-      if (loop.next == loop.count && loop_ == &loop) loop_ = nullptr;
-      ++loop.running;
-      lock.unlock();
-      or_end_rank([&] {
-        begin_work(loop.work);
-        loop.body(i);
-        end_work();
-      });
-      lock.lock();
-      if (--loop.running == 0) loop.ended.notify_one();
-    }
-  }
-
-  bool has_work(const Worker& worker) const {
-    return (worker.runs[0] && unfinished_[0] > 0) || (worker.runs[1] && unfinished_[1] > 0);
-  }
-
-  std::mutex mutex_;
-  std::array<Worker, STARPU_MAXCPUS> workers_;
-  std::array<Index, 2> unfinished_{};
-  std::condition_variable drained_;
-  Loop* loop_ = nullptr;  // The parallel loop that still has iterations to hand out, if any.
-};
-
-IdleWorkers& idle_workers() {
-  static IdleWorkers& instance = []() -> IdleWorkers& {
-    auto* const created = new IdleWorkers;  // The workers outlive static destructors.
-    starpu_idle_hook_register(
-        [](void* self) {
-          static_cast<IdleWorkers*>(self)->sleep(starpu_worker_get_id_check());
-          return 1U;
-        },
-        created);
-    return *created;
-  }();
-  return instance;
-}
-
+// Where the scheduler has room, older steps go first within a level, and the lowest level goes
+// after a caller's tasks of the default priority 0. Else the levels are spread over the scheduler's
+// range.
 int priority_of(const Task& task) {
   constexpr Index kPlacesPerLevel = 1 << 24;
-  static const bool orders_steps = has_own_scheduler();
-  if (!orders_steps) return task.level;
-  const Index place = 2 * task.step.value + (task.continues ? 0 : 1);
-  return static_cast<int>((task.level + 1) * kPlacesPerLevel -
-                          std::min(place, kPlacesPerLevel - 1));
+  const Index lowest = starpu_sched_get_min_priority();
+  const Index highest = starpu_sched_get_max_priority();
+  if (lowest > -kPlacesPerLevel || highest < kPriorityLevels * kPlacesPerLevel)
+    return static_cast<int>(lowest + task.level * (highest - lowest) / (kPriorityLevels - 1));
+  const Index place = 2 * task.step.value + (task.continues ? 1 : 2);
+  return static_cast<int>(task.level * kPlacesPerLevel - std::min(place, kPlacesPerLevel - 1));
 }
+
+/// A codelet as StarPU sees it. StarPU keeps pointers to all of this until it shuts down.
+struct Description {
+  std::string symbol;
+  starpu_perfmodel model{};
+  starpu_codelet codelet{};
+};
+
+std::map<std::pair<const Codelet*, bool>, Description>& descriptions() {
+  static auto& all = *new std::map<std::pair<const Codelet*, bool>, Description>;
+  return all;
+}
+
+std::atomic<bool> has_users = false;
 
 class Registered final : public Data {
  public:
@@ -193,7 +82,20 @@ class Held final : public Data {
 
 }  // namespace
 
-void let_idle_workers_sleep() { idle_workers(); }
+void let_idle_workers_sleep() { idle_workers().take_over(); }
+
+// StarPU writes its models, and prints its statistics, only as it shuts down. StarPU-MPI's thread
+// sleeps in the hooks by now, and takes no part in that.
+void save_measurements() {
+  const bool has_measured = starpu_profiling_status_get() == STARPU_PROFILING_ENABLE ||
+                            std::ranges::any_of(descriptions(), [](const auto& entry) {
+                              return entry.second.model.benchmarking != 0;
+                            });
+  if (!has_measured || has_users) return;
+  const Descriptor lock = lock_calibration(choose_calibration_folder(), true);
+  idle_workers().hand_back();
+  starpu_shutdown();
+}
 
 struct Workers::Running {
   Workers* owner;
@@ -207,10 +109,7 @@ struct Workers::Running {
     self.lane = Trace::Lane(starpu_worker_get_id());
     self.start = Trace::now();
     or_end_rank([&] {
-      Work work{self.task.codelet->name};
-      for (const Handle& handle : self.task.writes)
-        work.bytes += static_cast<double>(static_cast<const Registered&>(*handle).bytes());
-      begin_work(work);
+      begin_work(Work{self.task.codelet->name, self.bytes()});
       self.task.body();
       end_work();
     });
@@ -236,15 +135,33 @@ struct Workers::Running {
                                                                                                 : 0;
   }
 
-  static starpu_codelet* describe(const Codelet* codelet) {
-    static auto& known = *new std::map<const Codelet*, starpu_codelet>;
-    const auto [entry, is_new] = known.try_emplace(codelet);
-    starpu_codelet& description = entry->second;
+  double bytes() const {
+    Index sum = 0;
+    for (const Handle& handle : task.writes) sum += static_cast<const Registered&>(*handle).bytes();
+    return static_cast<double>(sum);
+  }
+
+  // What a task's time is modelled by. The handles are whole tile columns, so their size says
+  // little.
+  static std::size_t size_of(starpu_task* task, unsigned /*implementation*/) {
+    const Running& self = *static_cast<Running*>(task->cl_arg);
+    return static_cast<std::size_t>(
+        std::max(self.task.flops > 0 ? self.task.flops : self.bytes(), 1.0));
+  }
+
+  static starpu_codelet* describe(const Codelet* codelet, bool confines) {
+    const auto [entry, is_new] = descriptions().try_emplace({codelet, confines});
+    auto& [symbol, model, description] = entry->second;
     if (is_new) {
+      symbol = std::string("hotlu_") + codelet->name;
+      model.type = STARPU_REGRESSION_BASED;
+      model.symbol = symbol.c_str();
+      model.size_base = size_of;
       starpu_codelet_init(&description);
-      description.name = codelet->name;
+      description.name = symbol.c_str();
+      description.model = &model;
       description.cpu_funcs[0] = run;
-      if (has_own_scheduler()) description.can_execute = can_run;
+      if (confines) description.can_execute = can_run;
       description.nbuffers = STARPU_VARIABLE_NBUFFERS;
     }
     return &description;
@@ -252,7 +169,13 @@ struct Workers::Running {
 };
 
 Workers::Workers(const std::vector<WorkerPlace>& places, const Trace& trace, Callback on_finished)
-    : trace_(trace), on_finished_(std::move(on_finished)) {
+    : trace_(trace), on_finished_(std::move(on_finished)), confines_(can_reserve_workers()) {
+  has_users = true;
+  if (is_guest()) {
+    idle_workers().take_over();
+    starpu_resume();  // Chameleon, for one, pauses the workers between its calls. Pauses are
+                      // counted.
+  }
   idle_workers().assign(places);
   for (Trace::Lane lane; const WorkerPlace& place : places) {
     trace.name_lane(lane,
@@ -261,7 +184,13 @@ Workers::Workers(const std::vector<WorkerPlace>& places, const Trace& trace, Cal
   }
 }
 
-Workers::~Workers() { idle_workers().drain(); }
+Workers::~Workers() {
+  idle_workers().drain();
+  has_users = false;
+  if (!is_guest()) return;
+  starpu_pause();
+  idle_workers().hand_back();
+}
 
 Handle Workers::hold(const std::vector<Handle>& handles) { return std::make_shared<Held>(handles); }
 
@@ -269,7 +198,8 @@ Handle Workers::track(const Buffer& memory) { return std::make_shared<Registered
 
 void Workers::submit(Task task) {
   starpu_task* const job = starpu_task_create();
-  job->cl = Running::describe(task.codelet);
+  job->cl = Running::describe(task.codelet, confines_);
+  job->flops = task.flops;
   job->priority = priority_of(task);
   job->nbuffers = static_cast<int>(task.writes.size());
   if (job->nbuffers > STARPU_NMAXBUFS) {  // StarPU frees these two arrays.

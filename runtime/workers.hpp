@@ -15,6 +15,10 @@ namespace hotlu::runtime {
 /// StarPU's workers spin from its start until this is called.
 void let_idle_workers_sleep();
 
+/// At the process's exit: if StarPU has been profiling or calibrating, shuts it down. Only for a
+/// StarPU that hotlu has started.
+void save_measurements();
+
 /// Runs tasks on StarPU's workers, which sleep while there is no task. Only one thread at a time
 /// may use this class.
 class Workers final : public Executor {
@@ -43,6 +47,7 @@ class Workers final : public Executor {
 
   const Trace& trace_;
   Callback on_finished_;
+  bool confines_;  ///< A task runs only on the workers whose places allow it.
   std::map<std::string, Index> counts_;
   std::mutex mutex_;
   std::vector<std::unique_ptr<Running>> finished_;

@@ -163,6 +163,7 @@ class Solver::Impl {
     result.resent.resize(damaged_links);
     result.settings = settings.in_force(state.latest.lookahead);
     result.settings["workers"] = session.workers();
+    result.settings["reserved_workers"] = session.reserved_workers();
   }
 
   /// The stored matrices of which the caller may still have a Protected.

@@ -2,6 +2,7 @@
 
 #include "kernels/blas_threads.hpp"
 #include "kernels/busy.hpp"
+#include "runtime/mpi_hooks.hpp"
 #include "runtime/pulse.hpp"
 
 namespace hotlu::ft {
@@ -35,7 +36,10 @@ EngineSession::EngineSession(MPI_Comm communicator, const Setup& setup, const Se
 EngineSession::~EngineSession() {
   Lock lock = engine_.lock();
   close(lock);
-  if (protocol_.is_evicted()) runtime::skip_finalize();
+  if (protocol_.is_evicted()) {
+    runtime::note_lost_rank(engine_.communicator(), protocol_.self(), true);
+    runtime::skip_finalize();
+  }
   // A rank that was left behind while stopped would keep the job from ending.
   for (const Loss& loss : protocol_.plan()->losses) {
     const bool is_out = !loss.wiped && loss.reason.cause != Cause::notice;
@@ -47,6 +51,10 @@ EngineSession::~EngineSession() {
 
 Index EngineSession::workers() const {
   return std::ranges::count(engine_.places(), true, &runtime::WorkerPlace::factors);
+}
+
+Index EngineSession::reserved_workers() const {
+  return std::ranges::count(engine_.places(), false, &runtime::WorkerPlace::factors);
 }
 
 // The engine tests the condition, so that this thread does not wake at every message.

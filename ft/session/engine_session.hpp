@@ -30,6 +30,8 @@ class EngineSession final : public Session,
   runtime::Engine& engine() { return engine_; }
   runtime::Executor& executor() override { return engine_.workers(); }
   Index workers() const override;
+  /// The workers that do nothing but rebuild.
+  Index reserved_workers() const;
   void flush_events() { event_thread_.flush(); }
   /// A signal handler may call this.
   void give_notice() noexcept;

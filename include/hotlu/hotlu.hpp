@@ -38,6 +38,9 @@ class Solver {
   int size() const;
   /// The ranks that are still part of the job.
   std::vector<int> survivors() const;
+  /// A new communicator of the survivors, in their old order, which the caller must free.
+  /// Collective, and returns even if a rank dies meanwhile. Throws Error on every rank or on none.
+  MPI_Comm survivors_communicator();
   Role role(const Options& options) const;
 
   /// Announces that this rank will soon be ended from outside. The rank works on until the job can

@@ -14,6 +14,8 @@
 
 #include "hotlu/scalars.hpp"
 
+struct _starpu_data_state;  // What a starpu_data_handle_t points to.
+
 namespace hotlu {
 
 using Index = std::int64_t;
@@ -88,6 +90,9 @@ struct BlockCyclic {
   int first_col = 0;      ///< CSRC
   const T* local = nullptr;
   Index stride = 0;  ///< LLD
+  /// In place of `local`: the StarPU handles of all MB x NB tiles, column by column, each with the
+  /// matrix interface. Only this rank's own handles are read, once earlier tasks have written them.
+  _starpu_data_state* const* tiles = nullptr;
 };
 
 /// Where a matrix comes from. `fill` and `scan` run on the thread that called the Solver. An Error

@@ -1,7 +1,8 @@
 // A program of three ranks, in which the library's threads meet exceptions.
 //
 // failing_threads THREAD RANKS: on each rank whose digit is in RANKS, `new` fails on the threads
-// whose name starts with THREAD. StarPU calls the engine's thread "MPI", and its workers "CPU".
+// whose name starts with THREAD. The engine's thread is called "engine", and StarPU calls its
+// workers "CPU".
 #include <sys/prctl.h>
 
 #include <atomic>

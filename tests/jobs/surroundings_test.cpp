@@ -68,7 +68,7 @@ TEST_F(Surroundings, TheLimitOnOpenFilesIsRaisedOrElseNamed) {
 }
 
 TEST_F(Surroundings, AnExceptionOnALibraryThreadIsADeathWithAMessage) {
-  for (const std::string thread : {"MPI", "CPU"}) {
+  for (const std::string thread : {"engine", "CPU"}) {
     const Ended ended = with_failing(thread + " 1");
     EXPECT_EQ(count_of(ended.errors, "hotlu: rank 1 cannot go on: out of memory"), 1) << ended;
     EXPECT_EQ(count_of(ended.output, "status 0, 1 lost."), 2) << ended;
@@ -76,7 +76,7 @@ TEST_F(Surroundings, AnExceptionOnALibraryThreadIsADeathWithAMessage) {
 }
 
 TEST_F(Surroundings, ARefusalThatCostsTooManyRanksIsGivenAsTheCause) {
-  const Ended ended = with_failing("MPI 01");
+  const Ended ended = with_failing("engine 01");
   EXPECT_EQ(ended.status, 5) << ended;
   EXPECT_THAT(ended.output, AllOf(HasSubstr("status 5"), HasSubstr("cannot go on: out of memory")))
       << ended;
