@@ -18,7 +18,8 @@ from apps.experiments.precision_suite import precision
 from apps.experiments.sides_suite import sides
 
 ALL = (suites.peers, suites.hpl, suites.checksum, suites.verify, suites.recovery, suites.detection,
-       suites.memory, suites.growth, sides, multiply, precision, suites.startup, suites.tune)
+       suites.memory, suites.growth, sides, multiply, precision, suites.schedulers, suites.startup,
+       suites.tune)
 SUITES = {suite.__name__.replace("_", "-"): suite
           for suite in (*ALL, suites.against, cluster, multiply_cluster)}
 

@@ -77,16 +77,22 @@ class Hotlu:
     precision: str = "double"
     wipes: int = 0  # How many wipes are injected with --fail.
     verify: bool | None = None  # None leaves the choice to hotlu.
+    scheduler: str | None = None  # STARPU_SCHED
 
     def __str__(self) -> str:
         signals = f", {len(self.kills)} {'stopped' if self.hang else 'killed'}"
         command = " ".join([os.path.relpath(self.program), self._problem(), *self.options()])
-        return command + signals * bool(self.kills)
+        scheduler = f"STARPU_SCHED={self.scheduler} " if self.scheduler else ""
+        return scheduler + command + signals * bool(self.kills)
 
     def measure(self, directory: Path) -> Sample:
         environment = _own_tuning_file(directory)
         if self.hang:
             environment["HOTLU_HEARTBEAT_TIMEOUT"] = str(HEARTBEAT_TIMEOUT)
+        if self.scheduler:
+            # The rounds share their performance models, as a user's runs do.
+            environment |= {"STARPU_SCHED": self.scheduler,
+                            "STARPU_PERF_MODEL_DIR": str(directory.parent / "starpu")}
         if self.cluster:
             # The emulator slows only BLAS calls, so hotlu's own kernels would escape it.
             environment |= self.cluster.environment(directory) | {"HOTLU_KERNELS": "blas"}

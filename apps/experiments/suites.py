@@ -198,6 +198,19 @@ def tune(bench: Bench) -> Suite:
         for case in sweep})
 
 
+def schedulers(bench: Bench) -> Suite:
+    """the speed under StarPU's schedulers, over that under prio, which hotlu picks"""
+    columns = {"one rank": bench.hotlu(Layout(1, 1)),
+               f"{PROTECTED.grid}, one checksum, one kill":
+                   replace(bench.hotlu(PROTECTED), kills=ONE_KILL)}
+    rows = {name: [replace(case, scheduler=name) for case in columns.values()]
+            for name in ("prio", "eager", "lws", "dmda", "dmdas")}
+    return Suite([case for column in zip(*rows.values()) for case in column], lambda: table(
+        [f"speed over `prio`'s, N = {bench.n}", *columns],
+        [[f"`{name}`", *map(bench.results.ratio, row, rows["prio"])]
+         for name, row in rows.items() if name != "prio"]))
+
+
 def against(bench: Bench) -> Suite:
     """the speed of --hotlu over that of another build, --program"""
     return bench.pairs([f"N = {bench.n}", f"speed over that of {bench.options.program}"], {

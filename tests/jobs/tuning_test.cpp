@@ -33,13 +33,45 @@ class Tuning : public Job {
   Environment file() const { return {{"HOTLU_TUNING_FILE", folder / "tuning.json"}}; }
 };
 
+class Priorities : public Tuning, public ::testing::WithParamInterface<std::string> {};
+
 // Small tiles of a large matrix, so that most steps have several updates to choose from.
-TEST_F(Tuning, PrioritiesChangeTheOrderOfTasks) {
+TEST_P(Priorities, ChangeTheOrderOfTasks) {
   const std::string options = "--grid 1x1 --checksums 0 --workers 1 --nb 32 --trace trace.json";
-  ASSERT_TRUE(benches(4000, options, {{"HOTLU_PRIORITY_UPDATE", "-1000"}}));
+  Environment environment = {{"STARPU_SCHED", GetParam()},
+                             {"STARPU_PERF_MODEL_DIR", folder / "starpu"},
+                             {"HOTLU_PRIORITY_UPDATE", "-1000"}};
+  ASSERT_TRUE(benches(4000, options, environment));
   const double when_low = share_of_updates_first();
-  ASSERT_TRUE(benches(4000, options, {{"HOTLU_PRIORITY_UPDATE", "1000"}}));
+  environment["HOTLU_PRIORITY_UPDATE"] = "1000";
+  ASSERT_TRUE(benches(4000, options, environment));
   EXPECT_GT(share_of_updates_first(), when_low + 0.1);
+}
+
+INSTANTIATE_TEST_SUITE_P(, Priorities, ::testing::Values("prio", "lws", "dmdas"),
+                         [](const auto& test) { return test.param; });
+
+TEST_F(Tuning, StarpusToolShowsTheModelThatARunHasCalibrated) {
+  const Environment environment = {{"STARPU_SCHED", "dmda"},
+                                   {"STARPU_PERF_MODEL_DIR", folder / "starpu"}};
+  ASSERT_TRUE(benches(1500, "--grid 1x2 --nb 32 --fail kill:rank=1,step=5", environment));
+  const Ended shown = shell("starpu_perfmodel_display -s hotlu_update", environment);
+  EXPECT_EQ(shown.status, 0) << shown;
+  EXPECT_THAT(shown.output, HasSubstr("y = alpha size ^ beta"));
+}
+
+TEST_F(Tuning, StarpuPrintsItsProfile) {
+  const Ended ended = hotlu("bench -n 300 --grid 1x2 --nb 32",
+                            {{"STARPU_PROFILING", "1"}, {"STARPU_WORKER_STATS", "1"}});
+  EXPECT_EQ(ended.status, 0) << ended;
+  EXPECT_THAT(ended.errors, ::testing::ContainsRegex("[1-9][0-9]* task\\(s\\)"));
+}
+
+TEST_F(Tuning, TheReportSaysWhetherAWorkerIsReserved) {
+  for (const auto& [scheduler, reserved] : {std::pair{"prio", 1}, {"lws", 0}}) {
+    ASSERT_TRUE(benches(200, "--grid 1x2 --nb 16 --workers 2", {{"STARPU_SCHED", scheduler}}));
+    EXPECT_EQ(report()["settings"]["reserved_workers"].number(), reserved) << scheduler;
+  }
 }
 
 TEST_F(Tuning, AnySettingsGiveTheRightAnswerAndAreReported) {
