@@ -110,10 +110,13 @@ void Engine::run() {
 
 /// Returns the time by which the client must be served again.
 double Engine::serve(Arrivals arrivals, double deadline) {
-  const bool is_due = woken_.exchange(false) || now() >= deadline || !arrivals.empty();
+  const std::optional<Rank> evicted_by = peers_.take_eviction();
+  const bool is_due =
+      woken_.exchange(false) || now() >= deadline || !arrivals.empty() || evicted_by;
   if (!workers_.collect() && !is_due) return deadline;
   // A rank's last messages are handled before its death.
   for (Delivery& delivery : arrivals.deliveries) client_->on_delivery(std::exchange(delivery, {}));
+  if (evicted_by) client_->on_eviction(*evicted_by);
   for (const Rank rank : arrivals.dead) client_->on_loss(rank, true);
   for (const Rank rank : arrivals.broken) client_->on_loss(rank, false);
   return client_->settle();

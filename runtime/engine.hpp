@@ -20,6 +20,8 @@ class EngineClient {
  public:
   virtual ~EngineClient() = default;
   virtual void on_delivery(const Delivery& delivery) = 0;
+  /// See Peers::evict.
+  virtual void on_eviction(Rank by) = 0;
   /// `confirmed` if the operating system says that the process is gone; otherwise the transport
   /// gave an error.
   virtual void on_loss(Rank rank, bool confirmed) = 0;

@@ -23,6 +23,7 @@ namespace {
 
 constexpr Index kNotification = -1;
 constexpr Index kWakeUp = -2;
+constexpr Index kEviction = -3;
 // How often processes without a pidfd are polled.
 constexpr std::chrono::milliseconds kBetweenLooks(50);
 
@@ -42,11 +43,18 @@ std::size_t identify(const Cpus& cpus) {
   return std::hash<std::string>()(list);
 }
 
+struct Eviction {
+  std::size_t secret;
+  Index from;
+};
+
+const char* purpose_of(Sleeper thread) { return thread == Sleeper::engine ? "engine" : "progress"; }
+
 // An abstract socket, which vanishes with its process.
-sockaddr_un address_of(std::size_t socket_name, Sleeper thread) {
+sockaddr_un address_of(std::size_t socket_name, const char* purpose) {
   sockaddr_un address{.sun_family = AF_UNIX};
-  std::snprintf(address.sun_path + 1, sizeof address.sun_path - 1, "hotlu-%zx-%d", socket_name,
-                static_cast<int>(thread));
+  std::snprintf(address.sun_path + 1, sizeof address.sun_path - 1, "hotlu-%zx-%s", socket_name,
+                purpose);
   return address;
 }
 
@@ -70,6 +78,7 @@ Peers::Peers(MPI_Comm communicator) : cpus_(allowed_cpus()) {
   Identity own{.pid = getpid(),
                .cpus = identify(cpus_),
                .socket_name = std::size_t{random()} << 32 | random(),
+               .secret = std::size_t{random()} << 32 | random(),
                .quota = read_cpu_quota().value_or(CpuQuota{})};
   gethostname(own.host, sizeof own.host - 1);
   own.kernel = identify_kernel(own.host);
@@ -102,18 +111,20 @@ void Peers::open_socket(std::size_t name) {
     throw Error(Status::refused,
                 std::string("cannot open a local socket: ") + std::strerror(errno));
   };
-  const auto socket_of = [&](Sleeper thread) {
+  const auto socket_of = [&](const char* purpose) {
     Descriptor opened(checked(socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)));
-    const sockaddr_un address = address_of(name, thread);
+    const sockaddr_un address = address_of(name, purpose);
     checked(bind(opened.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address));
     return opened;
   };
-  socket_ = socket_of(Sleeper::engine);
-  progress_socket_ = socket_of(Sleeper::progress);
+  socket_ = socket_of(purpose_of(Sleeper::engine));
+  progress_socket_ = socket_of(purpose_of(Sleeper::progress));
+  eviction_socket_ = socket_of("eviction");
   wake_up_ = Descriptor(checked(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)));
   watched_ = Descriptor(checked(epoll_create1(EPOLL_CLOEXEC)));
   watch(socket_, kNotification);
   watch(wake_up_, kWakeUp);
+  watch(eviction_socket_, kEviction);
 }
 
 void Peers::watch(const Descriptor& descriptor, Index label) const {
@@ -147,12 +158,27 @@ PlacementRequest Peers::share_of_cores(Index spares) const {
 void Peers::notify(Rank rank, Sleeper thread) const {
   if (!is_local(rank)) return;
   // If this fails, the rank is dead or has notifications waiting.
-  const sockaddr_un address = address_of(identities_[rank].socket_name, thread);
+  const sockaddr_un address = address_of(identities_[rank].socket_name, purpose_of(thread));
   sendto(socket_.get(), "", 1, MSG_NOSIGNAL, reinterpret_cast<const sockaddr*>(&address),
          sizeof address);
 }
 
 void Peers::wake() const { eventfd_write(wake_up_.get(), 1); }
+
+void Peers::evict(Rank rank) const {
+  // If this fails, the rank is dead or has evictions waiting.
+  const sockaddr_un address = address_of(identities_[rank].socket_name, "eviction");
+  const Eviction eviction{identities_[rank].secret, self_.value};
+  sendto(eviction_socket_.get(), &eviction, sizeof eviction, MSG_NOSIGNAL,
+         reinterpret_cast<const sockaddr*>(&address), sizeof address);
+}
+
+void Peers::read_evictions() {
+  for (Eviction eviction{}; recv(eviction_socket_.get(), &eviction, sizeof eviction, 0) >= 0;) {
+    if (std::exchange(eviction.secret, 0) == identities_[self_].secret)
+      evicted_by_ = Rank(eviction.from);
+  }
+}
 
 void Peers::kill(Rank rank) const {
   const auto process = processes_.find(rank);
@@ -179,8 +205,7 @@ bool Peers::sleep_progress(double seconds) const {
 
 std::vector<Rank> Peers::sleep(double seconds) {
   std::vector<Rank> dead = look_for_deaths();
-  if (!dead.empty()) return dead;
-  if (seconds > 0 && !await_input(watched_, seconds)) return {};
+  if (dead.empty() && seconds > 0 && !await_input(watched_, seconds)) return {};
   std::array<epoll_event, 64> events{};
   const int count = epoll_wait(watched_.get(), events.data(), events.size(), 0);
   for (int i = 0; i < count; ++i) {
@@ -190,11 +215,14 @@ std::vector<Rank> Peers::sleep(double seconds) {
       eventfd_read(wake_up_.get(), &ignored);
     } else if (label == kNotification) {
       discard_notifications(socket_);
+    } else if (label == kEviction) {
+      read_evictions();
     } else {
       epoll_ctl(watched_.get(), EPOLL_CTL_DEL, processes_.at(Rank(label)).pidfd().get(), nullptr);
       processes_.erase(dead.emplace_back(label));
     }
   }
+  if (!dead.empty()) read_evictions();  // A rank's eviction of this one counts before its death.
   return dead;
 }
 

@@ -5,7 +5,9 @@
 
 #include <chrono>
 #include <map>
+#include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "hotlu/detail/descriptor.hpp"
@@ -42,6 +44,11 @@ class Peers {
   void notify(Rank rank, Sleeper thread) const;
   /// Wakes this rank's engine, from any thread.
   void wake() const;
+  /// Tells a rank on this host, through the kernel, that the job goes on without it. Unlike a
+  /// packet, that word cannot be damaged, and is there before this rank can die.
+  void evict(Rank rank) const;
+  /// A rank that has evicted this one, once `sleep` has seen that.
+  std::optional<Rank> take_eviction() { return std::exchange(evicted_by_, {}); }
   /// Kills a rank on this host.
   void kill(Rank rank) const;
   /// For the engine: sleeps until it is woken or the time is up. Returns the local ranks that have
@@ -56,12 +63,14 @@ class Peers {
     std::size_t kernel;  ///< The same for processes that share pids and abstract sockets.
     std::size_t cpus;
     std::size_t socket_name;
+    std::size_t secret;  ///< An eviction must quote this, since any user may write to the socket.
     CpuQuota quota;
     char host[256];
   };
 
   void open_socket(std::size_t name);
   std::vector<Rank> look_for_deaths();
+  void read_evictions();
   void watch(const Descriptor& descriptor, Index label) const;
 
   Rank self_;
@@ -70,6 +79,8 @@ class Peers {
   bool all_local_ = true;
   Descriptor socket_;
   Descriptor progress_socket_;
+  Descriptor eviction_socket_;  ///< Apart, since notifications fill the queue of a stopped rank.
+  std::optional<Rank> evicted_by_;
   Descriptor wake_up_;
   Descriptor watched_;
   std::map<Rank, WatchedProcess> processes_;

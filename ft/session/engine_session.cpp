@@ -100,6 +100,13 @@ void EngineSession::announce(const Event& event) {
   event_thread_.post(event);
 }
 
+// A rank that missed its eviction would take a neighbour's later death for a majority, and go on
+// apart. So within a host an eviction does not depend on the link.
+void EngineSession::send(Rank to, Message message) {
+  if (message.is<Evict>() && is_local(to)) return engine_.peers().evict(to);
+  courier_.send(to, std::move(message));
+}
+
 void EngineSession::on_loss(Rank rank, bool confirmed) {
   protocol_.suspect(rank, confirmed ? Suspicion::dead : Suspicion::silent);
 }

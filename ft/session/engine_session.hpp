@@ -48,7 +48,7 @@ class EngineSession final : public Session,
   std::optional<std::string> refusal_heard() override { return runtime::refusal_heard(); }
 
   double now() const override { return runtime::now(); }
-  void send(Rank to, Message message) override { courier_.send(to, std::move(message)); }
+  void send(Rank to, Message message) override;
   void give_up(Rank rank) override;
   bool is_local(Rank rank) const override { return engine_.peers().is_local(rank); }
   void kill_if_local(Rank rank) override { engine_.peers().kill(rank); }
@@ -59,6 +59,7 @@ class EngineSession final : public Session,
   void transmit(Rank to, runtime::Packet packet) override { engine_.send(to, std::move(packet)); }
 
   void on_delivery(const runtime::Delivery& delivery) override { courier_.on(delivery); }
+  void on_eviction(Rank by) override { protocol_.receive(by, {Epoch(), Evict{}}); }
   void on_loss(Rank rank, bool confirmed) override;
   double settle() override;
 

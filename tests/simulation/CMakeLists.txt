@@ -14,7 +14,11 @@ simulator(simulate)
 add_dependencies(unit_tests simulate)
 add_test(NAME Simulation.SmallJobs COMMAND simulate --seeds 2000)
 add_test(NAME Simulation.LargeJobs COMMAND simulate --seeds 3 --ranks 200)
-set_tests_properties(Simulation.SmallJobs Simulation.LargeJobs PROPERTIES LABELS unit TIMEOUT 600)
+# A silent rank whose link damages all that it is sent outlives the neighbour that has evicted it.
+add_test(NAME Simulation.AnEvictedRankWithABadLinkDoesNotGoOn
+         COMMAND simulate --seeds 1 --first 5100)
+set_tests_properties(Simulation.SmallJobs Simulation.LargeJobs
+                     Simulation.AnEvictedRankWithABadLinkDoesNotGoOn PROPERTIES LABELS unit TIMEOUT 600)
 
 # Each of these is built from a copy of one source file with one bug planted in it, and passes only
 # if some seed finds the violation that this bug must cause.

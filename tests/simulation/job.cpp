@@ -49,14 +49,15 @@ void Job::send(Rank from, Rank to, Message message) {
   count_cost(from, message);
   count_down(from, to, message);
 
-  is_sending_eviction_ = message.is<Evict>();
-  if (scenario.uses_wire) {
+  if (message.is<Evict>() && scenario.host_of(from) == scenario.host_of(to)) {
+    // The kernel has it at once, even if its sender then dies.
+    process(to).after(0, [=, this] { process(to).protocol().receive(from, message); });
+  } else if (scenario.uses_wire) {
     ++under_way_[{from, to}];
     process(from).courier().send(to, std::move(message));
   } else {
     travel(from, to, [=, this] { process(to).protocol().receive(from, message); });
   }
-  is_sending_eviction_ = false;
 }
 
 void Job::transmit(Rank from, Rank to, const runtime::Packet& packet) {
@@ -73,15 +74,13 @@ void Job::transmit(Rank from, Rank to, const runtime::Packet& packet) {
 void Job::travel(Rank from, Rank to, Clock::Action arrive) {
   const Index here = scenario.host_of(from);
   const Index there = scenario.host_of(to);
-  // Shared memory has a short message at once, even if its sender then dies.
-  const bool is_instant = here == there && is_sending_eviction_;
-  double delay = is_instant ? 0 : random.delay(scenario.message_time);
+  double delay = random.delay(scenario.message_time);
   for (const Cut& cut : cuts_) {
     if (cut.separates(here, there)) delay += std::max(0.0, cut.until - clock.now());
   }
   if (std::isinf(delay)) return;
   process(to).after(delay, [=, this, arrive = std::move(arrive)] {
-    if (is_instant || !dead_.contains(from) || random.chance(0.5)) arrive();
+    if (!dead_.contains(from) || random.chance(0.5)) arrive();
   });
 }
 

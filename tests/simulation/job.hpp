@@ -58,7 +58,6 @@ class Job {
   std::vector<Cut> cuts_;
   std::set<Rank> dead_;
   BadLinks bad_links_{random};
-  bool is_sending_eviction_ = false;
   std::map<std::pair<Rank, Rank>, Index> under_way_;
   double last_change_ = 0;
   std::map<std::tuple<Rank, ft::Epoch, Step>, Index> parts_sent_;
