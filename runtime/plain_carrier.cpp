@@ -1,10 +1,8 @@
 #include "runtime/carrier.hpp"
+#include "runtime/survivors.hpp"
 
 namespace hotlu::runtime {
 namespace {
-
-/// Lower tags of the communicator serve the start of a job, refusals and StarPU-MPI.
-constexpr Index kFirstTag = 64;
 
 class PlainCarrier final : public Carrier {
  public:
@@ -12,14 +10,14 @@ class PlainCarrier final : public Carrier {
     int* highest_tag = nullptr;
     int is_known = 0;
     MPI_Comm_get_attr(MPI_COMM_WORLD, MPI_TAG_UB, &highest_tag, &is_known);
-    tags_ = *highest_tag - kFirstTag;
+    tags_ = *highest_tag - first_tag_;
   }
 
   void start(const std::shared_ptr<LargePart>& part, std::span<std::byte> segment,
              Index tag) override {
     const auto count = static_cast<int>(segment.size());
     const auto peer = static_cast<int>(part->peer.value);
-    const auto mpi_tag = static_cast<int>(kFirstTag + tag % tags_);
+    const auto mpi_tag = static_cast<int>(first_tag_ + tag % tags_);
     MPI_Request request = MPI_REQUEST_NULL;
     const int error =
         part->is_send
@@ -49,6 +47,8 @@ class PlainCarrier final : public Carrier {
  private:
   MPI_Comm transfers_;
   const Peers& peers_;
+  /// Lower tags serve the start of a job, refusals, StarPU-MPI and new communicators.
+  Index first_tag_ = creation_tag(peers_.ranks().size()) + 1;
   Index tags_ = 0;
   std::vector<Rank> broken_;
 };

@@ -6,6 +6,7 @@
 #include "ft/matrix/callers_matrix.hpp"
 #include "kernels/blas_threads.hpp"
 #include "runtime/startup.hpp"
+#include "runtime/survivors.hpp"
 
 namespace hotlu {
 
@@ -192,6 +193,17 @@ std::vector<int> Solver::survivors() const {
   std::vector<int> ranks;
   for (const Rank member : plan->members) ranks.push_back(static_cast<int>(member.value));
   return ranks;
+}
+
+MPI_Comm Solver::survivors_communicator() {
+  runtime::SurvivorsCommunicator communicator(impl_->session.engine().communicator());
+  impl_->session.commit_action([&](Attempt& attempt) {
+    communicator.prepare(attempt.plan().members);
+    barrier(attempt);  // A death up to here leaves no thread inside MPI.
+    while (!communicator.wait_a_moment()) attempt.check();
+  });
+  impl_->session.flush_events();
+  return communicator.take();
 }
 
 Role Solver::role(const Options& options) const {
