@@ -3,7 +3,7 @@ hotlu_layer(hotlu_runtime
           mpi_hooks.cpp mpi_transport.cpp peers.cpp placement.cpp plain_carrier.cpp pulse.cpp
           refusal.cpp resources.cpp scratch_file.cpp starpu_carrier.cpp startup.cpp trace.cpp
           tripled.cpp watched_process.cpp workers.cpp
-          survivors.cpp
+          survivors.cpp tile_handles.cpp
   USES PkgConfig::HOTLU_STARPU PkgConfig::HOTLU_HWLOC MPI::MPI_CXX Threads::Threads)
 target_include_directories(hotlu_runtime SYSTEM PRIVATE ${HOTLU_XXHASH_INCLUDE_DIRS})
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")

@@ -1,6 +1,7 @@
 #include "ft/matrix/parity_backup.hpp"
 
 #include "ft/program/collectives.hpp"
+#include "runtime/tile_handles.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -10,6 +11,29 @@ constexpr Index kMostSegmentBytes = 1 << 20;
 
 void require(bool holds, const std::string& cause) {
   if (!holds) throw Error(Status::bad_input, "block-cyclic matrix: " + cause);
+}
+
+/// Copies the tiles of one process from their StarPU handles into an array like ScaLAPACK's.
+template <class T>
+void copy_tiles(const BlockCyclic<T>& matrix, const BlockCyclicAxis& rows, Index process_row,
+                const BlockCyclicAxis& cols, Index process_col, kernels::View<T> local,
+                const std::string& rank) {
+  for (Index col = 0; col < local.cols; col += cols.block) {
+    for (Index row = 0; row < local.rows; row += rows.block) {
+      const Index i = rows.to_global(process_row, row) / rows.block;
+      const Index j = cols.to_global(process_col, col) / cols.block;
+      runtime::copy_tile(matrix.tiles[i + j * ceil_div(rows.size, rows.block)],
+                         {.data = reinterpret_cast<std::byte*>(&local(row, col)),
+                          .rows = std::min(rows.block, local.rows - row),
+                          .cols = std::min(cols.block, local.cols - col),
+                          .stride = local.stride,
+                          .element_bytes = sizeof(T),
+                          .full_rows = rows.block,
+                          .full_cols = cols.block},
+                         "block-cyclic matrix: tile (" + std::to_string(i) + ", " +
+                             std::to_string(j) + ") on " + rank);
+    }
+  }
 }
 
 }  // namespace
@@ -36,6 +60,14 @@ ParityBackup<T>::ParityBackup(const BlockCyclic<T>& matrix, Rank self, Index ran
   const std::string rank = "rank " + std::to_string(self.value);
   const kernels::View<const T> local{matrix.local, rows.count(row_of(own)), cols.count(col_of(own)),
                                      matrix.stride};
+  if (matrix.tiles != nullptr) {
+    require(local.data == nullptr, rank + " gives both a local array and tile handles");
+    memory_.push_back(runtime::reserve(local.rows * local.cols * Index{sizeof(T)}));
+    const auto copy = kernels::packed(memory_.back().template as<T>(), local.rows, local.cols);
+    copy_tiles(matrix, rows, row_of(own), cols, col_of(own), copy, rank);
+    held_[own] = copy;
+    return;
+  }
   require(local.data != nullptr, rank + " gives no local array");
   require(local.stride >= local.rows, rank + " has " + std::to_string(local.rows) +
                                           " rows, but a stride of " + std::to_string(local.stride));
