@@ -4,6 +4,20 @@ hotlu_test(library_test LABEL job USES hotlu hotlu_test_support
                    solver_test.cpp)
 add_dependencies(library_test hotlu_cli pdgesv_port ridge scattering)
 
+# A program of its own, since it defines MPI_Comm_create_group.
+hotlu_test(survivors_test LABEL job USES hotlu hotlu_test_support
+           SOURCES ranks.cpp survivors_test.cpp)
+add_dependencies(survivors_test hotlu_cli)
+pkg_search_module(HOTLU_BLACS QUIET IMPORTED_TARGET scalapack-openmpi scalapack)
+if(HOTLU_BLACS_FOUND)
+  target_link_libraries(survivors_test PRIVATE PkgConfig::HOTLU_BLACS)
+  set_source_files_properties(survivors_test.cpp PROPERTIES COMPILE_DEFINITIONS HOTLU_HAS_SCALAPACK)
+endif()
+
+hotlu_test(tile_handles_test LABEL job USES hotlu hotlu_test_support PkgConfig::HOTLU_STARPU
+           SOURCES ranks.cpp tile_handles_test.cpp)
+add_dependencies(tile_handles_test hotlu_cli)
+
 add_test(NAME Examples.OfEachReleaseBuildAndRunUnchanged
          COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/install_check released ${PROJECT_BINARY_DIR}
                  $<$<TARGET_EXISTS:beside_pdgesv>:fortran>)
