@@ -1,47 +1,18 @@
 // The functions of the C API. No exception leaves these functions.
 #include <algorithm>
-#include <new>
 
-#include "ft/api/c_types.hpp"
+#include "ft/api/c_calls.hpp"
 #include "hotlu/hotlu.h"
 #include "hotlu/hotlu.hpp"
 
-struct hotlu_solver {
-  hotlu::Solver solver;
-  hotlu::Options options;
-  hotlu::SolveOptions solve_options;
-};
+thread_local hotlu::capi::StoredResult hotlu::capi::last_result;
 
 namespace {
 
 using namespace hotlu;
-
-thread_local capi::StoredResult last_result;
-
-/// Returns the status that `call` returns, or that of the exception that it throws.
-template <class Call>
-hotlu_status guarded(const Call& call) noexcept {
-  try {
-    return call();
-  } catch (const Error& error) {
-    last_result.keep(error.status(), error.what());
-  } catch (const std::bad_alloc&) {
-    last_result.keep(Status::refused, "out of memory");
-  } catch (const std::exception& error) {
-    last_result.keep(Status::refused, error.what());
-  } catch (...) {
-    last_result.keep(Status::refused, "an unknown exception");
-  }
-  return last_result.view().status;
-}
-
-template <class T>
-T& required(T* argument, const char* name) {
-  if (argument == nullptr) {
-    throw Error(Status::bad_input, std::string("the argument ") + name + " is NULL");
-  }
-  return *argument;
-}
+using capi::guarded;
+using capi::last_result;
+using capi::required;
 
 /// Checks that MPI is running and the communicator valid. MPI itself would abort the process.
 int size_of(MPI_Comm communicator) {
@@ -103,14 +74,7 @@ Solution<T> gesv(hotlu_solver& self, const hotlu_matrix& a, const hotlu_matrix& 
   Solution<T> unsolved{factor<T>(self, a)};
   if (unsolved.status != Status::solved) return unsolved;
   if (b.held != nullptr) return solve<T>(self, capi::to_protected<T>(*b.held), x);
-
-  const Block<const T> whole{values.data(), b.rows, b.cols, b.rows};
-  const auto fill = [whole](Index row, Index col, Block<T> block) {
-    for (Index j = 0; j < block.cols; ++j) {
-      std::copy_n(&whole(row, col + j), block.rows, &block(0, j));
-    }
-  };
-  return solve<T>(self, Matrix<T>(Generated<T>{b.rows, b.cols, fill}), x);
+  return solve<T>(self, capi::copied_from<T>({values.data(), b.rows, b.cols, b.rows}), x);
 }
 
 /// Calls compute(solver, operands), of which the last may be missing, and hands its matrix to the
@@ -276,6 +240,14 @@ hotlu_status hotlu_get_survivors(const hotlu_solver* solver, int* ranks, int* co
     const std::vector<int> survivors = required(solver, "solver").solver.survivors();
     std::ranges::copy(survivors, &required(ranks, "ranks"));
     required(count, "count") = static_cast<int>(survivors.size());
+    return HOTLU_SOLVED;
+  });
+}
+
+hotlu_status hotlu_survivors_comm(hotlu_solver* solver, MPI_Comm* communicator) {
+  return guarded([&] {
+    required(communicator, "communicator") = MPI_COMM_NULL;
+    *communicator = required(solver, "solver").solver.survivors_communicator();
     return HOTLU_SOLVED;
   });
 }

@@ -71,8 +71,10 @@ hotlu_matrix complete(const hotlu_matrix* given) {
     std::tie(matrix.rows, matrix.cols, matrix.scalar) =
         std::tie(held->rows, held->cols, held->scalar);
   } else if ((matrix.fill != nullptr || matrix.fill_float != nullptr) &&
-             (matrix.local != nullptr || matrix.local_float != nullptr)) {
-    throw Error(Status::bad_input, "the hotlu_matrix has both a fill function and a local array");
+             (matrix.local != nullptr || matrix.local_float != nullptr ||
+              matrix.tiles != nullptr)) {
+    throw Error(Status::bad_input,
+                "the hotlu_matrix has both a fill function and a local array or tiles");
   }
   return matrix;
 }
@@ -134,7 +136,8 @@ Matrix<T> to_matrix(const hotlu_matrix& matrix, Grid grid) {
                           .first_row = matrix.first_row,
                           .first_col = matrix.first_col,
                           .local = reinterpret_cast<const T*>(local),
-                          .stride = matrix.stride};
+                          .stride = matrix.stride,
+                          .tiles = matrix.tiles};
   }
   const auto fill = [call = fill_block, context = matrix.context](Index row, Index col,
                                                                   Block<T> block) {

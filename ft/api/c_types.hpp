@@ -75,6 +75,9 @@ class StoredResult {
     if (computed.residual) view_.residual = *computed.residual;
   }
 
+  /// The C++ API has no such status, since it never writes to a caller's B.
+  void mark_incomplete() { view_.status = HOTLU_INCOMPLETE; }
+
   const hotlu_result& view() const { return view_; }
 
  private:

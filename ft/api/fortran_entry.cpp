@@ -20,3 +20,12 @@ extern "C" hotlu_status hotlu_create_from_fortran(MPI_Fint communicator,
   }
   return status;
 }
+
+extern "C" hotlu_status hotlu_survivors_comm_from_fortran(hotlu_solver* solver,
+                                                          MPI_Fint* communicator) {
+  MPI_Comm made = MPI_COMM_NULL;
+  const hotlu_status status = hotlu_survivors_comm(solver, &made);
+  // Without a solver MPI may not be running, and a conversion would abort.
+  if (solver != nullptr) *communicator = MPI_Comm_c2f(made);
+  return status;
+}

@@ -22,7 +22,8 @@ typedef enum hotlu_status {
   HOTLU_SINGULAR = 3,      /* A zero row, column or pivot. */
   HOTLU_UNRECOVERABLE = 4, /* More was lost than the redundancy covers. */
   HOTLU_REFUSED = 5,       /* The system refused: memory, disk, launch. */
-  HOTLU_EVICTED = 6        /* The job goes on without this rank, which must exit. */
+  HOTLU_EVICTED = 6,       /* The job goes on without this rank, which must exit. */
+  HOTLU_INCOMPLETE = 8     /* Only hotlu_p?gesv: solved, but a rank with a part of B was lost. */
 } hotlu_status;
 
 typedef enum hotlu_role { HOTLU_DATA, HOTLU_CHECKSUM, HOTLU_SPARE } hotlu_role;
@@ -72,7 +73,8 @@ typedef struct hotlu_event {
   const char* finding;
 } hotlu_event;
 
-/* Start from HOTLU_OPTIONS_INIT. Ranks beyond P (Q + checksums) are spares. */
+/* Start from HOTLU_OPTIONS_INIT or HOTLU_OPTIONS_FOR_GRID(P, Q). Ranks beyond P (Q + checksums) are
+ * spares. */
 typedef struct hotlu_options {
   size_t size;
   int grid_rows;          /* P */
@@ -96,11 +98,14 @@ typedef struct hotlu_options {
   int64_t verify;
 } hotlu_options;
 
-#define HOTLU_OPTIONS_INIT \
-  { sizeof(hotlu_options), 1, 1, 1, 0, 0, 1, 1, 16.0, NULL, NULL, NULL, 0, -1 }
+#define HOTLU_OPTIONS_FOR_GRID(rows, cols) \
+  { sizeof(hotlu_options), (rows), (cols), 1, 0, 0, 1, 1, 16.0, NULL, NULL, NULL, 0, -1 }
+#define HOTLU_OPTIONS_INIT HOTLU_OPTIONS_FOR_GRID(1, 1)
 
 /* A constant matrix that is spread over a solver's ranks under an erasure code. */
 typedef struct hotlu_protected hotlu_protected;
+
+struct _starpu_data_state; /* What a starpu_data_handle_t points to. */
 
 /* Start from HOTLU_MATRIX_INIT, then set `fill`, the block-cyclic layout or `held`. Strides count
  * elements, and blocks are column-major. */
@@ -132,12 +137,16 @@ typedef struct hotlu_matrix {
   const float* local_float;
   int (*fill_float)(void* context, int64_t row, int64_t col, int64_t rows, int64_t cols,
                     float* block, int64_t stride);
+
+  /* In place of `local`: the StarPU handles of all MB x NB tiles, column by column, each with the
+   * matrix interface. This rank's own handles are read once earlier tasks have written them. */
+  struct _starpu_data_state* const* tiles;
 } hotlu_matrix;
 
 #define HOTLU_MATRIX_INIT                                                                         \
   {                                                                                               \
     sizeof(hotlu_matrix), 0, 0, HOTLU_REAL, 1, 0, 0, 0, 0, 0, 0, 0, NULL, NULL, NULL, NULL, NULL, \
-        NULL                                                                                      \
+        NULL, NULL                                                                                \
   }
 
 typedef enum hotlu_transform {
@@ -230,6 +239,33 @@ hotlu_status hotlu_gesv(hotlu_solver* solver, const hotlu_matrix* a, const hotlu
 hotlu_status hotlu_gesv_float(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
                               float* x);
 
+/* Solves as ScaLAPACK's p?gesv does, and leaves X in B. The arguments are those of p?gesv, without
+ * IPIV and INFO. A stays as it is, and the factors serve later solves, as after hotlu_factor.
+ *
+ * The BLACS grid of the descriptors must take the solver's first ranks, in "Row" or "Col" order.
+ * The other ranks make the call too, but only their `solver` is read.
+ *
+ * HOTLU_INCOMPLETE says that a rank with a part of B was lost. The other ranks have their parts of
+ * X in B, and hotlu_get_x gives the whole. B is unchanged unless the status is solved, inaccurate,
+ * incomplete or evicted. */
+hotlu_status hotlu_psgesv(hotlu_solver* solver, const int* n, const int* nrhs, const float* a,
+                          const int* ia, const int* ja, const int* desca, float* b, const int* ib,
+                          const int* jb, const int* descb);
+hotlu_status hotlu_pdgesv(hotlu_solver* solver, const int* n, const int* nrhs, const double* a,
+                          const int* ia, const int* ja, const int* desca, double* b, const int* ib,
+                          const int* jb, const int* descb);
+hotlu_status hotlu_pcgesv(hotlu_solver* solver, const int* n, const int* nrhs, const void* a,
+                          const int* ia, const int* ja, const int* desca, void* b, const int* ib,
+                          const int* jb, const int* descb);
+hotlu_status hotlu_pzgesv(hotlu_solver* solver, const int* n, const int* nrhs, const void* a,
+                          const int* ia, const int* ja, const int* desca, void* b, const int* ib,
+                          const int* jb, const int* descb);
+
+/* Writes the whole X of the latest hotlu_p?gesv: N x NRHS, column-major with no gaps. Not
+ * collective. */
+hotlu_status hotlu_get_x(const hotlu_solver* solver, double* x);
+hotlu_status hotlu_get_x_float(const hotlu_solver* solver, float* x);
+
 /* Each call makes a new protected matrix: A + B, or A B + C. The last operand may be NULL, so
  * hotlu_add also loads, scales and transposes. A product is checked against its operands. *result
  * is NULL unless the status is solved or inaccurate. The factors stay as they are. */
@@ -261,8 +297,13 @@ hotlu_status hotlu_get_role(const hotlu_solver* solver, hotlu_role* role);
  * of the communicator. */
 hotlu_status hotlu_get_survivors(const hotlu_solver* solver, int* ranks, int* count);
 
-/* The outcome of this thread's last call that returned a status, not counting a hotlu_get_* call
- * that succeeded. Never NULL, and valid until the next such call. */
+/* Makes a communicator of the survivors, in their old order, which the caller must free.
+ * Collective, and returns even if a rank dies meanwhile. On failure, *communicator is
+ * MPI_COMM_NULL. */
+hotlu_status hotlu_survivors_comm(hotlu_solver* solver, MPI_Comm* communicator);
+
+/* The outcome of this thread's last call that returned a status, not counting a call of hotlu_get_*
+ * or hotlu_survivors_comm that succeeded. Never NULL, and valid until the next such call. */
 const hotlu_result* hotlu_last_result(void);
 
 #ifdef __cplusplus

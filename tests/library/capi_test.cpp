@@ -92,6 +92,10 @@ TEST(CApi, NeedsNoJobToTellItsVersionOrRefuseACall) {
   expect_outcome(hotlu_gesv(nullptr, nullptr, nullptr, nullptr), HOTLU_BAD_INPUT, "NULL");
   expect_outcome(hotlu_get_role(nullptr, nullptr), HOTLU_BAD_INPUT, "NULL");
   expect_outcome(hotlu_get_survivors(nullptr, nullptr, nullptr), HOTLU_BAD_INPUT, "NULL");
+  MPI_Comm survivors = MPI_COMM_WORLD;
+  expect_outcome(hotlu_survivors_comm(nullptr, &survivors), HOTLU_BAD_INPUT, "NULL");
+  EXPECT_EQ(survivors, MPI_COMM_NULL);
+  expect_outcome(hotlu_get_x(nullptr, nullptr), HOTLU_BAD_INPUT, "NULL");
   options = one_by_two();
   options.verify = 2;
   expect_outcome(hotlu_create(MPI_COMM_WORLD, &options, &solver), HOTLU_BAD_INPUT, "verify");
@@ -201,6 +205,20 @@ TEST(CApi, MistakesAreStatusesAndLeaveTheSolverUsable) {
     expect_outcome(hotlu_factor(solver.get(), &bad), HOTLU_BAD_INPUT, "returned 42");
     bad.local = x.data();
     expect_outcome(hotlu_factor(solver.get(), &bad), HOTLU_BAD_INPUT, "both");
+    expect_outcome(hotlu_pdgesv(solver.get(), {}, {}, {}, {}, {}, {}, {}, {}, {}, {}),
+                   HOTLU_BAD_INPUT, "not linked with the BLACS");
+
+    // A caller whose struct ends before `tiles` may have anything there.
+    const std::array<_starpu_data_state*, 1> tiles{};
+    bad = a;
+    bad.tiles = tiles.data();
+    expect_outcome(hotlu_factor(solver.get(), &bad), HOTLU_BAD_INPUT, "both");
+    bad.size = offsetof(hotlu_matrix, tiles);
+    expect_outcome(hotlu_factor(solver.get(), &bad), HOTLU_SOLVED);
+    bad = shaped<double>(20, 20);
+    bad.row_block = bad.col_block = 20;
+    bad.tiles = tiles.data();
+    expect_outcome(hotlu_factor(solver.get(), &bad), HOTLU_BAD_INPUT, "tile (0, 0)");
 
     Dense<double> zero{20, 20};
     bad = filled_from(zero);
