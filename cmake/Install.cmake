@@ -44,7 +44,8 @@ install(FILES ${generated}/hotlu.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfi
 
 # A .mod file serves only the compiler that wrote it, so the source is there for all others.
 list(TRANSFORM HOTLU_FORTRAN_SOURCES PREPEND ft/api/fortran/ OUTPUT_VARIABLE fortran_sources)
-install(FILES ${fortran_sources} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/hotlu/fortran)
+install(FILES ${fortran_sources} ft/api/fortran/hotlu_precision.inc
+        DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/hotlu/fortran)
 if(HOTLU_BUILD_FORTRAN)
   if(HOTLU_BUILD_PROGRAM)
     add_dependencies(hotlu_cli hotlu_fortran)  # A build of the program alone can be installed.

@@ -18,7 +18,7 @@ set_target_properties(fortran_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT
 target_link_libraries(fortran_test PRIVATE hotlu::fortran MPI::MPI_Fortran)
 add_dependencies(job_tests fortran_test)
 foreach(case complex_through_a_kill culprit_and_notice damaged_message forms_of_arrays mistakes
-             stuck_worker)
+             single_precision stuck_worker)
   fortran_test(${case} fortran_test 7 "^passed" ${case})
 endforeach()
 set(sick "LD_PRELOAD=$<TARGET_FILE:wrong_node>;WRONG_RANK=1;WRONG_CALL=3")
@@ -31,4 +31,13 @@ if(TARGET beside_pdgesv)
   add_dependencies(job_tests beside_pdgesv)
   fortran_test(beside_pdgesv beside_pdgesv 6 "^failures 0,")
   fortran_test(beside_pdgesv_through_a_kill beside_pdgesv 7 "^failures 1," kill:rank=0,step=3)
+
+  add_executable(fortran_pgesv_test pgesv_test.f90)
+  hotlu_configure_fortran(fortran_pgesv_test)
+  set_target_properties(fortran_pgesv_test PROPERTIES
+                        RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+  target_link_libraries(fortran_pgesv_test
+                        PRIVATE hotlu::fortran PkgConfig::SCALAPACK MPI::MPI_Fortran)
+  add_dependencies(job_tests fortran_pgesv_test)
+  fortran_test(pgesv fortran_pgesv_test 4 "^passed")
 endif()

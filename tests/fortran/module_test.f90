@@ -18,7 +18,7 @@ end module
 
 program module_test
   use, intrinsic :: ieee_arithmetic, only: ieee_is_nan
-  use, intrinsic :: iso_fortran_env, only: error_unit, dp => real64
+  use, intrinsic :: iso_fortran_env, only: error_unit, dp => real64, sp => real32
   use heard
   use hotlu
   use mpi
@@ -48,6 +48,8 @@ program module_test
     call sick_rank(name == 'stuck_worker')
   case ('forms_of_arrays')
     call forms_of_arrays()
+  case ('single_precision')
+    call single_precision()
   case ('mistakes')
     call mistakes()
   case default
@@ -188,6 +190,39 @@ contains
     call hotlu_solve(solver, zb, descb, zx, info)
     call expect_x(abs(zx - known_x), 'complex')
     call expect(verify(hotlu_version()//'!', '0123456789.') >= len('1.2.3!'), 'a version')
+  end subroutine
+
+  subroutine single_precision()
+    real(dp), allocatable :: a(:, :), b(:, :)
+    complex(dp), allocatable :: za(:, :), zb(:, :)
+    real(sp), allocatable :: sa(:, :), x(:, :)
+    complex(sp), allocatable :: ca(:, :), cx(:, :)
+    integer :: survivors, total
+    call place('Row', 2, 2, me)
+    call real_system(a, b)
+    call distribute(whole_a, za, desca)
+    call distribute(matmul(whole_a, known_x), zb, descb)
+    allocate (sa, source=real(min(a, 1e30_dp), sp))
+    allocate (ca, source=cmplx(min(real(za), 1e30_dp), aimag(za), sp))
+    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 2, 2, info, nb=9, &
+                      faults=['kill:rank=1,step=3,after=1'])
+    call hotlu_factor(solver, sa, desca, info)
+    call hotlu_solve(solver, real(min(b, 1e30_dp), sp), descb, x, info)
+    call expect(info == hotlu_solved .and. all(abs(x - real(known_x)) < 1e-3_dp), 'a real X')
+    call hotlu_solve(solver, real(matmul(real(whole_a), real(known_x)), sp), x, info)
+    call expect(info == hotlu_solved .and. all(abs(x - real(known_x)) < 1e-3_dp), 'a whole real B')
+
+    call hotlu_gesv(solver, ca, desca, cmplx(min(real(zb), 1e30_dp), aimag(zb), sp), descb, cx, &
+                    info)
+    call expect(info == hotlu_solved .and. all(abs(cx - known_x) < 1e-3_dp), 'a complex X')
+    call hotlu_solve(solver, cmplx(matmul(whole_a, known_x), kind=sp), cx, info)
+    call expect(info == hotlu_solved .and. all(abs(cx - known_x) < 1e-3_dp), 'a whole complex B')
+
+    call hotlu_survivors_comm(solver, survivors, info)
+    call expect(info == hotlu_solved, 'a communicator')
+    call MPI_Allreduce(me, total, 1, MPI_INTEGER, MPI_SUM, survivors, ierror)
+    call expect(total == 0 + 2 + 3 + 4 + 5 + 6, 'a sum over the survivors')
+    call MPI_Comm_free(survivors, ierror)
   end subroutine
 
   subroutine solve_assumed_size(a, lld, b, x)

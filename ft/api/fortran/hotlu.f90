@@ -3,23 +3,14 @@
 !
 ! All ranks make the same calls in the same order. `info` is hotlu_solved or another status, and
 ! hotlu_last_result() tells more.
-module hotlu
+
+! The solver, and all calls that do not depend on the precision.
+module hotlu_solvers
   use hotlu_arrays
   use hotlu_c
   use hotlu_results
   implicit none
-  private
-
-  public :: hotlu_create, hotlu_destroy, hotlu_finalize, hotlu_gesv, hotlu_factor, hotlu_solve
-  public :: hotlu_role, hotlu_survivors, hotlu_last_result, hotlu_version, hotlu_give_notice
-  public :: hotlu_result, hotlu_failure, hotlu_resent, hotlu_event, hotlu_event_handler
-  public :: hotlu_solved, hotlu_inaccurate, hotlu_bad_input, hotlu_singular, hotlu_unrecoverable, &
-            hotlu_refused, hotlu_evicted
-  public :: hotlu_data, hotlu_checksum, hotlu_spare
-  public :: hotlu_cause_died, hotlu_cause_silent, hotlu_cause_corrupt, hotlu_cause_notice, &
-            hotlu_cause_stuck
-  public :: hotlu_event_start, hotlu_event_step, hotlu_event_failure, hotlu_event_replaced, &
-            hotlu_event_rebuilt, hotlu_event_resent
+  private :: listener, mistake, list_for_c, tell
 
   type :: listener
     procedure(hotlu_event_handler), pointer, nopass :: on_event
@@ -32,24 +23,6 @@ module hotlu
     integer :: ranks = 0
     type(listener), pointer :: listener => null()
   end type
-
-  ! call hotlu_gesv(solver, a, desca, b, descb, x, info)
-  ! Factors A and solves AX = B. It changes neither array, and gives the whole of X to every rank.
-  interface hotlu_gesv
-    module procedure gesv_real, gesv_complex
-  end interface
-
-  ! call hotlu_factor(solver, a, desca, info)
-  ! `a` must stay where it is, and unchanged, for as long as the factors are used.
-  interface hotlu_factor
-    module procedure factor_real, factor_complex
-  end interface
-
-  ! call hotlu_solve(solver, b, descb, x, info), or (solver, b, x, info) if all ranks have all of B.
-  ! Only the second works once a rank that holds a part of B has died.
-  interface hotlu_solve
-    module procedure solve_real, solve_complex, solve_whole_real, solve_whole_complex
-  end interface
 
   ! A mistake in the last call's arguments that this module found, and the C library could not see.
   character(:), allocatable :: mistake
@@ -152,6 +125,15 @@ contains
     if (c_get_survivors(solver%handle, ranks, count) == hotlu_solved) survivors = ranks(:count)
   end function
 
+  ! Makes a communicator of the survivors, in their old order, which the caller must free.
+  ! Collective, and returns even if a rank dies meanwhile.
+  subroutine hotlu_survivors_comm(solver, comm, info)
+    type(hotlu_solver), intent(in) :: solver
+    integer, intent(out) :: comm, info
+    info = c_survivors_comm(solver%handle, comm)
+    if (info /= hotlu_solved) call forget_mistake()
+  end subroutine
+
   type(hotlu_result) function hotlu_last_result() result(outcome)
     outcome = result_at(c_last_result())
     if (allocated(mistake) .and. outcome%status == hotlu_bad_input) outcome%message = mistake
@@ -162,133 +144,48 @@ contains
     call text_at(c_version(), version)
   end function
 
-  subroutine gesv_real(solver, a, desca, b, descb, x, info)
-    type(hotlu_solver), intent(in) :: solver
-    real(c_double), intent(in), target :: a(..), b(..)
-    integer, intent(in) :: desca(9), descb(9)
-    real(c_double), allocatable, target, intent(out) :: x(:, :)
-    integer, intent(out) :: info
-    type(c_matrix) :: of_a, of_b
-    integer :: stat
-    call forget_mistake()
-    of_a = described(solver, 'A', a, desca, real_scalar)
-    of_b = described(solver, 'B', b, descb, real_scalar)
-    call match_rows(of_a, of_b)
-    allocate (x(of_b%rows, of_b%cols), stat=stat)
-    info = c_gesv(solver%handle, of_a, with_room(of_b, stat), address_of(x))
-    if (info > hotlu_inaccurate .and. stat == 0) deallocate (x)
-  end subroutine
-
-  subroutine gesv_complex(solver, a, desca, b, descb, x, info)
-    type(hotlu_solver), intent(in) :: solver
-    complex(c_double_complex), intent(in), target :: a(..), b(..)
-    integer, intent(in) :: desca(9), descb(9)
-    complex(c_double_complex), allocatable, target, intent(out) :: x(:, :)
-    integer, intent(out) :: info
-    type(c_matrix) :: of_a, of_b
-    integer :: stat
-    call forget_mistake()
-    of_a = described(solver, 'A', a, desca, complex_scalar)
-    of_b = described(solver, 'B', b, descb, complex_scalar)
-    call match_rows(of_a, of_b)
-    allocate (x(of_b%rows, of_b%cols), stat=stat)
-    info = c_gesv(solver%handle, of_a, with_room(of_b, stat), address_of(x))
-    if (info > hotlu_inaccurate .and. stat == 0) deallocate (x)
-  end subroutine
-
-  subroutine factor_real(solver, a, desca, info)
-    type(hotlu_solver), intent(in) :: solver
-    real(c_double), intent(in), target :: a(..)
-    integer, intent(in) :: desca(9)
-    integer, intent(out) :: info
-    call forget_mistake()
-    info = c_factor(solver%handle, described(solver, 'A', a, desca, real_scalar))
-  end subroutine
-
-  subroutine factor_complex(solver, a, desca, info)
-    type(hotlu_solver), intent(in) :: solver
-    complex(c_double_complex), intent(in), target :: a(..)
-    integer, intent(in) :: desca(9)
-    integer, intent(out) :: info
-    call forget_mistake()
-    info = c_factor(solver%handle, described(solver, 'A', a, desca, complex_scalar))
-  end subroutine
-
-  subroutine solve_real(solver, b, descb, x, info)
-    type(hotlu_solver), intent(in) :: solver
-    real(c_double), intent(in), target :: b(..)
-    integer, intent(in) :: descb(9)
-    real(c_double), allocatable, intent(out) :: x(:, :)
-    integer, intent(out) :: info
-    call forget_mistake()
-    call solve_into_real(solver, described(solver, 'B', b, descb, real_scalar), x, info)
-  end subroutine
-
-  subroutine solve_complex(solver, b, descb, x, info)
-    type(hotlu_solver), intent(in) :: solver
-    complex(c_double_complex), intent(in), target :: b(..)
-    integer, intent(in) :: descb(9)
-    complex(c_double_complex), allocatable, intent(out) :: x(:, :)
-    integer, intent(out) :: info
-    call forget_mistake()
-    call solve_into_complex(solver, described(solver, 'B', b, descb, complex_scalar), x, info)
-  end subroutine
-
-  subroutine solve_whole_real(solver, b, x, info)
-    type(hotlu_solver), intent(in) :: solver
-    real(c_double), intent(in), contiguous, target :: b(:, :)
-    real(c_double), allocatable, intent(out) :: x(:, :)
-    integer, intent(out) :: info
-    type(whole_array), target :: array
-    call forget_mistake()
-    call solve_into_real(solver, whole(array, address_of(b), shape(b), real_scalar), x, info)
-  end subroutine
-
-  subroutine solve_whole_complex(solver, b, x, info)
-    type(hotlu_solver), intent(in) :: solver
-    complex(c_double_complex), intent(in), contiguous, target :: b(:, :)
-    complex(c_double_complex), allocatable, intent(out) :: x(:, :)
-    integer, intent(out) :: info
-    type(whole_array), target :: array
-    call forget_mistake()
-    call solve_into_complex(solver, whole(array, address_of(b), shape(b), complex_scalar), x, info)
-  end subroutine
-
-  subroutine solve_into_real(solver, b, x, info)
-    type(hotlu_solver), intent(in) :: solver
-    type(c_matrix), intent(in) :: b
-    real(c_double), allocatable, target, intent(out) :: x(:, :)
-    integer, intent(out) :: info
-    integer :: stat
-    allocate (x(b%rows, b%cols), stat=stat)
-    info = c_solve(solver%handle, with_room(b, stat), address_of(x))
-    if (info > hotlu_inaccurate .and. stat == 0) deallocate (x)
-  end subroutine
-
-  subroutine solve_into_complex(solver, b, x, info)
-    type(hotlu_solver), intent(in) :: solver
-    type(c_matrix), intent(in) :: b
-    complex(c_double_complex), allocatable, target, intent(out) :: x(:, :)
-    integer, intent(out) :: info
-    integer :: stat
-    allocate (x(b%rows, b%cols), stat=stat)
-    info = c_solve(solver%handle, with_room(b, stat), address_of(x))
-    if (info > hotlu_inaccurate .and. stat == 0) deallocate (x)
-  end subroutine
-
   type(c_matrix) function described(solver, name, local, desc, scalar)
     type(hotlu_solver), intent(in) :: solver
     character(*), intent(in) :: name
     type(*), intent(in), target :: local(..)
     integer, intent(in) :: desc(9)
     integer(c_int), intent(in) :: scalar
-    integer(c_int64_t) :: elements
     if (.not. c_associated(solver%handle)) mistake = 'hotlu_create has not made this solver'
-    ! A scalar argument stands for the rest of a work array, as in Fortran 77, so its size is
-    ! unknown. The size of an assumed-size a(lld, *) is negative too.
+    described = block_cyclic(solver%grid, name, desc, scalar, address_of(local), &
+                             elements_of(local), mistake)
+  end function
+
+  ! A scalar argument stands for the rest of a work array, as in Fortran 77, so its size is unknown,
+  ! and the result negative. The size of an assumed-size a(lld, *) is negative too.
+  integer(c_int64_t) function elements_of(array) result(elements)
+    type(*), intent(in) :: array(..)
     elements = -1
-    if (rank(local) > 0) elements = size(local, kind=c_int64_t)
-    described = block_cyclic(solver%grid, name, desc, scalar, address_of(local), elements, mistake)
+    if (rank(array) > 0) elements = size(array, kind=c_int64_t)
+  end function
+
+  type(c_ptr) function handle_of(solver)
+    type(hotlu_solver), intent(in) :: solver
+    handle_of = solver%handle
+  end function
+
+  integer function pgesv(solver, scalar, n, nrhs, a, ia, ja, desca, b, ib, jb, descb) result(info)
+    type(hotlu_solver), intent(in) :: solver
+    integer(c_int), intent(in) :: scalar
+    integer, intent(in), target :: n, nrhs, ia, ja, desca(9), ib, jb, descb(9)
+    type(*), intent(in), target :: a(..)
+    type(*), intent(inout), target :: b(..)
+    call forget_mistake()
+    info = c_pgesv(solver%handle, scalar, n, nrhs, &
+                   c_submatrix(address_of(a), c_loc(ia), c_loc(ja), c_loc(desca), elements_of(a)), &
+                   c_submatrix(address_of(b), c_loc(ib), c_loc(jb), c_loc(descb), elements_of(b)))
+  end function
+
+  integer function get_x(solver, scalar, x) result(info)
+    type(hotlu_solver), intent(in) :: solver
+    integer(c_int), intent(in) :: scalar
+    type(*), intent(inout), target :: x(..)
+    info = c_get_x(solver%handle, scalar, address_of(x), elements_of(x))
+    if (info /= hotlu_solved) call forget_mistake()
   end function
 
   ! Null if the array is absent or not contiguous: a temporary copy would not outlive the factors.
@@ -347,4 +244,38 @@ contains
     call c_f_pointer(context, hearer)
     call hearer%on_event(event_of(event))
   end subroutine
+end module
+
+module hotlu_double
+  use hotlu_c, only: wp => c_double, real_scalar => real_double, complex_scalar => complex_double, &
+                     gesv_in_c => c_gesv, solve_in_c => c_solve
+  include 'hotlu_precision.inc'
+end module
+
+module hotlu_single
+  use hotlu_c, only: wp => c_float, real_scalar => real_float, complex_scalar => complex_float, &
+                     gesv_in_c => c_gesv_float, solve_in_c => c_solve_float
+  include 'hotlu_precision.inc'
+end module
+
+module hotlu
+  use hotlu_double, hotlu_pdgesv => pgesv_real, hotlu_pzgesv => pgesv_complex
+  use hotlu_results
+  use hotlu_single, hotlu_psgesv => pgesv_real, hotlu_pcgesv => pgesv_complex
+  use hotlu_solvers
+  implicit none
+  private
+
+  public :: hotlu_create, hotlu_destroy, hotlu_finalize, hotlu_gesv, hotlu_factor, hotlu_solve
+  public :: hotlu_solver, hotlu_psgesv, hotlu_pdgesv, hotlu_pcgesv, hotlu_pzgesv, hotlu_get_x
+  public :: hotlu_survivors_comm
+  public :: hotlu_role, hotlu_survivors, hotlu_last_result, hotlu_version, hotlu_give_notice
+  public :: hotlu_result, hotlu_failure, hotlu_resent, hotlu_event, hotlu_event_handler
+  public :: hotlu_solved, hotlu_inaccurate, hotlu_bad_input, hotlu_singular, hotlu_unrecoverable, &
+            hotlu_refused, hotlu_evicted, hotlu_incomplete
+  public :: hotlu_data, hotlu_checksum, hotlu_spare
+  public :: hotlu_cause_died, hotlu_cause_silent, hotlu_cause_corrupt, hotlu_cause_notice, &
+            hotlu_cause_stuck
+  public :: hotlu_event_start, hotlu_event_step, hotlu_event_failure, hotlu_event_replaced, &
+            hotlu_event_rebuilt, hotlu_event_resent
 end module

@@ -11,9 +11,9 @@ module hotlu_arrays
     integer :: rows = 1, cols = 1, rank = 0
   end type
 
-  ! An array that all ranks have whole. Its sizes count doubles, so one type serves both scalars.
+  ! An array that all ranks have whole. Its sizes count 32-bit words, so one type serves all scalars.
   type, public :: whole_array
-    real(c_double), pointer :: doubles(:, :) => null()
+    integer(c_int32_t), pointer :: words(:, :) => null()
     integer :: per_element = 1
   end type
 
@@ -35,7 +35,12 @@ contains
     a = c_matrix(size=c_sizeof(a), rows=desc(m_), cols=desc(n_), scalar=scalar, &
                  row_major=merge(1, 0, grid%row_major), grid_rows=grid%rows, grid_cols=grid%cols, &
                  first_row=desc(rsrc_), first_col=desc(csrc_), row_block=desc(mb_), &
-                 col_block=desc(nb_), stride=desc(lld_), local=local)
+                 col_block=desc(nb_), stride=desc(lld_))
+    if (is_single(scalar)) then
+      a%local_float = local
+    else
+      a%local = local
+    end if
     if (desc(dtype_) /= 1) then
       call spoil(a, 'the descriptor of '//name//' is not of type 1; set it with descset on the '// &
                  'ranks outside the grid too', mistake)
@@ -53,7 +58,9 @@ contains
     character(*), intent(in) :: cause
     character(:), allocatable, intent(inout) :: mistake
     a%fill = c_null_funptr
+    a%fill_float = c_null_funptr
     a%local = c_null_ptr
+    a%local_float = c_null_ptr
     a%row_block = 0
     if (.not. allocated(mistake)) mistake = cause
   end subroutine
@@ -86,25 +93,36 @@ contains
     type(c_ptr), intent(in) :: values
     integer, intent(in) :: extents(2)
     integer(c_int), intent(in) :: scalar
-    array%per_element = merge(2, 1, scalar == complex_scalar)
+    array%per_element = merge(1, 2, is_single(scalar))* &
+                        merge(2, 1, scalar == complex_double .or. scalar == complex_float)
     if (c_associated(values)) &
-      call c_f_pointer(values, array%doubles, [extents(1)*array%per_element, extents(2)])
+      call c_f_pointer(values, array%words, [extents(1)*array%per_element, extents(2)])
     b = c_matrix(size=c_sizeof(b), rows=extents(1), cols=extents(2), scalar=scalar, &
-                 fill=c_funloc(copy_block), context=c_loc(array))
+                 context=c_loc(array))
+    if (is_single(scalar)) then
+      b%fill_float = c_funloc(copy_block)
+    else
+      b%fill = c_funloc(copy_block)
+    end if
+  end function
+
+  logical function is_single(scalar)
+    integer(c_int), intent(in) :: scalar
+    is_single = scalar == real_float .or. scalar == complex_float
   end function
 
   recursive integer(c_int) function copy_block(context, row, col, rows, cols, block, stride) &
       bind(c, name='')
     type(c_ptr), value :: context
     integer(c_int64_t), value :: row, col, rows, cols, stride
-    real(c_double), intent(inout) :: block(*)
+    integer(c_int32_t), intent(inout) :: block(*)
     type(whole_array), pointer :: array
     integer(c_int64_t) :: j, k
     call c_f_pointer(context, array)
     k = array%per_element
     do j = 0, cols - 1
       block(k*j*stride + 1:k*(j*stride + rows)) = &
-        array%doubles(k*row + 1:k*(row + rows), col + j + 1)
+        array%words(k*row + 1:k*(row + rows), col + j + 1)
     end do
     copy_block = 0
   end function

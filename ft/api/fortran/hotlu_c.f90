@@ -3,7 +3,8 @@ module hotlu_c
   use, intrinsic :: iso_c_binding
   implicit none
 
-  integer(c_int), parameter :: real_scalar = 0, complex_scalar = 1
+  integer(c_int), parameter :: real_double = 0, complex_double = 1, real_float = 2, &
+                               complex_float = 3
 
   type, bind(c) :: c_event
     integer(c_int) :: kind, leader
@@ -33,12 +34,19 @@ module hotlu_c
   type, bind(c) :: c_matrix
     integer(c_size_t) :: size = 0
     integer(c_int64_t) :: rows = 0, cols = 0
-    integer(c_int) :: scalar = real_scalar
+    integer(c_int) :: scalar = real_double
     integer(c_int) :: row_major = 1, grid_rows = 0, grid_cols = 0, first_row = 0, first_col = 0
     integer(c_int64_t) :: row_block = 0, col_block = 0, stride = 0
     type(c_ptr) :: local = c_null_ptr
     type(c_funptr) :: fill = c_null_funptr
-    type(c_ptr) :: context = c_null_ptr
+    type(c_ptr) :: context = c_null_ptr, held = c_null_ptr, local_float = c_null_ptr
+    type(c_funptr) :: fill_float = c_null_funptr
+  end type
+
+  ! One of the two matrices of p?gesv, as in ft/api/descriptors.hpp.
+  type, bind(c) :: c_submatrix
+    type(c_ptr) :: local, row, col, descriptor
+    integer(c_int64_t) :: elements
   end type
 
   type, bind(c) :: c_failure
@@ -110,6 +118,42 @@ module hotlu_c
       import
       type(c_ptr), value :: solver, x
       type(c_matrix), intent(in) :: a, b
+    end function
+
+    integer(c_int) function c_solve_float(solver, b, x) bind(c, name='hotlu_solve_float')
+      import
+      type(c_ptr), value :: solver, x
+      type(c_matrix), intent(in) :: b
+    end function
+
+    integer(c_int) function c_gesv_float(solver, a, b, x) bind(c, name='hotlu_gesv_float')
+      import
+      type(c_ptr), value :: solver, x
+      type(c_matrix), intent(in) :: a, b
+    end function
+
+    integer(c_int) function c_pgesv(solver, scalar, n, nrhs, a, b) &
+        bind(c, name='hotlu_pgesv_from_fortran')
+      import
+      type(c_ptr), value :: solver
+      integer(c_int), value :: scalar
+      integer(c_int), intent(in) :: n, nrhs
+      type(c_submatrix), intent(in) :: a, b
+    end function
+
+    integer(c_int) function c_get_x(solver, scalar, x, elements) &
+        bind(c, name='hotlu_get_x_from_fortran')
+      import
+      type(c_ptr), value :: solver, x
+      integer(c_int), value :: scalar
+      integer(c_int64_t), value :: elements
+    end function
+
+    integer(c_int) function c_survivors_comm(solver, comm) &
+        bind(c, name='hotlu_survivors_comm_from_fortran')
+      import
+      type(c_ptr), value :: solver
+      integer(c_int), intent(out) :: comm
     end function
 
     integer(c_int) function c_get_role(solver, role) bind(c, name='hotlu_get_role')

@@ -7,7 +7,7 @@ module hotlu_results
 
   integer, parameter, public :: hotlu_solved = 0, hotlu_inaccurate = 1, hotlu_bad_input = 2, &
                                 hotlu_singular = 3, hotlu_unrecoverable = 4, hotlu_refused = 5, &
-                                hotlu_evicted = 6
+                                hotlu_evicted = 6, hotlu_incomplete = 8
   integer, parameter, public :: hotlu_data = 0, hotlu_checksum = 1, hotlu_spare = 2
   integer, parameter, public :: hotlu_event_start = 0, hotlu_event_step = 1, &
                                 hotlu_event_failure = 2, hotlu_event_replaced = 3, &
