@@ -4,7 +4,10 @@ endif()
 
 if(HOTLU_BUILD_TESTS)
   add_subdirectory(examples)
-  foreach(example pdgesv_port ridge scattering)
+  foreach(example pdgesv pdgesv_port ridge scattering)
+    if(NOT TARGET ${example})  # Two of the examples need ScaLAPACK.
+      continue()
+    endif()
     hotlu_configure(${example})
     set_target_properties(${example} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/examples)
   endforeach()

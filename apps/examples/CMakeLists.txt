@@ -5,8 +5,16 @@ if(NOT TARGET hotlu::hotlu)
   find_package(hotlu REQUIRED)
 endif()
 
-add_executable(pdgesv_port pdgesv_port.c)
-target_link_libraries(pdgesv_port PRIVATE hotlu::hotlu m)
+find_package(PkgConfig REQUIRED)
+pkg_search_module(SCALAPACK QUIET IMPORTED_TARGET GLOBAL scalapack-openmpi scalapack)
+if(SCALAPACK_FOUND)
+  find_package(MPI REQUIRED COMPONENTS C)
+  add_executable(pdgesv pdgesv.c)
+  target_link_libraries(pdgesv PRIVATE PkgConfig::SCALAPACK MPI::MPI_C m)
+
+  add_executable(pdgesv_port pdgesv_port.c)
+  target_link_libraries(pdgesv_port PRIVATE hotlu::hotlu PkgConfig::SCALAPACK m)
+endif()
 
 add_executable(scattering scattering.cpp)
 target_link_libraries(scattering PRIVATE hotlu::hotlu)

@@ -1,20 +1,32 @@
-/* A program that called ScaLAPACK, ported to hotlu. Its arrays are laid out as before, and
+/* Solves AX = B on a 2 x 2 BLACS grid, and checks X. pdgesv.c calls ScaLAPACK, and pdgesv_port.c is
+ * the same program on hotlu. The port needs two more ranks for checksums, and any others are
+ * spares. Its arguments are failures to inject:
  *
- *   pdgesv_(&n, &nrhs, a, &one, &one, desca, ipiv, b, &one, &one, descb, &info);
- *
- * has become a call of hotlu_gesv. The 2 x 2 grid needs four ranks and its checksums two
- * more; any others are spares. Arguments are failures to inject:
- *
- *   hotlu launch -np 7 -- ./pdgesv_port kill:rank=1,step=3
+ *   mpirun -np 4 ./pdgesv
+ *   hotlu launch -np 7 -- ./pdgesv_port kill:rank=2,step=3
  */
 #include <hotlu/hotlu.h>
 #include <math.h>
+#include <mpi.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { N = 600, BLOCK = 32, NPROW = 2, NPCOL = 2 };
+/* ScaLAPACK ships no header. */
+void Cblacs_get(int context, int what, int* value);
+void Cblacs_gridinit(int* context, const char* order, int nprow, int npcol);
+void Cblacs_gridinfo(int context, int* nprow, int* npcol, int* myrow, int* mycol);
+void Cblacs_gridexit(int context);
+int numroc_(const int* n, const int* nb, const int* me, const int* source, const int* processes);
+void descinit_(int* desc, const int* m, const int* n, const int* mb, const int* nb, const int* rsrc,
+               const int* csrc, const int* context, const int* lld, int* info);
+void pdgesv_(const int* n, const int* nrhs, double* a, const int* ia, const int* ja,
+             const int* desca, int* ipiv, double* b, const int* ib, const int* jb, const int* descb,
+             int* info);
 
-/* b is made from a known x. */
+enum { N = 600, NB = 32, NPROW = 2, NPCOL = 2 };
+static const int n = N, nb = NB, zero = 0, one = 1;
+
+/* B is made from a known X, whose entries are positive. */
 static double a_at(int i, int j) { return sin((i + 1.0) * (j + 1.0) * (i + 2.0 * j + 1.0)); }
 static double x_at(int j) { return 1.0 + (double)j / N; }
 static double b_at(int i, int column) {
@@ -24,114 +36,61 @@ static double b_at(int i, int column) {
   return sum;
 }
 
-/* ScaLAPACK's INDXL2G and NUMROC, counted from 0. */
 static int global_index(int local, int me, int processes) {
-  return (local / BLOCK * processes + me) * BLOCK + local % BLOCK;
-}
-static int local_count(int count, int me, int processes) {
-  int local = 0;
-  while (global_index(local, me, processes) < count) ++local;
-  return local;
+  return (local / NB * processes + me) * NB + local % NB;
 }
 
-typedef struct {
-  double* values;
-  int lld;
-} local_array;
-
-static local_array distribute(int cols, double (*at)(int, int), int rank) {
-  const int my_row = rank / NPCOL;
-  const int my_col = rank % NPCOL;
-  const int lld = local_count(N, my_row, NPROW);
-  const int local_cols = local_count(cols, my_col, NPCOL);
+/* Returns this rank's part of a matrix of N rows, and sets the descriptor. */
+static double* distribute(int context, int cols, double (*at)(int, int), int* desc) {
+  int nprow, npcol, myrow, mycol, info;
+  Cblacs_gridinfo(context, &nprow, &npcol, &myrow, &mycol);
+  const int lld = numroc_(&n, &nb, &myrow, &zero, &nprow);
+  const int local_cols = numroc_(&cols, &nb, &mycol, &zero, &npcol);
+  descinit_(desc, &n, &cols, &nb, &nb, &zero, &zero, &context, &lld, &info);
   double* values = calloc((size_t)lld * (size_t)local_cols + 1, sizeof *values);
-  if (values == NULL) exit(HOTLU_REFUSED);
+  if (values == NULL || info != 0) exit(EXIT_FAILURE);
   for (int j = 0; j < local_cols; ++j) {
-    for (int i = 0; i < lld; ++i) {
-      values[i + j * lld] = at(global_index(i, my_row, NPROW), global_index(j, my_col, NPCOL));
-    }
+    for (int i = 0; i < lld; ++i)
+      values[i + j * lld] = at(global_index(i, myrow, nprow), global_index(j, mycol, npcol));
   }
-  return (local_array){values, lld};
-}
-
-/* What DESCINIT was told. */
-static hotlu_matrix describe(int cols, local_array array) {
-  hotlu_matrix matrix = HOTLU_MATRIX_INIT;
-  matrix.rows = N;
-  matrix.cols = cols;
-  matrix.row_block = matrix.col_block = BLOCK;
-  matrix.local = array.values;
-  matrix.stride = array.lld;
-  return matrix;
-}
-
-static void tell(void* context, const hotlu_event* event) {
-  (void)context;
-  if (event->leader && event->text[0] != '\0') fprintf(stderr, "%s\n", event->text);
-}
-
-/* Rank 0 may be dead, so the lowest rank alive prints. */
-static int is_leader(const hotlu_solver* solver, int rank) {
-  int size = 0;
-  MPI_Comm_size(MPI_COMM_WORLD, &size);
-  int survivors[size];
-  return hotlu_get_survivors(solver, survivors, &size) == HOTLU_SOLVED && survivors[0] == rank;
-}
-
-static hotlu_status run(hotlu_solver* solver, int rank) {
-  local_array a = {NULL, 0};
-  local_array b = {NULL, 0};
-  hotlu_role role = HOTLU_SPARE;
-  hotlu_get_role(solver, &role);
-  if (role == HOTLU_DATA) {
-    a = distribute(N, a_at, rank);
-    b = distribute(1, b_at, rank);
-  }
-
-  /* Unlike pdgesv, this leaves a and b as they are, and gives the whole of x to every rank. */
-  const hotlu_matrix desca = describe(N, a);
-  const hotlu_matrix descb = describe(1, b);
-  double x[N];
-  hotlu_status status = hotlu_gesv(solver, &desca, &descb, x);
-
-  const hotlu_result* result = hotlu_last_result();
-  if (status == HOTLU_SOLVED) {
-    double error = 0;
-    for (int j = 0; j < N; ++j) error = fmax(error, fabs(x[j] - x_at(j)));
-    if (error > 1e-9) status = HOTLU_INACCURATE;
-    if (is_leader(solver, rank)) {
-      printf("failures %d, residual %.2g, error of x %.1e\n", result->failure_count,
-             result->residual, error);
-    }
-  } else if (is_leader(solver, rank)) {
-    fprintf(stderr, "%s\n", result->message);
-  }
-  free(a.values);
-  free(b.values);
-  return status;
+  return values;
 }
 
 int main(int argc, char** argv) {
-  int provided = 0;
-  int rank = 0;
-  MPI_Init_thread(&argc, &argv, MPI_THREAD_MULTIPLE, &provided);
-  MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  MPI_Init(&argc, &argv);
+  MPI_Comm comm = MPI_COMM_WORLD;
+  int context, nprow, npcol, myrow, mycol, desca[9], descb[9];
+  Cblacs_get(-1, 0, &context);
+  Cblacs_gridinit(&context, "Row", NPROW, NPCOL);
+  Cblacs_gridinfo(context, &nprow, &npcol, &myrow, &mycol); /* -1 outside the grid. */
+  double* a = myrow >= 0 ? distribute(context, N, a_at, desca) : NULL;
+  double* b = myrow >= 0 ? distribute(context, 1, b_at, descb) : NULL;
+  double x[N] = {0};
 
-  hotlu_options options = HOTLU_OPTIONS_INIT;
-  options.grid_rows = NPROW;
-  options.grid_cols = NPCOL;
-  options.nb = 64;
-  options.on_event = tell;
+  hotlu_options options = HOTLU_OPTIONS_FOR_GRID(NPROW, NPCOL);
   options.faults = (const char* const*)argv + 1;
-
-  hotlu_solver* solver = NULL;
-  hotlu_status status = hotlu_create(MPI_COMM_WORLD, &options, &solver);
-  if (status == HOTLU_SOLVED) {
-    status = run(solver, rank);
-  } else if (rank == 0) {
-    fprintf(stderr, "%s\n", hotlu_last_result()->message);
-  }
+  hotlu_solver* solver;
+  int info = hotlu_create(comm, &options, &solver);
+  if (info == 0) info = hotlu_pdgesv(solver, &n, &one, a, &one, &one, desca, b, &one, &one, descb);
+  if (info == HOTLU_INCOMPLETE) info = hotlu_get_x(solver, x);
+  if (info == 0) info = hotlu_survivors_comm(solver, &comm);
+  if (info != 0) fprintf(stderr, "%s\n", hotlu_last_result()->message);
   hotlu_destroy(solver);
+  if (info != 0) exit(info);
+
+  /* Each rank puts in its own rows of X, and then all ranks have the whole. */
+  for (int i = 0; b != NULL && mycol == 0 && global_index(i, myrow, nprow) < N; ++i)
+    x[global_index(i, myrow, nprow)] = b[i];
+  MPI_Allreduce(MPI_IN_PLACE, x, N, MPI_DOUBLE, MPI_MAX, comm);
+
+  int rank, ranks, right = 0;
+  MPI_Comm_rank(comm, &rank);
+  MPI_Comm_size(comm, &ranks);
+  for (int j = 0; j < N; ++j) right += fabs(x[j] - x_at(j)) < 1e-9;
+  if (rank == 0) printf("%d ranks, %d of %d entries of X are right\n", ranks, right, N);
+  free(a);
+  free(b);
+  if (myrow >= 0) Cblacs_gridexit(context);
   MPI_Finalize();
-  return (int)status;
+  return right == N ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -2,7 +2,13 @@ hotlu_test(library_test LABEL job USES hotlu hotlu_test_support
            SOURCES accuracy_test.cpp block_cyclic_test.cpp capi_test.cpp examples_test.cpp
                    job_state_test.cpp precision_test.cpp protected_test.cpp ranks.cpp sides_test.cpp
                    solver_test.cpp)
-add_dependencies(library_test hotlu_cli pdgesv_port ridge scattering)
+add_dependencies(library_test hotlu_cli ridge scattering)
+
+if(TARGET pdgesv_port)
+  hotlu_test(scalapack_test LABEL job USES hotlu hotlu_test_support PkgConfig::SCALAPACK
+             SOURCES ranks.cpp scalapack_test.cpp)
+  add_dependencies(scalapack_test hotlu_cli pdgesv pdgesv_port)
+endif()
 
 # A program of its own, since it defines MPI_Comm_create_group.
 hotlu_test(survivors_test LABEL job USES hotlu hotlu_test_support

@@ -14,12 +14,6 @@ Ended launch(const std::string& example, int ranks, const std::string& faults) {
              {});
 }
 
-TEST(Examples, ThePortOfPdgesvSurvivesTheDeathOfARankThatHoldsPartsOfAAndB) {
-  const Ended ended = launch("pdgesv_port", 7, "kill:rank=0,step=3");
-  EXPECT_EQ(ended.status, 0) << ended;
-  EXPECT_THAT(ended.output, MatchesRegex("failures 1, residual [^\n]*\n"));
-}
-
 TEST(Examples, ScatteringMatchesItsAnalyticSolutionThroughAKill) {
   const Ended ended = launch("scattering", 4, "kill:rank=0,step=4");
   EXPECT_EQ(ended.status, 0) << ended;

@@ -37,12 +37,13 @@ struct Dense {
 
 template <class T>
 Dense<T> random_matrix(Index rows, Index cols, unsigned seed) {
+  using Part = decltype(std::real(T()));
   std::mt19937 random(seed);
   std::uniform_real_distribution<double> next(-1, 1);
   Dense<T> matrix{rows, cols};
   for (T& value : matrix.values) {
-    value = next(random);
-    if constexpr (std::is_same_v<T, Complex>) value.imag(next(random));
+    value = static_cast<Part>(next(random));
+    if constexpr (!std::is_same_v<T, Part>) value.imag(static_cast<Part>(next(random)));
   }
   return matrix;
 }
@@ -100,7 +101,8 @@ class LocalArray {
     const auto gap = static_cast<std::size_t>(rank) + 1;
     for (const Index col : cols) {
       for (const Index row : rows) values_.push_back(whole(row, col));
-      values_.insert(values_.end(), gap, std::numeric_limits<double>::quiet_NaN());
+      values_.insert(values_.end(), gap,
+                     std::numeric_limits<decltype(std::real(T()))>::quiet_NaN());
     }
     original_ = values_;
     description_.local = values_.data();
