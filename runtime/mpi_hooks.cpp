@@ -272,13 +272,13 @@ void attach(ProgressClient& client, MPI_Comm communicator) {
   MPI_Comm_rank(communicator, &rank);
   for (const auto& [channel, self] :
        {std::pair(communicator, rank), {state.first_communicator, state.own_rank}}) {
+    const auto unregister = [](void* handle) {
+      starpu_data_unregister_submit(static_cast<starpu_data_handle_t>(handle));
+    };
     starpu_data_handle_t target = register_byte(to);
     starpu_data_handle_t source = register_byte(from);
-    starpu_mpi_irecv_detached(target, self, 0, channel, nullptr, nullptr);
-    starpu_mpi_isend_detached(
-        source, self, 0, channel, [](void*) {}, nullptr);
-    starpu_data_unregister_submit(target);
-    starpu_data_unregister_submit(source);
+    starpu_mpi_irecv_detached(target, self, 0, channel, unregister, target);
+    starpu_mpi_isend_detached(source, self, 0, channel, unregister, source);
   }
   client.wake();
 }

@@ -1,5 +1,7 @@
 #include "runtime/mpi_transport.hpp"
 
+#include <map>
+
 #include "runtime/mpi_hooks.hpp"
 #include "runtime/requests.hpp"
 
@@ -8,9 +10,18 @@ namespace {
 
 constexpr Index kSegmentBytes = Index{1} << 30;  // MPI counts in int.
 
-// Each segment gets its own tag. No tag is used twice in a process, since an abandoned transfer
-// keeps its tag.
-Index next_tag = 1;
+// Each segment that a Solver sends gets its own tag. StarPU-MPI keeps a record of every tag that it
+// has seen, so the next Solver uses the same tags again, unless an abandoned transfer may hold one.
+struct Tags {
+  Index first = 1;
+  Index next = 1;
+  Index sent_less_received = 0;  ///< Large parts of this rank, in the latest Solver.
+};
+
+Tags& tags_of(MPI_Comm transfers) {
+  static auto& all = *new std::map<MPI_Comm, Tags>;  // The engine may outlive static destructors.
+  return all[transfers];
+}
 
 }  // namespace
 
@@ -37,7 +48,7 @@ MpiTransport::~MpiTransport() {
 
 // MPI makes a connection when it is first used, and some transports block if the other rank is dead
 // by then. So a small job connects all pairs now. A large job connects only the pairs within each
-// host, which take no file descriptors. The barrier keeps every rank here until all connections
+// host, which take no file descriptors. The reduction keeps every rank here until all connections
 // exist, since ranks may die from then on.
 void MpiTransport::connect() const {
   constexpr Index kMostFullyConnected = 64;
@@ -51,8 +62,12 @@ void MpiTransport::connect() const {
     PMPI_Issend(nullptr, 0, MPI_BYTE, peer, kGreeting, communicator, &requests.emplace_back());
   }
   sleep_until_done(requests);
-  MPI_Ibarrier(communicator, &requests.emplace_back());
+  Tags& tags = tags_of(communicator);
+  Index abandoned = std::exchange(tags.sent_less_received, 0);
+  MPI_Iallreduce(MPI_IN_PLACE, &abandoned, 1, MPI_INT64_T, MPI_SUM, communicator,
+                 &requests.emplace_back());
   sleep_until_done(requests);
+  tags.first = tags.next = abandoned == 0 ? tags.first : tags.next;
 }
 
 void MpiTransport::listen() {
@@ -61,7 +76,8 @@ void MpiTransport::listen() {
 }
 
 void MpiTransport::send(Rank to, const Packet& packet) {
-  auto [frame, large] = to_frame(packet, next_tag);
+  Tags& tags = tags_of(communicators_.transfers);
+  auto [frame, large] = to_frame(packet, tags.next);
   if (!large.empty() && given_up_.contains(to)) return;
   to_notify_.insert(to);
   quiet_turns_ = 0;
@@ -74,8 +90,9 @@ void MpiTransport::send(Rank to, const Packet& packet) {
   }
   if (given_up_.contains(to)) return keep_for_ever(std::move(sent));
   outgoing_.push_back(std::move(sent));
-  if (!large.empty())
-    begin_large_part(std::shared_ptr<LargePart>(new LargePart{to, true, large}), large, next_tag);
+  if (large.empty()) return;
+  ++tags.sent_less_received;
+  begin_large_part(std::shared_ptr<LargePart>(new LargePart{to, true, large}), large, tags.next);
 }
 
 void MpiTransport::give_up(Rank peer) {
@@ -185,6 +202,7 @@ bool MpiTransport::collect_large_parts() {
 // damaged.
 void MpiTransport::deliver(LargePart& part) {
   trace_.transfer(part.peer, part.bytes, part.start);
+  --tags_of(communicators_.transfers).sent_less_received;
   std::map<Rank, Index>& envelopes = troubles_.damaged_envelopes;
   if (const auto damaged = envelopes.find(part.peer); damaged != envelopes.end()) {
     part.is_damaged = true;

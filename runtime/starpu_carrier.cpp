@@ -11,6 +11,18 @@
 namespace hotlu::runtime {
 namespace {
 
+/// A segment under way. StarPU 1.3 leaks memory if the handle is unregistered before its end.
+struct Segment {
+  LargePart& part;
+  starpu_data_handle_t handle;
+
+  static void end(void* argument) {
+    const std::unique_ptr<Segment> self(static_cast<Segment*>(argument));
+    starpu_data_unregister_submit(self->handle);
+    --self->part.segments_left;
+  }
+};
+
 class StarpuCarrier final : public Carrier, private ProgressClient {
  public:
   StarpuCarrier(MPI_Comm transfers, const Peers& peers) : transfers_(transfers), peers_(peers) {
@@ -22,14 +34,13 @@ class StarpuCarrier final : public Carrier, private ProgressClient {
 
   void start(const std::shared_ptr<LargePart>& part, std::span<std::byte> segment,
              Index tag) override {
-    const auto on_done = [](void* argument) { --static_cast<LargePart*>(argument)->segments_left; };
     const auto begin = part->is_send ? starpu_mpi_isend_detached : starpu_mpi_irecv_detached;
     starpu_data_handle_t handle = nullptr;
     starpu_variable_data_register(&handle, STARPU_MAIN_RAM,
                                   reinterpret_cast<uintptr_t>(segment.data()), segment.size());
     ++part->segments_left;
-    begin(handle, static_cast<int>(part->peer.value), tag, transfers_, on_done, part.get());
-    starpu_data_unregister_submit(handle);
+    begin(handle, static_cast<int>(part->peer.value), tag, transfers_, Segment::end,
+          new Segment{*part, handle});
     has_news_ = true;
     const std::lock_guard lock(mutex_);
     if (under_way_.empty() || under_way_.back() != part) under_way_.push_back(part);
