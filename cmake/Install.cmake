@@ -2,14 +2,17 @@
 include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
 
-install(TARGETS hotlu)
+# The shared library and the program keep to the libraries that they were built with, such as a
+# cluster's own MPI.
+set_target_properties(hotlu_shared PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+install(TARGETS hotlu hotlu_shared)
 install(DIRECTORY include/hotlu TYPE INCLUDE PATTERN detail EXCLUDE)
 install(FILES README.md LICENSE TYPE DOC)
 install(DIRECTORY docs TYPE DOC PATTERN *.1 EXCLUDE)
 install(DIRECTORY apps/examples TYPE DOC)
 
 if(HOTLU_BUILD_PROGRAM)
-  # The program keeps to the libraries that it was built with, such as a cluster's own MPI.
+  add_dependencies(hotlu_cli hotlu_shared)  # A build of the program alone can be installed.
   set_target_properties(hotlu_cli PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
   install(TARGETS hotlu_cli)
   install(FILES docs/hotlu.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
@@ -21,6 +24,7 @@ list(REMOVE_ITEM cxx_runtime ${CMAKE_C_IMPLICIT_LINK_LIBRARIES})
 # The library needs the series of StarPU that it was built with.
 string(REGEX MATCH "^[0-9]+\\.[0-9]+" starpu_series "${HOTLU_STARPU_VERSION}")
 set(modules "starpumpi-${starpu_series} hwloc openblas")
+get_target_property(soversion hotlu_shared SOVERSION)
 set(generated ${PROJECT_BINARY_DIR}/package)
 
 set(config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/hotlu)
@@ -37,10 +41,12 @@ list(TRANSFORM MPI_CXX_INCLUDE_DIRS PREPEND -I OUTPUT_VARIABLE mpi_includes)
 list(TRANSFORM MPI_CXX_COMPILE_DEFINITIONS PREPEND -D OUTPUT_VARIABLE mpi_definitions)
 list(TRANSFORM cxx_runtime PREPEND -l OUTPUT_VARIABLE runtime_flags)
 string(JOIN " " pc_cflags ${mpi_includes} ${mpi_definitions})
-string(JOIN " " pc_libs ${HOTLU_GF_COMPLETE_LIBRARY} ${MPI_CXX_LINK_FLAGS} ${MPI_CXX_LIBRARIES}
-       ${runtime_flags} -pthread)
-configure_file(cmake/hotlu.pc.in ${generated}/hotlu.pc @ONLY)
-install(FILES ${generated}/hotlu.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+string(JOIN " " pc_mpi_libs ${MPI_CXX_LINK_FLAGS} ${MPI_CXX_LIBRARIES})
+string(JOIN " " pc_libs ${HOTLU_GF_COMPLETE_LIBRARY} ${pc_mpi_libs} ${runtime_flags} -pthread)
+foreach(file hotlu.pc hotlu-shared.pc)
+  configure_file(cmake/${file}.in ${generated}/${file} @ONLY)
+  install(FILES ${generated}/${file} DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+endforeach()
 
 # A .mod file serves only the compiler that wrote it, so the source is there for all others.
 list(TRANSFORM HOTLU_FORTRAN_SOURCES PREPEND ft/api/fortran/ OUTPUT_VARIABLE fortran_sources)

@@ -7,8 +7,9 @@ set(CPACK_DEBIAN_PACKAGE_SECTION math)
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
     "hotlu solves dense linear systems with StarPU and MPI. When a process dies, a checksum
 takes its place and the factorization goes on. This package holds the hotlu command,
-and a static library with C and C++ headers and a Fortran module.")
+a static and a shared library with C and C++ headers, and a Fortran module.")
 
+set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)  # This also has ldconfig run after the installation.
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 # What dpkg-shlibdeps cannot see: mpirun, and that the serial OpenBLAS is not safe from threads.
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "openmpi-bin, libopenblas0-pthread")

@@ -66,7 +66,7 @@ void require_hooks_where_needed(const Peers& peers) {
       "hotlu ahead of MPI and of any MPI profiler" +
           (file.find(".so") == std::string_view::npos
                ? ""
-               : ", or run with LD_PRELOAD=" + std::string(file)));
+               : ", or start each rank as: env LD_PRELOAD=" + std::string(file) + " PROGRAM"));
 }
 
 // A user's own settings win.
