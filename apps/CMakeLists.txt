@@ -4,7 +4,7 @@ endif()
 
 if(HOTLU_BUILD_TESTS)
   add_subdirectory(examples)
-  foreach(example pdgesv pdgesv_port ridge scattering)
+  foreach(example pdgesv pdgesv_port ridge scattering starpu_guest)
     if(NOT TARGET ${example})  # Two of the examples need ScaLAPACK.
       continue()
     endif()

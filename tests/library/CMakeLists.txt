@@ -28,3 +28,15 @@ add_test(NAME Examples.OfEachReleaseBuildAndRunUnchanged
          COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/install_check released ${PROJECT_BINARY_DIR}
                  $<$<TARGET_EXISTS:beside_pdgesv>:fortran>)
 set_tests_properties(Examples.OfEachReleaseBuildAndRunUnchanged PROPERTIES LABELS job TIMEOUT 600)
+
+hotlu_test(guest_test LABEL job USES hotlu hotlu_test_support PkgConfig::HOTLU_STARPU
+           SOURCES guest_test.cpp ranks.cpp)
+add_dependencies(guest_test hotlu_cli)
+
+add_test(NAME Guest.ExampleRunsOnTheInstalledLibraries
+         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/install_check guest ${PROJECT_BINARY_DIR})
+add_test(NAME SharedLibrary.ExportsItsInterfaceAndWorksOrRefusesBehindMpi
+         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/install_check shared ${PROJECT_BINARY_DIR})
+set_tests_properties(Guest.ExampleRunsOnTheInstalledLibraries
+                     SharedLibrary.ExportsItsInterfaceAndWorksOrRefusesBehindMpi
+                     PROPERTIES LABELS job TIMEOUT 600)
