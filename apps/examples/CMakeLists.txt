@@ -23,7 +23,6 @@ add_executable(ridge ridge.cpp)
 target_link_libraries(ridge PRIVATE hotlu::hotlu)
 
 # The program must use the series of StarPU that hotlu was built with.
-find_package(PkgConfig REQUIRED)
 pkg_search_module(STARPU REQUIRED IMPORTED_TARGET starpumpi-1.4 starpumpi-1.3)
 add_executable(starpu_guest starpu_guest.c)
 target_link_libraries(starpu_guest PRIVATE hotlu::hotlu PkgConfig::STARPU m)
