@@ -21,7 +21,7 @@ template <class T>
 void end_request(JobState& state, Member& member) {
   const Name* const name = factors_of(state.requests.front());
   const auto object = name != nullptr ? state.objects.find(*name) : state.objects.end();
-  if (object != state.objects.end()) {
+  if (name != nullptr && object != state.objects.end()) {
     if (const auto* const factored = std::get_if<FactoredMatrix>(&object->second.value)) {
       state.outcome.factors = factored->factors.figures;
       member.seconds.all += member.factor_seconds[*name].timed();
