@@ -45,7 +45,7 @@ Result solve(Solver& solver, Index n = 200) {
   const System<double> system(n, 1);
   const Result factored = solver.factor(system.a.generated(), kOneByTwo);
   EXPECT_EQ(factored.status, Status::solved) << factored.message;
-  const Solution<double> solution = solver.solve(system.b.generated());
+  Solution<double> solution = solver.solve(system.b.generated());
   system.expect_solved_by(solution);
   return solution;
 }
@@ -125,6 +125,7 @@ TEST(Guest, RunsUnderTheCallersSchedulerAndReservesNoWorker) {
     for (starpu_sched_policy** known = starpu_sched_get_predefined_policies(); *known; ++known) {
       if (std::string_view((*known)->policy_name) == "eager") eager = *known;
     }
+    ASSERT_NE(eager, nullptr);
     starpu_sched_policy counting = *eager;
     counting.push_task = [](starpu_task* task) {
       if (std::string_view(starpu_task_get_name(task)).starts_with("hotlu_")) ++tasks_of_hotlu;
