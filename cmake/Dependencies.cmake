@@ -35,6 +35,7 @@ pkg_search_module(HOTLU_STARPU REQUIRED IMPORTED_TARGET starpumpi-1.4 starpumpi-
 pkg_check_modules(HOTLU_HWLOC REQUIRED IMPORTED_TARGET hwloc)
 pkg_check_modules(HOTLU_OPENBLAS REQUIRED IMPORTED_TARGET openblas)
 pkg_check_modules(HOTLU_XXHASH REQUIRED libxxhash>=0.8)  # Only its header is used.
+find_package(nlohmann_json REQUIRED)
 find_path(HOTLU_GF_COMPLETE_INCLUDE_DIR gf_complete.h REQUIRED)  # It has no pkg-config file.
 find_library(HOTLU_GF_COMPLETE_LIBRARY gf_complete REQUIRED)
 
@@ -52,5 +53,4 @@ if(HOTLU_BUILD_PROGRAM)
   set_target_properties(hotlu_matio PROPERTIES IMPORTED_LOCATION ${HOTLU_MATIO_LIBRARY}
                         INTERFACE_INCLUDE_DIRECTORIES ${HOTLU_MATIO_INCLUDE_DIR})
   find_package(CLI11 REQUIRED)
-  find_package(nlohmann_json REQUIRED)
 endif()

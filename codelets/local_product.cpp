@@ -79,6 +79,12 @@ std::shared_ptr<const SealedColumn> LocalProduct<T>::sealed(const RestoreColumn&
 }
 
 template <class T>
+void LocalProduct<T>::seal_loaded(Group g, Step step) {
+  this->seal(g);
+  if (step > Step(0) && g >= inner_.groups().last) begin(g, {Step(0), step});
+}
+
+template <class T>
 void LocalProduct<T>::set_row(Row row) {
   progress_.clear();
   ConstantTiles<T>::set_row(row);
@@ -97,22 +103,23 @@ void LocalProduct<T>::tamper(Group g, const std::function<void(AnyView)>& change
 }
 
 template <class T>
-auto LocalProduct<T>::begin(Group g, Step k) -> Progress& {
-  const auto [entry, is_new] = progress_.try_emplace(g, Progress{{k, k}});
+auto LocalProduct<T>::begin(Group g, Range<Step> had) -> Progress& {
+  const auto [entry, is_new] = progress_.try_emplace(g, Progress{had});
   if (!is_new) return entry->second;
   const View all_of_b = b(this->row(), g);
   const Index tiles = this->checks().are_on() ? ceil_div(all_of_b.rows, inner_.nb) : 0;
   const Buffer digests = entry->second.digests_of_b = allocate_matrix<Digest>(tiles, 1);
   const Priorities& priorities = this->priorities();
   this->submit(
-      kScale, k, priorities.level(priorities.swap), {Range{g, g + 1}, groups_of_c({g, g + 1})},
+      kScale, had.last, priorities.level(priorities.swap),
+      {Range{g, g + 1}, groups_of_c({g, g + 1})},
       [=, nb = inner_.nb, of_b = sealed(g), of_c = summed(g), zeros = this->view(group_of_c(g))] {
         for (Index i = 0; i < tiles; ++i) {
           digests.as<Digest>()[i] =
               digest_of(all_of_b.row_range(i * nb, std::min((i + 1) * nb, all_of_b.rows)));
         }
         of_b->check();
-        kernels::fill(zeros, 0);
+        if (had.size() == 0) kernels::fill(zeros, 0);
         of_c.seal();
       });
   return entry->second;
@@ -201,16 +208,15 @@ Completion LocalProduct<T>::multiply(const Update& update, Buffer row_of_b) {
 }
 
 template <class T>
-Step LocalProduct<T>::first_step(Group g) const {
+std::optional<Step> LocalProduct<T>::first_step(Group g) const {
   const auto found = progress_.find(g);
-  return found != progress_.end() ? found->second.steps.first : inner_.end();
+  return found != progress_.end() ? std::optional(found->second.steps.first) : std::nullopt;
 }
 
 template <class T>
 void LocalProduct<T>::add_earlier_steps(Group g, Range<Step> steps, Buffer product) {
-  Range<Step>& had = begin(g, inner_.end()).steps;
-  HOTLU_ASSERT(had.first == steps.last && had.last == inner_.end(),
-               "a tile column of C gets each step once");
+  Range<Step>& had = begin(g, steps.last).steps;
+  HOTLU_ASSERT(had.first == steps.last, "a tile column of C gets each step once");
   had.first = steps.first;
   const View sum = c(this->row(), g);
   this->submit_urgent(

@@ -39,14 +39,14 @@ class LocalProduct final : public ConstantTiles<T> {
   /// repeated after a failure with no undoing.
   Completion multiply(const Update& update, Buffer row_of_b);
 
-  /// After the last step: the first step that a tile column of C has had. Earlier
-  /// steps are missing.
-  Step first_step(Group g) const;
-  /// Adds to a tile column of C the terms of missed `steps`, which must end at `first_step`.
+  /// The first step that a tile column of C has had, if it has had any. Earlier steps are missing.
+  std::optional<Step> first_step(Group g) const;
+  /// Adds to a tile column of C the terms of missed `steps`, which end where its own steps begin.
   void add_earlier_steps(Group g, Range<Step> steps, Buffer product);
 
   using TileColumns::sealed;
   SummedColumn<T> summed(Group g) const;
+  void seal_loaded(Group g, Step step) override;
   void set_row(Row row) override;
   void wipe() override;
   void tamper(Group g, const std::function<void(AnyView)>& change) override;
@@ -62,7 +62,9 @@ class LocalProduct final : public ConstantTiles<T> {
 
   std::shared_ptr<const SealedColumn> sealed(const RestoreColumn& column) const override;
   Range<Group> groups_of_c(Range<Group> groups) const;
-  Progress& begin(Group g, Step k);
+  /// The column of C starts from zero, unless it was loaded with the terms of the steps `had`.
+  Progress& begin(Group g, Range<Step> had);
+  Progress& begin(Group g, Step k) { return begin(g, {k, k}); }
   /// The view includes the row sums.
   View columns_of_c(const Update& update) const;
 

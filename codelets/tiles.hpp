@@ -101,6 +101,8 @@ class Tiles {
 
   /// Records a column's present contents as correct, for later checks to compare with.
   virtual void seal(Group /*g*/) {}
+  /// As `seal`, for a column that was loaded as it stands before `step`.
+  virtual void seal_loaded(Group g, Step /*step*/) { seal(g); }
   /// Checks every column that is sealed.
   virtual void check_all() {}
   /// A hook for tests: has `change` work on a column's entries, behind the back of the checks.

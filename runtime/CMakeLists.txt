@@ -1,6 +1,6 @@
 hotlu_layer(hotlu_runtime
-  SOURCES buffer.cpp calibration.cpp digest.cpp digest_avx2.cpp engine.cpp frame.cpp idle_workers.cpp
-          mpi_hooks.cpp mpi_transport.cpp peers.cpp placement.cpp plain_carrier.cpp pulse.cpp
+  SOURCES buffer.cpp calibration.cpp digest.cpp digest_avx2.cpp disk.cpp engine.cpp frame.cpp
+          idle_workers.cpp mpi_hooks.cpp mpi_transport.cpp peers.cpp placement.cpp plain_carrier.cpp pulse.cpp
           refusal.cpp resources.cpp scratch_file.cpp starpu_carrier.cpp startup.cpp trace.cpp
           tripled.cpp watched_process.cpp workers.cpp
           survivors.cpp tile_handles.cpp

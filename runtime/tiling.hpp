@@ -14,6 +14,8 @@ struct Tiling {
   Index nb = 1;
   Index process_rows = 1;  ///< P
   Index group_width = 1;   ///< Q
+  /// A run before a checkpoint has added the padding to other columns than those of the last group.
+  bool has_spread_padding = false;
 
   bool operator==(const Tiling&) const = default;
 
@@ -38,10 +40,11 @@ struct Tiling {
   Index rows_without_padding(Row p) const {
     return local_rows(p) - (p == row_of(end() - 1) ? padding() : 0);
   }
-  /// The number of local rows up to which step k works. The padding rows are left out before the
-  /// last group, since they are zero there.
+  /// Whether step k can leave out the padding, which is zero before the last group.
+  bool skips_padding(Step k) const { return !has_spread_padding && group_of(k) != last_group(); }
+  /// The number of local rows up to which step k works.
   Index rows_in_step(Row p, Step k) const {
-    return group_of(k) == last_group() ? local_rows(p) : rows_without_padding(p);
+    return skips_padding(k) ? rows_without_padding(p) : local_rows(p);
   }
 
   Row owner(Index row) const { return row_of(Step(row / nb)); }

@@ -9,7 +9,7 @@ set_source_files_properties(command_line.cpp event_log.cpp report.cpp
                             PROPERTIES COMPILE_OPTIONS -O0)
 
 add_executable(hotlu_cli hpl_command.cpp interruption.cpp job_launcher.cpp limits.cpp main.cpp
-                         multiply_command.cpp notice_signal.cpp operand_files.cpp process_start.cpp
+                         multiply_command.cpp rank_signals.cpp operand_files.cpp process_start.cpp
                          rank_runner.cpp solve_command.cpp tune_command.cpp)
 hotlu_configure(hotlu_cli)
 set_target_properties(hotlu_cli PROPERTIES OUTPUT_NAME hotlu)

@@ -74,6 +74,15 @@ void add_job(CLI::App& command, JobOptions& job) {
   add_launch_options(command, job.launch);
 }
 
+void add_checkpoint(CLI::App& command, JobOptions& job) {
+  Section section(command, "Checkpoints");
+  section.text("--checkpoint", "DIR",
+               "On SIGTERM or SIGUSR1, save here and exit with 7.\n"
+               "The same command resumes, on any layout",
+               job.checkpoint);
+  section.seconds("--checkpoint-every", "Also save on the way, this often", job.checkpoint_every);
+}
+
 /// A hidden option, by which the launcher tells the ranks what the user called a copied input.
 void add_original_name(CLI::App& command, const std::string& option, Input& input) {
   Section(command, "").text(option, "NAME", "", input.name);
@@ -99,7 +108,7 @@ class Parser {
         "  hotlu bench -n 8000 --fail kill:rank=1,step=10\n"
         "  hotlu solve --help\n\n"
         "Exit status: 0 solved, 1 inaccurate, 2 bad usage or input, 3 singular,\n"
-        "4 unrecoverable, 5 the system refused (memory, disk, launch).");
+        "4 unrecoverable, 5 the system refused (memory, disk, launch), 7 suspended.");
   }
 
   Request parse(Words words, const std::function<std::string()>& version_text) {
@@ -137,6 +146,12 @@ class Parser {
     if (!given) reject_usage(fmt::format("{} is missing; see '{} --help'", what, command_name()));
   }
 
+  void check_checkpoint(const JobOptions& job) const {
+    if (job.checkpoint_every == 0) reject_usage("--checkpoint-every must be more than 0 seconds");
+    require(!job.checkpoint_every || !job.checkpoint.empty(),
+            "--checkpoint, where --checkpoint-every saves,");
+  }
+
   CLI::App& add_command(const std::string& name, const std::string& job, const Words& examples) {
     std::string footer = "Examples:";
     for (const std::string& example : examples) footer += "\n  " + example;
@@ -157,13 +172,22 @@ class Parser {
     section.text("B", "FILE", "The right-hand sides [A times a vector of ones]", solve_.b.path);
     section.text("-o,--output", "X", "Write X to a .mtx, .npy, .mat or .h5 file", solve_.output);
     section.flag("--no-refine", "Skip iterative refinement", solve_.refine, false);
+    section.flag("--transpose", "Solve with the transpose of A", solve_.transpose);
+    section.flag("--adjoint", "Solve with its conjugate transpose", solve_.adjoint);
+    section.text("--save-factors", "DIR", "Keep the factors of A", solve_.job.save_factors);
+    section.text("--factors", "DIR", "Use factors that were kept, and give A again",
+                 solve_.job.factors);
     add_original_name(command, "--name-a", solve_.a);
     add_original_name(command, "--name-b", solve_.b);
     add_precision(command, solve_.job);
     add_conventions(command, solve_.conventions);
     add_job(command, solve_.job);
+    add_checkpoint(command, solve_.job);
     command.callback([this] {
       require(!solve_.a.path.empty(), "the matrix A");
+      if (solve_.transpose && solve_.adjoint)
+        reject_usage("give --transpose or --adjoint, not both");
+      check_checkpoint(solve_.job);
       request_ = solve_;
     });
   }
@@ -189,11 +213,13 @@ class Parser {
     add_original_name(command, "--name-add", multiply_.add);
     add_conventions(command, multiply_.conventions);
     add_job(command, multiply_.job);
+    add_checkpoint(command, multiply_.job);
     command.callback([this, &command] {
       require(!multiply_.a.path.empty(), "the matrix A");
       require(!multiply_.b.path.empty(), "the matrix B");
       require(command.count("--beta") == 0 || !multiply_.add.path.empty(),
               "--add, which --beta is the factor of,");
+      check_checkpoint(multiply_.job);
       request_ = multiply_;
     });
   }
@@ -208,8 +234,10 @@ class Parser {
     section.text("-o,--output", "X", "Write x to a .mtx, .npy, .mat or .h5 file", bench_.output);
     add_precision(command, bench_.job);
     add_job(command, bench_.job);
+    add_checkpoint(command, bench_.job);
     command.callback([this] {
       require(bench_.n > 0, "-n");
+      check_checkpoint(bench_.job);
       request_ = bench_;
     });
   }

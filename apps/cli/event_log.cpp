@@ -49,6 +49,13 @@ std::string fields_of(const Event& event) {
                          members_of(cause_fields(event)));
     case Event::Kind::replaced: return fmt::format(R"("event":"replaced","rank":{})", event.rank);
     case Event::Kind::resent: return R"("event":"resent",)" + members_of(link_fields(event.resent));
+    case Event::Kind::saved:
+      return fmt::format(R"("event":"saved","step":{},"bytes":{},"seconds":{:.6f})", event.step,
+                         event.bytes, event.save_seconds);
+    case Event::Kind::unsaved:
+      return fmt::format(R"("event":"unsaved","step":{},"message":{})", event.step,
+                         dump(event.text));
+    case Event::Kind::resumed: return fmt::format(R"("event":"resumed","step":{})", event.step);
     case Event::Kind::rebuilt: break;
   }
   return R"("event":"rebuilt")";

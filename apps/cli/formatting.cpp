@@ -20,7 +20,7 @@ std::string in_time(double seconds) {
 
 std::string_view name_of(Status status) {
   constexpr std::array names{"solved",        "inaccurate", "bad_input", "singular",
-                             "unrecoverable", "refused",    "evicted"};
+                             "unrecoverable", "refused",    "evicted",   "suspended"};
   return names.at(static_cast<std::size_t>(status));
 }
 
@@ -43,18 +43,23 @@ std::string in_bytes(double bytes) {
   return fmt::format("{:.3g} {}", bytes, units[unit]);
 }
 
-std::string progress_line(Workload work, Index steps_done, Index steps, double seconds, int width) {
+double Workload::left_after(Index steps_done, Index steps) const {
+  return std::pow(1 - static_cast<double>(steps_done) / static_cast<double>(steps), power);
+}
+
+std::string progress_line(Workload work, Index steps_done, Index steps, double seconds, int width,
+                          Index first_step) {
   constexpr int room_for_figures = 58;
-  const double steps_left = 1 - static_cast<double>(steps_done) / static_cast<double>(steps);
-  const double done = 1 - std::pow(steps_left, work.power);
+  const double done = 1 - work.left_after(steps_done, steps);
+  const double timed = work.left_after(first_step, steps) - work.left_after(steps_done, steps);
   std::string line = fmt::format("{:3.0f}%", std::floor(100 * done));
   if (const int cells = std::min(width - room_for_figures, 40); cells >= 10) {
     line +=
         fmt::format(" [{:<{}}]", std::string(static_cast<std::size_t>(done * cells), '#'), cells);
   }
-  if (done > 0 && seconds > 0) {
-    line += fmt::format(" {:.1f} Gflop/s, {} left,", done * work.flops / seconds / 1e9,
-                        in_time(seconds * (1 - done) / done));
+  if (timed > 0 && seconds > 0) {
+    line += fmt::format(" {:.1f} Gflop/s, {} left,", timed * work.flops / seconds / 1e9,
+                        in_time(seconds * (1 - done) / timed));
   }
   line += fmt::format(" step {}/{}", steps_done, steps);
   return line.substr(0, static_cast<std::size_t>(std::max(width - 1, 0)));

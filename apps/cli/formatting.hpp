@@ -28,10 +28,15 @@ std::string in_bytes(double bytes);
 struct Workload {
   double flops = 0;
   int power = 3;  ///< The work that is left goes with this power of the steps that are.
+
+  /// The share of the work that is left after so many steps.
+  double left_after(Index steps_done, Index steps) const;
 };
 
 /// The progress bar of a factorization of order n: one line of fewer than `width` characters, with
 /// the share of the arithmetic that is done, its rate and the time left.
-std::string progress_line(Workload work, Index steps_done, Index steps, double seconds, int width);
+/// The `seconds` count from `first_step` on.
+std::string progress_line(Workload work, Index steps_done, Index steps, double seconds, int width,
+                          Index first_step = 0);
 
 }  // namespace hotlu::cli

@@ -63,6 +63,7 @@ int JobLauncher::run(const Words& words, const launcher::Layout& layout, const J
   job.temporary_files.insert(job.temporary_files.end(), parts.begin(), parts.end());
   job.clean_up = [outputs = with_records({{}, {output}}, request).outputs](
                      const std::string& name) { remove_temporaries(outputs, name); };
+  job.suspends = !request.checkpoint.empty();
   InterruptionRecords records(request, layout, shape);
   job.on_interrupt = [&](int signal, const std::string& news) { records.write(signal, news); };
   const int status = run(job);

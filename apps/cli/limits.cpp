@@ -56,6 +56,12 @@ void check_address_space(const SystemSize& shape, double of_rank) {
   }
 }
 
+/// A shell's completion adds one, and the library tells folders apart by their names.
+std::string without_last_slashes(std::string folder) {
+  while (folder.size() > 1 && folder.back() == '/') folder.pop_back();
+  return folder;
+}
+
 }  // namespace
 
 Setup setup_for(const JobOptions& job, const launcher::Layout& layout) {
@@ -71,7 +77,11 @@ Options options_for(const JobOptions& job, const launcher::Layout& layout) {
           .nb = job.nb.value_or(0),
           .recovery = job.recovery,
           .estimate_condition = false,
-          .verify = job.verifies(layout.checksums)};
+          .verify = job.verifies(layout.checksums),
+          .checkpoint = without_last_slashes(job.checkpoint),
+          .checkpoint_every = job.checkpoint_every.value_or(0),
+          .save_factors = without_last_slashes(job.save_factors),
+          .factors = without_last_slashes(job.factors)};
 }
 
 void check_settings(const JobOptions& job, const launcher::Layout& layout) {

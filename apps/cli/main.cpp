@@ -10,7 +10,7 @@
 #include "apps/cli/files.hpp"
 #include "apps/cli/formatting.hpp"
 #include "apps/cli/job_launcher.hpp"
-#include "apps/cli/notice_signal.hpp"
+#include "apps/cli/rank_signals.hpp"
 #include "apps/formats/output_file.hpp"
 #include "apps/launcher/rank_monitor.hpp"
 #include "hotlu/hotlu.hpp"
@@ -63,7 +63,11 @@ class Dispatcher {
   template <class JobCommand>
   int operator()(const JobCommand& request) const {
     if (!environment_) return launch_job(request);
-    if (environment_->survives_deaths) take_sigterm_as_notice();
+    if (!request.job.checkpoint.empty()) {
+      take_signals_to_suspend(environment_->survives_deaths);
+    } else if (environment_->survives_deaths) {
+      take_sigterm_as_notice();
+    }
     if (environment_->rank == 0 && request.job.layout.checksums != 0) {
       const std::string warning = launcher::survival_warning(*environment_, argv_);
       if (!warning.empty()) std::cerr << notice("warning: " + warning);

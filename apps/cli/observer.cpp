@@ -30,10 +30,14 @@ void EventObserver::on_event(const Event& event) {
   use_log([&] { log_.record(event); });
   note_death(event);
   if (event.kind == Event::Kind::resent) resent_.push_back(event.resent);
+  if (event.kind == Event::Kind::resumed) first_step_ = event.step;
   if (!event.leader) return;
-  if (event.kind == Event::Kind::resent) print(notice("warning: " + event.text));
-  if (event.kind == Event::Kind::step) draw_bar(event);
-  if (event.kind == Event::Kind::replaced || (event.kind == Event::Kind::rebuilt && !quiet_)) {
+  using enum Event::Kind;
+  if (event.kind == step) {
+    draw_bar(event);
+  } else if (event.kind == resent || event.kind == unsaved) {
+    print(notice("warning: " + event.text));
+  } else if (event.kind == replaced || (!quiet_ && !event.text.empty())) {
     print(notice(event.text));
   }
 }
@@ -94,10 +98,11 @@ void EventObserver::note_death(const Event& event) {
 
 void EventObserver::draw_bar(const Event& event) {
   const Clock::time_point now = Clock::now();
+  first_step_ = std::min(first_step_, event.step);  // A second factorization starts over.
   const bool last = event.step + 1 == event.steps;
   if (!width_ || !work_ || (drawn_ && now - *drawn_ < redraw_interval && !last)) return;
   const double seconds = std::chrono::duration<double>(now - began_).count();
-  print(progress_line(*work_, event.step + 1, event.steps, seconds, *width_));
+  print(progress_line(*work_, event.step + 1, event.steps, seconds, *width_, first_step_));
   drawn_ = now;
 }
 

@@ -55,6 +55,7 @@ class EventObserver {
   bool quiet_;
   std::optional<Workload> work_;  ///< Empty while there is no bar.
   Clock::time_point began_;
+  Index first_step_ = 0;  ///< Of the steps since `began_`.
   std::optional<Clock::time_point> drawn_;
   std::vector<Death> deaths_;
   std::vector<Resent> resent_;

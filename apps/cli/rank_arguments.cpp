@@ -20,6 +20,8 @@ class Arguments {
     if (job.verify) words_.emplace_back(*job.verify ? "--verify" : "--no-verify");
     for (const std::string& fault : job.faults) add("--fail", fault);
     add("--report", job.report).add("--events", job.events).add("--trace", job.trace);
+    add("--checkpoint", job.checkpoint).add("--checkpoint-every", job.checkpoint_every);
+    add("--save-factors", job.save_factors).add("--factors", job.factors);
     flag("--quiet", job.quiet);
   }
 
@@ -70,6 +72,8 @@ class Arguments {
 Words rank_arguments(const SolveRequest& request) {
   return Arguments("solve", request.job)
       .flag("--no-refine", !request.refine)
+      .flag("--transpose", request.transpose)
+      .flag("--adjoint", request.adjoint)
       .conventions(request.conventions)
       .add("--output", request.output)
       .input(request.a, "--name-a")

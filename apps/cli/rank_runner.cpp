@@ -28,7 +28,8 @@ Outcome outcome_of(const std::function<Outcome()>& work) {
 }  // namespace
 
 void require_reportable(const Result& result) {
-  if (result.status == Status::bad_input || result.status >= Status::refused)
+  if (result.status == Status::bad_input || result.status == Status::refused ||
+      result.status == Status::evicted)
     throw Error(result.status, result.message);
 }
 
@@ -71,6 +72,14 @@ int RankRunner::run(const std::function<Outcome()>& work) {
         environment_.job_name.empty() ? on_one_rank(formats::unique_name) : environment_.job_name;
     Outcome outcome = work();
     write_files(outcome);
+    if (outcome.status != Status::solved || !outcome.report) return outcome;
+    if (const std::string& cause = outcome.report->result.save_error; !cause.empty()) {
+      outcome.status = Status::refused;
+      outcome.message +=
+          notice("the system is solved, but its factors could not be saved: " + cause);
+    } else {
+      solver_.remove_checkpoint();
+    }
     return outcome;
   }));
 }
@@ -173,7 +182,7 @@ Solution<T> RankRunner::solve(const Matrix<T>& a, const std::optional<Matrix<T>>
     inputs["ones"] = Generated<T>{shape.n, 1, [](Index, Index, Block<T> block) {
                                     std::fill_n(block.data, block.rows, T{1});
                                   }};
-    list.emplace_back(Apply{"factors", "ones", "B"});
+    list.emplace_back(Apply{"factors", "ones", "B", solve_options.transform});
   }
   list.emplace_back(Solve{"factors", "B", solve_options, "X"});
 
@@ -208,7 +217,11 @@ Solution<double> RankRunner::solve_random(Index n, const Options& options, doubl
 void RankRunner::conclude(Outcome& outcome, Report report) {
   const Result& result = report.result;
   observer_.add_later_failures(report.result);
-  if (result.status != Status::solved) outcome.message = notice(result.message);
+  if (result.resumed_from) report.nb_source = NbSource::saved;
+  if (result.status != Status::solved) {
+    const bool resumes = result.status == Status::suspended;
+    outcome.message = notice(result.message + (resumes ? "; the same command resumes" : ""));
+  }
   if (result.status == Status::solved || result.status == Status::inaccurate) {
     outcome.results = summary(report);
     if (result.fell_back)

@@ -7,8 +7,8 @@
 
 #include "apps/cli/files.hpp"
 #include "apps/cli/limits.hpp"
-#include "apps/cli/notice_signal.hpp"
 #include "apps/cli/observer.hpp"
+#include "apps/cli/rank_signals.hpp"
 #include "apps/cli/report.hpp"
 #include "apps/cli/request.hpp"
 #include "apps/formats/output_file.hpp"
@@ -92,7 +92,7 @@ class RankRunner {
   std::string job_name_;
   EventObserver observer_;
   Solver solver_;  ///< After the observer, which it calls for as long as it lives.
-  NoticeForwarder notices_{solver_};
+  SignalForwarder signals_{solver_};
 };
 
 }  // namespace hotlu::cli

@@ -21,8 +21,11 @@ struct SourceName {
 };
 
 SourceName name_of(NbSource source) {
-  constexpr std::array<SourceName, 4> names{
-      {{"built_in", " (built in)"}, {"flag", ""}, {"tuning_file", " (tuned)"}, {"hpl_dat", ""}}};
+  constexpr std::array<SourceName, 5> names{{{"built_in", " (built in)"},
+                                             {"flag", ""},
+                                             {"tuning_file", " (tuned)"},
+                                             {"hpl_dat", ""},
+                                             {"saved", " (as saved)"}}};
   return names.at(static_cast<std::size_t>(source));
 }
 
@@ -65,7 +68,21 @@ Json json_of(const Report& report) {
             {"tasks", result.tasks},
             {"failures", failures},
             {"resent", resent}};
-  if (report.shape.inner) json["inner"] = *report.shape.inner;
+  json["resumed_from"] = result.resumed_from ? Json(*result.resumed_from) : Json(nullptr);
+  if (report.shape.inner) {
+    json["inner"] = *report.shape.inner;
+  } else {
+    constexpr std::array transforms{"none", "transpose", "adjoint", "conjugate"};
+    const Complex sign = result.det_sign;
+    json["transform"] = transforms.at(static_cast<std::size_t>(report.transform));
+    json["logdet"] =
+        result.logdet && std::isfinite(*result.logdet) ? Json(*result.logdet) : Json(nullptr);
+    json["det_sign"] = !result.logdet            ? Json(nullptr)
+                       : report.shape.is_complex ? Json{sign.real(), sign.imag()}
+                                                 : Json(sign.real());
+    json["logdet_error"] = figure_or_null(result.logdet_error);
+  }
+  if (!result.save_error.empty()) json["save_error"] = result.save_error;
   if (!result.message.empty()) json["message"] = result.message;
   if (!report.warning.empty()) json["warning"] = report.warning;
   for (const Report& test : report.tests) json["tests"].push_back(json_of(test));
@@ -88,7 +105,14 @@ Workload workload_of(const SystemSize& shape) {
 
 double Report::gflops() const {
   const bool ended = result.status == Status::solved || result.status == Status::inaccurate;
-  return ended && result.seconds > 0 ? workload_of(shape).flops / result.seconds / 1e9 : 0;
+  if (!ended || !(result.seconds > 0)) return 0;
+  const Workload work = workload_of(shape);
+  double share = 1;
+  if (result.resumed_from) {
+    const Index order = shape.inner.value_or(shape.n);
+    share = work.left_after(std::min(*result.resumed_from * result.nb, order), order);
+  }
+  return share * work.flops / result.seconds / 1e9;
 }
 
 std::string to_json(const Report& report) { return text_of(json_of(report)); }
@@ -143,6 +167,15 @@ std::string summary(const Report& report) {
   if (report.precision != Precision::full) {
     text += summary_line("precision", cli::name_of(report.precision) +
                                           (result.fell_back ? ", but fell back to double" : ""));
+  }
+  if (report.transform != Transform::none) {
+    text += summary_line("solved for",
+                         report.transform == Transform::adjoint ? "A^H X = B" : "A^T X = B");
+  }
+  if (result.resumed_from) {
+    const bool had_all = *result.resumed_from * result.nb >= shape.inner.value_or(shape.n);
+    text += summary_line("resumed", had_all ? "after the last step"
+                                            : fmt::format("at step {}", *result.resumed_from));
   }
   text += summary_line("time",
                        fmt::format("{:.3f} s, {:.2f} Gflop/s", result.seconds, report.gflops()));

@@ -12,7 +12,7 @@
 
 namespace hotlu::cli {
 
-enum class NbSource { built_in, flag, tuning_file, hpl_dat };
+enum class NbSource { built_in, flag, tuning_file, hpl_dat, saved };
 
 /// Of A X = B, or of a product with n rows and `nrhs` columns.
 struct SystemSize {
@@ -40,8 +40,9 @@ struct Report {
   Precision precision = Precision::full;
   bool verify = false;
   std::vector<Report> tests;  ///< Of `hotlu hpl`: every test that was run.
+  Transform transform = Transform::none;
 
-  /// The operations over the time; 0 unless the run came to its end.
+  /// The operations of this run over its time; 0 unless the run came to its end.
   double gflops() const;
 };
 

@@ -52,6 +52,10 @@ struct JobOptions {
   bool quiet = false;
   Precision precision = Precision::full;
   std::optional<bool> verify;
+  std::string checkpoint;
+  std::optional<double> checkpoint_every;
+  std::string save_factors;
+  std::string factors;
 
   /// Whether the ranks check their arithmetic in a run with so many checksums.
   bool verifies(int checksums) const { return verify.value_or(checksums > 0); }
@@ -66,6 +70,12 @@ struct SolveRequest {
   std::string output;
   bool refine = true;
   formats::Conventions conventions;
+  bool transpose = false;
+  bool adjoint = false;
+
+  Transform transform() const {
+    return adjoint ? Transform::adjoint : transpose ? Transform::transpose : Transform::none;
+  }
 };
 
 struct MultiplyRequest {

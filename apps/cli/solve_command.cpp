@@ -21,7 +21,7 @@ struct System {
   SystemSize shape;
   Matrix<T> a;
   std::optional<Matrix<T>> b;  ///< If absent, B is A times a column of ones.
-  bool refine = false;
+  SolveOptions options{.refine = false};
   bool estimate_condition = false;
   /// The lines of the summary that are peculiar to this system.
   std::function<std::string(const Solution<T>&)> remarks;
@@ -79,9 +79,13 @@ std::string distance_from_ones(const Solution<T>& solution) {
 }
 
 template <class T>
-System<T> system_in(const SystemFiles& files, bool refine, RankRunner& runner) {
+System<T> system_in(const SystemFiles& files, const SolveRequest& request, RankRunner& runner) {
   const Index n = files.shape.n;
-  System<T> system{files.shape, files.a.matrix<T>(), {}, refine, true};
+  System<T> system{files.shape,
+                   files.a.matrix<T>(),
+                   {},
+                   {.refine = request.refine, .transform = request.transform()},
+                   true};
   if (files.b) {
     system.b = read_once(files.b->right_hand_sides<T>(n), runner.solver());
   } else {
@@ -118,7 +122,7 @@ Outcome solve(RankRunner& runner, const System<T>& system, const JobOptions& job
   const NbSource nb_source = runner.apply_tuning(n, options);
   runner.begin_events();
   const Solution<T> solution =
-      runner.solve<T>(system.a, system.b, system.shape, options, {.refine = system.refine});
+      runner.solve<T>(system.a, system.b, system.shape, options, system.options);
 
   Outcome outcome{.status = solution.status, .output = output};
   if (solution.status == Status::solved) {
@@ -127,7 +131,9 @@ Outcome solve(RankRunner& runner, const System<T>& system, const JobOptions& job
       return output.empty() ? "" : formats::prepare_matrix(output, runner.author(), x);
     });
   }
-  runner.conclude(outcome, report_of(solution, system.shape, runner.layout(), job, nb_source));
+  Report report = report_of(solution, system.shape, runner.layout(), job, nb_source);
+  report.transform = system.options.transform;
+  runner.conclude(outcome, std::move(report));
   if (!solution.x.empty() && system.remarks) outcome.results += system.remarks(solution);
   return outcome;
 }
@@ -176,7 +182,7 @@ int run_as_rank(const SolveRequest& request, const launcher::RankEnvironment& en
     runner.check_memory(files.shape, options_for(job, runner.layout()));
     prepare_to_read(files.all(), runner, job);
     Outcome outcome = with_scalar(job.precision, files.shape.is_complex, [&]<class T>(T) {
-      return solve(runner, system_in<T>(files, request.refine, runner), job, request.output);
+      return solve(runner, system_in<T>(files, request, runner), job, request.output);
     });
     tell_how_read(files.all(), outcome);
     return outcome;

@@ -27,6 +27,8 @@ struct Job {
   /// Runs in the launcher, once the ranks are gone, if a signal ends the job before its verdict.
   /// `news` is the latest text that a rank has passed to `tell_news`.
   std::function<void(int signal, const std::string& news)> on_interrupt;
+  /// The ranks save and end when they get SIGUSR1, so SIGTERM is passed on as that.
+  bool suspends = false;
 };
 
 /// The absolute path of this program, for argv[0].

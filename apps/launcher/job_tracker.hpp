@@ -35,6 +35,8 @@ class JobTracker {
   bool is_over(double now) const;
 
   JobExit outcome() const;
+  /// Whether the ranks have come far enough to have set their signal handlers.
+  bool can_take_signals() const { return is_user_program_ ? heard_any_ : started_; }
   bool has_verdict() const { return has_verdict_; }
   const std::string& news() const { return news_; }
 

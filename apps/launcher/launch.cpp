@@ -22,6 +22,7 @@ namespace {
 using Clock = std::chrono::steady_clock;
 
 volatile std::sig_atomic_t interruption = 0;
+volatile std::sig_atomic_t must_signal_ranks = 0;
 
 // Open MPI 5 links UCX, which installs a SIGHUP handler as soon as it is loaded, even under nohup.
 // So the inherited action is saved before any library's constructor runs, and restored afterwards.
@@ -30,17 +31,23 @@ void note_hangup() { sigaction(SIGHUP, nullptr, &inherited_hangup); }
 [[gnu::used, gnu::section(".preinit_array")]] void (*before_libraries)() = note_hangup;
 [[gnu::constructor]] void restore_hangup() { sigaction(SIGHUP, &inherited_hangup, nullptr); }
 
-/// While this object lives, the signals that would end the launcher only set `interruption`.
+/// While this object lives, the signals that would end the launcher only set `interruption`, or
+/// `must_signal_ranks` if they are for the job.
 class Interrupts {
  public:
-  Interrupts() {
-    interruption = 0;
+  explicit Interrupts(const Job& job) {
+    interruption = must_signal_ranks = 0;
     for (std::size_t i = 0; i < signals.size(); ++i) {
       sigaction(signals[i], nullptr, &before_[i]);
       struct sigaction action {};
       action.sa_flags = SA_SIGINFO;
       action.sa_sigaction = note;
-      if (before_[i].sa_handler == SIG_IGN) {
+      if (signals[i] == SIGUSR1 ? job.suspends || job.is_user_program
+                                : signals[i] == SIGTERM && job.suspends) {
+        action.sa_sigaction = [](int, siginfo_t*, void*) { must_signal_ranks = 1; };
+      } else if (signals[i] == SIGUSR1) {
+        continue;
+      } else if (before_[i].sa_handler == SIG_IGN) {
         if (signals[i] != SIGINT) continue;  // An ignored signal stays ignored, as under nohup.
         action.sa_sigaction = note_unless_typed;
       }
@@ -65,7 +72,7 @@ class Interrupts {
     if (info->si_code != SI_KERNEL) interruption = number;
   }
 
-  static constexpr std::array signals{SIGINT, SIGTERM, SIGHUP, SIGPIPE};
+  static constexpr std::array signals{SIGINT, SIGTERM, SIGHUP, SIGPIPE, SIGUSR1};
   std::array<struct sigaction, signals.size()> before_{};
 };
 
@@ -96,13 +103,14 @@ SupervisorSetup setup_for(const Job& job, const std::string& token) {
   // mpirun reads no terminal from another session, so ranks would wait on one for ever.
   setup.reads_input = job.is_user_program && isatty(STDIN_FILENO) == 0;
   setup.grace_seconds = is_this_machine(job.hosts) ? 0 : 2;
+  setup.blocks_sigterm = job.suspends;
   setup.scratch = make_scratch();
   Job monitored = job;
   monitored.argv = under_monitor(argv);
-  setup.argv =
-      mpirun_command(monitored, setup.scratch,
-                     {fmt::format("{}={}", token_variable, token),
-                      fmt::format("{}={}", columns_variable, terminal_width().value_or(0))});
+  std::vector variables{fmt::format("{}={}", token_variable, token),
+                        fmt::format("{}={}", columns_variable, terminal_width().value_or(0))};
+  if (job.suspends) variables.push_back(fmt::format("{}=1", suspends_variable));
+  setup.argv = mpirun_command(monitored, setup.scratch, variables);
   return setup;
 }
 
@@ -118,7 +126,7 @@ std::string drain(Descriptor& pipe) {
 /// Runs the job, passes what it prints to `show`, and returns the exit status.
 int run(const Job& job, const std::function<void(const ConsoleText&)>& show) {
   const std::string token = formats::unique_name();
-  const Interrupts interrupts;
+  const Interrupts interrupts(job);
   Supervisor supervisor(setup_for(job, token));
   RankMessageReader reader(token);
   JobTracker tracker(job.ranks, job.is_user_program);
@@ -129,6 +137,10 @@ int run(const Job& job, const std::function<void(const ConsoleText&)>& show) {
   double waited = 0;
   while ((supervisor.output() || supervisor.errors()) && !tracker.is_over(waited) &&
          interruption == 0) {
+    if (must_signal_ranks != 0 && tracker.can_take_signals()) {
+      must_signal_ranks = 0;
+      supervisor.signal_ranks();
+    }
     pollfd pipes[] = {{supervisor.output().get(), POLLIN, 0},
                       {supervisor.errors().get(), POLLIN, 0}};
     const Clock::time_point before = Clock::now();

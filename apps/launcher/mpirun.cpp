@@ -111,6 +111,8 @@ std::string without_death_notices(std::string_view text) {
       const std::size_t opening = piece.size() - rule.size();
       piece = text.substr(0, closing + rule.size());
       if (mentions(piece, notice_banners)) notice = opening;
+    } else if (const std::size_t end = piece.find(": Forwarding signal "); end != npos) {
+      notice = std::min(piece.rfind("mpirun", end), piece.rfind("prterun", end));
     } else if (mentions(piece, notice_lines)) {
       notice = piece.starts_with('[') ? 0 : piece.rfind('[');
     }

@@ -9,6 +9,7 @@
 #include <cstdio>
 #include <cstring>
 #include <fstream>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -43,11 +44,14 @@ inline pid_t parent_of(pid_t process) {
   return parent;
 }
 
-/// Replaces this process with the program, with no signal blocked, or else says why not and exits.
-[[noreturn]] inline void execute(const std::string& path, std::vector<std::string> arguments) {
-  sigset_t none;
-  sigemptyset(&none);
-  sigprocmask(SIG_SETMASK, &none, nullptr);
+/// Replaces this process with the program, or else says why not and exits. No signal stays
+/// blocked but `blocked`.
+[[noreturn]] inline void execute(const std::string& path, std::vector<std::string> arguments,
+                                 std::optional<int> blocked = {}) {
+  sigset_t mask;
+  sigemptyset(&mask);
+  if (blocked) sigaddset(&mask, *blocked);
+  sigprocmask(SIG_SETMASK, &mask, nullptr);
   std::vector<char*> argv;
   argv.reserve(arguments.size() + 1);
   for (std::string& argument : arguments) argv.push_back(argument.data());

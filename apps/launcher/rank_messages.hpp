@@ -18,6 +18,8 @@ namespace hotlu::launcher {
 inline constexpr const char* token_variable = "HOTLU_LAUNCH_TOKEN";
 /// The variable that holds the width of the launcher's terminal, if there is a terminal.
 inline constexpr const char* columns_variable = "HOTLU_LAUNCH_COLUMNS";
+/// Set if the job suspends on SIGTERM.
+inline constexpr const char* suspends_variable = "HOTLU_LAUNCH_SUSPENDS";
 
 /// A monitor sends `alive` this often, unless its rank is stopped.
 inline constexpr int heartbeat_seconds = 2;

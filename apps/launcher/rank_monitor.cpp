@@ -42,6 +42,7 @@ void choose_network_devices() {
 /// PR_SET_PDEATHSIG, so the loss of the daemon is found by polling.
 int watch(pid_t rank, pid_t daemon, const sigset_t& signals) {
   auto next_heartbeat = std::chrono::steady_clock::now();
+  const bool suspends = !variable(suspends_variable).empty();
   bool stopped = false;
   for (;;) {
     if (!stopped && std::chrono::steady_clock::now() >= next_heartbeat) {
@@ -49,8 +50,11 @@ int watch(pid_t rank, pid_t daemon, const sigset_t& signals) {
       next_heartbeat = std::chrono::steady_clock::now() + std::chrono::seconds(heartbeat_seconds);
     }
     const timespec pause{.tv_nsec = 250'000'000};
-    const int received = sigtimedwait(&signals, nullptr, &pause);
-    if (received == SIGTERM || received == SIGHUP || getppid() != daemon) kill(rank, SIGKILL);
+    siginfo_t info{};
+    const int received = sigtimedwait(&signals, &info, &pause);
+    // A batch system's SIGTERM to all processes must leave the rank time to save.
+    const bool must_end = received == SIGTERM && (!suspends || info.si_pid == daemon);
+    if (must_end || received == SIGHUP || getppid() != daemon) kill(rank, SIGKILL);
     for (int status = 0; waitpid(rank, &status, WNOHANG | WUNTRACED | WCONTINUED) == rank;) {
       if (WIFEXITED(status) || WIFSIGNALED(status)) return status;
       stopped = WIFSTOPPED(status);

@@ -23,7 +23,7 @@ namespace fs = std::filesystem;
   dup2(errors, STDERR_FILENO);
   if (!setup.reads_input) dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
   for (int number = 1; number < NSIG; ++number) std::signal(number, SIG_DFL);
-  execute(setup.program, setup.argv);
+  execute(setup.program, setup.argv, setup.blocks_sigterm ? std::optional(SIGTERM) : std::nullopt);
 }
 
 /// Reaps the children that have ended, and returns whether `program` was among them.
@@ -33,19 +33,21 @@ bool reaped(pid_t program) {
   return found;
 }
 
-void wait_for_program_or_launcher(pid_t program, int launcher_pipe, double grace_seconds) {
-  sigset_t child_ended;
-  sigemptyset(&child_ended);
-  sigaddset(&child_ended, SIGCHLD);
-  const Descriptor signals(signalfd(-1, &child_ended, SFD_NONBLOCK));
+void wait_for_program_or_launcher(pid_t program, int launcher_pipe, const SupervisorSetup& setup) {
+  sigset_t awaited;
+  sigemptyset(&awaited);
+  sigaddset(&awaited, SIGCHLD);
+  sigaddset(&awaited, SIGUSR1);
+  const Descriptor signals(signalfd(-1, &awaited, SFD_NONBLOCK));
   pollfd watched[] = {{launcher_pipe, POLLIN, 0}, {signals.get(), POLLIN, 0}};
   while (watched[0].revents == 0) {
     if (reaped(program)) return;
     poll(watched, 2, 1000);
     const timespec at_once{};
-    sigtimedwait(&child_ended, nullptr, &at_once);
+    if (sigtimedwait(&awaited, nullptr, &at_once) == SIGUSR1) kill(program, SIGUSR1);
   }
-  if (grace_seconds > 0) kill(program, SIGTERM);
+  const double grace_seconds = setup.grace_seconds;
+  if (grace_seconds > 0) kill(program, setup.blocks_sigterm ? SIGINT : SIGTERM);
   for (int waited_ms = 0; waited_ms < grace_seconds * 1000 && !reaped(program); waited_ms += 10) {
     poll(nullptr, 0, 10);
   }
@@ -81,7 +83,7 @@ void kill_descendants() {
   output.writer = Descriptor();
   errors.writer = Descriptor();
   if (program > 0) {
-    wait_for_program_or_launcher(program, launcher_pipe.reader.get(), setup.grace_seconds);
+    wait_for_program_or_launcher(program, launcher_pipe.reader.get(), setup);
   }
   kill_descendants();
 
@@ -99,7 +101,7 @@ void kill_descendants() {
 }  // namespace
 
 Supervisor::Supervisor(const SupervisorSetup& setup) {
-  // The supervisor blocks all signals from its start: it acts only when the launcher's pipe closes.
+  // The supervisor blocks all signals from its start: it ends only when the launcher's pipe closes.
   sigset_t all, before;
   sigfillset(&all);
   sigprocmask(SIG_SETMASK, &all, &before);

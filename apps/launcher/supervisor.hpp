@@ -16,6 +16,8 @@ struct SupervisorSetup {
   bool reads_input = false;
   /// Before mpirun is killed, it is asked to end the job and gets this long to tell other hosts.
   double grace_seconds = 0;
+  /// mpirun would end the ranks at a SIGTERM that a batch system sends to all processes.
+  bool blocks_sigterm = false;
   std::string scratch;                       ///< A directory, removed at the end.
   std::vector<std::string> temporary_files;  ///< Files to remove if the launcher dies.
   std::function<void()> clean_up;            ///< Optional. Called at the end.
@@ -32,6 +34,9 @@ class Supervisor {
   /// The program's standard output and error. Both reach their end soon after it has exited.
   Descriptor& output() { return output_.reader; }
   Descriptor& errors() { return errors_.reader; }
+
+  /// Sends the program SIGUSR1, which mpirun passes on to all ranks.
+  void signal_ranks() const { kill(pid_, SIGUSR1); }
 
   /// Returns once the program, all its descendants and the scratch folder are gone.
   void finish(bool launcher_lives_on);

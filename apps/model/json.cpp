@@ -13,7 +13,8 @@ Json interval(const std::optional<Estimate>& estimate) {
   return {{"value", estimate->value}, {"low", estimate->low}, {"high", estimate->high}};
 }
 
-Json plan_object(const Recommendation& plan, const Goal& goal) {
+Json plan_object(const Recommendation& plan, const Goal& goal, double save_seconds) {
+  const std::optional<double> every = checkpoint_interval(plan.statistics, plan.job, save_seconds);
   const Layout& layout = plan.job.layout;
   const RunStatistics& statistics = plan.statistics;
   return {{"grid", {layout.grid.rows, layout.grid.cols}},
@@ -31,6 +32,7 @@ Json plan_object(const Recommendation& plan, const Goal& goal) {
           {"seconds", interval(seconds_to_answer(statistics))},
           {"efficiency", interval(efficiency(statistics, plan.job))},
           {"deaths", interval(statistics.deaths.estimate())},
+          {"checkpoint_every_seconds", every ? Json(*every) : Json(nullptr)},
           {"losses",
            {{"overlap", statistics.lost_to(LossCause::overlap)},
             {"ranks", statistics.lost_to(LossCause::ranks)},
@@ -58,7 +60,8 @@ std::string as_json(const Evaluation& evaluation) {
               {"checkpoint_interval_seconds", checkpoint_interval(machine)},
               {"unprotected", unprotected_efficiency(machine)},
               {"unprotected_chance", unprotected_survival(machine)}};
-  if (evaluation.plan) object["plan"] = plan_object(*evaluation.plan, evaluation.goal);
+  if (evaluation.plan)
+    object["plan"] = plan_object(*evaluation.plan, evaluation.goal, machine.checkpoint_seconds);
   if (evaluation.replays) {
     Json& replays = object["plan"]["replays"] = Json::array();
     for (const Replay& run : *evaluation.replays)

@@ -125,6 +125,18 @@ std::optional<Estimate> efficiency(const RunStatistics& statistics, const JobMod
   return Estimate{at(seconds->value), at(seconds->high), at(seconds->low)};
 }
 
+std::optional<double> checkpoint_interval(const RunStatistics& statistics, const JobModel& job,
+                                          double save_seconds) {
+  if (statistics.lost.count() == 0) return std::nullopt;
+  const auto total = [](const Mean& seconds) {
+    return seconds.estimate().value * static_cast<double>(seconds.count());
+  };
+  const double between_losses = (total(statistics.finished) + total(statistics.lost)) /
+                                static_cast<double>(statistics.lost.count());
+  const double interval = std::sqrt(2 * save_seconds * between_losses);
+  return interval < job.durations.run ? std::optional(interval) : std::nullopt;
+}
+
 double expected_deaths(const JobModel& job) {
   const double seconds =
       job.durations.run + job.durations.added_encoding(job.layout) + job.durations.solve;

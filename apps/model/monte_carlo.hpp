@@ -30,6 +30,11 @@ std::optional<Estimate> seconds_to_answer(const RunStatistics& statistics);
 /// Eq. 29 for `seconds_to_answer`: the share of all ranks' time that goes into the answer.
 std::optional<Estimate> efficiency(const RunStatistics& statistics, const JobModel& job);
 
+/// Young's interval between checkpoints that take `save_seconds`, for the losses of whole runs: the
+/// failures that the checksums do not cover. Empty if no run was lost, or if a run is over sooner.
+std::optional<double> checkpoint_interval(const RunStatistics& statistics, const JobModel& job,
+                                          double save_seconds);
+
 /// The deaths to expect among all ranks in the time of a run in which nothing fails.
 double expected_deaths(const JobModel& job);
 

@@ -117,6 +117,14 @@ std::string conclusion(const Recommendation& plan, const Goal& goal) {
                      layout.spares);
 }
 
+std::string checkpoint_advice(const Recommendation& plan, double save_seconds) {
+  const std::optional<double> every = checkpoint_interval(plan.statistics, plan.job, save_seconds);
+  return every ? fmt::format("With saves of {}, add --checkpoint DIR --checkpoint-every {:.0f}\n",
+                             duration(save_seconds), std::ceil(*every))
+               : fmt::format("Saves of {} on the way would not pay for these failures.\n",
+                             duration(save_seconds));
+}
+
 std::string plan_part(const Evaluation& evaluation, const Recommendation& plan) {
   const Layout& layout = plan.job.layout;
   const Durations& durations = plan.job.durations;
@@ -150,7 +158,8 @@ std::string plan_part(const Evaluation& evaluation, const Recommendation& plan) 
     const auto finished = std::ranges::count(*replays, true, &Replay::finished);
     text += row("runs of --deaths that finish", fmt::format("{} of {}", finished, replays->size()));
   }
-  return text + '\n' + conclusion(plan, evaluation.goal);
+  return text + '\n' + conclusion(plan, evaluation.goal) +
+         checkpoint_advice(plan, evaluation.machine.checkpoint_seconds);
 }
 
 }  // namespace

@@ -222,6 +222,24 @@ void hotlu_give_notice(hotlu_solver* solver) {
   if (solver != nullptr) solver->solver.give_notice();
 }
 
+void hotlu_suspend(hotlu_solver* solver) {
+  if (solver != nullptr) solver->solver.suspend();
+}
+
+hotlu_status hotlu_remove_checkpoint(hotlu_solver* solver) {
+  return guarded([&] {
+    required(solver, "solver").solver.remove_checkpoint();
+    return HOTLU_SOLVED;
+  });
+}
+
+hotlu_status hotlu_set_transform(hotlu_solver* solver, hotlu_transform transform) {
+  return guarded([&] {
+    required(solver, "solver").solve_options.transform = capi::to_transform(transform);
+    return HOTLU_SOLVED;
+  });
+}
+
 hotlu_status hotlu_get_role(const hotlu_solver* solver, hotlu_role* role) {
   return guarded([&] {
     const hotlu_solver& self = required(solver, "solver");

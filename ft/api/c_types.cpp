@@ -17,7 +17,8 @@ static_assert(HOTLU_SOLVED == static_cast<int>(Status::solved) &&
               HOTLU_SINGULAR == static_cast<int>(Status::singular) &&
               HOTLU_UNRECOVERABLE == static_cast<int>(Status::unrecoverable) &&
               HOTLU_REFUSED == static_cast<int>(Status::refused) &&
-              HOTLU_EVICTED == static_cast<int>(Status::evicted));
+              HOTLU_EVICTED == static_cast<int>(Status::evicted) &&
+              HOTLU_SUSPENDED == static_cast<int>(Status::suspended));
 
 static_assert(HOTLU_TRANSPOSE == static_cast<int>(Transform::transpose) &&
               HOTLU_ADJOINT == static_cast<int>(Transform::adjoint) &&
@@ -50,6 +51,9 @@ hotlu_event_kind to_c(Event::Kind kind) {
     case Event::Kind::failure: return HOTLU_EVENT_FAILURE;
     case Event::Kind::resent: return HOTLU_EVENT_RESENT;
     case Event::Kind::replaced: return HOTLU_EVENT_REPLACED;
+    case Event::Kind::saved: return HOTLU_EVENT_SAVED;
+    case Event::Kind::unsaved: return HOTLU_EVENT_UNSAVED;
+    case Event::Kind::resumed: return HOTLU_EVENT_RESUMED;
     case Event::Kind::rebuilt: break;
   }
   return HOTLU_EVENT_REBUILT;
@@ -79,13 +83,24 @@ hotlu_matrix complete(const hotlu_matrix* given) {
   return matrix;
 }
 
+Transform to_transform(hotlu_transform transform) {
+  if (transform < HOTLU_AS_IS || transform > HOTLU_CONJUGATE)
+    throw Error(Status::bad_input, "the transform is no hotlu_transform");
+  return static_cast<Transform>(transform);
+}
+
 Options to_options(const hotlu_options& options) {
+  const auto text = [](const char* given) { return given != nullptr ? given : ""; };
   return {.grid = {options.grid_rows, options.grid_cols},
           .checksums = options.checksums,
           .nb = options.nb,
           .estimate_condition = options.estimate_condition != 0,
           .mixed_precision = options.mixed_precision != 0,
-          .verify = options.verify < 0 ? std::nullopt : std::optional(options.verify == 1)};
+          .verify = options.verify < 0 ? std::nullopt : std::optional(options.verify == 1),
+          .checkpoint = text(options.checkpoint),
+          .checkpoint_every = options.checkpoint_every,
+          .save_factors = text(options.save_factors),
+          .factors = text(options.factors)};
 }
 
 Setup to_setup(const hotlu_options& options, int ranks) {
@@ -158,9 +173,7 @@ Operand<T> to_operand(const hotlu_operand& operand, Grid grid) {
   const hotlu_matrix matrix = complete(operand.matrix);
   if (matrix.scalar != scalar_of<T> || (is_real && operand.factor[1] != 0))
     throw Error(Status::bad_input, "the operands and their factors must all have one scalar type");
-  if (operand.transform < HOTLU_AS_IS || operand.transform > HOTLU_CONJUGATE)
-    throw Error(Status::bad_input, "an operand's transform is no hotlu_transform");
-  Operand<T> result{.transform = static_cast<Transform>(operand.transform),
+  Operand<T> result{.transform = to_transform(operand.transform),
                     .factor = static_cast<Part<T>>(operand.factor[0])};
   if constexpr (!is_real) result.factor.imag(static_cast<Part<T>>(operand.factor[1]));
   if (matrix.held != nullptr) {
@@ -183,7 +196,12 @@ void StoredResult::keep(Status status, const char* message) noexcept {
            .pivot_growth = absent,
            .backward_error = absent,
            .error_bound = absent,
-           .warning = ""};
+           .warning = "",
+           .resumed_from = -1,
+           .save_error = "",
+           .logdet = absent,
+           .det_sign = {absent, absent},
+           .logdet_error = absent};
   try {
     message_ = message;
     view_.message = message_.c_str();
@@ -223,6 +241,14 @@ void StoredResult::keep(const Result& result) {
   view_.failures = failure_pointers_.data();
   view_.resent_count = static_cast<int>(resent_.size());
   view_.resent = resent_pointers_.data();
+  view_.resumed_from = result.resumed_from.value_or(-1);
+  save_error_ = result.save_error;
+  view_.save_error = save_error_.c_str();
+  if (!result.logdet) return;
+  view_.logdet = *result.logdet;
+  view_.det_sign[0] = result.det_sign.real();
+  view_.det_sign[1] = result.det_sign.imag();
+  view_.logdet_error = result.logdet_error.value_or(absent);
 }
 
 }  // namespace hotlu::capi

@@ -32,6 +32,8 @@ inline constexpr hotlu_scalar scalar_of = std::is_same_v<Part<T>, float>
                                               : (std::is_floating_point_v<T> ? HOTLU_REAL
                                                                              : HOTLU_COMPLEX);
 
+/// Throws Error for a number that is no hotlu_transform.
+Transform to_transform(hotlu_transform transform);
 Options to_options(const hotlu_options& options);
 Setup to_setup(const hotlu_options& options, int ranks);
 
@@ -84,6 +86,7 @@ class StoredResult {
   hotlu_result view_{};
   std::string message_;
   std::string warning_;
+  std::string save_error_;
   std::vector<Failure> originals_;  ///< These own the texts of `failures_`.
   std::vector<hotlu_failure> failures_;
   std::vector<const hotlu_failure*> failure_pointers_;

@@ -262,6 +262,13 @@ void Settings::check(const Options& options, Index n) const {
           "the number of checksums must be from 0 to " + std::to_string(kMostChecksums));
   require(options.nb >= 0, "the tile size must not be negative");
   require(options.lookahead.value_or(0) >= 0, "the lookahead must not be negative");
+  require(options.checkpoint_every >= 0, "the time between checkpoints must not be negative");
+  require(options.checkpoint_every == 0 || !options.checkpoint.empty(),
+          "a time between checkpoints needs a folder for them");
+  require(options.checkpoint.empty() ||
+              (options.checkpoint != options.factors && options.checkpoint != options.save_factors),
+          "the checkpoint and the factors need folders of their own, but both are " +
+              options.checkpoint);
   require(n >= 0 && n <= kLargestOrder,
           "the order of the matrix must be at most " + std::to_string(kLargestOrder));
   const Index needed = Index{rows} * (Index{cols} + options.checksums);

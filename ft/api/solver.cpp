@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "ft/api/settings.hpp"
+#include "ft/job/checkpoints.hpp"
 #include "ft/matrix/callers_matrix.hpp"
 #include "kernels/blas_threads.hpp"
 #include "runtime/startup.hpp"
@@ -219,6 +220,16 @@ Role Solver::role(const Options& options) const {
 }
 
 void Solver::give_notice() noexcept { impl_->session.give_notice(); }
+
+void Solver::suspend() noexcept {
+  impl_->member.must_suspend = true;
+  impl_->session.engine().wake();
+}
+
+void Solver::remove_checkpoint() {
+  Checkpoints(impl_->state, impl_->member).remove_latest_checkpoint();
+  impl_->session.flush_events();
+}
 
 template <Scalar T>
 Result Solver::factor(Matrix<T> a, const Options& options) {

@@ -1,1 +1,2 @@
-hotlu_layer(hotlu_coding USES hotlu_codelets SOURCES group_code.cpp reed_solomon.cpp weights.cpp)
+hotlu_layer(hotlu_coding USES hotlu_codelets
+            SOURCES column_mix.cpp group_code.cpp reed_solomon.cpp weights.cpp)

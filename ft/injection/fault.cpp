@@ -12,7 +12,7 @@ namespace {
 
 constexpr std::array kKinds{"kill", "hang", "wipe", "flip"};
 constexpr std::array kPhases{"",       "encode",  "panel", "broadcast", "swap",
-                             "update", "rebuild", "solve", "write"};
+                             "update", "rebuild", "solve", "write",     "save"};
 constexpr Index kMostWipes = 1'000'000;
 
 class Spec {
@@ -43,7 +43,9 @@ class Spec {
   Fault::Phase take_phase() {
     const auto* const found = std::ranges::find(kPhases, take("phase").value_or(""));
     if (found == kPhases.end()) {
-      refuse("the phase must be encode, panel, broadcast, swap, update, rebuild, solve or write");
+      refuse(
+          "the phase must be encode, panel, broadcast, swap, update, rebuild, solve, write or "
+          "save");
     }
     return static_cast<Fault::Phase>(found - kPhases.begin());
   }
@@ -104,7 +106,7 @@ Fault parse_fault(const std::string& text, Index ranks) {
   spec.expect_no_more();
   if (!rank) spec.refuse("it needs a rank");
   if (*rank >= ranks) spec.refuse("the job has only ranks 0 to " + std::to_string(ranks - 1));
-  const std::array stepless{Phase::encode, Phase::rebuild, Phase::solve, Phase::write};
+  const std::array stepless{Phase::encode, Phase::rebuild, Phase::solve, Phase::write, Phase::save};
   if (!step && !fault.seconds && std::ranges::count(stepless, fault.phase) == 0)
     spec.refuse("it needs a step or a time");
   fault.rank = Rank(*rank);

@@ -12,7 +12,7 @@ namespace hotlu::ft {
 /// A failure to inject.
 struct Fault {
   enum class Kind { kill, hang, wipe, flip };
-  enum class Phase { any, encode, panel, broadcast, swap, update, rebuild, solve, write };
+  enum class Phase { any, encode, panel, broadcast, swap, update, rebuild, solve, write, save };
 
   Kind kind = Kind::kill;
   Rank rank;

@@ -16,14 +16,18 @@ using Phase = Fault::Phase;
 Step last_step(const MatrixPlan& plan) { return plan.problem.tiling.end() - 1; }
 
 Step step_at(double share, const MatrixPlan& plan) {
-  return Step(static_cast<Index>(share * static_cast<double>(plan.problem.tiling.end().value)));
+  const Range<Step> steps{plan.problem.first_step(), plan.problem.tiling.end()};
+  return steps.first + static_cast<Index>(share * static_cast<double>(steps.size()));
 }
 
-/// The step by which a fault strikes, if it strikes during the steps.
+/// The step by which a fault strikes, if it strikes during the steps. After a checkpoint, a fault
+/// of an earlier step strikes in the first step that is left.
 std::optional<Step> latest_step(const Fault& fault, const MatrixPlan& plan) {
-  if (fault.seconds || fault.phase == Phase::solve || fault.phase == Phase::write) return {};
-  if (fault.phase == Phase::encode) return Step(0);
-  return fault.phase == Phase::rebuild ? last_step(plan) : std::min(fault.step, last_step(plan));
+  if (fault.seconds || fault.phase >= Phase::solve) return {};
+  const Step wanted = fault.phase == Phase::encode    ? Step(0)
+                      : fault.phase == Phase::rebuild ? last_step(plan)
+                                                      : std::min(fault.step, last_step(plan));
+  return std::max(wanted, plan.problem.first_step());
 }
 
 /// Whether some column has begun its update of step k, or has submitted all of it if `wholly`. Also
@@ -52,7 +56,7 @@ bool has_come_to(const Fault& fault, const RankProtocol& rank) {
   if (fault.phase == Phase::rebuild && reached >= fault.step && latest.is_restoring()) return true;
   if (reached < *k) return false;
   const std::optional<Steps::InSlot>& slot = latest.steps().slot;
-  if (!slot) return true;
+  if (!slot || *k > last_step(plan)) return true;
 
   switch (fault.phase) {
     case Phase::panel:
@@ -191,7 +195,9 @@ bool Injector::is_wipe_due(const RankProtocol& rank) const {
 }
 
 void Injector::on_milestone(RankProtocol& rank, Milestone milestone) {
-  const Phase phase = milestone == Milestone::solve ? Phase::solve : Phase::write;
+  const Phase phase = milestone == Milestone::solve   ? Phase::solve
+                      : milestone == Milestone::write ? Phase::write
+                                                      : Phase::save;
   strike_first(rank, [&](const Fault& fault) { return fault.phase == phase; });
 }
 

@@ -1,1 +1,2 @@
-hotlu_layer(hotlu_job USES hotlu_lu hotlu_product SOURCES job.cpp request_steps.cpp state.cpp)
+hotlu_layer(hotlu_job USES hotlu_lu hotlu_product
+            SOURCES checkpoints.cpp folder_uses.cpp job.cpp request_steps.cpp state.cpp)

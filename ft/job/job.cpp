@@ -1,5 +1,6 @@
 #include "ft/job/job.hpp"
 
+#include "ft/job/checkpoints.hpp"
 #include "ft/job/request_steps.hpp"
 #include "ft/matrix/callers_matrix.hpp"
 
@@ -28,6 +29,9 @@ void end_request(JobState& state, Member& member) {
       if (factored->factors.stage != Factors::Stage::ready) forget(state, member, *name);
     }
   }
+  if (state.outcome.status != Status::solved && state.progress.saving.folders_opened > 0)
+    state.latest_checkpoint.clear();
+  Checkpoints(state, member).close_unused();
   state.requests.erase(state.requests.begin());
   if (state.outcome.status != Status::solved) state.requests.clear();
   state.progress = {};
@@ -84,11 +88,12 @@ bool advance(JobState& state, Member& member) {
 
 template <class T>
 Solution<T> take_answer(const JobState& state, Member& member) {
-  const auto& [status, message, result, factors, accuracy] = state.outcome;
+  const auto& [status, message, result, factors, accuracy, resumed_from] = state.outcome;
   Solution<T> answer{{.status = status,
                       .message = message,
                       .nb = state.latest.nb,
-                      .seconds = member.seconds.timed()},
+                      .seconds = member.seconds.timed(),
+                      .resumed_from = resumed_from},
                      {},
                      accuracy.residual,
                      accuracy.norm_a,
@@ -99,10 +104,15 @@ Solution<T> take_answer(const JobState& state, Member& member) {
                      accuracy.warning};
   if (factors) {
     answer.nb = factors->nb;
-    answer.rcond = factors->rcond;
+    answer.rcond = accuracy.rcond ? accuracy.rcond : factors->rcond;
     answer.pivot_growth = factors->pivot_growth;
     answer.refactored = factors->factorizations > 1;
     answer.fell_back = factors->fell_back;
+    answer.resumed_from = factors->resumed_from;
+    answer.save_error = factors->save_error;
+    answer.logdet = status == Status::singular ? -HUGE_VAL : factors->logdet;
+    answer.det_sign = status == Status::singular ? 0 : factors->det_sign;
+    answer.logdet_error = factors->logdet_error;
   }
   Holdings<T>& held = member.holdings<T>();
   if (status == Status::solved || status == Status::inaccurate)

@@ -3,6 +3,8 @@
 // state.
 #pragma once
 
+#include <atomic>
+
 #include "ft/job/state.hpp"
 #include "ft/matrix/original.hpp"
 #include "ft/product/slabs.hpp"
@@ -53,6 +55,7 @@ struct Member {
   Session& session;
   const Tuner& tuner;
   Index ranks = 0;  ///< How many the job began with.
+  Disk& disk = runtime::real_disk();
 #define HOTLU_AND_HOLDINGS_OF(T) , Holdings<T>
   std::tuple<std::monostate HOTLU_FOR_EACH_SCALAR(HOTLU_AND_HOLDINGS_OF)> all_holdings;
   /// The stored matrices that this rank's caller has let go of. A matrix is freed once
@@ -60,6 +63,10 @@ struct Member {
   std::set<Name> dropped;
   std::map<Name, Seconds> factor_seconds;
   Seconds seconds;  ///< Of the request in hand, or of the last one.
+
+  std::map<std::string, std::unique_ptr<Disk::Lock>> locks;  ///< By the paths of their folders.
+  double latest_save = 0;  ///< When this rank last tried to save, or opened the checkpoint.
+  std::atomic<bool> must_suspend = false;  ///< Whoever sets this must wake the protocol.
 };
 
 /// Gives the job a list of requests, in place of any that are left. Not collective, but every

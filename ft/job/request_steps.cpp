@@ -1,7 +1,9 @@
 #include "ft/job/request_steps.hpp"
 
+#include "ft/job/folder_uses.hpp"
 #include "ft/lu/factorization.hpp"
 #include "ft/solve/linear_system.hpp"
+#include "ft/solve/saved_factors.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -32,10 +34,12 @@ class Stepper {
         member_(member),
         session_(member.session),
         tuner_(member.tuner),
-        held_(member.holdings<T>()) {}
+        held_(member.holdings<T>()),
+        checkpoints_(state, member) {}
 
   bool step(const Factor& request) {
-    if (progress_.stage == RequestStage::checked) {
+    if (progress_.stage == RequestStage::checked) return open_folders(request);
+    if (progress_.stage == RequestStage::ready) {
       note_layout(problem_of(request.result));
       state_.latest.ranks_with_arrays = original(request.result).source.ranks_with_arrays();
       return factor(request.result);
@@ -58,14 +62,16 @@ class Stepper {
   }
 
   bool step(const Solve& request) {
-    if (progress_.stage != RequestStage::gathered)
-      return gather_columns(request.factors, request.b);
+    if (progress_.stage != RequestStage::ready) return gather_columns(request.factors, request.b);
     const Generated<T> b = columns(request.b);
     if (b.cols == 0) return true;
-    if (factored(request.factors).factors.stage != Factors::Stage::ready) {
+    if (!are_ready(request.factors)) {
       factor(request.factors);  // The first factors were not good enough for this B.
       return false;
     }
+    if (!checkpoints_.allow_work(factored(request.factors).options, saveable(request.factors),
+                                 member_.seconds))
+      return false;
     Dense<T>& x = held_.columns[request.result];
     std::tie(x.rows, x.cols) = std::tie(b.rows, b.cols);
     return system(request.factors)
@@ -74,9 +80,9 @@ class Stepper {
   }
 
   bool step(const Apply& request) {
-    if (progress_.stage != RequestStage::gathered)
-      return gather_columns(request.factors, request.x);
-    held_.columns[request.result] = system(request.factors).multiply(columns(request.x));
+    if (progress_.stage != RequestStage::ready) return gather_columns(request.factors, request.x);
+    held_.columns[request.result] =
+        system(request.factors).multiply(columns(request.x), request.transform);
     return true;
   }
 
@@ -105,7 +111,8 @@ class Stepper {
   }
 
   bool step(const Multiply& request) {
-    const Options& options = request.options;
+    Options options = request.options;
+    options.factors = options.save_factors = {};
     if (progress_.stage == RequestStage::unchecked) return check_terms(request.terms, options);
     std::vector<FormedSource<T>>& terms = operands(request.terms, options);
     ProductOperands<T> all{terms[0], terms[1], terms.size() > 2 ? &terms[2] : nullptr};
@@ -118,8 +125,17 @@ class Stepper {
                   shape_of(all.a) + " and " + shape_of(all.b));
       if (all.c->form.factor == T(0)) all.c = nullptr;  // As in the BLAS, C is then not read.
     }
-    const Problem work = with_arrays(tuner_.product(options, shape, session_.workers()),
-                                     state_.latest.ranks_with_arrays);
+    if (checkpoints_.open_next(folders_of<T>(request, shape))) return false;
+    Multiplying& multiplying = progress_.multiplying;
+    const bool loads = multiplying.stage == Multiplying::Stage::load;
+    Problem work = with_arrays(tuner_.product(options, shape, session_.workers()),
+                               state_.latest.ranks_with_arrays);
+    if (const Folder* const source = checkpoints_.source(options)) {
+      // The steps keep their depth. The width of B's tile columns is the new grid's choice.
+      work.tiling.nb = source->saved.nb;
+      work.resumed = {source->saved.step};
+      if (loads) state_.outcome.resumed_from = source->saved.step.value;
+    }
     note_layout(work);
     MatrixProduct<T> product{session_,
                              all,
@@ -128,11 +144,24 @@ class Stepper {
                              tuner_.storage(options, shape.m, shape.n, work.further_nb),
                              tuner_.priorities,
                              held_.result_storage};
-    const std::optional<double> residual = product.advance(progress_.multiplying, member_.seconds);
+    if (loads) {
+      checkpoints_.load(options, true, [&](const Resumption& resumption) {
+        product.advance(multiplying, resumption, member_.seconds);
+        return multiplying.work;
+      });
+      return false;
+    }
+    const Saveable sums{multiplying.work,
+                        [&](Attempt& attempt) { product.protect_operands(attempt, multiplying); },
+                        [&](Attempt& attempt) { return product.snapshot(attempt, multiplying); }};
+    if (multiplying.stage == Multiplying::Stage::multiply &&
+        !checkpoints_.allow_work(options, sums, member_.seconds))
+      return false;
+    const std::optional<double> residual = product.advance(multiplying, {}, member_.seconds);
     if (!residual) return false;
 
     state_.outcome.accuracy.residual = residual;
-    state_.objects[request.result] = {kScalarType<T>, progress_.multiplying.result};
+    state_.objects[request.result] = {kScalarType<T>, multiplying.result};
     if (*residual < SolveOptions().threshold) return true;
     throw Error(Status::inaccurate, std::isfinite(*residual)
                                         ? "the product fails its check against the operands"
@@ -188,7 +217,7 @@ class Stepper {
     if (source.generated() == nullptr)
       held_.columns[name] =
           session_.commit([&](Attempt& attempt) { return gather(attempt, source); });
-    progress_.stage = RequestStage::gathered;
+    progress_.stage = RequestStage::ready;
     return false;
   }
 
@@ -249,10 +278,47 @@ class Stepper {
             make_lu<T>(session_, tuner_.priorities, factors.is_lowered), problem_of(name)};
   }
 
+  bool open_folders(const Factor& request) {
+    FactoredMatrix& a = factored(request.result);
+    const std::span later = std::span(state_.requests).subspan(1);
+    if (checkpoints_.open_next(folders_of<T>(request, a.factors.order, later, held_.inputs)))
+      return false;
+    if (const Folder* const source = checkpoints_.source(a.options)) {
+      resume(a.factors, *source, kScalarType<T>);
+      a.options.nb = source->saved.nb;
+    }
+    progress_.stage = RequestStage::ready;
+    return false;
+  }
+
+  Saveable saveable(const Name& name) {
+    return {factored(name).factors.matrix,
+            [this, name](Attempt& attempt) { system(name).protect_original(attempt); },
+            [this, name](Attempt& attempt) { return system(name).snapshot(attempt); }};
+  }
+
+  bool are_ready(const Name& name) {
+    const FactoredMatrix& a = factored(name);
+    return a.factors.stage == Factors::Stage::ready &&
+           !checkpoints_.has_factors_to_save(a.options, a.factors.matrix);
+  }
+
   /// Returns whether the factors are ready.
   bool factor(const Name& name) {
-    system(name).factor(member_.factor_seconds[name]);
-    return factored(name).factors.stage == Factors::Stage::ready;
+    FactoredMatrix& a = factored(name);
+    Seconds& seconds = member_.factor_seconds[name];
+    if (a.factors.stage == Factors::Stage::load) {
+      checkpoints_.load(a.options, a.factors.resumed.has_value(),
+                        [&](const Resumption& resumption) {
+                          system(name).factor(resumption, seconds);
+                          return a.factors.matrix;
+                        });
+    } else if (a.factors.stage == Factors::Stage::ready) {
+      a.factors.figures.save_error = checkpoints_.save_factors(a.options, saveable(name));
+    } else if (checkpoints_.allow_work(a.options, saveable(name), seconds)) {
+      system(name).factor({}, seconds);
+    }
+    return are_ready(name);
   }
 
   /// Tells the problem how many ranks the caller's arrays can do without.
@@ -274,6 +340,7 @@ class Stepper {
   Session& session_;
   const Tuner& tuner_;
   Holdings<T>& held_;
+  Checkpoints checkpoints_;
 };
 
 }  // namespace

@@ -10,7 +10,7 @@ namespace hotlu::ft {
 namespace {
 
 /// Any change to the lists below, or to an enum in them, needs a new version.
-constexpr Index kVersion = 1;
+constexpr Index kVersion = 2;
 
 struct Header {
   std::array<char, 8> magic{'h', 'o', 't', 'l', 'u', 'j', 'o', 'b'};
@@ -35,33 +35,38 @@ struct Header {
   };
 
 FIELDS(Options, grid, checksums, nb, lookahead, recovery, estimate_condition, mixed_precision,
-       verify)
-FIELDS(SolveOptions, refine, threshold)
+       verify, checkpoint, checkpoint_every, save_factors, factors)
+FIELDS(SolveOptions, refine, threshold, transform)
 FIELDS(requests::Factor, a, options, result)
 FIELDS(requests::Solve, factors, b, options, result)
-FIELDS(requests::Apply, factors, x, result)
+FIELDS(requests::Apply, factors, x, result, transform)
 FIELDS(requests::Term, matrix, transform, factor)
 FIELDS(requests::Sum, terms, options, result)
 FIELDS(requests::Multiply, terms, options, result)
-FIELDS(Tiling, n, nb, process_rows, group_width)
+FIELDS(Tiling, n, nb, process_rows, group_width, has_spread_padding)
 FIELDS(StoredMatrix, id, rows, cols)
-FIELDS(Scaling, rows, columns, is_identity, is_moderate, row_sums, norm_one, norm_inf,
+FIELDS(Scaling, rows, columns, is_identity, is_moderate, row_sums, column_sums, norm_one, norm_inf,
        scaled_norm_one, scaled_largest)
-FIELDS(FactorFigures, nb, fell_back, factorizations, pivot_growth, rcond)
-FIELDS(Factors, order, estimates_condition, is_lowered, stage, matrix, scaling, swaps,
-       has_replacement, scaled_rcond, figures)
+FIELDS(FactorFigures, nb, fell_back, factorizations, pivot_growth, rcond, logdet, det_sign,
+       logdet_error, resumed_from, save_error)
+FIELDS(Resumed, step, has_replacement)
+FIELDS(Factors, order, estimates_condition, is_lowered, stage, matrix, scaling, swaps, resumed,
+       earlier_mixes, has_replacement, scaled_rcond, figures)
 FIELDS(FactoredMatrix, method, options, original, factors)
 FIELDS(Object, scalar, value)
 FIELDS(Errors, backward, scaled_residual, rounding, uncertainty)
 FIELDS(Solving, batches_done, errors)
 FIELDS(ColumnScale, size, shift)
 FIELDS(Multiplying, stage, work, scales, result)
-FIELDS(RequestProgress, stage, solving, multiplying)
+FIELDS(Folder, path, use, token, identity, newest, saved, matrix)
+FIELDS(Saving, folders_opened, stage, latest_try, ignores_notices)
+FIELDS(RequestProgress, stage, solving, multiplying, saving)
 FIELDS(Accuracy, residual, norm_a, refinements, backward_error, error_bound, nearly_singular,
-       warning)
-FIELDS(Outcome, status, message, result, factors, accuracy)
+       warning, rcond)
+FIELDS(Outcome, status, message, result, factors, accuracy, resumed_from)
 FIELDS(LatestLayout, nb, lookahead, process_rows, ranks_with_arrays)
-FIELDS(JobState, objects, latest, scalar, requests, progress, outcome, call)
+FIELDS(JobState, objects, latest, token, folders, latest_checkpoint, scalar, requests, progress,
+       outcome, call)
 
 std::vector<Call> JobState::matrices() const {
   std::vector<Call> ids{progress.multiplying.needed()};

@@ -9,12 +9,6 @@ namespace hotlu::ft {
 
 using requests::Name;
 
-enum class ScalarType { real_double, complex_double, real_single, complex_single };
-
-template <class T>
-inline constexpr auto kScalarType = static_cast<ScalarType>((kernels::is_single<T> ? 2 : 0) +
-                                                            (kernels::is_real<T> ? 0 : 1));
-
 enum class Method { lu };
 
 struct FactoredMatrix {
@@ -31,17 +25,31 @@ struct Object {
   std::variant<StoredMatrix, FactoredMatrix> value;
 };
 
+/// How far the request in hand has got with its folders.
+struct Saving {
+  /// With a checkpoint, the members look for a reason to save before each commit of work.
+  enum class Stage { look, save, work };
+
+  Index folders_opened = 0;
+  Stage stage = Stage::look;
+  std::pair<Call, Step> latest_try{Call(-1), Step(0)};  ///< The matrix, and its step.
+  bool ignores_notices = false;  ///< All members are on notice, and the save for that has failed.
+};
+
 /// How far the request in hand has got.
 struct RequestProgress {
   enum class Stage {
     unchecked,
-    checked,   ///< The members have given the same operands, and these are valid.
-    gathered,  ///< In a Solve or an Apply: every member can read any of the given columns.
+    checked,  ///< The members have given the same operands, and these are valid.
+    /// In a Factor: the folders are open. In a Solve or an Apply: every member can read any of the
+    /// given columns.
+    ready,
   };
 
   Stage stage = Stage::unchecked;
   Solving solving;
   Multiplying multiplying;
+  Saving saving;
 };
 
 /// What the request in hand has come to so far, or the last one in the end.
@@ -51,6 +59,7 @@ struct Outcome {
   Name result;
   std::optional<FactorFigures> factors;  ///< If the request made or used factors.
   Accuracy accuracy;                     ///< A product has only the residual.
+  std::optional<Index> resumed_from;     ///< Of a product.
 };
 
 /// What a report says of the matrix that was last asked for.
@@ -66,6 +75,9 @@ struct LatestLayout {
 struct JobState {
   std::map<Name, Object> objects;
   LatestLayout latest;
+  std::optional<JobToken> token;          ///< Drawn when the job first opens a folder.
+  std::map<std::string, Folder> folders;  ///< By their paths.
+  std::string latest_checkpoint;          ///< The folder of the latest factorization or product.
 
   ScalarType scalar = ScalarType::real_double;  ///< Of the requests and their inputs.
   std::vector<requests::Request> requests;      ///< Still to be done. The first is in hand.

@@ -5,6 +5,7 @@
 #include "codelets/lu_tasks.hpp"
 #include "ft/matrix/dealt_columns.hpp"
 #include "ft/program/column_tasks.hpp"
+#include "ft/solve/saved_factors.hpp"
 #include "kernels/norms.hpp"
 
 namespace hotlu::ft {
@@ -13,10 +14,10 @@ using kernels::Op;
 
 namespace {
 
-/// The steps whose diagonal tile each rank holds.
-std::map<Rank, std::vector<Step>> diagonal_steps(const MatrixPlan& plan) {
+/// The steps, from `first` to the plan's end, whose diagonal tile each rank holds.
+std::map<Rank, std::vector<Step>> diagonal_steps(const MatrixPlan& plan, Step first = Step(0)) {
   std::map<Rank, std::vector<Step>> steps;
-  for (const Step k : Range{Step(0), plan.problem.tiling.end()})
+  for (const Step k : Range{first, plan.end()})
     steps[plan.rank_at(*plan.server(k), plan.problem.tiling.row_of(k))].push_back(k);
   return steps;
 }
@@ -37,9 +38,10 @@ double largest_of_column(kernels::View<T> column) {
 
 }  // namespace
 
-RowSwaps share_pivots(Attempt& attempt, const MatrixPlan& plan, const codelets::Tiles& tiles) {
+RowSwaps share_pivots(Attempt& attempt, const MatrixPlan& plan, const codelets::Tiles& tiles,
+                      RowSwaps earlier) {
   const Tiling& tiling = plan.problem.tiling;
-  std::map<Rank, std::vector<Step>> steps = diagonal_steps(plan);
+  std::map<Rank, std::vector<Step>> steps = diagonal_steps(plan, plan.problem.first_step());
   const std::vector<Rank>& members = attempt.plan().members;
   std::vector<Index> counts;
   for (const Rank rank : members) counts.push_back(std::ssize(steps[rank]));
@@ -52,7 +54,8 @@ RowSwaps share_pivots(Attempt& attempt, const MatrixPlan& plan, const codelets::
     }
   });
   const auto all = replicate<std::int32_t>(attempt, {members, counts}, own.view);
-  RowSwaps swaps(static_cast<std::size_t>(tiling.padded()));
+  RowSwaps swaps = std::move(earlier);
+  swaps.resize(static_cast<std::size_t>(tiling.first_index(plan.end())));
   for (Index col = 0; const Rank rank : members) {
     for (const Step k : steps[rank])
       std::copy_n(all.view.column(col++), tiling.nb, swaps.begin() + tiling.first_index(k));
@@ -75,7 +78,11 @@ Inspection inspect_upper(Attempt& attempt, const MatrixPlan& plan,
     const bool has_diagonal = tiling.row_of(*k) == coords->row;
     for (Index j = column.cols - 1; j >= 0; --j) {
       const Index col = tiling.first_index(*k) + j;
-      if (has_diagonal && column(above + j, j) == T(0)) parts[g].zero_pivot = col;
+      if (has_diagonal) {
+        const T pivot = column(above + j, j);
+        if (pivot == T(0)) parts[g].zero_pivot = col;
+        parts[g].determinant = parts[g].determinant * kernels::Determinant{pivot};
+      }
       if (col >= tiling.n) continue;
       const auto u = column.col_range(j, j + 1).top(has_diagonal ? above + j + 1 : above);
       parts[g].largest = kernels::larger(parts[g].largest, largest_of_column(u));
@@ -88,7 +95,8 @@ Inspection inspect_upper(Attempt& attempt, const MatrixPlan& plan,
 
   const auto combine = [](const Inspection& a, const Inspection& b) {
     const bool a_is_first = a.zero_pivot && (!b.zero_pivot || a.zero_pivot < b.zero_pivot);
-    return Inspection{kernels::larger(a.largest, b.largest), (a_is_first ? a : b).zero_pivot};
+    return Inspection{kernels::larger(a.largest, b.largest), (a_is_first ? a : b).zero_pivot,
+                      a.determinant * b.determinant};
   };
   std::vector all{std::accumulate(parts.begin(), parts.end(), Inspection(), combine)};
   reduce(attempt, all, combine);
@@ -97,8 +105,12 @@ Inspection inspect_upper(Attempt& attempt, const MatrixPlan& plan,
 
 template <class T>
 LuInverse<T>::LuInverse(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles,
-                        const RowSwaps& swaps)
-    : attempt_(attempt), plan_(plan), tiling_(plan_.problem.tiling) {
+                        const Factors& factors)
+    : attempt_(attempt),
+      plan_(plan),
+      tiling_(plan_.problem.tiling),
+      mixes_(all_mixes(factors, plan)) {
+  const RowSwaps& swaps = factors.swaps;
   std::vector<Index> origin(swaps.size());
   std::iota(origin.begin(), origin.end(), 0);
   for (std::size_t i = 0; i < swaps.size(); ++i)
@@ -138,28 +150,19 @@ void LuInverse<T>::solve(Op op, const Partition& owners, kernels::View<T> x) {
   if (op == Op::none) map_columns(op, x);
 }
 
-// X = op(T) X. Column `position` of a group's T is the code vector of the share at that position.
+// X = op(T1 T2 ...) X
 template <class T>
 void LuInverse<T>::map_columns(Op op, kernels::View<T> x) const {
   const Index nb = tiling_.nb;
-  for (const Group g : tiling_.groups()) {
-    const Range<Step> steps = tiling_.steps_of(g);
-    const Range<Position> positions = first_n<Position>(steps.size());
-    bool is_identity = true;
-    for (const Position position : positions)
-      is_identity = is_identity && plan_.column_map[g][position].vector.value == position.value;
-    if (is_identity || x.empty()) continue;
-
+  for (std::size_t count = 0; count < mixes_.size() && !x.empty(); ++count) {
+    const ColumnMix& mix = mixes_[op == Op::none ? mixes_.size() - 1 - count : count];
     const kernels::View<T> rows =
-        x.row_range(tiling_.first_index(steps.first), tiling_.first_index(steps.last));
+        x.row_range(tiling_.first_index(mix.columns.first), tiling_.first_index(mix.columns.last));
     const Packed<T> before = Packed<T>::copy_of(rows);
     kernels::fill(rows, 0);
-    const GroupCode code = plan_.code(g);
-    for (const Position position : positions) {
-      for (Index j = 0; j < steps.size(); ++j) {
-        const double weight = code.entry(plan_.column_map[g][position].vector, j);
-        const auto [from, to] =
-            op == Op::none ? std::pair(position.value, j) : std::pair(j, position.value);
+    for (const Index from : first_n<Index>(mix.columns.size())) {
+      for (const Index to : first_n<Index>(mix.columns.size())) {
+        const double weight = op == Op::none ? mix.view()(to, from) : mix.view()(from, to);
         if (weight != 0)
           attempt_.checks().template axpy<T>(codelets::place::kSolve, weight,
                                              before.view.below(from * nb),

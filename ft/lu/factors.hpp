@@ -8,20 +8,22 @@ namespace hotlu::ft {
 
 // These functions need finished, fully restored factors: `plan` must come from await_matrix.
 
-/// Gives every member all the pivots. Collective.
-RowSwaps share_pivots(Attempt& attempt, const MatrixPlan& plan, const codelets::Tiles& tiles);
+/// Gives every member all the pivots up to the plan's end, which may also be a stop. `earlier` has
+/// those before the problem's first step. Collective.
+RowSwaps share_pivots(Attempt& attempt, const MatrixPlan& plan, const codelets::Tiles& tiles,
+                      RowSwaps earlier);
 
-/// Finds the largest entry of U, and the first zero pivot. Collective.
+/// Finds the largest entry of U, its determinant, and the first zero pivot. Collective.
 template <class T>
 Inspection inspect_upper(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles);
 
-/// The inverse of the scaled matrix A, from A T = P L U, where T is the column map. A solve does
-/// not change the factors, so it can be done over after a death.
+/// The inverse of the scaled matrix A, from A T = P L U, where T is the product of the
+/// column mixes. A solve does not change the factors, so it can be done over after a death.
 template <class T>
 class LuInverse {
  public:
   LuInverse(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles,
-            const RowSwaps& swaps);
+            const Factors& factors);
 
   /// See Factorization::Solve.
   void solve(kernels::Op op, const Partition& owners, kernels::View<T> x);
@@ -38,6 +40,7 @@ class LuInverse {
   Attempt& attempt_;
   const MatrixPlan& plan_;
   const Tiling& tiling_;
+  std::vector<ColumnMix> mixes_;
   std::map<Rank, DiagonalRows> diagonal_;
   std::optional<Sweeps<T>> sweeps_;  ///< Empty on a spare.
 };

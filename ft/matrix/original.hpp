@@ -17,10 +17,12 @@ class Original {
   void load(Attempt& attempt, const Destination<T>& to);
   /// Loads A into a copy that is kept for `times`, and returns where the copy is.
   Destination<T> load_into_memory(Attempt& attempt, const MatrixPlan& plan);
-  /// A X; see `multiply`. The matrix that A was loaded into must still be in the plan.
-  AnyProduct<T> times(Attempt& attempt, bool is_moderate, const Partition& owners,
+  /// op(A) X; see `multiply`. The matrix that A was loaded into must still be in the plan.
+  AnyProduct<T> times(Attempt& attempt, kernels::Op op, bool is_moderate, const Partition& owners,
                       kernels::Input<T> x, Magnitudes magnitudes) {
-    return multiply<T>(attempt, pieces(attempt), is_moderate, owners, x, magnitudes);
+    Pieces<T> a = pieces(attempt);
+    a.is_adjoint = op == kernels::Op::adjoint;
+    return multiply<T>(attempt, a, is_moderate, owners, x, magnitudes);
   }
 
   MatrixSource<T> source;

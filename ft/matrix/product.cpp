@@ -115,8 +115,23 @@ struct Operands {
   Packed<kernels::Real<Sum>> s;
   bool is_compensated = false;
   codelets::Checks checks;
+  bool is_adjoint = false;
 
+  /// `block` lies at (row, col) of the piece as it is stored.
   void add(Index row, Index col, Input<T> block) const {
+    if (!is_adjoint) return add_product(row, col, block);
+    constexpr Index kBand = 64;  // So many columns are turned into rows at a time, in the cache.
+    std::vector<T> memory(static_cast<std::size_t>(std::min(kBand, block.cols) * block.rows));
+    for (Index first = 0; first < block.cols; first += kBand) {
+      const View<T> turned =
+          kernels::packed(memory.data(), std::min(kBand, block.cols - first), block.rows);
+      kernels::for_each_pair<T>(block.col_range(first, block.cols), true, turned,
+                                [](T& to, T entry) { to = kernels::conjugate(entry); });
+      add_product(col + first, row, turned);
+    }
+  }
+
+  void add_product(Index row, Index col, Input<T> block) const {
     const auto in = [&](const auto& matrix) { return matrix.view.below(col).top(block.cols); };
     const auto out = [&](const auto& matrix) { return matrix.view.below(row).top(block.rows); };
     if constexpr (std::is_same_v<Sum, T>) {
@@ -136,13 +151,21 @@ struct Operands {
 };
 
 // A caller's function must run on this thread, so it fills a block while the workers multiply with
-// earlier blocks. Blocks under way lie in different rows.
+// earlier blocks. Blocks under way add to different rows of the product.
 template <class T, class Sum>
 void multiply_piece(Attempt& attempt, const Pieces<T>& a, Index i, Index j,
                     const Operands<T, Sum>& operands) {
   const Index rows = a.rows.count(i);
   const Index cols = a.cols.count(j);
   const BlockShape shape(rows, attempt.workers());
+  if (a.array && a.is_adjoint) {
+    const View<T> whole = a.array(i, j).view;
+    return in_parallel(attempt, cols, rows, [&](Range<Index> part) {
+      for (Index row = 0; row < rows; row += shape.rows)
+        operands.add(row, part.first,
+                     whole.block(row, part.first, std::min(shape.rows, rows - row), part.size()));
+    });
+  }
   if (a.array) {
     const View<T> whole = a.array(i, j).view;
     return in_parallel(attempt, rows, cols, [&](Range<Index> part) {
@@ -154,7 +177,7 @@ void multiply_piece(Attempt& attempt, const Pieces<T>& a, Index i, Index j,
     });
   }
   struct Running {
-    Index row;
+    Index row;  ///< Of the product.
     Packed<T> memory;
     std::shared_ptr<std::latch> end;
   };
@@ -166,27 +189,30 @@ void multiply_piece(Attempt& attempt, const Pieces<T>& a, Index i, Index j,
     running.pop_front();
   };
 
-  for (Index col = 0; col < cols; col += shape.cols) {
-    for (Index row = 0; row < rows; row += shape.rows) {
-      // An odd number of cache lines, so that the columns do not share cache sets.
-      if (idle.empty())
-        idle.emplace_back((ceil_div(shape.rows, 8) | 1) * 8, std::min(shape.cols, cols));
-      const Packed<T> memory = idle.back();
-      const View<T> block = memory.view.top(std::min(shape.rows, rows - row))
-                                .col_range(0, std::min(shape.cols, cols - col));
-      if (!a.fill(i, j, row, col, block)) continue;
-      idle.pop_back();
-      while (std::ssize(running) > attempt.workers() ||
-             std::ranges::count(running, row, &Running::row) > 0)
-        finish_oldest();
-      const auto end = std::make_shared<std::latch>(1);
-      attempt.submit(
-          {{.codelet = &codelets::kSolve, .body = [operands, memory, block, row, col, end] {
-              operands.add(row, col, block);
-              end->count_down();
-            }}});
-      running.push_back({row, memory, end});
-    }
+  const Index down = ceil_div(rows, std::max(shape.rows, Index{1}));
+  const Index across = ceil_div(cols, shape.cols);
+  for (const Index number : first_n<Index>(down * across)) {
+    const Index row = (a.is_adjoint ? number / across : number % down) * shape.rows;
+    const Index col = (a.is_adjoint ? number % across : number / down) * shape.cols;
+    const Index target = a.is_adjoint ? col : row;
+    // An odd number of cache lines, so that the columns do not share cache sets.
+    if (idle.empty())
+      idle.emplace_back((ceil_div(shape.rows, 8) | 1) * 8, std::min(shape.cols, cols));
+    const Packed<T> memory = idle.back();
+    const View<T> block = memory.view.top(std::min(shape.rows, rows - row))
+                              .col_range(0, std::min(shape.cols, cols - col));
+    if (!a.fill(i, j, row, col, block)) continue;
+    idle.pop_back();
+    while (std::ssize(running) > attempt.workers() ||
+           std::ranges::count(running, target, &Running::row) > 0)
+      finish_oldest();
+    const auto end = std::make_shared<std::latch>(1);
+    attempt.submit(
+        {{.codelet = &codelets::kSolve, .body = [operands, memory, block, row, col, end] {
+            operands.add(row, col, block);
+            end->count_down();
+          }}});
+    running.push_back({target, memory, end});
   }
   while (!running.empty()) finish_oldest();
 }
@@ -198,9 +224,10 @@ Product<Sum> multiply_in(Attempt& attempt, const Pieces<T>& a, const Partition& 
                          Input<T> own, bool is_compensated, const Partition& w_owners,
                          std::optional<Input<kernels::Real<T>>> own_w = {}) {
   using Real = kernels::Real<Sum>;
-  const std::vector<Line> rows = lines_along(a.rows, a.cols, a.holder);
-  const std::vector<Line> cols =
+  std::vector<Line> rows = lines_along(a.rows, a.cols, a.holder);
+  std::vector<Line> cols =
       lines_along(a.cols, a.rows, [&](Index j, Index i) { return a.holder(i, j); });
+  if (a.is_adjoint) std::swap(rows, cols);
   LineRows<Sum> y;
   LineRows<Real> s;
   {
@@ -214,8 +241,9 @@ Product<Sum> multiply_in(Attempt& attempt, const Pieces<T>& a, const Partition& 
     std::map<std::pair<Index, Index>, Operands<T, Sum>> pieces;
     for (const auto& [i, sums] : y) {
       for (const auto& [j, part] : x) {
-        if (a.holder(i, j) == attempt.self())
-          pieces[{i, j}] = {part, w[j], sums, s.at(i), is_compensated, checks};
+        const std::pair place = a.is_adjoint ? std::pair(j, i) : std::pair(i, j);
+        if (std::apply(a.holder, place) == attempt.self())
+          pieces[place] = {part, w[j], sums, s.at(i), is_compensated, checks, a.is_adjoint};
       }
     }
     if (a.scan && !pieces.empty()) {

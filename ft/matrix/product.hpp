@@ -23,6 +23,8 @@ struct Pieces {
   std::function<void(const typename Streamed<T>::Visitor&)> scan;
   /// Set in place of `fill` if this rank has its whole pieces in memory.
   std::function<Packed<T>(Index i, Index j)> array;
+  /// Products are with the adjoint of the matrix that the other fields describe.
+  bool is_adjoint = false;
 };
 
 /// The rank at this place of the grid. While that slot is lost, some other member stands in.

@@ -136,6 +136,15 @@ std::vector<Extended> scales_for(const Lines& lines) {
 
 }  // namespace
 
+Scaling Scaling::of(kernels::Op op) const {
+  Scaling result = *this;
+  if (op == kernels::Op::none) return result;
+  std::swap(result.rows, result.columns);
+  std::swap(result.row_sums, result.column_sums);
+  std::swap(result.norm_one, result.norm_inf);
+  return result;
+}
+
 template <class T, class F>
 Scaling equilibrate(Attempt& attempt, codelets::TileColumns& tiles, const Destination<T>& loaded,
                     const Destination<F>& scaled) {
@@ -154,6 +163,7 @@ Scaling equilibrate(Attempt& attempt, codelets::TileColumns& tiles, const Destin
       sizes, [](Extended sum) { return sum == 0; }, Status::singular,
       "the matrix is singular: ", " is zero");
   scaling.row_sums = sizes.rows.sums;
+  scaling.column_sums = sizes.columns.sums;
   scaling.norm_inf = std::ranges::max(sizes.rows.sums);
   scaling.norm_one = std::ranges::max(sizes.columns.sums);
 

@@ -19,11 +19,15 @@ struct Scaling {
   bool is_moderate = true;
 
   std::vector<Extended> row_sums;  ///< The sums of the rows of |A|.
+  std::vector<Extended> column_sums;
   // The norms of A, and then those of R A C.
   Extended norm_one = 0;
   Extended norm_inf = 0;
   double scaled_norm_one = 0;
   double scaled_largest = 0;
+
+  /// The scaling of op(A). The two figures of R A C stay as they are.
+  Scaling of(kernels::Op op) const;
 };
 
 /// Puts R A C into `scaled`, which is the same as `loaded` unless F has a lower precision than T.

@@ -8,6 +8,7 @@ namespace {
 bool can_spare(const Plan& plan, const MatrixPlan& matrix, const std::vector<Rank>& ranks) {
   if (matrix.stage == Stage::lost) return true;
   if (matrix.stage != Stage::coded || matrix.decodes_rows()) return false;
+  if (matrix.stop) return false;  // A save would have to wait for the rebuild.
   const Problem& problem = matrix.problem;
   const Index left = std::ssize(plan.members) - std::ssize(ranks);
   const Index grid = problem.tiling.process_rows * problem.tiling.group_width;

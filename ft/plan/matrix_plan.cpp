@@ -21,6 +21,23 @@ std::optional<GridCoords> MatrixPlan::coords_of(Rank rank) const {
   return {};
 }
 
+std::vector<ColumnMix> MatrixPlan::mixes() const {
+  std::vector<ColumnMix> all;
+  for (const Group g : problem.tiling.groups()) {
+    const Range<Position> positions = first_n<Position>(problem.width(g));
+    bool is_identity = true;
+    for (const Position position : positions)
+      is_identity = is_identity && column_map[g][position].vector.value == position.value;
+    if (is_identity) continue;
+    ColumnMix& mix = all.emplace_back(ColumnMix{problem.tiling.steps_of(g)});
+    for (const Position position : positions) {
+      for (const Position column : positions)
+        mix.weights.push_back(code(g).entry(column_map[g][position].vector, column.value));
+    }
+  }
+  return all;
+}
+
 By<Position, Share> MatrixPlan::shares_in(Row row, Group g) const {
   By<Position, Share> shares = column_map[g];
   for (Share& share : shares) {

@@ -6,6 +6,7 @@
 #include <tuple>
 #include <vector>
 
+#include "ft/coding/column_mix.hpp"
 #include "ft/coding/group_code.hpp"
 #include "ft/membership/membership.hpp"
 #include "ft/plan/problem.hpp"
@@ -59,6 +60,12 @@ struct RestoreBatch {
   auto fields() { return std::tie(groups, restores, converts); }
 };
 
+/// All columns stop before a step, so that the matrix can be saved as it stands there.
+struct Stop {
+  Step step;
+  Call call;  ///< The call in which a member asked for the stop.
+};
+
 struct MatrixPlan {
   Epoch epoch;
   Stage stage = Stage::loading;
@@ -78,18 +85,23 @@ struct MatrixPlan {
   /// process rows cannot be decoded until all columns have passed `restored_at` and drawn level.
   bool is_catching_up = false;
   Step restored_at;
+  std::optional<Stop> stop;
   std::string why_lost;
 
   auto fields() {
     return std::tie(epoch, stage, problem, weights, slots, column_map, batches, has_replacement,
-                    first_kept, cut, log_slot, is_catching_up, restored_at, why_lost);
+                    first_kept, cut, log_slot, is_catching_up, restored_at, stop, why_lost);
   }
 
   bool has_tiles() const { return stage == Stage::encoding || stage == Stage::coded; }
+  /// The first step that is not taken under this plan.
+  Step end() const { return stop ? stop->step : problem.tiling.end(); }
   std::optional<GridCoords> coords_of(Rank rank) const;
   Rank rank_at(Slot slot, Row row) const { return slots[slot].ranks[row]; }
 
   GroupCode code(Group g) const { return {column_map[g], weights, problem.checksums()}; }
+  /// The blocks of T that are not the identity.
+  std::vector<ColumnMix> mixes() const;
   /// A group's shares as one process row has them.
   By<Position, Share> shares_in(Row row, Group g) const;
   std::optional<Position> position_of(Slot slot, Group g) const;

@@ -87,6 +87,7 @@ class MatrixPlanBuilder {
       recover();
     }
     if (plan_.stage == Stage::encoding && plan_.batches.empty()) plan_.stage = Stage::coded;
+    if (plan_.stage == Stage::coded) stop_or_go_on();
     return std::move(plan_);
   }
 
@@ -117,6 +118,23 @@ class MatrixPlanBuilder {
     HOTLU_ASSERT(plan_.is_halted() || problem_.has_fixed_panels() || plan_.cut == tiling_.end() ||
                      plan_.server(plan_.cut),
                  "the next panel has a slot to factor it");
+  }
+
+  // A stop is at the first step that no rank has begun, and lasts until a program ends it.
+  void stop_or_go_on() {
+    Step earliest = plan_.cut;
+    for (const auto& [rank, promise] : reports_.promises) {
+      const auto state = promise.state->matrices.find(problem_.id);
+      if (state != promise.state->matrices.end())
+        earliest = std::max(earliest, state->second.can_stop_at);
+    }
+    for (const Rank rank : members_) {
+      const RankState* const state = reports_.state_of(rank);
+      if (state == nullptr || !state->stop_request || state->stop_request->matrix != problem_.id)
+        continue;
+      plan_.stop.reset();
+      if (state->stop_request->stops) plan_.stop = {std::min(earliest, tiling_.end()), state->call};
+    }
   }
 
   void track_catching_up() {
@@ -213,10 +231,13 @@ class MatrixPlanBuilder {
     }
   }
 
-  // The first encoding is planned as a restore of every checksum. A last group of fewer than Q
-  // columns gets a shorter code of its own.
+  // The first encoding is planned as a restore of every checksum, at the step at which the matrix
+  // was loaded. A last group of fewer than Q columns gets a shorter code of its own.
   void begin_encoding() {
     plan_.stage = Stage::encoding;
+    plan_.first_kept = plan_.cut = problem_.first_step();
+    for (SlotRanks& slot : plan_.slots) slot.held = plan_.cut;
+    plan_.has_replacement = problem_.resumed && problem_.resumed->has_replacement;
     plan_.column_map = ColumnMap(problem_.groups().size());
     for (const Group g : problem_.groups()) {
       auto& shares = plan_.column_map[g] =

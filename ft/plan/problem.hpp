@@ -41,12 +41,20 @@ struct Tuning {
   Index snapshots = 0;         ///< How many tile columns a source of a restore may copy at once.
 };
 
+/// Where a matrix that is loaded from a checkpoint stands.
+struct Resumed {
+  Step step;                     ///< The columns have had the panels before this step.
+  bool has_replacement = false;  ///< As in MatrixPlan, for the runs before the checkpoint.
+};
+
 struct Problem : Shape {
   ProblemKind kind = ProblemKind::factorization;
   Protection protection;
   Tuning tuning;
   Call id{-1};  ///< The call that opens the problem.
+  std::optional<Resumed> resumed;
 
+  Step first_step() const { return resumed ? resumed->step : Step(0); }
   Index checksums() const { return protection.checksums; }
   Index slots() const { return tiling.group_width + checksums(); }
   bool has_steps() const { return kind != ProblemKind::storage; }

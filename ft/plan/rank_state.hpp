@@ -15,6 +15,14 @@ struct MatrixState {
   bool has_caught_up = false;
   /// The rank can undo updates until all its columns stand before any one of these steps.
   Range<Step> can_return_to;
+  /// The rank has begun no step from this one on, and will begin none before the next plan.
+  Step can_stop_at;
+};
+
+/// A program's wish that a matrix's steps stop, or go on after a stop.
+struct StopRequest {
+  Call matrix;
+  bool stops = false;
 };
 
 struct RankState {
@@ -32,10 +40,11 @@ struct RankState {
   std::optional<CallError> error;  ///< What the rank's program threw in `call`.
   std::optional<Problem> opens;    ///< Set once all members are ready to open this problem.
   bool loaded = false;             ///< All members have loaded the latest matrix.
+  std::optional<StopRequest> stop_request;
 
   auto fields() {
     return std::tie(matrices, wanted, reached, wipes, has_notice, reasons, damaged_links, call,
-                    settled, error, opens, loaded);
+                    settled, error, opens, loaded, stop_request);
   }
 };
 

@@ -1,5 +1,6 @@
 #include "ft/product/matrix_product.hpp"
 
+#include "ft/checkpoint/identity.hpp"
 #include "ft/product/missed_steps.hpp"
 #include "ft/product/product_check.hpp"
 #include "ft/program/column_tasks.hpp"
@@ -9,7 +10,8 @@ namespace hotlu::ft {
 constexpr Index kPanelsAtStart = 4;
 
 template <class T>
-std::optional<double> MatrixProduct<T>::advance(Multiplying& progress, Seconds& seconds) {
+std::optional<double> MatrixProduct<T>::advance(Multiplying& progress, const Resumption& resumption,
+                                                Seconds& seconds) {
   using Stage = Multiplying::Stage;
   if (progress.stage == Stage::check) {
     FormedSource<T> result{MatrixSource<T>(contents<T>(progress.result))};
@@ -30,14 +32,14 @@ std::optional<double> MatrixProduct<T>::advance(Multiplying& progress, Seconds& 
     progress.work = session.commit([&](Attempt& attempt) {
       return encode_matrix<Gemm<T>>(
           attempt, work_problem, make,
-          [&](const Work& work) { scales = load(attempt, work, seconds.untimed); },
+          [&](const Work& work) { scales = load(attempt, work, resumption, seconds.untimed); },
           seconds.untimed);
     });
     progress.scales = std::move(scales);
     progress.stage = Stage::multiply;
   } else if (progress.stage == Stage::multiply) {
     session.commit_action([&](Attempt& attempt) {
-      if (attempt.plan().matrices.at(progress.work).has_tiles()) protect_operands(attempt);
+      protect_operands(attempt, progress);
       const auto work = await_matrix<Gemm<T>>(attempt, progress.work);
       // No other check would look at the checksums.
       if (work.plan.coords_of(attempt.self())) check_tiles(attempt, work.algorithm->tiles());
@@ -54,7 +56,7 @@ std::optional<double> MatrixProduct<T>::advance(Multiplying& progress, Seconds& 
 
 template <class T>
 std::vector<ColumnScale> MatrixProduct<T>::load(Attempt& attempt, const Work& work,
-                                                double& untimed) {
+                                                const Resumption& resumption, double& untimed) {
   const Problem& problem = work_problem;
   codelets::LocalProduct<T>& local = work.algorithm->local;
   const auto further = [&](const Tiling& height, auto view) {
@@ -88,17 +90,80 @@ std::vector<ColumnScale> MatrixProduct<T>::load(Attempt& attempt, const Work& wo
                        panel * Index{sizeof(T)});
   }
   barrier(attempt);
+  if (resumption.on_identity) {
+    resumption.on_identity("A", identify(attempt, a));
+    resumption.on_identity("B", identify(attempt, b));
+    if (operands.c) resumption.on_identity("matrix to add", identify(attempt, c));
+  }
   // Without protection the scaling serves mostly the final check, and so is not timed.
   if (problem.checksums() > 0 || problem.protection.verifies) input.reset();
-  return scale_operands<T>(attempt, {a, b, operands.c ? &c : nullptr, operands.factor()},
-                           problem.protection.verifies);
+  std::vector<ColumnScale> scales = scale_operands<T>(
+      attempt, {a, b, operands.c ? &c : nullptr, operands.factor()}, problem.protection.verifies);
+  if (!resumption.has_pieces()) return scales;
+  input.emplace(untimed);
+  read_saved(attempt, further(rows, &codelets::LocalProduct<T>::c), resumption, scales);
+  barrier(attempt);
+  return scales;
+}
+
+template <class T>
+void MatrixProduct<T>::read_saved(Attempt& attempt, const Destination<T>& c,
+                                  const Resumption& resumption,
+                                  const std::vector<ColumnScale>& scales) {
+  const std::optional<GridCoords> coords = c.plan.coords_of(attempt.self());
+  PieceReader<T> reader(*resumption.disk, *resumption.source);
+  for (const Group g : c.cols.groups()) {
+    const std::optional<Step> k = c.column_of(coords, g);
+    if (!k) continue;
+    attempt.check();
+    reader.read(rows, coords->row, c.indices(*k).first, c.view(coords->row, *k));
+  }
+  // The scaling depends on the checks, and so may differ from that of the earlier run.
+  std::vector<ColumnScale> changes = scales;
+  for (auto before = resumption.source->saved.shifts.begin(); ColumnScale & change : changes) {
+    if (change.shift != ColumnScale::kZero)
+      change.shift = static_cast<std::int16_t>(*before - change.shift);
+    ++before;
+  }
+  unscale_product<T>(attempt, c, changes, 1);
+}
+
+template <class T>
+Snapshot MatrixProduct<T>::snapshot(Attempt& attempt, const Multiplying& progress) {
+  const Work work = await_stop<Gemm<T>>(attempt, progress.work);
+  codelets::LocalProduct<T>& local = work.algorithm->local;
+  add_missed_steps(attempt, work.plan, rows, local);
+
+  const Problem& problem = work.plan.problem;
+  const Tiling cols = problem.further();
+  Snapshot snapshot{{.nb = problem.tiling.nb,
+                     .step = work.plan.end(),
+                     .end = problem.tiling.end(),
+                     .scalar = kScalarType<T>,
+                     .rows = rows.n,
+                     .cols = cols.n},
+                    progress.work,
+                    rows};
+  for (const ColumnScale& scale : progress.scales) snapshot.manifest.shifts.push_back(scale.shift);
+  const std::optional<GridCoords> coords = work.plan.coords_of(attempt.self());
+  if (!coords) return snapshot;
+  snapshot.row = coords->row;
+  snapshot.tiles = {work.algorithm, &local};
+  for (const Group g : problem.further_groups()) {
+    const std::optional<Position> position = work.plan.position_of(coords->slot, g);
+    if (!position || position->value >= problem.width(g)) continue;
+    const Step k = cols.steps_of(Group(g - problem.further_groups().first)).first + position->value;
+    const Range<Index> indices{cols.first_index(k), std::min(cols.first_index(k + 1), cols.n)};
+    snapshot.columns.push_back({indices, local.c(coords->row, g).col_range(0, indices.size())});
+  }
+  return snapshot;
 }
 
 // result = factor A B + C
 template <class T>
 void MatrixProduct<T>::copy_result(Attempt& attempt, const Multiplying& progress,
                                    Destination<T> to) {
-  protect_operands(attempt);
+  protect_operands(attempt, progress);
   attempt.pass(Milestone::solve);
   const Work work = await_matrix<Gemm<T>>(attempt, progress.work);
   codelets::LocalProduct<T>& local = work.algorithm->local;
@@ -121,7 +186,8 @@ void MatrixProduct<T>::copy_result(Attempt& attempt, const Multiplying& progress
 
 // The final check will need a caller's arrays.
 template <class T>
-void MatrixProduct<T>::protect_operands(Attempt& attempt) {
+void MatrixProduct<T>::protect_operands(Attempt& attempt, const Multiplying& progress) {
+  if (!attempt.plan().matrices.at(progress.work).has_tiles()) return;
   operands.a.source.protect(attempt);
   operands.b.source.protect(attempt);
   if (operands.c) operands.c->source.protect(attempt);

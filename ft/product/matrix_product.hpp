@@ -1,6 +1,7 @@
 // One product, from loading its operands to the check of its result.
 #pragma once
 
+#include "ft/checkpoint/saving.hpp"
 #include "ft/product/column_scales.hpp"
 #include "ft/product/gemm.hpp"
 #include "ft/product/stored_matrix.hpp"
@@ -27,7 +28,12 @@ struct Multiplying {
 template <class T>
 struct MatrixProduct {
   /// After the last stage, returns the residual of `check_product`. Collective.
-  std::optional<double> advance(Multiplying& progress, Seconds& seconds);
+  std::optional<double> advance(Multiplying& progress, const Resumption& resumption,
+                                Seconds& seconds);
+  /// Renews the protection of a caller's arrays, while the steps are taken.
+  void protect_operands(Attempt& attempt, const Multiplying& progress);
+  /// The sum of the steps up to the plan's stop. The operands are not part of it.
+  Snapshot snapshot(Attempt& attempt, const Multiplying& progress);
 
   Session& session;
   ProductOperands<T> operands;
@@ -41,9 +47,11 @@ struct MatrixProduct {
  private:
   using Work = CodedMatrix<Gemm<T>>;
 
-  std::vector<ColumnScale> load(Attempt& attempt, const Work& work, double& untimed);
+  std::vector<ColumnScale> load(Attempt& attempt, const Work& work, const Resumption& resumption,
+                                double& untimed);
+  void read_saved(Attempt& attempt, const Destination<T>& c, const Resumption& resumption,
+                  const std::vector<ColumnScale>& scales);
   void copy_result(Attempt& attempt, const Multiplying& progress, Destination<T> to);
-  void protect_operands(Attempt& attempt);
   std::shared_ptr<Storage<T>> result_storage();
 };
 

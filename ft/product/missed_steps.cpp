@@ -83,7 +83,8 @@ class MissedSteps {
     attempt_.locked([&](const RankProtocol&) {
       for (const Index column : Range{Index{0}, coords_ ? columns : 0}) {
         if (holder_of(column) == coords_->slot)
-          first_step(column, coords_->row) = local_.first_step(group_of(column));
+          first_step(column, coords_->row) =
+              local_.first_step(group_of(column)).value_or(plan_.end());
       }
     });
     reduce_long(attempt_, first_steps, [](Step a, Step b) { return std::max(a, b); });

@@ -10,8 +10,8 @@ namespace hotlu::ft {
 /// Each slot multiplies its own tile columns of A with their rows of B, and the products are summed
 /// along the process row. So A stays where it is, and all slots share the work.
 ///
-/// All steps and restores of `work` must be done. If the attempt is cut short, the steps that were
-/// added stay added. Collective.
+/// `work` must be at rest, at its end or at a stop. If the attempt is cut short, the steps that
+/// were added stay added. Collective.
 template <class T>
 void add_missed_steps(Attempt& attempt, const MatrixPlan& work, const Tiling& rows,
                       codelets::LocalProduct<T>& local);

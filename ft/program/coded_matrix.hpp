@@ -31,6 +31,14 @@ CodedMatrix<A> await_matrix(Attempt& attempt, Call id) {
   return matrix;
 }
 
+/// As `await_matrix`, but only up to the plan's Stop, if it has one.
+template <class A>
+CodedMatrix<A> await_stop(Attempt& attempt, Call id) {
+  CodedMatrix<A> matrix(attempt, id);
+  attempt.wait_until([&](RankProtocol& protocol) { return protocol.matrix(id).is_at_rest(); });
+  return matrix;
+}
+
 /// Once all members have called this, there is a new plan. That plan encodes the matrix that they
 /// have loaded, and frees the matrices that none of them keeps.
 [[noreturn]] inline void go_to_next_stage(Attempt& attempt) {

@@ -62,10 +62,11 @@ void Restorer::pin(Index number) {
     if (target != coords.slot) continue;
     step = std::max(step, slot_->panels().first);
     // A factored column is restored at a step after its own panel. A conversion overwrites a
-    // checksum, and so waits until the whole group is factored.
+    // checksum, and so waits until the checksum takes no more updates.
     const auto k = plan_->problem.factored_at(g, position, plan_->cut);
     if (k) step = std::max(step, *k + 1);
-    if (batch(number).converts) step = std::max(step, plan_->problem.end_of(g));
+    if (batch(number).converts)
+      step = std::max(step, std::min(plan_->problem.end_of(g), plan_->end()));
     target_steps_[number] = step;
   }
   tree_.vote({Topic::Kind::batch_step, number}, step.value);

@@ -23,6 +23,7 @@ void MatrixProtocol::adopt(const Membership& job, std::shared_ptr<const MatrixPl
   if (keeps_columns) restorer_->hand_over(*plan_);
   restorer_.reset();
   if (!is_unbroken) {
+    if (slot_) most_held_ = std::max(most_held_, steps_.slot->slot_held);
     slot_.reset();
     steps_.slot.reset();
   }
@@ -36,7 +37,8 @@ void MatrixProtocol::adopt(const Membership& job, std::shared_ptr<const MatrixPl
   }
   for (const auto& [g, position] : columns) {
     if (!is_unbroken) {
-      algorithm_->tiles().seal(g);
+      codelets::Tiles& tiles = algorithm_->tiles();
+      keeps_columns ? tiles.seal(g) : tiles.seal_loaded(g, plan_->problem.first_step());
       slot_->schedule.take_in(g, position, steps_.slot->held);
     }
     HOTLU_ASSERT(steps_.slot->columns[g], "a rank holds what the column map says");
@@ -103,6 +105,7 @@ void MatrixProtocol::keep_updating(Limits limits) {
 // Updates of columns beyond the next panel's group have a window too, since a restore must wait
 // until the slowest slot has drawn level with the fastest.
 void MatrixProtocol::run_schedule(Limits limits, Step window) {
+  limits.work = std::min(limits.work, plan_->end());
   limits.panels = window;
   limits.far_updates = steps_.floor + std::max(plan_->problem.tuning.lookahead, Index{2});
   if (plan_->is_halted()) limits.panels = limits.far_updates = Step(0);
@@ -140,9 +143,13 @@ MatrixState MatrixProtocol::state() const {
   MatrixState state{.floor = steps_.floor,
                     .finished_batches = restorer_->finished_batches(),
                     .restored_at = restorer_->last_step(),
-                    .has_caught_up = has_caught_up_};
+                    .has_caught_up = has_caught_up_,
+                    .can_stop_at = most_held_};
   if (!slot_) return state;
   state.held = steps_.slot->held;
+  // A column that a restore has pinned may begin its panel even while the ranks agree on a plan.
+  const bool may_begin_panel = !restorer_->is_done() || steps_.slot->latest_panel >= state.held;
+  state.can_stop_at = std::max(most_held_, state.held + (may_begin_panel ? 1 : 0));
   // No undoing is offered while a restore is under way, since a restored column cannot go back.
   if (restorer_->is_done() || plan_->decodes_rows() || plan_->stage == Stage::encoding) {
     state.can_return_to = {std::max(steps_.floor, steps_.slot->latest_join),
@@ -161,9 +168,10 @@ Progress MatrixProtocol::progress() const {
   return tree_->progress().value_or(Progress{plan_->first_kept, plan_->first_kept});
 }
 
-bool MatrixProtocol::is_done() const {
+bool MatrixProtocol::is_at_rest() const {
   return plan_->stage == Stage::coded && plan_->batches.empty() && !plan_->is_catching_up &&
-         tree_->progress() && tree_->progress()->applied == plan_->problem.tiling.end();
+         tree_->progress() && tree_->progress()->applied == plan_->end() &&
+         steps_.floor == plan_->end();
 }
 
 }  // namespace hotlu::ft

@@ -46,8 +46,10 @@ class MatrixProtocol {
   bool is_restoring() const {
     return restorer_->has_begun() || (plan_->is_catching_up && plan_->batches.empty());
   }
-  /// Every panel is applied everywhere, and every restore that can be made is made.
-  bool is_done() const;
+  /// Every panel up to the plan's end is applied everywhere, and every restore that can be made is
+  /// made.
+  bool is_at_rest() const;
+  bool is_done() const { return is_at_rest() && plan_->end() == plan_->problem.tiling.end(); }
 
  private:
   /// What a rank has for as long as it serves in one slot.
@@ -75,6 +77,8 @@ class MatrixProtocol {
   std::optional<SlotMember> slot_;  ///< Empty on a spare.
   std::optional<MemberTree> tree_;
   std::optional<Restorer> restorer_;
+  /// The most panels that the rank has held in an earlier slot. Not every algorithm undoes them.
+  Step most_held_;
   bool has_voted_ = false;
   /// Every member has applied the panels that its restored columns missed.
   bool has_caught_up_ = false;

@@ -190,7 +190,7 @@ void Schedule::resume(Key key) {
 // The padding of the last tile column can be skipped, unless it is mixed with other columns.
 bool Schedule::ends_in_padding(Group g, Position position, Step k) const {
   const Index width = problem().width(g);
-  return g == problem().groups().last - 1 && tiling().group_of(k) != g &&
+  return g == problem().groups().last - 1 && tiling().skips_padding(k) &&
          (width == 1 || plan_->column_map[g][position].vector.value == width - 1);
 }
 

@@ -58,7 +58,8 @@ struct Steps {
   void assert_order(const MatrixPlan& plan) const;
 };
 
-/// How far a rank may go. The lookahead sets the first two limits; only a test lowers the others.
+/// How far a rank may go. The lookahead sets the first two limits, and a plan's Stop the third.
+/// Only a test lowers the others.
 struct Limits {
   explicit Limits(Step end) : panels(end), far_updates(end), work(end), claims(end), pause(end) {}
 

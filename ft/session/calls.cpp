@@ -62,6 +62,7 @@ void CollectiveCalls::describe(RankState& state) const {
   state.call = current_;
   state.settled = settled_;
   state.error = error_;
+  state.stop_request = stop_request_;
   if (!is_next_stage_due_) return;
   state.opens = opens_;
   state.loaded = !opens_;
@@ -73,6 +74,7 @@ void CollectiveCalls::adopt(const Plan& plan) {
   chain_messages.clear();
   opens_.reset();
   is_next_stage_due_ = false;
+  stop_request_.reset();
   sent_.clear();
   received_.clear();
   inbox_.clear();

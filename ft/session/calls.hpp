@@ -44,12 +44,13 @@ class CollectiveCalls {
   void keep(std::vector<Call> matrices) { wanted_ = std::move(matrices); }
   bool keeps(Call matrix) const { return std::ranges::count(wanted_, matrix) > 0; }
 
-  // An attempt ends in one of four ways. All but `fail` need a running epoch. When all members have
-  // called `open` or `mark_loaded`, there is a new plan, and so a new attempt.
+  // An attempt ends in one of five ways. All but `fail` need a running epoch. When all members have
+  // called `open` or `mark_loaded`, or any member `request`, there is a new plan and a new attempt.
   void finish() { tree_->vote({Topic::Kind::call, current_.value}); }
   void fail(CallError error);
   void open(const Problem& problem, const std::function<std::shared_ptr<Algorithm>()>& make);
   void mark_loaded() { tree_->vote({Topic::Kind::next_stage}); }
+  void request(StopRequest wish) { stop_request_ = wish; }
 
   // The messages of the present attempt.
   void send(Rank to, Channel channel, Buffer data);
@@ -64,7 +65,7 @@ class CollectiveCalls {
   void on(Rank from, const ChainMessage& message) { chain_messages.emplace_back(from, message); }
   void on(Rank from, const CallData& message);
   void advance();
-  bool wants_new_plan() const { return error_ || is_next_stage_due_; }
+  bool wants_new_plan() const { return error_ || is_next_stage_due_ || stop_request_; }
   void describe(RankState& state) const;
   /// The algorithm with which the program has opened this matrix.
   std::shared_ptr<Algorithm> take_algorithm(Call id);
@@ -88,6 +89,7 @@ class CollectiveCalls {
   std::optional<Problem> opens_;
   std::shared_ptr<Algorithm> next_algorithm_;  ///< For the matrix that the current call opens.
   bool is_next_stage_due_ = false;
+  std::optional<StopRequest> stop_request_;
 
   std::map<std::pair<Rank, Channel>, Index> sent_;
   std::map<std::pair<Rank, Channel>, Index> received_;

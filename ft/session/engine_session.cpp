@@ -91,7 +91,7 @@ void EngineSession::give_up(Rank rank) {
 
 void EngineSession::announce(const Event& event) {
   using Kind = Event::Kind;
-  if (event.kind != Kind::step && event.kind != Kind::resent && event.leader) {
+  if (event.kind >= Kind::failure && event.kind <= Kind::rebuilt && event.leader) {
     const char* const name = event.kind == Kind::failure    ? "failure"
                              : event.kind == Kind::replaced ? "replaced"
                                                             : "rebuilt";

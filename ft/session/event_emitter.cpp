@@ -20,13 +20,22 @@ void EventEmitter::adopt(const Plan& plan) {
   // While a product's result is stored, the job stays at the end of the product's steps.
   const MatrixPlan* const latest = plan.find(plan.latest);
   if (std::exchange(latest_, plan.latest) != plan.latest &&
-      (latest == nullptr || latest->problem.has_steps()))
-    reached_ = Step(0);
+      (latest == nullptr || latest->problem.has_steps())) {
+    reached_ = latest != nullptr ? latest->problem.first_step() : Step(0);
+    must_tell_resumption_ = latest != nullptr && latest->problem.resumed;
+  }
 }
 
 void EventEmitter::establish(const Plan& plan) {
   const MatrixPlan* const latest = plan.find(plan.latest);
   const bool takes_steps = latest != nullptr && latest->stage == Stage::coded;
+  if (takes_steps && std::exchange(must_tell_resumption_, false)) {
+    const Step first = latest->problem.first_step();
+    announce(plan, {.kind = Event::Kind::resumed,
+                    .step = first.value,
+                    .text = "resumed at step " + std::to_string(first.value) + " of " +
+                            std::to_string(latest->problem.tiling.end().value)});
+  }
   tell_damage(plan);
   tell_rebuilds(plan);
   while (told_ < failures_.size()) {

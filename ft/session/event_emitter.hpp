@@ -16,6 +16,8 @@ class EventEmitter {
   /// Every slot holds the latest matrix's panels before `k`.
   void reach(const Plan& plan, Step k);
   Step reached() const { return reached_; }
+  /// Fills in the fields that all kinds of event have.
+  void announce(const Plan& plan, Event event);
 
   /// One for each of the plan's losses.
   const std::vector<Failure>& failures() const { return failures_; }
@@ -26,13 +28,13 @@ class EventEmitter {
   void tell_replacements(const Plan& plan);
   void tell_rebuilds(const Plan& plan);
   void tell_damage(const Plan& plan);
-  void announce(const Plan& plan, Event event);
 
   Rank self_;
   Environment& environment_;
   double start_;
   Call latest_;
   Step reached_;
+  bool must_tell_resumption_ = false;
   int redundancy_ = 0;  ///< Cached from the plan, since computing it takes a look at every group.
   std::vector<Failure> failures_;
   std::vector<Resent> resent_;

@@ -11,6 +11,7 @@ class RankProtocol;
 enum class Milestone {
   solve,  ///< The steps are over, and the answer is about to be computed from their result.
   write,  ///< The answer is about to be written.
+  save,   ///< The rank has written its part of a save, but not synced it.
 };
 
 class Hooks {

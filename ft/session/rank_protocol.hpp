@@ -54,6 +54,8 @@ class RankProtocol final : public Courier::Client, private Agreement::Client {
   /// `id` must be in the plan.
   const MatrixProtocol& matrix(Call id) const { return matrices_.at(id); }
   const EventEmitter& events() const { return events_; }
+  void announce(Event event) { events_.announce(*plan_, std::move(event)); }
+  double now() const { return environment_.now(); }
   Health& health() { return health_; }
   CollectiveCalls& calls() { return calls_; }
   void pass(Milestone milestone) {

@@ -81,6 +81,11 @@ void Session::keep(std::vector<Call> matrices) {
   protocol().calls().keep(std::move(matrices));
 }
 
+void Session::announce(Event event) {
+  const Lock held = lock();
+  protocol().announce(std::move(event));
+}
+
 void Session::close(Lock& lock) {
   protocol().calls().mark_last();
   while (!has_left()) {

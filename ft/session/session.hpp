@@ -75,6 +75,9 @@ class Session {
   Call next_call();
   /// Says which matrices this rank still needs. Use this only between calls.
   void keep(std::vector<Call> matrices);
+  void announce(Event event);
+  /// In seconds, by the protocol's clock.
+  double time() { return protocol().now(); }
 
   virtual runtime::Executor& executor() = 0;
   virtual Index workers() const { return 1; }

@@ -1,1 +1,2 @@
-hotlu_layer(hotlu_solve USES hotlu_matrix SOURCES linear_system.cpp refinement.cpp)
+hotlu_layer(hotlu_solve USES hotlu_checkpoint
+            SOURCES condition.cpp linear_system.cpp refinement.cpp saved_factors.cpp)

@@ -4,6 +4,7 @@
 
 #include "ft/matrix/dealt_columns.hpp"
 #include "ft/program/coded_matrix.hpp"
+#include "ft/solve/condition.hpp"
 #include "hotlu/detail/numbers.hpp"
 
 namespace hotlu::ft {
@@ -20,13 +21,26 @@ double reciprocal(Extended condition) {
   return condition > 0 ? static_cast<double>(1 / condition) : 0;
 }
 
+// Only A and its adjoint are worked with. For the other two transforms, B and X are conjugated.
+Op op_of(Transform transform) {
+  return transform == Transform::transpose || transform == Transform::adjoint ? Op::adjoint
+                                                                              : Op::none;
+}
+
+template <class T>
+void conjugate_for(Transform transform, std::span<T> entries) {
+  if (transform == Transform::transpose || transform == Transform::conjugate)
+    std::ranges::transform(entries, entries.begin(), kernels::conjugate<T>);
+}
+
 /// Reads this rank's portion of the columns that `owners` deals out, which start at `first_col`.
 template <class T>
 Packed<T> read_own_columns(const Attempt& attempt, const Generated<T>& matrix,
-                           const Partition& owners, Index first_col) {
+                           const Partition& owners, Index first_col, Transform transform) {
   const Range<Index> own = owners.of(attempt.self());
   Packed<T> columns(matrix.rows, own.size());
   fill_block(matrix, 0, first_col + own.first, columns.view);
+  conjugate_for(transform, std::span(columns.view.data, columns.view.column(own.size())));
   return columns;
 }
 
@@ -42,12 +56,6 @@ struct LinearSystem<T>::Batch {
   Packed<T> x;  ///< All columns of the batch.
   std::optional<Errors> errors;
   int refinements = 0;
-};
-
-template <class T>
-struct LinearSystem<T>::Weights {
-  const std::vector<Extended>& left;
-  const std::vector<Extended>& right;
 };
 
 /// Commits work that uses the tiles, and notes whether a column had been replaced or
@@ -67,14 +75,14 @@ auto LinearSystem<T>::commit_on_factors(Work work) {
 // precision by their rcond, and in single, where any large matrix has an rcond near epsilon, by
 // a trial solve.
 template <class T>
-void LinearSystem<T>::factor(Seconds& seconds) {
+void LinearSystem<T>::factor(const Resumption& resumption, Seconds& seconds) {
   using Stage = Factors::Stage;
   switch (factors_.stage) {
-    case Stage::load: return load(seconds);
+    case Stage::load: return load(resumption, seconds);
     case Stage::factor: {
       const Stopwatch timed(seconds.all);
       factors_.swaps = commit_on_factors([&](Attempt& attempt) {
-        if (attempt.plan().matrices.at(factors_.matrix).has_tiles()) a_.source.protect(attempt);
+        protect_original(attempt);
         return method_->share_swaps(attempt, factors_);
       });
       factors_.stage = Stage::inspect;
@@ -98,13 +106,22 @@ void LinearSystem<T>::factor(Seconds& seconds) {
 }
 
 template <class T>
-void LinearSystem<T>::load(Seconds& seconds) {
+void LinearSystem<T>::protect_original(Attempt& attempt) {
+  if (attempt.plan().matrices.at(factors_.matrix).has_tiles()) a_.source.protect(attempt);
+}
+
+template <class T>
+void LinearSystem<T>::load(const Resumption& resumption, Seconds& seconds) {
   const Stopwatch timed(seconds.all);
   ++factors_.figures.factorizations;  // Counted first, so that a report includes a failed one.
   factors_.figures.nb = problem_.tiling.nb;
+  problem_.resumed = factors_.resumed;
+  problem_.tiling.has_spread_padding = std::ranges::any_of(
+      factors_.earlier_mixes,
+      [&](const ColumnMix& mix) { return mix.columns.last == problem_.tiling.end(); });
   Scaling scaling;
   factors_.matrix = session_.commit([&](Attempt& attempt) {
-    return method_->load(attempt, problem_, a_, scaling, seconds.untimed);
+    return method_->load(attempt, problem_, a_, resumption, scaling, seconds.untimed);
   });
   factors_.scaling = std::move(scaling);
   factors_.stage = Factors::Stage::factor;
@@ -117,6 +134,12 @@ void LinearSystem<T>::inspect() {
   factors_.figures.pivot_growth =
       std::isnan(found.largest) ? HUGE_VAL : found.largest / scaling().scaled_largest;
   factors_.figures.rcond = factors_.scaled_rcond = std::nullopt;
+  kernels::Determinant determinant = found.determinant;
+  for (const std::vector<Extended>* const scales : {&scaling().rows, &scaling().columns}) {
+    for (const Extended scale : *scales) determinant.exponent -= std::ilogb(scale);
+  }
+  factors_.figures.logdet = determinant.log();
+  factors_.figures.det_sign = determinant.sign();
   if (!found.zero_pivot) {
     factors_.stage =
         is_single() && factors_.is_rough() ? Factors::Stage::probe : stage_after_probe();
@@ -143,6 +166,9 @@ void LinearSystem<T>::start_over() {
   }
   factors_.stage = Factors::Stage::load;
   factors_.matrix = Call(-1);
+  factors_.resumed.reset();
+  factors_.swaps.clear();
+  factors_.earlier_mixes.clear();
 }
 
 // The caller's B might hide that A is singular, so the probe uses a random right-hand side.
@@ -157,63 +183,30 @@ bool LinearSystem<T>::refinement_converges() {
       b.view(row, 0) =
           static_cast<kernels::Real<T>>(entry / scaling().rows[static_cast<std::size_t>(row)]);
     }
-    return Refinement<T>(attempt, a_, factors_, *method_, owners, b.view, false).first_change() <
-           kSlowestContraction;
+    return Refinement<T>(attempt, a_, factors_, *method_, Op::none, owners, b.view, false)
+               .first_change() < kSlowestContraction;
   });
 }
 
 template <class T>
 void LinearSystem<T>::estimate_condition() {
   const std::vector<Extended> ones(scaling().rows.size(), 1);
-  std::vector<Weights> weights{{ones, ones}};
+  std::vector<DiagonalWeights> weights{{ones, ones}};
   if (factors_.estimates_condition && !scaling().is_identity)
     weights.push_back({scaling().columns, scaling().rows});
-  const std::vector<Extended> norms = estimate_norms(Op::none, weights);
+  const std::vector<Extended> norms = commit_on_factors([&](Attempt& attempt) {
+    return estimate_norms<T>(attempt, factors_, method_->solver(attempt, factors_), Op::none,
+                             weights);
+  });
   factors_.scaled_rcond = reciprocal(scaling().scaled_norm_one * norms.front());
   if (!factors_.estimates_condition) return;
   factors_.figures.rcond = scaling().is_identity ? *factors_.scaled_rcond
                                                  : reciprocal(scaling().norm_one * norms.back());
-}
-
-/// The 1-norms of diag(left) op(inv(R A C)) diag(right). The estimates share their solves.
-template <class T>
-std::vector<Extended> LinearSystem<T>::estimate_norms(Op op, const std::vector<Weights>& all) {
-  const auto weigh = [](const std::vector<Extended>& weights, const T* from, T* to) {
-    const Extended largest = std::ranges::max(weights);
-    for (const Extended weight : weights)
-      *to++ = *from++ * static_cast<kernels::Real<T>>(weight / largest);
-  };
-  return commit_on_factors([&](Attempt& attempt) {
-    const auto solve = method_->solver(attempt, factors_);
-    std::vector estimators(all.size(), kernels::NormEstimator<T>(order()));
-    for (bool is_plain = true;
-         std::ranges::any_of(estimators, [](const auto& one) { return one.request.has_value(); });
-         is_plain = !is_plain) {
-      const Op applied = is_plain ? Op::none : Op::adjoint;
-      std::vector<std::size_t> asking;
-      for (std::size_t i = 0; i < all.size(); ++i) {
-        if (estimators[i].request == applied) asking.push_back(i);
-      }
-      if (asking.empty()) continue;
-      const Partition owners = Partition::even(attempt.plan().members, std::ssize(asking));
-      const Packed<T> x(factors_.padded(), owners.total());
-      for (Index col = 0; const std::size_t i : asking)
-        weigh(is_plain ? all[i].right : all[i].left, estimators[i].x.data(), x.view.column(col++));
-      const kernels::View<T> own = x.columns(owners.of(attempt.self())).view;
-      solve(applied == op ? Op::none : Op::adjoint, owners, own);
-      const Packed<T> solved = replicate<T>(attempt, owners, own.top(order()));
-      for (Index col = 0; const std::size_t i : asking) {
-        weigh(is_plain ? all[i].left : all[i].right, solved.view.column(col++),
-              estimators[i].x.data());
-        estimators[i].advance();
-      }
-    }
-    std::vector<Extended> norms;
-    for (std::size_t i = 0; i < all.size(); ++i)
-      norms.push_back(estimators[i].estimate * std::ranges::max(all[i].left) *
-                      std::ranges::max(all[i].right));
-    return norms;
-  });
+  // Nothing refines a determinant. The factors are those of a matrix near R A C.
+  const double epsilon = is_single() ? kEpsilon<float> : kEpsilon<double>;
+  factors_.figures.logdet_error =
+      epsilon * (1 / *factors_.scaled_rcond + static_cast<double>(order())) +
+      kEpsilon<double> * std::abs(*factors_.figures.logdet);
 }
 
 template <class T>
@@ -222,7 +215,7 @@ bool LinearSystem<T>::solve(const Generated<T>& b, const SolveOptions& options, 
   const Index batches = ceil_div(b.cols, most_columns_at_once(problem_.tiling.group_width));
   const Index i = progress.batches_done;
   if (i == batches) {
-    accuracy.norm_a = static_cast<double>(scaling().norm_inf);
+    accuracy.norm_a = static_cast<double>(scaling().of(op_of(options.transform)).norm_inf);
     if (progress.errors) judge(*progress.errors, options, accuracy);
     return true;
   }
@@ -243,6 +236,7 @@ bool LinearSystem<T>::solve(const Generated<T>& b, const SolveOptions& options, 
   if (++progress.batches_done == batches) runtime::trim_pool();  // X can take the idle memory.
   const std::span<const T> entries = contents<T>(batch.x.buffer);
   x.insert(x.end(), entries.begin(), entries.end());
+  conjugate_for(options.transform, std::span(x).last(entries.size()));
   accuracy.refinements = std::max(accuracy.refinements, batch.refinements);
   if (batch.errors)
     (progress.errors ? *progress.errors : progress.errors.emplace()).merge(*batch.errors);
@@ -257,15 +251,15 @@ auto LinearSystem<T>::solve_batch(Attempt& attempt, const Generated<T>& b, Range
   Packed<T> sides;
   {
     const Stopwatch input(untimed);
-    sides = read_own_columns(attempt, b, owners, cols.first);
+    sides = read_own_columns(attempt, b, owners, cols.first, options.transform);
     if (!std::ranges::all_of(contents<T>(sides.buffer), is_finite<T>))
       throw Error(Status::bad_input, "the right-hand side is not finite");
   }
   const bool has_replacement = await_matrix(attempt, factors_.matrix).plan.has_replacement;
   const bool is_rough = factors_.is_lowered || has_replacement;
   attempt.pass(Milestone::solve);
-  Refinement<T> refinement(attempt, a_, factors_, *method_, owners, sides.view,
-                           factors_.estimates_condition);
+  Refinement<T> refinement(attempt, a_, factors_, *method_, op_of(options.transform), owners,
+                           sides.view, factors_.estimates_condition);
 
   Batch batch;
   // In mixed precision X is always refined, even after a fall back to full precision.
@@ -299,12 +293,24 @@ void LinearSystem<T>::judge(const Errors& errors, const SolveOptions& options, A
   const std::optional<std::string> growth = blame_growth();
 
   if (factors_.estimates_condition) {
-    // The inf-norm of |inv(A)| u is the 1-norm of diag(u) inv(A)^H.
+    // The inf-norm of |inv(A)| u is the 1-norm of diag(u) inv(A)^H, and likewise for A^H.
+    const Op op = op_of(options.transform);
+    const Scaling scales = scaling().of(op);
     std::vector<Extended> weights = errors.uncertainty;
-    std::ranges::transform(weights, scaling().rows, weights.begin(), std::multiplies());
+    std::ranges::transform(weights, scales.rows, weights.begin(), std::multiplies());
     const bool is_zero = std::ranges::count(weights, 0) == order();
-    const Extended norm =
-        is_zero ? 0 : estimate_norms(Op::adjoint, {{weights, scaling().columns}}).front();
+    const auto [norm, of_adjoint] = commit_on_factors([&](Attempt& attempt) {
+      const auto solve = method_->solver(attempt, factors_);
+      const auto estimate = [&](Op applied, const DiagonalWeights& sides) {
+        return estimate_norms<T>(attempt, factors_, solve, applied, {sides}).front();
+      };
+      std::pair<Extended, Extended> norms;
+      if (!is_zero)
+        norms.first = estimate(op == Op::none ? Op::adjoint : Op::none, {weights, scales.columns});
+      if (op == Op::adjoint) norms.second = estimate(op, {scales.columns, scales.rows});
+      return norms;
+    });
+    if (op == Op::adjoint) accuracy.rcond = reciprocal(scales.norm_one * of_adjoint);
     const double bound = std::isnan(norm) ? HUGE_VAL : static_cast<double>(norm);
     accuracy.error_bound = bound;
     // A small bound shows that the matrix was only scaled badly.
@@ -336,18 +342,21 @@ std::optional<std::string> LinearSystem<T>::blame_growth() const {
 }
 
 template <class T>
-Dense<T> LinearSystem<T>::multiply(const Generated<T>& x) {
+Dense<T> LinearSystem<T>::multiply(const Generated<T>& x, Transform transform) {
   const Packed<T> whole = session_.commit([&](Attempt& attempt) {
     const Partition owners = Partition::even(attempt.plan().members, x.cols);
-    const Packed<T> own = read_own_columns(attempt, x, owners, 0);
+    const Packed<T> own = read_own_columns(attempt, x, owners, 0, transform);
     const auto round = [&]<class Sum>(const Product<Sum>& product) {
       std::ranges::transform(contents<Sum>(product.values.buffer), own.view.data,
                              [](Sum entry) { return static_cast<T>(entry); });
     };
-    std::visit(round, a_.times(attempt, scaling().is_moderate, owners, own.view, Magnitudes::none));
+    std::visit(round, a_.times(attempt, op_of(transform), scaling().is_moderate, owners, own.view,
+                               Magnitudes::none));
     return replicate<T>(attempt, owners, own.view);
   });
-  return {x.rows, x.cols, {whole.view.data, whole.view.column(x.cols)}};
+  Dense<T> product{x.rows, x.cols, {whole.view.data, whole.view.column(x.cols)}};
+  conjugate_for(transform, std::span(product.values));
+  return product;
 }
 
 #define INSTANTIATE(T) template class LinearSystem<T>;

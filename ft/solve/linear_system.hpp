@@ -32,27 +32,28 @@ class LinearSystem {
         problem_(problem) {}
 
   /// Does the factors' present stage.
-  void factor(Seconds& seconds);
+  void factor(const Resumption& resumption, Seconds& seconds);
+  /// Renews the protection of a caller's arrays, while the steps are taken.
+  void protect_original(Attempt& attempt);
+  Snapshot snapshot(Attempt& attempt) { return method_->snapshot(attempt, factors_); }
   /// Solves for the next batch and appends it to `x`, or after the last batch gives the verdict and
   /// returns true. The factors must be ready, and may have to be made again afterwards.
   bool solve(const Generated<T>& b, const SolveOptions& options, Solving& progress,
              Accuracy& accuracy, std::vector<T>& x, Seconds& seconds);
-  /// The original A times X.
-  Dense<T> multiply(const Generated<T>& x);
+  /// transform(A) X, with the original A.
+  Dense<T> multiply(const Generated<T>& x, Transform transform);
 
  private:
-  struct Weights;
   struct Batch;
 
   template <class Work>
   auto commit_on_factors(Work work);
-  void load(Seconds& seconds);
+  void load(const Resumption& resumption, Seconds& seconds);
   void inspect();
   Factors::Stage stage_after_probe() const;
   bool refinement_converges();
   void estimate_condition();
   void start_over();
-  std::vector<Extended> estimate_norms(kernels::Op op, const std::vector<Weights>& all);
 
   Batch solve_batch(Attempt& attempt, const Generated<T>& b, Range<Index> cols,
                     const SolveOptions& options, double& untimed);

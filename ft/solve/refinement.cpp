@@ -134,11 +134,12 @@ class Refinement<T>::Residual {
 
 template <class T>
 Refinement<T>::Refinement(Attempt& attempt, Original<T>& a, const Factors& factors,
-                          const Factorization<T>& method, const Partition& owners,
+                          const Factorization<T>& method, kernels::Op op, const Partition& owners,
                           kernels::Input<T> b, bool wants_uncertainty)
     : attempt_(attempt),
       a_(a),
-      scaling_(factors.scaling),
+      op_(op),
+      scaling_(factors.scaling.of(op)),
       solve_(method.solver(attempt, factors)),
       are_factors_single_(factors.is_lowered || kernels::is_single<T>),
       padded_(factors.padded()),
@@ -168,7 +169,7 @@ Packed<T> Refinement<T>::solve_scaled(const Partition& owners, kernels::View<con
       at(shifts, i) = shift;
     }
   });
-  solve_(kernels::Op::none, owners, y.view);
+  solve_(op_, owners, y.view);
   in_parallel(attempt_, y.view.cols, b.rows, [&](Range<Index> part) {
     for (const Index i : part) {
       const Extended back = 1 / at(shifts, i);
@@ -181,16 +182,16 @@ Packed<T> Refinement<T>::solve_scaled(const Partition& owners, kernels::View<con
   return y;
 }
 
-/// A times the given columns of this rank's part of X.
+/// op(A) times the given columns of this rank's part of X.
 template <class T>
 AnyProduct<T> Refinement<T>::multiply(const Partition& owners, const std::vector<Index>& columns,
                                       Magnitudes magnitudes) const {
   if (std::ssize(columns) == b_.cols)
-    return a_.times(attempt_, scaling_.is_moderate, owners, x(), magnitudes);
+    return a_.times(attempt_, op_, scaling_.is_moderate, owners, x(), magnitudes);
   const Packed<T> some(b_.rows, std::ssize(columns));
   for (Index i = 0; const Index col : columns)
     std::copy_n(x().column(col), b_.rows, some.view.column(i++));
-  return a_.times(attempt_, scaling_.is_moderate, owners, some.view, magnitudes);
+  return a_.times(attempt_, op_, scaling_.is_moderate, owners, some.view, magnitudes);
 }
 
 /// Turns the product into the residual, and adds the errors of each column i for which

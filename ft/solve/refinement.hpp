@@ -12,10 +12,10 @@ using kernels::kEpsilon;
 template <class T>
 class Refinement {
  public:
-  /// Solves for X, unrefined. `b` has this rank's columns, and must outlive the Refinement.
+  /// Solves op(A) X = B, unrefined. `b` has this rank's columns, and must outlive the Refinement.
   Refinement(Attempt& attempt, Original<T>& a, const Factors& factors,
-             const Factorization<T>& method, const Partition& owners, kernels::Input<T> b,
-             bool wants_uncertainty);
+             const Factorization<T>& method, kernels::Op op, const Partition& owners,
+             kernels::Input<T> b, bool wants_uncertainty);
 
   /// This rank's columns of X.
   kernels::View<const T> x() const { return x_.view.top(b_.rows); }
@@ -46,7 +46,8 @@ class Refinement {
 
   Attempt& attempt_;
   Original<T>& a_;
-  const Scaling& scaling_;
+  kernels::Op op_;
+  Scaling scaling_;  ///< Of op(A).
   typename Factorization<T>::Solve solve_;
   bool are_factors_single_;
   Index padded_;

@@ -16,6 +16,11 @@ struct FactorFigures {
   int factorizations = 0;  ///< In the present precision.
   std::optional<double> pivot_growth;
   std::optional<double> rcond;
+  std::optional<double> logdet;
+  Complex det_sign = 0;
+  std::optional<double> logdet_error;
+  std::optional<Index> resumed_from;
+  std::string save_error;
 };
 
 /// All about the factors of a square matrix A, except their tiles.
@@ -37,8 +42,11 @@ struct Factors {
   Stage stage = Stage::load;
   Call matrix{-1};  ///< The job's matrix that has the tiles.
   Scaling scaling;
-  RowSwaps swaps;
-  bool has_replacement = false;  ///< As of the last commit that used the tiles.
+  RowSwaps swaps;  ///< Until the steps are over, only those of the runs before a checkpoint.
+  /// Set if the tiles are, or are to be, loaded from a folder.
+  std::optional<Resumed> resumed;
+  std::vector<ColumnMix> earlier_mixes;  ///< The T of each run before that, in order.
+  bool has_replacement = false;          ///< As of the last commit that used the tiles.
   std::optional<double> scaled_rcond;
   FactorFigures figures;
 
@@ -75,6 +83,7 @@ struct Accuracy {
   std::optional<double> error_bound;
   bool nearly_singular = false;
   std::string warning;
+  std::optional<double> rcond;  ///< Set if the system's matrix has another rcond than A.
 };
 
 }  // namespace hotlu::ft

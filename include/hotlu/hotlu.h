@@ -14,7 +14,8 @@
 extern "C" {
 #endif
 
-/* The values up to HOTLU_REFUSED are the exit statuses of the `hotlu` command. */
+/* All values but HOTLU_EVICTED and HOTLU_INCOMPLETE are the exit statuses of the `hotlu` command.
+ */
 typedef enum hotlu_status {
   HOTLU_SOLVED = 0,        /* The call succeeded. */
   HOTLU_INACCURATE = 1,    /* X failed the check against the original A and B. */
@@ -23,6 +24,7 @@ typedef enum hotlu_status {
   HOTLU_UNRECOVERABLE = 4, /* More was lost than the redundancy covers. */
   HOTLU_REFUSED = 5,       /* The system refused: memory, disk, launch. */
   HOTLU_EVICTED = 6,       /* The job goes on without this rank, which must exit. */
+  HOTLU_SUSPENDED = 7,     /* The work is saved in the checkpoint, and not finished. */
   HOTLU_INCOMPLETE = 8     /* Only hotlu_p?gesv: solved, but a rank with a part of B was lost. */
 } hotlu_status;
 
@@ -44,7 +46,10 @@ typedef enum hotlu_event_kind {
   HOTLU_EVENT_FAILURE,
   HOTLU_EVENT_REPLACED,
   HOTLU_EVENT_REBUILT,
-  HOTLU_EVENT_RESENT /* A link has damaged its first message. */
+  HOTLU_EVENT_RESENT, /* A link has damaged its first message. */
+  HOTLU_EVENT_SAVED,
+  HOTLU_EVENT_UNSAVED, /* A save has failed, and the job goes on. */
+  HOTLU_EVENT_RESUMED
 } hotlu_event_kind;
 
 /* Why a rank was lost. Take a cause that you do not know for a death. */
@@ -61,11 +66,11 @@ typedef struct hotlu_event {
   hotlu_event_kind kind;
   int leader;          /* This rank is the lowest alive, so it should report the event. */
   double seconds;      /* Since the start event. */
-  int64_t step;        /* The panel just factored, or the step of a failure. */
+  int64_t step;        /* The panel just factored, or the step of a failure or a save. */
   int64_t steps;       /* Panels in all. */
   int rank;            /* Failure, replaced: the rank that was lost. */
   int redundancy_left; /* Further process columns that may be lost now. */
-  const char* text;    /* Replaced, rebuilt, resent: one line for a person. Never NULL. */
+  const char* text;    /* One line for a person, or empty. Never NULL. */
   /* The fields below are set for a failure, as in hotlu_failure. */
   hotlu_cause cause;
   const char* host;
@@ -96,10 +101,18 @@ typedef struct hotlu_options {
    * checksums". The field has 64 bits because an int would fit in the struct's padding, and so
    * would not change `size`. */
   int64_t verify;
+  /* Folders that all ranks see, or NULL. The solver copies the names. */
+  const char* checkpoint;   /* Where hotlu_suspend saves, and the same call resumes. */
+  double checkpoint_every;  /* Seconds between saves on the way; 0 for no such saves. */
+  const char* save_factors; /* Where finished factors are saved. */
+  const char* factors;      /* Where the factors of A are read, in place of computing them. */
 } hotlu_options;
 
-#define HOTLU_OPTIONS_FOR_GRID(rows, cols) \
-  { sizeof(hotlu_options), (rows), (cols), 1, 0, 0, 1, 1, 16.0, NULL, NULL, NULL, 0, -1 }
+#define HOTLU_OPTIONS_FOR_GRID(rows, cols)                                                     \
+  {                                                                                            \
+    sizeof(hotlu_options), (rows), (cols), 1, 0, 0, 1, 1, 16.0, NULL, NULL, NULL, 0, -1, NULL, \
+        0.0, NULL, NULL                                                                        \
+  }
 #define HOTLU_OPTIONS_INIT HOTLU_OPTIONS_FOR_GRID(1, 1)
 
 /* A constant matrix that is spread over a solver's ranks under an erasure code. */
@@ -207,6 +220,11 @@ typedef struct hotlu_result {
   int fell_back;         /* Mixed precision was not enough, so A was factored in double. */
   int resent_count;
   const hotlu_resent* const* resent; /* Each link that has damaged a message since hotlu_create. */
+  int64_t resumed_from;              /* The first step that saved work left to do, or -1. */
+  const char* save_error;            /* Empty unless the factors could not be saved. */
+  double logdet;                     /* det A = det_sign exp(logdet) */
+  double det_sign[2];                /* The real and the imaginary part. */
+  double logdet_error;               /* An estimate. */
 } hotlu_result;
 
 typedef struct hotlu_solver hotlu_solver;
@@ -232,8 +250,12 @@ hotlu_status hotlu_factor(hotlu_solver* solver, const hotlu_matrix* a);
 hotlu_status hotlu_solve(hotlu_solver* solver, const hotlu_matrix* b, double* x);
 hotlu_status hotlu_solve_float(hotlu_solver* solver, const hotlu_matrix* b, float* x);
 
-/* Factors and solves, as pdgesv does. Unlike the two calls above, it copies B to all ranks first,
- * so a block-cyclic B outlives a death in the factorization. The factors serve later solves. */
+/* From now on, solves are for transform(A) X = B. All ranks must set the same; not collective. */
+hotlu_status hotlu_set_transform(hotlu_solver* solver, hotlu_transform transform);
+
+/* Factors and solves, as pdgesv does. Unlike hotlu_factor and hotlu_solve, it copies B to all ranks
+ * first, so a block-cyclic B outlives a death in the factorization. The factors serve later solves.
+ */
 hotlu_status hotlu_gesv(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
                         double* x);
 hotlu_status hotlu_gesv_float(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
@@ -290,6 +312,15 @@ void hotlu_release(hotlu_protected* matrix);
  * may call this, until hotlu_destroy begins. Accepts NULL. */
 void hotlu_give_notice(hotlu_solver* solver);
 
+/* Has the job save its work in the options' checkpoint, and end the present or the next such call
+ * with HOTLU_SUSPENDED. If the save fails, the job goes on. Any one rank may call this, as it may
+ * hotlu_give_notice. */
+void hotlu_suspend(hotlu_solver* solver);
+
+/* Removes what the latest factorization or product has saved in the checkpoint. Call it once the
+ * results are safe. */
+hotlu_status hotlu_remove_checkpoint(hotlu_solver* solver);
+
 /* What this rank does when a factorization starts. A failure may change the role. */
 hotlu_status hotlu_get_role(const hotlu_solver* solver, hotlu_role* role);
 
@@ -302,8 +333,9 @@ hotlu_status hotlu_get_survivors(const hotlu_solver* solver, int* ranks, int* co
  * MPI_COMM_NULL. */
 hotlu_status hotlu_survivors_comm(hotlu_solver* solver, MPI_Comm* communicator);
 
-/* The outcome of this thread's last call that returned a status, not counting a call of hotlu_get_*
- * or hotlu_survivors_comm that succeeded. Never NULL, and valid until the next such call. */
+/* The outcome of this thread's last call that returned a status, not counting a call of
+ * hotlu_get_*, hotlu_set_transform, hotlu_remove_checkpoint or hotlu_survivors_comm that succeeded.
+ * Never NULL, and valid until the next such call. */
 const hotlu_result* hotlu_last_result(void);
 
 #ifdef __cplusplus

@@ -48,13 +48,22 @@ class Solver {
   /// handler may call this.
   void give_notice() noexcept;
 
+  /// Has the job save its work in Options::checkpoint, and end the present or the next such call
+  /// with Status::suspended. If the save fails, the job goes on. Not collective; any thread or
+  /// signal handler of any rank may call this.
+  void suspend() noexcept;
+  /// Removes what the latest factorization or product has saved in Options::checkpoint. Call this
+  /// once the results are safe.
+  void remove_checkpoint();
+
   /// Factors A, in place of any earlier matrix. The Solver keeps `a` to refine and check with.
   template <Scalar T>
   Result factor(Matrix<T> a, const Options& options);
   template <Scalar T>
   Result factor(const Protected<T>& a, const Options& options);
 
-  /// Solves AX = B with the factors from the last `factor`. T must be the type of A.
+  /// Solves AX = B, or a transform of it, with the factors from the last `factor`. T must be the
+  /// type of A.
   template <Scalar T>
   Solution<T> solve(const Matrix<T>& b, const SolveOptions& options = {});
   template <Scalar T>

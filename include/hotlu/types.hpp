@@ -20,7 +20,7 @@ namespace hotlu {
 
 using Index = std::int64_t;
 
-/// The values up to `refused` are the exit statuses of the `hotlu` command.
+/// All values but `evicted` are the exit statuses of the `hotlu` command.
 enum class Status {
   solved = 0,         ///< The call succeeded.
   inaccurate = 1,     ///< X failed the check against the original A and B.
@@ -29,6 +29,7 @@ enum class Status {
   unrecoverable = 4,  ///< More was lost than the redundancy covers.
   refused = 5,        ///< The system refused: memory, disk, launch.
   evicted = 6,        ///< The job goes on without this rank, which must exit and report no result.
+  suspended = 7,      ///< The work is saved in Options::checkpoint, and not finished.
 };
 
 class Error : public std::runtime_error {
@@ -137,11 +138,19 @@ struct Options {
   bool mixed_precision = false;
   /// Each rank checks its own arithmetic and memory. By default it does if there are checksums.
   std::optional<bool> verify;
+
+  // Folders that all ranks see. Each is unused if its name is empty.
+  /// Where Solver::suspend saves a factorization or a product. The same call resumes from there.
+  std::string checkpoint;
+  double checkpoint_every = 0;  ///< Seconds between saves on the way; 0 for no such saves.
+  std::string save_factors;     ///< Where the finished factors are saved.
+  std::string factors;          ///< Where the factors of A are read, in place of computing them.
 };
 
 struct SolveOptions {
   bool refine = true;
   double threshold = 16;  ///< The limit on the scaled residual; 0 or less skips the check.
+  Transform transform = Transform::none;  ///< The system is transform(A) X = B.
 };
 
 /// Why a rank was lost.
@@ -181,16 +190,17 @@ struct Resent {
 /// Every surviving rank sees the same events, though it may see steps late. A field whose comment
 /// starts with kinds of event is set only for those kinds. A slot is a process column.
 struct Event {
-  enum class Kind { start, step, failure, replaced, rebuilt, resent };
+  enum class Kind { start, step, failure, replaced, rebuilt, resent, saved, unsaved, resumed };
   Kind kind = Kind::start;
-  double seconds = 0;       ///< Since `start`.
-  bool leader = false;      ///< This rank is the lowest alive, so it should report the event.
-  Index step = 0;           ///< The panel just factored, or the step of a failure.
-  Index steps = 0;          ///< Panels in all.
-  int rank = 0;             ///< failure, replaced: the rank that was lost.
-  int redundancy_left = 0;  ///< Further slots that may be lost now.
-  std::string text;         ///< replaced, rebuilt, resent: one line for a person.
-  std::vector<int> pids;    ///< start: by rank.
+  double seconds = 0;   ///< Since `start`.
+  bool leader = false;  ///< This rank is the lowest alive, so it should report the event.
+  /// The panel just factored, the step of a failure, or the first step that a save leaves to do.
+  Index step = 0;
+  Index steps = 0;                 ///< Panels in all.
+  int rank = 0;                    ///< failure, replaced: the rank that was lost.
+  int redundancy_left = 0;         ///< Further slots that may be lost now.
+  std::string text;                ///< All but start, step and failure: one line for a person.
+  std::vector<int> pids;           ///< start: by rank.
   std::vector<std::string> hosts;  ///< start: by rank.
   std::optional<Index> slot;       ///< failure: the slot of the lost rank, unless it was a spare.
   /// failure: how many slots could be lost just before this failure. Absent while the job has no
@@ -207,6 +217,9 @@ struct Event {
   std::string finding;
 
   Resent resent;  ///< resent: the link. Each link has one event.
+
+  Index bytes = 0;          ///< saved: how much all ranks wrote.
+  double save_seconds = 0;  ///< saved: from the halt of the steps until the save was on the disk.
 };
 
 /// How the ranks of a Solver are set up, for all of its life.
@@ -238,6 +251,15 @@ struct Result {
   bool refactored = false;     ///< A was factored again, to regain accuracy lost in a recovery.
   bool fell_back = false;      ///< Mixed precision was not enough, so A was factored in double.
   std::vector<Resent> resent;  ///< Each link that has damaged a message since the Solver was made.
+
+  /// The first step that was still to do, if the work came from a checkpoint or from saved factors.
+  std::optional<Index> resumed_from;
+  std::string save_error;  ///< Why the factors could not be written to Options::save_factors.
+
+  /// det A = det_sign exp(logdet). A singular A has a logdet of -infinity, and a sign of 0.
+  std::optional<double> logdet;
+  Complex det_sign = 0;
+  std::optional<double> logdet_error;  ///< An estimate. Set with Options::estimate_condition.
 };
 
 template <class T>
@@ -245,7 +267,7 @@ struct Solution : Result {
   std::vector<T> x;  ///< Column-major and whole; empty unless solved or inaccurate.
   /// |Ax - b| / (eps (|A| |x| + |b|) N) in inf-norms, for the worst column; absent if not checked.
   std::optional<double> residual;
-  double norm_a = 0;  ///< The inf-norm of A.
+  double norm_a = 0;  ///< The inf-norm of A, or of its transform.
   int refinements = 0;
   /// The largest |b - Ax| / (|A| |x| + |b|), entry by entry. Absent if X was not refined and no
   /// checksum replaced a lost column.

@@ -203,14 +203,18 @@ TEST(TileHandles, ABadHandleOnOneRankIsBadInputOnAll) {
     starpu_data_handle_t partitioned = register_matrix(memory.data(), 4, 4, 8, 8);
     starpu_data_filter halves{.filter_func = starpu_matrix_filter_block, .nchildren = 2};
     starpu_data_partition(partitioned, &halves);
-    const std::vector<std::pair<starpu_data_handle_t, std::string>> mistakes = {
+    std::vector<std::pair<starpu_data_handle_t, std::string>> mistakes = {
         {nullptr, "has a null handle"},
         {vector, "has a handle without StarPU's matrix interface"},
         {partitioned, "has a handle that is partitioned"},
         {register_matrix(memory.data(), 4, 4, 8, 4), "has elements of 4 bytes, but needs 8"},
         {register_matrix(memory.data(), 4, 3, 8, 8), "is 3 x 8, but should be 4 x 8"},
-        {register_matrix(memory.data(), 4, 4, 9, 8), "is 4 x 9, but should be 4 x 8"},
-        {register_matrix(memory.data(), 3, 4, 8, 8), "has 4 rows, but a leading dimension of 3"}};
+        {register_matrix(memory.data(), 4, 4, 9, 8), "is 4 x 9, but should be 4 x 8"}};
+    if (STARPU_MAJOR_VERSION == 1 &&
+        STARPU_MINOR_VERSION < 4) {  // Later ones refuse such a matrix.
+      mistakes.emplace_back(register_matrix(memory.data(), 3, 4, 8, 8),
+                            "has 4 rows, but a leading dimension of 3");
+    }
     for (const auto& [handle, cause] : mistakes) {
       std::vector<starpu_data_handle_t> handles = good.handles;
       handles[2 + 1 * 3] = handle;

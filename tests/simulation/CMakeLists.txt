@@ -1,5 +1,6 @@
 add_library(hotlu_simulator OBJECT bad_links.cpp checker.cpp computation.cpp fiber.cpp guarantee.cpp
-                                   job.cpp scenario.cpp simulate.cpp simulated_rank.cpp)
+                                   job.cpp scenario.cpp simulate.cpp simulated_disk.cpp
+                                   simulated_rank.cpp story.cpp)
 hotlu_configure(hotlu_simulator)
 target_link_libraries(hotlu_simulator PUBLIC hotlu)
 
@@ -88,5 +89,8 @@ plant_bug(LetterTakenTwice "a message arrived twice"
           session/courier.cpp "return is_new;" "return true;")
 plant_bug(WrongEndBlamed "a false alarm was raised"
           session/route.cpp "is_cleared ? Blame::target : Blame::sender" "Blame::target")
+plant_bug(PiecesNotSynced "checkpoint/0" checkpoint/pieces.cpp "file_->sync();" "")
+plant_bug(EarlierMixesForgotten "an ordinary matrix was factored again"
+          solve/saved_factors.cpp "mixes = factors.earlier_mixes;" "mixes;")
 
 add_subdirectory(timed)

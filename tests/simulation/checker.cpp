@@ -25,7 +25,9 @@ bool is_near(double a, double b) { return std::abs(a - b) < 1e-6; }
 
 }  // namespace
 
-Checker::Checker(Job& job) : job_(job) {
+Checker::Checker(Job& job)
+    : job_(job), matrix_(job.story.a), b_(job.story.b), saved_step_(job.story.saved_step) {
+  if (job.story.jobs > 0) return;
   const Tiling& tiling = job.scenario.problem.tiling;
   matrix_ = {tiling.padded(), tiling.padded()};
   for (Index col = 0; col < tiling.padded(); ++col) {
@@ -38,6 +40,7 @@ Checker::Checker(Job& job) : job_(job) {
   for (Index row = 0; row < tiling.n; ++row) matrix_.view()(row, (row + 1) % tiling.n) += 1;
   b_ = {tiling.n, job.scenario.right_hand_sides};
   for (double& side : b_.values) side = job.random.unit();
+  if (job.story.saves) std::tie(job.story.a, job.story.b) = std::tie(matrix_, b_);
 }
 
 void Checker::observe(const std::shared_ptr<const Plan>& plan) {
@@ -142,12 +145,37 @@ void Checker::check_solution(const Solution<double>& solution) {
       double residual = b_.view()(row, j);
       double size = residual;
       for (Index col = 0; col < b_.rows; ++col) {
-        residual -= entry(row, col) * x(col, j);
-        size += std::abs(entry(row, col) * x(col, j));
+        const double term =
+            (job_.scenario.is_transposed ? entry(col, row) : entry(row, col)) * x(col, j);
+        residual -= term;
+        size += std::abs(term);
       }
       expect(std::abs(residual) <= 1e-12 * size, "X is wrong");
     }
   }
+  if (job_.scenario.is_mixed) return;
+  Dense<double> copy = matrix_;
+  const kernels::Determinant expected = kernels::determinant(copy.view());
+  expect(is_near(*solution.logdet, expected.log()) && solution.det_sign == expected.sign(),
+         "the determinant is wrong");
+}
+
+void Checker::hear_of_save(const Event& event) {
+  if (event.kind == Event::Kind::unsaved) branches_.insert("a save failed, and the job went on");
+  if (event.kind == Event::Kind::saved) job_.story.saved_step = event.step;
+  if (event.kind != Event::Kind::resumed) return;
+  // A fall back from mixed precision begins again at step 0.
+  expect(event.step >= saved_step_.value_or(0) || job_.scenario.is_mixed, "a saved step was lost");
+  if (event.step > 0 && event.step < event.steps)
+    branches_.insert(job_.scenario.problem.has_fixed_panels() ? "a product was resumed"
+                                                              : "a factorization was resumed");
+}
+
+void Checker::check_resumption(const Result& result) {
+  const Options& folders = job_.scenario.folders;
+  expect(result.resumed_from || (!saved_step_ && folders.factors.empty()), "a saved step was lost");
+  if (!folders.factors.empty()) branches_.insert("saved factors were used");
+  if (!folders.save_factors.empty() && result.save_error.empty()) job_.story.has_factors = true;
 }
 
 void Checker::note_branches(const Plan& plan, const MatrixPlan& matrix) {
@@ -162,6 +190,10 @@ void Checker::note_branches(const Plan& plan, const MatrixPlan& matrix) {
   branch(matrix.stage == Stage::loading && !plan.losses.empty(), "a share was loaded again");
   branch(converts, "a checksum made room for a factored column");
   branch(converts && problem.has_fixed_panels(), "a checksum made room for a column of a product");
+  branch(converts && matrix.stop && !problem.has_fixed_panels(),
+         "a checksum made room for a column before a save");
+  branch(matrix.stop && matrix.decodes_rows(), "process rows were decoded before a save");
+  branch(problem.tiling.has_spread_padding, "the padding was spread by an earlier run");
   branch(rebuilds && matrix.is_halted(), "the factorization waited for a decode");
   branch(rebuilds && problem.checksums() - matrix.redundancy() > 2, "three slots were out at once");
   branch(matrix.stage == Stage::lost, "too much was lost");
@@ -215,7 +247,9 @@ void Checker::record(Rank rank, Index call, const CallError& outcome) {
   if (call != 0) return;
   const bool has_lost_arrays = outcome.message.starts_with("a block-cyclic matrix has lost");
   const bool is_solved = outcome.status == Status::solved;
-  if (!is_solved && outcome.status != Status::unrecoverable) throw Violation(outcome.message);
+  const bool is_suspended = outcome.status == Status::suspended && job_.story.saves;
+  if (!is_solved && !is_suspended && outcome.status != Status::unrecoverable)
+    throw Violation(outcome.message);
   expect(!is_solved || !checked_.empty(), "a factorization ended unchecked");
   if (job_.scenario.array_grid && (is_solved || has_lost_arrays))
     check_arrays(own, has_lost_arrays);
@@ -268,7 +302,9 @@ void Checker::check_finished(const Plan& plan, const MatrixPlan& matrix) {
   // A flipped bit may yet be found before the solve.
   if (std::ranges::any_of(plan.members, [&](Rank rank) { return job_.scenario.flips(rank); }))
     return;
-  if (problem.further_columns == 0 && !job_.scenario.is_mixed) check_factors(matrix);
+  // After a checkpoint the tiles do not tell all of T, so X and the determinant are the check.
+  if (problem.further_columns == 0 && !job_.scenario.is_mixed && problem.first_step() == Step(0))
+    check_factors(matrix);
 }
 
 // Replays the elimination on each share's column of A, with the pivots and the L that the job

@@ -1,6 +1,6 @@
 #include "tests/simulation/computation.hpp"
 
-#include "ft/job/job.hpp"
+#include "ft/job/checkpoints.hpp"
 #include "tests/simulation/job.hpp"
 
 namespace hotlu::simulation {
@@ -26,7 +26,8 @@ double of_any_size(Index matrix, Index row, Index col) {
 /// Gives every request the scenario's random sizes.
 class ScenarioTuner final : public Tuner {
  public:
-  explicit ScenarioTuner(const Problem& problem) : problem_(problem) {}
+  explicit ScenarioTuner(const Scenario& scenario)
+      : problem_(scenario.problem), row_block_(scenario.row_block) {}
 
   void check(const Options& /*options*/, Index /*n*/) const override {}
   Problem problem(const Options& /*options*/, Index /*n*/, Index /*workers*/,
@@ -47,11 +48,12 @@ class ScenarioTuner final : public Tuner {
     return stored;
   }
   Tiling rows(const Options& /*options*/, Index count) const override {
-    return {count, 2, problem_.tiling.process_rows};
+    return {count, row_block_, problem_.tiling.process_rows};
   }
 
  private:
   Problem problem_;
+  Index row_block_;
 };
 
 class Computation {
@@ -60,13 +62,23 @@ class Computation {
       : job_(job),
         scenario_(job.scenario),
         self_(self),
-        tuner_(scenario_.problem),
-        member_{session, tuner_, scenario_.ranks},
+        tuner_(scenario_),
+        member_{session, tuner_, scenario_.ranks, job.process(self).disk()},
         options_{.grid = {static_cast<int>(scenario_.problem.tiling.process_rows),
                           static_cast<int>(scenario_.problem.tiling.group_width)},
                  .checksums = static_cast<int>(scenario_.problem.checksums()),
                  .estimate_condition = false,
-                 .mixed_precision = scenario_.is_mixed} {}
+                 .mixed_precision = scenario_.is_mixed,
+                 .checkpoint = scenario_.folders.checkpoint,
+                 .checkpoint_every = scenario_.folders.checkpoint_every,
+                 .save_factors = scenario_.folders.save_factors,
+                 .factors = scenario_.folders.factors},
+        process_(job.process(self)) {
+    process_.member = &member_;
+  }
+  ~Computation() { process_.member = nullptr; }
+  Computation(const Computation&) = delete;
+  Computation& operator=(const Computation&) = delete;
 
   void run() {
     const bool is_product = scenario_.problem.kind == ProblemKind::product;
@@ -79,6 +91,8 @@ class Computation {
       list_.emplace_back(Sum{{std::exchange(a, {"stored A"})}, options_, "stored A"});
 
     is_product ? multiply(a, entry) : solve(a.matrix);
+    job_.story.saved_step.reset();
+    Checkpoints(state_, member_).remove_latest_checkpoint();
     if (!scenario_.stores_a) return;
     const Dense<double> back = read("stored A");
     for (Index i = 0; i < rows * n; ++i)
@@ -127,6 +141,7 @@ class Computation {
     }
     Solution<double> answer = take_answer<double>(state_, member_);
     if (answer.status != Status::solved) throw Error(answer.status, answer.message);
+    job_.checker.check_resumption(answer);
     return answer;
   }
 
@@ -147,7 +162,9 @@ class Computation {
   void solve(const Name& a) {
     inputs_["B"] = job_.checker.right_hand_sides().blocks();
     list_.emplace_back(Factor{a, options_, "factors"});
-    list_.emplace_back(Solve{"factors", "B", {.refine = scenario_.refines}, "X"});
+    const Transform transform = scenario_.is_transposed ? Transform::transpose : Transform::none;
+    list_.emplace_back(
+        Solve{"factors", "B", {.refine = scenario_.refines, .transform = transform}, "X"});
     job_.checker.check_solution(run_list());
   }
 
@@ -195,6 +212,7 @@ class Computation {
   Member member_;
   JobState state_;
   Options options_;
+  SimulatedRank& process_;
   Inputs<double> inputs_;
   std::vector<Request> list_;
   Dense<double> array_;

@@ -4,12 +4,16 @@ namespace hotlu::simulation {
 
 using namespace ft;
 
-Job::Job(std::uint64_t seed, Index ranks, std::ostream* output)
-    : random(seed),
-      scenario(random, ranks),
+Job::Job(Story& its_story, Index ranks, std::ostream* output)
+    : story(its_story),
+      random(story.random),
+      scenario(story, ranks),
       checker(*this),
       log_(output),
-      disruptions_(scenario.disruptions.begin(), scenario.disruptions.end()) {
+      disruptions_(scenario.disruptions.begin(), scenario.disruptions.end()),
+      interruption_(scenario.interruption) {
+  story.platters.capacity =
+      scenario.disk_room ? story.platters.bytes_used() + *scenario.disk_room : Platters().capacity;
   log() << scenario.describe() << '\n';
   for (const Rank rank : first_n<Rank>(scenario.ranks))
     processes_.push_back(std::make_unique<SimulatedRank>(*this, rank));
@@ -26,10 +30,11 @@ void Job::run() {
     if (!Violation::first.empty()) throw Violation(Violation::first);
     if (clock.now() > last_change_ + patience) throw Violation(what_is_stuck() + " does not end");
   }
-  expect(!scenario.has_only_notices() || checker.verdict() == Status::solved,
-         "a rank left that could not be spared");
-  expect(!scenario.is_harmless() || checker.verdict() == Status::solved,
-         "a damaged message cost the answer");
+  if (has_lost_power_) return;
+  const bool is_kept =
+      checker.verdict() == Status::solved || checker.verdict() == Status::suspended;
+  expect(!scenario.has_only_notices() || is_kept, "a rank left that could not be spared");
+  expect(!scenario.is_harmless() || is_kept, "a damaged message cost the answer");
   expect(!scenario.loses_only_victims() || checker.verdict(), "a majority gave no verdict");
 }
 
@@ -119,8 +124,34 @@ void Job::count_cost(Rank from, const Message& message) {
          "a rank told its progress too often");
 }
 
+void Job::count_down_to_interruption(bool is_of_disk) {
+  if (!interruption_ || interruption_->counts_disk != is_of_disk || interruption_->countdown-- > 0)
+    return;
+  clock.after(0, [this, cuts_power = std::exchange(interruption_, {})->cuts_power] {
+    log() << (cuts_power ? "the power is cut\n" : "the job is asked to suspend\n");
+    has_lost_power_ = cuts_power;
+    const Rank asked(random.between(0, scenario.ranks - 1));
+    const bool asks_all = random.chance(0.5);
+    for (const Rank rank : first_n<Rank>(scenario.ranks)) {
+      if (cuts_power) process(rank).vanish();
+      if (asks_all || rank == asked) process(rank).suspend();
+    }
+  });
+}
+
+void Job::count_disk_operation(Rank rank) {
+  count_down_to_interruption(true);
+  if (disruptions_.empty() || !disruptions_.front().counts_disk ||
+      disruptions_.front().countdown-- > 0)
+    return;
+  const Rank other(random.between(0, scenario.ranks - 1));
+  clock.after(0, [=, this, disruption = disruptions_.front()] { strike(disruption, rank, other); });
+  disruptions_.pop_front();
+}
+
 void Job::count_down(Rank from, Rank to, const Message& message) {
-  if (disruptions_.empty()) return;
+  if (message.is<PanelMessage>() || message.is<Vote>()) count_down_to_interruption(false);
+  if (disruptions_.empty() || disruptions_.front().counts_disk) return;
   if (const auto is_of_kind = disruptions_.front().is_of_kind;
       is_of_kind && !(message.*is_of_kind)())
     return;

@@ -7,13 +7,14 @@
 #include "tests/simulation/checker.hpp"
 #include "tests/simulation/scenario.hpp"
 #include "tests/simulation/simulated_rank.hpp"
+#include "tests/simulation/story.hpp"
 
 namespace hotlu::simulation {
 
 class Job {
  public:
   /// `output` may be null.
-  Job(std::uint64_t seed, Index ranks, std::ostream* output);
+  Job(Story& its_story, Index ranks, std::ostream* output);
 
   /// Throws Violation.
   void run();
@@ -22,6 +23,7 @@ class Job {
   /// For a rank's Courier.
   void transmit(Rank from, Rank to, const runtime::Packet& packet);
   void count_arrival(Rank from, Rank to);
+  void count_disk_operation(Rank rank);
   void note_blame(Rank rank);
   void kill(Rank rank);
   /// The rank's program has ended. Its process may live on.
@@ -30,7 +32,8 @@ class Job {
   SimulatedRank& process(Rank rank) { return *processes_[static_cast<std::size_t>(rank.value)]; }
   std::ostream& log();
 
-  Random random;
+  Story& story;
+  Random& random;
   Clock clock;
   const Scenario scenario;
   Checker checker;
@@ -44,6 +47,7 @@ class Job {
   std::string what_is_stuck() const;
   void count_cost(Rank from, const ft::Message& message);
   void count_down(Rank from, Rank to, const ft::Message& message);
+  void count_down_to_interruption(bool is_of_disk);
   void strike(const Disruption& disruption, Rank victim, Rank other);
   void travel(Rank from, Rank to, Clock::Action arrive);
   void watch_for_changes(const runtime::Packet& packet);
@@ -55,6 +59,8 @@ class Job {
   std::ostream no_log_{nullptr};
   std::vector<std::unique_ptr<SimulatedRank>> processes_;
   std::deque<Disruption> disruptions_;
+  std::optional<Interruption> interruption_;
+  bool has_lost_power_ = false;
   std::vector<Cut> cuts_;
   std::set<Rank> dead_;
   BadLinks bad_links_{random};

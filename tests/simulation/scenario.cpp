@@ -3,6 +3,8 @@
 #include <array>
 #include <sstream>
 
+#include "tests/simulation/story.hpp"
+
 namespace hotlu::simulation {
 namespace {
 
@@ -76,7 +78,8 @@ Fault draw_fault(Random& random, const Scenario& job) {
 
 }  // namespace
 
-Scenario::Scenario(Random& random, Index most_ranks) {
+Scenario::Scenario(Story& story, Index most_ranks) : is_transposed(story.is_transposed) {
+  Random& random = story.random;
   Tiling& tiling = problem.tiling;
   if (most_ranks > 16) {
     ranks = most_ranks;
@@ -133,6 +136,52 @@ Scenario::Scenario(Random& random, Index most_ranks) {
     adds = random.chance(0.5);
   }
 
+  if (story.first) keep_work_of(*story.first);
+  draw_failures(random);
+  if (!story.saves) return;
+  draw_saves(story);
+  if (!story.first) story.first = *this;
+}
+
+void Scenario::keep_work_of(const Scenario& first) {
+  const auto work = [](auto& job) {
+    return std::tie(job.problem.kind, job.problem.tiling.n, job.problem.tiling.nb,
+                    job.problem.further_columns, job.product_rows, job.adds, job.right_hand_sides,
+                    job.is_mixed);
+  };
+  work(*this) = work(first);
+  problem.tuning.sum_segment = std::min(problem.tuning.sum_segment, problem.tiling.nb);
+  if (problem.kind != ProblemKind::product) transposes_a = false;
+}
+
+void Scenario::draw_saves(Story& story) {
+  Random& random = story.of_saves;
+  const Tiling& tiling = problem.tiling;
+  row_block = random.between(1, 3);
+  if (story.has_factors) {
+    folders.factors = Story::kFactors;
+    return;
+  }
+  folders.checkpoint = Story::kCheckpoint;
+  if (random.chance(0.5)) folders.checkpoint_every = message_time * std::pow(1000, random.unit());
+  if (problem.kind != ProblemKind::product && random.chance(0.3))
+    folders.save_factors = Story::kFactors;
+  if (random.chance(0.2))
+    disk_room = random.between(0, 3000 + 24 * tiling.padded() * tiling.padded());
+  for (Disruption& disruption : disruptions) {
+    if (disruption.kind > Disruption::Kind::kill_together || !random.chance(0.3)) continue;
+    disruption.counts_disk = true;
+    disruption.countdown = random.between(0, 60 + 6 * ranks);
+  }
+  if (story.is_last_job) return;
+  const bool cuts_power = folders.checkpoint_every > 0 && random.chance(0.7);
+  const bool counts_disk = cuts_power && random.chance(0.7);
+  const Index panels = tiling.end().value * tiling.process_rows * problem.slots();
+  interruption = {cuts_power, counts_disk,
+                  random.between(0, counts_disk ? 120 + 12 * ranks : 2 * panels)};
+}
+
+void Scenario::draw_failures(Random& random) {
   const bool only_kills = random.chance(0.5);
   ranks_per_host =
       only_kills && ranks <= 16 ? ranks : random.between(1, std::min(ranks, Index{32}));
@@ -217,6 +266,9 @@ std::string Scenario::describe() const {
        << (problem.has_fixed_panels() ? "product of " + std::to_string(product_rows) + " x " +
                                             std::to_string(problem.further_columns) + ", "
                                       : "")
+       << (is_transposed ? "transposed, " : "")
+       << (folders.checkpoint.empty() ? "" : "checkpoint, ")
+       << (folders.factors.empty() ? "" : "from factors, ") << (disk_room ? "small disk, " : "")
        << disruptions.size() << " disruptions, " << faults.size() << " injected";
   for (const Fault& fault : faults) {
     if (fault.kind == Fault::Kind::flip)

@@ -8,6 +8,8 @@
 
 namespace hotlu::simulation {
 
+struct Story;
+
 struct Disruption {
   /// `kill_together` takes ranks of different slots and process rows, as far as there are such.
   /// `notice` goes to any ranks at once. `damage` changes any byte of the next packet, and the
@@ -35,6 +37,7 @@ struct Disruption {
   /// of this kind, or of any.
   bool (ft::Message::*is_of_kind)() const = nullptr;
   Index countdown = 0;
+  bool counts_disk = false;  ///< It counts operations on the disk, and strikes the rank in one.
   /// Of a stop, a cut or a task, which may be for ever. A task that ends is an honest one.
   std::optional<double> lasts;
   Index victims = 1;
@@ -44,12 +47,19 @@ struct Disruption {
   bool damages() const { return kind >= Kind::damage; }
 };
 
+/// How a job that saves is ended from outside.
+struct Interruption {
+  bool cuts_power = false;  ///< Else some ranks are asked to suspend.
+  bool counts_disk = false;
+  Index countdown = 0;
+};
+
 struct Scenario {
   static constexpr double kHeartbeatTimeout = 0.5;
   static constexpr double kStuckTimeout = 0.4;
 
   /// With `ranks` ranks if that is above 16, else with at most as many.
-  Scenario(Random& random, Index ranks);
+  Scenario(Story& story, Index ranks);
 
   /// Whether each failure names its victims, and those are too few to cost the majority.
   bool loses_only_victims() const;
@@ -82,6 +92,18 @@ struct Scenario {
   bool is_mixed = false;  ///< The factors are in single precision.
   std::vector<Disruption> disruptions;
   std::vector<ft::Fault> faults;
+
+  bool is_transposed = false;  ///< Of a system.
+  Index row_block = 2;         ///< Of a product or a stored matrix.
+  /// Only the fields of the folders are set.
+  Options folders;
+  std::optional<Interruption> interruption;
+  std::optional<Index> disk_room;  ///< In bytes, beyond what the disk holds.
+
+ private:
+  void draw_failures(Random& random);
+  void keep_work_of(const Scenario& first);
+  void draw_saves(Story& story);
 };
 
 }  // namespace hotlu::simulation

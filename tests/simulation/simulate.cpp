@@ -1,28 +1,31 @@
 // Drives the production protocol under a fake clock and network. With one seed it prints what
 // happens.
 #include <iostream>
+#include <map>
 
 #include "hotlu/detail/assert.hpp"
 #include "hotlu/detail/numbers.hpp"
 #include "kernels/blas.hpp"
-#include "tests/simulation/job.hpp"
+#include "tests/simulation/story.hpp"
 
 using namespace hotlu;
 
 namespace {
 
-constexpr std::size_t kAllBranches = 30;
+constexpr std::size_t kAllBranches = 37;
 constexpr Index kSeedsForAllBranches = 2000;
 
 const char* name_of(std::optional<Status> verdict) {
   if (!verdict) return "ended with no verdict";
+  if (verdict == Status::suspended) return "suspended";
   return verdict == Status::solved ? "solved" : "refused as unrecoverable";
 }
 
 }  // namespace
 
 int main(int argc, char** argv) {
-  std::map<std::string, Index> options{{"--seeds", 1000}, {"--first", 1}, {"--ranks", 16}};
+  std::map<std::string, Index> options{
+      {"--seeds", 1000}, {"--first", 1}, {"--ranks", 16}, {"--all-save", 0}};
   std::string sought;  // A violation that must be found. Others are then passed over.
   for (int i = 1; i < argc; i += 2) {
     if (argv[i] == std::string("--find") && i + 1 < argc) {
@@ -31,13 +34,15 @@ int main(int argc, char** argv) {
     }
     const auto value = parse_number<Index>(i + 1 < argc ? argv[i + 1] : "");
     if (!options.contains(argv[i]) || !value || *value < 1) {
-      std::cerr << "usage: simulate [--seeds COUNT] [--first SEED] [--ranks RANKS] [--find TEXT]\n";
+      std::cerr << "usage: simulate [--seeds COUNT] [--first SEED] [--ranks RANKS] [--all-save 1] "
+                   "[--find TEXT]\n";
       return 2;
     }
     options[argv[i]] = *value;
   }
   const Index seeds = options["--seeds"];
   const Index ranks = options["--ranks"];
+  const bool all_save = options["--all-save"] > 0;
 
   on_broken_invariant = [](const char* invariant) { throw simulation::Violation(invariant); };
   const kernels::SerialBlas serial;
@@ -46,14 +51,12 @@ int main(int argc, char** argv) {
   for (Index seed = options["--first"]; seed < options["--first"] + seeds; ++seed) {
     try {
       simulation::Violation::first.clear();
-      simulation::Job job(static_cast<std::uint64_t>(seed), ranks,
-                          seeds == 1 ? &std::cout : nullptr);
-      job.run();
-      ++verdicts[name_of(job.checker.verdict())];
-      for (const std::string& branch : job.checker.branches()) ++branches[branch];
+      simulation::Story story(static_cast<std::uint64_t>(seed), all_save);
+      ++verdicts[name_of(story.run(ranks, seeds == 1 ? &std::cout : nullptr))];
+      for (const std::string& branch : story.branches) ++branches[branch];
     } catch (const std::exception& error) {
       std::cout << "VIOLATION: " << error.what() << "; replay with --ranks " << ranks
-                << " --seeds 1 --first " << seed << '\n';
+                << (all_save ? " --all-save 1" : "") << " --seeds 1 --first " << seed << '\n';
       if (sought.empty()) return 1;
       if (std::string(error.what()).find(sought) != std::string::npos) return 0;
     }

@@ -17,6 +17,7 @@ SimulatedRank::SimulatedRank(Job& job, Rank rank)
       protocol_(rank, job.scenario.ranks, {Scenario::kHeartbeatTimeout, Scenario::kStuckTimeout},
                 *this, make_hooks(), job.scenario.fan_out),
       courier_(rank, protocol_.tick_length(), *this, *this),
+      disk_(job.story.platters, job.random, [this] { wait_for_disk(); }),
       program_([this] { run_program(); }) {
   after(0, [] {});
 }
@@ -43,9 +44,32 @@ void SimulatedRank::resume() {
   settle();
 }
 
+void SimulatedRank::suspend() {
+  after(job_.random.delay(job_.scenario.message_time), [this] {
+    if (member != nullptr) member->must_suspend = true;
+  });
+}
+
+void SimulatedRank::wait_for_disk() {
+  job_.count_disk_operation(rank_);
+  const auto is_over = std::make_shared<bool>(false);
+  after(job_.random.delay(job_.scenario.message_time), [is_over] { *is_over = true; });
+  may_go_on_ = [is_over] { return *is_over; };
+  program_.yield();
+}
+
+void SimulatedRank::resume_program() {
+  const MatrixPlan* const latest = protocol_.plan()->find(protocol_.plan()->latest);
+  tasks_.at_rest = latest == nullptr ? Step(0)
+                   : latest->stop    ? latest->stop->step
+                                     : latest->problem.first_step();
+  program_.resume();
+  tasks_.at_rest.reset();
+}
+
 void SimulatedRank::settle() {
   double deadline = 0;
-  for (;; program_.resume()) {
+  for (;; resume_program()) {
     const bool has_left = protocol_.is_evicted() || protocol_.is_closed();
     deadline = job_.scenario.uses_wire && !has_left ? courier_.settle(now()) : HUGE_VAL;
     deadline = std::min(deadline, protocol_.settle());
@@ -155,6 +179,8 @@ std::string SimulatedRank::host_of(Rank rank) const {
 }
 
 void SimulatedRank::announce(const Event& event) {
+  if (event.kind == Event::Kind::resumed) steps_told_ = event.step;
+  if (event.kind >= Event::Kind::saved) job_.checker.hear_of_save(event);
   if (event.kind == Event::Kind::step) {
     expect(event.step == steps_told_++ % event.steps, "a step was told twice or not at all");
   }

@@ -2,8 +2,9 @@
 #pragma once
 
 #include "codelets/local_matrix.hpp"
-#include "ft/session/session.hpp"
+#include "ft/job/job.hpp"
 #include "tests/simulation/fiber.hpp"
+#include "tests/simulation/simulated_disk.hpp"
 #include "tests/simulation/task_queue.hpp"
 
 namespace hotlu::simulation {
@@ -26,12 +27,16 @@ class SimulatedRank final : private ft::Session,
   void stop() { state_ = State::stopped; }
   void resume();
   void vanish() { state_ = State::gone; }
+  void suspend();
   void finish_tasks();
   /// The next task takes so long, which may be for ever.
   void hold_up_task(double seconds) { next_task_time_ = seconds; }
 
   State state() const { return state_; }
   ft::RankProtocol& protocol() override { return protocol_; }
+  runtime::Disk& disk() { return disk_; }
+  /// Set while the program computes.
+  ft::Member* member = nullptr;
   ft::Courier& courier() { return courier_; }
   const codelets::LocalMatrix<double>& tiles(ft::Call factors) const {
     return static_cast<const codelets::LocalMatrix<double>&>(
@@ -44,6 +49,8 @@ class SimulatedRank final : private ft::Session,
   void run_program();
   void start_task();
   void run_task();
+  void wait_for_disk();
+  void resume_program();
 
   runtime::Executor& executor() override { return tasks_; }
   Lock lock() override { return Lock(mutex_); }
@@ -81,6 +88,7 @@ class SimulatedRank final : private ft::Session,
   std::optional<double> next_task_time_;
   ft::RankProtocol protocol_;
   ft::Courier courier_;
+  SimulatedDisk disk_;
   std::mutex mutex_;
   std::function<bool()> may_go_on_ = [] { return true; };
   Fiber program_;

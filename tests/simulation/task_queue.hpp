@@ -22,7 +22,7 @@ class TaskQueue final : public runtime::Executor {
 
   void submit(runtime::Task task) override {
     for (const runtime::Handle& handle : task.writes)
-      static_cast<Column&>(*handle).admit(task, has_fixed_panels_);
+      static_cast<Column&>(*handle).admit(task, has_fixed_panels_, at_rest);
     waiting_.push_back(std::move(task));
   }
 
@@ -42,15 +42,18 @@ class TaskQueue final : public runtime::Executor {
     return task.done;
   }
 
+  /// Set while the program runs, whose tasks find the columns before this step.
+  std::optional<Step> at_rest;
+
  private:
   class Column final : public runtime::Data {
    public:
     explicit Column(runtime::Buffer memory) : memory_(std::move(memory)) {}
 
-    void admit(const runtime::Task& task, bool has_fixed_panels) {
+    void admit(const runtime::Task& task, bool has_fixed_panels, std::optional<Step> resting) {
       const std::string_view name = task.codelet->name;
       if (name == "rebuild" || name == "encode" || name == "scale" || name == "undo")
-        next_ = task.step;
+        next_ = resting.value_or(task.step);
       if (task.continues) return expect(task.step + 1 == next_, "a piece of an update came alone");
       if (name == "update" || (name == "panel" && !has_fixed_panels))
         expect(task.step == next_, "a panel was lost or applied twice");

@@ -16,8 +16,8 @@ class HotluWarning(RuntimeWarning):
 class JobError(RuntimeError):
     """The job gave no answer, for a cause other than bad input or a singular matrix.
 
-    `status` is "inaccurate", "unrecoverable", "refused" or "crashed". `report` is the job's
-    report, and empty if it wrote none.
+    `status` is "inaccurate", "unrecoverable", "refused", "suspended" or "crashed". `report` is the
+    job's report, and empty if it wrote none.
     """
 
     def __init__(self, status: str, message: str, report: Report | None = None) -> None:
@@ -35,7 +35,7 @@ def error_of(exit_status: int, message: str, report: Report) -> Exception:
         return ValueError(message)
     if exit_status == 3:
         return np.linalg.LinAlgError(message)
-    status = {1: "inaccurate", 4: "unrecoverable", 5: "refused"}.get(exit_status)
+    status = {1: "inaccurate", 4: "unrecoverable", 5: "refused", 7: "suspended"}.get(exit_status)
     if status:
         return JobError(status, message, report)
     ending = f"signal {-exit_status}" if exit_status < 0 else f"status {exit_status}"

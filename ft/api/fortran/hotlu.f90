@@ -10,7 +10,7 @@ module hotlu_solvers
   use hotlu_c
   use hotlu_results
   implicit none
-  private :: listener, mistake, list_for_c, tell
+  private :: listener, mistake, list_for_c, name_for_c, tell
 
   type :: listener
     procedure(hotlu_event_handler), pointer, nopass :: on_event
@@ -31,20 +31,22 @@ contains
 
   ! `order`, `nprow` and `npcol` are those of blacs_gridinit. The options are those of hotlu.h.
   subroutine hotlu_create(solver, comm, order, nprow, npcol, info, checksums, nb, workers, refine, &
-                          estimate_condition, threshold, faults, on_event, mixed_precision, verify)
+                          estimate_condition, threshold, faults, on_event, mixed_precision, verify, &
+                          checkpoint, checkpoint_every, save_factors, factors)
     type(hotlu_solver), intent(inout) :: solver
     integer, intent(in) :: comm, nprow, npcol
     character(*), intent(in) :: order
     integer, intent(out) :: info
     integer, intent(in), optional :: checksums, nb, workers
     logical, intent(in), optional :: refine, estimate_condition, mixed_precision, verify
-    real(c_double), intent(in), optional :: threshold
-    character(*), intent(in), optional :: faults(:)
+    real(c_double), intent(in), optional :: threshold, checkpoint_every
+    character(*), intent(in), optional :: faults(:), checkpoint, save_factors, factors
     procedure(hotlu_event_handler), optional :: on_event
     type(hotlu_solver) :: made
     type(c_options) :: options
     character(kind=c_char), allocatable, target :: letters(:, :)
     type(c_ptr), allocatable, target :: texts(:)
+    character(:, c_char), allocatable, target :: of_checkpoint, to_save, to_read
     integer(c_int) :: rank, ranks
 
     call forget_mistake()
@@ -57,6 +59,10 @@ contains
     if (present(mixed_precision)) options%mixed_precision = merge(1, 0, mixed_precision)
     if (present(verify)) options%verify = merge(1, 0, verify)
     if (present(threshold)) options%threshold = threshold
+    if (present(checkpoint_every)) options%checkpoint_every = checkpoint_every
+    call name_for_c(checkpoint, of_checkpoint, options%checkpoint)
+    call name_for_c(save_factors, to_save, options%save_factors)
+    call name_for_c(factors, to_read, options%factors)
     if (present(faults)) then
       call list_for_c(faults, letters, texts)
       options%faults = c_loc(texts)
@@ -104,6 +110,30 @@ contains
   subroutine hotlu_give_notice(solver)
     type(hotlu_solver), intent(in) :: solver
     call c_give_notice(solver%handle)
+  end subroutine
+
+  ! Has the job save its work in the checkpoint, and end the present or the next such call with
+  ! hotlu_suspended. Not collective; a signal handler of any one rank may call this.
+  subroutine hotlu_suspend(solver)
+    type(hotlu_solver), intent(in) :: solver
+    call c_suspend(solver%handle)
+  end subroutine
+
+  ! Removes what the latest factorization has saved in the checkpoint.
+  subroutine hotlu_remove_checkpoint(solver, info)
+    type(hotlu_solver), intent(in) :: solver
+    integer, intent(out) :: info
+    info = c_remove_checkpoint(solver%handle)
+    if (info /= hotlu_solved) call forget_mistake()
+  end subroutine
+
+  ! From now on, solves are for A, its transpose or its adjoint: `trans` is that of p?getrs.
+  subroutine hotlu_set_transform(solver, trans, info)
+    type(hotlu_solver), intent(in) :: solver
+    character, intent(in) :: trans
+    integer, intent(out) :: info
+    info = c_set_transform(solver%handle, max(index('NTC', trans), index('ntc', trans)) - 1)
+    if (info /= hotlu_solved) call forget_mistake()
   end subroutine
 
   ! What this rank does when a factorization starts; hotlu_spare if there is no solver.
@@ -237,6 +267,16 @@ contains
     texts(listed + 1) = c_null_ptr
   end subroutine
 
+  ! `address` points into `letters`.
+  subroutine name_for_c(name, letters, address)
+    character(*), intent(in), optional :: name
+    character(:, c_char), allocatable, target, intent(out) :: letters
+    type(c_ptr), intent(inout) :: address
+    if (.not. present(name)) return
+    letters = trim(name)//c_null_char
+    address = c_loc(letters)
+  end subroutine
+
   subroutine tell(context, event) bind(c, name='')
     type(c_ptr), value :: context
     type(c_event), intent(in) :: event
@@ -268,14 +308,15 @@ module hotlu
 
   public :: hotlu_create, hotlu_destroy, hotlu_finalize, hotlu_gesv, hotlu_factor, hotlu_solve
   public :: hotlu_solver, hotlu_psgesv, hotlu_pdgesv, hotlu_pcgesv, hotlu_pzgesv, hotlu_get_x
-  public :: hotlu_survivors_comm
+  public :: hotlu_survivors_comm, hotlu_suspend, hotlu_remove_checkpoint, hotlu_set_transform
   public :: hotlu_role, hotlu_survivors, hotlu_last_result, hotlu_version, hotlu_give_notice
   public :: hotlu_result, hotlu_failure, hotlu_resent, hotlu_event, hotlu_event_handler
   public :: hotlu_solved, hotlu_inaccurate, hotlu_bad_input, hotlu_singular, hotlu_unrecoverable, &
-            hotlu_refused, hotlu_evicted, hotlu_incomplete
+            hotlu_refused, hotlu_evicted, hotlu_suspended, hotlu_incomplete
   public :: hotlu_data, hotlu_checksum, hotlu_spare
   public :: hotlu_cause_died, hotlu_cause_silent, hotlu_cause_corrupt, hotlu_cause_notice, &
             hotlu_cause_stuck
   public :: hotlu_event_start, hotlu_event_step, hotlu_event_failure, hotlu_event_replaced, &
-            hotlu_event_rebuilt, hotlu_event_resent
+            hotlu_event_rebuilt, hotlu_event_resent, hotlu_event_saved, hotlu_event_unsaved, &
+            hotlu_event_resumed
 end module

@@ -29,6 +29,9 @@ module hotlu_c
     type(c_ptr) :: context = c_null_ptr
     integer(c_int) :: mixed_precision = 0
     integer(c_int64_t) :: verify = -1
+    type(c_ptr) :: checkpoint = c_null_ptr
+    real(c_double) :: checkpoint_every = 0
+    type(c_ptr) :: save_factors = c_null_ptr, factors = c_null_ptr
   end type
 
   type, bind(c) :: c_matrix
@@ -76,6 +79,9 @@ module hotlu_c
     type(c_ptr) :: warning
     integer(c_int) :: fell_back, resent_count
     type(c_ptr) :: resent
+    integer(c_int64_t) :: resumed_from
+    type(c_ptr) :: save_error
+    real(c_double) :: logdet, det_sign(2), logdet_error
   end type
 
   interface
@@ -101,6 +107,22 @@ module hotlu_c
       import
       type(c_ptr), value :: solver
     end subroutine
+
+    subroutine c_suspend(solver) bind(c, name='hotlu_suspend')
+      import
+      type(c_ptr), value :: solver
+    end subroutine
+
+    integer(c_int) function c_remove_checkpoint(solver) bind(c, name='hotlu_remove_checkpoint')
+      import
+      type(c_ptr), value :: solver
+    end function
+
+    integer(c_int) function c_set_transform(solver, transform) bind(c, name='hotlu_set_transform')
+      import
+      type(c_ptr), value :: solver
+      integer(c_int), value :: transform
+    end function
 
     integer(c_int) function c_factor(solver, a) bind(c, name='hotlu_factor')
       import

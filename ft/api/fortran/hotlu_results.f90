@@ -7,11 +7,13 @@ module hotlu_results
 
   integer, parameter, public :: hotlu_solved = 0, hotlu_inaccurate = 1, hotlu_bad_input = 2, &
                                 hotlu_singular = 3, hotlu_unrecoverable = 4, hotlu_refused = 5, &
-                                hotlu_evicted = 6, hotlu_incomplete = 8
+                                hotlu_evicted = 6, hotlu_suspended = 7, hotlu_incomplete = 8
   integer, parameter, public :: hotlu_data = 0, hotlu_checksum = 1, hotlu_spare = 2
   integer, parameter, public :: hotlu_event_start = 0, hotlu_event_step = 1, &
                                 hotlu_event_failure = 2, hotlu_event_replaced = 3, &
-                                hotlu_event_rebuilt = 4, hotlu_event_resent = 5
+                                hotlu_event_rebuilt = 4, hotlu_event_resent = 5, &
+                                hotlu_event_saved = 6, hotlu_event_unsaved = 7, &
+                                hotlu_event_resumed = 8
   integer, parameter, public :: hotlu_cause_died = 0, hotlu_cause_silent = 1, &
                                 hotlu_cause_corrupt = 2, hotlu_cause_notice = 3, &
                                 hotlu_cause_stuck = 4
@@ -46,6 +48,10 @@ module hotlu_results
     character(:), allocatable :: message, warning
     type(hotlu_failure), allocatable :: failures(:)
     type(hotlu_resent), allocatable :: resent(:)
+    integer :: resumed_from = -1
+    real(c_double) :: logdet = 0, logdet_error = 0
+    complex(c_double) :: det_sign = 0
+    character(:), allocatable :: save_error
   end type
 
   abstract interface
@@ -131,6 +137,11 @@ contains
     outcome%nearly_singular = given%nearly_singular /= 0
     call text_at(given%message, outcome%message)
     call text_at(given%warning, outcome%warning)
+    outcome%resumed_from = int(given%resumed_from)
+    outcome%logdet = given%logdet
+    outcome%logdet_error = given%logdet_error
+    outcome%det_sign = cmplx(given%det_sign(1), given%det_sign(2), c_double)
+    call text_at(given%save_error, outcome%save_error)
     call resent_of(given, outcome%resent)
 
     allocate (outcome%failures(given%failure_count))

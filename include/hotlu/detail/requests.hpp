@@ -17,7 +17,7 @@ struct Factor {
   Name result;
 };
 
-/// result = inv(A) B
+/// result = inv(transform(A)) B
 struct Solve {
   Name factors;
   Name b;
@@ -25,11 +25,12 @@ struct Solve {
   Name result;
 };
 
-/// result = A X, with the original A of these factors.
+/// result = transform(A) X, with the original A of these factors.
 struct Apply {
   Name factors;
   Name x;
   Name result;
+  Transform transform = Transform::none;
 };
 
 /// factor * transform(matrix)
