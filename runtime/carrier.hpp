@@ -36,7 +36,7 @@ class Carrier {
  public:
   virtual ~Carrier() = default;
 
-  /// Begins to send or to receive one segment of a part. No tag is used twice by one sender.
+  /// Begins to send or to receive one segment of a part. No tag is used twice in one Solver.
   virtual void start(const std::shared_ptr<LargePart>& part, std::span<std::byte> segment,
                      Index tag) = 0;
   /// Follows a batch of calls to `start` or `give_up`.

@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 from apps.experiments import cases, console, emulator, suites
+from apps.experiments.checkpoint_suite import checkpoint
 from apps.experiments.cluster_suite import ROWS, cluster
 from apps.experiments.measurements import Measurements
 from apps.experiments.multiply_suite import multiply, multiply_cluster
@@ -18,8 +19,8 @@ from apps.experiments.precision_suite import precision
 from apps.experiments.sides_suite import sides
 
 ALL = (suites.peers, suites.hpl, suites.checksum, suites.verify, suites.recovery, suites.detection,
-       suites.memory, suites.growth, sides, multiply, precision, suites.schedulers, suites.startup,
-       suites.tune)
+       suites.memory, suites.growth, sides, multiply, precision, checkpoint, suites.schedulers,
+       suites.startup, suites.tune)
 SUITES = {suite.__name__.replace("_", "-"): suite
           for suite in (*ALL, suites.against, cluster, multiply_cluster)}
 
@@ -45,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
         parser, ("--repeats", 3, "rounds"),
         ("--sizes", "2000,4000,8000", "orders N; suites with one size take the largest"),
         ("--large-size", 24000, "of the memory and growth suites"),
+        ("--checkpoint-size", 16000, "of the checkpoint suite"),
         ("--sides-size", 4000, "of the sides suite"),
         ("--sides", 1000, "its right-hand sides"),
         ("--precision-size", 10000, "of the precision suite"),

@@ -78,6 +78,7 @@ class Hotlu:
     wipes: int = 0  # How many wipes are injected with --fail.
     verify: bool | None = None  # None leaves the choice to hotlu.
     scheduler: str | None = None  # STARPU_SCHED
+    checkpoint: bool = False
 
     def __str__(self) -> str:
         signals = f", {len(self.kills)} {'stopped' if self.hang else 'killed'}"
@@ -116,6 +117,7 @@ class Hotlu:
                 *(["--precision", self.precision] if self.precision != "double" else []),
                 *(["--fail", f"wipe:count={self.wipes}"] if self.wipes else []),
                 *([] if self.verify is None else ["--verify" if self.verify else "--no-verify"]),
+                *(["--checkpoint", "saved"] if self.checkpoint else []),
                 *(["--recovery", self.recovery] if self.recovery != "hot" else [])]
 
     def _problem(self) -> str:

@@ -85,7 +85,7 @@ class Job(Command):
         self.ranks: list[psutil.Process | None] = []  # Known from `start`; None if dead by then.
         self.progress = 0.0  # The share of the panels that is factored.
         self._bytes_read = 0
-        self._peak_bytes = 0
+        self.peak_bytes = 0  # As in Outcome.
 
     def count(self, name: str) -> int:
         return sum(event.name == name for event in self.events)
@@ -116,7 +116,7 @@ class Job(Command):
             self._read_events()
             if interval > _FAST_POLL_SECONDS:  # Sampling would slow a fast poll down.
                 peaks = (peak_bytes(rank) for rank in self.ranks if rank)
-                self._peak_bytes = max([self._peak_bytes, *peaks])
+                self.peak_bytes = max([self.peak_bytes, *peaks])
             if until():
                 return True
             if over:
@@ -128,7 +128,7 @@ class Job(Command):
         self.follow(lambda: False, SLOW_POLL_SECONDS)
         status, report = self.wait(0), self.directory / "report.json"
         return Outcome(status, _parse_object(report.read_bytes()) if report.exists() else {},
-                       self.events, self._peak_bytes, [] if status is None else self.left_behind())
+                       self.events, self.peak_bytes, [] if status is None else self.left_behind())
 
     def _read_events(self) -> None:
         path = self.directory / "events.jsonl"

@@ -111,6 +111,17 @@ class Command:
         select.select([self._pidfd], [], [], max(0, min(seconds, self.deadline - time.monotonic())))
         return self._child.poll()
 
+    def signal_command(self, number: Signals) -> None:
+        self._child.send_signal(number)
+
+    def kill_all(self) -> None:
+        """SIGKILL to all of its processes at one instant, as a power cut would end them."""
+        while processes := self.processes():
+            send_together(processes, SIGKILL)
+            psutil.wait_procs([process for process in processes if process.pid != self._child.pid],
+                              _GRACE_SECONDS)
+            self.wait(_GRACE_SECONDS)
+
     def process(self, pid: int) -> psutil.Process | None:
         """The live process `pid`, if it is this command or was started by it."""
         with contextlib.suppress(psutil.Error):

@@ -36,7 +36,8 @@ void note_hangup() { sigaction(SIGHUP, nullptr, &inherited_hangup); }
 class Interrupts {
  public:
   explicit Interrupts(const Job& job) {
-    interruption = must_signal_ranks = 0;
+    interruption = 0;
+    must_signal_ranks = 0;
     for (std::size_t i = 0; i < signals.size(); ++i) {
       sigaction(signals[i], nullptr, &before_[i]);
       struct sigaction action {};

@@ -14,8 +14,7 @@
 extern "C" {
 #endif
 
-/* All values but HOTLU_EVICTED and HOTLU_INCOMPLETE are the exit statuses of the `hotlu` command.
- */
+/* All but HOTLU_EVICTED and HOTLU_INCOMPLETE are the exit statuses of the `hotlu` command. */
 typedef enum hotlu_status {
   HOTLU_SOLVED = 0,        /* The call succeeded. */
   HOTLU_INACCURATE = 1,    /* X failed the check against the original A and B. */
@@ -254,8 +253,7 @@ hotlu_status hotlu_solve_float(hotlu_solver* solver, const hotlu_matrix* b, floa
 hotlu_status hotlu_set_transform(hotlu_solver* solver, hotlu_transform transform);
 
 /* Factors and solves, as pdgesv does. Unlike hotlu_factor and hotlu_solve, it copies B to all ranks
- * first, so a block-cyclic B outlives a death in the factorization. The factors serve later solves.
- */
+ * first, so a block-cyclic B outlives a death in the factorization. The factors are kept. */
 hotlu_status hotlu_gesv(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,
                         double* x);
 hotlu_status hotlu_gesv_float(hotlu_solver* solver, const hotlu_matrix* a, const hotlu_matrix* b,

@@ -50,6 +50,8 @@ program module_test
     call forms_of_arrays()
   case ('single_precision')
     call single_precision()
+  case ('suspended_and_transposed')
+    call suspended_and_transposed()
   case ('mistakes')
     call mistakes()
   case default
@@ -97,6 +99,28 @@ contains
     call expect_x(abs(x - known_x(:, ::2)), 'a whole B, after the death')
     call hotlu_factor(solver, a, desca, info)
     call expect(info == hotlu_unrecoverable, 'that a dead rank''s array cannot be given again')
+  end subroutine
+
+  subroutine suspended_and_transposed()
+    complex(dp), allocatable :: a(:, :), x(:, :)
+    call place('Row', 2, 2, me)
+    call distribute(whole_a, a, desca)
+    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 2, 2, info, nb=9, checkpoint='checkpoint  ')
+    if (me == 5) call hotlu_suspend(solver)
+    call hotlu_factor(solver, a, desca, info)
+    call expect(info == hotlu_suspended, 'a suspension')
+    call hotlu_factor(solver, a, desca, info)
+    outcome = hotlu_last_result()
+    call expect(outcome%resumed_from >= 0 .and. outcome%save_error == '', 'a resumption')
+    call expect(outcome%logdet_error < 1e-9_dp .and. abs(abs(outcome%det_sign) - 1) < 1e-12_dp, &
+                'a determinant')
+    call hotlu_set_transform(solver, 'x', info)
+    call expect(info == hotlu_bad_input, 'no such transform')
+    call hotlu_set_transform(solver, 't', info)
+    call hotlu_solve(solver, matmul(transpose(whole_a), known_x), x, info)
+    call expect_x(abs(x - known_x), 'the transpose')
+    call hotlu_remove_checkpoint(solver, info)
+    call expect(info == hotlu_solved, 'a removal')
   end subroutine
 
   ! A preloaded library makes rank 1 sick.

@@ -13,7 +13,7 @@ from pathlib import Path
 from signal import SIGKILL, SIGTERM
 
 import psutil
-from watched_jobs import HOTLU, LIBRARIES, JobCase
+from watched_jobs import HOTLU, JobCase, slowed
 
 from apps.experiments import emulator
 from apps.experiments.chaos_work import Solve
@@ -21,8 +21,7 @@ from apps.experiments.jobs import Job
 from apps.experiments.processes import Command
 
 WORK = Solve(600, 0, False)
-SLOW = (emulator.Cluster(gflops=0.004, mbps=1000).environment(Path())
-        | {"LD_PRELOAD": str(LIBRARIES / "libslow_cluster.so")})
+SLOW = slowed(0.004)
 
 
 def has_exited(process: psutil.Process) -> bool:

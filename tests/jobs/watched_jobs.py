@@ -1,5 +1,6 @@
 """The fixture of tests that watch a job from outside. The first argument is the program."""
 
+import os
 import socket
 import sys
 import tempfile
@@ -7,15 +8,24 @@ import unittest
 from collections.abc import Mapping
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
+ROOT = Path(__file__).resolve().parents[2]
+sys.path.insert(0, str(ROOT))
 
+from apps.experiments import emulator  # noqa: E402
 from apps.experiments.chaos_work import Solve, Work, error_of  # noqa: E402
 from apps.experiments.jobs import Job, Outcome  # noqa: E402
 
 HOTLU = Path(sys.argv.pop(1)).absolute()
 LIBRARIES = HOTLU.parents[1] / "lib"
+DATA = Path(os.environ.get("HOTLU_TEST_DATA", ROOT.parent / "shared/data"))
 HOST = socket.gethostname()
 BENCH = Solve(200, 0, False)
+
+
+def slowed(gflops: float) -> dict[str, str]:
+    """The variables under which a job is slow, until `emulator.set_suspended` in its folder."""
+    return (emulator.Cluster(gflops, mbps=1000).environment(Path())
+            | {"LD_PRELOAD": str(LIBRARIES / "libslow_cluster.so")})
 
 
 class JobCase(unittest.TestCase):

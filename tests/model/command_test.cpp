@@ -44,6 +44,17 @@ Json json_of(const std::string& arguments) {
   return Json::parse(outcome.output);
 }
 
+TEST(ModelCommand, AdvisesOnCheckpointsOnlyForWhatChecksumsDoNotCover) {
+  const auto interval = [](const std::string& more) {
+    return json_of("--processors 1e4 --mttf-years 1 --runs 400 " +
+                   more)["plan"]["checkpoint_every_seconds"];
+  };
+  const Json unprotected = interval("--checksums 0 --spares 0 --checkpoint-seconds 10");
+  const double young = std::sqrt(2 * 10 * 365.25 * 86400 / 1e4);
+  EXPECT_NEAR(unprotected.get<double>(), young, 0.15 * young);
+  EXPECT_TRUE(interval("--checksums 8 --spares 2000").is_null());
+}
+
 void expect_rejection(const std::string& arguments, const std::string& cause) {
   const Outcome outcome = model(arguments);
   EXPECT_EQ(outcome.status, 2) << arguments;

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import pickle
+import tempfile
 import unittest
 
 import numpy as np
@@ -34,6 +35,15 @@ class Answers(Case):
         self.assertEqual((report["precision"], report["fell_back"]), ("mixed", False))
         rough = hotlu.solve(a, b, precision="single", **ONE_RANK)
         self.assertTrue(0 < np.abs(rough - x).max() < 1e-3 * np.abs(x).max())
+
+    def test_saved_factors_and_the_transpose(self):
+        a, b = random(60, 60), random(60)
+        folder = self.enterContext(tempfile.TemporaryDirectory())
+        self.check(a, b, save_factors=folder, nb=16, **ONE_RANK)
+        x, report = hotlu.solve(a, b, factors=folder, transpose=True, return_report=True)
+        self.assert_same(x, np.linalg.solve(a.T, b))
+        self.assertEqual(report["resumed_from"], 4)
+        np.testing.assert_allclose([report["det_sign"], report["logdet"]], np.linalg.slogdet(a))
 
     def test_verifying(self):
         a, b = random(64, 64), random(64)

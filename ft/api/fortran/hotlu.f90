@@ -31,8 +31,8 @@ contains
 
   ! `order`, `nprow` and `npcol` are those of blacs_gridinit. The options are those of hotlu.h.
   subroutine hotlu_create(solver, comm, order, nprow, npcol, info, checksums, nb, workers, refine, &
-                          estimate_condition, threshold, faults, on_event, mixed_precision, verify, &
-                          checkpoint, checkpoint_every, save_factors, factors)
+                          estimate_condition, threshold, faults, on_event, mixed_precision, &
+                          verify, checkpoint, checkpoint_every, save_factors, factors)
     type(hotlu_solver), intent(inout) :: solver
     integer, intent(in) :: comm, nprow, npcol
     character(*), intent(in) :: order
