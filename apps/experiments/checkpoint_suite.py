@@ -57,7 +57,7 @@ class Suspended:
             if not job.follow(lambda: job.count("step") > 0, SLOW_POLL_SECONDS):
                 raise RunFailed("it did not resume")
             peak = job.peak_bytes
-            job.kill_all()
+            job.prepare_power_cut()()
         resume, load = (next(event.fields["t"] for event in events if event.name == "step")
                         for events in (job.events, first.events))
         return {"steps": save["step"] - steps, "save": save["seconds"], "resume": resume,

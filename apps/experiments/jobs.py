@@ -2,7 +2,9 @@
 
 import contextlib
 import json
+import re
 import shlex
+import shutil
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +19,7 @@ from apps.experiments.processes import Command, peak_bytes, send, send_together
 BUILD = Path(__file__).resolve().parents[2] / "build"
 UNRECOVERABLE = 4  # The exit status.
 
+_SCRATCH = re.compile(r"/dev/shm/hotlu-\w{6}")  # Among the arguments of mpirun.
 _FAST_POLL_SECONDS = 0.002
 SLOW_POLL_SECONDS = 0.05
 
@@ -108,6 +111,20 @@ class Job(Command):
         processes = {process: rank for rank in ranks if (process := self.ranks[rank])}
         reached, gap = send_together(list(processes), number)
         return [processes[process] for process in reached], gap
+
+    def prepare_power_cut(self) -> Callable[[], None]:
+        """Returns a function that kills all processes that the job has now, at once."""
+        processes, scratch = self.processes(), set[str]()
+        for process in processes:
+            with contextlib.suppress(psutil.Error):
+                scratch.update(word for word in process.cmdline() if _SCRATCH.fullmatch(word))
+
+        def cut() -> None:
+            self.kill_all(processes)
+            for folder in scratch:  # Nothing is left of the launcher to remove it.
+                shutil.rmtree(folder, ignore_errors=True)
+
+        return cut
 
     def follow(self, until: Callable[[], bool], interval: float = _FAST_POLL_SECONDS) -> bool:
         """Reads events until the condition holds, or else until the exit or the time limit."""

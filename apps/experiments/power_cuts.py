@@ -18,7 +18,6 @@ from apps.experiments import campaign, console, emulator
 from apps.experiments.campaign import Tally
 from apps.experiments.chaos_work import COMMANDS, error_of, random_work
 from apps.experiments.jobs import Job, Layout
-from apps.experiments.processes import send_together
 
 _MOST_TRIES = 8
 _INSIDE, _OUTSIDE = "ended inside a save", "ended between saves"
@@ -46,15 +45,13 @@ def _saved_step(folder: Path) -> int | None:
 
 
 def _cut(job: Job, folder: Path, draw: random.Random, aims_at_a_save: bool) -> None:
-    """The processes are listed beforehand, since that takes longer than a save."""
     job.wait_for("start")
-    processes, progress = job.processes(), draw.uniform(0, 0.7)
+    cut, progress = job.prepare_power_cut(), draw.uniform(0, 0.7)
     job.follow(lambda: job.progress >= progress)
     if aims_at_a_save:
         job.follow(lambda: _is_inside_a_save(folder), 0.0002)
     time.sleep(draw.uniform(0, 0.002 if aims_at_a_save else 0.03))
-    send_together(processes, SIGKILL)
-    job.kill_all()
+    cut()
 
 
 def _run(seed: int, options: argparse.Namespace, directory: Path) -> Tally:
@@ -69,7 +66,7 @@ def _run(seed: int, options: argparse.Namespace, directory: Path) -> Tally:
         for name in ("events.jsonl", "report.json", "answer.npy"):
             (directory / name).unlink(missing_ok=True)
         return Job(options.hotlu, [*command, *_layout(draw).options(), *more], directory,
-                   options.limit, environment | {"TMPDIR": str(directory)})
+                   options.limit, environment)
 
     # A cut that misses its aim still counts against the job, which is resumed and cut again.
     counts: Counter[str] = Counter()

@@ -114,13 +114,18 @@ class Command:
     def signal_command(self, number: Signals) -> None:
         self._child.send_signal(number)
 
-    def kill_all(self) -> None:
-        """SIGKILL to all of its processes at one instant, as a power cut would end them."""
-        while processes := self.processes():
+    def kill_all(self, listed: Sequence[psutil.Process] = ()) -> None:
+        """SIGKILL to all of its processes at one instant, as a power cut would end them.
+
+        They may be `listed` beforehand, since listing them takes a while.
+        """
+        processes = list(listed) or self.processes()
+        while processes:
             send_together(processes, SIGKILL)
+            self.wait(_GRACE_SECONDS)
             psutil.wait_procs([process for process in processes if process.pid != self._child.pid],
                               _GRACE_SECONDS)
-            self.wait(_GRACE_SECONDS)
+            processes = self.processes()
 
     def process(self, pid: int) -> psutil.Process | None:
         """The live process `pid`, if it is this command or was started by it."""

@@ -55,6 +55,7 @@ Folder open_folder(Attempt& attempt, Disk& disk, Folder folder, std::unique_ptr<
         throw Error(Status::bad_input, folder.path + " is in use by another job");
       folder.newest = chain.newest();
       if (folder.newest > RecordNumber(0)) folder.saved = chain.read(folder.newest).manifest;
+      folder.had_leftovers = !chain.unused_files(folder.newest + 1, folder.saved).empty();
     }
   } catch (const std::system_error& error) {
     const bool is_misnamed = error.code() == std::errc::not_a_directory;
@@ -63,6 +64,7 @@ Folder open_folder(Attempt& attempt, Disk& disk, Folder folder, std::unique_ptr<
   }
   std::tie(folder.newest, folder.saved) =
       from_leader(attempt, std::pair(folder.newest, std::move(folder.saved)));
+  folder.had_leftovers = from_leader(attempt, folder.had_leftovers);
   require_use(folder);
   folder.require(folder.identity);
   return folder;

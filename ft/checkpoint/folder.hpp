@@ -18,6 +18,7 @@ struct Folder {
   RecordNumber newest;  ///< As far as the job knows.
   Manifest saved;       ///< The job's latest save, or else what it found.
   Call matrix{-1};      ///< The job's matrix that was saved as `saved`, or loaded from it.
+  bool had_leftovers = false;  ///< It was found with files of a save that was cut short.
 
   bool holds_work() const { return saved.holds != Manifest::Holds::nothing; }
   /// Throws Error if the folder holds work that differs in one of these respects.

@@ -194,7 +194,7 @@ std::string Checkpoints::save_factors(const Options& options, const Saveable& ma
 void Checkpoints::remove_latest_checkpoint() {
   if (state_.latest_checkpoint.empty()) return;
   Folder& folder = state_.folders.at(state_.latest_checkpoint);
-  if (folder.newest == RecordNumber(0)) return;
+  if (folder.newest == RecordNumber(0) && !folder.had_leftovers) return;
   const SaveResult result =
       session_.commit([&](Attempt& attempt) { return save(attempt, member_.disk, folder, {}); });
   if (result.error.empty()) return take_result(folder, result);

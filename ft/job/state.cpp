@@ -58,7 +58,7 @@ FIELDS(Errors, backward, scaled_residual, rounding, uncertainty)
 FIELDS(Solving, batches_done, errors)
 FIELDS(ColumnScale, size, shift)
 FIELDS(Multiplying, stage, work, scales, result)
-FIELDS(Folder, path, use, token, identity, newest, saved, matrix)
+FIELDS(Folder, path, use, token, identity, newest, saved, matrix, had_leftovers)
 FIELDS(Saving, folders_opened, stage, latest_try, ignores_notices)
 FIELDS(RequestProgress, stage, solving, multiplying, saving)
 FIELDS(Accuracy, residual, norm_a, refinements, backward_error, error_bound, nearly_singular,

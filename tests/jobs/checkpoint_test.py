@@ -184,7 +184,7 @@ class Deaths(Checkpoints):
             self.assertTrue(job.wait_for("unsaved"))
             made = job.count("step")
             self.assertTrue(job.follow(lambda: job.count("step") > made + 1))
-            job.kill_all()
+            job.prepare_power_cut()()
         self.assertRegex(self.printed(), "warning: cannot save .* goes on: .*File too large")
         self.assertEqual(contents(self.saved), before)
         self.resume_bench(step)
