@@ -52,5 +52,6 @@ if(HOTLU_BUILD_PROGRAM)
   add_library(hotlu_matio UNKNOWN IMPORTED)
   set_target_properties(hotlu_matio PROPERTIES IMPORTED_LOCATION ${HOTLU_MATIO_LIBRARY}
                         INTERFACE_INCLUDE_DIRECTORIES ${HOTLU_MATIO_INCLUDE_DIR})
+  pkg_check_modules(HOTLU_UCX REQUIRED IMPORTED_TARGET ucx>=1.12)
   find_package(CLI11 REQUIRED)
 endif()

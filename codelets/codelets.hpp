@@ -10,7 +10,7 @@ namespace hotlu::codelets {
 inline constexpr runtime::Codelet kPanel{"panel"};
 inline constexpr runtime::Codelet kSwap{"swap"};
 inline constexpr runtime::Codelet kTrsm{"trsm"};
-inline constexpr runtime::Codelet kUpdate{"update"};
+inline constexpr runtime::Codelet kUpdate{.name = "update", .sets_pace = true};
 inline constexpr runtime::Codelet kChecksum{"checksum"};
 inline constexpr runtime::Codelet kRebuild{"rebuild", true};
 inline constexpr runtime::Codelet kScale{"scale"};

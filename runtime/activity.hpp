@@ -13,4 +13,11 @@ struct Activity {
   double expected_seconds = 0;    ///< The time between two beats, at the rank's speed so far.
 };
 
+/// Arithmetic that was done, and the time that it took. Time in which a worker was ready to run but
+/// had no processor does not count, so ranks that share cores do not seem slow.
+struct Effort {
+  double flops = 0;
+  double seconds = 0;
+};
+
 }  // namespace hotlu::runtime

@@ -63,6 +63,8 @@ class OpenFile final : public Disk::Output, public Disk::Input {
     return true;
   }
 
+  Index size() override { return lseek(file_.get(), 0, SEEK_END); }
+
  private:
   std::string path_;
   Descriptor file_;
@@ -103,6 +105,8 @@ class ByteLock final : public Disk::Lock {
 
 class RealDisk final : public Disk {
  public:
+  explicit RealDisk(bool has_locks) : has_locks_(has_locks) {}
+
   std::optional<std::vector<std::string>> list(const Path& folder) override {
     std::error_code error;
     const fs::directory_iterator entries(folder, error);
@@ -148,18 +152,26 @@ class RealDisk final : public Disk {
   }
 
   std::unique_ptr<Lock> lock(const Path& file, std::uint64_t job) override {
-    return std::make_unique<ByteLock>(file, job);
+    return has_locks_ ? std::make_unique<ByteLock>(file, job) : std::make_unique<Lock>();
   }
   std::uint64_t draw_job() override {
     std::random_device source;
     return std::uniform_int_distribution<std::uint64_t>()(source);
   }
+
+ private:
+  bool has_locks_;
 };
 
 }  // namespace
 
 Disk& real_disk() {
-  static RealDisk disk;
+  static RealDisk disk(true);
+  return disk;
+}
+
+Disk& real_disk_without_locks() {
+  static RealDisk disk(false);
   return disk;
 }
 

@@ -29,6 +29,12 @@ class Disk {
     virtual ~Input() = default;
     /// Returns false if the file ends too soon.
     virtual bool read(Index offset, std::span<std::byte> bytes) = 0;
+    virtual Index size() = 0;
+
+    std::string read_all() {
+      std::string text(static_cast<std::size_t>(size()), '\0');
+      return read(0, std::as_writable_bytes(std::span(text))) ? text : "";
+    }
   };
 
   /// A job's mark on a file, which ends with this object or with its process.
@@ -37,7 +43,7 @@ class Disk {
     virtual ~Lock() = default;
     /// Whether no other job has a mark. Waits a few seconds, since that job may be exiting. Also
     /// true on a file system with no locks.
-    virtual bool is_alone() = 0;
+    virtual bool is_alone() { return true; }
   };
 
   virtual ~Disk() = default;
@@ -67,5 +73,7 @@ class Disk {
 };
 
 Disk& real_disk();
+/// For a job whose own records keep writers apart. Each Lock is alone.
+Disk& real_disk_without_locks();
 
 }  // namespace hotlu::runtime

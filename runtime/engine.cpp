@@ -6,35 +6,38 @@
 #include <csignal>
 
 #include "runtime/mpi_hooks.hpp"
-#include "runtime/mpi_transport.hpp"
 #include "runtime/refusal.hpp"
+#include "runtime/startup.hpp"
 
 namespace hotlu::runtime {
 namespace {
 
 // A guest takes the caller's workers as they are, on whichever cores they have.
-std::vector<WorkerPlace> choose_places(const Peers& peers, const Engine::Settings& settings) {
+std::vector<WorkerPlace> choose_places(Launch& launch, const Engine::Settings& settings) {
   if (is_guest())
     return {static_cast<std::size_t>(worker_limit()), {.factors = true, .rebuilds = true}};
-  PlacementRequest request = peers.share_of_cores(settings.spares);
+  PlacementRequest request = launch.share_of_cores();
   request.worker_limit = worker_limit();
   request.workers = std::min(settings.workers, request.worker_limit);
   request.rebuild_workers = can_reserve_workers() ? settings.rebuild_workers : 0;
   return place_workers(request);
 }
 
+std::vector<WorkerPlace> start_workers(Launch& launch, const Engine::Settings& settings) {
+  std::vector<WorkerPlace> places = choose_places(launch, settings);
+  launch.start_workers(static_cast<int>(places.size()));
+  return places;
+}
+
 }  // namespace
 
-Engine::Engine(MPI_Comm communicator, const Settings& settings)
-    : communicators_(communicators_for(communicator)),
-      peers_(communicators_.frames),
+Engine::Engine(Launch& launch, const Settings& settings)
+    : peers_(launch.peers()),
       trace_(settings.trace_prefix, peers_.self()),
-      places_(choose_places(peers_, settings)),
-      uses_starpu_mpi_(
-          start_starpu(communicators_.transfers, peers_, static_cast<int>(places_.size()))),
+      places_(start_workers(launch, settings)),
       workers_(places_, trace_, [this] { transport_->wake(); }) {
   try {
-    all_or_none(communicators_.frames, [&] {
+    launch.all_or_none([&] {
       settings.prepare(static_cast<int>(places_.size()));
       try {
         thread_ = std::thread([this] { or_end_rank([this] { run(); }); });
@@ -42,12 +45,12 @@ Engine::Engine(MPI_Comm communicator, const Settings& settings)
         throw thread_refusal();
       }
     });
-    transport_ = std::make_unique<MpiTransport>(communicators_, peers_, trace_, uses_starpu_mpi_);
+    transport_ = launch.connect(trace_);
   } catch (...) {
     stop();
     throw;
   }
-  tell_refusals_to(communicators_.transfers);
+  name_this_rank(peers_.self());
   call_before_finalize([this] { stop(); });
 }
 
@@ -116,6 +119,7 @@ double Engine::serve(Arrivals arrivals, double deadline) {
   if (!workers_.collect() && !is_due) return deadline;
   // A rank's last messages are handled before its death.
   for (Delivery& delivery : arrivals.deliveries) client_->on_delivery(std::exchange(delivery, {}));
+  for (const Buffer& note : arrivals.notes) client_->on_note(note);
   if (evicted_by) client_->on_eviction(*evicted_by);
   for (const Rank rank : arrivals.dead) client_->on_loss(rank, true);
   for (const Rank rank : arrivals.broken) client_->on_loss(rank, false);

@@ -1,16 +1,12 @@
 // One rank's event loop.
 #pragma once
 
-#include <mpi.h>
-
 #include <atomic>
 #include <condition_variable>
 #include <mutex>
 #include <thread>
 
-#include "runtime/peers.hpp"
-#include "runtime/startup.hpp"
-#include "runtime/transport.hpp"
+#include "runtime/launch.hpp"
 #include "runtime/workers.hpp"
 
 namespace hotlu::runtime {
@@ -20,6 +16,7 @@ class EngineClient {
  public:
   virtual ~EngineClient() = default;
   virtual void on_delivery(const Delivery& delivery) = 0;
+  virtual void on_note(const Buffer& note) = 0;
   /// See Peers::evict.
   virtual void on_eviction(Rank by) = 0;
   /// `confirmed` if the operating system says that the process is gone; otherwise the transport
@@ -37,15 +34,13 @@ class Engine final {
   struct Settings {
     int workers = 0;
     int rebuild_workers = 1;
-    int spares = 0;
     std::string trace_prefix;
-    /// Acquires the rank's other resources, given the number of workers. If it throws on any rank,
-    /// the constructor throws on all ranks.
+    /// Acquires the rank's other resources, given the number of workers. See Launch::all_or_none.
     std::function<void(int workers)> prepare;
   };
 
-  /// The last collective operation of a job: ranks may die once it has returned.
-  Engine(MPI_Comm communicator, const Settings& settings);
+  /// Ranks may die once this has returned. `launch` must outlive the engine.
+  Engine(Launch& launch, const Settings& settings);
   ~Engine();
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
@@ -55,8 +50,8 @@ class Engine final {
   void stop();
 
   const Peers& peers() const { return peers_; }
-  /// A private copy of the job's communicator.
-  MPI_Comm communicator() const { return communicators_.transfers; }
+  /// Only for the client, while the engine calls it.
+  Transport& transport() { return *transport_; }
   const Trace& trace() const { return trace_; }
   const std::vector<WorkerPlace>& places() const { return places_; }
   Workers& workers() { return workers_; }
@@ -77,11 +72,9 @@ class Engine final {
   void run();
   double serve(Arrivals arrivals, double deadline);
 
-  Communicators communicators_;
-  Peers peers_;
+  Peers& peers_;
   Trace trace_;
   std::vector<WorkerPlace> places_;
-  bool uses_starpu_mpi_;
   std::unique_ptr<Transport> transport_;
   Workers workers_;  ///< After the transport, which a task wakes as it ends.
 

@@ -12,7 +12,8 @@ namespace hotlu::runtime {
 
 struct Codelet {
   const char* name;
-  bool reserved = false;  ///< Runs on the workers that are reserved for rebuilding.
+  bool reserved = false;   ///< Runs on the workers that are reserved for rebuilding.
+  bool sets_pace = false;  ///< The rank's speed is judged by these tasks.
 };
 
 /// Memory that tasks take turns on, in the order of their submission.

@@ -10,13 +10,11 @@
 #include <array>
 #include <cerrno>
 #include <cstdio>
+#include <cstdlib>
 #include <cstring>
 #include <filesystem>
 #include <fstream>
 #include <random>
-
-#include "runtime/refusal.hpp"
-#include "runtime/requests.hpp"
 
 namespace hotlu::runtime {
 namespace {
@@ -24,6 +22,7 @@ namespace {
 constexpr Index kNotification = -1;
 constexpr Index kWakeUp = -2;
 constexpr Index kEviction = -3;
+constexpr Index kTransport = -4;
 // How often processes without a pidfd are polled.
 constexpr std::chrono::milliseconds kBetweenLooks(50);
 
@@ -73,36 +72,64 @@ void discard_notifications(const Descriptor& socket) {
 
 }  // namespace
 
-Peers::Peers(MPI_Comm communicator) : cpus_(allowed_cpus()) {
+Peers::Peers() : cpus_(allowed_cpus()) {
   std::random_device random;
-  Identity own{.pid = getpid(),
-               .cpus = identify(cpus_),
-               .socket_name = std::size_t{random()} << 32 | random(),
-               .secret = std::size_t{random()} << 32 | random(),
-               .quota = read_cpu_quota().value_or(CpuQuota{})};
-  gethostname(own.host, sizeof own.host - 1);
-  own.kernel = identify_kernel(own.host);
-  all_or_none(communicator, [&] { open_socket(own.socket_name); });
+  const auto draw = [&] { return std::size_t{random()} << 32 | random(); };
+  std::array<char, 256> host{};
+  gethostname(host.data(), host.size() - 1);
+  identity_ = {identify_kernel(host.data()), identify(cpus_), draw(), draw(),
+               read_cpu_quota().value_or(CpuQuota{})};
+  const char* const domain = std::getenv("HOTLU_DOMAIN");
+  own_ = {.id = ProcessId(static_cast<Index>(draw() >> 1)),
+          .host = host.data(),
+          .domain = domain != nullptr && *domain != '\0' ? domain : host.data(),
+          .pid = getpid(),
+          .local_address = {reinterpret_cast<const char*>(&identity_), sizeof identity_}};
+  open_socket(identity_.socket_name);
+}
 
-  int rank = 0;
-  int size = 0;
-  MPI_Comm_rank(communicator, &rank);
-  MPI_Comm_size(communicator, &size);
-  self_ = Rank(rank);
-  identities_ = By<Rank, Identity>(size);
-  MPI_Request request = MPI_REQUEST_NULL;
-  MPI_Iallgather(&own, sizeof own, MPI_BYTE, identities_.items.data(), sizeof own, MPI_BYTE,
-                 communicator, &request);
-  sleep_until_done({&request, 1});
+Peers::Identity Peers::identity_of(const Contact& contact) {
+  Identity identity{};
+  contact.local_address.copy(reinterpret_cast<char*>(&identity), sizeof identity);
+  return identity;
+}
 
-  for (const Rank peer : ranks()) {
-    all_local_ = all_local_ && is_local(peer);
-    if (peer == self_ || !is_local(peer)) continue;
-    WatchedProcess process(pid(peer));
-    if (!process) continue;  // Only heartbeats can detect this rank's death.
-    if (process.pidfd()) watch(process.pidfd(), peer.value);
-    processes_.emplace(peer, std::move(process));
-  }
+void Peers::take_rank(Rank self) {
+  self_ = self;
+  known_[self] = {own_, identity_};
+}
+
+void Peers::meet(Rank rank, const Contact& contact) {
+  if (!known_.try_emplace(rank, Known{contact, identity_of(contact)}).second) return;
+  all_local_ = all_local_ && is_local(rank);
+  if (!is_local(rank)) return;
+  // The pid may be another's by now. It is not if the process is still there after the opening.
+  WatchedProcess process(contact.pid);
+  if (is_gone(contact)) return dead_when_met_.push_back(rank);
+  if (!process) return;  // Only heartbeats can detect this rank's death.
+  if (process.pidfd()) watch(process.pidfd().get(), rank.value);
+  processes_.emplace(rank, std::move(process));
+}
+
+void Peers::forget(Rank rank) {
+  known_.erase(rank);
+  processes_.erase(rank);  // Closing a pidfd ends its watch.
+}
+
+std::string Peers::host(Rank rank) const { return known_.contains(rank) ? contact(rank).host : ""; }
+
+bool Peers::is_local(Rank rank) const {
+  const auto known = known_.find(rank);
+  return known != known_.end() && known->second.identity.kernel == identity_.kernel;
+}
+
+bool Peers::is_gone(const Contact& contact) const {
+  const Identity identity = identity_of(contact);
+  if (identity.kernel != identity_.kernel) return false;
+  const Descriptor probe(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  const sockaddr_un address = address_of(identity.socket_name, purpose_of(Sleeper::engine));
+  return connect(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0 &&
+         errno == ECONNREFUSED;
 }
 
 void Peers::open_socket(std::size_t name) {
@@ -122,34 +149,33 @@ void Peers::open_socket(std::size_t name) {
   eviction_socket_ = socket_of("eviction");
   wake_up_ = Descriptor(checked(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)));
   watched_ = Descriptor(checked(epoll_create1(EPOLL_CLOEXEC)));
-  watch(socket_, kNotification);
-  watch(wake_up_, kWakeUp);
-  watch(eviction_socket_, kEviction);
+  watch(socket_.get(), kNotification);
+  watch(wake_up_.get(), kWakeUp);
+  watch(eviction_socket_.get(), kEviction);
 }
 
-void Peers::watch(const Descriptor& descriptor, Index label) const {
+void Peers::watch(int descriptor, Index label) const {
   epoll_event event{.events = EPOLLIN, .data = {.u64 = static_cast<std::uint64_t>(label)}};
-  epoll_ctl(watched_.get(), EPOLL_CTL_ADD, descriptor.get(), &event);
+  epoll_ctl(watched_.get(), EPOLL_CTL_ADD, descriptor, &event);
 }
+
+void Peers::wake_on(int descriptor) const { watch(descriptor, kTransport); }
 
 bool Peers::is_first_on_host() const {
-  for (const Rank peer : first_n<Rank>(self_.value)) {
-    if (host(peer) == host(self_)) return false;
-  }
-  return true;
+  return std::none_of(known_.begin(), known_.find(self_),
+                      [&](const auto& peer) { return peer.second.contact.host == own_.host; });
 }
 
-PlacementRequest Peers::share_of_cores(Index spares) const {
-  const Identity& own = identities_[self_];
+PlacementRequest Peers::share_of_cores(Rank first_spare) const {
   PlacementRequest request{
-      .allowed = cpus_, .busy_ranks = 0, .quota_cores = own.quota.cores, .quota_ranks = 0};
-  for (const Rank peer : ranks()) {
-    if (host(peer) != host(self_)) continue;
-    const bool is_busy = peer < ranks().last - spares;
-    if (is_busy && identities_[peer].quota.group == own.quota.group) ++request.quota_ranks;
-    if (identities_[peer].cpus != own.cpus) continue;
+      .allowed = cpus_, .busy_ranks = 0, .quota_cores = identity_.quota.cores, .quota_ranks = 0};
+  for (const auto& [rank, peer] : known_) {
+    if (peer.contact.host != own_.host) continue;
+    const bool is_busy = rank < first_spare;
+    if (is_busy && peer.identity.quota.group == identity_.quota.group) ++request.quota_ranks;
+    if (peer.identity.cpus != identity_.cpus) continue;
     if (is_busy) ++request.busy_ranks;
-    if (peer < self_) ++request.index;
+    if (rank < self_) ++request.index;
   }
   request.busy_ranks = std::max(request.busy_ranks, 1);
   return request;
@@ -158,7 +184,7 @@ PlacementRequest Peers::share_of_cores(Index spares) const {
 void Peers::notify(Rank rank, Sleeper thread) const {
   if (!is_local(rank)) return;
   // If this fails, the rank is dead or has notifications waiting.
-  const sockaddr_un address = address_of(identities_[rank].socket_name, purpose_of(thread));
+  const sockaddr_un address = address_of(known_.at(rank).identity.socket_name, purpose_of(thread));
   sendto(socket_.get(), "", 1, MSG_NOSIGNAL, reinterpret_cast<const sockaddr*>(&address),
          sizeof address);
 }
@@ -167,16 +193,16 @@ void Peers::wake() const { eventfd_write(wake_up_.get(), 1); }
 
 void Peers::evict(Rank rank) const {
   // If this fails, the rank is dead or has evictions waiting.
-  const sockaddr_un address = address_of(identities_[rank].socket_name, "eviction");
-  const Eviction eviction{identities_[rank].secret, self_.value};
+  const Identity& identity = known_.at(rank).identity;
+  const sockaddr_un address = address_of(identity.socket_name, "eviction");
+  const Eviction eviction{identity.secret, self_.value};
   sendto(eviction_socket_.get(), &eviction, sizeof eviction, MSG_NOSIGNAL,
          reinterpret_cast<const sockaddr*>(&address), sizeof address);
 }
 
 void Peers::read_evictions() {
   for (Eviction eviction{}; recv(eviction_socket_.get(), &eviction, sizeof eviction, 0) >= 0;) {
-    if (std::exchange(eviction.secret, 0) == identities_[self_].secret)
-      evicted_by_ = Rank(eviction.from);
+    if (std::exchange(eviction.secret, 0) == identity_.secret) evicted_by_ = Rank(eviction.from);
   }
 }
 
@@ -186,6 +212,7 @@ void Peers::kill(Rank rank) const {
 }
 
 std::vector<Rank> Peers::look_for_deaths() {
+  if (!dead_when_met_.empty()) return std::exchange(dead_when_met_, {});
   const auto now = std::chrono::steady_clock::now();
   if (now < next_look_) return {};
   next_look_ = now + kBetweenLooks;
@@ -217,7 +244,7 @@ std::vector<Rank> Peers::sleep(double seconds) {
       discard_notifications(socket_);
     } else if (label == kEviction) {
       read_evictions();
-    } else {
+    } else if (label != kTransport) {
       epoll_ctl(watched_.get(), EPOLL_CTL_DEL, processes_.at(Rank(label)).pidfd().get(), nullptr);
       processes_.erase(dead.emplace_back(label));
     }

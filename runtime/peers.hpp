@@ -1,8 +1,6 @@
 // The processes of a job, and what the operating system can tell about the processes on this host.
 #pragma once
 
-#include <mpi.h>
-
 #include <chrono>
 #include <map>
 #include <optional>
@@ -11,7 +9,7 @@
 #include <vector>
 
 #include "hotlu/detail/descriptor.hpp"
-#include "runtime/indices.hpp"
+#include "runtime/contact.hpp"
 #include "runtime/placement.hpp"
 #include "runtime/resources.hpp"
 #include "runtime/watched_process.hpp"
@@ -23,27 +21,39 @@ enum class Sleeper { engine, progress };
 
 class Peers {
  public:
-  /// Collective.
-  explicit Peers(MPI_Comm communicator);
+  /// Knows only this process, which has no rank yet. Throws Error.
+  Peers();
+
+  const Contact& own() const { return own_; }
+  void take_rank(Rank self);
+  /// If the process is on this host, `sleep` will report its death, even one that is past.
+  void meet(Rank rank, const Contact& contact);
+  void forget(Rank rank);
 
   Rank self() const { return self_; }
-  Range<Rank> ranks() const { return identities_.ids(); }
-  int pid(Rank rank) const { return identities_[rank].pid; }
-  std::string host(Rank rank) const { return identities_[rank].host; }
+  /// Only for a job in which no rank joins or is forgotten.
+  Range<Rank> ranks() const { return first_n<Rank>(std::ssize(known_)); }
+  /// Empty for a rank that is not known.
+  std::string host(Rank rank) const;
+  const Contact& contact(Rank rank) const { return known_.at(rank).contact; }
 
-  bool is_local(Rank rank) const { return identities_[rank].kernel == identities_[self_].kernel; }
+  bool is_local(Rank rank) const;
   bool all_local() const { return all_local_; }
+  /// Whether the process ran on this host, and has ended.
+  bool is_gone(const Contact& contact) const;
   /// Whether this is the lowest of the ranks that may share StarPU's calibration files for this
   /// host.
   bool is_first_on_host() const;
-  /// Describes this rank's processors and the ranks that compete for them. The job's last `spares`
-  /// ranks count as idle.
-  PlacementRequest share_of_cores(Index spares) const;
+  /// Describes this rank's processors and the ranks that compete for them. The ranks from
+  /// `first_spare` on count as idle.
+  PlacementRequest share_of_cores(Rank first_spare) const;
 
   /// Wakes a thread of a rank on this host, which may be this rank.
   void notify(Rank rank, Sleeper thread) const;
   /// Wakes this rank's engine, from any thread.
   void wake() const;
+  /// `sleep` also ends while this descriptor is readable.
+  void wake_on(int descriptor) const;
   /// Tells a rank on this host, through the kernel, that the job goes on without it. Unlike a
   /// packet, that word cannot be damaged, and is there before this rank can die.
   void evict(Rank rank) const;
@@ -58,24 +68,30 @@ class Peers {
   bool sleep_progress(double seconds) const;
 
  private:
+  /// A Contact's local address.
   struct Identity {
-    int pid;
     std::size_t kernel;  ///< The same for processes that share pids and abstract sockets.
     std::size_t cpus;
     std::size_t socket_name;
     std::size_t secret;  ///< An eviction must quote this, since any user may write to the socket.
     CpuQuota quota;
-    char host[256];
+  };
+  struct Known {
+    Contact contact;
+    Identity identity;
   };
 
+  static Identity identity_of(const Contact& contact);
   void open_socket(std::size_t name);
   std::vector<Rank> look_for_deaths();
   void read_evictions();
-  void watch(const Descriptor& descriptor, Index label) const;
+  void watch(int descriptor, Index label) const;
 
-  Rank self_;
-  By<Rank, Identity> identities_;
+  Rank self_{-1};
   Cpus cpus_;
+  Identity identity_{};
+  Contact own_;
+  std::map<Rank, Known> known_;
   bool all_local_ = true;
   Descriptor socket_;
   Descriptor progress_socket_;
@@ -84,6 +100,7 @@ class Peers {
   Descriptor wake_up_;
   Descriptor watched_;
   std::map<Rank, WatchedProcess> processes_;
+  std::vector<Rank> dead_when_met_;
   std::chrono::steady_clock::time_point next_look_;
 };
 

@@ -28,6 +28,7 @@ struct Failed {
 };
 
 std::atomic<MPI_Comm> to_be_told = MPI_COMM_NULL;
+std::atomic<int> own_rank = 0;
 std::optional<std::string> heard;
 
 Text with_limits(const char* cause) {
@@ -115,14 +116,14 @@ void tell_refusals_to(MPI_Comm communicator) {
   heard.reset();
 }
 
+void name_this_rank(Rank rank) { own_rank = static_cast<int>(rank.value); }
+
 void end_rank() noexcept {
   static std::mutex first;
   first.lock();  // Other threads that fail wait here for the exit.
   MPI_Comm communicator = to_be_told;
-  int rank = 0;
-  MPI_Comm_rank(communicator != MPI_COMM_NULL ? communicator : MPI_COMM_WORLD, &rank);
   Text text{};
-  std::snprintf(text.data(), text.size(), "rank %d cannot go on: %.450s", rank,
+  std::snprintf(text.data(), text.size(), "rank %d cannot go on: %.450s", own_rank.load(),
                 current_failure().message.data());
   std::fprintf(stderr, "hotlu: %s\n", text.data());
   if (communicator != MPI_COMM_NULL) tell_all(communicator, text);
@@ -135,6 +136,7 @@ void end_stuck_rank(const std::string& why) noexcept {
 }
 
 std::optional<std::string> refusal_heard() {
+  if (to_be_told == MPI_COMM_NULL) return {};
   int has_come = 0;
   MPI_Message message = MPI_MESSAGE_NULL;
   MPI_Improbe(MPI_ANY_SOURCE, kRefusalTag, to_be_told, &has_come, &message, MPI_STATUS_IGNORE);

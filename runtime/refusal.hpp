@@ -22,6 +22,9 @@ void all_or_none(MPI_Comm communicator, const Callback& work);
 /// Sets the communicator whose ranks `end_rank` tells of the cause. MPI_COMM_NULL tells nobody.
 void tell_refusals_to(MPI_Comm communicator);
 
+/// Sets the number that `end_rank` prints.
+void name_this_rank(Rank rank);
+
 /// For a catch block on a thread that has no caller to throw to. Prints the cause, tells the other
 /// ranks, and exits with Status::refused. The job takes that as any other death.
 [[noreturn]] void end_rank() noexcept;

@@ -216,6 +216,13 @@ bool start_starpu(MPI_Comm transfers, const Peers& peers, int workers) {
   return uses_starpu_mpi;
 }
 
+void start_starpu_alone(int workers) {
+  set_defaults();
+  const std::filesystem::path calibration = choose_calibration_folder();
+  try_resources(workers + 1);
+  start_workers(calibration, true, workers);
+}
+
 std::string starpu_version() {
   int major = 0;
   int minor = 0;

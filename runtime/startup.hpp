@@ -43,6 +43,9 @@ int worker_limit();
 /// rank. Collective.
 bool start_starpu(MPI_Comm transfers, const Peers& peers, int workers);
 
+/// The same for a process with no MPI, which need not wait for others.
+void start_starpu_alone(int workers);
+
 std::string starpu_version();
 std::string mpi_version();
 

@@ -3,6 +3,7 @@
 
 #include <chrono>
 
+#include "runtime/contact.hpp"
 #include "runtime/packet.hpp"
 
 namespace hotlu::runtime {
@@ -16,8 +17,11 @@ struct Arrivals {
   std::vector<Delivery> deliveries;
   std::vector<Rank> dead;    ///< The operating system says that these processes are gone.
   std::vector<Rank> broken;  ///< The way to these ranks gave an error.
+  std::vector<Buffer> notes;
 
-  bool empty() const { return deliveries.empty() && dead.empty() && broken.empty(); }
+  bool empty() const {
+    return deliveries.empty() && dead.empty() && broken.empty() && notes.empty();
+  }
 };
 
 /// Carries packets in any order. No function waits for another rank, and none fails because another
@@ -36,6 +40,15 @@ class Transport {
   virtual void wake() = 0;
   /// Whether anything is under way with a peer that is not given up.
   virtual bool is_busy() const = 0;
+
+  // The rest is only for a job that takes newcomers.
+
+  /// Packets to a rank wait until it has been met.
+  virtual void meet(Rank /*rank*/, const Contact& /*contact*/) {}
+  /// Nothing more is asked about a rank that was given up.
+  virtual void forget(Rank /*rank*/) {}
+  /// A note is a few bytes between processes that need have no ranks. It arrives whole, or never.
+  virtual void send_note(const Contact& /*to*/, const Buffer& /*note*/) {}
 };
 
 }  // namespace hotlu::runtime

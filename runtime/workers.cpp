@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <atomic>
 
+#include "runtime/busy_clock.hpp"
 #include "runtime/calibration.hpp"
 #include "runtime/idle_workers.hpp"
 #include "runtime/pulse.hpp"
@@ -100,6 +101,8 @@ void save_measurements() {
 struct Workers::Running {
   Workers* owner;
   Task task;
+  bool is_timed = false;
+  double busy_seconds = 0;
   Trace::Lane lane;
   Index start = 0;
   Index end = 0;
@@ -108,11 +111,13 @@ struct Workers::Running {
     Running& self = *static_cast<Running*>(argument);
     self.lane = Trace::Lane(starpu_worker_get_id());
     self.start = Trace::now();
+    const double began = self.is_timed ? busy_time() : 0;
     or_end_rank([&] {
       begin_work(Work{self.task.codelet->name, self.bytes()});
       self.task.body();
       end_work();
     });
+    if (self.is_timed) self.busy_seconds = busy_time() - began;
     self.end = Trace::now();
   }
 
@@ -215,7 +220,8 @@ void Workers::submit(Task task) {
     ++i;
   }
   idle_workers().expect(task.codelet->reserved);
-  job->cl_arg = job->callback_arg = new Running{this, std::move(task)};
+  const bool is_timed = effort_ && task.codelet->sets_pace;
+  job->cl_arg = job->callback_arg = new Running{this, std::move(task), is_timed};
   job->callback_func = Running::finish;
   STARPU_CHECK_RETURN_VALUE(starpu_task_submit(job), "starpu_task_submit");
   idle_workers().wake();
@@ -234,11 +240,15 @@ bool Workers::collect() {
   for (const auto& running : ended) {
     const Task& task = running->task;
     ++counts_[task.codelet->name];
+    if (running->is_timed)
+      effort_ = {effort_->flops + task.flops, effort_->seconds + running->busy_seconds};
     trace_.task(running->lane, task.codelet->name, task.step, running->start, running->end);
     if (task.done) task.done();
   }
   return !ended.empty();
 }
+
+Effort Workers::effort() { return effort_ ? *effort_ : effort_.emplace(); }
 
 std::vector<Activity> Workers::activities() const {
   std::vector<Activity> all = take_pulses();

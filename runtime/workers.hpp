@@ -41,6 +41,8 @@ class Workers final : public Executor {
   const std::map<std::string, Index>& counts() const { return counts_; }
   /// The threads that are computing now, including the thread that called the Solver.
   std::vector<Activity> activities() const;
+  /// That of the collected tasks that set the pace, since the first call.
+  Effort effort();
 
  private:
   struct Running;
@@ -49,6 +51,7 @@ class Workers final : public Executor {
   Callback on_finished_;
   bool confines_;  ///< A task runs only on the workers whose places allow it.
   std::map<std::string, Index> counts_;
+  std::optional<Effort> effort_;
   std::mutex mutex_;
   std::vector<std::unique_ptr<Running>> finished_;
 };

@@ -2,91 +2,13 @@
 
 #include <algorithm>
 
-#include "apps/cli/option_section.hpp"
+#include "apps/cli/option_groups.hpp"
 #include "apps/model/command.hpp"
 
 namespace hotlu::cli {
 namespace {
 
 constexpr Index largest_order = Index{1} << 40;
-
-void add_launch_options(CLI::App& command, LaunchOptions& launch) {
-  Section section(command, "Launch");
-  section.text("--hosts", "A,B,...", "Run on these hosts; A:16 gives a host's cores",
-               launch.host_list);
-  section.text("--hostfile", "FILE", "Run on the hosts of an Open MPI host file", launch.hostfile);
-  section.flag("--print-launch", "Show the mpirun command instead of running it",
-               launch.print_launch);
-}
-
-void add_layout(CLI::App& command, JobOptions& job) {
-  Section section(command, "Layout");
-  section.option("--grid", "PxQ", "The data grid [from the cores or ranks at hand]",
-                 [&job](const std::string& text) { job.layout.grid = launcher::parse_grid(text); });
-  section.whole("--checksums", "M", "Checksum slots; 0 is an unprotected run [1]",
-                job.layout.checksums, 0);
-  section.whole("--spares", "S", "Spare ranks [M, or under mpirun the ranks left over]",
-                job.layout.spares, 0);
-  section.whole<Index>("--nb", "NB", "Tile size [tuned, else built in]", job.nb, 1);
-  section.whole("--workers", "W", "Workers per rank [the rank's share of the cores]",
-                job.layout.workers, 1);
-}
-
-void add_precision(CLI::App& command, JobOptions& job) {
-  Section(command, "Options")
-      .choice<Precision>("--precision", {kPrecisionNames.begin(), kPrecisionNames.end()},
-                         "mixed factors in single, and refines to double [double]", job.precision);
-}
-
-void add_conventions(CLI::App& command, formats::Conventions& given) {
-  Section section(command, "Files");
-  section.flag("--header", "The first row of dense text is a heading [told from the file]",
-               given.header);
-  section.flag("--no-header", "It is a row of the matrix", given.header, false);
-  section.flag("--labels", "The first column of dense text holds labels [told from the file]",
-               given.labels);
-  section.flag("--no-labels", "It is a column of the matrix", given.labels, false);
-  section.choice<formats::Order>(
-      "--order", {"rows", "columns"},
-      "Which way an HDF5 data set runs, where its file does not say [rows]", given.order);
-}
-
-void add_job(CLI::App& command, JobOptions& job) {
-  add_layout(command, job);
-  Section failures(command, "Failures");
-  failures.flag("--verify", "Each rank checks its own arithmetic [if there are checksums]",
-                job.verify);
-  failures.flag("--no-verify", "No rank does", job.verify, false);
-  failures.choice<Recovery>("--recovery", {"hot", "stop"},
-                            "Hot replacement, or stop and wait [hot]", job.recovery);
-  command
-      .add_option("--fail", job.faults,
-                  "Inject a kill, hang, wipe or flip; repeatable. Such as\n"
-                  "kill:rank=2,step=5 or flip:rank=2,step=5,bit=51")
-      ->type_name("SPEC")
-      ->allow_extra_args(false)
-      ->group("Failures");
-  Section records(command, "Records");
-  records.text("--report", "FILE", "Write the result as one JSON object", job.report);
-  records.text("--events", "FILE", "Write events as JSON Lines, as they happen", job.events);
-  records.text("--trace", "FILE", "Write a trace that Perfetto opens", job.trace);
-  records.flag("--quiet", "Show no progress", job.quiet);
-  add_launch_options(command, job.launch);
-}
-
-void add_checkpoint(CLI::App& command, JobOptions& job) {
-  Section section(command, "Checkpoints");
-  section.text("--checkpoint", "DIR",
-               "On SIGTERM or SIGUSR1, save here and exit with 7.\n"
-               "The same command resumes, on any layout",
-               job.checkpoint);
-  section.seconds("--checkpoint-every", "Also save on the way, this often", job.checkpoint_every);
-}
-
-/// A hidden option, by which the launcher tells the ranks what the user called a copied input.
-void add_original_name(CLI::App& command, const std::string& option, Input& input) {
-  Section(command, "").text(option, "NAME", "", input.name);
-}
 
 class Parser {
  public:
@@ -99,6 +21,7 @@ class Parser {
     add_bench();
     add_hpl();
     add_tune();
+    add_folder_commands();
     model::add_command(app_);
     add_launch();
     add_timeline();
@@ -146,10 +69,21 @@ class Parser {
     if (!given) reject_usage(fmt::format("{} is missing; see '{} --help'", what, command_name()));
   }
 
-  void check_checkpoint(const JobOptions& job) const {
+  void check_job(const JobOptions& job) const {
     if (job.checkpoint_every == 0) reject_usage("--checkpoint-every must be more than 0 seconds");
-    require(!job.checkpoint_every || !job.checkpoint.empty(),
-            "--checkpoint, where --checkpoint-every saves,");
+    if (job.folder.path.empty()) {
+      require(!job.checkpoint_every || !job.checkpoint.empty(),
+              "--checkpoint, where --checkpoint-every saves,");
+      return require(!job.folder.ranks && job.folder.respawns,
+                     "--job, which --ranks and --no-respawn are for,");
+    }
+    if (!job.checkpoint.empty())
+      reject_usage("--job keeps its own checkpoint: leave out --checkpoint");
+    if (!job.launch.host_list.empty() || !job.launch.hostfile.empty() || job.launch.print_launch) {
+      reject_usage(
+          "--hosts, --hostfile and --print-launch are for mpirun; under --job, run 'hotlu join' on "
+          "each host");
+    }
   }
 
   CLI::App& add_command(const std::string& name, const std::string& job, const Words& examples) {
@@ -187,7 +121,7 @@ class Parser {
       require(!solve_.a.path.empty(), "the matrix A");
       if (solve_.transpose && solve_.adjoint)
         reject_usage("give --transpose or --adjoint, not both");
-      check_checkpoint(solve_.job);
+      check_job(solve_.job);
       request_ = solve_;
     });
   }
@@ -219,7 +153,7 @@ class Parser {
       require(!multiply_.b.path.empty(), "the matrix B");
       require(command.count("--beta") == 0 || !multiply_.add.path.empty(),
               "--add, which --beta is the factor of,");
-      check_checkpoint(multiply_.job);
+      check_job(multiply_.job);
       request_ = multiply_;
     });
   }
@@ -237,7 +171,7 @@ class Parser {
     add_checkpoint(command, bench_.job);
     command.callback([this] {
       require(bench_.n > 0, "-n");
-      check_checkpoint(bench_.job);
+      check_job(bench_.job);
       request_ = bench_;
     });
   }
@@ -253,7 +187,10 @@ class Parser {
     add_original_name(command, "--name", hpl_.settings);
     add_precision(command, hpl_.job);
     add_job(command, hpl_.job);
-    command.callback([this] { request_ = hpl_; });
+    command.callback([this] {
+      check_job(hpl_.job);
+      request_ = hpl_;
+    });
   }
 
   void add_tune() {
@@ -271,6 +208,40 @@ class Parser {
       if (tune_.budget == 0) reject_usage("--budget must be more than 0 seconds");
       request_ = tune_;
     });
+  }
+
+  CLI::App& add_folder_command(const std::string& name, const std::string& job,
+                               const Words& examples, std::string& folder,
+                               const std::function<Request()>& request) {
+    CLI::App& command = add_command(name, job, examples);
+    Section(command, "Options").text("DIR", "", "The folder that --job has named", folder);
+    return *command.callback([this, &folder, request] {
+      require(!folder.empty(), "the job's folder");
+      request_ = request();
+    });
+  }
+
+  void add_folder_commands() {
+    CLI::App& join =
+        add_folder_command("join", "Add this machine's ranks to a job in a folder",
+                           {"hotlu join /shared/job", "hotlu join /shared/job --ranks 4"},
+                           join_.job.folder.path, [this] { return join_; });
+    add_own_ranks(join, join_.job.folder, "by the cores");
+    Section records(join, "Records");
+    records.text("--report", "FILE", "Write the result as one JSON object", join_.job.report);
+    records.text("--events", "FILE", "Write events as JSON Lines, as they happen",
+                 join_.job.events);
+    records.flag("--quiet", "Show no progress", join_.job.quiet);
+    Section(add_folder_command("status", "Show the state and the members of a job in a folder",
+                               {"hotlu status /shared/job --json"}, status_.folder,
+                               [this] { return status_; }),
+            "Options")
+        .flag("--json", "As one JSON object", status_.as_json);
+    Section(add_folder_command("stop", "End a job in a folder, on all its machines",
+                               {"hotlu stop /shared/job --suspend"}, stop_.folder,
+                               [this] { return stop_; }),
+            "Options")
+        .flag("--suspend", "Save it first; the command with --job resumes it", stop_.suspends);
   }
 
   void add_launch() {
@@ -325,6 +296,9 @@ class Parser {
   BenchRequest bench_;
   HplRequest hpl_;
   TuneRequest tune_;
+  JoinRequest join_;
+  StatusRequest status_;
+  StopRequest stop_;
   LaunchCommand launch_;
   TimelineRequest timeline_;
   std::optional<Request> request_;

@@ -1,8 +1,8 @@
 // The commands. Each returns its exit status, or throws Error before it has started anything.
 #pragma once
 
+#include "apps/cli/rank_context.hpp"
 #include "apps/cli/request.hpp"
-#include "apps/launcher/rank_environment.hpp"
 
 namespace hotlu::cli {
 
@@ -13,11 +13,11 @@ int launch_job(BenchRequest request);
 int launch_job(HplRequest request);
 int launch_job(TuneRequest request);
 
-/// As one of those ranks, or of the user's own mpirun or srun.
-int run_as_rank(const SolveRequest& request, const launcher::RankEnvironment& environment);
-int run_as_rank(const MultiplyRequest& given, const launcher::RankEnvironment& environment);
-int run_as_rank(const BenchRequest& request, const launcher::RankEnvironment& environment);
-int run_as_rank(const HplRequest& request, const launcher::RankEnvironment& environment);
-int run_as_rank(const TuneRequest& request, const launcher::RankEnvironment& environment);
+/// As one of those ranks, or of the user's own mpirun or srun, or of a job in a folder.
+int run_as_rank(const SolveRequest& request, const RankContext& environment);
+int run_as_rank(const MultiplyRequest& given, const RankContext& environment);
+int run_as_rank(const BenchRequest& request, const RankContext& environment);
+int run_as_rank(const HplRequest& request, const RankContext& environment);
+int run_as_rank(const TuneRequest& request, const RankContext& environment);
 
 }  // namespace hotlu::cli

@@ -34,6 +34,12 @@ std::string members_of(const Json& object) {
   return text.substr(1, text.size() - 2);
 }
 
+Error cannot_write(const std::string& path) {
+  return {Status::refused, fmt::format("cannot write {}: {}", path, std::strerror(errno))};
+}
+
+}  // namespace
+
 std::string fields_of(const Event& event) {
   switch (event.kind) {
     case Event::Kind::start:
@@ -56,16 +62,16 @@ std::string fields_of(const Event& event) {
       return fmt::format(R"("event":"unsaved","step":{},"message":{})", event.step,
                          dump(event.text));
     case Event::Kind::resumed: return fmt::format(R"("event":"resumed","step":{})", event.step);
+    case Event::Kind::slow:
+      return fmt::format(R"("event":"slow","rank":{},"host":{},"step":{},"factor":{:.2f})",
+                         event.rank, dump(event.host), event.step, event.factor);
+    case Event::Kind::joined:
+      return fmt::format(R"("event":"joined","rank":{},"host":{},"pid":{})", event.rank,
+                         dump(event.host), event.pids.at(0));
     case Event::Kind::rebuilt: break;
   }
   return R"("event":"rebuilt")";
 }
-
-Error cannot_write(const std::string& path) {
-  return {Status::refused, fmt::format("cannot write {}: {}", path, std::strerror(errno))};
-}
-
-}  // namespace
 
 void EventLog::create() const {
   if (!path_.empty() && !is_stream_output(path_) && !std::ofstream(path_))

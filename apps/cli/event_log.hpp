@@ -12,6 +12,9 @@
 
 namespace hotlu::cli {
 
+/// An event as the members of a JSON object, with no time.
+std::string fields_of(const Event& event);
+
 /// Only the leader writes. It first reads what others have added to the file, and then writes the
 /// events that it has seen and that are not there yet. So a change of leader leaves no gap and no
 /// repeat. Not thread-safe.

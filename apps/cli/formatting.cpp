@@ -24,9 +24,14 @@ std::string_view name_of(Status status) {
   return names.at(static_cast<std::size_t>(status));
 }
 
-std::string_view name_of(Cause cause) {
-  constexpr std::array names{"died", "silent", "corrupt", "notice", "stuck"};
-  return names.at(static_cast<std::size_t>(cause));
+constexpr std::array<std::string_view, 7> cause_names{"died",  "silent", "corrupt", "notice",
+                                                      "stuck", "slow",   "moved"};
+
+std::string_view name_of(Cause cause) { return cause_names.at(static_cast<std::size_t>(cause)); }
+
+Cause cause_named(std::string_view name) {
+  const auto* const found = std::ranges::find(cause_names, name);
+  return found == cause_names.end() ? Cause::died : static_cast<Cause>(found - cause_names.begin());
 }
 
 std::string notice(std::string_view text) { return fmt::format("hotlu: {}\n", text); }

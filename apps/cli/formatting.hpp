@@ -8,12 +8,14 @@
 
 namespace hotlu::cli {
 
-/// As in the report and the events.
 /// In the report and the events, the status of a job that a signal has ended.
 inline constexpr std::string_view interrupted = "interrupted";
 
+/// As in the report and the events.
 std::string_view name_of(Status status);
 std::string_view name_of(Cause cause);
+/// A cause that is not known is taken for a death.
+Cause cause_named(std::string_view name);
 
 /// One line for standard error, with the program's name before it.
 std::string notice(std::string_view text);

@@ -45,11 +45,13 @@ int list_runs(const HplDat& settings) {
 /// The report, on the device that HPL.dat names. A rank that takes over may print a part again.
 class HplPrinter {
  public:
-  explicit HplPrinter(const HplDat& settings)
-      : device_(settings.device), path_(settings.output_file) {}
+  using Output = std::function<void(int part, const std::string& text)>;
+
+  explicit HplPrinter(const HplDat& settings, Output output = launcher::give_output)
+      : device_(settings.device), path_(settings.output_file), output_(std::move(output)) {}
 
   void print(const std::string& text) const {
-    if (device_ == HplDat::Device::standard_output) return launcher::give_output(parts_, text);
+    if (device_ == HplDat::Device::standard_output) return output_(parts_, text);
     if (device_ == HplDat::Device::standard_error) {
       std::cerr << text;
       return;
@@ -70,6 +72,7 @@ class HplPrinter {
  private:
   HplDat::Device device_;
   std::string path_;
+  Output output_;
   int parts_ = 0;
   std::uintmax_t bytes_ = 0;
 };
@@ -103,7 +106,7 @@ class HplSeries {
         job_(job),
         settings_(settings),
         checksums_(checksums),
-        printer_(settings) {}
+        printer_(settings, std::bind_front(&RankRunner::give_output, &runner)) {}
 
   Outcome run() {
     print(hpl::preamble(settings_, versions().hotlu));
@@ -317,7 +320,7 @@ launcher::Layout layout_within(int ranks, const HplDat& settings, const JobOptio
 
 int launch_job(HplRequest request) {
   JobOptions& job = request.job;
-  JobLauncher job_launcher(job.launch);
+  JobLauncher job_launcher(job);
   job_launcher.make_readable(request.settings);
   const HplDat settings = read_settings(request.settings, job);
   if (request.dry_run) return list_runs(settings);
@@ -330,7 +333,7 @@ int launch_job(HplRequest request) {
   return job_launcher.run(rank_arguments(request), *layout, job, {std::ranges::max(settings.ns)});
 }
 
-int run_as_rank(const HplRequest& request, const launcher::RankEnvironment& environment) {
+int run_as_rank(const HplRequest& request, const RankContext& environment) {
   const JobOptions& job = request.job;
   // The ranks share out the cores by the grids, so each reads them before there is a Solver.
   if (needs_copy(request.settings)) {

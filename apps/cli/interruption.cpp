@@ -12,18 +12,20 @@
 
 namespace hotlu::cli {
 
+Report blank_report(const JobOptions& job, const launcher::Layout& layout,
+                    const SystemSize& shape) {
+  return {.result = {.nb = job.nb.value_or(0), .redundancy_left = layout.checksums},
+          .shape = shape,
+          .layout = layout,
+          .recovery = job.recovery,
+          .nb_source = job.nb ? NbSource::flag : NbSource::built_in,
+          .precision = job.precision,
+          .verify = job.verifies(layout.checksums)};
+}
+
 InterruptionRecords::InterruptionRecords(const JobOptions& job, const launcher::Layout& layout,
                                          const SystemSize& shape)
-    : job_(job),
-      report_{.shape = shape,
-              .layout = layout,
-              .recovery = job.recovery,
-              .nb_source = job.nb ? NbSource::flag : NbSource::built_in,
-              .precision = job.precision,
-              .verify = job.verifies(layout.checksums)} {
-  report_.result.nb = job.nb.value_or(0);
-  report_.result.redundancy_left = layout.checksums;
-}
+    : job_(job), report_(blank_report(job, layout, shape)) {}
 
 void InterruptionRecords::write(int signal, const std::string& news) {
   try {

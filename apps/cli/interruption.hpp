@@ -7,6 +7,9 @@
 
 namespace hotlu::cli {
 
+/// What is known of a job before it runs.
+Report blank_report(const JobOptions& job, const launcher::Layout& layout, const SystemSize& shape);
+
 class InterruptionRecords {
  public:
   /// Make it at the launch, from which it counts the time.

@@ -1,11 +1,14 @@
 #include "apps/cli/job_launcher.hpp"
 
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <filesystem>
 
 #include "apps/cli/files.hpp"
+#include "apps/cli/folder/folder_commands.hpp"
 #include "apps/cli/interruption.hpp"
+#include "apps/formats/input_file.hpp"
 #include "apps/launcher/launch.hpp"
 #include "apps/trace/merge.hpp"
 #include "hotlu/hotlu.hpp"
@@ -22,11 +25,39 @@ launcher::Hosts hosts_of(const LaunchOptions& launch) {
   return launcher::allocated_hosts();
 }
 
+bool starts_with_any(const std::string& word, std::initializer_list<std::string_view> starts) {
+  return std::ranges::any_of(starts, [&](std::string_view one) { return word.starts_with(one); });
+}
+
+/// The words that decide the answer, and on a second line the digests of the inputs.
+std::string identity_of(const JobCommand& command, const std::vector<std::string>& inputs,
+                        const std::vector<std::string>& copies) {
+  std::string plain;
+  for (std::string word : command.words) {
+    if (starts_with_any(word, {"--grid=", "--checksums=", "--spares=", "--workers=", "--nb=",
+                               "--recovery=", "--verify", "--no-verify", "--keep-slow",
+                               "--fail=", "--trace=", "--checkpoint-every=", "--name"}))
+      continue;
+    for (const std::string& copy : copies) {
+      if (const std::size_t at = word.find(copy); at != std::string::npos)
+        word = fmt::format("{}-{}", word.substr(0, at), word.substr(at + copy.size()));
+    }
+    if (word.starts_with("--output=")) word = "--output=" + command.output;
+    plain += (plain.empty() ? "" : " ") + word;
+  }
+  plain += '\n';
+  for (const std::string& input : inputs) plain += command.inputs.at(input);
+  return plain;
+}
+
 }  // namespace
 
-JobLauncher::JobLauncher(const LaunchOptions& launch)
-    : hosts_(hosts_of(launch)), hostfile_(launch.hostfile), only_prints_(launch.print_launch) {
-  launcher::refuse_other_launchers();
+JobLauncher::JobLauncher(const LaunchOptions& launch, bool is_in_folder)
+    : hosts_(is_in_folder ? launcher::Hosts() : hosts_of(launch)),
+      hostfile_(launch.hostfile),
+      only_prints_(launch.print_launch),
+      is_in_folder_(is_in_folder) {
+  if (!is_in_folder) launcher::refuse_other_launchers();
 }
 
 launcher::Layout JobLauncher::layout_for(const launcher::LayoutRequest& request) const {
@@ -35,6 +66,10 @@ launcher::Layout JobLauncher::layout_for(const launcher::LayoutRequest& request)
 
 launcher::Layout JobLauncher::choose_layout(JobOptions& job) const {
   const launcher::Layout layout = layout_for(job.layout);
+  if (is_in_folder_) {
+    check_settings(job, layout);
+    return layout;
+  }
   job.layout.grid = layout.grid;
   job.layout.checksums = layout.checksums;
   if (layout.workers > 0) job.layout.workers = layout.workers;
@@ -42,22 +77,28 @@ launcher::Layout JobLauncher::choose_layout(JobOptions& job) const {
   return layout;
 }
 
-void JobLauncher::make_readable(Input& input) { input = copies_.readable(input, !hosts_.empty()); }
+void JobLauncher::make_readable(Input& input) {
+  input = copies_.readable(input, !hosts_.empty());
+  if (!input.path.empty())
+    inputs_.push_back(std::filesystem::absolute(formats::split_input_path(input.path).file));
+}
 
 void JobLauncher::check_memory(const SystemSize& shape, const Options& options,
                                const JobOptions& job) const {
-  if (!hosts_.empty() || only_prints_) return;
+  if (!hosts_.empty() || only_prints_ || is_in_folder_) return;
   cli::check_memory(shape, options, job.precision, {available_memory()});
 }
 
 int JobLauncher::run(const Words& words, const launcher::Layout& layout, const JobOptions& request,
                      const SystemSize& shape, const std::string& output) const {
+  if (is_in_folder_) return submit_to_folder(words, layout, request, shape, output);
   const std::string& trace = request.trace;
   const std::vector<std::string> parts = trace::parts_of(trace, layout.ranks());
   launcher::Job job{.argv = words,
                     .ranks = layout.ranks(),
                     .slot_size = layout.grid.rows,
                     .spares = layout.spares,
+                    .checksums = layout.checksums,
                     .temporary_files = copies_.paths()};
   job.argv.insert(job.argv.begin(), launcher::own_executable());
   job.temporary_files.insert(job.temporary_files.end(), parts.begin(), parts.end());
@@ -75,6 +116,31 @@ int JobLauncher::run(const Words& words, const launcher::Layout& layout, const J
   }
   remove_files(parts);
   return status;
+}
+
+int JobLauncher::submit_to_folder(const Words& words, const launcher::Layout& layout,
+                                  const JobOptions& request, const SystemSize& shape,
+                                  const std::string& output) const {
+  if (!output.empty() && is_stream_output(output)) {
+    throw Error(Status::bad_input,
+                "under --job any machine may write the output, so " + output + " must be a file");
+  }
+  JobCommand command{.words = words,
+                     .variables = shared_variables(),
+                     .layout = {request.layout.grid, layout.checksums, layout.spares},
+                     .output = output.empty() ? "" : std::filesystem::absolute(output).string(),
+                     .working_folder = std::filesystem::current_path(),
+                     .version = versions().hotlu,
+                     .work = workload_of(shape),
+                     .blank_report = to_json(blank_report(request, layout, shape))};
+  if (words.front() == "hpl") command.layout.grid = layout.grid;
+  // Each command keeps its own records.
+  std::erase_if(command.words, [](const std::string& word) {
+    return starts_with_any(word, {"--report=", "--events=", "--quiet"});
+  });
+  for (const std::string& input : inputs_) command.inputs[input] = file_digest(input);
+  command.identity = identity_of(command, inputs_, copies_.paths());
+  return submit(std::move(command), copies_.paths(), request, layout.ranks());
 }
 
 int JobLauncher::run(launcher::Job job) const {

@@ -68,7 +68,8 @@ Setup setup_for(const JobOptions& job, const launcher::Layout& layout) {
   return {.workers = layout.workers,
           .spares = layout.spares,
           .faults = job.faults,
-          .trace_prefix = trace::part_prefix(job.trace)};
+          .trace_prefix = trace::part_prefix(job.trace),
+          .slow_ranks = job.keeps_slow ? SlowRanks::name : SlowRanks::replace};
 }
 
 Options options_for(const JobOptions& job, const launcher::Layout& layout) {
@@ -88,7 +89,12 @@ void check_settings(const JobOptions& job, const launcher::Layout& layout) {
   if (is_stream_output(job.trace)) {
     throw Error(Status::bad_input, "--trace needs a regular file, and " + job.trace + " is none");
   }
-  validate(setup_for(job, layout), options_for(job, layout), layout.ranks(), 0);
+  // In a folder, newcomers get ranks beyond the layout's, and a --fail may name those.
+  const bool is_open = !job.folder.path.empty();
+  Options options = options_for(job, layout);
+  if (is_open) options.checkpoint = job.folder.path;
+  validate(setup_for(job, layout), options,
+           is_open ? std::numeric_limits<int>::max() : layout.ranks(), 0);
 }
 
 void check_memory(const SystemSize& shape, const Options& options, Precision precision,

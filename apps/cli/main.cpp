@@ -8,6 +8,7 @@
 #include "apps/cli/command_line.hpp"
 #include "apps/cli/commands.hpp"
 #include "apps/cli/files.hpp"
+#include "apps/cli/folder/folder_commands.hpp"
 #include "apps/cli/formatting.hpp"
 #include "apps/cli/job_launcher.hpp"
 #include "apps/cli/rank_signals.hpp"
@@ -60,9 +61,13 @@ class Dispatcher {
     return 0;
   }
 
-  template <class JobCommand>
-  int operator()(const JobCommand& request) const {
-    if (!environment_) return launch_job(request);
+  int operator()(const JoinRequest& request) const { return run_command(request); }
+  int operator()(const StatusRequest& request) const { return run_command(request); }
+  int operator()(const StopRequest& request) const { return run_command(request); }
+
+  template <class Command>
+  int operator()(const Command& request) const {
+    if (!environment_ || !request.job.folder.path.empty()) return launch_job(request);
     if (!request.job.checkpoint.empty()) {
       take_signals_to_suspend(environment_->survives_deaths);
     } else if (environment_->survives_deaths) {
@@ -72,7 +77,7 @@ class Dispatcher {
       const std::string warning = launcher::survival_warning(*environment_, argv_);
       if (!warning.empty()) std::cerr << notice("warning: " + warning);
     }
-    return run_as_rank(request, *environment_);
+    return run_as_rank(request, {*environment_});
   }
 
  private:
@@ -101,6 +106,7 @@ int run(const Words& argv) {
 
 int main(int argc, char** argv) {
   hotlu::launcher::act_as_monitor_if_asked(argc, argv);
+  hotlu::cli::run_rank_process_if_asked({argv, argv + argc});
   hotlu::launcher::leave_parents_job();
   return hotlu::cli::run({argv, argv + argc});
 }

@@ -132,7 +132,7 @@ Outcome multiply(RankRunner& runner, const ProductFiles& files, const MultiplyRe
 }  // namespace
 
 int launch_job(MultiplyRequest request) {
-  JobLauncher job_launcher(request.job.launch);
+  JobLauncher job_launcher(request.job);
   const launcher::Layout layout = job_launcher.choose_layout(request.job);
   check_output_name(request.output);
   SystemSize shape;
@@ -148,7 +148,7 @@ int launch_job(MultiplyRequest request) {
   return job_launcher.run(rank_arguments(request), layout, request.job, shape, request.output);
 }
 
-int run_as_rank(const MultiplyRequest& given, const launcher::RankEnvironment& environment) {
+int run_as_rank(const MultiplyRequest& given, const RankContext& environment) {
   const JobOptions& job = given.job;
   check_output_name(given.output);
   RankRunner runner(job, environment, launcher::layout_for_ranks(job.layout, environment.size));

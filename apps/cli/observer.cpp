@@ -35,7 +35,7 @@ void EventObserver::on_event(const Event& event) {
   using enum Event::Kind;
   if (event.kind == step) {
     draw_bar(event);
-  } else if (event.kind == resent || event.kind == unsaved) {
+  } else if (event.kind == resent || event.kind == unsaved || event.kind == slow) {
     print(notice("warning: " + event.text));
   } else if (event.kind == replaced || (!quiet_ && !event.text.empty())) {
     print(notice(event.text));

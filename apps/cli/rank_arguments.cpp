@@ -22,7 +22,7 @@ class Arguments {
     add("--report", job.report).add("--events", job.events).add("--trace", job.trace);
     add("--checkpoint", job.checkpoint).add("--checkpoint-every", job.checkpoint_every);
     add("--save-factors", job.save_factors).add("--factors", job.factors);
-    flag("--quiet", job.quiet);
+    flag("--quiet", job.quiet).flag("--keep-slow", job.keeps_slow);
   }
 
   /// One word, so that neither mpirun nor the parser can take the value for an option.

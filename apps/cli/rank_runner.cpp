@@ -3,13 +3,16 @@
 #include <iostream>
 #include <sstream>
 
+#include "apps/cli/folder/folder_rank.hpp"
 #include "apps/cli/formatting.hpp"
 #include "apps/formats/input_file.hpp"
 #include "apps/formats/rounding.hpp"
 #include "apps/hpl/matrix.hpp"
 #include "apps/launcher/machine.hpp"
+#include "apps/launcher/mpirun.hpp"
 #include "apps/launcher/verdict.hpp"
 #include "apps/trace/merge.hpp"
+#include "ft/plan/domains.hpp"
 #include "hotlu/detail/requests.hpp"
 
 namespace hotlu::cli {
@@ -25,6 +28,18 @@ Outcome outcome_of(const std::function<Outcome()>& work) {
   }
 }
 
+int ranks_so_far(const Solver& solver) {
+  return static_cast<int>(requests::Runner::plan_of(solver)->next_rank.value);
+}
+
+void note_unsaved_factors(Outcome& outcome) {
+  if (outcome.status != Status::solved || !outcome.report) return;
+  const std::string& cause = outcome.report->result.save_error;
+  if (cause.empty()) return;
+  outcome.status = Status::refused;
+  outcome.message += notice("the system is solved, but its factors could not be saved: " + cause);
+}
+
 }  // namespace
 
 void require_reportable(const Result& result) {
@@ -33,14 +48,37 @@ void require_reportable(const Result& result) {
     throw Error(result.status, result.message);
 }
 
-RankRunner::RankRunner(const JobOptions& job, const launcher::RankEnvironment& environment,
+RankRunner::RankRunner(const JobOptions& job, const RankContext& environment,
                        const launcher::Layout& layout)
     : job_(job),
       environment_(environment),
+      folder_(environment.folder),
       layout_(layout),
-      capacity_{available_memory(), launcher::ranks_on_this_host(environment.size)},
+      capacity_{available_memory(), folder_ != nullptr
+                                        ? folder_->launch().busy_ranks_here()
+                                        : launcher::ranks_on_this_host(environment.size)},
       observer_(job.events, std::cerr, launcher::terminal_width(), job.quiet),
-      solver_(make_solver()) {}
+      solver_(make_solver()) {
+  folder_ != nullptr ? folder_->watch().watch(&solver_) : tell_what_is_survived();
+}
+
+// Under Open MPI 5 the launcher warns that no host may be lost.
+void RankRunner::tell_what_is_survived() {
+  if (!spans_hosts() || solver_.rank() != 0 || job_.quiet || layout_.checksums == 0 ||
+      !environment_.survives_deaths || launcher::uses_prrte)
+    return;
+  std::vector<std::string> domains;
+  const std::shared_ptr<const ft::Plan> plan = requests::Runner::plan_of(solver_);
+  for (const auto& [rank, contact] : plan->contacts) domains.push_back(contact.domain);
+  const Grid grid = layout_.grid;
+  observer_.print_notice(
+      ft::describe_survival(domains, grid.rows, grid.cols + layout_.checksums, layout_.checksums) +
+      "; mpirun must live");
+}
+
+RankRunner::~RankRunner() {
+  if (folder_ != nullptr) folder_->watch().watch(nullptr);
+}
 
 Solver RankRunner::make_solver() {
   const LaunchOptions& launch = job_.launch;
@@ -62,26 +100,24 @@ Solver RankRunner::make_solver() {
   };
   // An interrupted run may have left its part, and the Solver would add to it.
   if (!job_.trace.empty()) remove_files({setup.trace_prefix + std::to_string(environment_.rank)});
+  if (folder_ != nullptr) return folder_->make_solver(setup);
   const launcher::StartupScope starting;
   return Solver(setup);
 }
 
 int RankRunner::run(const std::function<Outcome()>& work) {
-  return finish(outcome_of([&] {
+  const Outcome last = outcome_of([&] {
     job_name_ =
         environment_.job_name.empty() ? on_one_rank(formats::unique_name) : environment_.job_name;
     Outcome outcome = work();
+    merge_trace();
+    note_unsaved_factors(outcome);
+    if (folder_ != nullptr) return outcome;
     write_files(outcome);
-    if (outcome.status != Status::solved || !outcome.report) return outcome;
-    if (const std::string& cause = outcome.report->result.save_error; !cause.empty()) {
-      outcome.status = Status::refused;
-      outcome.message +=
-          notice("the system is solved, but its factors could not be saved: " + cause);
-    } else {
-      solver_.remove_checkpoint();
-    }
+    if (outcome.status == Status::solved && outcome.report) solver_.remove_checkpoint();
     return outcome;
-  }));
+  });
+  return folder_ != nullptr ? end_generation(last) : finish(last);
 }
 
 std::string RankRunner::on_one_rank(const std::function<std::string()>& work) {
@@ -94,6 +130,10 @@ void RankRunner::once(const std::function<void()>& work) {
     work();
     return std::string();
   });
+}
+
+void RankRunner::give_output(int part, const std::string& text) {
+  folder_ != nullptr ? folder_->give_output(part, text) : launcher::give_output(part, text);
 }
 
 Input RankRunner::readable(const Input& input) {
@@ -110,6 +150,7 @@ Input RankRunner::readable(const Input& input) {
 void RankRunner::check_files(const Files& files) {
   const Files all = with_records(files, job_);
   outputs_ = all.outputs;
+  if (folder_ != nullptr) return;  // Each command has checked what its own machine sees.
   once([&] { check_outputs(all); });
   if (!spans_hosts()) return;
   const SharedFileCheck probes(all, job_name_);
@@ -119,6 +160,8 @@ void RankRunner::check_files(const Files& files) {
 
 void RankRunner::check_memory(const SystemSize& shape, const Options& options) {
   HostCapacity capacity = capacity_;
+  // Its neighbours have taken their shares already.
+  if (folder_ != nullptr && !folder_->launch().is_founder()) capacity.ranks = 1;
   // Had the launcher started a larger grid, all of it would be on this host too.
   if (environment_.started_by == launcher::StartedBy::launcher &&
       capacity.ranks == environment_.size)
@@ -217,6 +260,10 @@ Solution<double> RankRunner::solve_random(Index n, const Options& options, doubl
 void RankRunner::conclude(Outcome& outcome, Report report) {
   const Result& result = report.result;
   observer_.add_later_failures(report.result);
+  if (folder_ != nullptr) {
+    report.generations = folder_->launch().generation().generation.value;
+    folder_->add_history(report.result);
+  }
   if (result.resumed_from) report.nb_source = NbSource::saved;
   if (result.status != Status::solved) {
     const bool resumes = result.status == Status::suspended;
@@ -233,12 +280,14 @@ void RankRunner::conclude(Outcome& outcome, Report report) {
   outcome.report = std::move(report);
 }
 
+void RankRunner::merge_trace() {
+  if (job_.trace.empty()) return;
+  solver_.everywhere([] {});  // Every rank has now traced all of its work.
+  once([&] { trace::merge_parts(job_.trace, ranks_so_far(solver_), author()); });
+}
+
 /// X goes last, since it may appear only if nothing else fails.
 void RankRunner::write_files(const Outcome& outcome) {
-  if (!job_.trace.empty()) {
-    solver_.everywhere([] {});  // Every rank has now traced all of its work.
-    once([&] { trace::merge_parts(job_.trace, environment_.size, author()); });
-  }
   // Solver::once starts over at a death, so the report lists that death too.
   solver_.once([&] {
     std::optional<Report> report = job_.report.empty() ? std::nullopt : outcome.report;
@@ -255,6 +304,19 @@ void RankRunner::write_files(const Outcome& outcome) {
     }
     return std::string();
   });
+}
+
+int RankRunner::end_generation(const Outcome& outcome) {
+  const std::string verdict_stands = solver_.once([&] {
+    remove_files(trace::parts_of(job_.trace, ranks_so_far(solver_)));
+    const bool stands =
+        folder_->conclude({static_cast<int>(outcome.status), outcome.results, outcome.message,
+                           outcome.report ? to_json(*outcome.report) : "", outcome.commit_id});
+    return stands ? "yes" : "";
+  });
+  if (!verdict_stands.empty() && outcome.status == Status::solved) solver_.remove_checkpoint();
+  const bool was_overtaken = verdict_stands.empty() && outcome.status != Status::suspended;
+  return static_cast<int>(was_overtaken ? Status::unrecoverable : outcome.status);
 }
 
 int RankRunner::finish(const Outcome& outcome) {

@@ -8,11 +8,11 @@
 #include "apps/cli/files.hpp"
 #include "apps/cli/limits.hpp"
 #include "apps/cli/observer.hpp"
+#include "apps/cli/rank_context.hpp"
 #include "apps/cli/rank_signals.hpp"
 #include "apps/cli/report.hpp"
 #include "apps/cli/request.hpp"
 #include "apps/formats/output_file.hpp"
-#include "apps/launcher/rank_environment.hpp"
 #include "apps/tuning/tuning_file.hpp"
 #include "hotlu/hotlu.hpp"
 
@@ -35,21 +35,26 @@ void require_reportable(const Result& result);
 
 class RankRunner {
  public:
-  RankRunner(const JobOptions& job, const launcher::RankEnvironment& environment,
-             const launcher::Layout& layout);
+  RankRunner(const JobOptions& job, const RankContext& environment, const launcher::Layout& layout);
+  ~RankRunner();
+  RankRunner(const RankRunner&) = delete;
+  RankRunner& operator=(const RankRunner&) = delete;
 
   /// Does the work, writes the job's files and gives its verdict. Returns the exit status.
   int run(const std::function<Outcome()>& work);
 
   const launcher::Layout& layout() const { return layout_; }
   Solver& solver() { return solver_; }
-  bool spans_hosts() const { return capacity_.ranks < environment_.size; }
+  bool spans_hosts() const { return folder_ != nullptr || capacity_.ranks < environment_.size; }
   EventObserver& observer() { return observer_; }
   formats::Author author() const { return {job_name_, solver_.rank()}; }
   /// One rank does the work, and all get its result. Solver::once starts over at any rank's death.
   /// Here a rank that has done the work, such as printing or draining a pipe, does not do it again.
   std::string on_one_rank(const std::function<std::string()>& work);
   void once(const std::function<void()>& work);
+
+  /// Prints a part of the results ahead of the verdict. See launcher::give_output.
+  void give_output(int part, const std::string& text);
 
   /// `input`, or a copy that every rank can read.
   Input readable(const Input& input);
@@ -78,12 +83,16 @@ class RankRunner {
 
  private:
   Solver make_solver();
+  void tell_what_is_survived();
   bool has_room_for_mixed(const SystemSize& shape, Options options);
+  void merge_trace();
   void write_files(const Outcome& outcome);
+  int end_generation(const Outcome& outcome);
   int finish(const Outcome& outcome);
 
   JobOptions job_;
-  launcher::RankEnvironment environment_;
+  RankContext environment_;
+  FolderRank* folder_;
   launcher::Layout layout_;
   HostCapacity capacity_;
   formats::InputCopies copies_;

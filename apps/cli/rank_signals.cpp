@@ -12,6 +12,7 @@ namespace {
 
 std::atomic<Solver*> receiver = nullptr;
 std::atomic<bool> has_notice = false;
+std::atomic<bool> is_notice_due = false;
 std::atomic<bool> must_suspend = false;
 std::atomic<int> running_handlers = 0;
 static_assert(decltype(receiver)::is_always_lock_free &&
@@ -36,7 +37,10 @@ void suspend(int /*number*/) {
 
 // A batch system sends SIGTERM to all processes of a job, and the launcher then has the ranks
 // suspend. A rank that had left meanwhile would have to be rebuilt before the save.
-void give_notice_soon(int /*number*/) { alarm(1); }
+void give_notice_soon(int /*number*/) {
+  is_notice_due = true;
+  alarm(1);
+}
 
 void handle(int number, void (*handler)(int), unsigned flags = 0) {
   struct sigaction action {};
@@ -56,6 +60,8 @@ void take_signals_to_suspend(bool can_leave) {
   handle(SIGALRM, give_notice);
   handle(SIGTERM, can_leave ? give_notice_soon : suspend);
 }
+
+bool has_had_notice() { return has_notice || is_notice_due; }
 
 SignalForwarder::SignalForwarder(Solver& solver) {
   receiver = &solver;

@@ -12,6 +12,9 @@ void take_sigterm_as_notice();
 /// `can_leave`, and else suspends the job too.
 void take_signals_to_suspend(bool can_leave);
 
+/// Whether this process has had a SIGTERM that is a notice.
+bool has_had_notice();
+
 /// While one lives the signals go to `solver`, even if they came earlier. There is one at a time.
 class SignalForwarder {
  public:

@@ -68,6 +68,10 @@ Json json_of(const Report& report) {
             {"tasks", result.tasks},
             {"failures", failures},
             {"resent", resent}};
+  json["slow"] = Json::array();
+  for (const auto& [rank, step, factor, host] : result.slow)
+    json["slow"].push_back({{"rank", rank}, {"host", host}, {"step", step}, {"factor", factor}});
+  json["generations"] = report.generations;
   json["resumed_from"] = result.resumed_from ? Json(*result.resumed_from) : Json(nullptr);
   if (report.shape.inner) {
     json["inner"] = *report.shape.inner;
@@ -177,6 +181,8 @@ std::string summary(const Report& report) {
     text += summary_line("resumed", had_all ? "after the last step"
                                             : fmt::format("at step {}", *result.resumed_from));
   }
+  if (report.generations > 1)
+    text += summary_line("generation", std::to_string(report.generations));
   text += summary_line("time",
                        fmt::format("{:.3f} s, {:.2f} Gflop/s", result.seconds, report.gflops()));
   if (report.residual) {
@@ -202,6 +208,11 @@ std::string summary(const Report& report) {
     if (failure.finding.empty()) continue;
     text += summary_line("culprit", fmt::format("rank {} on {}, at step {}: {}", failure.rank,
                                                 failure.host, failure.step, failure.finding));
+  }
+  for (const auto& [rank, step, factor, host] : result.slow) {
+    text +=
+        summary_line("slow", fmt::format("rank {} on {}, at step {}: {:.1f} times the others' time",
+                                         rank, host, step, factor));
   }
   for (const Resent& link : result.resent) {
     text += summary_line("resent",

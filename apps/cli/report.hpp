@@ -41,6 +41,7 @@ struct Report {
   bool verify = false;
   std::vector<Report> tests;  ///< Of `hotlu hpl`: every test that was run.
   Transform transform = Transform::none;
+  Index generations = 1;
 
   /// The operations of this run over its time; 0 unless the run came to its end.
   double gflops() const;

@@ -23,6 +23,13 @@ struct LaunchOptions {
   bool print_launch = false;
 };
 
+/// The options of a command that takes part in a job in a folder.
+struct FolderOptions {
+  std::string path;
+  std::optional<int> ranks;
+  bool respawns = true;
+};
+
 enum class Precision { full, mixed, single };
 
 /// As on the command line.
@@ -56,6 +63,8 @@ struct JobOptions {
   std::optional<double> checkpoint_every;
   std::string save_factors;
   std::string factors;
+  FolderOptions folder;
+  bool keeps_slow = false;
 
   /// Whether the ranks check their arithmetic in a run with so many checksums.
   bool verifies(int checksums) const { return verify.value_or(checksums > 0); }
@@ -109,6 +118,20 @@ struct TuneRequest {
   double budget = 60;
 };
 
+struct JoinRequest {
+  JobOptions job;  ///< Only the folder and the records.
+};
+
+struct StatusRequest {
+  std::string folder;
+  bool as_json = false;
+};
+
+struct StopRequest {
+  std::string folder;
+  bool suspends = false;
+};
+
 struct LaunchCommand {
   LaunchOptions launch;
   int ranks = 0;
@@ -123,6 +146,7 @@ struct TimelineRequest {
 
 /// A Verdict stands for a command line that is answered already, such as --help.
 using Request = std::variant<launcher::Verdict, SolveRequest, MultiplyRequest, BenchRequest,
-                             HplRequest, TuneRequest, LaunchCommand, TimelineRequest>;
+                             HplRequest, TuneRequest, JoinRequest, StatusRequest, StopRequest,
+                             LaunchCommand, TimelineRequest>;
 
 }  // namespace hotlu::cli

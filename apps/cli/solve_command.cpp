@@ -141,7 +141,7 @@ Outcome solve(RankRunner& runner, const System<T>& system, const JobOptions& job
 }  // namespace
 
 int launch_job(SolveRequest request) {
-  JobLauncher job_launcher(request.job.launch);
+  JobLauncher job_launcher(request.job);
   const launcher::Layout layout = job_launcher.choose_layout(request.job);
   check_output_name(request.output);
   SystemSize shape;
@@ -159,7 +159,7 @@ int launch_job(SolveRequest request) {
 }
 
 int launch_job(BenchRequest request) {
-  const JobLauncher job_launcher(request.job.launch);
+  const JobLauncher job_launcher(request.job);
   const launcher::Layout layout = job_launcher.choose_layout(request.job);
   check_output_name(request.output);
   if (!job_launcher.only_prints()) check_outputs(with_records({{}, {request.output}}, request.job));
@@ -168,7 +168,7 @@ int launch_job(BenchRequest request) {
                           request.output);
 }
 
-int run_as_rank(const SolveRequest& request, const launcher::RankEnvironment& environment) {
+int run_as_rank(const SolveRequest& request, const RankContext& environment) {
   const JobOptions& job = request.job;
   check_output_name(request.output);
   RankRunner runner(job, environment, launcher::layout_for_ranks(job.layout, environment.size));
@@ -189,7 +189,7 @@ int run_as_rank(const SolveRequest& request, const launcher::RankEnvironment& en
   });
 }
 
-int run_as_rank(const BenchRequest& request, const launcher::RankEnvironment& environment) {
+int run_as_rank(const BenchRequest& request, const RankContext& environment) {
   const JobOptions& job = request.job;
   check_output_name(request.output);
   RankRunner runner(job, environment, launcher::layout_for_ranks(job.layout, environment.size));

@@ -92,14 +92,14 @@ class Tuner {
 }  // namespace
 
 int launch_job(TuneRequest request) {
-  const JobLauncher job_launcher(request.job.launch);
+  const JobLauncher job_launcher(request.job);
   const launcher::Layout layout = job_launcher.choose_layout(request.job);
   job_launcher.check_memory({request.n}, options_for(request.job, layout), request.job);
   if (!job_launcher.only_prints()) tuning::prepare_to_store(tuning::tuning_path());
   return job_launcher.run(rank_arguments(request), layout, request.job, {request.n});
 }
 
-int run_as_rank(const TuneRequest& request, const launcher::RankEnvironment& environment) {
+int run_as_rank(const TuneRequest& request, const RankContext& environment) {
   RankRunner runner(request.job, environment,
                     launcher::layout_for_ranks(request.job.layout, environment.size));
   return runner.run([&] {

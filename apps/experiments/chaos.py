@@ -12,7 +12,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from apps.experiments import campaign, chaos_scenario, console
+from apps.experiments import campaign, chaos_folder, chaos_scenario, console
 from apps.experiments.campaign import Tally
 from apps.experiments.chaos_judge import CAUSES, Ending, judge, reported_lost
 from apps.experiments.chaos_scenario import Scenario
@@ -155,6 +155,8 @@ def _parser() -> argparse.ArgumentParser:
     modes.add_argument("--same-row", action="store_true",
                        help="one checksum, and SIGKILL at once to two ranks of one row: "
                             "every job must end with status 4")
+    modes.add_argument("--job", action="store_true",
+                       help="jobs in a folder, whose ranks and machines die, stop and come back")
     parser.add_argument("--grid", type=console.grid, metavar="PxQ",
                         help="of --together and --same-row (2x2)")
     parser.add_argument("--spares", type=console.positive, help="of those two (one for each row)")
@@ -177,9 +179,11 @@ def main() -> int:
     options = parser.parse_args()
     _check_options(parser, options)
     seeds = campaign.seeds_of(options)
-    total = campaign.run_all(lambda seed, directory: _run_seed(seed, options, directory), seeds,
+    one = chaos_folder.run if options.job else _run_seed
+    summary = chaos_folder.summary if options.job else _summary
+    total = campaign.run_all(lambda seed, directory: one(seed, options, directory), seeds,
                              options.jobs, console.begin(parser, options.output))
-    print(_summary(total, len(seeds)))
+    print(summary(total, len(seeds)))
     return 1 if total.counts["bad"] or total.counts["untested"] else 0
 
 

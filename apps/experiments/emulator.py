@@ -14,10 +14,12 @@ _SHARED_FILE = "slow_cluster.bin"
 class Cluster:
     gflops: float  # Of each rank's core.
     mbps: float  # Of each rank's link.
+    straggler: int | None = None  # Under MPI, the rank whose core is three times as slow.
 
     def environment(self, directory: Path) -> dict[str, str]:
         return {"LD_PRELOAD": str(LIBRARY), "SLOW_SHARED": str(directory / _SHARED_FILE),
-                "SLOW_GFLOPS": str(self.gflops), "SLOW_MBPS": str(self.mbps)}
+                "SLOW_GFLOPS": str(self.gflops), "SLOW_MBPS": str(self.mbps),
+                **({} if self.straggler is None else {"SLOW_STRAGGLER": str(self.straggler)})}
 
 
 def set_suspended(directory: Path, suspended: bool) -> None:

@@ -138,6 +138,14 @@ class Command:
         descendants = psutil.Process().children(recursive=True)
         return [process for process in descendants if self.process(process.pid)]
 
+    def family(self) -> list[psutil.Process]:
+        """The command and its descendants. Quicker than `processes`, but it misses orphans."""
+        with contextlib.suppress(psutil.Error):
+            if self._child.poll() is None:
+                own = psutil.Process(self._child.pid)
+                return [own, *own.children(recursive=True)]
+        return []
+
     def left_behind(self) -> list[str]:
         """The processes that outlive the command, after a moment's grace for any that are dying."""
         psutil.wait_procs(self.processes(), _GRACE_SECONDS)

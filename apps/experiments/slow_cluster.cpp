@@ -1,4 +1,4 @@
-// Preloaded into an MPI job, this makes a few real cores behave like a cluster of many slow ones.
+// Preloaded into a job, this makes a few real cores behave like a cluster of many slow ones.
 //
 // Every BLAS call and every large receive really happens, and then sleeps until it would have ended
 // on a slow core, or on slow links. A sleeping rank leaves the real cores to the others, so each
@@ -17,27 +17,29 @@
 #include <cstdlib>
 #include <mutex>
 #include <optional>
+#include <string_view>
 #include <thread>
 #include <type_traits>
 #include <unordered_map>
 
 #include "apps/experiments/real_function.hpp"
+#include "apps/experiments/slow_links.hpp"
 
 namespace {
 
 using namespace std::chrono_literals;
-using Clock = std::chrono::steady_clock;
+using hotlu::emulator::Clock;
+using hotlu::emulator::link_count;
 using Counter = std::atomic<std::int64_t>;
 
-constexpr int most_ranks = 1024;
-constexpr int least_charged_bytes = 4096;
+constexpr std::size_t least_charged_bytes = 4096;
 
 /// The file SLOW_SHARED, which all ranks map. emulator.py knows the first four fields.
 struct SharedState {
   Counter suspended;  ///< While nonzero, nothing is slowed or counted.
   Counter flops, charged_bytes, small_message_bytes;
-  /// By rank, when its link is next free in each direction.
-  std::array<std::atomic<Clock::time_point>, most_ranks> sending_until, receiving_until;
+  /// When each link is next free in each direction.
+  std::array<std::atomic<Clock::time_point>, link_count> sending_until, receiving_until;
 };
 
 [[noreturn]] void fail(const char* cause) {
@@ -64,7 +66,13 @@ SharedState& map_shared_state() {
   return *state;
 }
 
-const double flops_per_second = 1e9 * positive_variable("SLOW_GFLOPS");
+bool is_straggler() {
+  const char* const rank = std::getenv("OMPI_COMM_WORLD_RANK");
+  const char* const straggler = std::getenv("SLOW_STRAGGLER");
+  return rank != nullptr && straggler != nullptr && std::string_view(rank) == straggler;
+}
+
+const double flops_per_second = 1e9 * positive_variable("SLOW_GFLOPS") / (is_straggler() ? 3 : 1);
 const double bytes_per_second = 1e6 * positive_variable("SLOW_MBPS");
 const bool yield_sleeps = std::getenv("SLOW_NAP") != nullptr;
 SharedState& shared = map_shared_state();
@@ -91,7 +99,7 @@ void run_slowly(double flops, double bytes, const auto& call) {
   owed = std::max<Clock::duration>(due - Clock::now(), -2ms);
 }
 
-// Links. A rank sends one message at a time, and receives one at a time.
+// Links. Under MPI they are numbered by rank.
 
 int world_rank(MPI_Comm communicator, int rank) {
   MPI_Group group = MPI_GROUP_NULL, world = MPI_GROUP_NULL;
@@ -117,18 +125,12 @@ Clock::time_point arrival(MPI_Comm communicator, const MPI_Status& status) {
   if (shared.suspended != 0 || status.MPI_SOURCE < 0) return {};
   int bytes = 0, self = 0;
   PMPI_Get_count(&status, MPI_BYTE, &bytes);
-  if (bytes < least_charged_bytes) {
-    shared.small_message_bytes += bytes;
-    return {};
-  }
   PMPI_Comm_rank(MPI_COMM_WORLD, &self);
-  const int from = world_rank(communicator, status.MPI_SOURCE);
-  if (from == self || from < 0) return {};
-  if (std::max(from, self) >= most_ranks) fail("the job has more than 1024 ranks");
-  shared.charged_bytes += bytes;
-  const Clock::duration cost = as_duration(bytes / bytes_per_second);
-  return std::max(occupy(shared.sending_until[static_cast<std::size_t>(from)], cost),
-                  occupy(shared.receiving_until[static_cast<std::size_t>(self)], cost));
+  const auto size = static_cast<std::size_t>(bytes);
+  const int from = size < least_charged_bytes ? self : world_rank(communicator, status.MPI_SOURCE);
+  if (from < 0) return {};
+  return hotlu::emulator::pass(static_cast<std::size_t>(from), static_cast<std::size_t>(self),
+                               size);
 }
 
 struct PendingReceive {
@@ -156,6 +158,19 @@ bool is_held_back(MPI_Request request) {
 }
 
 }  // namespace
+
+Clock::time_point hotlu::emulator::pass(std::size_t from, std::size_t to, std::size_t bytes) {
+  if (shared.suspended != 0) return {};
+  if (bytes < least_charged_bytes) {
+    shared.small_message_bytes += static_cast<std::int64_t>(bytes);
+    return {};
+  }
+  if (from == to) return {};
+  shared.charged_bytes += static_cast<std::int64_t>(bytes);
+  const Clock::duration cost = as_duration(static_cast<double>(bytes) / bytes_per_second);
+  return std::max(occupy(shared.sending_until[from % link_count], cost),
+                  occupy(shared.receiving_until[to % link_count], cost));
+}
 
 extern "C" {
 

@@ -155,9 +155,10 @@ std::string closing(const TestCounts& counts, bool checked) {
 std::string culprits(const std::vector<LostRank>& lost, const std::vector<Resent>& resent) {
   std::string text;
   for (const auto& [failure, test] : lost) {
-    if (failure.cause == Cause::notice) continue;
+    if (failure.cause == Cause::notice || failure.cause == Cause::moved) continue;
     const std::string what = failure.cause == Cause::corrupt  ? "corrupt, " + failure.finding
                              : failure.cause == Cause::stuck  ? "stuck, " + failure.finding
+                             : failure.cause == Cause::slow   ? "slow"
                              : failure.cause == Cause::silent ? "silent"
                                                               : "died";
     text += fmt::format("Culprit: rank {} on {}, test {}, step {}: {}\n", failure.rank,

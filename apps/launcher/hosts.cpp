@@ -116,12 +116,14 @@ std::string read_text(const std::string& path) {
 
 /// Places `count` units of `size` ranks, and returns each rank's host. A unit goes to the host that
 /// then has the fewest ranks per core. `loads` counts the ranks on each host, and is updated.
+/// No host gets over `most` ranks.
 std::vector<int> balance(int count, int size, const std::vector<int>& cores,
-                         std::vector<int>& loads) {
+                         std::vector<int>& loads, int most) {
   using Choice = std::pair<double, std::size_t>;
   std::priority_queue<Choice, std::vector<Choice>, std::greater<>> choices;
   const auto add_choice = [&](std::size_t host) {
-    choices.emplace(static_cast<double>(loads[host] + size) / cores[host], host);
+    if (loads[host] + size <= most)
+      choices.emplace(static_cast<double>(loads[host] + size) / cores[host], host);
   };
   for (std::size_t host = 0; host < cores.size(); ++host) add_choice(host);
   std::vector<int> ranks;
@@ -172,14 +174,23 @@ bool is_this_machine(const Hosts& hosts) {
          name == split(own_name, ".").front();
 }
 
-std::vector<int> assign_ranks(const std::vector<int>& cores, int ranks, int slot_size, int spares) {
+std::vector<int> assign_ranks(const std::vector<int>& cores, int ranks, int slot_size, int spares,
+                              int checksums) {
   const int busy = ranks - spares;
   // The ranks of a slot share a host, unless that would leave half of the hosts idle.
   const bool whole = busy % slot_size == 0 && busy / slot_size > std::ssize(cores) / 2;
   const int unit = whole ? slot_size : 1;
   std::vector<int> loads(cores.size());
-  std::vector<int> hosts = balance(busy / unit, unit, cores, loads);
-  for (const int host : balance(spares, 1, cores, loads)) hosts.push_back(host);
+  const bool can_survive_a_host =
+      whole && cores.size() >= 3 && busy / unit <= std::ssize(cores) * checksums;
+  std::vector<int> hosts =
+      balance(busy / unit, unit, cores, loads, can_survive_a_host ? unit * checksums : ranks);
+  // In a tie the side with rank 0 has the majority, so that rank's host is the last to get a spare.
+  std::ranges::reverse(loads);
+  const std::vector<int> from_last =
+      balance(spares, 1, {cores.rbegin(), cores.rend()}, loads, ranks);
+  for (auto host = from_last.rbegin(); host != from_last.rend(); ++host)
+    hosts.push_back(static_cast<int>(cores.size()) - 1 - *host);
   return hosts;
 }
 

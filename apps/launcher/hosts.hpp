@@ -34,8 +34,10 @@ Hosts allocated_hosts();
 bool is_this_machine(const Hosts& hosts);
 
 /// For each rank, an index into `cores`, which holds the cores of each host. The last `spares`
-/// ranks are spares, and the others form slots of `slot_size` consecutive ranks.
-std::vector<int> assign_ranks(const std::vector<int>& cores, int ranks, int slot_size, int spares);
+/// ranks are spares, and the others form slots of `slot_size` consecutive ranks. Of three or more
+/// hosts, none gets more slots than there are checksums, if the slots allow that.
+std::vector<int> assign_ranks(const std::vector<int>& cores, int ranks, int slot_size, int spares,
+                              int checksums = 0);
 
 /// The cores of each host. A host whose cores were not given counts as having this machine's.
 std::vector<int> cores_of(const Hosts& hosts);

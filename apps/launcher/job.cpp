@@ -150,7 +150,8 @@ std::string hostfile_of(const Hosts& hosts, const Job& job, const std::string& s
 /// Names the host of each rank in turn, for mpirun's sequential mapper.
 void map_ranks(MpirunCommand& command, const Job& job, const std::string& scratch) {
   Hosts by_rank;
-  for (const int host : assign_ranks(cores_of(job.hosts), job.ranks, job.slot_size, job.spares))
+  for (const int host :
+       assign_ranks(cores_of(job.hosts), job.ranks, job.slot_size, job.spares, job.checksums))
     by_rank.push_back(job.hosts[static_cast<std::size_t>(host)]);
   command.add({"--map-by", "seq"});
   if (needs_hostfile(job.hosts)) {

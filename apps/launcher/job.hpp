@@ -16,6 +16,7 @@ struct Job {
   Hosts hosts;
   int slot_size = 1;  ///< P, the ranks of a process column. They share a host if they can.
   int spares = 0;     ///< How many of the last ranks are spares, which need no cores.
+  int checksums = 0;
   /// For `hotlu launch`: the program gives no verdict, so the exit statuses of its ranks decide.
   bool is_user_program = false;
   /// Files to remove if the launcher is interrupted or killed, and so cannot remove them itself.

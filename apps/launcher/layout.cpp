@@ -60,6 +60,25 @@ Grid shape(const std::vector<int>& per_host, int checksums) {
   return best;
 }
 
+/// The grid with the most ranks in which no host has ranks in more slots than may be lost. `usual`
+/// is kept if it is such a grid, or if there is none: that takes three hosts and a checksum.
+Grid surviving_a_host(Grid usual, const std::vector<int>& per_host, int checksums) {
+  if (per_host.size() < 3 || checksums == 0) return usual;
+  const int most = *std::max_element(per_host.begin(), per_host.end());
+  if (most <= usual.rows * checksums) return usual;
+  Grid best{0, 0};
+  for (int rows = 1; rows <= most; ++rows) {
+    int slots = 0;
+    for (const int here : per_host) slots += std::min(checksums, here / rows);
+    const Grid grid{rows, slots - checksums};
+    // With too few slots the other hosts would not keep the majority.
+    if (slots > 2 * std::min(checksums, most / rows) &&
+        grid.rows * grid.cols > best.rows * best.cols)
+      best = grid;
+  }
+  return best.cols > 0 ? best : usual;
+}
+
 Grid grid_for_cores(const std::vector<int>& cores, int checksums, int workers) {
   std::vector<int> per_host;
   per_host.reserve(cores.size());
@@ -72,7 +91,11 @@ Grid grid_for_cores(const std::vector<int>& cores, int checksums, int workers) {
                                               : (std::ssize(cores) - 1) * checksums;
   grid.cols =
       std::max({grid.cols, 1, static_cast<int>(std::min<std::int64_t>(protected_cols, room))});
-  return grid;
+  // A host may run a few ranks more than it needs, so that each of its slots is whole.
+  if (checksums > 0 && std::ranges::max(per_host) > grid.rows * checksums) {
+    for (int& here : per_host) here = (here + checksums - 1) / checksums * checksums;
+  }
+  return surviving_a_host(grid, per_host, checksums);
 }
 
 }  // namespace
@@ -108,6 +131,19 @@ Layout layout_for_cores(const LayoutRequest& request, const std::vector<int>& co
   const int workers = layout.workers > 0 ? std::min(layout.workers, worker_limit) : worker_limit;
   layout.grid = request.grid ? *request.grid : grid_for_cores(cores, layout.checksums, workers);
   check_rank_count(ranks_in(layout.grid, layout.checksums, layout.spares), cores);
+  return layout;
+}
+
+Layout layout_for_domains(const LayoutRequest& request, const std::vector<int>& per_domain) {
+  Layout layout{request.grid.value_or(Grid{}), request.checksums.value(), request.spares.value()};
+  const int ranks = std::accumulate(per_domain.begin(), per_domain.end(), 0);
+  if (request.grid || ranks <= layout.checksums + 1) return layout;
+  // With three domains or more, surviving the loss of one comes before having spares.
+  const int busy = std::max(ranks - layout.spares, layout.checksums + 1);
+  layout.grid =
+      per_domain.size() < 3 || layout.checksums == 0
+          ? shape({busy}, layout.checksums)
+          : surviving_a_host(shape(per_domain, layout.checksums), per_domain, layout.checksums);
   return layout;
 }
 

@@ -39,6 +39,10 @@ Layout layout_for_cores(const LayoutRequest& request, const std::vector<int>& co
 /// Throws Error(bad_input) unless hosts with these cores can run that many ranks.
 void check_rank_count(std::int64_t ranks, const std::vector<int>& cores);
 
+/// The layout of a job in a folder, for which each failure domain has so many ranks ready. It may
+/// need more ranks than there are. The request must give the checksums and the spares.
+Layout layout_for_domains(const LayoutRequest& request, const std::vector<int>& per_domain);
+
 /// The layout of a running job. Unless given, there is 1 checksum if `ranks` allow it, else 0; the
 /// ranks left over are spares. Throws Error(bad_input) if the request cannot fit.
 Layout layout_for_ranks(const LayoutRequest& request, int ranks);

@@ -28,7 +28,8 @@ static_assert(HOTLU_CAUSE_DIED == static_cast<int>(Cause::died) &&
               HOTLU_CAUSE_SILENT == static_cast<int>(Cause::silent) &&
               HOTLU_CAUSE_CORRUPT == static_cast<int>(Cause::corrupt) &&
               HOTLU_CAUSE_NOTICE == static_cast<int>(Cause::notice) &&
-              HOTLU_CAUSE_STUCK == static_cast<int>(Cause::stuck));
+              HOTLU_CAUSE_STUCK == static_cast<int>(Cause::stuck) &&
+              HOTLU_CAUSE_SLOW == static_cast<int>(Cause::slow));
 
 /// In the first version, both of the caller's structs ended with `context`.
 template <class Struct>
@@ -54,6 +55,8 @@ hotlu_event_kind to_c(Event::Kind kind) {
     case Event::Kind::saved: return HOTLU_EVENT_SAVED;
     case Event::Kind::unsaved: return HOTLU_EVENT_UNSAVED;
     case Event::Kind::resumed: return HOTLU_EVENT_RESUMED;
+    case Event::Kind::slow: return HOTLU_EVENT_SLOW;
+    case Event::Kind::joined:  // A job in a folder has no C interface.
     case Event::Kind::rebuilt: break;
   }
   return HOTLU_EVENT_REBUILT;

@@ -10,6 +10,6 @@ LuSizes lu_sizes(Index n, Grid grid) {
           ceil_div(problem.groups().size(), problem.tuning.chunk), problem.tuning.sum_segment};
 }
 
-double default_heartbeat_seconds() { return ft::Timeouts().heartbeat; }
+double default_heartbeat_seconds() { return ft::Vigilance().heartbeat; }
 
 }  // namespace hotlu

@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "ft/injection/injector.hpp"
+#include "ft/job/handover.hpp"
 #include "hotlu/detail/lu_sizes.hpp"
 #include "hotlu/detail/numbers.hpp"
 
@@ -42,6 +43,16 @@ std::optional<T> from_environment(const char* name, T least, const std::string& 
   const std::optional<T> value = parse_number<T>(text);
   require(value && *value >= least, name + (" must be " + expected + ", not '") + text + "'");
   return value;
+}
+
+std::optional<SlowRanks> slow_ranks_from_environment() {
+  constexpr std::array<std::string_view, 3> kNames{"ignore", "name", "replace"};
+  const char* const text = std::getenv("HOTLU_SLOW_RANKS");
+  if (text == nullptr || *text == '\0') return {};
+  const auto* const found = std::ranges::find(kNames, text);
+  require(found != kNames.end(),
+          std::string("HOTLU_SLOW_RANKS must be ignore, name or replace, not '") + text + "'");
+  return static_cast<SlowRanks>(found - kNames.begin());
 }
 
 // On a few ranks the cores are the limit. On many ranks the limit is the path from one panel to the
@@ -154,7 +165,7 @@ Index choose_snapshots(const Tiling& tiling, Index column_bytes) {
 
 }  // namespace
 
-Settings::Settings(const Setup& setup, Index ranks) : ranks_(ranks) {
+Settings::Settings(const Setup& setup, Index ranks, bool is_open) : ranks_(ranks) {
   require(setup.workers >= 0, "the number of workers must not be negative");
   require(setup.spares >= 0, "the number of spares must not be negative");
   for (const auto& [variable, setting, level] : kPriorityNames) {
@@ -166,15 +177,19 @@ Settings::Settings(const Setup& setup, Index ranks) : ranks_(ranks) {
   session.rebuild_workers =
       from_environment("HOTLU_REBUILD_WORKERS", 0, count).value_or(session.rebuild_workers);
   const std::string time = "a time in seconds, 0.001 or more";
-  Timeouts& timeouts = session.timeouts;
-  timeouts.heartbeat =
-      from_environment("HOTLU_HEARTBEAT_TIMEOUT", 1e-3, time).value_or(timeouts.heartbeat);
-  timeouts.stuck = from_environment("HOTLU_STUCK_TIMEOUT", 1e-3, time).value_or(timeouts.stuck);
+  auto& [heartbeat, stuck, slow_ranks] = session.vigilance;
+  heartbeat = from_environment("HOTLU_HEARTBEAT_TIMEOUT", 1e-3, time).value_or(heartbeat);
+  stuck = from_environment("HOTLU_STUCK_TIMEOUT", 1e-3, time).value_or(stuck);
+  slow_ranks = slow_ranks_from_environment().value_or(setup.slow_ranks);
+  session.make_algorithm = [levels = priorities](Session& of_rank, const Problem& problem) {
+    return make_algorithm(of_rank, problem, levels);
+  };
   const char* const kernels = std::getenv("HOTLU_KERNELS");
   const std::string choice = kernels == nullptr ? "" : kernels;
   require(choice.empty() || choice == "own" || choice == "blas",
           "HOTLU_KERNELS must be own or blas, not '" + choice + "'");
-  for (const std::string& spec : setup.faults) faults.push_back(parse_fault(spec, ranks));
+  for (const std::string& spec : setup.faults)
+    faults.push_back(parse_fault(spec, is_open ? std::numeric_limits<Index>::max() : ranks));
   if (faults.empty()) return;
   session.make_hooks = [all = faults](runtime::Engine& engine) {
     return std::make_unique<Injector>(

@@ -10,7 +10,8 @@ namespace hotlu::ft {
 
 class Settings final : public Tuner {
  public:
-  Settings(const Setup& setup, Index ranks);
+  /// If the job `is_open`, later ranks may have higher numbers.
+  Settings(const Setup& setup, Index ranks, bool is_open = false);
 
   void check(const Options& options, Index n) const override;
   Problem problem(const Options& options, Index n, Index workers, bool is_single) const override;

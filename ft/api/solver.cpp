@@ -1,8 +1,7 @@
 // The public Solver. Its functions turn their arguments into requests, and the outcome into a
 // Result.
-#include <atomic>
 
-#include "ft/api/settings.hpp"
+#include "ft/api/solver_impl.hpp"
 #include "ft/job/checkpoints.hpp"
 #include "ft/matrix/callers_matrix.hpp"
 #include "kernels/blas_threads.hpp"
@@ -19,21 +18,6 @@ namespace {
 /// A Solver has one set of factors at a time.
 constexpr const char* kFactors = "factors";
 
-/// StarPU's workers and its progress thread can serve one Solver at a time.
-class OnlySolver {
- public:
-  OnlySolver() {
-    if (taken.exchange(true))
-      throw Error(Status::bad_input, "a process can have only one Solver at a time");
-  }
-  ~OnlySolver() { taken = false; }
-  OnlySolver(const OnlySolver&) = delete;
-  OnlySolver& operator=(const OnlySolver&) = delete;
-
- private:
-  static inline std::atomic<bool> taken = false;
-};
-
 /// An initializer list would copy the matrix.
 template <class T>
 Inputs<T> only_input(const Name& name, Matrix<T> matrix) {
@@ -44,143 +28,22 @@ Inputs<T> only_input(const Name& name, Matrix<T> matrix) {
 
 }  // namespace
 
-class Solver::Impl {
-  OnlySolver only_solver_;
-
- public:
-  Impl(MPI_Comm communicator, const Setup& setup)
-      : settings(setup, runtime::size_of(communicator)),
-        session(communicator, setup, settings.session),
-        member{session, settings, session.engine().peers().ranks().size()} {}
-  ~Impl() { session.keep({}); }  // A death during the last call then starts no restore.
-
-  /// Runs a list of requests, but leaves out what the job has been through meanwhile.
-  template <class T>
-  Solution<T> execute(Inputs<T> inputs, std::vector<Request> list,
-                      const std::function<void()>& after_each = {}) {
-    std::erase_if(handles_, [&](const auto& entry) {
-      if (entry.first.expired()) member.dropped.insert(entry.second);
-      return entry.first.expired();
-    });
-    const kernels::SerialBlas serial;
-    for (begin<T>(state, member, std::move(inputs), std::move(list)); !state.requests.empty();) {
-      const Request& request = state.requests.front();
-      has_answer = has_answer || std::holds_alternative<Solve>(request) ||
-                   std::holds_alternative<Multiply>(request);
-      if (!advance(state, member) || !after_each) continue;
-      session.flush_events();
-      after_each();
-    }
-    return take_answer<T>(state, member);
-  }
-
-  template <class T>
-  Answer<T> run(Inputs<T> inputs, std::vector<Request> list,
-                const std::function<void()>& after_each = {}) {
-    // A solve's failures and tasks are counted from the start of its factorization.
-    if (!std::holds_alternative<Solve>(list.front())) begin_counting();
-    Answer<T> answer{execute<T>(std::move(inputs), std::move(list), after_each)};
-    const auto result = state.objects.find(state.outcome.result);
-    if (result != state.objects.end()) {
-      if (const auto* const stored = std::get_if<StoredMatrix>(&result->second.value)) {
-        answer.matrix = {stored->rows.n, stored->cols,
-                         std::make_shared<const Index>(stored->id.value)};
-        handles_[answer.matrix.id] = result->first;
-      }
-    }
-    try {
-      add_job_figures(answer);
-    } catch (const Error& error) {
-      std::tie(answer.status, answer.message) = std::tuple(error.status(), error.what());
-      answer.x.clear();
-    }
-    session.flush_events();
-    return answer;
-  }
-
-  /// Runs a Sum or a Multiply.
-  template <class Kind, class T>
-  Computed<T> compute(const std::vector<Operand<T>>& operands, const Options& options) {
-    Inputs<T> inputs;
-    Kind request{{}, options, "matrix " + std::to_string(session.next_call().value)};
-    for (const auto& [matrix, transform, factor] : operands) {
-      const auto* const given = std::get_if<Matrix<T>>(&matrix);
-      const Name name = given != nullptr ? "operand " + std::to_string(request.terms.size())
-                                         : name_of(std::get<Protected<T>>(matrix));
-      if (given != nullptr) inputs[name] = *given;
-      request.terms.push_back({name, transform, Complex(factor)});
-    }
-    const Answer<T> answer = run<T>(std::move(inputs), {request});
-    return {answer, answer.matrix, answer.residual};
-  }
-
-  /// A handle of another Solver gets a name that nothing has.
-  template <class T>
-  Name name_of(const Protected<T>& matrix) const {
-    const auto found = handles_.find(matrix.id);
-    return found != handles_.end() ? found->second : Name();
-  }
-
-  Settings settings;
-  EngineSession session;
-  Member member;
-  JobState state;
-  bool has_answer = false;  ///< A solve or a product has been asked for.
-
- private:
-  void begin_counting() {
-    first_failure_ = failures_told_;
-    const auto lock = session.engine().lock();
-    tasks_before_ = session.engine().workers().counts();
-  }
-
-  void add_job_figures(Result& result) {
-    std::vector<Index> counts;
-    std::size_t damaged_links = 0;
-    session.commit_action([&](Attempt& attempt) {
-      // A request that was cut short may have left its matrix at work. Singular factors are whole,
-      // and the result gives their redundancy.
-      if (result.status != Status::singular) free_unkept_matrices(attempt);
-      counts.clear();
-      attempt.locked([&](const RankProtocol&) {
-        auto done = session.engine().workers().counts();
-        for (const char* const name : codelets::kNames)
-          counts.push_back(done[name] - tasks_before_[name]);
-      });
-      reduce(attempt, counts);
-      const Plan& plan = attempt.plan();
-      failures_told_ = std::ssize(plan.losses);
-      damaged_links = plan.damaged_links.size();
-      // A caller's arrays are covered only by the ranks that hold none.
-      const Index beyond_arrays =
-          std::max(Index{0}, std::ssize(plan.members) - state.latest.ranks_with_arrays);
-      result.redundancy_left = static_cast<int>(
-          std::min(plan.redundancy().value_or(0), beyond_arrays / state.latest.process_rows));
-    });
-    for (std::size_t i = 0; i < counts.size(); ++i)
-      result.tasks[codelets::kNames.at(i)] = counts[i];
-    const std::vector<Failure> failures = session.failures();
-    result.failures.assign(failures.begin() + first_failure_, failures.begin() + failures_told_);
-    result.resent = session.resent();
-    result.resent.resize(damaged_links);
-    result.settings = settings.in_force(state.latest.lookahead);
-    result.settings["workers"] = session.workers();
-    result.settings["reserved_workers"] = session.reserved_workers();
-  }
-
-  /// The stored matrices of which the caller may still have a Protected.
-  std::map<std::weak_ptr<const Index>, Name, std::owner_less<>> handles_;
-  std::map<std::string, Index> tasks_before_;
-  Index first_failure_ = 0;
-  Index failures_told_ = 0;
-};
-
 template <Scalar T>
 Answer<T> Runner::run(Solver& solver, Inputs<T> inputs, std::vector<Request> requests,
                       const std::function<void()>& after_each) {
-  return solver.impl_->run<T>(std::move(inputs), std::move(requests), after_each);
+  return solver.impl_->journal.play(
+      [&] { return solver.impl_->run<T>(std::move(inputs), std::move(requests), after_each); });
 }
 
+Solver Runner::solver_at(Seat& seat, const Setup& setup) {
+  return Solver(std::make_unique<Solver::Impl>(seat, setup));
+}
+
+std::shared_ptr<const Plan> Runner::plan_of(const Solver& solver) {
+  return solver.impl_->session.latest_plan();
+}
+
+Solver::Solver(std::unique_ptr<Impl> impl) : impl_(std::move(impl)) {}
 Solver::Solver(MPI_Comm communicator, const Setup& setup)
     : impl_(std::make_unique<Impl>(communicator, setup)) {}
 Solver::Solver(const Setup& setup) : Solver(runtime::whole_job(), setup) {}
@@ -197,7 +60,7 @@ std::vector<int> Solver::survivors() const {
 }
 
 MPI_Comm Solver::survivors_communicator() {
-  runtime::SurvivorsCommunicator communicator(impl_->session.engine().communicator());
+  runtime::SurvivorsCommunicator communicator(impl_->mpi.value().communicator());
   impl_->session.commit_action([&](Attempt& attempt) {
     communicator.prepare(attempt.plan().members);
     barrier(attempt);  // A death up to here leaves no thread inside MPI.
@@ -283,10 +146,12 @@ Computed<T> Solver::multiply_add(const Operand<T>& a, const Operand<T>& b, const
 
 template <Scalar T>
 std::vector<T> Solver::gather(const Matrix<T>& b) {
-  MatrixSource<T> source(as_input<T>(b), size(), 0);
-  impl_->session.commit_action([&](Attempt& attempt) { source.require_same(attempt, {}); });
-  return impl_->session.commit([&](Attempt& attempt) { return ft::gather(attempt, source); })
-      .values;
+  return impl_->journal.play([&] {
+    MatrixSource<T> source(as_input<T>(b), size(), 0);
+    impl_->session.commit_action([&](Attempt& attempt) { source.require_same(attempt, {}); });
+    return impl_->session.commit([&](Attempt& attempt) { return ft::gather(attempt, source); })
+        .values;
+  });
 }
 
 template <Scalar T>
@@ -312,7 +177,7 @@ void Solver::read(const Protected<T>& matrix, Index row, Index col, Block<T> blo
 
 std::string Solver::once(const std::function<std::string()>& work) {
   EngineSession& session = impl_->session;
-  std::string text = session.commit([&](Attempt& attempt) {
+  const auto on_leader = [&](Attempt& attempt) {
     // After a solve or a product, `once` is how the answer gets written.
     if (impl_->has_answer) attempt.pass(Milestone::write);
     barrier(attempt);  // Only a leader that the others still follow may act.
@@ -320,17 +185,28 @@ std::string Solver::once(const std::function<std::string()>& work) {
     const Buffer own = to_buffer<char>(attempt.self() == attempt.leader() ? work() : "");
     const Buffer shared = broadcast(attempt, attempt.leader(), own);
     return std::string(contents<char>(shared).begin(), contents<char>(shared).end());
-  });
+  };
+  std::string text = impl_->journal.play([&] { return session.commit(on_leader); });
   session.flush_events();
   return text;
 }
 
 void Solver::everywhere(const std::function<void()>& work) {
   bool is_done = false;
-  impl_->session.commit_action([&](Attempt&) {
-    if (!std::exchange(is_done, true)) work();
+  impl_->journal.play([&] {
+    impl_->session.commit_action([&](Attempt&) {
+      if (!std::exchange(is_done, true)) work();
+    });
+    return true;
   });
   impl_->session.flush_events();
+  if (is_done) return;
+  // The work has succeeded on all others, so a newcomer on which it fails cannot go on with them.
+  try {
+    work();
+  } catch (const Error& error) {
+    impl_->session.leave({Cause::died}, error.what());
+  }
 }
 
 #define INSTANTIATE(T)                                                                         \

@@ -66,8 +66,8 @@ RecordNumber Chain::newest(RecordNumber known) {
 
 Record Chain::read(RecordNumber number) {
   const std::string path = path_of(number);
-  std::string text(static_cast<std::size_t>(disk_.size(path).value_or(0)), '\0');
-  if (text.empty() || !disk_.open(path)->read(0, std::as_writable_bytes(std::span(text))))
+  const std::string text = has(number) ? disk_.open(path)->read_all() : "";
+  if (text.empty())
     throw Error(Status::bad_input,
                 path + " is cut short, or " + path_of(number + 1) + " is missing");
   return parse_record(text, path);

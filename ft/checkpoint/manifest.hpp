@@ -5,15 +5,10 @@
 #include <string>
 
 #include "ft/coding/column_mix.hpp"
+#include "ft/plan/problem.hpp"
 #include "runtime/digest.hpp"
 
 namespace hotlu::ft {
-
-enum class ScalarType { real_double, complex_double, real_single, complex_single };
-
-template <class T>
-inline constexpr auto kScalarType = static_cast<ScalarType>((kernels::is_single<T> ? 2 : 0) +
-                                                            (kernels::is_real<T> ? 0 : 1));
 
 /// What must be the same for saved work to be of use, such as "A" and its digest. Messages show
 /// both.

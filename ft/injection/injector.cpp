@@ -132,7 +132,7 @@ Injector::Injector(const std::vector<Fault>& faults, Rank self, double start,
 
 const Injector::Wipe* Injector::next_wipe(const Plan& plan) const {
   if (wipes_.empty()) return nullptr;
-  const auto done = static_cast<std::size_t>(std::ranges::count(plan.losses, true, &Loss::wiped));
+  const auto done = static_cast<std::size_t>(plan.all_wipes);
   return done < wipes_.size() ? &wipes_[done] : nullptr;
 }
 

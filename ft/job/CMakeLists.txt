@@ -1,2 +1,3 @@
 hotlu_layer(hotlu_job USES hotlu_lu hotlu_product
-            SOURCES checkpoints.cpp folder_uses.cpp job.cpp request_steps.cpp state.cpp)
+            SOURCES checkpoints.cpp folder_uses.cpp handover.cpp job.cpp request_steps.cpp
+                    state.cpp)

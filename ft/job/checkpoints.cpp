@@ -10,7 +10,10 @@ JobToken token_for(JobToken job, const std::string& path) {
   return job ^ runtime::digest(std::as_bytes(std::span(path)));
 }
 
-bool are_all_on_notice(const Plan& plan) { return plan.on_notice.size() == plan.members.size(); }
+// If all members are on notice, none can leave, and all are about to be ended.
+bool is_about_to_end(const Plan& plan) {
+  return plan.must_save_for_notice || plan.on_notice.size() == plan.members.size();
+}
 
 }  // namespace
 
@@ -122,9 +125,8 @@ bool Checkpoints::wait_for_stop(Attempt& attempt, const Options& options, Call m
   return false;
 }
 
-// If all members are on notice, none can leave, and all are about to be ended.
 bool Checkpoints::is_suspension_due(const Plan& plan) const {
-  return member_.must_suspend || (are_all_on_notice(plan) && !saving_.ignores_notices);
+  return member_.must_suspend || (is_about_to_end(plan) && !saving_.ignores_notices);
 }
 
 void Checkpoints::save_checkpoint(Folder& folder, const Saveable& matrix) {
@@ -147,7 +149,7 @@ void Checkpoints::save_checkpoint(Folder& folder, const Saveable& matrix) {
     std::vector<double> most{session_.time() - began,
                              is_suspension_due(attempt.plan()) ? 1.0 : 0.0};
     reduce(attempt, most, [](double a, double b) { return std::max(a, b); });
-    return Saved{std::move(result), left, most[0], most[1] > 0, are_all_on_notice(attempt.plan())};
+    return Saved{std::move(result), left, most[0], most[1] > 0, is_about_to_end(attempt.plan())};
   });
 
   const auto& [result, left, seconds, suspends, has_notices] = saved;
@@ -160,7 +162,8 @@ void Checkpoints::save_checkpoint(Folder& folder, const Saveable& matrix) {
                                  ? "cannot save " + where + ", so the job goes on: " + result.error
                                  : "saved at " + where,
                      .bytes = result.bytes,
-                     .save_seconds = seconds});
+                     .save_seconds = seconds,
+                     .serial = matrix.matrix.value});
   saving_.latest_try = {matrix.matrix, left.first};
   saving_.ignores_notices = has_notices;
   if (suspends) member_.must_suspend = false;

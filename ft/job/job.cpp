@@ -1,6 +1,7 @@
 #include "ft/job/job.hpp"
 
 #include "ft/job/checkpoints.hpp"
+#include "ft/job/handover.hpp"
 #include "ft/job/request_steps.hpp"
 #include "ft/matrix/callers_matrix.hpp"
 
@@ -77,12 +78,14 @@ void begin(JobState& state, Member& member, Inputs<T> inputs, std::vector<Reques
 
 bool advance(JobState& state, Member& member) {
   HOTLU_ASSERT(member.session.next_call() == state.call, "a request goes on with its next call");
+  if (member.history) offer_handover(state, member);
   bool has_ended = false;
 #define ADVANCE_IF(T) \
   if (state.scalar == kScalarType<T>) has_ended = advance_as<T>(state, member);
   HOTLU_FOR_EACH_SCALAR(ADVANCE_IF)
   state.call = member.session.next_call();
   member.session.keep(state.matrices());
+  if (member.history && state.requests.empty()) member.session.offer_handover({});
   return has_ended;
 }
 

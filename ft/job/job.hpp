@@ -67,6 +67,9 @@ struct Member {
   std::map<std::string, std::unique_ptr<Disk::Lock>> locks;  ///< By the paths of their folders.
   double latest_save = 0;  ///< When this rank last tried to save, or opened the checkpoint.
   std::atomic<bool> must_suspend = false;  ///< Whoever sets this must wake the protocol.
+
+  /// Set in a job that takes newcomers: what their programs need beside the job's state.
+  std::function<Buffer()> history;
 };
 
 /// Gives the job a list of requests, in place of any that are left. Not collective, but every

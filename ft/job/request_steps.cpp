@@ -253,7 +253,8 @@ class Stepper {
 
   Original<T>& original(const Name& name) {
     const FactoredMatrix& a = factored(name);
-    if (!held_.originals.contains(name)) {
+    const bool is_new = !held_.originals.contains(name);
+    if (is_new) {
       const auto* const stored = std::get_if<StoredMatrix>(&a.original);
       held_.originals.try_emplace(name, stored != nullptr
                                             ? MatrixSource<T>(contents<T>(*stored))
@@ -261,6 +262,10 @@ class Stepper {
     }
     Original<T>& found = held_.originals.at(name);
     found.source.loaded_into = a.factors.matrix;
+    if (is_new && a.factors.is_lowered && a.factors.stage != Factors::Stage::load) {
+      found.expect_copy(
+          {a.factors.order, a.factors.figures.nb, a.options.grid.rows, a.options.grid.cols});
+    }
     return found;
   }
 

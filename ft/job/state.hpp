@@ -33,7 +33,7 @@ struct Saving {
   Index folders_opened = 0;
   Stage stage = Stage::look;
   std::pair<Call, Step> latest_try{Call(-1), Step(0)};  ///< The matrix, and its step.
-  bool ignores_notices = false;  ///< All members are on notice, and the save for that has failed.
+  bool ignores_notices = false;  ///< The save for ranks on notice has failed.
 };
 
 /// How far the request in hand has got.

@@ -81,7 +81,9 @@ class LuFactorization final : public Factorization<T> {
       read_saved(attempt, resumption, scaled);
       barrier(attempt);
     };
-    return encode_matrix<Lu<F>>(attempt, problem, make, load_and_scale, untimed);
+    Problem typed = problem;
+    typed.entries = {kScalarType<F>};
+    return encode_matrix<Lu<F>>(attempt, typed, make, load_and_scale, untimed);
   }
 
   Snapshot snapshot(Attempt& attempt, const Factors& factors) const override {

@@ -17,6 +17,8 @@ class Original {
   void load(Attempt& attempt, const Destination<T>& to);
   /// Loads A into a copy that is kept for `times`, and returns where the copy is.
   Destination<T> load_into_memory(Attempt& attempt, const MatrixPlan& plan);
+  /// For a rank that had no part in that: it reads its pieces of the copy when they are needed.
+  void expect_copy(const Tiling& tiling) { resident_.emplace(tiling, 0); }
   /// op(A) X; see `multiply`. The matrix that A was loaded into must still be in the plan.
   AnyProduct<T> times(Attempt& attempt, kernels::Op op, bool is_moderate, const Partition& owners,
                       kernels::Input<T> x, Magnitudes magnitudes) {

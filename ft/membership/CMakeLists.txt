@@ -1,3 +1,3 @@
 hotlu_layer(hotlu_membership USES hotlu_coding
-            SOURCES agreement.cpp failure_detector.cpp member_tree.cpp progress_tree.cpp
-                    stuck_watch.cpp)
+            SOURCES agreement.cpp failure_detector.cpp member_tree.cpp pace_watch.cpp
+                    progress_tree.cpp stuck_watch.cpp)

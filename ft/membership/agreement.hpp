@@ -19,6 +19,11 @@ namespace hotlu::ft {
 /// A ballot's messages are passed on along a wide tree over its members, so that no rank needs a
 /// connection to all others. A further suspicion may have broken that tree, and begins a new
 /// ballot.
+///
+/// A newcomer joins in two plans. The first only gives it a rank, above all others, so that the
+/// order of coordinators holds. It then takes part in the ballot of the second, as a member that
+/// has adopted nothing yet. Each rank knows of all ranks below some bound, and suspects those that
+/// it does not trust. So nothing need be kept of a lost rank.
 class Agreement {
  public:
   static constexpr std::size_t kFanOut = 64;
@@ -41,6 +46,7 @@ class Agreement {
   };
 
   /// `grace` is how long a network partition without a majority waits for deaths to be confirmed.
+  /// A newcomer's `first` has no members.
   Agreement(Rank self, std::shared_ptr<const Membership> first, double grace, std::size_t fan_out,
             Host& host, Sender<AgreementMessage> send, Client& client);
 
@@ -48,9 +54,10 @@ class Agreement {
   /// The plan is in force, and this rank knows of no reason for a new plan.
   bool is_running() const { return established_ && !stopped_at_ && !evicted_; }
   bool is_evicted() const { return evicted_; }
-  bool suspects(Rank rank) const { return suspects_.contains(rank); }
-  const Suspects& suspects() const { return suspects_; }
-  /// The members that are not suspected, ascending.
+  bool suspects(Rank rank) const {
+    return rank < first_unknown_ ? !trusts(rank) : suspects_.contains(rank);
+  }
+  /// The members, and those that are about to be, that are not suspected. Ascending.
   const std::vector<Rank>& trusted() const { return trusted_; }
 
   void suspect(Rank rank, Suspicion suspicion);
@@ -73,7 +80,7 @@ class Agreement {
   /// The coordinator's side of one agreement.
   struct Ballot {
     Epoch epoch;
-    std::size_t members = 0;
+    std::vector<Rank> members;
     double first_stop = 0;
     std::map<Rank, Promise> promises;
     std::optional<double> abandon_at;
@@ -81,7 +88,13 @@ class Agreement {
     std::set<Rank> accepts;
   };
 
+  bool trusts(Rank rank) const { return std::ranges::binary_search(trusted_, rank); }
+  bool is_confirmed_dead(Rank rank) const;
   void merge(const Suspects& suspects);
+  void learn_of(const std::vector<Rank>& ranks, Rank bound, const Contacts& contacts);
+  void learn_from(const Membership& plan);
+  void forget_lost_ranks();
+  Membership successor_of(const Membership& base, bool is_established) const;
   void stop();
   void pass_down(const AgreementMessage& message);
   void pass_up(const AgreementMessage& message);
@@ -97,8 +110,10 @@ class Agreement {
   Sender<AgreementMessage> send_;
   Client& client_;
 
-  Suspects suspects_;
+  Suspects suspects_;  ///< Only those whose fate may still decide a vote.
   std::vector<Rank> trusted_;
+  Rank first_unknown_;
+  Contacts contacts_;              ///< Of the trusted ranks, if the job is open.
   bool has_new_suspects_ = false;  ///< The coordinator may not know of these suspects.
   std::shared_ptr<const Membership> plan_;
   Epoch promised_;

@@ -8,9 +8,13 @@
 #include <tuple>
 #include <variant>
 
-#include "runtime/indices.hpp"
+#include "runtime/contact.hpp"
 
 namespace hotlu::ft {
+
+using runtime::Contact;
+using runtime::ProcessId;
+using Contacts = std::map<Rank, Contact>;
 
 /// Names a ballot, and the plan that came of it. Later epochs compare higher.
 using Epoch = Id<struct EpochTag>;
@@ -28,7 +32,17 @@ struct Membership {
   /// The members of earlier plans that may still be in force, if this plan never comes into force.
   std::vector<std::vector<Rank>> predecessors;
 
+  bool is_open = false;  ///< The job takes newcomers.
+  /// Candidates that have got their ranks, which are above all members'. Once this plan is in
+  /// force, those ranks are final, and the next ballot takes the candidates in.
+  std::vector<Rank> invited;
+  Rank next_rank;     ///< No rank is given out twice.
+  Contacts contacts;  ///< Of the members and the invited.
+
   bool is_member(Rank rank) const { return std::ranges::binary_search(members, rank); }
+  bool names(Rank rank) const {
+    return is_member(rank) || std::ranges::binary_search(invited, rank);
+  }
 };
 struct RankState;
 
@@ -37,7 +51,9 @@ enum class Suspicion { silent, dead };
 using Suspects = std::map<Rank, Suspicion>;
 
 struct Ping {};
-struct Pong {};
+struct Pong {
+  double pace = 0;  ///< See PaceWatch.
+};
 struct PlanRequest {
   Suspects suspects;
   auto fields() { return std::tie(suspects); }
@@ -45,7 +61,10 @@ struct PlanRequest {
 struct Prepare {
   Suspects suspects;
   Epoch known;  ///< The epoch of the coordinator's plan. A Promise carries only a later plan.
-  auto fields() { return std::tie(suspects, known); }
+  std::vector<Rank> members;  ///< Of the ballot.
+  Rank first_unknown;         ///< The coordinator suspects all other ranks below this one.
+  Contacts contacts;          ///< Of the members, if the job is open.
+  auto fields() { return std::tie(suspects, known, members, first_unknown, contacts); }
 };
 struct Promise {
   Rank member;
@@ -84,6 +103,10 @@ class Host {
   virtual bool is_local(Rank rank) const = 0;
   /// The operating system confirms the death later.
   virtual void kill_if_local(Rank rank) = 0;
+  /// Only in an open job: the rank is new to this one.
+  virtual void meet(Rank /*rank*/, const Contact& /*contact*/) {}
+  /// The rank is lost, and no vote depends on it any more.
+  virtual void forget(Rank /*rank*/) {}
 };
 
 }  // namespace hotlu::ft

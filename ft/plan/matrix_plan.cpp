@@ -21,6 +21,15 @@ std::optional<GridCoords> MatrixPlan::coords_of(Rank rank) const {
   return {};
 }
 
+std::set<Rank> MatrixPlan::free_among(const std::vector<Rank>& members) const {
+  std::set<Rank> free(members.begin(), members.end());
+  for (const SlotRanks& slot : slots) {
+    if (!slot.formed) continue;
+    for (const Rank rank : slot.ranks) free.erase(rank);
+  }
+  return free;
+}
+
 std::vector<ColumnMix> MatrixPlan::mixes() const {
   std::vector<ColumnMix> all;
   for (const Group g : problem.tiling.groups()) {

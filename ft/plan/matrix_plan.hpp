@@ -97,6 +97,8 @@ struct MatrixPlan {
   /// The first step that is not taken under this plan.
   Step end() const { return stop ? stop->step : problem.tiling.end(); }
   std::optional<GridCoords> coords_of(Rank rank) const;
+  /// The members that serve in no slot.
+  std::set<Rank> free_among(const std::vector<Rank>& members) const;
   Rank rank_at(Slot slot, Row row) const { return slots[slot].ranks[row]; }
 
   GroupCode code(Group g) const { return {column_map[g], weights, problem.checksums()}; }

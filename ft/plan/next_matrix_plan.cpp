@@ -11,6 +11,7 @@
 #include <span>
 
 #include "ft/coding/weights.hpp"
+#include "ft/plan/domains.hpp"
 #include "ft/plan/plan_text.hpp"
 #include "ft/plan/restore_batches.hpp"
 #include "hotlu/detail/assert.hpp"
@@ -209,7 +210,12 @@ class MatrixPlanBuilder {
       }
     }
     const std::set<Rank> placed(order.begin(), order.end());
-    std::ranges::copy_if(members_, std::back_inserter(order),
+    // Under MPI, a rank's number alone says where it starts.
+    const std::vector<Rank> others = reports_.next.is_open
+                                         ? order_by_domains(reports_.next, tiling_.process_rows,
+                                                            problem_.slots(), problem_.checksums())
+                                         : members_;
+    std::ranges::copy_if(others, std::back_inserter(order),
                          [&](Rank rank) { return !placed.contains(rank); });
     return order;
   }
@@ -291,33 +297,18 @@ class MatrixPlanBuilder {
     }
   }
 
-  std::set<Rank> free_ranks() const {
-    std::set<Rank> free(members_.begin(), members_.end());
-    for (const SlotRanks& slot : plan_.slots) {
-      if (!slot.formed) continue;
-      for (const Rank rank : slot.ranks) free.erase(rank);
-    }
-    return free;
-  }
-
   // The survivors of a broken slot keep their rows, so that the new slot stays on the same host.
   void form_slots_from_free_ranks() {
-    std::set<Rank> free = free_ranks();
+    std::set<Rank> free = plan_.free_among(members_);
     for (SlotRanks& slot : plan_.slots) {
       if (slot.formed || std::ssize(free) < tiling_.process_rows) continue;
       slot.ranks.items.resize(static_cast<std::size_t>(tiling_.process_rows), kNoRank);
       for (Rank& rank : slot.ranks) {
         if (free.erase(rank) == 0) rank = kNoRank;
       }
-      fill_vacancies(slot, free);
+      fill_vacancies(slot, free, plan_.slots, reports_.next, problem_.checksums());
       slot.formed = plan_.epoch;
       slot.held = plan_.first_kept;
-    }
-  }
-
-  static void fill_vacancies(SlotRanks& slot, std::set<Rank>& free) {
-    for (Rank& rank : slot.ranks) {
-      if (rank == kNoRank) rank = free.extract(std::prev(free.end())).value();
     }
   }
 
@@ -408,11 +399,11 @@ class MatrixPlanBuilder {
 
   // The slots that need the fewest spares get theirs first.
   void mend_slots(By<Slot, SlotRanks>& slots) const {
-    std::set<Rank> free = free_ranks();
+    std::set<Rank> free = plan_.free_among(members_);
     for (const Index needed : Range{Index{1}, tiling_.process_rows + 1}) {
       for (SlotRanks& slot : slots) {
         if (count_vacancies(slot) == needed && needed <= std::ssize(free))
-          fill_vacancies(slot, free);
+          fill_vacancies(slot, free, slots, reports_.next, problem_.checksums());
       }
     }
   }

@@ -4,6 +4,7 @@
 #include <set>
 #include <span>
 
+#include "ft/plan/joining.hpp"
 #include "ft/plan/leavers.hpp"
 #include "ft/plan/next_matrix_plan.hpp"
 
@@ -20,8 +21,9 @@ class PlanBuilder {
         reports_{previous, plan_, promises} {}
 
   Plan run(double age) {
-    count_losses(age);
     settle_calls();
+    count_losses(age);
+    describe_members();
     for (const auto& [id, matrix] : previous_.matrices) {
       if (is_wanted(id) && !plan_.errors.contains(id))
         plan_.matrices[id] = next_matrix_plan(matrix, reports_);
@@ -31,13 +33,13 @@ class PlanBuilder {
       plan_.matrices[problem->id] = first_matrix_plan(*problem, reports_);
     }
     record_remedies();
-    for (const auto& [rank, promise] : promises_) {
-      if (promise.state->has_notice) plan_.on_notice.push_back(rank);
-    }
     list_damaged_links();
+    if (plan_.is_open) invite_candidates();
     plan_.leavers = choose_leavers(plan_);
+    plan_.must_save_for_notice = must_save_for_notice(plan_);
     // Later plans carry `rebuilt` too, since a rank may never see the present plan come into force.
     if (has_rebuilt()) plan_.losses[previous_.losses.size() - 1].rebuilt = true;
+    drop_old_losses();
     return std::move(plan_);
   }
 
@@ -54,7 +56,14 @@ class PlanBuilder {
       const bool left = !promises_.contains(rank);
       const bool wiped = !left && promises_.at(rank).state->wipes > previous_.wipes_of(rank);
       if (left || wiped) plan_.losses.push_back({rank, reached, wiped, age});
+      const Index wipes = previous_.wipes_of(rank) + (wiped ? 1 : 0);
+      if (!left && wipes > 0) plan_.wipes[rank] = wipes;
     }
+    plan_.all_wipes = previous_.all_wipes + std::ranges::count(new_losses(), true, &Loss::wiped);
+    plan_.reached = reached;
+    const bool has_progress = reached != previous_.reached || plan_.settled != previous_.settled;
+    plan_.losses_since_progress =
+        std::ssize(new_losses()) + (has_progress ? 0 : previous_.losses_since_progress);
     Reasons reasons;
     for (const auto& [member, promise] : promises_) {
       for (const auto& [rank, reason] : promise.state->reasons) note_reason(reasons, rank, reason);
@@ -62,7 +71,50 @@ class PlanBuilder {
     for (Loss& loss : new_losses()) {
       loss.together = std::ssize(new_losses());
       loss.reason = reasons[loss.rank];
+      if (previous_.contacts.contains(loss.rank))
+        loss.reason.host = previous_.contacts.at(loss.rank).host;
     }
+  }
+
+  void describe_members() {
+    std::ranges::copy_if(previous_.slow, std::back_inserter(plan_.slow),
+                         [&](const SlowMember& slow) { return plan_.is_member(slow.rank); });
+    for (const auto& [rank, promise] : promises_) {
+      const RankState& state = *promise.state;
+      if (state.has_notice) plan_.on_notice.push_back(rank);
+      if (state.slow && !plan_.is_slow(rank)) plan_.slow.push_back(*state.slow);
+      if (state.trial) plan_.trials[rank] = *state.trial;
+      if (state.is_new) plan_.newcomers.push_back(rank);
+    }
+  }
+
+  // No work is done between this plan and the next, so the newcomers find all programs in one call.
+  void invite_candidates() {
+    std::vector<Contact> candidates;
+    for (const auto& [rank, promise] : promises_) {
+      const RankState& state = *promise.state;
+      if (!state.is_new && (!state.takes_newcomers || state.call != plan_.settled)) return;
+      candidates.insert(candidates.end(), state.candidates.begin(), state.candidates.end());
+    }
+    if (!plan_.invited.empty()) return;
+    for (const Contact& newcomer :
+         choose_newcomers(plan_, std::move(candidates), plan_.settled, plan_.reached)) {
+      plan_.invited.push_back(plan_.next_rank);
+      plan_.contacts[plan_.next_rank] = newcomer;
+      ++plan_.next_rank;
+    }
+  }
+
+  void drop_old_losses() {
+    constexpr Index kLossesKept = 32;
+    plan_.losses_dropped = previous_.losses_dropped;
+    Index dropped = plan_.is_open ? plan_.all_losses() - kLossesKept : 0;
+    for (const auto& [rank, promise] : promises_) {
+      if (!promise.state->is_new) dropped = std::min(dropped, promise.state->losses_told);
+    }
+    if (dropped <= plan_.losses_dropped) return;
+    plan_.losses.erase(plan_.losses.begin(), plan_.losses.begin() + dropped - plan_.losses_dropped);
+    plan_.losses_dropped = dropped;
   }
 
   void list_damaged_links() {
@@ -87,7 +139,7 @@ class PlanBuilder {
     Call slowest = promises_.begin()->second.state->call;
     for (const auto& [rank, promise] : promises_) {
       plan_.settled = std::max(plan_.settled, promise.state->settled);
-      slowest = std::min(slowest, promise.state->call);
+      if (!promise.state->is_new) slowest = std::min(slowest, promise.state->call);
     }
     std::erase_if(plan_.errors, [&](const auto& error) { return error.first < slowest; });
     for (const auto& [rank, promise] : promises_) {

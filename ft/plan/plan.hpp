@@ -50,6 +50,15 @@ struct DamagedLink {
   }
 };
 
+/// A member that has found itself slow.
+struct SlowMember {
+  Rank rank;
+  Step step;
+  double pace = 0;  ///< See PaceWatch.
+  double factor = 1;
+  bool may_be_replaced = false;
+};
+
 struct CallError {
   Status status = Status::solved;
   std::string message;
@@ -58,7 +67,8 @@ struct CallError {
 };
 
 struct Plan : Membership {
-  std::vector<Loss> losses;  ///< Since the job began.
+  /// Since the job began; but an open job, which may lose any number of ranks, drops old ones.
+  std::vector<Loss> losses;
 
   Call settled;  ///< The calls before this one are over.
   std::map<Call, CallError> errors;
@@ -67,13 +77,34 @@ struct Plan : Membership {
   std::map<Call, MatrixPlan> matrices;
   Call latest{-1};  ///< The matrix that was opened last. No other matrix has steps left.
 
-  std::vector<Rank> on_notice;  ///< The members that have asked to leave.
-  std::vector<Rank> leavers;    ///< The ranks on notice that go once this plan is in force.
+  std::vector<Rank> on_notice;             ///< The members that have asked to leave.
+  std::vector<Rank> leavers;               ///< The ranks that go once this plan is in force.
   std::vector<DamagedLink> damaged_links;  ///< Later plans only add to this list.
+  std::map<Rank, Index> wipes;             ///< How often each member was wiped.
+  Index all_wipes = 0;
+  std::vector<SlowMember> slow;
+  std::map<Rank, double> trials;  ///< The paces that idle ranks have shown in a trial.
+
+  // The rest is only for an open job.
+  Index losses_dropped = 0;
+  std::vector<Rank> newcomers;  ///< The members whose programs still wait for the job's state.
+  Step reached;                 ///< As in RankState.
+  Index losses_since_progress = 0;
+  /// Ranks on notice cannot be spared, and no rebuild will change that.
+  bool must_save_for_notice = false;
 
   auto fields() {
-    return std::tie(epoch, members, predecessors, losses, settled, errors, matrices, latest,
-                    on_notice, leavers, damaged_links);
+    return std::tie(epoch, members, predecessors, is_open, invited, next_rank, contacts, losses,
+                    settled, errors, matrices, latest, on_notice, leavers, damaged_links, wipes,
+                    all_wipes, slow, trials, losses_dropped, newcomers, reached,
+                    losses_since_progress, must_save_for_notice);
+  }
+
+  Index all_losses() const { return losses_dropped + std::ssize(losses); }
+  bool is_on_notice(Rank rank) const { return std::ranges::binary_search(on_notice, rank); }
+  bool is_slow(Rank rank) const { return std::ranges::count(slow, rank, &SlowMember::rank) > 0; }
+  Cause why_leaves(Rank leaver) const {
+    return is_on_notice(leaver) ? Cause::notice : is_slow(leaver) ? Cause::slow : Cause::moved;
   }
 
   /// Whether the next plan should name this link.
@@ -98,10 +129,7 @@ struct Plan : Membership {
     return std::ranges::any_of(
         matrices, [](const auto& entry) { return entry.second.problem.protection.verifies; });
   }
-  Index wipes_of(Rank rank) const {
-    return std::ranges::count_if(losses,
-                                 [&](const Loss& loss) { return loss.wiped && loss.rank == rank; });
-  }
+  Index wipes_of(Rank rank) const { return wipes.contains(rank) ? wipes.at(rank) : 0; }
 };
 
 }  // namespace hotlu::ft

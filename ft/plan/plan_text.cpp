@@ -44,6 +44,9 @@ std::string describe(const runtime::Finding& finding) {
 std::string describe(Rank rank, const Reason& reason) {
   const std::string name = name_ranks({rank});
   if (reason.cause == Cause::notice) return name + " on " + reason.host + " left on notice";
+  if (reason.cause == Cause::slow) return name + " on " + reason.host + " left as too slow";
+  if (reason.cause == Cause::moved)
+    return name + " on " + reason.host + " made way for a rank that is better placed";
   if (reason.cause == Cause::stuck)
     return name + " on " + reason.host + " was stuck (" + reason.finding + ')';
   if (reason.cause != Cause::corrupt) return name + " was lost";
@@ -68,11 +71,13 @@ std::string describe(const Loss& loss) {
                                   : "rebuilding on " + name_ranks(loss.rebuilders));
 }
 
-// Names every rank that is gone, but a wiped rank only if its loss is new or among the last M.
+// Names every rank that is gone. But if the loss was made up for, by a wiped rank's return or by a
+// newcomer, it must be new or among the last M.
 std::string name_fatal_losses(const Plan& previous, const Plan& next, Index checksums) {
   std::set<Rank> lost;
   for (Index i = 0; const Loss& loss : next.losses) {
-    if (i++ + checksums >= std::ssize(previous.losses) || !loss.wiped) lost.insert(loss.rank);
+    if (i++ + checksums >= std::ssize(previous.losses) || !(loss.wiped || next.is_open))
+      lost.insert(loss.rank);
   }
   return name_ranks({lost.begin(), lost.end()}) + (lost.size() == 1 ? " was" : " were") + " lost";
 }

@@ -4,11 +4,25 @@
 #include <limits>
 
 #include "ft/plan/shape.hpp"
+#include "kernels/view.hpp"
 
 namespace hotlu::ft {
 
 /// The ranks make the same collective calls in the same order, and number them.
 using Call = Id<struct CallTag>;
+
+enum class ScalarType { real_double, complex_double, real_single, complex_single };
+
+template <class T>
+inline constexpr auto kScalarType = static_cast<ScalarType>((kernels::is_single<T> ? 2 : 0) +
+                                                            (kernels::is_real<T> ? 0 : 1));
+
+/// What a newcomer must know, beside the Shape, to make room for a matrix.
+struct Entries {
+  ScalarType scalar = ScalarType::real_double;
+  Tiling rows;        ///< Of a product or a stored matrix.
+  bool adds = false;  ///< A product has a matrix to add.
+};
 
 /// What the steps do to a matrix.
 enum class ProblemKind {
@@ -53,6 +67,7 @@ struct Problem : Shape {
   Tuning tuning;
   Call id{-1};  ///< The call that opens the problem.
   std::optional<Resumed> resumed;
+  Entries entries;
 
   Step first_step() const { return resumed ? resumed->step : Step(0); }
   Index checksums() const { return protection.checksums; }

@@ -42,9 +42,18 @@ struct RankState {
   bool loaded = false;             ///< All members have loaded the latest matrix.
   std::optional<StopRequest> stop_request;
 
+  std::optional<SlowMember> slow;
+  std::optional<double> trial;
+
+  bool is_new = false;           ///< The rank's program still waits for the job's state.
+  bool takes_newcomers = false;  ///< The rank's program can hand that state over.
+  std::vector<Contact> candidates;
+  Index losses_told = 0;  ///< The rank has announced so many.
+
   auto fields() {
     return std::tie(matrices, wanted, reached, wipes, has_notice, reasons, damaged_links, call,
-                    settled, error, opens, loaded, stop_request);
+                    settled, error, opens, loaded, stop_request, slow, trial, is_new,
+                    takes_newcomers, candidates, losses_told);
   }
 };
 

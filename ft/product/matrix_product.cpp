@@ -28,6 +28,7 @@ std::optional<double> MatrixProduct<T>::advance(Multiplying& progress, const Res
                                        session.executor(),
                                        session.checks(work_problem.protection.verifies));
     };
+    work_problem.entries = {kScalarType<T>, rows, operands.c != nullptr};
     std::vector<ColumnScale> scales;
     progress.work = session.commit([&](Attempt& attempt) {
       return encode_matrix<Gemm<T>>(

@@ -47,6 +47,8 @@ template <class T>
 StoredMatrix store(Session& session, const Tiling& rows, const Problem& problem,
                    const std::function<std::shared_ptr<Storage<T>>()>& make_storage,
                    const std::function<void(Attempt&, Destination<T>)>& load) {
+  Problem typed = problem;
+  typed.entries = {kScalarType<T>, rows};
   return session.commit([&](Attempt& attempt) {
     const auto fill = [&](const CodedMatrix<Storage<T>>& matrix) {
       codelets::ConstantTiles<T>& tiles = matrix.algorithm->tiles();
@@ -55,7 +57,7 @@ StoredMatrix store(Session& session, const Tiling& rows, const Problem& problem,
            {matrix.plan, rows, problem.further(), [&](Row, Group g) { return tiles.view(g); }});
     };
     double ignored = 0;
-    const Call id = encode_matrix<Storage<T>>(attempt, problem, make_storage, fill, ignored);
+    const Call id = encode_matrix<Storage<T>>(attempt, typed, make_storage, fill, ignored);
     await_matrix(attempt, id);
     return StoredMatrix{id, rows, problem.further_columns};
   });

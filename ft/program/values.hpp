@@ -6,22 +6,6 @@
 
 namespace hotlu::ft {
 
-template <class Value>
-Buffer pack(Value value) {
-  Archive<false> archive;
-  archive(value);
-  return to_buffer<std::byte>(archive.bytes);
-}
-
-template <class Value>
-Value unpack(const Buffer& buffer) {
-  Archive<true> archive;
-  archive.bytes.assign(buffer.bytes().begin(), buffer.bytes().end());
-  Value value{};
-  archive(value);
-  return value;
-}
-
 /// Gives all members the leader's value.
 template <class Value>
 Value from_leader(Attempt& attempt, Value value) {

@@ -149,4 +149,23 @@ class Archive {
   std::size_t buffers_read_ = 0;
 };
 
+/// For a value with no Buffer in it.
+template <class Value>
+runtime::Buffer pack(Value value) {
+  Archive<false> archive;
+  archive(value);
+  runtime::Buffer buffer = runtime::allocate(std::ssize(archive.bytes));
+  std::ranges::copy(archive.bytes, buffer.data.get());
+  return buffer;
+}
+
+template <class Value>
+Value unpack(const runtime::Buffer& buffer) {
+  Archive<true> archive;
+  archive.bytes.assign(buffer.bytes().begin(), buffer.bytes().end());
+  Value value{};
+  archive(value);
+  return value;
+}
+
 }  // namespace hotlu::ft

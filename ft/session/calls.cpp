@@ -27,6 +27,7 @@ void CollectiveCalls::open(const Problem& problem,
 }
 
 std::shared_ptr<Algorithm> CollectiveCalls::take_algorithm(Call id) {
+  if (is_new_) return {};
   HOTLU_ASSERT(next_algorithm_ && id == current_, "every member has opened the problem");
   return std::move(next_algorithm_);
 }
@@ -63,6 +64,8 @@ void CollectiveCalls::describe(RankState& state) const {
   state.settled = settled_;
   state.error = error_;
   state.stop_request = stop_request_;
+  state.is_new = is_new_;
+  state.takes_newcomers = takes_newcomers;
   if (!is_next_stage_due_) return;
   state.opens = opens_;
   state.loaded = !opens_;
@@ -82,6 +85,7 @@ void CollectiveCalls::adopt(const Plan& plan) {
 
 void CollectiveCalls::establish(const Plan& plan) {
   settled_ = std::max(settled_, plan.settled);
+  if (is_new_) current_ = settled_;
   errors_.insert(plan.errors.lower_bound(current_), plan.errors.end());
   if (is_over()) error_.reset();
 }

@@ -31,7 +31,14 @@ class CollectiveCalls {
     Sender<CallData> data;
   };
 
-  CollectiveCalls(Rank self, Senders send) : self_(self), send_(std::move(send)) {}
+  CollectiveCalls(Rank self, Senders send, bool is_new)
+      : self_(self), send_(std::move(send)), is_new_(is_new) {}
+
+  /// A newcomer's program makes no call until it has been handed the job's state.
+  bool is_new() const { return is_new_; }
+  void take_part() { is_new_ = false; }
+  /// Set while the program can hand over the job's state.
+  bool takes_newcomers = false;
 
   Call current() const { return current_; }
   bool is_over() const { return current_ < settled_; }
@@ -67,7 +74,7 @@ class CollectiveCalls {
   void advance();
   bool wants_new_plan() const { return error_ || is_next_stage_due_ || stop_request_; }
   void describe(RankState& state) const;
-  /// The algorithm with which the program has opened this matrix.
+  /// The algorithm with which the program has opened this matrix. Null on a newcomer.
   std::shared_ptr<Algorithm> take_algorithm(Call id);
   void adopt(const Plan& plan);
   void establish(const Plan& plan);
@@ -76,6 +83,7 @@ class CollectiveCalls {
  private:
   Rank self_;
   Senders send_;
+  bool is_new_;
   Epoch epoch_;
   std::optional<MemberTree> tree_;
 

@@ -29,8 +29,10 @@ class Courier {
    public:
     virtual ~Client() = default;
     virtual void receive(Rank from, const Message& message) = 0;
-    /// The members that are not suspected, ascending. Nothing is kept for other ranks.
+    /// The members that are not suspected, ascending.
     virtual const std::vector<Rank>& trusted() const = 0;
+    /// Nothing is kept for a suspect. A newcomer may be neither trusted nor suspected yet.
+    virtual bool suspects(Rank rank) const { return !std::ranges::binary_search(trusted(), rank); }
     virtual void note_damage(Rank from, Rank to) = 0;
     /// The evidence shows that this rank is the one that damages messages.
     virtual void take_blame(std::string finding) = 0;
@@ -84,7 +86,7 @@ class Courier {
   };
 
   // In courier.cpp: what happens when nothing is damaged.
-  bool trusts(Rank rank) const { return std::ranges::binary_search(client_.trusted(), rank); }
+  bool trusts(Rank rank) const { return !client_.suspects(rank); }
   void post(Letter& letter);
   void tell(Rank to, Label label);
   Index give_receipt(Rank to);

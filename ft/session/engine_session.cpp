@@ -1,52 +1,66 @@
 #include "ft/session/engine_session.hpp"
 
+#include "ft/session/trial.hpp"
 #include "kernels/blas_threads.hpp"
 #include "kernels/busy.hpp"
-#include "runtime/mpi_hooks.hpp"
 #include "runtime/pulse.hpp"
 
 namespace hotlu::ft {
 
 constexpr kernels::BusyHooks kWatchKernels{runtime::begin_kernel, runtime::end_work};
 
-EngineSession::EngineSession(MPI_Comm communicator, const Setup& setup, const Settings& settings)
-    : event_thread_(setup.on_event),
-      engine_(communicator,
-              {setup.workers, settings.rebuild_workers, setup.spares, setup.trace_prefix,
-               [this](int workers) {
-                 event_thread_.start();
-                 kernels::busy_hooks = &kWatchKernels;
-                 // The engine and the program use the BLAS too.
-                 kernels::claim_blas_buffers(workers + 2);
-               }}),
-      protocol_(engine_.peers().self(), engine_.peers().ranks().size(), settings.timeouts, *this,
+EngineSession::EngineSession(runtime::Launch& launch, const std::shared_ptr<const Plan>& first,
+                             const Setup& setup, const Settings& settings)
+    : settings_(settings),
+      event_thread_(setup.on_event),
+      engine_(launch, {setup.workers, settings.rebuild_workers, setup.trace_prefix,
+                       [this](int workers) {
+                         event_thread_.start();
+                         kernels::busy_hooks = &kWatchKernels;
+                         // The engine and the program use the BLAS too.
+                         kernels::claim_blas_buffers(workers + 2);
+                       }}),
+      protocol_(engine_.peers().self(), first, settings.vigilance, *this,
                 settings.make_hooks ? settings.make_hooks(engine_) : nullptr),
       courier_(protocol_.self(), protocol_.tick_length(), *this, protocol_) {
   const runtime::Peers& peers = engine_.peers();
   Event start{.kind = Event::Kind::start, .leader = peers.self() == Rank(0)};
-  for (const Rank rank : peers.ranks()) {
-    start.pids.push_back(peers.pid(rank));
+  for (const Rank rank : first->members) {
+    start.pids.push_back(peers.contact(rank).pid);
     start.hosts.push_back(peers.host(rank));
   }
-  event_thread_.post(start);
+  if (!first->members.empty()) event_thread_.post(start);
   event_thread_.flush();
   engine_.start(*this);
 }
 
 EngineSession::~EngineSession() {
+  close();
   Lock lock = engine_.lock();
-  close(lock);
-  if (protocol_.is_evicted()) {
-    runtime::note_lost_rank(engine_.communicator(), protocol_.self(), true);
-    runtime::skip_finalize();
-  }
   // A rank that was left behind while stopped would keep the job from ending.
   for (const Loss& loss : protocol_.plan()->losses) {
-    const bool is_out = !loss.wiped && loss.reason.cause != Cause::notice;
+    const bool is_out =
+        !loss.wiped && loss.reason.cause != Cause::notice && loss.reason.cause != Cause::slow;
     if (is_out && !protocol_.is_evicted()) kill_if_local(loss.rank);
   }
   lock.unlock();
   engine_.stop();
+}
+
+void EngineSession::close() {
+  Lock lock = engine_.lock();
+  Session::close(lock);
+}
+
+bool EngineSession::is_evicted() {
+  const auto lock = engine_.lock();
+  return protocol_.is_evicted();
+}
+
+std::optional<Cause> EngineSession::left_for() {
+  const auto lock = engine_.lock();
+  const std::optional<Reason>& reason = protocol_.health().leaves_for();
+  return reason ? std::optional(reason->cause) : std::nullopt;
 }
 
 Index EngineSession::workers() const {
@@ -69,9 +83,19 @@ std::shared_ptr<const Plan> EngineSession::latest_plan() {
   return protocol_.plan();
 }
 
-std::vector<Failure> EngineSession::failures() {
+std::vector<Failure> EngineSession::failures(Range<Index> numbers) {
   const auto lock = engine_.lock();
-  return protocol_.events().failures();
+  std::vector<Failure> found;
+  for (Index number = protocol_.events().first_failure();
+       const Failure& failure : protocol_.events().failures()) {
+    if (numbers.contains(number++)) found.push_back(failure);
+  }
+  return found;
+}
+
+std::vector<SlowRank> EngineSession::slow() {
+  const auto lock = engine_.lock();
+  return protocol_.events().slow();
 }
 
 std::vector<Resent> EngineSession::resent() {
@@ -105,6 +129,17 @@ void EngineSession::announce(const Event& event) {
 void EngineSession::send(Rank to, Message message) {
   if (message.is<Evict>() && is_local(to)) return engine_.peers().evict(to);
   courier_.send(to, std::move(message));
+}
+
+void EngineSession::begin_trial(const Problem& problem, const std::function<void(double)>& done) {
+  executor().submit(trial_task(problem, done));
+}
+
+void EngineSession::on_note(const Buffer& bytes) {
+  const Note note = decode_note(bytes);
+  if (note.kind != Note::Kind::knock) return;
+  if (const std::optional<Note> answer = protocol_.on_knock(note.from))
+    engine_.transport().send_note(note.from, encode(*answer));
 }
 
 void EngineSession::on_loss(Rank rank, bool confirmed) {

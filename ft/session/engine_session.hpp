@@ -10,7 +10,7 @@
 
 namespace hotlu::ft {
 
-/// A RankProtocol that the engine's thread drives, on StarPU and MPI.
+/// A RankProtocol that the engine's thread drives, on StarPU.
 class EngineSession final : public Session,
                             private Environment,
                             private Courier::Network,
@@ -18,14 +18,22 @@ class EngineSession final : public Session,
  public:
   struct Settings {
     int rebuild_workers = 1;
-    Timeouts timeouts;
+    Vigilance vigilance;
+    /// See Environment::make_algorithm.
+    std::function<std::shared_ptr<Algorithm>(Session&, const Problem&)> make_algorithm;
     /// Empty, except in a test.
     std::function<std::unique_ptr<Hooks>(runtime::Engine&)> make_hooks;
   };
 
-  /// Collective.
-  EngineSession(MPI_Comm communicator, const Setup& setup, const Settings& settings);
+  /// `first` is from ft/plan/joining.hpp. The launch and the settings must outlive the session.
+  EngineSession(runtime::Launch& launch, const std::shared_ptr<const Plan>& first,
+                const Setup& setup, const Settings& settings);
   ~EngineSession() override;
+  /// Waits until all survivors are done with each other. The destructor does that too.
+  void close();
+  bool is_evicted();
+  /// Why the rank has taken itself out of the job, if it has.
+  std::optional<Cause> left_for();
 
   runtime::Engine& engine() { return engine_; }
   runtime::Executor& executor() override { return engine_.workers(); }
@@ -36,7 +44,9 @@ class EngineSession final : public Session,
   /// A signal handler may call this.
   void give_notice() noexcept;
   std::shared_ptr<const Plan> latest_plan();
-  std::vector<Failure> failures();
+  /// Those of the job's losses with these numbers that are still known.
+  std::vector<Failure> failures(Range<Index> numbers);
+  std::vector<SlowRank> slow();
   std::vector<Resent> resent();
 
  private:
@@ -55,14 +65,23 @@ class EngineSession final : public Session,
   std::string host_of(Rank rank) const override { return engine_.peers().host(rank); }
   std::vector<runtime::Activity> activities() override { return engine_.workers().activities(); }
   void announce(const Event& event) override;
+  void meet(Rank rank, const Contact& contact) override { engine_.transport().meet(rank, contact); }
+  void forget(Rank rank) override { engine_.transport().forget(rank); }
+  runtime::Effort effort() override { return engine_.workers().effort(); }
+  void begin_trial(const Problem& problem, const std::function<void(double)>& done) override;
+  std::shared_ptr<Algorithm> make_algorithm(const Problem& problem) override {
+    return settings_.make_algorithm(*this, problem);
+  }
 
   void transmit(Rank to, runtime::Packet packet) override { engine_.send(to, std::move(packet)); }
 
   void on_delivery(const runtime::Delivery& delivery) override { courier_.on(delivery); }
+  void on_note(const Buffer& bytes) override;
   void on_eviction(Rank by) override { protocol_.receive(by, {Epoch(), Evict{}}); }
   void on_loss(Rank rank, bool confirmed) override;
   double settle() override;
 
+  const Settings& settings_;
   EventThread event_thread_;
   runtime::Engine engine_;
   RankProtocol protocol_;

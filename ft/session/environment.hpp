@@ -15,6 +15,14 @@ class Environment : public Host {
   /// This rank's threads that are computing now.
   virtual std::vector<runtime::Activity> activities() { return {}; }
   virtual void announce(const Event& event) = 0;
+
+  /// That of all updates since the first call.
+  virtual runtime::Effort effort() { return {}; }
+  /// Starts a short product like an update of this problem. Its pace is given to `done`.
+  virtual void begin_trial(const Problem& /*problem*/,
+                           const std::function<void(double)>& /*done*/) {}
+  /// For a newcomer, whose program has not opened the job's matrices.
+  virtual std::shared_ptr<Algorithm> make_algorithm(const Problem& /*problem*/) { return {}; }
 };
 
 }  // namespace hotlu::ft

@@ -1,17 +1,20 @@
 #include "ft/session/event_emitter.hpp"
 
+#include <cmath>
+
 #include "ft/plan/plan_text.hpp"
 
 namespace hotlu::ft {
 
 // A loss stays in all later plans, since the next plan builds on any plan that a survivor adopted.
 void EventEmitter::adopt(const Plan& plan) {
+  drop_old_failures(plan);
   for (std::size_t i = failures_.size(); i < plan.losses.size(); ++i) {
     const Loss& loss = plan.losses[i];
     failures_.push_back({.rank = static_cast<int>(loss.rank.value),
                          .step = loss.step.value,
                          .cause = loss.reason.cause,
-                         .host = environment_.host_of(loss.rank),
+                         .host = loss.reason.host,
                          .error = loss.reason.error,
                          .finding = loss.reason.finding});
     noticed_at_.push_back(environment_.now() - loss.age);
@@ -26,6 +29,16 @@ void EventEmitter::adopt(const Plan& plan) {
   }
 }
 
+void EventEmitter::drop_old_failures(const Plan& plan) {
+  const Index count =
+      std::min(plan.losses_dropped - std::exchange(first_failure_, plan.losses_dropped),
+               std::ssize(failures_));
+  failures_.erase(failures_.begin(), failures_.begin() + count);
+  noticed_at_.erase(noticed_at_.begin(), noticed_at_.begin() + count);
+  for (std::size_t* const announced : {&told_, &replaced_, &rebuilt_})
+    *announced -= std::min(*announced, static_cast<std::size_t>(count));
+}
+
 void EventEmitter::establish(const Plan& plan) {
   const MatrixPlan* const latest = plan.find(plan.latest);
   const bool takes_steps = latest != nullptr && latest->stage == Stage::coded;
@@ -34,7 +47,8 @@ void EventEmitter::establish(const Plan& plan) {
     announce(plan, {.kind = Event::Kind::resumed,
                     .step = first.value,
                     .text = "resumed at step " + std::to_string(first.value) + " of " +
-                            std::to_string(latest->problem.tiling.end().value)});
+                            std::to_string(latest->problem.tiling.end().value),
+                    .serial = plan.latest.value});
   }
   tell_damage(plan);
   tell_rebuilds(plan);
@@ -52,6 +66,7 @@ void EventEmitter::establish(const Plan& plan) {
     if (loss.coords)
       std::tie(event.slot, event.row) = std::tie(loss.coords->slot.value, loss.coords->row.value);
     event.together = loss.together;
+    event.serial = first_failure_ + static_cast<Index>(told_) - 1;
     event.redundancy_before = loss.redundancy_before;
     announce(plan, event);
     tell_rebuilds(plan);
@@ -60,6 +75,36 @@ void EventEmitter::establish(const Plan& plan) {
     return entry.second.stage == Stage::coded && entry.second.is_halted();
   };
   if (std::ranges::none_of(plan.matrices, waits)) tell_replacements(plan);
+  tell_of_members(plan);
+  if (is_quiet_ && takes_steps) reach(plan, latest->cut);
+  is_quiet_ = false;
+}
+
+void EventEmitter::tell_of_members(const Plan& plan) {
+  const auto about = [&](Event::Kind kind, Rank rank, Step step, const std::string& what) {
+    const Contact& contact = plan.contacts.at(rank);
+    return Event{.kind = kind,
+                 .step = step.value,
+                 .rank = static_cast<int>(rank.value),
+                 .text = name_ranks({rank}) + " on " + contact.host + what,
+                 .pids = {contact.pid},
+                 .host = contact.host,
+                 .serial = rank.value};
+  };
+  for (auto rank = std::ranges::lower_bound(plan.members, next_to_join_);
+       rank != plan.members.end(); next_to_join_ = *rank++ + 1)
+    announce(plan, about(Event::Kind::joined, *rank, reached_, " has joined"));
+  for (const SlowMember& member : plan.slow) {
+    if (std::ranges::count(slow_, member.rank.value, &SlowRank::rank) > 0) continue;
+    const Index tenths = std::lround(10 * member.factor);
+    Event event =
+        about(Event::Kind::slow, member.rank, member.step,
+              " takes " + std::to_string(tenths / 10) + '.' + std::to_string(tenths % 10) +
+                  " times as long as the others to compute");
+    event.factor = member.factor;
+    slow_.push_back({event.rank, event.step, event.factor, event.host});
+    announce(plan, event);
+  }
 }
 
 void EventEmitter::tell_replacements(const Plan& plan) {
@@ -73,7 +118,9 @@ void EventEmitter::tell_replacements(const Plan& plan) {
     announce(plan, {.kind = Event::Kind::replaced,
                     .step = failure.step,
                     .rank = failure.rank,
-                    .text = describe(plan.losses[replaced_])});
+                    .text = describe(plan.losses[replaced_]),
+                    .pause_seconds = failure.pause_seconds,
+                    .serial = losses_told()});
   }
 }
 
@@ -86,7 +133,8 @@ void EventEmitter::tell_rebuilds(const Plan& plan) {
   }
   announce(plan, {.kind = Event::Kind::rebuilt,
                   .step = reached_.value,
-                  .text = "rebuilt; redundancy is whole again"});
+                  .text = "rebuilt; redundancy is whole again",
+                  .serial = first_failure_ + static_cast<Index>(told_)});
 }
 
 void EventEmitter::tell_damage(const Plan& plan) {
@@ -101,16 +149,19 @@ void EventEmitter::tell_damage(const Plan& plan) {
               .text = "a message from " + name_ranks({from}) + " on " + link.from_host + " to " +
                       name_ranks({to}) + " on " + link.to_host + " was damaged at step " +
                       std::to_string(link.step) + ", and was sent again",
-              .resent = link});
+              .resent = link,
+              .serial = std::ssize(resent_)});
   }
 }
 
 void EventEmitter::reach(const Plan& plan, Step k) {
   for (; reached_ < k; ++reached_)
-    announce(plan, {.kind = Event::Kind::step, .step = reached_.value});
+    announce(plan,
+             {.kind = Event::Kind::step, .step = reached_.value, .serial = plan.latest.value});
 }
 
 void EventEmitter::announce(const Plan& plan, Event event) {
+  if (is_quiet_) return;
   event.seconds = environment_.now() - start_;
   event.leader = plan.members.front() == self_;
   if (const MatrixPlan* const latest = plan.find(plan.latest))

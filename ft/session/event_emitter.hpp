@@ -8,8 +8,13 @@ namespace hotlu::ft {
 /// Turns the plans and the progress that a rank sees into events, and times the failures.
 class EventEmitter {
  public:
-  EventEmitter(Rank self, Environment& environment)
-      : self_(self), environment_(environment), start_(environment.now()) {}
+  /// A newcomer tells nothing of what has happened up to the plan in which it joins.
+  EventEmitter(Rank self, const Plan& first, Environment& environment)
+      : self_(self),
+        environment_(environment),
+        start_(environment.now()),
+        is_quiet_(!first.is_member(self)),
+        next_to_join_(first.next_rank) {}
 
   void adopt(const Plan& plan);
   void establish(const Plan& plan);
@@ -21,6 +26,10 @@ class EventEmitter {
 
   /// One for each of the plan's losses.
   const std::vector<Failure>& failures() const { return failures_; }
+  /// The number of the first of those among all the job's losses.
+  Index first_failure() const { return first_failure_; }
+  Index losses_told() const { return first_failure_ + static_cast<Index>(replaced_); }
+  const std::vector<SlowRank>& slow() const { return slow_; }
   /// One for each of the plan's damaged links.
   const std::vector<Resent>& resent() const { return resent_; }
 
@@ -28,10 +37,16 @@ class EventEmitter {
   void tell_replacements(const Plan& plan);
   void tell_rebuilds(const Plan& plan);
   void tell_damage(const Plan& plan);
+  void tell_of_members(const Plan& plan);
+  void drop_old_failures(const Plan& plan);
 
   Rank self_;
   Environment& environment_;
   double start_;
+  bool is_quiet_;
+  Rank next_to_join_;
+  std::vector<SlowRank> slow_;
+  Index first_failure_ = 0;
   Call latest_;
   Step reached_;
   bool must_tell_resumption_ = false;

@@ -4,19 +4,21 @@
 
 namespace hotlu::ft {
 
-Health::Health(Rank self, double stuck_timeout, double patience, Environment& environment,
-               Agreement& agreement, Sender<Farewell> send)
+Health::Health(Rank self, double stuck_timeout, double patience, SlowRanks slow_ranks,
+               Environment& environment, Agreement& agreement, Sender<Farewell> send)
     : self_(self),
       patience_(patience),
       environment_(environment),
       agreement_(agreement),
       send_(std::move(send)),
-      stuck_watch_(stuck_timeout, environment.now()) {}
+      stuck_watch_(stuck_timeout, environment.now()),
+      slow_ranks_(slow_ranks) {}
 
 void Health::examine(bool is_closing) {
   const double now = environment_.now();
   const std::optional<runtime::Finding> finding = findings_->take();
   if (finding && !is_closing && !leaves_for_) act_on(*finding);
+  if (slow_ranks_ != SlowRanks::ignore) pace_watch_.look(now, environment_.effort());
   if (leaves_for_) {
     if (now >= deadline_) unanswered_.clear();
   } else if (now >= stuck_watch_.next_tick()) {
@@ -26,7 +28,31 @@ void Health::examine(bool is_closing) {
 }
 
 double Health::next_time() const {
-  return has_left() ? HUGE_VAL : leaves_for_ ? deadline_ : stuck_watch_.next_tick();
+  if (leaves_for_) return has_left() ? HUGE_VAL : deadline_;
+  const bool is_to_ask = asks_to_leave_at_ > environment_.now();
+  return std::min(stuck_watch_.next_tick(), is_to_ask ? *asks_to_leave_at_ : HUGE_VAL);
+}
+
+// An open job waits a moment for the notices of a host's other ranks. If too many go, it saves, and
+// ranks that had left before would only delay that.
+void Health::give_notice() {
+  if (!asks_to_leave_at_)
+    asks_to_leave_at_ = environment_.now() + (plan().is_open ? patience_ / 32 : 0);
+}
+
+bool Health::asks_to_leave() const {
+  return asks_to_leave_at_ && environment_.now() >= *asks_to_leave_at_ &&
+         !plan().is_on_notice(self_);
+}
+
+// A spare has computed nothing, so only a trial tells whether it is faster than a slow rank.
+void Health::begin_trial_if_wanted() {
+  const MatrixPlan* const matrix = plan().find(plan().latest);
+  if (has_begun_trial_ || matrix == nullptr || matrix->stage != Stage::coded ||
+      std::ranges::none_of(plan().slow, &SlowMember::may_be_replaced) || matrix->coords_of(self_))
+    return;
+  has_begun_trial_ = true;
+  environment_.begin_trial(matrix->problem, [this](double pace) { trial_ = pace; });
 }
 
 // A corrupt rank leaves, and the others recover as from a death. But if the job cannot go on
@@ -65,13 +91,20 @@ void Health::leave(Reason reason) {
 }
 
 bool Health::wants_new_plan(bool is_closing) const {
-  const bool asks_to_leave = has_notice_ && !std::ranges::binary_search(plan().on_notice, self_);
-  return wipes_ > wipes_done_ || (!is_closing && (asks_to_leave || !damaged_links_.empty()));
+  const bool has_news = asks_to_leave() || !damaged_links_.empty() ||
+                        (pace_watch_.slowness() && !plan().is_slow(self_)) ||
+                        (trial_ && !plan().trials.contains(self_));
+  return wipes_ > wipes_done_ || (has_news && !is_closing);
 }
 
 void Health::describe(RankState& state) const {
   state.wipes = wipes_;
-  state.has_notice = has_notice_;
+  state.has_notice = asks_to_leave_at_.has_value();
+  if (const auto& slowness = pace_watch_.slowness()) {
+    state.slow = {self_, state.reached, slowness->pace, slowness->factor,
+                  slow_ranks_ == SlowRanks::replace};
+  }
+  state.trial = trial_;
   state.reasons = reasons_;
   state.damaged_links = damaged_links_;
 }
@@ -82,6 +115,7 @@ bool Health::adopt() {
     return entry.first == self_ ? is_wiped : !plan().is_member(entry.first);
   });
   std::erase_if(damaged_links_, [&](const DamagedLink& link) { return !plan().lacks(link); });
+  begin_trial_if_wanted();
   return is_wiped;
 }
 

@@ -1,7 +1,8 @@
-// How a rank that is corrupt or stuck, or has been given notice, takes itself out of the job.
+// How a rank that is corrupt, stuck or slow, or has been given notice, takes itself out of the job.
 #pragma once
 
 #include "ft/membership/agreement.hpp"
+#include "ft/membership/pace_watch.hpp"
 #include "ft/membership/stuck_watch.hpp"
 #include "ft/session/environment.hpp"
 #include "runtime/findings.hpp"
@@ -14,8 +15,8 @@ namespace hotlu::ft {
 class Health {
  public:
   /// A farewell waits `patience` seconds for its answer.
-  Health(Rank self, double stuck_timeout, double patience, Environment& environment,
-         Agreement& agreement, Sender<Farewell> send);
+  Health(Rank self, double stuck_timeout, double patience, SlowRanks slow_ranks,
+         Environment& environment, Agreement& agreement, Sender<Farewell> send);
 
   /// Where the rank's checks report.
   const std::shared_ptr<runtime::Findings>& findings() const { return findings_; }
@@ -28,7 +29,8 @@ class Health {
   double next_time() const;
 
   /// The rank asks to leave, and works on until a plan lets it go.
-  void give_notice() { has_notice_ = true; }
+  void give_notice();
+  PaceWatch& pace_watch() { return pace_watch_; }
   /// The rank stays a member, but the next plan takes its tiles for lost.
   void give_up_tiles() { wipes_ = wipes_done_ + 1; }
   void note_damage(const DamagedLink& link);
@@ -44,6 +46,7 @@ class Health {
   void give_up_on(Rank rank) { unanswered_.erase(rank); }
 
   bool wants_new_plan(bool is_closing) const;
+  /// `state.reached` must be set.
   void describe(RankState& state) const;
   /// Forgets the reports that the adopted plan includes. Returns whether that plan wipes this rank.
   bool adopt();
@@ -51,6 +54,8 @@ class Health {
  private:
   const Plan& plan() const { return static_cast<const Plan&>(*agreement_.plan()); }
   void act_on(const runtime::Finding& finding);
+  bool asks_to_leave() const;
+  void begin_trial_if_wanted();
 
   Rank self_;
   double patience_;
@@ -63,7 +68,12 @@ class Health {
   /// Why members were lost. This rank is listed while it waits to be wiped for a finding.
   Reasons reasons_;
   std::vector<DamagedLink> damaged_links_;  ///< The links that the plan does not name yet.
-  bool has_notice_ = false;
+  /// Set on notice: when to ask for a plan that lets the rank go.
+  std::optional<double> asks_to_leave_at_;
+  SlowRanks slow_ranks_;
+  PaceWatch pace_watch_;
+  bool has_begun_trial_ = false;
+  std::optional<double> trial_;
   Index wipes_ = 0;
   Index wipes_done_ = 0;
 

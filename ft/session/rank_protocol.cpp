@@ -5,17 +5,12 @@
 
 #include <utility>
 
+#include "ft/plan/joining.hpp"
 #include "ft/plan/next_plan.hpp"
 #include "ft/plan/plan_text.hpp"
 
 namespace hotlu::ft {
 namespace {
-
-std::shared_ptr<const Plan> first_plan(Index ranks) {
-  const auto plan = std::make_shared<Plan>();
-  for (const Rank rank : first_n<Rank>(ranks)) plan->members.push_back(rank);
-  return plan;
-}
 
 /// Hands a message to a layer, which has an `on` for each kind that is sent to it.
 template <class Layer>
@@ -29,23 +24,26 @@ void hand_to(Layer& layer, Rank from, const Body& body) {
 
 }  // namespace
 
-RankProtocol::RankProtocol(Rank self, Index ranks, Timeouts timeouts, Environment& environment,
-                           std::unique_ptr<Hooks> hooks, std::size_t fan_out)
+RankProtocol::RankProtocol(Rank self, std::shared_ptr<const Plan> first, Vigilance vigilance,
+                           Environment& environment, std::unique_ptr<Hooks> hooks,
+                           std::size_t fan_out)
     : self_(self),
       environment_(environment),
       hooks_(std::move(hooks)),
-      plan_(first_plan(ranks)),
-      detector_(self, timeouts.heartbeat, environment,
+      plan_(std::move(first)),
+      detector_(self, vigilance.heartbeat, environment,
                 [this](Rank to, Epoch epoch, Ping ping) {
                   environment_.send(to, {epoch, ping});
                 }),
       agreement_(self, plan_, 2 * detector_.tick_length(), fan_out, environment, sender(), *this),
-      health_(self, timeouts.stuck, timeouts.heartbeat, environment, agreement_,
+      health_(self, vigilance.stuck, vigilance.heartbeat, vigilance.slow_ranks, environment,
+              agreement_,
               [this](Rank to, Epoch epoch, Farewell farewell) {
                 if (!is_silenced()) environment_.send(to, {epoch, std::move(farewell)});
               }),
-      calls_(self, {sender(), sender(), sender()}),
-      events_(self, environment) {
+      calls_(self, {sender(), sender(), sender()}, !plan_->is_member(self)),
+      events_(self, *plan_, environment),
+      candidates_(vigilance.heartbeat) {
   on_adopt();
 }
 
@@ -84,8 +82,12 @@ void RankProtocol::receive(Rank from, const Message& message) {
 
 void RankProtocol::dispatch(Rank from, const Message& message) {
   const Body& body = message.body;
-  if (message.is<Ping>()) return environment_.send(from, {Epoch(), Pong{}});
-  if (message.is<Pong>()) return detector_.on_pong(from);
+  if (message.is<Ping>())
+    return environment_.send(from, {Epoch(), Pong{health_.pace_watch().pace()}});
+  if (const auto* const pong = std::get_if<Pong>(&body)) {
+    health_.pace_watch().hear(from, pong->pace, environment_.now());
+    return detector_.on_pong(from);
+  }
   // During the last call, a silent rank may just have finished and left.
   if (message.is<KillSilent>() && calls_.is_last()) return;
   if (const auto* const of_agreement = std::get_if<AgreementMessage>(&body))
@@ -109,6 +111,7 @@ double RankProtocol::settle() {
   if (health_.leaves_for()) return health_.next_time();
   const double now = environment_.now();
   if (now >= detector_.next_tick()) {
+    candidates_.forget_silent(now);
     for (const Rank rank : detector_.tick(agreement_.trusted())) {
       health_.note_reason(rank, {Cause::silent});
       suspect(rank, Suspicion::silent);
@@ -123,7 +126,7 @@ double RankProtocol::settle() {
   } while (!to_self_.empty() && !is_evicted() && next_hook > now);
 
   if (is_running() && !calls_.is_last() && std::ranges::count(plan_->leavers, self_) > 0)
-    health_.leave({Cause::notice});
+    health_.leave({plan_->why_leaves(self_)});
   if (health_.leaves_for()) return health_.next_time();
   if (calls_.is_last() && calls_.is_over()) close();
   return std::min({detector_.next_tick(), health_.next_time(), next_hook});
@@ -170,6 +173,18 @@ std::string RankProtocol::why_evicted() const {
          std::to_string(events_.reached().value);
 }
 
+// A new plan has each attempt begin again, so it is asked for only if it will invite someone. While
+// a matrix is loaded, candidates wait for a plan that is made anyway.
+std::optional<Note> RankProtocol::on_knock(const Contact& candidate) {
+  if (is_evicted() || is_closed_ || health_.leaves_for() || !plan_->is_member(self_)) return {};
+  candidates_.hear(candidate, environment_.now());
+  has_candidate_to_invite_ =
+      calls_.takes_newcomers && plan_->find(calls_.current()) == nullptr &&
+      !choose_newcomers(*plan_, candidates_.all(), calls_.current(), events_.reached()).empty();
+  const Rank leader = plan_->is_member(trusted().front()) ? trusted().front() : self_;
+  return Note{Note::Kind::member, plan_->contacts.at(self_), plan_->contacts.at(leader)};
+}
+
 // The host's kernel reports a dead neighbour at once. Any other loss is found by the heartbeats in
 // `settle`, or announced by a Farewell.
 void RankProtocol::suspect(Rank rank, Suspicion suspicion) {
@@ -184,12 +199,15 @@ void RankProtocol::on_suspect(Rank rank) {
 
 bool RankProtocol::wants_new_plan() const {
   return health_.wants_new_plan(calls_.is_last()) || calls_.wants_new_plan() ||
+         (has_candidate_to_invite_ && calls_.takes_newcomers) ||
          std::ranges::any_of(matrices_,
                              [](const auto& entry) { return entry.second.wants_new_plan(); });
 }
 
 std::shared_ptr<const RankState> RankProtocol::state() const {
-  RankState state{.reached = events_.reached()};
+  RankState state{.reached = events_.reached(),
+                  .candidates = candidates_.all(),
+                  .losses_told = events_.losses_told()};
   for (const auto& [id, matrix] : matrices_) state.matrices[id] = matrix.state();
   health_.describe(state);
   calls_.describe(state);
@@ -212,14 +230,17 @@ void RankProtocol::on_adopt() {
                 [&](const auto& entry) { return !plan_->matrices.contains(entry.first); });
   for (const auto& [id, matrix] : plan_->matrices) {
     if (!matrices_.contains(id)) {
+      std::shared_ptr<Algorithm> algorithm = calls_.take_algorithm(id);
       matrices_.try_emplace(
-          id, self_, calls_.take_algorithm(id),
+          id, self_, algorithm ? algorithm : environment_.make_algorithm(matrix.problem),
           MatrixProtocol::Senders{sender(id), sender(id), sender(id), sender(id)});
     }
     matrices_.at(id).adopt(*plan_, {plan_, &matrix}, is_wiped);
   }
   calls_.adopt(*plan_);  // Aborts the collective call in progress, which is then tried again.
   events_.adopt(*plan_);
+  has_candidate_to_invite_ = false;
+  for (const Rank rank : plan_->invited) candidates_.remove(plan_->contacts.at(rank).id);
 }
 
 // Every member has adopted the plan, so work goes on.

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "ft/membership/failure_detector.hpp"
+#include "ft/membership/note.hpp"
 #include "ft/schedule/matrix_protocol.hpp"
 #include "ft/session/courier.hpp"
 #include "ft/session/event_emitter.hpp"
@@ -11,27 +12,32 @@
 
 namespace hotlu::ft {
 
-/// In seconds.
-struct Timeouts {
-  double heartbeat = 8;
-  double stuck = 60;
+/// How a rank watches itself and the others.
+struct Vigilance {
+  double heartbeat = 8;  ///< A timeout, in seconds.
+  double stuck = 60;     ///< Likewise.
+  SlowRanks slow_ranks = SlowRanks::ignore;
 };
 
 /// Has no thread, clock or network of its own. Its driver, the engine or the simulator, hands in
 /// what has happened and then calls `settle`.
 class RankProtocol final : public Courier::Client, private Agreement::Client {
  public:
-  /// `hooks` is null, except in a test.
-  RankProtocol(Rank self, Index ranks, Timeouts timeouts, Environment& environment,
-               std::unique_ptr<Hooks> hooks, std::size_t fan_out = Agreement::kFanOut);
+  /// `first` is from ft/plan/joining.hpp. `hooks` is null, except in a test.
+  RankProtocol(Rank self, std::shared_ptr<const Plan> first, Vigilance vigilance,
+               Environment& environment, std::unique_ptr<Hooks> hooks,
+               std::size_t fan_out = Agreement::kFanOut);
 
   void receive(Rank from, const Message& message) override;
   const std::vector<Rank>& trusted() const override { return agreement_.trusted(); }
+  bool suspects(Rank rank) const override { return agreement_.suspects(rank); }
   void note_damage(Rank from, Rank to) override {
     health_.note_damage({from, to, events_.reached()});
   }
   void take_blame(std::string finding) override;
   void suspect(Rank rank, Suspicion suspicion);
+  /// Returns the answer to a candidate's knock, if this rank can speak for the job.
+  std::optional<Note> on_knock(const Contact& candidate);
   /// Does all that can be done now. Returns the time by which it must be called again.
   double settle();
 
@@ -92,6 +98,8 @@ class RankProtocol final : public Courier::Client, private Agreement::Client {
   CollectiveCalls calls_;
   std::map<Call, MatrixProtocol> matrices_;
   EventEmitter events_;
+  Candidates candidates_;
+  bool has_candidate_to_invite_ = false;
   std::deque<Message> to_self_;
   bool is_closed_ = false;
 };

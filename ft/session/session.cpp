@@ -4,6 +4,20 @@
 
 namespace hotlu::ft {
 
+namespace {
+
+constexpr Channel kHandover(-1);
+
+/// The member that hands the job's state to the newcomers.
+std::optional<Rank> sponsor_in(const Plan& plan) {
+  for (const Rank rank : plan.members) {
+    if (!std::ranges::binary_search(plan.newcomers, rank)) return rank;
+  }
+  return {};
+}
+
+}  // namespace
+
 Rank Attempt::self() const { return session_.protocol().self(); }
 
 Index Attempt::workers() const { return session_.workers(); }
@@ -86,6 +100,49 @@ void Session::announce(Event event) {
   protocol().announce(std::move(event));
 }
 
+void Session::offer_handover(std::function<Buffer()> make) {
+  const Lock held = lock();
+  protocol().calls().takes_newcomers = make != nullptr;
+  make_handover_ = std::move(make);
+}
+
+// No call ends without the newcomers, unless by an error, which brings a new plan. So the first
+// attempt of an epoch is in the call that they must enter.
+void Session::greet_newcomers(Attempt& attempt) {
+  const Plan& plan = attempt.plan();
+  if (plan.newcomers.empty() || sponsor_in(plan) != attempt.self() ||
+      std::exchange(greeted_in_, plan.epoch) == plan.epoch)
+    return;
+  const Buffer handover = make_handover_ ? make_handover_() : Buffer();
+  for (const Rank newcomer : plan.newcomers) attempt.send(newcomer, handover, kHandover);
+}
+
+Buffer Session::await_handover() {
+  std::optional<Buffer> handover;
+  Lock held = lock();
+  wait(held, [&] {
+    if (handover || !protocol().is_running()) return handover.has_value();
+    const std::optional<Rank> sponsor = sponsor_in(*protocol().plan());
+    handover = sponsor ? protocol().calls().receive(*sponsor, kHandover) : Buffer();
+    // At once, since the next plan may come before this thread wakes.
+    if (handover && handover->size > 0) protocol().calls().take_part();
+    return handover.has_value();
+  });
+  if (has_left()) throw Error(Status::evicted, protocol().why_evicted());
+  held.unlock();
+  if (handover->size == 0) leave({Cause::moved}, "the job takes no newcomers now");
+  return *handover;
+}
+
+void Session::leave(Reason reason, const std::string& message) {
+  Lock held = lock();
+  if (!has_left() && !protocol().health().leaves_for())
+    protocol().health().leave(std::move(reason));
+  wake();
+  wait(held, [] { return false; });
+  throw Error(Status::evicted, message);
+}
+
 void Session::close(Lock& lock) {
   protocol().calls().mark_last();
   while (!has_left()) {
@@ -132,6 +189,7 @@ std::optional<CallError> Session::attempt(const std::function<void(Attempt&)>& w
                                           std::shared_ptr<const Plan> plan) {
   try {
     Attempt attempt(*this, std::move(plan));
+    greet_newcomers(attempt);
     work(attempt);
     attempt.with_protocol([](RankProtocol& protocol) { protocol.calls().finish(); });
   } catch (const Interrupted&) {

@@ -76,6 +76,14 @@ class Session {
   /// Says which matrices this rank still needs. Use this only between calls.
   void keep(std::vector<Call> matrices);
   void announce(Event event);
+
+  /// The job takes newcomers while `make` is set. It gives what a newcomer needs to enter the
+  /// present call, and runs on the program's thread. Use this only between calls.
+  void offer_handover(std::function<Buffer()> make);
+  /// For a newcomer, before its first call. Throws Error (evicted) if there is nothing to join.
+  Buffer await_handover();
+  /// Takes this rank out of the job, and throws Error (evicted).
+  [[noreturn]] void leave(Reason reason, const std::string& message);
   /// In seconds, by the protocol's clock.
   double time() { return protocol().now(); }
 
@@ -115,6 +123,10 @@ class Session {
   bool has_left() { return protocol().is_evicted() || protocol().is_closed(); }
   std::optional<CallError> attempt(const std::function<void(Attempt&)>& work,
                                    std::shared_ptr<const Plan> plan);
+  void greet_newcomers(Attempt& attempt);
+
+  std::function<Buffer()> make_handover_;
+  std::optional<Epoch> greeted_in_;
 };
 
 }  // namespace hotlu::ft

@@ -35,6 +35,10 @@ Message decode(const runtime::Packet& body) {
   return message;
 }
 
+Buffer encode(Note note) { return pack(std::move(note)); }
+
+Note decode_note(const Buffer& bytes) { return unpack<Note>(bytes); }
+
 Buffer encode_tripled(Message message) {
   const runtime::Packet body = encode(std::move(message));
   HOTLU_ASSERT(body.size() == 1, "a message that is tripled has no buffers");

@@ -1,6 +1,7 @@
 // Messages as bytes. All ranks run the same program on the same kind of machine.
 #pragma once
 
+#include "ft/membership/note.hpp"
 #include "ft/session/messages.hpp"
 #include "runtime/packet.hpp"
 #include "runtime/tripled.hpp"
@@ -11,6 +12,9 @@ namespace hotlu::ft {
 runtime::Packet encode(Message message);
 /// Only for bytes that have matched their digest.
 Message decode(const runtime::Packet& body);
+
+Buffer encode(Note note);
+Note decode_note(const Buffer& bytes);
 
 /// For a message with no buffers, which is to be read even if it arrives damaged.
 Buffer encode_tripled(Message message);

@@ -48,7 +48,8 @@ typedef enum hotlu_event_kind {
   HOTLU_EVENT_RESENT, /* A link has damaged its first message. */
   HOTLU_EVENT_SAVED,
   HOTLU_EVENT_UNSAVED, /* A save has failed, and the job goes on. */
-  HOTLU_EVENT_RESUMED
+  HOTLU_EVENT_RESUMED,
+  HOTLU_EVENT_SLOW /* Only if HOTLU_SLOW_RANKS asks for it. */
 } hotlu_event_kind;
 
 /* Why a rank was lost. Take a cause that you do not know for a death. */
@@ -57,7 +58,8 @@ typedef enum hotlu_cause {
   HOTLU_CAUSE_SILENT,  /* It did not answer within the heartbeat timeout. */
   HOTLU_CAUSE_CORRUPT, /* It found an error in its own arithmetic, its memory or a message. */
   HOTLU_CAUSE_NOTICE,  /* It had been given notice, and left when it could be spared. */
-  HOTLU_CAUSE_STUCK    /* One of its tasks did not end, though the rank still answered. */
+  HOTLU_CAUSE_STUCK,   /* One of its tasks did not end, though the rank still answered. */
+  HOTLU_CAUSE_SLOW     /* It held the job back. Only if HOTLU_SLOW_RANKS is `replace`. */
 } hotlu_cause;
 
 /* Valid until the callback returns. */

@@ -110,6 +110,8 @@ class Solver {
  private:
   friend struct requests::Runner;
   class Impl;
+  explicit Solver(std::unique_ptr<Impl> impl);
+
   std::unique_ptr<Impl> impl_;
 };
 

@@ -160,6 +160,18 @@ enum class Cause {
   corrupt,  ///< It found an error in its own arithmetic, its memory or a message.
   notice,   ///< It had been given notice, and left when it could be spared.
   stuck,    ///< One of its tasks did not end, though the rank still answered.
+  slow,     ///< It held the job back, and a spare took its place.
+  moved,    ///< Only under `--job`: it left so that the job could survive the loss of its host.
+};
+
+/// What a job does about a rank that computes at less than half the speed of the others.
+enum class SlowRanks { ignore, name, replace };
+
+struct SlowRank {
+  int rank = 0;
+  Index step = 0;
+  double factor = 1;  ///< How many times as long as the others it took for the same arithmetic.
+  std::string host;
 };
 
 struct Failure {
@@ -190,17 +202,29 @@ struct Resent {
 /// Every surviving rank sees the same events, though it may see steps late. A field whose comment
 /// starts with kinds of event is set only for those kinds. A slot is a process column.
 struct Event {
-  enum class Kind { start, step, failure, replaced, rebuilt, resent, saved, unsaved, resumed };
+  enum class Kind {
+    start,
+    step,
+    failure,
+    replaced,
+    rebuilt,
+    resent,
+    saved,
+    unsaved,
+    resumed,
+    slow,
+    joined,  ///< Only under `--job`.
+  };
   Kind kind = Kind::start;
   double seconds = 0;   ///< Since `start`.
   bool leader = false;  ///< This rank is the lowest alive, so it should report the event.
   /// The panel just factored, the step of a failure, or the first step that a save leaves to do.
   Index step = 0;
   Index steps = 0;                 ///< Panels in all.
-  int rank = 0;                    ///< failure, replaced: the rank that was lost.
+  int rank = 0;                    ///< failure, replaced, slow, joined: the rank in question.
   int redundancy_left = 0;         ///< Further slots that may be lost now.
   std::string text;                ///< All but start, step and failure: one line for a person.
-  std::vector<int> pids;           ///< start: by rank.
+  std::vector<int> pids;           ///< start: by rank. joined: the newcomer's.
   std::vector<std::string> hosts;  ///< start: by rank.
   std::optional<Index> slot;       ///< failure: the slot of the lost rank, unless it was a spare.
   /// failure: how many slots could be lost just before this failure. Absent while the job has no
@@ -210,7 +234,7 @@ struct Event {
   /// failure: how many failures were handled together. Their events follow each other.
   Index together = 1;
 
-  // failure: as in Failure.
+  // failure: as in Failure. slow, joined: only `host`.
   Cause cause = Cause::died;
   std::string host;
   std::optional<double> error;
@@ -220,6 +244,11 @@ struct Event {
 
   Index bytes = 0;          ///< saved: how much all ranks wrote.
   double save_seconds = 0;  ///< saved: from the halt of the steps until the save was on the disk.
+
+  double pause_seconds = 0;  ///< replaced: as in Failure.
+  double factor = 1;         ///< slow: as in SlowRank.
+  /// Tells apart the events of one kind, or for steps and saves, their matrices.
+  Index serial = 0;
 };
 
 /// How the ranks of a Solver are set up, for all of its life.
@@ -232,6 +261,7 @@ struct Setup {
   std::string trace_prefix;
   /// Called on a thread of the library, one event at a time. It must not call the Solver.
   std::function<void(const Event&)> on_event;
+  SlowRanks slow_ranks = SlowRanks::ignore;  ///< HOTLU_SLOW_RANKS overrides it.
 };
 
 /// The outcome of a call. Except for the times, it is the same on every surviving rank.
@@ -260,6 +290,8 @@ struct Result {
   std::optional<double> logdet;
   Complex det_sign = 0;
   std::optional<double> logdet_error;  ///< An estimate. Set with Options::estimate_condition.
+
+  std::vector<SlowRank> slow;  ///< Each rank that was named as slow since the Solver was made.
 };
 
 template <class T>

@@ -1,6 +1,7 @@
 // What is settled before a job starts: the machine, the hosts, the layout and the command.
 #include <gmock/gmock.h>
 
+#include <set>
 #include <sstream>
 
 #include "apps/launcher/job.hpp"
@@ -42,6 +43,27 @@ Layout layout_for_cores(const LayoutRequest& request, const std::vector<int>& co
   return launcher::layout_for_cores(request, cores, 4);
 }
 
+int most_slots_on_a_host(const Layout& layout, const std::vector<int>& cores) {
+  const int rows = layout.grid.rows;
+  std::vector<int> hosts =
+      assign_ranks(cores, layout.ranks(), rows, layout.spares, layout.checksums);
+  hosts.resize(hosts.size() - static_cast<std::size_t>(layout.spares));
+  std::vector<std::set<int>> slots(cores.size());
+  for (int rank = 0; const int host : hosts)
+    slots[static_cast<std::size_t>(host)].insert(rank++ / rows);
+  return static_cast<int>(std::ranges::max(slots, {}, &std::set<int>::size).size());
+}
+
+TEST(Layout, AJobInAFolderSurvivesAnyOfThreeDomains) {
+  const LayoutRequest usual{.checksums = 1, .spares = 1};
+  EXPECT_EQ(summary(layout_for_domains(usual, {1})), "1x1+1 spares 1");
+  EXPECT_EQ(summary(layout_for_domains(usual, {6})), "1x4+1 spares 1");
+  EXPECT_EQ(summary(layout_for_domains(usual, {2, 2, 2})), "2x2+1 spares 1");
+  EXPECT_EQ(summary(layout_for_domains(usual, {6, 1, 1})), "1x2+1 spares 1");
+  EXPECT_EQ(summary(layout_for_domains({{}, 2, 0}, {4, 4, 4, 4})), "2x6+2 spares 0");
+  EXPECT_EQ(summary(layout_for_domains({Grid{3, 3}, 1, 0}, {1, 1, 1})), "3x3+1 spares 0");
+}
+
 TEST(Layout, AStarpuWithMoreWorkersNeedsFewerRanks) {
   EXPECT_EQ(summary(launcher::layout_for_cores({.checksums = 0}, {64}, 32)), "1x2+0 spares 0");
   EXPECT_EQ(summary(launcher::layout_for_cores({}, std::vector(9, 32), 32)), "1x8+1 spares 1");
@@ -69,7 +91,11 @@ TEST(Layout, EveryDefaultFillsItsCoresAndItsRanksAgree) {
         const Layout layout = layout_for_cores({.checksums = checksums}, std::vector(hosts, cores));
         SCOPED_TRACE(summary(layout));
         ASSERT_GE(4 * (layout.ranks() - layout.spares), cores * static_cast<int>(hosts));
-        ASSERT_LE(layout.grid.rows, layout.grid.cols);
+        if (hosts < 3 || checksums == 0) {
+          ASSERT_LE(layout.grid.rows, layout.grid.cols);
+        } else if (hosts < 1000) {
+          ASSERT_LE(most_slots_on_a_host(layout, std::vector(hosts, cores)), checksums);
+        }
         ASSERT_EQ(summary(layout_for_ranks({layout.grid, checksums}, layout.ranks())),
                   summary(layout));
       }
@@ -80,7 +106,7 @@ TEST(Layout, EveryDefaultFillsItsCoresAndItsRanksAgree) {
 TEST(Layout, AHostHoldsOneSlotWhereThatIsPossible) {
   EXPECT_EQ(summary(layout_for_cores({}, {2, 2, 2})), "1x2+1 spares 1");
   EXPECT_EQ(summary(layout_for_cores({}, std::vector(9, 32))), "8x8+1 spares 1");
-  EXPECT_EQ(summary(layout_for_cores({}, std::vector(4, 32))), "4x7+1 spares 1");
+  EXPECT_EQ(summary(layout_for_cores({}, std::vector(4, 32))), "8x3+1 spares 1");
   EXPECT_EQ(summary(layout_for_cores({}, std::vector(1024, 32))), "64x127+1 spares 1");
 }
 
@@ -162,7 +188,8 @@ TEST(HostFile, TakesEveryKeyOfOpenMpi) {
 }
 
 TEST(Assignment, KeepsSlotsWholeAndSpreadsSpares) {
-  EXPECT_THAT(assign_ranks({8, 8, 8}, 8, 2, 2), ElementsAre(0, 0, 1, 1, 2, 2, 0, 1));
+  EXPECT_THAT(assign_ranks({8, 8, 8}, 8, 2, 2), ElementsAre(0, 0, 1, 1, 2, 2, 1, 2));
+  EXPECT_THAT(assign_ranks({64, 8, 8}, 7, 2, 1, 1), ElementsAre(0, 0, 1, 1, 2, 2, 0));
   EXPECT_THAT(assign_ranks({8, 8, 8, 8}, 7, 2, 1), ElementsAre(0, 0, 1, 1, 2, 2, 3));
   EXPECT_THAT(assign_ranks({4, 8}, 6, 2, 0), ElementsAre(0, 0, 1, 1, 1, 1));
   EXPECT_THAT(assign_ranks({8, 8, 8, 8}, 8, 4, 0), ElementsAre(0, 0, 1, 1, 2, 2, 3, 3));

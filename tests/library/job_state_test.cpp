@@ -2,6 +2,8 @@
 #include <gmock/gmock.h>
 
 #include "ft/api/settings.hpp"
+#include "ft/plan/joining.hpp"
+#include "runtime/mpi_launch.hpp"
 #include "tests/library/ranks.hpp"
 #include "tests/library/systems.hpp"
 
@@ -17,7 +19,8 @@ class BareJob {
  public:
   BareJob(int ranks, const Setup& setup)
       : settings_(setup, ranks),
-        session_(MPI_COMM_WORLD, setup, settings_.session),
+        launch_(MPI_COMM_WORLD, setup.spares),
+        session_(launch_, ft::first_plan(launch_.contacts(), false), setup, settings_.session),
         member_{session_, settings_, ranks} {}
 
   /// If `stops`, nothing outlives a commit but the encoded state, the inputs and the whole columns.
@@ -44,6 +47,7 @@ class BareJob {
 
  private:
   ft::Settings settings_;
+  runtime::MpiLaunch launch_;
   ft::EngineSession session_;
   ft::Member member_;
   ft::JobState state_;

@@ -1,6 +1,6 @@
 add_library(hotlu_simulator OBJECT bad_links.cpp checker.cpp computation.cpp fiber.cpp guarantee.cpp
-                                   job.cpp scenario.cpp simulate.cpp simulated_disk.cpp
-                                   simulated_rank.cpp story.cpp)
+                                   job.cpp lobby_story.cpp newcomers.cpp scenario.cpp simulate.cpp
+                                   simulated_disk.cpp simulated_rank.cpp story.cpp)
 hotlu_configure(hotlu_simulator)
 target_link_libraries(hotlu_simulator PUBLIC hotlu)
 
@@ -92,5 +92,9 @@ plant_bug(WrongEndBlamed "a false alarm was raised"
 plant_bug(PiecesNotSynced "checkpoint/0" checkpoint/pieces.cpp "file_->sync();" "")
 plant_bug(EarlierMixesForgotten "an ordinary matrix was factored again"
           solve/saved_factors.cpp "mixes = factors.earlier_mixes;" "mixes;")
+plant_bug(OldGenerationConcludes "verdict"
+          lobby/job_folder.cpp "return now.is_current(record.generation);" "return !now.verdict;")
+plant_bug(MembersNotAsked "a living generation was replaced"
+          lobby/lobby.cpp "return asked > 0;" "return false;")
 
 add_subdirectory(timed)

@@ -16,7 +16,10 @@ bool follows(const Plan& earlier, const Plan& later) {
   const auto is_same = [](const Loss& a, const Loss& b) {
     return a.rank == b.rank && a.wiped == b.wiped;
   };
-  return std::ranges::includes(earlier.members, later.members) &&
+  const auto was_there = [&](Rank rank) {
+    return earlier.is_member(rank) || (later.is_open && rank > earlier.members.back());
+  };
+  return std::ranges::all_of(later.members, was_there) &&
          std::ranges::mismatch(earlier.losses, later.losses, is_same).in1 == earlier.losses.end();
 }
 
@@ -74,6 +77,9 @@ void Checker::check_leavers(const Plan& plan) {
   for (const auto& [id, matrix] : plan.matrices) {
     if (matrix.stage != Stage::coded || matrix.problem.checksums() < 2 || matrix.redundancy() == 0)
       continue;
+    // For lack of spares, an open job lets one rank go rather than begin a new generation.
+    if (plan.is_open && plan.leavers.size() == 1 && matrix.free_among(plan.members).empty())
+      continue;
     std::set<Slot> broken;
     for (const Rank rank : plan.leavers) {
       if (const auto coords = matrix.coords_of(rank)) broken.insert(coords->slot);
@@ -90,6 +96,11 @@ void Checker::note_damage(Rank from, Rank to) {
 
 void Checker::check_loss(const Loss& loss) {
   const Scenario& scenario = job_.scenario;
+  if (loss.reason.cause == Cause::moved) {
+    expect(scenario.is_open, "a rank was moved in a job that takes no newcomers");
+    branches_.insert("a rank made room for one of another domain");
+    return;
+  }
   const bool is_suspect = scenario.flips(loss.rank) || may_be_corrupt_.contains(loss.rank);
   expect(loss.wiped || is_suspect || victims_.contains(loss.rank) || !scenario.loses_only_victims(),
          "a healthy rank was dropped");
@@ -196,6 +207,11 @@ void Checker::note_branches(const Plan& plan, const MatrixPlan& matrix) {
   branch(problem.tiling.has_spread_padding, "the padding was spread by an earlier run");
   branch(rebuilds && matrix.is_halted(), "the factorization waited for a decode");
   branch(rebuilds && problem.checksums() - matrix.redundancy() > 2, "three slots were out at once");
+  const Rank first_newcomer(job_.scenario.ranks);
+  branch(matrix.has_tiles() && plan.members.back() >= first_newcomer &&
+             matrix.coords_of(plan.members.back()),
+         "a newcomer took a place in the grid");
+  branch(!plan.invited.empty() && rebuilds, "a candidate was invited during a rebuild");
   branch(matrix.stage == Stage::lost, "too much was lost");
   branch(plan.members.size() > job_.scenario.fan_out + 1 && !plan.losses.empty(),
          "an agreement after a loss was passed on by other ranks");
@@ -272,6 +288,12 @@ void Checker::hear(std::size_t number, const Event& event) {
   if (number == events_.size()) events_.push_back(event);
   expect(events_[number].kind == event.kind && events_[number].rank == event.rank,
          "the survivors heard different events");
+}
+
+void Checker::hear_by_serial(const Event& event) {
+  if (event.kind != Event::Kind::failure) return;
+  expect(lost_by_serial_.emplace(event.serial, event.rank).first->second == event.rank,
+         "a newcomer heard of another loss than the others");
 }
 
 Dense<double> Checker::collect(const MatrixPlan& plan, Group g, Position position) {

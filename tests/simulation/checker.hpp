@@ -34,6 +34,8 @@ class Checker {
   void compare_state(Rank rank, Index step, const std::vector<std::byte>& state);
   /// All ranks hear of the same failures and rebuilds, in the same order.
   void hear(std::size_t number, const Event& event);
+  /// A newcomer hears of only some, and numbers those as the others do.
+  void hear_by_serial(const Event& event);
   /// A job goes on from no earlier step than the last that was said to be saved.
   void hear_of_save(const Event& event);
   void check_resumption(const Result& result);
@@ -67,6 +69,7 @@ class Checker {
   std::map<Index, std::map<Rank, std::vector<std::byte>>> states_;  ///< Of the first few ranks.
   std::optional<Status> verdict_;
   std::vector<Event> events_;
+  std::map<Index, int> lost_by_serial_;
   std::optional<Index> saved_step_;  ///< By the jobs before this one.
   std::map<ft::Call, ft::Epoch> checked_;
   std::set<std::string> branches_;

@@ -1,6 +1,8 @@
 #include "tests/simulation/computation.hpp"
 
 #include "ft/job/checkpoints.hpp"
+#include "ft/job/handover.hpp"
+#include "ft/session/archive.hpp"
 #include "tests/simulation/job.hpp"
 
 namespace hotlu::simulation {
@@ -75,6 +77,7 @@ class Computation {
                  .factors = scenario_.folders.factors},
         process_(job.process(self)) {
     process_.member = &member_;
+    if (scenario_.is_open) member_.history = [this] { return pack(Index{step_}); };
   }
   ~Computation() { process_.member = nullptr; }
   Computation(const Computation&) = delete;
@@ -134,10 +137,15 @@ class Computation {
 
   Solution<double> run_list() {
     begin<double>(state_, member_, inputs_, list_);
-    for (Index step = 0; !state_.requests.empty(); ++step) {
+    if (self_.value >= scenario_.ranks) {
+      const auto handover = unpack<Handover>(member_.session.await_handover());
+      take_over(state_, member_, handover);
+      step_ = unpack<Index>(to_buffer<std::byte>(handover.history));
+    }
+    for (; !state_.requests.empty(); ++step_) {
       advance(state_, member_);
       if (scenario_.stops_at_commits && state_.outcome.status != Status::evicted)
-        stop_and_go_on(step);
+        stop_and_go_on(step_);
     }
     Solution<double> answer = take_answer<double>(state_, member_);
     if (answer.status != Status::solved) throw Error(answer.status, answer.message);
@@ -216,6 +224,7 @@ class Computation {
   Inputs<double> inputs_;
   std::vector<Request> list_;
   Dense<double> array_;
+  Index step_ = 0;
 };
 
 }  // namespace

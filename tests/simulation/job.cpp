@@ -1,5 +1,7 @@
 #include "tests/simulation/job.hpp"
 
+#include "ft/plan/joining.hpp"
+
 namespace hotlu::simulation {
 
 using namespace ft;
@@ -15,8 +17,34 @@ Job::Job(Story& its_story, Index ranks, std::ostream* output)
   story.platters.capacity =
       scenario.disk_room ? story.platters.bytes_used() + *scenario.disk_room : Platters().capacity;
   log() << scenario.describe() << '\n';
-  for (const Rank rank : first_n<Rank>(scenario.ranks))
-    processes_.push_back(std::make_unique<SimulatedRank>(*this, rank));
+  std::vector<Contact> founders;
+  for (const Rank rank : first_n<Rank>(scenario.ranks)) {
+    founders.push_back(Newcomers::contact(ProcessId(rank.value), scenario.host_of(rank)));
+    contacts_[rank] = founders.back();
+  }
+  const std::shared_ptr<const Plan> first = first_plan(founders, scenario.is_open);
+  for (const Rank rank : first->members)
+    processes_[rank] = std::make_unique<SimulatedRank>(*this, rank, first);
+}
+
+void Job::introduce(Rank rank, const Contact& contact) {
+  const auto [known, is_new] = contacts_.emplace(rank, contact);
+  expect(known->second.id == contact.id, "a rank was given out twice");
+  if (!is_new) return;
+  log() << "rank " << rank.value << " is a newcomer on " << contact.host << '\n';
+  last_change_ = clock.now();
+  processes_[rank] = std::make_unique<SimulatedRank>(*this, rank, no_plan_yet());
+  if (newcomers_.give_rank(contact)) return;
+  checker.note_victim(rank);
+  process(rank).vanish();
+  dead_.insert(rank);
+}
+
+std::optional<Rank> Job::lowest_running() const {
+  for (const auto& [rank, one] : processes_) {
+    if (one->state() == SimulatedRank::State::running) return rank;
+  }
+  return {};
 }
 
 std::ostream& Job::log() {
@@ -39,7 +67,7 @@ void Job::run() {
 }
 
 std::string Job::what_is_stuck() const {
-  for (const auto& process : processes_) {
+  for (const auto& [rank, process] : processes_) {
     const RankProtocol& protocol = process->protocol();
     if (process->state() != SimulatedRank::State::running) continue;
     if (!protocol.is_running()) return "an agreement";
@@ -54,7 +82,7 @@ void Job::send(Rank from, Rank to, Message message) {
   count_cost(from, message);
   count_down(from, to, message);
 
-  if (message.is<Evict>() && scenario.host_of(from) == scenario.host_of(to)) {
+  if (message.is<Evict>() && host_of(from) == host_of(to)) {
     // The kernel has it at once, even if its sender then dies.
     process(to).after(0, [=, this] { process(to).protocol().receive(from, message); });
   } else if (scenario.uses_wire) {
@@ -77,8 +105,8 @@ void Job::transmit(Rank from, Rank to, const runtime::Packet& packet) {
 }
 
 void Job::travel(Rank from, Rank to, Clock::Action arrive) {
-  const Index here = scenario.host_of(from);
-  const Index there = scenario.host_of(to);
+  const Index here = host_of(from);
+  const Index there = host_of(to);
   double delay = random.delay(scenario.message_time);
   for (const Cut& cut : cuts_) {
     if (cut.separates(here, there)) delay += std::max(0.0, cut.until - clock.now());
@@ -106,8 +134,10 @@ void Job::count_arrival(Rank from, Rank to) {
 void Job::note_blame(Rank rank) {
   last_change_ = clock.now();
   Index fewest = scenario.ranks;
-  for (const auto& one : processes_)
-    fewest = std::min(fewest, std::ssize(one->protocol().trusted()));
+  for (const auto& [other, one] : processes_) {
+    if (!one->protocol().plan()->members.empty())
+      fewest = std::min(fewest, std::ssize(one->protocol().trusted()));
+  }
   if (bad_links_.can_mislead(fewest)) checker.note_sick(rank);
 }
 
@@ -132,7 +162,7 @@ void Job::count_down_to_interruption(bool is_of_disk) {
     has_lost_power_ = cuts_power;
     const Rank asked(random.between(0, scenario.ranks - 1));
     const bool asks_all = random.chance(0.5);
-    for (const Rank rank : first_n<Rank>(scenario.ranks)) {
+    for (const auto& [rank, contact] : contacts_) {
       if (cuts_power) process(rank).vanish();
       if (asks_all || rank == asked) process(rank).suspend();
     }
@@ -166,7 +196,7 @@ void Job::count_down(Rank from, Rank to, const Message& message) {
 }
 
 void Job::strike(const Disruption& disruption, Rank victim, Rank other) {
-  const Index host = scenario.host_of(victim);
+  const Index host = host_of(victim);
   const double until = clock.now() + disruption.lasts.value_or(HUGE_VAL);
   last_change_ = clock.now();
   const bool is_harmless = disruption.kind == Disruption::Kind::damage ||
@@ -195,13 +225,14 @@ void Job::strike(const Disruption& disruption, Rank victim, Rank other) {
       for (const Rank rank : neighbours(victim)) {
         process(rank).vanish();
         dead_.insert(rank);
+        newcomers_.replace(rank);
       }
       return;
     case Disruption::Kind::partition:
       return cuts_.push_back(
           {[host](Index a, Index b) { return (a < host) != (b < host); }, until});
     case Disruption::Kind::cut_link:
-      const Index far = scenario.host_of(other);
+      const Index far = host_of(other);
       return cuts_.push_back(
           {[=](Index a, Index b) { return a != b && std::minmax(a, b) == std::minmax(host, far); },
            until});
@@ -239,11 +270,8 @@ void Job::kill(Rank rank) {
   if (!dead_.insert(rank).second) return;
   log() << "rank " << rank.value << " is dead\n";
   process(rank).vanish();
-  for (const Rank neighbour : neighbours(rank)) {
-    process(neighbour).after(random.delay(scenario.message_time), [=, this] {
-      process(neighbour).protocol().suspect(rank, Suspicion::dead);
-    });
-  }
+  for (const Rank neighbour : neighbours(rank)) process(neighbour).hear_of_death(rank);
+  newcomers_.replace(rank);
 }
 
 void Job::leave(Rank rank) {
@@ -255,9 +283,12 @@ void Job::leave(Rank rank) {
     clock.after(random.delay(scenario.message_time), [=, this] { kill(rank); });
 }
 
-Range<Rank> Job::neighbours(Rank rank) const {
-  const Rank first(scenario.host_of(rank) * scenario.ranks_per_host);
-  return {first, std::min(first + scenario.ranks_per_host, Rank(scenario.ranks))};
+std::vector<Rank> Job::neighbours(Rank rank) const {
+  std::vector<Rank> found;
+  for (const auto& [other, contact] : contacts_) {
+    if (host_of(other) == host_of(rank)) found.push_back(other);
+  }
+  return found;
 }
 
 }  // namespace hotlu::simulation

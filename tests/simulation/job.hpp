@@ -5,6 +5,7 @@
 
 #include "tests/simulation/bad_links.hpp"
 #include "tests/simulation/checker.hpp"
+#include "tests/simulation/newcomers.hpp"
 #include "tests/simulation/scenario.hpp"
 #include "tests/simulation/simulated_rank.hpp"
 #include "tests/simulation/story.hpp"
@@ -29,7 +30,13 @@ class Job {
   /// The rank's program has ended. Its process may live on.
   void leave(Rank rank);
 
-  SimulatedRank& process(Rank rank) { return *processes_[static_cast<std::size_t>(rank.value)]; }
+  /// A member has met a newcomer, whose process now gets that rank.
+  void introduce(Rank rank, const ft::Contact& contact);
+  bool is_dead(Rank rank) const { return dead_.contains(rank); }
+  Index host_of(Rank rank) const { return Newcomers::host_of(contacts_.at(rank)); }
+  std::optional<Rank> lowest_running() const;
+
+  SimulatedRank& process(Rank rank) { return *processes_.at(rank); }
   std::ostream& log();
 
   Story& story;
@@ -53,11 +60,13 @@ class Job {
   void watch_for_changes(const runtime::Packet& packet);
   void give_notice(Rank first, Index count);
   void kill_together(Rank first, Index count);
-  Range<Rank> neighbours(Rank rank) const;
+  std::vector<Rank> neighbours(Rank rank) const;
 
   std::ostream* log_;
   std::ostream no_log_{nullptr};
-  std::vector<std::unique_ptr<SimulatedRank>> processes_;
+  ft::Contacts contacts_;
+  std::map<Rank, std::unique_ptr<SimulatedRank>> processes_;
+  Newcomers newcomers_{*this};
   std::deque<Disruption> disruptions_;
   std::optional<Interruption> interruption_;
   bool has_lost_power_ = false;

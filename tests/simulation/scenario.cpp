@@ -78,7 +78,8 @@ Fault draw_fault(Random& random, const Scenario& job) {
 
 }  // namespace
 
-Scenario::Scenario(Story& story, Index most_ranks) : is_transposed(story.is_transposed) {
+Scenario::Scenario(Story& story, Index most_ranks)
+    : is_open(story.is_open), is_transposed(story.is_transposed) {
   Random& random = story.random;
   Tiling& tiling = problem.tiling;
   if (most_ranks > 16) {
@@ -116,7 +117,7 @@ Scenario::Scenario(Story& story, Index most_ranks) : is_transposed(story.is_tran
 
   right_hand_sides = random.between(1, random.chance(0.1) ? 120 : 3);
   refines = random.chance(0.5);
-  if (random.chance(0.2)) {
+  if (random.chance(0.2) && !is_open) {
     array_grid = {static_cast<int>(random.between(1, tiling.process_rows)),
                   static_cast<int>(random.between(1, tiling.group_width))};
     problem.protection.ranks_for_arrays = ranks - problem.checksums();
@@ -230,7 +231,8 @@ bool Scenario::loses_only_victims() const {
     // A rank that can read nothing knows so only from two others.
     if (disruption.garbles && disruption.kind != Disruption::Kind::damage) losses += 2;
   }
-  const bool keeps_majority = ranks_per_host >= ranks ? losses < ranks : 3 * losses <= ranks;
+  const bool keeps_majority =
+      ranks_per_host >= ranks ? losses < ranks : 3 * losses <= ranks && !is_open;
   return std::ranges::all_of(disruptions, names_victims) && keeps_majority;
 }
 
@@ -266,7 +268,7 @@ std::string Scenario::describe() const {
        << (problem.has_fixed_panels() ? "product of " + std::to_string(product_rows) + " x " +
                                             std::to_string(problem.further_columns) + ", "
                                       : "")
-       << (is_transposed ? "transposed, " : "")
+       << (is_open ? "open, " : "") << (is_transposed ? "transposed, " : "")
        << (folders.checkpoint.empty() ? "" : "checkpoint, ")
        << (folders.factors.empty() ? "" : "from factors, ") << (disk_room ? "small disk, " : "")
        << disruptions.size() << " disruptions, " << faults.size() << " injected";

@@ -93,6 +93,7 @@ struct Scenario {
   std::vector<Disruption> disruptions;
   std::vector<ft::Fault> faults;
 
+  bool is_open = false;        ///< Candidates knock, and the dead are started again.
   bool is_transposed = false;  ///< Of a system.
   Index row_block = 2;         ///< Of a product or a stored matrix.
   /// Only the fields of the folders are set.

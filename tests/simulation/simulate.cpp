@@ -12,7 +12,7 @@ using namespace hotlu;
 
 namespace {
 
-constexpr std::size_t kAllBranches = 37;
+constexpr std::size_t kAllBranches = 42;
 constexpr Index kSeedsForAllBranches = 2000;
 
 const char* name_of(std::optional<Status> verdict) {
@@ -25,7 +25,7 @@ const char* name_of(std::optional<Status> verdict) {
 
 int main(int argc, char** argv) {
   std::map<std::string, Index> options{
-      {"--seeds", 1000}, {"--first", 1}, {"--ranks", 16}, {"--all-save", 0}};
+      {"--seeds", 1000}, {"--first", 1}, {"--ranks", 16}, {"--all-save", 0}, {"--all-open", 0}};
   std::string sought;  // A violation that must be found. Others are then passed over.
   for (int i = 1; i < argc; i += 2) {
     if (argv[i] == std::string("--find") && i + 1 < argc) {
@@ -35,7 +35,7 @@ int main(int argc, char** argv) {
     const auto value = parse_number<Index>(i + 1 < argc ? argv[i + 1] : "");
     if (!options.contains(argv[i]) || !value || *value < 1) {
       std::cerr << "usage: simulate [--seeds COUNT] [--first SEED] [--ranks RANKS] [--all-save 1] "
-                   "[--find TEXT]\n";
+                   "[--all-open 1] [--find TEXT]\n";
       return 2;
     }
     options[argv[i]] = *value;
@@ -43,6 +43,7 @@ int main(int argc, char** argv) {
   const Index seeds = options["--seeds"];
   const Index ranks = options["--ranks"];
   const bool all_save = options["--all-save"] > 0;
+  const bool all_open = options["--all-open"] > 0;
 
   on_broken_invariant = [](const char* invariant) { throw simulation::Violation(invariant); };
   const kernels::SerialBlas serial;
@@ -51,12 +52,13 @@ int main(int argc, char** argv) {
   for (Index seed = options["--first"]; seed < options["--first"] + seeds; ++seed) {
     try {
       simulation::Violation::first.clear();
-      simulation::Story story(static_cast<std::uint64_t>(seed), all_save);
+      simulation::Story story(static_cast<std::uint64_t>(seed), all_save, all_open);
       ++verdicts[name_of(story.run(ranks, seeds == 1 ? &std::cout : nullptr))];
       for (const std::string& branch : story.branches) ++branches[branch];
     } catch (const std::exception& error) {
       std::cout << "VIOLATION: " << error.what() << "; replay with --ranks " << ranks
-                << (all_save ? " --all-save 1" : "") << " --seeds 1 --first " << seed << '\n';
+                << (all_save ? " --all-save 1" : "") << (all_open ? " --all-open 1" : "")
+                << " --seeds 1 --first " << seed << '\n';
       if (sought.empty()) return 1;
       if (std::string(error.what()).find(sought) != std::string::npos) return 0;
     }
@@ -67,7 +69,7 @@ int main(int argc, char** argv) {
   for (const auto& counts : {verdicts, branches}) {
     for (const auto& [what, count] : counts) std::cout << "  " << count << '\t' << what << '\n';
   }
-  if (ranks == 16 && seeds >= kSeedsForAllBranches && branches.size() < kAllBranches) {
+  if (ranks == 16 && !all_open && seeds >= kSeedsForAllBranches && branches.size() < kAllBranches) {
     std::cout << "but some rare branches were never reached\n";
     return 1;
   }

@@ -56,6 +56,7 @@ class SimulatedDisk::OpenFile final : public Output, public Input {
     std::copy_n(file_->bytes.begin() + offset, bytes.size(), bytes.begin());
     return true;
   }
+  Index size() override { return std::ssize(file_->bytes); }
 
  private:
   SimulatedDisk& disk_;
@@ -123,10 +124,7 @@ void SimulatedDisk::remove(const Path& file) {
 }
 
 auto SimulatedDisk::lock(const Path& /*file*/, std::uint64_t /*job*/) -> std::unique_ptr<Lock> {
-  struct NoLock final : Lock {
-    bool is_alone() override { return true; }
-  };
-  return std::make_unique<NoLock>();
+  return std::make_unique<Lock>();
 }
 
 std::uint64_t SimulatedDisk::draw_job() {

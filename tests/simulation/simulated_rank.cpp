@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "ft/injection/injector.hpp"
+#include "ft/job/handover.hpp"
 #include "tests/simulation/computation.hpp"
 #include "tests/simulation/job.hpp"
 
@@ -10,15 +11,16 @@ namespace hotlu::simulation {
 
 using namespace ft;
 
-SimulatedRank::SimulatedRank(Job& job, Rank rank)
+SimulatedRank::SimulatedRank(Job& job, Rank rank, const std::shared_ptr<const Plan>& first)
     : job_(job),
       rank_(rank),
       tasks_(job.scenario.problem.has_fixed_panels()),
-      protocol_(rank, job.scenario.ranks, {Scenario::kHeartbeatTimeout, Scenario::kStuckTimeout},
-                *this, make_hooks(), job.scenario.fan_out),
+      protocol_(rank, first, {Scenario::kHeartbeatTimeout, Scenario::kStuckTimeout}, *this,
+                make_hooks(), job.scenario.fan_out),
       courier_(rank, protocol_.tick_length(), *this, *this),
       disk_(job.story.platters, job.random, [this] { wait_for_disk(); }),
       program_([this] { run_program(); }) {
+  if (!first->members.empty()) steps_told_ = 0;
   after(0, [] {});
 }
 
@@ -151,9 +153,36 @@ void SimulatedRank::wait_for_tasks(std::latch& tasks) {
 
 double SimulatedRank::now() const { return job_.clock.now(); }
 
-void SimulatedRank::send(Rank to, Message message) { job_.send(rank_, to, std::move(message)); }
+bool SimulatedRank::has_met(Rank rank) const {
+  return rank == rank_ || std::max(rank, rank_).value < job_.scenario.ranks || met_.contains(rank);
+}
 
-void SimulatedRank::transmit(Rank to, runtime::Packet packet) { job_.transmit(rank_, to, packet); }
+void SimulatedRank::meet(Rank rank, const Contact& contact) {
+  job_.introduce(rank, contact);
+  met_.insert(rank);
+  if (job_.is_dead(rank) && is_local(rank)) hear_of_death(rank);
+  while (const auto waiting = for_unmet_.extract(rank)) waiting.mapped()();
+}
+
+void SimulatedRank::hear_of_death(Rank neighbour) {
+  after(job_.random.delay(job_.scenario.message_time), [=, this] {
+    if (is_local(neighbour)) protocol_.suspect(neighbour, Suspicion::dead);
+  });
+}
+
+std::shared_ptr<Algorithm> SimulatedRank::make_algorithm(const Problem& problem) {
+  return ft::make_algorithm(*this, problem, {});
+}
+
+void SimulatedRank::send(Rank to, Message message) {
+  if (has_met(to)) return job_.send(rank_, to, std::move(message));
+  for_unmet_.emplace(to, [=, this] { job_.send(rank_, to, message); });
+}
+
+void SimulatedRank::transmit(Rank to, runtime::Packet packet) {
+  if (has_met(to)) return job_.transmit(rank_, to, packet);
+  for_unmet_.emplace(to, [=, this] { job_.transmit(rank_, to, packet); });
+}
 
 void SimulatedRank::receive(Rank from, const Message& message) {
   job_.count_arrival(from, rank_);
@@ -167,7 +196,7 @@ void SimulatedRank::take_blame(std::string finding) {
 }
 
 bool SimulatedRank::is_local(Rank rank) const {
-  return job_.scenario.host_of(rank) == job_.scenario.host_of(rank_);
+  return has_met(rank) && !forgotten_.contains(rank) && job_.host_of(rank) == job_.host_of(rank_);
 }
 
 void SimulatedRank::kill_if_local(Rank rank) {
@@ -175,18 +204,22 @@ void SimulatedRank::kill_if_local(Rank rank) {
 }
 
 std::string SimulatedRank::host_of(Rank rank) const {
-  return "host" + std::to_string(job_.scenario.host_of(rank));
+  return has_met(rank) ? "host" + std::to_string(job_.host_of(rank)) : "";
 }
 
 void SimulatedRank::announce(const Event& event) {
   if (event.kind == Event::Kind::resumed) steps_told_ = event.step;
-  if (event.kind >= Event::Kind::saved) job_.checker.hear_of_save(event);
+  if (event.kind >= Event::Kind::saved && event.kind <= Event::Kind::resumed)
+    job_.checker.hear_of_save(event);
   if (event.kind == Event::Kind::step) {
-    expect(event.step == steps_told_++ % event.steps, "a step was told twice or not at all");
+    expect(event.step == steps_told_.value_or(event.step) % event.steps,
+           "a step was told twice or not at all");
+    steps_told_ = event.step + 1;
   }
   if (event.kind == Event::Kind::failure || event.kind == Event::Kind::rebuilt) {
     job_.checker.observe(protocol_.plan());
-    job_.checker.hear(events_told_++, event);
+    if (rank_.value < job_.scenario.ranks) job_.checker.hear(events_told_++, event);
+    job_.checker.hear_by_serial(event);
   }
   if (event.leader && !event.text.empty()) job_.log() << event.text << '\n';
 }

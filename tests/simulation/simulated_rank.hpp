@@ -1,6 +1,8 @@
 // One rank of a simulated job.
 #pragma once
 
+#include <set>
+
 #include "codelets/local_matrix.hpp"
 #include "ft/job/job.hpp"
 #include "tests/simulation/fiber.hpp"
@@ -20,7 +22,7 @@ class SimulatedRank final : private ft::Session,
  public:
   enum class State { running, stopped, gone };
 
-  SimulatedRank(Job& job, Rank rank);
+  SimulatedRank(Job& job, Rank rank, const std::shared_ptr<const ft::Plan>& first);
 
   /// Has `action` happen in this process, if and when it runs.
   void after(double delay, Clock::Action action);
@@ -28,6 +30,8 @@ class SimulatedRank final : private ft::Session,
   void resume();
   void vanish() { state_ = State::gone; }
   void suspend();
+  /// From the kernel of this rank's host.
+  void hear_of_death(Rank neighbour);
   void finish_tasks();
   /// The next task takes so long, which may be for ever.
   void hold_up_task(double seconds) { next_task_time_ = seconds; }
@@ -66,10 +70,15 @@ class SimulatedRank final : private ft::Session,
   std::string host_of(Rank rank) const override;
   std::vector<runtime::Activity> activities() override;
   void announce(const Event& event) override;
+  void meet(Rank rank, const ft::Contact& contact) override;
+  void forget(Rank rank) override { forgotten_.insert(rank); }
+  std::shared_ptr<ft::Algorithm> make_algorithm(const ft::Problem& problem) override;
+  bool has_met(Rank rank) const;
 
   void transmit(Rank to, runtime::Packet packet) override;
   void receive(Rank from, const ft::Message& message) override;
   const std::vector<Rank>& trusted() const override { return protocol_.trusted(); }
+  bool suspects(Rank rank) const override { return protocol_.suspects(rank); }
   void note_damage(Rank from, Rank to) override { protocol_.note_damage(from, to); }
   void take_blame(std::string finding) override;
 
@@ -79,7 +88,10 @@ class SimulatedRank final : private ft::Session,
   std::vector<Clock::Action> deferred_;
   double next_settle_ = HUGE_VAL;
   bool is_struck_ = false;
-  Index steps_told_ = 0;
+  std::set<Rank> met_;  ///< Beside those with which a founder begins.
+  std::set<Rank> forgotten_;
+  std::multimap<Rank, Clock::Action> for_unmet_;  ///< As in the transport.
+  std::optional<Index> steps_told_;
   std::size_t events_told_ = 0;
 
   TaskQueue tasks_;

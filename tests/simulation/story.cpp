@@ -1,18 +1,22 @@
 #include "tests/simulation/story.hpp"
 
 #include "tests/simulation/job.hpp"
+#include "tests/simulation/lobby_story.hpp"
 
 namespace hotlu::simulation {
 
-Story::Story(std::uint64_t seed, bool always_saves)
+Story::Story(std::uint64_t seed, bool always_saves, bool is_always_open)
     : random(seed),
       of_saves(~seed),
+      of_newcomers(seed << 32),
+      is_open(of_newcomers.chance(0.25) || is_always_open),
       saves(of_saves.chance(0.25) || always_saves),
       is_transposed(of_saves.chance(0.25)) {}
 
 std::optional<Status> Story::run(Index ranks, std::ostream* output) {
   constexpr Index kMostJobs = 4;
   const std::string users_file = std::string(kCheckpoint) + "/000001-notes.txt";
+  if (is_open) branches = tell_lobby_story(of_newcomers, output);
   for (;; ++jobs) {
     is_last_job = !saves || has_factors || jobs + 1 >= kMostJobs;
     std::optional<Status> verdict;

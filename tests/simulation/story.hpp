@@ -14,14 +14,16 @@ struct Story {
   static constexpr const char* kCheckpoint = "checkpoint";
   static constexpr const char* kFactors = "factors";
 
-  /// About a quarter of the seeds save, or all if `always_saves`.
-  Story(std::uint64_t seed, bool always_saves);
+  /// About a quarter of the seeds save, and a quarter take newcomers, unless all must.
+  Story(std::uint64_t seed, bool always_saves, bool is_always_open);
 
   /// Returns how the last job ended. `output` may be null. Throws Violation.
   std::optional<Status> run(Index ranks, std::ostream* output);
 
   Random random;    ///< For the jobs.
   Random of_saves;  ///< For what a job saves, and how it is ended.
+  Random of_newcomers;
+  bool is_open;  ///< Its jobs take newcomers, and a LobbyStory is told too.
   bool saves;
   bool is_transposed;
   Platters platters;

@@ -315,8 +315,8 @@ module hotlu
             hotlu_refused, hotlu_evicted, hotlu_suspended, hotlu_incomplete
   public :: hotlu_data, hotlu_checksum, hotlu_spare
   public :: hotlu_cause_died, hotlu_cause_silent, hotlu_cause_corrupt, hotlu_cause_notice, &
-            hotlu_cause_stuck
+            hotlu_cause_stuck, hotlu_cause_slow
   public :: hotlu_event_start, hotlu_event_step, hotlu_event_failure, hotlu_event_replaced, &
             hotlu_event_rebuilt, hotlu_event_resent, hotlu_event_saved, hotlu_event_unsaved, &
-            hotlu_event_resumed
+            hotlu_event_resumed, hotlu_event_slow
 end module

@@ -13,10 +13,10 @@ module hotlu_results
                                 hotlu_event_failure = 2, hotlu_event_replaced = 3, &
                                 hotlu_event_rebuilt = 4, hotlu_event_resent = 5, &
                                 hotlu_event_saved = 6, hotlu_event_unsaved = 7, &
-                                hotlu_event_resumed = 8
+                                hotlu_event_resumed = 8, hotlu_event_slow = 9
   integer, parameter, public :: hotlu_cause_died = 0, hotlu_cause_silent = 1, &
                                 hotlu_cause_corrupt = 2, hotlu_cause_notice = 3, &
-                                hotlu_cause_stuck = 4
+                                hotlu_cause_stuck = 4, hotlu_cause_slow = 5
 
   type, public :: hotlu_event
     integer :: kind, step, steps, rank, redundancy_left

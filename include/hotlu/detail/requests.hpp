@@ -4,6 +4,11 @@
 
 #include "hotlu/hotlu.hpp"
 
+namespace hotlu::ft {
+struct Plan;
+struct Seat;
+}  // namespace hotlu::ft
+
 namespace hotlu::requests {
 
 /// Names an input of a list of requests, or the result of an earlier request. Factors and stored
@@ -70,6 +75,12 @@ struct Runner {
   template <Scalar T>
   static Answer<T> run(Solver& solver, Inputs<T> inputs, std::vector<Request> requests,
                        const std::function<void()>& after_each = {});
+
+  /// A Solver for a rank of a job that takes newcomers. A newcomer makes the same calls as the
+  /// first ranks did: those that are over return at once, with the results that they had.
+  static Solver solver_at(ft::Seat& seat, const Setup& setup);
+  /// Any thread may call this.
+  static std::shared_ptr<const ft::Plan> plan_of(const Solver& solver);
 };
 
 }  // namespace hotlu::requests

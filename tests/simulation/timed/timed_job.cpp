@@ -5,6 +5,7 @@
 #include "ft/api/settings.hpp"
 #include "ft/injection/injector.hpp"
 #include "ft/lu/lu.hpp"
+#include "ft/plan/joining.hpp"
 #include "hotlu/detail/assert.hpp"
 #include "kernels/blas_threads.hpp"
 #include "tests/simulation/timed/event_queue.hpp"
@@ -79,7 +80,7 @@ struct World {
   // Heartbeats are short and so take no modelled time, but much real time. Only a hang needs them.
   double heartbeat_timeout() const {
     const auto hangs = std::ranges::count(settings.faults, Fault::Kind::hang, &Fault::kind);
-    return hangs > 0 ? settings.session.timeouts.heartbeat : kNoHeartbeats;
+    return hangs > 0 ? settings.session.vigilance.heartbeat : kNoHeartbeats;
   }
 
   struct Link {
@@ -90,6 +91,8 @@ struct World {
 
   Cluster cluster;
   Index ranks;
+  std::shared_ptr<const Plan> first =
+      first_plan(std::vector<Contact>(static_cast<std::size_t>(ranks)), false);
   Settings settings;
   Problem problem;
   ModelledMatrix matrix;
@@ -108,7 +111,7 @@ class TimedRank final : private Environment {
           world_.work_until(now() + static_cast<double>(cost) / (1e9 * world_.cluster.gflops),
                             {Occurrence::Kind::task_end, self_, static_cast<Index>(worker)});
         }),
-        protocol_(self, world.ranks, {world.heartbeat_timeout(), kNoHeartbeats}, *this,
+        protocol_(self, world.first, {world.heartbeat_timeout(), kNoHeartbeats}, *this,
                   make_hooks()) {
     world_.queue.add(0, {Occurrence::Kind::timer, self_});
   }
@@ -198,7 +201,7 @@ Timing time_job(const TimedJob& job) {
   for (const Rank rank : first_n<Rank>(size)) ranks.emplace_back(world, rank);
 
   Timing timing{.nb = world.problem.tiling.nb};
-  const double patience = 40 * world.settings.session.timeouts.heartbeat;
+  const double patience = 40 * world.settings.session.vigilance.heartbeat;
   for (bool is_factored = false; !is_factored;) {
     HOTLU_ASSERT(!world.queue.is_empty() && world.queue.now() < world.busy_until + patience,
                  "the factorization ends");

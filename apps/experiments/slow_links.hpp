@@ -1,0 +1,17 @@
+// The links of the emulated cluster. A process sends one message at a time, and receives one.
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+
+namespace hotlu::emulator {
+
+using Clock = std::chrono::steady_clock;
+
+inline constexpr std::size_t link_count = 1 << 16;
+
+/// Charges a message to the links with these numbers, and returns when it will have passed both.
+/// That is a time long past for a message that is not charged.
+Clock::time_point pass(std::size_t from, std::size_t to, std::size_t bytes);
+
+}  // namespace hotlu::emulator
