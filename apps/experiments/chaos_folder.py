@@ -41,10 +41,11 @@ class _Chaos:
 
     def strike(self, blow: str) -> None:
         domain = self.draw.choice(list(self.ranks))
-        members = list(filter(None, map(self.job.process, self.job.members().values())))
+        members = self.job.living_members()
         self.draw.shuffle(members)
         if blow in ("kill a rank", "kill several ranks"):
-            send_together(members[:1 if blow == "kill a rank" else self.draw.randint(2, 3)], SIGKILL)
+            count = 1 if blow == "kill a rank" else self.draw.randint(2, 3)
+            send_together(members[:count], SIGKILL)
         elif blow == "stop a rank" and members:
             send(members[0], SIGSTOP)
             self.job.follow(lambda: False, self.draw.uniform(0, 1.75 * _TIMEOUT))

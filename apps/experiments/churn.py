@@ -60,7 +60,7 @@ def kills(options: argparse.Namespace, directory: Path) -> str:
         command = job.submit("--quiet")
         while len(samples) < options.count and job.follow(
                 lambda: job.is_protected() and len(job.members()) == layout.ranks):
-            ranks = list(filter(None, map(job.process, job.members().values())))
+            ranks = job.living_members()
             samples.append((max(map(peak_bytes, ranks)) / 1e6, peak_bytes(ranks[0].parent()) / 1e6,
                             max(rank.num_fds() for rank in ranks),
                             len(list((job.folder / "private").rglob("*")))))
@@ -105,9 +105,11 @@ def speed(options: argparse.Namespace, directory: Path) -> str:
                 due += interval
             return _solved(job, command)
 
-    mpi, calm, killed = map(list, zip(*[
-        (_under_mpi(options.hotlu, words, directory), in_folder(_LIMIT), in_folder(15))
-        for _ in range(options.repeats)]))
+    mpi, calm, killed = [], [], []
+    for _ in range(options.repeats):
+        mpi.append(_under_mpi(options.hotlu, words, directory))
+        calm.append(in_folder(_LIMIT))
+        killed.append(in_folder(15))
     return console.table(["speed", "ratio", "seconds", "losses"], [
         [label, _ratio(below, runs), ", ".join(f"{run['seconds']:.1f}" for run in runs),
          ", ".join(str(len(run["failures"])) for run in runs)]
@@ -118,9 +120,10 @@ def speed(options: argparse.Namespace, directory: Path) -> str:
 def straggler(options: argparse.Namespace, directory: Path) -> str:
     words = ["bench", "-n5760", "--nb", "48", "--workers", "1", *Layout(2, 12, 1, 2).options()]
     healthy = emulator.Cluster(0.125, 12.5)
-    calm, slowed = map(list, zip(*[
-        [_under_mpi(options.hotlu, words, directory, cluster)
-         for cluster in (healthy, replace(healthy, straggler=9))] for _ in range(options.repeats)]))
+    calm, slowed = [], []
+    for _ in range(options.repeats):
+        calm.append(_under_mpi(options.hotlu, words, directory, healthy))
+        slowed.append(_under_mpi(options.hotlu, words, directory, replace(healthy, straggler=9)))
     losses = [[(loss["rank"], loss["cause"]) for loss in run["failures"]] for run in calm + slowed]
     return (f"Time with rank 9 three times as slow, over that without: {_ratio(slowed, calm)}\n"
             f"Losses without: {losses[:len(calm)]}; with: {losses[len(calm):]}")

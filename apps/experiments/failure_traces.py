@@ -27,7 +27,7 @@ def _faults(path: Path, machines: int) -> list[tuple[float, str, bool]]:
     worst = dict(Counter(event["node_id"] for event in events).most_common(machines))
     changes = [(0.0, node, True) for node in worst]
     open_faults: Counter[str] = Counter()  # One server's faults may overlap.
-    for event in sorted(events, key=lambda event: event["event_time"]):
+    for event in sorted(events, key=lambda event: float(event["event_time"])):
         node, starts = event["node_id"], event["event_type"] == "fault_start"
         was_up = open_faults[node] == 0
         open_faults[node] = max(0, open_faults[node] + (1 if starts else -1))

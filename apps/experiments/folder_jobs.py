@@ -65,16 +65,11 @@ class FolderJob:
 
     def report(self) -> Fields:
         path = self.folder / "report.json"
-        return json.loads(path.read_text()) if path.exists() else {}
+        report: Fields = json.loads(path.read_text()) if path.exists() else {}
+        return report
 
     def named(self, name: str) -> list[Fields]:
         return [event for event in self.events if event["event"] == name]
-
-    def progress(self) -> float:
-        """The share of the panels that the latest generation has factored."""
-        last = next((event for event in reversed(self.events)
-                     if event["event"] in ("start", "step")), {})
-        return float((last.get("step", -1) + 1) / last.get("steps", 1))
 
     def members(self) -> dict[int, int]:
         """The pid of each rank of the latest generation, as the events tell."""
@@ -102,6 +97,9 @@ class FolderJob:
     def process(self, pid: int) -> psutil.Process | None:
         return next(filter(None, (command.process(pid) for command in self.commands)), None)
 
+    def living_members(self) -> list[psutil.Process]:
+        return [process for pid in self.members().values() if (process := self.process(pid))]
+
     def follow(self, until: Callable[[], bool], seconds: float = float("inf")) -> bool:
         """Reads events until the condition holds, or else until the end or a time limit."""
         end = min(self.deadline, time.monotonic() + seconds)
@@ -114,8 +112,8 @@ class FolderJob:
             time.sleep(0.01)
 
     def printed(self) -> str:
-        return "".join(f"{command.directory.name}:\n{(command.directory / 'stderr.txt').read_text()}"
-                       for command in self.commands)
+        folders = [command.directory for command in self.commands]
+        return "".join(f"{own.name}:\n{(own / 'stderr.txt').read_text()}" for own in folders)
 
     def _read_events(self) -> None:
         path = self.folder / "events.jsonl"

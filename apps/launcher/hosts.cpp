@@ -185,6 +185,10 @@ std::vector<int> assign_ranks(const std::vector<int>& cores, int ranks, int slot
       whole && cores.size() >= 3 && busy / unit <= std::ssize(cores) * checksums;
   std::vector<int> hosts =
       balance(busy / unit, unit, cores, loads, can_survive_a_host ? unit * checksums : ranks);
+  if (cores.size() < 3) {
+    for (const int host : balance(spares, 1, cores, loads, ranks)) hosts.push_back(host);
+    return hosts;
+  }
   // In a tie the side with rank 0 has the majority, so that rank's host is the last to get a spare.
   std::ranges::reverse(loads);
   const std::vector<int> from_last =

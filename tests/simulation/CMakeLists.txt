@@ -92,7 +92,7 @@ plant_bug(WrongEndBlamed "a false alarm was raised"
 plant_bug(PiecesNotSynced "checkpoint/0" checkpoint/pieces.cpp "file_->sync();" "")
 plant_bug(EarlierMixesForgotten "an ordinary matrix was factored again"
           solve/saved_factors.cpp "mixes = factors.earlier_mixes;" "mixes;")
-plant_bug(OldGenerationConcludes "verdict"
+plant_bug(OldGenerationConcludes "an old generation gave the verdict"
           lobby/job_folder.cpp "return now.is_current(record.generation);" "return !now.verdict;")
 plant_bug(MembersNotAsked "a living generation was replaced"
           lobby/lobby.cpp "return asked > 0;" "return false;")

@@ -13,14 +13,17 @@ using namespace ft;
 namespace {
 
 bool follows(const Plan& earlier, const Plan& later) {
-  const auto is_same = [](const Loss& a, const Loss& b) {
-    return a.rank == b.rank && a.wiped == b.wiped;
-  };
+  for (Index number = std::max(earlier.losses_dropped, later.losses_dropped);
+       number < earlier.all_losses(); ++number) {
+    if (number >= later.all_losses()) return false;
+    const Loss& a = earlier.losses.begin()[number - earlier.losses_dropped];
+    const Loss& b = later.losses.begin()[number - later.losses_dropped];
+    if (a.rank != b.rank || a.wiped != b.wiped) return false;
+  }
   const auto was_there = [&](Rank rank) {
     return earlier.is_member(rank) || (later.is_open && rank > earlier.members.back());
   };
-  return std::ranges::all_of(later.members, was_there) &&
-         std::ranges::mismatch(earlier.losses, later.losses, is_same).in1 == earlier.losses.end();
+  return std::ranges::all_of(later.members, was_there);
 }
 
 // A wrong or missing term is about as large as the entries themselves.
@@ -64,7 +67,7 @@ void Checker::observe(const std::shared_ptr<const Plan>& plan) {
   for (const auto& [id, matrix] : plan->matrices) note_branches(*plan, matrix);
   if (entry == in_force_.begin()) return;
   const Plan& before = *std::prev(entry)->second;
-  for (const Loss& loss : std::span(plan->losses).subspan(before.losses.size())) check_loss(loss);
+  for (const Loss& loss : losses_since(before, *plan)) check_loss(loss);
   if (!plan->leavers.empty() && plan->leavers.size() < plan->on_notice.size())
     branches_.insert("a rank on notice waited its turn");
   check_leavers(*plan);

@@ -52,14 +52,18 @@ Index formed_slots(const MatrixPlan& matrix) {
   return std::ranges::count_if(matrix.slots, [](const SlotRanks& slot) { return !!slot.formed; });
 }
 
+std::span<const Loss> losses_since(const Plan& before, const Plan& plan) {
+  expect(plan.losses_dropped <= before.all_losses(), "a loss was dropped before it was told");
+  return std::span(plan.losses)
+      .last(static_cast<std::size_t>(plan.all_losses() - before.all_losses()));
+}
+
 void check_guarantee(const Plan& before, const Plan& plan) {
   std::set<Rank> lost;
-  for (const Loss& loss : std::span(plan.losses).subspan(before.losses.size()))
-    lost.insert(loss.rank);
+  for (const Loss& loss : losses_since(before, plan)) lost.insert(loss.rank);
   // A rank cannot count as dead together with others once it has reported on their deaths.
   const bool came_together =
-      lost.empty() ||
-      plan.losses.back().together == std::ssize(plan.losses) - std::ssize(before.losses);
+      lost.empty() || plan.losses.back().together == plan.all_losses() - before.all_losses();
 
   for (const auto& [id, matrix] : plan.matrices) {
     const Problem& problem = matrix.problem;

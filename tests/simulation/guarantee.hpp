@@ -2,6 +2,8 @@
 // the plan does it.
 #pragma once
 
+#include <span>
+
 #include "ft/plan/plan.hpp"
 
 namespace hotlu::simulation {
@@ -10,5 +12,8 @@ Index formed_slots(const ft::MatrixPlan& matrix);
 
 /// `before` is the plan that was in force before `plan`. Throws Violation.
 void check_guarantee(const ft::Plan& before, const ft::Plan& plan);
+
+/// An open job's plans keep only the latest losses.
+std::span<const ft::Loss> losses_since(const ft::Plan& before, const ft::Plan& plan);
 
 }  // namespace hotlu::simulation

@@ -83,6 +83,7 @@ class LobbyStory {
   Platters platters;
   const GenerationLayout layout{{1, static_cast<int>(random.between(1, 2))}, 1, 0};
   const Index work = random.between(2, 12);
+  const bool is_doomed = random.chance(0.05);  ///< Each generation is lost at once.
   double roster_stalls_until = 0;
   std::set<std::string> branches;
 
@@ -184,17 +185,18 @@ void Process::serve() {
   story_.log() << contact.id.value << " is rank " << place->rank.value << " of generation "
                << place->generation.value << '\n';
   LobbyStory::Line& line = story_.line(folder_.history());
-  for (double next_beat = 0; folder_.history().is_current(place->generation);) {
+  // A rank does not wait for the folder, and so may act long after its generation has ended.
+  for (double next_beat = 0;
+       story_.random.chance(0.8) || folder_.history().is_current(place->generation);) {
+    sleep_until(std::max(next_beat, now()), true);
+    if (!line.members.contains(place->rank)) return;
+    answer_knocks();
+    if (now() < next_beat) continue;
+    next_beat = now() + kBeat;
     const auto leader = std::ranges::find_if(line.members, [&](const auto& member) {
       return story_.process(member.second).state == State::running;
     });
-    if (!line.members.contains(place->rank)) return;
-    if (now() >= next_beat) {
-      next_beat = now() + kBeat;
-      if (leader->first == place->rank) lead();
-    }
-    sleep_until(next_beat, true);
-    answer_knocks();
+    if (leader->first == place->rank) lead();
   }
 }
 
@@ -218,7 +220,7 @@ void Process::lead() {
     const Process& other = story_.process(member.second);
     return other.state == State::gone || (other.place && other.place->generation != own);
   });
-  if (static_cast<int>(lost) > story_.layout.checksums) {
+  if (static_cast<int>(lost) > story_.layout.checksums || story_.is_doomed) {
     story_.ended_.insert(own);
     folder_.conclude({Kind::lost, own, "too much was lost"});
   } else if (++line.work > story_.work) {
@@ -284,7 +286,7 @@ void LobbyStory::kill(Process& victim) {
 
 void LobbyStory::disrupt() {
   const Index kind = random.between(0, 3);
-  const double lasts = 4 * kTimeout * random.unit();
+  const double lasts = kTimeout * (random.chance(0.5) ? 3 + random.unit() : 4 * random.unit());
   log() << "disruption " << kind << '\n';
   if (kind == 3) roster_stalls_until = clock.now() + lasts;
   for (Process& one : processes_) {
@@ -306,7 +308,10 @@ void LobbyStory::run() {
   }
   const JobHistory& history = folder_.history();
   expect(history.verdict.has_value(), "a job in a folder ended with no verdict");
-  expect(history.latest().value <= 1 + 2 * disruptions_, "generations were founded for no cause");
+  expect(history.latest().value <= Lobby::kMostGenerationsInVain,
+         "a fault was met again and again");
+  expect(is_doomed || history.latest().value <= 1 + 2 * disruptions_,
+         "generations were founded for no cause");
   if (history.verdict->generation == Generation(0)) {
     expect(history.latest().value >= Lobby::kMostGenerationsInVain, "a job gave up too soon");
     branches.insert("a job gave up after generations in vain");

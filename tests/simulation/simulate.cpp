@@ -12,7 +12,7 @@ using namespace hotlu;
 
 namespace {
 
-constexpr std::size_t kAllBranches = 42;
+constexpr std::size_t kAllBranches = 43;
 constexpr Index kSeedsForAllBranches = 2000;
 
 const char* name_of(std::optional<Status> verdict) {
