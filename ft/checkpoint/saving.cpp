@@ -3,6 +3,8 @@
 // wakes, and a death needs no care beyond reading the newest record again.
 #include "ft/checkpoint/saving.hpp"
 
+#include <utility>
+
 #include <system_error>
 
 #include "ft/program/column_tasks.hpp"
@@ -139,7 +141,7 @@ class Saver {
     try_disk(ignored, [&] {
       if (link == Link::doubtful && !chain_.has(number_)) link = Link::none;
     });
-    std::tie(all, link) = from_leader(attempt_, std::pair(std::move(all), link));
+    std::tie(all, link) = from_leader(attempt_, std::pair(std::exchange(all, {}), link));
 
     std::tie(result_.error, result_.bytes) = std::tie(all.error, all.bytes);
     try_disk(ignored, [&] {

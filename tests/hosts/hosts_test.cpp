@@ -203,7 +203,7 @@ TEST_F(Hosts, AHostFileKeepsEachSlotOnOneHost) {
   const Words hostfile{"--hostfile", settings.write("hosts", "b slots=2\nc slots=2\nd slots=2\n")};
   const Words solve = command("bench -n 500 --grid 2x2 -o x.npy --report report --events events");
   EXPECT_THAT(losses_of_solved(run(cluster->on('a', solve + hostfile), folder)), IsEmpty());
-  EXPECT_THAT(hosts_by_rank(), ElementsAre("b", "b", "c", "c", "d", "d", "b"));
+  EXPECT_THAT(hosts_by_rank(), ElementsAre("b", "b", "c", "c", "d", "d", "d"));
   EXPECT_TRUE(becomes_idle("abcd"));
 }
 

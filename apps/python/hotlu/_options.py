@@ -11,13 +11,14 @@ import numpy as np
 _SEPARATORS = {"grid": "x", "hosts": ","}
 _ON_BY_DEFAULT = {"refine"}
 _OFF_BY_DEFAULT = {"quiet", "no_refine", "no_verify", "no_header", "no_labels", "transpose",
-                   "adjoint"}
-# With any of these options there would be no answer to return.
-_WITHHELD = {"output", "print_launch", "help"}
+                   "adjoint", "keep_slow"}
+# With the first three there would be no answer to return. A job in a folder would outlive the
+# temporary files that hold the operands.
+_WITHHELD = {"output", "print_launch", "help", "job", "ranks", "no_respawn"}
 _OF_ANY_JOB = {"grid", "checksums", "spares", "nb", "workers", "verify", "no_verify", "recovery",
                "fail", "report", "events", "trace", "quiet", "hosts", "hostfile", "header",
                "no_header", "labels", "no_labels", "order", "scratch", "checkpoint",
-               "checkpoint_every", *_WITHHELD}
+               "checkpoint_every", "keep_slow", *_WITHHELD}
 _KEYWORDS = {"solve": {"precision", "refine", "no_refine", "transpose", "adjoint", "save_factors",
                        "factors", *_OF_ANY_JOB},
              "matmul": {"transpose_a", "transpose_b", "alpha", "add", "beta", *_OF_ANY_JOB}}
