@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,6 +41,8 @@ def read(path: Path, machines: int = 32) -> list[Change]:
     """Raises ValueError if the file is no such trace."""
     try:
         changes = _faults(path, machines) if path.suffix == ".json" else _spot_instances(path)
+        if not all(0 <= time < math.inf and machine for time, machine, _ in changes):
+            raise ValueError("a line has no time or no machine")
         length = max(time for time, _, _ in changes)
         return [Change(time / length, machine, is_up) for time, machine, is_up in changes]
     except (OSError, KeyError, TypeError, ValueError, ZeroDivisionError) as error:

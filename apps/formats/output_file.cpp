@@ -99,8 +99,10 @@ void check_writable(const std::string& path) {
   if (target.is_stream()) return target.require_permission();
   // Only a write reveals a full disk or a spent quota.
   const std::string job = unique_name();
-  prepare_output(path, {job, 0}, [](const ByteSink& sink) { sink("\n"); });
-  unlink(target.temporary(job, 0).c_str());
+  prepare_output(path, {job, 0}, [&](const ByteSink& sink) {
+    unlink(target.temporary(job, 0).c_str());  // At once, so that a kill leaves no file.
+    sink("\n");
+  });
 }
 
 std::string prepare_output(const std::string& path, const Author& author, const Content& content) {

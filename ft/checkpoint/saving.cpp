@@ -212,6 +212,12 @@ SaveResult save(Attempt& attempt, Disk& disk, const Folder& folder, const Snapsh
   return Saver(attempt, disk, folder).run(snapshot);
 }
 
+SaveResult confirm(Attempt& attempt, Disk& disk, const Folder& folder) {
+  std::string error;
+  if (attempt.self() == attempt.leader()) try_disk(error, [&] { disk.sync_folder(folder.path); });
+  return {folder, from_leader(attempt, std::move(error))};
+}
+
 void tidy(Disk& disk, const Folder& folder) {
   Chain(disk, folder.path).tidy(folder.newest, folder.saved, folder.token);
 }

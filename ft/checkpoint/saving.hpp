@@ -33,6 +33,10 @@ struct SaveResult {
 /// leader adds the record. A disk that fails is no Error. Collective.
 SaveResult save(Attempt& attempt, Disk& disk, const Folder& folder, const Snapshot& snapshot);
 
+/// In the place of a save whose work the folder has already. The job that linked its record may
+/// have ended before the link was durable. Collective.
+SaveResult confirm(Attempt& attempt, Disk& disk, const Folder& folder);
+
 /// Removes what the folder's earlier saves have left.
 void tidy(Disk& disk, const Folder& folder);
 

@@ -144,8 +144,8 @@ void Checkpoints::save_checkpoint(Folder& folder, const Saveable& matrix) {
     const Range left{snapshot.manifest.step, snapshot.manifest.end};
     const double began = session_.time();
     const bool is_there = folder.matrix == matrix.matrix && folder.saved.step == left.first;
-    SaveResult result =
-        is_there ? SaveResult{folder} : save(attempt, member_.disk, folder, snapshot);
+    SaveResult result = is_there ? confirm(attempt, member_.disk, folder)
+                                 : save(attempt, member_.disk, folder, snapshot);
     std::vector<double> most{session_.time() - began,
                              is_suspension_due(attempt.plan()) ? 1.0 : 0.0};
     reduce(attempt, most, [](double a, double b) { return std::max(a, b); });

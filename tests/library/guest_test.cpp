@@ -252,7 +252,7 @@ void make_solvers(int count) {
 }
 
 void expect_no_leak() {
-  constexpr int kSolvers = 1000;
+  constexpr int kSolvers = 2000;  // On Debian 13 the pools still grow during the first thousand.
   constexpr Index kSmallestBlock = 32;  // Of malloc.
   make_solvers(100);                    // MPI, StarPU and malloc fill their pools.
   const int communicator = number_of_a_new_communicator();

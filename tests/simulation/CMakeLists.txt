@@ -18,7 +18,11 @@ add_test(NAME Simulation.LargeJobs COMMAND simulate --seeds 3 --ranks 200)
 # A silent rank whose link damages all that it is sent outlives the neighbour that has evicted it.
 add_test(NAME Simulation.AnEvictedRankWithABadLinkDoesNotGoOn
          COMMAND simulate --seeds 1 --first 5100)
+# A job that resumes from a record that was never synced says "saved", and then the power is cut.
+add_test(NAME Simulation.WorkThatIsFoundSavedIsMadeDurable
+         COMMAND simulate --ranks 8 --seeds 1 --first 17664)
 set_tests_properties(Simulation.SmallJobs Simulation.LargeJobs
+                     Simulation.WorkThatIsFoundSavedIsMadeDurable
                      Simulation.AnEvictedRankWithABadLinkDoesNotGoOn PROPERTIES LABELS unit TIMEOUT 600)
 
 # Each of these is built from a copy of one source file with one bug planted in it, and passes only
