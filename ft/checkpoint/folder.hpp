@@ -15,9 +15,9 @@ struct Folder {
   JobToken token = 0;
   Identity identity;  ///< Of the job's own work, as far as it is known yet.
 
-  RecordNumber newest;  ///< As far as the job knows.
-  Manifest saved;       ///< The job's latest save, or else what it found.
-  Call matrix{-1};      ///< The job's matrix that was saved as `saved`, or loaded from it.
+  RecordNumber newest;         ///< As far as the job knows.
+  Manifest saved;              ///< The job's latest save, or else what it found.
+  Call matrix{-1};             ///< The job's matrix that was saved as `saved`, or loaded from it.
   bool had_leftovers = false;  ///< It was found with files of a save that was cut short.
 
   bool holds_work() const { return saved.holds != Manifest::Holds::nothing; }
