@@ -95,6 +95,7 @@ void Courier::on(const runtime::Delivery& delivery) {
   const Reading reading = packet.empty() ? Reading::lost : decode(packet.front(), label);
   if (reading == Reading::lost) return on_unreadable(from);
   unreadable_from_.clear();
+  deaf_ticks_ = 0;
   const bool is_damaged = has_damaged_frame || reading == Reading::mended;
   if (label.kind == Kind::letter) return on_letter(from, label, packet, is_damaged);
 
@@ -110,6 +111,7 @@ void Courier::on(const runtime::Delivery& delivery) {
   take_receipt(from, label.received);
   if (label.kind == Kind::complaint) on_complaint(from, label);
   if (label.kind == Kind::unreadable) on_all_asked_for(from, label);
+  if (label.kind == Kind::probe) tell(from, {.kind = Kind::receipt});
   if (label.kind == Kind::blame)
     blame_self("a message from " + name_ranks({from}) + " reached it damaged on every way");
 }
@@ -127,7 +129,11 @@ void Courier::on_letter(Rank from, const Label& label, const Packet& packet, boo
   }
   if (label.target != self_) {
     if (!trusts(label.origin) || !trusts(label.target)) return;
-    peers_[label.target].relayed_for = label.origin;
+    Peer& target = peers_[label.target];
+    target.relayed_for = label.origin;
+    if (const auto own = target.kept.find(label.number);
+        label.origin == self_ && own != target.kept.end())
+      own->second.has_passed_self = own->second.label.attempt == label.attempt;
     return network_.transmit(label.target, packet);
   }
   // A suspect's letters are not checked for duplicates: the few that the client

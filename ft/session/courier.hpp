@@ -68,6 +68,7 @@ class Courier {
     Index ticks_waited = 0;  ///< Since the letter was last sent, or an end was blamed for it.
     Index patience = 2;      ///< In ticks.
     bool is_judged = false;
+    bool has_passed_self = false;  ///< This rank, as its own witness, has got this attempt whole.
   };
 
   /// What this rank knows of its traffic with one other rank.
@@ -105,6 +106,7 @@ class Courier {
   void send_again(Letter& letter);
   Route::Choose witnesses_for(Rank target) const;
   void tick_after_damage();
+  void ask_others_to_speak();
   void blame_self(std::string finding);
 
   Rank self_;

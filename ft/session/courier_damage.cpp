@@ -13,6 +13,7 @@ using Kind = Label::Kind;
 constexpr Index kMostUnreadableAnswered = 4;  // For each peer and tick.
 /// A rank that can read no peer's packets must leave before it suspects the peers of silence.
 constexpr Index kMostDeafTicks = 2;
+constexpr Index kRanksProbed = 2;
 
 }  // namespace
 
@@ -44,9 +45,8 @@ void Courier::on_all_asked_for(Rank from, const Label& label) {
   for (auto& [target, peer] : peers_) {
     for (auto& [number, letter] : peer.kept) {
       const std::optional<Rank> witness = letter.route.witness();
-      // A letter for which this rank is its own witness also goes straight to the target.
       const bool went_there =
-          witness.value_or(target) == from || (witness == self_ && target == from);
+          witness.value_or(target) == from || (letter.has_passed_self && target == from);
       if (!went_there || (is_passed_on && target != label.target)) continue;
       on_damage(letter, target == label.target);
     }
@@ -92,6 +92,7 @@ void Courier::send_again(Letter& letter) {
     return blame_self("changed bits in its copy of a message to " +
                       name_ranks({letter.label.target}));
   ++letter.label.attempt;
+  letter.has_passed_self = false;
   post(letter);
 }
 
@@ -122,9 +123,21 @@ void Courier::tick_after_damage() {
     }
   }
   deaf_ticks_ = unreadable_from_.size() > 1 ? deaf_ticks_ + 1 : 0;
-  if (deaf_ticks_ <= kMostDeafTicks) return;
+  if (deaf_ticks_ == 0) return;
+  if (deaf_ticks_ <= kMostDeafTicks) return ask_others_to_speak();
   blame_self("it can read nothing from " +
              name_ranks({unreadable_from_.begin(), unreadable_from_.end()}));
+}
+
+// A rank hears from few others, and those may all be sick. Any packet that it can read clears it.
+void Courier::ask_others_to_speak() {
+  std::vector<Rank> asked(unreadable_from_.begin(), unreadable_from_.end());
+  const Route::Choose choose = witnesses_for(*unreadable_from_.begin());
+  for (Index count = 0; count < kRanksProbed; ++count) {
+    const std::optional<Rank> other = choose(asked);
+    if (!other || other == self_) return;
+    tell(asked.emplace_back(*other), {.kind = Kind::probe});
+  }
 }
 
 // The client may be in the middle of something, so it is told of the blame when it next settles.

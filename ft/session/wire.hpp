@@ -37,6 +37,7 @@ struct Label {
     complaint,   ///< The letter with this label was damaged.
     unreadable,  ///< A packet from `origin` to `target` was damaged, label and all.
     blame,       ///< The rank that gets this label is the one that damages letters.
+    probe,       ///< Asks for a receipt, to learn whether the asker can read anything.
   };
 
   Kind kind = Kind::letter;

@@ -137,10 +137,11 @@ TEST_F(Launch, ThePrintedCommandRunsAProgramOfAnyName) {
 TEST_F(Launch, AListOfVariablesForOpenMpiIsNoObstacle) {
   const Words job = mock("launch 1 init variable=SITE variable=OPENBLAS_NUM_THREADS verdict=0");
   const Words unset = words("env -u OPENBLAS_NUM_THREADS");
+  // The verdict does not pass through mpirun, and so may come between any two lines of the rank's.
   EXPECT_THAT(
       run(unset + job, folder, {{"OMPI_MCA_mca_base_env_list", "SITE=a;OPENBLAS_NUM_THREADS=2"}})
           .output,
-      AllOf(HasSubstr("0 a\n0 2\n"), HasSubstr("results")));
+      AllOf(HasSubstr("0 a\n"), HasSubstr("0 2\n"), HasSubstr("results")));
   std::filesystem::create_directory(folder / ".openmpi");
   folder.write(".openmpi/mca-params.conf", "mca_base_env_list = SITE=b\n");
   EXPECT_THAT(run(unset + job, folder, {{"HOME", folder.path()}}).output,

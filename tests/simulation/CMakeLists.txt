@@ -13,17 +13,20 @@ endfunction()
 
 simulator(simulate)
 add_dependencies(unit_tests simulate)
-add_test(NAME Simulation.SmallJobs COMMAND simulate --seeds 2000)
-add_test(NAME Simulation.LargeJobs COMMAND simulate --seeds 3 --ranks 200)
+function(simulation name)
+  add_test(NAME Simulation.${name} COMMAND simulate ${ARGN})
+  set_tests_properties(Simulation.${name} PROPERTIES LABELS unit TIMEOUT 600)
+endfunction()
+simulation(SmallJobs --seeds 2000)
+simulation(LargeJobs --seeds 3 --ranks 200)
 # A silent rank whose link damages all that it is sent outlives the neighbour that has evicted it.
-add_test(NAME Simulation.AnEvictedRankWithABadLinkDoesNotGoOn
-         COMMAND simulate --seeds 1 --first 5100)
+simulation(AnEvictedRankWithABadLinkDoesNotGoOn --seeds 1 --first 5100)
 # A job that resumes from a record that was never synced says "saved", and then the power is cut.
-add_test(NAME Simulation.WorkThatIsFoundSavedIsMadeDurable
-         COMMAND simulate --ranks 8 --seeds 1 --first 17664)
-set_tests_properties(Simulation.SmallJobs Simulation.LargeJobs
-                     Simulation.WorkThatIsFoundSavedIsMadeDurable
-                     Simulation.AnEvictedRankWithABadLinkDoesNotGoOn PROPERTIES LABELS unit TIMEOUT 600)
+simulation(WorkThatIsFoundSavedIsMadeDurable --ranks 8 --seeds 1 --first 17664)
+simulation(AHarmlessFlipMayBeSaved --ranks 8 --seeds 1 --first 38313)
+simulation(ARankThatHearsOnlyTwoSickRanksStays --ranks 8 --seeds 1 --first 56179)
+simulation(ANewcomerDiesAsItsRebuildBegins --ranks 8 --seeds 1 --first 79916)
+simulation(AnUnreadableHeartbeatClearsNoSender --ranks 8 --seeds 1 --first 94305)
 
 # Each of these is built from a copy of one source file with one bug planted in it, and passes only
 # if some seed finds the violation that this bug must cause.

@@ -190,8 +190,7 @@ class Computation {
     run_list();
     const Dense<double> c = read("C");
     // A flipped bit that the checks miss may be much for a small entry, but not for its column.
-    const bool has_flips =
-        std::ranges::count(scenario_.faults, Fault::Kind::flip, &Fault::kind) > 0;
+    const bool has_flips = job_.story.has_flips;
     for (Index col = 0; col < n; ++col) {
       long double largest_error = 0;
       long double largest_size = 0;

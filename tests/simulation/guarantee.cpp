@@ -26,10 +26,13 @@ Index count_slots_out(const MatrixPlan& before, const std::set<Rank>& lost) {
 }
 
 /// No rebuild was under way, no process row has lost more than M, and each loss beyond M has a
-/// spare. Those of a decode that was under way count too.
-bool rows_cover(const MatrixPlan& before, const Plan& plan, const std::set<Rank>& lost) {
-  const bool rebuilds =
-      before.is_catching_up || (!before.batches.empty() && !before.decodes_rows());
+/// spare. Those of a decode that was under way count too. A newcomer begins a rebuild as soon as
+/// a plan has it, even if that plan never comes into force.
+bool rows_cover(const MatrixPlan& before, const Plan& plan, const std::set<Rank>& lost,
+                bool has_newcomers) {
+  const bool rebuilds = before.is_catching_up ||
+                        (!before.batches.empty() && !before.decodes_rows()) ||
+                        (has_newcomers && before.is_degraded());
   if (before.stage != Stage::coded || rebuilds) return false;
   const Index checksums = before.problem.checksums();
   By<Row, Index> in_row(before.problem.tiling.process_rows);
@@ -64,6 +67,9 @@ void check_guarantee(const Plan& before, const Plan& plan) {
   // A rank cannot count as dead together with others once it has reported on their deaths.
   const bool came_together =
       lost.empty() || plan.losses.back().together == plan.all_losses() - before.all_losses();
+  const auto is_new = [&](Rank rank) { return !before.is_member(rank); };
+  const bool has_newcomers =
+      std::ranges::any_of(lost, is_new) || std::ranges::any_of(plan.members, is_new);
 
   for (const auto& [id, matrix] : plan.matrices) {
     const Problem& problem = matrix.problem;
@@ -82,7 +88,7 @@ void check_guarantee(const Plan& before, const Plan& plan) {
         (earlier->has_tiles() || formed_slots(*earlier) == problem.tiling.group_width);
     expect(was_coded && count_slots_out(*earlier, lost) > problem.checksums(),
            "a job with at most M slots out at once was lost");
-    expect(!came_together || !rows_cover(*earlier, plan, lost),
+    expect(!came_together || !rows_cover(*earlier, plan, lost, has_newcomers),
            "a job was lost though no process row had lost more than M");
   }
 }

@@ -22,6 +22,8 @@ std::optional<Status> Story::run(Index ranks, std::ostream* output) {
     std::optional<Status> verdict;
     {
       Job job(*this, ranks, output);
+      has_flips |=
+          std::ranges::count(job.scenario.faults, ft::Fault::Kind::flip, &ft::Fault::kind) > 0;
       job.run();
       verdict = job.checker.verdict();
       branches.insert(job.checker.branches().begin(), job.checker.branches().end());

@@ -35,6 +35,7 @@ struct Story {
 
   Index jobs = 0;
   bool is_last_job = false;
+  bool has_flips = false;           ///< In this job, or in one whose saved work it may have.
   bool has_factors = false;         ///< A job has said that the factors are saved.
   std::optional<Index> saved_step;  ///< That of the latest `saved` event.
   std::set<std::string> branches;   ///< The rare branches that the jobs have reached.
