@@ -12,11 +12,13 @@ add_executable(hotlu_cli hpl_command.cpp interruption.cpp job_launcher.cpp limit
                          multiply_command.cpp rank_signals.cpp operand_files.cpp process_start.cpp
                          rank_runner.cpp solve_command.cpp tune_command.cpp)
 set(with_json folder/attendance.cpp folder/folder_commands.cpp folder/folder_rank.cpp
-              folder/job_events.cpp folder/job_verdict.cpp)
+              folder/job_events.cpp folder/job_verdict.cpp session/catalog.cpp
+              session/operations.cpp session/server.cpp)
 set_source_files_properties(${with_json} PROPERTIES COMPILE_OPTIONS -O0)
 target_sources(hotlu_cli PRIVATE ${with_json} folder/folder_launch.cpp folder/folder_watch.cpp
                                  folder/job_command.cpp folder/job_directory.cpp
-                                 folder/own_ranks.cpp folder/rank_process.cpp)
+                                 folder/own_ranks.cpp folder/rank_process.cpp session/channel.cpp
+                                 session/function_process.cpp)
 hotlu_configure(hotlu_cli)
 set_target_properties(hotlu_cli PROPERTIES OUTPUT_NAME hotlu)
 target_link_libraries(hotlu_cli PRIVATE hotlu_cli_parts hotlu_ucx hotlu)

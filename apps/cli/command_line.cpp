@@ -21,6 +21,7 @@ class Parser {
     add_bench();
     add_hpl();
     add_tune();
+    add_session();
     add_folder_commands();
     model::add_command(app_);
     add_launch();
@@ -210,6 +211,19 @@ class Parser {
     });
   }
 
+  /// Not listed, since only the Python package speaks its protocol.
+  void add_session() {
+    CLI::App& command = *app_.add_subcommand("session", "Serve Python's hotlu.Session")->group("");
+    Section(command, "Options").text("--channel", "DIR", "Where requests lie", session_.channel);
+    add_precision(command, session_.job);
+    add_job(command, session_.job);
+    command.callback([this] {
+      require(!session_.channel.empty() || !session_.job.folder.path.empty(), "--channel or --job");
+      check_job(session_.job);
+      request_ = session_;
+    });
+  }
+
   CLI::App& add_folder_command(const std::string& name, const std::string& job,
                                const Words& examples, std::string& folder,
                                const std::function<Request()>& request) {
@@ -296,6 +310,7 @@ class Parser {
   BenchRequest bench_;
   HplRequest hpl_;
   TuneRequest tune_;
+  SessionRequest session_;
   JoinRequest join_;
   StatusRequest status_;
   StopRequest stop_;

@@ -20,5 +20,6 @@ Words rank_arguments(const MultiplyRequest& request);
 Words rank_arguments(const BenchRequest& request);
 Words rank_arguments(const HplRequest& request);
 Words rank_arguments(const TuneRequest& request);
+Words rank_arguments(const SessionRequest& request);
 
 }  // namespace hotlu::cli

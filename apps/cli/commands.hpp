@@ -12,6 +12,7 @@ int launch_job(MultiplyRequest request);
 int launch_job(BenchRequest request);
 int launch_job(HplRequest request);
 int launch_job(TuneRequest request);
+int launch_job(SessionRequest request);
 
 /// As one of those ranks, or of the user's own mpirun or srun, or of a job in a folder.
 int run_as_rank(const SolveRequest& request, const RankContext& environment);
@@ -19,5 +20,6 @@ int run_as_rank(const MultiplyRequest& given, const RankContext& environment);
 int run_as_rank(const BenchRequest& request, const RankContext& environment);
 int run_as_rank(const HplRequest& request, const RankContext& environment);
 int run_as_rank(const TuneRequest& request, const RankContext& environment);
+int run_as_rank(const SessionRequest& request, const RankContext& environment);
 
 }  // namespace hotlu::cli

@@ -14,6 +14,7 @@ namespace hotlu::cli {
 namespace {
 
 std::string name_of(const SystemSize& shape) {
+  if (shape.inner == 0) return fmt::format("a matrix of {} x {}", shape.n, shape.nrhs);
   return shape.inner ? fmt::format("a product of {0} x {1} and {1} x {2}", shape.n, *shape.inner,
                                    shape.nrhs)
                      : fmt::format("N = {}", shape.n);
@@ -34,6 +35,7 @@ double bytes_of_rank(const SystemSize& shape, const Options& options, Precision 
            if (!shape.inner) return bytes_per_rank<T>(capped(m), capped(n), options);
            const double share_of_c = static_cast<double>(capped(m)) / options.grid.rows *
                                      static_cast<double>(capped(n)) / options.grid.cols * sizeof(T);
+           if (k == 0) return share_of_c;
            return bytes_per_rank_to_multiply<T>(capped(m), capped(k), capped(n), options) +
                   (shape.adds_matrix ? share_of_c : 0);
          });

@@ -72,26 +72,26 @@ Files files_of(const MultiplyRequest& request) {
 
 /// Only the rank that writes C gets all of C. If that rank dies, the next rank reads C anew.
 template <class T>
-std::string prepare_output(RankRunner& runner, const Protected<T>& c, const std::string& output) {
+std::string prepare_output(RankRunner& runner, Index rows, Index cols, const std::string& output) {
   constexpr Index kEntriesAtOnce = 1 << 22;
-  const Index width = std::max(kEntriesAtOnce / c.rows, Index{1});
+  const Index width = std::max(kEntriesAtOnce / rows, Index{1});
   Solver& solver = runner.solver();
   for (;;) {
     std::vector<T> whole;
     solver.once([&] {
-      whole.resize(static_cast<std::size_t>(c.rows * c.cols));
+      whole.resize(static_cast<std::size_t>(rows * cols));
       return std::string();
     });
-    for (Index col = 0; col < c.cols; col += width) {
-      solver.read(c, 0, col,
-                  whole.empty() ? Block<T>()
-                                : Block<T>{whole.data() + col * c.rows, c.rows,
-                                           std::min(width, c.cols - col), c.rows});
+    for (Index col = 0; col < cols; col += width) {
+      requests::Runner::read(solver, "C", 0, col,
+                             whole.empty() ? Block<T>()
+                                           : Block<T>{whole.data() + col * rows, rows,
+                                                      std::min(width, cols - col), rows});
     }
     std::string commit_id = runner.on_one_rank([&] {
       return whole.empty() ? ""
                            : formats::prepare_matrix<T>(output, runner.author(),
-                                                        {whole.data(), c.rows, c.cols, c.rows});
+                                                        {whole.data(), rows, cols, rows});
     });
     if (!commit_id.empty()) return commit_id;
   }
@@ -116,7 +116,8 @@ Outcome multiply(RankRunner& runner, const ProductFiles& files, const MultiplyRe
   Outcome outcome{.output = request.output};
   try {
     if (c.status == Status::solved && !request.output.empty())
-      outcome.commit_id = prepare_output(runner, c.matrix, request.output);
+      outcome.commit_id =
+          prepare_output<T>(runner, files.shape.n, files.shape.nrhs, request.output);
   } catch (const Error& error) {
     std::tie(c.status, c.message) = std::tuple(error.status(), error.what());
   }

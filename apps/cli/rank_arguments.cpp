@@ -114,4 +114,8 @@ Words rank_arguments(const TuneRequest& request) {
       .words();
 }
 
+Words rank_arguments(const SessionRequest& request) {
+  return Arguments("session", request.job).add("--channel", request.channel).words();
+}
+
 }  // namespace hotlu::cli

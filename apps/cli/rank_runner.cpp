@@ -169,6 +169,15 @@ void RankRunner::check_memory(const SystemSize& shape, const Options& options) {
   solver_.everywhere([&] { cli::check_memory(shape, options, job_.precision, capacity); });
 }
 
+void RankRunner::check_memory_left(const SystemSize& shape, const Options& options) {
+  // By the time that a newcomer gets here, its neighbours have taken the memory in question.
+  const bool is_over = requests::Runner::is_behind(solver_);
+  solver_.everywhere([&] {
+    if (!is_over)
+      cli::check_memory(shape, options, job_.precision, {available_memory(), capacity_.ranks});
+  });
+}
+
 void RankRunner::begin_events() {
   if (job_.events.empty()) return;
   once([&] { observer_.create_log(); });

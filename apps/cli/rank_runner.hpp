@@ -61,6 +61,8 @@ class RankRunner {
   /// These throw on all ranks or on none. The job's own records are added to the outputs.
   void check_files(const Files& files);
   void check_memory(const SystemSize& shape, const Options& options);
+  /// As `check_memory`, but beside all that the ranks hold by now.
+  void check_memory_left(const SystemSize& shape, const Options& options);
   /// Call it when the input has passed its checks: it empties an old events file.
   void begin_events();
 

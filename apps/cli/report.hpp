@@ -19,7 +19,7 @@ struct SystemSize {
   Index n = 0;
   Index nrhs = 1;
   bool is_complex = false;
-  std::optional<Index> inner;  ///< Of a product alone.
+  std::optional<Index> inner;  ///< Of a product; 0 for a matrix that is only stored.
   bool adds_matrix = false;    ///< To a product.
 };
 

@@ -118,6 +118,12 @@ struct TuneRequest {
   double budget = 60;
 };
 
+/// The job behind Python's Session.
+struct SessionRequest {
+  JobOptions job;
+  std::string channel;  ///< Under `--job` the channel lies in the job's folder.
+};
+
 struct JoinRequest {
   JobOptions job;  ///< Only the folder and the records.
 };
@@ -146,7 +152,7 @@ struct TimelineRequest {
 
 /// A Verdict stands for a command line that is answered already, such as --help.
 using Request = std::variant<launcher::Verdict, SolveRequest, MultiplyRequest, BenchRequest,
-                             HplRequest, TuneRequest, JoinRequest, StatusRequest, StopRequest,
-                             LaunchCommand, TimelineRequest>;
+                             HplRequest, TuneRequest, SessionRequest, JoinRequest, StatusRequest,
+                             StopRequest, LaunchCommand, TimelineRequest>;
 
 }  // namespace hotlu::cli

@@ -42,6 +42,12 @@ class Journal {
     }
   }
 
+  /// Forgets the calls so far. A newcomer gets this summary in their place.
+  std::string restart(const std::string& summary) {
+    if (!is_behind()) *this = Journal(is_kept_);
+    return play([&] { return summary; });
+  }
+
   auto fields() { return std::tie(is_kept_, entries_); }
 
  private:
@@ -98,13 +104,12 @@ struct Fields<Result> {
   }
 };
 
-/// The handle of a stored matrix is left out: no command uses one after a further request.
 template <class T>
 struct Fields<requests::Answer<T>> {
   static auto of(requests::Answer<T>& whole) {
     return std::tie(static_cast<Result&>(whole), whole.x, whole.residual, whole.norm_a,
                     whole.refinements, whole.backward_error, whole.error_bound,
-                    whole.nearly_singular, whole.warning);
+                    whole.nearly_singular, whole.warning, whole.kept, whole.is_rough);
   }
 };
 

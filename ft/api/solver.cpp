@@ -35,6 +35,34 @@ Answer<T> Runner::run(Solver& solver, Inputs<T> inputs, std::vector<Request> req
       [&] { return solver.impl_->run<T>(std::move(inputs), std::move(requests), after_each); });
 }
 
+void Runner::set_cancelled(Solver& solver, bool is_cancelled) {
+  solver.impl_->session.is_cancelled = is_cancelled;
+  if (is_cancelled) solver.impl_->session.engine().wake();
+}
+
+std::string Runner::await_text(Solver& solver,
+                               const std::function<std::optional<std::string>()>& look) {
+  return solver.impl_->journal.play([&] { return solver.impl_->await_text(look); });
+}
+
+bool Runner::is_behind(const Solver& solver) { return solver.impl_->journal.is_behind(); }
+
+std::string Runner::begin_round(Solver& solver, const std::string& summary) {
+  return solver.impl_->journal.restart(summary);
+}
+
+std::vector<Process> Runner::members(Solver& solver) {
+  const std::shared_ptr<const Plan> plan = plan_of(solver);
+  const runtime::Peers& peers = solver.impl_->session.engine().peers();
+  std::vector<Process> found;
+  for (const Rank rank : plan->members) {
+    // Under MPI the plan has no pids, and the peers' contacts never change.
+    const Contact& contact = plan->is_open ? plan->contacts.at(rank) : peers.contact(rank);
+    found.push_back({static_cast<int>(rank.value), contact.host, contact.pid});
+  }
+  return found;
+}
+
 Solver Runner::solver_at(Seat& seat, const Setup& setup) {
   return Solver(std::make_unique<Solver::Impl>(seat, setup));
 }
@@ -156,8 +184,13 @@ std::vector<T> Solver::gather(const Matrix<T>& b) {
 
 template <Scalar T>
 void Solver::read(const Protected<T>& matrix, Index row, Index col, Block<T> block) {
-  impl_->session.commit_action([&](Attempt& attempt) {
-    MatrixSource<T> source(stored_matrix<T>(impl_->state, impl_->name_of(matrix)));
+  Runner::read(*this, impl_->name_of(matrix), row, col, block);
+}
+
+template <Scalar T>
+void Runner::read(Solver& solver, const Name& matrix, Index row, Index col, Block<T> block) {
+  solver.impl_->session.commit_action([&](Attempt& attempt) {
+    MatrixSource<T> source(stored_matrix<T>(solver.impl_->state, matrix));
     source.require_same(attempt);
     const auto lies_in = [](Index first, Index count, Index size) {
       return first >= 0 && count >= 0 && count <= size - first;
@@ -172,7 +205,7 @@ void Solver::read(const Protected<T>& matrix, Index row, Index col, Block<T> blo
       throw Error(Status::bad_input, "the block to read has no memory, or a stride below its rows");
     read_block(attempt, *source.arrays(attempt), row, col, to);
   });
-  impl_->session.flush_events();
+  solver.impl_->session.flush_events();
 }
 
 std::string Solver::once(const std::function<std::string()>& work) {
@@ -212,6 +245,7 @@ void Solver::everywhere(const std::function<void()>& work) {
 #define INSTANTIATE(T)                                                                         \
   template Answer<T> Runner::run(Solver&, Inputs<T>, std::vector<Request>,                     \
                                  const std::function<void()>&);                                \
+  template void Runner::read(Solver&, const Name&, Index, Index, Block<T>);                    \
   template Result Solver::factor(Matrix<T>, const Options&);                                   \
   template Result Solver::factor(const Protected<T>&, const Options&);                         \
   template Solution<T> Solver::solve(const Matrix<T>&, const SolveOptions&);                   \

@@ -40,6 +40,25 @@ Solver::Impl::~Impl() {
   runtime::skip_finalize();
 }
 
+std::string Solver::Impl::await_text(const std::function<std::optional<std::string>()>& look) {
+  if (handover_) take_over(state, member, *std::exchange(handover_, {}));
+  state.call = session.next_call();
+  if (member.history) offer_handover(state, member);
+  const Buffer shared = session.commit([&](Attempt& attempt) {
+    std::optional<std::string> text;
+    while (attempt.self() == attempt.leader() && !(text = look())) attempt.check();
+    return broadcast(attempt, attempt.leader(), to_buffer<char>(text.value_or("")));
+  });
+  session.offer_handover({});
+  return {contents<char>(shared).begin(), contents<char>(shared).end()};
+}
+
+bool Solver::Impl::makes_matrix(const Request& request) {
+  return std::holds_alternative<requests::Factor>(request) ||
+         std::holds_alternative<requests::Sum>(request) ||
+         std::holds_alternative<requests::Multiply>(request);
+}
+
 void Solver::Impl::begin_counting() {
   first_failure_ = failures_told_;
   const auto lock = session.engine().lock();

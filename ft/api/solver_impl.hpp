@@ -74,15 +74,13 @@ class Solver::Impl {
   Answer<T> run(Inputs<T> inputs, std::vector<Request> list,
                 const std::function<void()>& after_each = {}) {
     // A solve's failures and tasks are counted from the start of its factorization.
-    if (!handover_ && !std::holds_alternative<requests::Solve>(list.front())) begin_counting();
+    if (!handover_ && makes_matrix(list.front())) begin_counting();
     Answer<T> answer{execute<T>(std::move(inputs), std::move(list), after_each)};
-    const auto result = state.objects.find(state.outcome.result);
-    if (result != state.objects.end()) {
-      if (const auto* const stored = std::get_if<ft::StoredMatrix>(&result->second.value)) {
-        answer.matrix = {stored->rows.n, stored->cols,
-                         std::make_shared<const Index>(stored->id.value)};
-        handles_[answer.matrix.id] = result->first;
-      }
+    for (const auto& [name, object] : state.objects) {
+      answer.kept.push_back(name);
+      const auto* const factored = std::get_if<ft::FactoredMatrix>(&object.value);
+      if (factored != nullptr && name == state.outcome.result)
+        answer.is_rough = factored->factors.is_rough();
     }
     try {
       add_job_figures(answer);
@@ -107,8 +105,17 @@ class Solver::Impl {
       request.terms.push_back({name, transform, Complex(factor)});
     }
     const Answer<T> answer = run<T>(std::move(inputs), {request});
-    return {answer, answer.matrix, answer.residual};
+    Protected<T> matrix;
+    if (const auto result = state.objects.find(request.result); result != state.objects.end()) {
+      const auto& stored = std::get<ft::StoredMatrix>(result->second.value);
+      matrix = {stored.rows.n, stored.cols, std::make_shared<const Index>(stored.id.value)};
+      handles_[matrix.id] = request.result;
+    }
+    return {answer, matrix, answer.residual};
   }
+
+  /// See Runner::await_text.
+  std::string await_text(const std::function<std::optional<std::string>()>& look);
 
   /// A handle of another Solver gets a name that nothing has.
   template <class T>
@@ -126,6 +133,7 @@ class Solver::Impl {
   bool has_answer = false;  ///< A solve or a product has been asked for.
 
  private:
+  static bool makes_matrix(const Request& request);
   void begin_counting();
   void add_job_figures(Result& result);
   /// What a newcomer's Solver needs beside the job's state.

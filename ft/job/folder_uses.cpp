@@ -17,6 +17,11 @@ const char* precision_of() {
   return kernels::is_single<T> ? "single" : "double";
 }
 
+template <class T>
+Identity identity_of_factors(Index order) {
+  return {{"order of A", std::to_string(order)}, {"precision", precision_of<T>()}};
+}
+
 /// For a real matrix, conjugation changes nothing.
 template <class T>
 const char* system_of(Transform transform) {
@@ -33,8 +38,7 @@ std::vector<Checkpoints::Wanted> folders_of(const Factor& request, Index order,
                                             std::span<const Request> later,
                                             const Inputs<T>& inputs) {
   const Options& options = request.options;
-  const Identity of_factors{{"order of A", std::to_string(order)},
-                            {"precision", precision_of<T>()}};
+  const Identity of_factors = identity_of_factors<T>(order);
   Identity of_job = of_factors;
   of_job["operation"] = "solve";
   of_job["type of entries"] = name_of(kScalarType<T>);
@@ -75,9 +79,18 @@ std::vector<Checkpoints::Wanted> folders_of(const Multiply& request, ProductShap
             {"type of entries", name_of(kScalarType<T>)}}}};
 }
 
-#define INSTANTIATE(T)                                                   \
-  template std::vector<Checkpoints::Wanted> folders_of<T>(               \
-      const Factor&, Index, std::span<const Request>, const Inputs<T>&); \
+template <class T>
+std::vector<Checkpoints::Wanted> folders_of(const Save& request, MatrixSource<T>& a) {
+  return {{request.folder, Use::save_factors, identity_of_factors<T>(a.rows()),
+           [&a](Attempt& attempt) -> Identity {
+             return {{"A", identify(attempt, a)}};
+           }}};
+}
+
+#define INSTANTIATE(T)                                                                    \
+  template std::vector<Checkpoints::Wanted> folders_of<T>(const Save&, MatrixSource<T>&); \
+  template std::vector<Checkpoints::Wanted> folders_of<T>(                                \
+      const Factor&, Index, std::span<const Request>, const Inputs<T>&);                  \
   template std::vector<Checkpoints::Wanted> folders_of<T>(const Multiply&, ProductShape);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 

@@ -14,4 +14,8 @@ std::vector<Checkpoints::Wanted> folders_of(const requests::Factor& request, Ind
 template <class T>
 std::vector<Checkpoints::Wanted> folders_of(const requests::Multiply& request, ProductShape shape);
 
+/// `a` must outlive the result.
+template <class T>
+std::vector<Checkpoints::Wanted> folders_of(const requests::Save& request, MatrixSource<T>& a);
+
 }  // namespace hotlu::ft

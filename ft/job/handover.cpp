@@ -25,7 +25,8 @@ void with_type(ScalarType scalar, const Work& work) {
 void offer_handover(const JobState& state, Member& member) {
   Handover before{
       .state = encode(state), .factor_seconds = member.factor_seconds, .seconds = member.seconds};
-  const auto* const factor = std::get_if<requests::Factor>(&state.requests.front());
+  const auto* const factor =
+      state.requests.empty() ? nullptr : std::get_if<requests::Factor>(&state.requests.front());
   member.session.offer_handover(
       [&member, before = std::move(before), call = state.call, scalar = state.scalar,
        factors = factor != nullptr ? std::optional(factor->result) : std::nullopt,

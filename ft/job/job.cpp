@@ -13,9 +13,21 @@ using namespace requests;
 /// The factors that a request makes or uses, if any.
 const Name* factors_of(const Request& request) {
   if (const auto* const factor = std::get_if<Factor>(&request)) return &factor->result;
-  if (const auto* const apply = std::get_if<Apply>(&request)) return &apply->factors;
-  const auto* const solve = std::get_if<Solve>(&request);
-  return solve != nullptr ? &solve->factors : nullptr;
+  return std::visit(
+      [](const auto& kind) -> const Name* {
+        if constexpr (requires { kind.factors; }) return &kind.factors;
+        return nullptr;
+      },
+      request);
+}
+
+Name result_of(const Request& request) {
+  return std::visit(
+      [](const auto& kind) {
+        if constexpr (requires { kind.result; }) return kind.result;
+        return Name();
+      },
+      request);
 }
 
 /// Notes the figures of the request's factors, and drops the factors if they were never finished.
@@ -45,7 +57,7 @@ template <class T>
 bool advance_as(JobState& state, Member& member) {
   const Request& request = state.requests.front();
   if (state.progress.stage == RequestProgress::Stage::unchecked) {
-    state.outcome = {.result = std::visit([](const auto& kind) { return kind.result; }, request)};
+    state.outcome = {.result = result_of(request)};
     member.seconds = {};
   }
   bool has_ended = true;

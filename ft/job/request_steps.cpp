@@ -15,6 +15,19 @@ void require(bool holds, const std::string& message) {
   if (!holds) throw Error(Status::bad_input, message);
 }
 
+/// Makes one commit.
+std::vector<Name> lost_objects(const JobState& state, Session& session) {
+  return session.commit([&](Attempt& attempt) {
+    std::vector<Name> names;
+    for (const auto& [name, object] : state.objects) {
+      for (const Call id : object.matrices()) {
+        if (attempt.plan().matrices.at(id).stage == Stage::lost) names.push_back(name);
+      }
+    }
+    return names;
+  });
+}
+
 template <class T>
 Form<T> form_of(const Term& term) {
   Form<T> form{static_cast<kernels::Real<T>>(term.factor.real()),
@@ -166,6 +179,26 @@ class Stepper {
     throw Error(Status::inaccurate, std::isfinite(*residual)
                                         ? "the product fails its check against the operands"
                                         : "the product overflows");
+  }
+
+  bool step(const Estimate& request) {
+    system(request.factors).estimate_condition(true);
+    return true;
+  }
+
+  bool step(const Save& request) {
+    if (checkpoints_.open_next(folders_of<T>(request, original(request.factors).source)))
+      return false;
+    const std::string error =
+        checkpoints_.save_factors({.save_factors = request.folder}, saveable(request.factors));
+    if (!error.empty()) throw Error(Status::refused, error);
+    return true;
+  }
+
+  bool step(const Drop& request) {
+    for (const Name& name : lost_objects(state_, session_)) forget(state_, member_, name);
+    for (const Name& name : request.names) forget(state_, member_, name);
+    return true;
   }
 
  private:

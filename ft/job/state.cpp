@@ -10,7 +10,7 @@ namespace hotlu::ft {
 namespace {
 
 /// Any change to the lists below, or to an enum in them, needs a new version.
-constexpr Index kVersion = 2;
+constexpr Index kVersion = 3;
 
 struct Header {
   std::array<char, 8> magic{'h', 'o', 't', 'l', 'u', 'j', 'o', 'b'};
@@ -43,6 +43,9 @@ FIELDS(requests::Apply, factors, x, result, transform)
 FIELDS(requests::Term, matrix, transform, factor)
 FIELDS(requests::Sum, terms, options, result)
 FIELDS(requests::Multiply, terms, options, result)
+FIELDS(requests::Estimate, factors)
+FIELDS(requests::Save, factors, folder)
+FIELDS(requests::Drop, names)
 FIELDS(Tiling, n, nb, process_rows, group_width, has_spread_padding)
 FIELDS(StoredMatrix, id, rows, cols)
 FIELDS(Scaling, rows, columns, is_identity, is_moderate, row_sums, column_sums, norm_one, norm_inf,
@@ -68,15 +71,18 @@ FIELDS(LatestLayout, nb, lookahead, process_rows, ranks_with_arrays)
 FIELDS(JobState, objects, latest, token, folders, latest_checkpoint, scalar, requests, progress,
        outcome, call)
 
+std::vector<Call> Object::matrices() const {
+  const auto* const factored = std::get_if<FactoredMatrix>(&value);
+  if (factored == nullptr) return {std::get<StoredMatrix>(value).id};
+  const auto* const original = std::get_if<StoredMatrix>(&factored->original);
+  if (original == nullptr) return {factored->factors.matrix};
+  return {factored->factors.matrix, original->id};
+}
+
 std::vector<Call> JobState::matrices() const {
   std::vector<Call> ids{progress.multiplying.needed()};
-  for (const auto& [name, object] : objects) {
-    const auto* const factored = std::get_if<FactoredMatrix>(&object.value);
-    if (factored != nullptr) ids.push_back(factored->factors.matrix);
-    const auto* const stored = factored != nullptr ? std::get_if<StoredMatrix>(&factored->original)
-                                                   : std::get_if<StoredMatrix>(&object.value);
-    if (stored != nullptr) ids.push_back(stored->id);
-  }
+  for (const auto& [name, object] : objects)
+    std::ranges::copy(object.matrices(), std::back_inserter(ids));
   std::erase(ids, Call(-1));
   return ids;
 }

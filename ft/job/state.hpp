@@ -23,6 +23,9 @@ struct FactoredMatrix {
 struct Object {
   ScalarType scalar = ScalarType::real_double;
   std::variant<StoredMatrix, FactoredMatrix> value;
+
+  /// The plan's matrices that it needs.
+  std::vector<Call> matrices() const;
 };
 
 /// How far the request in hand has got with its folders.

@@ -27,7 +27,8 @@ struct CodedMatrix {
 template <class A = Algorithm>
 CodedMatrix<A> await_matrix(Attempt& attempt, Call id) {
   CodedMatrix<A> matrix(attempt, id);
-  attempt.wait_until([&](RankProtocol& protocol) { return protocol.matrix(id).is_done(); });
+  attempt.wait_unless_cancelled(
+      [&](RankProtocol& protocol) { return protocol.matrix(id).is_done(); });
   return matrix;
 }
 

@@ -78,6 +78,11 @@ void Attempt::wait_until(const std::function<bool(RankProtocol&)>& condition) {
   if (!session_.is_in(*plan_) || session_.has_left()) throw Session::Interrupted();
 }
 
+void Attempt::wait_unless_cancelled(const std::function<bool(RankProtocol&)>& condition) {
+  wait_until([&](RankProtocol& protocol) { return session_.is_cancelled || condition(protocol); });
+  if (session_.is_cancelled) throw Error(Status::refused, "the request was cancelled");
+}
+
 void Attempt::end_epoch(const std::function<void(RankProtocol&)>& action) {
   with_protocol(action);
   for (;;) wait_until([](RankProtocol&) { return false; });

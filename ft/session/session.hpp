@@ -1,6 +1,7 @@
 // How a rank's program makes collective calls that outlive failures.
 #pragma once
 
+#include <atomic>
 #include <latch>
 #include <mutex>
 
@@ -43,6 +44,8 @@ class Attempt {
   void locked(const std::function<void(const RankProtocol&)>& action);
   void with_protocol(const std::function<void(RankProtocol&)>& action);
   void wait_until(const std::function<bool(RankProtocol&)>& condition);
+  /// As `wait_until`, but throws Error (refused) if the session is or becomes cancelled.
+  void wait_unless_cancelled(const std::function<bool(RankProtocol&)>& condition);
   void pass(Milestone milestone);
   /// Returns only when the tasks have counted the latch down, even if the epoch ends.
   void wait_for_tasks(std::latch& tasks);
@@ -92,6 +95,9 @@ class Session {
   codelets::Checks checks(bool are_on) {
     return are_on ? codelets::Checks(protocol().health().findings()) : codelets::Checks();
   }
+
+  /// Whoever sets this must wake the protocol.
+  std::atomic<bool> is_cancelled = false;
 
  protected:
   using Lock = std::unique_lock<std::mutex>;

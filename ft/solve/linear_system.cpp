@@ -96,7 +96,7 @@ void LinearSystem<T>::factor(const Resumption& resumption, Seconds& seconds) {
       return;
     }
     case Stage::estimate:
-      estimate_condition();
+      estimate_condition(factors_.estimates_condition);
       if (!is_single() && factors_.is_rough() && !(*factors_.scaled_rcond >= kDoubtfulRcond))
         return start_over();
       factors_.stage = Stage::ready;
@@ -189,17 +189,16 @@ bool LinearSystem<T>::refinement_converges() {
 }
 
 template <class T>
-void LinearSystem<T>::estimate_condition() {
+void LinearSystem<T>::estimate_condition(bool of_original) {
   const std::vector<Extended> ones(scaling().rows.size(), 1);
   std::vector<DiagonalWeights> weights{{ones, ones}};
-  if (factors_.estimates_condition && !scaling().is_identity)
-    weights.push_back({scaling().columns, scaling().rows});
+  if (of_original && !scaling().is_identity) weights.push_back({scaling().columns, scaling().rows});
   const std::vector<Extended> norms = commit_on_factors([&](Attempt& attempt) {
     return estimate_norms<T>(attempt, factors_, method_->solver(attempt, factors_), Op::none,
                              weights);
   });
   factors_.scaled_rcond = reciprocal(scaling().scaled_norm_one * norms.front());
-  if (!factors_.estimates_condition) return;
+  if (!of_original) return;
   factors_.figures.rcond = scaling().is_identity ? *factors_.scaled_rcond
                                                  : reciprocal(scaling().norm_one * norms.back());
   // Nothing refines a determinant. The factors are those of a matrix near R A C.

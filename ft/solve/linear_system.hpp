@@ -33,6 +33,8 @@ class LinearSystem {
 
   /// Does the factors' present stage.
   void factor(const Resumption& resumption, Seconds& seconds);
+  /// Finds the rcond of the scaled A, and if wanted that of A itself. The steps must be over.
+  void estimate_condition(bool of_original);
   /// Renews the protection of a caller's arrays, while the steps are taken.
   void protect_original(Attempt& attempt);
   Snapshot snapshot(Attempt& attempt) { return method_->snapshot(attempt, factors_); }
@@ -52,7 +54,6 @@ class LinearSystem {
   void inspect();
   Factors::Stage stage_after_probe() const;
   bool refinement_converges();
-  void estimate_condition();
   void start_over();
 
   Batch solve_batch(Attempt& attempt, const Generated<T>& b, Range<Index> cols,

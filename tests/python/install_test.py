@@ -35,11 +35,14 @@ class Install(Case):
         self.assertEqual(ended.returncode, 0, ended.stdout + ended.stderr)
         return ended.stdout
 
-    def check(self, requirement):
+    def install(self, requirement):
         # With the system's NumPy and setuptools, the test needs no network.
         self.output_of(sys.executable, "-m", "venv", "--system-site-packages", "--without-pip", "v")
         self.output_of("v/bin/python", "-m", "pip", "install", "--no-index", "--no-build-isolation",
                        "--no-cache-dir", requirement)
+
+    def check(self, requirement):
+        self.install(requirement)
         shutil.rmtree(self.source)
         version = self.output_of(os.environ["HOTLU_PROGRAM"], "--version").split()[1]
         self.assertEqual(self.output_of("v/bin/python", "-c", SCRIPT).split(),
@@ -47,6 +50,24 @@ class Install(Case):
 
     def test_from_the_folder(self):
         self.check(self.source / "apps/python")
+
+    def test_with_the_program_in_the_wheel(self):
+        build = Path(os.environ.pop("HOTLU_PROGRAM")).parents[1]
+        os.environ.update(HOTLU_BUILD=str(build), PATH="/usr/bin:/bin")
+        self.install(PACKAGE.parents[1])
+        version = self.output_of("v/bin/hotlu", "--version").split()[1]
+        self.assertEqual(self.output_of("v/bin/python", "-c", SCRIPT).split(),
+                         ["True", "True", "True", "1", version, version])
+        found = "import hotlu._process as p; print(p.find_program())"
+        self.assertTrue(self.output_of("v/bin/python", "-c", found).startswith(f"{self.work}/v/"))
+
+    def test_missing_system_packages_are_named(self):
+        Path("dpkg-query").write_text('#!/bin/sh\n[ "$4" = libucx-dev ] || echo installed\n')
+        Path("dpkg-query").chmod(0o755)
+        Path("apt-get").symlink_to("/bin/false")
+        os.environ["PATH"] = f"{self.work}:{os.environ['PATH']}"
+        with self.assertRaisesRegex(AssertionError, "apt-get install libucx-dev\n"):
+            self.install(PACKAGE.parents[1])
 
     def test_the_offline_recipe_names_all_that_the_build_needs(self):
         os.chdir(self.source / "apps/python")

@@ -26,6 +26,7 @@ void fit_to(const ft::JobRecord& generation, const JobDirectory& folder, Command
   if (std::is_same_v<Command, HplRequest>) return;
   const auto& [grid, checksums, spares] = generation.layout;
   job.layout = {grid, checksums, spares, job.layout.workers};
+  if (std::is_same_v<Command, SessionRequest>) return;  // Its client saves what it wants kept.
   job.checkpoint = folder.checkpoint_path();
   job.checkpoint_every = job.checkpoint_every.value_or(default_checkpoint_every);
 }

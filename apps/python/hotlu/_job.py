@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -16,7 +15,7 @@ from ._options import as_words
 from ._process import find_program, run_program
 from ._progress import Progress
 from ._record import Record
-from ._scratch import scratch_in
+from ._scratch import scratch_for
 
 _WARNING = "hotlu: warning: "
 _NEARLY_SINGULAR = "A is singular to working precision"
@@ -27,10 +26,7 @@ def run_job(command: str, operands: Sequence[Operand], options: Mapping[str, Any
     """Runs a job. Call it directly from a public function, so warnings name the user's line."""
     program = find_program()
     options = {name: value for name, value in options.items() if value is not None}
-    parent = options.pop("scratch", None) or _scratch_parent(options)
-    if parent is not None and not os.path.isdir(parent):
-        raise ValueError(f"scratch must be a folder, but is {parent}")
-    with scratch_in(parent) as scratch:
+    with scratch_for(options) as scratch:
         folder = scratch.folder
         answer = folder / "answer.npy"
         options = {"report": folder / "report.json", "events": folder / "events.jsonl", **options}
@@ -53,12 +49,6 @@ def run_job(command: str, operands: Sequence[Operand], options: Mapping[str, Any
         for line in lines:
             progress.tell(line)
         return np.load(answer), report.whole()
-
-
-def _scratch_parent(options: Mapping[str, Any]) -> str | None:
-    """None for TMPDIR; but a job on other hosts needs the working folder, which they share."""
-    has_hosts = "hosts" in options or "hostfile" in options or os.environ.get("SLURM_JOB_NODELIST")
-    return os.getcwd() if has_hosts else None
 
 
 def _warnings_in(lines: list[str], summary: str) -> list[str]:

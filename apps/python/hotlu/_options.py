@@ -21,7 +21,10 @@ _OF_ANY_JOB = {"grid", "checksums", "spares", "nb", "workers", "verify", "no_ver
                "checkpoint_every", "keep_slow", *_WITHHELD}
 _KEYWORDS = {"solve": {"precision", "refine", "no_refine", "transpose", "adjoint", "save_factors",
                        "factors", *_OF_ANY_JOB},
-             "matmul": {"transpose_a", "transpose_b", "alpha", "add", "beta", *_OF_ANY_JOB}}
+             "matmul": {"transpose_a", "transpose_b", "alpha", "add", "beta", *_OF_ANY_JOB},
+             "Session": {"precision", "refine", "no_refine", *_OF_ANY_JOB}
+             - {"checkpoint", "checkpoint_every"}}
+_KEYWORDS["slogdet"] = _KEYWORDS["inv"] = _KEYWORDS["Session"] - {"job", "ranks", "no_respawn"}
 
 
 def check_keywords(function: str, names: Iterable[str]) -> None:

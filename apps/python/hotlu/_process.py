@@ -5,12 +5,16 @@ from __future__ import annotations
 import os
 import re
 import shutil
+import signal
 import subprocess
+import sys
+from pathlib import Path
 
 from ._errors import JobError
 from ._progress import Progress
 from ._scratch import Scratch
 
+_IN_WHEEL = Path(__file__).parent / "bin" / "hotlu"
 _POLL_SECONDS = 0.1
 _SECONDS_TO_END = 20
 # Lines about failures are shown at once. Other lines wait: they may become an exception's text.
@@ -19,7 +23,7 @@ _FAILURE_NEWS = re.compile(r"hotlu: (rank \d+ was (lost|wiped)[^,;]*;|rebuilt;)"
 
 def find_program() -> str:
     named = os.environ.get("HOTLU_PROGRAM")
-    program = shutil.which(named or "hotlu")
+    program = shutil.which(named or (str(_IN_WHEEL) if _IN_WHEEL.exists() else "hotlu"))
     if program is None:
         cause = (f"HOTLU_PROGRAM is {named}, which is no program" if named else
                  "the hotlu program is not on PATH; add its folder, or name it in HOTLU_PROGRAM")
@@ -27,19 +31,29 @@ def find_program() -> str:
     return program
 
 
+def run_command() -> None:
+    """The `hotlu` command of a wheel that has the program."""
+    for number in (signal.SIGPIPE, signal.SIGXFSZ):  # Python ignores them.
+        signal.signal(number, signal.SIG_DFL)
+    os.execv(_IN_WHEEL, [_IN_WHEEL, *sys.argv[1:]])
+
+
+def own_environment() -> dict[str, str]:
+    """The interpreter may be a part of an MPI job, as it is once mpi4py has been imported."""
+    return {**os.environ, "HOTLU_OWN_JOB": "1"}
+
+
 def run_program(words: list[str], progress: Progress,
                 scratch: Scratch) -> tuple[int, str, list[str]]:
     """The exit status, standard output, and the lines of standard error not yet shown."""
-    # The interpreter may be a part of an MPI job, as it is once mpi4py has been imported.
-    environment = {**os.environ, "HOTLU_OWN_JOB": "1"}
     # The program stays in our process group, so Ctrl-Z and a closed terminal reach the job too.
     with subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
-                          stderr=subprocess.PIPE, env=environment) as process:
+                          stderr=subprocess.PIPE, env=own_environment()) as process:
         try:
             scratch.set_program(process.pid)
             output, lines = _follow(process, progress)
         finally:
-            _end(process)
+            end_program(process)
             scratch.set_program(None)
             progress.erase()
     return process.returncode, output, lines
@@ -66,7 +80,7 @@ def _follow(process: subprocess.Popen[bytes], progress: Progress) -> tuple[str, 
     return os.fsdecode(output), kept
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
+def end_program(process: subprocess.Popen[bytes]) -> None:
     """Ends the job. SIGTERM comes first, since only then does the program wait for its ranks."""
     process.terminate()
     try:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import subprocess
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 # A shell script that cleans up when its input ends, which happens when the interpreter dies. A
 # signal handler could be set only by the main thread, and would not run at SIGKILL. Each line of
@@ -34,7 +36,12 @@ class Scratch:
 
 
 @contextlib.contextmanager
-def scratch_in(parent: str | None) -> Iterator[Scratch]:
+def scratch_for(options: dict[str, Any]) -> Iterator[Scratch]:
+    """Takes "scratch" out of the options. Other hosts share the working folder, but not TMPDIR."""
+    has_hosts = "hosts" in options or "hostfile" in options or os.environ.get("SLURM_JOB_NODELIST")
+    parent = options.pop("scratch", None) or (os.getcwd() if has_hosts else None)
+    if parent is not None and not os.path.isdir(parent):
+        raise ValueError(f"scratch must be a folder, but is {parent}")
     temporary = tempfile.TemporaryDirectory(prefix="hotlu-python-", dir=parent)
     folder = Path(temporary.name).absolute()
     # In a session of its own, the sweeper gets no signal that is sent to our process group.

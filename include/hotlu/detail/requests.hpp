@@ -59,7 +59,23 @@ struct Multiply {
   Name result;
 };
 
-using Request = std::variant<Factor, Solve, Apply, Sum, Multiply>;
+/// Estimates the condition of the A of these factors, which were made without that.
+struct Estimate {
+  Name factors;
+};
+
+/// Writes finished factors to a folder, as Options::save_factors would have.
+struct Save {
+  Name factors;
+  std::string folder;
+};
+
+/// Frees these results, and all results that failures have destroyed.
+struct Drop {
+  std::vector<Name> names;
+};
+
+using Request = std::variant<Factor, Solve, Apply, Sum, Multiply, Estimate, Save, Drop>;
 
 template <class T>
 using Inputs = std::map<Name, Matrix<T>>;
@@ -67,7 +83,15 @@ using Inputs = std::map<Name, Matrix<T>>;
 /// What the last request of a list came to, or the first that failed.
 template <class T>
 struct Answer : Solution<T> {
-  Protected<T> matrix;  ///< The result of a Sum or a Multiply.
+  std::vector<Name> kept;  ///< All factors and stored matrices that the job has now.
+  /// The request's factors are in a lower precision than A, or have had a column replaced.
+  bool is_rough = false;
+};
+
+struct Process {
+  int rank = 0;
+  std::string host;
+  int pid = 0;
 };
 
 struct Runner {
@@ -76,9 +100,26 @@ struct Runner {
   static Answer<T> run(Solver& solver, Inputs<T> inputs, std::vector<Request> requests,
                        const std::function<void()>& after_each = {});
 
+  /// As Solver::read, for the result of a Sum or a Multiply.
+  template <Scalar T>
+  static void read(Solver& solver, const Name& matrix, Index row, Index col, Block<T> block);
+  /// While this is set on any rank, a request fails rather than wait for a matrix. Any thread may
+  /// call this.
+  static void set_cancelled(Solver& solver, bool is_cancelled);
+  /// Collective. The leader calls `look` until that gives a text, which all then return. `look`
+  /// must not block for long. The job takes newcomers meanwhile.
+  static std::string await_text(Solver& solver,
+                                const std::function<std::optional<std::string>()>& look);
+
   /// A Solver for a rank of a job that takes newcomers. A newcomer makes the same calls as the
   /// first ranks did: those that are over return at once, with the results that they had.
   static Solver solver_at(ft::Seat& seat, const Setup& setup);
+  /// Whether this is a newcomer whose next call is one that is over.
+  static bool is_behind(const Solver& solver);
+  /// For a program that is one endless loop: a newcomer's calls begin with the latest call of this
+  /// function, which gives it the `summary` of all that went before. Others get their own back.
+  static std::string begin_round(Solver& solver, const std::string& summary);
+  static std::vector<Process> members(Solver& solver);
   /// Any thread may call this.
   static std::shared_ptr<const ft::Plan> plan_of(const Solver& solver);
 };
