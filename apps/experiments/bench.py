@@ -16,11 +16,12 @@ from apps.experiments.cluster_suite import ROWS, cluster
 from apps.experiments.measurements import Measurements
 from apps.experiments.multiply_suite import multiply, multiply_cluster
 from apps.experiments.precision_suite import precision
+from apps.experiments.session_suite import session
 from apps.experiments.sides_suite import sides
 
 ALL = (suites.peers, suites.hpl, suites.checksum, suites.verify, suites.recovery, suites.detection,
-       suites.memory, suites.growth, sides, multiply, precision, checkpoint, suites.schedulers,
-       suites.startup, suites.tune)
+       suites.memory, suites.growth, sides, multiply, precision, checkpoint, session,
+       suites.schedulers, suites.startup, suites.tune)
 SUITES = {suite.__name__.replace("_", "-"): suite
           for suite in (*ALL, suites.against, cluster, multiply_cluster)}
 

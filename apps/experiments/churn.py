@@ -2,6 +2,7 @@
 
   kills      one job under 1,000 SIGKILLs: is its answer right, and its memory flat?
   speed      its speed beside MPI's, and with a kill every 15 s
+  hosts      its speed beside MPI's over TCP, on hosts that are network namespaces; needs root
   straggler  an emulated 2x12 with one slow core, under MPI
   healthy    runs on loaded cores, which must name nobody as slow
   trace      replays a trace of failures, with checksums and with checkpoints alone
@@ -10,8 +11,11 @@ The exit status is 1 if an answer was wrong or missing.
 """
 
 import argparse
+import ctypes
+import os
 import random
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -26,7 +30,7 @@ import psutil
 from apps.experiments import campaign, console, emulator, failure_traces
 from apps.experiments.campaign import Tally
 from apps.experiments.folder_jobs import Fields, FolderJob
-from apps.experiments.jobs import Job, Layout
+from apps.experiments.jobs import BUILD, Job, Layout
 from apps.experiments.processes import Command, peak_bytes, send, send_together
 
 _LIMIT = 3600  # Seconds for one job.
@@ -117,6 +121,37 @@ def speed(options: argparse.Namespace, directory: Path) -> str:
                                    ("a kill every 15 s over none", killed, calm)]])
 
 
+def _make_hosts(directory: Path, names: str) -> Path:
+    """Moves this process into a network of its own. Returns the script that enters a host."""
+    network = BUILD.parent / "tests/hosts/network"
+    new_network_and_mounts = 0x40020000
+    if ctypes.CDLL(None).unshare(new_network_and_mounts) != 0:
+        sys.exit("network namespaces need root")
+    os.environ.update(CLUSTER=str(directory), TEST_FAMILY="churn",
+                      OMPI_MCA_plm_rsh_agent=str(directory / "login"),
+                      PRTE_MCA_plm_ssh_agent=str(directory / "login"))
+    for argv in ("mount --make-rprivate /".split(), "ip link add bridge0 type bridge".split(),
+                 [str(network), "create", *names]):
+        subprocess.run(argv, cwd=directory, check=True)
+    return network
+
+
+def hosts(options: argparse.Namespace, directory: Path) -> str:
+    words = ["bench", f"-n{options.n or 8000}", "--workers", "1", *Layout(1, 2, 1).options()]
+    over_tcp = {"UCX_TLS": "tcp,self"}  # Other ways would reach through the namespaces.
+    mpi, in_folder = [], []
+    network = str(_make_hosts(directory, "abc"))
+    with Command([network, "serve"], directory, _LIMIT, {}):
+        for _ in range(options.repeats):
+            argv = ["enter", "a", str(options.hotlu), *words, "--hosts", "a:1,b:1,c:1"]
+            mpi.append(_under_mpi(Path(network), argv, directory))
+            with FolderJob(options.hotlu, words, _new_folder(directory), _LIMIT, over_tcp) as job:
+                commands = [job.submit("--ranks", "1", prefix=[network, "enter", host])
+                            for host in "abc"]
+                in_folder.append(_solved(job, commands[0]))
+    return f"Speed under --job over that under MPI: {_ratio(mpi, in_folder)}"
+
+
 def straggler(options: argparse.Namespace, directory: Path) -> str:
     words = ["bench", "-n5760", "--nb", "48", "--workers", "1", *Layout(2, 12, 1, 2).options()]
     healthy = emulator.Cluster(0.125, 12.5)
@@ -187,13 +222,13 @@ def trace(options: argparse.Namespace, directory: Path) -> str:
 
 def main() -> int:
     experiments: dict[str, Callable[[argparse.Namespace, Path], str]] = {
-        one.__name__: one for one in (kills, speed, straggler, healthy, trace)}
+        one.__name__: one for one in (kills, speed, hosts, straggler, healthy, trace)}
     parser = console.new_parser("churn", __doc__)
     parser.add_argument("experiment", choices=experiments)
     parser.add_argument("path", nargs="?", type=Path, help="of the trace: .csv or .json")
     parser.add_argument("-n", type=console.positive, help="the order of the matrix")
     console.add_numbers(parser, ("--count", 1000, "kills; healthy runs are a fifth of it"),
-                        ("--repeats", 3, "rounds of speed and straggler"),
+                        ("--repeats", 3, "rounds of speed, hosts and straggler"),
                         ("--seconds", 200, "how long the whole trace takes"))
     options = parser.parse_args()
     try:

@@ -33,8 +33,9 @@ class Faults(Case):
     def stop_job(self):
         if os.path.exists("job"):
             subprocess.run([PROGRAM, "stop", "job"], capture_output=True, timeout=60)
-            self.wait_until(lambda: not [one for one in psutil.process_iter(["cmdline"])
-                                         if str(self.work / "job") in " ".join(one.info["cmdline"])])
+            self.wait_until(lambda: not any(
+                str(self.work / "job") in " ".join(one.info["cmdline"] or [])
+                for one in psutil.process_iter(["cmdline"])))
 
     def wait_until(self, condition):
         deadline = time.monotonic() + 60

@@ -18,10 +18,10 @@ POINTS, TRUE_SCALE = 2000, 0.5
 
 
 def log_likelihood(s: hotlu.Session, t: Any, y: Any, scale: float) -> float:
-    covariance = s.from_function(
-        lambda rows, cols: np.exp(-np.abs(np.subtract.outer(t[rows], t[cols])) / scale),
-        (len(t), len(t)))
-    lu = s.lu_factor(covariance)
+    def covariance(rows: range, cols: range) -> Any:
+        return np.exp(-np.abs(np.subtract.outer(t[rows], t[cols])) / scale)
+
+    lu = s.lu_factor(s.from_function(covariance, (len(t), len(t))))
     _, logdet = lu.slogdet()
     return float(-(y @ lu.solve(y) + logdet + len(t) * np.log(2 * np.pi)) / 2)
 

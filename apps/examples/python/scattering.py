@@ -29,8 +29,8 @@ def influence(targets: range, sources: range) -> Any:
 
 
 def exact_density(angle_from_direction: Any) -> Any:
-    terms = (1j ** m * np.exp(1j * m * angle_from_direction) / hankel1(m, K) for m in range(-40, 41))
-    return 2j / np.pi * sum(terms)
+    return 2j / np.pi * sum(1j ** m * np.exp(1j * m * angle_from_direction) / hankel1(m, K)
+                            for m in range(-40, 41))
 
 
 def main() -> int:

@@ -114,7 +114,8 @@ class Factors:
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(".part", f".{target.name}.", target.parent) as temporary:
             (part := Path(temporary) / "saved").mkdir()
-            self._workspace.client.call(self._request("save", folder=as_bytes(part / SAVED_FACTORS)))
+            request = self._request("save", folder=as_bytes(part / SAVED_FACTORS))
+            self._workspace.client.call(request)
             self.a._sliced().save(part / SAVED_MATRIX, self.dtype)
             for path in (part / SAVED_MATRIX, part):
                 _sync(path)

@@ -32,7 +32,7 @@ def function_term(client: Client, fill: Fill, shape: tuple[int, int],
             cloudpickle.dump(fill, file)
         try:
             yield {"program": as_bytes(sys.executable), "rows": shape[0], "cols": shape[1],
-                   "arguments": [as_bytes(word) for word in (_blocks.__file__, path, error_path)]}
+                   "arguments": [as_bytes(_blocks.__file__), as_bytes(path), as_bytes(error_path)]}
         except ValueError as error:
             if str(error) != _blocks.FAILED:
                 raise

@@ -102,7 +102,7 @@ class Matrix:
         keys = list(key) if isinstance(key, tuple) else [key]
         if keys and keys[0] is ...:
             keys[:1] = [slice(None)] * (3 - len(keys))
-        keys = [slice(None) if one is ... else one for one in keys] + [slice(None)] * (2 - len(keys))
+        keys = [slice(None) if one is ... else one for one in keys + [...] * (2 - len(keys))]
         if len(keys) != 2:
             raise IndexError("too many indices for a matrix")
         rows, cols = (_range_of(one, size) for one, size in zip(keys, self.shape))
@@ -112,7 +112,8 @@ class Matrix:
             np.conjugate(block, out=block)
         if form.factor != 1:
             block *= form.factor if self._is_complex else form.factor.real
-        return block[tuple(slice(None) if isinstance(one, slice) else 0 for one in keys)]
+        kept: Any = tuple(slice(None) if isinstance(one, slice) else 0 for one in keys)
+        return block[kept]
 
     def __neg__(self) -> Matrix:
         return self * -1
@@ -144,7 +145,7 @@ class Matrix:
         return a + -b
 
     def __rsub__(self, other: Any) -> Matrix:
-        return -self + other
+        return (-self).__add__(other)
 
     def __matmul__(self, other: Any) -> Any:
         if not is_in_memory(other):

@@ -35,7 +35,7 @@ def run_command() -> None:
     """The `hotlu` command of a wheel that has the program."""
     for number in (signal.SIGPIPE, signal.SIGXFSZ):  # Python ignores them.
         signal.signal(number, signal.SIG_DFL)
-    os.execv(_IN_WHEEL, [_IN_WHEEL, *sys.argv[1:]])
+    os.execv(_IN_WHEEL, [str(_IN_WHEEL), *sys.argv[1:]])
 
 
 def own_environment() -> dict[str, str]:

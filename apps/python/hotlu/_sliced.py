@@ -87,12 +87,15 @@ def sliced(name: str, given: Any) -> Sliced:
         raise ValueError(f"{name} must hold numbers, not {dtype}")
     rows, cols = shape[0], 1 if is_vector else shape[1]
     by_rows = not (is_sparse(given) or isinstance(given, np.ndarray) and np.isfortran(given))
-    chunks = getattr(given, "chunksize", None) or getattr(given, "chunks", None)
     return Sliced((rows, cols), dtype.kind == "c",
-                  lambda part: read(part, slice(0, cols)) if by_rows else read(slice(0, rows), part),
-                  by_rows, is_vector,
-                  max(1, chunks[0]) if isinstance(chunks, tuple) and by_rows
-                  and isinstance(chunks[0], int) else 1)
+                  lambda part: read(*(part, slice(0, cols)) if by_rows else (slice(0, rows), part)),
+                  by_rows, is_vector, _rows_in_chunk(given) if by_rows else 1)
+
+
+def _rows_in_chunk(given: object) -> int:
+    """As Dask and h5py tell it."""
+    chunk = getattr(given, "chunksize", None) or getattr(given, "chunks", None)
+    return max(1, chunk[0]) if isinstance(chunk, tuple) and isinstance(chunk[0], int) else 1
 
 
 def _require_unmasked(name: str, given: object) -> None:
