@@ -68,6 +68,13 @@ class Checks {
     report(place, kernels::checked_axpy<T>(alpha, a, b));
   }
 
+  /// `u` has zeros below its diagonal.
+  template <class T>
+  void trmm_right_upper(const char* place, kernels::Input<T> u, kernels::View<T> b) const {
+    if (!are_on()) return kernels::trmm_right_upper<T>(u, b);
+    report(place, kernels::checked_trmm_right_upper<T>(u, b));
+  }
+
   template <class T>
   void trsm(const char* place, kernels::Triangle triangle, kernels::Op op, kernels::Input<T> a,
             kernels::View<T> b) const {
@@ -273,6 +280,14 @@ class TileUpdate {
   Buffer copy_;
   View b_;
 };
+
+/// A TileUpdate's CopyTile for a B that was checked as it was made. `from` may lack the sums.
+template <class T>
+double copy_with_sums(const SummedColumn<T>& column, kernels::View<T> from, kernels::View<T> to) {
+  const kernels::View<T> entries = column.entries(to);
+  kernels::copy<T>(from.col_range(from.cols - entries.cols, from.cols), entries);
+  return write_sums(to, kernels::row_sums<T>(entries));
+}
 
 /// Checks the factors of a panel A, or of a round of its tournament, against the row sums that A
 /// had before. With checks off it does nothing.

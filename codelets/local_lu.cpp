@@ -153,12 +153,11 @@ Completion LocalLu<T>::multiply(const Update& update, Buffer u_copy, Buffer disp
                                     : TileUpdate<T>(columns, u_copy, tiling_.nb, a.cols);
   const View trailing = a.below(cancels(tiling_, update) ? a.rows : tiles_.rows_above(k + 1));
   const Index pieces = count_pieces(tiling_, update, trailing.rows);
-  const Priorities& priorities = tiles_.priorities();
 
   Completion done;
   for (Index i = 0; i < pieces; ++i) {
     submit(
-        kUpdate, update.is_checksum ? priorities.checksum : priorities.update, update,
+        kUpdate, this->priority_of(update), update,
         [=, first = i * trailing.rows / pieces, last = (i + 1) * trailing.rows / pieces,
          rows = std::exchange(displaced, {}), panel = panel_of<T>(update), row = tiles_.row()] {
           if (rows.size > 0) {
@@ -196,13 +195,6 @@ kernels::View<T> LocalLu<T>::view(const Update& update) const {
 template <class T>
 kernels::View<T> LocalLu<T>::tile_row(const Update& update) const {
   return view(update).below(tiles_.rows_above(update.panel->step)).top(tiling_.nb);
-}
-
-template <class T>
-void LocalLu<T>::submit(const runtime::Codelet& codelet, Index priority, const Update& update,
-                        Callback body, Callback done, double flops, bool continues) {
-  tiles_.submit(codelet, update.panel->step, tiles_.priorities().level(priority, update.urgent),
-                update.groups, std::move(body), std::move(done), continues, flops);
 }
 
 #define INSTANTIATE(T) template class LocalLu<T>;

@@ -1,17 +1,17 @@
 // The tasks of an LU step on the tiles of a LocalMatrix.
 #pragma once
 
-#include "codelets/local_matrix.hpp"
+#include "codelets/local_steps.hpp"
 #include "codelets/lu_tasks.hpp"
 
 namespace hotlu::codelets {
 
 template <class T>
-class LocalLu final : public LuTasks {
+class LocalLu final : public LuTasks, private LocalSteps<T> {
  public:
   LocalLu(const Tiling& tiling, const Priorities& priorities, runtime::Executor& executor,
           const Checks& checks)
-      : tiles_(tiling, priorities, executor, checks), tiling_(tiles_.tiling()) {}
+      : LocalSteps<T>(tiling, priorities, executor, checks) {}
 
   LocalMatrix<T>& tiles() override { return tiles_; }
 
@@ -32,20 +32,15 @@ class LocalLu final : public LuTasks {
 
  private:
   using View = kernels::View<T>;
+  using Base = LocalSteps<T>;
+  using Base::is_root, Base::panel_rows, Base::submit, Base::submit_panel, Base::tiles_,
+      Base::tiling_;
 
-  bool is_root(Step k) const { return tiles_.row() == tiling_.row_of(k); }
   // These views include the row sums.
-  View panel_rows(Step k) const;
   View view(const Update& update) const;
   View tile_row(const Update& update) const;
   SummedColumns<T> summed(const Update& update) { return {tiles_, update.groups, tiling_.nb}; }
-  Buffer allocate_part(Step k) const;
-  Completion submit_panel(Step k, Callback body);
-  void submit(const runtime::Codelet& codelet, Index priority, const Update& update, Callback body,
-              Callback done, double flops, bool continues = false);
-
-  LocalMatrix<T> tiles_;
-  const Tiling& tiling_;
+  Buffer allocate_part(Step k) const { return runtime::allocate(this->part_bytes(k)); }
 };
 
 }  // namespace hotlu::codelets

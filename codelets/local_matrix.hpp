@@ -1,4 +1,4 @@
-// The tiles of one rank in an LU factorization.
+// The tiles of one rank in a factorization.
 #pragma once
 
 #include "codelets/layouts.hpp"
@@ -11,21 +11,30 @@ namespace hotlu::codelets {
 /// A checksum column's tiles hold the checksum of U. While its group is being factored, the
 /// checksum of L (the `panel_code`) grows in a separate buffer. At the group's end that is copied
 /// below the diagonal block, where the checksum of U is zero. Only its diagonal block stays in the
-/// buffer.
+/// buffer. QR's reflectors and R are held as L and U are.
+///
+/// A matrix that `is_lower` has no U, and its L has a diagonal. Each tile column is then an array
+/// of its own, without the rows above its group's diagonal block.
 template <class T>
 class LocalMatrix final : public TileColumns {
  public:
   using View = kernels::View<T>;
 
   LocalMatrix(const Tiling& tiling, const Priorities& priorities, runtime::Executor& executor,
-              const Checks& checks);
+              const Checks& checks, bool is_lower = false);
 
   const Tiling& tiling() const { return tiling_; }
+  bool is_lower() const { return is_lower_; }
   Index rows_above(Step k) const { return tiling_.rows_above(row_, k); }
+  /// How many of its first rows a rank leaves out of a tile column.
+  Index rows_left_out(Group g) const {
+    return is_lower_ ? tiling_.steps_of(g).first.value / tiling_.process_rows * tiling_.nb : 0;
+  }
 
-  /// A tile column as the rank in process row `row` holds it.
+  /// A tile column as the rank in process row `row` holds it. The rows that are left out count, but
+  /// must not be touched.
   View view(Row row, Group g) const { return entries(with_sums(row, {g, g + 1})); }
-  /// Neighbouring tile columns, each with its row sums in front.
+  /// Neighbouring tile columns, each with its row sums in front. Only one, if `is_lower`.
   View with_sums(Row row, Range<Group> groups) const;
   SummedColumn<T> summed(Group g) { return summed(source(g, Step(0), kCheck)); }
   PanelPart<T> part_of(const Buffer& panel, Step k) const {
@@ -53,7 +62,14 @@ class LocalMatrix final : public TileColumns {
  private:
   Index width() const { return tiling_.nb + sum_columns(); }
   View entries(View column) const { return column.col_range(sum_columns(), width()); }
-  View in_column_layout(const Buffer& column) const;
+  Index stride_of(Group g) const {
+    return stride_for<T>(tiling_.local_rows(Row(0)) - rows_left_out(g));
+  }
+  View in_column_layout(const RestoreColumn& column) const;
+  /// As the public function, in the rows that a tile column has.
+  Index rows_above(Group g, Step k) const {
+    return std::max(rows_above(k) - rows_left_out(g), Index{0});
+  }
   View in_code_layout(const Buffer& code) const { return as_matrix<T>(code, width()); }
   Buffer reserve_code(Index rows) const {
     return runtime::reserve(rows * width() * Index{sizeof(T)});
@@ -64,8 +80,9 @@ class LocalMatrix final : public TileColumns {
   }
 
   Tiling tiling_;
-  Index stride_;
+  bool is_lower_;
   Buffer memory_;
+  By<Group, Index> offsets_;  ///< Of the tile columns in `memory_`, in entries.
   By<Group, Buffer> panel_codes_;
 };
 

@@ -5,8 +5,6 @@
 
 namespace hotlu::codelets {
 
-using Buffers = std::vector<Buffer>;
-
 /// A panel of LU. Its note holds the pivots, counted from the first row of the diagonal tile.
 struct PivotedPanel : Panel {
   /// The process rows, other than the diagonal tile's, that hold a pivot row.
@@ -19,11 +17,6 @@ inline const std::vector<Row>& pivot_holders(const Panel& panel) {
 
 inline std::span<const Index> pivots_in(const PanelNote& note) {
   return {reinterpret_cast<const Index*>(note.data()), note.size() / sizeof(Index)};
-}
-
-/// After a group's last step its checksum is zero below the diagonal, with no need to compute it.
-inline bool cancels(const Tiling& tiling, const Update& update) {
-  return update.panel->step + 1 == tiling.steps_of(update.groups.first).last;
 }
 
 /// Functions only submit tasks. The root of step k is the rank of a slot that holds tile row k.

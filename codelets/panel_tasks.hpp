@@ -3,11 +3,11 @@
 // and again from the winners, until nb are left.
 #pragma once
 
-#include <mutex>
 #include <numeric>
 
 #include "codelets/layouts.hpp"
 #include "codelets/local_lu.hpp"
+#include "codelets/publish.hpp"
 #include "kernels/blas.hpp"
 #include "kernels/elementwise.hpp"
 #include "kernels/panel.hpp"
@@ -120,34 +120,6 @@ void unfactor(kernels::View<T> a, const Buffer& diagonal, const Tiling& tiling, 
     kernels::copy<T>(pivot_rows.below(swap.rises_to), a.below(swap.row).top(1));
 }
 
-/// Copies the rank's rows of a finished panel into `part`, and checks and sums the copy. `finish`
-/// is first called on each block of rows below the diagonal tile, to complete that block.
-template <class T, class Finish>
-void publish(kernels::View<T> summed, const SummedColumn<T>& column, const PanelCheck<T>& check,
-             const PanelPart<T>& part, const kernels::ParallelFor& parallel_for,
-             const Finish& finish) {
-  const kernels::View<T> a = column.entries(summed);
-  const Index top = part.diagonal.rows;
-  std::mutex mutex;
-  const auto copy_rows = [&](Index first, Index last) {
-    const kernels::View<T> rows = part.factors.row_range(first, last);
-    kernels::copy<T>(a.below(first), rows);
-    if (!column.checks().are_on()) return;
-    if (first >= top) check.below(rows, first);
-    const kernels::Sums<T> sums = sum_to_send(column.checks(), part.summed.row_range(first, last));
-    const std::lock_guard lock(mutex);
-    column.seal_rows(summed.row_range(first, last), sums);
-    if (first >= top)
-      part.size_below() = std::max(std::real(part.size_below()), std::ranges::max(sums.sizes));
-  };
-  if (column.checks().are_on()) part.size_below() = 0;
-  if (top > 0) copy_rows(0, top);
-  kernels::for_row_blocks(parallel_for, a.rows - top, [&](Index first, Index last) {
-    finish(a.row_range(top + first, top + last));
-    copy_rows(top + first, top + last);
-  });
-}
-
 }  // namespace panel_detail
 
 template <class T>
@@ -159,7 +131,7 @@ Future<Buffer> LocalLu<T>::factor_panel(Step k) {
             PanelCheck<T> check(column, rows);
             kernels::factor_panel<T>(column.entries(rows), part.pivots, parallel_for);
             check.after_pivoting(column.entries(rows), part.pivots);
-            panel_detail::publish(rows, column, check, part, parallel_for, [](View) {});
+            publish(rows, column, check, part, parallel_for, [](View) {});
           })};
 }
 
@@ -246,31 +218,9 @@ Future<Buffer> LocalLu<T>::solve_for_l(Step k, Buffer diagonal) {
 
             PanelCheck<T> check(column, rows);
             if (part.below.rows > 0) check.after_tournament(in.matrix, displaced, exchanges);
-            panel_detail::publish(rows, column, check, part, parallel_for,
-                                  [&](View l) { kernels::divide_by_upper<T>(l, in.matrix); });
+            publish(rows, column, check, part, parallel_for,
+                    [&](View l) { kernels::divide_by_upper<T>(l, in.matrix); });
           })};
-}
-
-template <class T>
-kernels::View<T> LocalLu<T>::panel_rows(Step k) const {
-  const Group g = tiling_.group_of(k);
-  return tiles_.with_sums(tiles_.row(), {g, g + 1})
-      .row_range(tiles_.rows_above(k), tiling_.rows_in_step(tiles_.row(), k));
-}
-
-template <class T>
-Buffer LocalLu<T>::allocate_part(Step k) const {
-  return runtime::allocate(PanelPart<T>::bytes(tiling_, tiles_.row(), k, tiles_.sum_columns()));
-}
-
-template <class T>
-Completion LocalLu<T>::submit_panel(Step k, Callback body) {
-  const Group g = tiling_.group_of(k);
-  Completion done;
-  tiles_.submit(kPanel, k, tiles_.priorities().level(tiles_.priorities().panel), {g, g + 1},
-                std::move(body), done.expect(), false,
-                product_flops<T>(panel_rows(k).rows, tiling_.nb, tiling_.nb) / 2);
-  return done;
 }
 
 }  // namespace hotlu::codelets

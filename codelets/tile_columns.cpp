@@ -1,5 +1,7 @@
 #include "codelets/tile_columns.hpp"
 
+#include <numeric>
+
 namespace hotlu::codelets {
 
 TileColumns::~TileColumns() {
@@ -7,10 +9,10 @@ TileColumns::~TileColumns() {
   for (const Buffer& memory : memory_) runtime::discard(memory);
 }
 
-Buffer TileColumns::add_columns(Index count, Index bytes_each) {
-  Buffer memory = memory_.emplace_back(runtime::reserve(count * bytes_each));
-  for (Index i = 0; i < count; ++i) {
-    columns_.items.push_back(memory.part(i * bytes_each, bytes_each));
+Buffer TileColumns::add_columns(const std::vector<Index>& bytes) {
+  Buffer memory = memory_.emplace_back(runtime::reserve(std::reduce(bytes.begin(), bytes.end())));
+  for (Index offset = 0; const Index size : bytes) {
+    columns_.items.push_back(memory.part(std::exchange(offset, offset + size), size));
     handles_.items.push_back(executor_.track(columns_.items.back()));
     seals_.items.push_back(std::make_shared<Seal>());
   }

@@ -65,7 +65,10 @@ class TileColumns : public Tiles {
     return (ceil_div(rows, kLine) | 1) * kLine;
   }
   /// Appends tile columns that lie side by side, and returns their memory.
-  Buffer add_columns(Index count, Index bytes_each);
+  Buffer add_columns(const std::vector<Index>& bytes);
+  Buffer add_columns(Index count, Index bytes_each) {
+    return add_columns(std::vector<Index>(static_cast<std::size_t>(count), bytes_each));
+  }
   RestoreColumn own_column(Group g, Step step, const runtime::Codelet& codelet) const;
   /// Points `column` at newly allocated memory, in place of the rank's own tile column.
   void move_beside(RestoreColumn& column);

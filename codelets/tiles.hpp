@@ -18,6 +18,7 @@ namespace hotlu::codelets {
 
 using runtime::Buffer;
 using runtime::Callback;
+using Buffers = std::vector<Buffer>;
 
 struct Seal;
 
@@ -41,12 +42,20 @@ struct Update {
   bool is_checksum = false;
   bool urgent = false;  ///< A panel or a restore waits for this update.
   Index pieces = 1;     ///< The most tasks to cut the update into, so that urgent tasks get a turn.
+  /// Only where columns are not replaced: for each of the groups, the weights with which its tile
+  /// columns make up the rank's column.
+  std::vector<std::vector<double>> weights;
 };
 
 /// The number of tasks for an update of `rows` rows. Each task packs the tile row anew, so a task
 /// gets at least four tiles.
 inline Index count_pieces(const Tiling& tiling, const Update& update, Index rows) {
   return std::clamp(rows / (4 * tiling.nb), Index{1}, update.pieces);
+}
+
+/// After a group's last step its checksum is zero below the diagonal, with no need to compute it.
+inline bool cancels(const Tiling& tiling, const Update& update) {
+  return update.panel->step + 1 == tiling.steps_of(update.groups.first).last;
 }
 
 /// A source or the target of a restore: a tile column of `group` as it stands before `step`.

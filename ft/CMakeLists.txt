@@ -1,6 +1,6 @@
 # From the bottom. Each layer's own CMakeLists.txt says which earlier layers it uses.
 foreach(layer coding membership plan recovery schedule session injection program matrix
-              checkpoint lobby solve lu product job api)
+              checkpoint lobby solve factors lu cholesky qr product job api)
   add_subdirectory(${layer})
 endforeach()
 

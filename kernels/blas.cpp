@@ -79,7 +79,7 @@ void apply_triangle(Routine routine, CBLAS_SIDE side, Triangle triangle, Op op, 
   const BufferedCall call;
   const Busy busy(flops_for<T>(b, side == CblasLeft ? b.rows : b.cols) / 2);
   const auto part = triangle == Triangle::upper ? CblasUpper : CblasLower;
-  const auto diagonal = triangle == Triangle::upper ? CblasNonUnit : CblasUnit;
+  const auto diagonal = triangle == Triangle::unit_lower ? CblasUnit : CblasNonUnit;
   routine(CblasColMajor, side, part, to_blas(op), diagonal, narrow(b.rows), narrow(b.cols),
           factor<T>(1), a.data, narrow(a.stride), b.data, narrow(b.stride));
 }
@@ -113,8 +113,8 @@ void trsm_right_upper(Input<T> u, View<T> b) {
 }
 
 template <class T>
-void trmm_unit_lower(Input<T> l, View<T> b) {
-  apply_triangle(Routines<T>::trmm, CblasLeft, Triangle::unit_lower, Op::none, l, b);
+void trmm(Triangle triangle, Op op, Input<T> a, View<T> b) {
+  apply_triangle(Routines<T>::trmm, CblasLeft, triangle, op, a, b);
 }
 
 template <class T>
@@ -196,7 +196,7 @@ std::string blas_version() { return openblas_get_config(); }
 #define INSTANTIATE(T)                                         \
   template void gemm(double, Op, Input<T>, Input<T>, View<T>); \
   template void trsm(Triangle, Op, Input<T>, View<T>);         \
-  template void trmm_unit_lower(Input<T>, View<T>);            \
+  template void trmm(Triangle, Op, Input<T>, View<T>);         \
   template void trmm_right_upper(Input<T>, View<T>);           \
   template void trsm_right_upper(Input<T>, View<T>);           \
   template void axpy(double, Input<T>, View<T>);               \

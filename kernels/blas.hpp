@@ -12,7 +12,7 @@
 namespace hotlu::kernels {
 
 enum class Op { none, adjoint };
-enum class Triangle { unit_lower, upper };
+enum class Triangle { unit_lower, upper, lower };
 
 /// C += alpha op(A) B.
 template <class T>
@@ -26,9 +26,15 @@ void trsm(Triangle triangle, Op op, Input<T> a, View<T> b);
 template <class T>
 void trsm_right_upper(Input<T> u, View<T> b);
 
+/// B = op(A) B
+template <class T>
+void trmm(Triangle triangle, Op op, Input<T> a, View<T> b);
+
 /// B = L B, for a unit lower L.
 template <class T>
-void trmm_unit_lower(Input<T> l, View<T> b);
+void trmm_unit_lower(Input<T> l, View<T> b) {
+  trmm<T>(Triangle::unit_lower, Op::none, l, b);
+}
 
 /// B = B U
 template <class T>

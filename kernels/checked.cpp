@@ -92,6 +92,14 @@ Mismatch checked_gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c) {
 }
 
 template <class T>
+Mismatch checked_trmm_right_upper(Input<T> u, View<T> b) {
+  Sums<T> expected(b.rows);
+  expected.add_product(Op::none, b, row_sums<T>(u));
+  trmm_right_upper<T>(u, b);
+  return compare<T>(expected, b, b.cols);
+}
+
+template <class T>
 Mismatch checked_axpy(double alpha, Input<T> a, View<T> b) {
   constexpr Index kParts = is_real<T> ? 1 : 2;
   Mismatch worst;
@@ -200,6 +208,7 @@ Mismatch FactorCheck<T>::check_below(Input<T> l, const T* of_a) const {
 #define INSTANTIATE(T)                                                                         \
   template Mismatch check_sums(const T*, const Sums<T>&, double);                              \
   template Mismatch checked_gemm(double, Op, Input<T>, Input<T>, View<T>);                     \
+  template Mismatch checked_trmm_right_upper(Input<T>, View<T>);                               \
   template Mismatch checked_axpy(double, Input<T>, View<T>);                                   \
   template Mismatch check_substitution(Triangle, Op, Input<T>, const Sums<T>&, const Sums<T>&, \
                                        Index);                                                 \

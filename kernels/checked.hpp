@@ -18,6 +18,10 @@ Mismatch check_sums(const T* carried, const Sums<T>& found, double tolerance);
 template <class T>
 Mismatch checked_gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c);
 
+/// A checked `trmm_right_upper`, for a U with zeros below its diagonal.
+template <class T>
+Mismatch checked_trmm_right_upper(Input<T> u, View<T> b);
+
 /// A checked `axpy`. Row sums would cost three times as much, so the axpy is simply done twice.
 template <class T>
 Mismatch checked_axpy(double alpha, Input<T> a, View<T> b);

@@ -46,6 +46,34 @@ void for_each_pair(Input<T> from, bool is_transposed, View<T> to, Combine combin
   }
 }
 
+template <class T>
+void copy_adjoint(Input<T> from, View<T> to) {
+  for_each_pair<T>(from, true, to, [](T& entry, T other) { entry = conjugate(other); });
+}
+
+/// The entries on and above the diagonal, with zeros below.
+template <class T>
+void copy_upper(Input<T> from, View<T> to) {
+  for (Index col = 0; col < to.cols; ++col) {
+    for (Index row = 0; row < to.rows; ++row) to(row, col) = row <= col ? from(row, col) : T(0);
+  }
+}
+
+/// The entries below the diagonal, with ones on it and zeros above.
+template <class T>
+void copy_unit_lower(Input<T> from, View<T> to) {
+  for (Index col = 0; col < to.cols; ++col) {
+    for (Index row = 0; row < to.rows; ++row)
+      to(row, col) = row > col ? from(row, col) : T(row == col ? 1 : 0);
+  }
+}
+
+template <class T>
+void set_identity(View<T> to) {
+  fill(to, 0);
+  for (Index i = 0; i < std::min(to.rows, to.cols); ++i) to(i, i) = 1;
+}
+
 // A factored diagonal tile holds U on and above its diagonal, and L below. On a rank that does not
 // own the tile the view has no rows, and the functions below do nothing. If the views cover only
 // some of the tile's columns, `first` is the index of the first such column.

@@ -108,7 +108,7 @@ void add_strict(Sums<T>& y, Triangle triangle, Op op, Input<T> a, const Sums<T>&
   if (a.cols < 2) return;
   const Index half = a.cols / 2;
   const Index rest = a.cols - half;
-  const bool is_lower = triangle == Triangle::unit_lower;
+  const bool is_lower = triangle != Triangle::upper;
   const bool goes_down = is_lower == (op == Op::none);
   y.add_product(op, is_lower ? a.block(half, 0, rest, half) : a.block(0, half, half, rest), x,
                 goes_down ? first : first + half, goes_down ? first + half : first);

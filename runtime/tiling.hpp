@@ -16,8 +16,14 @@ struct Tiling {
   Index group_width = 1;   ///< Q
   /// A run before a checkpoint has added the padding to other columns than those of the last group.
   bool has_spread_padding = false;
+  Index tiles_below = 0;  ///< The tile rows that a tall matrix has below the square.
 
   bool operator==(const Tiling&) const = default;
+
+  /// The same for a matrix of so many rows, at least n. Each column of padding gets a row too.
+  Tiling with_rows(Index count) const {
+    return {n, nb, process_rows, group_width, true, ceil_div(count + padding(), nb) - end().value};
+  }
 
   Step end() const { return Step(ceil_div(n, nb)); }
   Index padded() const { return end().value * nb; }
@@ -36,7 +42,8 @@ struct Tiling {
   Row row_of(Step k) const { return Row(k.value % process_rows); }
   /// How many of a process row's matrix rows lie above tile row k.
   Index rows_above(Row p, Step k) const { return nb * ceil_div(k.value - p.value, process_rows); }
-  Index local_rows(Row p) const { return rows_above(p, end()); }
+  Index local_rows(Row p) const { return rows_above(p, end() + tiles_below); }
+  Index padded_rows() const { return padded() + tiles_below * nb; }
   Index rows_without_padding(Row p) const {
     return local_rows(p) - (p == row_of(end() - 1) ? padding() : 0);
   }

@@ -17,6 +17,7 @@ class Parser {
     app_.add_flag("--version", version_, "Show the versions of hotlu, StarPU, MPI and BLAS");
     app_.get_formatter()->column_width(24);
     add_solve();
+    add_lstsq();
     add_multiply();
     add_bench();
     add_hpl();
@@ -99,32 +100,41 @@ class Parser {
                                      "hotlu solve A.npy B.npy -o X.npy --grid 2x3 --checksums 2",
                                      "hotlu solve system.mat:A system.mat:b -o x.mat",
                                      "cat A.mtx.xz | hotlu solve - --fail kill:rank=0,step=2"});
-    Section section(command, "Options");
-    section.text("A", "FILE",
-                 "Matrix Market, NumPy, .mat, HDF5 or text, perhaps compressed\n"
-                 "or in an archive; FILE:NAME picks a part; - is a pipe",
-                 solve_.a.path);
-    section.text("B", "FILE", "The right-hand sides [A times a vector of ones]", solve_.b.path);
-    section.text("-o,--output", "X", "Write X to a .mtx, .npy, .mat or .h5 file", solve_.output);
-    section.flag("--no-refine", "Skip iterative refinement", solve_.refine, false);
-    section.flag("--transpose", "Solve with the transpose of A", solve_.transpose);
-    section.flag("--adjoint", "Solve with its conjugate transpose", solve_.adjoint);
-    section.text("--save-factors", "DIR", "Keep the factors of A", solve_.job.save_factors);
-    section.text("--factors", "DIR", "Use factors that were kept, and give A again",
-                 solve_.job.factors);
-    add_original_name(command, "--name-a", solve_.a);
-    add_original_name(command, "--name-b", solve_.b);
-    add_precision(command, solve_.job);
-    add_conventions(command, solve_.conventions);
-    add_job(command, solve_.job);
-    add_checkpoint(command, solve_.job);
+    add_system(command, solve_, "The right-hand sides [A times a vector of ones]");
+    Section(command, "Options")
+        .flag("--positive-definite", "Use Cholesky, and only the lower triangle of A",
+              is_definite_);
     command.callback([this] {
-      require(!solve_.a.path.empty(), "the matrix A");
-      if (solve_.transpose && solve_.adjoint)
-        reject_usage("give --transpose or --adjoint, not both");
-      check_job(solve_.job);
-      request_ = solve_;
+      if (is_definite_) solve_.job.method = Method::cholesky;
+      take(solve_);
     });
+  }
+
+  void add_lstsq() {
+    CLI::App& command = add_command(
+        "lstsq", "Minimize |AX - B|, or for a wide A, |X| with AX = B",
+        {"hotlu lstsq A.npy b.npy -o x.npy", "hotlu lstsq A.csv B.csv -o X.npy --ridge 1e-6"});
+    add_system(command, lstsq_, "The right-hand sides");
+    Section(command, "Options")
+        .option("--ridge", "L", "Minimize |AX - B|^2 + L |X|^2 [0]",
+                [this](const std::string& text) {
+                  lstsq_.job.ridge = parse_number<double>(text).value_or(-1);
+                  if (lstsq_.job.ridge < 0)
+                    reject_usage("--ridge needs a number, 0 or more, not '" + text + "'");
+                });
+    command.callback([this] {
+      require(lstsq_.a.path.empty() || !lstsq_.b.path.empty(), "the matrix B");
+      lstsq_.job.method = Method::qr;
+      take(lstsq_);
+    });
+  }
+
+  void take(const SolveRequest& request) {
+    require(!request.a.path.empty(), "the matrix A");
+    if (request.transpose && request.adjoint)
+      reject_usage("give --transpose or --adjoint, not both");
+    check_job(request.job);
+    request_ = request;
   }
 
   void add_multiply() {
@@ -167,11 +177,17 @@ class Parser {
     Section section(command, "Options");
     section.whole<Index>("-n", "N", "The order of the matrix", bench_.n, 1, largest_order);
     section.text("-o,--output", "X", "Write x to a .mtx, .npy, .mat or .h5 file", bench_.output);
+    section.choice<Method>("--method", {kMethodNames.begin(), kMethodNames.end()},
+                           "cholesky adds N to the diagonal [lu]", bench_.job.method);
+    section.whole<Index>("--rows", "M", "For qr: the rows of the matrix [N]", bench_.rows, 1,
+                         largest_order);
     add_precision(command, bench_.job);
     add_job(command, bench_.job);
     add_checkpoint(command, bench_.job);
     command.callback([this] {
       require(bench_.n > 0, "-n");
+      require(bench_.rows == 0 || bench_.job.method == Method::qr,
+              "--method qr, which --rows is for,");
       check_job(bench_.job);
       request_ = bench_;
     });
@@ -306,6 +322,8 @@ class Parser {
                 "hotlu"};
   bool version_ = false;
   SolveRequest solve_;
+  bool is_definite_ = false;
+  SolveRequest lstsq_;
   MultiplyRequest multiply_;
   BenchRequest bench_;
   HplRequest hpl_;

@@ -14,6 +14,7 @@ namespace hotlu::cli {
 namespace {
 
 std::string name_of(const SystemSize& shape) {
+  if (shape.rows) return fmt::format("least squares with {} x {}", *shape.rows, shape.n);
   if (shape.inner == 0) return fmt::format("a matrix of {} x {}", shape.n, shape.nrhs);
   return shape.inner ? fmt::format("a product of {0} x {1} and {1} x {2}", shape.n, *shape.inner,
                                    shape.nrhs)
@@ -28,11 +29,11 @@ double bytes_of_rank(const SystemSize& shape, const Options& options, Precision 
   const auto excess = [&](Index extent) {
     return std::max(1.0, static_cast<double>(extent) / kMost);
   };
-  const Index m = shape.n, k = shape.inner.value_or(m), n = shape.nrhs;
+  const Index m = shape.rows_of_a(), k = shape.inner.value_or(shape.n), n = shape.nrhs;
   const double growth =
       std::max({excess(m) * excess(k), excess(k) * excess(n), excess(m) * excess(n)});
   return growth * with_scalar(precision, shape.is_complex, [&]<class T>(T) {
-           if (!shape.inner) return bytes_per_rank<T>(capped(m), capped(n), options);
+           if (!shape.inner) return bytes_per_rank<T>(capped(m), capped(k), capped(n), options);
            const double share_of_c = static_cast<double>(capped(m)) / options.grid.rows *
                                      static_cast<double>(capped(n)) / options.grid.cols * sizeof(T);
            if (k == 0) return share_of_c;
@@ -84,7 +85,9 @@ Options options_for(const JobOptions& job, const launcher::Layout& layout) {
           .checkpoint = without_last_slashes(job.checkpoint),
           .checkpoint_every = job.checkpoint_every.value_or(0),
           .save_factors = without_last_slashes(job.save_factors),
-          .factors = without_last_slashes(job.factors)};
+          .factors = without_last_slashes(job.factors),
+          .method = job.method,
+          .ridge = job.ridge};
 }
 
 void check_settings(const JobOptions& job, const launcher::Layout& layout) {
@@ -94,6 +97,7 @@ void check_settings(const JobOptions& job, const launcher::Layout& layout) {
   // In a folder, newcomers get ranks beyond the layout's, and a --fail may name those.
   const bool is_open = !job.folder.path.empty();
   Options options = options_for(job, layout);
+  options.mixed_precision = job.precision == Precision::mixed;
   if (is_open) options.checkpoint = job.folder.path;
   validate(setup_for(job, layout), options,
            is_open ? std::numeric_limits<int>::max() : layout.ranks(), 0);

@@ -98,4 +98,27 @@ inline void add_original_name(CLI::App& command, const std::string& option, Inpu
   Section(command, "").text(option, "NAME", "", input.name);
 }
 
+/// What `solve` and `lstsq` have in common.
+inline void add_system(CLI::App& command, SolveRequest& request, const std::string& help_of_b) {
+  Section section(command, "Options");
+  section.text("A", "FILE",
+               "Matrix Market, NumPy, .mat, HDF5 or text, perhaps compressed\n"
+               "or in an archive; FILE:NAME picks a part; - is a pipe",
+               request.a.path);
+  section.text("B", "FILE", help_of_b, request.b.path);
+  section.text("-o,--output", "X", "Write X to a .mtx, .npy, .mat or .h5 file", request.output);
+  section.flag("--no-refine", "Skip iterative refinement", request.refine, false);
+  section.flag("--transpose", "Solve with the transpose of A", request.transpose);
+  section.flag("--adjoint", "Solve with its conjugate transpose", request.adjoint);
+  section.text("--save-factors", "DIR", "Keep the factors of A", request.job.save_factors);
+  section.text("--factors", "DIR", "Use factors that were kept, and give A again",
+               request.job.factors);
+  add_original_name(command, "--name-a", request.a);
+  add_original_name(command, "--name-b", request.b);
+  add_precision(command, request.job);
+  add_conventions(command, request.conventions);
+  add_job(command, request.job);
+  add_checkpoint(command, request.job);
+}
+
 }  // namespace hotlu::cli

@@ -22,6 +22,7 @@ class Arguments {
     add("--report", job.report).add("--events", job.events).add("--trace", job.trace);
     add("--checkpoint", job.checkpoint).add("--checkpoint-every", job.checkpoint_every);
     add("--save-factors", job.save_factors).add("--factors", job.factors);
+    if (job.ridge > 0) add("--ridge", std::optional(job.ridge));
     flag("--quiet", job.quiet).flag("--keep-slow", job.keeps_slow);
   }
 
@@ -70,7 +71,9 @@ class Arguments {
 }  // namespace
 
 Words rank_arguments(const SolveRequest& request) {
-  return Arguments("solve", request.job)
+  const bool is_qr = request.job.method == Method::qr;
+  return Arguments(is_qr ? "lstsq" : "solve", request.job)
+      .flag("--positive-definite", request.job.method == Method::cholesky)
       .flag("--no-refine", !request.refine)
       .flag("--transpose", request.transpose)
       .flag("--adjoint", request.adjoint)
@@ -100,7 +103,13 @@ Words rank_arguments(const MultiplyRequest& request) {
 }
 
 Words rank_arguments(const BenchRequest& request) {
-  return Arguments("bench", request.job).order(request.n).add("--output", request.output).words();
+  const Method method = request.job.method;
+  return Arguments("bench", request.job)
+      .order(request.n)
+      .add("--method", method == Method::lu ? "" : name_of(method))
+      .add("--rows", request.rows > 0 ? std::optional(request.rows) : std::nullopt)
+      .add("--output", request.output)
+      .words();
 }
 
 Words rank_arguments(const HplRequest& request) {

@@ -6,6 +6,7 @@
 #include <array>
 #include <cmath>
 #include <cstring>
+#include <numeric>
 
 #include "apps/cli/failure_fields.hpp"
 #include "apps/hpl/matrix.hpp"
@@ -27,6 +28,13 @@ SourceName name_of(NbSource source) {
                                              {"hpl_dat", ""},
                                              {"saved", " (as saved)"}}};
   return names.at(static_cast<std::size_t>(source));
+}
+
+/// Of all columns together.
+std::optional<double> residual_norm(const Report& report) {
+  if (report.residual_norms.empty()) return {};
+  return std::accumulate(report.residual_norms.begin(), report.residual_norms.end(), 0.0,
+                         [](double sum, double norm) { return std::hypot(sum, norm); });
 }
 
 Json json_of(const Report& report) {
@@ -86,6 +94,12 @@ Json json_of(const Report& report) {
                                                  : Json(sign.real());
     json["logdet_error"] = figure_or_null(result.logdet_error);
   }
+  if (!report.shape.inner) json["method"] = cli::name_of(report.shape.method);
+  if (report.shape.rows) {
+    json["rows"] = *report.shape.rows;
+    json["ridge"] = report.ridge;
+    json["residual_norm"] = figure_or_null(residual_norm(report));
+  }
   if (!result.save_error.empty()) json["save_error"] = result.save_error;
   if (!result.message.empty()) json["message"] = result.message;
   if (!report.warning.empty()) json["warning"] = report.warning;
@@ -101,7 +115,12 @@ std::string text_of(const Json& json) {
 
 // HPL's count for a solve. Neither counts a complex operation as more than one.
 Workload workload_of(const SystemSize& shape) {
-  if (!shape.inner) return {hpl::flops(shape.n)};
+  if (shape.method == Method::qr) {
+    const auto m = static_cast<double>(std::max(shape.n, shape.rows_of_a()));
+    const auto n = static_cast<double>(shape.order());
+    return {2 * n * n * (m - n / 3), m > 2 * n ? 2 : 3};
+  }
+  if (!shape.inner) return {hpl::flops(shape.n) / (shape.method == Method::cholesky ? 2 : 1)};
   return {2 * static_cast<double>(shape.n) * static_cast<double>(shape.nrhs) *
               static_cast<double>(*shape.inner),
           1};
@@ -113,7 +132,7 @@ double Report::gflops() const {
   const Workload work = workload_of(shape);
   double share = 1;
   if (result.resumed_from) {
-    const Index order = shape.inner.value_or(shape.n);
+    const Index order = shape.order();
     share = work.left_after(std::min(*result.resumed_from * result.nb, order), order);
   }
   return share * work.flops / result.seconds / 1e9;
@@ -162,8 +181,16 @@ std::string summary(const Report& report) {
   text += shape.inner
               ? summary_line("product", fmt::format("{0} x {1} times {1} x {2}, {3}", shape.n,
                                                     *shape.inner, shape.nrhs, field))
-              : summary_line("system", fmt::format("N = {}, {}, {}", shape.n, field,
-                                                   counted(shape.nrhs, "right-hand side")));
+              : summary_line("system",
+                             fmt::format("{}, {}, {}",
+                                         shape.rows ? fmt::format("{} x {}", *shape.rows, shape.n)
+                                                    : fmt::format("N = {}", shape.n),
+                                         field, counted(shape.nrhs, "right-hand side")));
+  if (shape.method == Method::cholesky) text += summary_line("method", "Cholesky");
+  if (shape.method == Method::qr) {
+    text += summary_line(
+        "method", report.ridge > 0 ? fmt::format("QR, with a ridge of {}", report.ridge) : "QR");
+  }
   text += summary_line(
       "layout", fmt::format("grid {}x{}, {}, {}, nb {}{}", layout.grid.rows, layout.grid.cols,
                             counted(layout.checksums, "checksum"), counted(layout.spares, "spare"),
@@ -177,7 +204,7 @@ std::string summary(const Report& report) {
                          report.transform == Transform::adjoint ? "A^H X = B" : "A^T X = B");
   }
   if (result.resumed_from) {
-    const bool had_all = *result.resumed_from * result.nb >= shape.inner.value_or(shape.n);
+    const bool had_all = *result.resumed_from * result.nb >= shape.order();
     text += summary_line("resumed", had_all ? "after the last step"
                                             : fmt::format("at step {}", *result.resumed_from));
   }
@@ -186,11 +213,14 @@ std::string summary(const Report& report) {
   text += summary_line("time",
                        fmt::format("{:.3f} s, {:.2f} Gflop/s", result.seconds, report.gflops()));
   if (report.residual) {
-    text +=
-        summary_line("residual", fmt::format("{:.3g} ({}; below {} passes)", *report.residual,
-                                             shape.inner ? "on random vectors" : "scaled as in HPL",
-                                             SolveOptions{}.threshold));
+    text += summary_line("residual", fmt::format("{:.3g} ({}; below {} passes)", *report.residual,
+                                                 shape.inner  ? "on random vectors"
+                                                 : shape.rows ? "of the conditions for a minimum"
+                                                              : "scaled as in HPL",
+                                                 SolveOptions{}.threshold));
   }
+  if (const std::optional<double> norm = residual_norm(report))
+    text += summary_line("|AX - B|", fmt::format("{:.6g}", *norm));
   if (result.rcond) {
     const char* const remark =
         report.nearly_singular ? " (A is singular to working precision)" : "";

@@ -21,6 +21,12 @@ struct SystemSize {
   bool is_complex = false;
   std::optional<Index> inner;  ///< Of a product; 0 for a matrix that is only stored.
   bool adds_matrix = false;    ///< To a product.
+  Method method = Method::lu;
+  std::optional<Index> rows;  ///< Of the A of least squares, which has n columns.
+
+  Index rows_of_a() const { return rows.value_or(n); }
+  /// The columns that the steps go through.
+  Index order() const { return inner.value_or(std::min(n, rows_of_a())); }
 };
 
 Workload workload_of(const SystemSize& shape);
@@ -42,6 +48,8 @@ struct Report {
   std::vector<Report> tests;  ///< Of `hotlu hpl`: every test that was run.
   Transform transform = Transform::none;
   Index generations = 1;
+  double ridge = 0;
+  std::vector<double> residual_norms;
 
   /// The operations of this run over its time; 0 unless the run came to its end.
   double gflops() const;
@@ -63,7 +71,12 @@ Report report_of(const Solution<T>& solution, const SystemSize& shape,
           solution.nearly_singular,
           solution.warning,
           job.precision,
-          job.verifies(layout.checksums)};
+          job.verifies(layout.checksums),
+          {},
+          Transform::none,
+          1,
+          job.ridge,
+          solution.residual_norms};
 }
 
 struct Norms {

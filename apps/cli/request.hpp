@@ -38,6 +38,11 @@ inline std::string name_of(Precision precision) {
   return kPrecisionNames.at(static_cast<std::size_t>(precision));
 }
 
+inline constexpr std::array kMethodNames{"lu", "cholesky", "qr"};
+inline std::string name_of(Method method) {
+  return kMethodNames.at(static_cast<std::size_t>(method));
+}
+
 /// Calls work(a value of the scalar type that a job computes in).
 template <class Work>
 auto with_scalar(Precision precision, bool is_complex, const Work& work) {
@@ -65,6 +70,8 @@ struct JobOptions {
   std::string factors;
   FolderOptions folder;
   bool keeps_slow = false;
+  Method method = Method::lu;
+  double ridge = 0;
 
   /// Whether the ranks check their arithmetic in a run with so many checksums.
   bool verifies(int checksums) const { return verify.value_or(checksums > 0); }
@@ -72,6 +79,7 @@ struct JobOptions {
 
 using formats::Input;
 
+/// `hotlu solve`, or with Method::qr, `hotlu lstsq`.
 struct SolveRequest {
   JobOptions job;
   Input a;
@@ -104,6 +112,7 @@ struct BenchRequest {
   JobOptions job;
   Index n = 0;
   std::string output;
+  Index rows = 0;  ///< Only for QR; 0 stands for n.
 };
 
 struct HplRequest {

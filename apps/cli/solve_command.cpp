@@ -1,4 +1,4 @@
-// `hotlu solve` and `hotlu bench`, which differ in where their system comes from.
+// `hotlu solve`, `lstsq` and `bench`, which differ in where their system comes from.
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -29,13 +29,22 @@ struct System {
 
 /// The headers of the files of A and B.
 struct SystemFiles {
-  SystemFiles(const Input& a_input, const Input& b_input, const formats::Conventions& given)
-      : a(a_input.path, a_input.name, nullptr, given) {
-    a.require_square();
-    shape = {a.rows(), 1, a.is_complex()};
+  SystemFiles(const Input& a_input, const Input& b_input, const SolveRequest& request)
+      : a(request.job.method == Method::qr
+              ? formats::MatrixFile::of_any_shape(a_input.path, a_input.name, request.conventions)
+              : formats::MatrixFile(a_input.path, a_input.name, nullptr, request.conventions)),
+        shape{.n = a.cols(), .is_complex = a.is_complex(), .method = request.job.method} {
+    if (shape.method == Method::qr) {
+      const bool is_transposed = request.transform() != Transform::none;
+      shape.rows = is_transposed ? a.cols() : a.rows();
+      shape.n = is_transposed ? a.rows() : a.cols();
+    } else {
+      a.require_square();
+    }
     if (b_input.path.empty()) return;
-    b.emplace(b_input.path, b_input.name, &a, given);
-    shape = {a.rows(), b->right_hand_side_count(a.rows()), a.is_complex() || b->is_complex()};
+    b.emplace(b_input.path, b_input.name, &a, request.conventions);
+    shape.nrhs = b->right_hand_side_count(shape.rows_of_a());
+    shape.is_complex = shape.is_complex || b->is_complex();
   }
 
   OperandFiles all() { return b ? OperandFiles{&a, &*b} : OperandFiles{&a}; }
@@ -80,14 +89,13 @@ std::string distance_from_ones(const Solution<T>& solution) {
 
 template <class T>
 System<T> system_in(const SystemFiles& files, const SolveRequest& request, RankRunner& runner) {
-  const Index n = files.shape.n;
   System<T> system{files.shape,
                    files.a.matrix<T>(),
                    {},
                    {.refine = request.refine, .transform = request.transform()},
                    true};
   if (files.b) {
-    system.b = read_once(files.b->right_hand_sides<T>(n), runner.solver());
+    system.b = read_once(files.b->right_hand_sides<T>(files.shape.rows_of_a()), runner.solver());
   } else {
     system.remarks = distance_from_ones<T>;
   }
@@ -105,12 +113,41 @@ std::string hpl_norms(const Solution<T>& solution) {
          line("||x||_oo", x.largest) + line("||x||_1", x.sum);
 }
 
+SystemSize shape_of(const BenchRequest& request) {
+  SystemSize shape{.n = request.n, .method = request.job.method};
+  if (shape.method == Method::qr) shape.rows = request.rows > 0 ? request.rows : request.n;
+  return shape;
+}
+
+/// HPL's matrix, or a corner of it. Its entries lie between -0.5 and 0.5.
+Generated<double> random_matrix(const SystemSize& shape) {
+  Generated<double> a = hpl::random_matrix(std::max(shape.n, shape.rows_of_a()));
+  std::tie(a.rows, a.cols) = std::tuple(shape.rows_of_a(), shape.n);
+  if (shape.method != Method::cholesky) return a;
+  a.fill = [fill = a.fill, n = shape.n](Index row, Index col, Block<double> block) {
+    fill(row, col, block);
+    for (Index i = std::max(row, col); i < std::min(row + block.rows, col + block.cols); ++i)
+      block(i - row, i - col) += static_cast<double>(n);
+  };
+  return a;
+}
+
 template <class T>
-System<T> random_system(Index n) {
-  return {.shape = {n},
-          .a = formats::rounded<T>(hpl::random_matrix(n), "A"),
-          .b = formats::rounded<T>(hpl::random_right_hand_side(n), "b"),
-          .remarks = hpl_norms<T>};
+System<T> random_system(const BenchRequest& request) {
+  const SystemSize shape = shape_of(request);
+  System<T> system{.shape = shape,
+                   .a = formats::rounded<T>(random_matrix(shape), "A"),
+                   .b = formats::rounded<T>(hpl::random_right_hand_side(shape.rows_of_a()), "b")};
+  if (shape.method == Method::lu) system.remarks = hpl_norms<T>;
+  return system;
+}
+
+/// A very tall matrix has few columns to deal out, and each slot holds whole panels. So where no
+/// checksum gets dearer for that, all ranks form one slot.
+void make_tall(const SystemSize& shape, JobOptions& job, launcher::Layout& layout) {
+  const bool is_tall = std::max(shape.n, shape.rows_of_a()) >= 16 * shape.order();
+  if (!is_tall || layout.checksums > 0 || !job.folder.path.empty()) return;
+  job.layout.grid = layout.grid = {layout.grid.rows * layout.grid.cols, 1};
 }
 
 template <class T>
@@ -119,7 +156,10 @@ Outcome solve(RankRunner& runner, const System<T>& system, const JobOptions& job
   const Index n = system.shape.n;
   Options options = options_for(job, runner.layout());
   options.estimate_condition = system.estimate_condition;
-  const NbSource nb_source = runner.apply_tuning(n, options);
+  // The tuning file is for square matrices.
+  const NbSource nb_source = job.method != Method::qr ? runner.apply_tuning(n, options)
+                             : job.nb                 ? NbSource::flag
+                                                      : NbSource::built_in;
   runner.begin_events();
   const Solution<T> solution =
       runner.solve<T>(system.a, system.b, system.shape, options, system.options);
@@ -142,14 +182,16 @@ Outcome solve(RankRunner& runner, const System<T>& system, const JobOptions& job
 
 int launch_job(SolveRequest request) {
   JobLauncher job_launcher(request.job);
-  const launcher::Layout layout = job_launcher.choose_layout(request.job);
+  const bool has_no_grid = !request.job.layout.grid;
+  launcher::Layout layout = job_launcher.choose_layout(request.job);
   check_output_name(request.output);
   SystemSize shape;
   if (!job_launcher.only_prints()) {
     check_outputs(with_records({{request.a.path, request.b.path}, {request.output}}, request.job));
     job_launcher.make_readable(request.a);
     job_launcher.make_readable(request.b);
-    shape = SystemFiles(request.a, request.b, request.conventions).shape;
+    shape = SystemFiles(request.a, request.b, request).shape;
+    if (has_no_grid) make_tall(shape, request.job, layout);
     job_launcher.check_memory(shape, options_for(request.job, layout), request.job);
     if (!request.output.empty()) {
       formats::check_output_size(request.output, shape.n, shape.nrhs, shape.is_complex);
@@ -160,12 +202,14 @@ int launch_job(SolveRequest request) {
 
 int launch_job(BenchRequest request) {
   const JobLauncher job_launcher(request.job);
-  const launcher::Layout layout = job_launcher.choose_layout(request.job);
+  const bool has_no_grid = !request.job.layout.grid;
+  launcher::Layout layout = job_launcher.choose_layout(request.job);
+  const SystemSize shape = shape_of(request);
+  if (has_no_grid) make_tall(shape, request.job, layout);
   check_output_name(request.output);
   if (!job_launcher.only_prints()) check_outputs(with_records({{}, {request.output}}, request.job));
-  job_launcher.check_memory({request.n}, options_for(request.job, layout), request.job);
-  return job_launcher.run(rank_arguments(request), layout, request.job, {request.n},
-                          request.output);
+  job_launcher.check_memory(shape, options_for(request.job, layout), request.job);
+  return job_launcher.run(rank_arguments(request), layout, request.job, shape, request.output);
 }
 
 int run_as_rank(const SolveRequest& request, const RankContext& environment) {
@@ -177,7 +221,7 @@ int run_as_rank(const SolveRequest& request, const RankContext& environment) {
     const Input b = runner.readable(request.b);
     runner.check_files({{a.path, b.path}, {request.output}});
     std::optional<SystemFiles> headers;
-    runner.solver().everywhere([&] { headers.emplace(a, b, request.conventions); });
+    runner.solver().everywhere([&] { headers.emplace(a, b, request); });
     SystemFiles& files = headers.value();
     runner.check_memory(files.shape, options_for(job, runner.layout()));
     prepare_to_read(files.all(), runner, job);
@@ -195,10 +239,10 @@ int run_as_rank(const BenchRequest& request, const RankContext& environment) {
   RankRunner runner(job, environment, launcher::layout_for_ranks(job.layout, environment.size));
   return runner.run([&] {
     runner.check_files({{}, {request.output}});
-    runner.check_memory({request.n}, options_for(job, runner.layout()));
+    runner.check_memory(shape_of(request), options_for(job, runner.layout()));
     return job.precision == Precision::single
-               ? solve(runner, random_system<float>(request.n), job, request.output)
-               : solve(runner, random_system<double>(request.n), job, request.output);
+               ? solve(runner, random_system<float>(request), job, request.output)
+               : solve(runner, random_system<double>(request), job, request.output);
   });
 }
 

@@ -1,9 +1,9 @@
-// Ridge regression: w = inv(X^T X + lambda I) X^T y. The data, the products and the solve all
-// outlive the death of any rank.
+// Ridge regression: w minimizes |X w - y|^2 + lambda |w|^2. It is found by QR, and not from X^T X,
+// whose condition is the square of X's. The data and the solve outlive the death of any rank.
 //
-//   hotlu launch -np 5 -- ./ridge kill:rank=0,step=3 kill:rank=1,step=2,after=2
+//   hotlu launch -np 5 -- ./ridge kill:rank=0,step=3 kill:rank=1,phase=solve
 //
-// kills one rank in the first product, and one in the factorization that follows the second.
+// kills one rank in the factorization, and one in the solve.
 #include <algorithm>
 #include <cmath>
 #include <hotlu/hotlu.hpp>
@@ -17,7 +17,8 @@ using Protected = hotlu::Protected<double>;
 constexpr Index samples = 2000;
 constexpr Index features = 300;
 constexpr double lambda = 0.1;
-const hotlu::Options options{.grid = {1, 2}, .nb = 64};
+const hotlu::Options options{
+    .grid = {1, 2}, .nb = 64, .method = hotlu::Method::qr, .ridge = lambda};
 
 /// Between -1 and 1, and the same on every rank.
 double measured(Index sample, Index feature) {
@@ -50,19 +51,10 @@ Result checked(Result result) {
 }
 
 std::vector<double> fit(hotlu::Solver& solver) {
-  const auto transposed = hotlu::Transform::transpose;
-  const auto ridge =
-      matrix_of(features, features, [](Index i, Index j) { return i == j ? lambda : 0; });
-
   const Protected x =
       checked(solver.protect<double>({matrix_of(samples, features, measured)}, options)).matrix;
-  const Protected gram =
-      checked(solver.multiply_add<double>({x, transposed}, {x}, {ridge}, options)).matrix;
-  const Protected moments =
-      checked(solver.multiply<double>({x, transposed}, {matrix_of(samples, 1, observed)}, options))
-          .matrix;
-  checked(solver.factor(gram, options));
-  return checked(solver.solve(moments)).x;
+  checked(solver.factor(x, options));
+  return checked(solver.solve<double>(matrix_of(samples, 1, observed))).x;
 }
 
 }  // namespace

@@ -14,6 +14,7 @@ from apps.experiments import cases, console, emulator, suites
 from apps.experiments.checkpoint_suite import checkpoint
 from apps.experiments.cluster_suite import ROWS, cluster
 from apps.experiments.measurements import Measurements
+from apps.experiments.methods_suite import methods
 from apps.experiments.multiply_suite import multiply, multiply_cluster
 from apps.experiments.precision_suite import precision
 from apps.experiments.session_suite import session
@@ -21,7 +22,7 @@ from apps.experiments.sides_suite import sides
 
 ALL = (suites.peers, suites.hpl, suites.checksum, suites.verify, suites.recovery, suites.detection,
        suites.memory, suites.growth, sides, multiply, precision, checkpoint, session,
-       suites.schedulers, suites.startup, suites.tune)
+       methods, suites.schedulers, suites.startup, suites.tune)
 SUITES = {suite.__name__.replace("_", "-"): suite
           for suite in (*ALL, suites.against, cluster, multiply_cluster)}
 
@@ -87,7 +88,7 @@ def main() -> int:
         parser.error("the suite `against` and --program go together")
     if {"peers", "hpl", "precision", "cluster"} & set(names):
         _require_openblas("hpcc")
-    if {"peers", "multiply", "precision"} & set(names):
+    if {"peers", "multiply", "precision", "methods"} & set(names):
         _require_openblas(cases.PEER)
     if {"cluster", "multiply-cluster"} & set(names) and not emulator.LIBRARY.exists():
         sys.exit(f"{emulator.LIBRARY} is missing; ./run bench provides it")

@@ -245,12 +245,14 @@ class Peer:
     n: int
     layout: Layout = Layout(1, 1)
     nb: int = 1
+    rows: int = 0  # Only for least squares.
 
     def __str__(self) -> str:
         return f"{self.routine}, N {self.n}" + f", {self.layout.grid}, NB {self.nb}" * (self.nb > 1)
 
     def measure(self, directory: Path) -> Sample:
-        argv = [str(PEER), self.routine, str(self.n), str(self.nb), str(self.layout.rows)]
+        argv = [str(PEER), self.routine, str(self.n), str(self.nb), str(self.layout.rows),
+                str(self.rows)]
         ranks = self.layout.ranks
         with _under_mpirun(argv, ranks, cores() // ranks, directory, self.n) as command:
             require_success(command.wait())

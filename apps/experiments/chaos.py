@@ -17,7 +17,7 @@ from apps.experiments.campaign import Tally
 from apps.experiments.chaos_judge import CAUSES, Ending, judge, reported_lost
 from apps.experiments.chaos_scenario import Scenario
 from apps.experiments.chaos_signals import Moment, SignalSender
-from apps.experiments.chaos_work import COMMANDS, error_of
+from apps.experiments.chaos_work import COMMANDS, FURTHER_COMMANDS, error_of
 from apps.experiments.jobs import Job, Layout
 
 _GDB = ["gdb", "-nx", "-batch", "-iex", "set debuginfod enabled off", "-ex", "thread apply all bt"]
@@ -139,8 +139,9 @@ def _summary(tally: Tally, runs: int) -> str:
 def _parser() -> argparse.ArgumentParser:
     parser = console.new_parser("chaos", __doc__)
     campaign.add_options(parser)
-    parser.add_argument("--commands", nargs="+", choices=COMMANDS, default=COMMANDS,
-                        metavar="COMMAND", help=f"of hotlu, to draw from ({' '.join(COMMANDS)})")
+    parser.add_argument("--commands", nargs="+", choices=COMMANDS + FURTHER_COMMANDS,
+                        default=COMMANDS, metavar="COMMAND",
+                        help=f"to draw from ({' '.join(COMMANDS)}); also cholesky and lstsq")
     modes = parser.add_mutually_exclusive_group()
     modes.add_argument("--one-kill", action="store_true",
                        help="one SIGKILL a run, so that every answer must be right")

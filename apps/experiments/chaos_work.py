@@ -13,6 +13,7 @@ from apps.experiments.products import PRODUCT_TOLERANCE, Product, random_matrix,
 from apps.experiments.systems import RESIDUAL_THRESHOLD, Array
 
 COMMANDS = ("bench", "solve", "multiply")
+FURTHER_COMMANDS = ("cholesky", "lstsq")  # Drawn only if they are asked for.
 
 Check = Callable[[Array], float]  # An answer's error, over the error that is allowed.
 
@@ -77,12 +78,52 @@ class Multiply:
         return product.save(directory), lambda c: product.column_error(c) / PRODUCT_TOLERANCE
 
 
-Work = Solve | Multiply
+@dataclass(frozen=True)
+class Definite:
+    n: int
+    is_complex: bool
+
+    def prepare(self, directory: Path, seed: int) -> tuple[list[str], Check]:
+        drawn = systems.random_system(self.n, 2, self.is_complex, seed)
+        system = systems.System(drawn.a @ drawn.a.conj().T + np.eye(self.n), drawn.b)
+        np.save(directory / "a.npy", np.tril(system.a))
+        np.save(directory / "b.npy", system.b)
+        return (["solve", "a.npy", "b.npy", "--positive-definite"],
+                lambda x: system.scaled_residual(x) / RESIDUAL_THRESHOLD)
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    rows: int
+    cols: int
+    is_complex: bool
+    ridge: float
+
+    def prepare(self, directory: Path, seed: int) -> tuple[list[str], Check]:
+        generator = np.random.default_rng(seed)
+        a = random_matrix(generator, self.rows, self.cols, self.is_complex)
+        b = random_matrix(generator, self.rows, 2, self.is_complex)
+        np.save(directory / "a.npy", a)
+        np.save(directory / "b.npy", b)
+        u, s, vh = np.linalg.svd(a, full_matrices=False)
+        expected = vh.conj().T @ ((s / (s * s + self.ridge))[:, None] * (u.conj().T @ b))
+        allowed = 1e-13 * (s[0] / s[-1]) ** 2 * np.abs(expected).max()
+        return (["lstsq", "a.npy", "b.npy", f"--ridge={self.ridge}"],
+                lambda x: float(np.abs(x - expected).max() / allowed))
+
+
+Work = Solve | Multiply | Definite | LeastSquares
 
 
 def random_work(draw: random.Random, command: str, n: int) -> Work:
     """`n` is the order of a system, or the inner dimension of a product."""
     is_complex = command != "bench" and draw.random() < 0.3
+    if command == "cholesky":
+        return Definite(n, is_complex)
+    if command == "lstsq":
+        longer = n + draw.randint(n // 4, 2 * n)
+        rows, cols = (n, longer) if draw.random() < 0.25 else (longer, n)
+        return LeastSquares(rows, cols, is_complex, draw.choice([0, 0, 0.5]))
     if command != "multiply":
         return Solve(n, 0 if command == "bench" else draw.choice([1, 1, 3]), is_complex)
 

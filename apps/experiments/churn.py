@@ -1,6 +1,6 @@
 """Measures jobs in a folder while their ranks and machines come and go.
 
-  kills      one job under 1,000 SIGKILLs: is its answer right, and its memory flat?
+  kills      one job under 1,000 SIGKILLs: are its answers right, and its memory flat?
   speed      its speed beside MPI's, and with a kill every 15 s
   hosts      its speed beside MPI's over TCP, on hosts that are network namespaces; needs root
   straggler  an emulated 2x12 with one slow core, under MPI
@@ -11,13 +11,16 @@ The exit status is 1 if an answer was wrong or missing.
 """
 
 import argparse
+import contextlib
 import ctypes
+import json
 import os
 import random
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -32,6 +35,7 @@ from apps.experiments.campaign import Tally
 from apps.experiments.folder_jobs import Fields, FolderJob
 from apps.experiments.jobs import BUILD, Job, Layout
 from apps.experiments.processes import Command, peak_bytes, send, send_together
+from apps.experiments.systems import RESIDUAL_THRESHOLD, random_system
 
 _LIMIT = 3600  # Seconds for one job.
 
@@ -55,26 +59,43 @@ def _kill_a_member(job: FolderJob, draw: random.Random) -> None:
 
 
 def kills(options: argparse.Namespace, directory: Path) -> str:
-    n, layout, draw = options.n or 1200, Layout(1, 3, 1, 1), random.Random(1)
-    words = ["bench", f"-n{n}", "--nb", "2", "--workers", "1", *layout.options()]
-    # Slow enough to outlast the kills.
-    cluster = emulator.Cluster(n**3 / 1e9 / (0.4 * options.count), 1000)
+    """A rebuild takes a few steps, so no one factorization of a size that is quick would outlast
+    the kills. The job is a session, which keeps A throughout and factors it again and again."""
+    os.environ["HOTLU_PROGRAM"] = str(options.hotlu)
+    sys.path.append(str(Path(__file__).resolve().parents[1] / "python"))
+    import hotlu
+    system, draw = random_system(options.n or 400, 1, False, 1), random.Random(1)
     samples: list[tuple[float, ...]] = []
-    with FolderJob(options.hotlu, words, directory, _LIMIT, cluster.environment(directory)) as job:
-        command = job.submit("--quiet")
-        while len(samples) < options.count and job.follow(
-                lambda: job.is_protected() and len(job.members()) == layout.ranks):
-            ranks = job.living_members()
-            samples.append((max(map(peak_bytes, ranks)) / 1e6, peak_bytes(ranks[0].parent()) / 1e6,
-                            max(rank.num_fds() for rank in ranks),
-                            len(list((job.folder / "private").rglob("*")))))
-            _kill_a_member(job, draw)
-        emulator.set_suspended(directory, True)
-        report = _solved(job, command)
+    residuals, seconds = [], 0.0
+    with open(directory / "stderr.txt", "w") as log, contextlib.redirect_stderr(log):
+        session = hotlu.Session(job=directory / "job", grid=(1, 3), nb=8, workers=1)
+        try:
+            a = session.matrix(system.a)
+            while len(samples) < options.count:
+                ranks = [psutil.Process(pid) for pid in session.pids]
+                if len(ranks) < 5 or session.redundancy < 1:
+                    time.sleep(0.01)
+                    continue
+                samples.append((max(map(peak_bytes, ranks)) / 1e6,
+                                peak_bytes(ranks[0].parent()) / 1e6,
+                                max(rank.num_fds() for rank in ranks),
+                                len(list((directory / "job/private").rglob("*")))))
+                killer = threading.Timer(draw.uniform(0, seconds), send,
+                                         [draw.choice(ranks), SIGKILL])
+                began = time.monotonic()
+                killer.start()
+                residuals.append(system.scaled_residual(session.solve(a, system.b)))
+                seconds = min(time.monotonic() - began, 1)
+                killer.join()
+        finally:
+            session.stop()
+    if not max(residuals) < RESIDUAL_THRESHOLD:
+        sys.exit(f"a solve in {directory} has a residual of {max(residuals)}")
+    report = json.loads((directory / "job/report.json").read_text())
     tenth = max(1, len(samples) // 10)
     names = ["a rank's peak, MB", "the command's peak, MB", "a rank's open files", "private files"]
     return (f"{len(samples)} kills, {len(report['failures'])} reported; generations: "
-            f"{report['generations']}; residual {report['residual']:.3g}\n\n"
+            f"{report['generations']}; largest residual {max(residuals):.3g}\n\n"
             + console.table(["most in", "the first tenth", "the last tenth"],
                             [[name, f"{max(column[:tenth]):.0f}", f"{max(column[-tenth:]):.0f}"]
                              for name, column in zip(names, zip(*samples))]))

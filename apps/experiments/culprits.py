@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from apps.experiments import campaign, console, wrong_node
-from apps.experiments.chaos_work import Solve, error_of
+from apps.experiments.chaos_work import Definite, LeastSquares, Solve, Work, error_of
 from apps.experiments.jobs import Job, Layout, Outcome
 from apps.experiments.wrong_node import Wrong
 
@@ -70,7 +70,10 @@ def _run_job(setting: Setting, wrong: Wrong, options: argparse.Namespace,
              directory: Path) -> tuple[list[tuple[int, str]], list[str]]:
     """Returns the calls that were logged, and the complaints."""
     directory.mkdir()
-    command, check = Solve(setting.n, 0, False).prepare(directory, 0)
+    works: dict[str, Work] = {"lu": Solve(setting.n, 0, False),
+                              "cholesky": Definite(setting.n, False),
+                              "qr": LeastSquares(2 * setting.n, setting.n, False, 0)}
+    command, check = works[options.method].prepare(directory, 0)
     arguments = [*command, "-o", "answer.npy", *setting.layout.options(), f"--nb={setting.nb}",
                  f"--workers={setting.workers}"]
     with Job(options.hotlu, arguments, directory, options.limit,
@@ -104,6 +107,7 @@ def run(seed: int, options: argparse.Namespace, directory: Path) -> Counter[str]
         complaints = ["no call could be made to go wrong"]
     if complaints:
         routines = ["--routines", *wrong.routines] * (wrong.routines != wrong_node.PRODUCTS)
+        routines += [f"--method {options.method}"] * (options.method != "lu")
         campaign.print_bad_run(complaints, directory,
                                " ".join(["./run culprits", *routines, f"--replay {seed}"]))
     return Counter({"bad": int(bool(complaints)), "NaN": int(math.isnan(wrong.error)),
@@ -116,6 +120,7 @@ def main() -> int:
     parser.add_argument("--routines", nargs="+", default=wrong_node.PRODUCTS, metavar="ROUTINE",
                         choices=[*wrong_node.PRODUCTS, "trsm", "axpy"],
                         help="that may go wrong: gemm, gemv, trsm or axpy (gemm gemv)")
+    parser.add_argument("--method", choices=["lu", "cholesky", "qr"], default="lu")
     options = parser.parse_args()
     if not wrong_node.LIBRARY.exists():
         sys.exit(f"{wrong_node.LIBRARY} is missing; ./run culprits provides it")

@@ -47,6 +47,29 @@ def _system(draw: random.Random, n: int, directory: Path) -> list[str]:
     return ["solve", "a.npy", "b.npy", "--precision", precision]
 
 
+def _definite(draw: random.Random, n: int, directory: Path) -> list[str]:
+    """Often not definite to working precision, and now and then far from it."""
+    precision, is_complex = _precision(draw), draw.random() < 0.3
+    decades = 8 if precision == "single" else 70
+    a = _matrix(draw, n, n, is_complex, decades)
+    if draw.random() < 0.85:
+        a = a @ a.conj().T
+        a = a + np.diag(np.diag(a)) * draw.choice([0, 1e-14, 1e-12, 1e-6, 1])
+    np.save(directory / "a.npy", a)
+    np.save(directory / "b.npy", _matrix(draw, n, draw.choice([1, 3, 20]), is_complex, decades))
+    return ["solve", "a.npy", "b.npy", "--positive-definite", "--precision", precision]
+
+
+def _least_squares(draw: random.Random, n: int, directory: Path) -> list[str]:
+    precision, is_complex = draw.choice(["double", "double", "single"]), draw.random() < 0.3
+    decades = 18 if precision == "single" else 150
+    rows, cols = (n + draw.randint(0, 300), n)[::draw.choice([1, 1, -1])]
+    np.save(directory / "a.npy", _matrix(draw, rows, cols, is_complex, decades))
+    np.save(directory / "b.npy", _matrix(draw, rows, draw.choice([1, 3, 20]), is_complex, decades))
+    return ["lstsq", "a.npy", "b.npy", "--precision", precision,
+            f"--ridge={draw.choice([0, 0, 1e-20, 1])}"]
+
+
 def _product(draw: random.Random, n: int, directory: Path) -> list[str]:
     rows, cols, is_complex = draw.randint(1, 200), draw.randint(1, 200), draw.random() < 0.3
     a, b, c0 = (_matrix(draw, *shape, is_complex, draw.choice([20, 75, 150]))
@@ -93,7 +116,9 @@ def run(seed: int, options: argparse.Namespace, directory: Path) -> Counter[str]
         nb, steps = draw.choice([8, 16, 24, 50, 64]), 6
     else:
         n = draw.randint(2, 20) if draw.random() < 0.1 else draw.randint(21, 250)
-        command = (_product if draw.random() < 0.2 else _system)(draw, n, directory)
+        by_method = {"lu": _product if draw.random() < 0.2 else _system, "cholesky": _definite,
+                     "qr": _least_squares}
+        command = by_method[options.method](draw, n, directory)
         nb = math.ceil(n / draw.randint(1, 40 if draw.random() < 0.2 else 12))
         steps = math.ceil(n / nb)
     more, victim = _options(draw, nb, steps)
@@ -102,7 +127,8 @@ def run(seed: int, options: argparse.Namespace, directory: Path) -> Counter[str]
         outcome = job.finish()
     if complaints := judge(outcome, victim):
         campaign.print_bad_run(complaints, directory,
-                               shlex.join(["./run", "false-alarms", *files, f"--replay={seed}"]))
+                               shlex.join(["./run", "false-alarms", *files, f"--replay={seed}",
+                                           f"--method={options.method}"]))
         return Counter(["bad"])
     shutil.rmtree(directory)
     return Counter([ENDINGS[outcome.status or 0], *["product"] * (command[0] == "multiply"),
@@ -114,6 +140,8 @@ def main() -> int:
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE",
                         help="matrices to solve in turn; by default, six runs each")
     campaign.add_options(parser)
+    parser.add_argument("--method", choices=["lu", "cholesky", "qr"], default="lu",
+                        help="for the random matrices (lu)")
     options = parser.parse_args()
     if missing := [str(file) for file in options.files if not file.is_file()]:
         parser.error(f"no such file: {', '.join(missing)}")

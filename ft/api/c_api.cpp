@@ -52,6 +52,7 @@ T* as_elements(Number* numbers) {
 
 template <class T>
 Result factor(hotlu_solver& self, const hotlu_matrix& a) {
+  self.shape_of_a = {a.rows, a.cols};
   if (a.held != nullptr) return self.solver.factor(capi::to_protected<T>(*a.held), self.options);
   return self.solver.factor(capi::to_matrix<T>(a, self.options.grid), self.options);
 }
@@ -68,6 +69,8 @@ Solution<T> gesv(hotlu_solver& self, const hotlu_matrix& a, const hotlu_matrix& 
   self.solver.everywhere([&] {
     if (b.scalar != a.scalar || b.rows != a.rows)
       throw Error(Status::bad_input, "A and B differ in their scalar type or their number of rows");
+    if (a.rows != a.cols && self.solve_options.transform != Transform::none)
+      throw Error(Status::bad_input, "for a transform of an A that is not square, use hotlu_solve");
   });
   std::vector<T> values;
   if (b.held == nullptr) values = self.solver.gather(capi::to_matrix<T>(b, self.options.grid));
@@ -238,6 +241,22 @@ hotlu_status hotlu_set_transform(hotlu_solver* solver, hotlu_transform transform
     required(solver, "solver").solve_options.transform = capi::to_transform(transform);
     return HOTLU_SOLVED;
   });
+}
+
+hotlu_status hotlu_set_method(hotlu_solver* solver, hotlu_method method, double ridge) {
+  return guarded([&] {
+    Options& options = required(solver, "solver").options;
+    if (method < HOTLU_LU || method > HOTLU_QR)
+      throw Error(Status::bad_input, "the method is no hotlu_method");
+    std::tie(options.method, options.ridge) = std::tuple(static_cast<Method>(method), ridge);
+    return HOTLU_SOLVED;
+  });
+}
+
+int64_t hotlu_rows_of_x(const hotlu_solver* solver, int64_t rows_of_b) {
+  if (solver == nullptr) return rows_of_b;
+  const auto [rows, cols] = solver->shape_of_a;
+  return rows_of_b == rows ? cols : rows_of_b == cols ? rows : rows_of_b;
 }
 
 hotlu_status hotlu_get_role(const hotlu_solver* solver, hotlu_role* role) {

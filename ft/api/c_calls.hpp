@@ -20,6 +20,7 @@ struct hotlu_solver {
   hotlu::Options options;
   hotlu::SolveOptions solve_options;
   std::optional<KeptX> x = {};  ///< From the latest hotlu_p?gesv, if that call found an X.
+  std::pair<hotlu::Index, hotlu::Index> shape_of_a = {};  ///< Of the latest hotlu_factor.
 };
 
 namespace hotlu::capi {

@@ -70,6 +70,8 @@ class StoredResult {
     view_.nearly_singular = solution.nearly_singular ? 1 : 0;
     warning_ = solution.warning;
     view_.warning = warning_.c_str();
+    residual_norms_ = solution.residual_norms;
+    if (!residual_norms_.empty()) view_.residual_norms = residual_norms_.data();
   }
   template <class T>
   void keep(const Computed<T>& computed) {
@@ -86,6 +88,7 @@ class StoredResult {
   hotlu_result view_{};
   std::string message_;
   std::string warning_;
+  std::vector<double> residual_norms_;
   std::string save_error_;
   std::vector<Failure> originals_;  ///< These own the texts of `failures_`.
   std::vector<hotlu_failure> failures_;

@@ -109,7 +109,8 @@ struct Fields<requests::Answer<T>> {
   static auto of(requests::Answer<T>& whole) {
     return std::tie(static_cast<Result&>(whole), whole.x, whole.residual, whole.norm_a,
                     whole.refinements, whole.backward_error, whole.error_bound,
-                    whole.nearly_singular, whole.warning, whole.kept, whole.is_rough);
+                    whole.nearly_singular, whole.warning, whole.residual_norms, whole.kept,
+                    whole.is_rough);
   }
 };
 

@@ -11,23 +11,34 @@ constexpr double kProgramBytes = 50e6;
 
 // In mixed precision there is a copy of A beside the factors, which is more than a fall back takes.
 template <Scalar T>
-double bytes_per_rank(Index n, Index right_hand_sides, const Options& options) {
+double bytes_per_rank(Index rows, Index cols, Index right_hand_sides, const Options& options) {
   constexpr double kWholeCopies = 2;  // B and X.
   constexpr double kWorkingCopies = 12;
   const bool is_mixed = options.mixed_precision && !kernels::is_single<T>;
-  const Problem problem = Settings({}, 0).problem(options, n, 1, kernels::is_single<T>);
+  const Index n = std::min(rows, cols);
+  const Index height = std::max(rows, cols) + (options.ridge > 0 ? n : 0);
+  const Problem problem = Settings({}, 0).problem(options, height, n, 1, kernels::is_single<T>);
   const Tiling& tiling = problem.tiling;
   const auto real = [](Index count) { return static_cast<double>(count); };
   const double panels =
       buffer_panels(options, std::min(problem.tuning.lookahead, tiling.end().value));
+  const double share_kept = options.method == Method::cholesky
+                                ? 0.5 + 0.5 / real(std::max(tiling.groups().size(), Index{1}))
+                                : 1;
+  const Index at_once =
+      most_columns_at_once(tiling.group_width, options.method, std::max(height, Index{1}));
   const double entries =
-      (is_mixed ? 1.5 : 1) * real(tiling.local_rows(Row(0))) *
+      share_kept * (is_mixed ? 1.5 : 1) * real(tiling.local_rows(Row(0))) *
           real((tiling.nb + (problem.protection.verifies ? 1 : 0)) * tiling.groups().size()) +
-      panels * real(tiling.padded()) * real(tiling.nb) +
-      real(n) * (kWholeCopies * real(right_hand_sides) +
-                 kWorkingCopies *
-                     real(std::min(right_hand_sides, most_columns_at_once(tiling.group_width))));
+      panels * real(tiling.padded_rows()) * real(tiling.nb) +
+      real(height) * (kWholeCopies * real(right_hand_sides) +
+                      kWorkingCopies * real(std::min(right_hand_sides, at_once)));
   return kProgramBytes + entries * sizeof(T);
+}
+
+template <Scalar T>
+double bytes_per_rank(Index n, Index right_hand_sides, const Options& options) {
+  return bytes_per_rank<T>(n, n, right_hand_sides, options);
 }
 
 double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Options& options) {
@@ -50,8 +61,9 @@ double bytes_per_rank_to_multiply(Index m, Index k, Index n, const Options& opti
   return kProgramBytes + entries * sizeof(T);
 }
 
-#define INSTANTIATE(T)                                             \
-  template double bytes_per_rank<T>(Index, Index, const Options&); \
+#define INSTANTIATE(T)                                                    \
+  template double bytes_per_rank<T>(Index, Index, const Options&);        \
+  template double bytes_per_rank<T>(Index, Index, Index, const Options&); \
   template double bytes_per_rank_to_multiply<T>(Index, Index, Index, const Options&);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 

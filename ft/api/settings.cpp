@@ -87,6 +87,19 @@ Index choose_tile_size(Index n, const Options& options, bool is_single) {
                     Index{384});
 }
 
+// A panel of a tall matrix is a large part of it, so memory bounds the tile size much sooner. The
+// size is then lowered to one that leaves little padding.
+Index choose_tall_tile_size(Index rows, Index n, const Options& options, bool is_single) {
+  constexpr double kPanelsHeld = 4;
+  const double own_rows = static_cast<double>(rows) / options.grid.rows;
+  const double allowance = 120e6 / (is_single ? sizeof(float) : sizeof(double));
+  const double affordable =
+      (static_cast<double>(n) / options.grid.cols / 4 + allowance / own_rows) / kPanelsHeld;
+  const Index nb = std::min(choose_tile_size(n, options, is_single),
+                            std::max(static_cast<Index>(affordable), Index{8}));
+  return nb >= 64 ? nb / 8 * 8 : ceil_div(n, ceil_div(std::max(n, Index{1}), nb));
+}
+
 // The tile columns of a product's B are as narrow as it takes to give all slots the same load, and
 // no wider than `most`. But a very wide B does not get many groups.
 Index choose_further_nb(Index cols, Index most, Grid grid) {
@@ -198,10 +211,15 @@ Settings::Settings(const Setup& setup, Index ranks, bool is_open) : ranks_(ranks
   };
 }
 
-Problem Settings::problem(const Options& options, Index n, Index workers, bool is_single) const {
-  const Index nb = options.nb > 0 ? options.nb : choose_tile_size(n, options, is_single);
-  const Tiling tiling{n, std::clamp(nb, Index{1}, std::max(n, Index{1})), options.grid.rows,
-                      options.grid.cols};
+Problem Settings::problem(const Options& options, Index rows, Index n, Index workers,
+                          bool is_single) const {
+  const bool is_qr = options.method == Method::qr;
+  const Index nb = options.nb > 0 ? options.nb
+                   : is_qr        ? choose_tall_tile_size(rows, n, options, is_single)
+                                  : choose_tile_size(n, options, is_single);
+  Tiling tiling{n, std::clamp(nb, Index{1}, std::max(n, Index{1})), options.grid.rows,
+                options.grid.cols};
+  if (is_qr) tiling = tiling.with_rows(rows);
   return complete({{tiling}, ProblemKind::factorization}, options, tiling.local_rows(Row(0)), 0,
                   workers);
 }
@@ -265,7 +283,7 @@ std::map<std::string, std::int64_t> Settings::in_force(Index lookahead) const {
 // there are also the copies of U and of swapped rows, with N / Q columns.
 double buffer_panels(const Options& options, Index lookahead) {
   const auto tall = static_cast<double>(6 + lookahead + (options.checksums > 0 ? 2 : 0));
-  const double wide = options.grid.rows > 1 ? 6 : 0;
+  const double wide = options.grid.rows > 1 && options.method != Method::qr ? 6 : 0;
   return tall / options.grid.rows + wide / options.grid.cols;
 }
 
@@ -275,6 +293,13 @@ void Settings::check(const Options& options, Index n) const {
   require(rows >= 1 && cols >= 1, "the grid " + grid + " is empty");
   require(options.checksums >= 0 && options.checksums <= kMostChecksums,
           "the number of checksums must be from 0 to " + std::to_string(kMostChecksums));
+  require(options.method >= Method::lu && options.method <= Method::qr,
+          "the method is none of LU, Cholesky and QR");
+  require(options.ridge >= 0 && std::isfinite(options.ridge),
+          "the ridge must be finite, and not negative");
+  require(options.ridge == 0 || options.method == Method::qr, "a ridge is only for least squares");
+  require(!options.mixed_precision || options.method != Method::qr,
+          "least squares has no mixed precision");
   require(options.nb >= 0, "the tile size must not be negative");
   require(options.lookahead.value_or(0) >= 0, "the lookahead must not be negative");
   require(options.checkpoint_every >= 0, "the time between checkpoints must not be negative");

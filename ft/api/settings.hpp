@@ -14,8 +14,11 @@ class Settings final : public Tuner {
   Settings(const Setup& setup, Index ranks, bool is_open = false);
 
   void check(const Options& options, Index n) const override;
-  Problem problem(const Options& options, Index n, Index workers, bool is_single) const override;
-  Problem problem(const Options& options, Index n) const { return problem(options, n, 1, false); }
+  Problem problem(const Options& options, Index rows, Index n, Index workers,
+                  bool is_single) const override;
+  Problem problem(const Options& options, Index n) const {
+    return problem(options, n, n, 1, false);
+  }
   Problem product(const Options& options, ProductShape shape, Index workers) const override;
   Problem storage(const Options& options, Index rows, Index cols, Index nb) const override;
   /// For the report of a run with this lookahead.

@@ -23,13 +23,16 @@ struct Piece {
   Index process_rows = 1;
   Row row;
   runtime::Digest digest = 0;  ///< Of the blocks' digests, which follow the blocks in the file.
+  Index first_block = 0;       ///< The blocks of the matrix before this one are left out.
 
-  auto fields() { return std::tie(file, offset, cols, block_rows, process_rows, row, digest); }
+  auto fields() {
+    return std::tie(file, offset, cols, block_rows, process_rows, row, digest, first_block);
+  }
 };
 
 /// All about a factorization of R A C T1 T2 ..., except its tiles.
 struct SavedFactors {
-  std::vector<std::int32_t> swaps;          ///< As far as the steps have come.
+  std::vector<std::int32_t> swaps;          ///< As far as the steps have come. Only LU has any.
   std::vector<std::int32_t> row_exponents;  ///< R and C are powers of two.
   std::vector<std::int32_t> column_exponents;
   double scaled_norm_one = 0;
@@ -38,10 +41,11 @@ struct SavedFactors {
   bool has_replacement = false;
   bool fell_back = false;
   int factorizations = 1;
+  Method method = Method::lu;
 
   auto fields() {
     return std::tie(swaps, row_exponents, column_exponents, scaled_norm_one, scaled_largest, mixes,
-                    has_replacement, fell_back, factorizations);
+                    has_replacement, fell_back, factorizations, method);
   }
 };
 

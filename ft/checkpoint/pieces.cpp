@@ -73,7 +73,9 @@ template <class Stored, class IsWanted, class Take>
 void PieceReader<T>::read_blocks(const Piece& piece, const IsWanted& is_wanted, const Take& take) {
   const std::string path = Chain(disk_, folder_.path).path_of(piece.file);
   const BlockCyclicAxis axis{folder_.saved.rows, piece.block_rows, piece.process_rows, 0};
-  const Index height = axis.count(piece.row.value);
+  const Index left_out =
+      piece.block_rows * ceil_div(piece.first_block - piece.row.value, piece.process_rows);
+  const Index height = std::max(axis.count(piece.row.value) - left_out, Index{0});
   const Index row_bytes = piece.cols.size() * Index{sizeof(Stored)};
   std::unique_ptr<Disk::Input> file;
   const auto read = [&](Index row, std::span<std::byte> bytes, Digest expected) {
@@ -86,7 +88,7 @@ void PieceReader<T>::read_blocks(const Piece& piece, const IsWanted& is_wanted, 
   Packed<Stored> memory;
   try {
     for (Index local = 0; local < height; local += piece.block_rows) {
-      const Index first = axis.to_global(piece.row.value, local);
+      const Index first = axis.to_global(piece.row.value, left_out + local);
       const Index count = std::min(piece.block_rows, height - local);
       if (!is_wanted(Range{first, first + count})) continue;
       if (!file) {
@@ -107,12 +109,14 @@ void PieceReader<T>::read_blocks(const Piece& piece, const IsWanted& is_wanted, 
 
 template <class T>
 void PieceReader<T>::read(const Tiling& rows, Row p, Index col, View<T> to,
-                          std::optional<double> weight) {
+                          std::optional<double> weight, Index left_out) {
   // Calls visit(first row, count) for each run of `all` that lies in one of this rank's blocks.
   const auto for_each_own_run = [&](Range<Index> all, const auto& visit) {
     for (Index row = all.first, count = 0; row < all.last; row += count) {
       count = std::min(all.last - row, rows.nb - row % rows.nb);
-      if (rows.owner(row) == p && rows.to_local(row) + count <= to.rows) visit(row, count);
+      if (rows.owner(row) == p && rows.to_local(row) >= left_out &&
+          rows.to_local(row) + count <= to.rows)
+        visit(row, count);
     }
   };
   const auto is_wanted = [&](Range<Index> block) {
@@ -142,7 +146,7 @@ void PieceReader<T>::read(const Tiling& rows, Row p, Index col, View<T> to,
     if (scalar == kScalarType<T>) read_blocks<T>(piece, is_wanted, take);
     if (scalar == kScalarType<Other>) read_blocks<Other>(piece, is_wanted, take);
   }
-  if (entries != to.rows * to.cols)
+  if (entries != (to.rows - left_out) * to.cols)
     throw Error(Status::bad_input, "the pieces in " + folder_.path + " do not make up the matrix");
 }
 

@@ -34,9 +34,10 @@ class PieceReader {
   PieceReader(Disk& disk, const Folder& folder) : disk_(disk), folder_(folder) {}
 
   /// Reads into `to` the columns from `col` on, in the rows that `rows` deals to process row p.
-  /// With a `weight`, that multiple of them is added to `to`.
+  /// With a `weight`, that multiple of them is added to `to`. The first `left_out` rows of `to`
+  /// were not saved, and are not touched.
   void read(const Tiling& rows, Row p, Index col, kernels::View<T> to,
-            std::optional<double> weight = {});
+            std::optional<double> weight = {}, Index left_out = 0);
 
  private:
   /// Calls take(first row, block) for the blocks for whose rows `is_wanted` holds.

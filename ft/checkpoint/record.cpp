@@ -16,6 +16,7 @@ using Json = nlohmann::json;
 
 constexpr Index kFormat = 1;
 constexpr std::array kScalarNames{"float64", "complex128", "float32", "complex64"};
+constexpr std::array kMethodNames{"lu", "cholesky", "qr"};
 constexpr std::array kHoldsNames{"nothing", "checkpoint", "factors"};
 
 std::string first_line(std::string_view rest) {
@@ -86,13 +87,15 @@ Manifest manifest_from(const Json& json) {
                                piece.at("block_rows"),
                                piece.at("process_rows"),
                                Row(piece.at("process_row").get<Index>()),
-                               from_hex(piece.at("digest"))});
+                               from_hex(piece.at("digest")),
+                               piece.value("first_block", Index{0})});
   }
-  if (json.contains("lu")) {
-    manifest.factors = factors_from(json.at("lu"));
-  } else {
-    json.at("product").at("shifts").get_to(manifest.shifts);
+  for (const char* const method : kMethodNames) {
+    if (!json.contains(method)) continue;
+    manifest.factors = factors_from(json.at(method));
+    manifest.factors->method = named<Method>(kMethodNames, method);
   }
+  if (!manifest.factors) json.at("product").at("shifts").get_to(manifest.shifts);
   return manifest;
 }
 
@@ -109,13 +112,17 @@ void check_ranges(const Manifest& manifest) {
             piece.offset < kMost * kMost && piece.cols.first >= 0 &&
             piece.cols.last <= manifest.cols && piece.cols.first < piece.cols.last &&
             is_size(piece.block_rows) && is_size(piece.process_rows) &&
-            first_n<Row>(piece.process_rows).contains(piece.row));
+            first_n<Row>(piece.process_rows).contains(piece.row) && piece.first_block >= 0 &&
+            piece.first_block < kMost);
   }
   if (!manifest.factors) return require(std::ssize(manifest.shifts) == manifest.cols);
 
   const SavedFactors& factors = *manifest.factors;
-  require(manifest.rows == manifest.end.value * manifest.nb && manifest.cols == manifest.rows &&
-          std::ssize(factors.swaps) == manifest.final_columns() &&
+  require(manifest.cols == manifest.end.value * manifest.nb &&
+          (factors.method == Method::qr ? manifest.rows >= manifest.cols
+                                        : manifest.rows == manifest.cols) &&
+          std::ssize(factors.swaps) ==
+              (factors.method == Method::lu ? manifest.final_columns() : 0) &&
           ceil_div(std::ssize(factors.row_exponents), manifest.nb) == manifest.end.value &&
           factors.column_exponents.size() == factors.row_exponents.size());
   for (Index row = 0; const Index swap : factors.swaps)
@@ -135,6 +142,8 @@ std::string to_hex(std::uint64_t number) {
 }
 
 const char* name_of(ScalarType scalar) { return kScalarNames.at(static_cast<std::size_t>(scalar)); }
+
+const char* name_of(Method method) { return kMethodNames.at(static_cast<std::size_t>(method)); }
 
 std::string to_text(const Record& record) {
   const Manifest& manifest = record.manifest;
@@ -161,9 +170,10 @@ std::string to_text(const Record& record) {
                         {"process_rows", piece.process_rows},
                         {"process_row", piece.row.value},
                         {"digest", to_hex(piece.digest)}});
+      if (piece.first_block > 0) pieces.back()["first_block"] = piece.first_block;
     }
     add("pieces", pieces);
-    manifest.factors ? add("lu", to_json(*manifest.factors))
+    manifest.factors ? add(name_of(manifest.factors->method), to_json(*manifest.factors))
                      : add("product", {{"shifts", manifest.shifts}});
   }
   rest += "}\n";

@@ -21,5 +21,6 @@ Record parse_record(const std::string& text, const std::string& path);
 std::string to_hex(std::uint64_t number);
 /// As NumPy has it, such as "float64".
 const char* name_of(ScalarType scalar);
+const char* name_of(Method method);
 
 }  // namespace hotlu::ft

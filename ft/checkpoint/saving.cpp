@@ -174,9 +174,9 @@ class Saver {
         if (column.cols.last <= kept) continue;
         attempt_.check();
         const bool is_final = column.cols.last <= snapshot.manifest.final_columns();
-        Piece& piece =
-            own.pieces.emplace_back(Piece{file(is_final), 0, column.cols, snapshot.rows.nb,
-                                          snapshot.rows.process_rows, snapshot.row});
+        Piece& piece = own.pieces.emplace_back(Piece{file(is_final), 0, column.cols,
+                                                     snapshot.rows.nb, snapshot.rows.process_rows,
+                                                     snapshot.row, 0, column.first_tile_row.value});
         try_disk(own.error, [&] {
           const auto writer = files.try_emplace(is_final, disk_, chain_.path_of(piece.file)).first;
           writer->second.write(piece, column.entries);

@@ -11,6 +11,7 @@ struct Snapshot {
   struct Column {
     Range<Index> cols;
     codelets::AnyView entries;
+    Step first_tile_row;  ///< The rows above it are not among the entries.
   };
 
   Manifest manifest;  ///< With no pieces, and no identity.

@@ -2,9 +2,11 @@
 #include "ft/job/folder_uses.hpp"
 
 #include <array>
+#include <charconv>
 #include <sstream>
 
 #include "ft/checkpoint/identity.hpp"
+#include "ft/checkpoint/record.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -18,8 +20,15 @@ const char* precision_of() {
 }
 
 template <class T>
-Identity identity_of_factors(Index order) {
-  return {{"order of A", std::to_string(order)}, {"precision", precision_of<T>()}};
+Identity identity_of_factors(const Factors& factors) {
+  Identity identity{{"order of A", std::to_string(factors.order)},
+                    {"precision", precision_of<T>()},
+                    {"method", name_of(factors.method)}};
+  if (factors.method != Method::qr) return identity;
+  std::array<char, 32> ridge{};
+  std::to_chars(ridge.begin(), ridge.end() - 1, factors.tall.ridge);
+  identity["ridge"] = ridge.data();
+  return identity;
 }
 
 /// For a real matrix, conjugation changes nothing.
@@ -34,11 +43,11 @@ const char* system_of(Transform transform) {
 }  // namespace
 
 template <class T>
-std::vector<Checkpoints::Wanted> folders_of(const Factor& request, Index order,
+std::vector<Checkpoints::Wanted> folders_of(const Factor& request, const Factors& factors,
                                             std::span<const Request> later,
                                             const Inputs<T>& inputs) {
   const Options& options = request.options;
-  const Identity of_factors = identity_of_factors<T>(order);
+  const Identity of_factors = identity_of_factors<T>(factors);
   Identity of_job = of_factors;
   of_job["operation"] = "solve";
   of_job["type of entries"] = name_of(kScalarType<T>);
@@ -80,17 +89,19 @@ std::vector<Checkpoints::Wanted> folders_of(const Multiply& request, ProductShap
 }
 
 template <class T>
-std::vector<Checkpoints::Wanted> folders_of(const Save& request, MatrixSource<T>& a) {
-  return {{request.folder, Use::save_factors, identity_of_factors<T>(a.rows()),
+std::vector<Checkpoints::Wanted> folders_of(const Save& request, const Factors& factors,
+                                            MatrixSource<T>& a) {
+  return {{request.folder, Use::save_factors, identity_of_factors<T>(factors),
            [&a](Attempt& attempt) -> Identity {
              return {{"A", identify(attempt, a)}};
            }}};
 }
 
-#define INSTANTIATE(T)                                                                    \
-  template std::vector<Checkpoints::Wanted> folders_of<T>(const Save&, MatrixSource<T>&); \
-  template std::vector<Checkpoints::Wanted> folders_of<T>(                                \
-      const Factor&, Index, std::span<const Request>, const Inputs<T>&);                  \
+#define INSTANTIATE(T)                                                                 \
+  template std::vector<Checkpoints::Wanted> folders_of<T>(const Save&, const Factors&, \
+                                                          MatrixSource<T>&);           \
+  template std::vector<Checkpoints::Wanted> folders_of<T>(                             \
+      const Factor&, const Factors&, std::span<const Request>, const Inputs<T>&);      \
   template std::vector<Checkpoints::Wanted> folders_of<T>(const Multiply&, ProductShape);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 

@@ -7,7 +7,7 @@ namespace hotlu::ft {
 
 /// `later` are the requests behind this one. Their right-hand sides are part of a checkpoint's job.
 template <class T>
-std::vector<Checkpoints::Wanted> folders_of(const requests::Factor& request, Index order,
+std::vector<Checkpoints::Wanted> folders_of(const requests::Factor& request, const Factors& factors,
                                             std::span<const requests::Request> later,
                                             const requests::Inputs<T>& inputs);
 
@@ -16,6 +16,7 @@ std::vector<Checkpoints::Wanted> folders_of(const requests::Multiply& request, P
 
 /// `a` must outlive the result.
 template <class T>
-std::vector<Checkpoints::Wanted> folders_of(const requests::Save& request, MatrixSource<T>& a);
+std::vector<Checkpoints::Wanted> folders_of(const requests::Save& request, const Factors& factors,
+                                            MatrixSource<T>& a);
 
 }  // namespace hotlu::ft

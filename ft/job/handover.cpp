@@ -1,6 +1,8 @@
 #include "ft/job/handover.hpp"
 
+#include "ft/cholesky/cholesky.hpp"
 #include "ft/lu/lu.hpp"
+#include "ft/qr/qr.hpp"
 #include "ft/session/archive.hpp"
 
 namespace hotlu::ft {
@@ -65,8 +67,12 @@ std::shared_ptr<Algorithm> make_algorithm(Session& session, const Problem& probl
   const codelets::Checks checks = session.checks(problem.protection.verifies);
   std::shared_ptr<Algorithm> made;
   with_type(entries.scalar, [&]<class T>(T) {
-    if (problem.kind == ProblemKind::factorization) {
-      made = std::make_shared<Lu<T>>(problem.tiling, priorities, session.executor(), checks);
+    if (entries.method == Method::cholesky) {
+      made = std::make_shared<Cholesky<T>>(problem, priorities, session.executor(), checks);
+    } else if (entries.method == Method::qr) {
+      made = std::make_shared<Qr<T>>(problem, priorities, session.executor(), checks);
+    } else if (problem.kind == ProblemKind::factorization) {
+      made = std::make_shared<Lu<T>>(problem, priorities, session.executor(), checks);
     } else if (problem.kind == ProblemKind::product) {
       made = std::make_shared<Gemm<T>>(entries.rows, problem, entries.adds, priorities,
                                        session.executor(), checks);

@@ -116,7 +116,8 @@ Solution<T> take_answer(const JobState& state, Member& member) {
                      accuracy.backward_error,
                      accuracy.error_bound,
                      accuracy.nearly_singular,
-                     accuracy.warning};
+                     accuracy.warning,
+                     accuracy.residual_norms};
   if (factors) {
     answer.nb = factors->nb;
     answer.rcond = accuracy.rcond ? accuracy.rcond : factors->rcond;
@@ -125,9 +126,14 @@ Solution<T> take_answer(const JobState& state, Member& member) {
     answer.fell_back = factors->fell_back;
     answer.resumed_from = factors->resumed_from;
     answer.save_error = factors->save_error;
-    answer.logdet = status == Status::singular ? -HUGE_VAL : factors->logdet;
+    answer.logdet = factors->logdet;
+    if (status == Status::singular && factors->method == Method::lu) answer.logdet = -HUGE_VAL;
     answer.det_sign = status == Status::singular ? 0 : factors->det_sign;
     answer.logdet_error = factors->logdet_error;
+    if (factors->has_other_upper_triangle) {
+      answer.warning += answer.warning.empty() ? "" : "; ";
+      answer.warning += "the upper triangle of A differs from the lower, which alone is used";
+    }
   }
   Holdings<T>& held = member.holdings<T>();
   if (status == Status::solved || status == Status::inaccurate)

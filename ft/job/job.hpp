@@ -18,8 +18,10 @@ class Tuner {
 
   /// Throws Error for options that the job cannot run. `n` is the longest side of an operand.
   virtual void check(const Options& options, Index n) const = 0;
-  /// The factorization of a matrix of order n, in double precision or in single.
-  virtual Problem problem(const Options& options, Index n, Index workers, bool is_single) const = 0;
+  /// The factorization of a matrix of n columns, in double precision or in single. Only QR's has
+  /// more rows than columns.
+  virtual Problem problem(const Options& options, Index rows, Index n, Index workers,
+                          bool is_single) const = 0;
   virtual Problem product(const Options& options, ProductShape shape, Index workers) const = 0;
   /// `nb` is the width of the stored tile columns, or 0 to choose one.
   virtual Problem storage(const Options& options, Index rows, Index cols, Index nb) const = 0;

@@ -1,7 +1,7 @@
 #include "ft/job/request_steps.hpp"
 
 #include "ft/job/folder_uses.hpp"
-#include "ft/lu/factorization.hpp"
+#include "ft/job/methods.hpp"
 #include "ft/solve/linear_system.hpp"
 #include "ft/solve/saved_factors.hpp"
 
@@ -60,22 +60,22 @@ class Stepper {
     forget(state_, member_, request.result);
     check([&](Attempt&) {
       const MatrixSource<T> a = open(request.a, request.options);
-      require(a.rows() == a.cols() && a.rows() > 0,
-              "A must be square and not empty, but is " + shape_of(a));
-      tuner_.check(request.options, a.rows());
+      require_fit(request.options, a.rows(), a.cols());
+      tuner_.check(request.options, std::max(a.rows(), a.cols()));
     });
-    FactoredMatrix made{Method::lu, request.options, request.a};
+    FactoredMatrix made{request.options, request.a};
     if (!held_.inputs.contains(request.a))
       made.original = std::get<StoredMatrix>(state_.objects.at(request.a).value);
-    made.factors = {.order = open(request.a, request.options).rows(),
-                    .estimates_condition = request.options.estimate_condition,
-                    .is_lowered = request.options.mixed_precision && !kernels::is_single<T>};
+    const MatrixSource<T> a = open(request.a, request.options);
+    made.factors = first_factors(request.options, a.rows(), a.cols(), kernels::is_single<T>);
     state_.objects[request.result] = {kScalarType<T>, std::move(made)};
     return false;
   }
 
   bool step(const Solve& request) {
-    if (progress_.stage != RequestStage::ready) return gather_columns(request.factors, request.b);
+    const auto [rows_of_b, rows_of_x] =
+        factored(request.factors).factors.rows_of_b_and_x(is_adjoint(request.options.transform));
+    if (progress_.stage != RequestStage::ready) return gather_columns(request.b, rows_of_b);
     const Generated<T> b = columns(request.b);
     if (b.cols == 0) return true;
     if (!are_ready(request.factors)) {
@@ -86,14 +86,17 @@ class Stepper {
                                  member_.seconds))
       return false;
     Dense<T>& x = held_.columns[request.result];
-    std::tie(x.rows, x.cols) = std::tie(b.rows, b.cols);
+    std::tie(x.rows, x.cols) = std::tie(rows_of_x, b.cols);
     return system(request.factors)
         .solve(b, request.options, progress_.solving, state_.outcome.accuracy, x.values,
                member_.seconds);
   }
 
   bool step(const Apply& request) {
-    if (progress_.stage != RequestStage::ready) return gather_columns(request.factors, request.x);
+    if (progress_.stage != RequestStage::ready)
+      return gather_columns(
+          request.x,
+          factored(request.factors).factors.rows_of_b_and_x(is_adjoint(request.transform)).second);
     held_.columns[request.result] =
         system(request.factors).multiply(columns(request.x), request.transform);
     return true;
@@ -187,7 +190,8 @@ class Stepper {
   }
 
   bool step(const Save& request) {
-    if (checkpoints_.open_next(folders_of<T>(request, original(request.factors).source)))
+    if (checkpoints_.open_next(folders_of<T>(request, factored(request.factors).factors,
+                                             original(request.factors).source)))
       return false;
     const std::string error =
         checkpoints_.save_factors({.save_factors = request.folder}, saveable(request.factors));
@@ -238,12 +242,10 @@ class Stepper {
     return false;
   }
 
-  /// Checks columns against the order of some factors, and then makes them readable on every
-  /// member.
-  bool gather_columns(const Name& factors, const Name& name) {
-    const Index order = factored(factors).factors.order;
+  /// Checks that columns have so many rows, and then makes them readable on every member.
+  bool gather_columns(const Name& name, Index rows) {
     if (progress_.stage == RequestStage::unchecked) {
-      check([&](Attempt& attempt) { open(name, {.checksums = 0}).require_same(attempt, order); });
+      check([&](Attempt& attempt) { open(name, {.checksums = 0}).require_same(attempt, rows); });
       return false;
     }
     MatrixSource<T> source = open(name, {.checksums = 0});
@@ -289,9 +291,10 @@ class Stepper {
     const bool is_new = !held_.originals.contains(name);
     if (is_new) {
       const auto* const stored = std::get_if<StoredMatrix>(&a.original);
-      held_.originals.try_emplace(name, stored != nullptr
-                                            ? MatrixSource<T>(contents<T>(*stored))
-                                            : open(std::get<Name>(a.original), a.options));
+      held_.originals.try_emplace(name,
+                                  stored != nullptr ? MatrixSource<T>(contents<T>(*stored))
+                                                    : open(std::get<Name>(a.original), a.options),
+                                  a.factors.method == Method::cholesky);
     }
     Original<T>& found = held_.originals.at(name);
     found.source.loaded_into = a.factors.matrix;
@@ -304,22 +307,22 @@ class Stepper {
 
   Problem problem_of(const Name& name) {
     const FactoredMatrix& a = factored(name);
-    return with_arrays(tuner_.problem(a.options, a.factors.order, session_.workers(),
-                                      a.factors.is_lowered || kernels::is_single<T>),
-                       original(name).source.ranks_with_arrays());
+    return with_arrays(
+        tuner_.problem(a.options, a.factors.rows(), a.factors.order, session_.workers(),
+                       a.factors.is_lowered || kernels::is_single<T>),
+        original(name).source.ranks_with_arrays());
   }
 
-  /// The one place that knows which methods of factoring there are.
   LinearSystem<T> system(const Name& name) {
     Factors& factors = factored(name).factors;
     return {session_, original(name), factors,
-            make_lu<T>(session_, tuner_.priorities, factors.is_lowered), problem_of(name)};
+            make_factorization<T>(session_, tuner_.priorities, factors), problem_of(name)};
   }
 
   bool open_folders(const Factor& request) {
     FactoredMatrix& a = factored(request.result);
     const std::span later = std::span(state_.requests).subspan(1);
-    if (checkpoints_.open_next(folders_of<T>(request, a.factors.order, later, held_.inputs)))
+    if (checkpoints_.open_next(folders_of<T>(request, a.factors, later, held_.inputs)))
       return false;
     if (const Folder* const source = checkpoints_.source(a.options)) {
       resume(a.factors, *source, kScalarType<T>);

@@ -35,7 +35,7 @@ struct Header {
   };
 
 FIELDS(Options, grid, checksums, nb, lookahead, recovery, estimate_condition, mixed_precision,
-       verify, checkpoint, checkpoint_every, save_factors, factors)
+       verify, checkpoint, checkpoint_every, save_factors, factors, method, ridge)
 FIELDS(SolveOptions, refine, threshold, transform)
 FIELDS(requests::Factor, a, options, result)
 FIELDS(requests::Solve, factors, b, options, result)
@@ -46,16 +46,17 @@ FIELDS(requests::Multiply, terms, options, result)
 FIELDS(requests::Estimate, factors)
 FIELDS(requests::Save, factors, folder)
 FIELDS(requests::Drop, names)
-FIELDS(Tiling, n, nb, process_rows, group_width, has_spread_padding)
+FIELDS(Tiling, n, nb, process_rows, group_width, has_spread_padding, tiles_below)
 FIELDS(StoredMatrix, id, rows, cols)
 FIELDS(Scaling, rows, columns, is_identity, is_moderate, row_sums, column_sums, norm_one, norm_inf,
        scaled_norm_one, scaled_largest)
-FIELDS(FactorFigures, nb, fell_back, factorizations, pivot_growth, rcond, logdet, det_sign,
-       logdet_error, resumed_from, save_error)
+FIELDS(FactorFigures, method, nb, fell_back, factorizations, pivot_growth, rcond, logdet, det_sign,
+       logdet_error, resumed_from, save_error, has_other_upper_triangle)
+FIELDS(TallShape, rows_of_a, is_adjoint, ridge)
 FIELDS(Resumed, step, has_replacement)
-FIELDS(Factors, order, estimates_condition, is_lowered, stage, matrix, scaling, swaps, resumed,
-       earlier_mixes, has_replacement, scaled_rcond, figures)
-FIELDS(FactoredMatrix, method, options, original, factors)
+FIELDS(Factors, method, order, tall, estimates_condition, is_lowered, stage, matrix, scaling, swaps,
+       resumed, earlier_mixes, has_replacement, scaled_rcond, figures)
+FIELDS(FactoredMatrix, options, original, factors)
 FIELDS(Object, scalar, value)
 FIELDS(Errors, backward, scaled_residual, rounding, uncertainty)
 FIELDS(Solving, batches_done, errors)
@@ -65,7 +66,7 @@ FIELDS(Folder, path, use, token, identity, newest, saved, matrix, had_leftovers)
 FIELDS(Saving, folders_opened, stage, latest_try, ignores_notices)
 FIELDS(RequestProgress, stage, solving, multiplying, saving)
 FIELDS(Accuracy, residual, norm_a, refinements, backward_error, error_bound, nearly_singular,
-       warning, rcond)
+       warning, rcond, residual_norms)
 FIELDS(Outcome, status, message, result, factors, accuracy, resumed_from)
 FIELDS(LatestLayout, nb, lookahead, process_rows, ranks_with_arrays)
 FIELDS(JobState, objects, latest, token, folders, latest_checkpoint, scalar, requests, progress,

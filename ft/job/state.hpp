@@ -9,10 +9,7 @@ namespace hotlu::ft {
 
 using requests::Name;
 
-enum class Method { lu };
-
 struct FactoredMatrix {
-  Method method = Method::lu;
   Options options;
   /// Where the original is: a stored matrix, or the name of the caller's input.
   std::variant<Name, StoredMatrix> original;

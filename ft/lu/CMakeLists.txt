@@ -1,2 +1,1 @@
-hotlu_layer(hotlu_lu USES hotlu_solve
-            SOURCES factorization.cpp factors.cpp lu.cpp sum_rows.cpp sweeps.cpp)
+hotlu_layer(hotlu_lu USES hotlu_factors SOURCES factorization.cpp inspection.cpp lu.cpp)

@@ -1,5 +1,5 @@
 // The LU step. Every rank of a slot (process column) runs these routines, on its own rows. Pivots
-// are never applied to the left, so a finished panel never changes. The solves are in sweeps.cpp.
+// are never applied to the left, so a finished panel never changes. The solves are in ft/factors.
 #include "ft/lu/lu.hpp"
 
 namespace hotlu::ft {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "codelets/local_lu.hpp"
+#include "ft/plan/problem.hpp"
 #include "ft/schedule/algorithm.hpp"
 
 namespace hotlu::ft {
@@ -30,9 +31,10 @@ class LuAlgorithm : public Algorithm {
 template <class T>
 class Lu final : public LuAlgorithm {
  public:
-  Lu(const Tiling& tiling, const codelets::Priorities& priorities, runtime::Executor& executor,
+  Lu(const Problem& problem, const codelets::Priorities& priorities, runtime::Executor& executor,
      const codelets::Checks& checks)
-      : LuAlgorithm(std::make_unique<codelets::LocalLu<T>>(tiling, priorities, executor, checks)) {}
+      : LuAlgorithm(
+            std::make_unique<codelets::LocalLu<T>>(problem.tiling, priorities, executor, checks)) {}
 
   codelets::LocalMatrix<T>& tiles() override {
     return static_cast<codelets::LocalMatrix<T>&>(LuAlgorithm::tiles());

@@ -30,7 +30,8 @@ struct Destination {
   Tiling cols;
   /// A rank's tile column of a group of `cols`, perhaps with padding.
   std::function<View(Row, Group)> tiles;
-  bool adds = false;  ///< Entries are added to what the tiles hold.
+  bool adds = false;      ///< Entries are added to what the tiles hold.
+  bool is_lower = false;  ///< Only the tiles on and below the diagonal are loaded.
 
   /// The tile column that a rank has in a group.
   std::optional<Step> column_of(const std::optional<GridCoords>& coords, Group g) const {
@@ -40,11 +41,16 @@ struct Destination {
   Range<Index> indices(Step k) const {
     return {cols.first_index(k), std::min(cols.first_index(k + 1), cols.n)};
   }
-  Runs indices(Row p) const {
+  /// The first of a process row's rows that is loaded into tile column k.
+  Index first_row(Row p, Step k) const {
+    return is_lower ? std::min(rows.rows_above(p, k), rows.rows_without_padding(p)) : 0;
+  }
+  Runs indices(Row p, Step k) const {
     Runs runs;
-    rows.for_each_run(p, 0, rows.rows_without_padding(p), [&](Index, Index first, Index count) {
-      runs.push_back({first, first + count});
-    });
+    rows.for_each_run(p, first_row(p, k), rows.rows_without_padding(p),
+                      [&](Index, Index first, Index count) {
+                        runs.push_back({first, first + count});
+                      });
     return runs;
   }
   View view(Row p, Step k) const {

@@ -150,6 +150,36 @@ struct Operands {
   }
 };
 
+/// What an entry counts for.
+template <class T>
+T masked(Part part, Index row, Index col, T entry) {
+  if (part == Part::all) return entry;
+  if (row == col) return part == Part::half_of_hermitian ? T(std::real(entry) / 2) : T(0);
+  return (row < col) == (part == Part::above_diagonal) ? entry : T(0);
+}
+
+/// As Pieces::fill, for the part that counts.
+template <class T>
+bool fill_part(const Pieces<T>& a, Index i, Index j, Index row, Index col, View<T> block) {
+  if (a.part == Part::all) return a.fill(i, j, row, col, block);
+  const bool is_above = a.rows.to_global(i, row + block.rows - 1) < a.cols.to_global(j, col);
+  const bool is_below = a.rows.to_global(i, row) > a.cols.to_global(j, col + block.cols - 1);
+  if (a.part == Part::above_diagonal ? is_below : is_above) return false;
+  if (a.array) kernels::copy<T>(a.array(i, j).view.block(row, col, block.rows, block.cols), block);
+  if (!a.array && !a.fill(i, j, row, col, block)) return false;
+  if (is_above || is_below) return true;
+  std::vector<Index> rows;
+  for (const Index local : Range{row, row + block.rows}) rows.push_back(a.rows.to_global(i, local));
+  for (Index c = 0; c < block.cols; ++c) {
+    const Index global_col = a.cols.to_global(j, col + c);
+    for (T* entry = block.column(c); const Index global_row : rows) {
+      *entry = masked(a.part, global_row, global_col, *entry);
+      ++entry;
+    }
+  }
+  return true;
+}
+
 // A caller's function must run on this thread, so it fills a block while the workers multiply with
 // earlier blocks. Blocks under way add to different rows of the product.
 template <class T, class Sum>
@@ -158,7 +188,8 @@ void multiply_piece(Attempt& attempt, const Pieces<T>& a, Index i, Index j,
   const Index rows = a.rows.count(i);
   const Index cols = a.cols.count(j);
   const BlockShape shape(rows, attempt.workers());
-  if (a.array && a.is_adjoint) {
+  const bool is_in_place = a.array && a.part == Part::all;
+  if (is_in_place && a.is_adjoint) {
     const View<T> whole = a.array(i, j).view;
     return in_parallel(attempt, cols, rows, [&](Range<Index> part) {
       for (Index row = 0; row < rows; row += shape.rows)
@@ -166,7 +197,7 @@ void multiply_piece(Attempt& attempt, const Pieces<T>& a, Index i, Index j,
                      whole.block(row, part.first, std::min(shape.rows, rows - row), part.size()));
     });
   }
-  if (a.array) {
+  if (is_in_place) {
     const View<T> whole = a.array(i, j).view;
     return in_parallel(attempt, rows, cols, [&](Range<Index> part) {
       const Index width =
@@ -201,7 +232,7 @@ void multiply_piece(Attempt& attempt, const Pieces<T>& a, Index i, Index j,
     const Packed<T> memory = idle.back();
     const View<T> block = memory.view.top(std::min(shape.rows, rows - row))
                               .col_range(0, std::min(shape.cols, cols - col));
-    if (!a.fill(i, j, row, col, block)) continue;
+    if (!fill_part(a, i, j, row, col, block)) continue;
     idle.pop_back();
     while (std::ssize(running) > attempt.workers() ||
            std::ranges::count(running, target, &Running::row) > 0)
@@ -250,6 +281,7 @@ Product<Sum> multiply_in(Attempt& attempt, const Pieces<T>& a, const Partition& 
       a.scan([&](Index row, Index col, T value) {
         const auto piece = pieces.find({a.rows.process_of(row), a.cols.process_of(col)});
         if (piece == pieces.end()) return;
+        value = masked(a.part, row, col, value);
         piece->second.add(a.rows.to_local(row), a.cols.to_local(col),
                           kernels::packed(&value, 1, 1));
       });
@@ -259,8 +291,8 @@ Product<Sum> multiply_in(Attempt& attempt, const Pieces<T>& a, const Partition& 
     }
   }
   Product<Sum> product;
-  product.values = add_up(attempt, rows, owners, std::exchange(y, {}), a.rows.size);
-  product.magnitudes = add_up(attempt, rows, w_owners, s, a.rows.size);
+  product.values = add_up(attempt, rows, owners, std::exchange(y, {}), a.height());
+  product.magnitudes = add_up(attempt, rows, w_owners, s, a.height());
   return product;
 }
 
@@ -310,7 +342,7 @@ Product<T> multiply_by_blas(Attempt& attempt, const Pieces<T>& a, const Partitio
     norms.resize(static_cast<std::size_t>(x.cols));
     product =
         multiply_in<T>(attempt, a, owners, x, false, Partition::even(attempt.plan().members, 0));
-    product.magnitudes = Packed<Real>::zeros(a.rows.size, 1);
+    product.magnitudes = Packed<Real>::zeros(a.height(), 1);
   }
   product.factors = std::move(norms);
   return product;
@@ -328,11 +360,12 @@ template <class T>
 AnyProduct<T> multiply(Attempt& attempt, const Pieces<T>& a, bool a_is_moderate,
                        const Partition& owners, Input<T> x, Magnitudes magnitudes) {
   const bool is_many = owners.total() > kMostWideColumns;
+  const bool is_in_memory = a.array || a.is_in_memory;
   // Floats are summed in doubles, which have the range for any float. For doubles, compensated
   // summation pays only if A is in memory.
-  const bool may_compensate = kernels::is_single<T> ? !a.scan : a.array != nullptr;
+  const bool may_compensate = kernels::is_single<T> ? !a.scan : is_in_memory;
   bool is_x_moderate = false;
-  if (a_is_moderate && (is_many || a.array)) {
+  if (a_is_moderate && (is_many || is_in_memory)) {
     std::vector<int> needs{a.scan || !are_moderate<T>(attempt, x), static_cast<int>(magnitudes)};
     reduce(attempt, needs, [](int one, int other) { return std::max(one, other); });
     is_x_moderate = needs[0] == 0;

@@ -10,6 +10,14 @@
 
 namespace hotlu::ft {
 
+/// The part of a square matrix that counts. The rest is taken for zeros, and may hold anything.
+enum class Part {
+  all,
+  half_of_hermitian,  ///< The lower triangle, with half of the diagonal's real parts.
+  below_diagonal,
+  above_diagonal,
+};
+
 /// A matrix as a grid of pieces, each of which one rank multiplies with.
 template <class T>
 struct Pieces {
@@ -25,6 +33,11 @@ struct Pieces {
   std::function<Packed<T>(Index i, Index j)> array;
   /// Products are with the adjoint of the matrix that the other fields describe.
   bool is_adjoint = false;
+  Part part = Part::all;
+  bool is_in_memory = false;  ///< `fill` only copies.
+
+  /// The rows of a product.
+  Index height() const { return is_adjoint ? cols.size : rows.size; }
 };
 
 /// The rank at this place of the grid. While that slot is lost, some other member stands in.

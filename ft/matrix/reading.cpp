@@ -14,15 +14,17 @@ void load_generated(Attempt& attempt, const Generated<T>& a, const Destination<T
     attempt.check();
     const kernels::View<T> column = to.view(coords->row, *k);
     const Index col = to.indices(*k).first;
-    to.rows.for_each_run(coords->row, 0, column.rows, [&](Index local, Index row, Index count) {
-      const kernels::View<T> place = column.below(local).top(count);
-      if (form.is_plain() && !to.adds) return fill_block(a, row, col, place);
-      const Packed<T> block =
-          form.is_transposed ? Packed<T>(place.cols, count) : Packed<T>(count, place.cols);
-      form.is_transposed ? fill_block(a, col, row, block.view)
-                         : fill_block(a, row, col, block.view);
-      to.put(block.view, form, place);
-    });
+    to.rows.for_each_run(coords->row, to.first_row(coords->row, *k), column.rows,
+                         [&](Index local, Index row, Index count) {
+                           const kernels::View<T> place = column.below(local).top(count);
+                           if (form.is_plain() && !to.adds) return fill_block(a, row, col, place);
+                           const Packed<T> block = form.is_transposed
+                                                       ? Packed<T>(place.cols, count)
+                                                       : Packed<T>(count, place.cols);
+                           form.is_transposed ? fill_block(a, col, row, block.view)
+                                              : fill_block(a, row, col, block.view);
+                           to.put(block.view, form, place);
+                         });
   }
 }
 
@@ -35,13 +37,13 @@ typename Streamed<T>::Visitor entry_loader(const Destination<T>& to, const Form<
   for (const Group g : to.cols.groups()) {
     const std::optional<Step> k = to.column_of(coords, g);
     if (k) own[*k] = to.view(coords->row, *k);
-    if (k && !to.adds) kernels::fill(own[*k], 0);
+    if (k && !to.adds) kernels::fill(own[*k].below(to.first_row(coords->row, *k)), 0);
   }
   if (!to.column_of(coords, Group(0))) return {};
   return [&to, &form, own, p = coords->row](Index row, Index col, T value) {
     if (form.is_transposed) std::swap(row, col);
     const kernels::View<T> column = own[Step(col / to.cols.nb)];
-    if (!column.empty() && to.rows.owner(row) == p)
+    if (!column.empty() && to.rows.owner(row) == p && (!to.is_lower || row >= col))
       column(to.rows.to_local(row), col % to.cols.nb) += form(value);
   };
 }
@@ -55,13 +57,14 @@ void load_arrays(Attempt& attempt, const Arrays<T>& a, const Destination<T>& to,
     std::vector<Wanted> requests;
     for (Slot slot(0); const Step k : to.cols.steps_of(g)) {
       for (const Row p : to.rows.rows()) {
-        requests.push_back({to.plan.rank_at(slot, p), to.indices(p), {to.indices(k)}});
+        requests.push_back({to.plan.rank_at(slot, p), to.indices(p, k), {to.indices(k)}});
         if (form.is_transposed) std::swap(requests.back().rows, requests.back().cols);
       }
       ++slot;
     }
     const std::optional<Step> k = to.column_of(coords, g);
-    const kernels::View<T> own = k ? to.view(coords->row, *k) : kernels::View<T>();
+    const kernels::View<T> own =
+        k ? to.view(coords->row, *k).below(to.first_row(coords->row, *k)) : kernels::View<T>();
     fetch(attempt, a, requests, [&](Index row, Index col, kernels::View<const T> block) {
       to.put(block, form,
              form.is_transposed ? own.block(col, row, block.cols, block.rows)

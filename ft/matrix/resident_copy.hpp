@@ -12,8 +12,9 @@ template <class T>
 class ResidentCopy {
  public:
   /// `wipes` is how often this rank has been wiped so far.
-  ResidentCopy(const Tiling& tiling, Index wipes)
+  ResidentCopy(const Tiling& tiling, bool is_lower, Index wipes)
       : tiling_(tiling),
+        is_lower_(is_lower),
         rows_{tiling.n, tiling.nb, tiling.process_rows, 0},
         cols_{tiling.n, tiling.nb, tiling.group_width, 0},
         wipes_(wipes) {}
@@ -27,9 +28,14 @@ class ResidentCopy {
       const Buffer memory = runtime::reserve(rows * cols * Index{sizeof(T)});
       piece = (pieces_[{place->row.value, place->slot.value}] = {memory, rows, cols}).view;
     }
-    return {plan, tiling_, tiling_, [piece, nb = tiling_.nb](Row, Group g) {
+    return {plan,
+            tiling_,
+            tiling_,
+            [piece, nb = tiling_.nb](Row, Group g) {
               return piece.col_range(g.value * nb, piece.cols);
-            }};
+            },
+            false,
+            is_lower_};
   }
 
   /// `read` fills a place's tiles from the source, for each piece that is new on this rank.
@@ -61,6 +67,7 @@ class ResidentCopy {
 
  private:
   Tiling tiling_;
+  bool is_lower_;
   BlockCyclicAxis rows_;
   BlockCyclicAxis cols_;
   std::map<std::pair<Index, Index>, Packed<T>> pieces_;

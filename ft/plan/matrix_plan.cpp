@@ -70,8 +70,7 @@ std::optional<Slot> MatrixPlan::server(Step k) const {
   if (k >= problem.tiling.end()) return {};
   const Group g = problem.tiling.group_of(k);
   const Position position(k - problem.tiling.steps_of(g).first);
-  if (column_map[g][position].slot || !problem.has_fixed_panels())
-    return column_map[g][position].slot;
+  if (column_map[g][position].slot || problem.may_replace()) return column_map[g][position].slot;
   for (const RestoreBatch& batch : batches) {
     if (!batch.groups.contains(g)) continue;
     for (auto restore = std::ranges::lower_bound(batch.restores, g, {}, &Restore::group);

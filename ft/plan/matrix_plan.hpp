@@ -109,8 +109,8 @@ struct MatrixPlan {
   std::optional<Position> position_of(Slot slot, Group g) const;
   /// The position of the rank's slot. Empty if the rank's own part of that share is missing.
   std::optional<Position> position_of(GridCoords rank, Group g) const;
-  /// The slot that makes panel k. In a product, that slot may first have to restore
-  /// the tile column.
+  /// The slot that makes panel k. Where columns are not replaced, that slot may first have to
+  /// restore the tile column.
   std::optional<Slot> server(Step k) const;
 
   /// How many more slots may be lost; negative if the shares no longer determine the matrix.

@@ -30,8 +30,7 @@ enum class Remedy {
 /// column not yet factored may be replaced: replacing a factored column would leave the
 /// factors not triangular.
 Remedy remedy_for(const Problem& problem, Group g, Position lost, Step cut) {
-  if (problem.kind != ProblemKind::factorization || !(problem.step_of(g, lost) >= cut))
-    return Remedy::decode;
+  if (!problem.may_replace() || !(problem.step_of(g, lost) >= cut)) return Remedy::decode;
   return problem.protection.recovery == Recovery::hot ? Remedy::replace : Remedy::wait_or_replace;
 }
 
@@ -116,7 +115,7 @@ class MatrixPlanBuilder {
     if (plan_.batches.empty()) plan_.batches = plan_conversions(plan_);
     track_catching_up();
     HOTLU_ASSERT(plan_.first_kept <= plan_.cut, "the panels that some slot lacks are still held");
-    HOTLU_ASSERT(plan_.is_halted() || problem_.has_fixed_panels() || plan_.cut == tiling_.end() ||
+    HOTLU_ASSERT(plan_.is_halted() || !problem_.may_replace() || plan_.cut == tiling_.end() ||
                      plan_.server(plan_.cut),
                  "the next panel has a slot to factor it");
   }
@@ -315,7 +314,7 @@ class MatrixPlanBuilder {
   // For each lost column that has this remedy and no restore, a surviving checksum swaps positions
   // with it, and so gets factored in its place. The lost column is rebuilt later, to serve as a
   // checksum. The job thus factors A T, where T holds the vectors at the factored positions, and a
-  // solve multiplies its result by T (ft/lu/factors.cpp).
+  // solve multiplies its result by T (ft/factors/inverse.cpp).
   void replace_lost_columns(Remedy remedy) {
     for (const Group g : problem_.groups()) {
       for (const Position lost : first_n<Position>(problem_.width(g))) {

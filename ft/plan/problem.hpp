@@ -22,6 +22,7 @@ struct Entries {
   ScalarType scalar = ScalarType::real_double;
   Tiling rows;        ///< Of a product or a stored matrix.
   bool adds = false;  ///< A product has a matrix to add.
+  Method method = Method::lu;
 };
 
 /// What the steps do to a matrix.
@@ -40,6 +41,8 @@ struct Protection {
   /// A rank on notice may not leave if fewer ranks than this would remain, since the caller's
   /// block-cyclic arrays could then be lost.
   Index ranks_for_arrays = 0;
+  /// The algorithm needs the very columns that were loaded, and no sum of them in their place.
+  bool keeps_columns = false;
 };
 
 /// Sizes that change the speed and the memory of a run, but not its course.
@@ -75,6 +78,11 @@ struct Problem : Shape {
   bool has_steps() const { return kind != ProblemKind::storage; }
   /// Whether a tile column becomes a panel as it was loaded, with no update before.
   bool has_fixed_panels() const { return kind == ProblemKind::product; }
+  /// Whether a checksum may be factored in the place of a lost column. If not, the column's panel
+  /// waits until it is restored.
+  bool may_replace() const {
+    return kind == ProblemKind::factorization && !protection.keeps_columns;
+  }
   /// Whether deaths in more than M slots can be made good, one process row at a time.
   bool codes_by_row() const { return tiling.process_rows > 1 && checksums() > 0; }
 

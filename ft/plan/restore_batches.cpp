@@ -33,13 +33,12 @@ std::vector<Slot> slots_without(const MatrixPlan& plan, Range<Group> groups) {
   return slots;
 }
 
-/// In a product, moves to the end the batches of A's tile columns that have been used already: no
-/// step waits for them.
+/// Where panels wait for restores, moves to the end the batches whose panels have all been made.
 void postpone_used_panels(const MatrixPlan& plan, std::vector<RestoreBatch>& batches) {
   const Problem& problem = plan.problem;
   std::stable_partition(batches.begin(), batches.end(), [&](const RestoreBatch& batch) {
     const Group last = batch.groups.last - 1;
-    return !problem.has_fixed_panels() || !problem.makes_panels(last) ||
+    return problem.may_replace() || !problem.makes_panels(last) ||
            problem.tiling.steps_of(last).last > plan.cut;
   });
 }

@@ -107,20 +107,28 @@ void reduce_scatter(Attempt& attempt, const Partition& partition, const Buffer& 
   }
 }
 
+/// Gives each of the partition's ranks the combination of their arrays. Nothing may write to
+/// `whole` or to the result afterwards.
+template <class T, class Combine = std::plus<>>
+Buffer all_reduce(Attempt& attempt, const Partition& partition, const Buffer& whole,
+                  Combine combine = {}) {
+  reduce_scatter<T>(attempt, partition, whole, combine);
+  // Parts of `whole` that were sent may have to be sent again, so the result gets its own buffer.
+  Buffer result = runtime::allocate(whole.size);
+  const Index own = partition.index_of(attempt.self());
+  for (const Buffer& part : partition.parts(whole, own, 1))
+    runtime::copy(part, result.part(part.data.get() - whole.data.get(), part.size));
+  all_gather(attempt, partition, result);
+  return result;
+}
+
 /// As `reduce`, for a vector whose length the members are known to agree on.
 template <class T, class Combine = std::plus<>>
 void reduce_long(Attempt& attempt, std::vector<T>& values, Combine combine = {}) {
   constexpr std::size_t kShortBytes = 8 << 10;  // Up to this size `reduce` is faster.
   if (values.size() * sizeof(T) <= kShortBytes) return reduce(attempt, values, combine);
   const Partition partition = Partition::even(attempt.plan().members, std::ssize(values));
-  const Buffer whole = to_buffer<T>(values);
-  reduce_scatter<T>(attempt, partition, whole, combine);
-  // Parts of `whole` that were sent may have to be sent again, so the result gets its own buffer.
-  const Buffer result = runtime::allocate(whole.size);
-  const Index own = partition.index_of(attempt.self());
-  for (const Buffer& part : partition.parts(whole, own, 1))
-    runtime::copy(part, result.part(part.data.get() - whole.data.get(), part.size));
-  all_gather(attempt, partition, result);
+  const Buffer result = all_reduce<T>(attempt, partition, to_buffer<T>(values), combine);
   std::ranges::copy(contents<T>(result), values.begin());
 }
 

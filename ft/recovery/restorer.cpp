@@ -65,11 +65,21 @@ void Restorer::pin(Index number) {
     // checksum, and so waits until the checksum takes no more updates.
     const auto k = plan_->problem.factored_at(g, position, plan_->cut);
     if (k) step = std::max(step, *k + 1);
-    if (batch(number).converts)
-      step = std::max(step, std::min(plan_->problem.end_of(g), plan_->end()));
+    if (batch(number).converts) step = std::max(step, step_of_rest(g));
     target_steps_[number] = step;
   }
   tree_.vote({Topic::Kind::batch_step, number}, step.value);
+}
+
+// The step at which a group's checksums come to rest: at their end, or for want of a missing panel.
+Step Restorer::step_of_rest(Group g) const {
+  const Problem& problem = plan_->problem;
+  Step rest = std::min(problem.end_of(g), plan_->end());
+  for (const Position position : first_n<Position>(problem.width(g))) {
+    const std::optional<Step> k = problem.step_of(g, position);
+    if (k && *k >= plan_->cut && !plan_->column_map[g][position].slot) rest = std::min(rest, *k);
+  }
+  return rest;
 }
 
 // Each restore is one sum along this rank's process row, through the sources in the order of their
@@ -130,7 +140,7 @@ void Restorer::give_term(SumChain::Sum& sum, const Restore& restore, Position ow
     out.data = added.value;
     if (out.is_complete && out.segment == 0) out.notes = notes_for_target(g);
     if (--sources_.front().segments_left == 0) {
-      slot_->unpin(g);
+      if (!targets_.contains(g)) slot_->unpin(g);  // A checksum that is converted stays at rest.
       sources_.pop_front();
       take_sources();
     }
@@ -146,6 +156,7 @@ void Restorer::take_sources() {
     if (plan_->problem.is_constant(source.group)) return;  // Then all groups are constant.
     if (!source.column && slot_->has_reached_pin(source.group))
       source.column = slot_->tiles().source(source.group, source.step, codelet());
+    if (targets_.contains(source.group)) continue;
     if (source.is_final || room-- <= 0 || !source.column || source.is_copy) continue;
     source.column = slot_->tiles().snapshot(*source.column);
     source.is_copy = true;

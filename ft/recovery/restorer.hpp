@@ -70,6 +70,7 @@ class Restorer {
   const RestoreBatch& batch(Index number) const { return plan_->batches.begin()[number]; }
   Index concurrent_batches() const;
   void pin(Index number);
+  Step step_of_rest(Group g) const;
   void begin_sums(Index number, Step step);
   void give_term(SumChain::Sum& sum, const Restore& restore, Position own, Step step);
   void take_sources();

@@ -41,6 +41,16 @@ void Exchange::send_to_parent(const Future<Buffer>& data) const {
   send(parent(kReductionArity), data);
 }
 
+Awaited<Buffer> Exchange::receive_from_parent() {
+  const Inbox& inbox = expect(is_root() ? 0 : 1);
+  return {all_have_come(), [&inbox] { return inbox.empty() ? Buffer() : inbox.begin()->second; }};
+}
+
+void Exchange::send_to_children(const Future<Buffers>& all) const {
+  for (std::size_t i = 0; const Row child : children(kReductionArity))
+    send(child, {all.value[i++], all.ready});
+}
+
 Awaited<Buffers> Exchange::receive_from(std::vector<Row> senders) {
   const Inbox& inbox = expect(std::ssize(senders));
   return {all_have_come(), [&inbox, senders = std::move(senders)] {

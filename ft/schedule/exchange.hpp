@@ -42,6 +42,9 @@ class Exchange {
   /// The two halves of a reduction up a tree. The root does not call `send_to_parent`.
   Awaited<Buffers> receive_from_children();
   void send_to_parent(const Future<Buffer>& data) const;
+  /// The way back down that tree. The root gets an empty buffer. Child i gets buffer i.
+  Awaited<Buffer> receive_from_parent();
+  void send_to_children(const Future<Buffers>& all) const;
 
   // For the schedule. Messages may come before the routine has started.
   void start(Routine routine) { routine_.emplace(std::move(routine)); }

@@ -94,8 +94,21 @@ bool Schedule::try_update(Group g, Step k, const Limits& limits) {
   const bool is_urgent = is_awaited || columns_[g]->pin;
   begin(k, groups,
         codelets::Update{log_.at(k), groups, skips_padding, is_checksum, is_urgent,
-                         !is_urgent && is_due_to_factor(k) ? problem().tuning.update_pieces : 1});
+                         !is_urgent && is_due_to_factor(k) ? problem().tuning.update_pieces : 1,
+                         weights_of(groups)});
   return true;
+}
+
+std::vector<std::vector<double>> Schedule::weights_of(Range<Group> groups) const {
+  std::vector<std::vector<double>> all;
+  if (!problem().protection.keeps_columns) return all;
+  for (const Group g : groups) {
+    const CodeVector vector = plan_->column_map[g][columns_[g]->position].vector;
+    std::vector<double>& weights = all.emplace_back();
+    for (const Index j : first_n<Index>(problem().width(g)))
+      weights.push_back(plan_->code(g).entry(vector, j));
+  }
+  return all;
 }
 
 // Whether this slot makes one of the next few panels. A panel's tasks cannot interrupt an update

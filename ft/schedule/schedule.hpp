@@ -59,6 +59,7 @@ class Schedule final : public RestoreClient {
   Range<Group> columns_updated_with(Group g, Step k) const;
 
   bool is_due_to_factor(Step k) const;
+  std::vector<std::vector<double>> weights_of(Range<Group> groups) const;
 
   bool try_panel(Group g, Step k, const Limits& limits);
   void try_fixed_panel(const Limits& limits);

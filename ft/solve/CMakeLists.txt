@@ -1,2 +1,3 @@
 hotlu_layer(hotlu_solve USES hotlu_checkpoint
-            SOURCES condition.cpp linear_system.cpp refinement.cpp saved_factors.cpp)
+            SOURCES condition.cpp factor_stages.cpp least_squares.cpp linear_system.cpp
+                    refinement.cpp saved_factors.cpp)

@@ -15,7 +15,8 @@ std::vector<Extended> estimate_norms(Attempt& attempt, const Factors& factors,
     for (const Extended weight : weights)
       *to++ = *from++ * static_cast<kernels::Real<T>>(weight / largest);
   };
-  std::vector estimators(all.size(), kernels::NormEstimator<T>(factors.order));
+  const Index order = std::ssize(all.front().left);
+  std::vector estimators(all.size(), kernels::NormEstimator<T>(order));
   for (bool is_plain = true;
        std::ranges::any_of(estimators, [](const auto& one) { return one.request.has_value(); });
        is_plain = !is_plain) {
@@ -31,7 +32,7 @@ std::vector<Extended> estimate_norms(Attempt& attempt, const Factors& factors,
       weigh(is_plain ? all[i].right : all[i].left, estimators[i].x.data(), x.view.column(col++));
     const kernels::View<T> own = x.columns(owners.of(attempt.self())).view;
     solve(applied == op ? Op::none : Op::adjoint, owners, own);
-    const Packed<T> solved = replicate<T>(attempt, owners, own.top(factors.order));
+    const Packed<T> solved = replicate<T>(attempt, owners, own.top(order));
     for (Index col = 0; const std::size_t i : asking) {
       weigh(is_plain ? all[i].left : all[i].right, solved.view.column(col++),
             estimators[i].x.data());

@@ -5,6 +5,10 @@
 
 namespace hotlu::ft {
 
+inline double reciprocal(Extended condition) {
+  return condition > 0 ? static_cast<double>(1 / condition) : 0;
+}
+
 struct DiagonalWeights {
   const std::vector<Extended>& left;
   const std::vector<Extended>& right;

@@ -1,10 +1,9 @@
 #include "ft/solve/linear_system.hpp"
 
-#include <random>
-
 #include "ft/matrix/dealt_columns.hpp"
 #include "ft/program/coded_matrix.hpp"
 #include "ft/solve/condition.hpp"
+#include "ft/solve/least_squares.hpp"
 #include "hotlu/detail/numbers.hpp"
 
 namespace hotlu::ft {
@@ -12,20 +11,8 @@ namespace {
 
 using kernels::Op;
 
-/// Below this scaled rcond, the rounding of a replacement may be all that hides a zero pivot.
-constexpr double kDoubtfulRcond = 64 * kEpsilon<double>;
-/// If this fraction of each correction is wrong, refinement takes 26 steps to double precision.
-constexpr double kSlowestContraction = 0.25;
-
-double reciprocal(Extended condition) {
-  return condition > 0 ? static_cast<double>(1 / condition) : 0;
-}
-
 // Only A and its adjoint are worked with. For the other two transforms, B and X are conjugated.
-Op op_of(Transform transform) {
-  return transform == Transform::transpose || transform == Transform::adjoint ? Op::adjoint
-                                                                              : Op::none;
-}
+Op op_of(Transform transform) { return is_adjoint(transform) ? Op::adjoint : Op::none; }
 
 template <class T>
 void conjugate_for(Transform transform, std::span<T> entries) {
@@ -56,162 +43,14 @@ struct LinearSystem<T>::Batch {
   Packed<T> x;  ///< All columns of the batch.
   std::optional<Errors> errors;
   int refinements = 0;
+  std::vector<double> residual_norms;
 };
-
-/// Commits work that uses the tiles, and notes whether a column had been replaced or
-/// decoded by then.
-template <class T>
-template <class Work>
-auto LinearSystem<T>::commit_on_factors(Work work) {
-  auto committed = session_.commit([&](Attempt& attempt) {
-    return std::pair(work(attempt), attempt.plan().matrices.at(factors_.matrix).has_replacement);
-  });
-  factors_.has_replacement = committed.second;
-  return std::move(committed.first);
-}
-
-// A column's replacement by a checksum, or a lower precision, can turn a zero pivot into a tiny
-// one, or the reverse. So such rough factors must show that they can be trusted: in double
-// precision by their rcond, and in single, where any large matrix has an rcond near epsilon, by
-// a trial solve.
-template <class T>
-void LinearSystem<T>::factor(const Resumption& resumption, Seconds& seconds) {
-  using Stage = Factors::Stage;
-  switch (factors_.stage) {
-    case Stage::load: return load(resumption, seconds);
-    case Stage::factor: {
-      const Stopwatch timed(seconds.all);
-      factors_.swaps = commit_on_factors([&](Attempt& attempt) {
-        protect_original(attempt);
-        return method_->share_swaps(attempt, factors_);
-      });
-      factors_.stage = Stage::inspect;
-      return;
-    }
-    case Stage::inspect: return inspect();
-    case Stage::probe: {
-      const Stopwatch timed(seconds.all);
-      if (!refinement_converges()) return start_over();
-      factors_.stage = stage_after_probe();
-      return;
-    }
-    case Stage::estimate:
-      estimate_condition(factors_.estimates_condition);
-      if (!is_single() && factors_.is_rough() && !(*factors_.scaled_rcond >= kDoubtfulRcond))
-        return start_over();
-      factors_.stage = Stage::ready;
-      return;
-    case Stage::ready: return;
-  }
-}
-
-template <class T>
-void LinearSystem<T>::protect_original(Attempt& attempt) {
-  if (attempt.plan().matrices.at(factors_.matrix).has_tiles()) a_.source.protect(attempt);
-}
-
-template <class T>
-void LinearSystem<T>::load(const Resumption& resumption, Seconds& seconds) {
-  const Stopwatch timed(seconds.all);
-  ++factors_.figures.factorizations;  // Counted first, so that a report includes a failed one.
-  factors_.figures.nb = problem_.tiling.nb;
-  problem_.resumed = factors_.resumed;
-  problem_.tiling.has_spread_padding = std::ranges::any_of(
-      factors_.earlier_mixes,
-      [&](const ColumnMix& mix) { return mix.columns.last == problem_.tiling.end(); });
-  Scaling scaling;
-  factors_.matrix = session_.commit([&](Attempt& attempt) {
-    return method_->load(attempt, problem_, a_, resumption, scaling, seconds.untimed);
-  });
-  factors_.scaling = std::move(scaling);
-  factors_.stage = Factors::Stage::factor;
-}
-
-template <class T>
-void LinearSystem<T>::inspect() {
-  const Inspection found =
-      commit_on_factors([&](Attempt& attempt) { return method_->inspect(attempt, factors_); });
-  factors_.figures.pivot_growth =
-      std::isnan(found.largest) ? HUGE_VAL : found.largest / scaling().scaled_largest;
-  factors_.figures.rcond = factors_.scaled_rcond = std::nullopt;
-  kernels::Determinant determinant = found.determinant;
-  for (const std::vector<Extended>* const scales : {&scaling().rows, &scaling().columns}) {
-    for (const Extended scale : *scales) determinant.exponent -= std::ilogb(scale);
-  }
-  factors_.figures.logdet = determinant.log();
-  factors_.figures.det_sign = determinant.sign();
-  if (!found.zero_pivot) {
-    factors_.stage =
-        is_single() && factors_.is_rough() ? Factors::Stage::probe : stage_after_probe();
-    return;
-  }
-  if (factors_.is_rough()) return start_over();
-  const std::string pivot = "zero pivot in column " + std::to_string(*found.zero_pivot + 1);
-  const std::optional<std::string> growth = blame_growth();
-  throw Error(Status::singular,
-              growth ? pivot + *growth : "the matrix is singular to working precision: " + pivot);
-}
-
-template <class T>
-Factors::Stage LinearSystem<T>::stage_after_probe() const {
-  const bool needs_rcond = factors_.estimates_condition || (factors_.is_rough() && !is_single());
-  return needs_rcond ? Factors::Stage::estimate : Factors::Stage::ready;
-}
-
-template <class T>
-void LinearSystem<T>::start_over() {
-  if (std::exchange(factors_.is_lowered, false)) {
-    factors_.figures.fell_back = true;
-    factors_.figures.factorizations = 0;
-  }
-  factors_.stage = Factors::Stage::load;
-  factors_.matrix = Call(-1);
-  factors_.resumed.reset();
-  factors_.swaps.clear();
-  factors_.earlier_mixes.clear();
-}
-
-// The caller's B might hide that A is singular, so the probe uses a random right-hand side.
-template <class T>
-bool LinearSystem<T>::refinement_converges() {
-  return commit_on_factors([&](Attempt& attempt) {
-    const Partition owners = Partition::even(attempt.plan().members, 1);
-    const Packed<T> b(order(), owners.of(attempt.self()).size());
-    std::mt19937_64 random(1);
-    for (Index row = 0; row < b.view.rows * b.view.cols; ++row) {
-      const Extended entry = std::ldexp(static_cast<Extended>(random()), -64) - 0.5L;
-      b.view(row, 0) =
-          static_cast<kernels::Real<T>>(entry / scaling().rows[static_cast<std::size_t>(row)]);
-    }
-    return Refinement<T>(attempt, a_, factors_, *method_, Op::none, owners, b.view, false)
-               .first_change() < kSlowestContraction;
-  });
-}
-
-template <class T>
-void LinearSystem<T>::estimate_condition(bool of_original) {
-  const std::vector<Extended> ones(scaling().rows.size(), 1);
-  std::vector<DiagonalWeights> weights{{ones, ones}};
-  if (of_original && !scaling().is_identity) weights.push_back({scaling().columns, scaling().rows});
-  const std::vector<Extended> norms = commit_on_factors([&](Attempt& attempt) {
-    return estimate_norms<T>(attempt, factors_, method_->solver(attempt, factors_), Op::none,
-                             weights);
-  });
-  factors_.scaled_rcond = reciprocal(scaling().scaled_norm_one * norms.front());
-  if (!of_original) return;
-  factors_.figures.rcond = scaling().is_identity ? *factors_.scaled_rcond
-                                                 : reciprocal(scaling().norm_one * norms.back());
-  // Nothing refines a determinant. The factors are those of a matrix near R A C.
-  const double epsilon = is_single() ? kEpsilon<float> : kEpsilon<double>;
-  factors_.figures.logdet_error =
-      epsilon * (1 / *factors_.scaled_rcond + static_cast<double>(order())) +
-      kEpsilon<double> * std::abs(*factors_.figures.logdet);
-}
 
 template <class T>
 bool LinearSystem<T>::solve(const Generated<T>& b, const SolveOptions& options, Solving& progress,
                             Accuracy& accuracy, std::vector<T>& x, Seconds& seconds) {
-  const Index batches = ceil_div(b.cols, most_columns_at_once(problem_.tiling.group_width));
+  const Index batches = ceil_div(
+      b.cols, most_columns_at_once(problem_.tiling.group_width, factors_.method, factors_.rows()));
   const Index i = progress.batches_done;
   if (i == batches) {
     accuracy.norm_a = static_cast<double>(scaling().of(op_of(options.transform)).norm_inf);
@@ -221,7 +60,8 @@ bool LinearSystem<T>::solve(const Generated<T>& b, const SolveOptions& options, 
 
   const Stopwatch timed(seconds.all);
   const Batch batch = commit_on_factors([&](Attempt& attempt) {
-    x.reserve(static_cast<std::size_t>(b.rows * b.cols));
+    const Index rows = factors_.rows_of_b_and_x(is_adjoint(options.transform)).second;
+    x.reserve(static_cast<std::size_t>(rows * b.cols));
     return solve_batch(attempt, b, {i * b.cols / batches, (i + 1) * b.cols / batches}, options,
                        seconds.untimed);
   });
@@ -236,6 +76,7 @@ bool LinearSystem<T>::solve(const Generated<T>& b, const SolveOptions& options, 
   const std::span<const T> entries = contents<T>(batch.x.buffer);
   x.insert(x.end(), entries.begin(), entries.end());
   conjugate_for(options.transform, std::span(x).last(entries.size()));
+  std::ranges::copy(batch.residual_norms, std::back_inserter(accuracy.residual_norms));
   accuracy.refinements = std::max(accuracy.refinements, batch.refinements);
   if (batch.errors)
     (progress.errors ? *progress.errors : progress.errors.emplace()).merge(*batch.errors);
@@ -257,10 +98,20 @@ auto LinearSystem<T>::solve_batch(Attempt& attempt, const Generated<T>& b, Range
   const bool has_replacement = await_matrix(attempt, factors_.matrix).plan.has_replacement;
   const bool is_rough = factors_.is_lowered || has_replacement;
   attempt.pass(Milestone::solve);
+  Batch batch;
+  if (factors_.method == Method::qr) {
+    LeastSquares<T> problem(attempt, a_, factors_, *method_, op_of(options.transform), owners,
+                            sides.view);
+    if (options.refine || is_rough) batch.refinements = problem.refine(is_rough ? 2 : 1);
+    barrier(attempt);
+    const Stopwatch check(untimed);
+    batch.errors = problem.measure(batch.residual_norms);
+    batch.x = replicate<T>(attempt, owners, problem.x());
+    return batch;
+  }
   Refinement<T> refinement(attempt, a_, factors_, *method_, op_of(options.transform), owners,
                            sides.view, factors_.estimates_condition);
 
-  Batch batch;
   // In mixed precision X is always refined, even after a fall back to full precision.
   const bool refines = options.refine || factors_.is_lowered || factors_.figures.fell_back;
   if (!refines && (is_rough || factors_.estimates_condition || options.threshold > 0)) {
@@ -291,7 +142,12 @@ void LinearSystem<T>::judge(const Errors& errors, const SolveOptions& options, A
   if (options.threshold > 0) accuracy.residual = errors.scaled_residual;
   const std::optional<std::string> growth = blame_growth();
 
-  if (factors_.estimates_condition) {
+  if (factors_.method == Method::qr) {
+    accuracy.nearly_singular = !has_full_rank();
+    if (accuracy.nearly_singular)
+      accuracy.warning =
+          "X may have no correct digits: the ridge is too small to make up for A's rank";
+  } else if (factors_.estimates_condition) {
     // The inf-norm of |inv(A)| u is the 1-norm of diag(u) inv(A)^H, and likewise for A^H.
     const Op op = op_of(options.transform);
     const Scaling scales = scaling().of(op);
@@ -335,7 +191,7 @@ void LinearSystem<T>::judge(const Errors& errors, const SolveOptions& options, A
 // Wright's.
 template <class T>
 std::optional<std::string> LinearSystem<T>::blame_growth() const {
-  if (*factors_.figures.pivot_growth < 100 * static_cast<double>(order())) return {};
+  if (factors_.figures.pivot_growth.value_or(0) < 100 * static_cast<double>(order())) return {};
   return "; the cause is pivot growth of " + two_digits(*factors_.figures.pivot_growth) +
          ", at which partial pivoting fails even on a well-conditioned matrix";
 }
@@ -345,15 +201,16 @@ Dense<T> LinearSystem<T>::multiply(const Generated<T>& x, Transform transform) {
   const Packed<T> whole = session_.commit([&](Attempt& attempt) {
     const Partition owners = Partition::even(attempt.plan().members, x.cols);
     const Packed<T> own = read_own_columns(attempt, x, owners, 0, transform);
+    const Packed<T> rounded(factors_.rows_of_b_and_x(is_adjoint(transform)).first, own.view.cols);
     const auto round = [&]<class Sum>(const Product<Sum>& product) {
-      std::ranges::transform(contents<Sum>(product.values.buffer), own.view.data,
+      std::ranges::transform(contents<Sum>(product.values.buffer), rounded.view.data,
                              [](Sum entry) { return static_cast<T>(entry); });
     };
     std::visit(round, a_.times(attempt, op_of(transform), scaling().is_moderate, owners, own.view,
                                Magnitudes::none));
-    return replicate<T>(attempt, owners, own.view);
+    return replicate<T>(attempt, owners, rounded.view);
   });
-  Dense<T> product{x.rows, x.cols, {whole.view.data, whole.view.column(x.cols)}};
+  Dense<T> product{whole.view.rows, x.cols, {whole.view.data, whole.view.column(x.cols)}};
   conjugate_for(transform, std::span(product.values));
   return product;
 }

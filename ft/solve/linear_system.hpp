@@ -8,8 +8,14 @@ namespace hotlu::ft {
 
 /// How many right-hand sides are solved for together, on a grid with so many columns. The number
 /// bounds the memory that a solve works in, and the work that a death undoes.
-inline Index most_columns_at_once(Index group_width) {
-  return std::max(Index{1024}, 64 * group_width);
+inline Index most_columns_at_once(Index group_width, Method method, Index rows) {
+  const Index most = std::max(Index{1024}, 64 * group_width);
+  // A column of a tall system may be as large as a whole square one.
+  return method == Method::qr ? std::clamp((Index{1} << 23) / rows, Index{1}, most) : most;
+}
+
+inline bool is_adjoint(Transform transform) {
+  return transform == Transform::transpose || transform == Transform::adjoint;
 }
 
 /// Moves a system on by one commit (a collective call). All progress lies in `Factors` and
@@ -48,8 +54,17 @@ class LinearSystem {
  private:
   struct Batch;
 
+  /// Commits work that uses the tiles, and notes whether a column had been replaced or
+  /// decoded by then.
   template <class Work>
-  auto commit_on_factors(Work work);
+  auto commit_on_factors(Work work) {
+    auto committed = session_.commit([&](Attempt& attempt) {
+      return std::pair(work(attempt), attempt.plan().matrices.at(factors_.matrix).has_replacement);
+    });
+    factors_.has_replacement = committed.second;
+    return std::move(committed.first);
+  }
+
   void load(const Resumption& resumption, Seconds& seconds);
   void inspect();
   Factors::Stage stage_after_probe() const;
@@ -64,6 +79,7 @@ class LinearSystem {
   /// What to say of the pivot growth, if it is large enough to be the cause of trouble.
   std::optional<std::string> blame_growth() const;
 
+  bool has_full_rank() const { return *factors_.scaled_rcond >= 32 * kEpsilon<T>; }
   Index order() const { return factors_.order; }
   const Scaling& scaling() const { return factors_.scaling; }
   bool is_single() const { return factors_.is_lowered || kernels::is_single<T>; }

@@ -1,5 +1,7 @@
 #include "ft/solve/saved_factors.hpp"
 
+#include "ft/checkpoint/record.hpp"
+
 namespace hotlu::ft {
 namespace {
 
@@ -34,14 +36,14 @@ Manifest manifest_of(const Factors& factors, const MatrixPlan& plan, ScalarType 
           .step = plan.end(),
           .end = tiling.end(),
           .scalar = scalar,
-          .rows = tiling.padded(),
+          .rows = tiling.padded_rows(),
           .cols = tiling.padded(),
           .factors = SavedFactors{std::move(swaps), exponents_of(scaling.rows),
                                   exponents_of(scaling.columns), scaling.scaled_norm_one,
                                   scaling.scaled_largest,
                                   has_tiles ? all_mixes(factors, plan) : std::vector<ColumnMix>(),
                                   has_tiles && plan.has_replacement, factors.figures.fell_back,
-                                  factors.figures.factorizations}};
+                                  factors.figures.factorizations, factors.method}};
 }
 
 void resume(Factors& factors, const Folder& folder, ScalarType scalar) {
@@ -49,6 +51,11 @@ void resume(Factors& factors, const Folder& folder, ScalarType scalar) {
   if (!manifest.factors || std::ssize(manifest.factors->row_exponents) != factors.order)
     throw Error(Status::bad_input, folder.path + " holds no factorization of this order");
   const SavedFactors& saved = *manifest.factors;
+  if (saved.method != factors.method) {
+    throw Error(Status::bad_input, folder.path + " holds factors by another method (" +
+                                       name_of(saved.method) + ", not " + name_of(factors.method) +
+                                       ')');
+  }
   factors.is_lowered = is_single(manifest.scalar) && !is_single(scalar);
   factors.swaps = saved.swaps;
   factors.resumed = {manifest.step, saved.has_replacement};

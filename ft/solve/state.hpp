@@ -11,6 +11,7 @@ using RowSwaps = std::vector<std::int32_t>;
 
 /// What a report says of a factorization.
 struct FactorFigures {
+  Method method = Method::lu;
   Index nb = 0;
   bool fell_back = false;  ///< Mixed precision failed, so A was factored in its own precision.
   int factorizations = 0;  ///< In the present precision.
@@ -21,9 +22,18 @@ struct FactorFigures {
   std::optional<double> logdet_error;
   std::optional<Index> resumed_from;
   std::string save_error;
+  bool has_other_upper_triangle = false;  ///< Than the adjoint of the lower, which was factored.
 };
 
-/// All about the factors of a square matrix A, except their tiles.
+/// The matrix that QR factors is M = [op(A); sqrt(ridge) I], where op(A) has no fewer rows than
+/// columns. With no ridge, the lower part is left out.
+struct TallShape {
+  Index rows_of_a = 0;  ///< Of op(A).
+  bool is_adjoint = false;
+  double ridge = 0;
+};
+
+/// All about the factors of a matrix A, except their tiles.
 struct Factors {
   /// What is to be done in the next commit.
   enum class Stage {
@@ -35,7 +45,9 @@ struct Factors {
     ready,
   };
 
-  Index order = 0;
+  Method method = Method::lu;
+  Index order = 0;  ///< The columns of the matrix that is factored.
+  TallShape tall;   ///< Only for QR.
   bool estimates_condition = false;
   bool is_lowered = false;  ///< The factors are in single precision, though A is not.
 
@@ -52,6 +64,16 @@ struct Factors {
 
   /// Whether X needs refinement to be as good as from factors in A's precision with no failure.
   bool is_rough() const { return is_lowered || has_replacement; }
+  /// Of the matrix that is factored.
+  Index rows() const {
+    return method != Method::qr ? order : tall.rows_of_a + (tall.ridge > 0 ? order : 0);
+  }
+  /// The rows of B and of X in a system with A, or with its adjoint.
+  std::pair<Index, Index> rows_of_b_and_x(bool is_adjoint) const {
+    if (method != Method::qr) return {order, order};
+    return is_adjoint == tall.is_adjoint ? std::pair(tall.rows_of_a, order)
+                                         : std::pair(order, tall.rows_of_a);
+  }
   Index padded() const { return ceil_div(order, figures.nb) * figures.nb; }
 };
 
@@ -84,6 +106,7 @@ struct Accuracy {
   bool nearly_singular = false;
   std::string warning;
   std::optional<double> rcond;  ///< Set if the system's matrix has another rcond than A.
+  std::vector<double> residual_norms;
 };
 
 }  // namespace hotlu::ft

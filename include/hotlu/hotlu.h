@@ -170,6 +170,12 @@ typedef enum hotlu_transform {
   HOTLU_CONJUGATE
 } hotlu_transform;
 
+typedef enum hotlu_method {
+  HOTLU_LU,
+  HOTLU_CHOLESKY, /* A is Hermitian and positive definite, and is given by its lower triangle. */
+  HOTLU_QR /* A has any shape. A solve minimizes |AX - B|^2 + ridge |X|^2, and among such X, |X|. */
+} hotlu_method;
+
 /* factor * transform(matrix). factor[0] is the real part and factor[1] the imaginary part. */
 typedef struct hotlu_operand {
   const hotlu_matrix* matrix;
@@ -226,6 +232,7 @@ typedef struct hotlu_result {
   double logdet;                     /* det A = det_sign exp(logdet) */
   double det_sign[2];                /* The real and the imaginary part. */
   double logdet_error;               /* An estimate. */
+  const double* residual_norms; /* For HOTLU_QR: the 2-norm of each column of AX - B. Else NULL. */
 } hotlu_result;
 
 typedef struct hotlu_solver hotlu_solver;
@@ -253,6 +260,13 @@ hotlu_status hotlu_solve_float(hotlu_solver* solver, const hotlu_matrix* b, floa
 
 /* From now on, solves are for transform(A) X = B. All ranks must set the same; not collective. */
 hotlu_status hotlu_set_transform(hotlu_solver* solver, hotlu_transform transform);
+
+/* From now on, matrices are factored by this method. The ridge is 0 except for HOTLU_QR. All ranks
+ * must set the same; not collective. */
+hotlu_status hotlu_set_method(hotlu_solver* solver, hotlu_method method, double ridge);
+
+/* How many rows the X of a solve with the latest factors has. They are B's, except for HOTLU_QR. */
+int64_t hotlu_rows_of_x(const hotlu_solver* solver, int64_t rows_of_b);
 
 /* Factors and solves, as pdgesv does. Unlike hotlu_factor and hotlu_solve, it copies B to all ranks
  * first, so a block-cyclic B outlives a death in the factorization. The factors are kept. */
@@ -334,7 +348,7 @@ hotlu_status hotlu_get_survivors(const hotlu_solver* solver, int* ranks, int* co
 hotlu_status hotlu_survivors_comm(hotlu_solver* solver, MPI_Comm* communicator);
 
 /* The outcome of this thread's last call that returned a status, not counting a call of
- * hotlu_get_*, hotlu_set_transform, hotlu_remove_checkpoint or hotlu_survivors_comm that succeeded.
+ * hotlu_get_*, hotlu_set_*, hotlu_remove_checkpoint or hotlu_survivors_comm that succeeded.
  * Never NULL, and valid until the next such call. */
 const hotlu_result* hotlu_last_result(void);
 

@@ -56,7 +56,8 @@ class Solver {
   /// once the results are safe.
   void remove_checkpoint();
 
-  /// Factors A, in place of any earlier matrix. The Solver keeps `a` to refine and check with.
+  /// Factors A by Options::method, in place of any earlier matrix. The Solver keeps `a` to refine
+  /// and check with.
   template <Scalar T>
   Result factor(Matrix<T> a, const Options& options);
   template <Scalar T>
@@ -122,6 +123,9 @@ void validate(const Setup& setup, const Options& options, int ranks, Index n);
 /// The most memory that one rank needs to solve a system, in bytes.
 template <Scalar T>
 double bytes_per_rank(Index n, Index right_hand_sides, const Options& options);
+/// The same for an A that need not be square.
+template <Scalar T>
+double bytes_per_rank(Index rows, Index cols, Index right_hand_sides, const Options& options);
 /// bytes_per_rank for real or complex numbers in double precision.
 double bytes_per_rank(Index n, Index right_hand_sides, bool is_complex, const Options& options);
 

@@ -25,7 +25,7 @@ enum class Status {
   solved = 0,         ///< The call succeeded.
   inaccurate = 1,     ///< X failed the check against the original A and B.
   bad_input = 2,      ///< A setting or a matrix is not valid.
-  singular = 3,       ///< A zero row, column or pivot.
+  singular = 3,       ///< Also: not positive definite, or not of full rank.
   unrecoverable = 4,  ///< More was lost than the redundancy covers.
   refused = 5,        ///< The system refused: memory, disk, launch.
   evicted = 6,        ///< The job goes on without this rank, which must exit and report no result.
@@ -126,6 +126,13 @@ enum class Recovery {
   stop,  ///< The factorization waits until the lost data is decoded onto a spare.
 };
 
+enum class Method {
+  lu,        ///< A is square.
+  cholesky,  ///< A is Hermitian and positive definite, and is given by its lower triangle.
+  /// A has any shape. A solve minimizes |AX - B|^2 + ridge |X|^2, and among such X, |X|.
+  qr,
+};
+
 /// How one matrix is factored or computed. Ranks beyond P (Q + checksums) are spares.
 struct Options {
   Grid grid;
@@ -145,6 +152,9 @@ struct Options {
   double checkpoint_every = 0;  ///< Seconds between saves on the way; 0 for no such saves.
   std::string save_factors;     ///< Where the finished factors are saved.
   std::string factors;          ///< Where the factors of A are read, in place of computing them.
+
+  Method method = Method::lu;
+  double ridge = 0;  ///< Only for Method::qr.
 };
 
 struct SolveOptions {
@@ -309,6 +319,8 @@ struct Solution : Result {
   std::optional<double> error_bound;  ///< Estimate of max |error of x| / max |x|; worst column.
   bool nearly_singular = false;       ///< Even when scaled, A is singular to working precision.
   std::string warning;                ///< Set if X may have no correct digits; says why.
+
+  std::vector<double> residual_norms;  ///< For Method::qr: the 2-norm of each column of AX - B.
 };
 
 template <class T>

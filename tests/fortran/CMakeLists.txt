@@ -18,7 +18,7 @@ set_target_properties(fortran_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT
 target_link_libraries(fortran_test PRIVATE hotlu::fortran MPI::MPI_Fortran)
 add_dependencies(job_tests fortran_test)
 foreach(case complex_through_a_kill culprit_and_notice damaged_message forms_of_arrays mistakes
-             single_precision stuck_worker suspended_and_transposed)
+             other_methods single_precision stuck_worker suspended_and_transposed)
   fortran_test(${case} fortran_test 7 "^passed" ${case})
 endforeach()
 set(sick "LD_PRELOAD=$<TARGET_FILE:wrong_node>;WRONG_RANK=1;WRONG_CALL=3")

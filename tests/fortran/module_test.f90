@@ -52,6 +52,8 @@ program module_test
     call single_precision()
   case ('suspended_and_transposed')
     call suspended_and_transposed()
+  case ('other_methods')
+    call other_methods()
   case ('mistakes')
     call mistakes()
   case default
@@ -121,6 +123,38 @@ contains
     call expect_x(abs(x - known_x), 'the transpose')
     call hotlu_remove_checkpoint(solver, info)
     call expect(info == hotlu_solved, 'a removal')
+  end subroutine
+
+  subroutine other_methods()
+    integer, parameter :: cols = 20
+    complex(dp), allocatable :: a(:, :), b(:, :), x(:, :)
+    complex(dp) :: gram(n, n)
+    call place('Row', 2, 2, me)
+    call hotlu_create(solver, MPI_COMM_WORLD, 'Row', 2, 2, info, nb=6)
+    call hotlu_set_method(solver, 'x', info)
+    call expect(info == hotlu_bad_input, 'no such method')
+
+    call hotlu_set_method(solver, 'QR', info)
+    call distribute(whole_a(:, :cols), a, desca)
+    call distribute(matmul(whole_a(:, :cols), known_x(:cols, :)), b, descb)
+    call hotlu_gesv(solver, a, desca, b, descb, x, info)
+    call expect(info == hotlu_solved .and. size(x, 1) == cols, 'a short X')
+    call expect(maxval(abs(x - known_x(:cols, :))) < 1e-11_dp, 'least squares')
+    call hotlu_solve(solver, b, descb, x, info)
+    call expect(info == hotlu_solved .and. size(x, 1) == cols, 'a short X again')
+
+    call hotlu_set_method(solver, 'Cholesky', info)
+    gram = matmul(whole_a, conjg(transpose(whole_a)))
+    do i = 1, n
+      gram(i, i) = gram(i, i) + 1
+    end do
+    call distribute(matmul(gram, known_x), b, descb)
+    gram(1, n) = 0
+    call distribute(gram, a, desca)
+    call hotlu_gesv(solver, a, desca, b, descb, x, info)
+    call expect_x(abs(x - known_x), 'Cholesky')
+    outcome = hotlu_last_result()
+    call expect(index(outcome%warning, 'upper triangle') > 0, 'a warning')
   end subroutine
 
   ! A preloaded library makes rank 1 sick.

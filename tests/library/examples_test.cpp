@@ -20,9 +20,9 @@ TEST(Examples, ScatteringMatchesItsAnalyticSolutionThroughAKill) {
   EXPECT_THAT(ended.output, MatchesRegex("(direction [012]: failures 1, error [^\n]*\n){3}"));
 }
 
-TEST(Examples, RidgeRegressionFindsItsWeightsThroughKillsInTheProductAndInTheSolve) {
-  const Ended ended = launch(
-      "ridge", 6, "kill:rank=0,step=3 kill:rank=1,step=2,after=2 kill:rank=2,phase=solve,after=2");
+TEST(Examples, RidgeRegressionFindsItsWeightsThroughKillsInTheFactorizationAndInTheSolve) {
+  const Ended ended =
+      launch("ridge", 6, "kill:rank=0,step=1 kill:rank=1,step=4 kill:rank=2,phase=solve");
   EXPECT_EQ(ended.status, 0) << ended;
   EXPECT_THAT(ended.output, MatchesRegex("3 of 6 ranks are left, [^\n]*\n"));
 }

@@ -43,6 +43,27 @@ class Factors(InSession):
                     self.assert_same(self.s.lu_solve(lu, b, number), expected)
             self.assertEqual(lu.solve(np.empty((37, 0))).shape, (37, 0))
 
+    def test_cholesky_and_qr(self):
+        tall, b = random(40, 17, dtype=complex), random(40, 2)
+        gram = tall.conj().T @ tall
+        for factors in (self.s.cho_factor(np.tril(gram)), self.s.cho_factor(np.triu(gram), False)):
+            self.assert_same(self.s.cho_solve(factors, b[:17]), np.linalg.solve(gram, b[:17]))
+            np.testing.assert_allclose(factors.slogdet(), tuple(np.linalg.slogdet(gram)), 1e-12)
+        factors.save("cholesky")
+        self.assert_same(self.s.load("cholesky").inv()[:, :], np.linalg.inv(gram))
+        self.assertRaisesRegex(np.linalg.LinAlgError, "order 1 ", self.s.cho_factor, -gram)
+
+        qr, inverse = self.s.qr_factor(tall), np.linalg.pinv(tall)
+        self.assert_same(qr.solve(b), inverse @ b)
+        self.assert_same(qr.solve(b[:17], "H"), inverse.conj().T @ b[:17])
+        self.assert_same(qr.inv()[:, :], inverse)
+        self.s.qr_factor(tall, ridge=0.1).save("qr")
+        expected = np.linalg.solve(gram + 0.1 * np.eye(17), tall.conj().T @ b[:, 0])
+        self.assert_same(self.s.load("qr").solve(b[:, 0]), expected)
+        self.assert_same(hotlu.lstsq(tall, b[:, 0], 0.1, **ONE_RANK), expected)
+        self.assert_same(hotlu.solve(np.tril(gram), b[:17], assume_a="pos", **ONE_RANK),
+                         np.linalg.solve(gram, b[:17]))
+
     def test_determinant_inverse_and_condition(self):
         for a in (random(30, 30), random(30, 30, dtype=complex), np.array([[-3.0]])):
             lu = self.s.lu_factor(a)

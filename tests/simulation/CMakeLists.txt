@@ -18,6 +18,8 @@ function(simulation name)
   set_tests_properties(Simulation.${name} PROPERTIES LABELS unit TIMEOUT 600)
 endfunction()
 simulation(SmallJobs --seeds 2000)
+simulation(Cholesky --method cholesky --ranks 8 --seeds 1000)
+simulation(LeastSquares --method qr --ranks 8 --seeds 1000)
 simulation(LargeJobs --seeds 3 --ranks 200)
 # A silent rank whose link damages all that it is sent outlives the neighbour that has evicted it.
 simulation(AnEvictedRankWithABadLinkDoesNotGoOn --seeds 1 --first 5100)
@@ -72,7 +74,7 @@ plant_bug(CodeOfLFollowsT "the code of L is wrong" coding/group_code.cpp "by_vec
 # A lost array comes back as zeros.
 plant_bug(ParityIsEmpty "the matrix is singular" ../kernels/galois.cpp "if (factor == 0) return" "return")
 plant_bug(ColumnMapIgnored "an ordinary matrix was factored again"
-          lu/factors.cpp "if (op == Op::none) map_columns(op, x)" "")
+          factors/inverse.cpp "if (op == Op::none) map_columns(op, x)" "")
 plant_bug(StepsNotUndone "a panel was lost or applied twice"
           schedule/matrix_protocol.cpp "tiles.history.undo_from(first)" "")
 plant_bug(RowsNotDecoded "no process row had lost more than M"

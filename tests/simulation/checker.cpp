@@ -35,18 +35,31 @@ Checker::Checker(Job& job)
     : job_(job), matrix_(job.story.a), b_(job.story.b), saved_step_(job.story.saved_step) {
   if (job.story.jobs > 0) return;
   const Tiling& tiling = job.scenario.problem.tiling;
-  matrix_ = {tiling.padded(), tiling.padded()};
-  for (Index col = 0; col < tiling.padded(); ++col) {
-    for (Index row = 0; row < tiling.padded(); ++row) {
+  matrix_ = {rows() + tiling.padding(), cols() + tiling.padding()};
+  for (Index col = 0; col < matrix_.cols; ++col) {
+    for (Index row = 0; row < matrix_.rows; ++row)
       matrix_.view()(row, col) =
-          std::max(row, col) < tiling.n ? job.random.unit() - 0.5 : row == col;
-    }
+          row < rows() && col < cols() ? job.random.unit() - 0.5 : row == col;
   }
   // With an entry near 1 in each row and column, the tiles are not scaled.
   for (Index row = 0; row < tiling.n; ++row) matrix_.view()(row, (row + 1) % tiling.n) += 1;
-  b_ = {tiling.n, job.scenario.right_hand_sides};
+  if (job.story.method == Method::cholesky) {
+    const Dense<double> root = matrix_;
+    kernels::set_identity(matrix_.view());
+    kernels::gemm<double>(1, kernels::Op::adjoint, root.view(), root.view(), matrix_.view());
+  }
+  b_ = {job.scenario.is_transposed ? cols() : rows(), job.scenario.right_hand_sides};
   for (double& side : b_.values) side = job.random.unit();
   if (job.story.saves) std::tie(job.story.a, job.story.b) = std::tie(matrix_, b_);
+}
+
+Index Checker::rows() const {
+  const Scenario& scenario = job_.scenario;
+  return scenario.problem.tiling.n + (scenario.is_wide ? 0 : scenario.more_rows);
+}
+
+Index Checker::cols() const {
+  return 2 * job_.scenario.problem.tiling.n + job_.scenario.more_rows - rows();
 }
 
 void Checker::observe(const std::shared_ptr<const Plan>& plan) {
@@ -148,8 +161,37 @@ void Checker::check_arrays(const Plan& plan, bool are_lost) {
   if (!are_lost && !plan.is_member(Rank(0))) branches_.insert("a caller's array was decoded");
 }
 
+// X is found anew, from [ridge I, A^T; A, -I] [X; R] = [0; B], or if A is wide, from
+// [I, A^T; A, -ridge I] [X; Y] = [0; B].
+void Checker::check_least_squares(const Solution<double>& solution) {
+  const Index m = b_.rows;
+  const Index n = rows() + cols() - m;
+  const double ridge = job_.scenario.ridge;
+  Dense<double> system{n + m, n + m};
+  Dense<double> sides{n + m, b_.cols};
+  for (Index i = 0; i < m; ++i) {
+    for (Index j = 0; j < n; ++j) {
+      system.view()(n + i, j) = system.view()(j, n + i) =
+          job_.scenario.is_transposed ? entry(j, i) : entry(i, j);
+      system.view()(j, j) = m < n ? 1 : ridge;
+    }
+    system.view()(n + i, n + i) = m < n ? -ridge : -1;
+  }
+  kernels::copy<double>(b_.view(), sides.view().below(n));
+  kernels::solve_minimum_norm(system.view(), sides.view());
+  const auto x = kernels::packed(solution.x.data(), n, b_.cols);
+  expect(std::ssize(solution.x) == n * b_.cols, "X has the wrong shape");
+  const double size =
+      std::abs(std::ranges::max(sides.values, {}, [](double one) { return std::abs(one); }));
+  for (Index j = 0; j < x.cols; ++j) {
+    for (Index i = 0; i < n; ++i)
+      expect(std::abs(x(i, j) - sides.view()(i, j)) <= 1e-12 * size * (1 + size), "X is wrong");
+  }
+}
+
 void Checker::check_solution(const Solution<double>& solution) {
   expect(!solution.refactored, "an ordinary matrix was factored again");
+  if (job_.story.method == Method::qr) return check_least_squares(solution);
   // Of many thousands of random matrices, one is too ill-conditioned for floats.
   if (job_.scenario.is_mixed && !solution.fell_back)
     branches_.insert("single precision was refined to double");
@@ -168,7 +210,8 @@ void Checker::check_solution(const Solution<double>& solution) {
     }
   }
   if (job_.scenario.is_mixed) return;
-  Dense<double> copy = matrix_;
+  Dense<double> copy{rows(), cols()};
+  kernels::copy<double>(matrix_.view(), copy.view());
   const kernels::Determinant expected = kernels::determinant(copy.view());
   expect(is_near(*solution.logdet, expected.log()) && solution.det_sign == expected.sign(),
          "the determinant is wrong");
@@ -328,7 +371,9 @@ void Checker::check_finished(const Plan& plan, const MatrixPlan& matrix) {
   if (std::ranges::any_of(plan.members, [&](Rank rank) { return job_.scenario.flips(rank); }))
     return;
   // After a checkpoint the tiles do not tell all of T, so X and the determinant are the check.
-  if (problem.further_columns == 0 && !job_.scenario.is_mixed && problem.first_step() == Step(0))
+  // So they are for the other methods, with no second factorization allowed.
+  if (job_.story.method == Method::lu && problem.further_columns == 0 && !job_.scenario.is_mixed &&
+      problem.first_step() == Step(0))
     check_factors(matrix);
 }
 

@@ -17,6 +17,8 @@ class Checker {
   explicit Checker(Job& job);
 
   /// An entry of the padded matrix.
+  Index rows() const;
+  Index cols() const;
   double entry(Index row, Index col) const { return matrix_.view()(row, col); }
 
   const ft::Dense<double>& right_hand_sides() const { return b_; }
@@ -52,6 +54,7 @@ class Checker {
   ft::Dense<double> collect(const ft::MatrixPlan& plan, Group g, ft::Position position);
   void check_loss(const ft::Loss& loss);
   void check_leavers(const ft::Plan& plan);
+  void check_least_squares(const Solution<double>& solution);
   void check_factors(const ft::MatrixPlan& plan);
   void check_arrays(const ft::Plan& plan, bool are_lost);
   void note_branches(const ft::Plan& plan, const ft::MatrixPlan& matrix);

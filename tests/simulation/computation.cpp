@@ -32,9 +32,11 @@ class ScenarioTuner final : public Tuner {
       : problem_(scenario.problem), row_block_(scenario.row_block) {}
 
   void check(const Options& /*options*/, Index /*n*/) const override {}
-  Problem problem(const Options& /*options*/, Index /*n*/, Index /*workers*/,
+  Problem problem(const Options& options, Index rows, Index /*n*/, Index /*workers*/,
                   bool /*is_single*/) const override {
-    return problem_;
+    Problem shaped = problem_;
+    if (options.method == Method::qr) shaped.tiling = shaped.tiling.with_rows(rows);
+    return shaped;
   }
   Problem product(const Options& /*options*/, ProductShape /*shape*/,
                   Index /*workers*/) const override {
@@ -74,7 +76,9 @@ class Computation {
                  .checkpoint = scenario_.folders.checkpoint,
                  .checkpoint_every = scenario_.folders.checkpoint_every,
                  .save_factors = scenario_.folders.save_factors,
-                 .factors = scenario_.folders.factors},
+                 .factors = scenario_.folders.factors,
+                 .method = job.story.method,
+                 .ridge = scenario_.ridge},
         process_(job.process(self)) {
     process_.member = &member_;
     if (scenario_.is_open) member_.history = [this] { return pack(Index{step_}); };
@@ -85,10 +89,14 @@ class Computation {
 
   void run() {
     const bool is_product = scenario_.problem.kind == ProblemKind::product;
-    const Index n = scenario_.problem.tiling.n;
-    Entries entry = [&](Index row, Index col) { return job_.checker.entry(row, col); };
+    const Index n = job_.checker.cols();
+    // The upper triangle of a Cholesky factorization's A must play no part.
+    Entries entry = [&](Index row, Index col) {
+      return job_.story.method == Method::cholesky && row < col ? 1e9
+                                                                : job_.checker.entry(row, col);
+    };
     if (is_product) entry = [](Index row, Index col) { return of_any_size(0, row, col); };
-    const Index rows = is_product ? scenario_.product_rows : n;
+    const Index rows = is_product ? scenario_.product_rows : job_.checker.rows();
     Term a = operand("A", rows, n, entry, scenario_.transposes_a, scenario_.array_grid);
     if (scenario_.stores_a)
       list_.emplace_back(Sum{{std::exchange(a, {"stored A"})}, options_, "stored A"});

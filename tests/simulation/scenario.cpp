@@ -126,7 +126,13 @@ Scenario::Scenario(Story& story, Index most_ranks)
   stops_at_commits = random.chance(0.5);
   is_mixed = random.chance(0.1);
   stores_a = random.chance(0.2);
-  if (random.chance(0.3)) {
+  if (story.method == Method::qr) {
+    is_mixed = false;
+    more_rows = random.between(0, 12);
+    is_wide = random.chance(0.3);
+    ridge = random.chance(0.3) ? 0.5 : 0;
+  }
+  if (story.method == Method::lu && random.chance(0.3)) {
     problem.kind = ProblemKind::product;
     problem.further_columns = random.between(1, std::max(12 * tiling.nb, tiling.group_width));
     problem.further_nb = random.between(1, 3);
@@ -148,7 +154,7 @@ void Scenario::keep_work_of(const Scenario& first) {
   const auto work = [](auto& job) {
     return std::tie(job.problem.kind, job.problem.tiling.n, job.problem.tiling.nb,
                     job.problem.further_columns, job.product_rows, job.adds, job.right_hand_sides,
-                    job.is_mixed);
+                    job.is_mixed, job.more_rows, job.is_wide, job.ridge);
   };
   work(*this) = work(first);
   problem.tuning.sum_segment = std::min(problem.tuning.sum_segment, problem.tiling.nb);

@@ -90,6 +90,10 @@ struct Scenario {
   Index right_hand_sides = 1;
   bool refines = false;
   bool is_mixed = false;  ///< The factors are in single precision.
+  // For QR: by how much the longer side of A exceeds n, and which side that is.
+  Index more_rows = 0;
+  bool is_wide = false;
+  double ridge = 0;
   std::vector<Disruption> disruptions;
   std::vector<ft::Fault> faults;
 

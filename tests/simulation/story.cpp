@@ -5,13 +5,14 @@
 
 namespace hotlu::simulation {
 
-Story::Story(std::uint64_t seed, bool always_saves, bool is_always_open)
+Story::Story(std::uint64_t seed, bool always_saves, bool is_always_open, Method of_factors)
     : random(seed),
       of_saves(~seed),
       of_newcomers(seed << 32),
       is_open(of_newcomers.chance(0.25) || is_always_open),
       saves(of_saves.chance(0.25) || always_saves),
-      is_transposed(of_saves.chance(0.25)) {}
+      is_transposed(of_saves.chance(0.25)),
+      method(of_factors) {}
 
 std::optional<Status> Story::run(Index ranks, std::ostream* output) {
   constexpr Index kMostJobs = 4;

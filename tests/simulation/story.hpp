@@ -15,7 +15,7 @@ struct Story {
   static constexpr const char* kFactors = "factors";
 
   /// About a quarter of the seeds save, and a quarter take newcomers, unless all must.
-  Story(std::uint64_t seed, bool always_saves, bool is_always_open);
+  Story(std::uint64_t seed, bool always_saves, bool is_always_open, Method of_factors);
 
   /// Returns how the last job ended. `output` may be null. Throws Violation.
   std::optional<Status> run(Index ranks, std::ostream* output);
@@ -26,6 +26,7 @@ struct Story {
   bool is_open;  ///< Its jobs take newcomers, and a LobbyStory is told too.
   bool saves;
   bool is_transposed;
+  Method method;
   Platters platters;
 
   // What the next job has in common with the first.

@@ -105,6 +105,7 @@ bool FolderRank::conclude(const JobVerdict& verdict) {
     folder_.conclude({status == Status::suspended ? Kind::saved : Kind::lost, own, cause});
   } else if (const auto& given = folder_.conclude(verdict.record(own)).verdict;
              given && given->generation == own) {
+    const std::lock_guard lock(events_mutex_);  // The report must have every loss of the events.
     if (!is_published(folder_)) publish(folder_);
     return true;
   }

@@ -70,13 +70,18 @@ void publish(JobDirectory& folder) {
   }
   for (ft::Generation generation(1); generation <= history.latest(); ++generation)
     remove_temporaries({command.output}, command.name_in(generation));
-  formats::write_text_file(folder.report_path(),
-                           verdict.report.empty()
-                               ? unfinished_report(folder, verdict.status, verdict.message)
-                               : with_history(folder, Json::parse(verdict.report)));
+  const auto report = [&] {
+    return verdict.report.empty() ? unfinished_report(folder, verdict.status, verdict.message)
+                                  : with_history(folder, Json::parse(verdict.report));
+  };
+  const std::string first = report();
+  formats::write_text_file(folder.report_path(), first);
   JobEvents(folder.events_path(), command.created, history.latest())
       .write("done " + std::to_string(history.records),
              {{"event", "done"}, {"status", name_of_status(verdict.status)}});
+  // The leader may have told of another loss meanwhile. After `done` it tells of none.
+  if (const std::string last = report(); last != first)
+    formats::write_text_file(folder.report_path(), last);
   folder.replace(published, std::to_string(history.records));
 }
 

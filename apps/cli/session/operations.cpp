@@ -85,7 +85,11 @@ template <class T>
 class Typed : Operation {
  public:
   Typed(const Operation& operation, const Json& request)
-      : Operation(operation), request_(request), options_(options_for(job, layout)) {}
+      : Operation(operation), request_(request), options_(options_for(job, layout)) {
+    options_.method = static_cast<Method>(
+        number_in(request.value("method", Json(0)), 0, static_cast<Index>(Method::qr)));
+    options_.ridge = request.value("ridge", 0.0);
+  }
 
   Json carry_out(const std::string& name) {
     if (name == "add") return combine<Sum>(1, 2);
@@ -104,7 +108,15 @@ class Typed : Operation {
 
   Name object(const char* field) const { return catalog.require(request_.at(field)); }
   Index side(const char* field) const { return number_in(request_.at(field), 1, kLongestSide); }
-  SystemSize shape(Index cols) const { return {side("rows"), cols, kIsComplex}; }
+  SystemSize shape(Index cols) const {
+    if (options_.method != Method::qr)
+      return {.n = side("rows"), .nrhs = cols, .is_complex = kIsComplex, .method = options_.method};
+    return {.n = side("unknowns"),
+            .nrhs = cols,
+            .is_complex = kIsComplex,
+            .method = Method::qr,
+            .rows = side("rows")};
+  }
 
   /// The client's handle holds the new object.
   Name result() {
@@ -116,7 +128,7 @@ class Typed : Operation {
 
   void check_memory(const SystemSize& size) {
     constexpr Index kSmall = 1 << 20;  // Entries that are not worth a commit.
-    if (size.n * std::max(size.nrhs, size.inner.value_or(size.n)) > kSmall)
+    if (size.rows_of_a() * std::max(size.nrhs, size.inner.value_or(size.n)) > kSmall)
       runner.check_memory_left(size, options_);
   }
 
@@ -154,12 +166,13 @@ class Typed : Operation {
 
   Json factor() {
     const Name a = object("a");
-    options_.mixed_precision = job.precision == Precision::mixed && request_.value("mixes", true);
+    options_.mixed_precision = job.precision == Precision::mixed && options_.method != Method::qr &&
+                               request_.value("mixes", true);
     check_memory(shape(1));
     if (request_.contains("folder")) {
       options_.factors = bytes_in(request_["folder"]);
       nb_source_ = NbSource::saved;
-    } else {
+    } else if (options_.method != Method::qr) {
       nb_source_ = runner.apply_tuning(side("rows"), options_);
     }
     return run(Factor{a, options_, result()}, shape(1));
@@ -204,11 +217,13 @@ class Typed : Operation {
     catalog.note_kept(answer.kept);
     if (answer.status == Status::solved && !answer.x.empty())
       runner.once([&] { channel.write_data(id, std::as_bytes(std::span(answer.x))); });
+    Report report = report_of(answer, size, layout, job, nb_source_);
+    report.ridge = options_.ridge;
     return {{"status", answer.status},
             {"message", answer.message},
             {"rough", answer.is_rough},
             {"norm", figure_or_null(answer.norm_a)},
-            {"report", to_json(report_of(answer, size, layout, job, nb_source_))}};
+            {"report", to_json(report)}};
   }
 
   const Json& request_;

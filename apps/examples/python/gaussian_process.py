@@ -21,9 +21,9 @@ def log_likelihood(s: hotlu.Session, t: Any, y: Any, scale: float) -> float:
     def covariance(rows: range, cols: range) -> Any:
         return np.exp(-np.abs(np.subtract.outer(t[rows], t[cols])) / scale)
 
-    lu = s.lu_factor(s.from_function(covariance, (len(t), len(t))))
-    _, logdet = lu.slogdet()
-    return float(-(y @ lu.solve(y) + logdet + len(t) * np.log(2 * np.pi)) / 2)
+    factors = s.cho_factor(s.from_function(covariance, (len(t), len(t))))
+    _, logdet = factors.slogdet()
+    return float(-(y @ factors.solve(y) + logdet + len(t) * np.log(2 * np.pi)) / 2)
 
 
 def exact_log_likelihood(t: Any, y: Any, scale: float) -> float:

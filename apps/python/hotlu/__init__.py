@@ -10,8 +10,8 @@ from ._matmul import matmul
 from ._matrix import Matrix
 from ._one_call import inv, slogdet
 from ._session import Session
-from ._solve import solve
+from ._solve import lstsq, solve
 
 __version__ = "0.1.0"
-__all__ = ["Factors", "HotluWarning", "JobError", "Matrix", "Session", "inv", "matmul", "slogdet",
-           "solve"]
+__all__ = ["Factors", "HotluWarning", "JobError", "Matrix", "Session", "inv", "lstsq", "matmul",
+           "slogdet", "solve"]

@@ -1,4 +1,4 @@
-"""LU factors that live in a session's job."""
+"""Factors that live in a session's job."""
 
 from __future__ import annotations
 
@@ -22,10 +22,11 @@ Trans = Union[Literal["N", "T", "H", "C"], Literal[0, 1, 2]]
 _TRANSFORMS = {"N": 0, "T": 1, "H": 2, "C": 2, 0: 0, 1: 1, 2: 2}
 _LARGEST_ERROR_OF_LOGDET = 1e-10
 SAVED_MATRIX, SAVED_FACTORS = "A.npy", "factors"
+METHODS = ["lu", "cholesky", "qr"]
 
 
 class Factors:
-    """The LU factors of a square `Matrix`, from `Session.lu_factor` or `Session.load`.
+    """The factors of a `Matrix`, from a session's `lu_factor`, `cho_factor`, `qr_factor` or `load`.
 
     They stay in the job, under checksums, until Python frees them. `a` is the matrix, and `report`
     the report of the factorization.
@@ -52,7 +53,7 @@ class Factors:
         return self.a.dtype
 
     def __repr__(self) -> str:
-        return repr(self.a).replace("Matrix", "Factors LU,", 1)
+        return repr(self.a).replace("Matrix", f"Factors by {self.report['method']},", 1)
 
     def __reduce__(self) -> Any:
         raise TypeError("hotlu.Factors cannot leave their session; use their save()")
@@ -61,7 +62,7 @@ class Factors:
         """Solves a @ x = b, or with trans "T" or 1, a.T @ x = b, or with "H" or 2, a.H @ x = b.
 
         x is refined and checked against `a`. For an array it is an array of the same shape, and for
-        any other operand with two dimensions a `Matrix`.
+        any other operand with two dimensions a `Matrix`. With QR's factors it is as from `lstsq`.
         """
         if isinstance(trans, (list, dict, set)) or trans not in _TRANSFORMS:
             raise ValueError(f"trans must be 'N', 'T', 'H', 0, 1 or 2, not {trans!r}")
@@ -70,7 +71,7 @@ class Factors:
             b = as_matrix(self._workspace, "b", b)
             b = b[:, 0] if is_vector else b
         sides = b._sliced() if isinstance(b, Matrix) else sliced("b", b)
-        if sides.shape[0] != self.shape[0]:
+        if sides.shape[0] != self.shape[_TRANSFORMS[trans] != 0]:
             raise ValueError(f"b must have a row for each row of a, but their shapes are "
                              f"{np.shape(b)} and {self.shape}")
         if sides.is_vector or is_in_memory(b):
@@ -81,7 +82,7 @@ class Factors:
         return self._solve_into_job(sides, _TRANSFORMS[trans])
 
     def inv(self) -> Matrix:
-        """The inverse of `a`, as a `Matrix`."""
+        """The inverse of `a`, or from QR's factors its pseudoinverse, as a `Matrix`."""
         n = self.shape[0]
         return self._solve_into_job(
             Sliced((n, n), False, lambda part: np.eye(n, part.stop - part.start, -part.start)), 0)
@@ -92,9 +93,11 @@ class Factors:
         Nothing refines a determinant. So if mixed precision or the replacement of a lost column may
         have cost it more than 1e-10, `a` is factored again, and `report["refactored"]` is true.
         """
+        if self.report["method"] == "qr":
+            raise ValueError("the factors by QR give no determinant")
         if self._is_rough and self._workspace.precision != "single":
             if not self._estimated()["logdet_error"] <= _LARGEST_ERROR_OF_LOGDET:
-                again = factor(self.a, mixes=False).report
+                again = factor(self.a, self.report["method"], mixes=False).report
                 self.report = {**self.report, "refactored": True, "logdet": again["logdet"],
                                "det_sign": again["det_sign"]}
             self._is_rough = False
@@ -123,8 +126,8 @@ class Factors:
         _sync(target.parent)
 
     def _request(self, what: str, **fields: Any) -> Fields:
-        return {"do": what, "factors": self._name, "rows": self.shape[0],
-                "complex": self.a._is_complex, **fields}
+        return {"do": what, "factors": self._name, **_fields_of(self.a, self.report["method"]),
+                "ridge": self.report.get("ridge", 0), **fields}
 
     def _estimated(self) -> Report:
         if self._estimates is None:
@@ -133,19 +136,22 @@ class Factors:
 
     def _solve_into_job(self, sides: Sliced, transform: int) -> Matrix:
         return as_matrix(self._workspace, "x", Sliced(
-            sides.shape, sides.is_complex or self.a._is_complex,
+            (self.shape[transform == 0], sides.shape[1]), sides.is_complex or self.a._is_complex,
             lambda part: self._solve(sides.read(part), transform)))
 
     def _solve(self, b: Array, transform: int) -> Array:
         if np.iscomplexobj(b) and not self.a._is_complex:
             return joined(self._solve(np.hstack([b.real, b.imag]), transform))
+        shape = self.shape[transform == 0], b.shape[1]
         if b.size == 0:
-            return np.empty(b.shape, self.dtype)
+            return np.empty(shape, self.dtype)
         with self._workspace.sliced_term("b", sliced("b", b), self.a._is_complex) as term:
             x, answer = self._workspace.client.fetch(
                 self._request("solve", b=term, cols=b.shape[1], transform=transform,
-                              refine=self._workspace.refines), b.shape, self.dtype)
-        self._warn_if_singular(self._workspace.note(answer)["norm"], x, b)
+                              refine=self._workspace.refines), shape, self.dtype)
+        self._workspace.note(answer)
+        if self.report["method"] != "qr":  # There the job has judged the rank.
+            self._warn_if_singular(answer["norm"], x, b)
         return x
 
     def _warn_if_singular(self, norm: float, x: Array, b: Array) -> None:
@@ -158,15 +164,20 @@ class Factors:
             warn(f"a is ill-conditioned (rcond = {self.rcond():.3g}), so x may not be accurate")
 
 
-def factor(a: Matrix, **fields: Any) -> Factors:
-    if a.shape[0] != a.shape[1]:
+def _fields_of(a: Matrix, method: str) -> Fields:
+    return {"rows": a.shape[0], "unknowns": a.shape[1], "complex": a._is_complex,
+            "method": METHODS.index(method)}
+
+
+def factor(a: Matrix, method: str, **fields: Any) -> Factors:
+    if method != "qr" and a.shape[0] != a.shape[1]:
         raise ValueError(f"a must be square, but has shape {a.shape}")
     workspace = a._workspace
     if a._form != Form():
         a = store(workspace, [a._term()], a.shape, a._is_complex)
     handle = Handle(workspace.client)
-    answer = workspace.compute({"do": "factor", "a": a._stored.name, "rows": a.shape[0],
-                                "complex": a._is_complex, "handle": handle.number, **fields},
+    answer = workspace.compute({"do": "factor", "a": a._stored.name, "handle": handle.number,
+                                **_fields_of(a, method), **fields},
                                lambda steps: 1 - (1 - steps) ** 3)
     return Factors(a, handle, handle.name, answer["report"], answer["rough"])
 

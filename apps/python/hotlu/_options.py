@@ -11,7 +11,7 @@ import numpy as np
 _SEPARATORS = {"grid": "x", "hosts": ","}
 _ON_BY_DEFAULT = {"refine"}
 _OFF_BY_DEFAULT = {"quiet", "no_refine", "no_verify", "no_header", "no_labels", "transpose",
-                   "adjoint", "keep_slow"}
+                   "adjoint", "keep_slow", "positive_definite"}
 # With the first three there would be no answer to return. A job in a folder would outlive the
 # temporary files that hold the operands.
 _WITHHELD = {"output", "print_launch", "help", "job", "ranks", "no_respawn"}
@@ -20,10 +20,11 @@ _OF_ANY_JOB = {"grid", "checksums", "spares", "nb", "workers", "verify", "no_ver
                "no_header", "labels", "no_labels", "order", "scratch", "checkpoint",
                "checkpoint_every", "keep_slow", *_WITHHELD}
 _KEYWORDS = {"solve": {"precision", "refine", "no_refine", "transpose", "adjoint", "save_factors",
-                       "factors", *_OF_ANY_JOB},
+                       "factors", "positive_definite", *_OF_ANY_JOB},
              "matmul": {"transpose_a", "transpose_b", "alpha", "add", "beta", *_OF_ANY_JOB},
              "Session": {"precision", "refine", "no_refine", *_OF_ANY_JOB}
              - {"checkpoint", "checkpoint_every"}}
+_KEYWORDS["lstsq"] = _KEYWORDS["solve"] - {"positive_definite"}
 _KEYWORDS["slogdet"] = _KEYWORDS["inv"] = _KEYWORDS["Session"] - {"job", "ranks", "no_respawn"}
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import operator
 import os
@@ -15,7 +16,7 @@ from numpy.typing import DTypeLike
 
 from ._client import Client, Fields, Handle, as_bytes
 from ._errors import Report
-from ._factors import SAVED_FACTORS, SAVED_MATRIX, Factors, Trans, factor
+from ._factors import METHODS, SAVED_FACTORS, SAVED_MATRIX, Factors, Trans, factor
 from ._function import Fill, function_term
 from ._matrix import Form, Matrix, Stored, as_matrix, store
 from ._options import check_keywords
@@ -134,9 +135,31 @@ class Session:
         Raises numpy.linalg.LinAlgError if `a` is singular. The last two arguments are SciPy's, and
         change nothing: `a` is never overwritten, and always checked.
         """
-        if not is_path(a) and hasattr(a, "shape") and tuple(a.shape) != tuple(a.shape[:1]) * 2:
-            raise ValueError(f"a must be square, but has shape {a.shape}")
-        return factor(self.matrix(a))
+        return factor(self.matrix(_square(a)), "lu")
+
+    def cho_factor(self, a: Any, lower: bool = True, overwrite_a: bool = False,
+                   check_finite: bool = True) -> Factors:
+        """Factors a Hermitian, positive definite matrix, in half the time and memory of LU.
+
+        Only its lower triangle counts, or with lower=False, which is SciPy's default, its upper
+        one. Raises numpy.linalg.LinAlgError if `a` is not positive definite.
+        """
+        matrix = self.matrix(_square(a))
+        return factor(matrix if lower else matrix.H, "cholesky")
+
+    def qr_factor(self, a: Any, ridge: float = 0) -> Factors:
+        """Factors a matrix of any shape, for the solutions of `hotlu.lstsq` with this ridge.
+
+        Raises numpy.linalg.LinAlgError if `a` does not have full rank and there is no ridge.
+        """
+        if not 0 <= ridge < np.inf:
+            raise ValueError(f"ridge must be a finite number, 0 or more, not {ridge}")
+        return factor(self.matrix(a), "qr", ridge=float(ridge))
+
+    def cho_solve(self, factors: Factors, b: Any, overwrite_b: bool = False,
+                  check_finite: bool = True) -> Any:
+        """`factors.solve(b)`, in the form of scipy.linalg.cho_solve."""
+        return factors.solve(b)
 
     def lu_solve(self, lu: Factors, b: Any, trans: Trans = 0, overwrite_b: bool = False,
                  check_finite: bool = True) -> Any:
@@ -153,7 +176,9 @@ class Session:
         for name in (SAVED_MATRIX, SAVED_FACTORS):
             if not (path / name).exists():
                 raise FileNotFoundError(f"{folder} holds no saved factors: {name} is missing")
-        return factor(self.matrix(path / SAVED_MATRIX), folder=as_bytes(path / SAVED_FACTORS))
+        method, ridge = _method_in(path / SAVED_FACTORS)
+        return factor(self.matrix(path / SAVED_MATRIX), method, ridge=ridge,
+                      folder=as_bytes(path / SAVED_FACTORS))
 
     def __setitem__(self, name: str, value: Any) -> None:
         """Keeps factors or a matrix in the job, even when Python has let go of them."""
@@ -195,6 +220,22 @@ class Session:
 
     def _describe(self) -> Fields:
         return self._client.call({"do": "describe"})
+
+
+def _square(a: Any) -> Any:
+    """Refuses an operand before it is copied, if its shape is known."""
+    if not is_path(a) and hasattr(a, "shape") and tuple(a.shape) != tuple(a.shape[:1]) * 2:
+        raise ValueError(f"a must be square, but has shape {a.shape}")
+    return a
+
+
+def _method_in(folder: Path) -> tuple[str, float]:
+    """With the ridge. The job checks the record, and names any damage."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        identity = json.loads(max(folder.glob("record-*.json")).read_bytes())["identity"]
+        if identity["method"] in METHODS:
+            return identity["method"], float(identity.get("ridge", 0))
+    return "lu", 0
 
 
 def _checked(name: object) -> str:

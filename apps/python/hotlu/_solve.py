@@ -1,4 +1,4 @@
-"""numpy.linalg.solve, as a job."""
+"""numpy.linalg's solve and lstsq, each as a job."""
 
 from __future__ import annotations
 
@@ -15,17 +15,18 @@ from ._options import check_keywords
 
 
 @overload
-def solve(a: Matrix, b: Matrix, *, return_report: Literal[False] = False, **options: Any) -> Array:
+def solve(a: Matrix, b: Matrix, *, assume_a: str = "gen", return_report: Literal[False] = False,
+          **options: Any) -> Array:
     ...
 
 
 @overload
-def solve(a: Matrix, b: Matrix, *, return_report: Literal[True],
+def solve(a: Matrix, b: Matrix, *, assume_a: str = "gen", return_report: Literal[True],
           **options: Any) -> tuple[Array, Report]:
     ...
 
 
-def solve(a: Matrix, b: Matrix, *, return_report: bool = False,
+def solve(a: Matrix, b: Matrix, *, assume_a: str = "gen", return_report: bool = False,
           **options: Any) -> Array | tuple[Array, Report]:
     """Solves a @ x = b, as numpy.linalg.solve does for one matrix.
 
@@ -36,10 +37,16 @@ def solve(a: Matrix, b: Matrix, *, return_report: bool = False,
     verify=True and fail=["kill:rank=1,step=3"]. With return_report=True the result is (x, report),
     and report["failures"] tells the cause and the host of each rank that was lost.
 
+    With assume_a="pos", `a` is Hermitian and positive definite, and is given by its lower triangle.
+
     Raises numpy.linalg.LinAlgError if `a` is singular, ValueError for bad input, and JobError if
     the job fails in another way.
     """
     check_keywords("solve", options)
+    if assume_a not in ("gen", "general", "pos", "positive definite"):
+        raise ValueError(f"assume_a must be 'gen' or 'pos', not {assume_a!r}")
+    if assume_a.startswith("pos"):
+        options["positive_definite"] = True
     matrix, sides = Operand("a", a), Operand("b", b)
     _check_shapes(matrix.shape, sides.shape)
     if differ(labels_of(a).rows, labels_of(b).rows):
@@ -55,6 +62,35 @@ def solve(a: Matrix, b: Matrix, *, return_report: bool = False,
         if sides.is_vector:
             x = x[:, 0]
     x = x.astype(_result_type(x, matrix, sides), copy=False)
+    return (x, report) if return_report else x
+
+
+@overload
+def lstsq(a: Matrix, b: Matrix, ridge: float = 0, *, return_report: Literal[False] = False,
+          **options: Any) -> Array:
+    ...
+
+
+@overload
+def lstsq(a: Matrix, b: Matrix, ridge: float = 0, *, return_report: Literal[True],
+          **options: Any) -> tuple[Array, Report]:
+    ...
+
+
+def lstsq(a: Matrix, b: Matrix, ridge: float = 0, *, return_report: bool = False,
+          **options: Any) -> Array | tuple[Array, Report]:
+    """The shortest x that minimizes |a @ x - b|**2 + ridge * |x|**2.
+
+    Operands and options are as for `solve`. report["residual_norm"] is |a @ x - b|. Raises
+    numpy.linalg.LinAlgError if `a` does not have full rank and there is no ridge.
+    """
+    check_keywords("lstsq", options)
+    matrix, sides = Operand("a", a), Operand("b", b)
+    if matrix.is_vector:
+        raise ValueError(f"a must have two dimensions, but has shape {matrix.shape}")
+    x, report = run_job("lstsq", [matrix, sides], {**options, "ridge": float(ridge)},
+                        lambda steps: 1 - (1 - steps) ** 2)
+    x = (x[:, 0] if sides.is_vector else x).astype(_result_type(x, matrix, sides), copy=False)
     return (x, report) if return_report else x
 
 

@@ -127,6 +127,19 @@ contains
     if (info /= hotlu_solved) call forget_mistake()
   end subroutine
 
+  ! From now on, matrices are factored by 'LU', 'Cholesky' or 'QR'. The first letter counts.
+  subroutine hotlu_set_method(solver, method, info, ridge)
+    type(hotlu_solver), intent(in) :: solver
+    character, intent(in) :: method
+    integer, intent(out) :: info
+    real(c_double), intent(in), optional :: ridge
+    real(c_double) :: given
+    given = 0
+    if (present(ridge)) given = ridge
+    info = c_set_method(solver%handle, max(index('LCQ', method), index('lcq', method)) - 1, given)
+    if (info /= hotlu_solved) call forget_mistake()
+  end subroutine
+
   ! From now on, solves are for A, its transpose or its adjoint: `trans` is that of p?getrs.
   subroutine hotlu_set_transform(solver, trans, info)
     type(hotlu_solver), intent(in) :: solver
@@ -309,6 +322,7 @@ module hotlu
   public :: hotlu_create, hotlu_destroy, hotlu_finalize, hotlu_gesv, hotlu_factor, hotlu_solve
   public :: hotlu_solver, hotlu_psgesv, hotlu_pdgesv, hotlu_pcgesv, hotlu_pzgesv, hotlu_get_x
   public :: hotlu_survivors_comm, hotlu_suspend, hotlu_remove_checkpoint, hotlu_set_transform
+  public :: hotlu_set_method
   public :: hotlu_role, hotlu_survivors, hotlu_last_result, hotlu_version, hotlu_give_notice
   public :: hotlu_result, hotlu_failure, hotlu_resent, hotlu_event, hotlu_event_handler
   public :: hotlu_solved, hotlu_inaccurate, hotlu_bad_input, hotlu_singular, hotlu_unrecoverable, &

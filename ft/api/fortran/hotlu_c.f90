@@ -118,6 +118,19 @@ module hotlu_c
       type(c_ptr), value :: solver
     end function
 
+    integer(c_int) function c_set_method(solver, method, ridge) bind(c, name='hotlu_set_method')
+      import
+      type(c_ptr), value :: solver
+      integer(c_int), value :: method
+      real(c_double), value :: ridge
+    end function
+
+    integer(c_int64_t) function c_rows_of_x(solver, rows_of_b) bind(c, name='hotlu_rows_of_x')
+      import
+      type(c_ptr), value :: solver
+      integer(c_int64_t), value :: rows_of_b
+    end function
+
     integer(c_int) function c_set_transform(solver, transform) bind(c, name='hotlu_set_transform')
       import
       type(c_ptr), value :: solver

@@ -1,6 +1,6 @@
 ! The calls that take arrays, for the kind `wp`. hotlu.f90 includes this file for each precision.
   use hotlu_arrays, only: whole, whole_array
-  use hotlu_c, only: c_factor, c_matrix
+  use hotlu_c, only: c_factor, c_matrix, c_rows_of_x
   use hotlu_results, only: hotlu_inaccurate
   use hotlu_solvers, only: address_of, described, forget_mistake, get_x, handle_of, hotlu_solver, &
                            match_rows, pgesv, with_room
@@ -46,7 +46,7 @@ contains
     of_a = described(solver, 'A', a, desca, real_scalar)
     of_b = described(solver, 'B', b, descb, real_scalar)
     call match_rows(of_a, of_b)
-    allocate (x(of_b%rows, of_b%cols), stat=stat)
+    allocate (x(of_a%cols, of_b%cols), stat=stat)
     info = gesv_in_c(handle_of(solver), of_a, with_room(of_b, stat), address_of(x))
     if (info > hotlu_inaccurate .and. stat == 0) deallocate (x)
   end subroutine
@@ -63,7 +63,7 @@ contains
     of_a = described(solver, 'A', a, desca, complex_scalar)
     of_b = described(solver, 'B', b, descb, complex_scalar)
     call match_rows(of_a, of_b)
-    allocate (x(of_b%rows, of_b%cols), stat=stat)
+    allocate (x(of_a%cols, of_b%cols), stat=stat)
     info = gesv_in_c(handle_of(solver), of_a, with_room(of_b, stat), address_of(x))
     if (info > hotlu_inaccurate .and. stat == 0) deallocate (x)
   end subroutine
@@ -132,7 +132,7 @@ contains
     real(wp), allocatable, target, intent(out) :: x(:, :)
     integer, intent(out) :: info
     integer :: stat
-    allocate (x(b%rows, b%cols), stat=stat)
+    allocate (x(c_rows_of_x(handle_of(solver), b%rows), b%cols), stat=stat)
     info = solve_in_c(handle_of(solver), with_room(b, stat), address_of(x))
     if (info > hotlu_inaccurate .and. stat == 0) deallocate (x)
   end subroutine
@@ -143,7 +143,7 @@ contains
     complex(wp), allocatable, target, intent(out) :: x(:, :)
     integer, intent(out) :: info
     integer :: stat
-    allocate (x(b%rows, b%cols), stat=stat)
+    allocate (x(c_rows_of_x(handle_of(solver), b%rows), b%cols), stat=stat)
     info = solve_in_c(handle_of(solver), with_room(b, stat), address_of(x))
     if (info > hotlu_inaccurate .and. stat == 0) deallocate (x)
   end subroutine

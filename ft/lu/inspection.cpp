@@ -1,26 +1,15 @@
-#include "ft/lu/factors.hpp"
+#include "ft/lu/inspection.hpp"
 
 #include <numeric>
 
 #include "codelets/lu_tasks.hpp"
+#include "ft/factors/inverse.hpp"
 #include "ft/matrix/dealt_columns.hpp"
 #include "ft/program/column_tasks.hpp"
-#include "ft/solve/saved_factors.hpp"
 #include "kernels/norms.hpp"
 
 namespace hotlu::ft {
-
-using kernels::Op;
-
 namespace {
-
-/// The steps, from `first` to the plan's end, whose diagonal tile each rank holds.
-std::map<Rank, std::vector<Step>> diagonal_steps(const MatrixPlan& plan, Step first = Step(0)) {
-  std::map<Rank, std::vector<Step>> steps;
-  for (const Step k : Range{first, plan.end()})
-    steps[plan.rank_at(*plan.server(k), plan.problem.tiling.row_of(k))].push_back(k);
-  return steps;
-}
 
 /// As kernels::largest_entry, but vectorized. A vector maximum drops a NaN, so a sum is taken too.
 template <class T>
@@ -103,78 +92,8 @@ Inspection inspect_upper(Attempt& attempt, const MatrixPlan& plan,
   return all.front();
 }
 
-template <class T>
-LuInverse<T>::LuInverse(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles,
-                        const Factors& factors)
-    : attempt_(attempt),
-      plan_(plan),
-      tiling_(plan_.problem.tiling),
-      mixes_(all_mixes(factors, plan)) {
-  const RowSwaps& swaps = factors.swaps;
-  std::vector<Index> origin(swaps.size());
-  std::iota(origin.begin(), origin.end(), 0);
-  for (std::size_t i = 0; i < swaps.size(); ++i)
-    std::swap(origin[i], origin[static_cast<std::size_t>(swaps[i])]);
-  for (const auto& [rank, steps] : diagonal_steps(plan_)) {
-    DiagonalRows& held = diagonal_[rank];
-    for (const Step k : steps) {
-      for (const Index row : Range{tiling_.first_index(k), tiling_.first_index(k + 1)}) {
-        held.rows.push_back(row);
-        held.before_swaps.push_back(origin[static_cast<std::size_t>(row)]);
-      }
-    }
-  }
-  if (const auto coords = plan_.coords_of(attempt.self())) {
-    check_tiles(attempt, tiles);
-    sweeps_.emplace(attempt, plan, tiles, *coords, swaps);
-  }
-}
-
-// inv(A) = T inv(L U) P^T. The rows are permuted on their way to the diagonal tiles, or back.
-template <class T>
-void LuInverse<T>::solve(Op op, const Partition& owners, kernels::View<T> x) {
-  const auto own = diagonal_.find(attempt_.self());
-  const Packed<T> held(own == diagonal_.end() ? 0 : std::ssize(own->second.rows), owners.total());
-  const auto submatrices = [&](bool are_swapped) {
-    std::vector<Submatrix<T>> all;
-    for (const auto& [rank, part] : diagonal_)
-      all.push_back({rank, are_swapped ? part.before_swaps : part.rows, {0, owners.total()}, held});
-    return all;
-  };
-
-  kernels::fill(x.below(tiling_.n), 0);
-  if (op == Op::adjoint) map_columns(op, x);
-  scatter<T>(attempt_, owners, x, submatrices(op == Op::none));
-  if (sweeps_) sweeps_->solve(op, held.view);
-  collect(attempt_, owners, submatrices(op == Op::adjoint), x);
-  if (op == Op::none) map_columns(op, x);
-}
-
-// X = op(T1 T2 ...) X
-template <class T>
-void LuInverse<T>::map_columns(Op op, kernels::View<T> x) const {
-  const Index nb = tiling_.nb;
-  for (std::size_t count = 0; count < mixes_.size() && !x.empty(); ++count) {
-    const ColumnMix& mix = mixes_[op == Op::none ? mixes_.size() - 1 - count : count];
-    const kernels::View<T> rows =
-        x.row_range(tiling_.first_index(mix.columns.first), tiling_.first_index(mix.columns.last));
-    const Packed<T> before = Packed<T>::copy_of(rows);
-    kernels::fill(rows, 0);
-    for (const Index from : first_n<Index>(mix.columns.size())) {
-      for (const Index to : first_n<Index>(mix.columns.size())) {
-        const double weight = op == Op::none ? mix.view()(to, from) : mix.view()(from, to);
-        if (weight != 0)
-          attempt_.checks().template axpy<T>(codelets::place::kSolve, weight,
-                                             before.view.below(from * nb),
-                                             rows.below(to * nb).top(nb));
-      }
-    }
-  }
-}
-
-#define INSTANTIATE(T)                                                                       \
-  template Inspection inspect_upper(Attempt&, const MatrixPlan&, codelets::LocalMatrix<T>&); \
-  template class LuInverse<T>;
+#define INSTANTIATE(T) \
+  template Inspection inspect_upper(Attempt&, const MatrixPlan&, codelets::LocalMatrix<T>&);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
 }  // namespace hotlu::ft

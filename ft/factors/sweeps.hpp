@@ -1,8 +1,8 @@
-// One rank's part in the solves with L and U.
+// One rank's part in the solves with triangular factors.
 #pragma once
 
 #include "codelets/local_matrix.hpp"
-#include "ft/lu/sum_rows.hpp"
+#include "ft/factors/sum_rows.hpp"
 #include "ft/matrix/dense.hpp"
 #include "ft/program/lanes.hpp"
 
@@ -22,11 +22,12 @@ template <class T>
 class Sweeps {
  public:
   Sweeps(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles,
-         GridCoords coords, const RowSwaps& swaps);
+         GridCoords coords, RowSwaps swaps);
 
-  /// X = inv(op(L U)) X, with L as if all pivots had been applied to it. `x` has the tile rows of
-  /// this rank's diagonal tiles. All ranks in slots call this, with the same number of columns.
-  void solve(kernels::Op op, kernels::View<T> x);
+  /// X = inv(op(A)) X for each triangle A in turn, with L as if all pivots had been applied to it.
+  /// `x` has the tile rows of this rank's diagonal tiles. All ranks in slots call this, with the
+  /// same number of columns.
+  void solve(kernels::Op op, const std::vector<kernels::Triangle>& triangles, kernels::View<T> x);
 
  private:
   using View = kernels::View<T>;
@@ -37,8 +38,8 @@ class Sweeps {
     std::vector<Rank> children;
   };
 
-  Routine solve_plain(Index lane, View x);
-  Routine solve_adjoint(Index lane, View x);
+  Routine solve_plain(Index lane, std::vector<FactorRows> sweeps, View x);
+  Routine solve_adjoint(Index lane, std::vector<FactorRows> sweeps, View x);
 
   std::vector<Step> steps_in_order(bool ascending) const;
   Tree tree(Step k, Index width) const;
@@ -57,12 +58,12 @@ class Sweeps {
   Attempt& attempt_;
   codelets::LocalMatrix<T>& tiles_;
   const MatrixPlan& plan_;
-  const Tiling& tiling_;
+  Tiling tiling_;  ///< Without the rows below the square.
   GridCoords coords_;
   std::vector<Step> steps_;           ///< The steps whose tile columns this slot holds.
   std::vector<Step> diagonal_steps_;  ///< The steps whose diagonal tiles this rank holds.
-  FactorRows lower_;
-  FactorRows upper_;
+  RowSwaps swaps_;
+  std::map<kernels::Triangle, FactorRows> rows_;
   /// Keeps a new epoch from restoring over the tiles before this attempt has noticed its own end.
   runtime::Handle tiles_held_;
   bool has_one_lane_ = true;

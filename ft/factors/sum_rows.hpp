@@ -43,7 +43,7 @@ class SumRows {
     Rows sorted_sums;
   };
 
-  bool is_lower() const { return triangle_ == kernels::Triangle::unit_lower; }
+  bool is_lower() const { return triangle_ != kernels::Triangle::upper; }
   void follow_swaps(const std::vector<Step>& steps, const RowSwaps& swaps);
   void sort(Step k, Column& column) const;
   codelets::RowPairs pairs(Step k, Range<Index> rows) const;

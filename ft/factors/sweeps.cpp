@@ -1,4 +1,4 @@
-#include "ft/lu/sweeps.hpp"
+#include "ft/factors/sweeps.hpp"
 
 #include "ft/program/parallel.hpp"
 
@@ -44,44 +44,49 @@ void match_rows(const SumRows& rows, Step k, kernels::View<T> sums, kernels::Vie
 
 template <class T>
 Sweeps<T>::Sweeps(Attempt& attempt, const MatrixPlan& plan, codelets::LocalMatrix<T>& tiles,
-                  GridCoords coords, const RowSwaps& swaps)
+                  GridCoords coords, RowSwaps swaps)
     : attempt_(attempt),
       tiles_(tiles),
       plan_(plan),
       tiling_(plan_.problem.tiling),
-      coords_(coords) {
+      coords_(coords),
+      swaps_(std::move(swaps)) {
+  tiling_.tiles_below = 0;
   for (const Step k : Range{Step(0), tiling_.end()}) {
     if (plan_.server(k) != coords.slot) continue;
     steps_.push_back(k);
     if (tiling_.row_of(k) == coords.row) diagonal_steps_.push_back(k);
   }
-  lower_ =
-      std::make_shared<SumRows>(tiling_, kernels::Triangle::unit_lower, coords.row, steps_, swaps);
-  upper_ = std::make_shared<SumRows>(tiling_, kernels::Triangle::upper, coords.row, steps_, swaps);
   attempt.locked([&](const RankProtocol&) { tiles_held_ = tiles.hold(); });
 }
 
 template <class T>
-void Sweeps<T>::solve(Op op, View x) {
+void Sweeps<T>::solve(Op op, const std::vector<kernels::Triangle>& triangles, View x) {
+  std::vector<FactorRows> sweeps;
+  for (const kernels::Triangle triangle : triangles) {
+    FactorRows& rows = rows_[triangle];
+    if (!rows) rows = std::make_shared<SumRows>(tiling_, triangle, coords_.row, steps_, swaps_);
+    sweeps.push_back(rows);
+  }
   const Index count = std::clamp(x.cols / kLeastLaneWidth, Index{1}, most_lanes(tiling_));
   has_one_lane_ = count == 1;
   std::vector<Routine> lanes;
   for (Index lane = 0; lane < count; ++lane) {
     const View columns = x.col_range(lane * x.cols / count, (lane + 1) * x.cols / count);
-    lanes.push_back(op == Op::none ? solve_plain(lane, columns) : solve_adjoint(lane, columns));
+    lanes.push_back(op == Op::none ? solve_plain(lane, sweeps, columns)
+                                   : solve_adjoint(lane, sweeps, columns));
   }
   run_lanes(attempt_, lanes);
 }
 
 template <class T>
-Routine Sweeps<T>::solve_plain(Index lane, View x) {
+Routine Sweeps<T>::solve_plain(Index lane, std::vector<FactorRows> sweeps, View x) {
   const Index reach = tiling_.group_width;
   const Channel in_slot = channel(lane, Traffic::in_slot);
   const Channel of_window = channel(lane, Traffic::window);
   const Channel of_sums = channel(lane, Traffic::sums);
-  for (int sweep = 0; sweep < 2; ++sweep) {
-    const bool is_lower = sweep == 0;
-    const FactorRows& rows = is_lower ? lower_ : upper_;
+  for (const FactorRows& rows : sweeps) {
+    const bool is_lower = rows->triangle() != kernels::Triangle::upper;
     const std::vector<Step> steps = steps_in_order(is_lower);
     for (const Step k : steps) {
       // S = -A(:, j) X(j), summed over the earlier steps j
@@ -132,14 +137,13 @@ Routine Sweeps<T>::solve_plain(Index lane, View x) {
 
 // As solve_plain, with every message reversed: the solution spreads to where the sums came from.
 template <class T>
-Routine Sweeps<T>::solve_adjoint(Index lane, View x) {
+Routine Sweeps<T>::solve_adjoint(Index lane, std::vector<FactorRows> sweeps, View x) {
   const Index reach = tiling_.group_width;
   const Channel in_slot = channel(lane, Traffic::in_slot);
   const Channel of_window = channel(lane, Traffic::window);
   const Channel of_sums = channel(lane, Traffic::sums);
-  for (int sweep = 0; sweep < 2; ++sweep) {
-    const bool is_lower = sweep == 1;
-    const FactorRows& rows = is_lower ? lower_ : upper_;
+  for (const FactorRows& rows : sweeps) {
+    const bool is_lower = rows->triangle() != kernels::Triangle::upper;
     const std::vector<Step> steps = steps_in_order(!is_lower);
     for (const Step k : steps) {
       // S(k) = B(k) - A(:, k)^H X. The near rows of X are zero until the window brings them.

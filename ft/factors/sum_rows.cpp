@@ -1,4 +1,4 @@
-#include "ft/lu/sum_rows.hpp"
+#include "ft/factors/sum_rows.hpp"
 
 #include <numeric>
 

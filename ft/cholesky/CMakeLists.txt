@@ -1,0 +1,1 @@
+hotlu_layer(hotlu_cholesky USES hotlu_factors SOURCES factorization.cpp)
