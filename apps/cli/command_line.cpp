@@ -169,6 +169,18 @@ class Parser {
     });
   }
 
+  static void add_method(Section& section, auto& request) {
+    section.choice<Method>("--method", {kMethodNames.begin(), kMethodNames.end()},
+                           "cholesky adds N to the diagonal [lu]", request.job.method);
+    section.whole<Index>("--rows", "M", "For qr: the rows of the matrix [N]", request.rows, 1,
+                         largest_order);
+  }
+
+  void check_rows(const auto& request) {
+    require(request.rows == 0 || request.job.method == Method::qr,
+            "--method qr, which --rows is for,");
+  }
+
   void add_bench() {
     CLI::App& command =
         add_command("bench", "Solve HPL's random system",
@@ -177,17 +189,13 @@ class Parser {
     Section section(command, "Options");
     section.whole<Index>("-n", "N", "The order of the matrix", bench_.n, 1, largest_order);
     section.text("-o,--output", "X", "Write x to a .mtx, .npy, .mat or .h5 file", bench_.output);
-    section.choice<Method>("--method", {kMethodNames.begin(), kMethodNames.end()},
-                           "cholesky adds N to the diagonal [lu]", bench_.job.method);
-    section.whole<Index>("--rows", "M", "For qr: the rows of the matrix [N]", bench_.rows, 1,
-                         largest_order);
+    add_method(section, bench_);
     add_precision(command, bench_.job);
     add_job(command, bench_.job);
     add_checkpoint(command, bench_.job);
     command.callback([this] {
       require(bench_.n > 0, "-n");
-      require(bench_.rows == 0 || bench_.job.method == Method::qr,
-              "--method qr, which --rows is for,");
+      check_rows(bench_);
       check_job(bench_.job);
       request_ = bench_;
     });
@@ -216,6 +224,7 @@ class Parser {
                     {"hotlu tune", "hotlu tune -n 20000 --budget 600 --grid 2x4 --checksums 0"});
     Section section(command, "Options");
     section.whole<Index>("-n", "N", "The order to tune for [8000]", tune_.n, 1, largest_order);
+    add_method(section, tune_);
     section.seconds("--budget", "The time to spend [60]", tune_.budget);
     section.flag("--quiet", "Show only the result", tune_.job.quiet);
     add_precision(command, tune_.job);
@@ -223,6 +232,9 @@ class Parser {
     add_launch_options(command, tune_.job.launch);
     command.callback([this] {
       if (tune_.budget == 0) reject_usage("--budget must be more than 0 seconds");
+      check_rows(tune_);
+      if (tune_.rows > 0 && tune_.rows < tune_.n)
+        reject_usage("--rows must be at least -n; tune a wide matrix as its transpose");
       request_ = tune_;
     });
   }

@@ -192,7 +192,7 @@ class HplSeries {
     Solution<double> solution{{.nb = run.nb, .redundancy_left = layout.checksums}};
     if (run.n > 0) {
       runner_.check_memory({run.n}, options);
-      solution = runner_.solve_random(run.n, options, settings_.threshold);
+      solution = runner_.solve_random({run.n}, options, settings_.threshold);
     } else if (settings_.threshold > 0) {
       solution.residual = 0;
     }

@@ -77,6 +77,12 @@ launcher::Layout JobLauncher::choose_layout(JobOptions& job) const {
   return layout;
 }
 
+void make_tall(const SystemSize& shape, JobOptions& job, launcher::Layout& layout) {
+  const bool is_tall = std::max(shape.n, shape.rows_of_a()) >= 16 * shape.order();
+  if (!is_tall || layout.checksums > 0 || !job.folder.path.empty()) return;
+  job.layout.grid = layout.grid = {layout.grid.rows * layout.grid.cols, 1};
+}
+
 void JobLauncher::make_readable(Input& input) {
   input = copies_.readable(input, !hosts_.empty());
   if (!input.path.empty())

@@ -47,4 +47,8 @@ class JobLauncher {
   std::vector<std::string> inputs_;
 };
 
+/// A very tall matrix has few columns to deal out, and each slot holds whole panels. So where no
+/// checksum gets dearer for that, all ranks form one slot.
+void make_tall(const SystemSize& shape, JobOptions& job, launcher::Layout& layout);
+
 }  // namespace hotlu::cli

@@ -42,9 +42,10 @@ class Arguments {
     return *this;
   }
 
-  Arguments& order(Index n) {
+  Arguments& random_system(Method method, Index n, Index rows) {
     words_.insert(words_.end(), {"-n", std::to_string(n)});
-    return *this;
+    add("--method", method == Method::lu ? "" : name_of(method));
+    return add("--rows", rows > 0 ? std::optional(rows) : std::nullopt);
   }
 
   Arguments& conventions(const formats::Conventions& given) {
@@ -103,11 +104,8 @@ Words rank_arguments(const MultiplyRequest& request) {
 }
 
 Words rank_arguments(const BenchRequest& request) {
-  const Method method = request.job.method;
   return Arguments("bench", request.job)
-      .order(request.n)
-      .add("--method", method == Method::lu ? "" : name_of(method))
-      .add("--rows", request.rows > 0 ? std::optional(request.rows) : std::nullopt)
+      .random_system(request.job.method, request.n, request.rows)
       .add("--output", request.output)
       .words();
 }
@@ -118,7 +116,7 @@ Words rank_arguments(const HplRequest& request) {
 
 Words rank_arguments(const TuneRequest& request) {
   return Arguments("tune", request.job)
-      .order(request.n)
+      .random_system(request.job.method, request.n, request.rows)
       .add("--budget", std::optional(request.budget))
       .words();
 }

@@ -5,6 +5,7 @@
 
 #include "apps/cli/folder/folder_rank.hpp"
 #include "apps/cli/formatting.hpp"
+#include "apps/cli/random_system.hpp"
 #include "apps/formats/input_file.hpp"
 #include "apps/formats/rounding.hpp"
 #include "apps/hpl/matrix.hpp"
@@ -184,17 +185,20 @@ void RankRunner::begin_events() {
   observer_.begin_log();
 }
 
-tuning::Platform RankRunner::platform() const {
-  return {launcher::cpu_model(), layout_.grid.rows, layout_.grid.cols,
-          layout_.checksums,     layout_.workers,   name_of(job_.precision)};
+tuning::Platform RankRunner::platform(const SystemSize& shape) const {
+  const Index longer_side = std::max(shape.n, shape.rows_of_a());
+  return {launcher::cpu_model(), layout_.grid.rows,
+          layout_.grid.cols,     layout_.checksums,
+          layout_.workers,       name_of(job_.precision),
+          name_of(shape.method), tuning::aspect_of(longer_side, shape.order())};
 }
 
-NbSource RankRunner::apply_tuning(Index n, Options& options) {
+NbSource RankRunner::apply_tuning(const SystemSize& shape, Options& options) {
   if (options.nb > 0) return NbSource::flag;
   std::istringstream found(on_one_rank([&]() -> std::string {
     try {
       const auto entries = tuning::read_entries(tuning::tuning_path());
-      if (const auto entry = tuning::nearest(entries, platform(), n)) {
+      if (const auto entry = tuning::nearest(entries, platform(shape), shape.order())) {
         return std::to_string(entry->nb) + ' ' + std::to_string(entry->lookahead);
       }
     } catch (const Error& error) {
@@ -250,11 +254,12 @@ Solution<T> RankRunner::solve(const Matrix<T>& a, const std::optional<Matrix<T>>
                                          const SystemSize&, Options, SolveOptions);
 HOTLU_FOR_EACH_SCALAR(INSTANTIATE)
 
-Solution<double> RankRunner::solve_random(Index n, const Options& options, double threshold) {
+Solution<double> RankRunner::solve_random(const SystemSize& shape, const Options& options,
+                                          double threshold) {
   const auto solve_in = [&]<class T>(T) {
-    return solve<T>(formats::rounded<T>(hpl::random_matrix(n), "A"),
-                    formats::rounded<T>(hpl::random_right_hand_side(n), "b"), {n}, options,
-                    {.refine = false, .threshold = threshold});
+    return solve<T>(formats::rounded<T>(random_matrix(shape), "A"),
+                    formats::rounded<T>(hpl::random_right_hand_side(shape.rows_of_a()), "b"), shape,
+                    options, {.refine = false, .threshold = threshold});
   };
   if (job_.precision != Precision::single) return solve_in(double());
   const Solution<float> single = solve_in(float());

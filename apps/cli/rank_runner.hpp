@@ -66,10 +66,10 @@ class RankRunner {
   /// Call it when the input has passed its checks: it empties an old events file.
   void begin_events();
 
-  tuning::Platform platform() const;
+  tuning::Platform platform(const SystemSize& shape) const;
   /// Puts the tuned tile size and lookahead, if there are any, into `options`. A tile size that the
   /// user gave stays. One rank reads the file for all; if it is damaged, that rank warns.
-  NbSource apply_tuning(Index n, Options& options);
+  NbSource apply_tuning(const SystemSize& shape, Options& options);
 
   /// Factors A and solves for B, or with no B, for A times a column of ones. Mixed precision falls
   /// back at once if there is no room for it. Throws if the status is one that no report can hold.
@@ -78,7 +78,7 @@ class RankRunner {
                     Options options, SolveOptions solve_options);
 
   /// Solves HPL's system in the job's precision, without refinement unless that is mixed.
-  Solution<double> solve_random(Index n, const Options& options, double threshold);
+  Solution<double> solve_random(const SystemSize& shape, const Options& options, double threshold);
 
   /// Gives an outcome its report, and what is to be printed of that.
   void conclude(Outcome& outcome, Report report);

@@ -124,6 +124,7 @@ struct HplRequest {
 struct TuneRequest {
   JobOptions job;
   Index n = 8000;
+  Index rows = 0;  ///< As for `bench`.
   double budget = 60;
 };
 

@@ -7,6 +7,7 @@
 #include "apps/cli/formatting.hpp"
 #include "apps/cli/job_launcher.hpp"
 #include "apps/cli/operand_files.hpp"
+#include "apps/cli/random_system.hpp"
 #include "apps/cli/rank_runner.hpp"
 #include "apps/formats/matrix_file.hpp"
 #include "apps/formats/matrix_writer.hpp"
@@ -113,41 +114,14 @@ std::string hpl_norms(const Solution<T>& solution) {
          line("||x||_oo", x.largest) + line("||x||_1", x.sum);
 }
 
-SystemSize shape_of(const BenchRequest& request) {
-  SystemSize shape{.n = request.n, .method = request.job.method};
-  if (shape.method == Method::qr) shape.rows = request.rows > 0 ? request.rows : request.n;
-  return shape;
-}
-
-/// HPL's matrix, or a corner of it. Its entries lie between -0.5 and 0.5.
-Generated<double> random_matrix(const SystemSize& shape) {
-  Generated<double> a = hpl::random_matrix(std::max(shape.n, shape.rows_of_a()));
-  std::tie(a.rows, a.cols) = std::tuple(shape.rows_of_a(), shape.n);
-  if (shape.method != Method::cholesky) return a;
-  a.fill = [fill = a.fill, n = shape.n](Index row, Index col, Block<double> block) {
-    fill(row, col, block);
-    for (Index i = std::max(row, col); i < std::min(row + block.rows, col + block.cols); ++i)
-      block(i - row, i - col) += static_cast<double>(n);
-  };
-  return a;
-}
-
 template <class T>
 System<T> random_system(const BenchRequest& request) {
-  const SystemSize shape = shape_of(request);
+  const SystemSize shape = random_shape(request.job.method, request.n, request.rows);
   System<T> system{.shape = shape,
                    .a = formats::rounded<T>(random_matrix(shape), "A"),
                    .b = formats::rounded<T>(hpl::random_right_hand_side(shape.rows_of_a()), "b")};
   if (shape.method == Method::lu) system.remarks = hpl_norms<T>;
   return system;
-}
-
-/// A very tall matrix has few columns to deal out, and each slot holds whole panels. So where no
-/// checksum gets dearer for that, all ranks form one slot.
-void make_tall(const SystemSize& shape, JobOptions& job, launcher::Layout& layout) {
-  const bool is_tall = std::max(shape.n, shape.rows_of_a()) >= 16 * shape.order();
-  if (!is_tall || layout.checksums > 0 || !job.folder.path.empty()) return;
-  job.layout.grid = layout.grid = {layout.grid.rows * layout.grid.cols, 1};
 }
 
 template <class T>
@@ -156,10 +130,7 @@ Outcome solve(RankRunner& runner, const System<T>& system, const JobOptions& job
   const Index n = system.shape.n;
   Options options = options_for(job, runner.layout());
   options.estimate_condition = system.estimate_condition;
-  // The tuning file is for square matrices.
-  const NbSource nb_source = job.method != Method::qr ? runner.apply_tuning(n, options)
-                             : job.nb                 ? NbSource::flag
-                                                      : NbSource::built_in;
+  const NbSource nb_source = runner.apply_tuning(system.shape, options);
   runner.begin_events();
   const Solution<T> solution =
       runner.solve<T>(system.a, system.b, system.shape, options, system.options);
@@ -204,7 +175,7 @@ int launch_job(BenchRequest request) {
   const JobLauncher job_launcher(request.job);
   const bool has_no_grid = !request.job.layout.grid;
   launcher::Layout layout = job_launcher.choose_layout(request.job);
-  const SystemSize shape = shape_of(request);
+  const SystemSize shape = random_shape(request.job.method, request.n, request.rows);
   if (has_no_grid) make_tall(shape, request.job, layout);
   check_output_name(request.output);
   if (!job_launcher.only_prints()) check_outputs(with_records({{}, {request.output}}, request.job));
@@ -239,7 +210,8 @@ int run_as_rank(const BenchRequest& request, const RankContext& environment) {
   RankRunner runner(job, environment, launcher::layout_for_ranks(job.layout, environment.size));
   return runner.run([&] {
     runner.check_files({{}, {request.output}});
-    runner.check_memory(shape_of(request), options_for(job, runner.layout()));
+    runner.check_memory(random_shape(request.job.method, request.n, request.rows),
+                        options_for(job, runner.layout()));
     return job.precision == Precision::single
                ? solve(runner, random_system<float>(request), job, request.output)
                : solve(runner, random_system<double>(request), job, request.output);

@@ -6,8 +6,8 @@
 
 #include "apps/cli/commands.hpp"
 #include "apps/cli/job_launcher.hpp"
+#include "apps/cli/random_system.hpp"
 #include "apps/cli/rank_runner.hpp"
-#include "apps/hpl/matrix.hpp"
 #include "apps/launcher/text.hpp"
 #include "apps/tuning/search.hpp"
 
@@ -18,7 +18,9 @@ using Clock = std::chrono::steady_clock;
 
 constexpr double launch_seconds = 1;  ///< Of the budget, for starting and ending the job.
 
-double gflops(Index n, double seconds) { return hpl::flops(n) / seconds / 1e9; }
+SystemSize shape_of(const TuneRequest& request) {
+  return random_shape(request.job.method, request.n, request.rows);
+}
 
 class Tuner {
  public:
@@ -38,14 +40,23 @@ class Tuner {
         tuning::search({n, runner_.layout().grid.cols, budget, request_.job.nb, fixed_lookahead()},
                        [&](tuning::Setting setting) { return trial(n, setting); });
 
-    const tuning::Entry entry{runner_.platform(), request_.n, answer.best.nb, answer.best.lookahead,
-                              gflops(n, answer.seconds)};
+    const tuning::Entry entry{runner_.platform(shape_of(request_)), request_.n, answer.best.nb,
+                              answer.best.lookahead, gflops(n, answer.seconds)};
     runner_.once([&] { tuning::store(tuning::tuning_path(), entry); });
     return {.results = fmt::format("best: nb {}, lookahead {}, {:.2f} Gflop/s; stored in {}\n",
                                    entry.nb, entry.lookahead, entry.gflops, tuning::tuning_path())};
   }
 
  private:
+  /// A trial of a smaller order has the proportions of the matrix that is tuned for.
+  SystemSize shape(Index n) const {
+    return random_shape(request_.job.method, n, request_.rows * n / request_.n);
+  }
+
+  double gflops(Index n, double seconds) const {
+    return workload_of(shape(n)).flops / seconds / 1e9;
+  }
+
   /// HOTLU_LOOKAHEAD beats any other value, so with it there is nothing to search.
   std::optional<int> fixed_lookahead() const {
     if (launcher::variable("HOTLU_LOOKAHEAD").empty()) return std::nullopt;
@@ -65,8 +76,8 @@ class Tuner {
   /// All ranks get one rank's timing, so that they choose the same next trial.
   tuning::Timing time(Index n, const Options& options) {
     const Clock::time_point began = Clock::now();
-    runner_.check_memory({n}, options);
-    Solution<double> solution = runner_.solve_random(n, options, 0);
+    runner_.check_memory(shape(n), options);
+    Solution<double> solution = runner_.solve_random(shape(n), options, 0);
     if (solution.status != Status::solved) throw Error(solution.status, solution.message);
     lookahead_in_force_ = solution.settings["lookahead"];
     tuning::Timing timing;
@@ -93,10 +104,13 @@ class Tuner {
 
 int launch_job(TuneRequest request) {
   const JobLauncher job_launcher(request.job);
-  const launcher::Layout layout = job_launcher.choose_layout(request.job);
-  job_launcher.check_memory({request.n}, options_for(request.job, layout), request.job);
+  const SystemSize shape = shape_of(request);
+  const bool has_no_grid = !request.job.layout.grid;
+  launcher::Layout layout = job_launcher.choose_layout(request.job);
+  if (has_no_grid) make_tall(shape, request.job, layout);
+  job_launcher.check_memory(shape, options_for(request.job, layout), request.job);
   if (!job_launcher.only_prints()) tuning::prepare_to_store(tuning::tuning_path());
-  return job_launcher.run(rank_arguments(request), layout, request.job, {request.n});
+  return job_launcher.run(rank_arguments(request), layout, request.job, shape);
 }
 
 int run_as_rank(const TuneRequest& request, const RankContext& environment) {

@@ -8,7 +8,7 @@ function(preloaded_library name)
 endfunction()
 
 # The cluster emulator, which `./run bench cluster` preloads into hotlu and HPL.
-preloaded_library(slow_cluster slow_cluster.cpp slow_ucx.cpp)
+preloaded_library(slow_cluster slow_blas.cpp slow_cluster.cpp slow_mpi.cpp slow_ucx.cpp)
 target_include_directories(slow_cluster SYSTEM PRIVATE ${HOTLU_UCX_INCLUDE_DIRS})
 # Open MPI loads UCX privately, and the hooks must find it all the same.
 target_link_libraries(slow_cluster PRIVATE -Wl,--push-state,--no-as-needed PkgConfig::HOTLU_UCX

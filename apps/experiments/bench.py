@@ -14,7 +14,7 @@ from apps.experiments import cases, console, emulator, suites
 from apps.experiments.checkpoint_suite import checkpoint
 from apps.experiments.cluster_suite import ROWS, cluster
 from apps.experiments.measurements import Measurements
-from apps.experiments.methods_suite import methods
+from apps.experiments.methods_suite import methods, methods_cluster
 from apps.experiments.multiply_suite import multiply, multiply_cluster
 from apps.experiments.precision_suite import precision
 from apps.experiments.session_suite import session
@@ -24,7 +24,7 @@ ALL = (suites.peers, suites.hpl, suites.checksum, suites.verify, suites.recovery
        suites.memory, suites.growth, sides, multiply, precision, checkpoint, session,
        methods, suites.schedulers, suites.startup, suites.tune)
 SUITES = {suite.__name__.replace("_", "-"): suite
-          for suite in (*ALL, suites.against, cluster, multiply_cluster)}
+          for suite in (*ALL, suites.against, cluster, multiply_cluster, methods_cluster)}
 
 
 def _suite(name: str) -> str:
@@ -56,6 +56,7 @@ def _parser() -> argparse.ArgumentParser:
         ("--product-cluster-size", 2880, "of the multiply-cluster suite"),
         ("--hpl-nb", "128,192,256,384", "block sizes to find HPL's best among"),
         ("--scalapack-nb", "64,128,192", "the same for pdgesv"),
+        ("--cluster-nb", "12,24,48", "the same for ScaLAPACK on a cluster"),
         ("--pdgemm-nb", "128,256,512", "the same for pdgemm, on a wide and a tall grid"),
         ("--sweep", "96,128,192,256,320,384,512", "tile sizes of the tune suite"),
         ("--tune-budget", 60, "its seconds of tuning"))
@@ -88,9 +89,9 @@ def main() -> int:
         parser.error("the suite `against` and --program go together")
     if {"peers", "hpl", "precision", "cluster"} & set(names):
         _require_openblas("hpcc")
-    if {"peers", "multiply", "precision", "methods"} & set(names):
+    if {"peers", "multiply", "precision", "methods", "methods-cluster"} & set(names):
         _require_openblas(cases.PEER)
-    if {"cluster", "multiply-cluster"} & set(names) and not emulator.LIBRARY.exists():
+    if any(name.endswith("cluster") for name in names) and not emulator.LIBRARY.exists():
         sys.exit(f"{emulator.LIBRARY} is missing; ./run bench provides it")
     results = Measurements(console.begin(parser, options.output))
     chosen = {name: SUITES[name](suites.Bench(options, results)) for name in names}

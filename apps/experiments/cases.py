@@ -246,6 +246,7 @@ class Peer:
     layout: Layout = Layout(1, 1)
     nb: int = 1
     rows: int = 0  # Only for least squares.
+    cluster: Cluster | None = None
 
     def __str__(self) -> str:
         return f"{self.routine}, N {self.n}" + f", {self.layout.grid}, NB {self.nb}" * (self.nb > 1)
@@ -254,7 +255,9 @@ class Peer:
         argv = [str(PEER), self.routine, str(self.n), str(self.nb), str(self.layout.rows),
                 str(self.rows)]
         ranks = self.layout.ranks
-        with _under_mpirun(argv, ranks, cores() // ranks, directory, self.n) as command:
+        with _under_mpirun(argv, ranks, max(1, cores() // ranks), directory, self.n,
+                           self.cluster) as command:
             require_success(command.wait())
             figures = re.findall(r"(gflops|residual)=(\S+)", command.output())
-        return _checked({name: float(value) for name, value in figures})
+        sample = _checked({name: float(value) for name, value in figures})
+        return sample | (emulator.totals(directory) if self.cluster else {})

@@ -1,9 +1,10 @@
 """The benchmark's suite for Cholesky and least squares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from apps.experiments.cases import Case, Hotlu, Peer
+from apps.experiments.cluster_suite import CLUSTERS
 from apps.experiments.console import table
 from apps.experiments.jobs import Layout
 from apps.experiments.measurements import figure
@@ -14,6 +15,10 @@ from apps.experiments.suites import Bench, Suite
 class ByMethod(Hotlu):
     method: str = "lu"
     rows: int = 0
+
+    @property
+    def flops(self) -> float:
+        return 2 * self.n**2 * (self.rows - self.n / 3) if self.rows else self.n**3 / 3
 
     def _problem(self) -> str:
         return " ".join(self._prepare(Path())[1:])
@@ -51,3 +56,32 @@ def methods(bench: Bench) -> Suite:
           f"{1.25 * share(own) / 1e6 + 150:.0f}"]
          for label, (own, lapack, scalapack) in rows.items()])
         + f"\nCholesky's time over LU's: {results.ratio(cholesky, lu, 'seconds')}\n")
+
+
+def methods_cluster(bench: Bench) -> Suite:
+    """Cholesky and QR beside ScaLAPACK, and through a kill, on emulated clusters (slow)"""
+    results = bench.results
+
+    def on(grid: str, method: str) -> ByMethod:
+        layout, n, nb, speeds = CLUSTERS[grid]
+        rows, cols = (n, n // 2) if method == "qr" else (0, n)
+        return ByMethod(bench.options.hotlu, cols, layout, nb, cluster=speeds, method=method,
+                        rows=rows)
+
+    def charged(case: Case, flops: float) -> str:
+        return figure(results.median(case, "charged_flops") / flops, ".2f")
+
+    rows: list[tuple[ByMethod, Case, ByMethod, ByMethod]] = []
+    for method, routine in [("cholesky", "pdposv"), ("qr", "pdgels")]:
+        own = on("8x8", method)
+        peer = results.fastest_of([Peer(routine, own.n, CLUSTERS["8x8"][0], nb, own.rows,
+                                        own.cluster)
+                                   for nb in bench.options.cluster_nb], repeats=1)
+        protected = replace(on("2x12", method), layout=Layout(2, 12, 1, 1))
+        rows.append((own, peer, protected, replace(protected, kills=((0.25, 3),))))
+    return Suite([case for row in rows for case in row], lambda: table(
+        ["emulated", "peer", "8x8, speed over the peer's", "flops charged over those due",
+         "the peer's", "2x12, time with a kill over none"],
+        [[own.method, str(peer), results.ratio(own, peer), charged(own, own.flops),
+          charged(peer, own.flops), results.ratio(killed, protected, "seconds")]
+         for own, peer, protected, killed in rows]))

@@ -8,7 +8,7 @@
 #include <string_view>
 
 #include "apps/experiments/real_function.hpp"
-#include "apps/experiments/slow_links.hpp"
+#include "apps/experiments/slow_cluster.hpp"
 
 namespace {
 

@@ -21,7 +21,8 @@ namespace fs = std::filesystem;
 using launcher::variable;
 using Json = nlohmann::ordered_json;
 
-constexpr int format = 2;  // Format 1 stores no precision: all its entries are for double.
+// Formats 1 and 2 store no method, and are for LU. Format 1 stores no precision, and is for double.
+constexpr int format = 3;
 constexpr Index widest_extrapolation = 8;
 constexpr std::uintmax_t largest_file = 1 << 22;
 
@@ -44,7 +45,9 @@ Entry entry_from(const Json& json, int found, const std::string& path) {
                    .cols = count(json.at("grid").at(1), "grid", 1),
                    .checksums = count(json.at("checksums"), "checksums", 0),
                    .workers = count(json.at("workers"), "workers", 0),
-                   .precision = found == 1 ? "double" : json.at("precision").get<std::string>()},
+                   .precision = found == 1 ? "double" : json.at("precision").get<std::string>(),
+                   .method = found < 3 ? "lu" : json.at("method").get<std::string>(),
+                   .aspect = found < 3 ? 1 : whole(json.at("aspect"), "aspect", 1, Index{1} << 32)},
       .n = whole(json.at("n"), "n", 1, std::numeric_limits<int>::max()),
       .nb = whole(json.at("nb"), "nb", 1, 4096),
       .lookahead = static_cast<int>(whole(json.at("lookahead"), "lookahead", 0, 64)),
@@ -58,6 +61,8 @@ Json json_from(const Entry& entry) {
           {"checksums", entry.platform.checksums},
           {"workers", entry.platform.workers},
           {"precision", entry.platform.precision},
+          {"method", entry.platform.method},
+          {"aspect", entry.platform.aspect},
           {"n", entry.n},
           {"nb", entry.nb},
           {"lookahead", entry.lookahead},
@@ -75,6 +80,11 @@ std::optional<std::vector<Entry>> intact_entries(const std::string& path) {
 }
 
 }  // namespace
+
+Index aspect_of(Index longer_side, Index shorter_side) {
+  const double ratio = static_cast<double>(longer_side) / static_cast<double>(shorter_side);
+  return Index{1} << std::lround(std::log2(ratio));
+}
 
 std::string tuning_path() {
   if (std::string path(variable("HOTLU_TUNING_FILE")); !path.empty()) return path;

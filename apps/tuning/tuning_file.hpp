@@ -9,7 +9,7 @@
 
 namespace hotlu::tuning {
 
-/// The machine and layout for which a tuned setting is valid.
+/// The machine, layout and kind of problem for which a tuned setting is valid.
 struct Platform {
   std::string cpu;
   int rows = 1;  ///< P
@@ -17,9 +17,15 @@ struct Platform {
   int checksums = 0;
   int workers = 0;  ///< Per rank, or 0 if the ranks share out the cores.
   std::string precision = "double";
+  std::string method = "lu";
+  Index aspect = 1;  ///< See `aspect_of`.
 
   bool operator==(const Platform&) const = default;
 };
+
+/// The power of two nearest to the ratio of a matrix's sides. The taller a matrix, the more of its
+/// memory a panel takes, so a tile size does not carry over.
+Index aspect_of(Index longer_side, Index shorter_side);
 
 struct Entry {
   Platform platform;

@@ -126,6 +126,20 @@ TEST(TuningFile, OfFormat1KeepsItsEntriesAsThoseOfDoublePrecision) {
   EXPECT_EQ(std::tie(old.n, old.nb, old.lookahead, old.gflops), std::tuple(900, 96, 1, 7.5));
 }
 
+TEST(TuningFile, OfFormat2KeepsItsEntriesAsThoseOfLu) {
+  const test::Scratch folder;
+  const std::string path = folder.write("tuning.json", R"({"format": 2, "entries": [{"cpu": "x",
+      "grid": [2, 4], "checksums": 1, "workers": 3, "precision": "single", "n": 900, "nb": 96,
+      "lookahead": 1, "gflops": 7.5}]})");
+  const Platform qr{"x", 2, 4, 1, 3, "single", "qr", aspect_of(3500, 900)};
+  EXPECT_EQ(qr.aspect, 4);
+  EXPECT_FALSE(nearest(read_entries(path), qr, 900));
+  store(path, {qr, 900, 192});
+  EXPECT_EQ(nearest(read_entries(path), qr, 900)->nb, 192);
+  const Entry old = nearest(read_entries(path), {"x", 2, 4, 1, 3, "single"}, 900).value();
+  EXPECT_EQ(std::tie(old.n, old.nb, old.lookahead, old.gflops), std::tuple(900, 96, 1, 7.5));
+}
+
 TEST(TuningFile, ADamagedOneIsNamedAndKeptAside) {
   const test::Scratch folder;
   for (const char* text : {"", "[]", R"({"format":1})", R"({"format":1,"entries":[{"nb":-1}]})"}) {
@@ -140,8 +154,8 @@ TEST(TuningFile, ADamagedOneIsNamedAndKeptAside) {
 
 TEST(TuningFile, ALaterFormatIsNotOverwritten) {
   const test::Scratch folder;
-  EXPECT_THROW(store(folder.write("tuning.json", R"({"format":3})"), {platform, 1000, 64}), Error);
-  EXPECT_EQ(folder.read("tuning.json"), R"({"format":3})");
+  EXPECT_THROW(store(folder.write("tuning.json", R"({"format":4})"), {platform, 1000, 64}), Error);
+  EXPECT_EQ(folder.read("tuning.json"), R"({"format":4})");
 }
 
 }  // namespace

@@ -133,6 +133,22 @@ TEST_F(Tuning, LaterRunsOfTheLayoutUseWhatTuneFound) {
   EXPECT_EQ(report()["nb_source"].text(), "built_in");
 }
 
+TEST_F(Tuning, EachMethodAndShapeHasItsOwnResult) {
+  const auto is_tuned = [&](const std::string& problem) {
+    const Ended ended = hotlu("bench -n 200 --grid 1x2 " + problem, file());
+    EXPECT_EQ(ended.status, 0) << ended;
+    return count_of(ended.output, "(tuned)") == 1;
+  };
+  for (const std::string problem : {"--method cholesky", "--method qr --rows 800"}) {
+    EXPECT_FALSE(is_tuned(problem));
+    const Ended tuned = hotlu("tune -n 200 --budget 1 --grid 1x2 " + problem, file());
+    ASSERT_EQ(tuned.status, 0) << tuned;
+    EXPECT_TRUE(is_tuned(problem));
+  }
+  EXPECT_FALSE(is_tuned("--method qr --rows 8000"));
+  EXPECT_FALSE(is_tuned("--method lu"));
+}
+
 TEST_F(Tuning, ADamagedFileIsOneWarning) {
   folder.write("tuning.json", R"({"format": 1, "entr)");
   const Ended ended = hotlu("bench -n 100" + records, file());

@@ -172,8 +172,8 @@ class Typed : Operation {
     if (request_.contains("folder")) {
       options_.factors = bytes_in(request_["folder"]);
       nb_source_ = NbSource::saved;
-    } else if (options_.method != Method::qr) {
-      nb_source_ = runner.apply_tuning(side("rows"), options_);
+    } else {
+      nb_source_ = runner.apply_tuning(shape(1), options_);
     }
     return run(Factor{a, options_, result()}, shape(1));
   }
