@@ -45,6 +45,17 @@ void factor_tile(const Checks& checks, kernels::Input<T> tile, View<T> u) {
   check.below(as_matrix<T>(l, u.cols), 0);
 }
 
+/// C -= A B for a diagonal tile, of which little more than the lower triangle is computed.
+template <class T>
+void update_lower(kernels::Input<T> a, kernels::Input<T> b, View<T> c) {
+  constexpr Index kStrip = 48;
+  for (Index first = 0; first < c.rows; first += kStrip) {
+    const Index last = std::min(first + kStrip, c.rows);
+    kernels::gemm<T>(-1, Op::none, a.row_range(first, last), b.col_range(0, last),
+                     c.block(first, 0, last - first, last));
+  }
+}
+
 }  // namespace
 
 template <class T>
@@ -202,6 +213,7 @@ Completion LocalCholesky<T>::multiply(const Update& update, const Buffer& adjoin
     TileUpdate<T> product;
     View l;
     View trailing;
+    Index diagonal_rows;  ///< Those on top, which `update_lower` takes.
   };
   const Step k = update.panel->step;
   const PanelPart<T> part = tiles_.part_of(update.panel->part, k);
@@ -212,9 +224,14 @@ Completion LocalCholesky<T>::multiply(const Update& update, const Buffer& adjoin
     const Index own = is_coded_ ? 0 : std::ranges::find(*weights, 1) - weights->begin();
     const Index top =
         std::min(tiles_.rows_above(std::max(tiling_.steps_of(g).first + own, k + 1)), end);
+    // Checksums and row sums cover whole tiles.
+    const Step j = tiling_.steps_of(g).first + own;
+    const bool spares_upper =
+        !is_coded_ && !tiles_.checks().are_on() && j > k && tiling_.row_of(j) == tiles_.row();
     columns.push_back({product_for(update, g, adjoints),
                        part.summed.below(top - tiles_.rows_above(k)),
-                       tiles_.with_sums(tiles_.row(), {g, g + 1}).row_range(top, end)});
+                       tiles_.with_sums(tiles_.row(), {g, g + 1}).row_range(top, end),
+                       spares_upper ? std::min(tiling_.nb, end - top) : 0});
     rows += end - top;
     ++weights;
   }
@@ -227,10 +244,14 @@ Completion LocalCholesky<T>::multiply(const Update& update, const Buffer& adjoin
     submit(
         kUpdate, this->priority_of(update), update,
         [=, kept = update.panel] {
-          for (const auto& [product, l, trailing] : columns) {
-            const Index first = i * trailing.rows / pieces;
-            const Index last = is_zero ? 0 : (i + 1) * trailing.rows / pieces;
-            if (i == 0) product.begin(size_of_l);
+          for (const auto& [product, l, trailing, diagonal_rows] : columns) {
+            const Index rest = trailing.rows - diagonal_rows;
+            const Index first = diagonal_rows + i * rest / pieces;
+            const Index last = is_zero ? first : diagonal_rows + (i + 1) * rest / pieces;
+            if (i == 0) {
+              product.begin(size_of_l);
+              update_lower<T>(l, product.b(), trailing.top(diagonal_rows));
+            }
             product.multiply(-1, l.row_range(first, last), trailing.row_range(first, last));
             if (i + 1 == pieces) product.end();
           }
@@ -241,7 +262,7 @@ Completion LocalCholesky<T>::multiply(const Update& update, const Buffer& adjoin
   }
   tiles_.note_undo(k, update.groups,
                    [columns, is_zero, kept = update.panel, checks = tiles_.checks()] {
-                     for (const auto& [product, l, trailing] : columns) {
+                     for (const auto& [product, l, trailing, diagonal_rows] : columns) {
                        if (is_zero) kernels::fill(trailing, 0);
                        checks.template gemm<T>(place::kUndo, 1, Op::none,
                                                l.col_range(l.cols - product.b().rows, l.cols),

@@ -107,9 +107,18 @@ void trsm(Triangle triangle, Op op, Input<T> a, View<T> b) {
   apply_triangle(Routines<T>::trsm, CblasLeft, triangle, op, a, b);
 }
 
+// By halves, since OpenBLAS multiplies much faster than it substitutes.
 template <class T>
 void trsm_right_upper(Input<T> u, View<T> b) {
-  apply_triangle(Routines<T>::trsm, CblasRight, Triangle::upper, Op::none, u, b);
+  constexpr Index kNarrow = 32;
+  if (b.cols <= kNarrow)
+    return apply_triangle(Routines<T>::trsm, CblasRight, Triangle::upper, Op::none, u, b);
+  const Index half = b.cols / 16 * 8;
+  const Index rest = b.cols - half;
+  trsm_right_upper<T>(u, b.col_range(0, half));
+  gemm<T>(-1, Op::none, b.col_range(0, half), u.block(0, half, half, rest),
+          b.col_range(half, b.cols));
+  trsm_right_upper<T>(u.block(half, half, rest, rest), b.col_range(half, b.cols));
 }
 
 template <class T>

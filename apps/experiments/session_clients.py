@@ -51,30 +51,34 @@ def by_dask(n: int, cores: int) -> Sample:
                       num_workers=cores))
 
 
+def _tiny_calls(s: hotlu.Session) -> Sample:
+    a, b = np.eye(10) + 1, np.ones(10)
+    lu = s.lu_factor(a)
+    return {"tiny_factor": 1e3 * _median(lambda: s.lu_factor(a), 21),
+            "tiny_solve": 1e3 * _median(lambda: lu.solve(b), 21)}
+
+
 def unprotected(n: int, _: int) -> Sample:
     with hotlu.Session(checksums=0) as s:
-        return _solve(n, s.lu_factor, s.lu_solve)
+        return _solve(n, s.lu_factor, s.lu_solve) | _tiny_calls(s)
 
 
 def protected(n: int, _: int) -> Sample:
     with hotlu.Session() as s:
-        return _solve(n, s.lu_factor, s.lu_solve)
+        return _solve(n, s.lu_factor, s.lu_solve) | _tiny_calls(s)
 
 
 def from_function(n: int, _: int) -> Sample:
     def fill(rows: range, cols: range) -> Any:
         return np.random.default_rng([rows.start, cols.start]).random((len(cols), len(rows))).T
 
-    b, tiny = np.ones(n), np.eye(10) + 1
+    b = np.ones(n)
     with hotlu.Session(spares=2) as s:
         a = s.from_function(fill, (n, n))
         to_factor, lu = _timed(lambda: s.lu_factor(a))
         sample = {"solve": _median(lambda: lu.solve(b), 3) / to_factor}
         os.kill(s.pids[0], signal.SIGKILL)
         sample["rebuild"] = _timed(lambda: lu.solve(b))[0] / to_factor
-        lu = s.lu_factor(tiny)
-        sample["tiny_factor"] = 1e3 * _median(lambda: s.lu_factor(tiny), 21)
-        sample["tiny_solve"] = 1e3 * _median(lambda: lu.solve(b[:10]), 21)
     with hotlu.Session(fail="kill:rank=0,step=2") as s:
         lu = s.lu_factor(s.from_function(fill, (n, n)))
         assert lu.report["failures"]

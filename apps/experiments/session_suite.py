@@ -55,6 +55,8 @@ def session(bench: Bench) -> Suite:
          ["a refined solve, over `lu_factor`", results.median_and_range(kept, "solve")],
          ["the same after a kill in the factorization", results.median_and_range(kept, "rough")],
          ["the first solve after a kill between calls, with the rebuild",
-          results.median_and_range(kept, "rebuild")],
-         ["`lu_factor` of a 10 x 10 array, ms", results.figure(kept, "tiny_factor", ".1f")],
-         ["a solve with those factors, ms", results.figure(kept, "tiny_solve", ".1f")]]))
+          results.median_and_range(kept, "rebuild")]]) + "\n" + table(
+        ["a 10 x 10 array, ms", "`lu_factor`", "a solve"],
+        [[label, results.figure(case, "tiny_factor", ".1f"),
+          results.figure(case, "tiny_solve", ".1f")]
+         for label, case in peers.items() if case in (bare, protected)]))

@@ -78,7 +78,10 @@ double affordable_tile_size(double n, const Options& options, bool is_single) {
 // slot should also have a few tile columns.
 Index choose_tile_size(Index n, const Options& options, bool is_single) {
   const auto order = static_cast<double>(std::max(n, Index{1}));
-  const Index balanced = std::lround(0.4 * std::cbrt(order)) * 32;
+  // Cholesky's panels are cheap, and each of its tile columns packs the panel anew. But a checksum
+  // makes it update whole groups, also above the diagonal.
+  const double width = options.method == Method::cholesky && options.checksums == 0 ? 0.6 : 0.4;
+  const Index balanced = std::lround(width * std::cbrt(order)) * 32;
   const double most = std::min(affordable_tile_size(order, options, is_single),
                                even_tile_size(order, options.grid) + 16);
   const Index rounded = static_cast<Index>(most) / 32 * 32;
