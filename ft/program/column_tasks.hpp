@@ -27,10 +27,9 @@ inline void finish_queued_tasks(Attempt& attempt, codelets::TileColumns& tiles) 
 }
 
 /// Checks all of a rank's tiles. A rank that finds an error sends nothing more, so the call cannot
-/// end.
+/// end. Even with checks off this waits for their tasks, among which may be the last of a restore.
 inline void check_tiles(Attempt& attempt, codelets::TileColumns& tiles) {
-  if (!tiles.checks().are_on()) return;
-  attempt.locked([&](const RankProtocol&) { tiles.check_all(); });
+  if (tiles.checks().are_on()) attempt.locked([&](const RankProtocol&) { tiles.check_all(); });
   finish_queued_tasks(attempt, tiles);
 }
 

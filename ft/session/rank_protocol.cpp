@@ -177,7 +177,10 @@ std::string RankProtocol::why_evicted() const {
 // a matrix is loaded, candidates wait for a plan that is made anyway.
 std::optional<Note> RankProtocol::on_knock(const Contact& candidate) {
   if (is_evicted() || is_closed_ || health_.leaves_for() || !plan_->is_member(self_)) return {};
-  candidates_.hear(candidate, environment_.now());
+  // A member's last knock may come late. Were it kept, that process would be invited once it died.
+  const auto is_sender = [&](const auto& entry) { return entry.second.id == candidate.id; };
+  if (std::ranges::none_of(plan_->contacts, is_sender))
+    candidates_.hear(candidate, environment_.now());
   has_candidate_to_invite_ =
       calls_.takes_newcomers && plan_->find(calls_.current()) == nullptr &&
       !choose_newcomers(*plan_, candidates_.all(), calls_.current(), events_.reached()).empty();
@@ -240,7 +243,7 @@ void RankProtocol::on_adopt() {
   calls_.adopt(*plan_);  // Aborts the collective call in progress, which is then tried again.
   events_.adopt(*plan_);
   has_candidate_to_invite_ = false;
-  for (const Rank rank : plan_->invited) candidates_.remove(plan_->contacts.at(rank).id);
+  for (const auto& [rank, contact] : plan_->contacts) candidates_.remove(contact.id);
 }
 
 // Every member has adopted the plan, so work goes on.

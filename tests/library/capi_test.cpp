@@ -103,6 +103,25 @@ TEST(CApi, NeedsNoJobToTellItsVersionOrRefuseACall) {
   hotlu_destroy(nullptr);
 }
 
+// The least-squares line through (0, 1), (1, 3), (2, 2) and (3, 6) is y = 0.9 + 1.4 t.
+TEST(CApi, FitsALineByQrAndByCholesky) {
+  on_ranks(3, {}, [](int) {
+    const Handle solver = create(one_by_two());
+    const auto expect_line = [&](Dense<double> a, Dense<double> b) {
+      const hotlu_matrix a_given = filled_from(a), b_given = filled_from(b);
+      expect_outcome(hotlu_factor(solver.get(), &a_given), HOTLU_SOLVED);
+      ASSERT_EQ(hotlu_rows_of_x(solver.get(), b.rows), 2);
+      std::array<double, 2> x{};
+      expect_outcome(hotlu_solve(solver.get(), &b_given, x.data()), HOTLU_SOLVED);
+      EXPECT_THAT(x, ElementsAre(testing::DoubleEq(0.9), testing::DoubleEq(1.4)));
+    };
+    expect_outcome(hotlu_set_method(solver.get(), HOTLU_QR, 0), HOTLU_SOLVED);
+    expect_line({4, 2, {1, 1, 1, 1, 0, 1, 2, 3}}, {4, 1, {1, 3, 2, 6}});
+    expect_outcome(hotlu_set_method(solver.get(), HOTLU_CHOLESKY, 0), HOTLU_SOLVED);
+    expect_line({2, 2, {4, 6, 0, 14}}, {2, 1, {12, 25}});
+  });
+}
+
 TEST(CApi, GesvKeepsTheComplexArraysOfARankThatDiesWhileFactoring) {
   on_ranks(5, {0}, [](int rank) {
     const std::array<const char*, 2> faults = {"kill:rank=0,step=2", nullptr};

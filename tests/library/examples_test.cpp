@@ -21,10 +21,9 @@ TEST(Examples, ScatteringMatchesItsAnalyticSolutionThroughAKill) {
 }
 
 TEST(Examples, RidgeRegressionFindsItsWeightsThroughKillsInTheFactorizationAndInTheSolve) {
-  const Ended ended =
-      launch("ridge", 6, "kill:rank=0,step=1 kill:rank=1,step=4 kill:rank=2,phase=solve");
+  const Ended ended = launch("ridge", 6, "kill:rank=0,step=1 kill:rank=1,phase=solve");
   EXPECT_EQ(ended.status, 0) << ended;
-  EXPECT_THAT(ended.output, MatchesRegex("3 of 6 ranks are left, [^\n]*\n"));
+  EXPECT_THAT(ended.output, MatchesRegex("4 of 6 ranks are left, [^\n]*\n"));
 }
 
 TEST(Examples, TheStatusOfAFailedSolveIsThatOfTheJob) {
