@@ -286,7 +286,7 @@ template <class T>
 double copy_with_sums(const SummedColumn<T>& column, kernels::View<T> from, kernels::View<T> to) {
   const kernels::View<T> entries = column.entries(to);
   kernels::copy<T>(from.col_range(from.cols - entries.cols, from.cols), entries);
-  return write_sums(to, kernels::row_sums<T>(entries));
+  return sum_to_send(column.checks(), to).largest_size();
 }
 
 /// Checks the factors of a panel A, or of a round of its tournament, against the row sums that A
