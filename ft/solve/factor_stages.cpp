@@ -25,7 +25,7 @@ constexpr double kSlowestContraction = 0.25;
 // A column's replacement by a checksum, or a lower precision, can turn a zero pivot into a tiny
 // one, or the reverse. So such rough factors must show that they can be trusted: in double
 // precision by their rcond, and in single, where any large matrix has an rcond near epsilon, by
-// a trial solve.
+// a trial solve. QR's must show a full rank in any precision.
 template <class T>
 void LinearSystem<T>::factor(const Resumption& resumption, Seconds& seconds) {
   using Stage = Factors::Stage;
@@ -105,8 +105,8 @@ void LinearSystem<T>::inspect() {
     factors_.figures.det_sign = determinant.sign();
   }
   if (!found.zero_pivot) {
-    factors_.stage =
-        is_single() && factors_.is_rough() ? Factors::Stage::probe : stage_after_probe();
+    const bool needs_probe = is_single() && factors_.is_rough() && method != Method::qr;
+    factors_.stage = needs_probe ? Factors::Stage::probe : stage_after_probe();
     return;
   }
   if (factors_.is_rough()) return start_over();

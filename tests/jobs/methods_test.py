@@ -127,7 +127,9 @@ class Shapes(Methods):
         self.save(a=a, b=b)
         for more, expected, tolerance in [("--transpose", by_svd(a.T, b), 1e-12),
                                           ("--adjoint --ridge 1", by_svd(a.conj().T, b, 1), 1e-12),
-                                          ("--transpose --precision single", by_svd(a.T, b), 1e-5)]:
+                                          ("--transpose --precision single", by_svd(a.T, b), 1e-5),
+                                          ("--transpose --precision single --ridge 1 "
+                                           "--fail kill:rank=1,step=1", by_svd(a.T, b, 1), 1e-5)]:
             self.complete(f"{LSTSQ} --nb 6 {more}")
             self.expect_answer(expected, tolerance)
         self.save(a=(a := self.definite(50, True)))
