@@ -203,11 +203,11 @@ def healthy(options: argparse.Namespace, directory: Path) -> str:
 def _replay(options: argparse.Namespace, directory: Path, layout: Layout,
             changes: list[failure_traces.Change]) -> tuple[float, Fields]:
     """Returns the seconds from the first `start` event to the end, and the report."""
-    n = options.n or 2880
-    words = ["bench", f"-n{n}", "--nb", "24", "--workers", "1", "--checkpoint-every", "2",
+    n = options.n or 3456
+    words = ["bench", f"-n{n}", "--nb", "24", "--workers", "1", "--checkpoint-every", "4",
              *layout.options()]
     own = _new_folder(directory)
-    environment = emulator.Cluster(0.04, 4).environment(own) | {"HOTLU_KERNELS": "blas"}
+    environment = emulator.Cluster(0.04, 40).environment(own) | {"HOTLU_KERNELS": "blas"}
     with FolderJob(options.hotlu, words, own, _LIMIT, environment) as job:
         command = job.submit("--ranks", "0", "--quiet")
         machines: dict[str, Command] = {}
@@ -223,6 +223,9 @@ def _replay(options: argparse.Namespace, directory: Path, layout: Layout,
                 machines[change.machine] = job.join(1, "--quiet", domain=change.machine)
             elif machine := machines.pop(change.machine, None):
                 send_together(machine.family(), SIGKILL)
+        for lacking in range(len(machines), layout.ranks):  # The trace may end with too few.
+            if command.wait(0) is None:
+                job.join(1, "--quiet", domain=f"added-{lacking}")
         report = _solved(job, command)
         job.follow(lambda: True)
         return job.events[-1]["t"] - job.named("start")[0]["t"], report
@@ -233,12 +236,13 @@ def trace(options: argparse.Namespace, directory: Path) -> str:
     at_start = [change for change in changes if change.share == 0]
     ideal, _ = _replay(options, directory, Layout(1, 16), at_start)
     rows = []
-    for layout in (Layout(1, 14, 2), Layout(1, 12, 4), Layout(1, 16)):
+    for layout in (Layout(1, 12, 4), Layout(1, 16)):
         seconds, report = _replay(options, directory, layout, changes)
-        rows.append([layout, f"{ideal / seconds:.2f}", len(report["failures"]),
-                     report["generations"], f"{report['residual']:.2g}"])
+        rows.append([layout, f"{ideal / seconds:.2f}", f"{min(seconds / options.seconds, 1):.0%}",
+                     len(report["failures"]), report["generations"], f"{report['residual']:.2g}"])
     return (f"With no failure and no checksum, 1x16 takes {ideal:.1f} s.\n\n"
-            + console.table(["layout", "efficiency", "losses", "generations", "residual"], rows))
+            + console.table(["layout", "efficiency", "of the trace", "losses", "generations",
+                             "residual"], rows))
 
 
 def main() -> int:
@@ -250,7 +254,7 @@ def main() -> int:
     parser.add_argument("-n", type=console.positive, help="the order of the matrix")
     console.add_numbers(parser, ("--count", 1000, "kills; healthy runs are a fifth of it"),
                         ("--repeats", 3, "rounds of speed, hosts and straggler"),
-                        ("--seconds", 200, "how long the whole trace takes"))
+                        ("--seconds", 600, "how long the whole trace takes"))
     options = parser.parse_args()
     try:
         if options.experiment == "trace":
