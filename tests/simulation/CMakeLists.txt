@@ -26,6 +26,7 @@ simulation(AnEvictedRankWithABadLinkDoesNotGoOn --seeds 1 --first 5100)
 # A job that resumes from a record that was never synced says "saved", and then the power is cut.
 simulation(WorkThatIsFoundSavedIsMadeDurable --ranks 8 --seeds 1 --first 17664)
 simulation(ASolveWaitsForTheLastTaskOfARestore --method cholesky --ranks 8 --seeds 1 --first 3931)
+simulation(AnIllConditionedFitIsRight --method qr --ranks 8 --seeds 1 --first 7867)
 simulation(AHarmlessFlipMayBeSaved --ranks 8 --seeds 1 --first 38313)
 simulation(ARankThatHearsOnlyTwoSickRanksStays --ranks 8 --seeds 1 --first 56179)
 simulation(ANewcomerDiesAsItsRebuildBegins --ranks 8 --seeds 1 --first 79916)

@@ -5,6 +5,7 @@
 #include "codelets/lu_tasks.hpp"
 #include "tests/simulation/guarantee.hpp"
 #include "tests/simulation/job.hpp"
+#include "tests/simulation/refined_solution.hpp"
 
 namespace hotlu::simulation {
 
@@ -178,7 +179,7 @@ void Checker::check_least_squares(const Solution<double>& solution) {
     system.view()(n + i, n + i) = m < n ? -ridge : -1;
   }
   kernels::copy<double>(b_.view(), sides.view().below(n));
-  kernels::solve_minimum_norm(system.view(), sides.view());
+  sides = refined_solution(system, sides);
   const auto x = kernels::packed(solution.x.data(), n, b_.cols);
   expect(std::ssize(solution.x) == n * b_.cols, "X has the wrong shape");
   const double size =
