@@ -79,6 +79,7 @@ std::string Job::what_is_stuck() const {
 }
 
 void Job::send(Rank from, Rank to, Message message) {
+  if (is_ending_) return;
   count_cost(from, message);
   count_down(from, to, message);
 

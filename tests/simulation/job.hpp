@@ -16,6 +16,7 @@ class Job {
  public:
   /// `output` may be null.
   Job(Story& its_story, Index ranks, std::ostream* output);
+  ~Job() { is_ending_ = true; }
 
   /// Throws Violation.
   void run();
@@ -62,6 +63,7 @@ class Job {
   void kill_together(Rank first, Index count);
   std::vector<Rank> neighbours(Rank rank) const;
 
+  bool is_ending_ = false;  ///< A rank that is being destroyed may run on until it next waits.
   std::ostream* log_;
   std::ostream no_log_{nullptr};
   ft::Contacts contacts_;
