@@ -31,11 +31,12 @@ namespace {
 template <class T>
 struct Routines;
 
-#define ROUTINES(T, letter)                              \
+#define ROUTINES(T, letter, rank_k)                      \
   template <>                                            \
   struct Routines<T> {                                   \
     static constexpr auto gemm = cblas_##letter##gemm;   \
     static constexpr auto gemv = cblas_##letter##gemv;   \
+    static constexpr auto herk = cblas_##letter##rank_k; \
     static constexpr auto trsm = cblas_##letter##trsm;   \
     static constexpr auto trmm = cblas_##letter##trmm;   \
     static constexpr auto axpy = cblas_##letter##axpy;   \
@@ -43,10 +44,10 @@ struct Routines;
     static constexpr auto iamax = cblas_i##letter##amax; \
     static constexpr auto lacn2 = letter##lacn2_;        \
   }
-ROUTINES(float, s);
-ROUTINES(double, d);
-ROUTINES(std::complex<float>, c);
-ROUTINES(std::complex<double>, z);
+ROUTINES(float, s, syrk);
+ROUTINES(double, d, syrk);
+ROUTINES(std::complex<float>, c, herk);
+ROUTINES(std::complex<double>, z, herk);
 
 template <class T>
 auto factor(const T& value) {
@@ -103,22 +104,32 @@ void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c) {
 }
 
 template <class T>
+void subtract_outer(Input<T> a, Input<T> b, View<T> c) {
+  if (c.empty()) return;
+  const BufferedCall call;
+  const Busy busy(flops_for<T>(c, a.cols));
+  Routines<T>::gemm(CblasColMajor, CblasNoTrans, CblasConjTrans, narrow(c.rows), narrow(c.cols),
+                    narrow(a.cols), factor<T>(-1), a.data, narrow(a.stride), b.data,
+                    narrow(b.stride), factor<T>(1), c.data, narrow(c.stride));
+}
+
+template <class T>
+void herk_lower(Input<T> a, View<T> c) {
+  if (a.empty()) return;
+  const BufferedCall call;
+  const Busy busy(flops_for<T>(a, a.rows) / 2);
+  Routines<T>::herk(CblasColMajor, CblasLower, CblasNoTrans, narrow(a.rows), narrow(a.cols), -1,
+                    a.data, narrow(a.stride), 1, c.data, narrow(c.stride));
+}
+
+template <class T>
 void trsm(Triangle triangle, Op op, Input<T> a, View<T> b) {
   apply_triangle(Routines<T>::trsm, CblasLeft, triangle, op, a, b);
 }
 
-// By halves, since OpenBLAS multiplies much faster than it substitutes.
 template <class T>
 void trsm_right_upper(Input<T> u, View<T> b) {
-  constexpr Index kNarrow = 32;
-  if (b.cols <= kNarrow)
-    return apply_triangle(Routines<T>::trsm, CblasRight, Triangle::upper, Op::none, u, b);
-  const Index half = b.cols / 16 * 8;
-  const Index rest = b.cols - half;
-  trsm_right_upper<T>(u, b.col_range(0, half));
-  gemm<T>(-1, Op::none, b.col_range(0, half), u.block(0, half, half, rest),
-          b.col_range(half, b.cols));
-  trsm_right_upper<T>(u.block(half, half, rest, rest), b.col_range(half, b.cols));
+  apply_triangle(Routines<T>::trsm, CblasRight, Triangle::upper, Op::none, u, b);
 }
 
 template <class T>
@@ -204,6 +215,8 @@ std::string blas_version() { return openblas_get_config(); }
 
 #define INSTANTIATE(T)                                         \
   template void gemm(double, Op, Input<T>, Input<T>, View<T>); \
+  template void subtract_outer(Input<T>, Input<T>, View<T>);   \
+  template void herk_lower(Input<T>, View<T>);                 \
   template void trsm(Triangle, Op, Input<T>, View<T>);         \
   template void trmm(Triangle, Op, Input<T>, View<T>);         \
   template void trmm_right_upper(Input<T>, View<T>);           \

@@ -18,6 +18,14 @@ enum class Triangle { unit_lower, upper, lower };
 template <class T>
 void gemm(double alpha, Op op, Input<T> a, Input<T> b, View<T> c);
 
+/// C -= A B^H
+template <class T>
+void subtract_outer(Input<T> a, Input<T> b, View<T> c);
+
+/// C -= A A^H, in the lower triangle of C.
+template <class T>
+void herk_lower(Input<T> a, View<T> c);
+
 /// B = inv(op(A)) B
 template <class T>
 void trsm(Triangle triangle, Op op, Input<T> a, View<T> b);

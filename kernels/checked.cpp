@@ -34,11 +34,6 @@ Mismatch compare(const Sums<T>& expected, Input<T> result, Index depth) {
 
 constexpr Index kPiece = 1024;  // Entries at a time, few enough to stay in the cache.
 
-template <class R>
-HOTLU_AVX2 void multiply_add(R alpha, const R* a, const R* b, R* sum, Index count) {
-  for (Index i = 0; i < count; ++i) sum[i] = std::fma(alpha, a[i], b[i]);
-}
-
 /// Computes b += alpha a twice, and compares. The two results differ in rounding only where just
 /// one of them used a fused multiply-add.
 template <class R>
@@ -46,7 +41,9 @@ void add_twice(R alpha, const R* a, R* b, Index count, Mismatch& worst) {
   std::array<R, kPiece> memory;
   R* const again = memory.data();
   if (uses_own_kernels()) {
-    multiply_add(alpha, a, b, again, count);
+    run_on_vectors([=](auto) {
+      for (Index i = 0; i < count; ++i) again[i] = std::fma(alpha, a[i], b[i]);
+    });
   } else {
     std::copy_n(b, count, again);
     axpy<R>(alpha, packed(a, count, 1), packed(again, count, 1));

@@ -18,8 +18,8 @@ struct Sums {
 
 /// Adds `kCount` columns, each times its factor.
 template <Index kCount, class Number>
-HOTLU_AVX2 void add_columns(View<const Number> a, const std::array<double, 4>& factors,
-                            Sums& sums) {
+[[gnu::always_inline]] inline void add_columns(View<const Number> a,
+                                               const std::array<double, 4>& factors, Sums& sums) {
   double* const high = sums.high.data();
   double* const low = sums.low.data();
   double* const size = sums.size.data();
@@ -49,13 +49,15 @@ HOTLU_AVX2 void add_columns(View<const Number> a, const std::array<double, 4>& f
 template <class Number>
 Sums real_product(View<const Number> a, const Number* x, Index step) {
   Sums sums;
-  Index col = 0;
-  for (; col + 4 <= a.cols; col += 4) {
-    const Number* const first = x + col * step;
-    add_columns<4>(a.col_range(col, col + 4),
-                   {first[0], first[step], first[2 * step], first[3 * step]}, sums);
-  }
-  for (; col < a.cols; ++col) add_columns<1>(a.col_range(col, col + 1), {x[col * step]}, sums);
+  run_on_vectors([&](auto) {
+    Index col = 0;
+    for (; col + 4 <= a.cols; col += 4) {
+      const Number* const first = x + col * step;
+      add_columns<4>(a.col_range(col, col + 4),
+                     {first[0], first[step], first[2 * step], first[3 * step]}, sums);
+    }
+    for (; col < a.cols; ++col) add_columns<1>(a.col_range(col, col + 1), {x[col * step]}, sums);
+  });
   return sums;
 }
 

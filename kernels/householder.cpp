@@ -1,6 +1,7 @@
 #include "kernels/householder.hpp"
 
 #include "kernels/elementwise.hpp"
+#include "kernels/right_upper.hpp"
 
 namespace hotlu::kernels {
 namespace {
@@ -113,7 +114,7 @@ void factor_shifted(View<T> q, std::span<T> s) {
   const Index rest = q.cols - half;
   factor_shifted(q.block(0, 0, half, half), s);
   trsm<T>(Triangle::unit_lower, Op::none, q, q.block(0, half, half, rest));
-  trsm_right_upper<T>(q, q.block(half, 0, rest, half));
+  solve_right_upper<T>(q, q.block(half, 0, rest, half));
   gemm<T>(-1, Op::none, q.block(half, 0, rest, half), q.block(0, half, half, rest),
           q.block(half, half, rest, rest));
   factor_shifted(q.block(half, half, rest, rest), s.subspan(static_cast<std::size_t>(half)));

@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "kernels/blas.hpp"
+#include "kernels/right_upper.hpp"
 
 namespace hotlu::kernels {
 namespace {
@@ -81,7 +82,7 @@ template <class T>
 void divide_by_upper(View<T> a, Input<T> u) {
   bool suits_blas = true;  // The BLAS multiplies by the pivots' reciprocals, which must be finite.
   for (Index col = 0; col < a.cols; ++col) suits_blas = suits_blas && is_invertible(u(col, col));
-  if (suits_blas) return trsm_right_upper<T>(u, a);
+  if (suits_blas) return solve_right_upper<T>(u, a);
   for (Index col = 0; col < a.cols; ++col) {
     const View<T> column = a.col_range(col, col + 1);
     gemm<T>(-1, Op::none, a.col_range(0, col), u.col_range(col, col + 1).top(col), column);

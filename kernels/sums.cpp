@@ -97,12 +97,6 @@ template <class T, bool kHasValues>
   for (; col < product.a.cols; ++col) add_columns<T, kHasValues, 1>(product, col);
 }
 
-/// Computes values and sizes in one pass over A, without the BLAS that these sums are to check.
-template <class T>
-HOTLU_AVX2 void add_values_and_sizes(Op op, const Product<T>& product) {
-  add_terms<T, true>(op, product);
-}
-
 template <class T>
 void add_strict(Sums<T>& y, Triangle triangle, Op op, Input<T> a, const Sums<T>& x, Index first) {
   if (a.cols < 2) return;
@@ -134,7 +128,8 @@ void Sums<T>::add_product(Op op, Input<T> a, const Sums& x, Index from, Index to
   if (a.empty()) return;
   const Product<T> product{a, x.values.data() + from, x.sizes.data() + from, values.data() + to,
                            sizes.data() + to};
-  if (uses_own_kernels()) return add_values_and_sizes(op, product);
+  // Values and sizes take one pass over A, without the BLAS that these sums are to check.
+  if (uses_own_kernels()) return run_on_vectors([&](auto) { add_terms<T, true>(op, product); });
   const auto [rows, cols] = op == Op::none ? std::pair(a.rows, a.cols) : std::pair(a.cols, a.rows);
   gemm<T>(1, op, a, packed(product.x, cols, 1), packed(product.y, rows, 1));
   add_terms<T, false>(op, product);

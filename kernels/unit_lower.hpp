@@ -8,8 +8,8 @@
 namespace hotlu::kernels {
 
 /// Solves with a unit lower triangle L many times, by forward substitution. OpenBLAS's trsm packs
-/// L at each call and does its diagonal blocks in scalar code, at half the speed of gemm. So where
-/// there is AVX2, a real L is packed once and the substitution runs in registers.
+/// L at each call and does its diagonal blocks in scalar code, at half the speed of gemm. So
+/// hotlu's own kernel has L packed once, and substitutes in registers.
 template <class T>
 class UnitLower {
  public:
@@ -22,7 +22,7 @@ class UnitLower {
  private:
   View<const T> l_;
   Index packed_rows_ = 0;  ///< The leading rows of L that are packed. BLAS solves the others.
-  std::vector<T> packed_;
+  std::vector<Real<T>> packed_;
 };
 
 }  // namespace hotlu::kernels

@@ -78,10 +78,7 @@ double affordable_tile_size(double n, const Options& options, bool is_single) {
 // slot should also have a few tile columns.
 Index choose_tile_size(Index n, const Options& options, bool is_single) {
   const auto order = static_cast<double>(std::max(n, Index{1}));
-  // Cholesky's panels are cheap, and each of its tile columns packs the panel anew. But a checksum
-  // makes it update whole groups, also above the diagonal.
-  const double width = options.method == Method::cholesky && options.checksums == 0 ? 0.6 : 0.4;
-  const Index balanced = std::lround(width * std::cbrt(order)) * 32;
+  const Index balanced = std::lround(0.4 * std::cbrt(order)) * 32;
   const double most = std::min(affordable_tile_size(order, options, is_single),
                                even_tile_size(order, options.grid) + 16);
   const Index rounded = static_cast<Index>(most) / 32 * 32;
@@ -202,8 +199,8 @@ Settings::Settings(const Setup& setup, Index ranks, bool is_open) : ranks_(ranks
   };
   const char* const kernels = std::getenv("HOTLU_KERNELS");
   const std::string choice = kernels == nullptr ? "" : kernels;
-  require(choice.empty() || choice == "own" || choice == "blas",
-          "HOTLU_KERNELS must be own or blas, not '" + choice + "'");
+  require(choice.empty() || choice == "own" || choice == "avx2" || choice == "blas",
+          "HOTLU_KERNELS must be own, avx2 or blas, not '" + choice + "'");
   for (const std::string& spec : setup.faults)
     faults.push_back(parse_fault(spec, is_open ? std::numeric_limits<Index>::max() : ranks));
   if (faults.empty()) return;
