@@ -147,6 +147,14 @@ void TileUpdate<T>::copy_from(View b, const CopyTile& copy_tile) const {
 }
 
 template <class T>
+void TileUpdate<T>::sum_in_place() const {
+  if (columns_.columns.empty()) return;
+  copy_from(b_, [](const SummedColumn<T>& column, View, View tile) {
+    return sum_to_send(column.checks(), tile).largest_size();
+  });
+}
+
+template <class T>
 void TileUpdate<T>::begin(double size_of_a) const {
   for_each_tile(b_, [&](const SummedColumn<T>& column, View, T size) {
     column.expect_update(size_of_a * (std::real(size) + 2.0 * shift(size)));

@@ -262,6 +262,8 @@ class TileUpdate {
 
   /// `copy_tile` is used only with checks on. The tiles of `b` need not have sums.
   void copy_from(View b, const CopyTile& copy_tile) const;
+  /// In place of `copy_from`, once the entries have been written straight into `b`.
+  void sum_in_place() const;
   /// No row of |A| w is above `size_of_a`.
   void begin(double size_of_a) const;
   /// For any rows of A and C, between `begin` and `end`.

@@ -45,15 +45,20 @@ void factor_tile(const Checks& checks, kernels::Input<T> tile, View<T> u) {
   check.below(as_matrix<T>(l, u.cols), 0);
 }
 
-/// C -= A B for a diagonal tile, of which little more than the lower triangle is computed.
 template <class T>
-void update_lower(kernels::Input<T> a, kernels::Input<T> b, View<T> c) {
-  constexpr Index kStrip = 48;
-  for (Index first = 0; first < c.rows; first += kStrip) {
-    const Index last = std::min(first + kStrip, c.rows);
-    kernels::gemm<T>(-1, Op::none, a.row_range(first, last), b.col_range(0, last),
-                     c.block(first, 0, last - first, last));
-  }
+View<T> tile_in(const Buffer& tiles, Index place, Index nb) {
+  return kernels::packed(tiles.as<T>() + place * nb * nb, nb, nb);
+}
+
+/// Returns the sum, which is made in `room` unless it is one whole tile as it stands.
+template <class T>
+View<T> add_up(const Checks& checks, const WeightedTiles<T>& terms, View<T> room) {
+  if (terms.size() == 1 && terms[0].first == 1 && terms[0].second.rows == room.rows)
+    return terms[0].second;
+  kernels::fill(room, 0);
+  for (const auto& [weight, tile] : terms)
+    checks.template axpy<T>(place::kRows, weight, tile, room.top(tile.rows));
+  return room;
 }
 
 }  // namespace
@@ -137,69 +142,58 @@ std::vector<Row> LocalCholesky<T>::holders(const Update& update) const {
 }
 
 template <class T>
-Callback LocalCholesky<T>::term_adder(const Update& update, const std::vector<Group>& groups,
-                                      const Buffer& sums) {
-  const Index nb = tiling_.nb;
+std::map<Group, WeightedTiles<T>> LocalCholesky<T>::own_terms(const Update& update) const {
   const Step k = update.panel->step;
   const View part = tiles_.part_of(update.panel->part, k).factors;
-  std::vector<std::tuple<double, View, View>> sums_to_do;
+  std::map<Group, WeightedTiles<T>> terms;
   for (const auto& [g, j, weight] : terms_in(update, tiles_.row())) {
     const View from = part.below(tiles_.rows_above(j) - tiles_.rows_above(k));
-    const Index place = std::ranges::find(groups, g) - groups.begin();
     // The panel may lack the rows of padding.
-    sums_to_do.emplace_back(
-        weight, from,
-        kernels::packed(sums.as<T>() + place * nb * nb, nb, nb).top(std::min(nb, from.rows)));
+    terms[g].emplace_back(weight, from.top(std::min(tiling_.nb, from.rows)));
   }
-  return [sums, sums_to_do, kept = update.panel, checks = tiles_.checks()] {
-    kernels::fill(as_matrix<T>(sums, 1), 0);
-    for (const auto& [weight, from, to] : sums_to_do)
-      checks.template axpy<T>(place::kRows, weight, from, to);
-  };
-}
-
-template <class T>
-Future<Buffer> LocalCholesky<T>::copy_terms(const Update& update) {
-  const std::vector<Group> groups = groups_in(update, tiles_.row());
-  const Index cols = std::ssize(groups) * tiling_.nb;
-  Future<Buffer> terms{allocate_matrix<T>(tiling_.nb, cols)};
-  submit(kSwap, tiles_.priorities().swap, update, term_adder(update, groups, terms.value),
-         terms.ready.expect(), product_flops<T>(tiling_.nb, cols, 1));
   return terms;
 }
 
 template <class T>
-Future<Buffer> LocalCholesky<T>::add_terms(const Update& update, Buffers terms) {
+Future<Buffer> LocalCholesky<T>::copy_terms(const Update& update) {
   const Index nb = tiling_.nb;
-  const Group first = update.groups.first;
-  std::vector<Group> groups;
-  std::vector<TileUpdate<T>> products;
-  Future<Buffer> adjoints{runtime::allocate(update.groups.size() * adjoint_bytes())};
-  for (const Group g : update.groups) {
-    groups.push_back(g);
-    products.push_back(product_for(update, g, adjoints.value));
+  const std::map<Group, WeightedTiles<T>> terms = own_terms(update);
+  Future<Buffer> sums{allocate_matrix<T>(nb, std::ssize(terms) * nb)};
+  submit(
+      kSwap, tiles_.priorities().swap, update,
+      [=, tiles = sums.value, kept = update.panel, checks = tiles_.checks()] {
+        for (Index place = 0; const auto& [g, of_group] : terms) {
+          const View to = tile_in<T>(tiles, place++, nb);
+          if (const View sum = add_up<T>(checks, of_group, to); sum.data != to.data)
+            kernels::copy<T>(sum, to);
+        }
+      },
+      sums.ready.expect(), product_flops<T>(nb, std::ssize(terms) * nb, 1));
+  return sums;
+}
+
+template <class T>
+Future<Buffer> LocalCholesky<T>::add_terms(const Update& update, Buffers of_holders) {
+  const Index nb = tiling_.nb;
+  std::map<Group, WeightedTiles<T>> terms = own_terms(update);
+  for (auto tiles = of_holders.begin(); const Row row : holders(update)) {
+    for (Index place = 0; const Group g : groups_in(update, row))
+      terms[g].emplace_back(1, tile_in<T>(*tiles, place++, nb));
+    ++tiles;
   }
-  std::vector<std::vector<Group>> groups_of_terms;
-  for (const Row row : holders(update)) groups_of_terms.push_back(groups_in(update, row));
-  // One more tile, for an adjoint on its way.
-  const Buffer sums = allocate_matrix<T>(nb, (update.groups.size() + 1) * nb);
+  Future<Buffer> adjoints{runtime::allocate(update.groups.size() * adjoint_bytes())};
+  std::vector<std::pair<TileUpdate<T>, WeightedTiles<T>>> products;
+  for (const Group g : update.groups)
+    products.emplace_back(product_for(update, g, adjoints.value), std::move(terms[g]));
   submit(
       kTrsm, tiles_.priorities().trsm, update,
-      [=, terms = std::move(terms), add_own = term_adder(update, groups, sums),
-       checks = tiles_.checks()] {
-        const auto tile = [nb](const Buffer& tiles, Index place) {
-          return kernels::packed(tiles.as<T>() + place * nb * nb, nb, nb);
-        };
-        add_own();
-        for (std::size_t holder = 0; holder < terms.size(); ++holder) {
-          for (Index place = 0; const Group g : groups_of_terms[holder])
-            checks.template axpy<T>(place::kRows, 1, tile(terms[holder], place++),
-                                    tile(sums, g - first));
-        }
-        const View adjoint = tile(sums, std::ssize(products));
-        for (Index place = 0; const TileUpdate<T>& product : products) {
-          kernels::copy_adjoint<T>(tile(sums, place++), adjoint);
-          product.copy_from(adjoint, copy_with_sums<T>);
+      [=, kept = std::pair(update.panel, std::move(of_holders)), checks = tiles_.checks()] {
+        const Buffer room = allocate_matrix<T>(nb, nb);
+        for (const auto& [product, of_group] : products) {
+          const View b = product.b();
+          kernels::copy_adjoint<T>(add_up<T>(checks, of_group, tile_in<T>(room, 0, nb)),
+                                   b.col_range(b.cols - nb, b.cols));
+          product.sum_in_place();
         }
       },
       tiling_.process_rows > 1 ? adjoints.ready.expect() : Callback(),
@@ -213,7 +207,7 @@ Completion LocalCholesky<T>::multiply(const Update& update, const Buffer& adjoin
     TileUpdate<T> product;
     View l;
     View trailing;
-    Index diagonal_rows;  ///< Those on top, which `update_lower` takes.
+    Index diagonal_rows;  ///< Those on top, of which only the lower triangle is updated.
   };
   const Step k = update.panel->step;
   const PanelPart<T> part = tiles_.part_of(update.panel->part, k);
@@ -243,16 +237,18 @@ Completion LocalCholesky<T>::multiply(const Update& update, const Buffer& adjoin
   for (Index i = 0; i < pieces; ++i) {
     submit(
         kUpdate, this->priority_of(update), update,
-        [=, kept = update.panel] {
+        [=, kept = update.panel, is_in_place = reads_panel_in_place()] {
           for (const auto& [product, l, trailing, diagonal_rows] : columns) {
             const Index rest = trailing.rows - diagonal_rows;
             const Index first = diagonal_rows + i * rest / pieces;
             const Index last = is_zero ? first : diagonal_rows + (i + 1) * rest / pieces;
             if (i == 0) {
               product.begin(size_of_l);
-              update_lower<T>(l, product.b(), trailing.top(diagonal_rows));
+              kernels::herk_lower<T>(l.top(diagonal_rows), trailing);
             }
-            product.multiply(-1, l.row_range(first, last), trailing.row_range(first, last));
+            const View to = trailing.row_range(first, last);
+            is_in_place ? kernels::subtract_outer<T>(l.row_range(first, last), l, to)
+                        : product.multiply(-1, l.row_range(first, last), to);
             if (i + 1 == pieces) product.end();
           }
         },
@@ -274,6 +270,7 @@ Completion LocalCholesky<T>::multiply(const Update& update, const Buffer& adjoin
 
 template <class T>
 TileUpdate<T> LocalCholesky<T>::product_for(const Update& update, Group g, const Buffer& adjoints) {
+  if (reads_panel_in_place()) return {{tiles_, {g, g + 1}, tiling_.nb}, View()};
   return {{tiles_, {g, g + 1}, tiling_.nb},
           adjoints.part((g - update.groups.first) * adjoint_bytes(), adjoint_bytes()),
           tiling_.nb,

@@ -5,6 +5,9 @@
 
 namespace hotlu::codelets {
 
+template <class T>
+using WeightedTiles = std::vector<std::pair<double, kernels::View<T>>>;
+
 /// Functions only submit tasks. A pivot that is not positive leaves -1 on the diagonal of L, and
 /// makes the rest of its panel that of the identity.
 template <class T>
@@ -25,13 +28,17 @@ class LocalCholesky : private LocalSteps<T> {
 
   // Tile column j is updated with L(j, k)^H, and a checksum with a weighted sum of such tiles.
 
+  /// Whether an update can read those tiles where they lie in the panel, and needs no adjoints.
+  bool reads_panel_in_place() const {
+    return tiling_.process_rows == 1 && !is_coded_ && !tiles_.checks().are_on();
+  }
   /// The process rows other than the root's that hold some of those tiles.
   std::vector<Row> holders(const Update& update) const;
   /// This rank's terms of the sums.
   Future<Buffer> copy_terms(const Update& update);
   /// On the root: adds its own terms and those of the holders, and returns the adjoints of the
   /// sums.
-  Future<Buffer> add_terms(const Update& update, Buffers terms);
+  Future<Buffer> add_terms(const Update& update, Buffers of_holders);
   Completion multiply(const Update& update, const Buffer& adjoints);
 
  private:
@@ -50,8 +57,7 @@ class LocalCholesky : private LocalSteps<T> {
   std::vector<Term> terms_in(const Update& update, Row row) const;
   /// The groups for which a process row has terms. Its buffer has a tile for each.
   std::vector<Group> groups_in(const Update& update, Row row) const;
-  /// A task's body that adds this rank's terms for each of `groups` to one tile of `sums`.
-  Callback term_adder(const Update& update, const std::vector<Group>& groups, const Buffer& sums);
+  std::map<Group, WeightedTiles<T>> own_terms(const Update& update) const;
   TileUpdate<T> product_for(const Update& update, Group g, const Buffer& adjoints);
   Index adjoint_bytes() const;
 

@@ -26,6 +26,7 @@ class Cholesky final : public Algorithm {
   // A(k+1:, j) -= L(k+1:, k) L(j, k)^H, where L(j, k) is in the part of the panel of some process
   // row.
   Routine update(Exchange& slot, codelets::Update update) override {
+    if (tasks_.reads_panel_in_place()) co_return {{}, tasks_.multiply(update, {})};
     const std::vector<Row> holders = tasks_.holders(update);
     Future<Buffer> own;
     if (slot.is_among(holders)) own = tasks_.copy_terms(update);
