@@ -1,5 +1,6 @@
 #include "ft/solve/least_squares.hpp"
 
+#include "hotlu/detail/assert.hpp"
 #include "kernels/norms.hpp"
 
 namespace hotlu::ft {
@@ -45,6 +46,7 @@ LeastSquares<T>::LeastSquares(Attempt& attempt, Original<T>& a, const Factors& f
       scaling_(factors.scaling),
       tall_(factors.tall),
       order_(factors.order),
+      rcond_(factors.scaled_rcond.value_or(0)),
       tiling_(attempt.plan().matrices.at(factors.matrix).problem.tiling),
       is_tall_((op == Op::adjoint) == tall_.is_adjoint),
       solve_(method.solver(attempt, factors)),
@@ -58,6 +60,12 @@ LeastSquares<T>::LeastSquares(Attempt& attempt, Original<T>& a, const Factors& f
       sides.z.view(row, col) = static_cast<T>(kernels::Wide<T>(b(row, col)) * scale(row));
   }
   now_ = solve(std::move(sides));
+  if (!is_tall_) finish_r();
+}
+
+template <class T>
+void LeastSquares<T>::finish_r() {
+  if (std::exchange(lacks_q_, false)) reflect_(Op::none, owners_, now_.r.view);
 }
 
 template <class T>
@@ -67,6 +75,7 @@ auto LeastSquares<T>::zeros() const -> Pair {
 }
 
 // With M C = Q [R; 0]:  h = inv(R)^H C g,  [d; e] = Q^H f,  z = C inv(R) (d - h),  r = Q [h; e].
+// The last product with Q is left to the caller.
 template <class T>
 auto LeastSquares<T>::solve(Pair sides) const -> Pair {
   const View top = sides.r.view.top(tiling_.padded());
@@ -79,50 +88,81 @@ auto LeastSquares<T>::solve(Pair sides) const -> Pair {
       z(row, col) = std::exchange(top(row, col), h) - h;
     }
   }
-  solve_(Op::none, owners_, z);
-  reflect_(Op::none, owners_, sides.r.view);
-  for (Index col = 0; col < z.cols; ++col) {
-    for (Index row = 0; row < order_; ++row)
-      z(row, col) = static_cast<T>(kernels::Wide<T>(z(row, col)) * scale(row));
-  }
+  solve_with_r(z);
   return sides;
 }
 
 template <class T>
-auto LeastSquares<T>::residual() const -> Pair {
+void LeastSquares<T>::solve_with_r(View z) const {
+  solve_(Op::none, owners_, z);
+  for (Index col = 0; col < z.cols; ++col) {
+    for (Index row = 0; row < order_; ++row)
+      z(row, col) = static_cast<T>(kernels::Wide<T>(z(row, col)) * scale(row));
+  }
+}
+
+template <class T>
+template <class Take>
+void LeastSquares<T>::multiply(Op op, View x, const Take& take) const {
+  const bool is_adjoint = (op == Op::adjoint) != tall_.is_adjoint;
+  std::visit(
+      [&](const auto& product) {
+        for (Index col = 0; col < x.cols; ++col) {
+          for (Index row = 0; row < product.values.view.rows; ++row)
+            take(row, col, kernels::Wide<T>(product.values.view(row, col)));
+        }
+      },
+      a_.times(attempt_, is_adjoint ? Op::adjoint : Op::none, scaling_.is_moderate, owners_, x,
+               Magnitudes::none));
+}
+
+template <class T>
+Packed<T> LeastSquares<T>::first_residual() const {
   using Wide = kernels::Wide<T>;
-  const Index rows = tall_.rows_of_a;
   const View r = now_.r.view;
   const View z = now_.z.view;
-  // As in the tiles, to the last bit.
-  const Extended root = static_cast<kernels::Real<T>>(std::sqrt(tall_.ridge));
-  const auto times = [&](bool is_adjoint, View x, const auto& take) {
-    const Op op = is_adjoint != tall_.is_adjoint ? Op::adjoint : Op::none;
-    std::visit(
-        [&](const auto& product) {
-          for (Index col = 0; col < x.cols; ++col) {
-            for (Index row = 0; row < product.values.view.rows; ++row)
-              take(row, col, Wide(product.values.view(row, col)));
-          }
-        },
-        a_.times(attempt_, op, scaling_.is_moderate, owners_, x, Magnitudes::none));
-  };
-
-  Pair left = zeros();
-  times(false, z.top(order_), [&](Index row, Index col, Wide product) {
+  auto left = Packed<T>::zeros(r.rows, r.cols);
+  multiply(Op::none, z.top(order_), [&](Index row, Index col, Wide product) {
     const Wide f(is_tall_ ? b_(row, col) : T(0));
-    left.r.view(row, col) = static_cast<T>(f - Wide(r(row, col)) - product);
+    left.view(row, col) = static_cast<T>(f - Wide(r(row, col)) - product);
   });
-  times(true, r.top(rows), [&](Index row, Index col, Wide product) {
-    if (tall_.ridge > 0) {
-      const Wide below(r(rows + row, col));
-      product += root * below;
-      left.r.view(rows + row, col) = static_cast<T>(-below - root * Wide(z(row, col)));
+  for (Index col = 0; tall_.ridge > 0 && col < r.cols; ++col) {
+    for (Index row = 0; row < order_; ++row) {
+      const Index below = tall_.rows_of_a + row;
+      left.view(below, col) =
+          static_cast<T>(-Wide(r(below, col)) - root_of_ridge() * Wide(z(row, col)));
     }
+  }
+  return left;
+}
+
+template <class T>
+Packed<T> LeastSquares<T>::second_residual() const {
+  using Wide = kernels::Wide<T>;
+  const View r = now_.r.view;
+  auto left = Packed<T>::zeros(tiling_.padded(), r.cols);
+  multiply(Op::adjoint, r.top(tall_.rows_of_a), [&](Index row, Index col, Wide product) {
+    if (tall_.ridge > 0) product += root_of_ridge() * Wide(r(tall_.rows_of_a + row, col));
     const Wide g(is_tall_ ? T(0) : b_(row, col));
-    left.z.view(row, col) = static_cast<T>((g - product) * scale(row));
+    left.view(row, col) = static_cast<T>((g - product) * scale(row));
   });
   return left;
+}
+
+// z += inv(M^H M) M^H r, where r = f - M z, and (M C)^H (M C) = R^H R.
+template <class T>
+void LeastSquares<T>::refine_by_r(int steps) {
+  HOTLU_ASSERT(is_tall_ && lacks_q_, "R alone refines only a fresh solution of least squares");
+  lacks_q_ = false;
+  kernels::fill(now_.r.view, 0);
+  for (int step = 0;; ++step) {
+    kernels::add<T>(first_residual().view, now_.r.view);
+    if (step == steps) return;
+    const Packed<T> excess = second_residual();
+    solve_(Op::adjoint, owners_, excess.view);
+    solve_with_r(excess.view);
+    kernels::for_each_pair<T>(excess.view, false, now_.z.view, [](T& z, T by) { z -= by; });
+  }
 }
 
 template <class T>
@@ -132,14 +172,29 @@ Extended LeastSquares<T>::norm_of_x(const Pair& pair, Index col) const {
                  [&](Index row) { return kernels::Wide<T>(pair.z.view(row, col)) / scale(row); });
 }
 
+// A product with Q passes through the slots one by one, so R alone makes up for a replacement if it
+// can. Its steps shrink the error only while the square of the condition is well below 1 / eps.
+template <class T>
+int LeastSquares<T>::refine(bool is_wanted, bool is_rough) {
+  constexpr int kAfterReplacement = 2;
+  if (!is_rough) return is_wanted ? refine_by_q_and_r(1) : 0;
+  if (!is_tall_ || !(rcond_ * rcond_ >= 1024 * kEpsilon<T>))
+    return refine_by_q_and_r(kAfterReplacement);
+  const int steps = kAfterReplacement - (is_wanted ? 1 : 0);
+  refine_by_r(steps);
+  return steps + (is_wanted ? refine_by_q_and_r(1) : 0);
+}
+
 // Where the residual is large, X may have no correct digit until the second step.
 template <class T>
-int LeastSquares<T>::refine(int least) {
+int LeastSquares<T>::refine_by_q_and_r(int least) {
   constexpr int kStepsOnTrust = 2;
   std::vector<double> changes(static_cast<std::size_t>(b_.cols), 1);
   std::vector<bool> is_done(changes.size());
+  finish_r();
   for (int steps = 1;; ++steps) {
     const Pair correction = solve(residual());
+    reflect_(Op::none, owners_, correction.r.view);
     for (Index col = 0; col < b_.cols; ++col) {
       const auto i = static_cast<std::size_t>(col);
       if (is_done[i]) continue;
@@ -167,6 +222,7 @@ int LeastSquares<T>::refine(int least) {
 template <class T>
 Errors LeastSquares<T>::measure(std::vector<double>& residual_norms) {
   using Wide = kernels::Wide<T>;
+  finish_r();
   const Pair left = residual();
   const Extended norm_of_m = 2 * std::sqrt(static_cast<Extended>(order_));
   const Extended root = std::sqrt(tall_.ridge);

@@ -102,7 +102,7 @@ auto LinearSystem<T>::solve_batch(Attempt& attempt, const Generated<T>& b, Range
   if (factors_.method == Method::qr) {
     LeastSquares<T> problem(attempt, a_, factors_, *method_, op_of(options.transform), owners,
                             sides.view);
-    if (options.refine || is_rough) batch.refinements = problem.refine(is_rough ? 2 : 1);
+    batch.refinements = problem.refine(options.refine, is_rough);
     barrier(attempt);
     const Stopwatch check(untimed);
     batch.errors = problem.measure(batch.residual_norms);

@@ -169,6 +169,22 @@ class Kills(Methods):
             with self.subTest(name):
                 self.expect_as_lapack(case, kills)
 
+    def test_a_replacement_is_made_up_for_even_with_no_refinement_asked(self) -> None:
+        options = "--grid 1x3 --no-refine --fail kill:rank=1,step=1"
+        u = np.linalg.qr(self.matrix(70, 70))[0]
+        a = u[:, :24] * np.logspace(0, -4, 24) @ np.linalg.qr(self.matrix(24, 24))[0]
+        hard = self.hard_cases()
+        # The first three are conditioned well enough for R alone.
+        for case in [(LSTSQ, a, a @ self.matrix(24, 1)), (LSTSQ, a, u[:, 23:25] @ [[1], [100]]),
+                     hard["30 decades"], hard["condition 1e12"]]:
+            self.expect_as_lapack(case, [options])
+        a, b = self.matrix(61, 29, True), self.matrix(61, 11, True)
+        self.save(a=a, b=b)
+        report = self.complete(f"{LSTSQ} --nb 4 --ridge 0.3 {options}").report
+        self.expect_answer(by_svd(a, b, 0.3), 1e-14)
+        self.assertEqual(report["refinements"], 2)
+        self.assertAlmostEqual(report["residual_norm"], np.linalg.norm(a @ self.answer() - b), 9)
+
     def test_deaths_in_different_rows_and_in_a_solve(self) -> None:
         a, b = self.definite(60), self.matrix(60, 1)
         for line, matrix in [(CHOLESKY, a), (LSTSQ, self.matrix(60, 40))]:
