@@ -12,15 +12,23 @@ constexpr Index largest_order = Index{1} << 40;
 
 class Parser {
  public:
-  Parser() {
+  /// Every rank parses its command anew, so a job's `first_word` spares declaring the others.
+  explicit Parser(const std::string& first_word) {
     app_.require_subcommand(0, 1);
     app_.add_flag("--version", version_, "Show the versions of hotlu, StarPU, MPI and BLAS");
     app_.get_formatter()->column_width(24);
-    add_solve();
-    add_lstsq();
-    add_multiply();
-    add_bench();
-    add_hpl();
+    const std::pair<std::string_view, void (Parser::*)()> jobs[] = {
+        {"solve", &Parser::add_solve},
+        {"lstsq", &Parser::add_lstsq},
+        {"multiply", &Parser::add_multiply},
+        {"bench", &Parser::add_bench},
+        {"hpl", &Parser::add_hpl}};
+    for (const auto& [name, add] : jobs) {
+      if (name != first_word) continue;
+      (this->*add)();
+      return;
+    }
+    for (const auto& job : jobs) (this->*job.second)();
     add_tune();
     add_session();
     add_folder_commands();
@@ -352,7 +360,8 @@ class Parser {
 }  // namespace
 
 Request parse_command_line(Words words, const std::function<std::string()>& version_text) {
-  return Parser().parse(std::move(words), version_text);
+  Parser parser(words.empty() ? "" : words.front());
+  return parser.parse(std::move(words), version_text);
 }
 
 }  // namespace hotlu::cli

@@ -60,6 +60,7 @@ RankRunner::RankRunner(const JobOptions& job, const RankContext& environment,
                                         : launcher::ranks_on_this_host(environment.size)},
       observer_(job.events, std::cerr, launcher::terminal_width(), job.quiet),
       solver_(make_solver()) {
+  if (folder_ == nullptr) launcher::send_to_mpirun_at_once();
   folder_ != nullptr ? folder_->watch().watch(&solver_) : tell_what_is_survived();
 }
 

@@ -225,6 +225,17 @@ std::string line_to_type(std::vector<std::string> command) {
 
 std::string own_executable() { return std::filesystem::read_symlink("/proc/self/exe"); }
 
+// Listing PCI devices, and loading the plugins that do so, is a third of the cost of starting. Only
+// a network needs them. But once it is given a list of components, hwloc ignores the variables that
+// describe a topology.
+std::map<std::string, std::string> hwloc_settings(const Job& job) {
+  const MpirunCommand user;
+  if (job.is_user_program || job.hosts.size() > 1 || user.is_set("HWLOC_SYNTHETIC") ||
+      user.is_set("HWLOC_XMLFILE") || user.is_set("HWLOC_COMPONENTS"))
+    return {};
+  return {{"HWLOC_COMPONENTS", "-pci,-linuxio"}, {"HWLOC_PLUGINS_PATH", "/dev/null"}};
+}
+
 std::vector<std::string> mpirun_command(const Job& job, const std::string& scratch,
                                         const std::vector<std::string>& variables) {
   MpirunCommand command;
@@ -241,12 +252,7 @@ std::vector<std::string> mpirun_command(const Job& job, const std::string& scrat
     pass_on_environment(command);
   }
   command.environment("OPENBLAS_NUM_THREADS", "1");
-  // Listing PCI devices is a quarter of the cost of starting, and only a network needs them. But
-  // once it is given a list of components, hwloc ignores the variables that describe a topology.
-  if (!job.is_user_program && job.hosts.size() <= 1 && !command.is_set("HWLOC_SYNTHETIC") &&
-      !command.is_set("HWLOC_XMLFILE")) {
-    command.environment("HWLOC_COMPONENTS", "-pci,-linuxio");
-  }
+  for (const auto& [name, value] : hwloc_settings(job)) command.environment(name, value);
   // A program's plain MPI_Init then gives MPI_THREAD_MULTIPLE, which the library needs.
   if (job.is_user_program) command.environment("OMPI_MPI_THREAD_LEVEL", "3");
   command.variables.insert(command.variables.end(), variables.begin(), variables.end());

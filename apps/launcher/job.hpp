@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -34,6 +35,9 @@ struct Job {
 
 /// The absolute path of this program, for argv[0].
 std::string own_executable();
+
+/// The variables that spare mpirun and the ranks what the job does not need of hwloc.
+std::map<std::string, std::string> hwloc_settings(const Job& job);
 
 /// mpirun, its options and the program. `scratch` is a folder for the files that mpirun needs, or
 /// empty. If the job runs on this machine alone, Open MPI keeps its own files and its shared memory

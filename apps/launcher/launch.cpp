@@ -104,6 +104,7 @@ SupervisorSetup setup_for(const Job& job, const std::string& token) {
   // mpirun reads no terminal from another session, so ranks would wait on one for ever.
   setup.reads_input = job.is_user_program && isatty(STDIN_FILENO) == 0;
   setup.grace_seconds = is_this_machine(job.hosts) ? 0 : 2;
+  setup.defaults = hwloc_settings(job);
   setup.blocks_sigterm = job.suspends;
   setup.scratch = make_scratch();
   Job monitored = job;

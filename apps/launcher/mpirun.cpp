@@ -2,6 +2,9 @@
 
 #include <dlfcn.h>
 #include <fmt/core.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -175,6 +178,13 @@ void remove_session_folder(pid_t mpirun) {
       fs::remove_all(users / fmt::format("pid.{}", mpirun), ignored);
     }
   }
+}
+
+// PMIx does not tell which descriptor is its socket, but that is among the first.
+void send_to_mpirun_at_once() {
+  constexpr int on = 1;
+  for (int descriptor = STDERR_FILENO + 1; descriptor < 32; ++descriptor)
+    setsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
 }
 
 }  // namespace hotlu::launcher

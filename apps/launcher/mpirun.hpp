@@ -35,4 +35,8 @@ void remove_session_folder(pid_t mpirun);
 /// writes each message at once, so `text`, one read from a pipe, holds it whole or not at all.
 std::string without_death_notices(std::string_view text);
 
+/// For a rank, once MPI has started. At its end a rank sends mpirun several short messages in a
+/// row, which TCP would hold back for 40 ms.
+void send_to_mpirun_at_once();
+
 }  // namespace hotlu::launcher

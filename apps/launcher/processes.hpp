@@ -44,14 +44,18 @@ inline pid_t parent_of(pid_t process) {
   return parent;
 }
 
+inline void block_only(std::optional<int> signal) {
+  sigset_t mask;
+  sigemptyset(&mask);
+  if (signal) sigaddset(&mask, *signal);
+  sigprocmask(SIG_SETMASK, &mask, nullptr);
+}
+
 /// Replaces this process with the program, or else says why not and exits. No signal stays
 /// blocked but `blocked`.
 [[noreturn]] inline void execute(const std::string& path, std::vector<std::string> arguments,
                                  std::optional<int> blocked = {}) {
-  sigset_t mask;
-  sigemptyset(&mask);
-  if (blocked) sigaddset(&mask, *blocked);
-  sigprocmask(SIG_SETMASK, &mask, nullptr);
+  block_only(blocked);
   std::vector<char*> argv;
   argv.reserve(arguments.size() + 1);
   for (std::string& argument : arguments) argv.push_back(argument.data());

@@ -6,6 +6,7 @@
 
 #include <chrono>
 #include <csignal>
+#include <filesystem>
 
 #include "apps/launcher/job.hpp"
 #include "apps/launcher/machine.hpp"
@@ -29,13 +30,28 @@ void choose_network_devices() {
   if (!devices.empty()) setenv("UCX_NET_DEVICES", devices.c_str(), 0);
 }
 
-[[noreturn]] void become_rank(const std::vector<std::string>& argv, pid_t monitor) {
+/// Overwrites this process's arguments with fewer and shorter ones, where `ps` sees them too.
+void replace_arguments(const std::vector<std::string>& words, int& argc, char** argv) {
+  char* next = argv[0];
+  std::fill(next, argv[argc - 1] + std::strlen(argv[argc - 1]), '\0');
+  for (argc = 0; const std::string& word : words) {
+    argv[argc++] = next;
+    next += word.copy(next, word.size()) + 1;
+  }
+  argv[argc] = nullptr;
+}
+
+/// Returns if the rank is this very program, whose libraries take long to load a second time.
+void become_rank(const std::vector<std::string>& command, pid_t monitor, int& argc, char** argv) {
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   if (getppid() != monitor) _exit(1);
   // A write to a dead peer's socket must not kill the writer, even before the library has started.
   std::signal(SIGPIPE, SIG_IGN);
   choose_network_devices();
-  execute(argv.front(), argv);
+  if (command.front() != argv[0]) execute(command.front(), command);
+  block_only({});
+  prctl(PR_SET_NAME, std::filesystem::path(command.front()).filename().c_str());
+  replace_arguments(command, argc, argv);
 }
 
 /// Returns the rank's wait status. mpirun may fork from a short-lived thread, which would trip
@@ -70,7 +86,7 @@ std::vector<std::string> under_monitor(const std::vector<std::string>& argv) {
   return command;
 }
 
-void act_as_monitor_if_asked(int argc, char** argv) {
+void act_as_monitor_if_asked(int& argc, char** argv) {
   if (argc < 3 || argv[1] != monitor_flag) return;
   std::vector<std::string> command;
   for (int i = 2; i < argc; ++i)
@@ -84,7 +100,7 @@ void act_as_monitor_if_asked(int argc, char** argv) {
   const pid_t daemon = getppid();
   const pid_t monitor = getpid();
   const pid_t rank = fork();
-  if (rank == 0) become_rank(command, monitor);
+  if (rank == 0) return become_rank(command, monitor, argc, argv);
   if (rank < 0) {
     fmt::print(stderr, "hotlu: cannot start a rank: {}\n", std::strerror(errno));
     send_message(RankMessage::Kind::exited, static_cast<int>(Status::refused));

@@ -11,7 +11,8 @@ namespace hotlu::launcher {
 std::vector<std::string> under_monitor(const std::vector<std::string>& argv);
 
 /// The launcher runs this program again as the monitor of each rank. Call this first in main(): in
-/// a monitor process it watches the rank and never returns.
-void act_as_monitor_if_asked(int argc, char** argv);
+/// a monitor process it watches the rank and never returns. If the rank is this program too, it
+/// returns in the rank, with the rank's arguments.
+void act_as_monitor_if_asked(int& argc, char** argv);
 
 }  // namespace hotlu::launcher

@@ -23,6 +23,7 @@ namespace fs = std::filesystem;
   dup2(errors, STDERR_FILENO);
   if (!setup.reads_input) dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
   for (int number = 1; number < NSIG; ++number) std::signal(number, SIG_DFL);
+  for (const auto& [name, value] : setup.defaults) setenv(name.c_str(), value.c_str(), 0);
   execute(setup.program, setup.argv, setup.blocks_sigterm ? std::optional(SIGTERM) : std::nullopt);
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -13,6 +14,7 @@ namespace hotlu::launcher {
 struct SupervisorSetup {
   std::string program;
   std::vector<std::string> argv;
+  std::map<std::string, std::string> defaults;  ///< Variables to set, unless the user has.
   bool reads_input = false;
   /// Before mpirun is killed, it is asked to end the job and gets this long to tell other hosts.
   double grace_seconds = 0;
