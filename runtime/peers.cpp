@@ -123,6 +123,12 @@ bool Peers::is_local(Rank rank) const {
   return known != known_.end() && known->second.identity.kernel == identity_.kernel;
 }
 
+std::optional<Index> Peers::common_processors() const {
+  const bool are_same = std::ranges::all_of(
+      known_, [&](const auto& peer) { return peer.second.identity.cpus == identity_.cpus; });
+  return all_local_ && are_same ? std::optional(std::ssize(cpus_)) : std::nullopt;
+}
+
 bool Peers::is_gone(const Contact& contact) const {
   const Identity identity = identity_of(contact);
   if (identity.kernel != identity_.kernel) return false;

@@ -39,6 +39,8 @@ class Peers {
 
   bool is_local(Rank rank) const;
   bool all_local() const { return all_local_; }
+  /// The processors of all ranks, if they have the same. Every rank gets the same answer.
+  std::optional<Index> common_processors() const;
   /// Whether the process ran on this host, and has ended.
   bool is_gone(const Contact& contact) const;
   /// Whether this is the lowest of the ranks that may share StarPU's calibration files for this

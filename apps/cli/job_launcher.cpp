@@ -77,10 +77,21 @@ launcher::Layout JobLauncher::choose_layout(JobOptions& job) const {
   return layout;
 }
 
-void make_tall(const SystemSize& shape, JobOptions& job, launcher::Layout& layout) {
-  const bool is_tall = std::max(shape.n, shape.rows_of_a()) >= 16 * shape.order();
-  if (!is_tall || layout.checksums > 0 || !job.folder.path.empty()) return;
-  job.layout.grid = layout.grid = {layout.grid.rows * layout.grid.cols, 1};
+void JobLauncher::fit_grid(const SystemSize& shape, JobOptions& job,
+                           launcher::Layout& layout) const {
+  if (is_in_folder_) return;
+  // A very tall matrix has few columns to deal out, and each slot holds whole panels. So where no
+  // checksum gets dearer for that, all ranks form one slot.
+  if (layout.checksums == 0) {
+    if (std::max(shape.n, shape.rows_of_a()) >= 16 * shape.order())
+      job.layout.grid = layout.grid = {layout.grid.rows * layout.grid.cols, 1};
+    return;
+  }
+  if (!hosts_.empty() || launcher::cores_of(hosts_).front() >= 8) return;
+  launcher::Layout wider = layout;
+  wider.grid.cols = std::max(layout.grid.cols, launcher::columns_on_few_cores(shape.order()));
+  const double bytes = wider.ranks() * bytes_of_rank(shape, options_for(job, wider), job.precision);
+  if (1.25 * bytes <= available_memory()) job.layout.grid = layout.grid = wider.grid;
 }
 
 void JobLauncher::make_readable(Input& input) {

@@ -23,6 +23,8 @@ class JobLauncher {
   /// Fills in the open choices in `job`, so that the ranks come to the same layout, and checks it.
   /// A job in a folder leaves its grid to the ranks that come.
   launcher::Layout choose_layout(JobOptions& job) const;
+  /// Changes a grid that `choose_layout` has chosen, now that the size of the system is known.
+  void fit_grid(const SystemSize& shape, JobOptions& job, launcher::Layout& layout) const;
   /// If `input` can be read only once, makes it name a copy that lasts as long as this object.
   void make_readable(Input& input);
   /// Does nothing if the job runs elsewhere: its ranks check their own hosts.
@@ -46,9 +48,5 @@ class JobLauncher {
   formats::InputCopies copies_;
   std::vector<std::string> inputs_;
 };
-
-/// A very tall matrix has few columns to deal out, and each slot holds whole panels. So where no
-/// checksum gets dearer for that, all ranks form one slot.
-void make_tall(const SystemSize& shape, JobOptions& job, launcher::Layout& layout);
 
 }  // namespace hotlu::cli

@@ -21,27 +21,6 @@ std::string name_of(const SystemSize& shape) {
                      : fmt::format("N = {}", shape.n);
 }
 
-// The library counts in 64 bits, which would overflow far beyond any matrix that fits in memory. So
-// it is asked about a smaller one, and its answer grows as the largest operand does.
-double bytes_of_rank(const SystemSize& shape, const Options& options, Precision precision) {
-  constexpr Index kMost = Index{1} << 36;
-  const auto capped = [&](Index extent) { return std::min(extent, kMost); };
-  const auto excess = [&](Index extent) {
-    return std::max(1.0, static_cast<double>(extent) / kMost);
-  };
-  const Index m = shape.rows_of_a(), k = shape.inner.value_or(shape.n), n = shape.nrhs;
-  const double growth =
-      std::max({excess(m) * excess(k), excess(k) * excess(n), excess(m) * excess(n)});
-  return growth * with_scalar(precision, shape.is_complex, [&]<class T>(T) {
-           if (!shape.inner) return bytes_per_rank<T>(capped(m), capped(k), capped(n), options);
-           const double share_of_c = static_cast<double>(capped(m)) / options.grid.rows *
-                                     static_cast<double>(capped(n)) / options.grid.cols * sizeof(T);
-           if (k == 0) return share_of_c;
-           return bytes_per_rank_to_multiply<T>(capped(m), capped(k), capped(n), options) +
-                  (shape.adds_matrix ? share_of_c : 0);
-         });
-}
-
 // Under a limit this low, Open MPI may crash before a rank can name the cause.
 void check_address_space(const SystemSize& shape, double of_rank) {
   constexpr double openblas_buffer = 128 << 20;
@@ -101,6 +80,27 @@ void check_settings(const JobOptions& job, const launcher::Layout& layout) {
   if (is_open) options.checkpoint = job.folder.path;
   validate(setup_for(job, layout), options,
            is_open ? std::numeric_limits<int>::max() : layout.ranks(), 0);
+}
+
+// The library counts in 64 bits, which would overflow far beyond any matrix that fits in memory. So
+// it is asked about a smaller one, and its answer grows as the largest operand does.
+double bytes_of_rank(const SystemSize& shape, const Options& options, Precision precision) {
+  constexpr Index kMost = Index{1} << 36;
+  const auto capped = [&](Index extent) { return std::min(extent, kMost); };
+  const auto excess = [&](Index extent) {
+    return std::max(1.0, static_cast<double>(extent) / kMost);
+  };
+  const Index m = shape.rows_of_a(), k = shape.inner.value_or(shape.n), n = shape.nrhs;
+  const double growth =
+      std::max({excess(m) * excess(k), excess(k) * excess(n), excess(m) * excess(n)});
+  return growth * with_scalar(precision, shape.is_complex, [&]<class T>(T) {
+           if (!shape.inner) return bytes_per_rank<T>(capped(m), capped(k), capped(n), options);
+           const double share_of_c = static_cast<double>(capped(m)) / options.grid.rows *
+                                     static_cast<double>(capped(n)) / options.grid.cols * sizeof(T);
+           if (k == 0) return share_of_c;
+           return bytes_per_rank_to_multiply<T>(capped(m), capped(k), capped(n), options) +
+                  (shape.adds_matrix ? share_of_c : 0);
+         });
 }
 
 void check_memory(const SystemSize& shape, const Options& options, Precision precision,

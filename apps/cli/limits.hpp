@@ -22,6 +22,9 @@ Options options_for(const JobOptions& job, const launcher::Layout& layout);
 /// Throws Error (bad_input) for a bad setting or variable.
 void check_settings(const JobOptions& job, const launcher::Layout& layout);
 
+/// An estimate.
+double bytes_of_rank(const SystemSize& shape, const Options& options, Precision precision);
+
 /// Throws Error (refused), with the memory needed and at hand, unless the host's ranks fit.
 void check_memory(const SystemSize& shape, const Options& options, Precision precision,
                   const HostCapacity& capacity);

@@ -162,7 +162,7 @@ int launch_job(SolveRequest request) {
     job_launcher.make_readable(request.a);
     job_launcher.make_readable(request.b);
     shape = SystemFiles(request.a, request.b, request).shape;
-    if (has_no_grid) make_tall(shape, request.job, layout);
+    if (has_no_grid) job_launcher.fit_grid(shape, request.job, layout);
     job_launcher.check_memory(shape, options_for(request.job, layout), request.job);
     if (!request.output.empty()) {
       formats::check_output_size(request.output, shape.n, shape.nrhs, shape.is_complex);
@@ -176,7 +176,7 @@ int launch_job(BenchRequest request) {
   const bool has_no_grid = !request.job.layout.grid;
   launcher::Layout layout = job_launcher.choose_layout(request.job);
   const SystemSize shape = random_shape(request.job.method, request.n, request.rows);
-  if (has_no_grid) make_tall(shape, request.job, layout);
+  if (has_no_grid) job_launcher.fit_grid(shape, request.job, layout);
   check_output_name(request.output);
   if (!job_launcher.only_prints()) check_outputs(with_records({{}, {request.output}}, request.job));
   job_launcher.check_memory(shape, options_for(request.job, layout), request.job);

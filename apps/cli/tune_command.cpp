@@ -107,7 +107,7 @@ int launch_job(TuneRequest request) {
   const SystemSize shape = shape_of(request);
   const bool has_no_grid = !request.job.layout.grid;
   launcher::Layout layout = job_launcher.choose_layout(request.job);
-  if (has_no_grid) make_tall(shape, request.job, layout);
+  if (has_no_grid) job_launcher.fit_grid(shape, request.job, layout);
   job_launcher.check_memory(shape, options_for(request.job, layout), request.job);
   if (!job_launcher.only_prints()) tuning::prepare_to_store(tuning::tuning_path());
   return job_launcher.run(rank_arguments(request), layout, request.job, shape);

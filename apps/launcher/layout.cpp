@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "apps/launcher/text.hpp"
@@ -132,6 +133,13 @@ Layout layout_for_cores(const LayoutRequest& request, const std::vector<int>& co
   layout.grid = request.grid ? *request.grid : grid_for_cores(cores, layout.checksums, workers);
   check_rank_count(ranks_in(layout.grid, layout.checksums, layout.spares), cores);
   return layout;
+}
+
+// A checksum adds 1 / Q to the time. Each further rank copies and packs every panel anew, which was
+// measured to add about 128 Q / N. Below an order of 6000 the gain is lost in starting the ranks.
+int columns_on_few_cores(std::int64_t order) {
+  const auto best = static_cast<int>(std::lround(std::sqrt(static_cast<double>(order) / 128)));
+  return order < 6000 ? protected_cols : std::min(best, 12);
 }
 
 Layout layout_for_domains(const LayoutRequest& request, const std::vector<int>& per_domain) {

@@ -36,6 +36,10 @@ Grid parse_grid(std::string_view text);
 Layout layout_for_cores(const LayoutRequest& request, const std::vector<int>& cores,
                         int worker_limit);
 
+/// The fastest number of columns for a protected factorization of this order, where the ranks share
+/// a few cores. Never less than `layout_for_cores` gives.
+int columns_on_few_cores(std::int64_t order);
+
 /// Throws Error(bad_input) unless hosts with these cores can run that many ranks.
 void check_rank_count(std::int64_t ranks, const std::vector<int>& cores);
 

@@ -55,15 +55,10 @@ std::optional<SlowRanks> slow_ranks_from_environment() {
   return static_cast<SlowRanks>(found - kNames.begin());
 }
 
-// On a few ranks the cores are the limit. On many ranks the limit is the path from one panel to the
-// next, on which no message should wait for a long task.
-bool is_large(Index rows, Index cols) { return rows * cols >= 8; }
-bool is_large(const Tiling& tiling) { return is_large(tiling.process_rows, tiling.group_width); }
-
 // Ranks with a tile more than others cost about 1.5 nb max(P, Q) / n of the time, as the timed
 // simulator shows, and short products about 12 / nb. This tile size makes the sum of both least.
 double even_tile_size(double n, Grid grid) {
-  return is_large(grid.rows, grid.cols) ? std::sqrt(8 * n / std::max(grid.rows, grid.cols)) : n;
+  return std::sqrt(8 * n / std::max(grid.rows, grid.cols));
 }
 
 // The largest tile size at which a rank's buffers should fit in a quarter of its share of the
@@ -76,26 +71,33 @@ double affordable_tile_size(double n, const Options& options, bool is_single) {
 
 // Larger tiles make faster updates and slower panels, whose share of the work is nb / n. Every
 // slot should also have a few tile columns.
-Index choose_tile_size(Index n, const Options& options, bool is_single) {
+Index choose_tile_size(Index n, const Options& options, bool is_single, Scale scale) {
   const auto order = static_cast<double>(std::max(n, Index{1}));
   const Index balanced = std::lround(0.4 * std::cbrt(order)) * 32;
-  const double most = std::min(affordable_tile_size(order, options, is_single),
-                               even_tile_size(order, options.grid) + 16);
+  const double most =
+      std::min(affordable_tile_size(order, options, is_single),
+               scale == Scale::large ? even_tile_size(order, options.grid) + 16 : HUGE_VAL);
   const Index rounded = static_cast<Index>(most) / 32 * 32;
   const Index spread = n / (Index{4} * options.grid.cols) / 8 * 8;
-  return std::clamp(std::min({balanced, std::max(rounded, Index{128}), spread}), Index{8},
-                    Index{384});
+  const Index nb =
+      std::clamp(std::min({balanced, std::max(rounded, Index{128}), spread}), Index{8}, Index{384});
+  if (scale != Scale::crowded || options.checksums == 0 || nb <= 128) return nb;
+  // On shared cores the checksums take time, and that of a short last group as much as any.
+  const Index widest = std::min({balanced, static_cast<Index>(most), spread, Index{384}}) / 8 * 8;
+  const Index tiles = ceil_div(n, widest * options.grid.cols) * options.grid.cols;
+  return ceil_div(n, 8 * tiles) * 8;
 }
 
 // A panel of a tall matrix is a large part of it, so memory bounds the tile size much sooner. The
 // size is then lowered to one that leaves little padding.
-Index choose_tall_tile_size(Index rows, Index n, const Options& options, bool is_single) {
+Index choose_tall_tile_size(Index rows, Index n, const Options& options, bool is_single,
+                            Scale scale) {
   constexpr double kPanelsHeld = 4;
   const double own_rows = static_cast<double>(rows) / options.grid.rows;
   const double allowance = 120e6 / (is_single ? sizeof(float) : sizeof(double));
   const double affordable =
       (static_cast<double>(n) / options.grid.cols / 4 + allowance / own_rows) / kPanelsHeld;
-  const Index nb = std::min(choose_tile_size(n, options, is_single),
+  const Index nb = std::min(choose_tile_size(n, options, is_single, scale),
                             std::max(static_cast<Index>(affordable), Index{8}));
   return nb >= 64 ? nb / 8 * 8 : ceil_div(n, ceil_div(std::max(n, Index{1}), nb));
 }
@@ -141,12 +143,14 @@ Index choose_tile_size(ProductShape shape, Grid grid) {
 }
 
 // Wide updates pack the panel less often. But a restore pins whole chunks, and needs other chunks
-// that can go on meanwhile.
-Index choose_chunk(const Tiling& tiling, Index checksums, Index least_chunks) {
+// that can go on meanwhile, unless the waiting ranks leave their cores to others.
+Index choose_chunk(const Tiling& tiling, Index checksums, Index least_chunks, Scale scale) {
   constexpr Index kMostColumns = 4096;
   const Index groups = std::max(tiling.groups().size(), Index{1});
   const Index widest = std::clamp(kMostColumns / tiling.nb, Index{1}, Index{16});
-  const Index for_restores = checksums == 0 ? 1 : is_large(tiling) ? 10 : 2;
+  const Index for_restores = checksums == 0 || scale == Scale::crowded ? 1
+                             : scale == Scale::large                   ? 10
+                                                                       : 2;
   return ceil_div(groups, std::max({ceil_div(groups, widest), for_restores, least_chunks}));
 }
 
@@ -157,8 +161,9 @@ Index choose_concurrent_updates(const Tiling& tiling, Index workers) {
 }
 
 // Putting the segments together costs a copy, which pays only where the tree of slots is deep.
-Index choose_panel_segment(const Tiling& tiling) {
-  return tiling.group_width >= 6 ? 4 * kLeastSegment : std::numeric_limits<Index>::max();
+Index choose_panel_segment(const Tiling& tiling, Scale scale) {
+  return tiling.group_width >= 6 && scale == Scale::large ? 4 * kLeastSegment
+                                                          : std::numeric_limits<Index>::max();
 }
 
 // A restore takes the time of one share and of Q segments. A segment should also stay in the cache.
@@ -211,12 +216,23 @@ Settings::Settings(const Setup& setup, Index ranks, bool is_open) : ranks_(ranks
   };
 }
 
+// Tiles that the caller has made small stand for a large job, as on an emulated cluster.
+Scale Settings::scale_of(const Options& options) const {
+  constexpr Index kMany = 8;
+  const Index ranks = Index{options.grid.rows} * options.grid.cols;
+  const Index processors = common_processors.value_or(kMany);
+  if (processors < std::min(ranks, kMany) && (options.nb == 0 || options.nb >= 96))
+    return Scale::crowded;
+  return ranks >= kMany ? Scale::large : Scale::small;
+}
+
 Problem Settings::problem(const Options& options, Index rows, Index n, Index workers,
                           bool is_single) const {
   const bool is_qr = options.method == Method::qr;
+  const Scale scale = scale_of(options);
   const Index nb = options.nb > 0 ? options.nb
-                   : is_qr        ? choose_tall_tile_size(rows, n, options, is_single)
-                                  : choose_tile_size(n, options, is_single);
+                   : is_qr        ? choose_tall_tile_size(rows, n, options, is_single, scale)
+                                  : choose_tile_size(n, options, is_single, scale);
   Tiling tiling{n, std::clamp(nb, Index{1}, std::max(n, Index{1})), options.grid.rows,
                 options.grid.cols};
   if (is_qr) tiling = tiling.with_rows(rows);
@@ -246,16 +262,17 @@ Problem Settings::complete(Problem problem, const Options& options, Index rows, 
   const bool shrinks = problem.kind == ProblemKind::factorization;
   const Tiling updated = shrinks ? problem.tiling : problem.further();
   const Index column_bytes = std::max(rows, Index{1}) * Index{sizeof(double)};
+  const Scale scale = scale_of(options);
   problem.protection.checksums = options.checksums;
   problem.tuning.lookahead =
       std::min(lookahead_.value_or(options.lookahead.value_or(kDefaultLookahead)), kLargestOrder);
   problem.tuning.concurrent_updates = choose_concurrent_updates(updated, workers);
-  problem.tuning.chunk =
-      choose_chunk(updated, options.checksums, shrinks ? 1 : problem.tuning.concurrent_updates);
+  problem.tuning.chunk = choose_chunk(updated, options.checksums,
+                                      shrinks ? 1 : problem.tuning.concurrent_updates, scale);
   problem.protection.recovery = options.recovery;
   problem.protection.verifies = options.verify.value_or(options.checksums > 0);
-  problem.tuning.update_pieces = is_large(updated) ? 4 : 1;
-  problem.tuning.panel_segment = choose_panel_segment(updated);
+  problem.tuning.update_pieces = scale == Scale::large ? 4 : 1;
+  problem.tuning.panel_segment = choose_panel_segment(updated, scale);
   // A product's restore competes with panels that never shrink. Each message may wait behind a
   // panel, so it takes fewer segments.
   const Index per_slot = shrinks ? 8 : 2;

@@ -8,6 +8,13 @@
 
 namespace hotlu::ft {
 
+/// What limits a job's speed.
+enum class Scale {
+  crowded,  ///< The cores, of which there are fewer than ranks.
+  small,    ///< The cores of a few ranks.
+  large  ///< The path from one panel to the next, on which no message should wait for a long task.
+};
+
 class Settings final : public Tuner {
  public:
   /// If the job `is_open`, later ranks may have higher numbers.
@@ -26,8 +33,10 @@ class Settings final : public Tuner {
 
   EngineSession::Settings session;
   std::vector<Fault> faults;
+  std::optional<Index> common_processors;  ///< See runtime::Peers.
 
  private:
+  Scale scale_of(const Options& options) const;
   /// Fills in the protection and the tuning. A rank's tile columns have at most `rows` rows, and
   /// its further tile columns `further_rows`.
   Problem complete(Problem problem, const Options& options, Index rows, Index further_rows,

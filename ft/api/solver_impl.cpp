@@ -11,7 +11,9 @@ Solver::Impl::Impl(MPI_Comm communicator, const Setup& setup)
     : settings(setup, runtime::size_of(communicator)),
       mpi(std::in_place, communicator, setup.spares),
       session(*mpi, first_plan(mpi->contacts(), false), setup, settings.session),
-      member{session, settings, mpi->peers().ranks().size()} {}
+      member{session, settings, mpi->peers().ranks().size()} {
+  settings.common_processors = mpi->peers().common_processors();
+}
 
 Solver::Impl::Impl(Seat& seat, const Setup& setup)
     : settings(setup, seat.ranks, true),
