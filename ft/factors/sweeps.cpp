@@ -269,12 +269,12 @@ Awaited<void> Sweeps<T>::subtract(const FactorRows& triangle, Op op, Step k, boo
              });
 }
 
-/// Shares `count` items out among the workers. But a lone lane does a small job itself, in less
-/// time than it takes to wake a worker and to be woken again.
+/// Shares `count` items out among the workers. But a lone lane does the job itself if that is
+/// small, or if there is but one worker. Waking a worker and being woken again would only add time.
 template <class T>
 Awaited<void> Sweeps<T>::run(Step k, bool is_urgent, Index count, Index entries_each,
                              const std::function<void(Range<Index>)>& body) {
-  if (has_one_lane_ && count * entries_each < kEntriesWorthSharing) {
+  if (has_one_lane_ && (count * entries_each < kEntriesWorthSharing || attempt_.workers() == 1)) {
     body({0, count});
     return run_tasks(attempt_, {});
   }
