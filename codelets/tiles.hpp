@@ -48,9 +48,10 @@ struct Update {
 };
 
 /// The number of tasks for an update of `rows` rows. Each task packs the tile row anew, so a task
-/// gets at least four tiles.
+/// gets at least a row of tiles, and 16 tiles.
 inline Index count_pieces(const Tiling& tiling, const Update& update, Index rows) {
-  return std::clamp(rows / (4 * tiling.nb), Index{1}, update.pieces);
+  return std::clamp(std::min(rows, rows * update.groups.size() / 16) / tiling.nb, Index{1},
+                    update.pieces);
 }
 
 /// After a group's last step its checksum is zero below the diagonal, with no need to compute it.

@@ -59,4 +59,10 @@ void run_on_vectors(const Kernel& /*kernel*/) {
 
 #endif
 
+/// Runs plain loops, which the compiler vectorizes, on the widest vectors that are allowed.
+template <class Loops>
+void vectorize(const Loops& loops) {
+  uses_own_kernels() ? run_on_vectors([&](auto) { loops(); }) : loops();
+}
+
 }  // namespace hotlu::kernels

@@ -157,7 +157,7 @@ Index choose_chunk(const Tiling& tiling, Index checksums, Index least_chunks, Sc
 // The chunk at the front is nearly used up, so each further worker needs two more updates. With
 // several process rows, some updates are always waiting for their rows of U.
 Index choose_concurrent_updates(const Tiling& tiling, Index workers) {
-  return 2 * workers - 1 + (tiling.process_rows == 1 ? 0 : 3);
+  return 2 * workers - 1 + (tiling.process_rows == 1 ? 0 : 2);
 }
 
 // Putting the segments together costs a copy, which pays only where the tree of slots is deep.
@@ -271,7 +271,7 @@ Problem Settings::complete(Problem problem, const Options& options, Index rows, 
                                       shrinks ? 1 : problem.tuning.concurrent_updates, scale);
   problem.protection.recovery = options.recovery;
   problem.protection.verifies = options.verify.value_or(options.checksums > 0);
-  problem.tuning.update_pieces = scale == Scale::large ? 4 : 1;
+  problem.tuning.update_pieces = scale == Scale::large ? 8 : 1;
   problem.tuning.panel_segment = choose_panel_segment(updated, scale);
   // A product's restore competes with panels that never shrink. Each message may wait behind a
   // panel, so it takes fewer segments.

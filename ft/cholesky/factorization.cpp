@@ -3,6 +3,7 @@
 #include "ft/cholesky/cholesky.hpp"
 #include "ft/factors/tiled_factorization.hpp"
 #include "kernels/norms.hpp"
+#include "kernels/own_kernels.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -79,8 +80,10 @@ class SymmetricScaler {
       Dense<Real> of_rows{rows, 2 * tiling_.groups().size()};
       run_on_columns(attempt_, tiles_, [&](Group g) {
         if (const std::optional<Step> k = loaded_.column_of(coords_, g))
-          scale_tile_column(*k, scales, own.data(),
-                            of_rows.view().col_range(2 * g.value, 2 * g.value + 2), sums.data());
+          kernels::vectorize([&] {
+            scale_tile_column(*k, scales, own.data(),
+                              of_rows.view().col_range(2 * g.value, 2 * g.value + 2), sums.data());
+          });
       });
       for (Index col = 0; col < of_rows.cols; ++col) {
         for (Index row = 0; row < rows; ++row)

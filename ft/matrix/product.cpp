@@ -360,12 +360,13 @@ template <class T>
 AnyProduct<T> multiply(Attempt& attempt, const Pieces<T>& a, bool a_is_moderate,
                        const Partition& owners, Input<T> x, Magnitudes magnitudes) {
   const bool is_many = owners.total() > kMostWideColumns;
-  const bool is_in_memory = a.array || a.is_in_memory;
-  // Floats are summed in doubles, which have the range for any float. For doubles, compensated
-  // summation pays only if A is in memory.
-  const bool may_compensate = kernels::is_single<T> ? !a.scan : is_in_memory;
+  // Floats are summed in doubles, which have the range for any float. Doubles must be moderate, and
+  // a small product is over before the ranks have agreed on that.
+  const bool is_large = a.rows.size * a.cols.size >= kEntriesWorthSharing;
+  const bool may_compensate =
+      !a.scan && (kernels::is_single<T> || a.array || a.is_in_memory || is_large);
   bool is_x_moderate = false;
-  if (a_is_moderate && (is_many || is_in_memory)) {
+  if (a_is_moderate && (is_many || (may_compensate && !kernels::is_single<T>))) {
     std::vector<int> needs{a.scan || !are_moderate<T>(attempt, x), static_cast<int>(magnitudes)};
     reduce(attempt, needs, [](int one, int other) { return std::max(one, other); });
     is_x_moderate = needs[0] == 0;

@@ -5,6 +5,7 @@
 #include "ft/matrix/product.hpp"
 #include "ft/program/column_tasks.hpp"
 #include "kernels/norms.hpp"
+#include "kernels/own_kernels.hpp"
 
 namespace hotlu::ft {
 namespace {
@@ -43,10 +44,12 @@ class LoadedTiles {
     Dense<Real> group_maxima = group_sums;
     for_each_column([&](Group g, Step k, kernels::View<T> column) {
       const Index first = tiling_.first_index(k);
-      kernels::measure_lines<Real>(
-          column, weights.data(),
-          {group_sums.view().column(g.value), group_maxima.view().column(g.value)},
-          {all.sums + n + first, all.maxima + n + first});
+      kernels::vectorize([&] {
+        kernels::measure_lines<Real>(
+            column, weights.data(),
+            {group_sums.view().column(g.value), group_maxima.view().column(g.value)},
+            {all.sums + n + first, all.maxima + n + first});
+      });
     });
     for (Index local = 0; local < group_sums.rows; ++local) {
       const Index row = tiling_.to_global(coords_->row, local);
@@ -55,13 +58,19 @@ class LoadedTiles {
         all.maxima[row] = std::max(all.maxima[row], group_maxima.view()(local, g));
       }
     }
-    reduce_long(attempt_, sums);
-    reduce_long(attempt_, maxima, kernels::larger<Real>);
-    const auto lines = [&](Index first) {
-      return Lines{{all.sums + first, all.sums + first + n},
-                   {all.maxima + first, all.maxima + first + n}};
-    };
-    return {lines(0), lines(n)};
+    using Size = std::array<Real, 2>;
+    std::vector<Size> both;
+    for (Index i = 0; i < 2 * n; ++i) both.push_back({all.sums[i], all.maxima[i]});
+    reduce_long(attempt_, both, [](Size a, Size b) {
+      return Size{a[0] + b[0], kernels::larger(a[1], b[1])};
+    });
+    Sizes sizes;
+    for (const auto& [sum, largest] : both) {
+      Lines& lines = std::ssize(sizes.rows.sums) < n ? sizes.rows : sizes.columns;
+      lines.sums.push_back(sum);
+      lines.maxima.push_back(largest);
+    }
+    return sizes;
   }
 
   template <class Real, class F>

@@ -15,15 +15,26 @@
 #include <algorithm>
 
 namespace hotlu::ft {
+namespace {
+
+// With no panels to delay, more segments keep a link busy while a source checks its column.
+Index segments_in_flight(const MatrixPlan& plan) {
+  return plan.is_halted() ? 8 : SumChain::kInFlight;
+}
+
+}  // namespace
 
 Restorer::Restorer(std::shared_ptr<const MatrixPlan> plan, Rank self, RestoreClient* slot,
                    MemberTree& tree, Sender<ChainMessage> send)
     : plan_(std::move(plan)),
       slot_(slot),
       tree_(tree),
-      chain_(self, [send = std::move(send), epoch = plan_->epoch](Rank to, ChainMessage message) {
-        send(to, epoch, std::move(message));
-      }) {}
+      chain_(
+          self,
+          [send = std::move(send), epoch = plan_->epoch](Rank to, ChainMessage message) {
+            send(to, epoch, std::move(message));
+          },
+          segments_in_flight(*plan_)) {}
 
 void Restorer::advance() {
   if (is_done()) return;

@@ -1,13 +1,6 @@
 #include "ft/recovery/sum_chain.hpp"
 
 namespace hotlu::ft {
-namespace {
-
-/// On each link one segment is being made, one travels, and one is being added to. More segments
-/// would only delay the panels on that link.
-constexpr Index kSegmentsInFlight = 3;
-
-}  // namespace
 
 void SumChain::begin(Sum sum) {
   const auto shared = std::make_shared<const Sum>(std::move(sum));
@@ -42,7 +35,7 @@ void SumChain::advance() {
 
 bool SumChain::add_next_segment(Link& link) {
   PartialSum out{link.sum->id, link.segments_begun, link.is_last};
-  if (untaken_[link.next] == kSegmentsInFlight || !link.sum->is_ready(out.segment)) return false;
+  if (untaken_[link.next] == in_flight_ || !link.sum->is_ready(out.segment)) return false;
   const auto before = partial_.extract({out.sum, out.segment});
   if (!before && !link.is_first) return false;
 

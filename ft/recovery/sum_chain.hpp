@@ -49,8 +49,12 @@ class SumChain {
     std::function<codelets::Completion(const PartialSum& complete, bool is_last)> store;
   };
 
-  SumChain(Rank self, std::function<void(Rank, ChainMessage)> send)
-      : self_(self), send_(std::move(send)) {}
+  /// On each link one segment is being made, one travels, and one is being added to. More segments
+  /// would only delay the panels on that link.
+  static constexpr Index kInFlight = 3;
+
+  SumChain(Rank self, std::function<void(Rank, ChainMessage)> send, Index in_flight = kInFlight)
+      : self_(self), in_flight_(in_flight), send_(std::move(send)) {}
 
   /// Does nothing if this rank is neither a source nor the target.
   void begin(Sum sum);
@@ -85,6 +89,7 @@ class SumChain {
   void finish_segment(SumId id, std::optional<Rank> came_from);
 
   Rank self_;
+  Index in_flight_;
   std::function<void(Rank, ChainMessage)> send_;
   std::deque<Link> links_;
   std::map<SumId, Target> targets_;

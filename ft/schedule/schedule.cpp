@@ -85,7 +85,8 @@ bool Schedule::try_update(Group g, Step k, const Limits& limits) {
   // others at once.
   const bool is_at_front = problem().makes_panels(g) && g <= tiling().group_of(k + 1);
   if (!is_at_front && columns_[g]->applied < k) return false;
-  if (!is_at_front && k >= limits.far_updates && !columns_[g]->pin) return false;
+  if (!is_at_front && !columns_[g]->pin && (k >= limits.far_updates || is_making_panel(k + 1)))
+    return false;
 
   const Group last = groups.last - 1;
   const bool skips_padding = ends_in_padding(last, columns_[last]->position, k);
@@ -119,6 +120,20 @@ bool Schedule::is_due_to_factor(Step k) const {
     if (plan_->server(later) == coords_.slot) return true;
   }
   return false;
+}
+
+// Whether this slot has begun to work towards panel k, which it will end whatever else waits. The
+// large messages of other updates would hold up the many short ones of the panel. Only a large job,
+// which cuts its updates into pieces, loses enough by that to wait.
+bool Schedule::is_making_panel(Step k) const {
+  const Tuning& tuning = problem().tuning;
+  if (tuning.update_pieces == 1 || tuning.lookahead == 0 || tiling().process_rows == 1 ||
+      k >= tiling().end() || problem().has_fixed_panels())
+    return false;
+  const Group g = tiling().group_of(k);
+  if (!holds(g) || panel_step(g) != k) return false;
+  const Column& column = *columns_[g];
+  return column.next == k ? column.is_exchanging : column.next > k && steps_.slot_held <= k;
 }
 
 Range<Group> Schedule::columns_updated_with(Group g, Step k) const {

@@ -58,6 +58,7 @@ class Schedule final : public RestoreClient {
   bool is_free_for(Group g, Step k) const;
   Range<Group> columns_updated_with(Group g, Step k) const;
 
+  bool is_making_panel(Step k) const;
   bool is_due_to_factor(Step k) const;
   std::vector<std::vector<double>> weights_of(Range<Group> groups) const;
 
