@@ -10,7 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from apps.experiments import cases, console, emulator, suites
+from apps.experiments import cases, console, emulator, libraries, suites
 from apps.experiments.checkpoint_suite import checkpoint
 from apps.experiments.cluster_suite import ROWS, cluster
 from apps.experiments.measurements import Measurements
@@ -40,6 +40,10 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("suites", nargs="*", type=_suite, default=["peers"], metavar="SUITE",
                         help="those below, or all, which is those up to tune (peers)")
     parser.add_argument("--program", type=console.program, help="the other build, for `against`")
+    parser.add_argument("--blas", type=Path, metavar="FILE",
+                        help="another build of OpenBLAS, for all programs alike")
+    parser.add_argument("--mkl", type=Path, default=libraries.installed_mkl(), metavar="DIR",
+                        help="MKL's libraries, for further peers (wherever they are installed)")
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS, metavar="ROW",
                         help=f"of the cluster suite ({' '.join(ROWS)})")
     parser.add_argument("--broadcasts", nargs="+", type=int, choices=range(6), default=range(6),
@@ -87,6 +91,10 @@ def main() -> int:
              if name in options.suites or ("all" in options.suites and suite in ALL)]
     if ("against" in names) != bool(options.program):
         parser.error("the suite `against` and --program go together")
+    if options.blas and not options.blas.is_file():
+        parser.error(f"--blas: {options.blas} is not a file")
+    if options.mkl and not (options.mkl / "libmkl_core.so").exists():
+        parser.error(f"--mkl: {options.mkl} has no libmkl_core.so")
     if {"peers", "hpl", "precision", "cluster"} & set(names):
         _require_openblas("hpcc")
     if {"peers", "multiply", "precision", "methods", "methods-cluster"} & set(names):
@@ -94,6 +102,8 @@ def main() -> int:
     if any(name.endswith("cluster") for name in names) and not emulator.LIBRARY.exists():
         sys.exit(f"{emulator.LIBRARY} is missing; ./run bench provides it")
     results = Measurements(console.begin(parser, options.output))
+    if options.blas:
+        libraries.use_openblas(options.blas, results.directory)
     chosen = {name: SUITES[name](suites.Bench(options, results)) for name in names}
     repeated = [case for suite in chosen.values() for case in suite.cases]
     results.run(repeated, options.repeats)

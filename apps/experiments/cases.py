@@ -10,7 +10,7 @@ from pathlib import Path
 from signal import SIGKILL, SIGSTOP
 from typing import Protocol
 
-from apps.experiments import emulator, hpcc
+from apps.experiments import emulator, hpcc, libraries
 from apps.experiments.console import progress
 from apps.experiments.emulator import Cluster
 from apps.experiments.jobs import BUILD, SLOW_POLL_SECONDS, Job, Layout, Outcome
@@ -62,7 +62,8 @@ def _own_tuning_file(directory: Path) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Hotlu:
-    """`hotlu bench`. Without a layout, the run is unprotected and picks its own grid."""
+    """`hotlu bench`. Without a layout, the run picks its own grid, and is unprotected unless it
+    `is_default`."""
 
     program: Path
     n: int
@@ -79,6 +80,7 @@ class Hotlu:
     verify: bool | None = None  # None leaves the choice to hotlu.
     scheduler: str | None = None  # STARPU_SCHED
     checkpoint: bool = False
+    is_default: bool = False
 
     def __str__(self) -> str:
         signals = f", {len(self.kills)} {'stopped' if self.hang else 'killed'}"
@@ -111,7 +113,8 @@ class Hotlu:
         return sample | (emulator.totals(directory) if self.cluster else {})
 
     def options(self) -> list[str]:
-        return [*(self.layout.options() if self.layout else ["--checksums", "0"]),
+        return [*(self.layout.options() if self.layout else
+                  [] if self.is_default else ["--checksums", "0"]),
                 *(["--nb", str(self.nb)] if self.nb else []),
                 *(["--workers", "1"] if self.cluster else []),
                 *(["--precision", self.precision] if self.precision != "double" else []),
@@ -247,16 +250,20 @@ class Peer:
     nb: int = 1
     rows: int = 0  # Only for least squares.
     cluster: Cluster | None = None
+    mkl: Path | None = None  # The folder of MKL's libraries, which then do the work.
 
     def __str__(self) -> str:
-        return f"{self.routine}, N {self.n}" + f", {self.layout.grid}, NB {self.nb}" * (self.nb > 1)
+        return ("MKL's " * bool(self.mkl) + f"{self.routine}, N {self.n}"
+                + f", {self.layout.grid}, NB {self.nb}" * (self.nb > 1))
 
     def measure(self, directory: Path) -> Sample:
         argv = [str(PEER), self.routine, str(self.n), str(self.nb), str(self.layout.rows),
                 str(self.rows)]
         ranks = self.layout.ranks
-        with _under_mpirun(argv, ranks, max(1, cores() // ranks), directory, self.n,
-                           self.cluster) as command:
+        threads = max(1, cores() // ranks)
+        if self.mkl:
+            argv = [*libraries.under_mkl(self.mkl, threads), *argv]
+        with _under_mpirun(argv, ranks, threads, directory, self.n, self.cluster) as command:
             require_success(command.wait())
             figures = re.findall(r"(gflops|residual)=(\S+)", command.output())
         sample = _checked({name: float(value) for name, value in figures})

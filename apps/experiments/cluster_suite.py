@@ -11,6 +11,8 @@ from apps.experiments.suites import Bench, Suite
 
 # Layout, N, tile size and speeds. The speeds are so low that two real cores keep up with all ranks.
 CLUSTERS = {"8x8": (Layout(8, 8), 4000, 24, Cluster(gflops=0.03, mbps=3)),
+            "8x8-half": (Layout(8, 8), 4000, 24, Cluster(gflops=0.015, mbps=1.5)),
+            "8x8-latency": (Layout(8, 8), 4000, 24, Cluster(gflops=0.03, mbps=3, latency_us=1000)),
             "2x12": (Layout(2, 12), 5760, 48, Cluster(gflops=0.25, mbps=25)),
             "12x2": (Layout(12, 2), 6000, 48, Cluster(gflops=0.25, mbps=25))}
 # On 2x12: ranks 3, 10 and 17, at steps 8, 28 and 50 of 120.
@@ -35,7 +37,7 @@ def cluster(bench: Bench) -> Suite:
             layout, n, nb, speeds = CLUSTERS[row]
             hpl = results.fastest_of([Hpl(n, layout, nb, broadcast, speeds)
                                       for broadcast in bench.options.broadcasts], repeats=1)
-            return f"unprotected, speed over that of {hpl}", [unprotected[row], hpl], "gflops"
+            return f"{row}, unprotected, speed over {hpl}", [unprotected[row], hpl], "gflops"
         if row == "restore":
             return "2x12, a halted restore, in times to send one share", [stop], "pause"
         label, above, below = {

@@ -15,10 +15,12 @@ class Cluster:
     gflops: float  # Of each rank's core.
     mbps: float  # Of each rank's link.
     straggler: int | None = None  # Under MPI, the rank whose core is three times as slow.
+    latency_us: int = 0
 
     def environment(self, directory: Path) -> dict[str, str]:
         return {"LD_PRELOAD": str(LIBRARY), "SLOW_SHARED": str(directory / _SHARED_FILE),
                 "SLOW_GFLOPS": str(self.gflops), "SLOW_MBPS": str(self.mbps),
+                "SLOW_LATENCY_US": str(self.latency_us),
                 **({} if self.straggler is None else {"SLOW_STRAGGLER": str(self.straggler)})}
 
 

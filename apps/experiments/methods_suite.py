@@ -34,17 +34,20 @@ def methods(bench: Bench) -> Suite:
     rows: dict[str, tuple[ByMethod, Case, Case]] = {}
     for label, method, routine, height, width, layout in [
             (f"Cholesky, N = {n}", "cholesky", "dposv", 0, n, bench.wide),
+            ("the same on one rank", "cholesky", "dposv", 0, n, Layout(1, 1)),
             (f"QR, {2 * n} x {n // 2}", "qr", "dgels", 2 * n, n // 2, bench.wide),
             (f"QR, {125 * n} x 200", "qr", "dgels", 125 * n, 200, Layout(bench.wide.ranks, 1))]:
         sizes = [8, 16, 32] if width == 200 else bench.options.scalapack_nb
+        grid = layout if layout.ranks > 1 else bench.wide
         rows[label] = (ByMethod(program, width, layout, method=method, rows=height),
                        Peer(routine, width, rows=height),
-                       results.fastest_of([Peer(f"p{routine}", width, layout, nb, height)
+                       results.fastest_of([Peer(f"p{routine}", width, grid, nb, height)
                                            for nb in sizes], repeats=1))
     lu, cholesky = Hotlu(program, n, bench.wide), next(iter(rows.values()))[0]
 
     def share(case: ByMethod) -> float:
-        return 8 * (case.rows or case.n / 2) * case.n / bench.wide.ranks
+        assert case.layout
+        return 8 * (case.rows or case.n / 2) * case.n / case.layout.ranks
 
     cases: list[Case] = [lu]
     for row in rows.values():

@@ -65,6 +65,10 @@ bool is_straggler() {
 
 const double flops_per_second = 1e9 * positive_variable("SLOW_GFLOPS") / (is_straggler() ? 3 : 1);
 const double bytes_per_second = 1e6 * positive_variable("SLOW_MBPS");
+const std::chrono::microseconds latency([] {
+  const char* const text = std::getenv("SLOW_LATENCY_US");
+  return text != nullptr ? std::atoll(text) : 0;
+}());
 SharedState& shared = map_shared_state();
 
 Clock::duration as_duration(double seconds) {
@@ -85,13 +89,14 @@ Clock::time_point hotlu::emulator::pass(std::size_t from, std::size_t to, std::s
   if (shared.suspended != 0) return {};
   if (bytes < least_charged_bytes) {
     shared.small_message_bytes += static_cast<std::int64_t>(bytes);
-    return {};
+    return Clock::now() + latency;
   }
   if (from == to) return {};
   shared.charged_bytes += static_cast<std::int64_t>(bytes);
   const Clock::duration cost = as_duration(static_cast<double>(bytes) / bytes_per_second);
   return std::max(occupy(shared.sending_until[from % link_count], cost),
-                  occupy(shared.receiving_until[to % link_count], cost));
+                  occupy(shared.receiving_until[to % link_count], cost)) +
+         latency;
 }
 
 void hotlu::emulator::compute(Clock::time_point began, double flops, double bytes) {

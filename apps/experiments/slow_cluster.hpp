@@ -16,7 +16,7 @@ inline constexpr std::size_t least_charged_bytes = 4096;
 void compute(Clock::time_point began, double flops, double bytes);
 
 /// Charges a message to the links with these numbers, and returns when it will have passed both.
-/// That is a time long past for a message that is not charged.
+/// A small message has only the latency.
 Clock::time_point pass(std::size_t from, std::size_t to, std::size_t bytes);
 
 }  // namespace hotlu::emulator

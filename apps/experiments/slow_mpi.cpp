@@ -38,8 +38,11 @@ Clock::time_point arrival(MPI_Comm communicator, int source, std::size_t bytes) 
   const int from =
       bytes < hotlu::emulator::least_charged_bytes ? self : world_rank(communicator, source);
   if (from < 0) return {};
-  return hotlu::emulator::pass(static_cast<std::size_t>(from), static_cast<std::size_t>(self),
-                               bytes);
+  const Clock::time_point due =
+      hotlu::emulator::pass(static_cast<std::size_t>(from), static_cast<std::size_t>(self), bytes);
+  // A rank that its sender has woken for a small message would go back to sleep, and miss its time.
+  if (bytes < hotlu::emulator::least_charged_bytes) std::this_thread::sleep_until(due);
+  return due;
 }
 
 Clock::time_point arrival(MPI_Comm communicator, const MPI_Status& status) {

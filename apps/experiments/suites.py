@@ -40,6 +40,9 @@ class Bench:
     def hotlu(self, layout: Layout | None, n: int | None = None) -> Hotlu:
         return Hotlu(self.options.hotlu, n or self.n, layout)
 
+    def default(self, n: int | None = None) -> Hotlu:
+        return replace(self.hotlu(None, n), is_default=True)
+
     def best_hpl(self, layout: Layout, n: int) -> Case:
         return self.results.fastest_of([Hpl(n, layout, nb) for nb in self.options.hpl_nb])
 
@@ -74,6 +77,7 @@ def peers(bench: Bench) -> Suite:
     """Gflop/s beside HPL, pdgesv, dgesv and dgemm at each size, and a plot"""
     results, wide, sizes = bench.results, bench.wide, bench.options.sizes
     rows: dict[str, list[Case]] = {
+        "hotlu, protected": [bench.default(n) for n in sizes],
         "hotlu": [bench.hotlu(None, n) for n in sizes],
         f"hotlu {wide.grid}": [bench.hotlu(wide, n) for n in sizes],
         f"HPL {wide.grid}": [bench.best_hpl(wide, n) for n in sizes],
@@ -81,18 +85,23 @@ def peers(bench: Bench) -> Suite:
             [Peer("pdgesv", n, wide, nb) for nb in bench.options.scalapack_nb]) for n in sizes],
         "dgesv": [Peer("dgesv", n) for n in sizes],
         "dgemm": [Peer("dgemm", n) for n in sizes]}
+    if mkl := bench.options.mkl:
+        rows["MKL's dgesv"] = [Peer("dgesv", n, mkl=mkl) for n in sizes]
+        rows[f"MKL's pdgesv {wide.grid}"] = [results.fastest_of(
+            [Peer("pdgesv", n, wide, nb, mkl=mkl) for nb in bench.options.scalapack_nb])
+            for n in sizes]
 
     def speed(case: Case) -> str:
         block = f" (NB {case.nb})" if isinstance(case, (Hpl, Peer)) and case.nb > 1 else ""
         return results.figure(case, "gflops", ".1f") + block
 
     def render() -> str:
-        save_chart(results.directory / "performance.svg", f"Unprotected solves on {cores()} cores",
+        save_chart(results.directory / "performance.svg", f"Solves on {cores()} cores",
                    "order N", "Gflop/s (median)", sizes,
                    {name: [results.median(case) for case in row] for name, row in rows.items()})
         columns = [f"N = {n}" for n in sizes]
         speeds = [[name, *map(speed, row)] for name, row in rows.items()]
-        ratios = [[name, *map(results.ratio, rows["hotlu"], rows[name])] for name in list(rows)[2:]]
+        ratios = [[name, *map(results.ratio, rows["hotlu"], rows[name])] for name in list(rows)[3:]]
         return table(["Gflop/s", *columns], speeds) + "\n" + table(["hotlu over", *columns], ratios)
 
     return Suite([case for column in zip(*rows.values()) for case in column], render)
@@ -102,10 +111,12 @@ def hpl(bench: Bench) -> Suite:
     """hotlu over HPL, grid by grid"""
     wide, tall, n = bench.wide, bench.tall, bench.n
     best = bench.results.fastest_of([bench.best_hpl(wide, n), bench.best_hpl(tall, n)])
-    rows = {f"its default layout, N = {n}": (bench.hotlu(None), best)}
+    rows = {f"the default run, protected and checked, N = {n}": (bench.default(), best),
+            f"unprotected, N = {n}": (bench.hotlu(None), best)}
     for grid, size in [(wide, n), (tall, n), (wide, min(bench.options.sizes))]:
-        rows[f"{grid.grid}, N = {size}"] = (bench.hotlu(grid, size), bench.best_hpl(grid, size))
-    return bench.pairs(["hotlu, unprotected", "speed over HPL's"], rows)
+        rows[f"unprotected {grid.grid}, N = {size}"] = (bench.hotlu(grid, size),
+                                                        bench.best_hpl(grid, size))
+    return bench.pairs(["hotlu", "speed over HPL's"], rows)
 
 
 def checksum(bench: Bench) -> Suite:
@@ -124,7 +135,7 @@ def verify(bench: Bench) -> Suite:
 
 def recovery(bench: Bench) -> Suite:
     """one SIGKILL: the pause under hot and stop, the rebuild, and the cost in all"""
-    results, no_failure = bench.results, bench.hotlu(PROTECTED)
+    results, no_failure = bench.results, bench.default()
     hot = replace(no_failure, kills=ONE_KILL)
     stop = replace(hot, recovery="stop")
 
@@ -132,7 +143,7 @@ def recovery(bench: Bench) -> Suite:
         return [label, results.figure(hot, name, form), results.figure(stop, name, form)]
 
     return Suite([hot, no_failure, stop], lambda: table(
-        [f"N = {bench.n}, {PROTECTED.grid}, one checksum, one kill", "hot", "stop"],
+        [f"N = {bench.n}, the default layout, one kill", "hot", "stop"],
         [["the whole run's time, over that with no failure",
           *(results.ratio(case, no_failure, "seconds") for case in (hot, stop))],
          row("seconds from SIGKILL to the `failure` event", "noticed", ".3f"),
