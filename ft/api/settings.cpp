@@ -81,9 +81,10 @@ Index choose_tile_size(Index n, const Options& options, bool is_single, Scale sc
   const Index spread = n / (Index{4} * options.grid.cols) / 8 * 8;
   const Index nb =
       std::clamp(std::min({balanced, std::max(rounded, Index{128}), spread}), Index{8}, Index{384});
-  if (scale != Scale::crowded || options.checksums == 0 || nb <= 128) return nb;
+  if (scale != Scale::crowded || options.checksums == 0 || nb < 64) return nb;
   // On shared cores the checksums take time, and that of a short last group as much as any.
-  const Index widest = std::min({balanced, static_cast<Index>(most), spread, Index{384}}) / 8 * 8;
+  const Index widest =
+      std::min({balanced, std::max(static_cast<Index>(most), nb), spread + 8, Index{384}}) / 8 * 8;
   const Index tiles = ceil_div(n, widest * options.grid.cols) * options.grid.cols;
   return ceil_div(n, 8 * tiles) * 8;
 }
@@ -274,8 +275,8 @@ Problem Settings::complete(Problem problem, const Options& options, Index rows, 
   problem.tuning.update_pieces = scale == Scale::large ? 8 : 1;
   problem.tuning.panel_segment = choose_panel_segment(updated, scale);
   // A product's restore competes with panels that never shrink. Each message may wait behind a
-  // panel, so it takes fewer segments.
-  const Index per_slot = shrinks ? 8 : 2;
+  // panel, so it takes fewer segments. On shared cores a pipeline gains nothing.
+  const Index per_slot = scale == Scale::crowded ? 1 : shrinks ? 8 : 2;
   problem.tuning.sum_segment =
       choose_sum_segment(problem.tiling, problem.tiling.nb, column_bytes, per_slot);
   // The memory of a product may be asked for at sizes that no job can have.
