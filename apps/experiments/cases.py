@@ -107,7 +107,7 @@ class Hotlu:
         if outcome.report.get("fell_back"):
             raise RunFailed("it fell back to double precision")
         sample = {name: outcome.report[name] for name in ("gflops", "seconds", "residual", "nb")}
-        sample |= {"peak_bytes": outcome.peak_bytes}
+        sample |= dict(zip(("rows", "cols"), outcome.report["grid"]), peak_bytes=outcome.peak_bytes)
         if self.kills:
             sample |= {"noticed": max(delays), **recovery_figures(outcome)}
         return sample | (emulator.totals(directory) if self.cluster else {})

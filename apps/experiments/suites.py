@@ -165,15 +165,16 @@ def detection(bench: Bench) -> Suite:
 
 def memory(bench: Bench) -> Suite:
     """each rank's peak memory, also at the large size (one run each, but slow)"""
-    usual, large = ([bench.hotlu(bench.wide, n), bench.hotlu(PROTECTED, n),
-                     *(replace(bench.hotlu(layout, n), kills=ONE_KILL)
-                       for layout in (PROTECTED, SQUARE))]
+    usual, large = ([bench.hotlu(bench.wide, n), bench.default(n),
+                     *(replace(case, kills=ONE_KILL) for case in (
+                         bench.default(n), bench.hotlu(PROTECTED, n), bench.hotlu(SQUARE, n)))]
                     for n in (bench.n, bench.options.large_size))
 
     def row(case: Hotlu) -> list[object]:
-        assert case.layout
-        share = 8e-6 * case.n**2 / (case.layout.rows * case.layout.cols)
-        return [case.n, case.layout.grid, case.layout.checksums, len(case.kills),
+        rows, cols = (bench.results.median(case, name) for name in ("rows", "cols"))
+        share = 8e-6 * case.n**2 / (rows * cols)
+        return [case.n, f"{rows:.0f}x{cols:.0f}", case.layout.checksums if case.layout else 1,
+                len(case.kills),
                 bench.results.figure(case, "nb", ".0f"),
                 f"{share:.0f}", f"{1.25 * share + 150:.0f}",
                 figure(bench.results.highest(case, "peak_bytes") / 1e6, ".0f")]

@@ -1,4 +1,5 @@
 // The ways in which a job starts and ends.
+#include <sched.h>
 #include <sys/stat.h>
 
 #include <csignal>
@@ -29,6 +30,30 @@ TEST_F(Starting, ThePrintedLineRunsTheSameJob) {
   ASSERT_TRUE(is_right(ended, 200));
   EXPECT_THAT(lost_ranks(), ElementsAre(0));
   EXPECT_EQ(count_of(ended.errors, "warning"), 0) << ended;
+}
+
+TEST_F(Starting, OnOneCoreALargeProtectedSystemGetsMoreColumns) {
+  const auto line = [&](const std::string& options) {
+    return shell("taskset -c " + std::to_string(sched_getcpu()) +
+                 " \"$HOTLU\" bench --print-launch " + options)
+        .output;
+  };
+  EXPECT_THAT(line("-n 5000"), HasSubstr("--grid=1x4 "));
+  EXPECT_THAT(line("-n 8000"), AllOf(HasSubstr("--grid=1x8 "), HasSubstr("-np 10 ")));
+  EXPECT_THAT(line("-n 8000 --grid 1x3"), HasSubstr("--grid=1x3 "));
+  EXPECT_THAT(line("-n 8000 --checksums 0"), HasSubstr("--grid=1x1 "));
+  // More ranks take more memory, and no machine has this much.
+  EXPECT_THAT(line("-n 10000000"), HasSubstr("--grid=1x4 "));
+}
+
+TEST_F(Starting, ARankIsListedUnderItsOwnNameAndCommand) {
+  const Ended ended =
+      shell("\"$HOTLU\" bench -n 200 --nb 16 --grid 1x2 --fail hang:rank=1,step=2" + records + R"( &
+      until pid=$(grep -soP '"pids":\[\d+,\K\d+' events.jsonl); do sleep 0.05; done
+      cat /proc/$pid/{comm,cmdline} | tr '\0\n' ' ' >listed; kill -9 "$pid"; wait $!)");
+  ASSERT_TRUE(is_right(ended, 200));
+  EXPECT_THAT(folder.read("listed"),
+              ::testing::ContainsRegex("^hotlu +/.*/hotlu bench --grid=1x2 "));
 }
 
 TEST_F(Starting, APlainMpirunWorksAndIsWarnedOf) {

@@ -96,6 +96,18 @@ TEST(Settings, ARanksMemoryAllowsForTwoColumnsOfARestoreAndForTheRowSums) {
   EXPECT_EQ(bytes(1) - bytes(1, false), 24000.0 * (6000 / 200.0) * 8);
 }
 
+TEST(Settings, RanksOnAFewCoresGetFullGroupsAndWholeMessagesUnlessTheTilesAreSmall) {
+  Settings settings({}, 1);
+  settings.common_processors = 2;
+  const Problem crowded = settings.problem({.grid = {1, 8}, .checksums = 1}, 8000);
+  EXPECT_EQ(crowded.tiling.nb, 200);
+  EXPECT_EQ(crowded.tuning.chunk, 5);
+  EXPECT_EQ(crowded.tuning.update_pieces, 1);
+  EXPECT_GT(crowded.tuning.panel_segment, 8000 * 200 * 8);
+  EXPECT_EQ(settings.problem({.grid = {1, 4}, .checksums = 1}, 2000).tiling.end(), Step(16));
+  EXPECT_GT(settings.problem({.grid = {1, 8}, .nb = 48}, 8000).tuning.update_pieces, 1);
+}
+
 TEST(Settings, ChunksAreEvenAndARestoreNeverPinsAllColumnsInOne) {
   const auto chunk = [](Index groups, int cols, int checksums) {
     const Options options{.grid = {1, cols}, .checksums = checksums, .nb = 256};

@@ -43,6 +43,14 @@ TEST(TimedSimulation, ThreeKillsCostLittle) {
   EXPECT_EQ(time_job(job).seconds, hot.seconds);
 }
 
+TEST(TimedSimulation, OnThePapersSmallestGridHotReplacementIsNoSlowerThanStopping) {
+  TimedJob job{36'000, {.grid = {12, 12}, .nb = 256}, 3, {}, {.gflops = 0.35, .mbps = 175}};
+  job.faults = {"kill:rank=13,step=9", "kill:rank=61,step=32", "kill:rank=109,step=58"};
+  const double hot = time_job(job).seconds;
+  job.options.recovery = Recovery::stop;
+  EXPECT_LE(hot, time_job(job).seconds);
+}
+
 TEST(TimedSimulation, NoRankSendsMoreInAStepOfALargerJob) {
   const double few = time_job(job_on(8, 8, 1536)).most_messages_per_step;
   const double many = time_job(job_on(20, 20, 3840)).most_messages_per_step;
