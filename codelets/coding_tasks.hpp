@@ -3,6 +3,7 @@
 
 #include "codelets/layouts.hpp"
 #include "codelets/local_matrix.hpp"
+#include "hotlu/detail/assert.hpp"
 #include "kernels/blas.hpp"
 #include "kernels/elementwise.hpp"
 
@@ -111,6 +112,8 @@ Future<Buffer> LocalMatrix<T>::add(const RestoreColumn& source, const Term& term
       is_lower_
           ? rows_above(source.group, std::min(source.step, tiling_.steps_of(source.group).last))
           : 0;
+  HOTLU_ASSERT(own_code.empty() || own_code.rows == band.l_rows,
+               "a panel code stands at the step of its restore");
   const Buffer room = sum ? *sum : allocate_matrix<T>(from.rows + band.l_rows, from.cols);
 
   return {

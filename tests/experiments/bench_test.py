@@ -124,7 +124,8 @@ import json, os, struct, sys, numpy
 assert sys.argv[1] == "multiply" and not {{"-n", "-o"}} & set(sys.argv)
 order = len(numpy.load(sys.argv[2]) @ numpy.load(sys.argv[3]))
 open(os.environ["SLOW_SHARED"], "wb").write(struct.pack("4q", 0, {flops}, 0, 0))
-json.dump(dict(gflops=order, seconds=1, residual=0, nb=1, failures=[]), open("report.json", "w"))
+json.dump(dict(gflops=order, seconds=1, residual=0, nb=1, grid=[1, 1], failures=[]),
+          open("report.json", "w"))
 """
 
 

@@ -33,7 +33,7 @@ simulation(ANewcomerDiesAsItsRebuildBegins --ranks 8 --seeds 1 --first 79916)
 simulation(AnUnreadableHeartbeatClearsNoSender --ranks 8 --seeds 1 --first 94305)
 
 # Each of these is built from a copy of one source file with one bug planted in it, and passes only
-# if some seed finds the violation that this bug must cause.
+# if some seed finds the violation that this bug must cause. Further arguments go to the simulator.
 function(plant_bug name violation file right wrong)
   set(original ${PROJECT_SOURCE_DIR}/ft/${file})
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${original})
@@ -46,7 +46,8 @@ function(plant_bug name violation file right wrong)
   simulator(simulate_${name} ${CMAKE_CURRENT_BINARY_DIR}/${name}.cpp)
   target_compile_options(simulate_${name} PRIVATE -O0 -w)
   set_target_properties(simulate_${name} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
-  add_test(NAME Simulation.Catches${name} COMMAND simulate_${name} --seeds 5000 --find ${violation})
+  add_test(NAME Simulation.Catches${name} COMMAND simulate_${name} --seeds 5000 --find ${violation}
+                                                   ${ARGN})
   set_tests_properties(Simulation.Catches${name} PROPERTIES TIMEOUT 600)
 endfunction()
 
@@ -70,8 +71,10 @@ plant_bug(SourceNotAtRest "a panel was lost or applied twice"
           recovery/restorer.cpp "&& slot_->has_reached_pin(source.group)" "")
 plant_bug(SourceGoesOnUncopied "a checksum is wrong"
           recovery/restorer.cpp "source.column = slot_->tiles().snapshot(*source.column)" "")
+# A tournament has a second round from six process rows on, which few small jobs have.
 plant_bug(CandidatesLeftOut "a pivot was not the largest"
-          lu/lu.cpp "if (candidates.size() > 1) best = tasks_->choose_among(k, candidates)" "")
+          lu/lu.cpp "if (candidates.size() > 1) best = tasks_->choose_among(k, candidates)" ""
+          --ranks 24)
 plant_bug(CodeOfLFollowsT "the code of L is wrong" coding/group_code.cpp "by_vector[i], by_position[i]" "by_vector[i], by_vector[i]")
 # A lost array comes back as zeros.
 plant_bug(ParityIsEmpty "the matrix is singular" ../kernels/galois.cpp "if (factor == 0) return" "return")
