@@ -362,7 +362,7 @@ AnyProduct<T> multiply(Attempt& attempt, const Pieces<T>& a, bool a_is_moderate,
   const bool is_many = owners.total() > kMostWideColumns;
   // Floats are summed in doubles, which have the range for any float. Doubles must be moderate, and
   // a small product is over before the ranks have agreed on that.
-  const bool is_large = a.rows.size * a.cols.size >= kEntriesWorthSharing;
+  const bool is_large = a.rows.size * a.cols.size >= Index{1} << 20;
   const bool may_compensate =
       !a.scan && (kernels::is_single<T> || a.array || a.is_in_memory || is_large);
   bool is_x_moderate = false;
