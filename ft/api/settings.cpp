@@ -177,9 +177,11 @@ Index choose_sum_segment(const Tiling& tiling, Index items, Index item_bytes, In
   return std::min(std::max(std::min(of_share, (Index{2} << 20) / item_bytes), least), items);
 }
 
-// A source of a restore may copy two tile columns, or as many as fit in 16 MiB.
-Index choose_snapshots(const Tiling& tiling, Index column_bytes) {
-  return std::max(Index{2}, (Index{16} << 20) / (column_bytes * tiling.nb));
+// A source of a restore may copy two tile columns, or as many as fit in 16 MiB. On shared cores one
+// will do, since a rank that waits leaves its core to the restore.
+Index choose_snapshots(const Tiling& tiling, Index column_bytes, Scale scale) {
+  return std::max(Index{scale == Scale::crowded ? 1 : 2},
+                  (Index{16} << 20) / (column_bytes * tiling.nb));
 }
 
 }  // namespace
@@ -286,7 +288,7 @@ Problem Settings::complete(Problem problem, const Options& options, Index rows, 
       ceil_div(entries, choose_sum_segment(problem.further(), entries, sizeof(double), per_slot));
   if (shrinks)
     problem.tuning.snapshots =
-        choose_snapshots(updated, column_bytes);  // Constant columns need none.
+        choose_snapshots(updated, column_bytes, scale);  // Constant columns need none.
   return problem;
 }
 
