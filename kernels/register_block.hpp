@@ -38,10 +38,11 @@ class RegisterBlock {
   [[gnu::always_inline]] void divide(View<const R> u, const R* reciprocals) {
 #pragma GCC unroll 64
     for (Index i = 0; i < kWidth * kVectors; ++i) {
+      const Index own = i / kVectors;
 #pragma GCC unroll 16
-      for (Index col = 0; col < i / kVectors; ++col)
-        entries_[i] -= entries_[col * kVectors + i % kVectors] * u(col, i / kVectors);
-      entries_[i] *= reciprocals[i / kVectors];
+      for (Index col = 0; col < own; ++col)
+        entries_[i] -= entries_[col * kVectors + i % kVectors] * u(col, own);
+      entries_[i] *= reciprocals[own];
     }
   }
 
