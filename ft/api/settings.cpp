@@ -163,8 +163,8 @@ Index choose_concurrent_updates(const Tiling& tiling, Index workers) {
 
 // Putting the segments together costs a copy, which pays only where the tree of slots is deep.
 Index choose_panel_segment(const Tiling& tiling, Scale scale) {
-  return tiling.group_width >= 6 && scale == Scale::large ? 4 * kLeastSegment
-                                                          : std::numeric_limits<Index>::max();
+  return tiling.group_width >= 6 && scale != Scale::crowded ? 4 * kLeastSegment
+                                                            : std::numeric_limits<Index>::max();
 }
 
 // A restore takes the time of one share and of Q segments. A segment should also stay in the cache.

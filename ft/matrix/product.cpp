@@ -361,20 +361,20 @@ AnyProduct<T> multiply(Attempt& attempt, const Pieces<T>& a, bool a_is_moderate,
                        const Partition& owners, Input<T> x, Magnitudes magnitudes) {
   const bool is_many = owners.total() > kMostWideColumns;
   // Floats are summed in doubles, which have the range for any float. Doubles must be moderate, and
-  // a small product is over before the ranks have agreed on that.
+  // a small product is over before the ranks have agreed on that. Whether they agree must not
+  // depend on `scan`, which only some ranks may have.
   const bool is_large = a.rows.size * a.cols.size >= Index{1} << 20;
-  const bool may_compensate =
-      !a.scan && (kernels::is_single<T> || a.array || a.is_in_memory || is_large);
+  const bool needs_range = !kernels::is_single<T> && (a.array || a.is_in_memory || is_large);
   bool is_x_moderate = false;
-  if (a_is_moderate && (is_many || (may_compensate && !kernels::is_single<T>))) {
+  if (a_is_moderate && (is_many || needs_range)) {
     std::vector<int> needs{a.scan || !are_moderate<T>(attempt, x), static_cast<int>(magnitudes)};
     reduce(attempt, needs, [](int one, int other) { return std::max(one, other); });
     is_x_moderate = needs[0] == 0;
     if (is_many && is_x_moderate)
       return multiply_by_blas(attempt, a, owners, x, static_cast<Magnitudes>(needs[1]));
   }
-  const bool is_compensated =
-      kernels::uses_own_kernels() && may_compensate && (kernels::is_single<T> || is_x_moderate);
+  const bool is_compensated = kernels::uses_own_kernels() &&
+                              (kernels::is_single<T> ? !a.scan : needs_range && is_x_moderate);
   return multiply_in<kernels::Wide<T>>(attempt, a, owners, x, is_compensated, owners);
 }
 

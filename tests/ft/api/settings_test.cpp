@@ -98,6 +98,7 @@ TEST(Settings, ARanksMemoryAllowsForTwoColumnsOfARestoreAndForTheRowSums) {
 
 TEST(Settings, RanksOnAFewCoresGetFullGroupsAndWholeMessagesUnlessTheTilesAreSmall) {
   Settings settings({}, 1);
+  EXPECT_LT(settings.problem({.grid = {1, 6}}, 8000).tuning.panel_segment, 1 << 20);
   settings.common_processors = 2;
   const Problem crowded = settings.problem({.grid = {1, 8}, .checksums = 1}, 8000);
   EXPECT_EQ(crowded.tiling.nb, 200);
