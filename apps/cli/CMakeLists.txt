@@ -1,6 +1,7 @@
 # The parts that need no Solver, and so have unit tests.
 hotlu_library(hotlu_cli_parts
               SOURCES command_line.cpp event_log.cpp files.cpp formatting.cpp observer.cpp
+                      shared_lines.cpp
                       rank_arguments.cpp report.cpp
               USES hotlu_formats hotlu_hpl hotlu_launcher hotlu_model hotlu_trace hotlu_tuning
                    CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)

@@ -3,9 +3,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cerrno>
-#include <cstring>
-#include <filesystem>
 #include <utility>
 
 #include "apps/cli/failure_fields.hpp"
@@ -32,10 +29,6 @@ std::string dump(const Json& json) {
 std::string members_of(const Json& object) {
   const std::string text = dump(object);
   return text.substr(1, text.size() - 2);
-}
-
-Error cannot_write(const std::string& path) {
-  return {Status::refused, fmt::format("cannot write {}: {}", path, std::strerror(errno))};
 }
 
 }  // namespace
@@ -106,35 +99,47 @@ void EventLog::add(double seconds, const std::string& fields) {
 }
 
 void EventLog::read_what_is_new() {
-  std::ifstream file(path_);
-  file.seekg(static_cast<std::streamoff>(bytes_read_));
-  for (std::string line; std::getline(file, line);) {
-    if (std::error_code ignored; file.eof()) {  // No newline: its writer died in mid-line.
-      std::filesystem::resize_file(path_, bytes_read_, ignored);
-      return;
-    }
-    bytes_read_ += line.size() + 1;
+  file_.read([&](const std::string& line) {
     const std::size_t comma = line.find(',');
-    if (!line.starts_with(line_start) || comma == std::string::npos) continue;
+    if (!line.starts_with(line_start) || comma == std::string::npos) return;
     const std::string time = line.substr(line_start.size(), comma - line_start.size());
     latest_ = parse_number<double>(time).value_or(latest_);
     const std::string fields = line.substr(comma + 1, line.size() - comma - 2);
     ++in_file_[fields];
     ended_ = fields.starts_with(done);
-  }
+  });
 }
 
-void EventLog::write_what_is_missing() {
-  if (path_.empty()) return;
-  if (!file_.is_open()) file_.open(path_, std::ios::app);
-  if (can_read_back_) read_what_is_new();
-  for (const PendingLine& line : std::exchange(unconfirmed_, {})) {
+std::string EventLog::text_of_missing(const std::vector<PendingLine>& lines) {
+  std::string text;
+  for (const PendingLine& line : lines) {
     if (ended_ || line.occurrence <= in_file_[line.fields]) continue;
-    ended_ = line.fields.starts_with(done);
     latest_ = std::max(latest_, line.seconds);
-    file_ << fmt::format("{}{:.6f},{}}}\n", line_start, latest_, line.fields) << std::flush;
+    text += fmt::format("{}{:.6f},{}}}\n", line_start, latest_, line.fields);
+    if (line.fields.starts_with(done)) break;
   }
-  if (!file_) throw cannot_write(std::exchange(path_, ""));
+  return text;
+}
+
+void EventLog::write_what_is_missing() try {
+  if (path_.empty()) return;
+  const std::vector<PendingLine> lines = std::exchange(unconfirmed_, {});
+  if (!can_read_back_) {
+    if (!stream_.is_open()) stream_.open(path_, std::ios::app);
+    if (!(stream_ << text_of_missing(lines) << std::flush)) throw cannot_write(path_);
+    ended_ = ended_ || std::ranges::any_of(
+                           lines, [](const auto& line) { return line.fields.starts_with(done); });
+    return;
+  }
+  for (;;) {
+    read_what_is_new();
+    if (ended_) return file_.drop_unfinished_line();
+    if (const std::string text = text_of_missing(lines); text.empty() || file_.try_append(text))
+      return;
+  }
+} catch (const Error&) {
+  path_.clear();
+  throw;
 }
 
 }  // namespace hotlu::cli

@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "apps/cli/shared_lines.hpp"
 #include "hotlu/types.hpp"
 
 namespace hotlu::cli {
@@ -21,7 +22,7 @@ std::string fields_of(const Event& event);
 class EventLog {
  public:
   /// Touches no file before `begin`. An empty path makes a log that does nothing.
-  explicit EventLog(std::string path) : path_(std::move(path)) {}
+  explicit EventLog(std::string path) : path_(std::move(path)), file_(path_) {}
 
   /// Empties the file. One rank calls it, before any calls `begin`. Throws Error (refused).
   void create() const;
@@ -42,6 +43,7 @@ class EventLog {
 
   void add(double seconds, const std::string& fields);
   void read_what_is_new();
+  std::string text_of_missing(const std::vector<PendingLine>& lines);
   void write_what_is_missing();
 
   std::string path_;
@@ -53,9 +55,9 @@ class EventLog {
   std::vector<PendingLine> unconfirmed_;
   std::map<std::string, std::int64_t> seen_;
   std::map<std::string, std::int64_t> in_file_;
-  std::uintmax_t bytes_read_ = 0;
   double latest_ = 0;
-  std::ofstream file_;
+  SharedLines file_;
+  std::ofstream stream_;  ///< In place of `file_`, for what cannot be read back.
 };
 
 }  // namespace hotlu::cli

@@ -101,6 +101,7 @@ class Hotlu:
             environment |= self.cluster.environment(directory) | {"HOTLU_KERNELS": "blas"}
         with Job(self.program, [*self._prepare(directory), *self.options(), "--quiet"], directory,
                  time_limit(self.n, self.cluster), environment) as job:
+            job.samples_memory = not self.cluster  # Its many ranks need all of the real cores.
             delays = [self._kill(job, index) for index in range(len(self.kills))]
             outcome = job.finish()
         require_solved(outcome, len(self.kills) + self.wipes)

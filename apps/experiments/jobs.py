@@ -89,6 +89,7 @@ class Job(Command):
         self.progress = 0.0  # The share of the panels that is factored.
         self._bytes_read = 0
         self.peak_bytes = 0  # As in Outcome.
+        self.samples_memory = True
 
     def count(self, name: str) -> int:
         return sum(event.name == name for event in self.events)
@@ -131,7 +132,8 @@ class Job(Command):
         over = False
         while True:
             self._read_events()
-            if interval > _FAST_POLL_SECONDS:  # Sampling would slow a fast poll down.
+            # Sampling would slow a fast poll down.
+            if self.samples_memory and interval > _FAST_POLL_SECONDS:
                 peaks = (peak_bytes(rank) for rank in self.ranks if rank)
                 self.peak_bytes = max([self.peak_bytes, *peaks])
             if until():

@@ -72,6 +72,16 @@ def peak_bytes(process: psutil.Process) -> int:
     return 0
 
 
+def _environment_of(process: psutil.Process) -> Mapping[str, str]:
+    """Waits out an `exec`, during which the kernel shows an empty environment."""
+    deadline = time.monotonic() + _GRACE_SECONDS
+    while not (found := process.environ()) and time.monotonic() < deadline:
+        if process.status() == psutil.STATUS_ZOMBIE:
+            break
+        time.sleep(0.001)
+    return found
+
+
 class Command:
     """A program running in `directory`, where its output goes to stdout.txt and stderr.txt.
 
@@ -130,7 +140,7 @@ class Command:
     def process(self, pid: int) -> psutil.Process | None:
         """The live process `pid`, if it is this command or was started by it."""
         with contextlib.suppress(psutil.Error):
-            if (process := psutil.Process(pid)).environ().get(_ID_VARIABLE) == self._id:
+            if _environment_of(process := psutil.Process(pid)).get(_ID_VARIABLE) == self._id:
                 return process
         return None
 

@@ -142,6 +142,39 @@ TEST(EventLog, ARankMayLeadAgainAfterAnother) {
   EXPECT_EQ(story(folder.read("events")), "step0 step1 step2 step3 done");
 }
 
+// A leader may be stopped between reading the file and writing to it, and wake up much later.
+TEST(SharedLines, AWriterThatWasOvertakenTakesItsTextBack) {
+  const test::Scratch folder;
+  const std::string path = folder.write("lines", "start\n");
+  SharedLines sleeper(path), successor(path);
+  std::string seen;
+  const auto note = [&](const std::string& line) { seen += line + ';'; };
+  sleeper.read(note);
+  successor.read(note);
+  EXPECT_TRUE(successor.try_append("one\n"));
+  EXPECT_FALSE(sleeper.try_append("one\n"));
+  successor.read(note);
+  EXPECT_TRUE(successor.try_append("two\n"));
+  EXPECT_FALSE(sleeper.try_append("one\n"));
+  seen.clear();
+  sleeper.read(note);
+  EXPECT_EQ(seen, "one;two;");
+  sleeper.drop_unfinished_line();
+  EXPECT_EQ(folder.read("lines"), "start\none\n    two\n");
+}
+
+TEST(SharedLines, AFileThatWasEmptiedIsWrittenAndReadOn) {
+  const test::Scratch folder;
+  SharedLines file(folder.write("lines", "a long line\n"));
+  std::string last;
+  const auto note = [&](const std::string& line) { last = line; };
+  file.read(note);
+  folder.write("lines", "");
+  EXPECT_TRUE(file.try_append("next\n"));
+  file.read(note);
+  EXPECT_EQ(last, "next");
+}
+
 TEST(EventLog, AFullDiskIsToldOnce) {
   EventLog log("/dev/full");
   log.begin();

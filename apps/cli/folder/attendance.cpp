@@ -27,7 +27,7 @@ Attendance::Attendance(JobDirectory& folder, const JobOptions& job, int ranks)
     : folder_(folder),
       job_(job),
       observer_("", std::cerr, launcher::terminal_width(), job.quiet),
-      reader_(folder.events_path()) {
+      events_(folder.events_path()) {
   if (!job.events.empty()) {
     EventLog(job.events).create();
     events_copy_.open(job.events, std::ios::app);
@@ -94,7 +94,7 @@ std::optional<int> Attendance::look() {
 }
 
 void Attendance::show_events() {
-  reader_.read([&](const std::string& line, const Json& event) {
+  read_events(events_, [&](const std::string& line, const Json& event) {
     if (events_copy_.is_open()) events_copy_ << line << std::endl;
     // Results are for every command, however late it has come.
     if (event.contains("output")) std::cout << event.value("output", "") << std::flush;

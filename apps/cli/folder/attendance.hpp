@@ -32,7 +32,7 @@ class Attendance {
   JobOptions job_;
   runtime::Peers peers_;
   EventObserver observer_;
-  EventReader reader_;
+  SharedLines events_;
   std::ofstream events_copy_;
   bool shows_events_ = false;
   std::string waits_for_;

@@ -2,10 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <cstring>
-#include <filesystem>
-#include <fstream>
-
 #include "apps/cli/event_log.hpp"
 #include "apps/cli/folder/job_command.hpp"
 
@@ -38,31 +34,15 @@ Failure failure_in(const Json& event) {
 
 }  // namespace
 
-void EventReader::read(const std::function<void(const std::string&, const Json&)>& take) {
-  std::ifstream file(path_);
-  file.seekg(static_cast<std::streamoff>(bytes_read_));
-  has_unfinished_line_ = false;
-  for (std::string line; std::getline(file, line);) {
-    has_unfinished_line_ = file.eof();
-    if (has_unfinished_line_) return;
-    bytes_read_ += line.size() + 1;
+void read_events(SharedLines& file,
+                 const std::function<void(const std::string&, const Json&)>& take) {
+  file.read([&](const std::string& line) {
     if (const Json event = Json::parse(line, nullptr, false); event.is_object()) take(line, event);
-  }
-}
-
-void EventReader::skip_to_last(std::uintmax_t bytes) {
-  std::error_code error;
-  const std::uintmax_t size = std::filesystem::file_size(path_, error);
-  if (!error && size > bytes_read_ + bytes) bytes_read_ = size - bytes;
-}
-
-void EventReader::drop_unfinished_line() {
-  if (std::error_code ignored; std::exchange(has_unfinished_line_, false))
-    std::filesystem::resize_file(path_, bytes_read_, ignored);
+  });
 }
 
 JobEvents::JobEvents(const std::string& path, double created, ft::Generation generation)
-    : path_(path), created_(created), generation_(generation), reader_(path) {}
+    : created_(created), generation_(generation), file_(path) {}
 
 void JobEvents::record(const Event& event) {
   Json fields = Json::parse('{' + fields_of(event) + '}');
@@ -83,21 +63,22 @@ void JobEvents::add(const std::string& id, const Json& fields) {
       {calendar_time() - created_, fmt::format("{} {}", generation_.value, id), fields});
 }
 
-void JobEvents::flush() {
-  reader_.skip_to_last(bytes_read_back);
-  reader_.read([&](const std::string&, const Json& event) {
+void JobEvents::read_what_is_new() {
+  file_.skip_to_last(bytes_read_back);
+  read_events(file_, [&](const std::string&, const Json& event) {
     if (latest_ids_.size() == ids_kept) latest_ids_.pop_front();
     latest_ids_.push_back(event.value("id", ""));
     latest_time_ = event.value("t", latest_time_);
     // What a leader says that was cut off, or stopped for a while, must not follow its successors.
     const ft::Generation writer(event.value("generation", Index{0}));
-    has_ended_ =
-        writer > generation_ || (writer == generation_ && event.value("event", "") == "done");
+    is_done_ = event.value("event", "") == "done";
+    has_ended_ = writer > generation_ || (writer == generation_ && is_done_);
   });
-  reader_.drop_unfinished_line();
+}
 
+std::string JobEvents::text_of_missing(const std::deque<Line>& lines) {
   std::string text;
-  for (const auto& [seconds, id, fields] : std::exchange(unconfirmed_, {})) {
+  for (const auto& [seconds, id, fields] : lines) {
     if (std::ranges::count(latest_ids_, id) > 0 || (has_ended_ && fields["event"] != "done"))
       continue;
     latest_time_ = std::max(latest_time_, std::round(seconds * 1e6) / 1e6);
@@ -106,15 +87,25 @@ void JobEvents::flush() {
     line.update({{"generation", generation_.value}, {"id", id}});
     text += line.dump(-1, ' ', false, Json::error_handler_t::replace) + '\n';
   }
-  if (text.empty() || std::ofstream(path_, std::ios::app) << text << std::flush) return;
-  if (!std::exchange(has_failed_, true))
-    throw Error(Status::refused, fmt::format("cannot write {}: {}", path_, std::strerror(errno)));
+  return text;
+}
+
+void JobEvents::flush() try {
+  for (const std::deque<Line> lines = std::exchange(unconfirmed_, {});;) {
+    read_what_is_new();
+    const std::string text = text_of_missing(lines);
+    if (text.empty() && is_done_) file_.drop_unfinished_line();
+    if (text.empty() || file_.try_append(text)) return;
+  }
+} catch (const Error&) {
+  if (!std::exchange(has_failed_, true)) throw;
 }
 
 std::vector<std::pair<ft::Generation, Failure>> read_losses(const std::string& path) {
   std::vector<std::pair<ft::Generation, Failure>> losses;
   std::map<std::size_t, double> not_rebuilt;  // When each was noticed.
-  EventReader(path).read([&](const std::string&, const Json& event) {
+  SharedLines file(path);
+  read_events(file, [&](const std::string&, const Json& event) {
     const std::string name = event.value("event", "");
     if (name == "start") not_rebuilt.clear();
     if (name == "failure") {

@@ -6,27 +6,14 @@
 #include <set>
 
 #include "apps/cli/failure_fields.hpp"
+#include "apps/cli/shared_lines.hpp"
 #include "ft/lobby/records.hpp"
 
 namespace hotlu::cli {
 
-/// Follows a file of JSON Lines as it grows.
-class EventReader {
- public:
-  explicit EventReader(std::string path) : path_(std::move(path)) {}
-
-  /// Calls `take` with each whole line that is new, and with what it says.
-  void read(const std::function<void(const std::string& line, const Json& event)>& take);
-  /// Passes over all but the last `bytes` of the file.
-  void skip_to_last(std::uintmax_t bytes);
-  /// Cuts off a last line that a dead writer left unfinished.
-  void drop_unfinished_line();
-
- private:
-  std::string path_;
-  std::uintmax_t bytes_read_ = 0;
-  bool has_unfinished_line_ = false;
-};
+/// Calls `take` with each event that is new in `file`, as a line and as an object.
+void read_events(SharedLines& file,
+                 const std::function<void(const std::string& line, const Json& event)>& take);
 
 /// Each event has an id on which the ranks agree. Every rank keeps its latest events, and a leader
 /// writes those that the end of the file lacks. Not thread-safe.
@@ -49,15 +36,17 @@ class JobEvents {
   };
 
   void add(const std::string& id, const Json& fields);
+  void read_what_is_new();
+  std::string text_of_missing(const std::deque<Line>& lines);
 
-  std::string path_;
   double created_;
   ft::Generation generation_;
-  EventReader reader_;
+  SharedLines file_;
   std::deque<Line> unconfirmed_;
   std::deque<std::string> latest_ids_;
   double latest_time_ = 0;
-  bool has_ended_ = false;
+  bool is_done_ = false;    ///< By the last line of the file.
+  bool has_ended_ = false;  ///< For this generation.
   bool has_failed_ = false;
 };
 
