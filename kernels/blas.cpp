@@ -124,7 +124,20 @@ void herk_lower(Input<T> a, View<T> c) {
 
 template <class T>
 void trsm(Triangle triangle, Op op, Input<T> a, View<T> b) {
-  apply_triangle(Routines<T>::trsm, CblasLeft, triangle, op, a, b);
+  constexpr Index kMostPacked = 32;  // trsm packs all of A, which does not pay for one column.
+  if (b.cols != 1 || b.rows <= kMostPacked)
+    return apply_triangle(Routines<T>::trsm, CblasLeft, triangle, op, a, b);
+  const bool is_lower = triangle != Triangle::upper;
+  const bool goes_down = is_lower == (op == Op::none);
+  const Index half = b.rows / 2;
+  const Index rest = b.rows - half;
+  const std::array parts{b.top(half), b.below(half)};
+  const std::array triangles{a.block(0, 0, half, half), a.block(half, half, rest, rest)};
+  const std::size_t first = goes_down ? 0 : 1;
+  trsm<T>(triangle, op, triangles[first], parts[first]);
+  gemm<T>(-1, op, is_lower ? a.block(half, 0, rest, half) : a.block(0, half, half, rest),
+          parts[first], parts[1 - first]);
+  trsm<T>(triangle, op, triangles[1 - first], parts[1 - first]);
 }
 
 template <class T>

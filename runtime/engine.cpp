@@ -40,7 +40,12 @@ Engine::Engine(Launch& launch, const Settings& settings)
     launch.all_or_none([&] {
       settings.prepare(static_cast<int>(places_.size()));
       try {
-        thread_ = std::thread([this] { or_end_rank([this] { run(); }); });
+        const Cpus cpus = is_guest() ? Cpus() : cpus_for_helpers(places_, allowed_cpus());
+        bind_progress_thread(cpus);
+        thread_ = std::thread([this, cpus] {
+          bind_this_thread(cpus);
+          or_end_rank([this] { run(); });
+        });
       } catch (const std::system_error&) {
         throw thread_refusal();
       }

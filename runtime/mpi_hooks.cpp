@@ -9,7 +9,6 @@
 #include <string_view>
 #include <unordered_map>
 
-#include "runtime/placement.hpp"
 #include "runtime/refusal.hpp"
 #include "runtime/requests.hpp"
 #include "runtime/tripled.hpp"
@@ -56,6 +55,7 @@ struct HookState {
   std::mutex mutex;
   std::condition_variable changed;
   std::atomic<ProgressClient*> wanted = nullptr;
+  Cpus cpus;
   std::vector<int> lost_ranks;  // In MPI_COMM_WORLD.
 
   std::function<void()> before_finalize;
@@ -87,6 +87,7 @@ void take_turn() {
     for (auto& [request, pending] : state.pending) pending.failed = true;
     state.changed.notify_all();
     state.changed.wait(lock, [&] { return state.wanted != nullptr; });
+    bind_this_thread(state.cpus);
     state.client = state.wanted;
     state.changed.notify_all();
   }
@@ -254,6 +255,11 @@ void take_over_progress(MPI_Comm first_communicator) {
   awaited_communicator = first_communicator;
   starpu_mpi_isend_detached(
       register_byte(state.sentinel), state.own_rank, 0, first_communicator, [](void*) {}, nullptr);
+}
+
+void bind_progress_thread(const Cpus& cpus) {
+  const std::lock_guard lock(hook_state().mutex);
+  hook_state().cpus = cpus;
 }
 
 void attach(ProgressClient& client, MPI_Comm communicator) {

@@ -14,6 +14,7 @@
 #include <functional>
 
 #include "runtime/indices.hpp"
+#include "runtime/placement.hpp"
 
 namespace hotlu::runtime {
 
@@ -52,6 +53,8 @@ void call_before_finalize(std::function<void()> function);
 /// Call this once, right after StarPU-MPI has started on `first_communicator`.
 void take_over_progress(MPI_Comm first_communicator);
 
+/// Takes effect at the next `attach`.
+void bind_progress_thread(const Cpus& cpus);
 /// Sets the only client, whose transfers use `communicator`. Without a client the progress thread
 /// sleeps and makes no MPI call, so that MPI may be finalized.
 void attach(ProgressClient& client, MPI_Comm communicator);

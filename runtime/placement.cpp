@@ -9,6 +9,7 @@
 #include <cstddef>
 #include <map>
 #include <memory>
+#include <set>
 #include <span>
 
 namespace hotlu::runtime {
@@ -174,6 +175,15 @@ std::vector<WorkerPlace> place_workers(const PlacementRequest& request) {
   places.insert(places.end(), static_cast<std::size_t>(reserved),
                 {.cpus = fast, .factors = false, .rebuilds = true});
   return places;
+}
+
+Cpus cpus_for_helpers(const std::vector<WorkerPlace>& places, const Cpus& allowed) {
+  std::set<int> own;
+  for (const WorkerPlace& place : places) {
+    if (place.cpus.empty()) return allowed;
+    own.insert(place.cpus.begin(), place.cpus.end());
+  }
+  return {own.begin(), own.end()};
 }
 
 }  // namespace hotlu::runtime

@@ -41,4 +41,9 @@ struct WorkerPlace {
 /// is 0, all workers do both.
 std::vector<WorkerPlace> place_workers(const PlacementRequest& request);
 
+/// The processors for the threads that serve these workers: the workers' own, if all are bound, and
+/// else `allowed`. Left free, such a thread may queue behind another rank's worker while its own
+/// rank's core idles.
+Cpus cpus_for_helpers(const std::vector<WorkerPlace>& places, const Cpus& allowed);
+
 }  // namespace hotlu::runtime

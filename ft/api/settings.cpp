@@ -272,6 +272,7 @@ Problem Settings::complete(Problem problem, const Options& options, Index rows, 
   problem.tuning.concurrent_updates = choose_concurrent_updates(updated, workers);
   problem.tuning.chunk = choose_chunk(updated, options.checksums,
                                       shrinks ? 1 : problem.tuning.concurrent_updates, scale);
+  problem.tuning.splits_last_group = options.checksums > 0 && scale != Scale::crowded;
   problem.protection.recovery = options.recovery;
   problem.protection.verifies = options.verify.value_or(options.checksums > 0);
   problem.tuning.update_pieces = scale == Scale::large ? 8 : 1;

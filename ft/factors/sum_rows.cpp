@@ -109,10 +109,14 @@ codelets::RowPairs SumRows::far(Step k) const {
   return pairs(k, rows_after(k, tiling_.group_width, tiling_.group_width + tiling_.end().value));
 }
 
-codelets::RowPairs SumRows::far_in_place(Step k) const {
-  if (!is_lower() || far(k).size() == 0) return far(k);
+codelets::RowPairs SumRows::in_place(Step k, bool is_near) const {
+  if (!is_lower()) return is_near ? near(k) : far(k);
   const Rows& sums = columns_.at(k).sums;
-  return {codelets::RowList(local_rows_).last(sums.size()), sums};
+  const codelets::RowPairs all{codelets::RowList(local_rows_).last(sums.size()), sums};
+  // Several process rows stand for a large job, where the next slot must not wait for the far rows.
+  const bool is_dense = tiling_.process_rows == 1 && 16 * near(k).size() >= all.size();
+  if (is_near) return is_dense ? all : near(k);
+  return is_dense || far(k).size() == 0 ? all.part({0, 0}) : all;
 }
 
 }  // namespace hotlu::ft

@@ -32,8 +32,10 @@ class SumRows {
   codelets::RowPairs near(Step k) const;
   /// The other rows of tile column k, but for the diagonal tile.
   codelets::RowPairs far(Step k) const;
-  /// The far rows as one contiguous run, which needs no copy. For L the run includes the near rows.
-  codelets::RowPairs far_in_place(Step k) const;
+  /// The rows for a product with few columns, for which a copy of scattered rows of L would cost
+  /// more than the arithmetic. The far rows are one run, which for L includes the near rows. But if
+  /// the near rows lie in many of its cache lines, they are that run, and there are no far rows.
+  codelets::RowPairs in_place(Step k, bool is_near) const;
 
  private:
   using Rows = std::vector<std::int32_t>;

@@ -248,9 +248,9 @@ template <class T>
 Awaited<void> Sweeps<T>::subtract(const FactorRows& triangle, Op op, Step k, bool is_near,
                                   const Packed<T>& tile, const Packed<T>& sums) {
   const Index width = tile.view.cols;
-  const codelets::RowPairs rows = is_near                    ? triangle->near(k)
-                                  : width >= kLeastLaneWidth ? triangle->far(k)
-                                                             : triangle->far_in_place(k);
+  const codelets::RowPairs rows = width < kLeastLaneWidth ? triangle->in_place(k, is_near)
+                                  : is_near               ? triangle->near(k)
+                                                          : triangle->far(k);
   const View column = tiles_.view(coords_.row, tiling_.group_of(k));
   if (rows.size() == 0) return run_tasks(attempt_, {});
   // The tasks capture `triangle` because `rows` points into it.

@@ -56,6 +56,9 @@ struct Tuning {
   Index sum_segment = 1;       ///< The matrix columns in a segment of a restore.
   Index further_segments = 1;  ///< The segments in the restore of a further tile column.
   Index snapshots = 0;         ///< How many tile columns a source of a restore may copy at once.
+  /// A short last group is a chunk of its own, so that its checksums can go to other slots than
+  /// those of the groups before it.
+  bool splits_last_group = false;
 };
 
 /// Where a matrix that is loaded from a checkpoint stands.
@@ -100,7 +103,11 @@ struct Problem : Shape {
 
   Range<Group> chunk_of(Group g) const {
     constexpr Index kFixedChunks = 64;  // Small chunks, since a fixed panel waits for its restore.
-    const Range<Group> all = makes_panels(g) ? tiling.groups() : further_groups();
+    Range<Group> all = makes_panels(g) ? tiling.groups() : further_groups();
+    if (tuning.splits_last_group && !is_constant(g) && width(all.last - 1) < tiling.group_width) {
+      if (g == all.last - 1) return {g, g + 1};
+      all.last = all.last - 1;
+    }
     const Index size =
         makes_panels(g) && has_fixed_panels() ? ceil_div(all.size(), kFixedChunks) : tuning.chunk;
     const Group first = all.first + (g - all.first) / size * size;

@@ -33,6 +33,19 @@ std::vector<Slot> slots_without(const MatrixPlan& plan, Range<Group> groups) {
   return slots;
 }
 
+// Only for a short last group are there more free slots than missing shares. A slot with a late
+// position updates its columns for longest, so the shares go to the slots with the earliest.
+// Without steps to even out, they go to the checksum slots.
+std::vector<Slot> choose_targets(const MatrixPlan& plan, Range<Group> groups) {
+  std::vector<Slot> slots = slots_without(plan, groups);
+  std::ranges::reverse(slots);
+  if (groups.first == Group(0) || plan.problem.is_constant(groups.first)) return slots;
+  std::ranges::stable_sort(slots, {}, [&](Slot slot) {
+    return plan.position_of(slot, groups.first - 1).value_or(Position(plan.slots.size()));
+  });
+  return slots;
+}
+
 /// Where panels wait for restores, moves to the end the batches whose panels have all been made.
 void postpone_used_panels(const MatrixPlan& plan, std::vector<RestoreBatch>& batches) {
   const Problem& problem = plan.problem;
@@ -47,10 +60,7 @@ void postpone_used_panels(const MatrixPlan& plan, std::vector<RestoreBatch>& bat
 
 std::vector<RestoreBatch> plan_restores(const MatrixPlan& plan) {
   std::vector<RestoreBatch> batches = by_chunks(plan.problem, [&](RestoreBatch& batch) {
-    std::vector<Slot> targets = slots_without(plan, batch.groups);
-    // Give out the highest slots first, so that a short last group's checksums go to the checksum
-    // slots.
-    std::ranges::reverse(targets);
+    const std::vector<Slot> targets = choose_targets(plan, batch.groups);
     for (const Group g : batch.groups) {
       auto target = targets.begin();
       for (const Position position : plan.column_map[g].ids()) {

@@ -144,5 +144,15 @@ TEST(Binding, ConfinesOnlyTheCallingThread) {
   EXPECT_EQ(allowed_cpus(), before);
 }
 
+TEST_F(Placement, HelpersStayOnTheirRanksCoresIfItHasAny) {
+  pretend("core:4 pu:1");
+  const auto helpers = [](int ranks) {
+    return cpus_for_helpers(place_workers({.allowed = first(4), .busy_ranks = ranks, .index = 1}),
+                            first(4));
+  };
+  EXPECT_THAT(helpers(2), ElementsAre(2, 3));
+  EXPECT_EQ(helpers(5), first(4));
+}
+
 }  // namespace
 }  // namespace hotlu::runtime

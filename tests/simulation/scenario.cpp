@@ -106,6 +106,7 @@ Scenario::Scenario(Story& story, Index most_ranks)
   problem.tuning.lookahead = random.between(0, 3);
   problem.tuning.chunk = random.between(1, 6);
   problem.tuning.concurrent_updates = random.between(1, 4);
+  problem.tuning.splits_last_group = problem.tuning.concurrent_updates % 2 == 0;
   problem.protection.recovery = random.chance(0.25) ? Recovery::stop : Recovery::hot;
   problem.tuning.update_pieces = random.between(1, 3);
   if (random.chance(0.3)) problem.tuning.panel_segment = random.between(24, 96);

@@ -51,6 +51,17 @@ TEST(TimedSimulation, OnThePapersSmallestGridHotReplacementIsNoSlowerThanStoppin
   EXPECT_LE(hot, time_job(job).seconds);
 }
 
+// On the checksum slot, which has the most updates anyway, its checksum would cost 7% more.
+TEST(TimedSimulation, AShortLastGroupMakesProtectionNoDearer) {
+  const auto cost = [](Index tiles) {
+    TimedJob job = job_on(2, 12, 48 * tiles);
+    const double with_checksum = time_job(job).seconds;
+    job.options.checksums = 0;
+    return with_checksum / time_job(job).seconds;
+  };
+  for (const Index tiles : {122, 134}) EXPECT_LT(cost(tiles), cost(120) + 0.02) << tiles;
+}
+
 TEST(TimedSimulation, NoRankSendsMoreInAStepOfALargerJob) {
   const double few = time_job(job_on(8, 8, 1536)).most_messages_per_step;
   const double many = time_job(job_on(20, 20, 3840)).most_messages_per_step;
