@@ -154,6 +154,7 @@ Pieces<T> Original<T>::pieces(Attempt& attempt, bool may_use_copy) {
   if (has_no_room_) {
     grid.scan = [this](const Visitor& visit) { source.scan(std::cref(visit)); };
   } else {
+    grid.is_sparse = true;
     grid.fill = [this](Index i, Index j, Index row, Index col, View block) {
       return kept_.at({i, j}).fill(row, col, block);
     };

@@ -187,7 +187,10 @@ void multiply_piece(Attempt& attempt, const Pieces<T>& a, Index i, Index j,
                     const Operands<T, Sum>& operands) {
   const Index rows = a.rows.count(i);
   const Index cols = a.cols.count(j);
-  const BlockShape shape(rows, attempt.workers());
+  BlockShape shape(rows, attempt.workers());
+  // Each block's check reads the product twice, so a wide product takes fewer and deeper blocks.
+  if (!a.is_sparse && !a.is_adjoint && a.part == Part::all)
+    shape.cols = std::clamp(operands.x.view.cols, shape.cols, 4 * shape.cols);
   const bool is_in_place = a.array && a.part == Part::all;
   if (is_in_place && a.is_adjoint) {
     const View<T> whole = a.array(i, j).view;

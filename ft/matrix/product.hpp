@@ -35,6 +35,7 @@ struct Pieces {
   bool is_adjoint = false;
   Part part = Part::all;
   bool is_in_memory = false;  ///< `fill` only copies.
+  bool is_sparse = false;     ///< `fill` takes only the blocks of BlockShape, and many may be zero.
 
   /// The rows of a product.
   Index height() const { return is_adjoint ? cols.size : rows.size; }
