@@ -19,16 +19,21 @@ void Health::examine(bool is_closing) {
   const std::optional<runtime::Finding> finding = findings_->take();
   if (finding && !is_closing && !leaves_for_) act_on(*finding);
   if (slow_ranks_ != SlowRanks::ignore) pace_watch_.look(now, environment_.effort());
-  if (leaves_for_) {
-    if (now >= deadline_) unanswered_.clear();
-  } else if (now >= stuck_watch_.next_tick()) {
-    if (auto stuck = stuck_watch_.tick(now, environment_.activities()))
-      leave({.cause = Cause::stuck, .finding = std::move(*stuck)});
-  }
+  if (leaves_for_ && now >= deadline_) unanswered_.clear();
+  watch_threads();
+  if (stuck_ && !leaves_for_) leave({.cause = Cause::stuck, .finding = *stuck_});
+}
+
+double Health::watch_threads() {
+  const double now = environment_.now();
+  if (!stuck_ && now >= stuck_watch_.next_tick())
+    stuck_ = stuck_watch_.tick(now, environment_.activities());
+  return stuck_ ? HUGE_VAL : stuck_watch_.next_tick();
 }
 
 double Health::next_time() const {
-  if (leaves_for_) return has_left() ? HUGE_VAL : deadline_;
+  if (leaves_for_ && !has_left()) return deadline_;
+  if (stuck_) return HUGE_VAL;
   const bool is_to_ask = asks_to_leave_at_ > environment_.now();
   return std::min(stuck_watch_.next_tick(), is_to_ask ? *asks_to_leave_at_ : HUGE_VAL);
 }

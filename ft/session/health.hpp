@@ -41,6 +41,10 @@ class Health {
   /// Why the rank is leaving or has left. Empty while it stays.
   const std::optional<Reason>& leaves_for() const { return leaves_for_; }
   bool has_left() const { return leaves_for_ && unanswered_.empty(); }
+  /// The part of `examine` that goes on once the rank is out of the job, since its program may wait
+  /// for a task. Returns when to call it again.
+  double watch_threads();
+  bool is_stuck() const { return stuck_.has_value(); }
   void on_answer() { unanswered_.clear(); }
   /// That rank is gone too, and will not answer the farewell.
   void give_up_on(Rank rank) { unanswered_.erase(rank); }
@@ -63,6 +67,7 @@ class Health {
   Agreement& agreement_;
   Sender<Farewell> send_;
   StuckWatch stuck_watch_;
+  std::optional<std::string> stuck_;  ///< What the watch has found.
   std::shared_ptr<runtime::Findings> findings_ = std::make_shared<runtime::Findings>();
 
   /// Why members were lost. This rank is listed while it waits to be wiped for a finding.

@@ -106,7 +106,8 @@ void RankProtocol::dispatch(Rank from, const Message& message) {
 }
 
 double RankProtocol::settle() {
-  if (is_evicted() || is_closed_) return HUGE_VAL;
+  if (is_closed_) return HUGE_VAL;
+  if (is_evicted()) return health_.watch_threads();
   health_.examine(calls_.is_last());
   if (health_.leaves_for()) return health_.next_time();
   const double now = environment_.now();

@@ -48,10 +48,8 @@ class RankProtocol final : public Courier::Client, private Agreement::Client {
   bool is_evicted() const {
     return health_.leaves_for() ? health_.has_left() : agreement_.is_evicted();
   }
-  /// The rank has left because one of its threads will not return.
-  bool has_left_stuck() const {
-    return health_.has_left() && health_.leaves_for()->cause == Cause::stuck;
-  }
+  /// The rank is out of the job, and one of its threads will not return.
+  bool has_left_stuck() const { return is_evicted() && health_.is_stuck(); }
   std::string why_evicted() const;
   /// The job's last call is over. The protocol must not be driven any more.
   bool is_closed() const { return is_closed_; }

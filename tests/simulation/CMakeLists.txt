@@ -30,6 +30,8 @@ simulation(AnIllConditionedFitIsRight --method qr --ranks 8 --seeds 1 --first 78
 simulation(AHarmlessFlipMayBeSaved --ranks 8 --seeds 1 --first 38313)
 simulation(ARankThatHearsOnlyTwoSickRanksStays --ranks 8 --seeds 1 --first 56179)
 simulation(ANewcomerDiesAsItsRebuildBegins --ranks 8 --seeds 1 --first 79916)
+# A rank leaves for a finding, while its program waits for a task that never ends.
+simulation(ACorruptRankWithAStuckWorkerEnds --ranks 8 --seeds 1 --first 4486)
 simulation(AnUnreadableHeartbeatClearsNoSender --ranks 8 --seeds 1 --first 94305)
 
 # Each of these is built from a copy of one source file with one bug planted in it, and passes only
