@@ -79,7 +79,7 @@ def _environment_of(process: psutil.Process) -> Mapping[str, str]:
         if process.status() == psutil.STATUS_ZOMBIE:
             break
         time.sleep(0.001)
-    return found
+    return dict(found)
 
 
 class Command:
