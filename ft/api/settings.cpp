@@ -83,8 +83,9 @@ Index choose_tile_size(Index n, const Options& options, bool is_single, Scale sc
       std::clamp(std::min({balanced, std::max(rounded, Index{128}), spread}), Index{8}, Index{384});
   if (scale != Scale::crowded || options.checksums == 0 || nb < 64) return nb;
   // On shared cores the checksums take time, and that of a short last group as much as any.
-  const Index widest =
-      std::min({balanced, std::max(static_cast<Index>(most), nb), spread + 8, Index{384}}) / 8 * 8;
+  // Their many columns have small shares, beside which tiles of 128 may take too much memory.
+  const Index affordable = most < 128 ? 96 : static_cast<Index>(most);
+  const Index widest = std::min({balanced, affordable, spread + 8, Index{384}}) / 8 * 8;
   const Index tiles = ceil_div(n, widest * options.grid.cols) * options.grid.cols;
   return ceil_div(n, 8 * tiles) * 8;
 }

@@ -103,6 +103,7 @@ TEST(Settings, RanksOnAFewCoresGetFullGroupsAndWholeMessagesUnlessTheTilesAreSma
   const Problem crowded = settings.problem({.grid = {1, 8}, .checksums = 1}, 8000);
   EXPECT_EQ(crowded.tiling.nb, 200);
   EXPECT_EQ(crowded.tuning.chunk, 5);
+  EXPECT_EQ(settings.problem({.grid = {1, 12}, .checksums = 1}, 24000).tiling.nb, 96);
   EXPECT_EQ(crowded.tuning.update_pieces, 1);
   EXPECT_GT(crowded.tuning.panel_segment, 8000 * 200 * 8);
   EXPECT_EQ(settings.problem({.grid = {1, 4}, .checksums = 1}, 2000).tiling.end(), Step(16));
