@@ -5,6 +5,7 @@
 
 #include <atomic>
 #include <condition_variable>
+#include <cstdlib>
 #include <mutex>
 #include <string_view>
 #include <unordered_map>
@@ -219,6 +220,12 @@ bool has_lost_rank(MPI_Comm communicator) {
   });
 }
 
+// The barrier in Open MPI's MPI_Finalize sometimes waits for a dead rank, even on one host.
+bool finalize_has_barrier() {
+  const char* const is_async = std::getenv("OMPI_MCA_async_mpi_finalize");
+  return is_async == nullptr || std::string_view(is_async) != "1";
+}
+
 starpu_data_handle_t register_byte(const char& byte) {
   starpu_data_handle_t handle = nullptr;
   starpu_variable_data_register(&handle, STARPU_MAIN_RAM, reinterpret_cast<uintptr_t>(&byte), 1);
@@ -238,7 +245,7 @@ bool has_hooks() {
 void skip_finalize() { skips_finalize = true; }
 
 void note_lost_rank(MPI_Comm communicator, Rank rank, bool is_job_on_one_host) {
-  if (!is_job_on_one_host) skip_finalize();
+  if (!is_job_on_one_host || finalize_has_barrier()) skip_finalize();
   const int in_world = translate(static_cast<int>(rank.value), communicator, MPI_COMM_WORLD);
   const std::lock_guard lock(hook_state().mutex);
   hook_state().lost_ranks.push_back(in_world);

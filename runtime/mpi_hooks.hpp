@@ -42,7 +42,7 @@ class ProgressClient {
 /// False if other definitions of the MPI functions come before the library's.
 bool has_hooks();
 
-/// Turns MPI_Finalize into a no-op. Across hosts it would wait for ranks that are lost.
+/// Turns MPI_Finalize into a no-op, for where it could wait for ranks that are lost.
 void skip_finalize();
 /// From now on StarPU-MPI's barriers over a communicator with this rank return at once, since they
 /// could never end. StarPU-MPI 1.3 has one in its shutdown.

@@ -325,6 +325,23 @@ TEST(CApi, ARankThatGivesNoticeLeaves) {
   });
 }
 
+// Open MPI's barrier there hangs after only some deaths, so the test is that it is never entered.
+TEST(CApi, AfterADeathAFinalizeWithABarrierIsSkipped) {
+  on_ranks_without_mpi(3, {1}, [](int) {
+    unsetenv("OMPI_MCA_async_mpi_finalize");  // The launcher sets it; a user's mpirun may not.
+    int provided = 0;
+    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_MULTIPLE, &provided);
+    hotlu_options options = one_by_two();
+    const std::array<const char*, 2> faults{"kill:rank=1,step=1", nullptr};
+    options.faults = faults.data();
+    expect_outcome(solve_and_check(create(options).get()), HOTLU_SOLVED);
+    MPI_Finalize();
+    int has_finalized = 0;
+    MPI_Finalized(&has_finalized);
+    EXPECT_EQ(has_finalized, 0);
+  });
+}
+
 TEST(CApi, MpiWithoutThreadsIsRefused) {
   on_ranks_without_mpi(3, {}, [](int) {
     unsetenv("OMPI_MPI_THREAD_LEVEL");  // The launcher sets it, to spare programs this mistake.
