@@ -55,6 +55,9 @@ class _Chaos:
             self.expect_exit(domain, 7, 128 + SIGTERM, -SIGTERM)
             self.start(domain)
         elif blow == "suspend":
+            # A command that has yet to read the folder would resume the job, as it is meant to.
+            self.job.follow(lambda: all(len(command.family()) != 1
+                                        for command in self.commands.values()))
             self.job.ask("stop", "--suspend")
             for domain in self.ranks:
                 self.expect_exit(domain, 7)
