@@ -17,7 +17,7 @@ constexpr Index kSmallestPooled = 64 << 10;
 constexpr Index kHugePage = 2 << 20;
 // StarPU and MPI abort if their small allocations fail, so a large one must leave them room.
 constexpr std::size_t kHeadroom = 16 << 20;
-constexpr Index kIdleBlocks = 5;  // Of the largest size, or as many bytes in smaller ones.
+constexpr Index kAlwaysIdle = 8 << 20;  // So many bytes may be idle, even at the peak.
 
 Buffer from_heap(Index bytes) {
   const std::shared_ptr<std::byte[]> block(new std::byte[static_cast<std::size_t>(bytes)]);
@@ -25,20 +25,22 @@ Buffer from_heap(Index bytes) {
 }
 
 // A block has room to grow by a quarter, which takes no memory until it is written. So panels and
-// tile columns, which differ by a few rows, share blocks.
+// tile columns, which differ by a few rows, share blocks. The pool holds as many bytes as were once
+// in use together, so idle blocks hardly raise a rank's peak.
 class Pool {
  public:
   Buffer take(Index bytes) {
     Block block = find_idle(bytes);
     if (!block.room.data) block.room = reserve(bytes + bytes / 4);
     block.written = std::max(block.written, bytes);
+    count_as_used(block);
     return {{block.room.data.get(), [this, block](std::byte*) { give_back(block); }}, bytes};
   }
 
   void trim() {
     const std::lock_guard lock(mutex_);
     idle_.clear();
-    idle_bytes_ = largest_ = 0;
+    idle_bytes_ = most_used_bytes_ = 0;
   }
 
  private:
@@ -49,7 +51,6 @@ class Pool {
 
   Block find_idle(Index bytes) {
     const std::lock_guard lock(mutex_);
-    largest_ = std::max(largest_, bytes);
     // Panels shrink, so an earlier one's block may serve one of a quarter the size.
     const auto fits = [&](const Block& block) {
       return bytes <= block.room.size && block.written <= 4 * bytes;
@@ -64,11 +65,23 @@ class Pool {
     return block;
   }
 
+  void count_as_used(const Block& block) {
+    const std::lock_guard lock(mutex_);
+    used_bytes_ += block.written;
+    most_used_bytes_ = std::max(most_used_bytes_, used_bytes_);
+    free_surplus();
+  }
+
   void give_back(const Block& block) {
     const std::lock_guard lock(mutex_);
     idle_.push_front(block);
     idle_bytes_ += block.written;
-    while (idle_bytes_ > kIdleBlocks * largest_) {
+    used_bytes_ -= block.written;
+    free_surplus();
+  }
+
+  void free_surplus() {
+    while (idle_bytes_ > std::max(kAlwaysIdle, most_used_bytes_ - used_bytes_)) {
       idle_bytes_ -= idle_.back().written;
       idle_.pop_back();
     }
@@ -77,7 +90,8 @@ class Pool {
   std::mutex mutex_;
   std::list<Block> idle_;  // The most recently used, and so the warmest, first.
   Index idle_bytes_ = 0;
-  Index largest_ = 0;
+  Index used_bytes_ = 0;
+  Index most_used_bytes_ = 0;
 };
 
 Pool& pool() {

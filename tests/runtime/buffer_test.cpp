@@ -13,6 +13,14 @@ class Pool : public testing::Test {
 
   /// Marks a block and gives it back. Fresh memory is zero.
   static void leave_idle(Index bytes, int mark) { *allocate(bytes).as<int>() = mark; }
+
+  /// Takes so many panels at once, marks them and gives them back. Returns how many had a mark.
+  static int mark_panels(std::size_t count) {
+    std::vector<Buffer> panels(count);
+    int reused = 0;
+    for (Buffer& panel : panels) reused += std::exchange(*(panel = allocate(kPanel)).as<int>(), 1);
+    return reused;
+  }
 };
 
 TEST_F(Pool, APanelsBlockServesATileColumnThatIsALittleLarger) {
@@ -25,8 +33,10 @@ TEST_F(Pool, APanelsBlockServesATileColumnThatIsALittleLarger) {
 }
 
 TEST_F(Pool, GivesTheClosestFitAndKeepsLargeBlocksForLargeBuffers) {
-  leave_idle(kPanel / 2, 1);
-  leave_idle(kPanel, 2);
+  std::vector<Buffer> blocks{allocate(kPanel), allocate(kPanel / 2), allocate(kPanel)};
+  *blocks[1].as<int>() = 1;
+  *blocks[0].as<int>() = *blocks[2].as<int>() = 2;
+  blocks.clear();
   const Buffer small = allocate(kPanel / 20);
   const Buffer half = allocate(kPanel / 2);
   EXPECT_EQ(*small.as<int>(), 0);
@@ -34,13 +44,18 @@ TEST_F(Pool, GivesTheClosestFitAndKeepsLargeBlocksForLargeBuffers) {
   EXPECT_EQ(*allocate(kPanel / 3).as<int>(), 2);
 }
 
-TEST_F(Pool, KeepsOnlyAFewIdleBlocks) {
-  std::vector<Buffer> panels(10);
-  for (Buffer& panel : panels) *(panel = allocate(kPanel)).as<int>() = 1;
-  for (Buffer& panel : panels) panel = {};
-  int reused = 0;
-  for (Buffer& panel : panels) reused += *(panel = allocate(kPanel)).as<int>();
-  EXPECT_EQ(reused, 5);
+TEST_F(Pool, KeepsTheBlocksThatWereInUseTogether) {
+  mark_panels(10);
+  EXPECT_EQ(mark_panels(11), 10);
+  trim_pool();
+  EXPECT_EQ(mark_panels(1), 0);
+}
+
+TEST_F(Pool, GivesUpIdleBlocksForOthersThatWouldRaiseThePeak) {
+  mark_panels(10);
+  std::vector<Buffer> small(70);
+  for (Buffer& buffer : small) buffer = allocate(kPanel / 10);
+  EXPECT_EQ(mark_panels(10), 3);
 }
 
 }  // namespace
