@@ -126,6 +126,26 @@ class Format(Factors):
         self.assertEqual(steps_of(outcome), [])
         self.expect_as_numpy(outcome, a, system.b, "--adjoint")
 
+    def test_released_factors_of_cholesky_solve(self):
+        self.take("cholesky")
+        system = hpl_system(20)
+        whole = np.round(20 * system.a)
+        a = whole @ whole.T + np.eye(20)
+        self.save(a=a, b=system.b)
+        outcome = self.complete(f"{SOLVE} --positive-definite --factors ../saved")
+        self.assertEqual(steps_of(outcome), [])
+        self.expect_as_numpy(outcome, a, system.b, "")
+
+    def test_released_factors_of_qr_solve(self):
+        self.take("qr")
+        system = hpl_system(20)
+        a = np.round(20 * system.a)[:, :11]
+        self.save(a=a, b=system.b)
+        outcome = self.complete("lstsq ../a.npy ../b.npy --ridge 0.5 --factors ../saved")
+        self.assertEqual(steps_of(outcome), [])
+        theirs = np.linalg.solve(a.T @ a + 0.5 * np.eye(11), a.T @ system.b)
+        np.testing.assert_allclose(self.answer(), theirs, rtol=0, atol=1e-15)
+
     def test_a_released_product_resumes(self):
         self.take("product")
         a = np.round(20 * hpl_system(45).a)
