@@ -34,7 +34,7 @@ void start_starpu(int rank, int workers, const char* scheduler,
   configuration.sched_policy_name = scheduler;
   configuration.sched_policy = policy;
   if (rank != 0) MPI_Barrier(MPI_COMM_WORLD);
-  ASSERT_EQ(starpu_init(&configuration), 0);
+  ASSERT_TRUE(succeeds_quietly([&] { return starpu_init(&configuration); }));
   if (rank == 0) MPI_Barrier(MPI_COMM_WORLD);
 }
 
@@ -199,6 +199,7 @@ TEST(Guest, LeavesTheProcessAsItWasFound) {
       EXPECT_EQ(environment(), variables);
       expect_threads(callers_threads);
       EXPECT_EQ(std::signal(SIGPIPE, on_broken_pipe), on_broken_pipe);
+      MPI_Barrier(MPI_COMM_WORLD);  // A rank that exits is lost to a Solver that is still closing.
       expect_own_task_to_run();
       starpu_mpi_shutdown();
       starpu_shutdown();

@@ -45,10 +45,7 @@ void on_ranks_without_mpi(int ranks, const std::set<int>& victims,
   }
   Words lines;
   std::istringstream output(ended.output);
-  for (std::string line; std::getline(output, line);) {
-    // A test that starts StarPU 1.4 itself gets this warning of Debian's package.
-    if (line.find("[_perf_model_add_dir] Warning") == std::string::npos) lines.push_back(line);
-  }
+  for (std::string line; std::getline(output, line);) lines.push_back(line);
   EXPECT_THAT(lines, testing::UnorderedElementsAreArray(expected)) << ended;
 }
 
@@ -59,6 +56,13 @@ void on_ranks(int ranks, const std::set<int>& victims, const std::function<void(
     body(rank);
     MPI_Finalize();
   });
+}
+
+testing::AssertionResult succeeds_quietly(const std::function<int()>& call) {
+  testing::internal::CaptureStderr();
+  const int error = call();
+  const std::string printed = testing::internal::GetCapturedStderr();
+  return testing::AssertionResult(error == 0) << "error " << error << ": " << printed;
 }
 
 }  // namespace hotlu::test

@@ -1,6 +1,8 @@
 // Lets a test run its body on all ranks of a job.
 #pragma once
 
+#include <gtest/gtest.h>
+
 #include <functional>
 #include <set>
 
@@ -14,5 +16,9 @@ void on_ranks(int ranks, const std::set<int>& victims, const std::function<void(
 /// The same, but `body` starts and ends MPI.
 void on_ranks_without_mpi(int ranks, const std::set<int>& victims,
                           const std::function<void(int)>& body);
+
+/// Whether `call` returns 0. Its standard error shows only if not: Debian's StarPU 1.4 warns of a
+/// missing folder as it starts, in pieces that would mix with other ranks' lines.
+testing::AssertionResult succeeds_quietly(const std::function<int()>& call);
 
 }  // namespace hotlu::test

@@ -28,7 +28,7 @@ void on_ranks_with_starpu(int ranks, const std::set<int>& victims,
     // Ranks that calibrate at once would read each other's half-written files.
     for (int turn = 0; turn < ranks; ++turn) {
       if (turn == rank) {
-        ASSERT_EQ(starpu_init(&configuration), 0);
+        ASSERT_TRUE(succeeds_quietly([&] { return starpu_init(&configuration); }));
       }
       MPI_Barrier(MPI_COMM_WORLD);
     }
